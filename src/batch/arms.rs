@@ -1,0 +1,115 @@
+//! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
+
+use crate::model::{Grid, Matrix, Model, Timing};
+
+/// One argument of every arm.
+#[derive(Clone)]
+pub struct Operand<'a> {
+    /// The first arm's values, at the start of all the arms' data.
+    pub(super) grid: Grid<'a>,
+    /// Length and stride of the batch's axes, innermost first, merged where they run on.
+    axes: Vec<(usize, usize)>,
+}
+
+impl<'a> Operand<'a> {
+    /// `axes` gives the length and stride of each of the batch's axes, outermost first.
+    pub fn new(grid: Grid<'a>, axes: impl DoubleEndedIterator<Item = (usize, usize)>) -> Self {
+        let mut merged: Vec<(usize, usize)> = Vec::new();
+        for (len, stride) in axes.rev().filter(|&(len, _)| len > 1) {
+            match merged.last_mut() {
+                Some(inner) if inner.0 * inner.1 == stride => inner.0 *= len,
+                _ => merged.push((len, stride)),
+            }
+        }
+        if merged.iter().all(|&(_, stride)| stride == 0) {
+            merged.clear();
+        }
+        Self { grid, axes: merged }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.axes.is_empty()
+    }
+
+    #[inline(always)]
+    pub(super) fn of_arm(&self, mut k: usize) -> Grid<'a> {
+        let offset = match self.axes[..] {
+            [(_, stride)] => k * stride,
+            _ => self.axes.iter().fold(0, |offset, &(len, stride)| {
+                let digit = k % len;
+                k /= len;
+                offset + digit * stride
+            }),
+        };
+        Grid { data: &self.grid.data[offset..], ..self.grid }
+    }
+}
+
+#[derive(Clone)]
+pub enum Transitions<'a> {
+    Dense(Operand<'a>),
+    /// A sparse or identity matrix, the same for every arm.
+    Shared(Matrix<'a>),
+}
+
+/// [`Timing`], with an operand for each of its values.
+#[derive(Clone)]
+pub enum Kind<'a> {
+    Discrete { discount: Operand<'a> },
+    Continuous { rate: Operand<'a> },
+    SemiMarkov { rate: Operand<'a>, lengths: [Operand<'a>; 2], residuals: [Operand<'a>; 2] },
+    Transforms,
+}
+
+/// [`Model`], with an operand for each of its values.
+pub struct Batch<'a> {
+    /// Empty for a single arm.
+    pub shape: Vec<usize>,
+    pub states: usize,
+    pub transitions: [Transitions<'a>; 2],
+    pub rewards: [Operand<'a>; 2],
+    pub resources: [Operand<'a>; 2],
+    pub kind: Kind<'a>,
+    pub row_tolerance: [f64; 2],
+}
+
+impl<'a> Batch<'a> {
+    pub fn count(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// Arm `k`, counted in row-major order.
+    pub fn model(&self, k: usize) -> Model<'a> {
+        let pair = |operands: &[Operand<'a>; 2]| operands.each_ref().map(|x| x.of_arm(k));
+        let scalar = |operand: &Operand| operand.of_arm(k).at(0, 0);
+        Model {
+            states: self.states,
+            transitions: self.transitions.each_ref().map(|transitions| match transitions {
+                Transitions::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
+                Transitions::Shared(matrix) => *matrix,
+            }),
+            rewards: pair(&self.rewards),
+            resources: pair(&self.resources),
+            timing: match &self.kind {
+                Kind::Discrete { discount } => Timing::Discrete { discount: scalar(discount) },
+                Kind::Continuous { rate } => Timing::Continuous { rate: scalar(rate) },
+                Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
+                    rate: scalar(rate),
+                    lengths: pair(lengths),
+                    residuals: pair(residuals),
+                },
+                Kind::Transforms => Timing::Transforms,
+            },
+            row_tolerance: self.row_tolerance,
+        }
+    }
+
+    pub(super) fn position(&self, mut k: usize) -> Vec<usize> {
+        let mut position = vec![0; self.shape.len()];
+        for (digit, &len) in position.iter_mut().zip(&self.shape).rev() {
+            (*digit, k) = (k % len, k / len);
+        }
+        position
+    }
+}

@@ -1,0 +1,177 @@
+//! Many arms of one size. Small ones are swept side by side; the rest, and any that the lanes
+//! are unsure of, take the general sweep.
+
+mod arms;
+mod lanes;
+mod vector;
+
+pub use arms::{Batch, Kind, Operand, Transitions};
+
+use crate::error::{Error, Result};
+use crate::model::Checked;
+use crate::path::Witness;
+use crate::runtime::{Context, memory};
+use crate::solve::{Method, Options, Solution, Status, solve};
+use std::sync::{Mutex, PoisonError};
+
+/// A piece of work is about this many multiply-adds: far above the cost of handing it out, and
+/// far below what a person waiting on Ctrl-C would notice.
+const PIECE: f64 = 3e6;
+
+/// Arm after arm, in row-major order of the batch's shape.
+pub struct Solutions {
+    /// NaN where an arm has no index.
+    pub index: Vec<f64>,
+    pub status: Vec<u8>,
+    pub pcl: Vec<bool>,
+    /// By arm number, in no order.
+    pub witnesses: Vec<(usize, Witness)>,
+}
+
+/// The results of the arms from number `first` on.
+struct Piece<'a> {
+    first: usize,
+    index: &'a mut [f64],
+    status: &'a mut [u8],
+    pcl: &'a mut [bool],
+}
+
+/// The status of an arm that is still to be solved.
+const PENDING: u8 = u8::MAX;
+
+impl Batch<'_> {
+    /// Solves every arm. With `tolerant`, one with bad values is [`Status::Invalid`].
+    pub fn solve(&self, options: Options, tolerant: bool, context: Context) -> Result<Solutions> {
+        let (n, count) = (self.states, self.count());
+        let mut index = memory::zeros(count.saturating_mul(n))?;
+        let (mut status, mut pcl) = (memory::zeros(count)?, memory::zeros(count)?);
+        let witnesses = Mutex::new(Vec::new());
+        let plain =
+            matches!(options, Options { method: Method::Auto, direction: None, family: None });
+        let in_lanes = plain && lanes::suit(self);
+
+        let size = self.piece_size();
+        let size = if in_lanes { size.next_multiple_of(lanes::MOST_LANES) } else { size };
+        let outputs =
+            index.chunks_mut(size * n).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
+        let pieces = outputs.enumerate().map(|(k, ((index, status), pcl))| Piece {
+            first: k * size,
+            index,
+            status,
+            pcl,
+        });
+        self.in_pieces(pieces, context, |mut piece, context| {
+            piece.status.fill(PENDING);
+            if in_lanes {
+                lanes::solve(self, &mut piece);
+            }
+            let mut counted = 0;
+            for k in 0..piece.status.len() {
+                if piece.status[k] != PENDING {
+                    continue;
+                }
+                let solved =
+                    self.with_arm(piece.first + k, context, |arm| solve(arm, options, context));
+                let solution = match solved {
+                    Err(Error::Model(_)) if tolerant => Solution::without_index(Status::Invalid),
+                    other => other?,
+                };
+                if let Some(witness) = solution.witness {
+                    let mut all = witnesses.lock().unwrap_or_else(PoisonError::into_inner);
+                    all.push((piece.first + k, witness));
+                }
+                piece.store(k, &solution);
+                self.advance(k + 1 - counted, context);
+                counted = k + 1;
+            }
+            self.advance(piece.status.len() - counted, context);
+            Ok(())
+        })?;
+        let witnesses = witnesses.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok(Solutions { index, status, pcl, witnesses })
+    }
+
+    /// `task` of every arm, which is given the arm's number.
+    pub fn map<R: Send>(
+        &self,
+        context: Context,
+        task: impl Fn(usize, &Checked, Context) -> Result<Option<R>> + Sync,
+    ) -> Result<Vec<Option<R>>> {
+        let (size, mut results) = (self.piece_size(), Vec::new());
+        memory::grow(&mut results, self.count())?;
+        results.resize_with(self.count(), || None);
+        self.in_pieces(
+            results.chunks_mut(size).enumerate(),
+            context,
+            |(piece, results), context| {
+                for (k, result) in (piece * size..).zip(results) {
+                    *result = self.with_arm(k, context, |arm| task(k, arm, context))?;
+                }
+                Ok(())
+            },
+        )?;
+        Ok(results)
+    }
+
+    /// Validates arm `k` and works on it. A fault names the arm.
+    pub(crate) fn with_arm<R>(
+        &self,
+        k: usize,
+        context: Context,
+        task: impl FnOnce(&Checked) -> Result<R>,
+    ) -> Result<R> {
+        context.check()?;
+        let arm = Checked::new(self.model(k), context).map_err(|error| match error {
+            Error::Model(fault) => Error::Model(crate::Fault { arm: self.position(k), ..fault }),
+            other => other,
+        })?;
+        task(&arm)
+    }
+
+    /// The worth of one arm in multiply-adds: its cube, and what comes with any arm.
+    fn arm_work(&self) -> f64 {
+        let n = self.states as f64;
+        2.0 * n * n * n + 150.0 * n * n
+    }
+
+    fn piece_size(&self) -> usize {
+        (PIECE / self.arm_work()).ceil() as usize
+    }
+
+    /// Threads go across arms, unless there are too few, or too little memory for one each.
+    fn in_pieces<I: Send>(
+        &self,
+        mut pieces: impl ExactSizeIterator<Item = I> + Send,
+        context: Context,
+        task: impl Fn(I, Context) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let context = if self.shape.is_empty() { context } else { context.quiet() };
+        let threads = context.threads_for(self.arm_work() * self.count() as f64);
+        let room = || memory::bytes_of::<f64>(2 * threads * self.states * self.states);
+        if threads == 1 || pieces.len() < threads || memory::ensure(room()).is_err() {
+            return pieces
+                .try_for_each(|piece| task(piece, context).and_then(|()| context.check()));
+        }
+        context.each(threads, pieces, |piece, context| {
+            task(piece, context).and_then(|()| context.check())
+        })
+    }
+
+    /// A batch's progress counts arms; a single arm counts its own states.
+    fn advance(&self, arms: usize, context: Context) {
+        if !self.shape.is_empty() {
+            context.advance(arms);
+        }
+    }
+}
+
+impl Piece<'_> {
+    fn store(&mut self, k: usize, solution: &Solution) {
+        let n = self.index.len() / self.status.len();
+        match &solution.index[..] {
+            [] => self.index[k * n..][..n].fill(f64::NAN),
+            index => self.index[k * n..][..n].copy_from_slice(index),
+        }
+        (self.status[k], self.pcl[k]) = (solution.status as u8, solution.pcl);
+    }
+}

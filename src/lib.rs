@@ -1,0 +1,57 @@
+//! Proven Whittle indices of restless bandits, by Niño-Mora's fast-pivoting algorithm.
+//!
+//! An arm goes one way, and nothing lower imports anything higher:
+//!
+//! | module | job |
+//! |---|---|
+//! | `python` | the bindings, behind the `python` feature |
+//! | `batch`, `simulate` | many arms at once; acting on their indices |
+//! | `solve`, `evaluate`, `family` | what is asked of one arm |
+//! | `ladder` | which sweeps to run, and which to believe |
+//! | `pivot`, `path`, `accuracy` | the sweep, its record and its tolerances |
+//! | `tableau`, `initial` | where pivot rows come from |
+//! | `model` | the arm, validated and in discrete-stage form |
+//! | `linalg`, `real`, `ranking`, `runtime` | kernels, number types, top-k and the machine |
+//!
+//! The crate is the inside of the Python package, and its Rust interface may change.
+//!
+//! ```
+//! use whittle_rs::{Checked, Grid, Job, Matrix, Model, Options, solve};
+//!
+//! // Acting earns 1 and leads to a state where it earns nothing.
+//! let active = Matrix::Dense(Grid::square(&[0.0, 1.0, 0.0, 1.0], 2));
+//! let model = Model::discrete([Matrix::Identity, active], [&[0.0, 0.0], &[1.0, 0.0]], 0.5);
+//! let job = Job::new(None, None);
+//! let arm = Checked::new(model, job.context())?;
+//! assert_eq!(solve(&arm, Options::default(), job.context())?.index, [1.0, 0.0]);
+//! # Ok::<(), whittle_rs::Error>(())
+//! ```
+
+mod accuracy;
+pub mod batch;
+mod error;
+mod evaluate;
+pub mod family;
+mod initial;
+mod ladder;
+pub mod linalg;
+mod model;
+mod path;
+mod pivot;
+#[cfg(feature = "python")]
+mod python;
+mod ranking;
+pub mod real;
+pub mod runtime;
+pub mod simulate;
+mod solve;
+mod tableau;
+
+pub use error::{Error, Fault, Result};
+pub use evaluate::{Evaluation, evaluate};
+pub use model::{Checked, Grid, Matrix, Model, Timing};
+pub use path::{Change, Path, Segment, Sign, Witness};
+pub use pivot::Direction;
+pub use ranking::top;
+pub use runtime::Job;
+pub use solve::{Method, Options, Solution, Status, frontier, solve};

@@ -1,0 +1,170 @@
+//! A row-major matrix and its views, whose rows are slices.
+
+use crate::error::Result;
+use crate::real::Real;
+use crate::runtime::memory;
+use std::marker::PhantomData;
+use std::ops::Range;
+
+const CACHE_LINE: usize = 64;
+
+pub struct Mat<T> {
+    buffer: Vec<T>,
+    start: usize,
+    rows: usize,
+    cols: usize,
+    stride: usize,
+}
+
+impl<T: Real> Mat<T> {
+    pub fn zeros(rows: usize, cols: usize) -> Result<Self> {
+        // Rows start on cache lines, an odd number apart: at a power of two, a whole column
+        // would compete for one cache set.
+        let line = (CACHE_LINE / size_of::<T>()).max(1);
+        let stride = if cols < line { cols } else { (cols.div_ceil(line) | 1) * line };
+        let buffer: Vec<T> = memory::zeros(rows.saturating_mul(stride).saturating_add(line))?;
+        let start = buffer.as_ptr().align_offset(CACHE_LINE).min(line);
+        Ok(Self { buffer, start, rows, cols, stride })
+    }
+
+    pub fn view(&self) -> MatRef<'_, T> {
+        let Self { rows, cols, stride, .. } = *self;
+        MatRef { first: self.buffer[self.start..].as_ptr(), rows, cols, stride, life: PhantomData }
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, T> {
+        let Self { rows, cols, stride, .. } = *self;
+        let first = self.buffer[self.start..].as_mut_ptr();
+        MatMut(MatRef { first, rows, cols, stride, life: PhantomData }, PhantomData)
+    }
+}
+
+/// Invariant: `rows` runs of `cols` items, `stride` apart from `first`, are borrowed for `'a`.
+#[derive(Clone, Copy)]
+pub struct MatRef<'a, T> {
+    first: *const T,
+    rows: usize,
+    cols: usize,
+    stride: usize,
+    life: PhantomData<&'a T>,
+}
+
+/// The same, borrowed exclusively, from a pointer that may write.
+pub struct MatMut<'a, T>(MatRef<'a, T>, PhantomData<&'a mut T>);
+
+// SAFETY: a view is a borrow of numbers; `MatMut` keeps writes exclusive.
+unsafe impl<T: Real> Send for MatRef<'_, T> {}
+// SAFETY: as above.
+unsafe impl<T: Real> Sync for MatRef<'_, T> {}
+
+impl<'a, T: Real> MatRef<'a, T> {
+    pub fn rows(self) -> usize {
+        self.rows
+    }
+
+    pub fn cols(self) -> usize {
+        self.cols
+    }
+
+    pub(super) fn stride(self) -> usize {
+        self.stride
+    }
+
+    pub(super) fn as_ptr(self) -> *const T {
+        self.first
+    }
+
+    #[inline(always)]
+    pub fn row(self, i: usize) -> &'a [T] {
+        assert!(i < self.rows);
+        // SAFETY: by the invariant.
+        unsafe { std::slice::from_raw_parts(self.first.add(i * self.stride), self.cols) }
+    }
+
+    #[inline(always)]
+    pub fn block(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        assert!(rows.end <= self.rows && cols.end <= self.cols);
+        let first = self.first.wrapping_add(rows.start * self.stride + cols.start);
+        Self { first, rows: rows.len(), cols: cols.len(), ..self }
+    }
+}
+
+impl<'a, T: Real> MatMut<'a, T> {
+    pub fn rows(&self) -> usize {
+        self.0.rows
+    }
+
+    pub fn cols(&self) -> usize {
+        self.0.cols
+    }
+
+    #[inline(always)]
+    pub fn view(&self) -> MatRef<'_, T> {
+        self.0
+    }
+
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> MatMut<'_, T> {
+        MatMut(self.0, PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn row(&mut self, i: usize) -> &mut [T] {
+        self.reborrow().into_row(i)
+    }
+
+    #[inline(always)]
+    pub fn into_row(self, i: usize) -> &'a mut [T] {
+        let MatRef { first, rows, cols, stride, .. } = self.0;
+        assert!(i < rows);
+        // SAFETY: by the invariant; the view is consumed, so the row is not aliased.
+        unsafe { std::slice::from_raw_parts_mut(first.add(i * stride).cast_mut(), cols) }
+    }
+
+    #[inline(always)]
+    pub fn block(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        Self(self.0.block(rows, cols), PhantomData)
+    }
+
+    /// The rows before `at`, and the rest.
+    #[inline(always)]
+    pub fn split_rows(self, at: usize) -> (Self, Self) {
+        let part = |rows| Self(self.0.block(rows, 0..self.0.cols), PhantomData);
+        (part(0..at), part(at..self.0.rows))
+    }
+
+    /// The columns before `at`, and the rest.
+    #[inline(always)]
+    pub fn split_cols(self, at: usize) -> (Self, Self) {
+        let part = |cols| Self(self.0.block(0..self.0.rows, cols), PhantomData);
+        (part(0..at), part(at..self.0.cols))
+    }
+
+    /// Disjoint bands of `height` rows, each with its first row's number.
+    pub fn bands(self, height: usize) -> impl Iterator<Item = (usize, Self)> + Send {
+        let (all, height) = (self.0, height.max(1));
+        (0..all.rows).step_by(height).map(move |at| {
+            (at, Self(all.block(at..all.rows.min(at + height), 0..all.cols), PhantomData))
+        })
+    }
+
+    /// Disjoint strips of `width` columns, each with its first column's number.
+    pub fn strips(self, width: usize) -> impl Iterator<Item = (usize, Self)> + Send {
+        let (all, width) = (self.0, width.max(1));
+        (0..all.cols).step_by(width).map(move |at| {
+            (at, Self(all.block(0..all.rows, at..all.cols.min(at + width)), PhantomData))
+        })
+    }
+
+    /// Overwrites this block with the transpose of `source`.
+    #[inline(always)]
+    pub fn transpose_from(&mut self, source: MatRef<T>) {
+        assert!(source.rows == self.cols() && source.cols == self.rows());
+        for j in 0..source.cols {
+            for (i, item) in self.row(j).iter_mut().enumerate() {
+                // SAFETY: `i` and `j` are within `source`, by the assertion.
+                *item = unsafe { *source.first.add(i * source.stride + j) };
+            }
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! Sparse LU of a diagonally dominant M-matrix, free of subtraction.
+//!
+//! The matrix is given by its off-diagonal weights `w ≥ 0` and its row sums `slack ≥ 0`. Each
+//! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
+//! the factors has a small relative error however slowly the chain mixes.
+
+use crate::error::{Error, Result};
+use crate::real::Real;
+use crate::runtime::{Context, memory};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::amd;
+
+/// Compressed rows, built by appending.
+pub struct Rows<T> {
+    ends: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<T>,
+}
+
+impl<T: Copy> Rows<T> {
+    pub fn new() -> Self {
+        Self { ends: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+
+    pub fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Makes room for a row of up to `entries` entries.
+    pub fn reserve(&mut self, entries: usize) -> Result<()> {
+        memory::grow(&mut self.columns, entries)?;
+        memory::grow(&mut self.values, entries)
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, column: usize, value: T) {
+        self.columns.push(column as u32);
+        self.values.push(value);
+    }
+
+    pub fn end_row(&mut self) {
+        self.ends.push(self.values.len());
+    }
+
+    #[inline(always)]
+    pub fn slices(&self, i: usize) -> (&[u32], &[T]) {
+        let range = self.ends[i]..self.ends[i + 1];
+        (&self.columns[range.clone()], &self.values[range])
+    }
+
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, T)> {
+        let (columns, values) = self.slices(i);
+        columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
+    }
+
+    fn clear(&mut self) {
+        self.ends.truncate(1);
+        self.columns.clear();
+        self.values.clear();
+    }
+}
+
+impl<T: Copy> Default for Rows<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// An elimination order that keeps fill low, with upper bounds on what it costs.
+pub struct Ordering {
+    /// The state eliminated at each place, and the place of each state.
+    pub states: Vec<u32>,
+    pub places: Vec<u32>,
+    /// Entries of both factors, and the multiply-adds to compute them.
+    pub fill: f64,
+    pub work: f64,
+}
+
+impl Ordering {
+    /// Approximate minimum degree on a square pattern, in any order and with repeats.
+    pub fn new(pattern: &Rows<()>) -> Result<Self> {
+        let n = pattern.ends.len() - 1;
+        let columns: Vec<usize> = pattern.columns.iter().map(|&j| j as usize).collect();
+        let pattern =
+            SymbolicSparseColMatRef::new_unsorted_checked(n, n, &pattern.ends, None, &columns);
+        let request = amd::order_maybe_unsorted_scratch::<usize>(n, columns.len());
+        let too_large = || Error::TooLarge { needed: request.size_bytes() as u64, available: None };
+        let mut scratch = MemBuffer::try_new(request).map_err(|_| too_large())?;
+        let (mut states, mut places) = (vec![0; n], vec![0; n]);
+        let stack = MemStack::new(&mut scratch);
+        let counts =
+            amd::order_maybe_unsorted(&mut states, &mut places, pattern, Default::default(), stack)
+                .map_err(|_| too_large())?;
+        let narrow = |list: Vec<usize>| list.into_iter().map(|k| k as u32).collect();
+        let (fill, work) = (2.0 * counts.n_div, counts.n_mult_subs_lu);
+        Ok(Self { states: narrow(states), places: narrow(places), fill, work })
+    }
+}
+
+/// `B = (diag(pivot) − lower) · (I − upper)`, with `lower` and `upper` not negative.
+pub struct Factors<T> {
+    lower: Rows<T>,
+    upper: Rows<T>,
+    reciprocals: Vec<T>,
+    /// Multiply-adds of the last factorisation.
+    pub work: usize,
+}
+
+impl<T: Real> Factors<T> {
+    pub fn new() -> Self {
+        Self { lower: Rows::new(), upper: Rows::new(), reciprocals: Vec::new(), work: 0 }
+    }
+
+    /// Factors the matrix whose row `i` is row `i` of `weights(i)`, with row sums `slack`.
+    /// Returns the row at which it is singular, if it is.
+    pub fn factor<'a>(
+        &mut self,
+        weights: impl Fn(usize) -> &'a Rows<T>,
+        mut slack: Vec<T>,
+        context: Context,
+    ) -> Result<Option<usize>> {
+        /// Multiply-adds between looks at the clock.
+        const CHECK_EVERY: usize = 1 << 18;
+        let n = slack.len();
+        self.lower.clear();
+        self.upper.clear();
+        self.reciprocals.clear();
+        self.work = 0;
+        let mut checked = 0;
+        // The row being eliminated, spread out, and a bit for each of its entries.
+        let mut row = vec![T::zero(); n];
+        let mut present = vec![0u64; n.div_ceil(64)];
+        let mut right = Vec::new();
+        for i in 0..n {
+            if self.work > checked + CHECK_EVERY {
+                context.check()?;
+                checked = self.work;
+            }
+            self.lower.reserve(i)?;
+            self.upper.reserve(n - i)?;
+            let (mut word, mut last) = (present.len(), 0);
+            for (j, weight) in weights(i).row(i) {
+                row[j] = row[j] + weight;
+                present[j / 64] |= 1 << (j % 64);
+                (word, last) = (word.min(j / 64), last.max(j / 64));
+            }
+            let mut pivot = T::zero();
+            while word <= last {
+                if present[word] == 0 {
+                    word += 1;
+                    continue;
+                }
+                let k = 64 * word + present[word].trailing_zeros() as usize;
+                present[word] &= present[word] - 1;
+                let weight = std::mem::replace(&mut row[k], T::zero());
+                if k > i {
+                    pivot = pivot + weight;
+                    right.push((k, weight));
+                } else if k < i {
+                    let weight = weight.flush();
+                    self.lower.push(k, weight);
+                    slack[i] = slack[i] + weight * slack[k];
+                    let (columns, values) = self.upper.slices(k);
+                    spread(&mut row, &mut present, weight, columns, values);
+                    last = last.max(columns.last().map_or(0, |&j| j as usize / 64));
+                    self.work += columns.len() + 1;
+                }
+            }
+            pivot = pivot + slack[i];
+            if pivot.flush().approx() == 0.0 {
+                return Ok(Some(i));
+            }
+            let reciprocal = T::of(1.0) / pivot;
+            slack[i] = (slack[i] * reciprocal).flush();
+            for (j, weight) in right.drain(..) {
+                self.upper.push(j, (weight * reciprocal).flush());
+            }
+            self.reciprocals.push(reciprocal);
+            self.lower.end_row();
+            self.upper.end_row();
+        }
+        Ok(None)
+    }
+
+    /// `x = B⁻¹ · x`, for `W` right-hand sides side by side.
+    #[inline(always)]
+    pub fn solve<const W: usize>(&self, x: &mut [[T; W]]) {
+        for i in 0..x.len() {
+            let sum = gather(x[i], &self.lower, i, x);
+            for k in 0..W {
+                x[i][k] = (sum[k] * self.reciprocals[i]).flush();
+            }
+        }
+        for i in (0..x.len()).rev() {
+            let sum = gather(x[i], &self.upper, i, x);
+            for k in 0..W {
+                x[i][k] = sum[k].flush();
+            }
+        }
+    }
+
+    /// `y = y · B⁻¹`.
+    pub fn solve_transposed(&self, y: &mut [T]) {
+        for i in 0..y.len() {
+            let value = y[i].flush();
+            self.upper.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
+        }
+        for i in (0..y.len()).rev() {
+            let value = (y[i] * self.reciprocals[i]).flush();
+            y[i] = value;
+            self.lower.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
+        }
+    }
+}
+
+impl<T: Real> Default for Factors<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// `row += weight · (columns, values)`, marking the columns, which ascend.
+#[inline(always)]
+fn spread<T: Real>(row: &mut [T], present: &mut [u64], weight: T, columns: &[u32], values: &[T]) {
+    let (mut word, mut bits) = (0, 0);
+    for (&j, &value) in columns.iter().zip(values) {
+        let j = j as usize;
+        row[j] = row[j] + weight * value;
+        // Bits collect in a register: marking memory each time would chain the iterations.
+        if j / 64 != word {
+            present[word] |= bits;
+            (word, bits) = (j / 64, 0);
+        }
+        bits |= 1 << (j % 64);
+    }
+    present[word] |= bits;
+}
+
+/// `start + rows[i] · x`.
+#[inline(always)]
+pub(crate) fn gather<T: Real, const W: usize>(
+    start: [T; W],
+    rows: &Rows<T>,
+    i: usize,
+    x: &[[T; W]],
+) -> [T; W] {
+    let mut sum = start;
+    let (columns, values) = rows.slices(i);
+    for (&j, &weight) in columns.iter().zip(values) {
+        let other = &x[j as usize];
+        for k in 0..W {
+            sum[k] = sum[k] + weight * other[k];
+        }
+    }
+    sum
+}

@@ -1,0 +1,91 @@
+//! The kernels against plain loops, at sizes on both sides of every (shrunk) block edge.
+
+use super::sparse::{Factors, Rows};
+use super::*;
+use crate::real::{Double, Real};
+use crate::runtime::Job;
+
+const SIZES: [usize; 16] = [1, 3, 4, 7, 8, 9, 15, 16, 17, 23, 24, 25, 47, 48, 49, 97];
+
+fn random<T: Real>(rows: usize, cols: usize, diagonal: f64) -> Mat<T> {
+    let mut random = fastrand::Rng::with_seed((rows * 1000 + cols) as u64);
+    let mut matrix = Mat::zeros(rows, cols).unwrap();
+    for i in 0..rows {
+        for (j, x) in matrix.view_mut().row(i).iter_mut().enumerate() {
+            *x = T::of(random.f64() - 0.5 + if i == j { diagonal } else { 0.0 });
+        }
+    }
+    matrix
+}
+
+/// The largest entry of `target − a·b − rest`.
+fn residual<T: Real>(target: &Mat<T>, a: &Mat<T>, b: &Mat<T>, rest: Option<&Mat<T>>) -> f64 {
+    let (target, a, b) = (target.view(), a.view(), b.view());
+    let mut worst: f64 = 0.0;
+    for i in 0..target.rows() {
+        for j in 0..target.cols() {
+            let start = target.row(i)[j] - rest.map_or(T::zero(), |rest| rest.view().row(i)[j]);
+            let gap = (0..a.cols()).fold(start, |gap, k| gap - a.row(i)[k] * b.row(k)[j]).approx();
+            assert!(gap.is_finite());
+            worst = worst.max(gap.abs());
+        }
+    }
+    worst
+}
+
+#[test]
+fn products_match_the_definition() {
+    let job = Job::new(Some(3), None);
+    let edges = SIZES.iter().flat_map(|&m| SIZES.iter().map(move |&n| (m, n)));
+    let shapes = edges.flat_map(|(m, n)| [1, 15, 16, 17, 33].map(|k| (m, n, k)));
+    for (m, n, k) in shapes.chain([(901, 50, 99), (150, 301, 99)]) {
+        let (a, b, mut c) = (random::<f64>(m, k, 0.0), random(k, n, 0.0), random(m, n, 0.0));
+        subtract_product(c.view_mut(), a.view(), b.view(), job.context()).unwrap();
+        assert!(residual(&random(m, n, 0.0), &a, &b, Some(&c)) < 1e-13, "{m}×{n}×{k}");
+    }
+}
+
+fn solves<T: Real>(sizes: &[usize]) {
+    let job = Job::new(Some(2), None);
+    for &n in sizes {
+        let (mut lu, mut x) = (random::<T>(n, n, n as f64), random(n, n + 1, 0.0));
+        factor(lu.view_mut(), job.context()).unwrap();
+        solve(lu.view(), x.view_mut(), job.context()).unwrap();
+        let gap = residual(&random(n, n + 1, 0.0), &random(n, n, n as f64), &x, None);
+        assert!(gap < 100.0 * T::UNIT, "order {n}: {gap}");
+    }
+}
+
+#[test]
+fn dense_solves_leave_a_residual_of_rounding() {
+    solves::<f64>(&SIZES);
+    solves::<f64>(&[350]);
+    solves::<Double>(&SIZES);
+}
+
+#[test]
+fn sparse_solves_leave_a_residual_of_rounding() {
+    let job = Job::new(Some(1), None);
+    let mut random = fastrand::Rng::with_seed(3);
+    for n in [2, 63, 64, 65, 200] {
+        let mut weights = Rows::new();
+        for i in 0..n {
+            (0..3).for_each(|_| weights.push((i + random.usize(1..n)) % n, random.f64()));
+            weights.end_row();
+        }
+        let mut factors = Factors::new();
+        assert_eq!(factors.factor(|_| &weights, vec![0.1; n], job.context()), Ok(None));
+        let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
+        let mut x = b.clone();
+        factors.solve(&mut x);
+        for i in 0..n {
+            let flow: f64 = weights.row(i).map(|(j, w)| w * (x[i][0] - x[j][0])).sum();
+            assert!((0.1 * x[i][0] + flow - b[i][0]).abs() < 1e-12);
+        }
+        let mut y = vec![1.0; n];
+        factors.solve_transposed(&mut y);
+        let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
+        assert!(both_ways.abs() < 1e-10);
+        assert!(factors.factor(|_| &weights, vec![0.0; n], job.context()).unwrap().is_some());
+    }
+}

@@ -1,0 +1,118 @@
+//! One arm, borrowed as the caller gave it. [`Checked`] is the same arm once validated, and
+//! [`Stage`] its discrete-stage form, to which every kind of arm reduces.
+//!
+//! Pairs are indexed by action: 0 rests and 1 acts.
+
+mod stage;
+mod validate;
+
+pub(crate) use stage::{RESOURCE, REWARD, Stage};
+pub use validate::Checked;
+
+/// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.
+#[derive(Clone, Copy)]
+pub struct Grid<'a> {
+    pub data: &'a [f64],
+    pub row_stride: usize,
+    pub col_stride: usize,
+}
+
+impl<'a> Grid<'a> {
+    pub fn scalar(value: &'a f64) -> Self {
+        Self { data: std::slice::from_ref(value), row_stride: 0, col_stride: 0 }
+    }
+
+    /// A value for each state, as a column.
+    pub fn vector(data: &'a [f64]) -> Self {
+        Self { data, row_stride: 1, col_stride: 0 }
+    }
+
+    pub fn square(data: &'a [f64], n: usize) -> Self {
+        Self { data, row_stride: n, col_stride: 1 }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, i: usize, j: usize) -> f64 {
+        self.data[i * self.row_stride + j * self.col_stride]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Matrix<'a> {
+    /// Each row must be contiguous.
+    Dense(Grid<'a>),
+    /// Compressed rows without duplicates.
+    Sparse {
+        starts: &'a [i64],
+        columns: &'a [i64],
+        values: &'a [f64],
+    },
+    Identity,
+}
+
+impl<'a> Matrix<'a> {
+    /// The stored entries of row `i` of `n`.
+    #[inline(always)]
+    pub(crate) fn stored(&self, i: usize, n: usize) -> &'a [f64] {
+        match *self {
+            Self::Dense(grid) => &grid.data[i * grid.row_stride..][..n],
+            Self::Sparse { starts, values, .. } => {
+                &values[starts[i] as usize..starts[i + 1] as usize]
+            }
+            Self::Identity => &[1.0],
+        }
+    }
+
+    /// The nonzero entries of row `i` of `n`, with their columns.
+    pub(crate) fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let column = move |k: usize| match self {
+            Self::Dense(_) => k,
+            Self::Sparse { starts, columns, .. } => columns[starts[i] as usize + k] as usize,
+            Self::Identity => i,
+        };
+        let nonzero = self.stored(i, n).iter().enumerate().filter(|(_, value)| **value != 0.0);
+        nonzero.map(move |(k, &value)| (column(k), value))
+    }
+}
+
+/// How time passes, and so what the matrices are.
+#[derive(Clone, Copy)]
+pub enum Timing<'a> {
+    /// Probabilities, and stages of length 1.
+    Discrete { discount: f64 },
+    /// Generators.
+    Continuous { rate: f64 },
+    /// Probabilities and holding times `T`. `lengths` is `(1 − E exp(−rate·T)) / rate`, the mean
+    /// at rate 0. `residuals` is `E T² / (2 E T)`, which only the vanishing-discount limit needs.
+    SemiMarkov { rate: f64, lengths: [Grid<'a>; 2], residuals: [Grid<'a>; 2] },
+    /// The paper's transforms, with rewards and resources per stage rather than per unit time.
+    Transforms,
+}
+
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    pub states: usize,
+    pub transitions: [Matrix<'a>; 2],
+    pub rewards: [Grid<'a>; 2],
+    pub resources: [Grid<'a>; 2],
+    pub timing: Timing<'a>,
+    /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
+    pub row_tolerance: [f64; 2],
+}
+
+impl<'a> Model<'a> {
+    /// The usual tolerance of row sums.
+    pub const ROW_TOLERANCE: f64 = 1e-6;
+
+    /// A discrete-time arm with Whittle's resource: 1 when acting, 0 at rest.
+    pub fn discrete(transitions: [Matrix<'a>; 2], rewards: [&'a [f64]; 2], discount: f64) -> Self {
+        Self {
+            states: rewards[1].len(),
+            transitions,
+            rewards: rewards.map(Grid::vector),
+            resources: [&0.0, &1.0].map(Grid::scalar),
+            timing: Timing::Discrete { discount },
+            row_tolerance: [Self::ROW_TOLERANCE; 2],
+        }
+    }
+}

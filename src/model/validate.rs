@@ -1,0 +1,237 @@
+//! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
+
+use super::{Matrix, Model, Timing};
+use crate::error::{Error, Result};
+use crate::real::{Double, Real, sum};
+use crate::runtime::Context;
+use crate::runtime::simd::vectorized;
+
+/// Rows of transforms this near 1 are undiscounted rows with rounding in them.
+const UNDISCOUNTED: f64 = 1e-14;
+/// A row's sum must lie within this factor of 1 for its reciprocal to be safe.
+const SUM_RANGE: f64 = 1e300;
+/// Rows in a piece of work: a few milliseconds of even the longest.
+const BAND: usize = 64;
+/// Reading an entry from memory takes as long as this many multiply-adds.
+pub(crate) const READ_WORK: f64 = 20.0;
+
+/// A valid arm.
+pub struct Checked<'a> {
+    pub model: Model<'a>,
+    pub(crate) rows: Vec<[Row; 2]>,
+    /// Nonzero entries off the diagonal, by action.
+    pub(crate) links: [usize; 2],
+    /// Whether the criterion is the long-run average.
+    pub(crate) average: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Row {
+    pub sum: f64,
+    pub diagonal: f64,
+    links: usize,
+}
+
+impl<'a> Checked<'a> {
+    pub fn new(model: Model<'a>, context: Context) -> Result<Self> {
+        let n = model.states;
+        model.check_timing()?;
+        (0..2).try_for_each(|action| model.check_structure(action))?;
+        let mut rows = vec![[Row::default(); 2]; n];
+        let stored = |action: usize| model.transitions[action].stored(0, n).len();
+        let threads = context.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
+        context.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), context| {
+            for (k, row) in rows.iter_mut().enumerate() {
+                *row = [model.check_row(0, band * BAND + k)?, model.check_row(1, band * BAND + k)?];
+            }
+            if n > BAND { context.check() } else { Ok(()) }
+        })?;
+        (0..n).try_for_each(|i| model.check_state(i))?;
+        let links = [0, 1].map(|action| rows.iter().map(|row| row[action].links).sum());
+        let average = match model.timing {
+            Timing::Discrete { discount } => discount == 1.0,
+            Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => rate == 0.0,
+            Timing::Transforms => model.undiscounted_transforms(&rows)?,
+        };
+        Ok(Self { model, rows, links, average })
+    }
+
+    pub(crate) fn states(&self) -> usize {
+        self.model.states
+    }
+
+    /// Whether resting freezes the state.
+    pub(crate) fn frozen(&self) -> bool {
+        self.links[0] == 0
+    }
+
+    /// Whether this is a classic bandit, which is PCL-indexable by theorem.
+    pub(crate) fn classic(&self) -> bool {
+        self.frozen() && (0..self.states()).all(|i| self.model.resources[0].at(i, 0) == 0.0)
+    }
+}
+
+impl Model<'_> {
+    /// What the caller calls the matrix of an action.
+    fn matrix_name(&self, action: usize) -> &'static str {
+        match self.timing {
+            Timing::Continuous { .. } => ["Q0", "Q1"][action],
+            Timing::Transforms => ["psi0", "psi1"][action],
+            _ if matches!(self.transitions[0], Matrix::Identity) => "P",
+            _ => ["P0", "P1"][action],
+        }
+    }
+
+    fn check_timing(&self) -> Result<()> {
+        match self.timing {
+            Timing::Discrete { discount } if !(0.0..=1.0).contains(&discount) => Err(Error::model(
+                "discount",
+                &[],
+                format!("is {discount:?}; it must lie in [0, 1]"),
+            )),
+            Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. }
+                if !(0.0..f64::INFINITY).contains(&rate) =>
+            {
+                let problem = format!("is {rate:?}; it must be finite and not negative");
+                Err(Error::model("rate", &[], problem))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn check_structure(&self, action: usize) -> Result<()> {
+        let Matrix::Sparse { starts, columns, values } = self.transitions[action] else {
+            return Ok(());
+        };
+        let n = self.states;
+        let sound = starts.len() == n + 1
+            && starts[0] == 0
+            && starts.is_sorted()
+            && starts[n] as usize <= columns.len().min(values.len())
+            && columns.iter().all(|&j| (0..n as i64).contains(&j));
+        let problem = || format!("has sparse indices that do not describe a {n}×{n} matrix");
+        if sound { Ok(()) } else { Err(Error::model(self.matrix_name(action), &[], problem())) }
+    }
+
+    fn check_row(&self, action: usize, i: usize) -> Result<Row> {
+        let (matrix, n) = (self.transitions[action], self.states);
+        let values = matrix.stored(i, n);
+        let (sum, negative, nonzero) = vectorized!({
+            let (mut negative, mut nonzero) = (0, 0);
+            for &value in values {
+                negative += usize::from(value < 0.0);
+                nonzero += usize::from(value != 0.0);
+            }
+            (sum::<f64>(values), negative, nonzero)
+        });
+        let diagonal = match matrix {
+            Matrix::Dense(_) => values[i],
+            _ => matrix.entries(i, n).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value),
+        };
+        let row = Row { sum, diagonal, links: nonzero - usize::from(diagonal != 0.0) };
+
+        let generator = matches!(self.timing, Timing::Continuous { .. });
+        if !sum.is_finite() || negative > usize::from(generator && diagonal < 0.0) {
+            for (j, value) in matrix.entries(i, n) {
+                let rule = match value {
+                    _ if !value.is_finite() => "it must be finite",
+                    ..0.0 if !generator => "a probability cannot be negative",
+                    ..0.0 if j != i => "a rate off the diagonal cannot be negative",
+                    _ => continue,
+                };
+                let problem = format!("is {value:?}; {rule}");
+                return Err(Error::model(self.matrix_name(action), &[i, j], problem));
+            }
+        }
+        match self.broken_sum_rule(action, i, row) {
+            None => Ok(row),
+            Some(rule) => {
+                let problem = format!("row {i} sums to {sum:?}; {rule}");
+                Err(Error::model(self.matrix_name(action), &[], problem))
+            }
+        }
+    }
+
+    fn broken_sum_rule(&self, action: usize, i: usize, row: Row) -> Option<String> {
+        let (tolerance, sum) = (self.row_tolerance[action], row.sum);
+        let rule = |target: f64, advice: &str| {
+            let advice = match self.columns_sum_to(action, target) {
+                true => &format!(", but its columns sum to {target} instead: transpose it"),
+                false => advice,
+            };
+            Some(format!("each row must sum to {target}{advice}"))
+        };
+        match self.timing {
+            Timing::Continuous { .. } if sum.abs() <= tolerance * -row.diagonal => None,
+            Timing::Continuous { .. } => rule(0.0, ""),
+            Timing::Transforms if sum <= 1.0 + UNDISCOUNTED => None,
+            Timing::Transforms => Some("a row of transforms cannot sum to more than 1".into()),
+            _ if sum == 0.0 && tolerance.is_infinite() => {
+                Some(format!("state {i} has no counts, so there is nothing to normalize"))
+            }
+            _ if (sum - 1.0).abs() > tolerance => rule(1.0, " (normalize=True rescales rows)"),
+            _ if !(1.0 / SUM_RANGE..SUM_RANGE).contains(&sum) => {
+                Some("that is too extreme to normalize".into())
+            }
+            _ => None,
+        }
+    }
+
+    fn columns_sum_to(&self, action: usize, target: f64) -> bool {
+        let n = self.states;
+        let mut columns = vec![(0.0, 0.0); n];
+        for (j, value) in (0..n).flat_map(|i| self.transitions[action].entries(i, n)) {
+            columns[j] = (columns[j].0 + value, value.abs().max(columns[j].1));
+        }
+        let tolerance = self.row_tolerance[action];
+        columns.iter().all(|&(sum, top)| (sum - target).abs() <= tolerance * target.max(top))
+    }
+
+    fn check_state(&self, i: usize) -> Result<()> {
+        let fault = |name, value: f64, rule: &str| {
+            Err(Error::model(name, &[i], format!("is {value:?}; {rule}")))
+        };
+        let r1 = if matches!(self.transitions[0], Matrix::Identity) { "r" } else { "r1" };
+        let grids = self.rewards.iter().chain(&self.resources);
+        for (name, grid) in ["r0", r1, "q0", "q1"].into_iter().zip(grids) {
+            if !grid.at(i, 0).is_finite() {
+                return fault(name, grid.at(i, 0), "it must be finite");
+            }
+        }
+        let [q0, q1] = self.resources.map(|grid| grid.at(i, 0));
+        if q0 < 0.0 {
+            fault("q0", q0, "it cannot be negative")
+        } else if q1 <= 0.0 {
+            fault("q1", q1, "it must be positive")
+        } else if q0 > q1 && !matches!(self.timing, Timing::Transforms) {
+            // The rule is on rates: a long passive stage may well consume more than a short
+            // active one.
+            fault("q0", q0, &format!("it cannot exceed q1, which is {q1:?} there"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether every row of transforms sums to 1. Only some rows doing so is an error.
+    fn undiscounted_transforms(&self, rows: &[[Row; 2]]) -> Result<bool> {
+        let full = |row: &Row| row.sum >= 1.0 - UNDISCOUNTED;
+        match rows.as_flattened().iter().position(full) {
+            None => Ok(false),
+            Some(_) if rows.as_flattened().iter().all(full) => Ok(true),
+            Some(k) => {
+                let rule = "rows of transforms must all sum to less than 1, or all to 1";
+                let problem = format!("row {} sums to {:?}; {rule}", k / 2, rows[k / 2][k % 2].sum);
+                Err(Error::model(self.matrix_name(k % 2), &[], problem))
+            }
+        }
+    }
+
+    /// One minus the sum of a row of transforms, without the cancellation.
+    pub(super) fn shortfall<T: Real>(&self, action: usize, i: usize) -> T {
+        let values = self.transitions[action].stored(i, self.states);
+        if T::UNIT < f64::UNIT {
+            return T::of(1.0) - sum(values);
+        }
+        T::of(vectorized!((Double::of(1.0) - sum::<Double>(values)).approx()))
+    }
+}

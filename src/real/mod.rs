@@ -1,0 +1,144 @@
+//! The number types that the sweep runs in: `f64`, double-double, and wide floats.
+
+mod wide;
+
+use crate::error::Result;
+use crate::linalg::{self, MatMut, MatRef};
+use crate::runtime::Context;
+use bytemuck::Zeroable;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+pub use qd::Quad as Double;
+pub use wide::Wide;
+
+/// Matrix entries are probabilities or near 1, so below this they are far under any rounding.
+/// Dropping them keeps products away from subnormals, which cost a hundred cycles each.
+const NEGLIGIBLE: f64 = 1e-100;
+
+pub trait Real:
+    Copy
+    + Send
+    + Sync
+    + Zeroable
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+    + 'static
+{
+    /// The relative error of one operation.
+    const UNIT: f64;
+    /// Rough nanoseconds per multiply-add: inside a matrix product, and one at a time.
+    const COST: (f64, f64);
+    /// Whether arithmetic runs in vector registers, so that batching it pays.
+    const VECTORS: bool = true;
+
+    fn of(x: f64) -> Self;
+    fn approx(self) -> f64;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::zeroed()
+    }
+
+    /// Zero if negligible as a matrix entry, else itself.
+    #[inline(always)]
+    fn flush(self) -> Self {
+        if self.approx().abs() < NEGLIGIBLE { Self::zero() } else { self }
+    }
+
+    /// `c -= a · b`, on one thread.
+    fn subtract_product(
+        c: MatMut<Self>,
+        a: MatRef<Self>,
+        b: MatRef<Self>,
+        context: Context,
+    ) -> Result<()> {
+        linalg::subtract_by_rows(c, a, b, context)
+    }
+}
+
+impl Real for f64 {
+    const UNIT: f64 = f64::EPSILON / 2.0;
+    const COST: (f64, f64) = (0.04, 1.5);
+
+    #[inline(always)]
+    fn of(x: f64) -> Self {
+        x
+    }
+
+    #[inline(always)]
+    fn approx(self) -> f64 {
+        self
+    }
+
+    fn subtract_product(
+        c: MatMut<f64>,
+        a: MatRef<f64>,
+        b: MatRef<f64>,
+        context: Context,
+    ) -> Result<()> {
+        linalg::subtract_by_tiles(c, a, b, context)
+    }
+}
+
+impl Real for Double {
+    const UNIT: f64 = f64::EPSILON * f64::EPSILON;
+    const COST: (f64, f64) = (1.0, 8.0);
+
+    #[inline(always)]
+    fn of(x: f64) -> Self {
+        Self(x, 0.0)
+    }
+
+    #[inline(always)]
+    fn approx(self) -> f64 {
+        self.0
+    }
+}
+
+/// The largest magnitude in `values`; NaN if there is one.
+#[inline(always)]
+pub(crate) fn largest<T: Real>(values: &[T]) -> f64 {
+    let mut bits = 0;
+    for value in values {
+        bits = value.approx().abs().to_bits().max(bits);
+    }
+    f64::from_bits(bits)
+}
+
+/// The sum of `term` over pairs, in independent strands that fill a vector register.
+#[inline(always)]
+pub(crate) fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn(X, Y) -> T) -> T {
+    const STRANDS: usize = 16;
+    let ((x_blocks, x_rest), (y_blocks, y_rest)) =
+        (xs.as_chunks::<STRANDS>(), ys[..xs.len()].as_chunks::<STRANDS>());
+    let mut sum = T::zero();
+    if !x_blocks.is_empty() {
+        let mut strands = [T::zero(); STRANDS];
+        for (x, y) in x_blocks.iter().zip(y_blocks) {
+            for k in 0..STRANDS {
+                strands[k] = strands[k] + term(x[k], y[k]);
+            }
+        }
+        for strand in strands {
+            sum = sum + strand;
+        }
+    }
+    for (&x, &y) in x_rest.iter().zip(y_rest) {
+        sum = sum + term(x, y);
+    }
+    sum
+}
+
+/// The sum of `values`, accumulated in `T`.
+#[inline(always)]
+pub(crate) fn sum<T: Real>(values: &[f64]) -> T {
+    total(values, values, |x, _| T::of(x))
+}
+
+/// 2 to the power `exponent`, which must be that of a normal `f64`.
+pub(crate) const fn power_of_two(exponent: i32) -> f64 {
+    f64::from_bits(((1023 + exponent) as u64) << 52)
+}

@@ -1,0 +1,188 @@
+//! One call's threads, progress and cancellation.
+
+use super::laps::{Laps, Phase};
+use super::pool::Lease;
+use crate::error::{Error, Result};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock, PoisonError};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+/// Told the units done so far, on the caller's thread; returns whether to go on.
+pub type Watcher<'a> = &'a (dyn Fn(usize) -> bool + Sync);
+
+/// Often enough to feel immediate, rarely enough that taking Python's lock costs nothing.
+const WATCH_EVERY_MS: u64 = 100;
+/// Multiply-adds that take about as long as waking a thread, ten times over.
+const WORTH_THREADS: f64 = 4e6;
+/// A helper's last piece usually ends within this time, which is less than a sleep costs.
+const SPIN: Duration = Duration::from_micros(300);
+/// No job here splits into more useful pieces; a typo must not start a million threads.
+const MOST_THREADS: usize = 256;
+
+pub struct Job<'a> {
+    requested: Option<usize>,
+    threads: OnceLock<usize>,
+    lease: OnceLock<Lease>,
+    watcher: Option<Watcher<'a>>,
+    caller: Thread,
+    started: Instant,
+    watched_ms: AtomicU64,
+    done: AtomicUsize,
+    stopped: AtomicBool,
+    pub(super) laps: Option<Mutex<Laps>>,
+}
+
+impl<'a> Job<'a> {
+    /// `threads: None` means the cores that this process may use.
+    pub fn new(threads: Option<usize>, watcher: Option<Watcher<'a>>) -> Self {
+        Self {
+            requested: threads,
+            threads: OnceLock::new(),
+            lease: OnceLock::new(),
+            watcher,
+            caller: thread::current(),
+            started: Instant::now(),
+            watched_ms: AtomicU64::new(0),
+            done: AtomicUsize::new(0),
+            stopped: AtomicBool::new(false),
+            laps: None,
+        }
+    }
+
+    pub fn context(&self) -> Context<'_> {
+        Context { job: self, whole: true, reports: true }
+    }
+}
+
+/// A job as seen by the code that works on it.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    job: &'a Job<'a>,
+    /// Whether this code has the job to itself, and so may use its threads.
+    whole: bool,
+    /// Whether the steps of a sweep are the job's progress.
+    reports: bool,
+}
+
+impl Context<'_> {
+    /// Fails once the job is stopped. Long loops call this every few milliseconds.
+    pub fn check(self) -> Result<()> {
+        let job = self.job;
+        if let Some(watcher) = job.watcher
+            && thread::current().id() == job.caller.id()
+            && !job.stopped.load(Relaxed)
+        {
+            let now = || job.started.elapsed().as_millis() as u64;
+            if now() >= job.watched_ms.load(Relaxed) + WATCH_EVERY_MS {
+                job.stopped.fetch_or(!watcher(job.done.load(Relaxed)), Relaxed);
+                job.watched_ms.store(now(), Relaxed);
+            }
+        }
+        if job.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Counts finished units of a job of many parts.
+    pub(crate) fn advance(self, units: usize) {
+        self.job.done.fetch_add(units, Relaxed);
+    }
+
+    /// Sets the progress of a job that is one sweep; it never runs backwards.
+    pub(crate) fn reach(self, done: usize) {
+        if self.reports {
+            self.job.done.fetch_max(done, Relaxed);
+        }
+    }
+
+    /// For one arm of many, whose steps are not the job's progress.
+    pub(crate) fn quiet(self) -> Self {
+        Self { reports: false, ..self }
+    }
+
+    /// Marks the start of a phase, if the job is timed.
+    pub(crate) fn enter(self, phase: Phase) {
+        if let (Some(laps), true) = (&self.job.laps, self.whole) {
+            laps.lock().unwrap_or_else(PoisonError::into_inner).enter(phase);
+        }
+    }
+
+    /// How many threads to split `work` multiply-adds between.
+    pub(crate) fn threads_for(self, work: f64) -> usize {
+        if !self.whole || work < WORTH_THREADS {
+            return 1;
+        }
+        *self.job.threads.get_or_init(|| {
+            let cores = || thread::available_parallelism().map_or(1, usize::from);
+            self.job.requested.unwrap_or_else(cores).clamp(1, MOST_THREADS)
+        })
+    }
+
+    /// Runs `task` on every item, on `threads` threads, the caller's among them. Items are taken
+    /// in order, and the error returned is that of the first item that failed.
+    pub(crate) fn each<I: Send>(
+        self,
+        threads: usize,
+        mut items: impl Iterator<Item = I> + Send,
+        task: impl Fn(I, Context) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let part = Context { whole: false, ..self };
+        if threads <= 1 {
+            return items.try_for_each(|item| task(item, part));
+        }
+        let shared = Mutex::new((items.enumerate(), None::<(usize, Error)>));
+        let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let next = || {
+            let (items, failure) = &mut *lock();
+            if failure.is_none() { items.next() } else { None }
+        };
+        self.together(threads - 1, &|| {
+            while let Some((number, item)) = next() {
+                if let Err(error) = task(item, part) {
+                    let failure = &mut lock().1;
+                    if failure.as_ref().is_none_or(|(first, _)| number < *first) {
+                        *failure = Some((number, error));
+                    }
+                }
+            }
+        });
+        let failure = lock().1.take();
+        failure.map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// Runs `work` here and on helpers, and keeps watching while the helpers finish.
+    fn together(self, helpers: usize, work: &(dyn Fn() + Sync)) {
+        /// Signs a helper off, even one that panicked.
+        struct Shift<'a>(&'a AtomicUsize, &'a Thread);
+        impl Drop for Shift<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Relaxed);
+                self.1.unpark();
+            }
+        }
+
+        let most = self.threads_for(f64::INFINITY).max(2) - 1;
+        let Some(pool) = self.job.lease.get_or_init(|| Lease::new(most)).pool() else {
+            return work();
+        };
+        let (busy, waiter) = (AtomicUsize::new(helpers), thread::current());
+        pool.in_place_scope(|scope| {
+            for _ in 0..helpers {
+                scope.spawn(|_| {
+                    let _shift = Shift(&busy, &waiter);
+                    work();
+                });
+            }
+            work();
+            let since = Instant::now();
+            while busy.load(Relaxed) > 0 {
+                if since.elapsed() < SPIN {
+                    thread::yield_now();
+                } else {
+                    thread::park_timeout(Duration::from_millis(WATCH_EVERY_MS));
+                    // A stop reaches the helpers through the flag; they report it.
+                    self.check().ok();
+                }
+            }
+        });
+    }
+}

@@ -1,0 +1,10 @@
+//! The machine: threads, cancellation, memory and vector instructions. No mathematics.
+
+mod job;
+mod laps;
+pub mod memory;
+mod pool;
+pub mod simd;
+
+pub use job::{Context, Job, Watcher};
+pub use laps::Phase;

@@ -1,0 +1,71 @@
+//! The choice of vector instructions, made once at run time.
+
+use pulp::Arch;
+use std::sync::LazyLock;
+
+/// The best instruction set of this processor, unless `WHITTLE_RS_SIMD` asks for a lesser one.
+pub fn arch() -> Arch {
+    static ARCH: LazyLock<Arch> =
+        LazyLock::new(|| match std::env::var("WHITTLE_RS_SIMD").as_deref() {
+            Ok("portable") => Arch::Scalar,
+            #[cfg(target_arch = "x86_64")]
+            Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+            _ => Arch::new(),
+        });
+    *ARCH
+}
+
+/// The name of the instruction set in use.
+pub fn name() -> &'static str {
+    match arch() {
+        Arch::Scalar => "portable",
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(_) => "avx2",
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(_) => "avx512",
+        _ => "native",
+    }
+}
+
+/// Compiles a block once per instruction set and runs the chosen one. What the block calls is
+/// vectorised only if it is `#[inline(always)]`.
+macro_rules! vectorized {
+    ($body:expr) => {
+        $crate::runtime::simd::arch().dispatch(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
+
+/// Maps floats to integers in the same order, NaN outermost. The compiler vectorises a running
+/// maximum of integers, and not one of floats.
+#[inline(always)]
+pub(crate) fn rank(x: f64) -> i64 {
+    flip(x.to_bits() as i64)
+}
+
+/// The inverse of [`rank`].
+#[inline(always)]
+pub(crate) fn unrank(rank: i64) -> f64 {
+    f64::from_bits(flip(rank) as u64)
+}
+
+#[inline(always)]
+fn flip(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) & i64::MAX)
+}
+
+/// Asks for a cache line ahead of its use. Any address will do.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

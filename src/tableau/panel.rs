@@ -1,0 +1,96 @@
+//! Pivots that have been made and not yet applied to the tableau.
+
+use crate::error::Result;
+use crate::linalg::{self, Mat, MatMut};
+use crate::real::{Real, largest};
+use crate::runtime::Context;
+use crate::runtime::simd::vectorized;
+
+pub(super) struct Panel<T> {
+    /// Row `t` is `c` of pivot `t`.
+    rows: Mat<T>,
+    /// Above the diagonal, entry `(s, t)` is `c` of pivot `s` at the state of pivot `t`.
+    triangle: Mat<T>,
+    pub pivots: Vec<Delayed>,
+}
+
+pub(super) struct Delayed {
+    pub state: usize,
+    pub column: usize,
+    peak: f64,
+}
+
+impl<T: Real> Panel<T> {
+    pub fn new(depth: usize, width: usize) -> Result<Self> {
+        let (rows, triangle) = (Mat::zeros(depth, width)?, Mat::zeros(depth, depth)?);
+        Ok(Self { rows, triangle, pivots: Vec::with_capacity(depth) })
+    }
+
+    pub fn len(&self) -> usize {
+        self.pivots.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.pivots.clear();
+    }
+
+    /// Appends `c = scale · row`, and returns it with its largest entry.
+    pub fn push(&mut self, state: usize, column: usize, row: &[T], scale: T) -> (&[T], f64) {
+        let t = self.len();
+        for s in 0..t {
+            self.triangle.view_mut().row(s)[t] = self.rows.view().row(s)[column];
+        }
+        let c = &mut self.rows.view_mut().into_row(t)[..row.len()];
+        let peak = vectorized!({
+            for (c, &entry) in c.iter_mut().zip(row) {
+                *c = (scale * entry).flush();
+            }
+            largest(c)
+        });
+        self.pivots.push(Delayed { state, column, peak });
+        (c, peak)
+    }
+
+    /// Exchanges columns, in order, as the tableau is about to.
+    pub fn swap_columns(&mut self, swaps: &[(usize, usize)]) {
+        for t in 0..self.len() {
+            let row = self.rows.view_mut().into_row(t);
+            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
+        }
+    }
+
+    /// Applies the pivots from number `from` on to the first `width` columns of `rows`, and
+    /// raises each of `sizes` to the largest term subtracted from its row.
+    ///
+    /// Pivot `t` subtracts `c` times the row's entry in its column *at that time*. Those
+    /// multipliers solve a unit triangular system, and then one product does the rest.
+    pub fn apply(
+        &self,
+        from: usize,
+        rows: MatMut<T>,
+        width: usize,
+        scratch: MatMut<T>,
+        sizes: &mut [f64],
+        context: Context,
+    ) -> Result<()> {
+        let (range, count) = (from..self.len(), rows.rows());
+        let pivots = &self.pivots[range.clone()];
+        if pivots.is_empty() {
+            return Ok(());
+        }
+        let mut multipliers = scratch.block(0..count, 0..pivots.len());
+        for i in 0..count {
+            let row = rows.view().row(i);
+            multipliers.row(i).iter_mut().zip(pivots).for_each(|(u, pivot)| *u = row[pivot.column]);
+        }
+        let triangle = self.triangle.view().block(range.clone(), range.clone());
+        linalg::solve_right(triangle, multipliers.reborrow(), context)?;
+        for (i, size) in sizes.iter_mut().enumerate() {
+            let terms = multipliers.view().row(i).iter().zip(pivots);
+            let term = |(u, pivot): (&T, &Delayed)| (u.approx().abs() * pivot.peak).to_bits();
+            *size = f64::from_bits(terms.map(term).fold(size.to_bits(), u64::max));
+        }
+        let c = self.rows.view().block(range, 0..width);
+        linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, context)
+    }
+}
