@@ -1,0 +1,48 @@
+"""Proven Whittle indices of restless bandits.
+
+Action 0 rests, action 1 acts, rewards are maximised, states count from 0, and a higher index
+means a higher priority. Start with `whittle_index`, or with `Arm` and `solve`.
+"""
+
+from . import _core, distributed, families, holding, models, plot, reference
+from ._arm import Arm
+from ._errors import AccuracyError, ModelError, NotIndexableError, TooLargeError, WhittleError
+from ._evaluate import Evaluation, evaluate
+from ._frontier import Frontier, frontier
+from ._relaxation import Relaxation, relaxation
+from ._select import select
+from ._simulate import Simulation, simulate
+from ._solution import Solution, Status, Witness
+from ._solve import gittins_index, solve, whittle_index
+
+__version__: str = _core.VERSION
+
+__all__ = [
+    "AccuracyError",
+    "Arm",
+    "Evaluation",
+    "Frontier",
+    "ModelError",
+    "NotIndexableError",
+    "Relaxation",
+    "Simulation",
+    "Solution",
+    "Status",
+    "TooLargeError",
+    "WhittleError",
+    "Witness",
+    "distributed",
+    "evaluate",
+    "families",
+    "frontier",
+    "gittins_index",
+    "holding",
+    "models",
+    "plot",
+    "reference",
+    "relaxation",
+    "select",
+    "simulate",
+    "solve",
+    "whittle_index",
+]

@@ -1,0 +1,22 @@
+"""Arms from files: JSON, .npz and MATLAB .mat. Nothing is ever unpickled."""
+
+from pathlib import Path
+
+from .._arm import Arm
+from .._errors import ModelError
+from ._fields import build
+from ._formats import read_json, read_mat, read_npz
+
+_READERS = {".json": read_json, ".npz": read_npz, ".mat": read_mat}
+
+
+def load(path: Path, discount: float | None, normalize: bool) -> Arm:
+    """The arm in a file. A `discount` given here replaces the file's."""
+    reader = _READERS.get(path.suffix.lower())
+    if reader is None:
+        raise ModelError(f"unknown extension {path.suffix!r}; use one of {', '.join(_READERS)}")
+    if path.exists() and not path.is_file():
+        raise ModelError("not a regular file")
+    if path.stat().st_size == 0:
+        raise ModelError("the file is empty")
+    return build(reader(path), discount, normalize)

@@ -1,0 +1,95 @@
+"""The optimal policy at every price, and the resource-reward boundary that it traces."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _convert, _core, _initial, _layout
+from ._arm import Arm, require_arm
+from ._convert import Floats, Mask
+from ._errors import AccuracyError
+
+_OUTPUT_BYTES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The price segments of a batch, arm after arm, each arm's from the highest price down."""
+
+    # By segment: its top price, and its policy's reward and resource.
+    high: Floats
+    reward: Floats
+    resource: Floats
+    # By state of each arm: whether it acts on the arm's first segment.
+    first: Mask
+    # By arm: where its segments end.
+    ends: NDArray[np.int64]
+    # By switch: the segment on which a state's action flips, and that state.
+    switch_segment: NDArray[np.int64]
+    switch_state: NDArray[np.int64]
+
+    def active(self, price: float) -> Mask:
+        """The optimal action of every state of every arm."""
+        flipped = self.switch_state[self.high[self.switch_segment] > price]
+        odd: Mask = np.bincount(flipped, minlength=self.first.size) % 2 == 1
+        return self.first ^ odd
+
+
+def trace(arm: Arm, initial: ArrayLike | None, threads: int | None) -> Paths:
+    _layout.ensure_fits(arm, _OUTPUT_BYTES)
+    arguments = (_initial.distribution(arm, initial), _convert.thread_count(threads))
+    found = _layout.call(arm, _core.frontier, *arguments)
+    if found is None:
+        raise AccuracyError("the optimal policies could not be traced to the promised accuracy")
+    (high, reward, resource), first, (ends, segments, states) = found
+    return Paths(high, reward, resource, first, ends, segments, states)
+
+
+class Frontier:
+    """The upper boundary of the reward that an arm can earn for each amount of resource.
+
+    Its corners are `(resource[k], reward[k])`, from the least resource to the most. Corner `k` is
+    optimal between `prices[k − 1]` and `prices[k]`, which is the slope to the next corner.
+    """
+
+    __module__ = "whittle_rs"
+
+    def __init__(self, paths: Paths) -> None:
+        self._paths = paths
+        corners = np.union1d([0], paths.switch_segment)
+        self.prices: Floats = paths.high[corners[1:]]
+        """The prices at which the optimal policy changes, falling."""
+        self.resource: Floats = paths.resource[corners]
+        self.reward: Floats = paths.reward[corners]
+
+    def policy(self, price: float) -> Mask:
+        """An optimal active set at `price`, as a boolean mask. Indifferent states rest."""
+        value = _convert.float_array("price", price)
+        if value.ndim or math.isnan(value):
+            raise _convert.fault("price", (), price, "it must be one number")
+        return self._paths.active(float(value))
+
+    def _active_ranges(self) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """Each range of prices on which a state acts: the state, the top and the bottom."""
+        paths = self._paths
+        at_first, at_last = np.flatnonzero(paths.first), np.flatnonzero(paths.active(-np.inf))
+        states = np.concatenate([at_first, paths.switch_state, at_last])
+        switches = paths.high[paths.switch_segment]
+        prices = np.concatenate([at_first + np.inf, switches, at_last - np.inf])
+        # Each state now has an even number of edges, falling in price.
+        order = np.argsort(states, kind="stable")
+        return states[order][::2], prices[order][::2], prices[order][1::2]
+
+    def __repr__(self) -> str:
+        return f"<Frontier: {self._paths.first.size} states, {self.reward.size} corners>"
+
+
+def frontier(arm: Arm, initial: ArrayLike | None = None, *, threads: int | None = None) -> Frontier:
+    """The frontier of one arm, indexable or not.
+
+    `initial` is the starting state or a distribution over states, uniform by default. Totals are
+    discounted, or per unit time under the average criterion.
+    """
+    return Frontier(trace(require_arm("arm", arm, single=True), initial, threads))

@@ -1,0 +1,92 @@
+"""Whittle's relaxation: the budget has to hold only on average."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _convert, _population
+from ._arm import Arm
+from ._evaluate import metrics
+from ._frontier import Paths, trace
+
+# Totals of resource are this accurate, so a budget this near a corner is on it.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """The solution of the relaxed problem."""
+
+    __module__ = "whittle_rs"
+
+    value: float
+    """An upper bound on the total reward of any policy: discounted, or per unit time."""
+    price: float
+    """The price of the resource at which the arms, each on its own, use the budget."""
+    priority: Any
+    """By state, the advantage of acting at that price; a list of arms gives a list."""
+
+
+def relaxation(
+    arms: Arm | Sequence[Arm],
+    budget: float,
+    *,
+    at_most: bool = False,
+    initial: Any = None,
+    threads: int | None = None,
+) -> Relaxation:
+    """The Lagrangian bound for arms, indexable or not, that share one discount.
+
+    `budget` is the resource for all arms together in each unit of time, and may be fractional.
+    It is used exactly, unless `at_most`. `initial` gives each arm's starting state or
+    distribution, uniform by default.
+    """
+    members = _population.members(arms)
+    clock = _population.common_clock(members)
+    amount = _convert.float_array("budget", budget)
+    if amount.ndim or not math.isfinite(amount):
+        raise _convert.fault("budget", (), budget, "it must be one finite number")
+    rate = clock if members[0].discount is None else 1 - clock
+    duration = 1 / rate if rate else 1.0
+
+    starts = _population.one_each("initial", initial, arms)
+    paths = [trace(arm, start, threads) for arm, start in zip(members, starts, strict=True)]
+    price = _clearing_price(paths, float(amount), duration, at_most)
+    value = price * float(amount) * duration + sum(_best_value(each, price) for each in paths)
+    priorities = [
+        metrics(arm, each.active(price).reshape((*arm.batch_shape, arm.n_states)), price, threads)[
+            4
+        ]
+        for arm, each in zip(members, paths, strict=True)
+    ]
+    return Relaxation(value, price, priorities[0] if isinstance(arms, Arm) else priorities)
+
+
+def _clearing_price(paths: list[Paths], budget: float, duration: float, at_most: bool) -> float:
+    """Lower the price through all the arms' corners until they use the budget."""
+    high = np.concatenate([each.high for each in paths])
+    resource = np.concatenate([each.resource for each in paths]) / duration
+    # Each arm's first segment starts at an infinite price, and no other does.
+    corners = np.flatnonzero(high < np.inf)
+    corners = corners[np.argsort(-high[corners], kind="stable")]
+    least = resource[high == np.inf].sum()
+    used = least + np.cumsum(resource[corners] - resource[corners - 1])
+    most = used[-1] if used.size else least
+    slack = _SLACK * most
+    if budget < least - slack or (budget > most + slack and not at_most):
+        rule = f"these arms can use only from {max(least, 0):.9g} to {most:.9g}"
+        raise _convert.fault("budget", (), budget, rule)
+    if not used.size or budget > most + slack:
+        return 0.0
+    # The slack is for the ends only: among millions of corners it would skip some.
+    price = float(high[corners[np.argmax(used >= min(budget, used.max()))]])
+    return max(price, 0.0) if at_most else price
+
+
+def _best_value(paths: Paths, price: float) -> float:
+    """The arms' total of reward less the price of their resource, each at its optimum."""
+    starts = np.concatenate([[0], paths.ends[:-1]])[: paths.ends.size]
+    return float(np.maximum.reduceat(paths.reward - price * paths.resource, starts).sum())

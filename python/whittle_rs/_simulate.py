@@ -1,0 +1,102 @@
+"""Monte Carlo estimates of what a priority policy earns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _convert, _core, _initial, _layout, _population
+from ._arm import Arm
+from ._convert import Floats
+from ._errors import ModelError, WhittleError, prefixed
+from ._solve import proven_index
+
+_NAMED = ("whittle", "myopic", "random")
+_BYTES_A_STATE = 100
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The total reward of all arms: discounted over the horizon, or per step at discount 1."""
+
+    __module__ = "whittle_rs"
+
+    mean: float
+    stderr: float
+    """The standard error of `mean`; NaN after a single run."""
+
+
+def simulate(
+    arms: Arm | Sequence[Arm],
+    budget: int,
+    *,
+    horizon: int,
+    policy: Any = "whittle",
+    runs: int = 100,
+    seed: int | None = None,
+    initial: Any = None,
+    threads: int | None = None,
+) -> Simulation:
+    """Act on exactly `budget` of the arms at each of `horizon` steps, in independent runs.
+
+    The arms are in discrete time, share one discount and have the default resources. `policy` is
+    "whittle", "myopic" (by `r1 − r0`), "random", or priorities by state, shaped like the index.
+    Ties go to the earlier arm. `initial` gives each arm's starting state or distribution, uniform
+    by default. A `seed` gives the same result on any number of threads.
+    """
+    members = _population.members(arms)
+    for k, arm in enumerate(members):
+        _layout.ensure_fits(arm, _BYTES_A_STATE)
+        q0, q1 = arm.resources
+        if arm.discount is None or np.any(q0 != 0) or np.any(q1 != 1):
+            raise ModelError(f"arms[{k}] must be in discrete time with q0=0 and q1=1 to simulate")
+    count = sum(math.prod(arm.batch_shape) for arm in members)
+    plan = (
+        _convert.whole_number("budget", budget, 0, count),
+        _convert.whole_number("horizon", horizon, 1),
+        _population.common_clock(members),
+    )
+    runs, threads = _convert.whole_number("runs", runs, 1), _convert.thread_count(threads)
+    _core.ensure_memory(min(16 * runs, 2**64 - 1))
+    entropy = None if seed is None else _convert.whole_number("seed", seed, 0, math.inf)
+    seeds = np.random.default_rng(entropy).integers(2**64, size=runs, dtype=np.uint64)
+    starts = _population.one_each("initial", initial, arms)
+    start = np.concatenate(list(map(_initial.distribution, members, starts)))
+
+    priority = _priorities(arms, members, policy, threads)
+    laid_out = [_layout.lay_out(arm) for arm in members]
+    results = _core.simulate(laid_out, priority, start, plan, seeds, threads)
+    stderr = float(results.std(ddof=1)) / math.sqrt(runs) if runs > 1 else math.nan
+    return Simulation(float(results.mean()), stderr)
+
+
+def _priorities(arms: Any, members: list[Arm], policy: Any, threads: int | None) -> Floats | None:
+    """The priority of every state of every arm; None to act at random."""
+    named = isinstance(policy, str)
+    if policy is None or (named and policy not in _NAMED):
+        raise _convert.fault("policy", (), policy, f"it must be one of {_NAMED}, or priorities")
+    if named and policy == "random":
+        return None
+    choices = [policy] * len(members) if named else _population.one_each("policy", policy, arms)
+    parts = []
+    for k, (arm, choice) in enumerate(zip(members, choices, strict=True)):
+        try:
+            table = _of_arm(arm, choice, threads)
+        except WhittleError as error:
+            raise error if isinstance(arms, Arm) else prefixed(error, f"arms[{k}]") from None
+        parts.append(np.broadcast_to(table, (*arm.batch_shape, arm.n_states)).ravel())
+    return np.concatenate(parts)
+
+
+def _of_arm(arm: Arm, policy: Any, threads: int | None) -> Floats:
+    if isinstance(policy, str) and policy == "whittle":
+        return proven_index(arm, threads)
+    if isinstance(policy, str) and policy == "myopic":
+        return np.asarray(np.subtract(arm.rewards[1], arm.rewards[0], dtype=np.float64))
+    table, shape = _convert.float_array("policy", policy), (*arm.batch_shape, arm.n_states)
+    if table.shape not in (shape, shape[-1:]):
+        raise ModelError(f"policy has shape {table.shape}; priorities must have shape {shape}")
+    _convert.check("policy", table, ~np.isnan(table), "a priority must be a number")
+    return table

@@ -1,0 +1,120 @@
+"""Families of active sets, for `solve(arm, family=...)`.
+
+The indices do not depend on the family. It states a structure, such as "thresholds are optimal",
+and the status is `OUTSIDE_FAMILY` if at some price no member is optimal.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from itertools import pairwise
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ._convert import Mask, fault, whole_number
+from ._errors import ModelError
+
+__all__ = ["Explicit", "Family", "Precedence", "Threshold"]
+
+
+class Family(ABC):
+    """Subclass this for a family of your own, or pass a function like `contains` instead."""
+
+    @abstractmethod
+    def contains(self, active: Mask) -> bool:
+        """Whether the set of states marked in the boolean array `active` is a member."""
+
+    def _rule(self, n: int) -> object:
+        """What the core is given for an arm of `n` states; it goes by the attribute's name."""
+        return SimpleNamespace(contains=self.contains)
+
+
+class Precedence(Family):
+    """The sets in which, for each pair `(a, b)`, state `a` is active whenever `b` is."""
+
+    def __init__(self, pairs: Iterable[Iterable[int]]) -> None:
+        self._pairs = _lists("pairs", pairs)
+        for k, pair in enumerate(self._pairs):
+            if len(pair) != 2:
+                raise fault("pairs", (k,), pair, "it must be two states")
+
+    def contains(self, active: Mask) -> bool:
+        return all(active[a] or not active[b] for a, b in self._pairs)
+
+    def _rule(self, n: int) -> object:
+        return SimpleNamespace(pairs=self._pairs)
+
+    def __repr__(self) -> str:
+        return f"<Precedence: {len(self._pairs)} pairs>"
+
+
+class Threshold(Precedence):
+    """The leading parts of `order`, which lists every state in the order they become active."""
+
+    def __init__(self, order: Iterable[int]) -> None:
+        self._order = _states("order", order)
+        seen = set()
+        for k, state in enumerate(self._order):
+            if state in seen or state >= len(self._order):
+                rule = f"it must list each of 0 to {len(self._order) - 1} once"
+                raise fault("order", (k,), state, rule)
+            seen.add(state)
+        super().__init__(pairwise(self._order))
+
+    def _rule(self, n: int) -> object:
+        if len(self._order) != n:
+            raise ModelError(f"family orders {len(self._order)} states, but the arm has {n}")
+        return super()._rule(n)
+
+    def __repr__(self) -> str:
+        return f"<Threshold: {len(self._order)} states>"
+
+
+class Explicit(Family):
+    """The listed sets of states.
+
+    They must meet the paper's Assumption 1: within the family, every set but the empty one can
+    lose a state, and every set but the full one can gain one. That is checked on solving.
+    """
+
+    def __init__(self, sets: Iterable[Iterable[int]]) -> None:
+        self._sets = _lists("sets", sets)
+
+    def contains(self, active: Mask) -> bool:
+        states = set(np.flatnonzero(active).tolist())
+        return any(states == set(member) for member in self._sets)
+
+    def _rule(self, n: int) -> object:
+        return SimpleNamespace(sets=self._sets)
+
+    def __repr__(self) -> str:
+        return f"<Explicit: {len(self._sets)} sets>"
+
+
+def _rule_of(family: Any, n: int) -> object:
+    if isinstance(family, Family):
+        return family._rule(n)
+    if callable(family):
+        return SimpleNamespace(contains=family)
+    raise fault("family", (), family, "it must be a whittle_rs.families.Family or a function")
+
+
+def _items(name: str, values: Any) -> list[Any]:
+    if not isinstance(values, Iterable):
+        raise fault(name, (), values, "it must be a collection")
+    return list(values)
+
+
+def _states(name: str, values: Any) -> tuple[int, ...]:
+    items = _items(name, values)
+    for k, item in enumerate(items):
+        if isinstance(item, bool | np.bool_):
+            raise fault(name, (k,), item, "it must be the number of a state, not a flag")
+    return tuple(whole_number(f"{name}[{k}]", item, 0) for k, item in enumerate(items))
+
+
+def _lists(name: str, values: Any) -> list[tuple[int, ...]]:
+    return [_states(f"{name}[{k}]", item) for k, item in enumerate(_items(name, values))]

@@ -1,0 +1,263 @@
+"""Textbook arms. Each function returns an `Arm` and says what its states mean.
+
+Costs are negative rewards. With `sparse=True` the matrices are `scipy.sparse` arrays.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _convert, _core
+from ._arm import Arm, _broadcast
+from ._convert import Floats, whole_number
+from ._extras import require
+
+__all__ = [
+    "admission_control",
+    "age_of_information",
+    "belief_chain",
+    "beta_bernoulli",
+    "deadline_scheduling",
+    "grid_walk",
+    "machine_repair",
+    "random_arm",
+    "service_control",
+]
+
+
+def machine_repair(
+    n: int = 10,
+    *,
+    discount: float,
+    wear: float = 0.4,
+    repair_cost: float = 5.0,
+    cost: ArrayLike | None = None,
+    sparse: bool = False,
+) -> Arm:
+    """State `i` is a machine's level of wear, from 0 (new) to `n − 1`.
+
+    Left running, it costs `cost[i]` (by default `i²`) and wears one level with probability
+    `wear`. Acting repairs it to new, for `repair_cost`.
+    """
+    i, wear = np.arange(whole_number("n", n, 1)), _probability("wear", wear)
+    P0 = _matrix(sparse, (np.minimum(i + 1, i[-1]), wear), (i, 1 - wear))
+    P1 = _matrix(sparse, (0 * i, 1.0))
+    return Arm(P0, P1, _reward(cost, i**2), -repair_cost, discount=discount)
+
+
+def admission_control(
+    n: int = 10,
+    *,
+    discount: float,
+    load: float = 0.5,
+    cost: ArrayLike | None = None,
+    sparse: bool = False,
+) -> Arm:
+    """State `i` is the number of jobs in a queue with room for `n − 1`. Acting rejects arrivals.
+
+    Each step is an arrival with probability `load / (1 + load)`, and otherwise a service. Holding
+    `i` jobs costs `cost[i]`, by default `i`.
+    """
+    i, arrival = np.arange(whole_number("n", n, 1)), _arrival(load)
+    up, down = np.minimum(i + 1, i[-1]), np.maximum(i - 1, 0)
+    P0 = _matrix(sparse, (up, arrival), (down, 1 - arrival))
+    P1 = _matrix(sparse, (i, arrival), (down, 1 - arrival))
+    return Arm(P0, P1, _reward(cost, i), _reward(cost, i), discount=discount)
+
+
+def service_control(
+    n: int = 10,
+    *,
+    discount: float,
+    load: float = 0.5,
+    cost: ArrayLike | None = None,
+    sparse: bool = False,
+) -> Arm:
+    """The queue of `admission_control`, but all arrivals join and only acting serves."""
+    free = admission_control(n, discount=discount, load=load, cost=cost, sparse=sparse)
+    i, arrival = np.arange(free.n_states), _arrival(load)
+    P0 = _matrix(sparse, (np.minimum(i + 1, i[-1]), arrival), (i, 1 - arrival))
+    return Arm(P0, free.transitions[0], *free.rewards, discount=discount)
+
+
+def age_of_information(
+    n: int = 10,
+    *,
+    discount: float,
+    success: float = 1.0,
+    cost: ArrayLike | None = None,
+    sparse: bool = False,
+) -> Arm:
+    """In state `i` the last update is `i + 1` steps old, up to an age of `n`.
+
+    Acting sends an update, which arrives with probability `success`. Each step costs `cost[i]`,
+    by default the age.
+    """
+    i, success = np.arange(whole_number("n", n, 1)), _probability("success", success)
+    older = np.minimum(i + 1, i[-1])
+    P0, P1 = _matrix(sparse, (older, 1.0)), _matrix(sparse, (0 * i, success), (older, 1 - success))
+    return Arm(P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount=discount)
+
+
+def belief_chain(
+    p01: ArrayLike,
+    p11: ArrayLike,
+    length: int = 30,
+    *,
+    discount: ArrayLike,
+    active_p01: ArrayLike | None = None,
+    active_p11: ArrayLike | None = None,
+    collapsing: bool = False,
+) -> Arm:
+    """A hidden state, bad (0) or good (1), that is seen only by acting.
+
+    It turns good with probability `p01` and stays good with probability `p11`; in a step of
+    acting, with `active_p01` and `active_p11` if those are given. Arrays of them make a batch.
+
+    State `s·length + k` means that the arm was last seen in `s`, `k + 1` steps ago; the belief
+    stops moving at `k = length − 1`. The reward is the belief that the arm is good, and
+    `arm.rewards[1]` lists the beliefs. A Gilbert-Elliott channel earns it only when acting, and a
+    `collapsing` bandit always.
+    """
+    given = {"p01": p01, "p11": p11}
+    given["active_p01"] = p01 if active_p01 is None else active_p01
+    given["active_p11"] = p11 if active_p11 is None else active_p11
+    arrays = {name: _probability(name, value) for name, value in given.items()}
+    shape = _broadcast({name: array.shape for name, array in arrays.items()})
+    rise, stay, *first = (np.broadcast_to(array, shape)[..., None] for array in arrays.values())
+    length = whole_number("length", length, 1)
+    _core.ensure_memory(32 * length**2 * (1 + int(np.prod(shape))))
+
+    chains = [np.concatenate(first, axis=-1)]
+    for _ in range(length - 1):
+        chains.append(chains[-1] * stay + (1 - chains[-1]) * rise)
+    belief = np.stack(chains, axis=-1).reshape(*shape, 2 * length)
+    i = np.arange(2 * length)
+    P0 = _matrix(False, (i + (i % length < length - 1), 1.0))
+    P1 = np.zeros((*shape, i.size, i.size))
+    P1[..., 0], P1[..., length] = 1 - belief, belief
+    return Arm(P0, P1, belief if collapsing else 0.0, belief, discount=discount)
+
+
+def deadline_scheduling(
+    max_time: int = 12,
+    max_work: int = 9,
+    *,
+    discount: float,
+    processing_cost: float = 0.5,
+    penalty: ArrayLike | None = None,
+    empty: float = 0.3,
+) -> Arm:
+    """A charging spot. State `t·(max_work + 1) + w` has `w` units of work due in `t` steps.
+
+    Acting does one unit, if there is any, and earns `1 − processing_cost`. A job that leaves with
+    `w` units undone costs `penalty[w]`, by default `0.2·w²`. The spot then stays empty for a step
+    with probability `empty`, or takes a job with `t, w ≥ 1`, all equally likely. States with
+    `t = 0` are the empty spot.
+    """
+    width = whole_number("max_work", max_work, 1) + 1
+    i = np.arange((whole_number("max_time", max_time, 1) + 1) * width)
+    t, w = np.divmod(i, width)
+    w, empty = np.where(t > 0, w, 0), _probability("empty", empty)
+    fines = _convert.per_state(
+        "penalty", 0.2 * i[:width] ** 2 if penalty is None else penalty, width
+    )
+    arrivals = np.where(w > 0, (1 - empty) / np.count_nonzero(w), (i == 0) * empty)
+    matrices, rewards = [], []
+    for left in (w, np.maximum(w - 1, 0)):
+        P = _matrix(False, (np.maximum(t - 1, 0) * width + left, 1.0))
+        P[t <= 1] = arrivals
+        matrices.append(P)
+        fine = np.where(t == 1, np.broadcast_to(fines, width)[left], 0.0)
+        rewards.append((1 - processing_cost) * (w - left) - fine)
+    return Arm(matrices[0], matrices[1], rewards[0], rewards[1], discount=discount)
+
+
+def beta_bernoulli(
+    depth: int = 30,
+    *,
+    discount: float,
+    prior: tuple[float, float] = (1.0, 1.0),
+    sparse: bool = False,
+) -> Arm:
+    """A rested arm that pays 1 with an unknown probability, whose prior is Beta(`prior`).
+
+    State `d(d + 1)/2 + s` has seen `s` successes in `d` pulls. Learning stops at `depth` pulls,
+    which changes the index of state `d` by at most a multiple of `discount ** (depth − d)`.
+    """
+    pulls, successes = np.tril_indices(whole_number("depth", depth, 0) + 1)
+    a, b = weights = _convert.float_array("prior", prior)
+    _convert.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
+    mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size)
+    learns = pulls < depth
+    P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
+    return Arm.rested(P, mean, discount=discount)
+
+
+def grid_walk(k: int = 16, *, discount: float, sparse: bool = False) -> Arm:
+    """State `x·k + y` is a point of a `k × k` grid, and costs its distance from the corner (0, 0).
+
+    At rest it moves to one of its four neighbours at random, staying put instead of leaving the
+    grid. Acting resets it to the corner.
+    """
+    i = np.arange(whole_number("k", k, 1) ** 2)
+    x, y = np.divmod(i, k)
+    steps = ((1, 0), (-1, 0), (0, 1), (0, -1))
+    moves = [(np.clip(x + dx, 0, k - 1) * k + np.clip(y + dy, 0, k - 1), 0.25) for dx, dy in steps]
+    reward = -np.hypot(x, y)
+    P0, P1 = _matrix(sparse, *moves), _matrix(sparse, (0 * i, 1.0))
+    return Arm(P0, P1, reward, reward, discount=discount)
+
+
+def random_arm(
+    n: int = 10,
+    *,
+    discount: ArrayLike = 0.8,
+    batch: int | tuple[int, ...] = (),
+    bandwidth: int | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Arm:
+    """The paper's instances: rows of uniform entries, rescaled, and uniform active rewards.
+
+    With a `bandwidth`, a state moves by at most that much: 1 makes the arm tridiagonal.
+    """
+    n, random = whole_number("n", n, 1), np.random.default_rng(seed)
+    shape = tuple(whole_number("batch", size, 0) for size in np.atleast_1d(batch))
+    _core.ensure_memory(min(16 * n * n * int(np.prod(shape, dtype=object)), 2**64 - 1))
+    P = random.random((2, *shape, n, n))
+    if bandwidth is not None:
+        band = np.tri(n, k=whole_number("bandwidth", bandwidth, 0), dtype=bool)
+        P *= band & band.T
+    P /= P.sum(axis=-1, keepdims=True)
+    return Arm(P[0], P[1], 0.0, random.random((*shape, n)), discount=discount)
+
+
+def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
+    """Each move gives every state's target, and the probability of going there."""
+    n = moves[0][0].size
+    rows, columns = np.tile(np.arange(n), len(moves)), np.concatenate([to for to, _ in moves])
+    values = np.concatenate([np.broadcast_to(chance, n) for _, chance in moves])
+    if sparse:
+        return require("scipy.sparse", "scipy").csr_array((values, (rows, columns)), shape=(n, n))
+    _core.ensure_memory(8 * n * n)
+    P = np.zeros((n, n))
+    np.add.at(P, (rows, columns), values)
+    return P
+
+
+def _probability(name: str, value: ArrayLike) -> Any:
+    array = _convert.float_array(name, value)
+    _convert.check(name, array, (array >= 0) & (array <= 1), "it must lie in [0, 1]")
+    return array
+
+
+def _arrival(load: float) -> float:
+    if not 0 <= load < np.inf:
+        raise _convert.fault("load", (), load, "it must be finite and not negative")
+    return load / (1 + load)
+
+
+def _reward(cost: ArrayLike | None, default: NDArray[Any]) -> Floats:
+    given = default if cost is None else _convert.per_state("cost", cost, default.size)
+    return 0.0 - np.asarray(given, dtype=np.float64)

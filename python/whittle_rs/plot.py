@@ -1,0 +1,115 @@
+"""Pictures, with matplotlib (`whittle-rs[plot]`). Each draws on `ax`, or anew, and returns it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _convert
+from ._arm import Arm, require_arm
+from ._errors import ModelError
+from ._extras import require
+from ._frontier import Frontier
+from ._frontier import frontier as _trace
+from ._solution import Solution
+from ._solve import proven_index
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["frontier", "index", "policy"]
+
+_ACT, _REST, _ALARM = "#2a6fb0", "#e4e8ec", "#d1451b"
+# More markers than this hide the line.
+_MARKERS = 80
+
+
+def index(
+    source: Arm | Solution | ArrayLike,
+    *,
+    shape: tuple[int, int] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The index by state; with `shape`, a heat map of states laid out row by row.
+
+    Infinite indices are triangles at the edge, or the extreme colours of a heat map.
+    """
+    values = _index_of(source)
+    if shape is not None and (len(shape) != 2 or shape[0] * shape[1] != values.size):
+        raise ModelError(f"shape is {shape}; it must be rows and columns for {values.size} states")
+    ax, finite = _axes(ax), np.isfinite(values)
+    if shape is not None:
+        low, high = (values[finite].min(), values[finite].max()) if finite.any() else (-1, 1)
+        image = ax.imshow(np.clip(values, low, high).reshape(shape), origin="lower", aspect="auto")
+        ends = ["neither", "min", "max", "both"][(-np.inf in values) + 2 * (np.inf in values)]
+        ax.figure.colorbar(image, ax=ax, label="Whittle index", extend=ends)
+        ax.set(xlabel="column", ylabel="row")
+        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    else:
+        marker = "o" if values.size <= _MARKERS else None
+        ax.plot(np.where(finite, values, np.nan), color=_ACT, marker=marker, markersize=4)
+        for infinity, height, marker, label in ((np.inf, 1, "^", "+∞"), (-np.inf, 0, "v", "−∞")):
+            if (states := np.flatnonzero(values == infinity)).size:
+                edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+                ax.plot(states, 0 * states + height, marker, color=_ALARM, label=label, **edge)  # type: ignore[arg-type]
+                ax.legend()
+        ax.set(xlabel="state", ylabel="Whittle index", xlim=(-0.5, values.size - 0.5))
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return ax
+
+
+def frontier(source: Arm | Frontier, *, ax: Axes | None = None) -> Axes:
+    """The most reward for each amount of resource. Its slopes are the prices."""
+    traced, ax = _frontier_of(source), _axes(ax)
+    marker = "o" if traced.reward.size <= _MARKERS else None
+    ax.plot(traced.resource, traced.reward, color=_ACT, marker=marker, markersize=4)
+    ax.set(xlabel="resource used", ylabel="reward earned")
+    return ax
+
+
+def policy(source: Arm | Frontier, *, ax: Axes | None = None) -> Axes:
+    """The optimal action by state and price.
+
+    In an indexable arm each state acts below one price. A state that acts above a price at which
+    it rests is drawn in red.
+    """
+    traced, ax = _frontier_of(source), _axes(ax)
+    prices = traced.prices if traced.prices.size else np.zeros(1)
+    margin = 0.1 * (np.ptp(prices) or np.abs(prices).max() or 1.0)
+    top, bottom = prices[0] + margin, prices[-1] - margin
+    states, highs, lows = traced._active_ranges()
+    broken = np.isin(states, states[lows > -np.inf])
+    n = traced.policy(0.0).size
+    style: dict[str, Any] = {"width": 0.9 if n <= _MARKERS else 1.0, "linewidth": 0}
+    ax.bar(np.arange(n), top - bottom, bottom=bottom, color=_REST, label="rest", **style)
+    highs, lows = np.minimum(highs, top), np.maximum(lows, bottom)
+    for which, color, label in ((~broken, _ACT, "act"), (broken, _ALARM, "act, not indexable")):
+        if which.any():
+            heights = highs[which] - lows[which]
+            ax.bar(states[which], heights, bottom=lows[which], color=color, label=label, **style)
+    ax.set(xlabel="state", ylabel="price", ylim=(bottom, top), xlim=(-0.5, n - 0.5))
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=3, frameon=False)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return ax or require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def _frontier_of(source: Arm | Frontier) -> Frontier:
+    return source if isinstance(source, Frontier) else _trace(source)
+
+
+def _index_of(source: Arm | Solution | ArrayLike) -> _convert.Floats:
+    if isinstance(source, Arm):
+        return proven_index(require_arm("source", source, single=True), None)
+    values = (
+        source.index if isinstance(source, Solution) else _convert.float_array("source", source)
+    )
+    if values.ndim != 1:
+        raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
+    _convert.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")
+    return values

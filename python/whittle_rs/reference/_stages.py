@@ -1,0 +1,56 @@
+"""The paper's discrete-stage form of an arm (sections 3.1 and 5.1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _convert, _core, _durations, _layout
+from .._arm import Arm, require_arm
+from .._convert import Floats
+
+
+@dataclass(frozen=True)
+class Stages:
+    """By action: transforms `psi`, and each stage's length `m`, reward `r` and resource `q`."""
+
+    psi: Floats
+    m: Floats
+    r: Floats
+    q: Floats
+
+    @property
+    def scale(self) -> float:
+        """The order of magnitude of a price."""
+        return float(np.ptp(self.r / self.m) / np.max(self.q / self.m)) or 1.0
+
+
+def stages(arm: Arm) -> Stages:
+    n = require_arm("arm", arm, single=True).n_states
+    _layout.call(arm, _core.validate)
+    matrices = np.stack([_dense(matrix, n) for matrix in arm.transitions])
+    r, q = (
+        np.stack([np.broadcast_to(x, n) for x in pair]).astype(np.float64)
+        for pair in (arm.rewards, arm.resources)
+    )
+    clock, m = float(arm._clock), np.ones((2, n))
+    if arm._kind == "transforms":
+        shortfall = 1 - matrices.sum(axis=2)
+        return Stages(matrices, shortfall / shortfall.max() if shortfall.min() > 1e-14 else m, r, q)
+    if arm._kind == "continuous":
+        # Uniformise at the fastest rate of leaving a state.
+        fastest = float(-np.diagonal(matrices, axis1=1, axis2=2).min())
+        m /= fastest + clock or 1.0
+        psi = np.eye(n) + (matrices - clock * np.eye(n)) * m[:, :, None]
+        return Stages(psi, m, r * m, q * m)
+    P = matrices / matrices.sum(axis=2, keepdims=True)
+    if arm._kind == "discrete":
+        return Stages(clock * P, m, r, q)
+    tables = [_durations.lengths("holding", law, clock, n) for law in arm._laws]
+    lengths = np.stack([np.broadcast_to(table, (n, n)) for table in tables])
+    m = (P * lengths).sum(axis=2)
+    return Stages(P * (1 - clock * lengths), m, r * m, q * m)
+
+
+def _dense(matrix: Any, n: int) -> Floats:
+    return np.eye(n) if matrix is None else _convert.float_array("P", matrix)
