@@ -12,22 +12,27 @@ use crate::runtime::Context;
 use crate::tableau::Keep;
 
 /// 448 and 960 bits. A sweep at the vanishing rate `ε` can lose a factor `ε³` to rounding and
-/// must still tell `ε²` from zero, so each has room for the fifth power of its rates below.
+/// must still tell `ε²` from zero, so each has room for at least the fifth power of its rates.
 pub(crate) type Long = Wide<7>;
 type Longest = Wide<15>;
 
 /// The two vanishing rates that each type tries. Only answers on which they agree are limits.
-const DOUBLE_RATES: [f64; 2] = [power_of_two(-37), power_of_two(-40)];
+/// Double-double has little room, so it has a second, larger pair that loses fewer digits.
+const DOUBLE_RATES: [[f64; 2]; 2] =
+    [[power_of_two(-45), power_of_two(-48)], [power_of_two(-35), power_of_two(-38)]];
 pub(crate) const LONG_RATES: [f64; 2] = [power_of_two(-64), power_of_two(-76)];
-const LONGEST_RATES: [f64; 2] = [power_of_two(-160), power_of_two(-176)];
+const LONGEST_RATES: [f64; 2] = [power_of_two(-120), power_of_two(-132)];
 
-/// Double-double sees only 2⁴⁰ stages ahead, so a limit uses it only where wide floats would
+/// Double-double sees as few as 2³⁸ stages ahead, so a limit uses it only where wide floats would
 /// take longer than this many nanoseconds.
 const PATIENCE: f64 = 5e9;
 /// No wide sweep estimated beyond this many nanoseconds is started.
 const TOO_SLOW: f64 = 3e11;
 /// Two sweeps that round differently vouch for each other within this share of the promise.
 const AGREEMENT: f64 = 0.1;
+/// On a small arm the two can share one rounding by chance. So they vouch only where
+/// double-double would take more than this many nanoseconds.
+const WORTH_VOUCHING: f64 = 1e7;
 /// True marginals can be as small as `(1 − β)²`. Only a tolerance this far below that may call
 /// one zero.
 const ZERO_MARGIN: f64 = 1e-6;
@@ -75,7 +80,8 @@ impl<'a> Ladder<'a> {
             if let Some(second) = once(keep, direction.reversed())? {
                 let agreed =
                     |first: Attempt| first.path.agrees_with(&second.path, AGREEMENT * promise);
-                if sound(&second) || (second.clear && first.is_some_and(agreed)) {
+                let vouched = second.clear && first.is_some_and(agreed);
+                if sound(&second) || (vouched && self.time::<Double>()? > WORTH_VOUCHING) {
                     return Ok(Some(second.path));
                 }
             }
@@ -98,9 +104,11 @@ impl<'a> Ladder<'a> {
     fn limit(&self, keep: Keep, direction: Direction) -> Result<Option<Path>> {
         let time = self.time::<Long>()?;
         if time > PATIENCE {
-            for direction in [direction, direction.reversed()] {
-                if let Some(path) = self.pair::<Double>(keep, direction, DOUBLE_RATES)? {
-                    return Ok(Some(path));
+            for rates in DOUBLE_RATES {
+                for direction in [direction, direction.reversed()] {
+                    if let Some(path) = self.pair::<Double>(keep, direction, rates)? {
+                        return Ok(Some(path));
+                    }
                 }
             }
         }
@@ -112,7 +120,13 @@ impl<'a> Ladder<'a> {
         if settled || self.time::<Longest>()? > TOO_SLOW {
             return Ok(path);
         }
-        self.pair::<Longest>(keep, direction, LONGEST_RATES)
+        let deeper = self.pair::<Longest>(keep, direction, LONGEST_RATES)?;
+        if deeper.is_some() || path.is_some() {
+            return Ok(deeper);
+        }
+        // States that switch to and fro between multichain policies lose more powers of ε.
+        let roomier = self.pair::<Longest>(keep, direction, LONG_RATES)?;
+        Ok(roomier.filter(|path| !self.may_be_slower(path)))
     }
 
     /// Whether the arm might move on a time scale that [`LONG_RATES`] mistake for never: it has
@@ -147,7 +161,8 @@ impl<'a> Ladder<'a> {
         let clear = |attempt: &Attempt| {
             attempt.clear || (T::VECTORS && attempt.path.doubt <= HOPELESS * rates[1])
         };
-        let agreed = far.path.agrees_with(&near.path, AGREEMENT * accuracy::promise(true));
+        // The nearer is at least eight times closer to the limit than the other.
+        let agreed = far.path.agrees_with(&near.path, accuracy::promise(true));
         Ok((agreed && clear(&far) && clear(&near)).then_some(near.path))
     }
 

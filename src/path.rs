@@ -1,6 +1,9 @@
 //! What a sweep found, which is the better action of every state at every price, and what
 //! follows from it: the indices, or a witness that there are none.
 
+/// Prices this many times the floor make poor witnesses.
+const REMOTE: f64 = 1e3;
+
 /// The strictly better action, if there is one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sign {
@@ -80,6 +83,8 @@ impl Path {
         for (k, segment) in self.segments.iter().enumerate() {
             sign = changes.next_if(|change| change.segment == k).map_or(sign, |change| change.to);
             let (width, price) = self.interior(segment);
+            // A remote price is hard for anyone to check.
+            let width = width / (1.0 + price.abs() / (REMOTE * self.floor));
             if sign == Sign::Act && width > active.0 {
                 active = (width, price);
             } else if sign == Sign::Rest && width.min(active.0) > best.map_or(0.0, |(old, _)| old) {

@@ -33,16 +33,19 @@ impl<'a> Operand<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn of_arm(&self, mut k: usize) -> Grid<'a> {
-        let offset = match self.axes[..] {
+    pub(super) fn offset(&self, mut k: usize) -> usize {
+        match self.axes[..] {
             [(_, stride)] => k * stride,
             _ => self.axes.iter().fold(0, |offset, &(len, stride)| {
                 let digit = k % len;
                 k /= len;
                 offset + digit * stride
             }),
-        };
-        Grid { data: &self.grid.data[offset..], ..self.grid }
+        }
+    }
+
+    fn of_arm(&self, k: usize) -> Grid<'a> {
+        Grid { data: &self.grid.data[self.offset(k)..], ..self.grid }
     }
 }
 

@@ -103,21 +103,29 @@ fn load<S: Simd>(
     (rows, cols): (usize, usize),
     out: &mut [Vector<S>],
 ) {
-    let out = &mut out[..rows * cols];
-    for lane in 0..S::F64_LANES {
-        let grid = operand.of_arm(arms.1.min(arms.0 + lane));
+    let (out, grid) = (&mut out[..rows * cols], operand.grid);
+    if operand.is_shared() {
         for i in 0..rows {
-            let row = &grid.data[i * grid.row_stride..][..cols];
             for j in 0..cols {
-                if operand.is_shared() {
-                    out[j * rows + i] = Vector::splat(simd, row[j]);
-                } else {
-                    out[j * rows + i].lanes_mut()[lane] = row[j];
-                }
+                out[j * rows + i] = Vector::splat(simd, grid.at(i, j));
             }
         }
-        if operand.is_shared() {
-            return;
+        return;
+    }
+    let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
+    for lane in 0..S::F64_LANES {
+        offsets[lane] = operand.offset(arms.1.min(arms.0 + lane));
+        farthest = farthest.max(offsets[lane]);
+    }
+    assert!(farthest + (rows - 1) * grid.row_stride + cols <= grid.data.len());
+    for i in 0..rows {
+        for j in 0..cols {
+            let mut vector = Vector::splat(simd, 0.0);
+            for (entry, offset) in vector.lanes_mut().iter_mut().zip(offsets) {
+                // SAFETY: the farthest entry of the farthest arm is in bounds, as asserted.
+                *entry = unsafe { *grid.data.get_unchecked(offset + i * grid.row_stride + j) };
+            }
+            out[j * rows + i] = vector;
         }
     }
 }

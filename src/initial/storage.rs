@@ -58,8 +58,8 @@ impl<'a> Storage<'a> {
 
     /// Pivots between factorisations, such that applying them costs as much as factoring does.
     pub fn depth<T: Real>(n: f64, factor_work: f64) -> f64 {
-        const MOST: f64 = 256.0;
-        ((factor_work / n + 20.0) * T::COST.1 / T::COST.0).sqrt().min(MOST)
+        const MOST: f64 = 384.0;
+        (2.0 * (factor_work / n + 10.0) * T::COST.1 / T::COST.0).sqrt().min(MOST)
     }
 
     /// One order for the union of both patterns serves every policy.

@@ -4,6 +4,7 @@
 //! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
 //! the factors has a small relative error however slowly the chain mixes.
 
+use super::subtract_multiple;
 use crate::error::{Error, Result};
 use crate::real::Real;
 use crate::runtime::{Context, memory};
@@ -224,18 +225,23 @@ impl<T: Real> Default for Factors<T> {
 /// `row += weight · (columns, values)`, marking the columns, which ascend.
 #[inline(always)]
 fn spread<T: Real>(row: &mut [T], present: &mut [u64], weight: T, columns: &[u32], values: &[T]) {
-    let (mut word, mut bits) = (0, 0);
-    for (&j, &value) in columns.iter().zip(values) {
-        let j = j as usize;
-        row[j] = row[j] + weight * value;
-        // Bits collect in a register: marking memory each time would chain the iterations.
-        if j / 64 != word {
-            present[word] |= bits;
-            (word, bits) = (j / 64, 0);
+    /// Most of the work is in the dense blocks of the factors, where columns come in runs.
+    const RUN: usize = 8;
+    let mut k = 0;
+    while k < columns.len() {
+        let j = columns[k] as usize;
+        if columns.get(k + RUN - 1).is_some_and(|&last| last as usize == j + RUN - 1) {
+            subtract_multiple(&mut row[j..j + RUN], -weight, &values[k..k + RUN]);
+            let bits = ((1u128 << RUN) - 1) << (j % 64);
+            present[j / 64] |= bits as u64;
+            present[(j + RUN - 1) / 64] |= (bits >> 64) as u64;
+            k += RUN;
+        } else {
+            row[j] = row[j] + weight * values[k];
+            present[j / 64] |= 1 << (j % 64);
+            k += 1;
         }
-        bits |= 1 << (j % 64);
     }
-    present[word] |= bits;
 }
 
 /// `start + rows[i] · x`.

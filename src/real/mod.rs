@@ -1,5 +1,6 @@
 //! The number types that the sweep runs in: `f64`, double-double, and wide floats.
 
+mod double;
 mod wide;
 
 use crate::error::Result;
@@ -8,7 +9,7 @@ use crate::runtime::Context;
 use bytemuck::Zeroable;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-pub use qd::Quad as Double;
+pub use double::Double;
 pub use wide::Wide;
 
 /// Matrix entries are probabilities or near 1, so below this they are far under any rounding.
@@ -80,21 +81,6 @@ impl Real for f64 {
         context: Context,
     ) -> Result<()> {
         linalg::subtract_by_tiles(c, a, b, context)
-    }
-}
-
-impl Real for Double {
-    const UNIT: f64 = f64::EPSILON * f64::EPSILON;
-    const COST: (f64, f64) = (1.0, 8.0);
-
-    #[inline(always)]
-    fn of(x: f64) -> Self {
-        Self(x, 0.0)
-    }
-
-    #[inline(always)]
-    fn approx(self) -> f64 {
-        self.0
     }
 }
 

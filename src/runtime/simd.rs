@@ -1,6 +1,6 @@
 //! The choice of vector instructions, made once at run time.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use std::sync::LazyLock;
 
 /// The best instruction set of this processor, unless `WHITTLE_RS_SIMD` asks for a lesser one.
@@ -27,11 +27,26 @@ pub fn name() -> &'static str {
     }
 }
 
+/// pulp takes closures too, but calls them through a shim that is not inlined, which silently
+/// leaves their bodies on the baseline instruction set.
+#[inline(always)]
+pub(crate) fn dispatch<R>(body: impl FnMut() -> R) -> R {
+    struct Body<F>(F);
+    impl<R, F: FnMut() -> R> WithSimd for Body<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> R {
+            (self.0)()
+        }
+    }
+    arch().dispatch(Body(body))
+}
+
 /// Compiles a block once per instruction set and runs the chosen one. What the block calls is
 /// vectorised only if it is `#[inline(always)]`.
 macro_rules! vectorized {
     ($body:expr) => {
-        $crate::runtime::simd::arch().dispatch(
+        $crate::runtime::simd::dispatch(
             #[inline(always)]
             || $body,
         )

@@ -192,6 +192,7 @@ impl<'a, T: Real> Tableau<'a, T> {
                 0
             }
         };
+        guesses.catch_up(panel, width, context)?;
         let mut row = guesses.rows.view_mut().block(slot..slot + 1, 0..width);
         let size = &mut guesses.sizes[slot..slot + 1];
         let multipliers = guesses.multipliers.view_mut();
@@ -238,6 +239,19 @@ impl<T: Real> Guesses<T> {
             let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && available(i);
             self.states.extend(top(priority, (0..priority.len()).filter(likely), count - 1));
         }
+    }
+
+    /// Once enough pivots have gathered, applies them to the unused rows in one product.
+    fn catch_up(&mut self, panel: &Panel<T>, width: usize, context: Context) -> Result<()> {
+        let count = self.states.len();
+        let first = self.states.iter().position(|&state| state != SPENT).unwrap_or(count);
+        if panel.len() - self.level < GUESSES / 4 || count - first < GUESSES / 4 {
+            return Ok(());
+        }
+        let (rows, sizes) =
+            (self.rows.view_mut().block(first..count, 0..width), &mut self.sizes[first..count]);
+        let from = std::mem::replace(&mut self.level, panel.len());
+        panel.apply(from, rows, width, self.multipliers.view_mut(), sizes, context)
     }
 
     fn fetch(
