@@ -37,6 +37,8 @@ impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Model(Fault { argument, position, arm, problem }) => {
+                // As Python spells it.
+                let problem = problem.replace("NaN", "nan");
                 match arm[..] {
                     [] => {}
                     [k] => write!(out, "arm {k}: ")?,

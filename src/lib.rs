@@ -14,18 +14,6 @@
 //! | `linalg`, `real`, `ranking`, `runtime` | kernels, number types, top-k and the machine |
 //!
 //! The crate is the inside of the Python package, and its Rust interface may change.
-//!
-//! ```
-//! use whittle_rs::{Checked, Grid, Job, Matrix, Model, Options, solve};
-//!
-//! // Acting earns 1 and leads to a state where it earns nothing.
-//! let active = Matrix::Dense(Grid::square(&[0.0, 1.0, 0.0, 1.0], 2));
-//! let model = Model::discrete([Matrix::Identity, active], [&[0.0, 0.0], &[1.0, 0.0]], 0.5);
-//! let job = Job::new(None, None);
-//! let arm = Checked::new(model, job.context())?;
-//! assert_eq!(solve(&arm, Options::default(), job.context())?.index, [1.0, 0.0]);
-//! # Ok::<(), whittle_rs::Error>(())
-//! ```
 
 mod accuracy;
 pub mod batch;
@@ -46,6 +34,8 @@ pub mod runtime;
 pub mod simulate;
 mod solve;
 mod tableau;
+#[cfg(test)]
+mod tests;
 
 pub use error::{Error, Fault, Result};
 pub use evaluate::{Evaluation, evaluate};

@@ -8,8 +8,7 @@
 
 use crate::accuracy::{self, HOPELESS, Noise, RESOLUTION};
 use crate::error::Result;
-use crate::linalg::sparse::Ordering;
-use crate::linalg::subtract_multiple;
+use crate::linalg::{Ordering, subtract_multiple};
 use crate::model::{RESOURCE, REWARD, Stage};
 use crate::path::{Path, Recorder, Sign};
 use crate::real::{Real, largest};
@@ -37,6 +36,8 @@ impl Direction {
 
 /// An indexable arm takes one pivot a state, and others rarely two. Far more is cycling on noise.
 const PIVOTS_A_STATE: usize = 50;
+/// This many pivots pass between looks at the clock, on arms of up to this many states.
+const QUICK_PIVOTS: (usize, usize) = (16, 1000);
 /// Stands in for `g` of a state that the minimal tableau has dropped, so that it never returns.
 const DROPPED: f64 = 1e100;
 
@@ -226,7 +227,7 @@ impl<T: Real> Sweep<'_, T> {
     fn switch(&mut self, j: usize, price: f64, context: Context) -> Result<bool> {
         let n = self.side.len();
         self.pivots += 1;
-        if self.pivots % 16 == 0 || n > 1000 {
+        if self.pivots.is_multiple_of(QUICK_PIVOTS.0) || n > QUICK_PIVOTS.1 {
             context.reach(self.pivots.min(n));
             context.check()?;
         }

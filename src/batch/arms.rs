@@ -3,7 +3,6 @@
 use crate::model::{Grid, Matrix, Model, Timing};
 
 /// One argument of every arm.
-#[derive(Clone)]
 pub struct Operand<'a> {
     /// The first arm's values, at the start of all the arms' data.
     pub(super) grid: Grid<'a>,
@@ -49,7 +48,6 @@ impl<'a> Operand<'a> {
     }
 }
 
-#[derive(Clone)]
 pub enum Transitions<'a> {
     Dense(Operand<'a>),
     /// A sparse or identity matrix, the same for every arm.
@@ -57,7 +55,7 @@ pub enum Transitions<'a> {
 }
 
 /// [`Timing`], with an operand for each of its values.
-#[derive(Clone)]
+#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
 pub enum Kind<'a> {
     Discrete { discount: Operand<'a> },
     Continuous { rate: Operand<'a> },

@@ -27,7 +27,8 @@ impl<T: Real> DenseSystem<T> {
         let n = stage.states();
         // The two directions start from different references, and so round differently.
         let mut reference = if active[0] { 0 } else { n - 1 };
-        let mut lu = Mat::zeros(n, n)?;
+        context.enter(Phase::Assembly);
+        let mut lu = resident(n, n, context)?;
         for moves_left in (0..=REFERENCE_MOVES).rev() {
             context.enter(Phase::Assembly);
             transposed(
@@ -109,12 +110,12 @@ impl<T: Real> DenseSystem<T> {
     /// `Dᵀ`, with a last column for the observer of `start`.
     pub fn tableau(&self, stage: &Stage<T>, start: &[f64], context: Context) -> Result<Mat<T>> {
         let n = stage.states();
-        let mut table = Mat::zeros(n, n + 1)?;
+        context.enter(Phase::Assembly);
+        let mut table = resident(n, n + 1, context)?;
         let inverse_diagonal: Vec<T> = match self.factors {
             Some(_) => Vec::new(),
             None => stage.steps.iter().map(|s| T::of(1.0) / (stage.rate * s[0].length)).collect(),
         };
-        context.enter(Phase::Assembly);
         transposed(
             stage,
             table.view_mut(),
@@ -153,6 +154,26 @@ fn swapped(k: usize, reference: usize, n: usize) -> usize {
         _ if k == n - 1 => reference,
         _ => k,
     }
+}
+
+/// A matrix whose pages are already mapped. Filled by columns, it would fault them all in the
+/// first pass, with the threads clearing the same pages and nobody watching for Ctrl-C.
+fn resident<T: Real>(rows: usize, cols: usize, context: Context) -> Result<Mat<T>> {
+    const BAND_BYTES: usize = 8 << 20;
+    const PAGE_BYTES: usize = 4 << 10;
+    let mut matrix = Mat::zeros(rows, cols)?;
+    let height = BAND_BYTES.div_ceil(cols * size_of::<T>());
+    if rows > height {
+        let threads = context.threads_for(f64::INFINITY);
+        context.each(threads, matrix.view_mut().bands(height), |(_, mut band), context| {
+            for i in 0..band.rows() {
+                let pages = band.row(i).iter_mut().step_by(PAGE_BYTES / size_of::<T>());
+                pages.for_each(|entry| *entry = T::zero());
+            }
+            context.check()
+        })?;
+    }
+    Ok(matrix)
 }
 
 /// Fills column `place` of `out` with the row that `add` adds to zeros for `state(place)`.

@@ -6,8 +6,8 @@
 
 use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state};
 use crate::error::Result;
-use crate::linalg::MatMut;
-use crate::linalg::sparse::{Factors, Ordering, Rows, gather};
+use crate::linalg::sparse::{Factors, Rows, gather};
+use crate::linalg::{MatMut, Ordering};
 use crate::model::Stage;
 use crate::real::{Real, largest};
 use crate::runtime::Context;

@@ -1,7 +1,8 @@
 //! Dense or sparse work: whichever is estimated to be quicker, of those that fit in memory.
 
 use crate::error::Result;
-use crate::linalg::sparse::{Ordering, Rows};
+use crate::linalg::Ordering;
+use crate::linalg::sparse::Rows;
 use crate::model::Checked;
 use crate::real::Real;
 use crate::runtime::{Context, memory};
@@ -75,7 +76,7 @@ impl<'a> Storage<'a> {
             matrices.iter().flat_map(|m| m.entries(i, n)).for_each(|(j, _)| pattern.push(j, ()));
             pattern.end_row();
         }
-        let ordering = Ordering::new(&pattern)?;
+        let ordering = Ordering::new(pattern, context)?;
         Ok(self.ordering.get_or_init(|| ordering))
     }
 }

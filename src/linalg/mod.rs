@@ -5,8 +5,9 @@
 mod gemm;
 mod lu;
 mod matrix;
+mod ordering;
 mod product;
-pub mod sparse;
+pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 mod triangular;
@@ -15,6 +16,7 @@ pub(crate) use gemm::subtract_by_tiles;
 pub(crate) use lu::solve_transposed;
 pub use lu::{factor, solve};
 pub use matrix::{Mat, MatMut, MatRef};
+pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
-pub(crate) use product::{subtract_by_rows, subtract_multiple};
+pub(crate) use product::{subtract_by_rows, subtract_multiple, work};
 pub(crate) use triangular::solve_right;

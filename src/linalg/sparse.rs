@@ -5,17 +5,14 @@
 //! the factors has a small relative error however slowly the chain mixes.
 
 use super::subtract_multiple;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::{Context, memory};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
 
 /// Compressed rows, built by appending.
 pub struct Rows<T> {
-    ends: Vec<usize>,
-    columns: Vec<u32>,
+    pub(super) ends: Vec<usize>,
+    pub(super) columns: Vec<u32>,
     values: Vec<T>,
 }
 
@@ -60,43 +57,6 @@ impl<T: Copy> Rows<T> {
         self.ends.truncate(1);
         self.columns.clear();
         self.values.clear();
-    }
-}
-
-impl<T: Copy> Default for Rows<T> {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-/// An elimination order that keeps fill low, with upper bounds on what it costs.
-pub struct Ordering {
-    /// The state eliminated at each place, and the place of each state.
-    pub states: Vec<u32>,
-    pub places: Vec<u32>,
-    /// Entries of both factors, and the multiply-adds to compute them.
-    pub fill: f64,
-    pub work: f64,
-}
-
-impl Ordering {
-    /// Approximate minimum degree on a square pattern, in any order and with repeats.
-    pub fn new(pattern: &Rows<()>) -> Result<Self> {
-        let n = pattern.ends.len() - 1;
-        let columns: Vec<usize> = pattern.columns.iter().map(|&j| j as usize).collect();
-        let pattern =
-            SymbolicSparseColMatRef::new_unsorted_checked(n, n, &pattern.ends, None, &columns);
-        let request = amd::order_maybe_unsorted_scratch::<usize>(n, columns.len());
-        let too_large = || Error::TooLarge { needed: request.size_bytes() as u64, available: None };
-        let mut scratch = MemBuffer::try_new(request).map_err(|_| too_large())?;
-        let (mut states, mut places) = (vec![0; n], vec![0; n]);
-        let stack = MemStack::new(&mut scratch);
-        let counts =
-            amd::order_maybe_unsorted(&mut states, &mut places, pattern, Default::default(), stack)
-                .map_err(|_| too_large())?;
-        let narrow = |list: Vec<usize>| list.into_iter().map(|k| k as u32).collect();
-        let (fill, work) = (2.0 * counts.n_div, counts.n_mult_subs_lu);
-        Ok(Self { states: narrow(states), places: narrow(places), fill, work })
     }
 }
 
@@ -213,12 +173,6 @@ impl<T: Real> Factors<T> {
             y[i] = value;
             self.lower.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
         }
-    }
-}
-
-impl<T: Real> Default for Factors<T> {
-    fn default() -> Self {
-        Self::new()
     }
 }
 

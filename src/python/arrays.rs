@@ -7,6 +7,8 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
+const ITEM: isize = size_of::<f64>() as isize;
+
 /// The tuple that `_layout.py` builds.
 #[derive(FromPyObject)]
 pub(super) struct Arm<'py>(
@@ -98,7 +100,13 @@ impl Stored<'_> {
     fn transitions(&self, batch: &[usize], n: usize) -> PyResult<Transitions<'_>> {
         Ok(match self {
             Self::Identity => Transitions::Shared(Matrix::Identity),
-            Self::Dense(numbers) => Transitions::Dense(numbers.operand(batch, &[n, n])?),
+            Self::Dense(numbers @ Numbers::Array(array))
+                if array.shape().last() == Some(&n)
+                    && (n == 1 || array.is_empty() || array.strides().last() == Some(&ITEM)) =>
+            {
+                Transitions::Dense(numbers.operand(batch, &[n, n])?)
+            }
+            Self::Dense(_) => return Err(misfit()),
             Self::Sparse(starts, columns, values) => Transitions::Shared(Matrix::Sparse {
                 starts: starts.as_slice()?,
                 columns: columns.as_slice()?,
@@ -111,7 +119,6 @@ impl Stored<'_> {
 impl Numbers<'_> {
     /// Broadcasts to the shape `batch + own`, as numpy does.
     fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
-        const ITEM: isize = size_of::<f64>() as isize;
         let array = match self {
             Self::Scalar(value) => return Ok(Operand::new(Grid::scalar(value), [].into_iter())),
             Self::Array(array) => array,
@@ -126,7 +133,7 @@ impl Numbers<'_> {
             if len > 1 && len == wanted && stride >= 0 && stride % ITEM == 0 {
                 strides[skipped + axis] = (stride / ITEM) as usize;
                 span += (len - 1) * strides[skipped + axis];
-            } else if len > 1 {
+            } else if len != 1 && !(len == 0 && wanted == 0) {
                 return Err(misfit());
             }
         }

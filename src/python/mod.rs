@@ -18,6 +18,7 @@ use std::collections::BTreeMap;
 type Flat<'py, T> = Bound<'py, PyArray1<T>>;
 /// The arm's number, then the fields of a [`crate::Witness`].
 type Witnesses = Vec<(usize, usize, f64, f64)>;
+type Solved<'py> = (Flat<'py, f64>, Flat<'py, u8>, Flat<'py, bool>, Witnesses);
 
 #[derive(FromPyObject)]
 enum FamilyRule {
@@ -54,7 +55,7 @@ fn solve<'py>(
     family: Option<FamilyRule>,
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<(Flat<'py, f64>, Flat<'py, u8>, Flat<'py, bool>, Witnesses)> {
+) -> PyResult<Solved<'py>> {
     let (batch, call) = (arm.batch()?, Call::new(threads, progress));
     let solved = call.run(py, |context| {
         let (options, tolerant) = (options(&how.0, &how.1)?, how.2);

@@ -4,14 +4,14 @@ use super::panel::Panel;
 use super::{Keep, Opened, Source};
 use crate::error::Result;
 use crate::initial::DenseSystem;
-use crate::linalg::{Mat, MatMut};
+use crate::linalg::{Mat, MatMut, work};
 use crate::model::Stage;
 use crate::real::{Real, largest};
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, Phase};
 
 /// A deeper panel makes the product more efficient and its own upkeep dearer. These are the
-/// least and the most pivots delayed; between them it is an eighth of the states.
+/// least and the most pivots delayed; between them it is a twelfth of the states.
 const DEPTH: (usize, usize) = if cfg!(test) { (3, 6) } else { (32, 256) };
 /// Most rows that one thread updates at a time; each band packs the panel anew.
 const BAND: usize = if cfg!(test) { 16 } else { 512 };
@@ -29,7 +29,7 @@ impl Layout {
         Self { places: states.clone(), states }
     }
 
-    pub fn len(&self) -> usize {
+    fn len(&self) -> usize {
         self.states.len()
     }
 
@@ -80,7 +80,7 @@ pub(super) fn open<'a, T: Real>(
         Ok(())
     })?;
     let reach = largest(&sizes) / system.condition;
-    let depth = (n / 8).clamp(DEPTH.0, DEPTH.1).min(n);
+    let depth = (n / 12).clamp(DEPTH.0, DEPTH.1).min(n);
     let rows = Layout::new(n, |place| system.state_at(place));
     let columns = (keep == Keep::Minimal).then(|| Layout::new(n + 1, |place| place));
     let source = Box::new(Dense { table, keep, depth, rows, columns, sizes });
@@ -94,6 +94,10 @@ impl<T: Real> Source<T> for Dense<T> {
 
     fn layout(&self) -> Option<&Layout> {
         self.columns.as_ref()
+    }
+
+    fn width(&self) -> usize {
+        self.layout().map_or(self.table.view().cols(), Layout::len)
     }
 
     fn depth(&self) -> usize {
@@ -118,8 +122,7 @@ impl<T: Real> Source<T> for Dense<T> {
 
     fn absorb(&mut self, panel: &mut Panel<T>, _: &[bool], context: Context) -> Result<bool> {
         context.enter(Phase::Compaction);
-        let live_width = |dense: &Self| dense.layout().map_or(dense.sizes.len() + 1, Layout::len);
-        let old_width = live_width(self);
+        let old_width = self.width();
         let mut swaps = Vec::new();
         for pivot in panel.pivots.iter_mut().filter(|_| self.keep != Keep::All) {
             let (place, last) = self.rows.retire(pivot.state);
@@ -138,9 +141,8 @@ impl<T: Real> Source<T> for Dense<T> {
         panel.swap_columns(&swaps);
 
         context.enter(Phase::Update);
-        let (live, width, panel) = (self.rows.len(), live_width(self), &*panel);
-        let threads =
-            context.threads_for((live * width * panel.len()) as f64 * T::COST.0 / f64::COST.0);
+        let (live, width, panel) = (self.rows.len(), self.width(), &*panel);
+        let threads = context.threads_for(work::<T>(live * panel.len(), width));
         let height = live.div_ceil(live.div_ceil(BAND).max(1).next_multiple_of(threads));
         let height = height.max(1).next_multiple_of(8);
         let bands = self.table.view_mut().block(0..live, 0..old_width).bands(height);

@@ -6,17 +6,17 @@
 //! guess costs time and nothing else.
 
 mod dense;
+mod guesses;
 mod panel;
 mod sparse;
 
 use crate::error::Result;
 use crate::initial::Values;
-use crate::linalg::sparse::Ordering;
-use crate::linalg::{Mat, MatMut};
+use crate::linalg::{MatMut, Ordering};
 use crate::model::Stage;
-use crate::ranking::top;
 use crate::real::Real;
 use crate::runtime::{Context, Phase};
+use guesses::Guesses;
 use panel::Panel;
 
 /// What a dense tableau keeps: the paper's three algorithms differ in nothing else.
@@ -37,6 +37,8 @@ trait Source<T: Real> {
     fn layout(&self) -> Option<&dense::Layout> {
         None
     }
+    /// The columns kept.
+    fn width(&self) -> usize;
     /// How many pivots to delay now, and how many rows cost no more to fetch than one.
     fn depth(&self) -> usize;
     fn side_by_side(&self) -> usize {
@@ -74,13 +76,10 @@ pub(crate) struct Pivot<'a, T> {
     pub size: f64,
 }
 
-/// Most rows fetched on one guess: they and their pivots stay in the second-level cache.
-const GUESSES: usize = if cfg!(test) { 4 } else { 32 };
-
 pub(crate) struct Tableau<'a, T> {
     stage: &'a Stage<'a, T>,
     start: &'a [f64],
-    pub active: Vec<bool>,
+    active: Vec<bool>,
     switched: Vec<bool>,
     /// Absent only while it is rebuilt, so that two are never in memory.
     source: Option<Box<dyn Source<T> + 'a>>,
@@ -88,19 +87,6 @@ pub(crate) struct Tableau<'a, T> {
     guesses: Guesses<T>,
     by_state: Vec<T>,
 }
-
-/// Rows fetched ahead, up to date as of `level` pivots of the panel.
-struct Guesses<T> {
-    states: Vec<usize>,
-    rows: Mat<T>,
-    multipliers: Mat<T>,
-    sizes: [f64; GUESSES],
-    level: usize,
-    used: usize,
-}
-
-/// Marks a guess that has been used.
-const SPENT: usize = usize::MAX;
 
 impl<'a, T: Real> Tableau<'a, T> {
     /// The tableau of the policy `active`, its values, and how much it magnifies their errors.
@@ -119,17 +105,7 @@ impl<'a, T: Real> Tableau<'a, T> {
         };
         let Some(Opened { source, values, deepest, reach }) = opened else { return Ok(None) };
         let n = stage.states();
-        // A shallow panel is applied to one row as fast as to many.
-        let worth_guessing = T::VECTORS && (deepest > GUESSES || source.side_by_side() > 1);
-        let most = if worth_guessing { GUESSES } else { 1 };
-        let guesses = Guesses {
-            states: Vec::with_capacity(most),
-            rows: Mat::zeros(most, n + 1)?,
-            multipliers: Mat::zeros(most, deepest)?,
-            sizes: [0.0; GUESSES],
-            level: 0,
-            used: most,
-        };
+        let guesses = Guesses::new(source.as_ref(), deepest, n + 1)?;
         let tableau = Self {
             stage,
             start,
@@ -154,7 +130,7 @@ impl<'a, T: Real> Tableau<'a, T> {
         let kept = |source: &dyn Source<T>| !self.switched[j] || source.keeps_switched_rows();
         if self.source.take_if(|source| !kept(source.as_ref())).is_some() {
             self.panel.clear();
-            self.guesses.states.clear();
+            self.guesses.forget();
         }
         let source = match &mut self.source {
             Some(source) => source,
@@ -169,39 +145,22 @@ impl<'a, T: Real> Tableau<'a, T> {
                 return Ok(None);
             }
             panel.clear();
-            guesses.states.clear();
+            guesses.forget();
         }
         context.enter(Phase::Panel);
-        let layout = |source: &dyn Source<T>| {
-            source.layout().map_or((j, priority.len() + 1), |kept| (kept.place(j), kept.len()))
-        };
-        let (column, width) = layout(source.as_ref());
-
-        let slot = match guesses.states.iter().position(|&state| state == j) {
-            Some(slot) => slot,
-            None => {
-                let likely = |i: usize| !self.switched[i] || source.keeps_switched_rows();
-                guesses.choose(
-                    j,
-                    priority,
-                    likely,
-                    source.side_by_side(),
-                    source.depth() - panel.len(),
-                );
-                guesses.fetch(source.as_mut(), panel, width, context)?;
-                0
-            }
-        };
-        guesses.catch_up(panel, width, context)?;
-        let mut row = guesses.rows.view_mut().block(slot..slot + 1, 0..width);
-        let size = &mut guesses.sizes[slot..slot + 1];
-        let multipliers = guesses.multipliers.view_mut();
-        panel.apply(guesses.level, row.reborrow(), width, multipliers, size, context)?;
-        guesses.states[slot] = SPENT;
-        guesses.used += 1;
+        if !guesses.holds(j) {
+            let keeps_all = source.keeps_switched_rows();
+            let likely = |&i: &usize| {
+                i != j && priority[i] > f64::NEG_INFINITY && (keeps_all || !self.switched[i])
+            };
+            let others = (0..priority.len()).filter(likely);
+            guesses.refill(j, (priority, others), source.as_mut(), panel, context)?;
+        }
+        let (row, size) = guesses.take(j, panel, source.width(), context)?;
+        let column = source.layout().map_or(j, |kept| kept.place(j));
 
         // c = D[:, j] / (1 + D[j, j]) to activate; resting again reverses the sign of D.
-        let (row, sign) = (row.view().row(0), T::of(if self.active[j] { -1.0 } else { 1.0 }));
+        let sign = T::of(if self.active[j] { -1.0 } else { 1.0 });
         let pivot = T::of(1.0) + sign * row[column];
         // In exact arithmetic it is a ratio of determinants of M-matrices, and so positive.
         if !(T::UNIT..f64::INFINITY).contains(&pivot.approx()) {
@@ -217,55 +176,6 @@ impl<'a, T: Real> Tableau<'a, T> {
             layout.states().iter().zip(row).for_each(|(&i, &entry)| self.by_state[i] = entry);
             row = &self.by_state;
         }
-        Ok(Some(Pivot { row, reciprocal, peak, size: size[0] }))
-    }
-}
-
-impl<T: Real> Guesses<T> {
-    /// Picks `j` and its likely successors: twice as many as proved useful last time.
-    fn choose(
-        &mut self,
-        j: usize,
-        priority: &[f64],
-        available: impl Fn(usize) -> bool,
-        least: usize,
-        room: usize,
-    ) {
-        let count = (2 * self.used).next_multiple_of(least).min(self.rows.view().rows()).min(room);
-        self.states.clear();
-        self.states.push(j);
-        self.used = 0;
-        if count > 1 {
-            let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && available(i);
-            self.states.extend(top(priority, (0..priority.len()).filter(likely), count - 1));
-        }
-    }
-
-    /// Once enough pivots have gathered, applies them to the unused rows in one product.
-    fn catch_up(&mut self, panel: &Panel<T>, width: usize, context: Context) -> Result<()> {
-        let count = self.states.len();
-        let first = self.states.iter().position(|&state| state != SPENT).unwrap_or(count);
-        if panel.len() - self.level < GUESSES / 4 || count - first < GUESSES / 4 {
-            return Ok(());
-        }
-        let (rows, sizes) =
-            (self.rows.view_mut().block(first..count, 0..width), &mut self.sizes[first..count]);
-        let from = std::mem::replace(&mut self.level, panel.len());
-        panel.apply(from, rows, width, self.multipliers.view_mut(), sizes, context)
-    }
-
-    fn fetch(
-        &mut self,
-        source: &mut dyn Source<T>,
-        panel: &Panel<T>,
-        width: usize,
-        context: Context,
-    ) -> Result<()> {
-        let count = self.states.len();
-        let (mut rows, sizes) =
-            (self.rows.view_mut().block(0..count, 0..width), &mut self.sizes[..count]);
-        source.fetch(&self.states, rows.reborrow(), sizes, context)?;
-        self.level = panel.len();
-        panel.apply(0, rows, width, self.multipliers.view_mut(), sizes, context)
+        Ok(Some(Pivot { row, reciprocal, peak, size }))
     }
 }

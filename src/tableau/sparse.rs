@@ -4,8 +4,7 @@ use super::panel::Panel;
 use super::{Opened, Source};
 use crate::error::Result;
 use crate::initial::{SparseSystem, Storage};
-use crate::linalg::sparse::Ordering;
-use crate::linalg::{Mat, MatMut};
+use crate::linalg::{Mat, MatMut, Ordering};
 use crate::model::Stage;
 use crate::real::Real;
 use crate::runtime::{Context, Phase};
@@ -39,7 +38,8 @@ pub(super) fn open<'a, T: Real>(
     }
     let values = system.values(active);
     let deepest = Storage::depth::<T>(n as f64, ordering.work) as usize;
-    let (groups, lanes) = if T::VECTORS { (super::GUESSES.div_ceil(LANES), LANES) } else { (1, 1) };
+    let (groups, lanes) =
+        if T::VECTORS { (super::guesses::MOST.div_ceil(LANES), LANES) } else { (1, 1) };
     let scratch = Mat::zeros(groups, n * lanes)?;
     let pass_work = (ordering.fill + 8.0 * n as f64) * T::COST.1 / f64::COST.0;
     let source = Box::new(Sparse { system, states: n, deepest, pass_work, scratch });
@@ -50,6 +50,10 @@ pub(super) fn open<'a, T: Real>(
 impl<T: Real> Source<T> for Sparse<'_, T> {
     fn keeps_switched_rows(&self) -> bool {
         true
+    }
+
+    fn width(&self) -> usize {
+        self.states + 1
     }
 
     fn depth(&self) -> usize {
