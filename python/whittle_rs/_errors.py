@@ -20,7 +20,8 @@ class ModelError(WhittleError, ValueError):
     __module__ = "whittle_rs"
 
 
-class TooLargeError(WhittleError, MemoryError):
+# With MemoryError second, tblib (which Dask installs) cannot unpickle it.
+class TooLargeError(MemoryError, WhittleError):
     """The job does not fit in memory. `needed` is its size in bytes."""
 
     __module__ = "whittle_rs"

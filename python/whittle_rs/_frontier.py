@@ -80,7 +80,8 @@ class Frontier:
         prices = np.concatenate([at_first + np.inf, switches, at_last - np.inf])
         # Each state now has an even number of edges, falling in price.
         order = np.argsort(states, kind="stable")
-        return states[order][::2], prices[order][::2], prices[order][1::2]
+        edges: Floats = prices[order].astype(np.float64)
+        return states[order][::2].astype(np.int64), edges[::2], edges[1::2]
 
     def __repr__(self) -> str:
         return f"<Frontier: {self._paths.first.size} states, {self.reward.size} corners>"

@@ -43,7 +43,7 @@ def whittle_index(
     batch = arm.batch_shape
 
     # blockwise joins the chunks of any axis that the output lacks, and broadcasts the rest.
-    arms = tuple(range(len(batch)))
+    arms = tuple(f"arm{axis}" for axis in range(len(batch)))
     operands: list[Any] = []
     for name, array in arrays.items():
         own = min(_STATE_AXES[name], array.ndim)
@@ -53,8 +53,8 @@ def whittle_index(
         operands += [da.asarray(array).rechunk(whole), axes]
     chunks, _ = da.core.unify_chunks(*operands)
     # Arm numbers, so that an error can say which chunk it is from.
-    for axis in arms:
-        operands += [da.arange(batch[axis], chunks=(chunks[axis],)), (axis,)]
+    for axis, size in zip(arms, batch, strict=True):
+        operands += [da.arange(size, chunks=(chunks[axis],)), (axis,)]
     return da.blockwise(
         _solve_chunk,
         (*arms, "state"),

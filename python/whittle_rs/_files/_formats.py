@@ -2,12 +2,14 @@
 
 import json
 import math
+import os
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -21,6 +23,7 @@ MOST_DECLARED = 8 << 30
 MOST_JSON = 1 << 30
 # Python's objects take about this many bytes for each byte of JSON numbers.
 _JSON_GROWTH = 6
+_MAT_HEADER = 128
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -93,6 +96,7 @@ def read_mat(path: Path) -> dict[str, Any]:
             raise ModelError("v7.3 .mat files are HDF5, which is not supported; save with -v7")
         matlab = require("scipy.io", "scipy")
         with _parsing(".mat"):
+            _check_complete(file, path.stat().st_size)
             listing = {key: (shape, kind) for key, shape, kind in matlab.whosmat(file)}
             keys, sizes = known_keys(listing), {}
             for name, key in keys.items():
@@ -103,6 +107,18 @@ def read_mat(path: Path) -> dict[str, Any]:
             _check_declared(sizes)
             values = matlab.loadmat(file, variable_names=list(keys.values()))
             return {name: values[key] for name, key in keys.items()}
+
+
+def _check_complete(file: BinaryIO, size: int) -> None:
+    """scipy lists the variables before a cut and says nothing, so an option could go missing."""
+    file.seek(_MAT_HEADER - 2)
+    order = {b"IM": "<", b"MI": ">"}.get(file.read(2))
+    # The old version 4 has no such mark, nor lengths to check.
+    while order and file.tell() != size:
+        _, length = struct.unpack(f"{order}II", file.read(8))
+        if file.seek(length, os.SEEK_CUR) > size:
+            raise EOFError("a variable runs past the end")
+    file.seek(0)
 
 
 def _check_declared(sizes: dict[str, int]) -> None:

@@ -1,0 +1,59 @@
+"""Dask."""
+
+import os
+import signal
+import time
+
+import dask.array as da
+import numpy as np
+import pytest
+import whittle_rs as wr
+from distributed import Client, LocalCluster
+from helpers import close, random_parts
+
+
+def test_chunks_of_any_shape_broadcast_like_the_local_call():
+    P0, P1, r0, _ = random_parts(3, batch=(4, 6)).values()
+    discount = np.linspace(0.5, 1, 6)
+    lazy = (da.from_array(P0, (3, 4, 2, 1)), da.from_array(P1[:, :1], (2, 1, 3, 3)), r0[0, 0], 1)
+    found = wr.distributed.whittle_index(*lazy, discount=da.from_array(discount, 5))
+    assert found.shape == (4, 6, 3)
+    close(found.compute(), wr.whittle_index(P0, P1[:, :1], r0[0, 0], 1, discount=discount))
+    single = wr.distributed.whittle_index(P0[0, 0], P1[0, 0], 0, r0[0, 0], discount=0.9)
+    close(single.compute(), wr.whittle_index(P0[0, 0], P1[0, 0], 0, r0[0, 0], discount=0.9))
+
+
+def test_shapes_fail_at_once_and_values_on_computing():
+    arrays = random_parts(2, batch=10)
+    arrays["r1"][7, 1] = np.nan
+    lazy = {key: da.from_array(x, 5) for key, x in arrays.items()}
+    with pytest.raises(wr.ModelError, match="r0 has shape"):
+        wr.distributed.whittle_index(**lazy | {"r0": np.zeros(3)}, discount=0.9)
+    index = wr.distributed.whittle_index(**lazy, discount=0.9)
+    with pytest.raises(wr.ModelError, match=r"first arm, \[5\]: arm 2: r1\[1\] is nan"):
+        index.compute()
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_answer(tmp_path):
+    arrays, marker = random_parts(4, batch=4000), tmp_path / "killed"
+
+    def fatal_once(block, block_id=None):
+        """The worker that first reads a late chunk dies, taking its finished chunks with it."""
+        if block_id[0] == 12 and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        time.sleep(0.01)
+        return block
+
+    lazy = {key: da.from_array(x, 200) for key, x in arrays.items()}
+    lazy["P0"] = lazy["P0"].map_blocks(fatal_once, meta=np.empty((0, 0, 0)))
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    # Without a dashboard the scheduler still serves HTTP, by default on every interface.
+    quiet = {"scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local, **quiet) as cluster,
+        Client(cluster),
+    ):
+        found = wr.distributed.whittle_index(**lazy, discount=0.9).compute()
+    assert marker.exists()
+    close(found, wr.whittle_index(**arrays, discount=0.9))
