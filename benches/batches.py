@@ -1,0 +1,115 @@
+"""Many small arms: beside the peer in a loop, a numpy sweep and one read of the input."""
+
+import contextlib
+import io
+from functools import partial
+from typing import Any
+
+import numpy as np
+import whittle_rs as wr
+from harness import (
+    arrays_of,
+    duration,
+    gap,
+    header,
+    in_new_process,
+    load_peer,
+    peer_index,
+    race,
+    row,
+    times,
+)
+from whittle_rs import models
+
+PEER_ARMS, NUMPY_ARMS = 100, 2000
+
+
+def numpy_sweep(P0: Any, P1: Any, r0: Any, r1: Any, discount: float) -> Any:
+    """Conventional pivoting on all arms at once, with no validation and no verdict."""
+    (count, n), arms = r1.shape, np.arange(len(r1))
+    M0, change = np.eye(n) - discount * P0, discount * (P0 - P1)
+    M0[:, :, 0], change[:, :, 0] = 1, 0
+    D = np.linalg.solve(M0.transpose(0, 2, 1), change.transpose(0, 2, 1)).transpose(0, 2, 1)
+    f, g = r1 - r0 - np.einsum("kij,kj->ki", D, r0), np.ones((count, n))
+    index = np.full((count, n), np.nan)
+    for _ in range(n):
+        ratio = np.where(np.isnan(index) & (g > 0), f / g, -np.inf)
+        j = ratio.argmax(axis=1)
+        index[arms, j] = ratio[arms, j]
+        c = D[arms, :, j] / (1 + D[arms, j, j, None])
+        f, g = f - f[arms, j, None] * c, g - g[arms, j, None] * c
+        D = D - c[:, :, None] * D[arms, None, j]
+    return index
+
+
+def peer_loop(peer: Any, arrays: list[Any], discount: float) -> Any:
+    # It prints a line for each arm that it gives up on.
+    with contextlib.redirect_stdout(io.StringIO()):
+        return [peer_index(peer, [x[k] for x in arrays], discount) for k in range(PEER_ARMS)]
+
+
+def compare(
+    peer: Any, name: str, arrays: list[Any], discount: float, ordinary: bool = True
+) -> None:
+    """The peer and the numpy sweep are wrong on many arms that tie, so those are only timed."""
+    count, few = len(arrays[0]), [x[:NUMPY_ARMS] for x in arrays]
+    calls = [
+        lambda: wr.solve(wr.Arm(*arrays, discount=discount)).index,
+        lambda: [x.sum() for x in arrays],
+        partial(peer_loop, peer, arrays, discount),
+        partial(numpy_sweep, *few, discount),
+    ]
+    seconds, found = race(*calls[: 4 if ordinary else 3 if discount < 1 else 2])
+    each = [
+        x / arms for x, arms in zip(seconds, (count, count, PEER_ARMS, NUMPY_ARMS), strict=False)
+    ]
+    if ordinary:
+        gap(found[0][:PEER_ARMS], np.array(found[2]))
+        gap(found[0][:PEER_ARMS], found[3][:PEER_ARMS])
+    ours, read, theirs, vectorised = [*map(duration, each), "", ""][:4]
+    row(name, count, ours, theirs, theirs and times(each[2] / each[0]), vectorised, read)
+
+
+def tying(n: int, count: int) -> list[Any]:
+    """0/1 rewards, and probabilities in halves."""
+    random = np.random.default_rng(0)
+    P = np.eye(n)[random.integers(n, size=(2, 2, count, n))].mean(axis=0)
+    return [*P, *random.integers(2, size=(2, count, n)).astype(float)]
+
+
+def table(peer: Any) -> None:
+    header("states", "arms", "an arm", "peer", "ratio", "numpy sweep", "one read")
+    for n, count in ((2, 10**6), (5, 400_000), (10, 100_000), (20, 25_000)):
+        compare(peer, str(n), arrays_of(models.random_arm(n, batch=count, seed=n)), 0.8)
+    compare(peer, "5, average", arrays_of(models.random_arm(5, batch=400_000, seed=1)), 1.0)
+    compare(peer, "5, built to tie", tying(5, 100_000), 0.9, ordinary=False)
+    compare(peer, "5, built to tie, average", tying(5, 10_000), 1.0, ordinary=False)
+
+
+def one_call(peer: Any) -> None:
+    arrays = arrays_of(models.random_arm(5, seed=0))
+    ours = partial(wr.whittle_index, *arrays, discount=0.8)
+    (fast, slow), found = race(ours, partial(peer_index, peer, arrays, 0.8))
+    gap(*found)
+    print(f"\nOne call, 5 states: {duration(fast)}; peer {duration(slow)}; {times(slow / fast)}")
+
+
+def scaling() -> None:
+    sizes = (10**6, 10**7)
+    batches = [arrays_of(models.random_arm(2, batch=count, seed=0)) for count in sizes]
+    (small, large), _ = race(
+        *(partial(wr.whittle_index, *x, discount=0.8) for x in batches), rounds=5
+    )
+    setup = "arm = wr.models.random_arm(2, batch=10**7, seed=0)"
+    extra = in_new_process(setup, "index = wr.solve(arm).index")[1] - 16 * 10**7
+    print(
+        f"Ten million 2-state arms: {duration(large)}, {times(large / small)} one million;", end=" "
+    )
+    print(f"{extra / 1e6:.0f} MB beyond input and output")
+
+
+if __name__ == "__main__":
+    peer = load_peer()
+    table(peer)
+    one_call(peer)
+    scaling()

@@ -1,0 +1,55 @@
+"""How quickly a call stops or is refused, and whether memory stays flat (Linux)."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import whittle_rs as wr
+from harness import duration, header, in_new_process, row
+from scipy import sparse
+from whittle_rs import models
+
+
+def time_to_stop(call: Callable[[], object], after: float) -> float:
+    threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
+    sent = time.perf_counter() + after
+    try:
+        call()
+    except KeyboardInterrupt:
+        return time.perf_counter() - sent
+    raise SystemExit("the call ended before the signal")
+
+
+def scattered(n: int) -> wr.Arm:
+    """Three random successors for each state: sparse, but it fills in."""
+    columns = np.random.default_rng(0).integers(n, size=3 * n)
+    P = sparse.csr_array((np.full(3 * n, 1 / 3), columns, np.arange(0, 3 * n + 1, 3)), (n, n))
+    return wr.Arm(P, P, 0.0, 1.0, discount=0.9)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    jobs = {
+        "dense, n = 8,000": models.random_arm(8000),
+        "224×224 grid": models.grid_walk(224, discount=0.95, sparse=True),
+        "random sparse, n = 50,000": scattered(50_000),
+        "queue in wide floats, n = 3,000": models.admission_control(3000, load=2, discount=1),
+        "a million 30-state arms": models.random_arm(30, discount=np.full(10**6, 0.9)),
+    }
+    header("Ctrl-C during", "longest wait")
+    for name, arm in jobs.items():
+        waits = [time_to_stop(partial(wr.solve, arm), after) for after in (0.02, 0.3, 1, 3)]
+        row(name, duration(max(waits)))
+
+    P, start = np.broadcast_to(np.float32(0), (10**5, 10**5)), time.perf_counter()
+    try:
+        wr.whittle_index(P, P, 0, 1, discount=0.9)
+    except wr.TooLargeError as error:
+        print(f"\nRefused in {duration(time.perf_counter() - start)}: {error}")
+    setup = "arm = wr.models.random_arm(5); [wr.solve(arm).status for _ in range(1000)]"
+    extra = in_new_process(setup, "for _ in range(10**6): wr.solve(arm)")[1]
+    print(f"Memory growth over a million calls: {extra / 1e3:.0f} kB")

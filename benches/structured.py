@@ -1,0 +1,84 @@
+"""Rested and sparse arms beside the peer, and arms that need the slower rungs."""
+
+import sys
+from functools import partial
+
+import numpy as np
+import whittle_rs as wr
+from harness import (
+    arrays_of,
+    duration,
+    gap,
+    header,
+    in_new_process,
+    load_peer,
+    peer_index,
+    race,
+    row,
+    times,
+)
+from whittle_rs import models
+
+
+def rested() -> None:
+    peer, n = load_peer(), 2000
+    _, P, _, r = arrays_of(models.random_arm(n, seed=0))
+    identity = np.eye(n)
+    seconds, found = race(
+        partial(wr.gittins_index, P, r, discount=0.8),
+        partial(wr.whittle_index, identity, P, 0.0, r, discount=0.8),
+        lambda: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8),
+        lambda: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8, number_of_updates=0),
+    )
+    header(
+        "rested, n = 2,000", "whittle-rs", "peer", "ratio", "peer, no recomputation", "ratio", "gap"
+    )
+    for k, name in enumerate(["`gittins_index`", "recognised from `P0`"]):
+        theirs = [cell for x in seconds[2:] for cell in (duration(x), times(x / seconds[k]))]
+        row(name, duration(seconds[k]), *theirs, gap(found[k], found[2]))
+
+
+def sparse() -> None:
+    small, large = (models.grid_walk(k, discount=0.95, sparse=True) for k in (64, 128))
+    dense = arrays_of(models.grid_walk(64, discount=0.95))
+    calls = [partial(wr.solve, small), partial(wr.solve, large)]
+    seconds, found = race(*calls, partial(peer_index, load_peer(), dense, 0.95))
+    agreement = gap(found[0].index, found[2])
+    notes = {
+        64: f"peer {duration(seconds[2])}: {times(seconds[2] / seconds[0])}, gap {agreement}",
+        128: f"{times(seconds[1] / seconds[0])} the time of 64×64",
+    }
+    header("grid", "states", "time", "memory", "")
+    for position, k in enumerate((64, 128, 224)):
+        setup = f"arm = wr.models.grid_walk({k}, discount=0.95, sparse=True)"
+        once, extra = in_new_process(setup, "assert wr.solve(arm).indexable")
+        best = seconds[position] if k in notes else once
+        row(f"{k}×{k}", k * k, duration(best), f"{extra / 2**30:.2f} GiB", notes.get(k, ""))
+
+
+def hard() -> None:
+    n = 1000
+    P0, P1, _, r = arrays_of(models.random_arm(n, seed=0))
+    apart = np.kron(np.eye(2), np.ones((n // 2, n // 2)))
+    arms = {
+        "admission control, load 0.5": models.admission_control(n, load=0.5, discount=1),
+        "admission control, load 2": models.admission_control(n, load=2, discount=1),
+        "service control, load 0.5": models.service_control(n, load=0.5, discount=1),
+        "age of information": models.age_of_information(n, discount=1),
+        "belief chain": models.belief_chain(0.2, 0.8, n // 2, discount=1),
+        "dense, rested": wr.Arm.rested(P1, r, discount=1),
+        "dense, two closed classes": wr.Arm(
+            P0 * apart, P1 * apart, 0, r, discount=1, normalize=True
+        ),
+        "random tridiagonal": models.random_arm(n, bandwidth=1, discount=1, seed=1),
+    }
+    header("1,000 states, average criterion", "status", "time")
+    for name, arm in arms.items():
+        (seconds,), (solution,) = race(partial(wr.solve, arm), rounds=1)
+        row(name, solution.status.name, duration(seconds))
+
+
+if __name__ == "__main__":
+    parts = {"rested": rested, "sparse": sparse, "hard": hard}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
