@@ -15,10 +15,14 @@ pub(crate) const RESOLUTION: f64 = 1e-11;
 /// An estimated error beyond this is a breakdown, and the sweep gives up at once.
 pub(crate) const HOPELESS: f64 = 1e-4;
 
+/// A reward more than this many times a typical one, such as a huge fine that forbids an action,
+/// does not set the arm's scale: it would excuse errors as large as all the other indices.
+pub(crate) const OUTLIER: f64 = 32.0;
+
 /// The size below which a price is judged absolutely. Structured arms have rewards that grow with
-/// the state, and low indices far under their spread, so this is stricter than the promise.
-pub(crate) fn price_floor(spread: f64, states: usize) -> f64 {
-    spread / states.min(64) as f64
+/// the state, and low indices far under their scale, so this is stricter than the promise.
+pub(crate) fn price_floor(scale: f64, states: usize) -> f64 {
+    scale / states.min(64) as f64
 }
 
 /// At the vanishing rate `ε`, what exceeds the arm's scale by this factor is of order `1/ε` and

@@ -57,8 +57,9 @@ fn attempt<T: Real>(
             (system.values, system.condition)
         }
     };
-    let sizes = [REWARD, RESOURCE].map(|k| values.size[k] / stage.spread[k].max(f64::MIN_POSITIVE));
-    let error = accuracy::rounding::<T>(n) * condition * largest(&[1.0, sizes[0], sizes[1]]);
+    let magnified = |k: usize| condition * values.largest(k) + values.size[k];
+    let sizes = [REWARD, RESOURCE].map(|k| magnified(k) / stage.spread[k].max(f64::MIN_POSITIVE));
+    let error = accuracy::rounding::<T>(n) * largest(&[condition, sizes[0], sizes[1]]);
     if !(0.0..=accuracy::promise(false)).contains(&error) {
         return Ok(None);
     }

@@ -59,7 +59,8 @@ pub(crate) fn sweep<T: Real>(
     };
     let [f, mut g] = values.marginals(stage, start, context)?;
     g.iter_mut().for_each(|g| *g = *g * T::of(flip));
-    let terms = [REWARD, RESOURCE].map(|k| values.size[k] * reach + stage.spread[k]);
+    let terms =
+        [REWARD, RESOURCE].map(|k| values.size[k] * reach + values.largest(k) + stage.spread[k]);
     if !(terms[0] + terms[1] + reach).is_finite() {
         return Ok(None);
     }
@@ -108,12 +109,12 @@ struct Survey {
 impl<T: Real> Sweep<'_, T> {
     fn run(mut self, context: Context) -> Result<Option<Path>> {
         let (stage, n) = (self.stage, self.side.len());
-        let scale = if stage.spread[REWARD] > 0.0 { stage.spread[REWARD] } else { 1.0 };
+        let (widest, scale) = stage.price_scales();
         let floor = accuracy::price_floor(scale, n);
         // At a vanishing rate ε, prices of order 1/ε diverge, and gaps of order ε close.
         let vanishing = stage.vanishing();
         let (horizon, resolution) =
-            (scale * accuracy::horizon(vanishing), RESOLUTION.max(1e3 * vanishing));
+            (widest * accuracy::horizon(vanishing), RESOLUTION.max(1e3 * vanishing));
         let (promise, mut pcl, mut error) = (accuracy::promise(stage.arm.average), true, 0.0);
 
         // Start from the policy that is optimal at an infinite price.

@@ -14,7 +14,7 @@ from gmpy2 import mpq
 # Stands in for 1 − discount under the average criterion. Prices of order 1/ε diverge in the
 # limit, and price ranges of order ε close.
 EPSILON = mpq(1, 2**140)
-DIVERGING, CLOSING = 2**70, mpq(1, 2**70)
+DIVERGING, CLOSING = 2**100, mpq(1, 2**60)
 
 
 def rational(values):

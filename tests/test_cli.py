@@ -110,6 +110,9 @@ BAD = {
     "objects.npz": (as_npz(ARM | {"r0": np.array([1, 2, 3], dtype=object)}), "never loaded"),
     "pickle.npz": (pickle.dumps(ARM), "not a .npz"),
     "huge.npz": (declaring((10**6, 10**6)), "declares the shape (1000000, 1000000)"),
+    # The type code of P0's numbers, made one that does not exist.
+    "damaged.mat": (as_mat(ARM).replace(b"\x09\0\0\0\x48", b"\x0b\0\0\0\x48", 1), "damaged"),
+    "vast.mat": (as_mat(ARM | {"r1": sparse.csc_array((10**7, 3))}), "declares the shape"),
     "arm.csv": (b"1,2", "unknown extension"),
 }
 

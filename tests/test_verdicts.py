@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import whittle_rs as wr
-from exact import Exact, tie_disagreement, tying_arm
+from exact import Exact, halves, rational, tie_disagreement, tying_arm
 from helpers import close, confirm, not_indexable, parts
 from whittle_rs import reference
 
@@ -43,6 +43,28 @@ def test_arms_built_to_tie_match_exact_arithmetic(start):
     assert [found for seed in range(start, start + 500) if (found := tie_disagreement(seed))] == []
 
 
+@pytest.mark.parametrize("discount", [0.9, 0.98, 0.99])
+@pytest.mark.parametrize("direction", ["top-down", "bottom-up"])
+def test_twin_states_stay_indifferent_when_the_reference_is_transient(discount, direction):
+    # States 0 and 3 are twins under the starting action, and only state 3 is ever returned to.
+    # So state 1's choice between them is worth exactly nothing, behind heavy cancellation.
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        P, r = np.zeros((2, 4, 4)), random.integers(2, size=(2, 4))
+        P[:, :, 1:] = halves(random, 2, 4, 3)
+        q = 1 + random.integers(3, size=4)
+        P[:, 0], r[:, 0], q[0] = P[:, 3], r[:, 3], q[3]
+        P[:, 1], r[0, 1] = [[0.5, 0, 0.5, 0], [0, 0, 0.5, 0.5]], r[1, 1]
+        # Top-down starts at rest and from the other end.
+        q0, order = q * (np.arange(4) == 1), slice(None, None, 1)
+        if direction == "top-down":
+            P[:, 1], order = P[::-1, 1].copy(), slice(None, None, -1)
+        arm = wr.Arm(
+            *P[:, order, order], *r[:, order], discount=discount, q0=q0[order], q1=q[order]
+        )
+        assert Exact.of(arm).disagreement([wr.solve(arm, direction=direction)]) is None
+
+
 def test_the_minimal_tableau_is_right_on_indexable_arms_that_tie():
     for arm, exact in map(tying_arm, range(2000, 2500)):
         if exact.index() is not None:
@@ -58,6 +80,25 @@ def test_scaling_changes_no_verdict(scale):
             scaled = wr.solve(wr.Arm(*arm.transitions, scale * r0, scale * r1, **options))
             assert scaled.status == plain.status
             np.testing.assert_allclose(scaled.index / scale, plain.index, rtol=1e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("fine", [1e6, 1e12, 1e18])
+def test_one_huge_fine_does_not_blur_the_other_states(fine):
+    for seed in range(120):
+        arrays = parts(wr.models.random_arm(4, bandwidth=1, seed=seed))
+        arrays[("r0", "r1")[seed % 2]][seed % 3] = -fine
+        arm = wr.Arm(**arrays, discount=(0.99, 0.9, 1.0)[seed // 40])
+        solutions = [wr.solve(arm), wr.solve(arm, direction="bottom-up")]
+        assert Exact.of(arm).disagreement(solutions) is None
+
+
+def test_stages_of_very_different_lengths():
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        psi = halves(random, 2, 4, 4) * (1 - 2.0 ** -random.choice([1, 20, 40], size=(2, 4, 1)))
+        r, q = random.random((2, 4)), (0.0, 1.0)
+        solution = wr.solve(wr.Arm.from_transforms(*psi, *r, q0=0, q1=1))
+        assert Exact.of_stages(rational(psi), r, q).disagreement([solution]) is None
 
 
 def test_the_pcl_flag_means_positive_marginal_resources_along_the_path():

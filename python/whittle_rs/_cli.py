@@ -16,7 +16,7 @@ from ._arm import Arm
 from ._errors import ModelError, WhittleError
 from ._extras import require
 from ._files._fields import DEEPEST
-from ._files._formats import MOST_DECLARED, MOST_JSON
+from ._files._limits import MOST_DECLARED, MOST_JSON
 from ._frontier import frontier
 from ._solution import Solution
 from ._solve import solve

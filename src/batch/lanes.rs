@@ -7,7 +7,7 @@
 
 use super::vector::{Mask, Vector};
 use super::{Batch, Kind, Operand, Piece, Transitions};
-use crate::accuracy::{self, Magnitude, Noise};
+use crate::accuracy::{self, Magnitude, Noise, OUTLIER};
 use crate::model::Matrix;
 use crate::runtime::simd::arch;
 use crate::solve::Status;
@@ -247,36 +247,45 @@ impl<S: Simd> Group<'_, S> {
     }
 
     /// Reads and validates rewards and resources, and sets `f` and `g`. Returns the spread of
-    /// each, and the largest resource.
+    /// each, and a scale of prices that is no looser than that of the general sweep.
     #[inline(always)]
     fn marginals(&mut self, batch: &Batch, arms: Arms) -> [Vector<S>; 3] {
         let (n, zero) = (self.n, self.all(0.0));
         let (mut spreads, mut most_resource, mut sum) = ([zero; 2], zero, zero);
+        let mut least_reward = self.all(RANGE);
         for k in 0..2 {
             let operands = if k == 0 { &batch.rewards } else { &batch.resources };
             let (out, passive) = (if k == 0 { &mut *self.f } else { &mut *self.g }, &mut *self.c);
             load(self.simd, &operands[0], arms, (n, 1), passive);
             load(self.simd, &operands[1], arms, (n, 1), out);
-            let centre = passive[0];
+            let mut centre = passive[0];
+            for i in 1..n {
+                centre = centre.abs().above(passive[i].abs()).select(passive[i], centre);
+            }
             for i in 0..n {
                 if k == 1 {
                     let ordered = zero.at_most(passive[i]) & passive[i].at_most(out[i]);
                     self.plain = self.plain & ordered & out[i].above(zero);
                     most_resource = most_resource.max(out[i]);
                 }
-                spreads[k] =
-                    spreads[k].max((passive[i] - centre).abs().max((out[i] - centre).abs()));
+                for size in [(passive[i] - centre).abs(), (out[i] - centre).abs()] {
+                    spreads[k] = spreads[k].max(size);
+                    if k == 0 {
+                        least_reward =
+                            size.above(zero).select(size.min(least_reward), least_reward);
+                    }
+                }
                 out[i] = out[i] - passive[i];
                 passive[i] = passive[i] - centre;
                 // A maximum may drop a NaN; a sum keeps it.
                 sum = sum + out[i].abs();
             }
-            subtract_combination(out, &passive[1..], &self.table[n..]);
+            subtract_combination(out, passive, self.table);
         }
         for magnitude in [sum, spreads[0], most_resource] {
             self.require_in_range(magnitude);
         }
-        [spreads[0], spreads[1], most_resource]
+        [spreads[0], spreads[1], spreads[0].min(self.all(OUTLIER) * least_reward) / most_resource]
     }
 
     /// Sets `index`, and returns the lanes that are PCL-indexable.
@@ -290,7 +299,7 @@ impl<S: Simd> Group<'_, S> {
     ) -> Mask<S> {
         let (n, zero, one) = (self.n, self.all(0.0), self.all(1.0));
         let mut noise = Noise::new(self.all(limits.rounding), [scales[0] * size, scales[1] * size]);
-        let floor = self.all(limits.floor) * scales[0] / scales[2];
+        let floor = self.all(limits.floor) * scales[2];
         let [average, discounted] = [accuracy::promise(true), accuracy::promise(false)];
         let promise = beta.equals(one).select(self.all(average), self.all(discounted));
         let (mut least, mut nearest_zero) = (self.all(RANGE), self.all(RANGE));

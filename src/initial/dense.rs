@@ -1,6 +1,6 @@
 //! The block solve `D = (M1 − M0) · M⁻¹`, by LU of `Mᵀ`.
 
-use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state};
+use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state, size_of_terms};
 use crate::error::Result;
 use crate::linalg::{self, Mat, MatMut, MatRef};
 use crate::model::Stage;
@@ -69,10 +69,12 @@ impl<T: Real> DenseSystem<T> {
         Self { factors: None, reference: stage.states() - 1, values, condition: 1.0 }
     }
 
-    /// Solves for the policy's values, and for a probe whose solution shows the condition.
+    /// Solves for the policy's values; for a probe whose solution shows the condition; and for a
+    /// reward at the reference alone, whose values are in proportion to the times to reach it.
     fn solved(stage: &Stage<T>, active: &[bool], lu: Mat<T>, reference: usize) -> Result<Self> {
         let n = stage.states();
-        let mut sides = Mat::zeros(3, n)?;
+        let mut sides = Mat::zeros(4, n)?;
+        sides.view_mut().row(3)[n - 1] = T::of(1.0);
         let mut random = fastrand::Rng::with_seed(0);
         for place in 0..n {
             let i = swapped(place, reference, n);
@@ -91,7 +93,8 @@ impl<T: Real> DenseSystem<T> {
             values
         });
         let level = [0, 1].map(|k| sides.row(k)[n - 1]);
-        let size = [0, 1].map(|k| largest(sides.row(k)));
+        let longest = largest(sides.row(3)) / sides.row(3)[n - 1].approx().abs();
+        let size = size_of_terms(stage, active, longest);
         let reciprocals = (0..n).map(|k| lu.view().row(k)[k].approx());
         let condition = reciprocals.chain([1.0]).fold(largest(sides.row(2)), f64::max);
         Ok(Self {

@@ -14,7 +14,7 @@ pub(crate) use storage::Storage;
 
 use crate::error::Result;
 use crate::model::Stage;
-use crate::real::Real;
+use crate::real::{Real, largest};
 use crate::runtime::Context;
 
 /// Relative values grow with the time to reach the reference state. So it moves to any state
@@ -30,6 +30,16 @@ fn busier_state<T: Real>(visits: &[T]) -> Option<usize> {
     (0..visits.len()).max_by_key(|&k| count(k)).filter(|&k| count(k) > RARELY_VISITED.to_bits())
 }
 
+/// Relative values are differences of what is earned on the way to the reference. However much
+/// cancels, no term exceeds the `longest` time to get there at the policy's largest rate.
+fn size_of_terms<T: Real>(stage: &Stage<T>, active: &[bool], longest: f64) -> [f64; 2] {
+    [0, 1].map(|k| {
+        let steps = stage.steps.iter().zip(active).map(|(steps, &acts)| &steps[usize::from(acts)]);
+        let rates = steps.map(|step| (step.earned[k].approx() / step.length.approx()).abs());
+        longest * rates.fold(0.0, f64::max)
+    })
+}
+
 /// A policy's total reward and resource. The value of state `i` is `relative[i] + level / α`.
 pub(crate) struct Values<T> {
     pub relative: [Vec<T>; 2],
@@ -39,6 +49,11 @@ pub(crate) struct Values<T> {
 }
 
 impl<T: Real> Values<T> {
+    /// The magnitude of the values themselves.
+    pub fn largest(&self, k: usize) -> f64 {
+        largest(&self.relative[k]) + self.level[k].approx().abs()
+    }
+
     /// The marginal reward `f` and marginal resource `g` of every state. One more entry, that of
     /// the *observer*, is `α` times the policy's value from the distribution `start`. Pivots
     /// update it by the same rule as the rest, which traces the resource-reward frontier.

@@ -4,7 +4,7 @@
 //! reference state `e` also leaks, and `M⁻¹b` is `B⁻¹b − γ·B⁻¹m` with the `γ` that makes it 0 at
 //! `e`. Vectors here are indexed by place in the elimination order.
 
-use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state};
+use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state, size_of_terms};
 use crate::error::Result;
 use crate::linalg::sparse::{Factors, Rows, gather};
 use crate::linalg::{MatMut, Ordering};
@@ -140,12 +140,7 @@ impl<'a, T: Real> SparseSystem<'a, T> {
             let value = |place: usize| x[place][k] - level[k] * self.times[place][0];
             self.ordering.places.iter().map(|&place| value(place as usize)).collect()
         };
-        // No term summed exceeds the time spent at the largest rate of the policy.
-        let size = [0, 1].map(|k| {
-            let step = |i: usize| &self.stage.steps[i][usize::from(active[i])];
-            let rate = |i: usize| (step(i).earned[k].approx() / step(i).length.approx()).abs();
-            self.longest * (0..active.len()).map(rate).fold(0.0, f64::max)
-        });
+        let size = size_of_terms(self.stage, active, self.longest);
         Values { relative: [by_state(0), by_state(1)], level, size }
     }
 

@@ -7,6 +7,7 @@
 
 use super::validate::READ_WORK;
 use super::{Checked, Matrix, Timing};
+use crate::accuracy::OUTLIER;
 use crate::error::Result;
 use crate::real::{Real, power_of_two, sum, total};
 use crate::runtime::Context;
@@ -76,6 +77,20 @@ impl<'a, T: Real> Stage<'a, T> {
     pub fn leak(&self) -> f64 {
         let lengths = self.steps.as_flattened().iter().map(|step| step.length.approx());
         self.rate.approx() * lengths.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The order of magnitude of a price: with outlying rewards, and without them.
+    pub fn price_scales(&self) -> (f64, f64) {
+        let rate = |step: &Step<T>| (step.earned[REWARD].approx() / step.length.approx()).abs();
+        let mut rates: Vec<f64> = self.steps.as_flattened().iter().map(rate).collect();
+        rates.retain(|&rate| rate > 0.0);
+        if rates.is_empty() {
+            return (1.0, 1.0);
+        }
+        let quarter = rates.len() / 4;
+        let typical = *rates.select_nth_unstable_by(quarter, f64::total_cmp).1;
+        let resource = self.centre[RESOURCE].approx().abs() + self.spread[RESOURCE];
+        (self.spread[REWARD] / resource, self.spread[REWARD].min(OUTLIER * typical) / resource)
     }
 
     /// The rate that stands in for 0 under the average criterion; otherwise 0.

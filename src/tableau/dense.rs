@@ -79,7 +79,7 @@ pub(super) fn open<'a, T: Real>(
         });
         Ok(())
     })?;
-    let reach = largest(&sizes) / system.condition;
+    let reach = largest(&sizes) / system.condition - 1.0;
     let depth = (n / 12).clamp(DEPTH.0, DEPTH.1).min(n);
     let rows = Layout::new(n, |place| system.state_at(place));
     let columns = (keep == Keep::Minimal).then(|| Layout::new(n + 1, |place| place));

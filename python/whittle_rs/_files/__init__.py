@@ -1,12 +1,15 @@
-"""Arms from files: JSON, .npz and MATLAB .mat. Nothing is ever unpickled."""
+"""Arms from files: JSON, .npz and MATLAB .mat. No file is ever unpickled."""
 
 from pathlib import Path
 
 from .._arm import Arm
 from .._errors import ModelError
 from ._fields import build
-from ._formats import read_json, read_mat, read_npz
+from ._json import read_json
+from ._mat import read_mat
+from ._npz import read_npz
 
+# Each returns the values of the known keys, by argument name.
 _READERS = {".json": read_json, ".npz": read_npz, ".mat": read_mat}
 
 

@@ -51,6 +51,7 @@ def build(values: dict[str, Any], discount: float | None, normalize: bool) -> Ar
         values["discount"] = discount
     if "discount" not in values:
         raise ModelError("missing key discount; add it to the file, or pass --discount")
+    _check_sparse_shapes(values)
     arguments = {}
     for name, value in values.items():
         if name in ("P0", "P1"):
@@ -59,6 +60,15 @@ def build(values: dict[str, Any], discount: float | None, normalize: bool) -> Ar
         else:
             arguments[name] = _unpadded(_numbers(name, value))
     return Arm(**arguments, normalize=normalize)
+
+
+def _check_sparse_shapes(values: dict[str, Any]) -> None:
+    """A sparse matrix of a few bytes can declare any shape, so hold it to what the file stores."""
+    sizes = [x.nnz if is_sparse(x) else getattr(x, "size", 0) for x in (values["P0"], values["P1"])]
+    for name, value in values.items():
+        if is_sparse(value) and max(value.shape) > min(sizes):
+            stored = f"a transition matrix stores only {min(sizes)} entries"
+            raise ModelError(f"{name} is sparse and declares the shape {value.shape}, but {stored}")
 
 
 def _resembles(key: str, name: str) -> bool:
