@@ -7,7 +7,9 @@ use crate::model::Stage;
 use crate::pivot::sweep;
 use crate::real::{Double, Real, Wide};
 use crate::tableau::Keep;
-use crate::{Checked, Direction, Error, Grid, Job, Matrix, Model, Path, Sign};
+use crate::{
+    Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE, Sign, Timing,
+};
 
 const DISCOUNT: f64 = 0.95;
 const SIZES: [usize; 17] = [1, 2, 3, 4, 7, 8, 9, 16, 17, 23, 24, 25, 40, 47, 48, 49, 66];
@@ -36,8 +38,16 @@ impl Arm {
     }
 
     fn model(&self) -> Model<'_> {
-        let matrices = self.matrices.each_ref().map(|m| Matrix::Dense(Grid::square(m, self.n)));
-        Model::discrete(matrices, [&self.rewards[0], &self.rewards[1]], DISCOUNT)
+        let square = |data| Matrix::Dense(Grid { data, row_stride: self.n, col_stride: 1 });
+        let column = |data| Grid { data, row_stride: 1, col_stride: 0 };
+        Model {
+            states: self.n,
+            transitions: [square(&self.matrices[0]), square(&self.matrices[1])],
+            rewards: [column(&self.rewards[0]), column(&self.rewards[1])],
+            resources: [&0.0, &1.0].map(Grid::scalar),
+            timing: Timing::Discrete { discount: DISCOUNT },
+            row_tolerance: [ROW_TOLERANCE; 2],
+        }
     }
 
     fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Path {

@@ -5,15 +5,14 @@
 //! other arm is left pending, so the rules for ties, faults and witnesses live only in the
 //! general sweep.
 
-use super::vector::{Mask, Vector};
-use super::{Batch, Kind, Operand, Piece, Transitions};
+use super::vector::{Arms, MOST_LANES, Mask, Vector, load, subtract_combination};
+use super::{Batch, Kind, Piece, Transitions};
 use crate::accuracy::{self, Magnitude, Noise, OUTLIER};
 use crate::model::Matrix;
 use crate::runtime::simd::arch;
 use crate::solve::Status;
 use pulp::{Simd, WithSimd};
 
-pub(super) const MOST_LANES: usize = 8;
 /// Beyond this, a group's matrices outgrow the cache and one arm at a time is as fast.
 const MOST_STATES: usize = 48;
 /// Up to this size a group costs less than the general sweep of a single arm.
@@ -87,45 +86,6 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
                     piece.pcl[k] = pcl.lanes()[lane] == 1.0;
                 }
             }
-        }
-    }
-}
-
-/// The first arm of a group, and the last that exists.
-type Arms = (usize, usize);
-
-/// Reads a `rows × cols` operand into `out`, transposed.
-#[inline(always)]
-fn load<S: Simd>(
-    simd: S,
-    operand: &Operand,
-    arms: Arms,
-    (rows, cols): (usize, usize),
-    out: &mut [Vector<S>],
-) {
-    let (out, grid) = (&mut out[..rows * cols], operand.grid);
-    if operand.is_shared() {
-        for i in 0..rows {
-            for j in 0..cols {
-                out[j * rows + i] = Vector::splat(simd, grid.at(i, j));
-            }
-        }
-        return;
-    }
-    let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
-    for lane in 0..S::F64_LANES {
-        offsets[lane] = operand.offset(arms.1.min(arms.0 + lane));
-        farthest = farthest.max(offsets[lane]);
-    }
-    assert!(farthest + (rows - 1) * grid.row_stride + cols <= grid.data.len());
-    for i in 0..rows {
-        for j in 0..cols {
-            let mut vector = Vector::splat(simd, 0.0);
-            for (entry, offset) in vector.lanes_mut().iter_mut().zip(offsets) {
-                // SAFETY: the farthest entry of the farthest arm is in bounds, as asserted.
-                *entry = unsafe { *grid.data.get_unchecked(offset + i * grid.row_stride + j) };
-            }
-            out[j * rows + i] = vector;
         }
     }
 }
@@ -368,25 +328,5 @@ impl<S: Simd> Group<'_, S> {
         }
         self.require(nearest_zero.above(noise.tolerance[1]));
         least.above(zero)
-    }
-}
-
-/// `row -= factors · rows`, four rows to a pass.
-#[inline(always)]
-fn subtract_combination<S: Simd>(row: &mut [Vector<S>], factors: &[Vector<S>], rows: &[Vector<S>]) {
-    let n = row.len();
-    let (groups, rest) = factors.as_chunks::<4>();
-    for (k, &[w, x, y, z]) in groups.iter().enumerate() {
-        let (p, q) = (&rows[4 * k * n..][..n], &rows[(4 * k + 1) * n..][..n]);
-        let (r, s) = (&rows[(4 * k + 2) * n..][..n], &rows[(4 * k + 3) * n..][..n]);
-        for j in 0..n {
-            row[j] = row[j].less(w, p[j]).less(x, q[j]).less(y, r[j]).less(z, s[j]);
-        }
-    }
-    for (k, &factor) in rest.iter().enumerate() {
-        let other = &rows[(4 * groups.len() + k) * n..][..n];
-        for j in 0..n {
-            row[j] = row[j].less(factor, other[j]);
-        }
     }
 }

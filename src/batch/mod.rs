@@ -51,7 +51,7 @@ impl Batch<'_> {
         let in_lanes = plain && lanes::suit(self);
 
         let size = self.piece_size();
-        let size = if in_lanes { size.next_multiple_of(lanes::MOST_LANES) } else { size };
+        let size = if in_lanes { size.next_multiple_of(vector::MOST_LANES) } else { size };
         let outputs =
             index.chunks_mut(size * n).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
         let pieces = outputs.enumerate().map(|(k, ((index, status), pcl))| Piece {

@@ -1,8 +1,11 @@
-//! A SIMD vector with operators, so that the lanes' arithmetic reads like the paper's.
+//! SIMD vectors with loads and operators, so that the lanes' arithmetic reads like the paper's.
 
+use super::Operand;
 use crate::accuracy::Magnitude;
 use pulp::Simd;
 use std::ops::{Add, BitAnd, Div, Mul, Sub};
+
+pub(super) const MOST_LANES: usize = 8;
 
 /// One float for each arm of a group, with the proof that its instructions exist.
 #[derive(Clone, Copy)]
@@ -53,7 +56,7 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
-    pub fn lanes_mut(&mut self) -> &mut [f64] {
+    fn lanes_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.0))
     }
 
@@ -91,5 +94,68 @@ impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub fn select(self, yes: Vector<S>, no: Vector<S>) -> Vector<S> {
         Vector(self.1.select_f64s(self.0, yes.0, no.0), self.1)
+    }
+}
+
+/// The first arm of a group, and the last that exists.
+pub(super) type Arms = (usize, usize);
+
+/// Reads a `rows × cols` operand into `out`, transposed.
+#[inline(always)]
+pub(super) fn load<S: Simd>(
+    simd: S,
+    operand: &Operand,
+    arms: Arms,
+    (rows, cols): (usize, usize),
+    out: &mut [Vector<S>],
+) {
+    let (out, grid) = (&mut out[..rows * cols], operand.grid);
+    if operand.is_shared() {
+        for i in 0..rows {
+            for j in 0..cols {
+                out[j * rows + i] = Vector::splat(simd, grid.at(i, j));
+            }
+        }
+        return;
+    }
+    let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
+    for lane in 0..S::F64_LANES {
+        offsets[lane] = operand.offset(arms.1.min(arms.0 + lane));
+        farthest = farthest.max(offsets[lane]);
+    }
+    assert!(farthest + (rows - 1) * grid.row_stride + cols <= grid.data.len());
+    for i in 0..rows {
+        for j in 0..cols {
+            let mut vector = Vector::splat(simd, 0.0);
+            for (entry, offset) in vector.lanes_mut().iter_mut().zip(offsets) {
+                // SAFETY: the farthest entry of the farthest arm is in bounds, as asserted.
+                *entry = unsafe { *grid.data.get_unchecked(offset + i * grid.row_stride + j) };
+            }
+            out[j * rows + i] = vector;
+        }
+    }
+}
+
+/// `row -= factors · rows`, four rows to a pass.
+#[inline(always)]
+pub(super) fn subtract_combination<S: Simd>(
+    row: &mut [Vector<S>],
+    factors: &[Vector<S>],
+    rows: &[Vector<S>],
+) {
+    let n = row.len();
+    let (groups, rest) = factors.as_chunks::<4>();
+    for (k, &[w, x, y, z]) in groups.iter().enumerate() {
+        let (p, q) = (&rows[4 * k * n..][..n], &rows[(4 * k + 1) * n..][..n]);
+        let (r, s) = (&rows[(4 * k + 2) * n..][..n], &rows[(4 * k + 3) * n..][..n]);
+        for j in 0..n {
+            row[j] = row[j].less(w, p[j]).less(x, q[j]).less(y, r[j]).less(z, s[j]);
+        }
+    }
+    for (k, &factor) in rest.iter().enumerate() {
+        let other = &rows[(4 * groups.len() + k) * n..][..n];
+        for j in 0..n {
+            row[j] = row[j].less(factor, other[j]);
+        }
     }
 }

@@ -22,15 +22,6 @@ impl<'a> Grid<'a> {
         Self { data: std::slice::from_ref(value), row_stride: 0, col_stride: 0 }
     }
 
-    /// A value for each state, as a column.
-    pub fn vector(data: &'a [f64]) -> Self {
-        Self { data, row_stride: 1, col_stride: 0 }
-    }
-
-    pub fn square(data: &'a [f64], n: usize) -> Self {
-        Self { data, row_stride: n, col_stride: 1 }
-    }
-
     #[inline(always)]
     pub fn at(&self, i: usize, j: usize) -> f64 {
         self.data[i * self.row_stride + j * self.col_stride]
@@ -100,19 +91,5 @@ pub struct Model<'a> {
     pub row_tolerance: [f64; 2],
 }
 
-impl<'a> Model<'a> {
-    /// The usual tolerance of row sums.
-    pub const ROW_TOLERANCE: f64 = 1e-6;
-
-    /// A discrete-time arm with Whittle's resource: 1 when acting, 0 at rest.
-    pub fn discrete(transitions: [Matrix<'a>; 2], rewards: [&'a [f64]; 2], discount: f64) -> Self {
-        Self {
-            states: rewards[1].len(),
-            transitions,
-            rewards: rewards.map(Grid::vector),
-            resources: [&0.0, &1.0].map(Grid::scalar),
-            timing: Timing::Discrete { discount },
-            row_tolerance: [Self::ROW_TOLERANCE; 2],
-        }
-    }
-}
+/// The usual tolerance of row sums.
+pub const ROW_TOLERANCE: f64 = 1e-6;

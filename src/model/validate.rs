@@ -13,7 +13,7 @@ const SUM_RANGE: f64 = 1e300;
 /// Rows in a piece of work: a few milliseconds of even the longest.
 const BAND: usize = 64;
 /// Reading an entry from memory takes as long as this many multiply-adds.
-pub(crate) const READ_WORK: f64 = 20.0;
+pub(super) const READ_WORK: f64 = 20.0;
 
 /// A valid arm.
 pub struct Checked<'a> {

@@ -209,7 +209,7 @@ fn profile(
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("SIMD", simd::name())?;
-    module.add("ROW_TOLERANCE", crate::Model::ROW_TOLERANCE)?;
+    module.add("ROW_TOLERANCE", crate::ROW_TOLERANCE)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(frontier, module)?)?;
