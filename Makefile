@@ -1,0 +1,64 @@
+# Every target sets up what it needs in .venv; only Rust, Python and make are required.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+export VIRTUAL_ENV := $(CURDIR)/.venv
+
+.PHONY: demo test lint format wheel check-wheel check-sources exhaustive bench paper build
+
+demo: build
+	$(BIN)/python examples/machine_repair.py
+
+test: build .venv/dev
+	cargo test --locked
+	$(BIN)/python -m pytest -q
+
+lint: build .venv/dev
+	cargo fmt --check
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict python/whittle_rs
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml whittle_rs._core
+
+format: .venv/dev
+	cargo fmt
+	$(BIN)/ruff format .
+
+wheel: .venv/tools
+	rm -rf dist
+	$(BIN)/maturin build --release --locked --out dist
+
+# The README's examples, from an empty environment outside the checkout.
+check-wheel: wheel
+	$(BIN)/python tests/fresh_install.py dist/*.whl
+
+check-sources: .venv/tools
+	$(BIN)/maturin sdist --out dist
+	$(BIN)/python tests/fresh_install.py dist/*.tar.gz git+file://$(CURDIR)
+
+# The checks against exact and high-precision arithmetic that are too long for CI.
+exhaustive: build .venv/dev
+	$(BIN)/python tests/exact.py 100000
+	$(BIN)/python tests/queues.py 50 200 1000
+
+bench: build .venv/bench
+	for name in dense batches structured process kernels; do $(BIN)/python benches/$$name.py || exit; done
+
+paper: build .venv/bench
+	$(BIN)/python benches/paper.py
+
+build: .venv/built
+
+.venv/built: .venv/tools Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
+	touch $@
+
+.venv/tools: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/dev .venv/bench: .venv/tools
+	$(BIN)/python -m pip install --quiet --group $(@F)
+	touch $@
