@@ -17,6 +17,9 @@ use std::sync::{Mutex, PoisonError};
 /// A piece of work is about this many multiply-adds: far above the cost of handing it out, and
 /// far below what a person waiting on Ctrl-C would notice.
 const PIECE: f64 = 3e6;
+/// A long batch is cut into about this many pieces, each at most this many times larger. Threads
+/// that write next to each other would both fault in, and both clear, the same huge page.
+const PIECES: usize = 32;
 
 /// Arm after arm, in row-major order of the batch's shape.
 pub struct Solutions {
@@ -50,8 +53,10 @@ impl Batch<'_> {
             matches!(options, Options { method: Method::Auto, direction: None, family: None });
         let in_lanes = plain && lanes::suit(self);
 
-        let size = self.piece_size();
-        let size = if in_lanes { size.next_multiple_of(vector::MOST_LANES) } else { size };
+        let mut size = self.piece_size();
+        if in_lanes {
+            size = (count / PIECES).clamp(size, PIECES * size).next_multiple_of(vector::MOST_LANES);
+        }
         let outputs =
             index.chunks_mut(size * n).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
         let pieces = outputs.enumerate().map(|(k, ((index, status), pcl))| Piece {
