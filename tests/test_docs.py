@@ -1,0 +1,44 @@
+"""The manual's examples and the example programs run."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import whittle_rs as wr
+from fresh_install import ROOT, examples
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    script = examples(page, "python")
+    exec(script, {})
+    printed = capsys.readouterr().out
+    for promised in re.findall(r"^print\(.*\)  # (.*)$", script, re.MULTILINE):
+        assert promised in printed
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")
+def test_the_command_line_examples_run(tmp_path):
+    script = examples(ROOT / "docs" / "command-line.md", "sh")
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    out = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=env, text=True)
+    assert examples(ROOT / "docs" / "command-line.md", "text") in out
+
+
+@pytest.mark.parametrize("program", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_an_example_program_runs(program, tmp_path):
+    assert subprocess.check_output([sys.executable, program], cwd=tmp_path)
+
+
+def test_the_api_page_names_everything_public():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = (wr, wr.models, wr.plot, wr.holding, wr.families, wr.reference)
+    assert [name for module in modules for name in module.__all__ if name not in page] == []
