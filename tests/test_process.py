@@ -96,6 +96,16 @@ def test_a_job_that_cannot_fit_is_refused_before_any_copy():
         wr.gittins_index(np.eye(2), [0, 1], discount=np.broadcast_to(0.9, 10**13))
 
 
+def test_sizes_beyond_64_bits_are_refused_like_any_other():
+    for call in (
+        lambda: models.belief_chain(0.2, 0.8, 10**12, discount=1),
+        lambda: models.random_arm(10**12),
+        lambda: wr.simulate(models.random_arm(2), 1, horizon=1, runs=2**62),
+    ):
+        with pytest.raises(wr.TooLargeError):
+            call()
+
+
 @linux
 def test_memory_caps_give_an_answer_or_an_error_but_no_abort():
     script = f"""{CAP}

@@ -21,25 +21,21 @@ _SPARSE_ENTRY = 100
 _SMALL = 100_000
 
 
-def call(arm: Arm, function: Callable[..., _R], *arguments: Any, bytes_a_state: int = 8) -> _R:
-    """`function` of the core on `arm`. Its output takes `bytes_a_state` for each state."""
+def call(arm: Arm, function: Callable[..., _R], *arguments: Any) -> _R:
+    """`function` of the core on `arm`."""
     try:
-        return function(lay_out(arm, bytes_a_state), *arguments)
+        return function(lay_out(arm), *arguments)
     except ModelError as error:
         if arm._origin is not None and "must sum to 1" in str(error):
             error.args = (f"{error}{_axes.advice(*arm._origin)}",)
         raise
 
 
-def lay_out(arm: Arm, bytes_a_state: int = 8) -> tuple[Any, ...]:
+def lay_out(arm: Arm) -> tuple[Any, ...]:
     """The tuple that `src/python/arrays.rs` reads."""
-    n, (passive, active), (r0, r1), (q0, q1) = (
-        arm._states,
-        arm._matrices,
-        arm._rewards,
-        arm._resources,
-    )
-    ensure_fits(arm, bytes_a_state)
+    n, (passive, active) = arm._states, arm._matrices
+    (r0, r1), (q0, q1) = arm._rewards, arm._resources
+    ensure_fits(arm, _FLOAT.itemsize)
     timing = [_numbers(arm._clock)]
     if arm._laws:
         laws = [(f"holding{action}", law) for action, law in enumerate(arm._laws)]
@@ -71,6 +67,11 @@ def ensure_fits(arm: Arm, bytes_a_state: int) -> None:
             needed += _SPARSE_ENTRY * matrix.nnz
     for vector in (*arm._rewards, *arm._resources, arm._clock):
         needed += 0 if type(vector) is float else _copy_size(vector, rows=False)
+    ensure_memory(needed)
+
+
+def ensure_memory(needed: int) -> None:
+    """Raise TooLargeError unless `needed` more bytes fit. The core counts in 64 bits."""
     _core.ensure_memory(min(needed, 2**64 - 1))
 
 

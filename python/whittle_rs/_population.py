@@ -1,6 +1,7 @@
 """Arms that share a budget: one batch, or a list of arms and batches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,18 @@ def members(arms: Any) -> list[Arm]:
     if not any(0 not in arm.batch_shape for arm in listed):
         raise ModelError("arms is empty; there must be at least one arm")
     for k, arm in enumerate(listed):
-        try:
+        with naming(arms, k):
             _layout.call(arm, _core.validate)
-        except WhittleError as error:
-            raise error if isinstance(arms, Arm) else prefixed(error, f"arms[{k}]") from None
     return listed
+
+
+@contextmanager
+def naming(arms: Any, k: int) -> Iterator[None]:
+    """If `arms` is a list, an error in this block says that it is about member `k`."""
+    try:
+        yield
+    except WhittleError as error:
+        raise error if isinstance(arms, Arm) else prefixed(error, f"arms[{k}]") from None
 
 
 def one_each(name: str, value: Any, arms: Any) -> list[Any]:

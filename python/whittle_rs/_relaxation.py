@@ -56,12 +56,11 @@ def relaxation(
     paths = [trace(arm, start, threads) for arm, start in zip(members, starts, strict=True)]
     price = _clearing_price(paths, float(amount), duration, at_most)
     value = price * float(amount) * duration + sum(_best_value(each, price) for each in paths)
-    priorities = [
-        metrics(arm, each.active(price).reshape((*arm.batch_shape, arm.n_states)), price, threads)[
-            4
-        ]
-        for arm, each in zip(members, paths, strict=True)
-    ]
+    priorities = []
+    for arm, each in zip(members, paths, strict=True):
+        active = each.active(price).reshape((*arm.batch_shape, arm.n_states))
+        *_, advantage = metrics(arm, active, price, threads)
+        priorities.append(advantage)
     return Relaxation(value, price, priorities[0] if isinstance(arms, Arm) else priorities)
 
 
@@ -88,5 +87,5 @@ def _clearing_price(paths: list[Paths], budget: float, duration: float, at_most:
 
 def _best_value(paths: Paths, price: float) -> float:
     """The arms' total of reward less the price of their resource, each at its optimum."""
-    starts = np.concatenate([[0], paths.ends[:-1]])[: paths.ends.size]
+    starts = np.concatenate([[0], paths.ends[:-1]])
     return float(np.maximum.reduceat(paths.reward - price * paths.resource, starts).sum())

@@ -10,7 +10,7 @@ import numpy as np
 from . import _convert, _core, _initial, _layout, _population
 from ._arm import Arm
 from ._convert import Floats
-from ._errors import ModelError, WhittleError, prefixed
+from ._errors import ModelError
 from ._solve import proven_index
 
 _NAMED = ("whittle", "myopic", "random")
@@ -59,7 +59,7 @@ def simulate(
         _population.common_clock(members),
     )
     runs, threads = _convert.whole_number("runs", runs, 1), _convert.thread_count(threads)
-    _core.ensure_memory(min(16 * runs, 2**64 - 1))
+    _layout.ensure_memory(16 * runs)
     entropy = None if seed is None else _convert.whole_number("seed", seed, 0, math.inf)
     seeds = np.random.default_rng(entropy).integers(2**64, size=runs, dtype=np.uint64)
     starts = _population.one_each("initial", initial, arms)
@@ -82,10 +82,8 @@ def _priorities(arms: Any, members: list[Arm], policy: Any, threads: int | None)
     choices = [policy] * len(members) if named else _population.one_each("policy", policy, arms)
     parts = []
     for k, (arm, choice) in enumerate(zip(members, choices, strict=True)):
-        try:
+        with _population.naming(arms, k):
             table = _of_arm(arm, choice, threads)
-        except WhittleError as error:
-            raise error if isinstance(arms, Arm) else prefixed(error, f"arms[{k}]") from None
         parts.append(np.broadcast_to(table, (*arm.batch_shape, arm.n_states)).ravel())
     return np.concatenate(parts)
 

@@ -3,15 +3,17 @@
 Costs are negative rewards. With `sparse=True` the matrices are `scipy.sparse` arrays.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _convert, _core
+from . import _convert
 from ._arm import Arm, _broadcast
 from ._convert import Floats, whole_number
 from ._extras import require
+from ._layout import ensure_memory
 
 __all__ = [
     "admission_control",
@@ -127,7 +129,7 @@ def belief_chain(
     shape = _broadcast({name: array.shape for name, array in arrays.items()})
     rise, stay, *first = (np.broadcast_to(array, shape)[..., None] for array in arrays.values())
     length = whole_number("length", length, 1)
-    _core.ensure_memory(32 * length**2 * (1 + int(np.prod(shape))))
+    ensure_memory(32 * length**2 * (1 + math.prod(shape)))
 
     chains = [np.concatenate(first, axis=-1)]
     for _ in range(length - 1):
@@ -224,7 +226,7 @@ def random_arm(
     """
     n, random = whole_number("n", n, 1), np.random.default_rng(seed)
     shape = tuple(whole_number("batch", size, 0) for size in np.atleast_1d(batch))
-    _core.ensure_memory(min(16 * n * n * int(np.prod(shape, dtype=object)), 2**64 - 1))
+    ensure_memory(16 * n * n * math.prod(shape))
     P = random.random((2, *shape, n, n))
     if bandwidth is not None:
         band = np.tri(n, k=whole_number("bandwidth", bandwidth, 0), dtype=bool)
@@ -240,7 +242,7 @@ def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
     values = np.concatenate([np.broadcast_to(chance, n) for _, chance in moves])
     if sparse:
         return require("scipy.sparse", "scipy").csr_array((values, (rows, columns)), shape=(n, n))
-    _core.ensure_memory(8 * n * n)
+    ensure_memory(8 * n * n)
     P = np.zeros((n, n))
     np.add.at(P, (rows, columns), values)
     return P
