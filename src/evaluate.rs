@@ -4,7 +4,7 @@ use crate::accuracy::{self, RESOLUTION};
 use crate::error::Result;
 use crate::initial::{DenseSystem, SparseSystem, Storage};
 use crate::ladder::{LONG_RATES, Long};
-use crate::model::{Checked, RESOURCE, REWARD, Stage};
+use crate::model::{Checked, RESOURCE, REWARD, StageForm};
 use crate::real::{Double, Real, largest};
 use crate::runtime::Context;
 
@@ -43,7 +43,7 @@ fn attempt<T: Real>(
     context: Context,
 ) -> Result<Option<Evaluation>> {
     let n = arm.states();
-    let stage = Stage::<T>::new(arm, vanishing, 0, context)?;
+    let stage = StageForm::<T>::new(arm, vanishing, 0, context)?;
     let (values, condition) = match storage.plan::<T>(context)?.sparse {
         Some(ordering) => {
             let mut system = SparseSystem::new(&stage, ordering, &[], context)?;

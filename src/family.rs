@@ -1,13 +1,13 @@
 //! Families of active sets, and the paper's Definition 2: some member is optimal at every price.
 
 use crate::error::{Error, Result};
-use crate::path::{Path, Sign};
+use crate::path::{Better, Path};
 use crate::runtime::Context;
 use std::collections::HashSet;
 
 pub trait Family: Sync {
-    /// Whether some member has every state marked [`Sign::Act`] and none marked [`Sign::Rest`].
-    fn has_member(&self, signs: &[Sign]) -> Result<bool>;
+    /// Whether some member has every state marked [`Better::Act`] and none marked [`Better::Rest`].
+    fn has_member(&self, signs: &[Better]) -> Result<bool>;
 }
 
 /// Whether the optimal policy stays in `family` along `path`.
@@ -73,10 +73,10 @@ impl Precedence {
 }
 
 impl Family for Precedence {
-    fn has_member(&self, signs: &[Sign]) -> Result<bool> {
-        let mut needed: Vec<bool> = signs.iter().map(|&sign| sign == Sign::Act).collect();
+    fn has_member(&self, signs: &[Better]) -> Result<bool> {
+        let mut needed: Vec<bool> = signs.iter().map(|&sign| sign == Better::Act).collect();
         self.pairs.iter().for_each(|&(earlier, later)| needed[earlier] |= needed[later]);
-        Ok(!needed.iter().zip(signs).any(|(&needed, &sign)| needed && sign == Sign::Rest))
+        Ok(!needed.iter().zip(signs).any(|(&needed, &sign)| needed && sign == Better::Rest))
     }
 }
 
@@ -121,9 +121,9 @@ impl Explicit {
 }
 
 impl Family for Explicit {
-    fn has_member(&self, signs: &[Sign]) -> Result<bool> {
+    fn has_member(&self, signs: &[Better]) -> Result<bool> {
         let fits = |mask: &Vec<bool>| {
-            let wrong = |active| if active { Sign::Rest } else { Sign::Act };
+            let wrong = |active| if active { Better::Rest } else { Better::Act };
             mask.iter().zip(signs).all(|(&active, &sign)| sign != wrong(active))
         };
         Ok(self.members.iter().any(fits))
@@ -134,11 +134,11 @@ impl Family for Explicit {
 pub struct Predicate<F>(pub F);
 
 impl<F: Fn(&[bool]) -> Result<bool> + Sync> Family for Predicate<F> {
-    fn has_member(&self, signs: &[Sign]) -> Result<bool> {
+    fn has_member(&self, signs: &[Better]) -> Result<bool> {
         /// Indifferent states are tried in every combination up to this many.
         const SEARCHED: usize = 12;
-        let free: Vec<usize> = (0..signs.len()).filter(|&i| signs[i] == Sign::Either).collect();
-        let mut mask: Vec<bool> = signs.iter().map(|&sign| sign == Sign::Act).collect();
+        let free: Vec<usize> = (0..signs.len()).filter(|&i| signs[i] == Better::Either).collect();
+        let mut mask: Vec<bool> = signs.iter().map(|&sign| sign == Better::Act).collect();
         for choice in 0..1usize << free.len().min(SEARCHED) {
             // Any beyond those follow the last.
             for (k, &i) in free.iter().enumerate() {

@@ -4,8 +4,8 @@
 use crate::accuracy::{self, HOPELESS};
 use crate::error::Result;
 use crate::initial::Storage;
-use crate::model::{Checked, Stage};
-use crate::path::{Path, Sign};
+use crate::model::{Checked, StageForm};
+use crate::path::{Better, Path};
 use crate::pivot::{Direction, sweep};
 use crate::real::{Double, Real, Wide, power_of_two};
 use crate::runtime::Context;
@@ -138,7 +138,7 @@ impl<'a> Ladder<'a> {
         let sizes = (0..n).flat_map(entries).map(|(_, entry)| entry.abs());
         let (least, most) = sizes.fold((f64::INFINITY, 0.0), |(a, b), x| (x.min(a), x.max(b)));
         let rarest = least / most;
-        let ordinary = path.changes.len() == n && path.first.iter().all(|&s| s == Sign::Rest);
+        let ordinary = path.changes.len() == n && path.first.iter().all(|&s| s == Better::Rest);
         rarest < VERY_RARE || (!ordinary && (rarest / 2.0).powf(n as f64) < VERY_RARE)
     }
 
@@ -150,7 +150,7 @@ impl<'a> Ladder<'a> {
         rates: [f64; 2],
     ) -> Result<Option<Path>> {
         let mut attempts = [None, None];
-        let work = self.time::<T>()? / f64::COST.0;
+        let work = self.time::<T>()? / f64::COST.in_product;
         let threads = self.context.threads_for(work).min(2);
         self.context.each(threads, attempts.iter_mut().zip(rates), |(slot, rate), context| {
             *slot = self.attempt::<T>(keep, direction, rate, context)?;
@@ -178,7 +178,7 @@ impl<'a> Ladder<'a> {
         context: Context,
     ) -> Result<Option<Attempt>> {
         let sparse = self.storage.plan::<T>(context)?.sparse;
-        let stage = Stage::<T>::new(self.arm, vanishing, direction.base(), context)?;
+        let stage = StageForm::<T>::new(self.arm, vanishing, direction.base(), context)?;
         let path = sweep(&stage, sparse, keep, direction, self.start, context)?;
         let safe = ZERO_MARGIN * stage.leak().powi(2);
         Ok(path.map(|path| Attempt { clear: path.doubt <= safe, path }))

@@ -40,7 +40,7 @@ mod tests;
 pub use error::{Error, Fault, Result};
 pub use evaluate::{Evaluation, evaluate};
 pub use model::{Checked, Grid, Matrix, Model, ROW_TOLERANCE, Timing};
-pub use path::{Change, Path, Segment, Sign, Witness};
+pub use path::{Better, Change, Path, Segment, Witness};
 pub use pivot::Direction;
 pub use ranking::top;
 pub use runtime::Job;

@@ -6,7 +6,7 @@ const REMOTE: f64 = 1e3;
 
 /// The strictly better action, if there is one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Sign {
+pub enum Better {
     Rest,
     Either,
     Act,
@@ -28,8 +28,8 @@ pub struct Change {
     pub state: usize,
     /// The state's own crossing, which is sharper than the segment's edge inside a tie.
     pub price: f64,
-    pub from: Sign,
-    pub to: Sign,
+    pub from: Better,
+    pub to: Better,
 }
 
 /// A state that is strictly better active at one price, and passive at a lower one.
@@ -45,7 +45,7 @@ pub struct Witness {
 pub struct Path {
     pub segments: Vec<Segment>,
     /// The signs on the first segment.
-    pub first: Vec<Sign>,
+    pub first: Vec<Better>,
     pub changes: Vec<Change>,
     /// Whether states only ever switched one way, with every marginal resource positive.
     pub(crate) pcl: bool,
@@ -61,13 +61,14 @@ pub struct Path {
 impl Path {
     /// Each state's index: the supremum of the prices at which acting is strictly better.
     pub(crate) fn indices(&self) -> Result<Vec<f64>, Witness> {
-        let top = |sign: &Sign| if *sign == Sign::Act { f64::INFINITY } else { f64::NEG_INFINITY };
+        let top =
+            |sign: &Better| if *sign == Better::Act { f64::INFINITY } else { f64::NEG_INFINITY };
         let mut index: Vec<f64> = self.first.iter().map(top).collect();
         let mut violators = Vec::new();
         for &Change { state, price, to, .. } in &self.changes {
             match (to, index[state] > f64::NEG_INFINITY) {
-                (Sign::Act, false) => index[state] = price,
-                (Sign::Rest, true) => violators.push(state),
+                (Better::Act, false) => index[state] = price,
+                (Better::Rest, true) => violators.push(state),
                 _ => {}
             }
         }
@@ -85,9 +86,10 @@ impl Path {
             let (width, price) = self.interior(segment);
             // A remote price is hard for anyone to check.
             let width = width / (1.0 + price.abs() / (REMOTE * self.floor));
-            if sign == Sign::Act && width > active.0 {
+            if sign == Better::Act && width > active.0 {
                 active = (width, price);
-            } else if sign == Sign::Rest && width.min(active.0) > best.map_or(0.0, |(old, _)| old) {
+            } else if sign == Better::Rest && width.min(active.0) > best.map_or(0.0, |(old, _)| old)
+            {
                 let witness = Witness { state, active_price: active.1, passive_price: price };
                 best = Some((width.min(active.0), witness));
             }
@@ -127,9 +129,9 @@ impl Path {
 /// Builds a [`Path`] in the sweep's own order and units.
 pub(crate) struct Recorder {
     segments: Vec<Segment>,
-    first: Vec<Sign>,
+    first: Vec<Better>,
     changes: Vec<Change>,
-    signs: Vec<Sign>,
+    signs: Vec<Better>,
     /// States that switched since the last segment, with their prices; and those flat on it.
     switched: Vec<(usize, f64)>,
     flats: Vec<usize>,
@@ -164,7 +166,7 @@ impl Recorder {
         low: f64,
         earning: [f64; 2],
         flats: Vec<usize>,
-        sign: impl Fn(usize) -> Sign,
+        sign: impl Fn(usize) -> Better,
     ) {
         let segment = self.segments.len();
         if segment == 0 {

@@ -9,8 +9,8 @@
 use crate::accuracy::{self, HOPELESS, Noise, RESOLUTION};
 use crate::error::Result;
 use crate::linalg::{Ordering, subtract_multiple};
-use crate::model::{RESOURCE, REWARD, Stage};
-use crate::path::{Path, Recorder, Sign};
+use crate::model::{RESOURCE, REWARD, StageForm};
+use crate::path::{Better, Path, Recorder};
 use crate::real::{Real, largest};
 use crate::runtime::Context;
 use crate::runtime::simd::{rank, unrank, vectorized};
@@ -43,7 +43,7 @@ const DROPPED: f64 = 1e100;
 
 /// Follows the optimal policy through all prices. `None` is a breakdown.
 pub(crate) fn sweep<T: Real>(
-    stage: &Stage<T>,
+    stage: &StageForm<T>,
     sparse: Option<&Ordering>,
     keep: Keep,
     direction: Direction,
@@ -81,7 +81,7 @@ pub(crate) fn sweep<T: Real>(
 }
 
 struct Sweep<'a, T> {
-    stage: &'a Stage<'a, T>,
+    stage: &'a StageForm<'a, T>,
     tableau: Tableau<'a, T>,
     keep: Keep,
     /// +1 top-down, −1 bottom-up. `g` and all prices here are multiplied by it.
@@ -269,9 +269,9 @@ impl<T: Real> Sweep<'_, T> {
         let earning = [(REWARD, self.f[n]), (RESOURCE, self.g[n] * T::of(self.flip))]
             .map(|(k, rate)| stage.total(k, rate));
         let sign = |i: usize| match self.side[i] {
-            _ if some_level && flat(i) => Sign::Either,
-            ..0.0 => Sign::Act,
-            _ => Sign::Rest,
+            _ if some_level && flat(i) => Better::Either,
+            ..0.0 => Better::Act,
+            _ => Better::Rest,
         };
         self.record.segment(high, low, earning, flats, sign);
     }

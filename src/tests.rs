@@ -3,12 +3,12 @@
 
 use crate::linalg::Ordering;
 use crate::linalg::sparse::Rows;
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::pivot::sweep;
 use crate::real::{Double, Real, Wide};
 use crate::tableau::Keep;
 use crate::{
-    Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE, Sign, Timing,
+    Better, Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE, Timing,
 };
 
 const DISCOUNT: f64 = 0.95;
@@ -60,7 +60,7 @@ impl Arm {
             pattern.end_row();
         }
         let ordering = sparse.then(|| Ordering::new(pattern, context).unwrap());
-        let stage = Stage::<T>::new(&arm, 0.0, direction.base(), context).unwrap();
+        let stage = StageForm::<T>::new(&arm, 0.0, direction.base(), context).unwrap();
         sweep(&stage, ordering.as_ref(), keep, direction, &[], context).unwrap().unwrap()
     }
 
@@ -86,12 +86,12 @@ impl Arm {
             if k % 7 == 0 || k + 1 == path.changes.len() {
                 let advantage = self.advantage(change.price);
                 assert!(advantage[change.state].abs() < 1e-10, "{} states, change {k}", self.n);
-                let right = |(sign, gap): (&Sign, &f64)| (*sign == Sign::Act) == (*gap > 0.0);
+                let right = |(sign, gap): (&Better, &f64)| (*sign == Better::Act) == (*gap > 0.0);
                 let wrong = signs.iter().zip(&advantage).filter(|&pair| !right(pair));
                 assert!(wrong.into_iter().all(|(_, gap)| gap.abs() < 1e-10));
             }
         }
-        assert!(signs.iter().all(|&sign| sign == Sign::Act));
+        assert!(signs.iter().all(|&sign| sign == Better::Act));
     }
 }
 

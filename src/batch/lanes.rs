@@ -160,7 +160,7 @@ impl<S: Simd> Group<'_, S> {
             for j in 0..n - 1 {
                 let rest = rest_factor * self.base[j * n + i];
                 self.base[j * n + i] = if i == j { one } else { zero } - rest;
-                self.table[j * n + i] = rest.less(act_factor, self.table[j * n + i]);
+                self.table[j * n + i] = rest.minus_product(act_factor, self.table[j * n + i]);
             }
             (self.base[(n - 1) * n + i], self.table[(n - 1) * n + i]) = (one, zero);
         }
@@ -182,7 +182,7 @@ impl<S: Simd> Group<'_, S> {
                 let multiplier = row[k] * reciprocal;
                 row[k] = multiplier;
                 for j in k + 1..n {
-                    row[j] = row[j].less(multiplier, pivot_row[j]);
+                    row[j] = row[j].minus_product(multiplier, pivot_row[j]);
                 }
             }
             if k + 1 < n {
@@ -304,8 +304,8 @@ impl<S: Simd> Group<'_, S> {
             for i in 0..n {
                 c[i] = c[i] * reciprocal;
                 peak = peak.max(c[i].abs());
-                self.f[i] = self.f[i].less(f, c[i]);
-                self.g[i] = self.g[i].less(g, c[i]);
+                self.f[i] = self.f[i].minus_product(f, c[i]);
+                self.g[i] = self.g[i].minus_product(g, c[i]);
                 self.side[i] = chosen[i].select(zero - one, self.side[i]);
                 self.index[i] = chosen[i].select(price + zero, self.index[i]);
             }
@@ -317,7 +317,7 @@ impl<S: Simd> Group<'_, S> {
                 }
                 size = size.max(multiplier.abs() * peak);
                 for i in 0..n {
-                    row[i] = row[i].less(multiplier, c[i]);
+                    row[i] = row[i].minus_product(multiplier, c[i]);
                 }
             }
             self.require(pivot.above(zero));

@@ -62,7 +62,7 @@ impl<S: Simd> Vector<S> {
 
     /// `self − a·b`.
     #[inline(always)]
-    pub fn less(self, a: Self, b: Self) -> Self {
+    pub fn minus_product(self, a: Self, b: Self) -> Self {
         Self(self.1.negate_mul_add_e_f64s(a.0, b.0, self.0), self.1)
     }
 
@@ -149,13 +149,17 @@ pub(super) fn subtract_combination<S: Simd>(
         let (p, q) = (&rows[4 * k * n..][..n], &rows[(4 * k + 1) * n..][..n]);
         let (r, s) = (&rows[(4 * k + 2) * n..][..n], &rows[(4 * k + 3) * n..][..n]);
         for j in 0..n {
-            row[j] = row[j].less(w, p[j]).less(x, q[j]).less(y, r[j]).less(z, s[j]);
+            row[j] = row[j]
+                .minus_product(w, p[j])
+                .minus_product(x, q[j])
+                .minus_product(y, r[j])
+                .minus_product(z, s[j]);
         }
     }
     for (k, &factor) in rest.iter().enumerate() {
         let other = &rows[(4 * groups.len() + k) * n..][..n];
         for j in 0..n {
-            row[j] = row[j].less(factor, other[j]);
+            row[j] = row[j].minus_product(factor, other[j]);
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state, size_of_terms};
 use crate::error::Result;
 use crate::linalg::{self, Mat, MatMut, MatRef};
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::{Real, largest, total};
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, Phase};
@@ -20,7 +20,7 @@ pub(crate) struct DenseSystem<T> {
 }
 
 impl<T: Real> DenseSystem<T> {
-    pub fn new(stage: &Stage<T>, active: &[bool], context: Context) -> Result<Self> {
+    pub fn new(stage: &StageForm<T>, active: &[bool], context: Context) -> Result<Self> {
         if stage.arm.frozen() && stage.leak() > 0.0 && !active.contains(&true) {
             return Ok(Self::diagonal(stage));
         }
@@ -57,7 +57,7 @@ impl<T: Real> DenseSystem<T> {
         Self::solved(stage, active, lu, reference)
     }
 
-    fn diagonal(stage: &Stage<T>) -> Self {
+    fn diagonal(stage: &StageForm<T>) -> Self {
         let value = |i: usize, k: usize| {
             let step = &stage.steps[i][0];
             let idle = step.earned[k].approx() == 0.0;
@@ -71,7 +71,7 @@ impl<T: Real> DenseSystem<T> {
 
     /// Solves for the policy's values; for a probe whose solution shows the condition; and for a
     /// reward at the reference alone, whose values are in proportion to the times to reach it.
-    fn solved(stage: &Stage<T>, active: &[bool], lu: Mat<T>, reference: usize) -> Result<Self> {
+    fn solved(stage: &StageForm<T>, active: &[bool], lu: Mat<T>, reference: usize) -> Result<Self> {
         let n = stage.states();
         let mut sides = Mat::zeros(4, n)?;
         sides.view_mut().row(3)[n - 1] = T::of(1.0);
@@ -111,7 +111,7 @@ impl<T: Real> DenseSystem<T> {
     }
 
     /// `Dᵀ`, with a last column for the observer of `start`.
-    pub fn tableau(&self, stage: &Stage<T>, start: &[f64], context: Context) -> Result<Mat<T>> {
+    pub fn tableau(&self, stage: &StageForm<T>, start: &[f64], context: Context) -> Result<Mat<T>> {
         let n = stage.states();
         context.enter(Phase::Assembly);
         let mut table = resident(n, n + 1, context)?;
@@ -181,7 +181,7 @@ fn resident<T: Real>(rows: usize, cols: usize, context: Context) -> Result<Mat<T
 
 /// Fills column `place` of `out` with the row that `add` adds to zeros for `state(place)`.
 fn transposed<T: Real>(
-    stage: &Stage<T>,
+    stage: &StageForm<T>,
     out: MatMut<T>,
     context: Context,
     add: impl Fn(usize, &mut [T]) + Sync,

@@ -13,7 +13,7 @@ pub(crate) use sparse::SparseSystem;
 pub(crate) use storage::Storage;
 
 use crate::error::Result;
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::{Real, largest};
 use crate::runtime::Context;
 
@@ -32,7 +32,7 @@ fn busier_state<T: Real>(visits: &[T]) -> Option<usize> {
 
 /// Relative values are differences of what is earned on the way to the reference. However much
 /// cancels, no term exceeds the `longest` time to get there at the policy's largest rate.
-fn size_of_terms<T: Real>(stage: &Stage<T>, active: &[bool], longest: f64) -> [f64; 2] {
+fn size_of_terms<T: Real>(stage: &StageForm<T>, active: &[bool], longest: f64) -> [f64; 2] {
     [0, 1].map(|k| {
         let steps = stage.steps.iter().zip(active).map(|(steps, &acts)| &steps[usize::from(acts)]);
         let rates = steps.map(|step| (step.earned[k].approx() / step.length.approx()).abs());
@@ -59,7 +59,7 @@ impl<T: Real> Values<T> {
     /// update it by the same rule as the rest, which traces the resource-reward frontier.
     pub fn marginals(
         &self,
-        stage: &Stage<T>,
+        stage: &StageForm<T>,
         start: &[f64],
         context: Context,
     ) -> Result<[Vec<T>; 2]> {

@@ -8,13 +8,13 @@ use super::{RARELY_VISITED, REFERENCE_MOVES, Values, busier_state, size_of_terms
 use crate::error::Result;
 use crate::linalg::sparse::{Factors, Rows, gather};
 use crate::linalg::{MatMut, Ordering};
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::{Real, largest};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 
 pub(crate) struct SparseSystem<'a, T> {
-    stage: &'a Stage<'a, T>,
+    stage: &'a StageForm<'a, T>,
     ordering: &'a Ordering,
     weights: [Rows<T>; 2],
     /// `(I − Ψ1) − (I − Ψ0)`, a row for each state and a last for the observer.
@@ -32,7 +32,7 @@ pub(crate) struct SparseSystem<'a, T> {
 impl<'a, T: Real> SparseSystem<'a, T> {
     /// Not yet factored.
     pub fn new(
-        stage: &'a Stage<'a, T>,
+        stage: &'a StageForm<'a, T>,
         ordering: &'a Ordering,
         start: &[f64],
         context: Context,

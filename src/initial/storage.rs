@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::linalg::Ordering;
 use crate::linalg::sparse::Rows;
 use crate::model::Checked;
-use crate::real::Real;
+use crate::real::{Cost, Real};
 use crate::runtime::{Context, memory};
 use std::sync::OnceLock;
 
@@ -33,7 +33,7 @@ impl<'a> Storage<'a> {
 
     pub fn plan<T: Real>(&self, context: Context) -> Result<Plan<'_>> {
         let (states, links) = (self.arm.states(), self.arm.links[0] + self.arm.links[1]);
-        let (n, (in_product, alone)) = (states as f64, T::COST);
+        let (n, Cost { in_product, alone }) = (states as f64, T::COST);
         let (cubes, squares) = if self.arm.classic() { (1.0 / 3.0, 1) } else { (11.0 / 6.0, 2) };
         let nanoseconds = cubes * n * n * n * in_product + 4.0 * n * n * alone;
         let dense = Plan { sparse: None, nanoseconds };
@@ -60,7 +60,7 @@ impl<'a> Storage<'a> {
     /// Pivots between factorisations, such that applying them costs as much as factoring does.
     pub fn depth<T: Real>(n: f64, factor_work: f64) -> f64 {
         const MOST: f64 = 384.0;
-        (2.0 * (factor_work / n + 10.0) * T::COST.1 / T::COST.0).sqrt().min(MOST)
+        (2.0 * (factor_work / n + 10.0) * T::COST.alone / T::COST.in_product).sqrt().min(MOST)
     }
 
     /// One order for the union of both patterns serves every policy.

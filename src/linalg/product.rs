@@ -35,7 +35,7 @@ pub fn subtract_product<T: Real>(
 
 /// The worth of `entries × cols` multiply-adds in `T`, counted in those of `f64`.
 pub(crate) fn work<T: Real>(entries: usize, cols: usize) -> f64 {
-    entries as f64 * cols as f64 * (T::COST.0 / f64::COST.0)
+    entries as f64 * cols as f64 * (T::COST.in_product / f64::COST.in_product)
 }
 
 /// A width of whole tiles, at most [`STRIP`], that gives each thread as many strips.

@@ -1,12 +1,12 @@
 //! One arm, borrowed as the caller gave it. [`Checked`] is the same arm once validated, and
-//! [`Stage`] its discrete-stage form, to which every kind of arm reduces.
+//! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
 //!
 //! Pairs are indexed by action: 0 rests and 1 acts.
 
 mod stage;
 mod validate;
 
-pub(crate) use stage::{RESOURCE, REWARD, Stage};
+pub(crate) use stage::{RESOURCE, REWARD, StageForm};
 pub use validate::Checked;
 
 /// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.

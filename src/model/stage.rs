@@ -27,7 +27,7 @@ pub(crate) struct Step<T> {
     pub earned: [T; 2],
 }
 
-pub(crate) struct Stage<'a, T> {
+pub(crate) struct StageForm<'a, T> {
     pub arm: &'a Checked<'a>,
     pub steps: Vec<[Step<T>; 2]>,
     /// The discount rate `α`, per `time_unit`.
@@ -40,7 +40,7 @@ pub(crate) struct Stage<'a, T> {
     pub spread: [f64; 2],
 }
 
-impl<'a, T: Real> Stage<'a, T> {
+impl<'a, T: Real> StageForm<'a, T> {
     /// An arm under the average criterion is discounted at the rate `vanishing`, which may be 0.
     /// Earnings are centred on those of the action `base`.
     pub fn new(arm: &'a Checked, vanishing: f64, base: usize, context: Context) -> Result<Self> {
@@ -231,7 +231,7 @@ impl<'a, T: Real> Stage<'a, T> {
     /// The worth, in multiply-adds, of one pass over the caller's matrices.
     pub fn pass_work(&self) -> f64 {
         let links = self.arm.links[0] + self.arm.links[1];
-        links as f64 * READ_WORK * T::COST.1 / f64::COST.1
+        links as f64 * READ_WORK * T::COST.alone / f64::COST.alone
     }
 }
 

@@ -8,7 +8,7 @@ mod call;
 use crate::family::{Explicit, Family, Precedence, Predicate};
 use crate::runtime::{memory, simd};
 use crate::simulate::{Experiment, Population};
-use crate::{Direction, Error, Job, Method, Options, Sign};
+use crate::{Better, Direction, Error, Job, Method, Options};
 use arrays::Arm;
 use call::{Call, exception};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
@@ -128,11 +128,11 @@ fn frontier<'py>(
     let mut first = Vec::new();
     for path in paths {
         let Some(path) = path else { return Ok(None) };
-        for change in path.changes.iter().filter(|c| c.from == Sign::Act || c.to == Sign::Act) {
+        for change in path.changes.iter().filter(|c| c.from == Better::Act || c.to == Better::Act) {
             segments.push((high.len() + change.segment) as i64);
             states.push((first.len() + change.state) as i64);
         }
-        first.extend(path.first.iter().map(|&sign| sign == Sign::Act));
+        first.extend(path.first.iter().map(|&sign| sign == Better::Act));
         for segment in path.segments {
             high.push(segment.high);
             reward.push(segment.earning[0]);

@@ -3,7 +3,7 @@
 //! Every operation is inlined and free of branches, so that loops over it vectorise. Sums are
 //! accurate relative to their terms, which is all that the error estimate assumes.
 
-use super::Real;
+use super::{Cost, Real};
 use bytemuck::Zeroable;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -24,7 +24,7 @@ impl Double {
 
 impl Real for Double {
     const UNIT: f64 = f64::EPSILON * f64::EPSILON;
-    const COST: (f64, f64) = (1.5, 10.0);
+    const COST: Cost = Cost { in_product: 1.5, alone: 10.0 };
 
     #[inline(always)]
     fn of(x: f64) -> Self {

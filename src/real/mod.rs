@@ -16,6 +16,12 @@ pub use wide::Wide;
 /// Dropping them keeps products away from subnormals, which cost a hundred cycles each.
 const NEGLIGIBLE: f64 = 1e-100;
 
+/// Rough nanoseconds of one multiply-add.
+pub struct Cost {
+    pub in_product: f64,
+    pub alone: f64,
+}
+
 pub trait Real:
     Copy
     + Send
@@ -30,8 +36,7 @@ pub trait Real:
 {
     /// The relative error of one operation.
     const UNIT: f64;
-    /// Rough nanoseconds per multiply-add: inside a matrix product, and one at a time.
-    const COST: (f64, f64);
+    const COST: Cost;
     /// Whether arithmetic runs in vector registers, so that batching it pays.
     const VECTORS: bool = true;
 
@@ -62,7 +67,7 @@ pub trait Real:
 
 impl Real for f64 {
     const UNIT: f64 = f64::EPSILON / 2.0;
-    const COST: (f64, f64) = (0.04, 1.5);
+    const COST: Cost = Cost { in_product: 0.04, alone: 1.5 };
 
     #[inline(always)]
     fn of(x: f64) -> Self {

@@ -1,6 +1,6 @@
 //! A binary float of `64·L` bits that lives on the stack and truncates.
 
-use super::{Real, power_of_two};
+use super::{Cost, Real, power_of_two};
 use bytemuck::Zeroable;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -125,7 +125,7 @@ fn join(high: u64, low: u64) -> u128 {
 
 impl<const L: usize> Real for Wide<L> {
     const UNIT: f64 = power_of_two(8 - 64 * L as i32);
-    const COST: (f64, f64) = (1.5 * (L * L) as f64, 1.5 * (L * L) as f64);
+    const COST: Cost = Cost { in_product: 1.5 * (L * L) as f64, alone: 1.5 * (L * L) as f64 };
     const VECTORS: bool = false;
 
     /// Exact. There are no infinities: callers divide only by what they know to be nonzero.

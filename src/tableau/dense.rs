@@ -5,7 +5,7 @@ use super::{Keep, Opened, Source};
 use crate::error::Result;
 use crate::initial::DenseSystem;
 use crate::linalg::{Mat, MatMut, work};
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::{Real, largest};
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, Phase};
@@ -62,7 +62,7 @@ struct Dense<T> {
 }
 
 pub(super) fn open<'a, T: Real>(
-    stage: &Stage<T>,
+    stage: &StageForm<T>,
     keep: Keep,
     active: &[bool],
     start: &[f64],

@@ -13,7 +13,7 @@ mod sparse;
 use crate::error::Result;
 use crate::initial::Values;
 use crate::linalg::{MatMut, Ordering};
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::Real;
 use crate::runtime::{Context, Phase};
 use guesses::Guesses;
@@ -77,7 +77,7 @@ pub(crate) struct Pivot<'a, T> {
 }
 
 pub(crate) struct Tableau<'a, T> {
-    stage: &'a Stage<'a, T>,
+    stage: &'a StageForm<'a, T>,
     start: &'a [f64],
     active: Vec<bool>,
     switched: Vec<bool>,
@@ -92,7 +92,7 @@ impl<'a, T: Real> Tableau<'a, T> {
     /// The tableau of the policy `active`, its values, and how much it magnifies their errors.
     /// `None` if the policy has no tableau.
     pub fn open(
-        stage: &'a Stage<'a, T>,
+        stage: &'a StageForm<'a, T>,
         sparse: Option<&'a Ordering>,
         keep: Keep,
         active: Vec<bool>,

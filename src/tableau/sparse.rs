@@ -5,7 +5,7 @@ use super::{Opened, Source};
 use crate::error::Result;
 use crate::initial::{SparseSystem, Storage};
 use crate::linalg::{Mat, MatMut, Ordering};
-use crate::model::Stage;
+use crate::model::StageForm;
 use crate::real::Real;
 use crate::runtime::{Context, Phase};
 
@@ -23,7 +23,7 @@ struct Sparse<'a, T> {
 }
 
 pub(super) fn open<'a, T: Real>(
-    stage: &'a Stage<'a, T>,
+    stage: &'a StageForm<'a, T>,
     ordering: &'a Ordering,
     active: &[bool],
     start: &[f64],
@@ -41,7 +41,7 @@ pub(super) fn open<'a, T: Real>(
     let (groups, lanes) =
         if T::VECTORS { (super::guesses::MOST.div_ceil(LANES), LANES) } else { (1, 1) };
     let scratch = Mat::zeros(groups, n * lanes)?;
-    let pass_work = (ordering.fill + 8.0 * n as f64) * T::COST.1 / f64::COST.0;
+    let pass_work = (ordering.fill + 8.0 * n as f64) * T::COST.alone / f64::COST.in_product;
     let source = Box::new(Sparse { system, states: n, deepest, pass_work, scratch });
     // The factors have small relative errors, so the values' own size says it all.
     Ok(Some(Opened { source, values, deepest, reach: 1.0 }))
