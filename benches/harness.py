@@ -5,10 +5,14 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import whittle_rs as wr
+
+# The zoo is beside this folder.
+sys.path.append(str(Path(__file__).parent.parent))
 
 # numpy's threads spin this long after a product, and would slow whoever is timed next.
 SETTLE = 0.15

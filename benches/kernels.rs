@@ -9,9 +9,10 @@ use std::time::Instant;
 use whittle_rs::Job;
 use whittle_rs::linalg::{self, Mat};
 
-/// The same diagonally dominant numbers in our matrix and in faer's.
+/// The same M-matrix in our matrix and in faer's.
 fn matrices(rows: usize, cols: usize) -> (Mat<f64>, faer::Mat<f64>) {
-    let entry = |i: usize, j: usize| if i == j { 1e6 } else { ((7 * i + 13 * j * j) % 101) as f64 };
+    let entry =
+        |i: usize, j: usize| if i == j { 1e6 } else { -(((7 * i + 13 * j * j) % 101) as f64) };
     let mut ours = Mat::zeros(rows, cols).unwrap();
     for i in 0..rows {
         ours.view_mut().row(i).iter_mut().enumerate().for_each(|(j, x)| *x = entry(i, j));
@@ -42,7 +43,7 @@ fn main() {
             [n] => {
                 let (mut a, mut b) = (matrices(n, n), matrices(n, n));
                 let ours = seconds(|| {
-                    linalg::factor(a.0.view_mut(), context).unwrap();
+                    linalg::factor(a.0.view_mut(), &mut vec![1e6; n], context).unwrap();
                     linalg::solve(a.0.view(), b.0.view_mut(), context).unwrap();
                 });
                 [ours, seconds(|| solve_with_faer(&mut a.1, &mut b.1, par))]

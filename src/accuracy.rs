@@ -1,9 +1,9 @@
-//! The accuracy promised, and the running estimate of rounding error that decides ties.
+//! The accuracy promised, and the sizes that it is relative to.
 
-use crate::real::Real;
-use std::ops::{Add, Mul};
+use crate::model::ByAction;
+use crate::real::{Lane, Real, power_of_two};
 
-/// An index is promised within this share of `max(|index|, the arm's scale of prices)`.
+/// An index is promised within this share of the larger of itself and its state's scale.
 pub(crate) fn promise(average: bool) -> f64 {
     if average { 1e-7 } else { 1e-9 }
 }
@@ -12,79 +12,56 @@ pub(crate) fn promise(average: bool) -> f64 {
 /// by about 1e-16 times the arm's condition, and the split must not count as a price range.
 pub(crate) const RESOLUTION: f64 = 1e-11;
 
-/// An estimated error beyond this is a breakdown, and the sweep gives up at once.
-pub(crate) const HOPELESS: f64 = 1e-4;
-
-/// A reward more than this many times a typical one, such as a huge fine that forbids an action,
-/// does not set the arm's scale: it would excuse errors as large as all the other indices.
-pub(crate) const OUTLIER: f64 = 32.0;
-
-/// The size below which a price is judged absolutely. Structured arms have rewards that grow with
-/// the state, and low indices far under their scale, so this is stricter than the promise.
-pub(crate) fn price_floor(scale: f64, states: usize) -> f64 {
-    scale / states.min(64) as f64
+/// The share of itself by which a number of the input may be off, for a marginal of this order in
+/// the discount: eight units in the last place. Gains get 512, since a difference between two is
+/// magnified without bound, and the rewards of a closed class often end a long recursion.
+pub(crate) fn input_rounding(order: usize) -> f64 {
+    power_of_two(if order == 0 { -43 } else { -49 })
 }
 
-/// At the vanishing rate `ε`, what exceeds the arm's scale by this factor is of order `1/ε` and
-/// diverges in the limit. Infinite at rate 0.
-pub(crate) fn horizon(vanishing: f64) -> f64 {
-    1.0 / (vanishing.sqrt() * vanishing.sqrt().sqrt())
+/// A state's scale is at least this share of its rewards as given, however near they are to all
+/// the others. Below it, the promise would be finer than the input's rounding.
+const UNCENTRED_SHARE: f64 = 1e-6;
+
+/// The rounding error of a sum of `terms` terms, as a share of their magnitudes, with a margin.
+pub(crate) fn rounding<T: Real>(terms: f64) -> f64 {
+    4.0 * (1.0 + terms.sqrt()) * T::UNIT
 }
 
-/// The rounding error of a sum of `states` terms, as a share of the largest term, with a margin.
-pub(crate) fn rounding<T: Real>(states: usize) -> f64 {
-    8.0 * (states as f64).sqrt().sqrt() * T::UNIT
+/// The size of the reward that a state adds to the scale of those that lead to it. It is that of
+/// the better action, since a huge fine that forbids the other is never paid.
+#[inline(always)]
+pub(crate) fn worth<X: Lane>([rest, act]: ByAction<X>, centre: X) -> X {
+    (rest.max(act) - centre).abs()
 }
 
-/// A float, or one float for each arm of a group.
-pub(crate) trait Magnitude: Copy + Add<Output = Self> + Mul<Output = Self> {
-    fn abs(self) -> Self;
-    fn max(self, other: Self) -> Self;
+/// The size of a state's own reward terms: its `rewards`, and the mean [`worth`] of where each
+/// action takes it `next`. Its scale of prices is this per unit of its resource.
+#[inline(always)]
+pub(crate) fn reward_scale<X: Lane>([rest, act]: ByAction<X>, centre: X, next: ByAction<X>) -> X {
+    let own = (rest - centre).abs().max((act - centre).abs());
+    own.max(next[0].max(next[1])).max(centre.abs() * centre.same(UNCENTRED_SHARE))
 }
 
-impl Magnitude for f64 {
-    fn abs(self) -> Self {
-        self.abs()
+/// A computed number, and a bound on its error. With no error, 0 is known to be zero.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Estimate {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl Estimate {
+    pub const ZERO: Self = Self { value: 0.0, error: 0.0 };
+
+    pub fn is_nonzero(self) -> bool {
+        self.value.abs() > self.error
     }
 
-    fn max(self, other: Self) -> Self {
-        self.max(other)
-    }
-}
-
-/// Estimates the absolute error in all entries of `f`, and in all of `g`.
-///
-/// Errors are taken to add up to the largest of them times [`rounding`]'s margin, and to be
-/// magnified by the largest pivot row rather than by the product of all: worst-case bounds grow
-/// exponentially where real errors do not.
-pub(crate) struct Noise<X> {
-    rounding: X,
-    /// The magnitude of the largest term that went into each vector.
-    terms: [X; 2],
-    pub tolerance: [X; 2],
-}
-
-impl<X: Magnitude> Noise<X> {
-    #[inline(always)]
-    pub fn new(rounding: X, terms: [X; 2]) -> Self {
-        Self { rounding, terms, tolerance: [rounding * terms[0], rounding * terms[1]] }
-    }
-
-    /// Accounts for subtracting `multiple · c`, where `c` has entries up to `peak` and came from
-    /// terms up to `size`.
-    #[inline(always)]
-    pub fn pivot(&mut self, multiple: [X; 2], peak: X, size: X) {
-        for k in 0..2 {
-            let fresh = multiple[k].abs() * (size + size * peak);
-            let magnified = fresh.max(self.terms[k] * peak);
-            self.tolerance[k] = self.tolerance[k].max(self.rounding * magnified);
-            self.terms[k] = self.terms[k].max(fresh);
-        }
-    }
-
-    /// The error in an advantage `f − price·g`.
-    #[inline(always)]
-    pub fn in_advantage(&self, price: X) -> X {
-        self.tolerance[0] + price.abs() * self.tolerance[1]
+    /// The value, or 0 if it might be; `None` unless it is within the share `promise` of the
+    /// larger of itself and `scale`.
+    pub fn within(self, promise: f64, scale: f64) -> Option<f64> {
+        let value = if self.is_nonzero() { self.value } else { 0.0 };
+        let kept = 2.0 * self.error <= promise * value.abs().max(scale);
+        (kept && self.value.is_finite()).then_some(value)
     }
 }

@@ -1,90 +1,91 @@
-//! The paper's metrics `F`, `G`, `f` and `g` of one active set.
+//! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
 
-use crate::accuracy::{self, RESOLUTION};
+use crate::accuracy::{self, Estimate, RESOLUTION};
 use crate::error::Result;
-use crate::initial::{DenseSystem, SparseSystem, Storage};
-use crate::ladder::{LONG_RATES, Long};
-use crate::model::{Checked, RESOURCE, REWARD, StageForm};
-use crate::real::{Double, Real, largest};
+use crate::iteration::{Case, Judge, Judges};
+use crate::model::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
+use crate::problem::Problem;
 use crate::runtime::Context;
 
 /// By state. Under the average criterion, totals are per unit time and marginals are limits.
+#[derive(Default)]
 pub struct Evaluation {
-    pub totals: [Vec<f64>; 2],
-    pub marginals: [Vec<f64>; 2],
-    /// `f − price·g`, which can be finite where `f` and `g` diverge.
-    pub advantage: Vec<f64>,
+    pub totals: ByEarning<Vec<f64>>,
+    pub marginals: ByEarning<Vec<f64>>,
 }
 
 /// `None` if the promised accuracy is out of reach.
-pub fn evaluate(
-    arm: &Checked,
-    active: &[bool],
-    price: f64,
-    context: Context,
-) -> Result<Option<Evaluation>> {
-    let storage = Storage::new(arm);
-    let mut found = attempt::<f64>(arm, &storage, active, price, 0.0, context)?;
-    if found.is_none() {
-        found = attempt::<Double>(arm, &storage, active, price, 0.0, context)?;
-    }
-    if found.is_none() {
-        found = attempt::<Long>(arm, &storage, active, price, LONG_RATES[1], context)?;
-    }
-    Ok(found)
+pub fn evaluate(arm: &Checked, active: &[bool], context: Context) -> Result<Option<Evaluation>> {
+    let problem = Problem::new(arm, context)?;
+    let case = Case::new(&problem, context)?;
+    Judges::new(&case).ask(active, context, |judge| {
+        let (earnings, orders) = (judge.earnings(context)?, leading_orders(judge, arm, context)?);
+        let mut found = Evaluation::default();
+        let complete = EARNINGS.into_iter().try_for_each(|k| {
+            found.totals[k] =
+                earnings.iter().map(|x| judge.total(k, x[k])).collect::<Option<_>>()?;
+            let marginal = |(i, [gain, bias]): (usize, &[ByEarning<Estimate>; 2])| {
+                let amount = limit(arm, gain[k], bias[k], judge.own(k, i))?;
+                Some(amount * problem.scales.amount_unit(arm, k))
+            };
+            found.marginals[k] = orders.iter().enumerate().map(marginal).collect::<Option<_>>()?;
+            Some(())
+        });
+        Ok(complete.map(|()| found))
+    })
 }
 
-fn attempt<T: Real>(
+/// By state, the advantage `f − price·g`, which can be finite where `f` and `g` diverge. In
+/// continuous time it is per unit of time, so that it compares across arms.
+pub fn advantage(
     arm: &Checked,
-    storage: &Storage,
     active: &[bool],
     price: f64,
-    vanishing: f64,
     context: Context,
-) -> Result<Option<Evaluation>> {
-    let n = arm.states();
-    let stage = StageForm::<T>::new(arm, vanishing, 0, context)?;
-    let (values, condition) = match storage.plan::<T>(context)?.sparse {
-        Some(ordering) => {
-            let mut system = SparseSystem::new(&stage, ordering, &[], context)?;
-            if !system.factor(active, context)? {
-                return Ok(None);
-            }
-            (system.values(active), 1.0)
-        }
-        None => {
-            let system = DenseSystem::new(&stage, active, context)?;
-            (system.values, system.condition)
-        }
+) -> Result<Option<Vec<f64>>> {
+    let problem = Problem::new(arm, context)?;
+    let (case, scales) = (Case::new(&problem, context)?, &problem.scales);
+    let unit = match arm.model.timing {
+        Timing::Continuous { .. } => scales.unit[REWARD],
+        _ => scales.amount_unit(arm, REWARD),
     };
-    let magnified = |k: usize| condition * values.largest(k) + values.size[k];
-    let sizes = [REWARD, RESOURCE].map(|k| magnified(k) / stage.spread[k].max(f64::MIN_POSITIVE));
-    let error = accuracy::rounding::<T>(n) * largest(&[condition, sizes[0], sizes[1]]);
-    if !(0.0..=accuracy::promise(false)).contains(&error) {
-        return Ok(None);
-    }
-
-    let horizon = accuracy::horizon(stage.vanishing());
-    let per_stage = |value: T, scale: f64, unit: f64| match value.approx() {
-        value if value.abs() > horizon * scale => f64::INFINITY.copysign(value),
-        value => value * unit * stage.time_unit,
-    };
-    let totals = [REWARD, RESOURCE].map(|k| {
-        let total = |&value: &T| stage.total(k, stage.rate * value + values.level[k]);
-        values.relative[k].iter().map(total).collect()
-    });
-    let both = values.marginals(&stage, &[], context)?;
-    let marginals = [REWARD, RESOURCE].map(|k| {
-        both[k][..n].iter().map(|&x| per_stage(x, stage.spread[k], stage.unit[k])).collect()
-    });
-    let price = price * stage.unit[RESOURCE] / stage.unit[REWARD];
-    let scale = stage.spread[REWARD] + price.abs();
-    let advantage = (0..n).map(|i| {
+    let price = price / scales.price_unit();
+    let net = |marginal: ByEarning<Estimate>| {
+        let (f, g) = (marginal[REWARD], marginal[RESOURCE]);
+        let (value, error) = (f.value - price * g.value, f.error + price.abs() * g.error);
         // A state whose crossing is this very price is indifferent, however large its `g`.
-        let charge = T::of(price) * both[RESOURCE][i];
-        let net = both[REWARD][i] - charge;
-        if net.approx().abs() <= RESOLUTION * charge.approx().abs() { T::zero() } else { net }
-    });
-    let advantage = advantage.map(|x| per_stage(x, scale, stage.unit[REWARD])).collect();
-    Ok(Some(Evaluation { totals, marginals, advantage }))
+        let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
+        if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
+    };
+    Judges::new(&case).ask(active, context, |judge| {
+        let orders = leading_orders(judge, arm, context)?;
+        let of_state = |(i, [gain, bias]): (usize, [ByEarning<Estimate>; 2])| {
+            let own = judge.own(REWARD, i) + price.abs() * judge.own(RESOURCE, i);
+            let charge = (price * bias[RESOURCE].value).abs();
+            match gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
+                true => Some(0.0),
+                false => Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit),
+            }
+        };
+        Ok(orders.into_iter().enumerate().map(of_state).collect())
+    })
+}
+
+/// By state, the marginals of orders 0 and 1.
+fn leading_orders(
+    judge: &mut dyn Judge,
+    arm: &Checked,
+    context: Context,
+) -> Result<Vec<[ByEarning<Estimate>; 2]>> {
+    let states: Vec<usize> = (0..arm.states()).collect();
+    let gains = judge.marginals(0, &states, context)?;
+    Ok(gains.into_iter().zip(judge.marginals(1, &states, context)?).map(Into::into).collect())
+}
+
+/// The limit of `gain / α + bias`, if it is known as well as promised beside terms of size `own`.
+fn limit(arm: &Checked, gain: Estimate, bias: Estimate, own: f64) -> Option<f64> {
+    if gain == Estimate::ZERO {
+        return bias.within(accuracy::promise(arm.average), own);
+    }
+    gain.is_nonzero().then(|| f64::INFINITY.copysign(gain.value))
 }

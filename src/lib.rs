@@ -7,10 +7,12 @@
 //! | `python` | the bindings, behind the `python` feature |
 //! | `batch`, `simulate` | many arms at once; acting on their indices |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
-//! | `ladder` | which sweeps to run, and which to believe |
-//! | `pivot`, `path`, `accuracy` | the sweep, its record and its tolerances |
-//! | `tableau`, `initial` | where pivot rows come from |
-//! | `model` | the arm, validated and in discrete-stage form |
+//! | `ladder` | which methods to run, and which to believe |
+//! | `pivot`, `iteration`, `rested` | the sweep; policy iteration; a rested arm's elimination |
+//! | `rules`, `probes`, `path` | the rules of a pivot, its measured error, and what is found |
+//! | `tableau` | where pivot rows come from |
+//! | `policy` | the linear system of one policy |
+//! | `problem`, `model`, `accuracy` | the arm, validated, sized up and in discrete-stage form |
 //! | `linalg`, `real`, `ranking`, `runtime` | kernels, number types, top-k and the machine |
 //!
 //! The crate is the inside of the Python package, and its Rust interface may change.
@@ -20,16 +22,21 @@ pub mod batch;
 mod error;
 mod evaluate;
 pub mod family;
-mod initial;
+mod iteration;
 mod ladder;
 pub mod linalg;
 mod model;
 mod path;
 mod pivot;
+mod policy;
+mod probes;
+mod problem;
 #[cfg(feature = "python")]
 mod python;
 mod ranking;
 pub mod real;
+mod rested;
+mod rules;
 pub mod runtime;
 pub mod simulate;
 mod solve;
@@ -38,7 +45,7 @@ mod tableau;
 mod tests;
 
 pub use error::{Error, Fault, Result};
-pub use evaluate::{Evaluation, evaluate};
+pub use evaluate::{Evaluation, advantage, evaluate};
 pub use model::{Checked, Grid, Matrix, Model, ROW_TOLERANCE, Timing};
 pub use path::{Better, Change, Path, Segment, Witness};
 pub use pivot::Direction;

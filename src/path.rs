@@ -1,7 +1,9 @@
 //! What a sweep found, which is the better action of every state at every price, and what
 //! follows from it: the indices, or a witness that there are none.
 
-/// Prices this many times the floor make poor witnesses.
+use crate::model::{ByEarning, Scales};
+
+/// Prices this many times a state's scale make poor witnesses.
 const REMOTE: f64 = 1e3;
 
 /// The strictly better action, if there is one.
@@ -12,16 +14,22 @@ pub enum Better {
     Act,
 }
 
+impl Better {
+    pub(crate) fn of(acts: bool) -> Self {
+        if acts { Self::Act } else { Self::Rest }
+    }
+}
+
 /// A range of prices over which one policy is optimal.
 #[derive(Debug, Clone, Copy)]
 pub struct Segment {
     pub high: f64,
     pub low: f64,
     /// The policy's reward and resource, from the start distribution.
-    pub earning: [f64; 2],
+    pub earning: ByEarning<f64>,
 }
 
-/// A state's sign changes on entering a segment.
+/// A state's better action changes on entering a segment.
 #[derive(Debug, Clone, Copy)]
 pub struct Change {
     pub segment: usize,
@@ -44,25 +52,45 @@ pub struct Witness {
 #[derive(Debug)]
 pub struct Path {
     pub segments: Vec<Segment>,
-    /// The signs on the first segment.
+    /// The better actions on the first segment.
     pub first: Vec<Better>,
     pub changes: Vec<Change>,
     /// Whether states only ever switched one way, with every marginal resource positive.
     pub(crate) pcl: bool,
     /// Whether any two pivots shared a price.
     pub(crate) tied: bool,
-    /// The estimated error of the prices, as a share of `max(|price|, floor)`.
-    pub(crate) error: f64,
-    pub(crate) floor: f64,
-    /// The largest tolerance under which something that mattered was called zero.
-    pub(crate) doubt: f64,
+}
+
+/// A witness, and the segments that its prices are from.
+#[derive(Clone, Copy)]
+pub(crate) struct Violation {
+    pub witness: Witness,
+    pub active: Span,
+    pub passive: Span,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Span {
+    pub segment: usize,
+    /// A price well inside it, where the advantage is farthest from the zeros at its ends.
+    pub price: f64,
+    /// As a share of its prices.
+    pub width: f64,
+}
+
+impl Span {
+    /// A remote price is hard for anyone to check.
+    fn clarity(self, scale: f64) -> f64 {
+        self.width / (1.0 + self.price.abs() / (REMOTE * scale))
+    }
 }
 
 impl Path {
     /// Each state's index: the supremum of the prices at which acting is strictly better.
-    pub(crate) fn indices(&self) -> Result<Vec<f64>, Witness> {
-        let top =
-            |sign: &Better| if *sign == Better::Act { f64::INFINITY } else { f64::NEG_INFINITY };
+    pub(crate) fn indices(&self, scales: &Scales) -> Result<Vec<f64>, Violation> {
+        let top = |&better: &Better| {
+            if better == Better::Act { f64::INFINITY } else { f64::NEG_INFINITY }
+        };
         let mut index: Vec<f64> = self.first.iter().map(top).collect();
         let mut violators = Vec::new();
         for &Change { state, price, to, .. } in &self.changes {
@@ -72,57 +100,63 @@ impl Path {
                 _ => {}
             }
         }
-        let witnesses = violators.into_iter().filter_map(|state| self.witness(state));
-        witnesses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(Ok(index), |(_, witness)| Err(witness))
+        let violation = |state| self.violation(state, scales.price(state) * scales.price_unit());
+        let clearest =
+            violators.into_iter().filter_map(violation).max_by(|a, b| a.0.total_cmp(&b.0));
+        clearest.map_or(Ok(index), |(_, violation)| Err(violation))
     }
 
-    /// The state's clearest witness and how clear it is. Each price is the middle of a wide
-    /// segment, where the advantage is farthest from the zeros that it may touch at the ends.
-    fn witness(&self, state: usize) -> Option<(f64, Witness)> {
+    /// The state's clearest violation, and how clear it is.
+    fn violation(&self, state: usize, scale: f64) -> Option<(f64, Violation)> {
         let mut changes = self.changes.iter().filter(|change| change.state == state).peekable();
-        let (mut sign, mut active, mut best) = (self.first[state], (0.0, 0.0), None);
-        for (k, segment) in self.segments.iter().enumerate() {
-            sign = changes.next_if(|change| change.segment == k).map_or(sign, |change| change.to);
-            let (width, price) = self.interior(segment);
-            // A remote price is hard for anyone to check.
-            let width = width / (1.0 + price.abs() / (REMOTE * self.floor));
-            if sign == Better::Act && width > active.0 {
-                active = (width, price);
-            } else if sign == Better::Rest && width.min(active.0) > best.map_or(0.0, |(old, _)| old)
-            {
-                let witness = Witness { state, active_price: active.1, passive_price: price };
-                best = Some((width.min(active.0), witness));
+        let (mut better, mut active, mut best) = (self.first[state], None::<Span>, None);
+        for k in 0..self.segments.len() {
+            better = changes.next_if(|change| change.segment == k).map_or(better, |c| c.to);
+            let span = self.span(k, scale);
+            let clarity = span.clarity(scale);
+            if better == Better::Act && active.is_none_or(|old| clarity > old.clarity(scale)) {
+                active = Some(span);
+            } else if let (Better::Rest, Some(active)) = (better, active) {
+                let clarity = clarity.min(active.clarity(scale));
+                if best.is_none_or(|(old, _)| clarity > old) {
+                    let witness =
+                        Witness { state, active_price: active.price, passive_price: span.price };
+                    best = Some((clarity, Violation { witness, active, passive: span }));
+                }
             }
         }
         best
     }
 
-    /// A segment's width as a share of its prices, and a price well inside it.
-    fn interior(&self, &Segment { high, low, .. }: &Segment) -> (f64, f64) {
-        let size = |price: f64| price.abs().max(self.floor);
-        match (high.is_finite(), low.is_finite()) {
+    fn span(&self, segment: usize, scale: f64) -> Span {
+        let Segment { high, low, .. } = self.segments[segment];
+        let size = |price: f64| price.abs().max(scale);
+        let (width, price) = match (high.is_finite(), low.is_finite()) {
             (true, true) => ((high - low) / size(high).max(size(low)), high / 2.0 + low / 2.0),
             (true, false) => (1.0, high - size(high)),
             (false, true) => (1.0, low + size(low)),
             (false, false) => (1.0, 0.0),
-        }
+        };
+        Span { segment, price, width }
     }
 
-    /// Whether every state goes through the same signs on both paths, at prices within
-    /// `tolerance` of each other.
-    pub(crate) fn agrees_with(&self, other: &Self, tolerance: f64) -> bool {
-        let by_state = |path: &Self| {
-            let mut changes = path.changes.clone();
-            changes.sort_by_key(|change| change.state);
-            changes
-        };
-        let same = |(a, b): (Change, Change)| {
-            (a.state, a.to) == (b.state, b.to)
-                && (a.price - b.price).abs() <= tolerance * a.price.abs().max(self.floor)
-        };
-        self.first == other.first
-            && self.changes.len() == other.changes.len()
-            && by_state(self).into_iter().zip(by_state(other)).all(same)
+    /// The states that act on a segment.
+    pub(crate) fn policy(&self, segment: usize) -> Vec<bool> {
+        let mut active: Vec<bool> =
+            self.first.iter().map(|&better| better == Better::Act).collect();
+        for change in self.changes.iter().take_while(|change| change.segment <= segment) {
+            active[change.state] = change.to == Better::Act;
+        }
+        active
+    }
+
+    /// Makes `state` indifferent from its last change up to `segment` until its next.
+    pub(crate) fn make_indifferent(&mut self, state: usize, segment: usize) {
+        let own = self.changes.iter_mut().filter(|change| change.state == state);
+        let (earlier, later): (Vec<_>, Vec<_>) = own.partition(|change| change.segment <= segment);
+        *earlier.into_iter().last().map_or(&mut self.first[state], |change| &mut change.to) =
+            Better::Either;
+        later.into_iter().take(1).for_each(|change| change.from = Better::Either);
     }
 }
 
@@ -131,13 +165,12 @@ pub(crate) struct Recorder {
     segments: Vec<Segment>,
     first: Vec<Better>,
     changes: Vec<Change>,
-    signs: Vec<Better>,
+    current: Vec<Better>,
     /// States that switched since the last segment, with their prices; and those flat on it.
     switched: Vec<(usize, f64)>,
     flats: Vec<usize>,
     states: usize,
     pub tied: bool,
-    pub doubt: f64,
 }
 
 impl Recorder {
@@ -146,12 +179,11 @@ impl Recorder {
             segments: Vec::with_capacity(states + 1),
             first: Vec::new(),
             changes: Vec::with_capacity(states),
-            signs: Vec::new(),
+            current: Vec::new(),
             switched: Vec::new(),
             flats: Vec::new(),
             states,
             tied: false,
-            doubt: 0.0,
         }
     }
 
@@ -164,31 +196,31 @@ impl Recorder {
         &mut self,
         high: f64,
         low: f64,
-        earning: [f64; 2],
-        flats: Vec<usize>,
-        sign: impl Fn(usize) -> Better,
+        earning: ByEarning<f64>,
+        flats: &[usize],
+        better: impl Fn(usize) -> Better,
     ) {
         let segment = self.segments.len();
         if segment == 0 {
-            self.first = (0..self.states).map(&sign).collect();
-            self.signs = self.first.clone();
+            self.first = (0..self.states).map(&better).collect();
+            self.current = self.first.clone();
         }
-        let at_the_edge = self.flats.iter().chain(&flats).map(|&state| (state, high));
+        let at_the_edge = self.flats.iter().chain(flats).map(|&state| (state, high));
         // Latest first: a state that switched twice in a tie is recorded once.
         for (state, price) in self.switched.drain(..).rev().chain(at_the_edge) {
-            let (from, to) = (self.signs[state], sign(state));
+            let (from, to) = (self.current[state], better(state));
             if from != to {
-                self.signs[state] = to;
+                self.current[state] = to;
                 self.changes.push(Change { segment, state, price, from, to });
             }
         }
-        self.flats = flats;
+        flats.clone_into(&mut self.flats);
         self.segments.push(Segment { high, low, earning });
     }
 
     /// Multiplies the prices by `unit`, which is negative if the sweep ran bottom-up.
-    pub fn finish(self, unit: f64, floor: f64, pcl: bool, error: f64) -> Path {
-        let Self { mut segments, mut first, mut changes, signs, tied, doubt, .. } = self;
+    pub fn finish(self, unit: f64, pcl: bool) -> Path {
+        let Self { mut segments, mut first, mut changes, current, tied, .. } = self;
         // Adding zero turns −0 into 0.
         let convert = |price: f64| price * unit + 0.0;
         changes.iter_mut().for_each(|change| change.price = convert(change.price));
@@ -197,7 +229,7 @@ impl Recorder {
             (segment.high, segment.low) = (a.max(b), a.min(b));
         }
         if unit < 0.0 {
-            first = signs;
+            first = current;
             segments.reverse();
             changes.reverse();
             for change in &mut changes {
@@ -205,6 +237,6 @@ impl Recorder {
                 (change.from, change.to) = (change.to, change.from);
             }
         }
-        Path { segments, first, changes, pcl, tied, error, floor, doubt }
+        Path { segments, first, changes, pcl, tied }
     }
 }

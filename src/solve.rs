@@ -2,15 +2,20 @@
 
 use crate::error::Result;
 use crate::family::{Family, holds_path};
-use crate::ladder::Ladder;
+use crate::iteration::is_fragile;
+use crate::ladder::climb;
 use crate::model::Checked;
-use crate::path::{Path, Witness};
+use crate::path::{Path, Violation, Witness};
 use crate::pivot::Direction;
+use crate::problem::Problem;
+use crate::rested;
 use crate::runtime::Context;
 use crate::tableau::Keep;
 
 /// Up to this many states, keeping everything is cheaper than ever starting again.
 const KEEP_ALL: usize = 32;
+/// A range of prices this narrow, beside their size, may have been opened by the input's rounding.
+const NARROW: f64 = 1e-5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -57,24 +62,25 @@ impl Solution {
 }
 
 pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
-    let classic = arm.classic();
+    let (problem, classic) = (Problem::new(arm, context)?, arm.classic());
     let keep = match options.method {
-        Method::Auto if classic => Keep::Minimal,
         Method::Auto => proving(arm),
         Method::Fast => Keep::Minimal,
         Method::Reduced => Keep::Reduced,
         Method::Conventional => Keep::All,
     };
-    let direction = options.direction.unwrap_or_default();
-    let Some(path) = Ladder::new(arm, &[], context).climb(keep, direction)? else {
-        return Ok(Solution::without_index(Status::Inaccurate));
-    };
-    let index = match path.indices() {
-        Ok(index) => index,
-        Err(witness) => {
+    let mut path = if classic { rested::eliminate(&problem, context)? } else { None };
+    if path.is_none() {
+        path = climb(&problem, keep, options.direction.unwrap_or_default(), &[], context)?;
+    }
+    let Some(mut path) = path else { return Ok(Solution::without_index(Status::Inaccurate)) };
+    let index = match verdict(&problem, &mut path, context)? {
+        Some(Ok(index)) => index,
+        Some(Err(witness)) => {
             let witness = Some(witness);
             return Ok(Solution { witness, ..Solution::without_index(Status::NotIndexable) });
         }
+        None => return Ok(Solution::without_index(Status::Inaccurate)),
     };
     if let Some(family) = options.family
         && !holds_path(family, &path, context)?
@@ -86,10 +92,34 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     Ok(Solution { status, index, pcl: classic || (proven && path.pcl), witness: None })
 }
 
+/// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
+fn verdict(
+    problem: &Problem,
+    path: &mut Path,
+    context: Context,
+) -> Result<Option<std::result::Result<Vec<f64>, Witness>>> {
+    'violations: loop {
+        let Violation { witness, active, passive } = match path.indices(&problem.scales) {
+            Ok(index) => return Ok(Some(Ok(index))),
+            Err(violation) => violation,
+        };
+        for span in [active, passive].into_iter().filter(|span| span.width < NARROW) {
+            let Some(fragile) = is_fragile(problem, path, witness.state, span, context)? else {
+                return Ok(None);
+            };
+            if fragile {
+                path.make_indifferent(witness.state, span.segment);
+                continue 'violations;
+            }
+        }
+        return Ok(Some(Err(witness)));
+    }
+}
+
 /// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
 /// the promised accuracy is out of reach.
 pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option<Path>> {
-    Ladder::new(arm, start, context).climb(proving(arm), Direction::TopDown)
+    climb(&Problem::new(arm, context)?, proving(arm), Direction::TopDown, start, context)
 }
 
 fn proving(arm: &Checked) -> Keep {

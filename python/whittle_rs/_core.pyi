@@ -10,6 +10,7 @@ __all__ = [
     "ROW_TOLERANCE",
     "SIMD",
     "VERSION",
+    "advantage",
     "ensure_memory",
     "evaluate",
     "frontier",
@@ -38,8 +39,11 @@ def solve(
 ) -> tuple[_Floats, NDArray[np.uint8], _Flags, list[tuple[int, int, float, float]]]:
     """Index, status, pcl and witnesses. `how` is method, direction and tolerance of faults."""
 
-def evaluate(arm: _Arm, active: _Flags, price: float, threads: int | None) -> list[_Floats] | None:
-    """F, G, f, g and the advantage at `price`; None if accuracy is out of reach."""
+def evaluate(arm: _Arm, active: _Flags, threads: int | None) -> list[_Floats] | None:
+    """F, G, f and g; None if accuracy is out of reach."""
+
+def advantage(arm: _Arm, active: _Flags, price: float, threads: int | None) -> _Floats | None:
+    """Of acting, at `price`; None if accuracy is out of reach."""
 
 def frontier(
     arm: _Arm, start: _Floats, threads: int | None

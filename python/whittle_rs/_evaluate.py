@@ -1,6 +1,8 @@
 """The paper's metrics of one active set."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from ._arm import Arm, require_arm
 from ._convert import Floats, Mask
 from ._errors import AccuracyError, ModelError
 
+_R = TypeVar("_R")
 _OUTPUT_BYTES = 150
 
 
@@ -38,14 +41,20 @@ def evaluate(arm: Arm, active: ArrayLike, *, threads: int | None = None) -> Eval
         raise ModelError(f"active has dtype {mask.dtype}; it must be a boolean mask over states")
     if mask.shape not in (shape, shape[-1:]):
         raise ModelError(f"active has shape {mask.shape}; it must be {shape}")
-    return Evaluation(*metrics(arm, np.broadcast_to(mask, shape), 0.0, threads)[:4])
+    columns = _of_policy(_core.evaluate, arm, np.broadcast_to(mask, shape), threads)
+    return Evaluation(*(column.reshape(shape) for column in columns))
 
 
-def metrics(arm: Arm, active: Mask, price: float, threads: int | None) -> list[Floats]:
-    """F, G, f, g and the advantage `f − price·g`, each in the shape of `active`."""
+def advantage(arm: Arm, active: Mask, price: float, threads: int | None) -> Floats:
+    """`f − price·g`, in the shape of `active`; in continuous time, per unit of time."""
+    return _of_policy(_core.advantage, arm, active, threads, price).reshape(active.shape)
+
+
+def _of_policy(
+    function: Callable[..., _R | None], arm: Arm, active: Mask, threads: int | None, *more: float
+) -> _R:
     _layout.ensure_fits(arm, _OUTPUT_BYTES)
-    arguments = (np.ravel(active != 0), price, _convert.thread_count(threads))
-    columns = _layout.call(arm, _core.evaluate, *arguments)
-    if columns is None:
+    found = _layout.call(arm, function, np.ravel(active != 0), *more, _convert.thread_count(threads))
+    if found is None:
         raise AccuracyError("the policy could not be evaluated to the promised accuracy")
-    return [column.reshape(active.shape) for column in columns]
+    return found

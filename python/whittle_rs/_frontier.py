@@ -36,6 +36,12 @@ class Paths:
         odd: Mask = np.bincount(flipped, minlength=self.first.size) % 2 == 1
         return self.first ^ odd
 
+    def totals(self, price: float) -> tuple[float, float]:
+        """The reward and the resource of those actions, over all the arms."""
+        starts = np.concatenate([[0], self.ends])[:-1]
+        segments = starts + np.add.reduceat(self.high > price, starts, dtype=np.int64) - 1
+        return float(self.reward[segments].sum()), float(self.resource[segments].sum())
+
 
 def trace(arm: Arm, initial: ArrayLike | None, threads: int | None) -> Paths:
     _layout.ensure_fits(arm, _OUTPUT_BYTES)

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import _convert, _population
 from ._arm import Arm
-from ._evaluate import metrics
+from ._evaluate import advantage
 from ._frontier import Paths, trace
 
 # Totals of resource are this accurate, so a budget this near a corner is on it.
@@ -27,7 +27,10 @@ class Relaxation:
     price: float
     """The price of the resource at which the arms, each on its own, use the budget."""
     priority: Any
-    """By state, the advantage of acting at that price; a list of arms gives a list."""
+    """By state, the advantage of acting at that price; a list of arms gives a list.
+
+    In continuous time it is per unit of time.
+    """
 
 
 def relaxation(
@@ -55,12 +58,12 @@ def relaxation(
     starts = _population.one_each("initial", initial, arms)
     paths = [trace(arm, start, threads) for arm, start in zip(members, starts, strict=True)]
     price = _clearing_price(paths, float(amount), duration, at_most)
-    value = price * float(amount) * duration + sum(_best_value(each, price) for each in paths)
+    reward, resource = np.sum([each.totals(price) for each in paths], axis=0)
+    value = float(reward + price * (float(amount) * duration - resource))
     priorities = []
     for arm, each in zip(members, paths, strict=True):
         active = each.active(price).reshape((*arm.batch_shape, arm.n_states))
-        *_, advantage = metrics(arm, active, price, threads)
-        priorities.append(advantage)
+        priorities.append(advantage(arm, active, price, threads))
     return Relaxation(value, price, priorities[0] if isinstance(arms, Arm) else priorities)
 
 
@@ -74,18 +77,12 @@ def _clearing_price(paths: list[Paths], budget: float, duration: float, at_most:
     least = resource[high == np.inf].sum()
     used = least + np.cumsum(resource[corners] - resource[corners - 1])
     most = used[-1] if used.size else least
-    slack = _SLACK * most
-    if budget < least - slack or (budget > most + slack and not at_most):
+    unspent = budget > most * (1 + _SLACK)
+    if budget < least * (1 - _SLACK) or (unspent and not at_most):
         rule = f"these arms can use only from {max(least, 0):.9g} to {most:.9g}"
         raise _convert.fault("budget", (), budget, rule)
-    if not used.size or budget > most + slack:
+    if not used.size or unspent:
         return 0.0
     # The slack is for the ends only: among millions of corners it would skip some.
     price = float(high[corners[np.argmax(used >= min(budget, used.max()))]])
     return max(price, 0.0) if at_most else price
-
-
-def _best_value(paths: Paths, price: float) -> float:
-    """The arms' total of reward less the price of their resource, each at its optimum."""
-    starts = np.concatenate([[0], paths.ends[:-1]])
-    return float(np.maximum.reduceat(paths.reward - price * paths.resource, starts).sum())

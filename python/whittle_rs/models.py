@@ -117,10 +117,11 @@ def belief_chain(
     It turns good with probability `p01` and stays good with probability `p11`; in a step of
     acting, with `active_p01` and `active_p11` if those are given. Arrays of them make a batch.
 
-    State `s·length + k` means that the arm was last seen in `s`, `k + 1` steps ago; the belief
-    stops moving at `k = length − 1`. The reward is the belief that the arm is good, and
-    `arm.rewards[1]` lists the beliefs. A Gilbert-Elliott channel earns it only when acting, and a
-    `collapsing` bandit always.
+    State `s·length + k` means that the arm was last seen in `s`, `k + 1` steps ago. At
+    `k = length − 1` that look is forgotten: both chains have the long-run belief there, and rest
+    in the last state. The reward is the belief that the arm is good, and `arm.rewards[1]` lists
+    the beliefs. A Gilbert-Elliott channel earns it only when acting, and a `collapsing` bandit
+    always.
     """
     given = {"p01": p01, "p11": p11}
     given["active_p01"] = p01 if active_p01 is None else active_p01
@@ -134,9 +135,17 @@ def belief_chain(
     chains = [np.concatenate(first, axis=-1)]
     for _ in range(length - 1):
         chains.append(chains[-1] * stay + (1 - chains[-1]) * rise)
+    # A hidden state that never changes has no long-run belief, and its two ends are exact.
+    changes = rise + (1 - stay)
+    frozen = changes == 0
+    chains[-1] = np.where(frozen, chains[-1], rise / np.where(frozen, 1, changes))
     belief = np.stack(chains, axis=-1).reshape(*shape, 2 * length)
     i = np.arange(2 * length)
-    P0 = _matrix(False, (i + (i % length < length - 1), 1.0))
+    P0 = _matrix(False, (np.where(i % length < length - 1, i + 1, i[-1]), 1.0))
+    if frozen.any():
+        ensure_memory(2 * P0.nbytes * frozen.size)
+        P0 = np.tile(P0, (*shape, 1, 1))
+        P0[frozen[..., 0], length - 1] = i == length - 1
     P1 = np.zeros((*shape, i.size, i.size))
     P1[..., 0], P1[..., length] = 1 - belief, belief
     return Arm(P0, P1, belief if collapsing else 0.0, belief, discount=discount)

@@ -2,6 +2,7 @@
 //! are unsure of, take the general sweep.
 
 mod arms;
+mod group;
 mod lanes;
 mod vector;
 

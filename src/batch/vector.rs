@@ -1,9 +1,9 @@
 //! SIMD vectors with loads and operators, so that the lanes' arithmetic reads like the paper's.
 
 use super::Operand;
-use crate::accuracy::Magnitude;
+use crate::real::Lane;
 use pulp::Simd;
-use std::ops::{Add, BitAnd, Div, Mul, Sub};
+use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
 
 pub(super) const MOST_LANES: usize = 8;
 
@@ -33,15 +33,7 @@ operator! {
     Vector: Mul mul mul_f64s;
     Vector: Div div div_f64s;
     Mask: BitAnd bitand and_m64s;
-}
-
-macro_rules! comparison {
-    ($($method:ident $instruction:ident;)*) => {$(
-        #[inline(always)]
-        pub fn $method(self, other: Self) -> Mask<S> {
-            Mask(self.1.$instruction(self.0, other.0), self.1)
-        }
-    )*};
+    Mask: BitOr bitor or_m64s;
 }
 
 impl<S: Simd> Vector<S> {
@@ -67,18 +59,19 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        Self(self.1.min_f64s(self.0, other.0), self.1)
-    }
-
-    comparison! {
-        above greater_than_f64s;
-        at_most less_than_or_equal_f64s;
-        equals equal_f64s;
+    pub fn equals(self, other: Self) -> Mask<S> {
+        Mask(self.1.equal_f64s(self.0, other.0), self.1)
     }
 }
 
-impl<S: Simd> Magnitude for Vector<S> {
+impl<S: Simd> Lane for Vector<S> {
+    type Mask = Mask<S>;
+
+    #[inline(always)]
+    fn same(self, value: f64) -> Self {
+        Self::splat(self.1, value)
+    }
+
     #[inline(always)]
     fn abs(self) -> Self {
         Self(self.1.abs_f64s(self.0), self.1)
@@ -87,6 +80,26 @@ impl<S: Simd> Magnitude for Vector<S> {
     #[inline(always)]
     fn max(self, other: Self) -> Self {
         Self(self.1.max_f64s(self.0, other.0), self.1)
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        Self(self.1.min_f64s(self.0, other.0), self.1)
+    }
+
+    #[inline(always)]
+    fn above(self, other: Self) -> Mask<S> {
+        Mask(self.1.greater_than_f64s(self.0, other.0), self.1)
+    }
+
+    #[inline(always)]
+    fn at_most(self, other: Self) -> Mask<S> {
+        Mask(self.1.less_than_or_equal_f64s(self.0, other.0), self.1)
+    }
+
+    #[inline(always)]
+    fn select(mask: Mask<S>, yes: Self, no: Self) -> Self {
+        mask.select(yes, no)
     }
 }
 
@@ -100,7 +113,7 @@ impl<S: Simd> Mask<S> {
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
 
-/// Reads a `rows × cols` operand into `out`, transposed.
+/// Reads a `rows × cols` operand into `out`, transposed, with its columns `stride` apart.
 #[inline(always)]
 pub(super) fn load<S: Simd>(
     simd: S,
@@ -108,12 +121,13 @@ pub(super) fn load<S: Simd>(
     arms: Arms,
     (rows, cols): (usize, usize),
     out: &mut [Vector<S>],
+    stride: usize,
 ) {
-    let (out, grid) = (&mut out[..rows * cols], operand.grid);
+    let (out, grid) = (&mut out[..(cols - 1) * stride + rows], operand.grid);
     if operand.is_shared() {
         for i in 0..rows {
             for j in 0..cols {
-                out[j * rows + i] = Vector::splat(simd, grid.at(i, j));
+                out[j * stride + i] = Vector::splat(simd, grid.at(i, j));
             }
         }
         return;
@@ -131,23 +145,24 @@ pub(super) fn load<S: Simd>(
                 // SAFETY: the farthest entry of the farthest arm is in bounds, as asserted.
                 *entry = unsafe { *grid.data.get_unchecked(offset + i * grid.row_stride + j) };
             }
-            out[j * rows + i] = vector;
+            out[j * stride + i] = vector;
         }
     }
 }
 
-/// `row -= factors · rows`, four rows to a pass.
+/// `row -= factors · rows`, four rows to a pass. The rows start `stride` apart.
 #[inline(always)]
 pub(super) fn subtract_combination<S: Simd>(
     row: &mut [Vector<S>],
     factors: &[Vector<S>],
     rows: &[Vector<S>],
+    stride: usize,
 ) {
     let n = row.len();
     let (groups, rest) = factors.as_chunks::<4>();
     for (k, &[w, x, y, z]) in groups.iter().enumerate() {
-        let (p, q) = (&rows[4 * k * n..][..n], &rows[(4 * k + 1) * n..][..n]);
-        let (r, s) = (&rows[(4 * k + 2) * n..][..n], &rows[(4 * k + 3) * n..][..n]);
+        let (p, q) = (&rows[4 * k * stride..][..n], &rows[(4 * k + 1) * stride..][..n]);
+        let (r, s) = (&rows[(4 * k + 2) * stride..][..n], &rows[(4 * k + 3) * stride..][..n]);
         for j in 0..n {
             row[j] = row[j]
                 .minus_product(w, p[j])
@@ -157,7 +172,7 @@ pub(super) fn subtract_combination<S: Simd>(
         }
     }
     for (k, &factor) in rest.iter().enumerate() {
-        let other = &rows[(4 * groups.len() + k) * n..][..n];
+        let other = &rows[(4 * groups.len() + k) * stride..][..n];
         for j in 0..n {
             row[j] = row[j].minus_product(factor, other[j]);
         }

@@ -4,42 +4,76 @@ use super::product::{strip_width, subtract_multiple, work};
 use super::triangular::{LEAF, half, solve_lower, solve_right, solve_upper};
 use super::{MatMut, MatRef, subtract_product};
 use crate::error::Result;
-use crate::real::Real;
+use crate::real::{Real, total};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 
-/// Factors `a` in place. A pivot lost in rounding is raised to the rounding unit, so that a
-/// singular matrix shows as a huge reciprocal and not as NaN.
-pub fn factor<T: Real>(mut a: MatMut<T>, context: Context) -> Result<()> {
+/// Factors in place the M-matrix that has `a` off its diagonal and whose columns sum to `slack`.
+/// Returns the column at which it is singular, if it is.
+///
+/// The diagonal is never read. Each pivot is rebuilt as a sum (the rule of Grassmann, Taksar and
+/// Heyman), so nothing cancels, and every entry of the factors has a small relative error.
+pub fn factor<T: Real>(
+    mut a: MatMut<T>,
+    slack: &mut [T],
+    context: Context,
+) -> Result<Option<usize>> {
     let n = a.rows();
     if n <= LEAF {
-        vectorized!(for k in 0..n {
-            let (above, mut below) = a.reborrow().split_rows(k + 1);
-            let (left, right) = above.into_row(k).split_at_mut(k + 1);
-            let pivot = if left[k].approx() > T::UNIT { left[k] } else { T::of(T::UNIT) };
-            left[k] = T::of(1.0) / pivot;
-            for x in right.iter_mut() {
-                *x = (*x * left[k]).flush();
-            }
-            for i in 0..below.rows() {
-                let (head, tail) = below.row(i).split_at_mut(k + 1);
-                head[k] = head[k].flush();
-                subtract_multiple(tail, head[k], right);
-            }
-        });
-        return Ok(());
+        return Ok(vectorized!(factor_leaf(a.reborrow(), slack)));
     }
     let h = half(n);
     let (top, bottom) = a.split_rows(h);
     let ((mut corner, mut right), (mut below, mut rest)) =
         (top.split_cols(h), bottom.split_cols(h));
-    factor(corner.reborrow(), context)?;
+    // To the corner, what leaves for the other rows is slack too.
+    let (own_slack, rest_slack) = slack.split_at_mut(h);
+    let mut corner_slack = own_slack.to_vec();
+    vectorized!(for i in 0..n - h {
+        subtract_multiple(&mut corner_slack, T::of(1.0), below.view().row(i));
+    });
+    if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, context)? {
+        return Ok(Some(singular));
+    }
     by_strips(right.reborrow(), context, |strip, context| {
         solve_lower(corner.view(), strip, context)
     })?;
     solve_right(corner.view(), below.reborrow(), context)?;
     subtract_product(rest.reborrow(), below.view(), right.view(), context)?;
-    factor(rest, context)
+    vectorized!(for k in 0..h {
+        let (share, later) = (own_slack[k].flush(), &mut own_slack[k + 1..]);
+        subtract_multiple(later, share, &corner.view().row(k)[k + 1..]);
+        subtract_multiple(rest_slack, share, right.view().row(k));
+    });
+    Ok(factor(rest, rest_slack, context)?.map(|singular| h + singular))
+}
+
+#[inline(always)]
+fn factor_leaf<T: Real>(mut a: MatMut<T>, slack: &mut [T]) -> Option<usize> {
+    for k in 0..a.rows() {
+        let (above, mut below) = a.reborrow().split_rows(k + 1);
+        let (left, right) = above.into_row(k).split_at_mut(k + 1);
+        let share = slack[k].flush();
+        let mut pivot = share;
+        for i in 0..below.rows() {
+            let entry = &mut below.row(i)[k];
+            *entry = entry.flush();
+            pivot = pivot - *entry;
+        }
+        if pivot.is_zero() {
+            return Some(k);
+        }
+        left[k] = T::of(1.0) / pivot;
+        for x in right.iter_mut() {
+            *x = (*x * left[k]).flush();
+        }
+        subtract_multiple(&mut slack[k + 1..], share, right);
+        for i in 0..below.rows() {
+            let (head, tail) = below.row(i).split_at_mut(k + 1);
+            subtract_multiple(tail, head[k], right);
+        }
+    }
+    None
 }
 
 /// `b = (L·U)⁻¹ · b`.
@@ -50,22 +84,45 @@ pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<(
     })
 }
 
-/// `b = b · (L·U)⁻¹`, for a few rows, in one pass over the factors.
-pub(crate) fn solve_transposed<T: Real>(lu: MatRef<T>, mut b: MatMut<T>) {
-    let n = lu.rows();
+/// `y = (L·U)⁻¹ · y`, for one vector.
+pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
     vectorized!({
-        for t in 0..n {
-            for i in 0..b.rows() {
-                let (done, rest) = b.row(i).split_at_mut(t + 1);
-                subtract_multiple(rest, done[t].flush(), &lu.row(t)[t + 1..]);
-            }
+        for t in 0..y.len() {
+            let row = lu.row(t);
+            y[t] = ((y[t] - total(&row[..t], y, |l, y| l * y)) * row[t]).flush();
         }
-        for t in (0..n).rev() {
-            for i in 0..b.rows() {
-                let (rest, done) = b.row(i).split_at_mut(t);
-                done[0] = (done[0] * lu.row(t)[t]).flush();
-                subtract_multiple(rest, done[0], lu.row(t));
+        for t in (0..y.len()).rev() {
+            y[t] = (y[t] - total(&lu.row(t)[t + 1..], &y[t + 1..], |u, y| u * y)).flush();
+        }
+    });
+}
+
+/// `x = (L·U)⁻ᵀ · x`, for `W` right-hand sides side by side.
+pub(crate) fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [[T; W]]) {
+    #[inline(always)]
+    fn eliminate<T: Real, const W: usize>(rest: &mut [[T; W]], factors: &[T], solved: [T; W]) {
+        for (entry, &factor) in rest.iter_mut().zip(factors) {
+            let mut updated = *entry;
+            for k in 0..W {
+                updated[k] = updated[k] - factor * solved[k];
             }
+            *entry = updated;
+        }
+    }
+    vectorized!({
+        for t in 0..x.len() {
+            let (done, rest) = x.split_at_mut(t + 1);
+            for k in 0..W {
+                done[t][k] = done[t][k].flush();
+            }
+            eliminate(rest, &lu.row(t)[t + 1..], done[t]);
+        }
+        for t in (0..x.len()).rev() {
+            let (rest, done) = x.split_at_mut(t);
+            for k in 0..W {
+                done[0][k] = (done[0][k] * lu.row(t)[t]).flush();
+            }
+            eliminate(rest, lu.row(t), done[0]);
         }
     });
 }

@@ -140,6 +140,14 @@ impl<'a, T: Real> MatMut<'a, T> {
         (part(0..at), part(at..self.0.cols))
     }
 
+    /// Overwrites row `to` with the later or same row `from`.
+    pub fn copy_row(self, from: usize, to: usize) {
+        if from != to {
+            let (front, back) = self.split_rows(from);
+            front.into_row(to).copy_from_slice(back.view().row(0));
+        }
+    }
+
     /// Disjoint bands of `height` rows, each with its first row's number.
     pub fn bands(self, height: usize) -> impl Iterator<Item = (usize, Self)> + Send {
         let (all, height) = (self.0, height.max(1));

@@ -1,8 +1,9 @@
 //! Dense row-major kernels and a sparse LU, for any [`Real`](crate::real::Real).
 //!
-//! Nothing here pivots: every matrix factored is an M-matrix with at most a dense border.
+//! Nothing here pivots: every matrix factored is an M-matrix.
 
 mod gemm;
+mod layout;
 mod lu;
 mod matrix;
 mod ordering;
@@ -13,10 +14,13 @@ mod tests;
 mod triangular;
 
 pub(crate) use gemm::subtract_by_tiles;
-pub(crate) use lu::solve_transposed;
+pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
+pub(crate) use lu::{solve_transposed, solve_vector};
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
-pub(crate) use product::{subtract_by_rows, subtract_multiple, work};
+pub(crate) use product::{
+    band_height, subtract_by_rows, subtract_combination, subtract_multiple, work,
+};
 pub(crate) use triangular::solve_right;

@@ -44,6 +44,16 @@ impl Ordering {
         }
     }
 
+    /// A list by state, rearranged by place.
+    pub fn by_place<X: Copy>(&self, by_state: &[X]) -> Vec<X> {
+        self.states.iter().map(|&state| by_state[state as usize]).collect()
+    }
+
+    /// The reverse of [`Self::by_place`].
+    pub fn by_state<X: Copy>(&self, by_place: &[X], out: &mut [X]) {
+        self.states.iter().zip(by_place).for_each(|(&state, &x)| out[state as usize] = x);
+    }
+
     fn find(pattern: &Rows<()>) -> Result<Self> {
         let n = pattern.ends.len() - 1;
         let columns: Vec<usize> = pattern.columns.iter().map(|&j| j as usize).collect();

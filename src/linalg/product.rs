@@ -44,6 +44,14 @@ pub(super) fn strip_width(cols: usize, threads: usize) -> usize {
     cols.div_ceil(strips).next_multiple_of(TILE_COLS)
 }
 
+/// A height of whole tiles that gives each thread as many bands of `rows`.
+pub(crate) fn band_height(rows: usize, threads: usize) -> usize {
+    /// Each band packs the other factor anew, so bands are tall.
+    const MOST: usize = if cfg!(test) { 16 } else { 512 };
+    let bands = rows.div_ceil(MOST).max(1).next_multiple_of(threads);
+    rows.div_ceil(bands).max(1).next_multiple_of(TILE_ROWS)
+}
+
 /// `row -= factor · other`.
 #[inline(always)]
 pub(crate) fn subtract_multiple<T: Real>(row: &mut [T], factor: T, other: &[T]) {
@@ -77,11 +85,11 @@ pub(crate) fn subtract_by_rows<T: Real>(
 
 /// `row -= factors · rows`, four rows to a pass, skipping groups of zero factors.
 #[inline(always)]
-pub(super) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
+pub(crate) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     let (groups, rest) = factors.as_chunks::<4>();
     let len = row.len();
     for (k, &[w, x, y, z]) in groups.iter().enumerate() {
-        if w.approx() == 0.0 && x.approx() == 0.0 && y.approx() == 0.0 && z.approx() == 0.0 {
+        if w.is_zero() && x.is_zero() && y.is_zero() && z.is_zero() {
             continue;
         }
         let (p, q) = (&rows.row(4 * k)[..len], &rows.row(4 * k + 1)[..len]);

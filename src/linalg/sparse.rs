@@ -74,11 +74,11 @@ impl<T: Real> Factors<T> {
         Self { lower: Rows::new(), upper: Rows::new(), reciprocals: Vec::new(), work: 0 }
     }
 
-    /// Factors the matrix whose row `i` is row `i` of `weights(i)`, with row sums `slack`.
+    /// Factors the matrix whose row `i` has the entries `weights(i)`, with row sums `slack`.
     /// Returns the row at which it is singular, if it is.
-    pub fn factor<'a>(
+    pub fn factor<I: Iterator<Item = (usize, T)>>(
         &mut self,
-        weights: impl Fn(usize) -> &'a Rows<T>,
+        weights: impl Fn(usize) -> I,
         mut slack: Vec<T>,
         context: Context,
     ) -> Result<Option<usize>> {
@@ -102,7 +102,7 @@ impl<T: Real> Factors<T> {
             self.lower.reserve(i)?;
             self.upper.reserve(n - i)?;
             let (mut word, mut last) = (present.len(), 0);
-            for (j, weight) in weights(i).row(i) {
+            for (j, weight) in weights(i) {
                 row[j] = row[j] + weight;
                 present[j / 64] |= 1 << (j % 64);
                 (word, last) = (word.min(j / 64), last.max(j / 64));
@@ -130,7 +130,7 @@ impl<T: Real> Factors<T> {
                 }
             }
             pivot = pivot + slack[i];
-            if pivot.flush().approx() == 0.0 {
+            if pivot.flush().is_zero() {
                 return Ok(Some(i));
             }
             let reciprocal = T::of(1.0) / pivot;

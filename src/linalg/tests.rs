@@ -45,14 +45,45 @@ fn products_match_the_definition() {
     }
 }
 
+/// An M-matrix whose columns sum to `slack`.
+fn dominant<T: Real>(n: usize, slack: f64) -> Mat<T> {
+    let mut matrix = random::<T>(n, n, 0.0);
+    let mut view = matrix.view_mut();
+    for j in 0..n {
+        view.row(j)[j] = T::of(slack);
+        for i in (0..n).filter(|&i| i != j) {
+            let weight = view.row(i)[j] + T::of(0.5);
+            (view.row(i)[j], view.row(j)[j]) = (-weight, view.row(j)[j] + weight);
+        }
+    }
+    matrix
+}
+
 fn solves<T: Real>(sizes: &[usize]) {
     let job = Job::new(Some(2), None);
     for &n in sizes {
-        let (mut lu, mut x) = (random::<T>(n, n, n as f64), random(n, n + 1, 0.0));
-        factor(lu.view_mut(), job.context()).unwrap();
+        let (mut lu, mut x) = (dominant::<T>(n, n as f64), random(n, n + 1, 0.0));
+        let mut slack = vec![T::of(n as f64); n];
+        assert_eq!(factor(lu.view_mut(), &mut slack, job.context()), Ok(None));
         solve(lu.view(), x.view_mut(), job.context()).unwrap();
-        let gap = residual(&random(n, n + 1, 0.0), &random(n, n, n as f64), &x, None);
+        let gap = residual(&random(n, n + 1, 0.0), &dominant(n, n as f64), &x, None);
         assert!(gap < 100.0 * T::UNIT, "order {n}: {gap}");
+    }
+}
+
+#[test]
+fn a_nearly_singular_matrix_keeps_its_digits_and_a_singular_one_is_found() {
+    let job = Job::new(Some(2), None);
+    for n in SIZES {
+        // The columns sum to 1e-40, so the solutions have sums that are known.
+        let (mut lu, mut y, mut x) = (dominant::<f64>(n, 0.0), vec![1.0; n], vec![[1e-40]; n]);
+        assert_eq!(factor(lu.view_mut(), &mut vec![1e-40; n], job.context()), Ok(None));
+        solve_vector(lu.view(), &mut y);
+        solve_transposed(lu.view(), &mut x);
+        assert!((1e-40 * y.iter().sum::<f64>() / n as f64 - 1.0).abs() < 1e-14);
+        assert!(x.iter().all(|[x]| (x - 1.0).abs() < 1e-14));
+        let mut closed = dominant::<f64>(n, 0.0);
+        assert_eq!(factor(closed.view_mut(), &mut vec![0.0; n], job.context()), Ok(Some(n - 1)));
     }
 }
 
@@ -74,7 +105,7 @@ fn sparse_solves_leave_a_residual_of_rounding() {
             weights.end_row();
         }
         let mut factors = Factors::new();
-        assert_eq!(factors.factor(|_| &weights, vec![0.1; n], job.context()), Ok(None));
+        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], job.context()), Ok(None));
         let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
         let mut x = b.clone();
         factors.solve(&mut x);
@@ -86,6 +117,6 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         factors.solve_transposed(&mut y);
         let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
         assert!(both_ways.abs() < 1e-10);
-        assert!(factors.factor(|_| &weights, vec![0.0; n], job.context()).unwrap().is_some());
+        assert!(factors.factor(|i| weights.row(i), vec![0.0; n], job.context()).unwrap().is_some());
     }
 }

@@ -1,13 +1,23 @@
 //! One arm, borrowed as the caller gave it. [`Checked`] is the same arm once validated, and
 //! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
-//!
-//! Pairs are indexed by action: 0 rests and 1 acts.
 
+mod nudge;
+mod scales;
 mod stage;
 mod validate;
 
-pub(crate) use stage::{RESOURCE, REWARD, StageForm};
+pub(crate) use nudge::Nudge;
+pub(crate) use scales::Scales;
+pub(crate) use stage::StageForm;
 pub use validate::Checked;
+
+/// A pair indexed by action: 0 rests and 1 acts.
+pub type ByAction<T> = [T; 2];
+/// A pair indexed by [`REWARD`] and [`RESOURCE`], the two things that a policy earns.
+pub type ByEarning<T> = [T; 2];
+pub(crate) const REWARD: usize = 0;
+pub(crate) const RESOURCE: usize = 1;
+pub(crate) const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
 
 /// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.
 #[derive(Clone, Copy)]
@@ -75,7 +85,7 @@ pub enum Timing<'a> {
     Continuous { rate: f64 },
     /// Probabilities and holding times `T`. `lengths` is `(1 − E exp(−rate·T)) / rate`, the mean
     /// at rate 0. `residuals` is `E T² / (2 E T)`, which only the vanishing-discount limit needs.
-    SemiMarkov { rate: f64, lengths: [Grid<'a>; 2], residuals: [Grid<'a>; 2] },
+    SemiMarkov { rate: f64, lengths: ByAction<Grid<'a>>, residuals: ByAction<Grid<'a>> },
     /// The paper's transforms, with rewards and resources per stage rather than per unit time.
     Transforms,
 }
@@ -83,12 +93,12 @@ pub enum Timing<'a> {
 #[derive(Clone, Copy)]
 pub struct Model<'a> {
     pub states: usize,
-    pub transitions: [Matrix<'a>; 2],
-    pub rewards: [Grid<'a>; 2],
-    pub resources: [Grid<'a>; 2],
+    pub transitions: ByAction<Matrix<'a>>,
+    pub rewards: ByAction<Grid<'a>>,
+    pub resources: ByAction<Grid<'a>>,
     pub timing: Timing<'a>,
     /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
-    pub row_tolerance: [f64; 2],
+    pub row_tolerance: ByAction<f64>,
 }
 
 /// The usual tolerance of row sums.

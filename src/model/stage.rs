@@ -1,135 +1,133 @@
-//! The paper's discrete-stage form of an arm, in the number type of one sweep.
+//! The paper's discrete-stage form of an arm, in one number type.
 //!
 //! Row `i` of `I − Ψa` is held as its weights `Ψa[i, j]`, `j ≠ i`, and its sum `α·m`, where `m` is
 //! the stage's discounted length. Its diagonal is the sum of those, so `1 − ψ` is never formed by
-//! subtraction. Rewards and resources are centred and scaled, which shifts no index and makes
-//! every tolerance relative to the arm.
+//! subtraction. Rewards and resources are centred and scaled, which shifts no index.
 
+use super::scales::least_in_magnitude;
 use super::validate::READ_WORK;
-use super::{Checked, Matrix, Timing};
-use crate::accuracy::OUTLIER;
+use super::{ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, Scales, Timing};
 use crate::error::Result;
-use crate::real::{Real, power_of_two, sum, total};
+use crate::real::{Real, sum};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 
-/// The two things earned, as positions in a pair.
-pub(crate) const REWARD: usize = 0;
-pub(crate) const RESOURCE: usize = 1;
+/// States between looks at the clock.
+const CHECK_EVERY: usize = 16;
 
 /// One state under one action.
 #[derive(Clone, Copy)]
 pub(crate) struct Step<T> {
     /// Turns the caller's matrix entries into weights.
-    factor: T,
+    pub factor: T,
     pub length: T,
-    /// Reward and resource of the stage.
-    pub earned: [T; 2],
+    /// What is earned per unit of time.
+    pub rates: ByEarning<T>,
 }
 
 pub(crate) struct StageForm<'a, T> {
     pub arm: &'a Checked<'a>,
-    pub steps: Vec<[Step<T>; 2]>,
-    /// The discount rate `α`, per `time_unit`.
+    pub scales: &'a Scales,
+    pub steps: Vec<ByAction<Step<T>>>,
+    /// The discount rate `α`, per time unit; 0 under the average criterion.
     pub rate: T,
-    pub time_unit: f64,
-    /// A true rate of earning is `unit · (centre + the rate here)`.
-    pub unit: [f64; 2],
-    centre: [T; 2],
-    /// The largest centred rate of earning.
-    pub spread: [f64; 2],
+    /// What was taken off every rate of earning.
+    pub centre: ByEarning<T>,
+    /// The least share of value that a stage discounts away: `1 − β` in discrete time.
+    pub leak: f64,
+    nudge: Nudge,
 }
 
 impl<'a, T: Real> StageForm<'a, T> {
-    /// An arm under the average criterion is discounted at the rate `vanishing`, which may be 0.
-    /// Earnings are centred on those of the action `base`.
-    pub fn new(arm: &'a Checked, vanishing: f64, base: usize, context: Context) -> Result<Self> {
-        let (model, n) = (&arm.model, arm.states());
-        let (rate, time_unit) = clock::<T>(arm);
-        let mut stage = Self {
-            arm,
-            steps: Vec::with_capacity(n),
-            rate: if arm.average { T::of(vanishing) } else { rate * T::of(time_unit) },
-            time_unit,
-            unit: [model.rewards, model.resources]
-                .map(|grids| unit_of((0..n).flat_map(|i| grids.map(|grid| grid.at(i, 0))))),
-            centre: [T::zero(); 2],
-            spread: [0.0; 2],
+    /// Earnings are centred on one of those of the actions `centred`.
+    pub fn new(
+        arm: &'a Checked,
+        scales: &'a Scales,
+        centred: &[usize],
+        nudge: Nudge,
+        context: Context,
+    ) -> Result<Self> {
+        let rate = match arm.model.timing {
+            _ if arm.average => T::zero(),
+            Timing::Discrete { discount } => {
+                T::of(1.0) - T::of(discount) - T::of(nudge.of_discount(discount))
+            }
+            Timing::Transforms => T::of(scales.time_unit),
+            Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => {
+                T::of(nudge.apply(rate)) * T::of(scales.time_unit)
+            }
         };
-        for i in 0..n {
-            if i % 16 == 15 {
+        let (steps, centre) = (Vec::with_capacity(arm.states()), [T::zero(); 2]);
+        let mut form = Self { arm, scales, steps, rate, centre, leak: 0.0, nudge };
+        for i in 0..arm.states() {
+            if i % CHECK_EVERY == CHECK_EVERY - 1 {
                 context.check()?;
             }
-            stage.steps.push([stage.step(0, i), stage.step(1, i)]);
+            form.steps.push([form.step(0, i), form.step(1, i)]);
         }
-        stage.centre_on(base);
-        if matches!(model.timing, Timing::Transforms) {
-            stage.unit = stage.unit.map(|unit| unit / time_unit);
+        for k in EARNINGS {
+            let rates = form.steps.iter().flat_map(|s| centred.iter().map(|&a| s[a].rates[k]));
+            let centre = least_in_magnitude(rates, |x| x.approx().abs()).unwrap_or(T::zero());
+            form.steps.as_flattened_mut().iter_mut().for_each(|s| s.rates[k] = s.rates[k] - centre);
+            form.centre[k] = centre;
         }
-        Ok(stage)
+        let lengths = form.steps.as_flattened().iter().map(|step| step.length.approx());
+        form.leak = rate.approx() * lengths.fold(f64::INFINITY, f64::min);
+        Ok(form)
     }
 
     pub fn states(&self) -> usize {
         self.steps.len()
     }
 
-    /// The least share of value that a stage discounts away: `1 − β` in discrete time.
-    pub fn leak(&self) -> f64 {
-        let lengths = self.steps.as_flattened().iter().map(|step| step.length.approx());
-        self.rate.approx() * lengths.fold(f64::INFINITY, f64::min)
+    /// The size of the terms of its own that state `i` earns in a stage.
+    pub fn own(&self, k: usize, i: usize) -> f64 {
+        let [rest, act] = self.steps[i].map(|step| step.length.approx());
+        self.scales.own[i][k] * if self.arm.earns_per_stage() { 1.0 } else { rest.min(act) }
     }
 
-    /// The order of magnitude of a price: with outlying rewards, and without them.
-    pub fn price_scales(&self) -> (f64, f64) {
-        let rate = |step: &Step<T>| (step.earned[REWARD].approx() / step.length.approx()).abs();
-        let mut rates: Vec<f64> = self.steps.as_flattened().iter().map(rate).collect();
-        rates.retain(|&rate| rate > 0.0);
-        if rates.is_empty() {
-            return (1.0, 1.0);
+    /// The caller's total for earning at a rate of 1 for ever: discounted, or per unit time.
+    pub fn total_unit(&self, k: usize) -> f64 {
+        match self.arm.average {
+            true => self.scales.unit[k],
+            false => self.scales.amount_unit(self.arm, k) / self.rate.approx(),
         }
-        let quarter = rates.len() / 4;
-        let typical = *rates.select_nth_unstable_by(quarter, f64::total_cmp).1;
-        let resource = self.centre[RESOURCE].approx().abs() + self.spread[RESOURCE];
-        (self.spread[REWARD] / resource, self.spread[REWARD].min(OUTLIER * typical) / resource)
     }
 
-    /// The rate that stands in for 0 under the average criterion; otherwise 0.
-    pub fn vanishing(&self) -> f64 {
-        if self.arm.average { self.rate.approx() } else { 0.0 }
+    fn read(&self, value: f64) -> T {
+        T::of(self.nudge.apply(value))
     }
 
-    /// The caller's total for earning `k` at `rate` for ever: discounted, or per unit time.
-    pub fn total(&self, k: usize, rate: T) -> f64 {
-        let time = if self.arm.average { 1.0 } else { self.time_unit / self.rate.approx() };
-        (rate + self.centre[k]).approx() * self.unit[k] * time
-    }
-
-    /// A step whose `earned` still holds rates.
     fn step(&self, action: usize, i: usize) -> Step<T> {
-        let (model, one) = (&self.arm.model, T::of(1.0));
+        let (model, one, time_unit) = (&self.arm.model, T::of(1.0), self.scales.time_unit);
         let normalized = |x: T| {
+            let stored = model.transitions[action].stored(i, model.states);
             let sum = match T::UNIT < f64::UNIT {
-                true => sum(model.transitions[action].stored(i, model.states)),
+                _ if self.nudge != Nudge::NONE => {
+                    stored.iter().fold(T::zero(), |sum, &p| sum + self.read(p))
+                }
+                true => sum(stored),
                 false => T::of(self.arm.rows[i][action].sum),
             };
             if (sum - one).approx() == 0.0 { x } else { x / sum }
         };
         let grids = [model.rewards[action], model.resources[action]];
-        let mut earned = [0, 1].map(|k| T::of(grids[k].at(i, 0) / self.unit[k]));
+        let mut rates =
+            EARNINGS.map(|k| self.read(grids[k].at(i, 0)) * T::of(1.0 / self.scales.unit[k]));
         let (factor, length) = match model.timing {
-            Timing::Discrete { discount } if !self.arm.average => {
-                (normalized(T::of(discount)), one)
+            Timing::Discrete { discount } => {
+                (normalized(T::of(discount) + T::of(self.nudge.of_discount(discount))), one)
             }
-            Timing::Transforms if !self.arm.average => {
-                let length = model.shortfall::<T>(action, i) * T::of(1.0 / self.time_unit);
-                earned = earned.map(|per_stage| per_stage / length);
+            Timing::Transforms if self.arm.average => (normalized(one), one),
+            Timing::Transforms => {
+                let length = model.shortfall::<T>(action, i) * T::of(1.0 / time_unit);
+                rates = rates.map(|per_stage| per_stage / length);
                 (one, length)
             }
-            Timing::Discrete { .. } | Timing::Transforms => (normalized(one - self.rate), one),
-            Timing::Continuous { .. } => (T::of(self.time_unit), one),
+            Timing::Continuous { .. } => (T::of(time_unit), one),
             Timing::SemiMarkov { .. } if self.per_transition(action) => {
                 let entries = model.transitions[action].entries(i, model.states);
-                let part = |(j, p)| T::of(p) * self.holding(action, i, j);
+                let part = |(j, p)| self.read(p) * self.holding(action, i, j);
                 (normalized(one), normalized(entries.map(part).fold(T::zero(), |x, y| x + y)))
             }
             Timing::SemiMarkov { .. } => {
@@ -137,22 +135,7 @@ impl<'a, T: Real> StageForm<'a, T> {
                 (normalized(self.survival(length)), length)
             }
         };
-        Step { factor, length, earned }
-    }
-
-    /// Centres the rates of earning, and turns them into amounts per stage.
-    fn centre_on(&mut self, base: usize) {
-        for k in [REWARD, RESOURCE] {
-            // The rate of least magnitude: an outlier as the centre would round the others away.
-            let rates = self.steps.iter().map(|steps| steps[base].earned[k]);
-            let least = rates.min_by(|x, y| x.approx().abs().total_cmp(&y.approx().abs()));
-            self.centre[k] = least.unwrap_or(T::zero());
-            for step in self.steps.as_flattened_mut() {
-                let rate = step.earned[k] - self.centre[k];
-                self.spread[k] = self.spread[k].max(rate.approx().abs());
-                step.earned[k] = rate * step.length;
-            }
-        }
+        Step { factor, length, rates }
     }
 
     fn per_transition(&self, action: usize) -> bool {
@@ -160,17 +143,14 @@ impl<'a, T: Real> StageForm<'a, T> {
             if lengths[action].col_stride + residuals[action].col_stride != 0)
     }
 
-    /// The discounted length of a transition. At a vanishing rate it is right to first order,
-    /// which is all that the limit can depend on short of ties in every earlier order.
+    /// The discounted length of a transition.
     fn holding(&self, action: usize, i: usize, j: usize) -> T {
-        let Timing::SemiMarkov { lengths, residuals, .. } = self.arm.model.timing else {
-            return T::of(1.0);
-        };
-        let length = T::of(lengths[action].at(i, j) / self.time_unit);
-        if !self.arm.average {
-            return length;
+        match self.arm.model.timing {
+            Timing::SemiMarkov { lengths, .. } => {
+                self.read(lengths[action].at(i, j) / self.scales.time_unit)
+            }
+            _ => T::of(1.0),
         }
-        length / (T::of(1.0) + self.rate * T::of(residuals[action].at(i, j) / self.time_unit))
     }
 
     /// The transform of a holding time of this discounted length.
@@ -179,21 +159,42 @@ impl<'a, T: Real> StageForm<'a, T> {
         if rest.approx() > 0.0 { rest } else { T::zero() }
     }
 
+    /// How a vanishing rate `α` discounts the stage of state `i`: it takes `Σ α·(−α)^power·x·V[j]`
+    /// off the values `V`, over all powers. Visits each `(j, x)` of one power.
+    ///
+    /// A holding time of mean `m` and residual `ρ` counts as `m / (1 + α·ρ)`, which is exact for
+    /// an exponential law, and right in the first two moments for any.
+    pub fn delays(&self, action: usize, i: usize, power: usize, mut visit: impl FnMut(usize, T)) {
+        let Step { factor, length, .. } = self.steps[i][action];
+        match self.arm.model.timing {
+            Timing::SemiMarkov { residuals, .. } if self.arm.average => {
+                for (j, p) in self.arm.model.transitions[action].entries(i, self.states()) {
+                    let residual = self.read(residuals[action].at(i, j) / self.scales.time_unit);
+                    let mean = factor * self.read(p) * self.holding(action, i, j);
+                    visit(j, (0..power).fold(mean, |x, _| x * residual));
+                }
+            }
+            _ if power == 0 => visit(i, length),
+            _ => {}
+        }
+    }
+
     /// The nonzero weights of a row, with their columns.
     pub fn weights(&self, action: usize, i: usize) -> impl Iterator<Item = (usize, T)> {
         let (factor, varies) = (self.steps[i][action].factor, self.per_transition(action));
         let entries = self.arm.model.transitions[action].entries(i, self.states());
         entries.filter(move |&(j, _)| j != i).map(move |(j, entry)| {
-            let weight = factor * T::of(entry);
+            let weight = factor * self.read(entry);
             (j, if varies { weight * self.survival(self.holding(action, i, j)) } else { weight })
         })
     }
 
     /// The caller's row, if its weights are a contiguous multiple of it.
-    fn plain_row(&self, action: usize, i: usize) -> Option<&[f64]> {
+    pub fn plain_row(&self, action: usize, i: usize) -> Option<&[f64]> {
         let matrix = self.arm.model.transitions[action];
-        let plain = matches!(matrix, Matrix::Dense(_)) && self.arm.links[action] > 0;
-        (plain && !self.per_transition(action)).then(|| matrix.stored(i, self.states()))
+        let dense = matches!(matrix, Matrix::Dense(_)) && self.arm.links[action] > 0;
+        let plain = dense && !self.per_transition(action) && self.nudge == Nudge::NONE;
+        plain.then(|| matrix.stored(i, self.states()))
     }
 
     /// Adds `sign` times row `i` of `I − Ψa` to `out`.
@@ -218,48 +219,9 @@ impl<'a, T: Real> StageForm<'a, T> {
         out[i] = own + sign * (outflow + self.rate * length);
     }
 
-    /// Entry `i` of `(I − Ψa) · values`.
-    pub fn apply_row(&self, action: usize, i: usize, values: &[T]) -> T {
-        let (Step { factor, length, .. }, here) = (self.steps[i][action], values[i]);
-        let flow = match self.plain_row(action, i) {
-            Some(row) => factor * vectorized!(total(row, values, |p, v| T::of(p) * (here - v))),
-            None => self.weights(action, i).fold(T::zero(), |x, (j, w)| x + w * (here - values[j])),
-        };
-        flow + self.rate * length * here
-    }
-
     /// The worth, in multiply-adds, of one pass over the caller's matrices.
     pub fn pass_work(&self) -> f64 {
         let links = self.arm.links[0] + self.arm.links[1];
         links as f64 * READ_WORK * T::COST.alone / f64::COST.alone
     }
-}
-
-/// The discount rate, and a unit of time in which no stage is much longer than 1.
-fn clock<T: Real>(arm: &Checked) -> (T, f64) {
-    let (model, rows) = (&arm.model, arm.rows.as_flattened());
-    match model.timing {
-        Timing::Discrete { discount } => (T::of(1.0) - T::of(discount), 1.0),
-        Timing::Transforms if arm.average => (T::zero(), 1.0),
-        Timing::Transforms => (T::of(1.0), unit_of(rows.iter().map(|row| 1.0 - row.sum))),
-        // Uniformisation: every stage has the length of the shortest.
-        Timing::Continuous { rate } => {
-            let fastest = rows.iter().fold(0.0, |top: f64, row| top.max(row.sum - row.diagonal));
-            (T::of(rate), if (fastest + rate).is_normal() { 1.0 / (fastest + rate) } else { 1.0 })
-        }
-        Timing::SemiMarkov { rate, lengths, .. } => {
-            let n = model.states;
-            let row = |action: usize, i| {
-                model.transitions[action].entries(i, n).map(move |(j, _)| lengths[action].at(i, j))
-            };
-            (T::of(rate), unit_of((0..n).flat_map(|i| row(0, i).chain(row(1, i)))))
-        }
-    }
-}
-
-/// A power of two near the largest of `values`: dividing by it is exact.
-fn unit_of(values: impl Iterator<Item = f64>) -> f64 {
-    let top = values.fold(0.0, |top: f64, value| top.max(value.abs()));
-    let exponent = (top.to_bits() >> 52) as i32 - 1023;
-    if top == 0.0 { 1.0 } else { power_of_two(exponent.clamp(-1000, 1000)) }
 }

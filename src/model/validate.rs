@@ -1,6 +1,6 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
-use super::{Matrix, Model, Timing};
+use super::{ByAction, Matrix, Model, Timing};
 use crate::error::{Error, Result};
 use crate::real::{Double, Real, sum};
 use crate::runtime::Context;
@@ -18,9 +18,9 @@ pub(super) const READ_WORK: f64 = 20.0;
 /// A valid arm.
 pub struct Checked<'a> {
     pub model: Model<'a>,
-    pub(crate) rows: Vec<[Row; 2]>,
+    pub(crate) rows: Vec<ByAction<Row>>,
     /// Nonzero entries off the diagonal, by action.
-    pub(crate) links: [usize; 2],
+    pub(crate) links: ByAction<usize>,
     /// Whether the criterion is the long-run average.
     pub(crate) average: bool,
 }
@@ -29,7 +29,7 @@ pub struct Checked<'a> {
 pub(crate) struct Row {
     pub sum: f64,
     pub diagonal: f64,
-    links: usize,
+    pub links: usize,
 }
 
 impl<'a> Checked<'a> {
@@ -60,14 +60,15 @@ impl<'a> Checked<'a> {
         self.model.states
     }
 
-    /// Whether resting freezes the state.
-    pub(crate) fn frozen(&self) -> bool {
-        self.links[0] == 0
+    /// Whether the caller gave earnings per stage, and not per unit of time.
+    pub(crate) fn earns_per_stage(&self) -> bool {
+        matches!(self.model.timing, Timing::Transforms)
     }
 
-    /// Whether this is a classic bandit, which is PCL-indexable by theorem.
+    /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
+    /// state and uses nothing.
     pub(crate) fn classic(&self) -> bool {
-        self.frozen() && (0..self.states()).all(|i| self.model.resources[0].at(i, 0) == 0.0)
+        self.links[0] == 0 && (0..self.states()).all(|i| self.model.resources[0].at(i, 0) == 0.0)
     }
 }
 
@@ -213,7 +214,7 @@ impl Model<'_> {
     }
 
     /// Whether every row of transforms sums to 1. Only some rows doing so is an error.
-    fn undiscounted_transforms(&self, rows: &[[Row; 2]]) -> Result<bool> {
+    fn undiscounted_transforms(&self, rows: &[ByAction<Row>]) -> Result<bool> {
         let full = |row: &Row| row.sum >= 1.0 - UNDISCOUNTED;
         match rows.as_flattened().iter().position(full) {
             None => Ok(false),

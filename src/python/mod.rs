@@ -88,25 +88,38 @@ fn evaluate<'py>(
     py: Python<'py>,
     arm: Arm<'py>,
     active: PyReadonlyArray1<bool>,
+    threads: Option<usize>,
+) -> PyResult<Option<[Flat<'py, f64>; 4]>> {
+    let (batch, active) = (arm.batch()?, active.as_slice()?);
+    let n = batch.states;
+    let found = Call::new(threads, None).run(py, |context| {
+        batch.map(context, |k, arm, context| crate::evaluate(arm, &active[k * n..][..n], context))
+    })?;
+    let mut columns: [Vec<f64>; 4] = Default::default();
+    for evaluation in found {
+        let Some(crate::Evaluation { totals, marginals }) = evaluation else { return Ok(None) };
+        let parts = totals.into_iter().chain(marginals);
+        columns.iter_mut().zip(parts).for_each(|(column, part)| column.extend(part));
+    }
+    Ok(Some(columns.map(|column| column.into_pyarray(py))))
+}
+
+#[pyfunction]
+fn advantage<'py>(
+    py: Python<'py>,
+    arm: Arm<'py>,
+    active: PyReadonlyArray1<bool>,
     price: f64,
     threads: Option<usize>,
-) -> PyResult<Option<[Flat<'py, f64>; 5]>> {
+) -> PyResult<Option<Flat<'py, f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
     let n = batch.states;
     let found = Call::new(threads, None).run(py, |context| {
         batch.map(context, |k, arm, context| {
-            crate::evaluate(arm, &active[k * n..][..n], price, context)
+            crate::advantage(arm, &active[k * n..][..n], price, context)
         })
     })?;
-    let mut columns: [Vec<f64>; 5] = Default::default();
-    for evaluation in found {
-        let Some(crate::Evaluation { totals, marginals, advantage }) = evaluation else {
-            return Ok(None);
-        };
-        let parts = totals.into_iter().chain(marginals).chain([advantage]);
-        columns.iter_mut().zip(parts).for_each(|(column, part)| column.extend(part));
-    }
-    Ok(Some(columns.map(|column| column.into_pyarray(py))))
+    Ok(found.into_iter().collect::<Option<Vec<_>>>().map(|arms| arms.concat().into_pyarray(py)))
 }
 
 type Frontiers<'py> = ([Flat<'py, f64>; 3], Flat<'py, bool>, [Flat<'py, i64>; 3]);
@@ -212,6 +225,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("ROW_TOLERANCE", crate::ROW_TOLERANCE)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
+    module.add_function(wrap_pyfunction!(advantage, module)?)?;
     module.add_function(wrap_pyfunction!(frontier, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(validate, module)?)?;

@@ -1,6 +1,7 @@
 //! The number types that the sweep runs in: `f64`, double-double, and wide floats.
 
 mod double;
+mod lane;
 mod wide;
 
 use crate::error::Result;
@@ -10,11 +11,12 @@ use bytemuck::Zeroable;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use double::Double;
+pub(crate) use lane::Lane;
 pub use wide::Wide;
 
-/// Matrix entries are probabilities or near 1, so below this they are far under any rounding.
-/// Dropping them keeps products away from subnormals, which cost a hundred cycles each.
-const NEGLIGIBLE: f64 = 1e-100;
+/// Floats of 320 and 960 bits.
+pub type Long = Wide<5>;
+pub type Longest = Wide<15>;
 
 /// Rough nanoseconds of one multiply-add.
 pub struct Cost {
@@ -37,6 +39,9 @@ pub trait Real:
     /// The relative error of one operation.
     const UNIT: f64;
     const COST: Cost;
+    /// Matrix entries below this are dropped, which keeps the product of two away from the
+    /// subnormals, where it would cost a hundred cycles. Error bounds allow for the loss.
+    const NEGLIGIBLE: f64 = 1e-150;
     /// Whether arithmetic runs in vector registers, so that batching it pays.
     const VECTORS: bool = true;
 
@@ -48,10 +53,15 @@ pub trait Real:
         Self::zeroed()
     }
 
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self.approx() == 0.0
+    }
+
     /// Zero if negligible as a matrix entry, else itself.
     #[inline(always)]
     fn flush(self) -> Self {
-        if self.approx().abs() < NEGLIGIBLE { Self::zero() } else { self }
+        if self.approx().abs() < Self::NEGLIGIBLE { Self::zero() } else { self }
     }
 
     /// `c -= a · b`, on one thread.

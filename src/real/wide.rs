@@ -19,10 +19,6 @@ unsafe impl<const L: usize> Zeroable for Wide<L> {}
 const LEAST_EXPONENT: i32 = -(1 << 28);
 
 impl<const L: usize> Wide<L> {
-    fn is_zero(&self) -> bool {
-        self.limbs[0] == 0
-    }
-
     /// Shifts the leading zeros out.
     #[inline(always)]
     fn normalized(mut self) -> Self {
@@ -126,6 +122,7 @@ fn join(high: u64, low: u64) -> u128 {
 impl<const L: usize> Real for Wide<L> {
     const UNIT: f64 = power_of_two(8 - 64 * L as i32);
     const COST: Cost = Cost { in_product: 1.5 * (L * L) as f64, alone: 1.5 * (L * L) as f64 };
+    const NEGLIGIBLE: f64 = 0.0;
     const VECTORS: bool = false;
 
     /// Exact. There are no infinities: callers divide only by what they know to be nonzero.
@@ -146,6 +143,12 @@ impl<const L: usize> Real for Wide<L> {
         let half = exponent / 2;
         let size = self.limbs[0] as f64 * power_of_two(half) * power_of_two(exponent - half);
         if self.negative { -size } else { size }
+    }
+
+    /// Its range is far beyond that of `approx`.
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self.limbs[0] == 0
     }
 
     #[inline(always)]

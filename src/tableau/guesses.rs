@@ -19,22 +19,21 @@ pub(super) struct Guesses<T> {
     states: Vec<usize>,
     rows: Mat<T>,
     multipliers: Mat<T>,
-    sizes: [f64; MOST],
     /// How many of the panel's pivots the rows have had.
     level: usize,
     used: usize,
 }
 
 impl<T: Real> Guesses<T> {
-    pub fn new(source: &dyn Source<T>, deepest: usize, width: usize) -> Result<Self> {
+    pub fn new(source: &dyn Source<T>) -> Result<Self> {
+        let (deepest, width) = (source.deepest(), source.width());
         // A shallow panel is applied to one row as fast as to many.
-        let worthwhile = T::VECTORS && (deepest > MOST || source.side_by_side() > 1);
+        let worthwhile = deepest > MOST || source.side_by_side() > 1;
         let most = if worthwhile { MOST } else { 1 };
         Ok(Self {
             states: Vec::with_capacity(most),
             rows: Mat::zeros(most, width)?,
             multipliers: Mat::zeros(most, deepest)?,
-            sizes: [0.0; MOST],
             level: 0,
             used: most,
         })
@@ -67,20 +66,20 @@ impl<T: Real> Guesses<T> {
         (self.used, self.level) = (0, 0);
         let (count, width) = (self.states.len(), source.width());
         let rows = self.rows.view_mut().block(0..count, 0..width);
-        source.fetch(&self.states, rows, &mut self.sizes[..count], context)?;
+        source.fetch(&self.states, rows, context)?;
         self.apply(0..count, panel, width, context)?;
         self.level = panel.len();
         Ok(())
     }
 
-    /// The row of a held state, up to date, and the magnitude of the terms behind it.
+    /// The row of a held state, up to date.
     pub fn take(
         &mut self,
         state: usize,
         panel: &Panel<T>,
         width: usize,
         context: Context,
-    ) -> Result<(&[T], f64)> {
+    ) -> Result<&[T]> {
         let spent = self.states.iter().take_while(|&&other| other == SPENT).count();
         let unused = spent..self.states.len();
         if panel.len() - self.level >= CATCH_UP && unused.len() >= CATCH_UP {
@@ -91,7 +90,7 @@ impl<T: Real> Guesses<T> {
         self.apply(slot..slot + 1, panel, width, context)?;
         self.states[slot] = SPENT;
         self.used += 1;
-        Ok((&self.rows.view().row(slot)[..width], self.sizes[slot]))
+        Ok(&self.rows.view().row(slot)[..width])
     }
 
     fn apply(
@@ -101,8 +100,7 @@ impl<T: Real> Guesses<T> {
         width: usize,
         context: Context,
     ) -> Result<()> {
-        let rows = self.rows.view_mut().block(slots.clone(), 0..width);
-        let (multipliers, sizes) = (self.multipliers.view_mut(), &mut self.sizes[slots]);
-        panel.apply(self.level, rows, width, multipliers, sizes, context)
+        let rows = self.rows.view_mut().block(slots, 0..width);
+        panel.apply(self.level, rows, width, self.multipliers.view_mut(), context)
     }
 }

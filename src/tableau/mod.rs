@@ -5,15 +5,16 @@
 //! that too by matrix products, the next few pivots are guessed and fetched together; a wrong
 //! guess costs time and nothing else.
 
+mod basis;
 mod dense;
 mod guesses;
 mod panel;
 mod sparse;
 
+pub(crate) use basis::{Basis, EXTRA_ENTRIES, Line};
+
 use crate::error::Result;
-use crate::initial::Values;
-use crate::linalg::{MatMut, Ordering};
-use crate::model::StageForm;
+use crate::linalg::{Layout, MatMut, Ordering};
 use crate::real::Real;
 use crate::runtime::{Context, Phase};
 use guesses::Guesses;
@@ -31,151 +32,103 @@ pub(crate) enum Keep {
 }
 
 trait Source<T: Real> {
-    /// Whether the row of a state that has switched is still there.
-    fn keeps_switched_rows(&self) -> bool;
+    fn keep(&self) -> Keep;
     /// The state of each column still kept, if any have moved.
-    fn layout(&self) -> Option<&dense::Layout> {
+    fn layout(&self) -> Option<&Layout> {
         None
     }
     /// The columns kept.
     fn width(&self) -> usize;
-    /// How many pivots to delay now, and how many rows cost no more to fetch than one.
+    /// How many pivots to delay: now, and at the most.
     fn depth(&self) -> usize;
+    fn deepest(&self) -> usize {
+        self.depth()
+    }
+    /// How many rows cost no more to fetch than one.
     fn side_by_side(&self) -> usize {
         1
     }
-    /// Writes the stale rows of `states`, and the magnitude of the terms behind each.
-    fn fetch(
-        &mut self,
-        states: &[usize],
-        out: MatMut<T>,
-        sizes: &mut [f64],
-        context: Context,
-    ) -> Result<()>;
-    /// Takes in the panel's pivots, which led to `active`. Returns false on a breakdown.
-    fn absorb(&mut self, panel: &mut Panel<T>, active: &[bool], context: Context) -> Result<bool>;
+    /// Writes the stale rows of `states`.
+    fn fetch(&mut self, states: &[usize], out: MatMut<T>, context: Context) -> Result<()>;
+    /// Takes in the panel's pivots.
+    fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>>;
 }
 
-/// A source at some policy, with that policy's values.
-struct Opened<'a, T> {
-    source: Box<dyn Source<T> + 'a>,
-    values: Values<T>,
-    /// The most pivots that the source will ever want delayed.
-    deepest: usize,
-    /// How much the tableau magnifies errors in the values.
-    reach: f64,
-}
-
-/// The result of switching one state.
-pub(crate) struct Pivot<'a, T> {
-    /// `c`, by state, with the observer last.
-    pub row: &'a [T],
-    pub reciprocal: T,
-    /// The largest entry of `c`, and the magnitude of the terms behind it before scaling.
-    pub peak: f64,
-    pub size: f64,
+pub(crate) enum Absorbed<T> {
+    Applied,
+    /// The source was solved again from the arm itself, and this is free of all earlier error.
+    Afresh(Line<T>),
+    Breakdown,
 }
 
 pub(crate) struct Tableau<'a, T> {
-    stage: &'a StageForm<'a, T>,
-    start: &'a [f64],
-    active: Vec<bool>,
-    switched: Vec<bool>,
-    /// Absent only while it is rebuilt, so that two are never in memory.
-    source: Option<Box<dyn Source<T> + 'a>>,
+    source: Box<dyn Source<T> + 'a>,
+    /// By state: whether its row, or its row and column, are gone or about to go.
+    dropped: Vec<bool>,
     panel: Panel<T>,
     guesses: Guesses<T>,
     by_state: Vec<T>,
 }
 
 impl<'a, T: Real> Tableau<'a, T> {
-    /// The tableau of the policy `active`, its values, and how much it magnifies their errors.
-    /// `None` if the policy has no tableau.
-    pub fn open(
-        stage: &'a StageForm<'a, T>,
-        sparse: Option<&'a Ordering>,
-        keep: Keep,
-        active: Vec<bool>,
-        start: &'a [f64],
-        context: Context,
-    ) -> Result<Option<(Self, Values<T>, f64)>> {
-        let opened = match sparse {
-            Some(ordering) => sparse::open(stage, ordering, &active, start, context)?,
-            None => Some(dense::open(stage, keep, &active, start, context)?),
-        };
-        let Some(Opened { source, values, deepest, reach }) = opened else { return Ok(None) };
-        let n = stage.states();
-        let guesses = Guesses::new(source.as_ref(), deepest, n + 1)?;
-        let tableau = Self {
-            stage,
-            start,
-            active,
-            switched: vec![false; n],
-            source: Some(source),
-            panel: Panel::new(deepest, n + 1)?,
-            guesses,
-            by_state: Vec::new(),
-        };
-        Ok(Some((tableau, values, reach)))
+    pub fn dense(basis: &Basis<T>, keep: Keep, context: Context) -> Result<Self> {
+        Self::new(Box::new(dense::Dense::new(basis, keep, context)?))
     }
 
-    /// Switches the action of state `j`. States with high `priority` are likely to be next.
-    /// `None` is a breakdown: the new policy is multichain as far as `T` can tell.
-    pub fn switch(
-        &mut self,
-        j: usize,
-        priority: &[f64],
-        context: Context,
-    ) -> Result<Option<Pivot<'_, T>>> {
-        let kept = |source: &dyn Source<T>| !self.switched[j] || source.keeps_switched_rows();
-        if self.source.take_if(|source| !kept(source.as_ref())).is_some() {
-            self.panel.clear();
-            self.guesses.forget();
+    pub fn sparse(basis: Basis<'a, T>, ordering: &'a Ordering) -> Result<Self> {
+        Self::new(Box::new(sparse::Sparse::new(basis, ordering)?))
+    }
+
+    fn new(source: Box<dyn Source<T> + 'a>) -> Result<Self> {
+        Ok(Self {
+            dropped: vec![false; source.width()],
+            panel: Panel::new(source.deepest(), source.width())?,
+            guesses: Guesses::new(source.as_ref())?,
+            by_state: Vec::new(),
+            source,
+        })
+    }
+
+    pub fn keep(&self) -> Keep {
+        self.source.keep()
+    }
+
+    pub fn holds_row(&self, state: usize) -> bool {
+        !self.dropped[state]
+    }
+
+    /// Makes room for the next pivot.
+    pub fn absorb_if_full(&mut self, context: Context) -> Result<Absorbed<T>> {
+        if self.panel.len() < self.source.depth() {
+            return Ok(Absorbed::Applied);
         }
-        let source = match &mut self.source {
-            Some(source) => source,
-            // A state is switching back. Start again from here, this time keeping everything.
-            gone => gone.insert(
-                dense::open(self.stage, Keep::All, &self.active, self.start, context)?.source,
-            ),
-        };
-        let (panel, guesses) = (&mut self.panel, &mut self.guesses);
-        if panel.len() >= source.depth() {
-            if !source.absorb(panel, &self.active, context)? {
-                return Ok(None);
-            }
-            panel.clear();
-            guesses.forget();
-        }
+        let absorbed = self.source.absorb(&mut self.panel, context)?;
+        self.panel.clear();
+        self.guesses.forget();
+        Ok(absorbed)
+    }
+
+    /// Subtracts from every row the multiple of `c` that clears its entry `j`, and returns row
+    /// `j`. States with high `priority` are likely to be next.
+    pub fn pivot(&mut self, j: usize, c: &[T], priority: &[f64], context: Context) -> Result<&[T]> {
         context.enter(Phase::Panel);
+        let Self { source, dropped, panel, guesses, by_state } = self;
         if !guesses.holds(j) {
-            let keeps_all = source.keeps_switched_rows();
-            let likely = |&i: &usize| {
-                i != j && priority[i] > f64::NEG_INFINITY && (keeps_all || !self.switched[i])
-            };
+            let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && !dropped[i];
             let others = (0..priority.len()).filter(likely);
             guesses.refill(j, (priority, others), source.as_mut(), panel, context)?;
         }
-        let (row, size) = guesses.take(j, panel, source.width(), context)?;
-        let column = source.layout().map_or(j, |kept| kept.place(j));
-
-        // c = D[:, j] / (1 + D[j, j]) to activate; resting again reverses the sign of D.
-        let sign = T::of(if self.active[j] { -1.0 } else { 1.0 });
-        let pivot = T::of(1.0) + sign * row[column];
-        // In exact arithmetic it is a ratio of determinants of M-matrices, and so positive.
-        if !(T::UNIT..f64::INFINITY).contains(&pivot.approx()) {
-            return Ok(None);
-        }
-        let reciprocal = T::of(1.0) / pivot;
-        let (mut row, peak) = panel.push(j, column, row, sign * reciprocal);
-        self.active[j] ^= true;
-        self.switched[j] = true;
-        if let Some(layout) = source.layout() {
-            self.by_state.clear();
-            self.by_state.resize(priority.len() + 1, T::zero());
-            layout.states().iter().zip(row).for_each(|(&i, &entry)| self.by_state[i] = entry);
-            row = &self.by_state;
-        }
-        Ok(Some(Pivot { row, reciprocal, peak, size }))
+        dropped[j] = source.keep() != Keep::All;
+        let Some(layout) = source.layout() else {
+            panel.push(j, j).copy_from_slice(c);
+            return guesses.take(j, panel, source.width(), context);
+        };
+        let kept = layout.states();
+        panel.push(j, layout.place(j)).iter_mut().zip(kept).for_each(|(x, &i)| *x = c[i]);
+        let row = guesses.take(j, panel, source.width(), context)?;
+        by_state.clear();
+        by_state.resize(c.len(), T::zero());
+        kept.iter().zip(row).filter(|&(&i, _)| !dropped[i]).for_each(|(&i, &x)| by_state[i] = x);
+        Ok(by_state)
     }
 }

@@ -2,9 +2,8 @@
 
 use crate::error::Result;
 use crate::linalg::{self, Mat, MatMut};
-use crate::real::{Real, largest};
+use crate::real::Real;
 use crate::runtime::Context;
-use crate::runtime::simd::vectorized;
 
 pub(super) struct Panel<T> {
     /// Row `t` is `c` of pivot `t`.
@@ -17,7 +16,6 @@ pub(super) struct Panel<T> {
 pub(super) struct Delayed {
     pub state: usize,
     pub column: usize,
-    peak: f64,
 }
 
 impl<T: Real> Panel<T> {
@@ -34,21 +32,14 @@ impl<T: Real> Panel<T> {
         self.pivots.clear();
     }
 
-    /// Appends `c = scale · row`, and returns it with its largest entry.
-    pub fn push(&mut self, state: usize, column: usize, row: &[T], scale: T) -> (&[T], f64) {
+    /// Appends a pivot, and returns the row in which to write its `c`.
+    pub fn push(&mut self, state: usize, column: usize) -> &mut [T] {
         let t = self.len();
         for s in 0..t {
             self.triangle.view_mut().row(s)[t] = self.rows.view().row(s)[column];
         }
-        let c = &mut self.rows.view_mut().into_row(t)[..row.len()];
-        let peak = vectorized!({
-            for (c, &entry) in c.iter_mut().zip(row) {
-                *c = (scale * entry).flush();
-            }
-            largest(c)
-        });
-        self.pivots.push(Delayed { state, column, peak });
-        (c, peak)
+        self.pivots.push(Delayed { state, column });
+        self.rows.view_mut().into_row(t)
     }
 
     /// Exchanges columns, in order, as the tableau is about to.
@@ -59,8 +50,7 @@ impl<T: Real> Panel<T> {
         }
     }
 
-    /// Applies the pivots from number `from` on to the first `width` columns of `rows`, and
-    /// raises each of `sizes` to the largest term subtracted from its row.
+    /// Applies the pivots from number `from` on to the first `width` columns of `rows`.
     ///
     /// Pivot `t` subtracts `c` times the row's entry in its column *at that time*. Those
     /// multipliers solve a unit triangular system, and then one product does the rest.
@@ -70,7 +60,6 @@ impl<T: Real> Panel<T> {
         rows: MatMut<T>,
         width: usize,
         scratch: MatMut<T>,
-        sizes: &mut [f64],
         context: Context,
     ) -> Result<()> {
         let (range, count) = (from..self.len(), rows.rows());
@@ -85,11 +74,6 @@ impl<T: Real> Panel<T> {
         }
         let triangle = self.triangle.view().block(range.clone(), range.clone());
         linalg::solve_right(triangle, multipliers.reborrow(), context)?;
-        for (i, size) in sizes.iter_mut().enumerate() {
-            let terms = multipliers.view().row(i).iter().zip(pivots);
-            let term = |(u, pivot): (&T, &Delayed)| (u.approx().abs() * pivot.peak).to_bits();
-            *size = f64::from_bits(terms.map(term).fold(size.to_bits(), u64::max));
-        }
         let c = self.rows.view().block(range, 0..width);
         linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, context)
     }

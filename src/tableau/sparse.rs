@@ -1,96 +1,141 @@
 //! No stored tableau: a row is a sparse solve, and absorbing a panel is a new factorisation.
 
 use super::panel::Panel;
-use super::{Opened, Source};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source};
 use crate::error::Result;
-use crate::initial::{SparseSystem, Storage};
+use crate::linalg::sparse::{Rows, gather};
 use crate::linalg::{Mat, MatMut, Ordering};
-use crate::model::StageForm;
+use crate::problem::{panel_depth, solve_work};
 use crate::real::Real;
+use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, Phase};
 
 /// Solves that share one pass over the factors: one cache line of doubles.
 const LANES: usize = 8;
 
-struct Sparse<'a, T> {
-    system: SparseSystem<'a, T>,
-    states: usize,
+pub(super) struct Sparse<'a, T> {
+    basis: Basis<'a, T>,
+    ordering: &'a Ordering,
+    /// `B1 − B0`, with a row for each entry of a row of the tableau, and columns by place.
+    difference: Rows<T>,
     deepest: usize,
-    /// The worth of one pass over the factors, in multiply-adds of a matrix product.
-    pass_work: f64,
     /// A row of right-hand sides for each group that is solved at once.
     scratch: Mat<T>,
 }
 
-pub(super) fn open<'a, T: Real>(
-    stage: &'a StageForm<'a, T>,
-    ordering: &'a Ordering,
-    active: &[bool],
-    start: &[f64],
-    context: Context,
-) -> Result<Option<Opened<'a, T>>> {
-    let n = stage.states();
-    context.enter(Phase::Assembly);
-    let mut system = SparseSystem::new(stage, ordering, start, context)?;
-    context.enter(Phase::Factorization);
-    if !system.factor(active, context)? {
-        return Ok(None);
+impl<'a, T: Real> Sparse<'a, T> {
+    pub fn new(basis: Basis<'a, T>, ordering: &'a Ordering) -> Result<Self> {
+        let (chain, form) = (&basis.chain, &basis.chain.form);
+        let (n, place) = (form.states(), |state: usize| ordering.places[state] as usize);
+        let mut difference = Rows::new();
+        difference.reserve(form.arm.links[0] + form.arm.links[1] + 2 * n)?;
+        let (mut row, mut touched) = (vec![T::zero(); n], Vec::new());
+        for i in 0..n {
+            if !form.scales.same_moves[i] {
+                row[i] = form.rate * (form.steps[i][1].length - form.steps[i][0].length);
+                touched.push(i);
+                for (action, sign) in [(1, T::of(1.0)), (0, T::of(-1.0))] {
+                    chain.each_weight(action, i, |j, weight| {
+                        (row[j], row[i]) = (row[j] - sign * weight, row[i] + sign * weight);
+                        touched.push(j);
+                    });
+                }
+            }
+            for j in touched.drain(..) {
+                let entry = std::mem::replace(&mut row[j], T::zero());
+                if entry.approx() != 0.0 {
+                    difference.push(place(j), entry);
+                }
+            }
+            difference.end_row();
+        }
+        for (i, &p) in basis.start.iter().enumerate() {
+            difference.push(place(i), -form.rate * T::of(p));
+        }
+        (0..EXTRA_ENTRIES).for_each(|_| difference.end_row());
+        let deepest = panel_depth::<T>(n as f64, ordering.work) as usize;
+        let scratch = Mat::zeros(super::guesses::MOST.div_ceil(LANES), n * LANES)?;
+        Ok(Self { basis, ordering, difference, deepest, scratch })
     }
-    let values = system.values(active);
-    let deepest = Storage::depth::<T>(n as f64, ordering.work) as usize;
-    let (groups, lanes) =
-        if T::VECTORS { (super::guesses::MOST.div_ceil(LANES), LANES) } else { (1, 1) };
-    let scratch = Mat::zeros(groups, n * lanes)?;
-    let pass_work = (ordering.fill + 8.0 * n as f64) * T::COST.alone / f64::COST.in_product;
-    let source = Box::new(Sparse { system, states: n, deepest, pass_work, scratch });
-    // The factors have small relative errors, so the values' own size says it all.
-    Ok(Some(Opened { source, values, deepest, reach: 1.0 }))
 }
 
 impl<T: Real> Source<T> for Sparse<'_, T> {
-    fn keeps_switched_rows(&self) -> bool {
-        true
+    fn keep(&self) -> Keep {
+        Keep::All
     }
 
     fn width(&self) -> usize {
-        self.states + 1
+        self.ordering.states.len() + EXTRA_ENTRIES
     }
 
     fn depth(&self) -> usize {
-        (Storage::depth::<T>(self.states as f64, self.system.work()) as usize).min(self.deepest)
+        let (n, work) = (self.ordering.states.len(), self.basis.chain.sparse_factors().work);
+        (panel_depth::<T>(n as f64, work as f64) as usize).min(self.deepest)
+    }
+
+    fn deepest(&self) -> usize {
+        self.deepest
     }
 
     fn side_by_side(&self) -> usize {
-        if T::VECTORS { LANES } else { 1 }
+        LANES
     }
 
-    fn fetch(
-        &mut self,
-        states: &[usize],
-        out: MatMut<T>,
-        sizes: &mut [f64],
-        context: Context,
-    ) -> Result<()> {
+    fn fetch(&mut self, states: &[usize], out: MatMut<T>, context: Context) -> Result<()> {
         context.enter(Phase::Solves);
-        let lanes = self.side_by_side();
-        let groups = states.len().div_ceil(lanes);
-        let threads = context.threads_for(self.pass_work * groups as f64).min(groups);
-        let work =
-            out.bands(lanes).zip(sizes.chunks_mut(lanes)).zip(self.scratch.view_mut().bands(1));
-        context.each(threads, work, |(((first, out), sizes), (_, scratch)), _| {
-            let (states, scratch) = (&states[first..][..sizes.len()], scratch.into_row(0));
-            match T::VECTORS {
-                true => self.system.columns::<LANES>(states, out, sizes, scratch),
-                false => self.system.columns::<1>(states, out, sizes, scratch),
+        let groups = states.len().div_ceil(LANES);
+        let work = solve_work(self.ordering) * T::COST.alone / f64::COST.in_product;
+        let threads = context.threads_for(work * groups as f64).min(groups);
+        let (basis, difference, places) = (&self.basis, &self.difference, &self.ordering.places);
+        let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
+        context.each(threads, work, |((first, out), (_, scratch)), _| {
+            let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
+            x.fill([T::zero(); LANES]);
+            for (k, &state) in states[first..][..out.rows()].iter().enumerate() {
+                x[places[state] as usize][k] = T::of(1.0);
             }
+            vectorized!(basis.chain.sparse_factors().solve(x));
+            let at_references = basis.chain.references.iter().map(|&i| x[places[i] as usize]);
+            write_rows(out, difference, x, &at_references.zip(&basis.borders).collect::<Vec<_>>());
             Ok(())
         })?;
         context.enter(Phase::Panel);
         Ok(())
     }
 
-    fn absorb(&mut self, _: &mut Panel<T>, active: &[bool], context: Context) -> Result<bool> {
-        context.enter(Phase::Factorization);
-        self.system.factor(active, context)
+    fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>> {
+        panel.pivots.iter().for_each(|pivot| self.basis.chain.active[pivot.state] ^= true);
+        Ok(self.basis.refactor(context)?.map_or(Absorbed::Breakdown, Absorbed::Afresh))
     }
+}
+
+/// Row `k` of `out` is `difference · x[:, k]`, plus a multiple of each border.
+fn write_rows<T: Real>(
+    mut out: MatMut<T>,
+    difference: &Rows<T>,
+    x: &[[T; LANES]],
+    borders: &[([T; LANES], &Vec<T>)],
+) {
+    /// Entries of a row that are written together: one cache line.
+    const RUN: usize = 8;
+    vectorized!({
+        let mut run = [[T::zero(); LANES]; RUN];
+        for first in (0..out.cols()).step_by(RUN) {
+            let len = RUN.min(out.cols() - first);
+            for t in 0..len {
+                let mut start = [T::zero(); LANES];
+                for (multiples, border) in borders {
+                    for k in 0..LANES {
+                        start[k] = start[k] + multiples[k] * border[first + t];
+                    }
+                }
+                run[t] = gather(start, difference, first + t, x);
+            }
+            for k in 0..out.rows() {
+                for (t, entry) in out.row(k)[first..][..len].iter_mut().enumerate() {
+                    *entry = run[t][k];
+                }
+            }
+        }
+    });
 }

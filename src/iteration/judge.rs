@@ -1,0 +1,252 @@
+//! Says which of a policy's marginals are zero, and how sure the others are, in one number type.
+
+use crate::accuracy::{self, Estimate, input_rounding};
+use crate::error::Result;
+use crate::linalg::Ordering;
+use crate::model::{ByEarning, EARNINGS, Nudge, RESOURCE, REWARD, StageForm};
+use crate::policy::{Chain, Classes, Expansion, Graph};
+use crate::problem::Problem;
+use crate::real::{Longest, Real};
+use crate::runtime::Context;
+use std::sync::OnceLock;
+
+/// A number lost in rounding is zero only if that rounding is below this share of its state's own
+/// terms, and this share of the effect of the arm's rarest event.
+const INVISIBLE: f64 = 1e-12;
+const BELOW_THE_RAREST: f64 = 1e-6;
+/// Changing the input by some share moves a number by at most this many such shares of its size.
+const MOST_SENSITIVITY: f64 = 64.0;
+/// A number this many times what one nudge did to it needs no second opinion.
+const BEYOND_DOUBT: f64 = 1e6;
+
+/// What the judges of one arm share.
+pub(crate) struct Case<'a> {
+    pub problem: &'a Problem<'a>,
+    /// Only under the average criterion.
+    graph: Option<Graph>,
+    rarest_event: OnceLock<f64>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(problem: &'a Problem<'a>, context: Context) -> Result<Self> {
+        let graph = problem.arm.average.then(|| Graph::new(problem.arm, context)).transpose()?;
+        Ok(Self { problem, graph, rarest_event: OnceLock::new() })
+    }
+
+    fn rarest_event(&self, context: Context) -> Result<f64> {
+        if let Some(&known) = self.rarest_event.get() {
+            return Ok(known);
+        }
+        let rarest = self.problem.arm.rarest_event(context)?;
+        Ok(*self.rarest_event.get_or_init(|| rarest))
+    }
+}
+
+/// Amounts are in the units of the arm's stage form.
+pub(crate) trait Judge {
+    /// Turns to another policy. Returns false if this number type cannot factor it.
+    fn adopt(&mut self, active: &[bool], context: Context) -> Result<bool>;
+    /// The first order at which a marginal can be other than zero.
+    fn first_order(&self) -> usize;
+    /// `f` and `g` of one order, as [`Expansion`] defines it, for each of `states`. A difference
+    /// that rounding the input could make is [`Estimate::ZERO`].
+    fn marginals(
+        &mut self,
+        order: usize,
+        states: &[usize],
+        context: Context,
+    ) -> Result<Vec<ByEarning<Estimate>>>;
+    /// Whether rounding the input could make that order of the advantage at `price` zero.
+    fn is_fragile(
+        &mut self,
+        order: usize,
+        state: usize,
+        price: f64,
+        context: Context,
+    ) -> Result<bool>;
+    /// By state: the steady rates of earning that are worth as much as the policy.
+    fn earnings(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>>;
+    /// The caller's total of earning `k` at such a rate, if that is as accurate as promised.
+    fn total(&self, k: usize, rate: Estimate) -> Option<f64>;
+    /// The size of the terms of its own that state `i` earns in a stage.
+    fn own(&self, k: usize, i: usize) -> f64;
+}
+
+pub(super) struct Precise<'a, T> {
+    case: &'a Case<'a>,
+    sparse: Option<&'a Ordering>,
+    classes: Classes,
+    expansion: Expansion<'a, T>,
+    /// The same policy on nudged arms, each made when first needed. `None` is not yet adopted, and
+    /// `Some(false)` could not be.
+    nudged: Vec<(Expansion<'a, T>, Option<bool>)>,
+    rounding: f64,
+}
+
+impl<'a, T: Real> Precise<'a, T> {
+    pub fn new(case: &'a Case<'a>, sparse: Option<&'a Ordering>, context: Context) -> Result<Self> {
+        let expansion = expansion(case.problem, sparse, Nudge::NONE, context)?;
+        let (n, chain) = (case.problem.states(), &expansion.chain);
+        // Errors gather along the paths that discounting leaves, and across each row.
+        let links = (case.problem.arm.links[0] + case.problem.arm.links[1]) / n;
+        let rounding =
+            accuracy::rounding::<T>((n as f64).min(links as f64 + 1.0 / chain.form.leak));
+        let classes = Classes::discounted(n, usize::from(!chain.leaks_enough()));
+        Ok(Self { case, sparse, classes, expansion, nudged: Vec::new(), rounding })
+    }
+
+    fn form(&self) -> &StageForm<'a, T> {
+        &self.expansion.chain.form
+    }
+
+    fn estimate(&self, value: T, size: T) -> Estimate {
+        let size = size.approx();
+        let lost = if size == 0.0 { 0.0 } else { T::NEGLIGIBLE * self.form().states() as f64 };
+        // It is rounded to `f64` on the way out.
+        let value = value.approx();
+        Estimate { value, error: self.rounding * size + lost + f64::EPSILON * value.abs() }
+    }
+
+    /// Whether rounding the input could move `amount` of a state's marginals by as much as it is.
+    fn within_input_rounding(
+        &mut self,
+        (order, i): (usize, usize),
+        amount: impl Fn(&[T; 4]) -> T,
+        context: Context,
+    ) -> Result<bool> {
+        let here = amount(&self.expansion.marginal(order)[i]);
+        for (k, nudge) in Nudge::ALL.into_iter().enumerate() {
+            if self.nudged.len() == k {
+                self.nudged
+                    .push((expansion(self.case.problem, self.sparse, nudge, context)?, None));
+            }
+            let (nudged, adopted) = &mut self.nudged[k];
+            if adopted.is_none() {
+                nudged.chain.references.clone_from(&self.expansion.chain.references);
+                *adopted =
+                    Some(nudged.adopt(&self.expansion.chain.active, &self.classes, context)?);
+            }
+            if *adopted == Some(true) {
+                nudged.extend(order, &self.classes, self.case.graph.as_ref(), context)?;
+                let moved = (amount(&nudged.marginal(order)[i]) - here).approx().abs();
+                match here.approx().abs() / (moved * input_rounding(order) / Nudge::SHARE) {
+                    ..=1.0 => return Ok(true),
+                    BEYOND_DOUBT.. => break,
+                    _ => {}
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// What a true marginal of order 0 is at least, as a share of a state's own terms, short of
+    /// rare events: the least gap between the gains of two classes.
+    fn least_gap(&self, k: usize) -> f64 {
+        let references = self.expansion.chain.references.iter();
+        let mut gains: Vec<T> = references.map(|&i| self.expansion.term(0)[i][k]).collect();
+        gains.sort_by(|a, b| a.approx().total_cmp(&b.approx()));
+        let gaps = gains.windows(2).map(|pair| (pair[1] - pair[0]).approx().abs());
+        gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The rounding error under which nothing true can hide, as a share of the terms at stake.
+    fn invisible(&self, context: Context) -> Result<f64> {
+        let form = self.form();
+        // Acting now or a step later can differ by the square of what a step discounts.
+        let discounting = if form.arm.average { 1.0 } else { form.leak * form.leak };
+        let rarest = BELOW_THE_RAREST * self.case.rarest_event(context)? * discounting;
+        // The widest type must decide, so what is rarer than half its digits counts as never.
+        Ok(INVISIBLE.min(rarest).max(Longest::UNIT.sqrt()))
+    }
+}
+
+fn expansion<'a, T: Real>(
+    problem: &'a Problem<'a>,
+    sparse: Option<&'a Ordering>,
+    nudge: Nudge,
+    context: Context,
+) -> Result<Expansion<'a, T>> {
+    let form = StageForm::new(problem.arm, &problem.scales, &[0, 1], nudge, context)?;
+    Ok(Expansion::new(Chain::new(form, sparse, context)?))
+}
+
+impl<T: Real> Judge for Precise<'_, T> {
+    fn adopt(&mut self, active: &[bool], context: Context) -> Result<bool> {
+        if let Some(graph) = &self.case.graph {
+            self.classes = graph.classes(active);
+        }
+        self.nudged.iter_mut().for_each(|(_, adopted)| *adopted = None);
+        self.expansion.adopt(active, &self.classes, context)
+    }
+
+    fn first_order(&self) -> usize {
+        usize::from(self.classes.count <= 1)
+    }
+
+    fn marginals(
+        &mut self,
+        order: usize,
+        states: &[usize],
+        context: Context,
+    ) -> Result<Vec<ByEarning<Estimate>>> {
+        self.expansion.extend(order, &self.classes, self.case.graph.as_ref(), context)?;
+        let mut found = vec![[Estimate::ZERO; 2]; states.len()];
+        for k in EARNINGS {
+            let gap = if order == 0 { self.least_gap(k) } else { f64::INFINITY };
+            for (found, &i) in found.iter_mut().zip(states) {
+                let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
+                let (estimate, own) = (self.estimate(marginal[k], marginal[k + 2]), form.own(k, i));
+                let is_zero = if estimate.is_nonzero() {
+                    let uncentred = 1.0 + form.centre[k].approx().abs() / form.scales.own[i][k];
+                    let size = uncentred * marginal[k + 2].approx();
+                    estimate.value.abs() <= MOST_SENSITIVITY * input_rounding(order) * size
+                        && self.within_input_rounding((order, i), |x| x[k], context)?
+                } else {
+                    let at_stake = match order {
+                        0 => gap.clamp(f64::UNIT * own, own),
+                        1 => own,
+                        _ => own.max(self.expansion.term(order)[i][k].approx().abs()),
+                    };
+                    estimate.error == 0.0 || estimate.error <= self.invisible(context)? * at_stake
+                };
+                found[k] = if is_zero { Estimate::ZERO } else { estimate };
+            }
+        }
+        Ok(found)
+    }
+
+    fn is_fragile(
+        &mut self,
+        order: usize,
+        state: usize,
+        price: f64,
+        context: Context,
+    ) -> Result<bool> {
+        let advantage = |x: &[T; 4]| x[REWARD] - T::of(price) * x[RESOURCE];
+        self.within_input_rounding((order, state), advantage, context)
+    }
+
+    fn earnings(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>> {
+        let order = usize::from(self.case.graph.is_none());
+        self.expansion.extend(order, &self.classes, self.case.graph.as_ref(), context)?;
+        let form = self.form();
+        let of_state = |i: usize| {
+            let (gain, relative) = (self.expansion.term(0)[i], self.expansion.term(order)[i]);
+            EARNINGS.map(|k| {
+                let [value, size] = [k, k + 2].map(|slot| gain[slot] + form.rate * relative[slot]);
+                self.estimate(value + form.centre[k], size + T::of(form.centre[k].approx().abs()))
+            })
+        };
+        Ok((0..form.states()).map(of_state).collect())
+    }
+
+    fn total(&self, k: usize, rate: Estimate) -> Option<f64> {
+        let form = self.form();
+        let rate = rate.within(accuracy::promise(form.arm.average), form.scales.least[k])?;
+        Some(rate * form.total_unit(k))
+    }
+
+    fn own(&self, k: usize, i: usize) -> f64 {
+        self.form().own(k, i)
+    }
+}

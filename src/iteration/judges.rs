@@ -1,0 +1,77 @@
+//! Puts a question about one policy to ever more precise judges, until one can answer it.
+
+use super::judge::{Case, Judge, Precise};
+use crate::error::Result;
+use crate::problem::Task;
+use crate::real::{Double, Long, Longest, Real};
+use crate::runtime::Context;
+
+const TYPES: usize = 4;
+/// Wide floats get this many nanoseconds for one arm, by estimate.
+const PATIENCE: f64 = 3e11;
+
+pub(crate) struct Judges<'a> {
+    case: &'a Case<'a>,
+    /// From the fewest digits to the most, each made when first needed.
+    seats: Vec<Seat<'a>>,
+    /// The seat that answered last.
+    last: usize,
+    patience: f64,
+}
+
+struct Seat<'a> {
+    judge: Box<dyn Judge + 'a>,
+    /// What one policy takes from the patience.
+    nanoseconds: f64,
+}
+
+impl<'a> Judges<'a> {
+    pub fn new(case: &'a Case<'a>) -> Self {
+        Self { case, seats: Vec::new(), last: 0, patience: PATIENCE }
+    }
+
+    /// The first answer to `question` about the policy `active`, or `None` if no judge has one.
+    pub fn ask<R>(
+        &mut self,
+        active: &[bool],
+        context: Context,
+        mut question: impl FnMut(&mut dyn Judge) -> Result<Option<R>>,
+    ) -> Result<Option<R>> {
+        // Neighbouring policies are about as hard as each other.
+        for k in self.last.saturating_sub(1)..TYPES {
+            context.check()?;
+            if self.seats.len() == k {
+                let seat = [
+                    Self::seat::<f64>,
+                    Self::seat::<Double>,
+                    Self::seat::<Long>,
+                    Self::seat::<Longest>,
+                ];
+                let Some(seat) = seat[k](self, context)? else { break };
+                self.seats.push(seat);
+            }
+            let Seat { judge, nanoseconds } = &mut self.seats[k];
+            self.patience -= *nanoseconds;
+            if self.patience < 0.0 {
+                break;
+            }
+            if judge.adopt(active, context)?
+                && let Some(answer) = question(judge.as_mut())?
+            {
+                self.last = k;
+                return Ok(Some(answer));
+            }
+        }
+        Ok(None)
+    }
+
+    fn seat<T: Real>(&self, context: Context) -> Result<Option<Seat<'a>>> {
+        let plan = self.case.problem.plan::<T>(Task::OnePolicy, context)?;
+        let nanoseconds = if T::VECTORS { 0.0 } else { plan.nanoseconds };
+        if nanoseconds > self.patience {
+            return Ok(None);
+        }
+        let judge = Box::new(Precise::<T>::new(self.case, plan.sparse, context)?);
+        Ok(Some(Seat { judge, nanoseconds }))
+    }
+}

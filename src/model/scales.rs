@@ -1,0 +1,182 @@
+//! What is known of an arm before any policy is solved, whatever the number type: its units, and
+//! the size of each state's own terms, against which that state's answers are judged.
+
+use super::validate::READ_WORK;
+use super::{ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing};
+use crate::accuracy;
+use crate::error::Result;
+use crate::real::{power_of_two, total};
+use crate::runtime::Context;
+use crate::runtime::simd::vectorized;
+use std::collections::HashMap;
+
+/// A scale is at least this share of the largest reward, so that it cannot underflow.
+const RANGE: f64 = 1e-280;
+/// Rows in a piece of work.
+const BAND: usize = 64;
+
+pub(crate) struct Scales {
+    /// Powers of two near the largest reward and resource. All below is in these units.
+    pub unit: ByEarning<f64>,
+    /// No stage is much longer than this.
+    pub time_unit: f64,
+    /// By state: the size of its own reward and resource terms. Never zero.
+    pub own: Vec<ByEarning<f64>>,
+    /// The least of those, and the least of their ratios, which are prices.
+    pub least: ByEarning<f64>,
+    pub least_price: f64,
+    /// By state: whether both actions move it in the same way.
+    pub same_moves: Vec<bool>,
+}
+
+impl Scales {
+    pub fn new(arm: &Checked, context: Context) -> Result<Self> {
+        let (model, n) = (&arm.model, arm.states());
+        let unit = [model.rewards, model.resources]
+            .map(|grids| unit_of((0..n).flat_map(|i| grids.map(|grid| grid.at(i, 0)))));
+        let rewards = |i: usize| model.rewards.map(|grid| grid.at(i, 0) / unit[REWARD]);
+        // Adding a constant to all rewards changes nothing, unless they are per stage.
+        let least = least_in_magnitude((0..n).flat_map(rewards), f64::abs);
+        let centre = least.filter(|_| !arm.earns_per_stage()).unwrap_or(0.0);
+        let worth: Vec<f64> = (0..n).map(|i| accuracy::worth(rewards(i), centre)).collect();
+
+        let mut own = vec![[0.0; 2]; n];
+        let stored = |action: usize| model.transitions[action].stored(0, n).len();
+        let threads = context.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
+        context.each(threads, own.chunks_mut(BAND).enumerate(), |(band, own), context| {
+            for (i, own) in (band * BAND..).zip(own) {
+                let next = [0, 1].map(|action| expected(arm, action, i, &worth));
+                own[REWARD] = accuracy::reward_scale(rewards(i), centre, next);
+                own[RESOURCE] = (model.resources[1].at(i, 0) / unit[RESOURCE]).max(RANGE);
+            }
+            if n > BAND { context.check() } else { Ok(()) }
+        })?;
+
+        // A state with nothing of its own is held to the strictest standard of the others.
+        let least = EARNINGS.map(|k| {
+            let sizes = own.iter().map(|own| own[k]).filter(|&size| size > 0.0);
+            sizes.reduce(f64::min).unwrap_or(1.0).max(RANGE)
+        });
+        own.iter_mut().for_each(|own| own[REWARD] = own[REWARD].max(least[REWARD]));
+        let prices = own.iter().map(|own| own[REWARD] / own[RESOURCE]);
+        let least_price = prices.fold(f64::INFINITY, f64::min);
+        let same_moves = (0..n).map(|i| same_moves(arm, i)).collect();
+        Ok(Self { unit, time_unit: time_unit(arm), own, least, least_price, same_moves })
+    }
+
+    /// The size below which the index of state `i` is judged absolutely.
+    pub fn price(&self, i: usize) -> f64 {
+        self.own[i][REWARD] / self.own[i][RESOURCE]
+    }
+
+    /// The caller's amount of earning `k` for an amount of 1 in a stage.
+    pub fn amount_unit(&self, arm: &Checked, k: usize) -> f64 {
+        self.unit[k] * if arm.earns_per_stage() { 1.0 } else { self.time_unit }
+    }
+
+    /// The caller's price for a price of 1 here.
+    pub fn price_unit(&self) -> f64 {
+        self.unit[REWARD] / self.unit[RESOURCE]
+    }
+}
+
+impl Checked<'_> {
+    /// How rare an event can be under some policy, and so how small a true effect. An effect that
+    /// arithmetic has shown to be far smaller than this is no effect.
+    pub(crate) fn rarest_event(&self, context: Context) -> Result<f64> {
+        // A shortest path passes each state once, and no two states with the same successors.
+        let (n, mut by_successors) = (self.states(), HashMap::new());
+        let mut random = fastrand::Rng::with_seed(0);
+        let keys: Vec<u64> = (0..n).map(|_| random.u64(..)).collect();
+        for i in 0..n {
+            let (mut key, mut rarest) = (0u64, 1f64);
+            for (action, matrix) in self.model.transitions.into_iter().enumerate() {
+                let outflow = self.outflow(action, i);
+                for (j, entry) in matrix.entries(i, n).filter(|&(_, entry)| entry > 0.0) {
+                    key = key.wrapping_add(keys[j].rotate_left(action as u32));
+                    rarest = rarest.min(entry / outflow);
+                }
+            }
+            by_successors.entry(key).and_modify(|x: &mut f64| *x = x.min(rarest)).or_insert(rarest);
+            if i % BAND == BAND - 1 {
+                context.check()?;
+            }
+        }
+        let mut chances: Vec<f64> = by_successors.into_values().collect();
+        chances.sort_by(f64::total_cmp);
+        // Discounting hides whatever needs a long run of luck.
+        let steps = if self.average { chances.len() } else { 1 };
+        Ok(chances[..steps].iter().product())
+    }
+
+    /// What a row's entries are shares of.
+    fn outflow(&self, action: usize, i: usize) -> f64 {
+        let row = self.rows[i][action];
+        match self.model.timing {
+            Timing::Continuous { .. } => row.sum - row.diagonal,
+            _ => row.sum,
+        }
+    }
+}
+
+/// The mean of `values` over where state `i` goes next.
+fn expected(arm: &Checked, action: usize, i: usize, values: &[f64]) -> f64 {
+    let (matrix, n) = (arm.model.transitions[action], arm.states());
+    let sum = match matrix {
+        _ if arm.links[action] == 0 => return 0.0,
+        Matrix::Dense(_) => {
+            vectorized!(total(matrix.stored(i, n), values, |p: f64, v| p.max(0.0) * v))
+        }
+        _ => matrix.entries(i, n).map(|(j, p)| p.max(0.0) * values[j]).sum(),
+    };
+    if sum == 0.0 { 0.0 } else { sum / arm.outflow(action, i) }
+}
+
+fn same_moves(arm: &Checked, i: usize) -> bool {
+    let (n, [rest, act], [rest_row, act_row]) = (arm.states(), arm.model.transitions, arm.rows[i]);
+    let same_time = |(j, _)| match arm.model.timing {
+        Timing::SemiMarkov { lengths, residuals, .. } => {
+            [lengths, residuals].iter().all(|[rest, act]| rest.at(i, j) == act.at(i, j))
+        }
+        _ => true,
+    };
+    (rest_row.diagonal, rest_row.links) == (act_row.diagonal, act_row.links)
+        && rest.entries(i, n).eq(act.entries(i, n))
+        && (!matches!(arm.model.timing, Timing::SemiMarkov { .. })
+            || rest.entries(i, n).all(same_time))
+}
+
+fn time_unit(arm: &Checked) -> f64 {
+    let (model, rows) = (&arm.model, arm.rows.as_flattened());
+    match model.timing {
+        Timing::Transforms if !arm.average => unit_of(rows.iter().map(|row| 1.0 - row.sum)),
+        Timing::Discrete { .. } | Timing::Transforms => 1.0,
+        // Uniformisation: every stage has the length of the shortest.
+        Timing::Continuous { rate } => {
+            let fastest = rows.iter().fold(0.0, |top: f64, row| top.max(row.sum - row.diagonal));
+            if (fastest + rate).is_normal() { 1.0 / (fastest + rate) } else { 1.0 }
+        }
+        Timing::SemiMarkov { lengths, .. } => {
+            let n = model.states;
+            let row = |action: usize, i| {
+                model.transitions[action].entries(i, n).map(move |(j, _)| lengths[action].at(i, j))
+            };
+            unit_of((0..n).flat_map(|i| row(0, i).chain(row(1, i))))
+        }
+    }
+}
+
+/// The centre for a set of earnings: an outlier as the centre would round the others away.
+pub(super) fn least_in_magnitude<T: Copy>(
+    values: impl Iterator<Item = T>,
+    magnitude: impl Fn(T) -> f64,
+) -> Option<T> {
+    values.min_by(|&x, &y| magnitude(x).total_cmp(&magnitude(y)))
+}
+
+/// A power of two near the largest of `values`: dividing by it is exact.
+fn unit_of(values: impl Iterator<Item = f64>) -> f64 {
+    let top = values.fold(0.0, |top: f64, value| top.max(value.abs()));
+    let exponent = (top.to_bits() >> 52) as i32 - 1023;
+    if top == 0.0 { 1.0 } else { power_of_two(exponent.clamp(-1000, 1000)) }
+}

@@ -1,0 +1,93 @@
+//! The closed classes of a policy, from its graph: no rounding can hide one or invent one.
+
+use crate::error::Result;
+use crate::linalg::sparse::Rows;
+use crate::model::{ByAction, Checked};
+use crate::runtime::Context;
+
+/// The successors of every state under each action.
+pub(crate) struct Graph(ByAction<Rows<()>>);
+
+pub(crate) struct Classes {
+    pub count: usize,
+    /// By state: the number of its closed class, if it is in one.
+    pub of: Vec<Option<usize>>,
+    /// By state: two with the same fate end in each class with the same chance, by the graph
+    /// alone. It is one of the states that have that fate.
+    pub fate: Vec<usize>,
+}
+
+const UNSEEN: usize = usize::MAX;
+
+impl Graph {
+    pub fn new(arm: &Checked, context: Context) -> Result<Self> {
+        let (n, mut successors) = (arm.states(), [Rows::new(), Rows::new()]);
+        for (action, rows) in successors.iter_mut().enumerate() {
+            rows.reserve(arm.links[action])?;
+            for i in 0..n {
+                context.check()?;
+                let entries = arm.model.transitions[action].entries(i, n);
+                entries.filter(|&(j, _)| j != i).for_each(|(j, _)| rows.push(j, ()));
+                rows.end_row();
+            }
+        }
+        Ok(Self(successors))
+    }
+
+    pub fn successors(&self, action: usize, i: usize) -> &[u32] {
+        self.0[action].slices(i).0
+    }
+
+    /// Tarjan's search, which finishes a component after all that it leads to.
+    pub fn classes(&self, active: &[bool]) -> Classes {
+        let n = active.len();
+        let successors = |i: usize| self.successors(usize::from(active[i]), i);
+        let mut classes = Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n] };
+        // By state: its place among the unfinished, and the lowest such place that it reaches.
+        let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
+        let (mut unfinished, mut trail) = (Vec::new(), Vec::new());
+        for root in 0..n {
+            if place[root] == UNSEEN {
+                trail.push((root, 0));
+            }
+            while let Some((i, done)) = trail.pop() {
+                if place[i] == UNSEEN {
+                    (place[i], lowest[i]) = (unfinished.len(), unfinished.len());
+                    unfinished.push(i);
+                }
+                let mut least = lowest[i];
+                let unseen = successors(i)[done..].iter().position(|&j| {
+                    least = least.min(lowest[j as usize]);
+                    place[j as usize] == UNSEEN
+                });
+                lowest[i] = least;
+                if let Some(k) = unseen {
+                    trail.extend([(i, done + k), (successors(i)[done + k] as usize, 0)]);
+                } else if lowest[i] == place[i] {
+                    classes.finish(&unfinished[place[i]..], successors);
+                    unfinished.drain(place[i]..).for_each(|member| lowest[member] = UNSEEN);
+                }
+            }
+        }
+        classes
+    }
+}
+
+impl Classes {
+    /// What stands for the classes under a discount: one that holds every state, or none.
+    pub fn discounted(states: usize, count: usize) -> Self {
+        Self { count, of: vec![count.checked_sub(1); states], fate: vec![0; states] }
+    }
+
+    fn finish<'a>(&mut self, component: &[usize], successors: impl Fn(usize) -> &'a [u32]) {
+        let reached = component.iter().flat_map(|&i| successors(i)).map(|&j| self.fate[j as usize]);
+        let mut exits = reached.filter(|&fate| fate != UNSEEN);
+        let first = exits.next();
+        let shared = exits.all(|fate| Some(fate) == first);
+        for &i in component {
+            self.fate[i] = if shared { first.unwrap_or(component[0]) } else { i };
+            self.of[i] = first.is_none().then_some(self.count);
+        }
+        self.count += usize::from(first.is_none());
+    }
+}

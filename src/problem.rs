@@ -1,0 +1,127 @@
+//! An arm with what every method of solving it shares: its scales, and the choice between dense
+//! and sparse work, which is whichever is estimated to be quicker of those that fit in memory.
+
+use crate::error::Result;
+use crate::linalg::Ordering;
+use crate::linalg::sparse::Rows;
+use crate::model::{Checked, Nudge, Scales, StageForm};
+use crate::real::{Cost, Real};
+use crate::runtime::{Context, memory};
+use std::sync::OnceLock;
+
+/// Dense work of fewer nanoseconds is over before an ordering could be found.
+const QUICK: f64 = 1.5e5;
+/// A pattern with more than one entry in this many fills in completely.
+const SPARSITY: usize = 8;
+/// The upkeep of one row, in lone multiply-adds, in a sparse solve and in a sparse factorisation.
+const SOLVE_ROW: f64 = 8.0;
+const FACTOR_ROW: f64 = 10.0;
+/// Eight sparse solves side by side are this many times as quick as one after another.
+const SIDE_BY_SIDE: f64 = 4.0;
+/// Passes over a matrix, a lone multiply-add an entry, that come with any dense work.
+const DENSE_PASSES: f64 = 4.0;
+/// Sparse solves that evaluating one policy is worth.
+const POLICY_SOLVES: f64 = 12.0;
+/// A longer panel of sparse pivots would outgrow the cache.
+const DEEPEST_PANEL: f64 = 384.0;
+
+pub(crate) struct Problem<'a> {
+    pub arm: &'a Checked<'a>,
+    pub scales: Scales,
+    ordering: OnceLock<Ordering>,
+}
+
+/// What is to be done.
+#[derive(Clone, Copy)]
+pub(crate) enum Task {
+    Sweep,
+    /// The elimination of a rested arm. Its sparse time is that of a sweep, which it must beat.
+    Rested,
+    OnePolicy,
+}
+
+pub(crate) struct Plan<'a> {
+    /// The elimination order, if the work is to be sparse.
+    pub sparse: Option<&'a Ordering>,
+    /// The estimated time on one thread.
+    pub nanoseconds: f64,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(arm: &'a Checked<'a>, context: Context) -> Result<Self> {
+        Ok(Self { arm, scales: Scales::new(arm, context)?, ordering: OnceLock::new() })
+    }
+
+    pub fn states(&self) -> usize {
+        self.arm.states()
+    }
+
+    /// The arm as given, centred on the earnings of the actions `centred`.
+    pub fn form<T: Real>(&self, centred: &[usize], context: Context) -> Result<StageForm<'_, T>> {
+        StageForm::new(self.arm, &self.scales, centred, Nudge::NONE, context)
+    }
+
+    /// Whether the pattern is sparse enough for sparse work to stand a chance.
+    pub fn is_sparse(&self) -> bool {
+        self.arm.links[0] + self.arm.links[1] <= self.states() * self.states() / SPARSITY
+    }
+
+    pub fn plan<T: Real>(&self, task: Task, context: Context) -> Result<Plan<'_>> {
+        let (states, links) = (self.states(), self.arm.links[0] + self.arm.links[1]);
+        let (n, Cost { in_product, alone }) = (states as f64, T::COST);
+        // Multiply-adds in units of n³, n×n matrices of memory, and how often the task is run.
+        let (cubes, squares, repeats) = match task {
+            Task::Sweep => (11.0 / 6.0, 2, 1.0),
+            Task::Rested => (1.0 / 3.0, 1, 1.0),
+            Task::OnePolicy => (1.0 / 3.0, 1, n),
+        };
+        let nanoseconds = cubes * n * n * n * in_product + DENSE_PASSES * n * n * alone;
+        let dense = Plan { sparse: None, nanoseconds };
+        if nanoseconds * repeats < QUICK || !self.is_sparse() {
+            return Ok(dense);
+        }
+        let fits = memory::ensure(memory::bytes_of::<T>(squares * states * states));
+        let ordering = self.ordering(context)?;
+        let side_by_side = if T::VECTORS { SIDE_BY_SIDE } else { 1.0 };
+        let solve = (solve_work(ordering) + links as f64) * alone / side_by_side;
+        let factor = (ordering.work + FACTOR_ROW * n) * alone;
+        let nanoseconds = match task {
+            Task::OnePolicy => factor + POLICY_SOLVES * solve,
+            _ => n * (solve + 2.0 * factor / panel_depth::<T>(n, ordering.work)),
+        };
+        if fits.is_ok() && dense.nanoseconds < nanoseconds {
+            return Ok(dense);
+        }
+        // A pattern that fills in is refused now, not after hours of factoring.
+        memory::ensure(memory::bytes_of::<(T, u32)>(ordering.fill as usize))?;
+        Ok(Plan { sparse: Some(ordering), nanoseconds })
+    }
+
+    /// One order for the union of both patterns serves every policy.
+    pub fn ordering(&self, context: Context) -> Result<&Ordering> {
+        if let Some(ordering) = self.ordering.get() {
+            return Ok(ordering);
+        }
+        let (n, matrices) = (self.states(), self.arm.model.transitions);
+        let mut pattern = Rows::new();
+        pattern.reserve(self.arm.links[0] + self.arm.links[1] + 2 * n)?;
+        for i in 0..n {
+            context.check()?;
+            matrices.iter().flat_map(|m| m.entries(i, n)).for_each(|(j, _)| pattern.push(j, ()));
+            pattern.end_row();
+        }
+        let ordering = Ordering::new(pattern, context)?;
+        Ok(self.ordering.get_or_init(|| ordering))
+    }
+}
+
+/// Lone multiply-adds of one sparse solve.
+pub(crate) fn solve_work(ordering: &Ordering) -> f64 {
+    ordering.fill + SOLVE_ROW * ordering.states.len() as f64
+}
+
+/// Sparse pivots between factorisations, such that applying them costs as much as factoring does.
+pub(crate) fn panel_depth<T: Real>(n: f64, factor_work: f64) -> f64 {
+    let per_row = factor_work / n + FACTOR_ROW;
+    (2.0 * per_row * T::COST.alone / T::COST.in_product).sqrt().min(DEEPEST_PANEL)
+}

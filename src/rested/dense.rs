@@ -1,0 +1,143 @@
+//! The weights as a matrix. Eliminations wait in a panel and are applied as one product, and only
+//! the row and the column of the state in hand are brought up to date.
+
+use super::Weights;
+use crate::error::Result;
+use crate::linalg::{Layout, Mat, band_height, subtract_combination, work};
+use crate::model::StageForm;
+use crate::policy::resident;
+use crate::real::{Real, total};
+use crate::runtime::simd::{prefetch, vectorized};
+use crate::runtime::{Context, Phase};
+
+/// A deeper panel makes the product more efficient, and each row and column dearer.
+const DEPTH: usize = if cfg!(test) { 3 } else { 48 };
+/// Rows in a piece of work, while the matrix is filled.
+const BAND: usize = 64;
+/// A column is read a cache line an entry, so lines are asked for this many rows ahead.
+const AHEAD: usize = 16;
+
+/// All three matrices hold weights negated, as `I − Ψ` does.
+pub(super) struct Dense<T> {
+    table: Mat<T>,
+    layout: Layout,
+    /// Row `t` is the column, or the scaled row, of the state that is number `t` in `waiting`.
+    columns: Mat<T>,
+    rows: Mat<T>,
+    waiting: Vec<usize>,
+    dropped: bool,
+}
+
+impl<T: Real> Dense<T> {
+    pub fn new(form: &StageForm<T>, context: Context) -> Result<Self> {
+        let n = form.states();
+        context.enter(Phase::Assembly);
+        let mut table = resident(n, n, context)?;
+        let threads = context.threads_for(form.pass_work());
+        context.each(threads, table.view_mut().bands(BAND), |(first, mut band), context| {
+            (0..band.rows()).for_each(|k| form.add_row(1, first + k, 1.0, band.row(k)));
+            if n > BAND { context.check() } else { Ok(()) }
+        })?;
+        let (columns, rows) = (Mat::zeros(DEPTH.min(n), n)?, Mat::zeros(DEPTH.min(n), n)?);
+        let (layout, waiting) = (Layout::new(n), Vec::with_capacity(DEPTH));
+        Ok(Self { table, layout, columns, rows, waiting, dropped: false })
+    }
+
+    /// Brings the next row of `own` up to date. `other` is the other half of the panel.
+    fn catch_up(
+        own: &mut Mat<T>,
+        other: &Mat<T>,
+        layout: &Layout,
+        waiting: &[usize],
+        state: usize,
+    ) {
+        let (count, place) = (waiting.len(), layout.place(state));
+        let mut multipliers = [T::zero(); DEPTH];
+        (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
+        let (earlier, rest) = own.view_mut().split_rows(count);
+        let line = &mut rest.into_row(0)[..layout.len()];
+        vectorized!(subtract_combination(line, &multipliers[..count], earlier.view()));
+        waiting.iter().chain([&state]).for_each(|&gone| line[layout.place(gone)] = T::zero());
+    }
+
+    /// Multiplies the next row of `half` by `scale`. Returns whether a weight became negligible.
+    fn scale(half: &mut Mat<T>, count: usize, live: usize, scale: T) -> bool {
+        let mut dropped = false;
+        vectorized!(for entry in &mut half.view_mut().row(count)[..live] {
+            let scaled = *entry * scale;
+            *entry = scaled.flush();
+            dropped |= entry.is_zero() & !scaled.is_zero();
+        });
+        dropped
+    }
+
+    fn apply(&mut self, context: Context) -> Result<()> {
+        context.enter(Phase::Update);
+        let (before, mut swaps) = (self.layout.len(), Vec::new());
+        for state in self.waiting.drain(..) {
+            let (place, last) = self.layout.retire(state);
+            self.table.view_mut().block(0..before, 0..before).copy_row(last, place);
+            swaps.push((place, last));
+        }
+        let compact = |line: &mut [T]| swaps.iter().for_each(|&(to, from)| line[to] = line[from]);
+        for t in 0..DEPTH {
+            compact(self.columns.view_mut().row(t));
+            compact(self.rows.view_mut().row(t));
+        }
+        let (live, columns, rows) = (self.layout.len(), self.columns.view(), self.rows.view());
+        let threads = context.threads_for(work::<T>(live * DEPTH, live));
+        let bands =
+            self.table.view_mut().block(0..live, 0..before).bands(band_height(live, threads));
+        context.each(threads, bands, |(first, mut band), context| {
+            let height = band.rows();
+            (0..height).for_each(|i| compact(band.row(i)));
+            let mut multipliers = Mat::zeros(height, DEPTH)?;
+            multipliers.view_mut().transpose_from(columns.block(0..DEPTH, first..first + height));
+            let rows = rows.block(0..DEPTH, 0..live);
+            T::subtract_product(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
+            context.check()
+        })
+    }
+}
+
+impl<T: Real> Weights<T> for Dense<T> {
+    fn outflow(&mut self, state: usize) -> T {
+        let (count, live) = (self.waiting.len(), self.layout.len());
+        let stale = &self.table.view().row(self.layout.place(state))[..live];
+        self.rows.view_mut().row(count)[..live].copy_from_slice(stale);
+        Self::catch_up(&mut self.rows, &self.columns, &self.layout, &self.waiting, state);
+        let row = &self.rows.view().row(count)[..live];
+        -vectorized!(total(row, row, |x, _| x))
+    }
+
+    fn eliminate(
+        &mut self,
+        state: usize,
+        scale: T,
+        inflow: &mut Vec<(usize, T)>,
+        context: Context,
+    ) -> Result<bool> {
+        context.enter(Phase::Panel);
+        let (count, live, place) =
+            (self.waiting.len(), self.layout.len(), self.layout.place(state));
+        let table = self.table.view();
+        for (i, entry) in self.columns.view_mut().row(count)[..live].iter_mut().enumerate() {
+            prefetch(&table.row((i + AHEAD).min(live - 1))[place]);
+            *entry = table.row(i)[place];
+        }
+        Self::catch_up(&mut self.columns, &self.rows, &self.layout, &self.waiting, state);
+        self.dropped |= Self::scale(&mut self.rows, count, live, scale);
+        self.dropped |= Self::scale(&mut self.columns, count, live, T::of(1.0));
+        let column = self.layout.states().iter().zip(self.columns.view().row(count));
+        inflow.extend(column.filter(|(_, entry)| !entry.is_zero()).map(|(&i, &entry)| (i, -entry)));
+        self.waiting.push(state);
+        if self.waiting.len() == DEPTH {
+            self.apply(context)?;
+        }
+        Ok(true)
+    }
+
+    fn has_dropped(&self) -> bool {
+        self.dropped
+    }
+}

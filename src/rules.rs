@@ -1,0 +1,124 @@
+//! The rules of one pivot, stated once for one arm ([`crate::pivot`]) and for arms side by side
+//! (`batch::lanes`). The former says how they fit together.
+//!
+//! A state's *side* is +1 while it rests and −1 while it acts. Its *loss* is what the other action
+//! would cost it, and its *rate* is how fast that shrinks along the direction.
+
+use crate::accuracy::RESOLUTION;
+use crate::real::Lane;
+use std::ops::{Mul, Sub};
+
+/// Rounding errors are random, and so are the probes that measure them. An estimate is this many
+/// times what the probes show.
+pub(crate) const MARGIN: f64 = 16.0;
+/// How many probes measure one kind of error.
+pub(crate) const SAMPLES: usize = 2;
+
+/// An entry of the direction, in which the last state to switch has 1, is positive above this.
+pub(crate) const CLEARLY_POSITIVE: f64 = 1e-13;
+
+#[inline(always)]
+pub(crate) fn loss<X: Lane>(side: X, advantage: X) -> X {
+    side.same(0.0) - side * advantage
+}
+
+/// How far along the direction a state's loss reaches zero, and how far until it is below zero by
+/// more than rounding. Both are infinite if it is not shrinking: a plain argmax of `f / g` is
+/// silently wrong on arms that are not PCL-indexable.
+#[inline(always)]
+pub(crate) fn distances<X: Lane>(loss: X, rate: X, error: X) -> (X, X) {
+    let (shrinks, never) = (rate.above(rate.same(0.0)), rate.same(f64::INFINITY));
+    let per_loss = rate.same(1.0) / rate;
+    let slack = loss + error * error.same(1.0 / MARGIN);
+    (X::select(shrinks, loss * per_loss, never), X::select(shrinks, slack * per_loss, never))
+}
+
+/// The claim of a state to switch next, if no loss may pass zero before `limit`. Of those that
+/// reach zero together, the largest pivot wins (Harris's rule).
+#[inline(always)]
+pub(crate) fn claim<X: Lane>(distance: X, limit: X, rate: X) -> X {
+    X::select(distance.at_most(limit), rate, rate.same(0.0))
+}
+
+/// An entry of the direction after a state that was on `side` has switched. `c` is from the old
+/// direction, scaled to 1 at that state, and `row` from that state's row of the tableau.
+#[inline(always)]
+pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X) -> X {
+    side * c - row
+}
+
+/// The size of the terms that the pivot adds to an entry.
+#[inline(always)]
+pub(crate) fn fresh_terms<X: Lane>(c: X, row: X) -> X {
+    c.abs() + row.abs()
+}
+
+/// What the probes show at one entry.
+#[inline(always)]
+pub(crate) fn shown<X: Lane>([first, second]: [X; SAMPLES]) -> X {
+    first.abs().max(second.abs())
+}
+
+/// The error that an index may have.
+#[inline(always)]
+pub(crate) fn allowance<X: Lane>(promise: X, price: X, scale: X) -> X {
+    promise * price.abs().max(scale)
+}
+
+/// Whether the price has really fallen by `fall`. States are judged only then, never inside a tie.
+#[inline(always)]
+pub(crate) fn is_real<X: Lane>(fall: X, price: X, scale: X, error: X) -> X::Mask {
+    fall.above(allowance(price.same(RESOLUTION), price, scale) + error)
+}
+
+/// How far a loss that is within `near` of zero may be on the wrong side of it; else 0.
+#[inline(always)]
+pub(crate) fn unsettled<X: Lane>(loss: X, error: X, near: X) -> X {
+    let zero = loss.same(0.0);
+    X::select(near.above(loss), error - loss.min(zero), zero)
+}
+
+/// Whether a state that is [`unsettled`] by the share `gap` of its [`allowance`] leaves that doubt
+/// within the allowance, on a range over which its advantage and the price have these slopes. An
+/// advantage that stays at zero does not, and only a later order in the discount can decide it.
+#[inline(always)]
+pub(crate) fn settles<X: Lane>(gap: X, slope: X, price_slope: X) -> X::Mask {
+    (gap * price_slope.abs()).at_most(slope.abs())
+}
+
+/// The price as it is reported: zero if it cannot be told from zero.
+#[inline(always)]
+pub(crate) fn reported<X: Lane>(price: X, error: X) -> X {
+    X::select(price.abs().at_most(error), price.same(0.0), price)
+}
+
+/// Numbers of order 1, from a fixed seed, that stand in for rounding errors.
+pub(crate) struct Draws {
+    entries: usize,
+    signed: Vec<f64>,
+}
+
+impl Draws {
+    pub fn new(entries: usize) -> Self {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut draw = |k: usize| {
+            let size = 0.5 + random.f64();
+            // The first run is of one sign, since like states round alike.
+            if k < entries || random.bool() { size } else { -size }
+        };
+        Self { entries, signed: (0..4 * entries).map(&mut draw).collect() }
+    }
+
+    /// By entry, the errors with which a probe starts.
+    #[inline(always)]
+    pub fn initial(&self, sample: usize) -> &[f64] {
+        &self.signed[sample * self.entries..][..self.entries]
+    }
+
+    /// By entry, the errors that a pivot adds to a probe.
+    #[inline(always)]
+    pub fn fresh(&self, sample: usize, pivot: usize) -> &[f64] {
+        let shift = (pivot + sample * self.entries) % (2 * self.entries);
+        &self.signed[self.entries + shift..][..self.entries]
+    }
+}
