@@ -9,7 +9,7 @@
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
 //! | `ladder` | which methods to run, and which to believe |
 //! | `pivot`, `iteration`, `rested` | the sweep; policy iteration; a rested arm's elimination |
-//! | `rules`, `probes`, `path` | the rules of a pivot, its measured error, and what is found |
+//! | `rules`, `survey`, `path` | the rules of a pivot, its measured error, and what is found |
 //! | `tableau` | where pivot rows come from |
 //! | `policy` | the linear system of one policy |
 //! | `problem`, `model`, `accuracy` | the arm, validated, sized up and in discrete-stage form |
@@ -29,7 +29,6 @@ mod model;
 mod path;
 mod pivot;
 mod policy;
-mod probes;
 mod problem;
 #[cfg(feature = "python")]
 mod python;
@@ -40,6 +39,7 @@ mod rules;
 pub mod runtime;
 pub mod simulate;
 mod solve;
+mod survey;
 mod tableau;
 #[cfg(test)]
 mod tests;

@@ -21,17 +21,17 @@
 
 use crate::accuracy::{self, Estimate};
 use crate::error::Result;
-use crate::linalg::{Ordering, subtract_multiple};
+use crate::linalg::{Aligned, Ordering};
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD, Scales};
 use crate::path::{Better, Path, Recorder};
 use crate::policy::Chain;
-use crate::probes::Probes;
 use crate::problem::Problem;
-use crate::real::Real;
+use crate::real::{MOST_LANES, Real};
 use crate::rules::{self, MARGIN};
 use crate::runtime::Context;
-use crate::runtime::simd::{rank, unrank, vectorized};
-use crate::tableau::{Absorbed, Basis, Keep, Line, Tableau};
+use crate::runtime::simd::vectorized;
+use crate::survey::{Settings, Survey, Vectors};
+use crate::tableau::{Absorbed, Basis, Keep, Line, LineSizes, Tableau};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Direction {
@@ -99,15 +99,15 @@ pub(crate) fn sweep<T: Real>(
         return Ok(Err(Stuck::Degenerate));
     };
     if let Some(ordering) = sparse {
-        let sweep = Sweep::new(&basis, &problem.scales, Keep::All, direction, line);
+        let sweep = Sweep::new(&basis, &problem.scales, Keep::All, direction, &line)?;
         return sweep.run(Tableau::sparse(basis, ordering)?, context);
     }
-    let run = |keep, line| {
+    let run = |keep| {
         let tableau = Tableau::dense(&basis, keep, context)?;
-        Sweep::new(&basis, &problem.scales, keep, direction, line).run(tableau, context)
+        Sweep::new(&basis, &problem.scales, keep, direction, &line)?.run(tableau, context)
     };
-    match run(keep, line.clone())? {
-        Err(Stuck::RowDropped) => run(Keep::All, line),
+    match run(keep)? {
+        Err(Stuck::RowDropped) => run(Keep::All),
         swept => Ok(swept),
     }
 }
@@ -135,30 +135,22 @@ fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Resul
 
 struct Sweep<'a, T> {
     scales: &'a Scales,
+    states: usize,
     promise: f64,
-    sign: f64,
-    /// How many times the estimated error the input's rounding could do.
-    input_blur: f64,
-    least_resource: f64,
+    settings: Settings,
     /// What turns the observer's entries into the caller's totals, if anybody observes.
     observed: Option<ByEarning<Totals>>,
-    /// By state, then the observer, then minus the price.
-    point: Vec<T>,
-    direction: Vec<T>,
-    c: Vec<T>,
-    error: Vec<f64>,
-    /// The line just solved, until the next pivot has started the probes from it.
-    solved: Option<Line<T>>,
-    probes: Probes,
-    /// By state: +1 if passive, −1 if active, and 0 once the minimal tableau has dropped it.
-    side: Vec<f64>,
-    /// By state: 1 if it has switched since the line was solved, else 0.
-    switched: Vec<f64>,
-    /// By state: minus the distance to its switch.
-    nearness: Vec<f64>,
+    /// By state, then the observer, then minus the price, then zeros up to a whole vector.
+    point: Aligned<T>,
+    direction: Aligned<T>,
+    c: Aligned<T>,
+    /// Room for those three in `f64`.
+    rounded: [Vec<f64>; 3],
+    /// The sizes of the vectors just solved, until the next pivot has started the probes from them.
+    solved: Option<Vec<LineSizes>>,
+    survey: Survey,
     /// States whose two actions are the same in every respect.
     idle: Vec<usize>,
-    pcl: bool,
     pivots: usize,
 }
 
@@ -168,57 +160,54 @@ struct Totals {
     unit: f64,
 }
 
-/// A price at which a state switches.
-struct Breakpoint {
-    price: f64,
-    error: f64,
-    /// The other states that may be indifferent there, each with its share for [`rules::settles`].
-    unsettled: Vec<(usize, f64)>,
-}
-
 impl<'a, T: Real> Sweep<'a, T> {
     fn new(
         basis: &Basis<T>,
         scales: &'a Scales,
         keep: Keep,
         direction: Direction,
-        line: Line<T>,
-    ) -> Self {
-        let (form, entries) = (&basis.chain.form, line.point.len());
+        line: &Line<T>,
+    ) -> Result<Self> {
+        let (form, entries) = (&basis.chain.form, line.point.len().next_multiple_of(MOST_LANES));
         let (n, promise) = (form.states(), accuracy::promise(form.arm.average));
         let unit = T::UNIT.max(f64::UNIT * promise / MOST_INPUT_BLUR);
-        let margin = MARGIN * if keep == Keep::Minimal { BLIND_MARGIN } else { 1.0 };
+        let settings = Settings {
+            price: n + 1,
+            sign: direction.sign(),
+            unit: unit * MARGIN * if keep == Keep::Minimal { BLIND_MARGIN } else { 1.0 },
+            input_blur: f64::UNIT / unit,
+            least_resource: (0..n).map(|i| form.own(RESOURCE, i)).fold(f64::INFINITY, f64::min),
+        };
+        let sides = basis.chain.active.iter().map(|&acts| if acts { -1.0 } else { 1.0 });
+        let padded = |vector: &[T]| Aligned::new(vector.iter().copied(), entries);
         let is_idle = |&i: &usize| line.sizes[i].point == 0.0 && line.sizes[i].direction == 0.0;
         let totals =
             |k: usize| Totals { centre: form.centre[k].approx(), unit: form.total_unit(k) };
-        Self {
+        Ok(Self {
             scales,
+            states: n,
             promise,
-            sign: direction.sign(),
-            input_blur: f64::UNIT / unit,
-            least_resource: (0..n).map(|i| form.own(RESOURCE, i)).fold(f64::INFINITY, f64::min),
+            settings,
             observed: (!basis.start.is_empty()).then(|| EARNINGS.map(totals)),
+            point: padded(&line.point)?,
+            direction: padded(&line.direction)?,
+            c: padded(&[])?,
+            rounded: Default::default(),
+            solved: Some(line.sizes.clone()),
+            survey: Survey::new(Aligned::new(sides, entries)?, settings)?,
             idle: (0..n).filter(is_idle).collect(),
-            point: line.point.clone(),
-            direction: line.direction.clone(),
-            c: vec![T::zero(); entries],
-            error: vec![0.0; entries],
-            solved: Some(line),
-            probes: Probes::new(entries, margin * unit),
-            side: basis.chain.active.iter().map(|&acts| if acts { -1.0 } else { 1.0 }).collect(),
-            switched: vec![0.0; n],
-            nearness: vec![0.0; n],
-            pcl: true,
             pivots: 0,
-        }
+        })
     }
 
     fn run(mut self, mut tableau: Tableau<T>, context: Context) -> Result<Swept<Path>> {
-        let n = self.side.len();
-        let mut record = Recorder::new(n);
-        let mut last = Breakpoint { price: f64::INFINITY, error: 0.0, unsettled: Vec::new() };
+        let (mut record, mut one_way) = (Recorder::new(self.states), true);
+        let mut last = Estimate { value: f64::INFINITY, error: 0.0 };
+        self.with_vectors(|survey, vectors| survey.begin(vectors));
         // Choose the state whose advantage reaches zero first.
-        while let Some(j) = self.choose() {
+        while let Some(j) =
+            self.with_vectors(|survey, v| survey.choose(v.direction, tableau.guessed()))
+        {
             if !tableau.holds_row(j) {
                 return Ok(Err(Stuck::RowDropped));
             }
@@ -227,232 +216,203 @@ impl<'a, T: Real> Sweep<'a, T> {
             }
 
             // Move to its breakpoint, and pivot.
-            let step = self.advance(j);
-            let row = tableau.pivot(j, &self.c, &self.nearness, context)?;
-            self.probes.follow(self.pivots, j, &self.c, row);
+            let (side, pivot, step) = (self.survey.side[j], self.pivots, self.advance(j));
+            let row = tableau.pivot(j, &self.c, &self.survey.nearness, context)?;
             self.turn(j, row);
+            if tableau.keep() == Keep::Minimal {
+                (self.survey.side[j], self.direction[j]) = (0.0, T::zero());
+            }
+            self.with_vectors(|survey, vectors| survey.after_pivot(pivot, j, step, vectors));
 
             // Record the range of prices just passed, if rounding has left it clear.
-            let passed = self.breakpoint(j, step, &last).and_then(|next| {
-                self.record_range(&mut record, &self.c, &last, &next).map(|()| next)
+            let passed = self.price(j, last).and_then(|price| {
+                self.record_range(&mut record, last, price, Some((j, side))).map(|()| price)
             });
             last = match passed {
-                Ok(next) => Breakpoint { price: next.price.min(last.price), ..next },
+                Ok(price) => Estimate { value: price.value.min(last.value), ..price },
                 Err(stuck) => return Ok(Err(stuck)),
             };
-            record.switched(j, last.price);
-            self.pcl &= self.side[j] == self.sign;
-            self.side[j] = -self.side[j];
-            if tableau.keep() == Keep::Minimal {
-                (self.side[j], self.direction[j]) = (0.0, T::zero());
-            }
+            record.switched(j, last.value);
+            one_way &= side == self.settings.sign;
         }
 
         // No state may switch below the last breakpoint either.
-        let end = Breakpoint { price: f64::NEG_INFINITY, error: 0.0, unsettled: Vec::new() };
-        let ended = self
-            .ends_clearly()
-            .and_then(|()| self.record_range(&mut record, &self.direction, &last, &end));
-        Ok(ended.map(|()| record.finish(self.sign * self.scales.price_unit(), self.pcl)))
+        let end = Estimate { value: f64::NEG_INFINITY, error: 0.0 };
+        self.c.copy_from_slice(&self.direction);
+        let ended =
+            self.ends_clearly().and_then(|()| self.record_range(&mut record, last, end, None));
+        let pcl = one_way && self.survey.least_resource > rules::CLEARLY_POSITIVE;
+        Ok(ended.map(|()| record.finish(self.settings.sign * self.scales.price_unit(), pcl)))
     }
 
-    /// The state that switches next. Also looks at the signs of the marginal resources.
-    fn choose(&mut self) -> Option<usize> {
-        let (n, sign) = (self.side.len(), self.sign);
-        let (point, direction) = (&self.point[..n], &self.direction[..n]);
-        let (side, error, nearness) = (&self.side[..n], &self.error[..n], &mut self.nearness[..n]);
-        let rate = |i: usize| side[i] * direction[i].approx();
-        let (limit, least_resource) = vectorized!({
-            let (mut limit, mut least_resource) = (rank(f64::INFINITY), i64::MAX);
-            for i in 0..n {
-                let loss = rules::loss(side[i], point[i].approx());
-                let (distance, at_most) = rules::distances(loss, rate(i), error[i]);
-                nearness[i] = -distance;
-                limit = limit.min(rank(at_most));
-                least_resource = least_resource.min(rank(sign * direction[i].approx()));
-            }
-            (unrank(limit), unrank(least_resource))
-        });
-        self.pcl &= least_resource > rules::CLEARLY_POSITIVE;
-        if limit == f64::INFINITY {
-            return None;
-        }
-        // The state's number rides in the lowest bits of its claim.
-        let number = n.next_power_of_two() as u64 - 1;
-        let best = vectorized!({
-            let mut best = 0;
-            for i in 0..n {
-                let claim = rules::claim(-nearness[i], limit, rate(i)).to_bits();
-                best = best.max((claim | number) - i as u64);
-            }
-            best
-        });
-        Some((number - (best & number)) as usize)
+    fn with_vectors<R>(&mut self, task: impl FnOnce(&mut Survey, Vectors) -> R) -> R {
+        let [point, direction, c] = &mut self.rounded;
+        let vectors = Vectors {
+            point: T::approx_all(&self.point, point),
+            direction: T::approx_all(&self.direction, direction),
+            c: T::approx_all(&self.c, c),
+        };
+        task(&mut self.survey, vectors)
     }
 
     /// Makes the tableau ready for a pivot. Returns false on a breakdown.
     fn prepare(&mut self, tableau: &mut Tableau<T>, context: Context) -> Result<bool> {
-        let n = self.side.len();
         self.pivots += 1;
-        if self.pivots.is_multiple_of(QUICK_PIVOTS) || n > QUICK_STATES {
-            context.reach(self.pivots.min(n));
+        if self.pivots.is_multiple_of(QUICK_PIVOTS) || self.states > QUICK_STATES {
+            context.reach(self.pivots.min(self.states));
             context.check()?;
         }
         match tableau.absorb_if_full(context)? {
             Absorbed::Applied => {}
             Absorbed::Breakdown => return Ok(false),
-            Absorbed::Afresh(line) => {
-                self.point.copy_from_slice(&line.point);
-                self.direction.copy_from_slice(&line.direction);
-                self.switched.fill(0.0);
-                self.solved = Some(line);
+            Absorbed::Afresh(Line { point, direction, sizes }) => {
+                self.point[..point.len()].copy_from_slice(&point);
+                self.direction[..direction.len()].copy_from_slice(&direction);
+                self.solved = Some(sizes);
             }
         }
-        Ok(self.pivots <= MOST_PIVOTS_A_STATE * (n + 1))
+        Ok(self.pivots <= MOST_PIVOTS_A_STATE * (self.states + 1))
     }
 
     /// Sets `c`, and moves the point to where state `j` is indifferent. Returns how much that
     /// changed `j`'s advantage, or 0 if the point was just solved and so lay anywhere.
     fn advance(&mut self, j: usize) -> f64 {
-        let (mut step, reciprocal) = (self.point[j], T::of(1.0) / self.direction[j]);
-        vectorized!({
-            for (c, &entry) in self.c.iter_mut().zip(&self.direction) {
-                *c = (entry * reciprocal).flush();
-            }
-            self.c[j] = T::of(1.0);
-            subtract_multiple(&mut self.point, step, &self.c);
+        let (step, reciprocal) = (self.point[j], T::of(1.0) / self.direction[j]);
+        let entries = (&mut self.c[..], &mut self.point[..], &self.direction[..]);
+        vectorized!(for ((c, point), &slope) in
+            entries.0.iter_mut().zip(&mut *entries.1).zip(entries.2)
+        {
+            *c = (slope * reciprocal).flush();
+            *point = *point - step * *c;
         });
-        if let Some(line) = self.solved.take() {
-            self.probes.reset(&line, (step * reciprocal).approx().abs(), self.least_resource);
-            step = T::zero();
-        }
-        step.approx()
+        (self.c[j], self.point[j]) = (T::of(1.0), T::zero());
+        let Some(sizes) = self.solved.take() else { return step.approx() };
+        self.survey.restart(&sizes, (step * reciprocal).approx().abs());
+        0.0
     }
 
-    /// Sets the direction in which the loss of `j`'s old action grows.
+    /// Switches state `j`, and sets the direction in which the loss of its old action grows.
     fn turn(&mut self, j: usize, row: &[T]) {
-        let side = T::of(self.side[j]);
-        vectorized!(for ((entry, &c), &row) in self.direction.iter_mut().zip(&self.c).zip(row) {
+        let side = T::of(self.survey.side[j]);
+        vectorized!(for ((entry, &c), &row) in self.direction.iter_mut().zip(&*self.c).zip(row) {
             *entry = rules::turned(side, c, row);
         });
-        (self.direction[j], self.switched[j]) = (side, 1.0);
+        (self.direction[j], self.survey.side[j]) = (side, -side.approx());
     }
 
-    /// The largest of the entries of `vector` by which rows of the tableau are multiplied.
-    fn travel(&self, vector: &[T]) -> f64 {
-        let n = self.side.len();
-        let (entries, switched) = (&vector[..n], &self.switched[..n]);
-        let largest = vectorized!({
-            let mut largest = (vector[n + 1].approx() * self.least_resource).abs().to_bits();
-            for i in 0..n {
-                largest = largest.max((switched[i] * entries[i].approx()).abs().to_bits());
-            }
-            largest
-        });
-        f64::from_bits(largest)
+    fn allowance(&self, i: usize, price: f64) -> f64 {
+        rules::allowance(self.promise, price, self.scales.price(i))
     }
 
-    /// Measures the error at the point, where state `j` is switching.
-    fn breakpoint(&mut self, j: usize, step: f64, last: &Breakpoint) -> Swept<Breakpoint> {
-        let n = self.side.len();
-        self.probes.travel = self.probes.travel.max(self.travel(&self.point)).max(step.abs());
-        self.probes.errors(&mut self.error);
-        let (price, error) = (-self.point[n + 1].approx(), self.error[n + 1]);
-        let allowance = |i: usize| rules::allowance(self.promise, price, self.scales.price(i));
+    /// The price at which state `j` has just switched.
+    fn price(&self, j: usize, last: Estimate) -> Swept<Estimate> {
+        let Settings { price: entry, input_blur, .. } = self.settings;
+        let (price, error) = (-self.point[entry].approx(), self.survey.error(entry));
+        let allowance = self.allowance(j, price);
         // The price cannot rise, so any rise is error too.
-        self.tolerate(2.0 * error / allowance(j))?;
-        self.tolerate((price - last.price - last.error) / allowance(j))?;
-
-        let (point, side, errors) = (&self.point[..n], &self.side[..n], &self.error[..n]);
-        let gap = |i: usize| {
-            let loss = rules::loss(side[i], point[i].approx());
-            side[i].abs() * rules::unsettled(loss, errors[i], errors[i] * self.input_blur)
-        };
-        let mut unsettled = Vec::new();
-        if vectorized!((0..n).fold(false, |any, i| any | (gap(i) != 0.0))) {
-            unsettled.extend((0..n).filter(|&i| gap(i) != 0.0).map(|i| (i, gap(i) / allowance(i))));
-        }
-        let price = rules::reported(price, (error * self.input_blur).min(allowance(j) / 2.0));
-        Ok(Breakpoint { price, error, unsettled })
+        self.tolerate(2.0 * error / allowance)?;
+        self.tolerate((price - last.value - last.error) / allowance)?;
+        Ok(Estimate {
+            value: rules::reported(price, (error * input_blur).min(allowance / 2.0)),
+            error,
+        })
     }
 
     /// Fails if an error is `excess` times what is allowed.
     fn tolerate(&self, excess: f64) -> Swept<()> {
+        let blur = excess * self.settings.input_blur * self.promise;
         match excess {
             ..=1.0 => Ok(()),
-            _ if excess * self.input_blur * self.promise <= MOST_INPUT_BLUR => {
-                Err(Stuck::Imprecise)
-            }
+            _ if blur <= MOST_INPUT_BLUR => Err(Stuck::Imprecise),
             _ => Err(Stuck::Degenerate),
         }
     }
 
     /// Whether every advantage, and the price, clearly moves away for ever.
-    fn ends_clearly(&self) -> Swept<()> {
-        let n = self.side.len();
-        let speed = self.travel(&self.direction) * self.input_blur;
-        let clear = |i: usize, slope: f64| slope >= self.probes.slope_error(i, speed);
-        let state =
-            |i: usize| self.side[i] == 0.0 || clear(i, -self.side[i] * self.direction[i].approx());
-        let price = self.direction[n + 1].approx();
-        if (0..n).all(state) && clear(n + 1, price) { Ok(()) } else { Err(Stuck::Degenerate) }
+    fn ends_clearly(&mut self) -> Swept<()> {
+        let Settings { price, input_blur, .. } = self.settings;
+        let clear = self.with_vectors(|survey, Vectors { direction, .. }| {
+            let reach = survey.reach(direction) * input_blur;
+            let clear = |i: usize, slope: f64| slope >= survey.slope_error(i, reach);
+            let mut states = survey.side.iter().enumerate().filter(|(_, side)| **side != 0.0);
+            states.all(|(i, side)| clear(i, -side * direction[i])) && clear(price, direction[price])
+        });
+        if clear { Ok(()) } else { Err(Stuck::Degenerate) }
     }
 
-    /// Records that the policy, whose direction is `along`, is optimal from `high` to `low`.
+    /// Records that the policy whose direction is `c` is optimal from `high` to `low`. That is the
+    /// present one, but for a state that has just `left` the side that it was on.
     fn record_range(
-        &self,
+        &mut self,
         record: &mut Recorder,
-        along: &[T],
-        high: &Breakpoint,
-        low: &Breakpoint,
+        high: Estimate,
+        low: Estimate,
+        left: Option<(usize, f64)>,
     ) -> Swept<()> {
-        let (n, scale) = (self.side.len(), self.scales.least_price);
-        let blur = (high.error + low.error).min(rules::allowance(self.promise, low.price, scale));
-        if low.price.is_finite() && !rules::is_real(high.price - low.price, low.price, scale, blur)
-        {
+        let scale = self.scales.least_price;
+        let blur = (high.error + low.error).min(rules::allowance(self.promise, low.value, scale));
+        if left.is_some() && !rules::is_real(high.value - low.value, low.value, scale, blur) {
             record.tied = true;
             return Ok(());
         }
-        let price_slope = along[n + 1].approx();
-        for &(i, gap) in high.unsettled.iter().chain(&low.unsettled) {
-            if !rules::settles(gap, along[i].approx(), price_slope) {
-                self.tolerate(gap * (price_slope / along[i].approx()).abs())?;
-            }
+        let ends = if left.is_some() { &[low.value, high.value][..] } else { &[high.value] };
+        for (back, &price) in ends.iter().enumerate() {
+            self.survey.unsettled(back).map(|gaps| self.settle(gaps, price)).transpose()?;
         }
-        let earning = self.observed.map(|totals| self.earning(totals, along)).transpose()?;
-        let better = |i: usize| match self.side[i] {
+        let earning = self.observed.map(|totals| self.earning(totals)).transpose()?;
+        let better = |i: usize| match (left, self.survey.side[i]) {
+            (Some((j, side)), _) if i == j => Better::of(side < 0.0),
             _ if self.idle.binary_search(&i).is_ok() => Better::Either,
-            0.0 => Better::of(self.sign > 0.0),
-            side => Better::of(side < 0.0),
+            (_, 0.0) => Better::of(self.settings.sign > 0.0),
+            (_, side) => Better::of(side < 0.0),
         };
-        record.segment(high.price, low.price, earning.unwrap_or_default(), &[], better);
+        record.segment(high.value, low.value, earning.unwrap_or_default(), &[], better);
         Ok(())
     }
 
-    /// The total reward and resource of the policy that passes through the point `along` this.
-    fn earning(&self, totals: ByEarning<Totals>, along: &[T]) -> Swept<ByEarning<f64>> {
-        let (observer, price) = (self.side.len(), self.side.len() + 1);
-        let slope = along[observer] / along[price];
+    /// Fails unless the states with these `gaps` at `price` settle along `c`.
+    fn settle(&self, gaps: &[f64], price: f64) -> Swept<()> {
+        let (n, price_slope) = (self.states, self.c[self.settings.price].approx());
+        let (gaps, c) = (&gaps[..n], &self.c[..n]);
+        // Nearly always they do, even by the strictest state's allowance.
+        let share = 1.0 / rules::allowance(self.promise, price, self.scales.least_price);
+        let doubtful = vectorized!({
+            let mut count = 0;
+            for (gap, c) in gaps.iter().zip(c) {
+                count += u64::from(!rules::settles(gap * share, c.approx(), price_slope));
+            }
+            count
+        });
+        let excess =
+            |i: usize| gaps[i] / self.allowance(i, price) * (price_slope / c[i].approx()).abs();
+        let mut states = (0..if doubtful > 0 { n } else { 0 }).filter(|&i| gaps[i] != 0.0);
+        states.try_for_each(|i| self.tolerate(excess(i)))
+    }
+
+    /// The total reward and resource of the policy that passes through the point along `c`.
+    fn earning(&mut self, totals: ByEarning<Totals>) -> Swept<ByEarning<f64>> {
+        let (observer, price) = (self.states, self.settings.price);
+        let reach = self.with_vectors(|survey, v| survey.reach(v.c) / v.c[price].abs());
+        let (survey, slope) = (&self.survey, self.c[observer] / self.c[price]);
+        let steepness = slope.approx().abs();
         let error =
-            |i: usize| self.probes.slope_error(i, self.travel(along) / along[price].approx().abs());
-        let slope_error = error(observer) + slope.approx().abs() * error(price);
-        let mut found = [Estimate::ZERO; 2];
-        found[RESOURCE] = Estimate { value: self.sign * slope.approx(), error: slope_error };
-        found[REWARD] = Estimate {
+            survey.slope_error(observer, reach) + steepness * survey.slope_error(price, reach);
+        let resource = Estimate { value: self.settings.sign * slope.approx(), error };
+        let reward = Estimate {
             value: (self.point[observer] - self.point[price] * slope).approx(),
-            error: self.error[observer]
-                + self.error[price] * slope.approx().abs()
-                + self.point[price].approx().abs() * slope_error,
+            error: survey.error(observer)
+                + steepness * survey.error(price)
+                + self.point[price].approx().abs() * error,
         };
-        let total = |k: usize| {
+        let total = |k: usize, Estimate { value, error }| {
             let Totals { centre, unit } = totals[k];
-            let error = found[k].error + f64::EPSILON * centre.abs();
-            let total = Estimate { value: found[k].value + centre, error };
+            let total =
+                Estimate { value: value + centre, error: error + f64::EPSILON * centre.abs() };
             total
                 .within(self.promise, self.scales.least[k])
                 .map(|x| x * unit)
                 .ok_or(Stuck::Imprecise)
         };
-        Ok([total(REWARD)?, total(RESOURCE)?])
+        Ok([total(REWARD, reward)?, total(RESOURCE, resource)?])
     }
 }

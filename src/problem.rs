@@ -11,11 +11,15 @@ use std::sync::OnceLock;
 
 /// Dense work of fewer nanoseconds is over before an ordering could be found.
 const QUICK: f64 = 1.5e5;
-/// A pattern with more than one entry in this many fills in completely.
+/// A pattern with more than one entry in this many nearly always fills in. Finding out is worth it
+/// only for a denser pattern that is to be factored again and again.
 const SPARSITY: usize = 8;
+const SPARSITY_IF_REPEATED: usize = 3;
 /// The upkeep of one row, in lone multiply-adds, in a sparse solve and in a sparse factorisation.
 const SOLVE_ROW: f64 = 8.0;
 const FACTOR_ROW: f64 = 10.0;
+/// The same in solving the sweep's vectors afresh, which follows each of its factorisations.
+const REFRESH_ROW: f64 = 20.0;
 /// Eight sparse solves side by side are this many times as quick as one after another.
 const SIDE_BY_SIDE: f64 = 4.0;
 /// Passes over a matrix, a lone multiply-add an entry, that come with any dense work.
@@ -77,7 +81,8 @@ impl<'a> Problem<'a> {
         };
         let nanoseconds = cubes * n * n * n * in_product + DENSE_PASSES * n * n * alone;
         let dense = Plan { sparse: None, nanoseconds };
-        if nanoseconds * repeats < QUICK || !self.is_sparse() {
+        let sparsity = if repeats > 1.0 { SPARSITY_IF_REPEATED } else { SPARSITY };
+        if nanoseconds * repeats < QUICK || links > states * states / sparsity {
             return Ok(dense);
         }
         let fits = memory::ensure(memory::bytes_of::<T>(squares * states * states));
@@ -122,6 +127,6 @@ pub(crate) fn solve_work(ordering: &Ordering) -> f64 {
 
 /// Sparse pivots between factorisations, such that applying them costs as much as factoring does.
 pub(crate) fn panel_depth<T: Real>(n: f64, factor_work: f64) -> f64 {
-    let per_row = factor_work / n + FACTOR_ROW;
+    let per_row = factor_work / n + FACTOR_ROW + REFRESH_ROW;
     (2.0 * per_row * T::COST.alone / T::COST.in_product).sqrt().min(DEEPEST_PANEL)
 }

@@ -5,7 +5,9 @@
 //! would cost it, and its *rate* is how fast that shrinks along the direction.
 
 use crate::accuracy::RESOLUTION;
-use crate::real::Lane;
+use crate::error::Result;
+use crate::linalg::Aligned;
+use crate::real::{Lane, MOST_LANES};
 use std::ops::{Mul, Sub};
 
 /// Rounding errors are random, and so are the probes that measure them. An estimate is this many
@@ -47,10 +49,10 @@ pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X
     side * c - row
 }
 
-/// The size of the terms that the pivot adds to an entry.
+/// The size of the terms behind an entry of the [`turned`] direction.
 #[inline(always)]
-pub(crate) fn fresh_terms<X: Lane>(c: X, row: X) -> X {
-    c.abs() + row.abs()
+pub(crate) fn fresh_terms<X: Lane>(c: X, turned: X) -> X {
+    c.abs() + turned.abs()
 }
 
 /// What the probes show at one entry.
@@ -94,31 +96,35 @@ pub(crate) fn reported<X: Lane>(price: X, error: X) -> X {
 
 /// Numbers of order 1, from a fixed seed, that stand in for rounding errors.
 pub(crate) struct Draws {
-    entries: usize,
-    signed: Vec<f64>,
+    /// The length of one run of them, in whole vectors.
+    run: usize,
+    signed: Aligned<f64>,
 }
 
 impl Draws {
-    pub fn new(entries: usize) -> Self {
-        let mut random = fastrand::Rng::with_seed(1);
-        let mut draw = |k: usize| {
-            let size = 0.5 + random.f64();
+    /// One run for each probe to start with, and as many for pivots to go round.
+    const RUNS: usize = 2 * SAMPLES;
+
+    pub fn new(entries: usize) -> Result<Self> {
+        let (run, mut random) = (entries.next_multiple_of(MOST_LANES), fastrand::Rng::with_seed(1));
+        let draws = (0..).map(|k| {
+            let draw = 2.0 * random.f64() - 1.0;
             // The first run is of one sign, since like states round alike.
-            if k < entries || random.bool() { size } else { -size }
-        };
-        Self { entries, signed: (0..4 * entries).map(&mut draw).collect() }
+            if k < run { 0.5 + draw.abs() } else { 0.5f64.copysign(draw) + draw }
+        });
+        Ok(Self { run, signed: Aligned::new(draws, Self::RUNS * run)? })
     }
 
     /// By entry, the errors with which a probe starts.
     #[inline(always)]
     pub fn initial(&self, sample: usize) -> &[f64] {
-        &self.signed[sample * self.entries..][..self.entries]
+        &self.signed[sample * self.run..][..self.run]
     }
 
     /// By entry, the errors that a pivot adds to a probe.
     #[inline(always)]
     pub fn fresh(&self, sample: usize, pivot: usize) -> &[f64] {
-        let shift = (pivot + sample * self.entries) % (2 * self.entries);
-        &self.signed[self.entries + shift..][..self.entries]
+        let shift = (pivot * MOST_LANES + sample * self.run) % (SAMPLES * self.run);
+        &self.signed[self.run + shift..][..self.run]
     }
 }

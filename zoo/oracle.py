@@ -38,14 +38,14 @@ class Oracle:
             sizes = np.abs(values[values != 0])
             return math.log2(sizes.max()) - math.log2(sizes.min()) if sizes.size else 0
 
-        rarity = sum(max(bits(m[i].clip(0)) for m in matrices) for i in range(n))
-        spread = bits(self.rewards) + bits(self.resources)
-        depth = int(100 + spread + (2 * (rarity + n + bits(np.array(matrices))) if self.average else 0))
-        self.context = gmpy2.context(precision=(7 if self.average else 3) * depth)
+        # The rarest events here are a few of the rarest moves, or a walk against a drift.
+        rarity = 3 * (bits(np.array(matrices)) + n) if self.average else 0
+        depth = int(140 + rarity + bits(self.rewards) + bits(self.resources))
+        self.context = gmpy2.context(precision=(5 if self.average else 3) * depth)
         with gmpy2.context(self.context):
             read = (lambda x: mpfr(f"{x:.12f}")) if decimal else mpfr
-            self.zero = mpfr(2) ** -((4 if self.average else 2) * depth)
-            self.diverging = mpfr(2) ** (3 * depth // 4) if self.average else mpfr(2) ** depth
+            self.zero = mpfr(2) ** -(5 * depth // 2 if self.average else 2 * depth)
+            self.diverging = mpfr(2) ** (depth - 40)
             if self.average:
                 self.leak = mpfr(2) ** -depth
             else:
@@ -61,8 +61,7 @@ class Oracle:
                     rows[i] = {j: scale * x for j, x in row.items() if j != i}
                 self.moves.append(rows)
                 self.earned.append([(read(x), read(y)) for x, y in zip(r, q, strict=True)])
-        # Rows with many moves go last, which keeps the others short.
-        self.order = sorted(range(n), key=lambda i: max(len(m[i]) for m in self.moves) > 12)
+        self.order = _least_degree_first(np.any(matrices, axis=0))
 
     def totals(self, active: Sequence[Any]) -> tuple[list[Any], list[Any]]:
         """The discounted reward and resource of a policy, by state."""
@@ -147,6 +146,17 @@ class Oracle:
             if not _fits(index, runs[state], self.promise, scale):
                 return f"state {state} has index {index!r}, but its signs are {runs[state]}"
         return None
+
+
+def _least_degree_first(pattern: Any) -> list[int]:
+    """An order of elimination that keeps rows short."""
+    pattern, left, order = pattern.copy(), np.ones(len(pattern), bool), []
+    while left.any():
+        state = int(np.argmin(np.where(left, pattern.sum(0) * pattern.sum(1), np.inf)))
+        pattern |= np.outer(pattern[:, state], pattern[state])
+        pattern[state] = pattern[:, state] = left[state] = False
+        order.append(state)
+    return order
 
 
 def _fits(index: float, runs: Runs, promise: float, scale: float) -> bool:

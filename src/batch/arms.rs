@@ -1,6 +1,7 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
 use crate::model::{Grid, Matrix, Model, Timing};
+use crate::real::MOST_LANES;
 
 /// One argument of every arm.
 pub struct Operand<'a> {
@@ -41,6 +42,27 @@ impl<'a> Operand<'a> {
                 offset + digit * stride
             }),
         }
+    }
+
+    /// The offsets of a group of arms, which repeats the `last` if it runs out, and the farthest.
+    #[inline(always)]
+    pub(super) fn offsets(
+        &self,
+        (first, last): (usize, usize),
+        lanes: usize,
+    ) -> ([usize; MOST_LANES], usize) {
+        let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
+        if let [(_, stride)] = self.axes[..]
+            && first + lanes <= last
+        {
+            (0..lanes).for_each(|lane| offsets[lane] = (first + lane) * stride);
+            return (offsets, offsets[lanes - 1]);
+        }
+        for lane in 0..lanes {
+            offsets[lane] = self.offset(last.min(first + lane));
+            farthest = farthest.max(offsets[lane]);
+        }
+        (offsets, farthest)
     }
 
     fn of_arm(&self, k: usize) -> Grid<'a> {

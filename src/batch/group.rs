@@ -2,10 +2,11 @@
 //!
 //! The system is the paper's: `M` is `I − Ψ` with its last column replaced by ones.
 
-use super::vector::{Arms, Mask, Vector, load, subtract_combination};
+use super::vector::{Ahead, Arms, load, subtract_combination};
 use super::{Batch, Kind, Transitions};
 use crate::accuracy;
-use crate::real::Lane;
+use crate::model::ByAction;
+use crate::real::{Lane, Mask, Vector};
 use pulp::Simd;
 
 /// Lanes do not rescale, so magnitudes must stay this far from overflow and underflow.
@@ -39,6 +40,8 @@ pub(super) struct Start<S: Simd> {
     pub most_resource: Vector<S>,
     /// No state's scale of prices is less.
     pub scale: Vector<S>,
+    pub next_matrices: ByAction<Ahead>,
+    pub next_rewards: ByAction<Ahead>,
 }
 
 impl<'a, S: Simd> Group<'a, S> {
@@ -93,7 +96,16 @@ impl<'a, S: Simd> Group<'a, S> {
         self.require_in_range(most_resource);
         self.marginal(false);
         (self.point[n], self.direction[n]) = (zero, one);
-        Start { discount, size, reward_spread, most_resource, scale: least_reward / most_resource }
+        let next_rewards =
+            [Ahead::of::<S>(&batch.rewards[0], arms), Ahead::of::<S>(&batch.rewards[1], arms)];
+        let mut next_matrices = next_rewards;
+        for (next, transitions) in next_matrices.iter_mut().zip(&batch.transitions) {
+            if let Transitions::Dense(operand) = transitions {
+                *next = Ahead::of::<S>(operand, arms);
+            }
+        }
+        let scale = least_reward / most_resource;
+        Start { discount, size, reward_spread, most_resource, scale, next_matrices, next_rewards }
     }
 
     #[inline(always)]

@@ -5,11 +5,11 @@
 //! arm is left pending, so faults and witnesses are found only by the general methods.
 
 use super::group::{Group, Start};
-use super::vector::{MOST_LANES, Mask, Vector};
 use super::{Batch, Kind, Piece, Transitions};
 use crate::accuracy;
+use crate::error::Result;
 use crate::model::Matrix;
-use crate::real::{Lane, Real};
+use crate::real::{Lane, MOST_LANES, Mask, Real, Vector};
 use crate::rules::{self, Draws, MARGIN, SAMPLES};
 use crate::runtime::simd::arch;
 use crate::solve::Status;
@@ -28,26 +28,28 @@ pub(super) fn suit(batch: &Batch) -> bool {
 }
 
 /// Stores the results of the piece's plainly indexable arms.
-pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
+pub(super) fn solve(batch: &Batch, piece: &mut Piece) -> Result<()> {
+    let draws = &Draws::new(batch.states + 1)?;
     // With the size known, the loops over the smallest arms unroll completely.
     match batch.states {
-        2 => arch().dispatch(Task::<2>(batch, piece)),
-        3 => arch().dispatch(Task::<3>(batch, piece)),
-        4 => arch().dispatch(Task::<4>(batch, piece)),
-        5 => arch().dispatch(Task::<5>(batch, piece)),
-        _ => arch().dispatch(Task::<0>(batch, piece)),
+        2 => arch().dispatch(Task::<2>(batch, piece, draws)),
+        3 => arch().dispatch(Task::<3>(batch, piece, draws)),
+        4 => arch().dispatch(Task::<4>(batch, piece, draws)),
+        5 => arch().dispatch(Task::<5>(batch, piece, draws)),
+        _ => arch().dispatch(Task::<0>(batch, piece, draws)),
     }
+    Ok(())
 }
 
 /// `N` is the number of states, or 0 for any.
-struct Task<'a, 'b, const N: usize>(&'a Batch<'a>, &'a mut Piece<'b>);
+struct Task<'a, 'b, const N: usize>(&'a Batch<'a>, &'a mut Piece<'b>, &'a Draws);
 
 impl<const N: usize> WithSimd for Task<'_, '_, N> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(batch, piece) = self;
+        let Self(batch, piece, draws) = self;
         let n = if N == 0 { batch.states } else { N };
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         let mut scratch = vec![zero; Group::<S>::scratch(n) + 10 * (n + 1)];
@@ -64,7 +66,7 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
             side: vector(),
             state_of_row: vector(),
             index: vector(),
-            draws: &Draws::new(n + 1),
+            draws,
         };
 
         let count = piece.status.len();
@@ -125,6 +127,7 @@ impl<S: Simd> Sweep<'_, S> {
         (self.probes[0][n], self.probes[1][n]) = (zero, zero);
 
         for live in (0..n).rev() {
+            start.next_rewards.iter().for_each(|next| next.fetch::<S>(live));
             // Choose the state whose advantage reaches zero first. It must be a passive one.
             let mut limit = one.same(f64::INFINITY);
             for i in 0..n {
@@ -133,6 +136,7 @@ impl<S: Simd> Sweep<'_, S> {
                 let (distance, at_most) = rules::distances(loss, rate, self.error[i]);
                 (self.distance[i], limit) = (distance, limit.min(at_most));
                 least_resource = least_resource.min(group.direction[i]);
+                start.next_matrices.iter().for_each(|next| next.fetch::<S>((n - 1 - live) * n + i));
             }
             let (mut j, mut best, mut step, mut pivot) = (zero, zero, zero, zero);
             let mut probed = [zero; SAMPLES];
@@ -155,19 +159,20 @@ impl<S: Simd> Sweep<'_, S> {
 
             // Move to its breakpoint, and pivot.
             let reciprocal = one / pivot;
-            for i in 0..=n {
+            for i in 0..n + 1 {
                 self.c[i] = group.direction[i] * reciprocal;
             }
             self.pivot_tableau(group, live, j, &chosen[..n]);
-            for i in 0..=n {
+            let draws = [&self.draws.fresh(0, live)[..n + 1], &self.draws.fresh(1, live)[..n + 1]];
+            for i in 0..n + 1 {
                 let (c, row) = (self.c[i], self.row[i]);
                 group.point[i] = group.point[i].minus_product(step, c);
                 group.direction[i] = rules::turned(one, c, row);
                 for sample in 0..SAMPLES {
-                    let draw = one.same(self.draws.fresh(sample, live)[i]);
+                    let draw = one.same(draws[sample][i]);
                     let carried = self.probes[sample][i].minus_product(probed[sample], c);
                     self.probes[sample][i] =
-                        carried.minus_product(draw, rules::fresh_terms(c, row));
+                        carried.minus_product(draw, rules::fresh_terms(c, group.direction[i]));
                 }
             }
             let price = zero - group.point[n];
@@ -206,7 +211,7 @@ impl<S: Simd> Sweep<'_, S> {
                 group.direction[n],
             ));
         }
-        for i in 0..=n {
+        for i in 0..n + 1 {
             let error = unit * speed * rules::shown([self.probes[0][i], self.probes[1][i]]);
             group.require(group.direction[i].above(error));
         }
@@ -227,26 +232,31 @@ impl<S: Simd> Sweep<'_, S> {
         let (rows, last) = group.table.split_at_mut(live * width);
         let (taken, last, c) = (&mut self.row[..width], &last[..width], &self.c[..width]);
         taken.copy_from_slice(last);
+        let of_last = entry(last, chosen);
+        let mut of_taken = of_last;
         for (r, row) in rows.chunks_exact_mut(width).enumerate() {
             let hit = self.state_of_row[r].equals(j);
             self.state_of_row[r] = hit.select(self.state_of_row[live], self.state_of_row[r]);
+            let own = entry(row, chosen);
+            let multiplier = hit.select(of_last, own);
+            of_taken = hit.select(own, of_taken);
             for i in 0..width {
-                (taken[i], row[i]) = (hit.select(row[i], taken[i]), hit.select(last[i], row[i]));
+                taken[i] = hit.select(row[i], taken[i]);
+                row[i] = hit.select(last[i], row[i]).minus_product(multiplier, c[i]);
             }
-            clear_entry(row, chosen, c);
         }
-        clear_entry(taken, chosen, c);
+        for i in 0..width {
+            taken[i] = taken[i].minus_product(of_taken, c[i]);
+        }
     }
 }
 
-/// `row −= row[j]·c`, where each lane has its own `j`.
+/// `row[j]`, where each lane has its own `j`.
 #[inline(always)]
-fn clear_entry<S: Simd>(row: &mut [Vector<S>], chosen: &[Mask<S>], c: &[Vector<S>]) {
-    let mut multiplier = row[0];
+fn entry<S: Simd>(row: &[Vector<S>], chosen: &[Mask<S>]) -> Vector<S> {
+    let mut found = row[0];
     for i in 1..chosen.len() {
-        multiplier = chosen[i].select(row[i], multiplier);
+        found = chosen[i].select(row[i], found);
     }
-    for i in 0..c.len() {
-        row[i] = row[i].minus_product(multiplier, c[i]);
-    }
+    found
 }

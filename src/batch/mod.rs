@@ -9,8 +9,9 @@ mod vector;
 pub use arms::{Batch, Kind, Operand, Transitions};
 
 use crate::error::{Error, Result};
-use crate::model::Checked;
+use crate::model::{Checked, with_compressed};
 use crate::path::Witness;
+use crate::real::MOST_LANES;
 use crate::runtime::{Context, memory};
 use crate::solve::{Method, Options, Solution, Status, solve};
 use std::sync::{Mutex, PoisonError};
@@ -56,7 +57,7 @@ impl Batch<'_> {
 
         let mut size = self.piece_size();
         if in_lanes {
-            size = (count / PIECES).clamp(size, PIECES * size).next_multiple_of(vector::MOST_LANES);
+            size = (count / PIECES).clamp(size, PIECES * size).next_multiple_of(MOST_LANES);
         }
         let outputs =
             index.chunks_mut(size * n).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
@@ -69,7 +70,7 @@ impl Batch<'_> {
         self.in_pieces(pieces, context, |mut piece, context| {
             piece.status.fill(PENDING);
             if in_lanes {
-                lanes::solve(self, &mut piece);
+                lanes::solve(self, &mut piece)?;
             }
             let mut counted = 0;
             for k in 0..piece.status.len() {
@@ -131,7 +132,7 @@ impl Batch<'_> {
             Error::Model(fault) => Error::Model(crate::Fault { arm: self.position(k), ..fault }),
             other => other,
         })?;
-        task(&arm)
+        with_compressed(arm, context, task)
     }
 
     /// The worth of one arm in multiply-adds: its cube, and what comes with any arm.

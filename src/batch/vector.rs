@@ -1,114 +1,9 @@
-//! SIMD vectors with loads and operators, so that the lanes' arithmetic reads like the paper's.
+//! Matrices of vectors, one arm in each lane.
 
 use super::Operand;
-use crate::real::Lane;
+use crate::real::Vector;
+use crate::runtime::simd::prefetch;
 use pulp::Simd;
-use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
-
-pub(super) const MOST_LANES: usize = 8;
-
-/// One float for each arm of a group, with the proof that its instructions exist.
-#[derive(Clone, Copy)]
-pub(super) struct Vector<S: Simd>(S::f64s, S);
-
-/// One truth for each arm of a group. Every comparison with NaN is false.
-#[derive(Clone, Copy)]
-pub(super) struct Mask<S: Simd>(S::m64s, S);
-
-macro_rules! operator {
-    ($($type:ident: $trait:ident $method:ident $instruction:ident;)*) => {$(
-        impl<S: Simd> $trait for $type<S> {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                Self(self.1.$instruction(self.0, other.0), self.1)
-            }
-        }
-    )*};
-}
-
-operator! {
-    Vector: Add add add_f64s;
-    Vector: Sub sub sub_f64s;
-    Vector: Mul mul mul_f64s;
-    Vector: Div div div_f64s;
-    Mask: BitAnd bitand and_m64s;
-    Mask: BitOr bitor or_m64s;
-}
-
-impl<S: Simd> Vector<S> {
-    #[inline(always)]
-    pub fn splat(simd: S, value: f64) -> Self {
-        Self(simd.splat_f64s(value), simd)
-    }
-
-    #[inline(always)]
-    pub fn lanes(&self) -> &[f64] {
-        bytemuck::cast_slice(std::slice::from_ref(&self.0))
-    }
-
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f64] {
-        bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.0))
-    }
-
-    /// `self − a·b`.
-    #[inline(always)]
-    pub fn minus_product(self, a: Self, b: Self) -> Self {
-        Self(self.1.negate_mul_add_e_f64s(a.0, b.0, self.0), self.1)
-    }
-
-    #[inline(always)]
-    pub fn equals(self, other: Self) -> Mask<S> {
-        Mask(self.1.equal_f64s(self.0, other.0), self.1)
-    }
-}
-
-impl<S: Simd> Lane for Vector<S> {
-    type Mask = Mask<S>;
-
-    #[inline(always)]
-    fn same(self, value: f64) -> Self {
-        Self::splat(self.1, value)
-    }
-
-    #[inline(always)]
-    fn abs(self) -> Self {
-        Self(self.1.abs_f64s(self.0), self.1)
-    }
-
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        Self(self.1.max_f64s(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        Self(self.1.min_f64s(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn above(self, other: Self) -> Mask<S> {
-        Mask(self.1.greater_than_f64s(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn at_most(self, other: Self) -> Mask<S> {
-        Mask(self.1.less_than_or_equal_f64s(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn select(mask: Mask<S>, yes: Self, no: Self) -> Self {
-        mask.select(yes, no)
-    }
-}
-
-impl<S: Simd> Mask<S> {
-    #[inline(always)]
-    pub fn select(self, yes: Vector<S>, no: Vector<S>) -> Vector<S> {
-        Vector(self.1.select_f64s(self.0, yes.0, no.0), self.1)
-    }
-}
 
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
@@ -132,11 +27,7 @@ pub(super) fn load<S: Simd>(
         }
         return;
     }
-    let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
-    for lane in 0..S::F64_LANES {
-        offsets[lane] = operand.offset(arms.1.min(arms.0 + lane));
-        farthest = farthest.max(offsets[lane]);
-    }
+    let (offsets, farthest) = operand.offsets(arms, S::F64_LANES);
     assert!(farthest + (rows - 1) * grid.row_stride + cols <= grid.data.len());
     for i in 0..rows {
         for j in 0..cols {
@@ -147,6 +38,24 @@ pub(super) fn load<S: Simd>(
             }
             out[j * stride + i] = vector;
         }
+    }
+}
+
+/// Where the next group's numbers of one operand start. Its lines are asked for one by one during
+/// the sweep, which hides the wait for them; all at once they would stall it.
+#[derive(Clone, Copy)]
+pub(super) struct Ahead(*const f64);
+
+impl Ahead {
+    #[inline(always)]
+    pub fn of<S: Simd>(operand: &Operand, arms: Arms) -> Self {
+        Self(operand.grid.data.as_ptr().wrapping_add(operand.offset(arms.0 + S::F64_LANES)))
+    }
+
+    /// Asks for the numbers that will fill vector `k`, if the arms are contiguous.
+    #[inline(always)]
+    pub fn fetch<S: Simd>(self, k: usize) {
+        prefetch(self.0.wrapping_add(k * S::F64_LANES));
     }
 }
 

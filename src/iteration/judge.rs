@@ -10,9 +10,10 @@ use crate::real::{Longest, Real};
 use crate::runtime::Context;
 use std::sync::OnceLock;
 
-/// A number lost in rounding is zero only if that rounding is below this share of its state's own
-/// terms, and this share of the effect of the arm's rarest event.
-const INVISIBLE: f64 = 1e-12;
+/// A number lost in rounding is zero only if it came out below the first share of its state's own
+/// terms, and its error is below the second, and below the third of the arm's rarest event.
+const VANISHED: f64 = 1e-13;
+const INVISIBLE: f64 = 1e-10;
 const BELOW_THE_RAREST: f64 = 1e-6;
 /// Changing the input by some share moves a number by at most this many such shares of its size.
 const MOST_SENSITIVITY: f64 = 64.0;
@@ -207,7 +208,9 @@ impl<T: Real> Judge for Precise<'_, T> {
                         1 => own,
                         _ => own.max(self.expansion.term(order)[i][k].approx().abs()),
                     };
-                    estimate.error == 0.0 || estimate.error <= self.invisible(context)? * at_stake
+                    estimate.error == 0.0
+                        || (estimate.value.abs() <= VANISHED * at_stake
+                            && estimate.error <= self.invisible(context)? * at_stake)
                 };
                 found[k] = if is_zero { Estimate::ZERO } else { estimate };
             }

@@ -97,34 +97,37 @@ pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
     });
 }
 
-/// `x = (L·U)⁻ᵀ · x`, for `W` right-hand sides side by side.
+/// `x = (L·U)⁻ᵀ · x`, for `W` right-hand sides in one pass over the factors.
 pub(crate) fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [[T; W]]) {
-    #[inline(always)]
-    fn eliminate<T: Real, const W: usize>(rest: &mut [[T; W]], factors: &[T], solved: [T; W]) {
-        for (entry, &factor) in rest.iter_mut().zip(factors) {
-            let mut updated = *entry;
-            for k in 0..W {
-                updated[k] = updated[k] - factor * solved[k];
-            }
-            *entry = updated;
-        }
-    }
+    let n = x.len();
+    // Sides are often zero, or copies of each other.
+    let same = |k: usize, other: usize| x.iter().all(|x| (x[k] - x[other]).is_zero());
+    let first_like: [usize; W] =
+        std::array::from_fn(|k| (0..k).take_while(|&j| !same(k, j)).count());
+    let distinct = (0..W).filter(|&k| first_like[k] == k && x.iter().any(|x| !x[k].is_zero()));
+    let distinct: Vec<usize> = distinct.collect();
+    let mut sides = Vec::with_capacity(distinct.len() * n);
+    distinct.iter().for_each(|&k| sides.extend(x.iter().map(|x| x[k])));
     vectorized!({
-        for t in 0..x.len() {
-            let (done, rest) = x.split_at_mut(t + 1);
-            for k in 0..W {
-                done[t][k] = done[t][k].flush();
+        for t in 0..n {
+            for side in sides.chunks_exact_mut(n) {
+                let (done, rest) = side.split_at_mut(t + 1);
+                subtract_multiple(rest, done[t].flush(), &lu.row(t)[t + 1..]);
             }
-            eliminate(rest, &lu.row(t)[t + 1..], done[t]);
         }
-        for t in (0..x.len()).rev() {
-            let (rest, done) = x.split_at_mut(t);
-            for k in 0..W {
-                done[0][k] = (done[0][k] * lu.row(t)[t]).flush();
+        for t in (0..n).rev() {
+            for side in sides.chunks_exact_mut(n) {
+                let (rest, done) = side.split_at_mut(t);
+                done[0] = (done[0] * lu.row(t)[t]).flush();
+                subtract_multiple(rest, done[0], lu.row(t));
             }
-            eliminate(rest, lu.row(t), done[0]);
         }
     });
+    for (solved, side) in distinct.into_iter().zip(sides.chunks_exact(n)) {
+        for k in (0..W).filter(|&k| first_like[k] == solved) {
+            x.iter_mut().zip(side).for_each(|(x, &value)| x[k] = value);
+        }
+    }
 }
 
 /// Right-hand sides are independent, so each thread solves whole strips and never waits.

@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::memory;
 use std::marker::PhantomData;
-use std::ops::Range;
+use std::ops::{Deref, DerefMut, Range};
 
 const CACHE_LINE: usize = 64;
 
@@ -36,6 +36,34 @@ impl<T: Real> Mat<T> {
         let Self { rows, cols, stride, .. } = *self;
         let first = self.buffer[self.start..].as_mut_ptr();
         MatMut(MatRef { first, rows, cols, stride, life: PhantomData }, PhantomData)
+    }
+}
+
+/// A list that starts on a cache line, so that no vector load straddles two.
+pub(crate) struct Aligned<T>(Mat<T>);
+
+impl<T: Real> Aligned<T> {
+    /// `values`, and then zeros up to `len`.
+    pub fn new(values: impl IntoIterator<Item = T>, len: usize) -> Result<Self> {
+        let mut list = Self(Mat::zeros(1, len)?);
+        list.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);
+        Ok(list)
+    }
+}
+
+impl<T: Real> Deref for Aligned<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.0.buffer[self.0.start..][..self.0.cols]
+    }
+}
+
+impl<T: Real> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0.buffer[self.0.start..][..self.0.cols]
     }
 }
 

@@ -17,6 +17,7 @@ pub(crate) use gemm::subtract_by_tiles;
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
 pub(crate) use lu::{solve_transposed, solve_vector};
+pub(crate) use matrix::Aligned;
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub use product::subtract_product;

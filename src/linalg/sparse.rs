@@ -7,6 +7,7 @@
 use super::subtract_multiple;
 use crate::error::Result;
 use crate::real::Real;
+use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, memory};
 
 /// Compressed rows, built by appending.
@@ -65,13 +66,21 @@ pub struct Factors<T> {
     lower: Rows<T>,
     upper: Rows<T>,
     reciprocals: Vec<T>,
+    /// By row: the first row on which its entry of a forward solve depends.
+    earliest: Vec<usize>,
     /// Multiply-adds of the last factorisation.
     pub work: usize,
 }
 
 impl<T: Real> Factors<T> {
     pub fn new() -> Self {
-        Self { lower: Rows::new(), upper: Rows::new(), reciprocals: Vec::new(), work: 0 }
+        Self {
+            lower: Rows::new(),
+            upper: Rows::new(),
+            reciprocals: Vec::new(),
+            earliest: Vec::new(),
+            work: 0,
+        }
     }
 
     /// Factors the matrix whose row `i` has the entries `weights(i)`, with row sums `slack`.
@@ -82,12 +91,23 @@ impl<T: Real> Factors<T> {
         mut slack: Vec<T>,
         context: Context,
     ) -> Result<Option<usize>> {
+        vectorized!(self.eliminate(&weights, &mut slack, context))
+    }
+
+    #[inline(always)]
+    fn eliminate<I: Iterator<Item = (usize, T)>>(
+        &mut self,
+        weights: impl Fn(usize) -> I,
+        slack: &mut [T],
+        context: Context,
+    ) -> Result<Option<usize>> {
         /// Multiply-adds between looks at the clock.
         const CHECK_EVERY: usize = 1 << 18;
         let n = slack.len();
         self.lower.clear();
         self.upper.clear();
         self.reciprocals.clear();
+        self.earliest.clear();
         self.work = 0;
         let mut checked = 0;
         // The row being eliminated, spread out, and a bit for each of its entries.
@@ -107,7 +127,7 @@ impl<T: Real> Factors<T> {
                 present[j / 64] |= 1 << (j % 64);
                 (word, last) = (word.min(j / 64), last.max(j / 64));
             }
-            let mut pivot = T::zero();
+            let (mut pivot, mut earliest) = (T::zero(), i);
             while word <= last {
                 if present[word] == 0 {
                     word += 1;
@@ -122,6 +142,7 @@ impl<T: Real> Factors<T> {
                 } else if k < i {
                     let weight = weight.flush();
                     self.lower.push(k, weight);
+                    earliest = earliest.min(self.earliest[k]);
                     slack[i] = slack[i] + weight * slack[k];
                     let (columns, values) = self.upper.slices(k);
                     spread(&mut row, &mut present, weight, columns, values);
@@ -139,6 +160,7 @@ impl<T: Real> Factors<T> {
                 self.upper.push(j, (weight * reciprocal).flush());
             }
             self.reciprocals.push(reciprocal);
+            self.earliest.push(earliest);
             self.lower.end_row();
             self.upper.end_row();
         }
@@ -149,11 +171,39 @@ impl<T: Real> Factors<T> {
     #[inline(always)]
     pub fn solve<const W: usize>(&self, x: &mut [[T; W]]) {
         for i in 0..x.len() {
-            let sum = gather(x[i], &self.lower, i, x);
-            for k in 0..W {
-                x[i][k] = (sum[k] * self.reciprocals[i]).flush();
+            self.forward(x, i);
+        }
+        self.backward(x);
+    }
+
+    /// Column `k` of `x` becomes column `columns[k]` of `B⁻¹`.
+    #[inline(always)]
+    pub fn inverse_columns<const W: usize>(&self, columns: &[usize], x: &mut [[T; W]]) {
+        let mut waiting: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
+        waiting.sort_unstable_by(|a, b| b.cmp(a));
+        let mut latest = None;
+        for i in 0..x.len() {
+            x[i] = [T::zero(); W];
+            if let Some((_, k)) = waiting.pop_if(|&mut (column, _)| column == i) {
+                (x[i][k], latest) = (T::of(1.0), Some(i));
+            }
+            if latest >= Some(self.earliest[i]) {
+                self.forward(x, i);
             }
         }
+        self.backward(x);
+    }
+
+    #[inline(always)]
+    fn forward<const W: usize>(&self, x: &mut [[T; W]], i: usize) {
+        let sum = gather(x[i], &self.lower, i, x);
+        for k in 0..W {
+            x[i][k] = (sum[k] * self.reciprocals[i]).flush();
+        }
+    }
+
+    #[inline(always)]
+    fn backward<const W: usize>(&self, x: &mut [[T; W]]) {
         for i in (0..x.len()).rev() {
             let sum = gather(x[i], &self.upper, i, x);
             for k in 0..W {

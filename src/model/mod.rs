@@ -1,11 +1,13 @@
 //! One arm, borrowed as the caller gave it. [`Checked`] is the same arm once validated, and
 //! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
 
+mod compressed;
 mod nudge;
 mod scales;
 mod stage;
 mod validate;
 
+pub(crate) use compressed::with_compressed;
 pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
 pub(crate) use stage::StageForm;

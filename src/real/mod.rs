@@ -2,6 +2,7 @@
 
 mod double;
 mod lane;
+mod vector;
 mod wide;
 
 use crate::error::Result;
@@ -12,6 +13,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 pub use double::Double;
 pub(crate) use lane::Lane;
+pub(crate) use vector::{MOST_LANES, Mask, Vector};
 pub use wide::Wide;
 
 /// Floats of 320 and 960 bits.
@@ -47,6 +49,13 @@ pub trait Real:
 
     fn of(x: f64) -> Self;
     fn approx(self) -> f64;
+
+    /// `approx` of each, in `scratch` if they have to be converted.
+    fn approx_all<'a>(values: &'a [Self], scratch: &'a mut Vec<f64>) -> &'a [f64] {
+        scratch.clear();
+        scratch.extend(values.iter().map(|x| x.approx()));
+        scratch
+    }
 
     #[inline(always)]
     fn zero() -> Self {
@@ -89,6 +98,10 @@ impl Real for f64 {
         self
     }
 
+    fn approx_all<'a>(values: &'a [f64], _: &'a mut Vec<f64>) -> &'a [f64] {
+        values
+    }
+
     fn subtract_product(
         c: MatMut<f64>,
         a: MatRef<f64>,
@@ -123,9 +136,12 @@ pub(crate) fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn
                 strands[k] = strands[k] + term(x[k], y[k]);
             }
         }
-        for strand in strands {
-            sum = sum + strand;
+        for width in [8, 4, 2, 1] {
+            for k in 0..width {
+                strands[k] = strands[k] + strands[k + width];
+            }
         }
+        sum = strands[0];
     }
     for (&x, &y) in x_rest.iter().zip(y_rest) {
         sum = sum + term(x, y);

@@ -11,7 +11,7 @@ use crate::runtime::simd::{prefetch, vectorized};
 use crate::runtime::{Context, Phase};
 
 /// A deeper panel makes the product more efficient, and each row and column dearer.
-const DEPTH: usize = if cfg!(test) { 3 } else { 48 };
+const DEPTH: usize = if cfg!(test) { 3 } else { 64 };
 /// Rows in a piece of work, while the matrix is filled.
 const BAND: usize = 64;
 /// A column is read a cache line an entry, so lines are asked for this many rows ahead.
@@ -62,13 +62,16 @@ impl<T: Real> Dense<T> {
 
     /// Multiplies the next row of `half` by `scale`. Returns whether a weight became negligible.
     fn scale(half: &mut Mat<T>, count: usize, live: usize, scale: T) -> bool {
-        let mut dropped = false;
-        vectorized!(for entry in &mut half.view_mut().row(count)[..live] {
-            let scaled = *entry * scale;
-            *entry = scaled.flush();
-            dropped |= entry.is_zero() & !scaled.is_zero();
-        });
-        dropped
+        let line = &mut half.view_mut().into_row(count)[..live];
+        vectorized!({
+            let mut dropped = 0;
+            for entry in line.iter_mut() {
+                let scaled = *entry * scale;
+                *entry = scaled.flush();
+                dropped += u64::from(entry.is_zero() & !scaled.is_zero());
+            }
+            dropped > 0
+        })
     }
 
     fn apply(&mut self, context: Context) -> Result<()> {

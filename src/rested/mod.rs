@@ -130,8 +130,8 @@ fn run<T: Real>(
             context.reach(done);
             context.check()?;
         }
-        let (j, value) = queue.pop();
-        let own = totals[j];
+        let j = queue.pop();
+        let (own, value) = (totals[j], ratio(&totals[j]));
         let error = rounding * (own.size / own.resource).approx();
         let index = Estimate { value, error }.within(promise, scales.price(j));
         let Some(index) = (if trapped[j] { Some(high) } else { index }) else {

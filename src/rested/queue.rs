@@ -1,6 +1,6 @@
 //! The state with the highest ratio, of those that are left.
 
-use crate::runtime::simd::{rank, unrank, vectorized};
+use crate::runtime::simd::{rank, vectorized};
 
 /// States that share one maximum. Ratios change far more often than one is taken, and a block is
 /// only marked when they do.
@@ -25,7 +25,7 @@ impl Queue {
     }
 
     /// Takes out the highest, and of equals the first.
-    pub fn pop(&mut self) -> (usize, f64) {
+    pub fn pop(&mut self) -> usize {
         let top = vectorized!({
             for (highest, ranks) in self.highest.iter_mut().zip(self.ranks.chunks(BLOCK)) {
                 if *highest == STALE {
@@ -38,6 +38,6 @@ impl Queue {
         let first = BLOCK * find(&self.highest);
         let state = first + find(&self.ranks[first..]);
         (self.ranks[state], self.highest[state / BLOCK]) = (TAKEN, STALE);
-        (state, unrank(top))
+        state
     }
 }

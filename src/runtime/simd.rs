@@ -58,17 +58,7 @@ pub(crate) use vectorized;
 /// maximum of integers, and not one of floats.
 #[inline(always)]
 pub(crate) fn rank(x: f64) -> i64 {
-    flip(x.to_bits() as i64)
-}
-
-/// The inverse of [`rank`].
-#[inline(always)]
-pub(crate) fn unrank(rank: i64) -> f64 {
-    f64::from_bits(flip(rank) as u64)
-}
-
-#[inline(always)]
-fn flip(bits: i64) -> i64 {
+    let bits = x.to_bits() as i64;
     bits ^ ((bits >> 63) & i64::MAX)
 }
 

@@ -41,7 +41,6 @@ pub(crate) struct Basis<'a, T> {
 
 /// The policy's solutions are `point + t·direction`. With at most one reference they are the
 /// paper's `f − λ·g`.
-#[derive(Clone)]
 pub(crate) struct Line<T> {
     pub point: Vec<T>,
     pub direction: Vec<T>,

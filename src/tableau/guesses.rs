@@ -43,8 +43,8 @@ impl<T: Real> Guesses<T> {
         self.states.clear();
     }
 
-    pub fn holds(&self, state: usize) -> bool {
-        self.states.contains(&state)
+    pub fn held(&self) -> impl Iterator<Item = usize> {
+        self.states.iter().copied().filter(|&state| state != SPENT)
     }
 
     /// Fetches `j` and the `others` of highest priority: twice as many as proved useful last time.

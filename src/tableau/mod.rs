@@ -11,7 +11,7 @@ mod guesses;
 mod panel;
 mod sparse;
 
-pub(crate) use basis::{Basis, EXTRA_ENTRIES, Line};
+pub(crate) use basis::{Basis, EXTRA_ENTRIES, Line, LineSizes};
 
 use crate::error::Result;
 use crate::linalg::{Layout, MatMut, Ordering};
@@ -97,6 +97,11 @@ impl<'a, T: Real> Tableau<'a, T> {
         !self.dropped[state]
     }
 
+    /// The states whose rows have been fetched ahead, the likeliest first.
+    pub fn guessed(&self) -> impl Iterator<Item = usize> {
+        self.guesses.held()
+    }
+
     /// Makes room for the next pivot.
     pub fn absorb_if_full(&mut self, context: Context) -> Result<Absorbed<T>> {
         if self.panel.len() < self.source.depth() {
@@ -113,21 +118,21 @@ impl<'a, T: Real> Tableau<'a, T> {
     pub fn pivot(&mut self, j: usize, c: &[T], priority: &[f64], context: Context) -> Result<&[T]> {
         context.enter(Phase::Panel);
         let Self { source, dropped, panel, guesses, by_state } = self;
-        if !guesses.holds(j) {
+        if !guesses.held().any(|i| i == j) {
             let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && !dropped[i];
             let others = (0..priority.len()).filter(likely);
             guesses.refill(j, (priority, others), source.as_mut(), panel, context)?;
         }
         dropped[j] = source.keep() != Keep::All;
         let Some(layout) = source.layout() else {
-            panel.push(j, j).copy_from_slice(c);
+            panel.push(j, j).copy_from_slice(&c[..source.width()]);
             return guesses.take(j, panel, source.width(), context);
         };
         let kept = layout.states();
         panel.push(j, layout.place(j)).iter_mut().zip(kept).for_each(|(x, &i)| *x = c[i]);
         let row = guesses.take(j, panel, source.width(), context)?;
         by_state.clear();
-        by_state.resize(c.len(), T::zero());
+        by_state.resize(dropped.len(), T::zero());
         kept.iter().zip(row).filter(|&(&i, _)| !dropped[i]).for_each(|(&i, &x)| by_state[i] = x);
         Ok(by_state)
     }

@@ -90,11 +90,9 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
         context.each(threads, work, |((first, out), (_, scratch)), _| {
             let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
-            x.fill([T::zero(); LANES]);
-            for (k, &state) in states[first..][..out.rows()].iter().enumerate() {
-                x[places[state] as usize][k] = T::of(1.0);
-            }
-            vectorized!(basis.chain.sparse_factors().solve(x));
+            let wanted: Vec<_> =
+                states[first..][..out.rows()].iter().map(|&i| places[i] as usize).collect();
+            vectorized!(basis.chain.sparse_factors().inverse_columns(&wanted, x));
             let at_references = basis.chain.references.iter().map(|&i| x[places[i] as usize]);
             write_rows(out, difference, x, &at_references.zip(&basis.borders).collect::<Vec<_>>());
             Ok(())
