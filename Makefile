@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test lint format wheel check-wheel check-sources exhaustive bench paper build
+.PHONY: demo test lint format wheel check-wheel check-sources exhaustive bench bench-release paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -41,9 +41,13 @@ check-sources: .venv/tools
 exhaustive: build .venv/dev
 	$(BIN)/python tests/exact.py 100000
 	$(BIN)/python tests/queues.py 50 200 1000
+	$(BIN)/python -m zoo 20000
 
 bench: build .venv/bench
-	for name in dense batches structured process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense batches real_models structured process kernels; do $(BIN)/python benches/$$name.py || exit; done
+
+bench-release: build .venv/bench
+	$(BIN)/python benches/release.py a5149ec
 
 paper: build .venv/bench
 	$(BIN)/python benches/paper.py

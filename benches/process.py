@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import whittle_rs as wr
 from harness import duration, header, in_new_process, row
+from real_models import two_absorbing_states
 from scipy import sparse
 from whittle_rs import models
 
@@ -37,7 +38,7 @@ if __name__ == "__main__":
         "dense, n = 8,000": models.random_arm(8000),
         "224×224 grid": models.grid_walk(224, discount=0.95, sparse=True),
         "random sparse, n = 50,000": scattered(50_000),
-        "queue in wide floats, n = 3,000": models.admission_control(3000, load=2, discount=1),
+        "policy iteration, n = 2,000": two_absorbing_states(2000, 1, alike=True),
         "a million 30-state arms": models.random_arm(30, discount=np.full(10**6, 0.9)),
     }
     header("Ctrl-C during", "longest wait")

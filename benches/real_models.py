@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 import whittle_rs as wr
-from harness import arrays_of, duration, header, race, row, times
+from harness import arrays_of, duration, gap, header, load_peer, peer_index, race, row, times
 from whittle_rs import models
 
 from zoo.families import patients
@@ -19,9 +19,11 @@ def service_queues(n: int, count: int) -> wr.Arm:
     return wr.Arm(*map(np.array, zip(*arms, strict=True)), discount=1)
 
 
-def two_absorbing_states(n: int, discount: float) -> wr.Arm:
+def two_absorbing_states(n: int, discount: float, alike: bool = False) -> wr.Arm:
+    """If they are `alike`, gains never decide, and each other state has a price of its own."""
     P0, P1, r0, r1 = arrays_of(models.random_arm(n, seed=0))
     P0[:2] = P1[:2] = np.eye(n)[:2]
+    r1[:2] *= not alike
     return wr.Arm(P0, P1, r0, r1, discount=discount)
 
 
@@ -45,10 +47,25 @@ def pairs() -> Iterator[Pair]:
         "dense rested, 300 states": partial(dense_rested, 300),
         "the default deadline model": models.deadline_scheduling,
         "dense with two absorbing states, 100 states": partial(two_absorbing_states, 100),
+        "the same with equal rewards in both": partial(two_absorbing_states, 100, alike=True),
     }.items():
         yield name, make(discount=1), "discount 0.99", make(discount=0.99)
     near, far = (models.beta_bernoulli(100, discount=discount) for discount in (0.99, 0.5))
     yield "`beta_bernoulli(100)` at discount 0.99", near, "discount 0.5", far
+
+
+def beside_the_peer() -> None:
+    """Under a discount, since the peer gives up on policies with two closed classes."""
+    arms, peer, few = patients(np.random.default_rng(0), 30, 0.95, 1000), load_peer(), 20
+    P0, P1, *rewards = arrays_of(arms)
+
+    def loop() -> list[object]:
+        return [peer_index(peer, [P0, P1[k], *(r[k] for r in rewards)], 0.95) for k in range(few)]
+
+    (ours, theirs), (solution, expected) = race(partial(wr.solve, arms), loop)
+    ours, theirs, agreement = ours / 1000, theirs / few, gap(solution.index[:few], expected)
+    header("collapsing chains, length 30, discount 0.95", "peer", "ratio", "gap")
+    row(duration(ours), duration(theirs), times(theirs / ours), agreement)
 
 
 if __name__ == "__main__":
@@ -59,3 +76,4 @@ if __name__ == "__main__":
             raise SystemExit(f"{name}: {solution}")
         ours, theirs = (duration(x / np.prod(arm.batch_shape)) for x in seconds)
         row(name, ours, other_name, theirs, times(seconds[0] / seconds[1]))
+    beside_the_peer()

@@ -1,4 +1,4 @@
-"""Rested and sparse arms beside the peer, and arms that need the slower rungs."""
+"""Rested and sparse arms beside the peer, and large arms under the average criterion."""
 
 import sys
 from functools import partial

@@ -31,7 +31,7 @@ pub(crate) fn climb(
     // Errors made at large prices spoil the small ones, so the direction matters.
     let mut promising = Vec::new();
     for direction in [direction, direction.reversed()] {
-        match dbg(sweep::<f64>(problem, sparse, keep, direction, start, context)?) {
+        match sweep::<f64>(problem, sparse, keep, direction, start, context)? {
             Ok(path) => return Ok(Some(path)),
             Err(Stuck::Imprecise) => promising.push(direction),
             Err(_) => {}
@@ -48,17 +48,5 @@ pub(crate) fn climb(
             return Ok(Some(path));
         }
     }
-    if std::env::var("WDBG").is_ok() {
-        eprintln!("walk");
-    }
     walk(problem, start, context)
-}
-
-fn dbg(x: crate::pivot::Swept<Path>) -> crate::pivot::Swept<Path> {
-    if let Err(e) = &x
-        && std::env::var("WDBG").is_ok()
-    {
-        eprintln!("{e:?}");
-    }
-    x
 }

@@ -140,6 +140,11 @@ impl Path {
         Span { segment, price, width }
     }
 
+    /// Whether no finite price has overflowed, and so would read as infinite.
+    pub(crate) fn is_in_range(&self) -> bool {
+        self.changes.iter().all(|change| change.price.is_finite())
+    }
+
     /// The states that act on a segment.
     pub(crate) fn policy(&self, segment: usize) -> Vec<bool> {
         let mut active: Vec<bool> =

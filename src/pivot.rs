@@ -32,6 +32,7 @@ use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 use crate::survey::{Settings, Survey, Vectors};
 use crate::tableau::{Absorbed, Basis, Keep, Line, LineSizes, Tableau};
+use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Direction {
@@ -92,7 +93,7 @@ pub(crate) fn sweep<T: Real>(
     context: Context,
 ) -> Result<Swept<Path>> {
     let mut chain =
-        Chain::new(problem.form::<T>(&[direction.first_action()], context)?, sparse, context)?;
+        Chain::new(problem.form::<T>(direction.first_action(), context)?, sparse, context)?;
     chain.active.fill(direction == Direction::BottomUp);
     let mut basis = Basis::new(chain, start, direction.sign());
     let Some(line) = optimal_at_infinity(&mut basis, context)? else {
@@ -177,6 +178,7 @@ impl<'a, T: Real> Sweep<'a, T> {
             unit: unit * MARGIN * if keep == Keep::Minimal { BLIND_MARGIN } else { 1.0 },
             input_blur: f64::UNIT / unit,
             least_resource: (0..n).map(|i| form.own(RESOURCE, i)).fold(f64::INFINITY, f64::min),
+            row_share: rules::row_share(n),
         };
         let sides = basis.chain.active.iter().map(|&acts| if acts { -1.0 } else { 1.0 });
         let padded = |vector: &[T]| Aligned::new(vector.iter().copied(), entries);
@@ -201,13 +203,12 @@ impl<'a, T: Real> Sweep<'a, T> {
     }
 
     fn run(mut self, mut tableau: Tableau<T>, context: Context) -> Result<Swept<Path>> {
-        let (mut record, mut one_way) = (Recorder::new(self.states), true);
+        let (mut record, mut one_way, mut nearness) =
+            (Recorder::new(self.states), true, Vec::new());
         let mut last = Estimate { value: f64::INFINITY, error: 0.0 };
         self.with_vectors(|survey, vectors| survey.begin(vectors));
         // Choose the state whose advantage reaches zero first.
-        while let Some(j) =
-            self.with_vectors(|survey, v| survey.choose(v.direction, tableau.guessed()))
-        {
+        while let Some(j) = self.with_vectors(|survey, v| survey.choose(v, tableau.guessed())) {
             if !tableau.holds_row(j) {
                 return Ok(Err(Stuck::RowDropped));
             }
@@ -215,9 +216,13 @@ impl<'a, T: Real> Sweep<'a, T> {
                 return Ok(Err(Stuck::Degenerate));
             }
 
+            if tableau.will_guess(j) {
+                self.with_vectors(|survey, vectors| survey.nearness(vectors, &mut nearness));
+            }
+
             // Move to its breakpoint, and pivot.
             let (side, pivot, step) = (self.survey.side[j], self.pivots, self.advance(j));
-            let row = tableau.pivot(j, &self.c, &self.survey.nearness, context)?;
+            let row = tableau.pivot(j, &self.c, &nearness, context)?;
             self.turn(j, row);
             if tableau.keep() == Keep::Minimal {
                 (self.survey.side[j], self.direction[j]) = (0.0, T::zero());
@@ -356,8 +361,8 @@ impl<'a, T: Real> Sweep<'a, T> {
             return Ok(());
         }
         let ends = if left.is_some() { &[low.value, high.value][..] } else { &[high.value] };
-        for (back, &price) in ends.iter().enumerate() {
-            self.survey.unsettled(back).map(|gaps| self.settle(gaps, price)).transpose()?;
+        for (gaps, &price) in self.survey.unsettled.iter().zip(ends) {
+            gaps.runs.iter().try_for_each(|run| self.settle(&gaps.values, run.clone(), price))?;
         }
         let earning = self.observed.map(|totals| self.earning(totals)).transpose()?;
         let better = |i: usize| match (left, self.survey.side[i]) {
@@ -370,23 +375,16 @@ impl<'a, T: Real> Sweep<'a, T> {
         Ok(())
     }
 
-    /// Fails unless the states with these `gaps` at `price` settle along `c`.
-    fn settle(&self, gaps: &[f64], price: f64) -> Swept<()> {
-        let (n, price_slope) = (self.states, self.c[self.settings.price].approx());
-        let (gaps, c) = (&gaps[..n], &self.c[..n]);
-        // Nearly always they do, even by the strictest state's allowance.
-        let share = 1.0 / rules::allowance(self.promise, price, self.scales.least_price);
-        let doubtful = vectorized!({
-            let mut count = 0;
-            for (gap, c) in gaps.iter().zip(c) {
-                count += u64::from(!rules::settles(gap * share, c.approx(), price_slope));
+    /// Fails unless `states`, which have these `gaps` at `price`, settle along `c`.
+    fn settle(&self, gaps: &[f64], states: Range<usize>, price: f64) -> Swept<()> {
+        let price_slope = self.c[self.settings.price].approx();
+        states.filter(|&i| gaps[i] != 0.0).try_for_each(|i| {
+            let (gap, slope) = (gaps[i] / self.allowance(i, price), self.c[i].approx());
+            match rules::settles(gap, slope, price_slope) {
+                true => Ok(()),
+                false => self.tolerate(gap * (price_slope / slope).abs()),
             }
-            count
-        });
-        let excess =
-            |i: usize| gaps[i] / self.allowance(i, price) * (price_slope / c[i].approx()).abs();
-        let mut states = (0..if doubtful > 0 { n } else { 0 }).filter(|&i| gaps[i] != 0.0);
-        states.try_for_each(|i| self.tolerate(excess(i)))
+        })
     }
 
     /// The total reward and resource of the policy that passes through the point along `c`.

@@ -60,9 +60,9 @@ impl<'a> Problem<'a> {
         self.arm.states()
     }
 
-    /// The arm as given, centred on the earnings of the actions `centred`.
-    pub fn form<T: Real>(&self, centred: &[usize], context: Context) -> Result<StageForm<'_, T>> {
-        StageForm::new(self.arm, &self.scales, centred, Nudge::NONE, context)
+    /// The arm as given, centred on the earnings of the action `centred`.
+    pub fn form<T: Real>(&self, centred: usize, context: Context) -> Result<StageForm<'_, T>> {
+        StageForm::new(self.arm, &self.scales, Some(centred), Nudge::NONE, context)
     }
 
     /// Whether the pattern is sparse enough for sparse work to stand a chance.

@@ -5,10 +5,9 @@
 //! would cost it, and its *rate* is how fast that shrinks along the direction.
 
 use crate::accuracy::RESOLUTION;
-use crate::error::Result;
-use crate::linalg::Aligned;
-use crate::real::{Lane, MOST_LANES};
+use crate::real::Lane;
 use std::ops::{Mul, Sub};
+use std::sync::LazyLock;
 
 /// Rounding errors are random, and so are the probes that measure them. An estimate is this many
 /// times what the probes show.
@@ -49,10 +48,22 @@ pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X
     side * c - row
 }
 
-/// The size of the terms behind an entry of the [`turned`] direction.
+/// The size of the multiples of `c` that a pivot takes off the rows. Those are the rows' entries at
+/// its state, which grow as the probes there do; `row_share` is [`row_share`] of the arm.
 #[inline(always)]
-pub(crate) fn fresh_terms<X: Lane>(c: X, turned: X) -> X {
-    c.abs() + turned.abs()
+pub(crate) fn multiples<X: Lane>(probes: [X; SAMPLES], row_share: X) -> X {
+    row_share.same(1.0) + row_share * shown(probes)
+}
+
+/// A probe stands for all rows together, with random signs, and this share of it for one.
+pub(crate) fn row_share(states: usize) -> f64 {
+    1.0 / (states as f64).sqrt()
+}
+
+/// The size of the terms that a pivot rounds at one entry, given the [`turned`] direction there.
+#[inline(always)]
+pub(crate) fn fresh_terms<X: Lane>(multiples: X, c: X, turned: X) -> X {
+    multiples * c.abs() + turned.abs()
 }
 
 /// What the probes show at one entry.
@@ -95,36 +106,33 @@ pub(crate) fn reported<X: Lane>(price: X, error: X) -> X {
 }
 
 /// Numbers of order 1, from a fixed seed, that stand in for rounding errors.
-pub(crate) struct Draws {
-    /// The length of one run of them, in whole vectors.
-    run: usize,
-    signed: Aligned<f64>,
-}
+pub(crate) struct Draws;
+
+/// Two periods, each of which sums to zero, so that a long sweep does not add them up with a bias.
+static FRESH: LazyLock<Vec<f64>> = LazyLock::new(|| {
+    let half: Vec<f64> = Draws::initial(SAMPLES).take(Draws::PERIOD / 2).collect();
+    [1.0, -1.0, 1.0, -1.0].iter().flat_map(|sign| half.iter().map(move |x| sign * x)).collect()
+});
 
 impl Draws {
-    /// One run for each probe to start with, and as many for pivots to go round.
-    const RUNS: usize = 2 * SAMPLES;
-
-    pub fn new(entries: usize) -> Result<Self> {
-        let (run, mut random) = (entries.next_multiple_of(MOST_LANES), fastrand::Rng::with_seed(1));
-        let draws = (0..).map(|k| {
-            let draw = 2.0 * random.f64() - 1.0;
-            // The first run is of one sign, since like states round alike.
-            if k < run { 0.5 + draw.abs() } else { 0.5f64.copysign(draw) + draw }
-        });
-        Ok(Self { run, signed: Aligned::new(draws, Self::RUNS * run)? })
-    }
+    /// Entries this far apart get the same fresh errors, so that those stay in the nearest cache.
+    pub const PERIOD: usize = 256;
 
     /// By entry, the errors with which a probe starts.
-    #[inline(always)]
-    pub fn initial(&self, sample: usize) -> &[f64] {
-        &self.signed[sample * self.run..][..self.run]
+    pub fn initial(sample: usize) -> impl Iterator<Item = f64> {
+        let mut random = fastrand::Rng::with_seed(2 + sample as u64);
+        std::iter::repeat_with(move || {
+            let draw = 2.0 * random.f64() - 1.0;
+            // The first probe's are of one sign, since like states round alike.
+            if sample == 0 { 0.5 + draw.abs() } else { 0.5f64.copysign(draw) + draw }
+        })
     }
 
     /// By entry, the errors that a pivot adds to a probe.
     #[inline(always)]
-    pub fn fresh(&self, sample: usize, pivot: usize) -> &[f64] {
-        let shift = (pivot * MOST_LANES + sample * self.run) % (SAMPLES * self.run);
-        &self.signed[self.run + shift..][..self.run]
+    pub fn fresh(sample: usize, pivot: usize) -> &'static [f64] {
+        let shift =
+            fastrand::Rng::with_seed((pivot * SAMPLES + sample) as u64).usize(..Self::PERIOD);
+        &FRESH[shift..][..Self::PERIOD]
     }
 }

@@ -73,7 +73,9 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     if path.is_none() {
         path = climb(&problem, keep, options.direction.unwrap_or_default(), &[], context)?;
     }
-    let Some(mut path) = path else { return Ok(Solution::without_index(Status::Inaccurate)) };
+    let Some(mut path) = path.filter(Path::is_in_range) else {
+        return Ok(Solution::without_index(Status::Inaccurate));
+    };
     let index = match verdict(&problem, &mut path, context)? {
         Some(Ok(index)) => index,
         Some(Err(witness)) => {
@@ -119,7 +121,9 @@ fn verdict(
 /// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
 /// the promised accuracy is out of reach.
 pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option<Path>> {
-    climb(&Problem::new(arm, context)?, proving(arm), Direction::TopDown, start, context)
+    let path =
+        climb(&Problem::new(arm, context)?, proving(arm), Direction::TopDown, start, context)?;
+    Ok(path.filter(Path::is_in_range))
 }
 
 fn proving(arm: &Checked) -> Keep {

@@ -1,14 +1,16 @@
 //! The sweep against the optimality equations, at sizes on both sides of every (shrunk) block
 //! edge, for every tableau, source and number type.
 
-use crate::linalg::Ordering;
-use crate::linalg::sparse::Rows;
-use crate::model::StageForm;
+use crate::iteration::walk;
 use crate::pivot::sweep;
-use crate::real::{Double, Real, Wide};
+use crate::problem::Problem;
+use crate::real::{Double, Real};
+use crate::rested;
+use crate::runtime::Context;
 use crate::tableau::Keep;
 use crate::{
-    Better, Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE, Timing,
+    Better, Change, Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE,
+    Timing,
 };
 
 const DISCOUNT: f64 = 0.95;
@@ -16,6 +18,7 @@ const SIZES: [usize; 17] = [1, 2, 3, 4, 7, 8, 9, 16, 17, 23, 24, 25, 40, 47, 48,
 
 struct Arm {
     n: usize,
+    discount: f64,
     matrices: [Vec<f64>; 2],
     rewards: [Vec<f64>; 2],
 }
@@ -34,7 +37,7 @@ impl Arm {
             }
             matrix
         });
-        Self { n, matrices, rewards }
+        Self { n, discount: DISCOUNT, matrices, rewards }
     }
 
     fn model(&self) -> Model<'_> {
@@ -45,23 +48,26 @@ impl Arm {
             transitions: [square(&self.matrices[0]), square(&self.matrices[1])],
             rewards: [column(&self.rewards[0]), column(&self.rewards[1])],
             resources: [&0.0, &1.0].map(Grid::scalar),
-            timing: Timing::Discrete { discount: DISCOUNT },
+            timing: Timing::Discrete { discount: self.discount },
             row_tolerance: [ROW_TOLERANCE; 2],
         }
     }
 
-    fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Path {
+    fn solved(&self, method: impl FnOnce(&Problem, Context) -> Option<Path>) -> Option<Path> {
         let job = Job::new(Some(2), None);
-        let context = job.context();
-        let arm = Checked::new(self.model(), context).unwrap();
-        let mut pattern = Rows::new();
-        for i in 0..self.n {
-            arm.model.transitions[0].entries(i, self.n).for_each(|(j, _)| pattern.push(j, ()));
-            pattern.end_row();
-        }
-        let ordering = sparse.then(|| Ordering::new(pattern, context).unwrap());
-        let stage = StageForm::<T>::new(&arm, 0.0, direction.base(), context).unwrap();
-        sweep(&stage, ordering.as_ref(), keep, direction, &[], context).unwrap().unwrap()
+        let arm = Checked::new(self.model(), job.context()).unwrap();
+        method(&Problem::new(&arm, job.context()).unwrap(), job.context())
+    }
+
+    fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Option<Path> {
+        self.solved(|problem, context| {
+            let ordering = sparse.then(|| problem.ordering(context).unwrap());
+            sweep::<T>(problem, ordering, keep, direction, &[], context).unwrap().ok()
+        })
+    }
+
+    fn walk(&self) -> Path {
+        self.solved(|problem, context| walk(problem, &[], context).unwrap()).unwrap()
     }
 
     /// The advantage of acting at `price`, by value iteration.
@@ -95,22 +101,36 @@ impl Arm {
     }
 }
 
+/// Whether every state goes through the same changes on both paths.
+fn agree(path: &Path, other: &Path) -> bool {
+    let [ours, theirs] = [path, other].map(|path| {
+        let mut changes = path.changes.clone();
+        changes.sort_by_key(|change| change.state);
+        changes
+    });
+    let same = |(a, b): (&Change, &Change)| {
+        (a.state, a.to) == (b.state, b.to)
+            && (a.price - b.price).abs() < 1e-9 * (1.0 + a.price.abs())
+    };
+    path.first == other.first && ours.len() == theirs.len() && ours.iter().zip(&theirs).all(same)
+}
+
 /// Returns how many of the arms had a state that switched back.
 fn every_way_agrees(band: usize, keeps: &[Keep]) -> usize {
     let mut switched_back = 0;
     for arm in SIZES.map(|n| Arm::random(n, band)) {
-        let expected = arm.trace::<f64>(false, Keep::All, Direction::TopDown);
+        let expected = arm.trace::<f64>(false, Keep::All, Direction::TopDown).unwrap();
         arm.check(&expected);
+        assert!(agree(&arm.walk(), &expected), "{} states", arm.n);
         switched_back += usize::from(expected.changes.len() > arm.n);
         for (&keep, sparse) in keeps.iter().flat_map(|keep| [(keep, false), (keep, true)]) {
             for direction in [Direction::TopDown, Direction::BottomUp] {
                 for path in [
                     arm.trace::<f64>(sparse, keep, direction),
                     arm.trace::<Double>(sparse, keep, direction),
-                    arm.trace::<Wide<3>>(sparse, keep, direction),
                 ] {
                     let case = format!("{} states, {keep:?}, {direction:?}, {sparse}", arm.n);
-                    assert!(path.agrees_with(&expected, 1e-10), "{case}");
+                    assert!(agree(&path.unwrap(), &expected), "{case}");
                 }
             }
         }
@@ -126,6 +146,45 @@ fn dense_arms() {
 #[test]
 fn tridiagonal_arms_whose_states_switch_back() {
     assert!(every_way_agrees(1, &[Keep::Reduced, Keep::All]) > 0);
+}
+
+#[test]
+fn the_sweep_alone_passes_policies_with_two_classes_or_wells() {
+    for n in SIZES.into_iter().filter(|&n| n > 1) {
+        let (up, down) = (|i: usize| (i + 1).min(n - 1), |i: usize| i.saturating_sub(1));
+        let matrix = |moves: &dyn Fn(usize) -> [usize; 2]| {
+            let mut matrix = vec![0.0; n * n];
+            for i in 0..n {
+                let [arrival, service] = moves(i);
+                matrix[i * n + arrival] += 0.75;
+                matrix[i * n + service] += 0.25;
+            }
+            matrix
+        };
+        let admission = [matrix(&|i| [up(i), down(i)]), matrix(&|i| [i, down(i)])];
+        let age = [matrix(&|i| [up(i); 2]), matrix(&|_| [0; 2])];
+        for matrices in [admission, age] {
+            let rewards = [(); 2].map(|()| (0..n).map(|i| -(i as f64)).collect());
+            let arm = Arm { n, discount: 1.0, matrices, rewards };
+            let expected = arm.walk();
+            for sparse in [false, true] {
+                let trace = |direction| arm.trace::<f64>(sparse, Keep::Reduced, direction);
+                let path = trace(Direction::TopDown).or(trace(Direction::BottomUp)).unwrap();
+                assert!(agree(&path, &expected), "{n} states, {sparse}");
+            }
+        }
+    }
+}
+
+#[test]
+fn rested_arms_dense_and_sparse() {
+    for (n, band) in SIZES.into_iter().flat_map(|n| [(n, 1), (n, 99)]) {
+        let mut arm = Arm::random(n, band);
+        arm.matrices[0] = (0..n * n).map(|k| f64::from(k / n == k % n)).collect();
+        arm.check(
+            &arm.solved(|problem, context| rested::eliminate(problem, context).unwrap()).unwrap(),
+        );
+    }
 }
 
 #[test]

@@ -1,4 +1,4 @@
-"""Install each given source in an empty environment, and run the README's examples there."""
+"""Install each given source in an empty environment, and run the README's examples and a real model."""
 
 import re
 import subprocess
@@ -25,6 +25,7 @@ def try_install(source):
             [programs / "python", "-m", "pip", "install", "--quiet", source],
             [programs / "python", "-I", "-c", examples(ROOT / "README.md", "python")],
             [programs / "whittle-rs", "solve", ROOT / "examples" / "arm.json"],
+            [programs / "python", "-I", ROOT / "examples" / "collapsing_patients.py"],
         ):
             subprocess.run(command, cwd=folder, check=True)
 

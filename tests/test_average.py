@@ -1,4 +1,4 @@
-"""The average criterion as the vanishing-discount limit, where float64 alone breaks down."""
+"""The average criterion as the vanishing-discount limit."""
 
 import numpy as np
 import pytest
@@ -45,7 +45,7 @@ def test_small_textbook_arms_near_and_at_one(discount):
         assert Exact.of(arm).disagreement([wr.solve(arm)]) is None
 
 
-@pytest.mark.parametrize("rare", [1e-6, 1e-14, 1e-22])
+@pytest.mark.parametrize("rare", [1e-6, 1e-14, 1e-22, 2.0**-95, 1e-200])
 def test_a_large_index_is_told_from_an_infinite_one(rare):
     # One act buys a stay of 1/rare steps in the paying state.
     P0, P1 = [[1, 0], [rare, 1 - rare]], [[0, 1], [rare, 1 - rare]]

@@ -131,9 +131,9 @@ def test_an_index_is_infinite_where_the_advantage_never_changes_sign():
 
 
 def test_an_answer_out_of_reach_is_a_status_and_never_a_number():
-    # The true index is near 2⁹⁵, where the two deepest discounts cannot agree on it.
-    rare = 2.0**-95
-    arrays = {"P0": [[1, 0], [rare, 1]], "P1": [[0, 1], [rare, 1]], "r0": [0, 1], "r1": [0, 1]}
+    # The true index is 1e400: finite, but beyond any float.
+    rare, r = 1e-200, [0, 1e200]
+    arrays = {"P0": [[1, 0], [rare, 1]], "P1": [[0, 1], [rare, 1]], "r0": r, "r1": r}
     solution = wr.solve(wr.Arm(**arrays, discount=1))
     assert solution.status == wr.Status.INACCURATE
     assert np.isnan(solution.index).all()

@@ -52,7 +52,7 @@ def drifting_walk(random: Generator, n: int, discount: float) -> wr.Arm:
     moving[-1] = random.random() < 0.7
     ups = random.uniform(0.45, 0.8), random.uniform(0.2, 0.55)
     P = [birth_death(up * moving, (1 - up) * moving) for up in ups]
-    reward = -np.arange(n) ** random.choice([0.5, 1, 2])
+    reward = -(np.arange(n) ** random.choice([0.5, 1, 2]))
     return wr.Arm(*P, reward, reward - random.choice([0, 0.5]), discount=discount)
 
 
@@ -83,7 +83,9 @@ def nearly_decomposable(random: Generator, n: int, discount: float) -> wr.Arm:
         firsts = np.arange(0, n, 6)
         P[firsts, np.roll(firsts, 1)] += link * random.uniform(0.5, 2, firsts.size)
     weights /= weights.sum(axis=2, keepdims=True)
-    return wr.Arm(*weights, random.random(n) * random.integers(2), random.random(n), discount=discount)
+    return wr.Arm(
+        *weights, random.random(n) * random.integers(2), random.random(n), discount=discount
+    )
 
 
 def rare_failure(random: Generator, n: int, discount: float) -> wr.Arm:
@@ -98,7 +100,7 @@ def rare_failure(random: Generator, n: int, discount: float) -> wr.Arm:
     if random.random() < 0.5:
         P0[:-1, -1] += rare
         P1[:-1, -1] += rare * random.choice([0, 0.5])
-    return wr.Arm(P0, P1, -i, -i - random.choice([0, 2]), discount=discount)
+    return wr.Arm(P0, P1, -i, -i - random.choice([0, 2]), discount=discount, normalize=True)
 
 
 def stiff_rates(random: Generator, n: int, discount: float) -> wr.Arm:
@@ -146,6 +148,15 @@ def patients(random: Generator, length: int, discount: float, shape: Any = ()) -
     return models.belief_chain(p01, p11, length, discount=discount, collapsing=True, **helped)
 
 
+def with_two_ends(patient: wr.Arm) -> wr.Arm:
+    """The same chains without their last step, each ending in a state of its own."""
+    belief = patient.rewards[1].reshape(2, -1)[:, :-1].ravel()
+    i, length = np.arange(belief.size), belief.size // 2
+    P0, P1 = np.eye(i.size)[i + (i % length < length - 1)], np.zeros((i.size, i.size))
+    P1[:, 0], P1[:, length] = 1 - belief, belief
+    return wr.Arm(P0, P1, belief, belief, discount=patient.discount)
+
+
 def belief_chain(random: Generator, n: int, discount: float) -> wr.Arm:
     """A patient or a channel; or a short chain as users cut it, with two ends."""
     kind, length = random.integers(4), n // 2
@@ -153,18 +164,15 @@ def belief_chain(random: Generator, n: int, discount: float) -> wr.Arm:
         return models.belief_chain(*random.uniform(0.05, 0.95, 2), length, discount=discount)
     if kind < 3:
         return patients(random, length, discount)
-    length = min(length, 14)
-    belief = patients(random, length + 1, discount).rewards[1].reshape(2, -1)[:, :-1].ravel()
-    i = np.arange(2 * length)
-    P0, P1 = np.eye(i.size)[i + (i % length < length - 1)], np.zeros((i.size, i.size))
-    P1[:, 0], P1[:, length] = 1 - belief, belief
-    return wr.Arm(P0, P1, belief, belief, discount=discount)
+    return with_two_ends(patients(random, min(length, 14) + 1, discount))
 
 
 def deadline(random: Generator, n: int, discount: float) -> wr.Arm:
     work = random.integers(1, 1 + int(n**0.5) * 3 // 4)
     options = {"processing_cost": random.integers(1, 10) / 10, "empty": random.integers(6) / 10}
-    return models.deadline_scheduling(max(n // (work + 1) - 1, 1), work, discount=discount, **options)
+    return models.deadline_scheduling(
+        max(n // (work + 1) - 1, 1), work, discount=discount, **options
+    )
 
 
 def two_dimensional(random: Generator, n: int, discount: float) -> wr.Arm:
@@ -191,6 +199,21 @@ def rested(random: Generator, n: int, discount: float) -> wr.Arm:
     return wr.Arm.rested(P, r, discount=discount)
 
 
+def tangled(random: Generator, n: int, discount: float) -> wr.Arm:
+    """No model but a trap: few links, some of them rare, and amounts of any size."""
+    P, i = np.zeros((2, n, n)), np.arange(n)
+    rarest, largest, heaviest = random.integers(2, size=3) * [8, 8, 4]
+    for matrix in P:
+        for link in range(random.integers(1, 4)):
+            rarity = random.uniform(0, rarest, n) * (random.random(n) < 0.3) * (link > 0)
+            targets = np.clip(i + random.integers(-2, 3, n), 0, n - 1)
+            matrix[i, targets] += random.uniform(0.2, 1, n) * 10**-rarity
+    r = random.normal(size=(random.integers(1, 3), n)) * 10 ** random.uniform(-largest, largest, n)
+    q1 = 10 ** random.uniform(-heaviest, heaviest, n)
+    q0 = q1 * random.random(n) * (random.random() < 0.3)
+    return wr.Arm(*P, r[0], r[-1], q0=q0, q1=q1, discount=discount, normalize=True)
+
+
 FAMILIES: list[Callable[[Generator, int, float], wr.Arm]] = [
     textbook,
     drifting_walk,
@@ -206,6 +229,7 @@ FAMILIES: list[Callable[[Generator, int, float], wr.Arm]] = [
     deadline,
     two_dimensional,
     rested,
+    tangled,
 ]
 
 

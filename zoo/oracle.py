@@ -26,7 +26,9 @@ class Oracle:
     def __init__(self, arm: wr.Arm, decimal: bool = False) -> None:
         n = self.n = arm.n_states
         matrices = [np.eye(n) if m is None else np.asarray(m, float) for m in arm.transitions]
-        self.chances = [np.maximum(m, 0) / np.maximum(m, 0).sum(1, keepdims=True).clip(1e-300) for m in matrices]
+        self.chances = [
+            np.maximum(m, 0) / np.maximum(m, 0).sum(1, keepdims=True).clip(1e-300) for m in matrices
+        ]
         self.rewards, self.resources = (
             np.array([np.broadcast_to(x, n) for x in pair], float)
             for pair in (arm.rewards, arm.resources)
@@ -40,12 +42,12 @@ class Oracle:
 
         # The rarest events here are a few of the rarest moves, or a walk against a drift.
         rarity = 3 * (bits(np.array(matrices)) + n) if self.average else 0
-        depth = int(140 + rarity + bits(self.rewards) + bits(self.resources))
+        depth = int(140 + 2 * rarity + bits(self.rewards) + bits(self.resources))
         self.context = gmpy2.context(precision=(5 if self.average else 3) * depth)
         with gmpy2.context(self.context):
             read = (lambda x: mpfr(f"{x:.12f}")) if decimal else mpfr
             self.zero = mpfr(2) ** -(5 * depth // 2 if self.average else 2 * depth)
-            self.diverging = mpfr(2) ** (depth - 40)
+            self.diverging = mpfr(2) ** (depth - int(100 * self.average + rarity))
             if self.average:
                 self.leak = mpfr(2) ** -depth
             else:
@@ -120,7 +122,11 @@ class Oracle:
                 for own, gap in zip(runs, gaps, strict=True):
                     if not own or own[-1][1] != gmpy2.sign(gap):
                         own.append((float(top), gmpy2.sign(gap)))
-                turns = (f / g for (f, g), acts in zip(lines, active, strict=True) if g and (g > 0) != acts)
+                turns = (
+                    f / g
+                    for (f, g), acts in zip(lines, active, strict=True)
+                    if g and (g > 0) != acts
+                )
                 top = max(turns, default=-self.diverging)
                 price = top - STEP * max(abs(top), floor)
         return runs

@@ -54,7 +54,9 @@ def _of_policy(
     function: Callable[..., _R | None], arm: Arm, active: Mask, threads: int | None, *more: float
 ) -> _R:
     _layout.ensure_fits(arm, _OUTPUT_BYTES)
-    found = _layout.call(arm, function, np.ravel(active != 0), *more, _convert.thread_count(threads))
+    found = _layout.call(
+        arm, function, np.ravel(active != 0), *more, _convert.thread_count(threads)
+    )
     if found is None:
         raise AccuracyError("the policy could not be evaluated to the promised accuracy")
     return found

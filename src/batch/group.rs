@@ -2,7 +2,7 @@
 //!
 //! The system is the paper's: `M` is `I − Ψ` with its last column replaced by ones.
 
-use super::vector::{Ahead, Arms, load, subtract_combination};
+use super::vector::{Ahead, Arms, load, subtract_combinations};
 use super::{Batch, Kind, Transitions};
 use crate::accuracy;
 use crate::model::ByAction;
@@ -195,15 +195,43 @@ impl<'a, S: Simd> Group<'a, S> {
                 time = time + self.base[(n - 1) * n + k];
             }
         }
-        for i in 1..n {
+        // Two rows at a time, which halves the loads.
+        for i in (1..n).step_by(2) {
             let (done, rest) = self.table.split_at_mut(i * width);
-            subtract_combination(&mut rest[..n], &self.base[i * n..][..i], done, width);
+            if i + 1 == n {
+                subtract_combinations([&mut rest[..n]], [&self.base[i * n..][..i]], done, width);
+                break;
+            }
+            let (first, second) = rest.split_at_mut(width);
+            let factors = [&self.base[i * n..][..i], &self.base[(i + 1) * n..][..i]];
+            subtract_combinations([&mut first[..n], &mut second[..n]], factors, done, width);
+            subtract_combinations(
+                [&mut second[..n]],
+                [&self.base[(i + 1) * n + i..][..1]],
+                first,
+                width,
+            );
         }
         let mut largest = zero;
         for i in (0..n).rev() {
             let (rest, done) = self.table.split_at_mut((i + 1) * width);
-            let (row, factors) = (&mut rest[i * width..][..n], &self.base[i * n..][..n]);
-            subtract_combination(row, &factors[i + 1..], done, width);
+            let (earlier, row) = rest.split_at_mut(i * width);
+            let (row, factors) = (&mut row[..n], &self.base[i * n..][..n]);
+            if (n - i) % 2 == 0 {
+                // All but the row below were taken off with that row's.
+                subtract_combinations([row], [&factors[i + 1..][..1]], done, width);
+            } else if i > 0 {
+                let (above, its) =
+                    (&mut earlier[(i - 1) * width..][..n], &self.base[(i - 1) * n..][..n]);
+                subtract_combinations(
+                    [row, above],
+                    [&factors[i + 1..], &its[i + 1..]],
+                    done,
+                    width,
+                );
+            } else {
+                subtract_combinations([row], [&factors[1..]], done, width);
+            }
             for entry in row {
                 *entry = *entry * factors[i];
                 largest = largest.max(entry.abs());
@@ -225,7 +253,7 @@ impl<'a, S: Simd> Group<'a, S> {
             // A maximum may drop a NaN; a sum keeps it.
             sum = sum + out[i];
         }
-        subtract_combination(out, self.passive, self.table, n + 1);
+        subtract_combinations([out], [self.passive], self.table, n + 1);
         spread + sum * zero
     }
 }

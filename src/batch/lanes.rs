@@ -1,13 +1,12 @@
 //! The reduced-pivoting sweep on small discrete-time arms, one arm in each SIMD lane.
 //!
-//! It follows [`crate::rules`] without branches and gives only one verdict: *plainly indexable*,
+//! It follows [`crate::rules`] in all lanes at once and gives only one verdict: *plainly indexable*,
 //! meaning valid, with each state entering once and every error within the promise. Every other
 //! arm is left pending, so faults and witnesses are found only by the general methods.
 
 use super::group::{Group, Start};
-use super::{Batch, Kind, Piece, Transitions};
+use super::{Batch, Kind, PENDING, Piece, Transitions};
 use crate::accuracy;
-use crate::error::Result;
 use crate::model::Matrix;
 use crate::real::{Lane, MOST_LANES, Mask, Real, Vector};
 use crate::rules::{self, Draws, MARGIN, SAMPLES};
@@ -27,29 +26,27 @@ pub(super) fn suit(batch: &Batch) -> bool {
         && batch.states <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_STATES }
 }
 
-/// Stores the results of the piece's plainly indexable arms.
-pub(super) fn solve(batch: &Batch, piece: &mut Piece) -> Result<()> {
-    let draws = &Draws::new(batch.states + 1)?;
+/// Stores the results of the piece's plainly indexable arms, and marks the others pending.
+pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
     // With the size known, the loops over the smallest arms unroll completely.
     match batch.states {
-        2 => arch().dispatch(Task::<2>(batch, piece, draws)),
-        3 => arch().dispatch(Task::<3>(batch, piece, draws)),
-        4 => arch().dispatch(Task::<4>(batch, piece, draws)),
-        5 => arch().dispatch(Task::<5>(batch, piece, draws)),
-        _ => arch().dispatch(Task::<0>(batch, piece, draws)),
+        2 => arch().dispatch(Task::<2>(batch, piece)),
+        3 => arch().dispatch(Task::<3>(batch, piece)),
+        4 => arch().dispatch(Task::<4>(batch, piece)),
+        5 => arch().dispatch(Task::<5>(batch, piece)),
+        _ => arch().dispatch(Task::<0>(batch, piece)),
     }
-    Ok(())
 }
 
 /// `N` is the number of states, or 0 for any.
-struct Task<'a, 'b, const N: usize>(&'a Batch<'a>, &'a mut Piece<'b>, &'a Draws);
+struct Task<'a, 'b, const N: usize>(&'a Batch<'a>, &'a mut Piece<'b>);
 
 impl<const N: usize> WithSimd for Task<'_, '_, N> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(batch, piece, draws) = self;
+        let Self(batch, piece) = self;
         let n = if N == 0 { batch.states } else { N };
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         let mut scratch = vec![zero; Group::<S>::scratch(n) + 10 * (n + 1)];
@@ -66,7 +63,9 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
             side: vector(),
             state_of_row: vector(),
             index: vector(),
-            draws,
+            initial: [0, 1].map(|sample| Draws::initial(sample).take(n).collect()),
+            fresh: (0..n).map(|pivot| [0, 1].map(|sample| Draws::fresh(sample, pivot))).collect(),
+            row_share: rules::row_share(n),
         };
 
         let count = piece.status.len();
@@ -74,16 +73,16 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
             // A short last group repeats its last arm.
             let start = group.load(batch, (piece.first + first, piece.first + count - 1));
             let pcl = sweep.run(&mut group, start).select(one, zero);
-            let plain = group.plain.select(one, zero);
-            for lane in 0..S::F64_LANES.min(count - first) {
-                let k = first + lane;
-                if plain.lanes()[lane] == 1.0 {
-                    for (out, index) in piece.index[k * n..][..n].iter_mut().zip(&*sweep.index) {
-                        *out = index.lanes()[lane];
-                    }
-                    piece.status[k] = Status::Indexable as u8;
-                    piece.pcl[k] = pcl.lanes()[lane] == 1.0;
+            let (plain, arms) = (group.plain.select(one, zero), S::F64_LANES.min(count - first));
+            let index = piece.index[first * n..][..arms * n].chunks_exact_mut(n);
+            let verdicts = piece.status[first..][..arms].iter_mut().zip(&mut piece.pcl[first..]);
+            for (lane, (index, (status, is_pcl))) in index.zip(verdicts).enumerate() {
+                for i in 0..n {
+                    index[i] = sweep.index[i].lanes()[lane];
                 }
+                *status =
+                    if plain.lanes()[lane] == 1.0 { Status::Indexable as u8 } else { PENDING };
+                *is_pcl = pcl.lanes()[lane] == 1.0;
             }
         }
     }
@@ -102,7 +101,10 @@ struct Sweep<'a, S: Simd> {
     side: &'a mut [Vector<S>],
     state_of_row: &'a mut [Vector<S>],
     index: &'a mut [Vector<S>],
-    draws: &'a Draws,
+    /// The [`Draws`] to start with, and those of each pivot.
+    initial: [Vec<f64>; SAMPLES],
+    fresh: Vec<[&'static [f64]; SAMPLES]>,
+    row_share: f64,
 }
 
 impl<S: Simd> Sweep<'_, S> {
@@ -115,11 +117,12 @@ impl<S: Simd> Sweep<'_, S> {
         let unit = one.same(MARGIN * f64::UNIT);
         let (mut travel, mut least_resource) = (start.reward_spread, one);
         let (mut last_price, mut last_error) = (one.same(f64::INFINITY), zero);
+        let mut after_tie = false;
         for i in 0..n {
             (self.side[i], self.state_of_row[i]) = (one, one.same(i as f64));
             (self.error[i], self.unsettled[i]) = (zero, zero);
             for sample in 0..SAMPLES {
-                self.probes[sample][i] = start.size * one.same(self.draws.initial(sample)[i]);
+                self.probes[sample][i] = start.size * one.same(self.initial[sample][i]);
             }
             // Otherwise resting everywhere is not clearly optimal at an infinite price.
             group.require(group.direction[i].above(unit * start.size * start.most_resource));
@@ -163,7 +166,8 @@ impl<S: Simd> Sweep<'_, S> {
                 self.c[i] = group.direction[i] * reciprocal;
             }
             self.pivot_tableau(group, live, j, &chosen[..n]);
-            let draws = [&self.draws.fresh(0, live)[..n + 1], &self.draws.fresh(1, live)[..n + 1]];
+            let multiples = rules::multiples(probed, one.same(self.row_share));
+            let draws = [&self.fresh[live][0][..n + 1], &self.fresh[live][1][..n + 1]];
             for i in 0..n + 1 {
                 let (c, row) = (self.c[i], self.row[i]);
                 group.point[i] = group.point[i].minus_product(step, c);
@@ -171,8 +175,8 @@ impl<S: Simd> Sweep<'_, S> {
                 for sample in 0..SAMPLES {
                     let draw = one.same(draws[sample][i]);
                     let carried = self.probes[sample][i].minus_product(probed[sample], c);
-                    self.probes[sample][i] =
-                        carried.minus_product(draw, rules::fresh_terms(c, group.direction[i]));
+                    self.probes[sample][i] = carried
+                        .minus_product(draw, rules::fresh_terms(multiples, c, group.direction[i]));
                 }
             }
             let price = zero - group.point[n];
@@ -186,18 +190,32 @@ impl<S: Simd> Sweep<'_, S> {
                 (unit * travel, rules::allowance(promise, price, start.scale));
             let error = per_probe * rules::shown([self.probes[0][n], self.probes[1][n]]);
             group.require((error + error).max(price - last_price).at_most(allowance));
-            let real = rules::is_real(last_price - price, price, start.scale, error + last_error);
-            let (price_slope, share) = (real.select(self.c[n], zero), one / allowance);
-            let index = rules::reported(price, error).min(last_price);
+            let (index, mut near) =
+                (rules::reported(price, error).min(last_price), zero.above(zero));
             for i in 0..n {
-                self.error[i] = per_probe * rules::shown([self.probes[0][i], self.probes[1][i]]);
-                let loss = rules::loss(self.side[i], group.point[i]);
-                let gap = rules::unsettled(loss, self.error[i], self.error[i]) * share;
-                group.require(rules::settles(gap.max(self.unsettled[i]), self.c[i], price_slope));
-                self.unsettled[i] = gap;
+                let shown = rules::shown([self.probes[0][i], self.probes[1][i]]);
+                self.error[i] = chosen[i].select(zero, per_probe * shown);
+                near = near | self.error[i].above(rules::loss(self.side[i], group.point[i]));
                 self.side[i] = chosen[i].select(zero - one, self.side[i]);
                 self.index[i] = chosen[i].select(index, self.index[i]);
             }
+            // Only in a tie is any other state near zero.
+            if near.any() || after_tie {
+                let real =
+                    rules::is_real(last_price - price, price, start.scale, error + last_error);
+                let (price_slope, share) = (real.select(self.c[n], zero), one / allowance);
+                for i in 0..n {
+                    let loss = rules::loss(self.side[i], group.point[i]);
+                    let gap = rules::unsettled(loss, self.error[i], self.error[i]) * share;
+                    group.require(rules::settles(
+                        gap.max(self.unsettled[i]),
+                        self.c[i],
+                        price_slope,
+                    ));
+                    self.unsettled[i] = gap;
+                }
+            }
+            after_tie = near.any();
             (last_price, last_error) = (index, error);
         }
 

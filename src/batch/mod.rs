@@ -68,15 +68,12 @@ impl Batch<'_> {
             pcl,
         });
         self.in_pieces(pieces, context, |mut piece, context| {
-            piece.status.fill(PENDING);
-            if in_lanes {
-                lanes::solve(self, &mut piece)?;
+            match in_lanes {
+                true => lanes::solve(self, &mut piece),
+                false => piece.status.fill(PENDING),
             }
             let mut counted = 0;
-            for k in 0..piece.status.len() {
-                if piece.status[k] != PENDING {
-                    continue;
-                }
+            while let Some(k) = piece.next_pending(counted) {
                 let solved =
                     self.with_arm(piece.first + k, context, |arm| solve(arm, options, context));
                 let solution = match solved {
@@ -173,6 +170,12 @@ impl Batch<'_> {
 }
 
 impl Piece<'_> {
+    fn next_pending(&self, from: usize) -> Option<usize> {
+        // Testing for one is much quicker than finding it, and usually there is none.
+        let rest = &self.status[from..];
+        rest.contains(&PENDING).then(|| from + rest.iter().take_while(|&&x| x != PENDING).count())
+    }
+
     fn store(&mut self, k: usize, solution: &Solution) {
         let n = self.index.len() / self.status.len();
         match &solution.index[..] {

@@ -59,31 +59,49 @@ impl Ahead {
     }
 }
 
-/// `row -= factors · rows`, four rows to a pass. The rows start `stride` apart.
+/// `targets[t] -= factors[t] · rows`, four rows to a pass. The rows start `stride` apart.
 #[inline(always)]
-pub(super) fn subtract_combination<S: Simd>(
-    row: &mut [Vector<S>],
-    factors: &[Vector<S>],
+pub(super) fn subtract_combinations<S: Simd, const T: usize>(
+    targets: [&mut [Vector<S>]; T],
+    factors: [&[Vector<S>]; T],
     rows: &[Vector<S>],
     stride: usize,
 ) {
-    let n = row.len();
-    let (groups, rest) = factors.as_chunks::<4>();
-    for (k, &[w, x, y, z]) in groups.iter().enumerate() {
-        let (p, q) = (&rows[4 * k * stride..][..n], &rows[(4 * k + 1) * stride..][..n]);
-        let (r, s) = (&rows[(4 * k + 2) * stride..][..n], &rows[(4 * k + 3) * stride..][..n]);
+    #[inline(always)]
+    fn pass<S: Simd, const T: usize, const K: usize>(
+        targets: &mut [&mut [Vector<S>]; T],
+        factors: [&[Vector<S>]; T],
+        (rows, stride): (&[Vector<S>], usize),
+        first: usize,
+    ) {
+        let n = targets[0].len();
+        let (mut sources, mut weights) = ([&rows[..0]; K], [[factors[0][first]; K]; T]);
+        for k in 0..K {
+            sources[k] = &rows[(first + k) * stride..][..n];
+            for t in 0..T {
+                weights[t][k] = factors[t][first + k];
+            }
+        }
+        assert!(targets.iter().all(|target| target.len() == n));
         for j in 0..n {
-            row[j] = row[j]
-                .minus_product(w, p[j])
-                .minus_product(x, q[j])
-                .minus_product(y, r[j])
-                .minus_product(z, s[j]);
+            for t in 0..T {
+                let mut entry = targets[t][j];
+                for k in 0..K {
+                    entry = entry.minus_product(weights[t][k], sources[k][j]);
+                }
+                targets[t][j] = entry;
+            }
         }
     }
-    for (k, &factor) in rest.iter().enumerate() {
-        let other = &rows[(4 * groups.len() + k) * stride..][..n];
-        for j in 0..n {
-            row[j] = row[j].minus_product(factor, other[j]);
-        }
+    let (mut targets, count, mut done) = (targets, factors[0].len(), 0);
+    while done + 4 <= count {
+        pass::<S, T, 4>(&mut targets, factors, (rows, stride), done);
+        done += 4;
+    }
+    match count - done {
+        3 => pass::<S, T, 3>(&mut targets, factors, (rows, stride), done),
+        2 => pass::<S, T, 2>(&mut targets, factors, (rows, stride), done),
+        1 => pass::<S, T, 1>(&mut targets, factors, (rows, stride), done),
+        _ => {}
     }
 }

@@ -167,7 +167,8 @@ fn expansion<'a, T: Real>(
     nudge: Nudge,
     context: Context,
 ) -> Result<Expansion<'a, T>> {
-    let form = StageForm::new(problem.arm, &problem.scales, &[0, 1], nudge, context)?;
+    // Not centred, so that sizes bound what the input's rounding can do too.
+    let form = StageForm::new(problem.arm, &problem.scales, None, nudge, context)?;
     Ok(Expansion::new(Chain::new(form, sparse, context)?))
 }
 
@@ -198,8 +199,7 @@ impl<T: Real> Judge for Precise<'_, T> {
                 let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
                 let (estimate, own) = (self.estimate(marginal[k], marginal[k + 2]), form.own(k, i));
                 let is_zero = if estimate.is_nonzero() {
-                    let uncentred = 1.0 + form.centre[k].approx().abs() / form.scales.own[i][k];
-                    let size = uncentred * marginal[k + 2].approx();
+                    let size = marginal[k + 2].approx();
                     estimate.value.abs() <= MOST_SENSITIVITY * input_rounding(order) * size
                         && self.within_input_rounding((order, i), |x| x[k], context)?
                 } else {
@@ -237,7 +237,7 @@ impl<T: Real> Judge for Precise<'_, T> {
             let (gain, relative) = (self.expansion.term(0)[i], self.expansion.term(order)[i]);
             EARNINGS.map(|k| {
                 let [value, size] = [k, k + 2].map(|slot| gain[slot] + form.rate * relative[slot]);
-                self.estimate(value + form.centre[k], size + T::of(form.centre[k].approx().abs()))
+                self.estimate(value, size)
             })
         };
         Ok((0..form.states()).map(of_state).collect())

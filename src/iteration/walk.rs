@@ -44,7 +44,7 @@ impl Advantage {
     fn crossing(self) -> Estimate {
         let value = self.f.value / self.g.value;
         let error = self.at(value).error / (self.g.value.abs() - self.g.error).max(0.0);
-        Estimate { value: rules::reported(value, error), error }
+        Estimate { value, error }
     }
 
     /// Whether it is clear that the other action is better at `price`.
@@ -127,7 +127,8 @@ pub(crate) fn walk(problem: &Problem, start: &[f64], context: Context) -> Result
         let before = switches;
         for (i, advantage) in advantages.into_iter().enumerate() {
             if advantage.is_wrong(walk.active[i], walk.price) {
-                let own = advantage.crossing().value;
+                let Estimate { value, error } = advantage.crossing();
+                let own = rules::reported(value, error);
                 record.switched(
                     i,
                     if (walk.price..walk.high).contains(&own) { own } else { walk.high },
@@ -157,7 +158,7 @@ impl Walk<'_> {
         let first = turning.map(|(a, _)| a.crossing()).max_by(|a, b| a.value.total_cmp(&b.value));
         let Estimate { value: low, error } =
             first.unwrap_or(Estimate { value: f64::NEG_INFINITY, error: 0.0 });
-        let low = low.min(self.price);
+        let low = rules::reported(low, error).min(self.price);
         let allowance =
             |share: f64, price| rules::allowance(share, price, self.problem.scales.least_price);
         let promise = SHARE_OF_PROMISE * accuracy::promise(self.problem.arm.average);
@@ -169,7 +170,10 @@ impl Walk<'_> {
                 (here.is_nonzero() && (here.value > 0.0) == acts) || (price.is_finite() && sharp())
             })
         };
-        if !(clear(self.price) && clear(low) && (first.is_none() || low.is_finite())) {
+        if !(clear(self.price)
+            && clear(low)
+            && (first.is_none() || (low.is_finite() && error <= allowance(promise, low))))
+        {
             return Ok(None);
         }
         let below = low - allowance(RESOLUTION, low).max(4.0 * error);

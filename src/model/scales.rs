@@ -10,13 +10,13 @@ use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 use std::collections::HashMap;
 
-/// A scale is at least this share of the largest reward, so that it cannot underflow.
-const RANGE: f64 = 1e-280;
+/// Amounts that span more than this are centred on 1, so that neither end leaves `f64`.
+const WIDE_RANGE: f64 = 1e150;
 /// Rows in a piece of work.
 const BAND: usize = 64;
 
 pub(crate) struct Scales {
-    /// Powers of two near the largest reward and resource. All below is in these units.
+    /// Powers of two, usually near the largest reward and resource. All below is in these units.
     pub unit: ByEarning<f64>,
     /// No stage is much longer than this.
     pub time_unit: f64,
@@ -47,7 +47,7 @@ impl Scales {
             for (i, own) in (band * BAND..).zip(own) {
                 let next = [0, 1].map(|action| expected(arm, action, i, &worth));
                 own[REWARD] = accuracy::reward_scale(rewards(i), centre, next);
-                own[RESOURCE] = (model.resources[1].at(i, 0) / unit[RESOURCE]).max(RANGE);
+                own[RESOURCE] = model.resources[1].at(i, 0) / unit[RESOURCE];
             }
             if n > BAND { context.check() } else { Ok(()) }
         })?;
@@ -55,7 +55,7 @@ impl Scales {
         // A state with nothing of its own is held to the strictest standard of the others.
         let least = EARNINGS.map(|k| {
             let sizes = own.iter().map(|own| own[k]).filter(|&size| size > 0.0);
-            sizes.reduce(f64::min).unwrap_or(1.0).max(RANGE)
+            sizes.reduce(f64::min).unwrap_or(1.0)
         });
         own.iter_mut().for_each(|own| own[REWARD] = own[REWARD].max(least[REWARD]));
         let prices = own.iter().map(|own| own[REWARD] / own[RESOURCE]);
@@ -174,9 +174,12 @@ pub(super) fn least_in_magnitude<T: Copy>(
     values.min_by(|&x, &y| magnitude(x).total_cmp(&magnitude(y)))
 }
 
-/// A power of two near the largest of `values`: dividing by it is exact.
+/// A power of two near the largest of `values`, or midway if they range widely. Dividing by it is
+/// exact.
 fn unit_of(values: impl Iterator<Item = f64>) -> f64 {
-    let top = values.fold(0.0, |top: f64, value| top.max(value.abs()));
-    let exponent = (top.to_bits() >> 52) as i32 - 1023;
+    let sizes = values.map(f64::abs).filter(|&size| size > 0.0);
+    let (least, top) = sizes.fold((f64::INFINITY, 0.0), |(a, b), x| (x.min(a), x.max(b)));
+    let unit = if top / least > WIDE_RANGE { top.sqrt() * least.sqrt() } else { top };
+    let exponent = (unit.to_bits() >> 52) as i32 - 1023;
     if top == 0.0 { 1.0 } else { power_of_two(exponent.clamp(-1000, 1000)) }
 }

@@ -39,11 +39,11 @@ pub(crate) struct StageForm<'a, T> {
 }
 
 impl<'a, T: Real> StageForm<'a, T> {
-    /// Earnings are centred on one of those of the actions `centred`.
+    /// Earnings are centred on one of those of the action `centred`, if there is one.
     pub fn new(
         arm: &'a Checked,
         scales: &'a Scales,
-        centred: &[usize],
+        centred: Option<usize>,
         nudge: Nudge,
         context: Context,
     ) -> Result<Self> {
@@ -66,7 +66,7 @@ impl<'a, T: Real> StageForm<'a, T> {
             form.steps.push([form.step(0, i), form.step(1, i)]);
         }
         for k in EARNINGS {
-            let rates = form.steps.iter().flat_map(|s| centred.iter().map(|&a| s[a].rates[k]));
+            let rates = form.steps.iter().flat_map(|s| centred.map(|action| s[action].rates[k]));
             let centre = least_in_magnitude(rates, |x| x.approx().abs()).unwrap_or(T::zero());
             form.steps.as_flattened_mut().iter_mut().for_each(|s| s.rates[k] = s.rates[k] - centre);
             form.centre[k] = centre;

@@ -127,6 +127,11 @@ impl<S: Simd> Lane for Vector<S> {
 
 impl<S: Simd> Mask<S> {
     #[inline(always)]
+    pub fn any(self) -> bool {
+        self.1.first_true_m64s(self.0) < S::F64_LANES
+    }
+
+    #[inline(always)]
     pub fn select(self, yes: Vector<S>, no: Vector<S>) -> Vector<S> {
         Vector(self.1.select_f64s(self.0, yes.0, no.0), self.1)
     }

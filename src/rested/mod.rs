@@ -61,7 +61,7 @@ pub(crate) fn eliminate(problem: &Problem, context: Context) -> Result<Option<Pa
 }
 
 fn attempt<T: Real>(problem: &Problem, context: Context) -> Result<Outcome> {
-    let form = problem.form::<T>(&[0], context)?;
+    let form = problem.form::<T>(0, context)?;
     let Some(totals) = totals(&form, context)? else { return Ok(Outcome::Unsuited) };
     let plan = problem.plan::<T>(Task::Rested, context)?;
     if problem.is_sparse() {

@@ -111,7 +111,18 @@ impl<'a, T: Real> Basis<'a, T> {
         Ok((0..visits.len()).max_by_key(|&i| visits[i].approx().to_bits()).unwrap_or(0))
     }
 
-    fn sides(&self, action: usize, i: usize) -> Sides<T> {
+    /// How state `i` enters `D`. Its own action's equation holds exactly, so its row of `D` is this
+    /// times the *other* action's row of `I − Ψ` times `B⁻¹`, less this on the diagonal. Those are
+    /// the terms whose sizes a [`Line`] has.
+    pub fn side(&self, i: usize) -> f64 {
+        match self.chain.active[i] {
+            _ if self.chain.form.scales.same_moves[i] => 0.0,
+            true => -1.0,
+            false => 1.0,
+        }
+    }
+
+    fn right_sides(&self, action: usize, i: usize) -> Sides<T> {
         let step = &self.chain.form.steps[i][action];
         let reward = step.rates[REWARD] * step.length;
         let resource = step.rates[RESOURCE] * step.length * T::of(self.sign);
@@ -124,14 +135,14 @@ impl<'a, T: Real> Basis<'a, T> {
     fn advantage(&self, i: usize, x: &[Sides<T>]) -> Sides<T> {
         let (chain, one) = (&self.chain, T::of(1.0));
         if chain.form.scales.same_moves[i] {
-            let mut gain = plus(self.sides(1, i), one, negated(self.sides(0, i)));
+            let mut gain = plus(self.right_sides(1, i), one, negated(self.right_sides(0, i)));
             for k in (0..SIZE).filter(|&k| gain[k].approx() == 0.0).collect::<Vec<_>>() {
                 gain[k + SIZE] = T::zero();
             }
             return gain;
         }
         let other = 1 - chain.action(i);
-        let mut gain = plus(self.sides(other, i), one, chain.drift(other, i, x));
+        let mut gain = plus(self.right_sides(other, i), one, chain.drift(other, i, x));
         if chain.references.contains(&i) {
             gain = plus(gain, one, negated(x[i]));
         }
@@ -143,7 +154,7 @@ impl<'a, T: Real> Basis<'a, T> {
         context.enter(Phase::Solves);
         let (chain, zero, one) = (&self.chain, T::zero(), T::of(1.0));
         let n = chain.form.states();
-        let mut x: Vec<_> = (0..n).map(|i| self.sides(chain.action(i), i)).collect();
+        let mut x: Vec<_> = (0..n).map(|i| self.right_sides(chain.action(i), i)).collect();
         chain.solve(&mut x);
         let mut raw = chain.by_state([zero; 8], context, |i| self.advantage(i, &x))?;
         let (mut observer, mut price) = ([zero; 8], [zero; 8]);
@@ -174,6 +185,10 @@ impl<'a, T: Real> Basis<'a, T> {
             .iter()
             .map(|&unit| raw.iter().map(|raw| charged(raw, unit)).collect())
             .collect();
+        for (r, &i) in chain.references.iter().enumerate() {
+            // A reference's own equation holds but for its leak.
+            self.borders[r][i] = self.borders[r][i] + T::of(self.side(i));
+        }
         let [point, direction, resource, response] =
             [REWARD, if at.len() == 2 { GAP } else { RESOURCE }, RESOURCE, TIME].map(|side| {
                 let (mut charge, mut charge_size) = ([zero; 2], [0.0; 2]);

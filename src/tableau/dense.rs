@@ -11,7 +11,7 @@ use crate::runtime::{Context, Phase};
 /// A deeper panel makes the product more efficient and its own upkeep dearer. It is this share
 /// of the states, within these limits.
 const STATES_A_DELAYED_PIVOT: usize = 12;
-const SHALLOWEST: usize = if cfg!(test) { 3 } else { 32 };
+const SHALLOWEST: usize = if cfg!(test) { 3 } else { 24 };
 const DEEPEST: usize = if cfg!(test) { 6 } else { 256 };
 
 pub(super) struct Dense<T> {
@@ -24,16 +24,15 @@ pub(super) struct Dense<T> {
 }
 
 impl<T: Real> Dense<T> {
-    /// The block solve `Dᵀ = B⁻ᵀ · (B1 − B0)ᵀ`.
+    /// The block solve for `Dᵀ`, as [`Basis::side`] describes it.
     pub fn new(basis: &Basis<T>, keep: Keep, context: Context) -> Result<Self> {
         let form = &basis.chain.form;
         let (n, width) = (form.states(), form.states() + EXTRA_ENTRIES);
         context.enter(Phase::Assembly);
         let mut table = resident(n, width, context)?;
         transposed(form, table.view_mut(), context, |i, row| {
-            if i < n && !form.scales.same_moves[i] {
-                form.add_row(1, i, 1.0, row);
-                form.add_row(0, i, -1.0, row);
+            if i < n && basis.side(i) != 0.0 {
+                form.add_row(1 - basis.chain.action(i), i, basis.side(i), row);
             } else if i == n {
                 row.iter_mut().zip(basis.start).for_each(|(x, &p)| *x = -form.rate * T::of(p));
             }
@@ -43,6 +42,9 @@ impl<T: Real> Dense<T> {
         })?;
         context.enter(Phase::Solves);
         linalg::solve(basis.chain.dense_factors().view(), table.view_mut(), context)?;
+        for i in 0..n {
+            table.view_mut().row(i)[i] = table.view().row(i)[i] - T::of(basis.side(i));
+        }
         let depth = (n / STATES_A_DELAYED_PIVOT).clamp(SHALLOWEST, DEEPEST).min(n);
         let columns = (keep == Keep::Minimal).then(|| Layout::new(width));
         Ok(Self { table, keep, depth, rows: Layout::new(n), columns })

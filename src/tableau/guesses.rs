@@ -39,6 +39,10 @@ impl<T: Real> Guesses<T> {
         })
     }
 
+    pub fn are_worthwhile(&self) -> bool {
+        self.rows.view().rows() > 1
+    }
+
     pub fn forget(&mut self) {
         self.states.clear();
     }

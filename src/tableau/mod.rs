@@ -102,6 +102,11 @@ impl<'a, T: Real> Tableau<'a, T> {
         self.guesses.held()
     }
 
+    /// Whether a pivot on `j` will fetch other rows too, and so needs priorities.
+    pub fn will_guess(&self, j: usize) -> bool {
+        self.guesses.are_worthwhile() && !self.guessed().any(|i| i == j)
+    }
+
     /// Makes room for the next pivot.
     pub fn absorb_if_full(&mut self, context: Context) -> Result<Absorbed<T>> {
         if self.panel.len() < self.source.depth() {

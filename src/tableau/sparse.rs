@@ -5,6 +5,7 @@ use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source};
 use crate::error::Result;
 use crate::linalg::sparse::{Rows, gather};
 use crate::linalg::{Mat, MatMut, Ordering};
+use crate::model::ByAction;
 use crate::problem::{panel_depth, solve_work};
 use crate::real::Real;
 use crate::runtime::simd::vectorized;
@@ -16,8 +17,9 @@ const LANES: usize = 8;
 pub(super) struct Sparse<'a, T> {
     basis: Basis<'a, T>,
     ordering: &'a Ordering,
-    /// `B1 − B0`, with a row for each entry of a row of the tableau, and columns by place.
-    difference: Rows<T>,
+    /// By a state's present action: what multiplies `B⁻¹` in its row of `D`, as [`Basis::side`]
+    /// describes it. There is a row for each entry of the sweep's vectors, and columns are by place.
+    factors_of_d: ByAction<Rows<T>>,
     deepest: usize,
     /// A row of right-hand sides for each group that is solved at once.
     scratch: Mat<T>,
@@ -27,35 +29,28 @@ impl<'a, T: Real> Sparse<'a, T> {
     pub fn new(basis: Basis<'a, T>, ordering: &'a Ordering) -> Result<Self> {
         let (chain, form) = (&basis.chain, &basis.chain.form);
         let (n, place) = (form.states(), |state: usize| ordering.places[state] as usize);
-        let mut difference = Rows::new();
-        difference.reserve(form.arm.links[0] + form.arm.links[1] + 2 * n)?;
-        let (mut row, mut touched) = (vec![T::zero(); n], Vec::new());
-        for i in 0..n {
-            if !form.scales.same_moves[i] {
-                row[i] = form.rate * (form.steps[i][1].length - form.steps[i][0].length);
-                touched.push(i);
-                for (action, sign) in [(1, T::of(1.0)), (0, T::of(-1.0))] {
-                    chain.each_weight(action, i, |j, weight| {
-                        (row[j], row[i]) = (row[j] - sign * weight, row[i] + sign * weight);
-                        touched.push(j);
+        let mut factors_of_d = [Rows::new(), Rows::new()];
+        for (rows, (other, side)) in factors_of_d.iter_mut().zip([(1, 1.0), (0, -1.0)]) {
+            rows.reserve(form.arm.links[other] + 2 * n)?;
+            for i in 0..n {
+                if !form.scales.same_moves[i] {
+                    let mut outflow = form.rate * form.steps[i][other].length;
+                    chain.each_weight(other, i, |j, weight| {
+                        rows.push(place(j), T::of(-side) * weight);
+                        outflow = outflow + weight;
                     });
+                    rows.push(place(i), T::of(side) * outflow);
                 }
+                rows.end_row();
             }
-            for j in touched.drain(..) {
-                let entry = std::mem::replace(&mut row[j], T::zero());
-                if entry.approx() != 0.0 {
-                    difference.push(place(j), entry);
-                }
+            for (i, &p) in basis.start.iter().enumerate() {
+                rows.push(place(i), -form.rate * T::of(p));
             }
-            difference.end_row();
+            (0..EXTRA_ENTRIES).for_each(|_| rows.end_row());
         }
-        for (i, &p) in basis.start.iter().enumerate() {
-            difference.push(place(i), -form.rate * T::of(p));
-        }
-        (0..EXTRA_ENTRIES).for_each(|_| difference.end_row());
         let deepest = panel_depth::<T>(n as f64, ordering.work) as usize;
         let scratch = Mat::zeros(super::guesses::MOST.div_ceil(LANES), n * LANES)?;
-        Ok(Self { basis, ordering, difference, deepest, scratch })
+        Ok(Self { basis, ordering, factors_of_d, deepest, scratch })
     }
 }
 
@@ -86,15 +81,20 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         let groups = states.len().div_ceil(LANES);
         let work = solve_work(self.ordering) * T::COST.alone / f64::COST.in_product;
         let threads = context.threads_for(work * groups as f64).min(groups);
-        let (basis, difference, places) = (&self.basis, &self.difference, &self.ordering.places);
+        let (basis, rows, places) = (&self.basis, &self.factors_of_d, &self.ordering.places);
         let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
-        context.each(threads, work, |((first, out), (_, scratch)), _| {
+        context.each(threads, work, |((first, mut out), (_, scratch)), _| {
             let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
-            let wanted: Vec<_> =
-                states[first..][..out.rows()].iter().map(|&i| places[i] as usize).collect();
+            let states = &states[first..][..out.rows()];
+            let wanted: Vec<_> = states.iter().map(|&i| places[i] as usize).collect();
             vectorized!(basis.chain.sparse_factors().inverse_columns(&wanted, x));
             let at_references = basis.chain.references.iter().map(|&i| x[places[i] as usize]);
-            write_rows(out, difference, x, &at_references.zip(&basis.borders).collect::<Vec<_>>());
+            let borders: Vec<_> = at_references.zip(&basis.borders).collect();
+            let row_of = |i: usize| &rows[usize::from(basis.chain.active.get(i) == Some(&true))];
+            write_rows(out.reborrow(), row_of, x, &borders);
+            for (k, &i) in states.iter().enumerate() {
+                out.row(k)[i] = out.row(k)[i] - T::of(basis.side(i));
+            }
             Ok(())
         })?;
         context.enter(Phase::Panel);
@@ -107,10 +107,10 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     }
 }
 
-/// Row `k` of `out` is `difference · x[:, k]`, plus a multiple of each border.
-fn write_rows<T: Real>(
+/// Row `k` of `out` has, as entry `i`, row `i` of `rows_with(i)` times `x[:, k]`, plus a multiple of each border.
+fn write_rows<'a, T: Real>(
     mut out: MatMut<T>,
-    difference: &Rows<T>,
+    rows_with: impl Fn(usize) -> &'a Rows<T>,
     x: &[[T; LANES]],
     borders: &[([T; LANES], &Vec<T>)],
 ) {
@@ -127,7 +127,7 @@ fn write_rows<T: Real>(
                         start[k] = start[k] + multiples[k] * border[first + t];
                     }
                 }
-                run[t] = gather(start, difference, first + t, x);
+                run[t] = gather(start, rows_with(first + t), first + t, x);
             }
             for k in 0..out.rows() {
                 for (t, entry) in out.row(k)[first..][..len].iter_mut().enumerate() {

@@ -1,0 +1,91 @@
+"""A quick sample of the zoo against its oracle. `make exhaustive` checks 20,000 larger arms."""
+
+import numpy as np
+import pytest
+import whittle_rs as wr
+
+from zoo.families import DISCOUNTS, FAMILIES, specimen
+from zoo.oracle import Oracle
+
+ROUNDS = 4 * len(DISCOUNTS)
+EACH_FAMILY = pytest.mark.parametrize(
+    "place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__
+)
+
+
+def sample(place, most_states):
+    for seed in range(place, ROUNDS * len(FAMILIES), len(FAMILIES)):
+        one = specimen(seed, most_states)
+        yield seed, one.arm, Oracle(one.arm, one.decimal)
+
+
+def within_promise(found, expected, oracle, scale):
+    finite = np.isfinite(expected)
+    allowed = oracle.promise * np.maximum(np.abs(expected), scale)[finite]
+    errors = np.abs(found[finite] - expected[finite])
+    return np.array_equal(found[~finite], expected[~finite]) and np.all(errors <= allowed)
+
+
+@EACH_FAMILY
+def test_indices_and_verdicts(place):
+    for seed, arm, oracle in sample(place, 90):
+        runs = oracle.runs()
+        for way in [{}, {"direction": "bottom-up"}, {"method": "rp"}, {"method": "cp"}]:
+            assert oracle.fault(wr.solve(arm, **way), runs) is None, (seed, way)
+
+
+@EACH_FAMILY
+def test_the_same_arms_side_by_side_in_lanes(place):
+    for seed, arm, oracle in sample(place, 30):
+        if arm.discount is not None and arm.transitions[0] is not None:
+            q0, q1 = arm.resources
+            batch = wr.Arm(
+                *arm.transitions, *arm.rewards, q0=q0, q1=q1, discount=[arm.discount] * 8
+            )
+            assert oracle.fault(wr.solve(batch)[7]) is None, seed
+
+
+@EACH_FAMILY
+def test_the_metrics_of_any_policy(place):
+    for seed, arm, oracle in sample(place, 60):
+        random, n = np.random.default_rng(seed), arm.n_states
+        own = oracle.scales() * oracle.resources[1]
+        # A continuous-time arm's marginals are for a stage at its fastest rate.
+        stage = 1 if arm.rate is None else 1 / (arm.rate - min(m.min() for m in arm.transitions))
+        for active in (np.arange(n) >= random.integers(n), random.random(n) < 0.5):
+            (F, G, f, g), found = oracle.metrics(active), wr.evaluate(arm, active)
+            time = 1 if oracle.average else 1 / float(oracle.leak)
+            assert within_promise(found.reward, F, oracle, time * own.min()), seed
+            assert within_promise(found.resource, G, oracle, time * oracle.resources[1].min()), seed
+            assert within_promise(found.marginal_reward / stage, f, oracle, own), seed
+            assert within_promise(
+                found.marginal_resource / stage, g, oracle, oracle.resources[1]
+            ), seed
+
+
+@EACH_FAMILY
+def test_the_corners_of_the_frontier(place):
+    for seed, arm, oracle in sample(place, 40):
+        found = wr.frontier(arm, initial=1)
+        prices = np.r_[np.inf, found.prices, -np.inf]
+        time = 1 if oracle.average else 1 / float(oracle.leak)
+        least = time * np.min(
+            [oracle.scales(), np.ones(arm.n_states)] * oracle.resources[1], axis=1
+        )
+        for k in {0, 1 % found.reward.size, found.reward.size // 2, found.reward.size - 1}:
+            expected = oracle.metrics(found.policy(prices[k + 1]))[:2, 1]
+            corner = np.array([found.reward[k], found.resource[k]])
+            assert within_promise(corner, expected, oracle, least), (seed, k)
+
+
+def test_the_oracle_notices_a_wrong_index_a_missed_violation_and_a_false_witness():
+    arm = wr.models.machine_repair(6, discount=1)
+    oracle, right = Oracle(arm), wr.solve(arm)
+    status, pcl = np.array(0, np.uint8), np.array(False)
+    assert "state 1" in oracle.fault(
+        wr.Solution(right.index * [1, 1 + 1e-5, 1, 1, 1, 1], status, pcl, {})
+    )
+    assert oracle.fault(wr.Solution(right.index, status + 1, pcl, {0: wr.Witness(2, 50.0, -50.0)}))
+    runs = oracle.runs()
+    runs[3] += [(-1000.0, -1)]
+    assert "state 3" in oracle.fault(right, runs)
