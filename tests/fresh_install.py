@@ -1,4 +1,4 @@
-"""Install each given source in an empty environment, and run the README's examples and a real model."""
+"""Install each given source in an empty environment, and check the examples there."""
 
 import re
 import subprocess

@@ -38,9 +38,9 @@ def test_indices_and_verdicts(place):
 def test_the_same_arms_side_by_side_in_lanes(place):
     for seed, arm, oracle in sample(place, 30):
         if arm.discount is not None and arm.transitions[0] is not None:
-            q0, q1 = arm.resources
+            options = dict(zip(("q0", "q1"), arm.resources, strict=True), normalize=True)
             batch = wr.Arm(
-                *arm.transitions, *arm.rewards, q0=q0, q1=q1, discount=[arm.discount] * 8
+                *arm.transitions, *arm.rewards, discount=[arm.discount] * 8, **options
             )
             assert oracle.fault(wr.solve(batch)[7]) is None, seed
 
