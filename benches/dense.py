@@ -19,7 +19,8 @@ from harness import (
     times,
 )
 from matplotlib.figure import Figure
-from whittle_rs import _core, _layout, models
+from whittle_rs import _core, models
+from whittle_rs._bridge.layout import lay_out
 
 
 def beside_the_peer(sizes: list[int], chart: str | None) -> None:
@@ -63,7 +64,7 @@ def by_phase(sizes: list[int]) -> None:
     phases = ["Validation", "Assembly", "Factorization", "Solves", "Panel", "Compaction", "Update"]
     header("n", *(phase.lower() for phase in phases))
     for n in sizes:
-        arm = _layout.lay_out(models.random_arm(n, seed=n))
+        arm = lay_out(models.random_arm(n, seed=n)._data)
         runs = [_core.profile(arm, "auto", None)[1] for _ in range(2)]
         laps = min(runs, key=lambda laps: sum(laps.values()))
         row(n, *(f"{laps.get(phase, 0) / sum(laps.values()):.0%}" for phase in phases))

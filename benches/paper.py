@@ -8,7 +8,8 @@ import numpy as np
 import whittle_rs as wr
 from harness import arrays_of, duration, header, row
 from matplotlib.figure import Figure
-from whittle_rs import _core, _layout, models
+from whittle_rs import _core, models
+from whittle_rs._bridge.layout import lay_out
 
 METHODS = ("fp", "rp", "cp")
 LOOP = ("Panel", "Compaction", "Update")
@@ -49,7 +50,7 @@ def loops(largest: int, plot: str) -> None:
     header("n", "FP", "RP", "CP", "paper's FP, RP, CP", "residual")
     for n in sizes:
         arm = models.random_arm(n, seed=n)
-        runs = [_core.profile(_layout.lay_out(arm), method, None) for method in METHODS]
+        runs = [_core.profile(lay_out(arm._data), method, None) for method in METHODS]
         table.append([sum(laps[phase] for phase in LOOP) for _, laps in runs])
         worst = max(residual(arm, np.array(index)) for index, _ in runs)
         published = ", ".join(f"{x} s" for x in PUBLISHED.get(n, ()))

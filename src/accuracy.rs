@@ -1,7 +1,6 @@
-//! The accuracy promised, and the sizes that it is relative to.
+//! The accuracy promised, and numbers that carry their error.
 
-use crate::model::ByAction;
-use crate::real::{Lane, Real, power_of_two};
+use crate::real::{Real, power_of_two};
 
 /// An index is promised within this share of the larger of itself and its state's scale.
 pub(crate) fn promise(average: bool) -> f64 {
@@ -19,28 +18,9 @@ pub(crate) fn input_rounding(order: usize) -> f64 {
     power_of_two(if order == 0 { -43 } else { -49 })
 }
 
-/// A state's scale is at least this share of its rewards as given, however near they are to all
-/// the others. Below it, the promise would be finer than the input's rounding.
-const UNCENTRED_SHARE: f64 = 1e-6;
-
 /// The rounding error of a sum of `terms` terms, as a share of their magnitudes, with a margin.
 pub(crate) fn rounding<T: Real>(terms: f64) -> f64 {
     4.0 * (1.0 + terms.sqrt()) * T::UNIT
-}
-
-/// The size of the reward that a state adds to the scale of those that lead to it. It is that of
-/// the better action, since a huge fine that forbids the other is never paid.
-#[inline(always)]
-pub(crate) fn worth<X: Lane>([rest, act]: ByAction<X>, centre: X) -> X {
-    (rest.max(act) - centre).abs()
-}
-
-/// The size of a state's own reward terms: its `rewards`, and the mean [`worth`] of where each
-/// action takes it `next`. Its scale of prices is this per unit of its resource.
-#[inline(always)]
-pub(crate) fn reward_scale<X: Lane>([rest, act]: ByAction<X>, centre: X, next: ByAction<X>) -> X {
-    let own = (rest - centre).abs().max((act - centre).abs());
-    own.max(next[0].max(next[1])).max(centre.abs() * centre.same(UNCENTRED_SHARE))
 }
 
 /// A computed number, and a bound on its error. With no error, 0 is known to be zero.

@@ -18,6 +18,7 @@ pub enum Error {
 /// A bad value in the input.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Fault {
+    pub kind: FaultKind,
     pub argument: &'static str,
     /// Where in the argument, within one arm.
     pub position: Vec<usize>,
@@ -27,16 +28,37 @@ pub struct Fault {
     pub problem: String,
 }
 
+/// The faults for which a caller may have advice of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FaultKind {
+    /// A row of probabilities does not sum to 1, though it could be rescaled.
+    RowSum,
+    EmptyRow,
+    /// The columns sum to what the rows should.
+    Transposed,
+    /// Any other.
+    Value,
+}
+
 impl Error {
     pub(crate) fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
-        Self::Model(Fault { argument, position: position.to_vec(), arm: Vec::new(), problem })
+        Self::of_kind(FaultKind::Value, argument, position, problem)
+    }
+
+    pub(crate) fn of_kind(
+        kind: FaultKind,
+        argument: &'static str,
+        position: &[usize],
+        problem: String,
+    ) -> Self {
+        Self::Model(Fault { kind, argument, position: position.to_vec(), arm: Vec::new(), problem })
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Model(Fault { argument, position, arm, problem }) => {
+            Self::Model(Fault { argument, position, arm, problem, .. }) => {
                 // As Python spells it.
                 let problem = problem.replace("NaN", "nan");
                 match arm[..] {

@@ -44,7 +44,7 @@ mod tableau;
 #[cfg(test)]
 mod tests;
 
-pub use error::{Error, Fault, Result};
+pub use error::{Error, Fault, FaultKind, Result};
 pub use evaluate::{Evaluation, advantage, evaluate};
 pub use model::{Checked, Grid, Matrix, Model, ROW_TOLERANCE, Timing};
 pub use path::{Better, Change, Path, Segment, Witness};

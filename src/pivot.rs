@@ -70,8 +70,6 @@ pub(crate) enum Stuck {
 
 pub(crate) type Swept<X> = std::result::Result<X, Stuck>;
 
-/// An indexable arm takes one pivot a state, and others rarely two. Far more is cycling on noise.
-pub(crate) const MOST_PIVOTS_A_STATE: usize = 50;
 /// The policy that uses the least resource is nearly always found in two or three rounds.
 const MOST_STARTS: usize = 20;
 /// Pivots between looks at the clock, on arms of up to [`QUICK_STATES`]; else there are none.
@@ -276,7 +274,7 @@ impl<'a, T: Real> Sweep<'a, T> {
                 self.solved = Some(sizes);
             }
         }
-        Ok(self.pivots <= MOST_PIVOTS_A_STATE * (self.states + 1))
+        Ok(self.pivots <= rules::MOST_PIVOTS_A_STATE * (self.states + 1))
     }
 
     /// Sets `c`, and moves the point to where state `j` is indifferent. Returns how much that
@@ -337,8 +335,8 @@ impl<'a, T: Real> Sweep<'a, T> {
     fn ends_clearly(&mut self) -> Swept<()> {
         let Settings { price, input_blur, .. } = self.settings;
         let clear = self.with_vectors(|survey, Vectors { direction, .. }| {
-            let reach = survey.reach(direction) * input_blur;
-            let clear = |i: usize, slope: f64| slope >= survey.slope_error(i, reach);
+            let travel = survey.travel_along(direction) * input_blur;
+            let clear = |i: usize, slope: f64| slope >= survey.slope_error(i, travel);
             let mut states = survey.side.iter().enumerate().filter(|(_, side)| **side != 0.0);
             states.all(|(i, side)| clear(i, -side * direction[i])) && clear(price, direction[price])
         });
@@ -390,11 +388,11 @@ impl<'a, T: Real> Sweep<'a, T> {
     /// The total reward and resource of the policy that passes through the point along `c`.
     fn earning(&mut self, totals: ByEarning<Totals>) -> Swept<ByEarning<f64>> {
         let (observer, price) = (self.states, self.settings.price);
-        let reach = self.with_vectors(|survey, v| survey.reach(v.c) / v.c[price].abs());
+        let travel = self.with_vectors(|survey, v| survey.travel_along(v.c) / v.c[price].abs());
         let (survey, slope) = (&self.survey, self.c[observer] / self.c[price]);
         let steepness = slope.approx().abs();
         let error =
-            survey.slope_error(observer, reach) + steepness * survey.slope_error(price, reach);
+            survey.slope_error(observer, travel) + steepness * survey.slope_error(price, travel);
         let resource = Estimate { value: self.settings.sign * slope.approx(), error };
         let reward = Estimate {
             value: (self.point[observer] - self.point[price] * slope).approx(),

@@ -1,16 +1,24 @@
 //! The top `k` of a list, in time linear in the list.
 
+use crate::error::Result;
+use crate::runtime::memory;
 use crate::runtime::simd::rank;
 use std::cmp::Reverse;
 
 /// The `count` candidates of highest `priority`, best first. Ties go to the lower position.
-pub fn top(priority: &[f64], candidates: impl Iterator<Item = usize>, count: usize) -> Vec<usize> {
+pub fn top(
+    priority: &[f64],
+    candidates: impl Iterator<Item = usize>,
+    count: usize,
+) -> Result<impl Iterator<Item = usize>> {
+    let mut ranked = Vec::new();
+    memory::grow(&mut ranked, candidates.size_hint().1.unwrap_or(0))?;
     // Adding zero makes −0 tie with 0.
-    let mut ranked: Vec<_> = candidates.map(|i| (Reverse(rank(priority[i] + 0.0)), i)).collect();
+    ranked.extend(candidates.map(|i| (Reverse(rank(priority[i] + 0.0)), i)));
     if count < ranked.len() {
         ranked.select_nth_unstable(count);
         ranked.truncate(count);
     }
     ranked.sort_unstable();
-    ranked.iter().map(|&(_, i)| i).collect()
+    Ok(ranked.into_iter().map(|(_, i)| i))
 }

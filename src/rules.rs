@@ -15,6 +15,8 @@ pub(crate) const MARGIN: f64 = 16.0;
 /// How many probes measure one kind of error.
 pub(crate) const SAMPLES: usize = 2;
 
+/// An indexable arm takes one pivot a state, and others rarely two. Far more is cycling on noise.
+pub(crate) const MOST_PIVOTS_A_STATE: usize = 50;
 /// An entry of the direction, in which the last state to switch has 1, is positive above this.
 pub(crate) const CLEARLY_POSITIVE: f64 = 1e-13;
 

@@ -95,8 +95,8 @@ impl Population {
         context: Context,
     ) -> Result<f64> {
         let count = self.arms.len();
-        let mut states: Vec<usize> = (0..count).map(|k| draw(starts, k, &mut random)).collect();
-        let (mut priority, mut actions) = (vec![0.0; count], vec![0; count]);
+        let mut states = memory::collect((0..count).map(|k| draw(starts, k, &mut random)))?;
+        let (mut priority, mut actions) = (memory::zeros(count)?, memory::zeros(count)?);
         let (mut total, mut weight) = (0.0, 1.0);
         let check_every = CHECK_EVERY.div_ceil(count.max(1));
         for step in 0..experiment.horizon {
@@ -107,10 +107,10 @@ impl Population {
                 priority[k] =
                     experiment.priority.map_or_else(|| random.f64(), |p| p[arm.state + states[k]]);
             }
-            top(&priority, 0..count, experiment.budget).into_iter().for_each(|k| actions[k] = 1);
+            top(&priority, 0..count, experiment.budget)?.for_each(|k| actions[k] = 1);
             let mut reward = 0.0;
             for (k, arm) in self.arms.iter().enumerate() {
-                let action = std::mem::take(&mut actions[k]);
+                let action: usize = std::mem::take(&mut actions[k]);
                 reward += self.rewards[arm.state + states[k]][action];
                 states[k] = draw(&self.moves[action], arm.row + states[k], &mut random);
             }

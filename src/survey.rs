@@ -128,7 +128,7 @@ impl Survey {
         let Range { start, end } = self.switched_range;
         self.switched_range = if start == end { j..j + 1 } else { start.min(j)..end.max(j + 1) };
         self.switched[j] = 1.0;
-        self.travel = self.travel.max(self.reach(vectors.point)).max(step.abs());
+        self.travel = self.travel.max(self.travel_along(vectors.point)).max(step.abs());
         let at_j = std::array::from_fn(|k| self.probes.view().row(k)[j]);
         self.unsettled.swap(0, 1);
         arch().dispatch(Look { survey: self, pivot, at_j, vectors });
@@ -167,7 +167,7 @@ impl Survey {
     }
 
     /// The largest of the entries of `vector` by which rows of the tableau are multiplied.
-    pub fn reach(&self, vector: &[f64]) -> f64 {
+    pub fn travel_along(&self, vector: &[f64]) -> f64 {
         let range = self.switched_range.clone();
         let (entries, switched) = (&vector[range.clone()], &self.switched[range]);
         let largest = f64::from_bits(vectorized!({
@@ -185,9 +185,9 @@ impl Survey {
         measured(self.settings.unit, self.travel, self.samples(FIXED, i), self.samples(GROWING, i))
     }
 
-    /// The error of entry `i` of a direction that has this [`Self::reach`].
-    pub fn slope_error(&self, i: usize, reach: f64) -> f64 {
-        measured(self.settings.unit, reach, [0.0; SAMPLES], self.samples(GROWING, i))
+    /// The error of entry `i` of a direction that has this [`Self::travel_along`].
+    pub fn slope_error(&self, i: usize, travel: f64) -> f64 {
+        measured(self.settings.unit, travel, [0.0; SAMPLES], self.samples(GROWING, i))
     }
 
     fn samples(&self, rows: [usize; SAMPLES], i: usize) -> [f64; SAMPLES] {

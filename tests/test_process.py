@@ -51,10 +51,12 @@ def test_the_default_thread_count_follows_affinity():
     script = """
         import os
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-        before = len(os.listdir("/proc/self/task"))
+        count = lambda: len(os.listdir("/proc/self/task"))
+        arms, before = wr.models.random_arm(30, discount=np.full(100_000, 0.9)), count()
         for threads in (None, 3):
-            wr.solve(wr.models.random_arm(400), threads=threads)
-            print(len(os.listdir("/proc/self/task")) - before)
+            seen = []
+            wr.solve(arms, threads=threads, progress=lambda *_: seen.append(count()))
+            print(max(seen) - before)
     """
     assert run_python(script).split() == ["0", "2"]
 

@@ -39,9 +39,7 @@ def test_the_same_arms_side_by_side_in_lanes(place):
     for seed, arm, oracle in sample(place, 30):
         if arm.discount is not None and arm.transitions[0] is not None:
             options = dict(zip(("q0", "q1"), arm.resources, strict=True), normalize=True)
-            batch = wr.Arm(
-                *arm.transitions, *arm.rewards, discount=[arm.discount] * 8, **options
-            )
+            batch = wr.Arm(*arm.transitions, *arm.rewards, discount=[arm.discount] * 8, **options)
             assert oracle.fault(wr.solve(batch)[7]) is None, seed
 
 

@@ -4,18 +4,18 @@ Action 0 rests, action 1 acts, rewards are maximised, states count from 0, and a
 means a higher priority. Start with `whittle_index`, or with `Arm` and `solve`.
 """
 
-from . import _core, distributed, families, holding, models, plot, reference
-from ._arm import Arm
+from . import _bridge, distributed, families, holding, models, plot, reference
+from ._arm.arm import Arm
 from ._errors import AccuracyError, ModelError, NotIndexableError, TooLargeError, WhittleError
-from ._evaluate import Evaluation, evaluate
-from ._frontier import Frontier, frontier
-from ._relaxation import Relaxation, relaxation
-from ._select import select
-from ._simulate import Simulation, simulate
-from ._solution import Solution, Status, Witness
-from ._solve import gittins_index, solve, whittle_index
+from ._index.evaluate import Evaluation, evaluate
+from ._index.frontier import Frontier, frontier
+from ._index.solution import Solution, Status, Witness
+from ._index.solve import gittins_index, solve, whittle_index
+from ._policy.relaxation import Relaxation, relaxation
+from ._policy.select import select
+from ._policy.simulate import Simulation, simulate
 
-__version__: str = _core.VERSION
+__version__: str = _bridge.VERSION
 
 __all__ = [
     "AccuracyError",

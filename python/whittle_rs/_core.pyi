@@ -1,15 +1,20 @@
 """The Rust core. Results are flat: arm after arm, and within an arm state after state."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Final, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._bridge.records import Experiment, Layout, SolveOptions
 
 __all__ = [
     "ROW_TOLERANCE",
     "SIMD",
     "VERSION",
+    "Metrics",
+    "Paths",
+    "Solved",
     "advantage",
     "ensure_memory",
     "evaluate",
@@ -23,45 +28,55 @@ __all__ = [
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.bool_]
-# What `_layout.lay_out` returns.
-_Arm: TypeAlias = tuple[Any, ...]
+_Integers: TypeAlias = NDArray[np.int64]
 
 VERSION: str
 SIMD: str
 ROW_TOLERANCE: float
 
+@final
+class Solved:
+    index: Final[_Floats]
+    status: Final[NDArray[np.uint8]]
+    pcl: Final[_Flags]
+    # By witness, if there are any: its arm and state, and its active and passive price.
+    witnesses: Final[tuple[_Integers, _Integers, _Floats, _Floats] | None]
+
+@final
+class Metrics:
+    reward: Final[_Floats]
+    resource: Final[_Floats]
+    marginal_reward: Final[_Floats]
+    marginal_resource: Final[_Floats]
+
+@final
+class Paths:
+    """The fields of `_index.frontier.Paths`."""
+
+    high: Final[_Floats]
+    reward: Final[_Floats]
+    resource: Final[_Floats]
+    first: Final[_Flags]
+    ends: Final[_Integers]
+    switch_segment: Final[_Integers]
+    switch_state: Final[_Integers]
+
 def solve(
-    arm: _Arm,
-    how: tuple[str, str, bool],
-    family: object,
+    arm: Layout,
+    options: SolveOptions,
     threads: int | None,
-    progress: Callable[[int], object] | None,
-) -> tuple[_Floats, NDArray[np.uint8], _Flags, list[tuple[int, int, float, float]]]:
-    """Index, status, pcl and witnesses. `how` is method, direction and tolerance of faults."""
+    progress: Callable[[int], None] | None,
+) -> Solved: ...
 
-def evaluate(arm: _Arm, active: _Flags, threads: int | None) -> list[_Floats] | None:
-    """F, G, f and g; None if accuracy is out of reach."""
+# These three give None if the promised accuracy is out of reach.
+def evaluate(arm: Layout, active: _Flags, threads: int | None) -> Metrics | None: ...
+def advantage(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
+def frontier(arm: Layout, start: _Floats, threads: int | None) -> Paths | None: ...
+def simulate(arms: list[Layout], experiment: Experiment, threads: int | None) -> _Floats:
+    """The result of each run."""
 
-def advantage(arm: _Arm, active: _Flags, price: float, threads: int | None) -> _Floats | None:
-    """Of acting, at `price`; None if accuracy is out of reach."""
-
-def frontier(
-    arm: _Arm, start: _Floats, threads: int | None
-) -> tuple[list[_Floats], _Flags, list[NDArray[np.int64]]] | None:
-    """The fields of `_frontier.Paths`, in order; None if accuracy is out of reach."""
-
-def simulate(
-    arms: Sequence[_Arm],
-    priority: _Floats | None,
-    start: _Floats,
-    plan: tuple[int, int, float],
-    seeds: NDArray[np.uint64],
-    threads: int | None,
-) -> _Floats:
-    """The result of each run. `plan` is budget, horizon and discount."""
-
-def validate(arm: _Arm) -> None: ...
+def validate(arm: Layout) -> None: ...
 def top(priority: _Floats, count: int) -> NDArray[np.intp]: ...
 def ensure_memory(needed: int) -> None: ...
-def profile(arm: _Arm, method: str, threads: int | None) -> tuple[list[float], dict[str, float]]:
+def profile(arm: Layout, method: str, threads: int | None) -> tuple[list[float], dict[str, float]]:
     """The index of a top-down sweep, and its seconds by phase."""

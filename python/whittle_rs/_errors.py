@@ -1,11 +1,19 @@
-"""The exceptions. The Rust core raises them by name."""
+"""The exceptions, which the Rust core raises by name, and warnings."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import functools
+import inspect
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 if TYPE_CHECKING:
-    from ._solution import Solution
+    from ._index.solution import Solution
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class WhittleError(Exception):
@@ -18,14 +26,16 @@ class ModelError(WhittleError, ValueError):
     """Bad input. The message names the argument, the position and the value."""
 
     __module__ = "whittle_rs"
+    # The kind of a fault that the core found.
+    _kind: str | None = None
 
 
 # With MemoryError second, tblib (which Dask installs) cannot unpickle it.
 class TooLargeError(MemoryError, WhittleError):
-    """The job does not fit in memory. `needed` is its size in bytes."""
+    """The job does not fit in memory. `needed` is its size in bytes, or 0 if unknown."""
 
     __module__ = "whittle_rs"
-    needed: int
+    needed: int = 0
 
 
 class _NoIndexError(WhittleError):
@@ -50,3 +60,34 @@ def prefixed(error: WhittleError, where: str) -> WhittleError:
     """The same error, saying first which of several inputs it is about."""
     error.args = (f"{where}: {error}",)
     return error
+
+
+def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Marks a public call: wherever in it memory runs out, that is a `TooLargeError`."""
+
+    @functools.wraps(function)
+    def guarded(*arguments: _P.args, **options: _P.kwargs) -> _R:
+        try:
+            return function(*arguments, **options)
+        except TooLargeError:
+            raise
+        except MemoryError as error:
+            # numpy says which array it could not make.
+            shape, dtype = getattr(error, "shape", (0,)), getattr(error, "dtype", None)
+            needed = math.prod(shape) * getattr(dtype, "itemsize", 0)
+        # Raised out here, so that the failed call's arrays are freed.
+        refusal = TooLargeError(
+            f"this job needs {needed or 'more'} bytes, which the system refused"
+        )
+        refusal.needed = needed
+        raise refusal
+
+    return guarded
+
+
+def warn(message: str) -> None:
+    """A warning that points at the line that called this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

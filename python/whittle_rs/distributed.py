@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arm import Arm
-from ._convert import Floats, real_array, thread_count
+from ._arm.arm import Arm
 from ._errors import WhittleError, prefixed
 from ._extras import require
-from ._solve import whittle_index as _local_index
+from ._index.solve import whittle_index as _local_index
+from ._input.numbers import Floats, real_array, thread_count
 
 __all__ = ["whittle_index"]
 

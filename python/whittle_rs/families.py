@@ -6,30 +6,18 @@ and the status is `OUTSIDE_FAMILY` if at some price no member is optimal.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from itertools import pairwise
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ._convert import Mask, fault, whole_number
+from ._bridge.records import FamilyRule, Pairs, Sets
 from ._errors import ModelError
+from ._index.family import Family
+from ._input.numbers import Mask, fault, whole_number
 
 __all__ = ["Explicit", "Family", "Precedence", "Threshold"]
-
-
-class Family(ABC):
-    """Subclass this for a family of your own, or pass a function like `contains` instead."""
-
-    @abstractmethod
-    def contains(self, active: Mask) -> bool:
-        """Whether the set of states marked in the boolean array `active` is a member."""
-
-    def _rule(self, n: int) -> object:
-        """What the core is given for an arm of `n` states; it goes by the attribute's name."""
-        return SimpleNamespace(contains=self.contains)
 
 
 class Precedence(Family):
@@ -44,8 +32,8 @@ class Precedence(Family):
     def contains(self, active: Mask) -> bool:
         return all(active[a] or not active[b] for a, b in self._pairs)
 
-    def _rule(self, n: int) -> object:
-        return SimpleNamespace(pairs=self._pairs)
+    def _rule(self, n: int) -> FamilyRule:
+        return Pairs(self._pairs)
 
     def __repr__(self) -> str:
         return f"<Precedence: {len(self._pairs)} pairs>"
@@ -64,7 +52,7 @@ class Threshold(Precedence):
             seen.add(state)
         super().__init__(pairwise(self._order))
 
-    def _rule(self, n: int) -> object:
+    def _rule(self, n: int) -> FamilyRule:
         if len(self._order) != n:
             raise ModelError(f"family orders {len(self._order)} states, but the arm has {n}")
         return super()._rule(n)
@@ -87,19 +75,11 @@ class Explicit(Family):
         states = set(np.flatnonzero(active).tolist())
         return any(states == set(member) for member in self._sets)
 
-    def _rule(self, n: int) -> object:
-        return SimpleNamespace(sets=self._sets)
+    def _rule(self, n: int) -> FamilyRule:
+        return Sets(self._sets)
 
     def __repr__(self) -> str:
         return f"<Explicit: {len(self._sets)} sets>"
-
-
-def _rule_of(family: Any, n: int) -> object:
-    if isinstance(family, Family):
-        return family._rule(n)
-    if callable(family):
-        return SimpleNamespace(contains=family)
-    raise fault("family", (), family, "it must be a whittle_rs.families.Family or a function")
 
 
 def _items(name: str, values: Any) -> list[Any]:

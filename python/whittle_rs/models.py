@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _convert
-from ._arm import Arm, _broadcast
-from ._convert import Floats, whole_number
+from ._arm.arm import Arm
+from ._arm.assemble import assemble, broadcast
+from ._bridge.memory import ensure_memory
+from ._errors import public
 from ._extras import require
-from ._layout import ensure_memory
+from ._input import numbers
+from ._input.door import Door
+from ._input.labels import STATE, numbered
+from ._input.numbers import Floats, whole_number
 
 __all__ = [
     "admission_control",
@@ -28,6 +32,7 @@ __all__ = [
 ]
 
 
+@public
 def machine_repair(
     n: int = 10,
     *,
@@ -48,6 +53,7 @@ def machine_repair(
     return Arm(P0, P1, _reward(cost, i**2), -repair_cost, discount=discount)
 
 
+@public
 def admission_control(
     n: int = 10,
     *,
@@ -68,6 +74,7 @@ def admission_control(
     return Arm(P0, P1, _reward(cost, i), _reward(cost, i), discount=discount)
 
 
+@public
 def service_control(
     n: int = 10,
     *,
@@ -83,6 +90,7 @@ def service_control(
     return Arm(P0, free.transitions[0], *free.rewards, discount=discount)
 
 
+@public
 def age_of_information(
     n: int = 10,
     *,
@@ -102,6 +110,7 @@ def age_of_information(
     return Arm(P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount=discount)
 
 
+@public
 def belief_chain(
     p01: ArrayLike,
     p11: ArrayLike,
@@ -126,8 +135,11 @@ def belief_chain(
     given = {"p01": p01, "p11": p11}
     given["active_p01"] = p01 if active_p01 is None else active_p01
     given["active_p11"] = p11 if active_p11 is None else active_p11
+    door = Door()
+    for name, value in given.items():
+        door.note(name, value, ())
     arrays = {name: _probability(name, value) for name, value in given.items()}
-    shape = _broadcast({name: array.shape for name, array in arrays.items()})
+    shape = broadcast({name: array.shape for name, array in arrays.items()})
     rise, stay, *first = (np.broadcast_to(array, shape)[..., None] for array in arrays.values())
     length = whole_number("length", length, 1)
     ensure_memory(32 * length**2 * (1 + math.prod(shape)))
@@ -148,9 +160,11 @@ def belief_chain(
         P0[frozen[..., 0], length - 1] = i == length - 1
     P1 = np.zeros((*shape, i.size, i.size))
     P1[..., 0], P1[..., length] = 1 - belief, belief
-    return Arm(P0, P1, belief if collapsing else 0.0, belief, discount=discount)
+    vectors = (belief if collapsing else 0.0, belief, 0.0, 1.0)
+    return Arm._of(assemble("discrete", (P0, P1), vectors, discount, door=door))
 
 
+@public
 def deadline_scheduling(
     max_time: int = 12,
     max_work: int = 9,
@@ -171,9 +185,7 @@ def deadline_scheduling(
     i = np.arange((whole_number("max_time", max_time, 1) + 1) * width)
     t, w = np.divmod(i, width)
     w, empty = np.where(t > 0, w, 0), _probability("empty", empty)
-    fines = _convert.per_state(
-        "penalty", 0.2 * i[:width] ** 2 if penalty is None else penalty, width
-    )
+    fines = _by_state("penalty", 0.2 * i[:width] ** 2 if penalty is None else penalty, width)
     arrivals = np.where(w > 0, (1 - empty) / np.count_nonzero(w), (i == 0) * empty)
     matrices, rewards = [], []
     for left in (w, np.maximum(w - 1, 0)):
@@ -185,6 +197,7 @@ def deadline_scheduling(
     return Arm(matrices[0], matrices[1], rewards[0], rewards[1], discount=discount)
 
 
+@public
 def beta_bernoulli(
     depth: int = 30,
     *,
@@ -198,14 +211,15 @@ def beta_bernoulli(
     which changes the index of state `d` by at most a multiple of `discount ** (depth − d)`.
     """
     pulls, successes = np.tril_indices(whole_number("depth", depth, 0) + 1)
-    a, b = weights = _convert.float_array("prior", prior)
-    _convert.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
+    a, b = weights = numbers.float_array("prior", prior)
+    numbers.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
     mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size)
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
     return Arm.rested(P, mean, discount=discount)
 
 
+@public
 def grid_walk(k: int = 16, *, discount: float, sparse: bool = False) -> Arm:
     """State `x·k + y` is a point of a `k × k` grid, and costs its distance from the corner (0, 0).
 
@@ -221,6 +235,7 @@ def grid_walk(k: int = 16, *, discount: float, sparse: bool = False) -> Arm:
     return Arm(P0, P1, reward, reward, discount=discount)
 
 
+@public
 def random_arm(
     n: int = 10,
     *,
@@ -258,17 +273,21 @@ def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
 
 
 def _probability(name: str, value: ArrayLike) -> Any:
-    array = _convert.float_array(name, value)
-    _convert.check(name, array, (array >= 0) & (array <= 1), "it must lie in [0, 1]")
+    array = numbers.float_array(name, value)
+    numbers.check(name, array, (array >= 0) & (array <= 1), "it must lie in [0, 1]")
     return array
 
 
 def _arrival(load: float) -> float:
     if not 0 <= load < np.inf:
-        raise _convert.fault("load", (), load, "it must be finite and not negative")
+        raise numbers.fault("load", (), load, "it must be finite and not negative")
     return load / (1 + load)
 
 
+def _by_state(name: str, value: ArrayLike, n: int) -> Any:
+    return Door(numbered("the numbering of states", (STATE,), (n,))).per_state(name, value, n)
+
+
 def _reward(cost: ArrayLike | None, default: NDArray[Any]) -> Floats:
-    given = default if cost is None else _convert.per_state("cost", cost, default.size)
+    given = default if cost is None else _by_state("cost", cost, default.size)
     return 0.0 - np.asarray(given, dtype=np.float64)

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _convert
-from ._arm import Arm, require_arm
-from ._errors import ModelError
+from ._arm.arm import Arm, data_of
+from ._errors import ModelError, public
 from ._extras import require
-from ._frontier import Frontier
-from ._frontier import frontier as _trace
-from ._solution import Solution
-from ._solve import proven_index
+from ._index.frontier import Frontier
+from ._index.frontier import frontier as _trace
+from ._index.solution import Solution
+from ._index.solve import proven_index
+from ._input import numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +26,7 @@ _ACT, _REST, _ALARM = "#2a6fb0", "#e4e8ec", "#d1451b"
 _MARKERS = 80
 
 
+@public
 def index(
     source: Arm | Solution | ArrayLike,
     *,
@@ -60,6 +61,7 @@ def index(
     return ax
 
 
+@public
 def frontier(source: Arm | Frontier, *, ax: Axes | None = None) -> Axes:
     """The most reward for each amount of resource. Its slopes are the prices."""
     traced, ax = _frontier_of(source), _axes(ax)
@@ -69,6 +71,7 @@ def frontier(source: Arm | Frontier, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@public
 def policy(source: Arm | Frontier, *, ax: Axes | None = None) -> Axes:
     """The optimal action by state and price.
 
@@ -103,13 +106,11 @@ def _frontier_of(source: Arm | Frontier) -> Frontier:
     return source if isinstance(source, Frontier) else _trace(source)
 
 
-def _index_of(source: Arm | Solution | ArrayLike) -> _convert.Floats:
+def _index_of(source: Arm | Solution | ArrayLike) -> numbers.Floats:
     if isinstance(source, Arm):
-        return proven_index(require_arm("source", source, single=True), None)
-    values = (
-        source.index if isinstance(source, Solution) else _convert.float_array("source", source)
-    )
+        return proven_index(data_of("source", source, single=True), None)
+    values = source.index if isinstance(source, Solution) else numbers.float_array("source", source)
     if values.ndim != 1:
         raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
-    _convert.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")
+    numbers.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")
     return values

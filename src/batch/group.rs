@@ -4,8 +4,7 @@
 
 use super::vector::{Ahead, Arms, load, subtract_combinations};
 use super::{Batch, Kind, Transitions};
-use crate::accuracy;
-use crate::model::ByAction;
+use crate::model::{ByAction, lane_rules};
 use crate::real::{Lane, Mask, Vector};
 use pulp::Simd;
 
@@ -24,7 +23,7 @@ pub(super) struct Group<'a, S: Simd> {
     pub direction: &'a mut [Vector<S>],
     /// `r0`, and then `q0`.
     passive: &'a mut [Vector<S>],
-    /// By state, its [`accuracy::worth`].
+    /// By state, its [`lane_rules::worth`].
     worth: &'a mut [Vector<S>],
     /// The lanes in which nothing has been doubtful so far.
     pub plain: Mask<S>,
@@ -76,7 +75,7 @@ impl<'a, S: Simd> Group<'a, S> {
             load(self.simd, given, arms, (1, 1), &mut discount, 1);
         }
         let [discount] = discount;
-        self.plain = zero.at_most(discount) & discount.at_most(one);
+        self.plain = lane_rules::is_discount(discount);
 
         load(self.simd, &batch.rewards[0], arms, (n, 1), self.passive, n);
         load(self.simd, &batch.rewards[1], arms, (n, 1), self.point, n);
@@ -89,9 +88,9 @@ impl<'a, S: Simd> Group<'a, S> {
         load(self.simd, &batch.resources[1], arms, (n, 1), self.direction, n);
         let mut most_resource = zero;
         for i in 0..n {
-            let (q0, q1) = (self.passive[i], self.direction[i]);
-            self.require(zero.at_most(q0) & q0.at_most(q1) & q1.above(zero));
-            most_resource = most_resource.max(q1);
+            let [a, b, c] = lane_rules::resource_rules([self.passive[i], self.direction[i]]);
+            self.require(a & b & c);
+            most_resource = most_resource.max(self.direction[i]);
         }
         self.require_in_range(most_resource);
         self.marginal(false);
@@ -134,7 +133,7 @@ impl<'a, S: Simd> Group<'a, S> {
         let centre =
             nearer_zero(least_in_magnitude(self.passive), least_in_magnitude(&self.point[..n]));
         for i in 0..n {
-            self.worth[i] = accuracy::worth([self.passive[i], self.point[i]], centre);
+            self.worth[i] = lane_rules::worth([self.passive[i], self.point[i]], centre);
         }
         let mut least_reward = self.all(RANGE);
         for i in 0..n {
@@ -149,14 +148,13 @@ impl<'a, S: Simd> Group<'a, S> {
             }
             self.require(zero.at_most(least));
             for action in 0..2 {
-                let tolerance = self.all(batch.row_tolerance[action]);
-                self.require((sums[action] - one).abs().at_most(tolerance));
+                self.require(lane_rules::sums_to_one(sums[action], batch.row_tolerance[action]));
                 self.require_in_range(sums[action]);
             }
             let shared = one / (sums[0] * sums[1]);
             let factors = [shared * sums[1], shared * sums[0]];
             let next = [(next[0] * factors[0]).abs(), (next[1] * factors[1]).abs()];
-            let own = accuracy::reward_scale([self.passive[i], self.point[i]], centre, next);
+            let own = lane_rules::reward_scale([self.passive[i], self.point[i]], centre, next);
             least_reward = own.above(zero).select(own.min(least_reward), least_reward);
 
             let (rest_factor, act_factor) = (discount * factors[0], discount * factors[1]);

@@ -82,7 +82,7 @@ impl Batch<'_> {
                 };
                 if let Some(witness) = solution.witness {
                     let mut all = witnesses.lock().unwrap_or_else(PoisonError::into_inner);
-                    all.push((piece.first + k, witness));
+                    memory::extend(&mut all, [(piece.first + k, witness)])?;
                 }
                 piece.store(k, &solution);
                 self.advance(k + 1 - counted, context);

@@ -5,7 +5,6 @@ use crate::accuracy::{self, Estimate, RESOLUTION};
 use crate::error::Result;
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::path::{Better, Path, Recorder, Span};
-use crate::pivot::MOST_PIVOTS_A_STATE;
 use crate::problem::Problem;
 use crate::rules;
 use crate::runtime::Context;
@@ -105,7 +104,7 @@ pub(crate) fn walk(problem: &Problem, start: &[f64], context: Context) -> Result
     let (high, price) = (f64::INFINITY, f64::INFINITY);
     let mut walk = Walk { problem, start, active: vec![false; n], high, price };
     let (mut pcl, mut switches) = (true, 0);
-    for _ in 0..MOST_PIVOTS_A_STATE * (n + 1) {
+    for _ in 0..rules::MOST_PIVOTS_A_STATE * (n + 1) {
         let found = judges.ask(&walk.active, context, |judge| walk.examine(judge, context))?;
         let Some(Finding { advantages, range }) = found else { break };
         pcl &= advantages.iter().all(|a| a.order <= 1 && a.g.value > a.g.error);

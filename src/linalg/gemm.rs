@@ -3,7 +3,7 @@
 //! A strip of `B` is packed to stay in the second-level cache. `A` is read in place, a few rows
 //! at a time, and a tile of `C` accumulates in registers.
 
-use super::product::subtract_by_rows;
+use super::rows::subtract_by_rows;
 use super::{MatMut, MatRef};
 use crate::error::Result;
 use crate::runtime::simd::{arch, prefetch};
@@ -27,7 +27,7 @@ thread_local! {
 }
 
 /// `c -= a · b`, on this thread.
-pub(crate) fn subtract_by_tiles(
+pub(super) fn subtract_by_tiles(
     c: MatMut<f64>,
     a: MatRef<f64>,
     b: MatRef<f64>,

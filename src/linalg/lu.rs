@@ -1,6 +1,7 @@
 //! Recursive LU without pivoting, stored as [`triangular`](super::triangular) describes.
 
-use super::product::{strip_width, subtract_multiple, work};
+use super::product::{strip_width, work};
+use super::rows::subtract_multiple;
 use super::triangular::{LEAF, half, solve_lower, solve_right, solve_upper};
 use super::{MatMut, MatRef, subtract_product};
 use crate::error::Result;

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::memory;
+use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 
@@ -94,6 +95,13 @@ impl<'a, T: Real> MatRef<'a, T> {
         self.cols
     }
 
+    /// The same view, if `T` is `f64`.
+    pub(super) fn as_f64(self) -> Option<MatRef<'a, f64>> {
+        let Self { first, rows, cols, stride, .. } = self;
+        let view = MatRef { first: first.cast(), rows, cols, stride, life: PhantomData };
+        (TypeId::of::<T>() == TypeId::of::<f64>()).then_some(view)
+    }
+
     pub(super) fn stride(self) -> usize {
         self.stride
     }
@@ -129,6 +137,10 @@ impl<'a, T: Real> MatMut<'a, T> {
     #[inline(always)]
     pub fn view(&self) -> MatRef<'_, T> {
         self.0
+    }
+
+    pub(super) fn as_f64(self) -> Option<MatMut<'a, f64>> {
+        self.0.as_f64().map(|view| MatMut(view, PhantomData))
     }
 
     #[inline(always)]

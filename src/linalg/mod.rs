@@ -8,12 +8,12 @@ mod lu;
 mod matrix;
 mod ordering;
 mod product;
+mod rows;
 pub(crate) mod sparse;
 #[cfg(test)]
 mod tests;
 mod triangular;
 
-pub(crate) use gemm::subtract_by_tiles;
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
 pub(crate) use lu::{solve_transposed, solve_vector};
@@ -21,7 +21,6 @@ pub(crate) use matrix::Aligned;
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
-pub(crate) use product::{
-    band_height, subtract_by_rows, subtract_combination, subtract_multiple, work,
-};
+pub(crate) use product::{band_height, subtract_here, work};
+pub(crate) use rows::subtract_combination;
 pub(crate) use triangular::solve_right;

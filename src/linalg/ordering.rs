@@ -1,11 +1,8 @@
 //! The order in which a sparse LU eliminates states.
 
 use super::sparse::Rows;
-use crate::error::{Error, Result};
-use crate::runtime::Context;
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use crate::error::Result;
+use crate::runtime::{Context, memory};
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
@@ -13,6 +10,10 @@ use std::time::Duration;
 
 /// Even a random pattern of this many entries is ordered within a tenth of a second.
 const QUICK_ENTRIES: usize = 30_000;
+
+/// Words of memory that the search takes, for each entry and each row of the pattern.
+const WORDS_AN_ENTRY: usize = 5;
+const WORDS_A_ROW: usize = 16;
 
 /// An elimination order that keeps fill low, with upper bounds on what it costs.
 pub struct Ordering {
@@ -30,14 +31,17 @@ impl Ordering {
         if pattern.entries() < QUICK_ENTRIES {
             return Self::find(&pattern);
         }
-        // faer cannot be interrupted, so a long search runs on a thread that a stop abandons.
+        // The search cannot be interrupted, so a long search runs on a thread that a stop abandons.
         let (pattern, (sender, receiver)) = (Arc::new(pattern), mpsc::channel());
         let shared = Arc::clone(&pattern);
         // If no thread starts, the sender is dropped and the search runs here.
-        drop(thread::Builder::new().spawn(move || sender.send(Self::find(&shared)).is_ok()));
+        let search = thread::Builder::new().spawn(move || sender.send(Self::find(&shared)).is_ok());
         loop {
             match receiver.recv_timeout(Duration::from_millis(20)) {
-                Ok(found) => return found,
+                Ok(found) => {
+                    search.into_iter().for_each(|thread| drop(thread.join()));
+                    return found;
+                }
                 Err(RecvTimeoutError::Timeout) => context.check()?,
                 Err(RecvTimeoutError::Disconnected) => return Self::find(&pattern),
             }
@@ -56,19 +60,14 @@ impl Ordering {
 
     fn find(pattern: &Rows<()>) -> Result<Self> {
         let n = pattern.ends.len() - 1;
+        memory::ensure(memory::bytes_of::<usize>(
+            WORDS_AN_ENTRY * pattern.entries() + WORDS_A_ROW * n,
+        ))?;
         let columns: Vec<usize> = pattern.columns.iter().map(|&j| j as usize).collect();
-        let pattern =
-            SymbolicSparseColMatRef::new_unsorted_checked(n, n, &pattern.ends, None, &columns);
-        let request = amd::order_maybe_unsorted_scratch::<usize>(n, columns.len());
-        let too_large = || Error::TooLarge { needed: request.size_bytes() as u64, available: None };
-        let mut scratch = MemBuffer::try_new(request).map_err(|_| too_large())?;
-        let (mut states, mut places) = (vec![0; n], vec![0; n]);
-        let stack = MemStack::new(&mut scratch);
-        let counts =
-            amd::order_maybe_unsorted(&mut states, &mut places, pattern, Default::default(), stack)
-                .map_err(|_| too_large())?;
+        let (states, places, counts) = amd::order(n, &pattern.ends, &columns, &Default::default())
+            .expect("the pattern is square");
         let narrow = |list: Vec<usize>| list.into_iter().map(|k| k as u32).collect();
-        let (fill, work) = (2.0 * counts.n_div, counts.n_mult_subs_lu);
+        let (fill, work) = (2.0 * counts.n_div as f64, counts.n_mult_subs_lu as f64);
         Ok(Self { states: narrow(states), places: narrow(places), fill, work })
     }
 }

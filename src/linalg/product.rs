@@ -1,11 +1,11 @@
-//! `C -= A·B`: its split between threads, and the plain kernel that serves every number type.
+//! `C -= A·B`: its split between threads, and its choice of kernel.
 
-use super::gemm::{STRIP, TILE_COLS, TILE_ROWS};
+use super::gemm::{STRIP, TILE_COLS, TILE_ROWS, subtract_by_tiles};
+use super::rows::subtract_by_rows;
 use super::{MatMut, MatRef};
 use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::Context;
-use crate::runtime::simd::vectorized;
 
 /// `c -= a · b`, on as many threads as are worth waking.
 pub fn subtract_product<T: Real>(
@@ -18,17 +18,17 @@ pub fn subtract_product<T: Real>(
     assert!(a.rows() == rows && b.rows() == depth && b.cols() == cols);
     let threads = context.threads_for(work::<T>(rows * depth, cols));
     if threads == 1 {
-        T::subtract_product(c, a, b, context)
+        subtract_here(c, a, b, context)
     } else if rows > 2 * cols && cols < 2 * STRIP * threads {
         let height = rows.div_ceil(threads).next_multiple_of(TILE_ROWS);
         context.each(threads, c.bands(height), |(at, band), context| {
             let a = a.block(at..at + band.rows(), 0..depth);
-            T::subtract_product(band, a, b, context)
+            subtract_here(band, a, b, context)
         })
     } else {
         context.each(threads, c.strips(strip_width(cols, threads)), |(at, strip), context| {
             let b = b.block(0..depth, at..at + strip.cols());
-            T::subtract_product(strip, a, b, context)
+            subtract_here(strip, a, b, context)
         })
     }
 }
@@ -52,53 +52,15 @@ pub(crate) fn band_height(rows: usize, threads: usize) -> usize {
     rows.div_ceil(bands).max(1).next_multiple_of(TILE_ROWS)
 }
 
-/// `row -= factor · other`.
-#[inline(always)]
-pub(crate) fn subtract_multiple<T: Real>(row: &mut [T], factor: T, other: &[T]) {
-    for (x, &y) in row.iter_mut().zip(other) {
-        *x = *x - factor * y;
-    }
-}
-
-/// `c -= a · b`, a row at a time. It suits few rows, and types whose arithmetic outweighs memory.
-pub(crate) fn subtract_by_rows<T: Real>(
+/// `c -= a · b`, on this thread.
+pub(crate) fn subtract_here<T: Real>(
     mut c: MatMut<T>,
     a: MatRef<T>,
     b: MatRef<T>,
     context: Context,
 ) -> Result<()> {
-    /// This many rows of a strip of `b` stay in cache while the rows of `c` pass.
-    const DEPTH: usize = 128;
-    for start in (0..a.cols()).step_by(DEPTH) {
-        let depth = start..a.cols().min(start + DEPTH);
-        let b = b.block(depth.clone(), 0..b.cols());
-        for i in 0..c.rows() {
-            if i % TILE_ROWS == TILE_ROWS - 1 {
-                context.check()?;
-            }
-            let (row, factors) = (c.row(i), &a.row(i)[depth.clone()]);
-            vectorized!(subtract_combination(row, factors, b));
-        }
-    }
-    Ok(())
-}
-
-/// `row -= factors · rows`, four rows to a pass, skipping groups of zero factors.
-#[inline(always)]
-pub(crate) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
-    let (groups, rest) = factors.as_chunks::<4>();
-    let len = row.len();
-    for (k, &[w, x, y, z]) in groups.iter().enumerate() {
-        if w.is_zero() && x.is_zero() && y.is_zero() && z.is_zero() {
-            continue;
-        }
-        let (p, q) = (&rows.row(4 * k)[..len], &rows.row(4 * k + 1)[..len]);
-        let (r, s) = (&rows.row(4 * k + 2)[..len], &rows.row(4 * k + 3)[..len]);
-        for j in 0..len {
-            row[j] = row[j] - ((w * p[j] + x * q[j]) + (y * r[j] + z * s[j]));
-        }
-    }
-    for (k, &factor) in rest.iter().enumerate() {
-        subtract_multiple(row, factor, rows.row(4 * groups.len() + k));
+    match (c.reborrow().as_f64(), a.as_f64(), b.as_f64()) {
+        (Some(c), Some(a), Some(b)) => subtract_by_tiles(c, a, b, context),
+        _ => subtract_by_rows(c, a, b, context),
     }
 }

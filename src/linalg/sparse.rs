@@ -4,7 +4,7 @@
 //! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
 //! the factors has a small relative error however slowly the chain mixes.
 
-use super::subtract_multiple;
+use super::rows::subtract_multiple;
 use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::simd::vectorized;
@@ -28,6 +28,7 @@ impl<T: Copy> Rows<T> {
 
     /// Makes room for a row of up to `entries` entries.
     pub fn reserve(&mut self, entries: usize) -> Result<()> {
+        memory::grow(&mut self.ends, 1)?;
         memory::grow(&mut self.columns, entries)?;
         memory::grow(&mut self.values, entries)
     }

@@ -4,7 +4,8 @@
 //! unit `U` above. Every solved entry is flushed, since it is an operand of later products.
 
 use super::gemm::{TILE_COLS, TILE_ROWS};
-use super::product::{subtract_combination, subtract_multiple, work};
+use super::product::{subtract_here, work};
+use super::rows::{subtract_combination, subtract_multiple};
 use super::{Mat, MatMut, MatRef};
 use crate::error::Result;
 use crate::real::Real;
@@ -38,7 +39,7 @@ pub(super) fn solve_lower<T: Real>(l: MatRef<T>, mut b: MatMut<T>, context: Cont
     let h = half(n);
     let (mut top, mut bottom) = b.split_rows(h);
     solve_lower(l.block(0..h, 0..h), top.reborrow(), context)?;
-    T::subtract_product(bottom.reborrow(), l.block(h..n, 0..h), top.view(), context)?;
+    subtract_here(bottom.reborrow(), l.block(h..n, 0..h), top.view(), context)?;
     solve_lower(l.block(h..n, h..n), bottom, context)
 }
 
@@ -59,7 +60,7 @@ pub(super) fn solve_upper<T: Real>(u: MatRef<T>, mut b: MatMut<T>, context: Cont
     let h = half(n);
     let (mut top, mut bottom) = b.split_rows(h);
     solve_upper(u.block(h..n, h..n), bottom.reborrow(), context)?;
-    T::subtract_product(top.reborrow(), u.block(0..h, h..n), bottom.view(), context)?;
+    subtract_here(top.reborrow(), u.block(0..h, h..n), bottom.view(), context)?;
     solve_upper(u.block(0..h, 0..h), top, context)
 }
 
@@ -115,6 +116,6 @@ fn solve_right_band<T: Real>(
     let h = (n / 2).next_multiple_of(LEAF);
     let (mut left, mut right) = b.split_cols(h);
     solve_right_band(u.block(0..h, 0..h), left.reborrow(), turned, context)?;
-    T::subtract_product(right.reborrow(), left.view(), u.block(0..h, h..n), context)?;
+    subtract_here(right.reborrow(), left.view(), u.block(0..h, h..n), context)?;
     solve_right_band(u.block(h..n, h..n), right, turned, context)
 }

@@ -2,6 +2,7 @@
 //! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
 
 mod compressed;
+pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
 mod stage;

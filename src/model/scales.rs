@@ -2,8 +2,7 @@
 //! the size of each state's own terms, against which that state's answers are judged.
 
 use super::validate::READ_WORK;
-use super::{ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing};
-use crate::accuracy;
+use super::{ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing, lane_rules};
 use crate::error::Result;
 use crate::real::{power_of_two, total};
 use crate::runtime::Context;
@@ -38,7 +37,7 @@ impl Scales {
         // Adding a constant to all rewards changes nothing, unless they are per stage.
         let least = least_in_magnitude((0..n).flat_map(rewards), f64::abs);
         let centre = least.filter(|_| !arm.earns_per_stage()).unwrap_or(0.0);
-        let worth: Vec<f64> = (0..n).map(|i| accuracy::worth(rewards(i), centre)).collect();
+        let worth: Vec<f64> = (0..n).map(|i| lane_rules::worth(rewards(i), centre)).collect();
 
         let mut own = vec![[0.0; 2]; n];
         let stored = |action: usize| model.transitions[action].stored(0, n).len();
@@ -46,7 +45,7 @@ impl Scales {
         context.each(threads, own.chunks_mut(BAND).enumerate(), |(band, own), context| {
             for (i, own) in (band * BAND..).zip(own) {
                 let next = [0, 1].map(|action| expected(arm, action, i, &worth));
-                own[REWARD] = accuracy::reward_scale(rewards(i), centre, next);
+                own[REWARD] = lane_rules::reward_scale(rewards(i), centre, next);
                 own[RESOURCE] = model.resources[1].at(i, 0) / unit[RESOURCE];
             }
             if n > BAND { context.check() } else { Ok(()) }

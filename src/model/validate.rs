@@ -1,7 +1,7 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
-use super::{ByAction, Matrix, Model, Timing};
-use crate::error::{Error, Result};
+use super::{ByAction, Matrix, Model, Timing, lane_rules};
+use crate::error::{Error, FaultKind, Result};
 use crate::real::{Double, Real, sum};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
@@ -85,11 +85,9 @@ impl Model<'_> {
 
     fn check_timing(&self) -> Result<()> {
         match self.timing {
-            Timing::Discrete { discount } if !(0.0..=1.0).contains(&discount) => Err(Error::model(
-                "discount",
-                &[],
-                format!("is {discount:?}; it must lie in [0, 1]"),
-            )),
+            Timing::Discrete { discount } if !lane_rules::is_discount(discount) => Err(
+                Error::model("discount", &[], format!("is {discount:?}; it must lie in [0, 1]")),
+            ),
             Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. }
                 if !(0.0..f64::INFINITY).contains(&rate) =>
             {
@@ -146,33 +144,35 @@ impl Model<'_> {
         }
         match self.broken_sum_rule(action, i, row) {
             None => Ok(row),
-            Some(rule) => {
+            Some((kind, rule)) => {
                 let problem = format!("row {i} sums to {sum:?}; {rule}");
-                Err(Error::model(self.matrix_name(action), &[], problem))
+                Err(Error::of_kind(kind, self.matrix_name(action), &[], problem))
             }
         }
     }
 
-    fn broken_sum_rule(&self, action: usize, i: usize, row: Row) -> Option<String> {
+    fn broken_sum_rule(&self, action: usize, i: usize, row: Row) -> Option<(FaultKind, String)> {
         let (tolerance, sum) = (self.row_tolerance[action], row.sum);
-        let rule = |target: f64, advice: &str| {
-            let advice = match self.columns_sum_to(action, target) {
-                true => &format!(", but its columns sum to {target} instead: transpose it"),
-                false => advice,
-            };
-            Some(format!("each row must sum to {target}{advice}"))
+        let must_sum_to = |target: f64, kind: FaultKind| {
+            let rule = format!("each row must sum to {target}");
+            Some(match self.columns_sum_to(action, target) {
+                true => (FaultKind::Transposed, format!("{rule}, but its columns sum to {target}")),
+                false => (kind, rule),
+            })
         };
+        let other = |rule: String| Some((FaultKind::Value, rule));
         match self.timing {
             Timing::Continuous { .. } if sum.abs() <= tolerance * -row.diagonal => None,
-            Timing::Continuous { .. } => rule(0.0, ""),
+            Timing::Continuous { .. } => must_sum_to(0.0, FaultKind::Value),
             Timing::Transforms if sum <= 1.0 + UNDISCOUNTED => None,
-            Timing::Transforms => Some("a row of transforms cannot sum to more than 1".into()),
+            Timing::Transforms => other("a row of transforms cannot sum to more than 1".into()),
             _ if sum == 0.0 && tolerance.is_infinite() => {
-                Some(format!("state {i} has no counts, so there is nothing to normalize"))
+                other(format!("state {i} has no counts, so there is nothing to normalize"))
             }
-            _ if (sum - 1.0).abs() > tolerance => rule(1.0, " (normalize=True rescales rows)"),
+            _ if sum == 0.0 => must_sum_to(1.0, FaultKind::EmptyRow),
+            _ if !lane_rules::sums_to_one(sum, tolerance) => must_sum_to(1.0, FaultKind::RowSum),
             _ if !(1.0 / SUM_RANGE..SUM_RANGE).contains(&sum) => {
-                Some("that is too extreme to normalize".into())
+                other("that is too extreme to normalize".into())
             }
             _ => None,
         }
@@ -200,11 +200,12 @@ impl Model<'_> {
             }
         }
         let [q0, q1] = self.resources.map(|grid| grid.at(i, 0));
-        if q0 < 0.0 {
+        let [not_negative, positive, in_order] = lane_rules::resource_rules([q0, q1]);
+        if !not_negative {
             fault("q0", q0, "it cannot be negative")
-        } else if q1 <= 0.0 {
+        } else if !positive {
             fault("q1", q1, "it must be positive")
-        } else if q0 > q1 && !matches!(self.timing, Timing::Transforms) {
+        } else if !in_order && !matches!(self.timing, Timing::Transforms) {
             // The rule is on rates: a long passive stage may well consume more than a short
             // active one.
             fault("q0", q0, &format!("it cannot exceed q1, which is {q1:?} there"))

@@ -7,13 +7,15 @@ use crate::linalg::{self, Mat, Ordering};
 use crate::model::{ByAction, StageForm};
 use crate::real::{Real, largest};
 use crate::runtime::simd::vectorized;
-use crate::runtime::{Context, Phase};
+use crate::runtime::{Context, Phase, memory};
 
 /// Relative values grow with the time to reach a reference state. So a reference moves to any
 /// state that the policy visits this many times more often.
 const RARELY_VISITED: f64 = 100.0;
 /// One move may land on another state that is rarely visited, where the visits overflow.
 const REFERENCE_MOVES: usize = 4;
+/// About what the vectors of those who use a chain come to.
+const NUMBERS_A_STATE: usize = 100;
 /// Rows in a piece of work.
 const BAND: usize = 16;
 
@@ -40,6 +42,7 @@ impl<'a, T: Real> Chain<'a, T> {
         context: Context,
     ) -> Result<Self> {
         let n = form.states();
+        memory::ensure(memory::bytes_of::<T>(NUMBERS_A_STATE * n))?;
         context.enter(Phase::Assembly);
         let storage = match sparse {
             None => Storage::Dense(resident(n, n, context)?),

@@ -2,40 +2,55 @@
 
 use crate::batch::{Batch, Kind, Operand, Transitions};
 use crate::model::{Grid, Matrix};
-use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
+use numpy::{
+    PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyTuple};
 
-const ITEM: isize = size_of::<f64>() as isize;
+/// ndarray views have no more axes.
+const MOST_AXES: usize = 32;
 
-/// The tuple that `_layout.py` builds.
+/// `Layout` of `_bridge/records.py`.
 #[derive(FromPyObject)]
-pub(super) struct Arm<'py>(
-    /// The kind of timing, by name.
-    String,
-    /// The batch's shape, and the number of states.
-    Vec<usize>,
-    usize,
-    /// Matrices, rewards and resources.
-    (Stored<'py>, Stored<'py>),
-    (Numbers<'py>, Numbers<'py>),
-    (Numbers<'py>, Numbers<'py>),
-    /// The discount or rate; then, for a semi-Markov arm, two lengths and two residuals.
-    Vec<Numbers<'py>>,
-    /// Row tolerances.
-    (f64, f64),
-);
+pub(super) struct Arm<'py> {
+    kind: String,
+    shape: Vec<usize>,
+    states: usize,
+    matrices: (Stored<'py>, Stored<'py>),
+    rewards: Pair<'py>,
+    resources: Pair<'py>,
+    clock: Numbers<'py>,
+    holding: Option<Holding<'py>>,
+    row_tolerances: (f64, f64),
+}
+
+#[derive(FromPyObject)]
+struct Holding<'py> {
+    lengths: Pair<'py>,
+    residuals: Pair<'py>,
+}
+
+#[derive(FromPyObject)]
+struct SparseRows<'py> {
+    starts: PyReadonlyArray1<'py, i64>,
+    columns: PyReadonlyArray1<'py, i64>,
+    values: PyReadonlyArray1<'py, f64>,
+}
+
+/// By action.
+type Pair<'py> = (Numbers<'py>, Numbers<'py>);
 
 enum Numbers<'py> {
     Scalar(f64),
-    Array(Bound<'py, PyArrayDyn<f64>>),
+    Array(PyReadonlyArrayDyn<'py, f64>),
 }
 
 enum Stored<'py> {
     Identity,
     Dense(Numbers<'py>),
-    Sparse(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, f64>),
+    Sparse(SparseRows<'py>),
 }
 
 // Both are written out because a derived extraction builds an exception for each variant that
@@ -47,7 +62,11 @@ impl<'py> FromPyObject<'_, 'py> for Numbers<'py> {
         if object.is_instance_of::<PyFloat>() {
             return object.extract().map(Self::Scalar);
         }
-        Ok(Self::Array(object.cast::<PyArrayDyn<f64>>()?.to_owned()))
+        let array = object.cast::<PyArrayDyn<f64>>()?;
+        if array.ndim() > MOST_AXES || !(array.is_aligned() || array.is_empty()) {
+            return Err(misfit());
+        }
+        Ok(Self::Array(array.try_readonly()?))
     }
 }
 
@@ -58,8 +77,7 @@ impl<'py> FromPyObject<'_, 'py> for Stored<'py> {
         if object.is_none() {
             Ok(Self::Identity)
         } else if object.is_instance_of::<PyTuple>() {
-            let (starts, columns, values) = object.extract()?;
-            Ok(Self::Sparse(starts, columns, values))
+            object.extract().map(Self::Sparse)
         } else {
             object.extract().map(Self::Dense)
         }
@@ -68,49 +86,52 @@ impl<'py> FromPyObject<'_, 'py> for Stored<'py> {
 
 impl Arm<'_> {
     pub fn batch(&self) -> PyResult<Batch<'_>> {
-        let Self(kind, shape, n, matrices, rewards, resources, timing, tolerance) = self;
-        let kind = match (kind.as_str(), &timing[..]) {
-            ("discrete", [discount]) => Kind::Discrete { discount: discount.operand(shape, &[])? },
-            ("continuous", [rate]) => Kind::Continuous { rate: rate.operand(shape, &[])? },
-            ("semi-Markov", [rate, a, b, c, d]) => Kind::SemiMarkov {
-                rate: rate.operand(shape, &[])?,
-                lengths: self.pair([a, b], &[*n, *n])?,
-                residuals: self.pair([c, d], &[*n, *n])?,
+        let (shape, n) = (&self.shape, self.states);
+        let clock = self.clock.operand(shape, &[])?;
+        let kind = match (self.kind.as_str(), &self.holding) {
+            ("discrete", None) => Kind::Discrete { discount: clock },
+            ("continuous", None) => Kind::Continuous { rate: clock },
+            ("semi-Markov", Some(Holding { lengths, residuals })) => Kind::SemiMarkov {
+                rate: clock,
+                lengths: self.pair(lengths, &[n, n])?,
+                residuals: self.pair(residuals, &[n, n])?,
             },
-            ("transforms", _) => Kind::Transforms,
+            ("transforms", None) => Kind::Transforms,
             _ => return Err(misfit()),
         };
+        let (rest, act) = &self.matrices;
         Ok(Batch {
             shape: shape.clone(),
-            states: *n,
-            transitions: [matrices.0.transitions(shape, *n)?, matrices.1.transitions(shape, *n)?],
-            rewards: self.pair([&rewards.0, &rewards.1], &[*n])?,
-            resources: self.pair([&resources.0, &resources.1], &[*n])?,
+            states: n,
+            transitions: [rest.transitions(shape, n)?, act.transitions(shape, n)?],
+            rewards: self.pair(&self.rewards, &[n])?,
+            resources: self.pair(&self.resources, &[n])?,
             kind,
-            row_tolerance: (*tolerance).into(),
+            row_tolerance: self.row_tolerances.into(),
         })
     }
 
-    fn pair<'a>(&self, [rest, act]: [&'a Numbers; 2], own: &[usize]) -> PyResult<[Operand<'a>; 2]> {
-        Ok([rest.operand(&self.1, own)?, act.operand(&self.1, own)?])
+    fn pair<'a>(&self, (rest, act): &'a Pair, own: &[usize]) -> PyResult<[Operand<'a>; 2]> {
+        Ok([rest.operand(&self.shape, own)?, act.operand(&self.shape, own)?])
     }
 }
 
 impl Stored<'_> {
     fn transitions(&self, batch: &[usize], n: usize) -> PyResult<Transitions<'_>> {
+        let rows_are_contiguous = |array: &PyReadonlyArrayDyn<f64>| {
+            let adjacent = array.strides().last() == Some(&(size_of::<f64>() as isize));
+            array.shape().last() == Some(&n) && (n == 1 || array.is_empty() || adjacent)
+        };
         Ok(match self {
             Self::Identity => Transitions::Shared(Matrix::Identity),
-            Self::Dense(numbers @ Numbers::Array(array))
-                if array.shape().last() == Some(&n)
-                    && (n == 1 || array.is_empty() || array.strides().last() == Some(&ITEM)) =>
-            {
+            Self::Dense(numbers @ Numbers::Array(array)) if rows_are_contiguous(array) => {
                 Transitions::Dense(numbers.operand(batch, &[n, n])?)
             }
             Self::Dense(_) => return Err(misfit()),
-            Self::Sparse(starts, columns, values) => Transitions::Shared(Matrix::Sparse {
-                starts: starts.as_slice()?,
-                columns: columns.as_slice()?,
-                values: values.as_slice()?,
+            Self::Sparse(rows) => Transitions::Shared(Matrix::Sparse {
+                starts: rows.starts.as_slice()?,
+                columns: rows.columns.as_slice()?,
+                values: rows.values.as_slice()?,
             }),
         })
     }
@@ -119,32 +140,33 @@ impl Stored<'_> {
 impl Numbers<'_> {
     /// Broadcasts to the shape `batch + own`, as numpy does.
     fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
-        let array = match self {
+        let view = match self {
             Self::Scalar(value) => return Ok(Operand::new(Grid::scalar(value), [].into_iter())),
-            Self::Array(array) => array,
+            Self::Array(array) if array.is_empty() && batch.contains(&0) => {
+                return Ok(Operand::new(Grid::scalar(&0.0), [].into_iter()));
+            }
+            Self::Array(array) if array.is_empty() => return Err(misfit()),
+            Self::Array(array) => array.as_array(),
         };
         let mut strides = vec![0; batch.len() + own.len()];
-        let skipped = strides.len().checked_sub(array.ndim()).ok_or_else(misfit)?;
-        let wanted = batch.iter().chain(own).skip(skipped);
+        let skipped = strides.len().checked_sub(view.ndim()).ok_or_else(misfit)?;
+        let axes =
+            view.shape().iter().zip(view.strides()).zip(batch.iter().chain(own).skip(skipped));
         let mut span = 1;
         for (axis, ((&len, &stride), &wanted)) in
-            array.shape().iter().zip(array.strides()).zip(wanted).enumerate()
+            axes.enumerate().filter(|(_, ((len, _), _))| **len != 1)
         {
-            if len > 1 && len == wanted && stride >= 0 && stride % ITEM == 0 {
-                strides[skipped + axis] = (stride / ITEM) as usize;
-                span += (len - 1) * strides[skipped + axis];
-            } else if len != 1 && !(len == 0 && wanted == 0) {
-                return Err(misfit());
-            }
+            strides[skipped + axis] =
+                usize::try_from(stride).ok().filter(|_| len == wanted).ok_or_else(misfit)?;
+            span += (len - 1) * strides[skipped + axis];
         }
-        let data = match array.data() {
-            _ if array.is_empty() => &[][..],
-            start if !start.is_aligned() => return Err(misfit()),
-            // SAFETY: the strides are not negative, so the array's buffer holds `span` aligned
-            // items from its start, and `self` keeps it alive. It is only read. As with any numpy
-            // routine that releases the lock, the caller must not write to it meanwhile.
-            start => unsafe { std::slice::from_raw_parts(start.cast_const(), span) },
-        };
+        // ndarray has no slice for a view with gaps, such as one action of an array of both.
+        let data = view.to_slice_memory_order().unwrap_or_else(|| {
+            // SAFETY: no stride is negative, so the view's buffer holds `span` aligned items from
+            // its start, and `self` keeps it alive. Only the view's own items are read. As with any
+            // numpy routine that releases the lock, the caller must not write to them meanwhile.
+            unsafe { std::slice::from_raw_parts(view.as_ptr(), span) }
+        });
         let own_stride = |axis: usize| strides.get(batch.len() + axis).copied().unwrap_or(0);
         let grid = Grid { data, row_stride: own_stride(0), col_stride: own_stride(1) };
         Ok(Operand::new(grid, batch.iter().copied().zip(strides)))
@@ -152,5 +174,7 @@ impl Numbers<'_> {
 }
 
 fn misfit() -> PyErr {
-    PyValueError::new_err("an array of this arm changed its shape after the arm was made")
+    PyValueError::new_err(
+        "an array of this arm changed its shape after the arm was made, or has over 32 axes",
+    )
 }

@@ -1,8 +1,10 @@
 //! Runs the core without Python's lock, and turns whatever stops it into an exception.
 
-use crate::error::{Error, Result};
-use crate::runtime::{Context, Job};
+use crate::error::{Error, Fault, FaultKind, Result};
+use crate::runtime::{Context, Job, reserve};
+use pyo3::ffi;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
@@ -33,12 +35,17 @@ impl Call {
         let watcher = |done: usize| {
             let look = |py: Python| {
                 py.check_signals()?;
-                self.progress.as_ref().map(|report| report.call1(py, (done,))).transpose().map(drop)
+                self.progress
+                    .as_ref()
+                    .map(|report| call_user(report.bind(py), (done,).into_pyobject(py)?))
+                    .transpose()
+                    .map(drop)
             };
             self.back(look).is_ok()
         };
         let outcome = py.detach(|| {
             catch_unwind(AssertUnwindSafe(|| {
+                reserve::hold()?;
                 work(Job::new(self.threads, Some(&watcher)).context())
             }))
         });
@@ -53,6 +60,40 @@ impl Call {
     }
 }
 
+/// Calls a function of the user's, during which the interpreter may shut down.
+///
+/// Before 3.14, Python ends a daemon thread by unwinding its stack when it next asks for the lock.
+/// Through Rust's frames that aborts the process, so the thread is parked here instead, as later
+/// versions of Python do themselves.
+pub(super) fn call_user<'py>(
+    function: &Bound<'py, PyAny>,
+    arguments: Bound<'py, PyTuple>,
+) -> PyResult<Bound<'py, PyAny>> {
+    type Object = *mut ffi::PyObject;
+    type Declared = unsafe extern "C" fn(Object, Object) -> Object;
+    type Unwinding = unsafe extern "C-unwind" fn(Object, Object) -> Object;
+    struct Park;
+    impl Drop for Park {
+        fn drop(&mut self) {
+            loop {
+                std::thread::park();
+            }
+        }
+    }
+
+    // SAFETY: the two differ only in that one may unwind, as Python's function may. It is hidden
+    // from the optimiser, which would otherwise trust its declaration.
+    let call = unsafe {
+        std::mem::transmute::<Declared, Unwinding>(std::hint::black_box(ffi::PyObject_CallObject))
+    };
+    let park = Park;
+    // SAFETY: both are live objects, the second a tuple, and this thread holds the lock.
+    let result = unsafe { call(function.as_ptr(), arguments.as_ptr()) };
+    std::mem::forget(park);
+    // SAFETY: the call returns a new reference, or null with an exception set.
+    unsafe { Bound::from_owned_ptr_or_err(function.py(), result) }
+}
+
 pub(super) fn exception(py: Python, error: &Error) -> PyErr {
     let class = match error {
         Error::Model(_) => "ModelError",
@@ -60,11 +101,21 @@ pub(super) fn exception(py: Python, error: &Error) -> PyErr {
         Error::Stopped => "WhittleError",
     };
     let exception = raise(py, class, error.to_string());
-    match error {
-        Error::TooLarge { needed, .. } => {
-            exception.value(py).setattr("needed", needed).err().unwrap_or(exception)
-        }
-        _ => exception,
+    let noted = match error {
+        Error::TooLarge { needed, .. } => exception.value(py).setattr("needed", needed),
+        Error::Model(Fault { kind, .. }) => exception.value(py).setattr("_kind", kind_name(*kind)),
+        Error::Stopped => Ok(()),
+    };
+    noted.err().unwrap_or(exception)
+}
+
+/// As `_bridge/faults.py` knows it.
+fn kind_name(kind: FaultKind) -> &'static str {
+    match kind {
+        FaultKind::RowSum => "row sum",
+        FaultKind::EmptyRow => "empty row",
+        FaultKind::Transposed => "transposed",
+        FaultKind::Value => "value",
     }
 }
 

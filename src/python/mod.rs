@@ -4,30 +4,67 @@
 
 mod arrays;
 mod call;
+mod results;
 
+use crate::batch::Batch;
 use crate::family::{Explicit, Family, Precedence, Predicate};
-use crate::runtime::{memory, simd};
-use crate::simulate::{Experiment, Population};
-use crate::{Better, Direction, Error, Job, Method, Options};
+use crate::model::Checked;
+use crate::runtime::{Context, memory, reserve, simd};
+use crate::simulate::Population;
+use crate::{Direction, Error, Job, Method, Options};
 use arrays::Arm;
-use call::{Call, exception};
+use call::{Call, call_user, exception};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
+use results::{Flat, Metrics, Paths, Solved, flat};
 use std::collections::BTreeMap;
 
-type Flat<'py, T> = Bound<'py, PyArray1<T>>;
-/// The arm's number, then the fields of a [`crate::Witness`].
-type Witnesses = Vec<(usize, usize, f64, f64)>;
-type Solved<'py> = (Flat<'py, f64>, Flat<'py, u8>, Flat<'py, bool>, Witnesses);
+#[global_allocator]
+static ALLOCATOR: reserve::Allocator = reserve::Allocator;
+
+// These three are the records of the same names in `_bridge/records.py`.
+#[derive(FromPyObject)]
+struct SolveOptions {
+    method: String,
+    direction: String,
+    tolerant: bool,
+    family: Option<FamilyRule>,
+}
 
 #[derive(FromPyObject)]
 enum FamilyRule {
-    Precedence { pairs: Vec<(usize, usize)> },
-    Explicit { sets: Vec<Vec<usize>> },
-    Predicate { contains: Py<PyAny> },
+    Pairs { pairs: Vec<(usize, usize)> },
+    Sets { sets: Vec<Vec<usize>> },
+    Membership { contains: Py<PyAny> },
 }
 
-fn options<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
+#[derive(FromPyObject)]
+struct Experiment<'py> {
+    priority: Option<PyReadonlyArray1<'py, f64>>,
+    start: PyReadonlyArray1<'py, f64>,
+    budget: usize,
+    horizon: usize,
+    discount: f64,
+    seeds: PyReadonlyArray1<'py, u64>,
+}
+
+impl FamilyRule {
+    fn family<'a>(&'a self, states: usize, call: &'a Call) -> crate::Result<Box<dyn Family + 'a>> {
+        Ok(match self {
+            Self::Pairs { pairs } => Box::new(Precedence::new(pairs, states)?),
+            Self::Sets { sets } => Box::new(Explicit::new(sets, states)?),
+            Self::Membership { contains } => Box::new(Predicate(|mask: &[bool]| {
+                call.back(|py| {
+                    let arguments = (PyArray1::from_slice(py, mask),).into_pyobject(py)?;
+                    call_user(contains.bind(py), arguments)?.is_truthy()
+                })
+            })),
+        })
+    }
+}
+
+fn parsed<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
     let unknown = |name, value, known| {
         Error::model(name, &[], format!("is {value:?}; it must be \"auto\", {known}"))
     };
@@ -47,152 +84,123 @@ fn options<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
     Ok(Options { method, direction, family: None })
 }
 
+/// `task` of every arm, which is given the range of the arm's states among all. `None` if it is
+/// that for any.
+fn of_every_arm<R: Send>(
+    py: Python,
+    arm: &Arm,
+    threads: Option<usize>,
+    task: impl Fn(std::ops::Range<usize>, &Checked, Context) -> crate::Result<Option<R>> + Sync,
+) -> PyResult<Option<Vec<R>>> {
+    let batch = arm.batch()?;
+    Call::new(threads, None).run(py, |context| {
+        let n = batch.states;
+        let found = batch.map(context, |k, arm, context| task(k * n..(k + 1) * n, arm, context))?;
+        found
+            .iter()
+            .all(Option::is_some)
+            .then(|| memory::collect(found.into_iter().flatten()))
+            .transpose()
+    })
+}
+
 #[pyfunction]
-fn solve<'py>(
-    py: Python<'py>,
-    arm: Arm<'py>,
-    how: (String, String, bool),
-    family: Option<FamilyRule>,
+fn solve(
+    py: Python,
+    arm: Arm,
+    options: SolveOptions,
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
-) -> PyResult<Solved<'py>> {
+) -> PyResult<Solved> {
     let (batch, call) = (arm.batch()?, Call::new(threads, progress));
     let solved = call.run(py, |context| {
-        let (options, tolerant) = (options(&how.0, &how.1)?, how.2);
-        let family: Option<Box<dyn Family>> = match &family {
-            None => None,
-            Some(FamilyRule::Precedence { pairs }) => {
-                Some(Box::new(Precedence::new(pairs, batch.states)?))
-            }
-            Some(FamilyRule::Explicit { sets }) => {
-                Some(Box::new(Explicit::new(sets, batch.states)?))
-            }
-            Some(FamilyRule::Predicate { contains }) => {
-                Some(Box::new(Predicate(|mask: &[bool]| {
-                    call.back(|py| {
-                        contains.call1(py, (PyArray1::from_slice(py, mask),))?.is_truthy(py)
-                    })
-                })))
-            }
-        };
-        batch.solve(Options { family: family.as_deref(), ..options }, tolerant, context)
+        let parsed = parsed(&options.method, &options.direction)?;
+        let family =
+            options.family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
+        batch.solve(Options { family: family.as_deref(), ..parsed }, options.tolerant, context)
     })?;
-    let witnesses =
-        solved.witnesses.iter().map(|(k, w)| (*k, w.state, w.active_price, w.passive_price));
-    let (index, status) = (solved.index.into_pyarray(py), solved.status.into_pyarray(py));
-    Ok((index, status, solved.pcl.into_pyarray(py), witnesses.collect()))
+    Solved::new(py, solved).map_err(|error| exception(py, &error))
 }
 
 #[pyfunction]
-fn evaluate<'py>(
-    py: Python<'py>,
-    arm: Arm<'py>,
+fn evaluate(
+    py: Python,
+    arm: Arm,
     active: PyReadonlyArray1<bool>,
     threads: Option<usize>,
-) -> PyResult<Option<[Flat<'py, f64>; 4]>> {
-    let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let n = batch.states;
-    let found = Call::new(threads, None).run(py, |context| {
-        batch.map(context, |k, arm, context| crate::evaluate(arm, &active[k * n..][..n], context))
+) -> PyResult<Option<Metrics>> {
+    let active = active.as_slice()?;
+    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
+        crate::evaluate(arm, &active[own], context)
     })?;
-    let mut columns: [Vec<f64>; 4] = Default::default();
-    for evaluation in found {
-        let Some(crate::Evaluation { totals, marginals }) = evaluation else { return Ok(None) };
-        let parts = totals.into_iter().chain(marginals);
-        columns.iter_mut().zip(parts).for_each(|(column, part)| column.extend(part));
-    }
-    Ok(Some(columns.map(|column| column.into_pyarray(py))))
+    found.map(|arms| Metrics::new(py, &arms)).transpose().map_err(|error| exception(py, &error))
 }
 
 #[pyfunction]
-fn advantage<'py>(
-    py: Python<'py>,
-    arm: Arm<'py>,
+fn advantage(
+    py: Python,
+    arm: Arm,
     active: PyReadonlyArray1<bool>,
     price: f64,
     threads: Option<usize>,
-) -> PyResult<Option<Flat<'py, f64>>> {
-    let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let n = batch.states;
-    let found = Call::new(threads, None).run(py, |context| {
-        batch.map(context, |k, arm, context| {
-            crate::advantage(arm, &active[k * n..][..n], price, context)
-        })
+) -> PyResult<Option<Flat<f64>>> {
+    let active = active.as_slice()?;
+    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
+        crate::advantage(arm, &active[own], price, context)
     })?;
-    Ok(found.into_iter().collect::<Option<Vec<_>>>().map(|arms| arms.concat().into_pyarray(py)))
-}
-
-type Frontiers<'py> = ([Flat<'py, f64>; 3], Flat<'py, bool>, [Flat<'py, i64>; 3]);
-
-#[pyfunction]
-fn frontier<'py>(
-    py: Python<'py>,
-    arm: Arm<'py>,
-    start: PyReadonlyArray1<f64>,
-    threads: Option<usize>,
-) -> PyResult<Option<Frontiers<'py>>> {
-    let (batch, start) = (arm.batch()?, start.as_slice()?);
-    let n = batch.states;
-    let paths = Call::new(threads, None).run(py, |context| {
-        batch.map(context, |k, arm, context| crate::frontier(arm, &start[k * n..][..n], context))
-    })?;
-    let [mut high, mut reward, mut resource]: [Vec<f64>; 3] = Default::default();
-    let [mut ends, mut segments, mut states]: [Vec<i64>; 3] = Default::default();
-    let mut first = Vec::new();
-    for path in paths {
-        let Some(path) = path else { return Ok(None) };
-        for change in path.changes.iter().filter(|c| c.from == Better::Act || c.to == Better::Act) {
-            segments.push((high.len() + change.segment) as i64);
-            states.push((first.len() + change.state) as i64);
-        }
-        first.extend(path.first.iter().map(|&sign| sign == Better::Act));
-        for segment in path.segments {
-            high.push(segment.high);
-            reward.push(segment.earning[0]);
-            resource.push(segment.earning[1]);
-        }
-        ends.push(high.len() as i64);
-    }
-    let floats = [high, reward, resource].map(|column| column.into_pyarray(py));
-    let integers = [ends, segments, states].map(|column| column.into_pyarray(py));
-    Ok(Some((floats, first.into_pyarray(py), integers)))
+    found
+        .map(|arms| flat(py, arms.into_iter().flatten()))
+        .transpose()
+        .map_err(|error| exception(py, &error))
 }
 
 #[pyfunction]
-fn simulate<'py>(
-    py: Python<'py>,
-    arms: Vec<Arm<'py>>,
-    priority: Option<PyReadonlyArray1<f64>>,
+fn frontier(
+    py: Python,
+    arm: Arm,
     start: PyReadonlyArray1<f64>,
-    plan: (usize, usize, f64),
-    seeds: PyReadonlyArray1<u64>,
     threads: Option<usize>,
-) -> PyResult<Flat<'py, f64>> {
+) -> PyResult<Option<Paths>> {
+    let start = start.as_slice()?;
+    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
+        crate::frontier(arm, &start[own], context)
+    })?;
+    found.map(|paths| Paths::new(py, &paths)).transpose().map_err(|error| exception(py, &error))
+}
+
+#[pyfunction]
+fn simulate(
+    py: Python,
+    arms: Bound<PyList>,
+    experiment: Experiment,
+    threads: Option<usize>,
+) -> PyResult<Flat<f64>> {
+    let bytes = memory::bytes_of::<(Arm, Batch)>(2 * arms.len());
+    memory::ensure(bytes).and_then(|()| reserve::hold()).map_err(|error| exception(py, &error))?;
+    let arms: Vec<Arm> = arms.extract()?;
     let batches = arms.iter().map(Arm::batch).collect::<PyResult<Vec<_>>>()?;
+    let Experiment { priority, start, budget, horizon, discount, seeds } = &experiment;
     let (priority, seeds) =
         (priority.as_ref().map(|p| p.as_slice()).transpose()?, seeds.as_slice()?);
-    let (budget, horizon, discount) = plan;
-    let experiment = Experiment { priority, start: start.as_slice()?, budget, horizon, discount };
+    let (start, budget, horizon, discount) = (start.as_slice()?, *budget, *horizon, *discount);
+    let experiment = crate::simulate::Experiment { priority, start, budget, horizon, discount };
     let results = Call::new(threads, None)
         .run(py, |context| Population::new(&batches, context)?.run(&experiment, seeds, context))?;
-    Ok(results.into_pyarray(py))
+    Ok(results.into_pyarray(py).unbind())
 }
 
 #[pyfunction]
 fn validate(py: Python, arm: Arm) -> PyResult<()> {
-    let batch = arm.batch()?;
-    Call::new(None, None).run(py, |context| batch.map::<()>(context, |_, _, _| Ok(None)).map(drop))
+    of_every_arm(py, &arm, None, |_, _, _| Ok(Some(()))).map(drop)
 }
 
 #[pyfunction]
-fn top<'py>(
-    py: Python<'py>,
-    priority: PyReadonlyArray1<f64>,
-    count: usize,
-) -> PyResult<Flat<'py, isize>> {
+fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
-    let best = py.detach(|| crate::top(priority, 0..priority.len(), count));
-    Ok(PyArray1::from_iter(py, best.into_iter().map(|k| k as isize)))
+    let best = Call::new(None, None).run(py, |_| {
+        memory::collect(crate::top(priority, 0..priority.len(), count)?.map(|k| k as isize))
+    })?;
+    Ok(best.into_pyarray(py).unbind())
 }
 
 #[pyfunction]
@@ -208,7 +216,7 @@ fn profile(
     threads: Option<usize>,
 ) -> PyResult<(Vec<f64>, BTreeMap<String, f64>)> {
     let (batch, options) =
-        (arm.batch()?, options(method, "top-down").map_err(|error| exception(py, &error))?);
+        (arm.batch()?, parsed(method, "top-down").map_err(|error| exception(py, &error))?);
     let (solved, seconds) = py
         .detach(|| Job::new(threads, None).timed(|job| batch.solve(options, false, job.context())));
     let index = solved.map_err(|error| exception(py, &error))?.index;
@@ -220,6 +228,11 @@ fn profile(
 
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    // Without it the first call says so.
+    reserve::hold().ok();
+    module.add_class::<Solved>()?;
+    module.add_class::<Metrics>()?;
+    module.add_class::<Paths>()?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("SIMD", simd::name())?;
     module.add("ROW_TOLERANCE", crate::ROW_TOLERANCE)?;

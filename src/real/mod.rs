@@ -5,9 +5,6 @@ mod lane;
 mod vector;
 mod wide;
 
-use crate::error::Result;
-use crate::linalg::{self, MatMut, MatRef};
-use crate::runtime::Context;
 use bytemuck::Zeroable;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -72,16 +69,6 @@ pub trait Real:
     fn flush(self) -> Self {
         if self.approx().abs() < Self::NEGLIGIBLE { Self::zero() } else { self }
     }
-
-    /// `c -= a · b`, on one thread.
-    fn subtract_product(
-        c: MatMut<Self>,
-        a: MatRef<Self>,
-        b: MatRef<Self>,
-        context: Context,
-    ) -> Result<()> {
-        linalg::subtract_by_rows(c, a, b, context)
-    }
 }
 
 impl Real for f64 {
@@ -100,15 +87,6 @@ impl Real for f64 {
 
     fn approx_all<'a>(values: &'a [f64], _: &'a mut Vec<f64>) -> &'a [f64] {
         values
-    }
-
-    fn subtract_product(
-        c: MatMut<f64>,
-        a: MatRef<f64>,
-        b: MatRef<f64>,
-        context: Context,
-    ) -> Result<()> {
-        linalg::subtract_by_tiles(c, a, b, context)
     }
 }
 

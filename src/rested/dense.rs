@@ -3,7 +3,7 @@
 
 use super::Weights;
 use crate::error::Result;
-use crate::linalg::{Layout, Mat, band_height, subtract_combination, work};
+use crate::linalg::{Layout, Mat, band_height, subtract_combination, subtract_here, work};
 use crate::model::StageForm;
 use crate::policy::resident;
 use crate::real::{Real, total};
@@ -97,7 +97,7 @@ impl<T: Real> Dense<T> {
             let mut multipliers = Mat::zeros(height, DEPTH)?;
             multipliers.view_mut().transpose_from(columns.block(0..DEPTH, first..first + height));
             let rows = rows.block(0..DEPTH, 0..live);
-            T::subtract_product(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
+            subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
             context.check()
         })
     }

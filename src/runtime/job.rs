@@ -1,7 +1,8 @@
 //! One call's threads, progress and cancellation.
 
 use super::laps::{Laps, Phase};
-use super::pool::Lease;
+use super::pool::Helpers;
+use super::reserve::Watch;
 use crate::error::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -23,7 +24,8 @@ const MOST_THREADS: usize = 256;
 pub struct Job<'a> {
     requested: Option<usize>,
     threads: OnceLock<usize>,
-    lease: OnceLock<Lease>,
+    helpers: OnceLock<Helpers>,
+    memory: Watch,
     watcher: Option<Watcher<'a>>,
     caller: Thread,
     started: Instant,
@@ -39,7 +41,8 @@ impl<'a> Job<'a> {
         Self {
             requested: threads,
             threads: OnceLock::new(),
-            lease: OnceLock::new(),
+            helpers: OnceLock::new(),
+            memory: Watch::new(),
             watcher,
             caller: thread::current(),
             started: Instant::now(),
@@ -66,7 +69,7 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Fails once the job is stopped. Long loops call this every few milliseconds.
+    /// Fails once the job is stopped or out of memory. Long loops call this every few milliseconds.
     pub fn check(self) -> Result<()> {
         let job = self.job;
         if let Some(watcher) = job.watcher
@@ -79,7 +82,7 @@ impl Context<'_> {
                 job.watched_ms.store(now(), Relaxed);
             }
         }
-        if job.stopped.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+        if job.stopped.load(Relaxed) { Err(Error::Stopped) } else { job.memory.check() }
     }
 
     /// Counts finished units of a job of many parts.
@@ -161,7 +164,7 @@ impl Context<'_> {
         }
 
         let most = self.threads_for(f64::INFINITY).max(2) - 1;
-        let Some(pool) = self.job.lease.get_or_init(|| Lease::new(most)).pool() else {
+        let Some(pool) = self.job.helpers.get_or_init(|| Helpers::new(most)).pool() else {
             return work();
         };
         let (busy, waiter) = (AtomicUsize::new(helpers), thread::current());

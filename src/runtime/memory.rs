@@ -1,19 +1,21 @@
 //! Large allocations that fail with an error instead of an abort or the kernel's killer.
 
+use super::limits;
 use crate::error::{Error, Result};
 use bytemuck::Zeroable;
+use std::path::Path;
 
 /// Asking the system costs about 100 µs, which is under 1% of the work on a buffer this large.
 const WORTH_ASKING: u64 = 16 << 20;
 /// Left for thread stacks, vectors and the interpreter, whose allocations cannot fail softly.
-const RESERVE: u64 = 32 << 20;
+const LEFT_OVER: u64 = 32 << 20;
 
 /// Fails if `bytes` more would not fit in this process.
 pub fn ensure(bytes: u64) -> Result<()> {
     if bytes < WORTH_ASKING {
         return Ok(());
     }
-    match available() {
+    match limits::available(Path::new("/")).map(|bytes| bytes.saturating_sub(LEFT_OVER)) {
         Some(available) if bytes > available => {
             Err(Error::TooLarge { needed: bytes, available: Some(available) })
         }
@@ -31,6 +33,7 @@ pub fn zeros<T: Zeroable>(len: usize) -> Result<Vec<T>> {
 }
 
 /// Makes room for `more` items at the end of `list`.
+#[inline]
 pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
     if list.capacity() - list.len() >= more {
         return Ok(());
@@ -40,48 +43,24 @@ pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
     list.try_reserve_exact(more).map_err(|_| refused(bytes_of::<T>(list.len() + more)))
 }
 
+/// Appends `items` to `list`.
+pub(crate) fn extend<T>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Result<()> {
+    let mut items = items.into_iter();
+    grow(list, items.size_hint().0)?;
+    items.try_for_each(|item| grow(list, 1).map(|()| list.push(item)))
+}
+
+pub(crate) fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    extend(&mut list, items).map(|()| list)
+}
+
 pub(crate) fn bytes_of<T>(len: usize) -> u64 {
     (len as u64).saturating_mul(size_of::<T>() as u64)
 }
 
-fn refused(needed: u64) -> Error {
+pub(super) fn refused(needed: u64) -> Error {
     Error::TooLarge { needed, available: None }
-}
-
-/// The least of free memory, the container's allowance and the process's limits; `None` where
-/// the system does not say, which leaves the allocator as the only judge.
-fn available() -> Option<u64> {
-    let read = |path: &str| std::fs::read_to_string(path).ok();
-    let field = |text: &str, key: &str| -> Option<u64> {
-        let rest = text.lines().find_map(|line| line.strip_prefix(key))?;
-        rest.split_whitespace().next()?.parse().ok()
-    };
-    let system = read("/proc/meminfo")
-        .and_then(|text| Some((field(&text, "MemAvailable:")? + field(&text, "SwapFree:")?) << 10));
-    let process = |limit: &str, used: &str| {
-        let limit = field(&read("/proc/self/limits")?, limit)?;
-        Some(limit.saturating_sub(field(&read("/proc/self/status")?, used)? << 10))
-    };
-    // File cache does not count against a container, since the kernel gives it back.
-    let container = |folder: &str, limit: &str, used: &str| {
-        let limit = field(&read(&format!("{folder}/{limit}"))?, "")?;
-        Some(limit.saturating_sub(field(&read(&format!("{folder}/memory.stat"))?, used)?))
-    };
-    let own_group = read("/proc/self/cgroup").and_then(|text| {
-        text.lines().find_map(|line| Some(format!("/sys/fs/cgroup{}", line.strip_prefix("0::")?)))
-    });
-    [
-        system,
-        process("Max address space", "VmSize:"),
-        process("Max data size", "VmData:"),
-        own_group.and_then(|folder| container(&folder, "memory.max", "anon ")),
-        container("/sys/fs/cgroup", "memory.max", "anon "),
-        container("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss "),
-    ]
-    .into_iter()
-    .flatten()
-    .min()
-    .map(|bytes| bytes.saturating_sub(RESERVE))
 }
 
 /// One fault per 2 MiB instead of 512, and fewer TLB misses down a column.

@@ -2,8 +2,10 @@
 
 mod job;
 mod laps;
+mod limits;
 pub mod memory;
 mod pool;
+pub mod reserve;
 pub mod simd;
 
 pub use job::{Context, Job, Watcher};

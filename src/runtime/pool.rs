@@ -1,46 +1,38 @@
-//! Helper threads, lent to one call at a time so that no call waits behind another's work.
+//! Helper threads, which last for one call. An idle thread would make a later `fork` unsafe, and
+//! Python warns of that.
 
+use super::reserve;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
-use std::sync::Mutex;
+use std::thread::{self, JoinHandle};
 
-/// Idle pools beyond this many are shut down.
-const KEPT: usize = 4;
+pub(super) struct Helpers {
+    pool: Option<ThreadPool>,
+    threads: Vec<JoinHandle<()>>,
+}
 
-/// Idle pools, each with the process that started its threads. It is only ever `try_lock`ed,
-/// because a fork can copy it while it is locked.
-static IDLE: Mutex<Vec<(u32, ThreadPool)>> = Mutex::new(Vec::new());
-
-pub(super) struct Lease(Option<ThreadPool>);
-
-impl Lease {
-    /// Borrows `helpers` threads, or none if the system refuses to start them.
-    pub fn new(helpers: usize) -> Self {
-        let start = || {
-            let builder = ThreadPoolBuilder::new().num_threads(helpers);
-            builder.thread_name(|k| format!("whittle-rs-{k}")).build().ok()
-        };
-        Self(take_idle(helpers).or_else(start))
+impl Helpers {
+    /// Starts `count` threads, or none if the system is short of memory or refuses them.
+    pub fn new(count: usize) -> Self {
+        let mut threads = Vec::new();
+        let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|helper| {
+            if !reserve::has_room() {
+                return Err(std::io::ErrorKind::OutOfMemory.into());
+            }
+            let name = format!("whittle-rs-{}", helper.index());
+            threads.push(thread::Builder::new().name(name).spawn(|| helper.run())?);
+            Ok(())
+        });
+        Self { pool: builder.build().ok(), threads }
     }
 
     pub fn pool(&self) -> Option<&ThreadPool> {
-        self.0.as_ref()
+        self.pool.as_ref()
     }
 }
 
-fn take_idle(helpers: usize) -> Option<ThreadPool> {
-    let mut idle = IDLE.try_lock().ok()?;
-    // A forked child inherits pools without their threads: using or dropping one could hang.
-    let process = std::process::id();
-    idle.extract_if(.., |(owner, _)| *owner != process).for_each(std::mem::forget);
-    let found = idle.iter().position(|(_, pool)| pool.current_num_threads() == helpers)?;
-    Some(idle.remove(found).1)
-}
-
-impl Drop for Lease {
+impl Drop for Helpers {
     fn drop(&mut self) {
-        if let (Some(pool), Ok(mut idle)) = (self.0.take(), IDLE.try_lock()) {
-            idle.insert(0, (std::process::id(), pool));
-            idle.truncate(KEPT);
-        }
+        self.pool = None;
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
     }
 }

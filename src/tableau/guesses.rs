@@ -8,7 +8,7 @@ use crate::ranking::top;
 use crate::real::Real;
 use crate::runtime::Context;
 
-/// Most rows fetched on one guess: they and their pivots stay in the second-level cache.
+/// Most rows fetched on one guess: they and their pivots stay in the second-applied cache.
 pub(super) const MOST: usize = if cfg!(test) { 4 } else { 32 };
 /// Pivots that gather before they are applied to all the unused rows at once.
 const CATCH_UP: usize = MOST / 4;
@@ -20,7 +20,7 @@ pub(super) struct Guesses<T> {
     rows: Mat<T>,
     multipliers: Mat<T>,
     /// How many of the panel's pivots the rows have had.
-    level: usize,
+    applied: usize,
     used: usize,
 }
 
@@ -34,7 +34,7 @@ impl<T: Real> Guesses<T> {
             states: Vec::with_capacity(most),
             rows: Mat::zeros(most, width)?,
             multipliers: Mat::zeros(most, deepest)?,
-            level: 0,
+            applied: 0,
             used: most,
         })
     }
@@ -65,14 +65,14 @@ impl<T: Real> Guesses<T> {
         self.states.clear();
         self.states.push(j);
         if count > 1 {
-            self.states.extend(top(priority, others, count - 1));
+            self.states.extend(top(priority, others, count - 1)?);
         }
-        (self.used, self.level) = (0, 0);
+        (self.used, self.applied) = (0, 0);
         let (count, width) = (self.states.len(), source.width());
         let rows = self.rows.view_mut().block(0..count, 0..width);
         source.fetch(&self.states, rows, context)?;
         self.apply(0..count, panel, width, context)?;
-        self.level = panel.len();
+        self.applied = panel.len();
         Ok(())
     }
 
@@ -86,9 +86,9 @@ impl<T: Real> Guesses<T> {
     ) -> Result<&[T]> {
         let spent = self.states.iter().take_while(|&&other| other == SPENT).count();
         let unused = spent..self.states.len();
-        if panel.len() - self.level >= CATCH_UP && unused.len() >= CATCH_UP {
+        if panel.len() - self.applied >= CATCH_UP && unused.len() >= CATCH_UP {
             self.apply(unused, panel, width, context)?;
-            self.level = panel.len();
+            self.applied = panel.len();
         }
         let slot = self.states.iter().take_while(|&&other| other != state).count();
         self.apply(slot..slot + 1, panel, width, context)?;
@@ -105,6 +105,6 @@ impl<T: Real> Guesses<T> {
         context: Context,
     ) -> Result<()> {
         let rows = self.rows.view_mut().block(slots, 0..width);
-        panel.apply(self.level, rows, width, self.multipliers.view_mut(), context)
+        panel.apply(self.applied, rows, width, self.multipliers.view_mut(), context)
     }
 }

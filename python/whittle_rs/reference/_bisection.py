@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._arm import Arm
-from .._convert import Floats
+from .._arm.arm import Arm
+from .._errors import public
+from .._input.numbers import Floats
 from ._stages import Stages, stages
 
 # An advantage within this share of the rewards and charges is zero.
@@ -12,6 +13,7 @@ _ZERO = 1e-12
 _FAR = 1e8
 
 
+@public
 def bisection(arm: Arm) -> Floats:
     """For each state, bisect on the price at which acting stops being strictly better.
 

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from .._arm import Arm
-from .._convert import Floats, Mask, fault
-from .._errors import NotIndexableError, WhittleError
+from .._arm.arm import Arm
+from .._errors import NotIndexableError, WhittleError, public
+from .._input.numbers import Floats, Mask, fault
 from ..families import Family
 from ._stages import Stages, stages
 
@@ -124,6 +124,7 @@ def _read_index(ranges: list[tuple[float, float, Floats]], n: int) -> Floats:
     return index
 
 
+@public
 def adaptive_greedy(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:
@@ -135,6 +136,7 @@ def adaptive_greedy(
     return _greedy(_Definitions, arm, family, direction)
 
 
+@public
 def conventional_pivoting(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:
@@ -142,6 +144,7 @@ def conventional_pivoting(
     return _greedy(_Conventional, arm, family, direction)
 
 
+@public
 def reduced_pivoting(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:
@@ -149,6 +152,7 @@ def reduced_pivoting(
     return _greedy(_Reduced, arm, family, direction)
 
 
+@public
 def fast_pivoting(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:

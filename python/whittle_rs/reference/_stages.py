@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _convert, _core, _durations, _layout
-from .._arm import Arm, require_arm
-from .._convert import Floats
+from .._arm import durations
+from .._arm.arm import Arm, data_of
+from .._bridge import calls
+from .._input.numbers import Floats, float_array
 
 
 @dataclass(frozen=True)
@@ -26,31 +27,32 @@ class Stages:
 
 
 def stages(arm: Arm) -> Stages:
-    n = require_arm("arm", arm, single=True).n_states
-    _layout.call(arm, _core.validate)
+    data = data_of("arm", arm, single=True)
+    n = data.states
+    calls.validate(data)
     matrices = np.stack([_dense(matrix, n) for matrix in arm.transitions])
     r, q = (
         np.stack([np.broadcast_to(x, n) for x in pair]).astype(np.float64)
         for pair in (arm.rewards, arm.resources)
     )
-    clock, m = float(arm._clock), np.ones((2, n))
-    if arm._kind == "transforms":
+    clock, m = float(data.clock), np.ones((2, n))
+    if data.kind == "transforms":
         shortfall = 1 - matrices.sum(axis=2)
         return Stages(matrices, shortfall / shortfall.max() if shortfall.min() > 1e-14 else m, r, q)
-    if arm._kind == "continuous":
+    if data.kind == "continuous":
         # Uniformise at the fastest rate of leaving a state.
         fastest = float(-np.diagonal(matrices, axis1=1, axis2=2).min())
         m /= fastest + clock or 1.0
         psi = np.eye(n) + (matrices - clock * np.eye(n)) * m[:, :, None]
         return Stages(psi, m, r * m, q * m)
     P = matrices / matrices.sum(axis=2, keepdims=True)
-    if arm._kind == "discrete":
+    if data.kind == "discrete":
         return Stages(clock * P, m, r, q)
-    tables = [_durations.lengths("holding", law, clock, n) for law in arm._laws]
+    tables = [durations.lengths("holding", law, clock, n) for law in data.laws]
     lengths = np.stack([np.broadcast_to(table, (n, n)) for table in tables])
     m = (P * lengths).sum(axis=2)
     return Stages(P * (1 - clock * lengths), m, r * m, q * m)
 
 
 def _dense(matrix: Any, n: int) -> Floats:
-    return np.eye(n) if matrix is None else _convert.float_array("P", matrix)
+    return np.eye(n) if matrix is None else float_array("P", matrix)

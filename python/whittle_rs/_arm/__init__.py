@@ -1,0 +1,1 @@
+"""The `Arm` class, its one record of data, and what builds it."""

@@ -1,0 +1,234 @@
+"""An arm, or a batch of arms of one size."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ModelError, public
+from .._input import axes, numbers
+from .._input.door import Door
+from .._input.labels import STATE, Axis, numbered
+from .assemble import FROZEN, assemble
+from .law import Law
+from .record import NAMES, ArmData
+
+
+class Arm:
+    """A restless bandit in discrete time. The class methods make the other kinds.
+
+    `P0[..., i, j]` and `P1[..., i, j]` are the probabilities of going from `i` to `j` when
+    resting and acting: arrays, nested lists, pandas frames or `scipy.sparse` matrices. `r0` and
+    `r1` are the rewards, and `q0` and `q1` the resource used, by state or as scalars. `discount`
+    lies in [0, 1], and 1 means the long-run average. Leading axes are a batch, and broadcast.
+
+    Rows must sum to 1 within 1e-6, unless `normalize`, which also makes counts valid input.
+
+    The arm borrows the arrays and never writes to them. Shapes are checked now, and values
+    whenever the arm is used, so you may update the arrays in place and solve it again.
+    """
+
+    __module__ = "whittle_rs"
+
+    _data: ArmData
+
+    @public
+    def __init__(
+        self,
+        P0: Any,
+        P1: Any,
+        r0: ArrayLike,
+        r1: ArrayLike,
+        *,
+        discount: ArrayLike,
+        q0: ArrayLike = 0.0,
+        q1: ArrayLike = 1.0,
+        normalize: bool = False,
+    ) -> None:
+        self._data = assemble("discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize)
+
+    @classmethod
+    @public
+    def rested(cls, P: Any, r: ArrayLike, *, discount: ArrayLike, normalize: bool = False) -> Arm:
+        """A classic bandit: resting freezes the state and earns nothing."""
+        return cls(FROZEN, P, 0.0, r, discount=discount, normalize=normalize)
+
+    @classmethod
+    @public
+    def from_axes(
+        cls,
+        transitions: ArrayLike,
+        transition_axes: str,
+        rewards: ArrayLike,
+        reward_axes: str,
+        *,
+        discount: ArrayLike,
+        q0: ArrayLike = 0.0,
+        q1: ArrayLike = 1.0,
+        normalize: bool = False,
+    ) -> Arm:
+        """An arm from arrays whose axes you name, such as "arm state action next".
+
+        The names come in any order. `arm` is optional, and so is `action` for rewards.
+        """
+        known = axes.TRANSITION_AXES
+        names = axes.parse("transition_axes", transition_axes, known, known[1:])
+        reward_names = axes.parse("reward_axes", reward_axes, axes.REWARD_AXES, ["state"])
+        door, roles = Door(), [name.replace("next", STATE) for name in names]
+        array = door.array("transitions", transitions, roles)
+        matrices = axes.by_action("transitions", array, names, known)
+        table = door.array("rewards", rewards, reward_names)
+        r0, r1 = axes.by_action("rewards", table, reward_names, axes.REWARD_AXES)
+        origin = (array, names)
+        return cls._of(
+            assemble("discrete", matrices, (r0, r1, q0, q1), discount, normalize, (), door, origin)
+        )
+
+    @classmethod
+    @public
+    def continuous(
+        cls,
+        Q0: Any,
+        Q1: Any,
+        r0: ArrayLike,
+        r1: ArrayLike,
+        *,
+        rate: ArrayLike,
+        q0: ArrayLike = 0.0,
+        q1: ArrayLike = 1.0,
+    ) -> Arm:
+        """An arm in continuous time, from generators whose rows sum to 0.
+
+        Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
+        long-run average.
+        """
+        return cls._of(assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate))
+
+    @classmethod
+    @public
+    def semi_markov(
+        cls,
+        P0: Any,
+        P1: Any,
+        r0: ArrayLike,
+        r1: ArrayLike,
+        *,
+        holding0: Law,
+        holding1: Law,
+        rate: ArrayLike,
+        q0: ArrayLike = 0.0,
+        q1: ArrayLike = 1.0,
+        normalize: bool = False,
+    ) -> Arm:
+        """An arm whose stages last a random time, with laws from `whittle_rs.holding`.
+
+        Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
+        long-run average.
+        """
+        laws = (holding0, holding1)
+        return cls._of(assemble("semi-Markov", (P0, P1), (r0, r1, q0, q1), rate, normalize, laws))
+
+    @classmethod
+    @public
+    def from_transforms(
+        cls, psi0: Any, psi1: Any, r0: ArrayLike, r1: ArrayLike, *, q0: ArrayLike, q1: ArrayLike
+    ) -> Arm:
+        """The paper's discrete stages: `psi[i, j]` is `E[exp(−α·T); next state j]`.
+
+        Rewards and resources are per stage. All rows sum to less than 1; or all sum to 1, which
+        means the average per stage.
+        """
+        return cls._of(assemble("transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0))
+
+    @classmethod
+    def _of(cls, data: ArmData) -> Arm:
+        arm = cls.__new__(cls)
+        arm._data = data
+        return arm
+
+    # A pickle holds the record's fields one by one, so that it names no private class and a field
+    # that is added later can take its default.
+    def __getstate__(self) -> dict[str, Any]:
+        state = {f"_{field}": value for field, value in self._data._asdict().items()}
+        state["_labels"] = [tuple(axis) for axis in self._data.labels]
+        return {key: x for key, x in vars(self).items() if key != "_data"} | state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state | {"_labels": tuple(Axis(*axis) for axis in state.get("_labels", ()))}
+        fields = {name: state.pop(f"_{name}") for name in ArmData._fields if f"_{name}" in state}
+        vars(self).update(state, _data=ArmData(**fields))
+
+    @property
+    def n_states(self) -> int:
+        return self._data.states
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The leading axes; `()` for a single arm."""
+        return self._data.shape
+
+    @property
+    def transitions(self) -> tuple[Any, Any]:
+        """The passive and the active matrix, as given. The first is None for a rested arm."""
+        return self._data.matrices
+
+    @property
+    def rewards(self) -> tuple[Any, Any]:
+        """`r0` and `r1`, as given."""
+        return self._data.rewards
+
+    @property
+    def resources(self) -> tuple[Any, Any]:
+        """`q0` and `q1`, as given."""
+        return self._data.resources
+
+    @property
+    def discount(self) -> Any:
+        """The discount factor of a discrete-time arm; otherwise None."""
+        return self._data.clock if self._data.kind == "discrete" else None
+
+    @property
+    def rate(self) -> Any:
+        """The discount rate of a continuous-time or semi-Markov arm; otherwise None."""
+        return self._data.clock if self._data.kind in ("continuous", "semi-Markov") else None
+
+    def __repr__(self) -> str:
+        parts = [f"{self._data.states} state{'s' * (self._data.states != 1)}"]
+        if self._data.shape:
+            parts.insert(0, f"batch {self._data.shape}")
+        if self._data.kind != "discrete":
+            parts.append(self._data.kind)
+        if self._data.matrices[0] is None:
+            parts.append("rested")
+        if any(map(numbers.is_sparse, self._data.matrices)):
+            parts.append("sparse")
+        if self._data.kind != "transforms":
+            value = "varies" if np.ndim(self._data.clock) else float(self._data.clock)
+            parts.append(f"{NAMES[self._data.kind].clock} {value}")
+        return f"<Arm: {', '.join(parts)}>"
+
+
+def data_of(name: str, value: object, *, single: bool = False) -> ArmData:
+    """The record of an argument that must be an arm."""
+    if not isinstance(value, Arm):
+        raise ModelError(f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm")
+    if single and value.batch_shape:
+        raise ModelError(f"{name} is a batch of shape {value.batch_shape}; it must be one arm")
+    return value._data
+
+
+def data_of_each(name: str, arms: object) -> list[ArmData]:
+    """The records of an arm or a sequence of arms."""
+    if isinstance(arms, Sequence):
+        return [data_of(f"{name}[{k}]", arm) for k, arm in enumerate(arms)]
+    return [data_of(name, arms)]
+
+
+def door_for(arm: ArmData) -> Door:
+    """For arguments that go with an arm: their labels must agree with its labels, or numbers."""
+    roles = {axis.role for axis in arm.labels if axis.values is not None}
+    default = numbered("the arm's numbering", (STATE,), arm.by_state)
+    return Door((*arm.labels, *(axis for axis in default if axis.role not in roles)))

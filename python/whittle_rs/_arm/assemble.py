@@ -1,0 +1,81 @@
+"""From the arguments of any constructor to the record. Shapes are checked; values are not read."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError, warn
+from .._input import numbers
+from .._input.door import Door
+from . import durations
+from .law import Law
+from .record import NAMES, ArmData, Kind
+
+# Stands for the passive matrix of a rested arm, which is never built.
+FROZEN: Any = object()
+
+
+def assemble(
+    kind: Kind,
+    matrices: tuple[Any, Any],
+    vectors: tuple[Any, Any, Any, Any],
+    clock: Any,
+    normalize: bool = False,
+    laws: tuple[Law, ...] = (),
+    door: Door | None = None,
+    origin: tuple[Any, list[str]] | None = None,
+) -> ArmData:
+    """`vectors` are r0, r1, q0 and q1. `door` has the labels of arguments already taken."""
+    (passive_name, active_name, clock_name), door = NAMES[kind], door or Door()
+    rested = matrices[0] is FROZEN
+    active_name, r1_name = ("P", "r") if rested else (active_name, "r1")
+    passive = None if rested else door.matrix(passive_name, matrices[0])
+    active = door.matrix(active_name, matrices[1])
+    n = active.shape[-1]
+    if passive is not None and passive.shape[-1] != n:
+        shapes = f"{passive_name} has shape {passive.shape} but {active_name} has {active.shape}"
+        raise ModelError(f"{shapes}; both must have the same number of states")
+    if not isinstance(normalize, bool | np.bool_ | int):
+        raise numbers.fault("normalize", (), normalize, "it must be True or False")
+    names = ("r0", r1_name, "q0", "q1")
+    r0, r1, q0, q1 = values = tuple(map(door.per_state, names, vectors, (n, n, n, n)))
+    clock = door.per_arm(clock_name, clock)
+
+    leading = {active_name: active.shape[:-2]}
+    if passive is not None:
+        leading[passive_name] = passive.shape[:-2]
+    if type(clock) is not float:
+        leading[clock_name] = clock.shape
+    for action, law in enumerate(laws):
+        leading[f"holding{action}"] = durations.batch_shape(door, f"holding{action}", law, n)
+    for_matrices = list(leading.values())
+    for name, value in zip(names, values, strict=True):
+        if type(value) is not float:
+            leading[name] = value.shape[:-1]
+    shape: tuple[int, ...] = ()
+    if any(leading.values()):
+        shape = broadcast(leading)
+        by_transition = (*np.broadcast_shapes(*for_matrices), n)
+        suspects = [name for name in names if leading.get(name) == by_transition]
+        # With named axes, the caller has said what each one is.
+        if suspects and n > 1 and origin is None:
+            _warn_of_a_square(suspects[0], (*by_transition, n), active_name)
+    pairs = (passive, active), (r0, r1), (q0, q1)
+    return ArmData(kind, shape, n, *pairs, clock, bool(normalize), laws, origin, door.labels)
+
+
+def broadcast(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape of a batch, from the leading axes of its arguments."""
+    try:
+        return np.broadcast_shapes(*leading.values())
+    except ValueError:
+        shapes = ", ".join(f"{name} {shape}" for name, shape in leading.items() if shape)
+        raise ModelError(f"the leading axes do not broadcast together: {shapes}") from None
+
+
+def _warn_of_a_square(name: str, shape: tuple[int, ...], matrix: str) -> None:
+    warn(
+        f"{name} has the matrices' shape {shape}, and is read as a batch: one row for each of "
+        f"{shape[-1]} arms. If it is by transition, pass its mean, (P * {name}).sum(axis=-1). To "
+        f"mean a batch, give a matrix the batch's axis too, as in {matrix}[None]."
+    )

@@ -1,0 +1,34 @@
+"""Arrays as the core can read them: borrowed if they can be, and otherwise copied."""
+
+import numpy as np
+
+from .._input.numbers import Numbers
+
+FLOAT = np.dtype(np.float64)
+
+
+def _distinct(array: Numbers, rows: bool) -> Numbers:
+    """A view without the repeats that broadcasting made, except along the rows of a matrix."""
+    strides = array.strides[:-1] if rows else array.strides
+    return array[(*(slice(None) if stride else slice(1) for stride in strides), ...)]
+
+
+def _borrowable(array: Numbers, rows: bool) -> bool:
+    if array.dtype != FLOAT or not array.flags.aligned:
+        return False
+    if array.flags.c_contiguous:
+        return True
+    forward = all(stride >= 0 and stride % 8 == 0 for stride in array.strides)
+    return forward and (not rows or array.strides[-1] == 8)
+
+
+def copy_size(array: Numbers, rows: bool) -> int:
+    return 0 if _borrowable(array, rows) else 8 * int(_distinct(array, rows).size)
+
+
+def readable(value: Numbers, rows: bool = False) -> Numbers:
+    """A float or a float64 array that the core can read; with `rows`, contiguous in each row."""
+    if type(value) is float or _borrowable(value, rows):
+        return value
+    with np.errstate(over="ignore"):
+        return np.array(_distinct(value, rows), dtype=FLOAT, order="C")

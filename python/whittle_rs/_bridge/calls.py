@@ -1,0 +1,58 @@
+"""The core's functions, on an arm's record. Results are flat: arm after arm, state after state."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._arm.record import ArmData
+from .._core import Metrics, Paths, Solved
+from .._errors import ModelError
+from .._input.numbers import Floats, Mask
+from .faults import advise
+from .layout import lay_out
+from .records import Experiment, SolveOptions
+
+__all__ = ["Solved", "advantage", "evaluate", "frontier", "simulate", "solve", "top", "validate"]
+
+_R = TypeVar("_R")
+
+
+def validate(arm: ArmData) -> None:
+    _call(_core.validate, arm)
+
+
+def solve(
+    arm: ArmData, options: SolveOptions, threads: int | None, report: Callable[[int], None] | None
+) -> Solved:
+    return _call(_core.solve, arm, options, threads, report)
+
+
+def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:
+    return _call(_core.evaluate, arm, np.ravel(active != 0), threads)
+
+
+def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats | None:
+    return _call(_core.advantage, arm, np.ravel(active != 0), price, threads)
+
+
+def frontier(arm: ArmData, start: Floats, threads: int | None) -> Paths | None:
+    return _call(_core.frontier, arm, start, threads)
+
+
+def simulate(arms: Sequence[ArmData], experiment: Experiment, threads: int | None) -> Floats:
+    return _core.simulate([lay_out(arm) for arm in arms], experiment, threads)
+
+
+def top(priority: Floats, count: int) -> NDArray[np.intp]:
+    return _core.top(priority, count)
+
+
+def _call(function: Callable[..., _R], arm: ArmData, *arguments: Any) -> _R:
+    try:
+        return function(lay_out(arm), *arguments)
+    except ModelError as error:
+        advise(error, arm)
+        raise

@@ -1,0 +1,18 @@
+"""The core says what is wrong, and gives it a kind. What to do about it is worded here."""
+
+from .._arm.record import ArmData
+from .._errors import ModelError
+from .._input import axes
+
+NORMALIZE = "normalize=True"
+_ADVICE = {
+    "row sum": f" ({NORMALIZE} rescales rows)",
+    "empty row": "; a state that stays where it is needs a 1 on the diagonal",
+    "transposed": " instead: transpose it",
+}
+
+
+def advise(error: ModelError, arm: ArmData) -> None:
+    if error._kind in _ADVICE:
+        other_axes = "" if arm.origin is None else axes.advice(*arm.origin)
+        error.args = (f"{error}{_ADVICE[error._kind]}{other_axes}",)

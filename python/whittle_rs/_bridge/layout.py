@@ -1,0 +1,70 @@
+"""An arm's record, laid out for the core."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arm import durations
+from .._arm.record import NAMES, ArmData
+from .._core import ROW_TOLERANCE
+from .._errors import ModelError
+from .._input.numbers import Numbers
+from .borrow import FLOAT, readable
+from .memory import ensure_fits
+from .records import Holding, Layout, SparseRows
+
+
+def lay_out(arm: ArmData) -> Layout:
+    (passive, active), (r0, r1), (q0, q1) = arm.matrices, arm.rewards, arm.resources
+    ensure_fits(arm, FLOAT.itemsize)
+    return Layout(
+        arm.kind,
+        arm.shape,
+        arm.states,
+        (_matrix(arm, 0), _matrix(arm, 1)),
+        (readable(r0), readable(r1)),
+        (readable(q0), readable(q1)),
+        readable(arm.clock),
+        _holding(arm) if arm.laws else None,
+        (_tolerance(arm, passive), _tolerance(arm, active)),
+    )
+
+
+def _holding(arm: ArmData) -> Holding:
+    laws, n = [(f"holding{action}", law) for action, law in enumerate(arm.laws)], arm.states
+    rest, act = (readable(durations.lengths(*law, arm.clock, n)) for law in laws)
+    if not np.any(arm.clock == 0):
+        return Holding((rest, act), (0.0, 0.0))
+    rest_residual, act_residual = (readable(durations.residuals(*law, n)) for law in laws)
+    return Holding((rest, act), (rest_residual, act_residual))
+
+
+def _matrix(arm: ArmData, action: int) -> Any:
+    matrix = arm.matrices[action]
+    if matrix is None:
+        return None
+    if type(matrix) is np.ndarray:
+        return readable(matrix, rows=True)
+    # scipy sorts and sums in place, and trusts the indices that it is given.
+    try:
+        own = matrix.copy()
+        if hasattr(own, "check_format"):
+            own.check_format(full_check=True)
+        entries = own.tocoo()
+    except ValueError as error:
+        raise ModelError(f"{NAMES[arm.kind][action]} is a broken sparse matrix: {error}") from None
+    entries.data = entries.data.astype(FLOAT)
+    rows = entries.tocsr()
+    return SparseRows(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
+
+
+def _tolerance(arm: ArmData, matrix: Numbers) -> float:
+    """How far from 1 a row may sum: further if it was normalised in a narrow float."""
+    if arm.normalize:
+        return math.inf
+    if matrix is None or matrix.dtype.itemsize >= 8 or matrix.dtype.kind != "f":
+        return ROW_TOLERANCE
+    # numpy adds float16 in float32, so only that type's error grows with the length of the row.
+    summing = float(np.finfo(np.float32).eps) * math.sqrt(arm.states)
+    return max(ROW_TOLERANCE, 2 * (float(np.finfo(matrix.dtype).eps) + summing))

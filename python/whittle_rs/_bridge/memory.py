@@ -1,0 +1,35 @@
+"""Refuses a job that cannot fit, before anything is copied or read."""
+
+import numpy as np
+
+from .. import _core
+from .._arm.record import ArmData
+from .borrow import copy_size
+
+# Rows of n numbers that a sweep holds beside its square matrices.
+_WORKING_ROWS = 400
+# Bytes for each stored entry of a sparse matrix, over its conversions and the core's copies.
+_SPARSE_ENTRY = 100
+# Below this many numbers a job is not worth sizing up.
+_SMALL = 100_000
+
+
+def ensure_fits(arm: ArmData, bytes_a_state: int) -> None:
+    """Raise TooLargeError, from shapes alone, if the copies, work and output would not fit."""
+    n, count = arm.states, arm.arms
+    if count * n * n < _SMALL:
+        return
+    needed = count * (bytes_a_state * n + 2) + 8 * _WORKING_ROWS * n
+    for matrix in arm.matrices:
+        if isinstance(matrix, np.ndarray):
+            needed += 8 * n * n + copy_size(matrix, rows=True)
+        elif matrix is not None:
+            needed += _SPARSE_ENTRY * matrix.nnz
+    for vector in (*arm.rewards, *arm.resources, arm.clock):
+        needed += 0 if type(vector) is float else copy_size(vector, rows=False)
+    ensure_memory(needed)
+
+
+def ensure_memory(needed: int) -> None:
+    """Raise TooLargeError unless `needed` more bytes fit. The core counts in 64 bits."""
+    _core.ensure_memory(min(needed, 2**64 - 1))

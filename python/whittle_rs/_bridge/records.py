@@ -1,0 +1,78 @@
+"""What the core is given. `src/python/` reads these by the names of their fields."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arm.record import Kind
+from .._input.numbers import Floats, Mask
+
+# A float, or a float64 array that the core can borrow.
+Borrowable: TypeAlias = float | Floats
+
+
+class SparseRows(NamedTuple):
+    starts: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    values: Floats
+
+
+class Holding(NamedTuple):
+    """By action: the discounted lengths of a semi-Markov arm's stages, and `E T² / (2 E T)`."""
+
+    lengths: tuple[Borrowable, Borrowable]
+    residuals: tuple[Borrowable, Borrowable]
+
+
+class Layout(NamedTuple):
+    """An arm or a batch. Pairs are by action, and None is the identity matrix."""
+
+    kind: Kind
+    shape: tuple[int, ...]
+    states: int
+    matrices: tuple[Floats | SparseRows | None, Floats | SparseRows | None]
+    rewards: tuple[Borrowable, Borrowable]
+    resources: tuple[Borrowable, Borrowable]
+    clock: Borrowable
+    holding: Holding | None
+    row_tolerances: tuple[float, float]
+
+
+class Pairs(NamedTuple):
+    """The family in which the first state of each pair is active whenever the second is."""
+
+    pairs: Sequence[Sequence[int]]
+
+
+class Sets(NamedTuple):
+    sets: Sequence[Sequence[int]]
+
+
+class Membership(NamedTuple):
+    contains: Callable[[Mask], Any]
+
+
+FamilyRule: TypeAlias = Pairs | Sets | Membership
+
+
+class SolveOptions(NamedTuple):
+    method: str = "auto"
+    direction: str = "auto"
+    # Whether an arm with bad values gets a status, and not an error.
+    tolerant: bool = False
+    family: FamilyRule | None = None
+
+
+class Experiment(NamedTuple):
+    """Lists by state hold the states of all arms, one arm after another."""
+
+    # None acts on arms at random.
+    priority: Floats | None
+    start: Floats
+    budget: int
+    horizon: int
+    discount: float
+    # One for each run.
+    seeds: NDArray[np.uint64]

@@ -1,0 +1,33 @@
+"""Guards against files that are damaged or absurdly large."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..._bridge.memory import ensure_memory
+from ..._errors import ModelError, WhittleError
+
+# Two dense matrices of 20,000 states fit; a small file that inflates beyond this is refused.
+MOST_DECLARED = 8 << 30
+MOST_JSON = 1 << 30
+
+
+def check_declared(sizes: dict[str, int]) -> None:
+    total, largest = sum(sizes.values()), max(sizes, key=lambda name: sizes[name])
+    if total > MOST_DECLARED:
+        declared = f"the arrays declare {total} bytes ({largest} has {sizes[largest]})"
+        raise ModelError(f"{declared}, over the limit of {MOST_DECLARED}")
+    ensure_memory(total)
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """These parsers answer a damaged file with errors and warnings of any type."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except WhittleError:
+        raise
+    except Exception as error:
+        raise ModelError(f"truncated, damaged or not a {kind} file ({error})") from None

@@ -1,0 +1,119 @@
+"""The options of the command, and its exit status."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import plot
+from .._arm.arm import Arm
+from .._bridge import VERSION
+from .._bridge.faults import NORMALIZE
+from .._errors import ModelError, WhittleError
+from .._extras import require
+from .._index.frontier import frontier
+from .._index.solution import Solution
+from .._index.solve import solve
+from . import files, report
+from .files.fields import DEEPEST
+from .files.limits import MOST_DECLARED, MOST_JSON
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+INDEXABLE, NO_INDEX, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
+
+_EPILOG = f"""\
+example:
+  echo '{{"P0": [[0.6, 0.4], [0, 1]], "P1": [[1, 0], [1, 0]],
+         "r0": [0, -4], "r1": -1}}' > arm.json
+  whittle-rs solve arm.json --discount 0.9
+
+The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize.
+Leading axes make a batch. Limits: {MOST_JSON >> 30} GiB of JSON, \
+{MOST_DECLARED >> 30} GiB of arrays, {DEEPEST} levels of nesting.
+
+exit status: 0 indexable, 1 some arm has no index, 2 bad input"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    raw = argparse.RawDescriptionHelpFormatter
+    about = "Proven Whittle indices of restless bandits."
+    parser = argparse.ArgumentParser("whittle-rs", None, about, _EPILOG, formatter_class=raw)
+    about = "Compute the index of every state of an arm, or of a batch of arms."
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "solve", help=about, description=about, epilog=_EPILOG, formatter_class=raw
+    )
+    for each in (parser, command):
+        each.add_argument("--version", action="version", version=f"whittle-rs {VERSION}")
+    add = command.add_argument
+    add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file")
+    add("--discount", type=float, metavar="B", help="replaces the file's; 1 is the average")
+    add("--format", choices=report.FORMATS, default="table", help="default: table")
+    add("--normalize", action="store_true", help="rescale rows to sum to 1, as for counts")
+    add("--plot", type=Path, metavar="FILE", help="save a picture of one arm: .png, .svg, .pdf")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(argv)
+    try:
+        return _run(options)
+    except BrokenPipeError:
+        # Python would otherwise complain when it flushes the closed pipe on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:
+        message = f"{error.filename or options.file}: {error.strerror or error}"
+    except (WhittleError, ImportError, MemoryError) as error:
+        message = f"{options.file}: {str(error) or 'out of memory'}"
+    message = " ".join(message.replace(NORMALIZE, "--normalize").split())
+    print(f"whittle-rs: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _run(options: argparse.Namespace) -> int:
+    arm = files.load(options.file, options.discount, options.normalize)
+    figure = options.plot and _blank_figure(arm, options.plot)
+    solution = solve(arm, progress=sys.stderr.isatty())
+    if figure:
+        _draw(arm, solution, figure)
+        figure.savefig(options.plot, dpi=150)
+    report.FORMATS[options.format](solution, sys.stdout)
+    sys.stdout.flush()
+    if np.all(solution.indexable):
+        return INDEXABLE
+    # CSV has no place for the reason.
+    for label, each in report.arms_of(solution) if options.format == "csv" else ():
+        if not each.indexable:
+            print(report.verdict(label, each), file=sys.stderr)
+    return NO_INDEX
+
+
+def _blank_figure(arm: Arm, path: Path) -> Figure:
+    """Made before solving, so that a long job does not end in a complaint about its picture."""
+    if arm.batch_shape:
+        raise ModelError(f"--plot draws one arm, but this is a batch of shape {arm.batch_shape}")
+    figure: Figure = require("matplotlib.figure", "plot").Figure((9, 4), layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ModelError(f"--plot is {str(path)!r}; it must end in .png, .svg or .pdf")
+    return figure
+
+
+def _draw(arm: Arm, solution: Solution, figure: Figure) -> None:
+    """The index, or else the policy that shows why there is none; and the frontier."""
+    traced = frontier(arm)
+    left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+    if solution.indexable:
+        plot.index(solution, ax=left)
+    else:
+        plot.policy(traced, ax=left)
+    plot.frontier(traced, ax=right)

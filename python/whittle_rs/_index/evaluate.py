@@ -1,0 +1,64 @@
+"""The paper's metrics of one active set."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arm.arm import Arm, data_of, door_for
+from .._arm.record import ArmData
+from .._bridge import calls
+from .._bridge.memory import ensure_fits
+from .._errors import AccuracyError, ModelError, public
+from .._input.labels import STATE
+from .._input.numbers import Floats, Mask, thread_count
+
+_R = TypeVar("_R")
+_OUTPUT_BYTES = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """By starting state. Under the average criterion the totals are per unit time."""
+
+    __module__ = "whittle_rs"
+
+    reward: Floats
+    """`F`: the policy's total reward."""
+    resource: Floats
+    """`G`: the policy's total resource."""
+    marginal_reward: Floats
+    """`f`: the extra reward from acting rather than resting once, then following the policy."""
+    marginal_resource: Floats
+    """`g`: the extra resource from the same."""
+
+
+@public
+def evaluate(arm: Arm, active: ArrayLike, *, threads: int | None = None) -> Evaluation:
+    """The metrics of the policy that acts in the states marked in the boolean mask `active`."""
+    data = data_of("arm", arm)
+    mask, shape = door_for(data).array("active", active, (STATE,)), data.by_state
+    # Integers could as well be state numbers, and the two readings differ.
+    if mask.dtype != bool:
+        raise ModelError(f"active has dtype {mask.dtype}; it must be a boolean mask over states")
+    if mask.shape not in (shape, shape[-1:]):
+        raise ModelError(f"active has shape {mask.shape}; it must be {shape}")
+    ensure_fits(data, _OUTPUT_BYTES)
+    found = _accurate(calls.evaluate(data, np.broadcast_to(mask, shape), thread_count(threads)))
+    columns = (found.reward, found.resource, found.marginal_reward, found.marginal_resource)
+    return Evaluation(*(column.reshape(shape) for column in columns))
+
+
+def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
+    """`f − price·g` by state; in continuous time, per unit of time."""
+    ensure_fits(arm, _OUTPUT_BYTES)
+    return _accurate(calls.advantage(arm, active, price, thread_count(threads))).reshape(
+        arm.by_state
+    )
+
+
+def _accurate(result: _R | None) -> _R:
+    if result is None:
+        raise AccuracyError("the policy could not be evaluated to the promised accuracy")
+    return result

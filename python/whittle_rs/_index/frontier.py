@@ -1,0 +1,102 @@
+"""The optimal policy at every price, and the resource-reward boundary that it traces."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._arm.arm import Arm, data_of
+from .._arm.record import ArmData
+from .._bridge import calls
+from .._bridge.memory import ensure_fits
+from .._errors import AccuracyError, public
+from .._input.numbers import Floats, Mask, one_number, thread_count
+from .initial import distribution
+
+_OUTPUT_BYTES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The price segments of a batch, arm after arm, each arm's from the highest price down."""
+
+    __module__ = "whittle_rs._frontier"
+
+    # By segment: its top price, and its policy's reward and resource.
+    high: Floats
+    reward: Floats
+    resource: Floats
+    # By state of each arm: whether it acts on the arm's first segment.
+    first: Mask
+    # By arm: where its segments end.
+    ends: NDArray[np.int64]
+    # By switch: the segment on which a state's action flips, and that state.
+    switch_segment: NDArray[np.int64]
+    switch_state: NDArray[np.int64]
+
+    def active(self, price: float) -> Mask:
+        """The optimal action of every state of every arm."""
+        flipped = self.switch_state[self.high[self.switch_segment] > price]
+        odd: Mask = np.bincount(flipped, minlength=self.first.size) % 2 == 1
+        return self.first ^ odd
+
+    def totals(self, price: float) -> tuple[float, float]:
+        """The reward and the resource of those actions, over all the arms."""
+        starts = np.concatenate([[0], self.ends])[:-1]
+        segments = starts + np.add.reduceat(self.high > price, starts, dtype=np.int64) - 1
+        return float(self.reward[segments].sum()), float(self.resource[segments].sum())
+
+
+def trace(arm: ArmData, initial: ArrayLike | None, threads: int | None) -> Paths:
+    ensure_fits(arm, _OUTPUT_BYTES)
+    found = calls.frontier(arm, distribution(arm, initial), thread_count(threads))
+    if found is None:
+        raise AccuracyError("the optimal policies could not be traced to the promised accuracy")
+    return Paths(**{field.name: getattr(found, field.name) for field in fields(Paths)})
+
+
+class Frontier:
+    """The upper boundary of the reward that an arm can earn for each amount of resource.
+
+    Its corners are `(resource[k], reward[k])`, from the least resource to the most. Corner `k` is
+    optimal between `prices[k − 1]` and `prices[k]`, which is the slope to the next corner.
+    """
+
+    __module__ = "whittle_rs"
+
+    def __init__(self, paths: Paths) -> None:
+        self._paths = paths
+        corners = np.union1d([0], paths.switch_segment)
+        self.prices: Floats = paths.high[corners[1:]]
+        """The prices at which the optimal policy changes, falling."""
+        self.resource: Floats = paths.resource[corners]
+        self.reward: Floats = paths.reward[corners]
+
+    def policy(self, price: float) -> Mask:
+        """An optimal active set at `price`, as a boolean mask. Indifferent states rest."""
+        return self._paths.active(one_number("price", price))
+
+    def _active_ranges(self) -> tuple[NDArray[np.int64], Floats, Floats]:
+        """Each range of prices on which a state acts: the state, the top and the bottom."""
+        paths = self._paths
+        at_first, at_last = np.flatnonzero(paths.first), np.flatnonzero(paths.active(-np.inf))
+        states = np.concatenate([at_first, paths.switch_state, at_last])
+        switches = paths.high[paths.switch_segment]
+        prices = np.concatenate([at_first + np.inf, switches, at_last - np.inf])
+        # Each state now has an even number of edges, falling in price.
+        order = np.argsort(states, kind="stable")
+        edges: Floats = prices[order].astype(np.float64)
+        return states[order][::2].astype(np.int64), edges[::2], edges[1::2]
+
+    def __repr__(self) -> str:
+        return f"<Frontier: {self._paths.first.size} states, {self.reward.size} corners>"
+
+
+@public
+def frontier(arm: Arm, initial: ArrayLike | None = None, *, threads: int | None = None) -> Frontier:
+    """The frontier of one arm, indexable or not.
+
+    `initial` is the starting state or a distribution over states, uniform by default. Totals are
+    discounted, or per unit time under the average criterion.
+    """
+    return Frontier(trace(data_of("arm", arm, single=True), initial, threads))

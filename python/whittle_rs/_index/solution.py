@@ -1,0 +1,149 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+import enum
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.numbers import Floats, Mask
+
+
+class Status(enum.IntEnum):
+    """The verdict on one arm."""
+
+    __module__ = "whittle_rs"
+
+    INDEXABLE = 0
+    """Proven indexable; `index` holds the Whittle index."""
+    NOT_INDEXABLE = 1
+    """Proven not indexable; `witness` shows why."""
+    UNCHECKED = 2
+    """From `method="fp"`: `index` is right if the arm is indexable."""
+    OUTSIDE_FAMILY = 3
+    """At some price no active set of the given family is optimal."""
+    INACCURATE = 4
+    """No method reached the promised accuracy."""
+    INVALID = 5
+    """The arm has bad values; only with `errors="status"`."""
+
+    # Python 3.10 and 3.11 disagree on both.
+    def __str__(self) -> str:
+        return self.name
+
+    def __format__(self, spec: str) -> str:
+        numeric = spec.endswith(tuple("bdoxXneEfFgG%"))
+        return format(self.value if numeric else self.name, spec)
+
+
+@dataclass(frozen=True)
+class Witness:
+    """In `state`, acting is strictly better at `active_price`, and resting at a lower one."""
+
+    __module__ = "whittle_rs"
+
+    state: int
+    active_price: float
+    passive_price: float
+
+    def __str__(self) -> str:
+        # As few digits as still tell the two prices apart.
+        gap = self.active_price - self.passive_price
+        size = max(abs(self.active_price), abs(self.passive_price))
+        digits = 6 if gap > 1e-3 * size else 17
+        return (
+            f"in state {self.state} acting is better at price {self.active_price:.{digits}g}, "
+            f"yet resting is better at the lower price {self.passive_price:.{digits}g}"
+        )
+
+
+class Solution:
+    """Indices and verdicts. Each field has the batch's leading axes; `solution[k]` is one arm's."""
+
+    __module__ = "whittle_rs"
+
+    def __init__(
+        self, index: Floats, status: NDArray[np.uint8], pcl: Mask, witnesses: dict[int, Witness]
+    ) -> None:
+        self._index, self._status, self._pcl = index, status, pcl
+        # By the arm's number in row-major order.
+        self._witnesses = witnesses
+
+    @property
+    def index(self) -> Floats:
+        """By state; all NaN unless the status is `INDEXABLE` or `UNCHECKED`."""
+        return self._index
+
+    @cached_property
+    def order(self) -> NDArray[np.intp]:
+        """States from the highest index to the lowest, ties by number; all −1 without an index."""
+        return np.where(np.isnan(self._index), -1, np.argsort(-self._index, axis=-1, kind="stable"))
+
+    @property
+    def status(self) -> Any:
+        """A `Status`; for a batch, an integer array that compares with them."""
+        return self._status if self._status.ndim else Status(int(self._status))
+
+    @property
+    def indexable(self) -> Any:
+        """Whether the status is `INDEXABLE`."""
+        return self.status == Status.INDEXABLE
+
+    @property
+    def pcl(self) -> Any:
+        """Whether the arm is proven PCL-indexable for the nested family that the sweep found."""
+        return self._pcl if self._pcl.ndim else bool(self._pcl)
+
+    @property
+    def witness(self) -> Witness | None:
+        """Why a single arm is not indexable; otherwise None."""
+        return None if self._status.ndim else self._witnesses.get(0)
+
+    def __len__(self) -> int:
+        if not self._status.ndim:
+            raise TypeError("this is the solution of a single arm, not of a batch")
+        return len(self._status)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __iter__(self) -> Iterator[Solution]:
+        return (self[k] for k in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Solution:
+        """The arms that `key` picks, as numpy would from the batch's axes."""
+        size = len(self)
+        key = key if isinstance(key, tuple) else (key,)
+        status = np.asarray(self._status[key])
+        witnesses = {}
+        if self._witnesses and np.any(status == Status.NOT_INDEXABLE):
+            if self._status.ndim == 1 and status.ndim == 0:
+                numbers = np.array([operator.index(key[0]) % size])
+            else:
+                numbers = np.ravel(np.arange(self._status.size).reshape(self._status.shape)[key])
+            failed = np.flatnonzero(status == Status.NOT_INDEXABLE)
+            witnesses = {int(k): self._witnesses[numbers[k]] for k in failed}
+        index = self._index[(*key, slice(None))]
+        return Solution(index, status, np.asarray(self._pcl[key]), witnesses)
+
+    def __repr__(self) -> str:
+        n = self._index.shape[-1]
+        states = f"{n} state{'s' * (n != 1)}"
+        if self._status.ndim:
+            counts = np.bincount(self._status.ravel())
+            tally = [f", {count} {Status(k).name}" for k, count in enumerate(counts) if count]
+            return f"<Solution: batch {self._status.shape}, {states}{''.join(tally)}>"
+        if self.witness:
+            detail = f"; {self.witness}"
+        elif np.isnan(self._index[0]):
+            detail = ""
+        else:
+            shown = [f"{value:.4g}" for value in self._index[:6]] + ["..."] * (n > 6)
+            detail = f", index [{', '.join(shown)}]"
+        return f"<Solution: {self.status.name}, {states}{detail}>"

@@ -1,0 +1,1 @@
+"""The one door for every array argument: its numbers, its axes and its labels."""

@@ -1,0 +1,70 @@
+"""Arrays whose axes the caller names."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+from .numbers import fault
+
+TRANSITION_AXES = ("arm", "action", "state", "next")
+REWARD_AXES = ("arm", "action", "state")
+# Loose, since this only chooses a hint.
+_NEARLY_ONE = 1e-2
+
+
+def parse(name: str, axes: Any, known: Sequence[str], required: Sequence[str]) -> list[str]:
+    """The names in a string such as "arm state action next"."""
+    if not isinstance(axes, str):
+        raise fault(name, (), axes, f"it must be a string such as {' '.join(known)!r}")
+    names = axes.replace(",", " ").split()
+    problems = [f"{axis!r} is not one of {', '.join(known)}" for axis in names if axis not in known]
+    problems += [f"{axis!r} is repeated" for axis in names if names.count(axis) > 1]
+    problems += [f"{axis!r} is missing" for axis in required if axis not in names]
+    if problems:
+        raise ModelError(f"{name} is {axes!r}; {problems[0]}")
+    return names
+
+
+def by_action(
+    name: str, array: NDArray[Any], names: Sequence[str], order: Sequence[str]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Views of the passive and the active part, with their other axes in `order`."""
+    described = f"{name} has shape {array.shape} with axes {' '.join(names)!r}"
+    if array.ndim != len(names):
+        raise ModelError(f"{described}; that is {len(names)} names for {array.ndim} axes")
+    if problem := _misfit(array.shape, names):
+        hint = advice(array, names) if "next" in names else ""
+        raise ModelError(f"{described}; {problem}{hint}")
+    present = sorted((axis for axis in order if axis in names), key=lambda axis: axis != "action")
+    view = array.transpose([names.index(axis) for axis in present])
+    return (view[0], view[1]) if "action" in names else (view, view)
+
+
+def advice(transitions: NDArray[Any], names: Sequence[str]) -> str:
+    """A sentence on the other orders of axes in which the rows would sum to 1, if any."""
+    with np.errstate(all="ignore"):
+        sums = [transitions.sum(axis, dtype=np.float64) for axis in range(transitions.ndim)]
+        stochastic = [bool(np.all(np.abs(total - 1) < _NEARLY_ONE)) for total in sums]
+    if stochastic[names.index("next")] and not _misfit(transitions.shape, names):
+        return ""
+    orders = [
+        order
+        for order in itertools.permutations(names)
+        if stochastic[order.index("next")] and not _misfit(transitions.shape, order)
+    ]
+    orders.sort(key=lambda order: sum(a != b for a, b in zip(order, names, strict=True)))
+    choices = " or ".join(repr(" ".join(order)) for order in orders)
+    return f". The rows would sum to 1 with the axes {choices}" if orders else ""
+
+
+def _misfit(shape: Sequence[int], names: Sequence[str]) -> str | None:
+    size = dict(zip(names, shape, strict=True))
+    if size.get("action", 2) != 2:
+        return f"'action' must have length 2, not {size['action']}"
+    if size.get("next", size["state"]) != size["state"]:
+        return "'state' and 'next' must have the same length"
+    return None

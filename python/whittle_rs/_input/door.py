@@ -1,0 +1,57 @@
+"""Every array argument of every public call comes in here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import labels, numbers
+from .labels import STATE, Labels
+from .numbers import Floats, Numbers
+
+_UNLABELLED = (np.ndarray, float, int)
+
+
+class Door:
+    """Takes the arguments of one call: as real numbers, with labels that agree with each other.
+
+    `roles` are what an argument's last axes run over, and any axes before them are the batch's.
+    """
+
+    __slots__ = ("labels",)
+
+    def __init__(self, known: Labels = ()) -> None:
+        self.labels = known
+
+    def note(self, name: str, value: Any, roles: Sequence[str]) -> None:
+        """Checks an argument's labels, without reading its numbers."""
+        if type(value) not in _UNLABELLED:
+            for axis in labels.axes_of(name, value, roles):
+                self.labels = labels.joined(self.labels, axis)
+
+    def array(self, name: str, value: Any, roles: Sequence[str]) -> NDArray[Any]:
+        array = numbers.real_array(name, value)
+        self.note(name, value, roles)
+        return array
+
+    def floats(self, name: str, value: Any, roles: Sequence[str]) -> Floats:
+        return self.array(name, value, roles).astype(np.float64, copy=False)
+
+    def matrix(self, name: str, value: Any) -> Numbers:
+        """A dense or sparse array whose last two axes are square."""
+        matrix = numbers.matrix(name, value)
+        self.note(name, value, (STATE, STATE))
+        return matrix
+
+    def per_state(self, name: str, value: Any, n: int) -> Numbers:
+        """A scalar, or an array whose last axis runs over the `n` states."""
+        if type(value) is float:
+            return value
+        array = numbers.per_state(name, value, n)
+        self.note(name, value, (STATE,))
+        return array
+
+    def per_arm(self, name: str, value: Any) -> Numbers:
+        """A float, or an array with one value for each arm."""
+        return value if type(value) is float else self.array(name, value, ())

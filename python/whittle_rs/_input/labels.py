@@ -1,0 +1,107 @@
+"""The labels of pandas and xarray objects. Only positions are used, so labels must agree."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._errors import ModelError
+
+# What an axis runs over. The batch's axes are "arm", then "arm -2" and so on, from the last.
+STATE, ARM = "state", "arm"
+
+
+class Axis(NamedTuple):
+    role: str
+    # Whose axis it is, for messages.
+    owner: str
+    # An array, or a range for the default numbering; None if the axis has only a name.
+    values: Any
+    # Its name, in xarray.
+    dimension: str | None = None
+
+
+Labels: TypeAlias = tuple[Axis, ...]
+
+
+def numbered(owner: str, roles: Sequence[str], shape: Sequence[int]) -> Labels:
+    """The default labels of something whose last axes have these roles."""
+    pairs = zip(reversed(shape), _from_the_last(roles), strict=False)
+    return tuple(Axis(role, owner, range(size)) for size, role in pairs)
+
+
+def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
+    """The labelled axes in an argument, whose last axes have these roles."""
+    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    found: list[tuple[str, Any, str | None]] = []
+    if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
+        sides = zip(("index", "columns"), value.axes, strict=False)
+        found = [(f"{name}.{side}", _plain(index), None) for side, index in sides]
+    elif xarray and isinstance(value, xarray.DataArray):
+        labels = {dim: _plain(value.indexes[dim]) for dim in value.dims if dim in value.indexes}
+        found = [(f"{name}.{dim}", labels.get(dim), str(dim)) for dim in value.dims]
+    elif pandas and isinstance(value, list | tuple):
+        for k, item in enumerate(value):
+            if isinstance(item, float | int):
+                break
+            yield from axes_of(f"{name}[{k}]", item, roles)
+    for role, axis in zip(_from_the_last(roles), reversed(found), strict=False):
+        yield Axis(role, *axis)
+
+
+def joined(known: Labels, axis: Axis) -> Labels:
+    """`known` with `axis` among them. Raises if it disagrees with any."""
+    repeats = False
+    for other in known:
+        if axis.role == other.role:
+            repeats |= _agree(other, axis) and axis.dimension == other.dimension
+        elif axis.dimension is not None and axis.dimension == other.dimension:
+            raise ModelError(
+                f"the dimension {axis.dimension!r} is the {axis.role} axis in {axis.owner} but the "
+                f"{other.role} axis in {other.owner}; transpose one of them"
+            )
+    return known if repeats else (*known, axis)
+
+
+def _from_the_last(roles: Sequence[str]) -> Iterator[str]:
+    yield from reversed(roles)
+    yield ARM
+    yield from (f"{ARM} {-k}" for k in range(2, 65))
+
+
+def _plain(index: Any) -> Any:
+    default = range(len(index))
+    return (
+        default if index.equals(sys.modules["pandas"].RangeIndex(len(index))) else index.to_numpy()
+    )
+
+
+def _agree(first: Axis, second: Axis) -> bool:
+    """Whether the labels are the same. Raises unless they are, or say nothing of each other."""
+    if first.values is None or second.values is None or len(first.values) != len(second.values):
+        return first.values is second.values
+    ranges = isinstance(first.values, range) + isinstance(second.values, range)
+    if ranges == 2 or _equal(first.values, second.values):
+        return True
+    # A CSV header turns the label 0 into "0".
+    expected, found = ([str(label) for label in axis.values] for axis in (first, second))
+    # The default 0, 1, 2, ... says nothing, unless the others are those numbers reordered.
+    if ranges and set(expected) != set(found):
+        return False
+    for k, (x, y) in enumerate(zip(expected, found, strict=True)):
+        if x != y:
+            raise ModelError(
+                f"{first.role} labels disagree in order: {second.owner}[{k}] is {y!r} but "
+                f"{first.owner}[{k}] is {x!r}; reindex one of them, or pass .to_numpy() to match "
+                "by position"
+            )
+    return True
+
+
+def _equal(a: Any, b: Any) -> bool:
+    try:
+        return bool(np.array_equal(a, b))
+    except TypeError:
+        # pandas' missing value refuses to be compared.
+        return False

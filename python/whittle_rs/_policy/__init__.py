@@ -1,0 +1,1 @@
+"""Arms that share a budget: whom to act on, a bound, and simulation."""

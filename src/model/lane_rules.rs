@@ -1,0 +1,40 @@
+//! What is asked of an arm's values, and how their size is taken: stated once, for one arm and
+//! for arms side by side. Every test is false for NaN.
+
+use super::ByAction;
+use crate::real::Lane;
+
+/// A state's scale is at least this share of its rewards as given, however near they are to all
+/// the others. Below it, the promise would be finer than the input's rounding.
+const UNCENTRED_SHARE: f64 = 1e-6;
+
+#[inline(always)]
+pub(crate) fn is_discount<X: Lane>(discount: X) -> X::Mask {
+    discount.same(0.0).at_most(discount) & discount.at_most(discount.same(1.0))
+}
+
+#[inline(always)]
+pub(crate) fn sums_to_one<X: Lane>(sum: X, tolerance: f64) -> X::Mask {
+    (sum - sum.same(1.0)).abs().at_most(sum.same(tolerance))
+}
+
+/// Whether `q0` is not negative, whether `q1` is positive, and whether they are in order.
+#[inline(always)]
+pub(crate) fn resource_rules<X: Lane>([q0, q1]: ByAction<X>) -> [X::Mask; 3] {
+    [q0.same(0.0).at_most(q0), q1.above(q1.same(0.0)), q0.at_most(q1)]
+}
+
+/// The size of the reward that a state adds to the scale of those that lead to it. It is that of
+/// the better action, since a huge fine that forbids the other is never paid.
+#[inline(always)]
+pub(crate) fn worth<X: Lane>([rest, act]: ByAction<X>, centre: X) -> X {
+    (rest.max(act) - centre).abs()
+}
+
+/// The size of a state's own reward terms: its `rewards`, and the mean [`worth`] of where each
+/// action takes it `next`. Its scale of prices is this per unit of its resource.
+#[inline(always)]
+pub(crate) fn reward_scale<X: Lane>([rest, act]: ByAction<X>, centre: X, next: ByAction<X>) -> X {
+    let own = (rest - centre).abs().max((act - centre).abs());
+    own.max(next[0].max(next[1])).max(centre.abs() * centre.same(UNCENTRED_SHARE))
+}
