@@ -55,6 +55,7 @@ paper: build .venv/bench
 build: .venv/built
 
 .venv/built: .venv/tools Cargo.toml Cargo.lock $(shell find src -name '*.rs')
+	@echo 'Compiling the Rust core, which takes a minute or two the first time.'
 	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
 	touch $@
 

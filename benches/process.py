@@ -1,5 +1,6 @@
 """How quickly a call stops or is refused, and whether memory stays flat (Linux)."""
 
+import io
 import os
 import signal
 import threading
@@ -13,6 +14,7 @@ from harness import duration, header, in_new_process, row
 from real_models import two_absorbing_states
 from scipy import sparse
 from whittle_rs import models
+from whittle_rs._cli.report import as_csv
 
 
 def time_to_stop(call: Callable[[], object], after: float) -> float:
@@ -30,6 +32,13 @@ def scattered(n: int) -> wr.Arm:
     columns = np.random.default_rng(0).integers(n, size=3 * n)
     P = sparse.csr_array((np.full(3 * n, 1 / 3), columns, np.arange(0, 3 * n + 1, 3)), (n, n))
     return wr.Arm(P, P, 0.0, 1.0, discount=0.9)
+
+
+def writing_csv() -> None:
+    solution, out = wr.solve(models.random_arm(2, batch=500_000, seed=0)), io.StringIO()
+    start = time.perf_counter()
+    as_csv(solution, out)
+    print(f"Writing 500,000 arms as CSV: {duration(time.perf_counter() - start)}")
 
 
 if __name__ == "__main__":
@@ -54,3 +63,4 @@ if __name__ == "__main__":
     setup = "arm = wr.models.random_arm(5); [wr.solve(arm).status for _ in range(1000)]"
     extra = in_new_process(setup, "for _ in range(10**6): wr.solve(arm)")[1]
     print(f"Memory growth over a million calls: {extra / 1e3:.0f} kB")
+    writing_csv()

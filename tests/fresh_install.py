@@ -1,5 +1,6 @@
 """Install each given source in an empty environment, and check the examples there."""
 
+import os
 import re
 import subprocess
 import sys
@@ -8,6 +9,20 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+# The lanes, the dense and sparse sweeps, a rested arm and policy iteration, on this processor.
+EVERY_PATH = """
+import numpy as np, whittle_rs as wr
+from whittle_rs import models, reference
+def check(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-8, equal_nan=False)
+for arm in (models.random_arm(5, seed=0), models.random_arm(300, seed=0),
+            models.grid_walk(16, discount=0.95), models.beta_bernoulli(15, discount=0.9)):
+    check(wr.solve(arm).index, reference.fast_pivoting(arm))
+t, w = np.divmod(np.arange(130), 10)
+closed_form = (t > 0) * (w > 0) * (0.5 + (w >= t) * 0.2 * (2 * (w - t) + 1))
+check(wr.solve(models.deadline_scheduling(discount=1)).index, closed_form)
+print("all agree")
+"""
 
 
 def examples(page, language):
@@ -16,18 +31,29 @@ def examples(page, language):
     return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
 
 
+def promised(script):
+    """What the comments on a script's `print` lines say that it prints."""
+    return re.findall(r"^print\(.*\)  # (.*)$", script, re.MULTILINE)
+
+
 def try_install(source):
     source = source if source.startswith("git+") else Path(source).resolve()
     with tempfile.TemporaryDirectory() as folder:
         venv.create(Path(folder, "env"), with_pip=True)
         programs = Path(folder, "env", "Scripts" if sys.platform == "win32" else "bin")
-        for command in (
-            [programs / "python", "-m", "pip", "install", "--quiet", source],
-            [programs / "python", "-I", "-c", examples(ROOT / "README.md", "python")],
-            [programs / "whittle-rs", "solve", ROOT / "examples" / "arm.json"],
-            [programs / "python", "-I", ROOT / "examples" / "collapsing_patients.py"],
-        ):
-            subprocess.run(command, cwd=folder, check=True)
+        python, readme = programs / "python", examples(ROOT / "README.md", "python")
+        checks = [
+            ([python, "-m", "pip", "install", "--quiet", source], []),
+            ([python, "-I", "-c", readme], promised(readme)),
+            ([programs / "whittle-rs", "solve", ROOT / "examples" / "arm.json"], ["10.82608696"]),
+            ([python, "-I", ROOT / "examples" / "collapsing_patients.py"], ["1000 INDEXABLE"]),
+            ([python, "-I", "-c", EVERY_PATH], ["all agree"]),
+        ]
+        for command, expected in checks:
+            env = os.environ | {"PYTHONUTF8": "1"}
+            printed = subprocess.check_output(command, cwd=folder, env=env, encoding="utf-8")
+            if missing := [text for text in expected if text not in printed]:
+                sys.exit(f"{command[-1]} printed\n{printed}without {missing}")
 
 
 if __name__ == "__main__":

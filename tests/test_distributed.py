@@ -8,8 +8,10 @@ import dask.array as da
 import numpy as np
 import pytest
 import whittle_rs as wr
+import xarray as xr
+import zarr
 from distributed import Client, LocalCluster
-from helpers import close, random_parts
+from helpers import close, not_indexable, random_parts
 
 
 def test_chunks_of_any_shape_broadcast_like_the_local_call():
@@ -57,3 +59,44 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answer(tmp_path):
         found = wr.distributed.whittle_index(**lazy, discount=0.9).compute()
     assert marker.exists()
     close(found, wr.whittle_index(**arrays, discount=0.9))
+
+
+class Stored:
+    """An array on a disk, which counts its reads."""
+
+    def __init__(self, array):
+        self.array, self.reads = array, 0
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+        self.chunks = (5, *array.shape[1:])
+
+    def __getitem__(self, key):
+        self.reads += self.array[key].size > 0
+        return self.array[key]
+
+
+def test_stored_and_lazy_arrays_are_not_read_until_the_result_is(tmp_path):
+    arrays = random_parts(3, batch=20)
+    stores = {key: Stored(x) for key, x in arrays.items()}
+    lazy = xr.DataArray(da.from_array(stores["P1"], 5), dims=("arm", "state", "next"))
+    on_disk = zarr.create_array(tmp_path / "r1", data=arrays["r1"], chunks=(5, 3))
+    found = wr.distributed.whittle_index(stores["P0"], lazy, stores["r0"], on_disk, discount=0.9)
+    assert [store.reads for store in stores.values()] == [0] * 4
+    on_disk[:] = arrays["r1"] = arrays["r1"] + 1
+    close(found.compute(), wr.whittle_index(**arrays, discount=0.9))
+
+
+def test_chunks_of_unknown_size_are_named():
+    arrays = {key: da.from_array(x, 5) for key, x in random_parts(2, batch=10).items()}
+    kept = arrays["r1"][:, 0] > 0.5
+    with pytest.raises(wr.ModelError, match=r"P0 has chunks of unknown size.*compute_chunk_sizes"):
+        wr.distributed.whittle_index(**{key: x[kept] for key, x in arrays.items()}, discount=0.9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_statuses_let_the_other_arms_through():
+    arrays = not_indexable() | {"discount": np.array([0.5, 0.99, 2, 0.1, 0.3, 0.4])}
+    arrays["r1"] = np.tile(arrays["r1"], (6, 1))
+    lazy = arrays | {"r1": da.from_array(arrays["r1"], 3)}
+    index, status = da.compute(*wr.distributed.whittle_index(**lazy, errors="status"))
+    assert status.tolist() == [0, wr.Status.NOT_INDEXABLE, wr.Status.INVALID, 0, 0, 0]
+    assert np.array_equal(index, wr.solve(wr.Arm(**arrays), errors="status").index, equal_nan=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import whittle_rs as wr
-from fresh_install import ROOT, examples
+from fresh_install import ROOT, examples, promised
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -19,8 +19,7 @@ def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys
     script = examples(page, "python")
     exec(script, {})
     printed = capsys.readouterr().out
-    for promised in re.findall(r"^print\(.*\)  # (.*)$", script, re.MULTILINE):
-        assert promised in printed
+    assert [text for text in promised(script) if text not in printed] == []
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 

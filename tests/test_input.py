@@ -1,6 +1,8 @@
 """Arrays of every layout give the clean answer, and bad ones a clear error."""
 
+import sys
 import tracemalloc
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -209,3 +211,41 @@ def test_labels_in_another_order_are_an_error(labels, key, reorder):
     _, labelled = frames(labels)
     with pytest.raises(wr.ModelError, match=f"labels disagree in order.*{key}"):
         wr.Arm(**labelled | {key: reorder(labelled[key])}, discount=0.9)
+
+
+@pytest.mark.parametrize("key", ["r0", "r1", "q1"])
+def test_rewards_by_transition_are_still_a_batch_but_warn(key):
+    arrays = random_parts(3) | {key: np.ones((3, 3))}
+    with pytest.warns(UserWarning, match=rf"\(P \* {key}\).sum.*P1\[None\]") as caught:
+        index = wr.whittle_index(**arrays, discount=0.9)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        close(wr.whittle_index(**arrays | {"P1": arrays["P1"][None]}, discount=0.9), index)
+        wr.whittle_index(**arrays, discount=[0.1, 0.2, 0.3])
+
+
+def test_a_zero_row_is_not_told_to_normalize():
+    with pytest.raises(wr.ModelError, match="P0 row 1 sums to 0") as caught:
+        wr.whittle_index([[1, 0], [0, 0]], np.eye(2), 0, 1, discount=0.9)
+    assert "normalize" not in str(caught.value)
+
+
+def test_nullable_frames_are_not_read_entry_by_entry():
+    table = pd.DataFrame(np.random.default_rng(0).random((50_000, 2))).convert_dtypes()
+    calls = []
+    sys.setprofile(lambda *_: calls.append(None))
+    try:
+        arm = wr.Arm(np.eye(2), np.eye(2), 0, table, discount=0.9)
+    finally:
+        sys.setprofile(None)
+    assert len(calls) < 10_000
+    close(wr.solve(arm).index, table.to_numpy(float))
+    table.iloc[7, 1] = pd.NA
+    with pytest.raises(wr.ModelError, match=r"r1\[7, 1\] is <NA>"):
+        wr.Arm(np.eye(2), np.eye(2), 0, table, discount=0.9)
+
+
+def test_a_status_reads_as_its_name():
+    status = wr.Status.NOT_INDEXABLE
+    assert (str(status), f"{status}", f"{status:d}") == ("NOT_INDEXABLE", "NOT_INDEXABLE", "1")

@@ -45,3 +45,45 @@ def test_the_policy_picture_singles_out_the_witness(ax):
     assert covered(witness.active_price) and not covered(witness.passive_price)
     with pytest.raises(wr.ModelError, match=r"plot.policy"):
         wr.plot.index(wr.solve(arm))
+
+
+def pixels(ax, points):
+    """The colours drawn at these points of the data."""
+    ax.figure.canvas.draw()
+    image = np.asarray(ax.figure.canvas.buffer_rgba())[::-1, :, :3]
+    columns, rows = ax.transData.transform(points).astype(int).T
+    return image[rows, columns]
+
+
+def test_every_violation_of_a_large_arm_shows(ax):
+    arm = wr.models.random_arm(2000, bandwidth=1, discount=0.99, seed=0)
+    states, _, lows = wr.frontier(arm)._active_ranges()
+    stops = np.column_stack([states, lows])[lows > -np.inf]
+    colours = pixels(wr.plot.policy(arm, ax=ax), stops)
+    assert len(stops) > 10 and np.all(colours[:, 2] < 120)
+
+
+@pytest.mark.parametrize("finite", [[1, 2], [3, 3]])
+def test_a_heat_map_tells_infinite_indices_from_extreme_ones(ax, finite):
+    wr.plot.index([-np.inf, *finite, np.inf], shape=(1, 4), ax=ax)
+    lowest, low, high, highest = pixels(ax, [(k, 0) for k in range(4)]).astype(int)
+    assert min(np.abs(lowest - low).max(), np.abs(highest - high).max()) > 100
+
+
+def test_each_plot_takes_what_it_can_and_says_what_it_needs(ax):
+    solution, traced = wr.solve(GRID), wr.frontier(GRID)
+    close(wr.plot.index(traced, ax=ax).lines[0].get_ydata(), solution.index)
+    tops = [
+        [bar.get_bbox().y1 for bar in wr.plot.policy(x).containers[-1]] for x in (solution, GRID)
+    ]
+    close(*tops)
+    odd = wr.Arm(**not_indexable(), discount=0.99)
+    for call, message in [
+        (lambda: wr.plot.frontier(solution), "Solution; this needs the arm"),
+        (lambda: wr.plot.policy(wr.solve(odd)), "Solution; this needs the arm"),
+        (lambda: wr.plot.policy([1, 2]), "list; this needs the arm"),
+        (lambda: wr.plot.index(wr.frontier(odd)), "try plot.policy"),
+        (lambda: wr.plot.policy(wr.models.random_arm(2, batch=2)), "source is a batch"),
+    ]:
+        with pytest.raises(wr.ModelError, match=message):
+            call()

@@ -208,3 +208,70 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, module, call, ex
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf'pip install "whittle-rs\[{extra}\]"'):
         call()
+
+
+CAPPED = {
+    "select": ("a = np.zeros(3), np.zeros(6 * 10**6, int), 10**6", "wr.select(*a)"),
+    "relaxation": ("a = random_arm(3, batch=50_000)", "wr.relaxation(a, 100)"),
+    "simulate": ("a = random_arm(2, batch=10**6)", "wr.simulate(a, 9, horizon=1, runs=2)"),
+    "a list": ("a = [random_arm(2)] * 30_000", "wr.simulate(a, 9, horizon=1, policy='random')"),
+    "evaluate": ("a = random_arm(2, batch=300_000)", "wr.evaluate(a, [True, False])"),
+    "witnesses": ("a = random_arm(8, batch=10**5, bandwidth=1, discount=0.999)", "wr.solve(a)"),
+    "a model": ("", "wr.models.machine_repair(3000, discount=0.9)"),
+    "a sparse policy": (
+        "a = wr.models.grid_walk(300, discount=0.9, sparse=True)",
+        "wr.evaluate(a, np.ones(90_000, bool))",
+    ),
+}
+
+
+@linux
+@pytest.mark.parametrize(("setup", "call"), CAPPED.values(), ids=CAPPED)
+def test_every_call_is_refused_and_not_aborted_under_any_cap(setup, call):
+    script = f"""{CAP}
+        from whittle_rs.models import random_arm
+        {setup}
+        outcomes = set()
+        for mebibytes in (1, 4, 10, 20, 35, 50, 70, 100, 140, 200, 900):
+            cap(mebibytes)
+            try:
+                outcomes.add(({call}) is None)
+            except wr.TooLargeError:
+                outcomes.add("refused")
+        print(outcomes == {{False, "refused"}}, wr.solve(random_arm(50)).indexable)
+    """
+    assert run_python(script) == "True True\n"
+
+
+@pytest.mark.parametrize("option", ["progress=busy", "family=busy"])
+def test_the_process_can_exit_while_a_daemon_thread_is_in_a_callback(option):
+    script = f"""
+        import threading, time
+        inside = threading.Event()
+        def busy(*_):
+            inside.set()
+            while True:
+                time.sleep(0.001)
+        class Slow:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.1)
+        slow, arms = Slow(), wr.models.random_arm(30, discount=np.full(10**6, 0.9))
+        threading.Thread(target=lambda: wr.solve(arms, {option}), daemon=True).start()
+        print(inside.wait())
+    """
+    assert run_python(script) == "True\n"
+
+
+@linux
+def test_no_thread_outlives_its_call():
+    script = """
+        import os, time
+        count = lambda: len(os.listdir("/proc/self/task"))
+        arms = [wr.models.random_arm(500), wr.models.grid_walk(80, discount=0.9, sparse=True)]
+        before = count()
+        wr.solve(arms, threads=3)
+        # A thread that has been joined may stay listed for a moment.
+        time.sleep(0.05)
+        print(count() - before)
+    """
+    assert run_python(script) == "0\n"

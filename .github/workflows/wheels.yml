@@ -28,7 +28,7 @@ jobs:
         with:
           args: --release --locked --out dist
           manylinux: auto
-      - name: Run the README's examples from the wheel
+      - name: Check the numbers that the wheel gives
         shell: bash
         run: python tests/fresh_install.py dist/*.whl
       - uses: actions/upload-artifact@v4

@@ -1,14 +1,19 @@
 """Batches larger than one machine, with Dask (`whittle-rs[dask]`)."""
 
-from typing import Any
+import math
+import sys
+from typing import Any, Literal
 
 import numpy as np
 
 from ._arm.arm import Arm
-from ._errors import WhittleError, prefixed
+from ._errors import ModelError, WhittleError, prefixed, public
 from ._extras import require
+from ._index.solve import solve
 from ._index.solve import whittle_index as _local_index
-from ._input.numbers import Floats, real_array, thread_count
+from ._input.door import Door
+from ._input.labels import STATE
+from ._input.numbers import Floats, fault, real_array, thread_count
 
 __all__ = ["whittle_index"]
 
@@ -16,6 +21,7 @@ __all__ = ["whittle_index"]
 _STATE_AXES = {"P0": 2, "P1": 2, "r0": 1, "r1": 1, "q0": 1, "q1": 1, "discount": 0}
 
 
+@public
 def whittle_index(
     P0: Any,
     P1: Any,
@@ -27,16 +33,26 @@ def whittle_index(
     q1: Any = 1.0,
     normalize: bool = False,
     threads: int = 1,
+    errors: Literal["raise", "status"] = "raise",
 ) -> Any:
     """`whittle_rs.whittle_index` as a lazy Dask array, with one task for each chunk of arms.
 
-    Any argument may be a Dask array. Shapes are checked now, and values on computing. A task uses
-    one thread, since a worker already runs a task on each of its cores; raise `threads` only for
-    workers that run fewer.
+    Any argument may be a Dask array, an xarray, or a stored array such as Zarr's or HDF5's. None is
+    read here: shapes and labels are checked now, and values on computing. A task uses one thread,
+    since a worker already runs a task on each of its cores; raise `threads` only for workers that
+    run fewer.
+
+    With `errors="status"` the result is a pair of lazy arrays, the index and the `Status` of each
+    arm, and an arm without an index has NaN and fails nothing. Compute both together, with
+    `dask.compute`, to solve each arm once.
     """
-    da = require("dask.array", "dask")
-    given = dict(zip(_STATE_AXES, (P0, P1, r0, r1, q0, q1, discount), strict=True))
-    arrays = {k: x if isinstance(x, da.Array) else real_array(k, x) for k, x in given.items()}
+    da, door = require("dask.array", "dask"), Door()
+    if errors not in ("raise", "status"):
+        raise fault("errors", (), errors, 'it must be "raise" or "status"')
+    arrays = {}
+    for name, value in zip(_STATE_AXES, (P0, P1, r0, r1, q0, q1, discount), strict=True):
+        door.note(name, value, (STATE,) * _STATE_AXES[name])
+        arrays[name] = _unread(name, value)
     # Stand-ins of the same shapes, which take no memory.
     blanks = {k: np.broadcast_to(np.zeros((), x.dtype), x.shape) for k, x in arrays.items()}
     arm = Arm(**blanks, normalize=normalize)
@@ -55,20 +71,47 @@ def whittle_index(
     # Arm numbers, so that an error can say which chunk it is from.
     for axis, size in zip(arms, batch, strict=True):
         operands += [da.arange(size, chunks=(chunks[axis],)), (axis,)]
-    return da.blockwise(
+    solved = da.blockwise(
         _solve_chunk,
         (*arms, "state"),
         *operands,
         concatenate=True,
+        adjust_chunks={"state": lambda n: n + (errors == "status")},
         meta=np.empty((0,) * (len(batch) + 1)),
         normalize=normalize,
         threads=thread_count(threads),
+        errors=errors,
     )
+    return solved if errors == "raise" else (solved[..., :-1], solved[..., -1].astype(np.uint8))
 
 
-def _solve_chunk(*blocks: Any, normalize: bool, threads: int) -> Floats:
+def _unread(name: str, value: Any) -> Any:
+    """A Dask array for whatever is lazy or stored, and a numpy array for the rest."""
+    da, xarray = require("dask.array", "dask"), sys.modules.get("xarray")
+    if xarray and isinstance(value, xarray.DataArray):
+        value = (value if value.chunks else value.chunk("auto")).data
+    elif hasattr(value, "chunks") and not isinstance(value, da.Array):
+        # The store's own chunks may be a few arms each, and Dask joins them to a good size.
+        value = da.from_array(value)
+    if not isinstance(value, da.Array):
+        return real_array(name, value)
+    if any(math.isnan(size) for size in value.shape):
+        rule = "call its compute_chunk_sizes() first"
+        raise ModelError(
+            f"{name} has chunks of unknown size, so its shape is {value.shape}; {rule}"
+        )
+    return value
+
+
+def _solve_chunk(*blocks: Any, normalize: bool, threads: int, errors: str) -> Floats:
+    """The indices; under `errors="status"`, with the status as one more column."""
     arguments, numbers = blocks[: len(_STATE_AXES)], blocks[len(_STATE_AXES) :]
     named = dict(zip(_STATE_AXES, arguments, strict=True))
+    # Otherwise a chunk of n arms that share their matrices would look like rewards by transition.
+    named["P1"] = named["P1"][(None,) * (len(numbers) + 2 - named["P1"].ndim)]
+    if errors == "status":
+        solution = solve(Arm(**named, normalize=normalize), errors="status", threads=threads)
+        return np.concatenate([solution.index, np.asarray(solution.status)[..., None]], axis=-1)
     try:
         return _local_index(**named, normalize=normalize, threads=threads)
     except WhittleError as error:

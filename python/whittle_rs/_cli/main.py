@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +37,8 @@ example:
   whittle-rs solve arm.json --discount 0.9
 
 The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize.
-Leading axes make a batch. Limits: {MOST_JSON >> 30} GiB of JSON, \
+P and R may stand for both actions. Leading axes make a batch.
+Limits: {MOST_JSON >> 30} GiB of JSON, \
 {MOST_DECLARED >> 30} GiB of arrays, {DEEPEST} levels of nesting.
 
 exit status: 0 indexable, 1 some arm has no index, 2 bad input"""
@@ -53,18 +55,31 @@ def _parser() -> argparse.ArgumentParser:
     for each in (parser, command):
         each.add_argument("--version", action="version", version=f"whittle-rs {VERSION}")
     add = command.add_argument
-    add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file")
+    add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file; - is standard input")
     add("--discount", type=float, metavar="B", help="replaces the file's; 1 is the average")
     add("--format", choices=report.FORMATS, default="table", help="default: table")
     add("--normalize", action="store_true", help="rescale rows to sum to 1, as for counts")
+    add(
+        "--batch-axis",
+        type=lambda word: {"0": "first", "-1": "last"}.get(word, word),
+        choices=("first", "last"),
+        help="where a batch has its arms; last is MATLAB's P0(:,:,k)",
+    )
     add("--plot", type=Path, metavar="FILE", help="save a picture of one arm: .png, .svg, .pdf")
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(argv)
+
+    def show(message: object, *_: object, **__: object) -> None:
+        print(f"whittle-rs: {options.file}: warning: {message}", file=sys.stderr)
+
     try:
-        return _run(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            warnings.simplefilter("default", UserWarning)
+            return _run(options)
     except BrokenPipeError:
         # Python would otherwise complain when it flushes the closed pipe on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -81,27 +96,29 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    arm = files.load(options.file, options.discount, options.normalize)
-    figure = options.plot and _blank_figure(arm, options.plot)
-    solution = solve(arm, progress=sys.stderr.isatty())
-    if figure:
-        _draw(arm, solution, figure)
+    choices = files.Choices(options.discount, options.normalize, options.batch_axis)
+    arms = files.load(options.file, choices)
+    figure = options.plot and _blank_figure(arms, options.plot)
+    results = solve(arms, progress=sys.stderr.isatty())
+    if figure and isinstance(arms, Arm) and isinstance(results, Solution):
+        _draw(arms, results, figure)
         figure.savefig(options.plot, dpi=150)
-    report.FORMATS[options.format](solution, sys.stdout)
+    report.FORMATS[options.format](results, sys.stdout)
     sys.stdout.flush()
-    if np.all(solution.indexable):
+    if all(
+        np.all(each.indexable) for each in (results if isinstance(results, list) else [results])
+    ):
         return INDEXABLE
     # CSV has no place for the reason.
-    for label, each in report.arms_of(solution) if options.format == "csv" else ():
-        if not each.indexable:
-            print(report.verdict(label, each), file=sys.stderr)
+    for verdict in report.failures(results) if options.format == "csv" else ():
+        print(verdict, file=sys.stderr)
     return NO_INDEX
 
 
-def _blank_figure(arm: Arm, path: Path) -> Figure:
+def _blank_figure(arms: Arm | list[Arm], path: Path) -> Figure:
     """Made before solving, so that a long job does not end in a complaint about its picture."""
-    if arm.batch_shape:
-        raise ModelError(f"--plot draws one arm, but this is a batch of shape {arm.batch_shape}")
+    if shape := (len(arms),) if isinstance(arms, list) else arms.batch_shape:
+        raise ModelError(f"--plot draws one arm, but this is a batch of shape {shape}")
     figure: Figure = require("matplotlib.figure", "plot").Figure((9, 4), layout="constrained")
     if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
         raise ModelError(f"--plot is {str(path)!r}; it must end in .png, .svg or .pdf")

@@ -1,49 +1,95 @@
-"""A solution as text: a table for people, CSV or JSON for programs."""
+"""Solutions as text: a table for people, CSV or JSON for programs."""
 
-import csv
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from .._index.solution import Solution, Status
 
+Results = Solution | list[Solution]
 
-def arms_of(solution: Solution) -> Iterator[tuple[str, Solution]]:
-    """Each arm with its position as text, which is empty for a single arm."""
-    for position in np.ndindex(np.shape(solution.status)):
-        yield ",".join(map(str, position)), solution[position] if position else solution
-
-
-def verdict(label: str, arm: Solution) -> str:
-    words = arm.status.name.lower().replace("_", " ")
-    reason = f": {arm.witness}" if arm.witness else ""
-    return f"arm {label}: {words}{reason}" if label else f"{words}{reason}"
+# Lines that are made and written together.
+_LINES = 50_000
+_NAMES = np.array([member.name for member in Status], dtype=object)
 
 
-def table(solution: Solution, out: TextIO) -> None:
-    for label, arm in arms_of(solution):
-        print(verdict(label, arm), file=out)
-        if arm.indexable:
-            ranks = np.argsort(arm.order) + 1
-            print(f"{'state':>7} {'index':>17} {'rank':>7}", file=out)
-            for state, (value, rank) in enumerate(zip(arm.index, ranks, strict=True)):
-                print(f"{state:>7} {value:>17.10g} {rank:>7}", file=out)
+class Block(NamedTuple):
+    """Some arms of one size, in one dimension. Positions are text, empty for a single arm."""
+
+    positions: list[str]
+    solution: Solution
 
 
-def as_csv(solution: Solution, out: TextIO) -> None:
-    writer, batch = csv.writer(out, lineterminator="\n"), np.ndim(solution.status) > 0
-    writer.writerow(["arm"] * batch + ["state", "index", "status"])
-    for label, arm in arms_of(solution):
-        for state, value in enumerate(arm.index.tolist()):
-            shown = "" if math.isnan(value) else value
-            writer.writerow([label] * batch + [state, shown, arm.status.name])
+def blocks(results: Results) -> Iterator[Block]:
+    if isinstance(results, list):
+        yield from (Block([str(k)], each._as_row()) for k, each in enumerate(results))
+        return
+    shape, row = np.shape(results.status), results._as_row()
+    step = max(_LINES // row.index.shape[-1], 1)
+    for first in range(0, len(row), step):
+        numbers = np.arange(first, min(first + step, len(row)))
+        digits = [map(str, x.tolist()) for x in np.unravel_index(numbers, shape or (1,))]
+        positions = list(map(",".join, zip(*digits, strict=True))) if shape else [""]
+        yield Block(positions, row[first : first + step])
 
 
-def as_json(solution: Solution, out: TextIO) -> None:
+def failures(results: Results) -> Iterator[str]:
+    """The verdict of each arm that has no index."""
+    for positions, solution in blocks(results):
+        for k in np.flatnonzero(~solution.indexable).tolist():
+            yield _verdict(positions[k], solution[k])
+
+
+def _verdict(position: str, arm: Solution | None) -> str:
+    words = "indexable" if arm is None else arm.status.name.lower().replace("_", " ")
+    reason = f": {arm.witness}" if arm is not None and arm.witness else ""
+    return f"arm {position}: {words}{reason}" if position else f"{words}{reason}"
+
+
+def table(results: Results, out: TextIO) -> None:
+    header = f"{'state':>7} {'index':>17} {'rank':>7}"
+    for positions, solution in blocks(results):
+        ranks, lines = (np.argsort(solution.order) + 1).tolist(), []
+        for k, (solved, index) in enumerate(
+            zip(solution.indexable, solution.index.tolist(), strict=True)
+        ):
+            lines.append(_verdict(positions[k], None if solved else solution[k]))
+            if solved:
+                lines.append(header)
+                lines += [f"{i:>7} {x:>17.10g} {ranks[k][i]:>7}" for i, x in enumerate(index)]
+        print(*lines, sep="\n", file=out)
+
+
+def as_csv(results: Results, out: TextIO) -> None:
+    several = isinstance(results, list) or np.ndim(results.status) > 0
+    out.write("arm," * several + "state,index,status\n")
+    for positions, solution in blocks(results):
+        arms, n = solution.index.shape
+        starts = [f'"{x}",' if "," in x else f"{x}," * several for x in positions]
+        values = np.array(list(map(repr, solution.index.ravel().tolist())), dtype=object)
+        values[np.isnan(solution.index.ravel())] = ""
+        # No cell needs quoting, and joining them is several times as quick as a csv writer.
+        cells = np.empty((arms, n, 4), dtype=object)
+        cells[..., 0] = np.array(starts, dtype=object)[:, None]
+        cells[..., 1] = [f"{state}," for state in range(n)]
+        cells[..., 2] = values.reshape(arms, n)
+        cells[..., 3] = ("," + _NAMES + "\n")[solution.status][:, None]
+        out.write("".join(cells.ravel().tolist()))
+
+
+def as_json(results: Results, out: TextIO) -> None:
+    if isinstance(results, list):
+        each = [_plain(solution) for solution in results]
+        document = {key: [one[key] for one in each] for key in each[0]}
+    else:
+        document = _plain(results)
+    print(json.dumps(document, allow_nan=False), file=out)
+
+
+def _plain(solution: Solution) -> dict[str, Any]:
     """JSON has no infinity or NaN, so those are "inf", "-inf" and null."""
     index: Any = solution.index.astype(object)
     for value, text in ((np.inf, "inf"), (-np.inf, "-inf")):
@@ -51,16 +97,14 @@ def as_json(solution: Solution, out: TextIO) -> None:
     index[np.isnan(solution.index)] = None
     status = np.asarray(solution.status)
     witness = np.full(status.shape, None)
-    for position in map(tuple, np.argwhere(status == Status.NOT_INDEXABLE)):
-        found = (solution[position] if position else solution).witness
-        witness[position] = found and asdict(found)
-    document = {
+    for number, found in solution._witnesses.items():
+        witness.flat[number] = asdict(found)
+    return {
         "status": np.array([member.name for member in Status])[status].tolist(),
         "index": index.tolist(),
         "pcl": np.asarray(solution.pcl).tolist(),
         "witness": witness.tolist(),
     }
-    print(json.dumps(document, allow_nan=False), file=out)
 
 
 FORMATS = {"table": table, "csv": as_csv, "json": as_json}

@@ -105,6 +105,11 @@ class Solution:
         """Why a single arm is not indexable; otherwise None."""
         return None if self._status.ndim else self._witnesses.get(0)
 
+    def _as_row(self) -> Solution:
+        """The same arms as a batch of one dimension."""
+        index = self._index.reshape(-1, self._index.shape[-1])
+        return Solution(index, self._status.ravel(), self._pcl.ravel(), self._witnesses)
+
     def __len__(self) -> int:
         if not self._status.ndim:
             raise TypeError("this is the solution of a single arm, not of a batch")
@@ -125,6 +130,8 @@ class Solution:
         if self._witnesses and np.any(status == Status.NOT_INDEXABLE):
             if self._status.ndim == 1 and status.ndim == 0:
                 numbers = np.array([operator.index(key[0]) % size])
+            elif self._status.ndim == 1 and isinstance(key[0], slice):
+                numbers = np.arange(*key[0].indices(size))
             else:
                 numbers = np.ravel(np.arange(self._status.size).reshape(self._status.shape)[key])
             failed = np.flatnonzero(status == Status.NOT_INDEXABLE)

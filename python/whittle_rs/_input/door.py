@@ -30,6 +30,11 @@ class Door:
             for axis in labels.axes_of(name, value, roles):
                 self.labels = labels.joined(self.labels, axis)
 
+    def require_numbered(self, of: str, roles: Sequence[str], shape: Sequence[int]) -> None:
+        """Where things go by number, labels that are those numbers must be in their order."""
+        for axis in labels.numbered(f"the numbering of {of}", roles, shape):
+            labels.joined(self.labels, axis)
+
     def array(self, name: str, value: Any, roles: Sequence[str]) -> NDArray[Any]:
         array = numbers.real_array(name, value)
         self.note(name, value, roles)

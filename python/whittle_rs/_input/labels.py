@@ -18,8 +18,9 @@ class Axis(NamedTuple):
     owner: str
     # An array, or a range for the default numbering; None if the axis has only a name.
     values: Any
-    # Its name, in xarray.
+    # In xarray: its name, and those of all the array's axes.
     dimension: str | None = None
+    dimensions: tuple[str, ...] = ()
 
 
 Labels: TypeAlias = tuple[Axis, ...]
@@ -34,13 +35,13 @@ def numbered(owner: str, roles: Sequence[str], shape: Sequence[int]) -> Labels:
 def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
     """The labelled axes in an argument, whose last axes have these roles."""
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
-    found: list[tuple[str, Any, str | None]] = []
+    found: list[tuple[Any, ...]] = []
     if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
         sides = zip(("index", "columns"), value.axes, strict=False)
-        found = [(f"{name}.{side}", _plain(index), None) for side, index in sides]
+        found = [(f"{name}.{side}", _plain(index)) for side, index in sides]
     elif xarray and isinstance(value, xarray.DataArray):
         labels = {dim: _plain(value.indexes[dim]) for dim in value.dims if dim in value.indexes}
-        found = [(f"{name}.{dim}", labels.get(dim), str(dim)) for dim in value.dims]
+        found = [(f"{name}.{dim}", labels.get(dim), dim, value.dims) for dim in value.dims]
     elif pandas and isinstance(value, list | tuple):
         for k, item in enumerate(value):
             if isinstance(item, float | int):
@@ -54,6 +55,11 @@ def joined(known: Labels, axis: Axis) -> Labels:
     """`known` with `axis` among them. Raises if it disagrees with any."""
     repeats = False
     for other in known:
+        if axis.dimensions != other.dimensions and set(axis.dimensions) == set(other.dimensions):
+            raise ModelError(
+                f"{axis.owner} has the dimensions {axis.dimensions} but {other.owner} has "
+                f"{other.dimensions}; transpose one of them"
+            )
         if axis.role == other.role:
             repeats |= _agree(other, axis) and axis.dimension == other.dimension
         elif axis.dimension is not None and axis.dimension == other.dimension:

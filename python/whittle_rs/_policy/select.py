@@ -10,7 +10,7 @@ from .._bridge import calls
 from .._errors import ModelError, public
 from .._input import numbers
 from .._input.door import Door
-from .._input.labels import STATE, joined, numbered
+from .._input.labels import STATE
 
 
 @public
@@ -52,23 +52,17 @@ def _table(door: Door, index: Any, arms: int) -> tuple[NDArray[Any], Any]:
         rows = [_by_state(Door(), f"index[{k}]", row) for k, row in enumerate(index)]
         if len(rows) != arms or any(row.ndim != 1 for row in rows):
             raise ModelError(f"index must have one vector for each of the {arms} arms in states")
-        _as_numbered(door, "the list's numbering", (), (arms,))
+        door.require_numbered("the list", (), (arms,))
         return np.concatenate(rows), np.array([row.size for row in rows])
     table = _by_state(door, "index", index)
     if table.ndim == 0 or table.shape[:-1] not in ((), (arms,)):
         raise ModelError(f"index has shape {table.shape}; states needs ({arms}, n) or (n,)")
     if table.ndim == 2 and not any(axis.owner.startswith("index") for axis in door.labels):
-        _as_numbered(door, "the numbering of the rows of index", (), (arms,))
+        door.require_numbered("the rows of index", (), (arms,))
     return table, table.shape[-1]
 
 
 def _by_state(door: Door, name: str, value: Any) -> NDArray[Any]:
-    """States are given by number, so labels that are those numbers must be in their order."""
     array = door.array(name, value, (STATE,))
-    _as_numbered(door, "the numbering of states", (STATE,), array.shape[-1:])
+    door.require_numbered("states", (STATE,), array.shape[-1:])
     return array
-
-
-def _as_numbered(door: Door, owner: str, roles: Sequence[str], shape: Sequence[int]) -> None:
-    for axis in numbered(owner, roles, shape):
-        joined(door.labels, axis)

@@ -1,25 +1,65 @@
 """Arms from files: JSON, .npz and MATLAB .mat. No file is ever unpickled."""
 
+import shutil
+import sys
+import tempfile
 from pathlib import Path
+from typing import BinaryIO
 
 from ..._arm.arm import Arm
-from ..._errors import ModelError
-from .fields import build
+from ..._errors import ModelError, WhittleError, prefixed
+from .fields import Choices, build
 from .json_text import read_json
 from .mat import read_mat
+from .mat_listing import OCTAVE_STARTS
 from .npz import read_npz
 
-# Each returns the values of the known keys, by argument name.
+__all__ = ["STANDARD_INPUT", "Choices", "load"]
+
+STANDARD_INPUT = Path("-")
+# Each returns the fields of one arm or batch, or a list of those.
 _READERS = {".json": read_json, ".npz": read_npz, ".mat": read_mat}
+_LONGEST_START = 20
+_STARTS = {".npz": (b"PK",), ".mat": (b"MATLAB", b"\x89HDF", *OCTAVE_STARTS)}
 
 
-def load(path: Path, discount: float | None, normalize: bool) -> Arm:
-    """The arm in a file. A `discount` given here replaces the file's."""
-    reader = _READERS.get(path.suffix.lower())
-    if reader is None:
+def load(path: Path, choices: Choices) -> Arm | list[Arm]:
+    """What a file holds: one arm, a batch, or a list of arms."""
+    if path == STANDARD_INPUT:
+        return _load_stream(sys.stdin.buffer, choices)
+    if path.is_fifo() or path == Path("/dev/stdin"):
+        with path.open("rb") as stream:
+            return _load_stream(stream, choices)
+    if path.suffix.lower() not in _READERS:
         raise ModelError(f"unknown extension {path.suffix!r}; use one of {', '.join(_READERS)}")
     if path.exists() and not path.is_file():
         raise ModelError("not a regular file")
+    return _load_file(path, path.suffix.lower(), choices)
+
+
+def _load_stream(stream: BinaryIO, choices: Choices) -> Arm | list[Arm]:
+    """A stream has no name, so its first bytes tell its format."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, start = Path(folder, "input"), stream.read(_LONGEST_START)
+        with path.open("wb") as copy:
+            copy.write(start)
+            shutil.copyfileobj(stream, copy)
+        kinds = (kind for kind, marks in _STARTS.items() if start.startswith(marks))
+        return _load_file(path, next(kinds, ".json"), choices)
+
+
+def _load_file(path: Path, kind: str, choices: Choices) -> Arm | list[Arm]:
     if path.stat().st_size == 0:
         raise ModelError("the file is empty")
-    return build(reader(path), discount, normalize)
+    found = _READERS[kind](path)
+    if not isinstance(found, list):
+        return build(found, choices, matlab=kind == ".mat")
+    arms = []
+    for k, fields in enumerate(found):
+        try:
+            arms.append(build(fields, choices, matlab=kind == ".mat"))
+            if arms[-1].batch_shape:
+                raise ModelError(f"it is a batch of shape {arms[-1].batch_shape}, not one arm")
+        except WhittleError as error:
+            raise prefixed(error, f"arm {k} of the list") from None
+    return arms

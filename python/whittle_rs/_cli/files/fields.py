@@ -1,81 +1,131 @@
 """From a file's keys and values, as people write them, to an `Arm`."""
 
-import difflib
-from collections.abc import Iterable
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arm.arm import Arm
-from ..._errors import ModelError
+from ..._arm.arm import Arm, data_of
+from ..._bridge import calls
+from ..._errors import ModelError, warn
 from ..._input.numbers import fault, is_sparse, real_array
+from . import stacking
+from .keys import OPTIONS, Fields
 
-REQUIRED = ("P0", "P1", "r0", "r1")
-OPTIONS = ("discount", "q0", "q1", "normalize")
 # No array of an arm has more axes.
 DEEPEST = 16
 
-_BY_LOWER_CASE = {name.lower(): name for name in REQUIRED + OPTIONS}
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_LOOK_ALIKES = str.maketrans("oli", "011", "_- ")
+# How many axes each argument has in one arm.
+_OWN_AXES = {"P0": 2, "P1": 2, "r0": 1, "r1": 1, "q0": 1, "q1": 1, "discount": 0}
 
 
-def known_keys(keys: Iterable[str]) -> dict[str, str]:
-    """The file's key for each argument that it has. Other keys are ignored, if that is safe."""
-    found: dict[str, str] = {}
-    others = []
-    for key in keys:
-        name = _BY_LOWER_CASE.get(key.strip().lower())
-        if name is None:
-            others.append(key)
-        elif name in found:
-            raise ModelError(f"the keys {found[name]!r} and {key!r} both give {name}")
-        else:
-            found[name] = key
-    # Ignoring a misspelt option would silently solve another arm.
-    for name in (name for name in REQUIRED + OPTIONS if name not in found):
-        for key in others:
-            if _resembles(key, name):
-                raise ModelError(f"unknown key {key!r}; did you mean {name!r}?")
-    if missing := [name for name in REQUIRED if name not in found]:
-        present = [*found.values(), *others]
-        listed = ", ".join(f"{key!r:.30}" for key in present[:8]) + ", ..." * (len(present) > 8)
-        raise ModelError(f"missing key {', '.join(missing)}; the file has {listed or 'no keys'}")
-    return found
+class Choices(NamedTuple):
+    """What the command line says of the file. A `discount` replaces the file's."""
+
+    discount: float | None = None
+    normalize: bool = False
+    # "first" or "last"; None to tell from the arrays.
+    batch_axis: str | None = None
 
 
-def build(values: dict[str, Any], discount: float | None, normalize: bool) -> Arm:
-    values = {name: x for name, x in values.items() if x is not None or name in REQUIRED}
-    normalize = _flag(values.pop("normalize", False)) or normalize
-    if discount is not None:
-        values["discount"] = discount
+class Cell(list[Any]):
+    """The arrays in a MATLAB cell array."""
+
+
+def build(fields: Fields, choices: Choices, matlab: bool) -> Arm:
+    values = {name: x for name, x in fields.values.items() if x is not None or name not in OPTIONS}
+    for name in OPTIONS:
+        overruled = name == "discount" and choices.discount is not None
+        if name in values and fields.keys[name].strip() != name and not overruled:
+            warn(f"{fields.keys[name]!r} is read as {name}; rename it if it is something else")
+    normalize = _flag(values.pop("normalize", False)) or choices.normalize
+    if choices.discount is not None:
+        values["discount"] = choices.discount
     if "discount" not in values:
         raise ModelError("missing key discount; add it to the file, or pass --discount")
     _check_sparse_shapes(values)
-    arguments = {}
-    for name, value in values.items():
-        if name in ("P0", "P1"):
-            matrix = value if is_sparse(value) else _numbers(name, value)
-            arguments[name] = matrix if matrix.ndim else matrix.reshape(1, 1)
-        else:
-            arguments[name] = _unpadded(_numbers(name, value))
-    return Arm(**arguments, normalize=normalize)
+
+    axis = -1 if matlab else 0
+    if "P" in values:
+        (values["P0"], values["P1"]), axis = stacking.by_action(
+            _parts("P", values.pop("P")), matlab
+        )
+    # A cell holds an array for each arm, and so has no other reading.
+    cells = {name for name, value in values.items() if isinstance(value, Cell)}
+    arrays = {name: _array(name, value) for name, value in values.items() if name != "R"}
+    if "R" in values:
+        matrices = [arrays["P0"], arrays["P1"]]
+        rewards = stacking.rewards_by_action(_parts("R", values["R"]), matrices, axis)
+        arrays["r0"], arrays["r1"] = (_array("R", x) for x in rewards)
+
+    stacked = {
+        k: x if k in cells else stacking.arms_first(x, _OWN_AXES[k]) for k, x in arrays.items()
+    }
+    differs = any(x.ndim > max(_OWN_AXES[k], 1) and k not in cells for k, x in arrays.items())
+    if choices.batch_axis is None and matlab and differs:
+        arrays = _reading_that_fits(arrays, stacked, normalize)
+    return Arm(**(stacked if choices.batch_axis == "last" else arrays), normalize=normalize)
+
+
+def _reading_that_fits(
+    first: dict[str, Any], last: dict[str, Any], normalize: bool
+) -> dict[str, Any]:
+    """The arrays with the arms along their first axes, or along their last, as MATLAB has them."""
+
+    def fit(arrays: dict[str, Any]) -> int:
+        """0 if the shapes are wrong, 1 if only the values are, and otherwise 2."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                data = data_of("arm", Arm(**arrays, normalize=normalize))
+            except ModelError:
+                return 0
+        try:
+            calls.validate(data)
+        except ModelError:
+            return 1
+        return 2
+
+    as_first, as_last = fit(first), fit(last)
+    if as_first == as_last == 2:
+        warn(
+            "the arms are read along the first axis, as P0(k,:,:), though P0(:,:,k) fits too; "
+            "pass --batch-axis last for that, or --batch-axis first for this"
+        )
+    return last if as_last > as_first else first
+
+
+def _parts(name: str, value: Any) -> Any:
+    """An array for both actions, or a list with an array for each."""
+    if not isinstance(value, Cell):
+        return value if is_sparse(value) else _numbers(name, value)
+    return [x if is_sparse(x) else _numbers(f"{name}[{k}]", x) for k, x in enumerate(value)]
+
+
+def _array(name: str, value: Any) -> Any:
+    if isinstance(value, Cell):
+        parts = [_array(name, _numbers(f"{name}[{k}]", x)) for k, x in enumerate(value)]
+        return real_array(name, parts[0] if len(parts) == 1 else parts)
+    if name not in ("P0", "P1"):
+        return _unpadded(_numbers(name, value))
+    matrix = value if is_sparse(value) else _numbers(name, value)
+    return matrix if matrix.ndim else matrix.reshape(1, 1)
 
 
 def _check_sparse_shapes(values: dict[str, Any]) -> None:
     """A sparse matrix of a few bytes can declare any shape, so hold it to what the file stores."""
-    sizes = [x.nnz if is_sparse(x) else getattr(x, "size", 0) for x in (values["P0"], values["P1"])]
-    for name, value in values.items():
-        if is_sparse(value) and max(value.shape) > min(sizes):
-            stored = f"a transition matrix stores only {min(sizes)} entries"
+    parts = [
+        (k, x)
+        for k, value in values.items()
+        for x in (value if isinstance(value, Cell) else [value])
+    ]
+    sizes = (x.nnz if is_sparse(x) else getattr(x, "size", 0) for k, x in parts if k[0] == "P")
+    least = min(sizes, default=0)
+    for name, value in parts:
+        if is_sparse(value) and max(value.shape) > least:
+            stored = f"a transition matrix stores only {least} entries"
             raise ModelError(f"{name} is sparse and declares the shape {value.shape}, but {stored}")
-
-
-def _resembles(key: str, name: str) -> bool:
-    key, name = key.strip().lower(), name.lower()
-    if len(name) == 2:
-        return key.translate(_LOOK_ALIKES) == name
-    return name in key or difflib.SequenceMatcher(None, key[:40], name).ratio() >= 0.8
 
 
 def _unpadded(array: Any) -> Any:

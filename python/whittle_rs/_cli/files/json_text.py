@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..._bridge.memory import ensure_memory
-from ..._errors import ModelError
-from .fields import DEEPEST, known_keys
+from ..._errors import ModelError, prefixed
+from .fields import DEEPEST
+from .keys import Fields, known_keys
 from .limits import MOST_JSON
 
 # Python's objects take about this many bytes for each byte of JSON numbers.
@@ -20,7 +21,7 @@ class _Pairs(list[tuple[str, Any]]):
         return "{...}"
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Fields | list[Fields]:
     size = path.stat().st_size
     if size > MOST_JSON:
         raise ModelError(f"{size} bytes of JSON is over the limit of {MOST_JSON}; use .npz")
@@ -40,10 +41,24 @@ def read_json(path: Path) -> dict[str, Any]:
         raise ModelError(f"the JSON is nested more than {DEEPEST} levels deep") from None
     except ValueError:
         raise ModelError("the JSON has a number with thousands of digits") from None
-    if not isinstance(document, _Pairs):
-        raise ModelError("the JSON must be one object, with the keys P0, P1, r0 and r1")
-    keys, values = known_keys(key for key, _ in document), dict(document)
+    if isinstance(document, _Pairs):
+        return _fields(document)
+    if not (isinstance(document, list) and document and {*map(type, document)} == {_Pairs}):
+        raise ModelError(
+            "the JSON must be one object with the keys P0, P1, r0 and r1, or a list of them"
+        )
+    arms = []
+    for k, each in enumerate(document):
+        try:
+            arms.append(_fields(each))
+        except ModelError as error:
+            raise prefixed(error, f"arm {k} of the list") from None
+    return arms
+
+
+def _fields(pairs: _Pairs) -> Fields:
+    keys, values = known_keys(key for key, _ in pairs), dict(pairs)
     for name, key in keys.items():
         if isinstance(values[key], _Pairs):
             raise ModelError(f"{name} is a JSON object; it must be a number or an array")
-    return {name: values[key] for name, key in keys.items()}
+    return Fields(keys, {name: values[key] for name, key in keys.items()})

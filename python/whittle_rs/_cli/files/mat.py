@@ -1,10 +1,7 @@
 """MATLAB's .mat files, up to version 7."""
 
-import math
 import multiprocessing
-import os
 import signal
-import struct
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,13 +9,15 @@ from typing import Any, BinaryIO
 from ..._errors import ModelError
 from ..._extras import require
 from ..._input.numbers import is_sparse
-from .fields import known_keys
+from .fields import Cell
+from .keys import OPTIONS, Fields, has_matrices, known_keys
 from .limits import check_declared, parsing
+from .mat_listing import Variable, variables
 
-_MAT_HEADER = 128
+_NOT_NUMBERS = ("struct", "object", "function", "opaque", "unknown")
 
 
-def read_mat(path: Path) -> dict[str, Any]:
+def read_mat(path: Path) -> Fields | list[Fields]:
     """scipy's reader can crash on a damaged file, so it runs in a process of its own."""
     require("scipy.io", "scipy")
     context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
@@ -29,35 +28,55 @@ def read_mat(path: Path) -> dict[str, Any]:
             raise ModelError("damaged or not a .mat file (scipy crashed on it)") from None
 
 
-def _read_mat(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        if file.read(10) == b"MATLAB 7.3" or (file.seek(0) == 0 and file.read(4) == b"\x89HDF"):
-            raise ModelError("v7.3 .mat files are HDF5, which is not supported; save with -v7")
-        matlab = require("scipy.io", "scipy")
-        with parsing(".mat"):
-            _check_complete(file, path.stat().st_size)
-            listing = {key: (shape, kind) for key, shape, kind in matlab.whosmat(file)}
-            keys, sizes = known_keys(listing), {}
-            for name, key in keys.items():
-                shape, kind = listing[key]
-                if kind in ("cell", "struct", "object", "function", "opaque", "unknown"):
-                    raise ModelError(f"{name} is a MATLAB {kind}; it must be a numeric array")
-                sizes[name] = 8 * (sum(shape) if kind == "sparse" else math.prod(shape))
-            check_declared(sizes)
-            values = matlab.loadmat(file, variable_names=list(keys.values()))
-            for value in filter(is_sparse, values.values()):
-                if hasattr(value, "check_format"):
-                    value.check_format(full_check=True)
-            return {name: values[key] for name, key in keys.items()}
+def _read_mat(path: Path) -> Fields | list[Fields]:
+    with path.open("rb") as file, parsing(".mat"):
+        listing = variables(file)
+        structs = [key for key, variable in listing.items() if variable.kind == "struct"]
+        try:
+            keys = known_keys(listing)
+        except ModelError:
+            if arms := _in_structs(file, listing, structs):
+                return arms if len(arms) > 1 else arms[0]
+            raise
+        for name, key in keys.items():
+            if (kind := listing[key].kind) in _NOT_NUMBERS:
+                raise ModelError(f"{name} is a MATLAB {kind}; it must be a numeric array")
+        return _fields(keys, _load(file, listing, list(keys.values())))
 
 
-def _check_complete(file: BinaryIO, size: int) -> None:
-    """scipy lists the variables before a cut and says nothing, so an option could go missing."""
-    file.seek(_MAT_HEADER - 2)
-    order = {b"IM": "<", b"MI": ">"}.get(file.read(2))
-    # The old version 4 has no such mark, nor lengths to check.
-    while order and file.tell() != size:
-        _, length = struct.unpack(f"{order}II", file.read(8))
-        if file.seek(length, os.SEEK_CUR) > size:
-            raise EOFError("a variable runs past the end")
+def _in_structs(file: BinaryIO, listing: dict[str, Variable], structs: list[str]) -> list[Fields]:
+    """The arms in the one struct or struct array that has matrices. Options may be beside it."""
+    options = [key for key in listing if key in OPTIONS]
+    loaded = _load(file, listing, structs + options) if structs else {}
+    holders = [key for key in structs if has_matrices(loaded[key].dtype.names or ())]
+    if len(holders) > 1:
+        raise ModelError(f"the structs {holders[0]!r} and {holders[1]!r} both hold an arm")
+    arms = []
+    for element in loaded[holders[0]].ravel(order="F") if holders else ():
+        values = {key: loaded[key] for key in options}
+        values |= {key: element[key] for key in element.dtype.names}
+        arms.append(_fields(known_keys(values), values))
+    return arms
+
+
+def _load(file: BinaryIO, listing: dict[str, Variable], keys: list[str]) -> Any:
+    check_declared({key: listing[key].size for key in keys})
     file.seek(0)
+    return require("scipy.io", "scipy").loadmat(file, variable_names=keys)
+
+
+def _fields(keys: dict[str, str], values: dict[str, Any]) -> Fields:
+    return Fields(keys, {name: _checked(name, values[key], True) for name, key in keys.items()})
+
+
+def _checked(name: str, value: Any, may_be_cell: bool) -> Any:
+    if is_sparse(value):
+        if hasattr(value, "check_format"):
+            value.check_format(full_check=True)
+    elif value.dtype == object and may_be_cell:
+        return Cell(
+            _checked(f"{name}[{k}]", x, False) for k, x in enumerate(value.ravel(order="F"))
+        )
+    elif value.dtype.hasobject:
+        raise ModelError(f"{name} is a MATLAB cell, struct or object; it must be a numeric array")
+    return value

@@ -3,16 +3,15 @@
 import math
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..._errors import ModelError
-from .fields import known_keys
+from .keys import Fields, known_keys
 from .limits import check_declared, parsing
 
 
-def read_npz(path: Path) -> dict[str, Any]:
+def read_npz(path: Path) -> Fields:
     with path.open("rb") as file, parsing(".npz"), zipfile.ZipFile(file) as archive:
         members = [(info.filename.removesuffix(".npy"), info) for info in archive.infolist()]
         keys = known_keys(key for key, _ in members)
@@ -22,7 +21,7 @@ def read_npz(path: Path) -> dict[str, Any]:
         for name, info in wanted.items():
             with archive.open(info) as member:
                 values[name] = np.lib.format.read_array(member, allow_pickle=False)
-        return values
+        return Fields(keys, values)
 
 
 def _npy_size(name: str, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> int:

@@ -1,0 +1,73 @@
+"""Where the actions and the arms are in a file's arrays. MATLAB stacks both on the last axis."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import ModelError
+from ..._input.numbers import is_sparse
+
+# Loose, since this only chooses between layouts.
+_NEARLY_ONE = 1e-2
+
+
+def by_action(P: Any, matlab: bool) -> tuple[list[Any], int]:
+    """The two matrices in `P`, and the axis along which they lay."""
+    if isinstance(P, list):
+        if len(P) != 2:
+            raise ModelError(f"P has {len(P)} matrices; it must have one for each of two actions")
+        return P, 0
+    if is_sparse(P) or P.ndim != 3:
+        raise ModelError(f"P has shape {P.shape}; it must hold a square matrix for each action")
+    usual_first = (-1, 0) if matlab else (0, -1)
+    fits = [axis for axis in usual_first if _is_two_squares(np.moveaxis(P, axis, 0).shape)]
+    if not fits:
+        raise ModelError(f"P has shape {P.shape}; it must hold two square matrices, by action")
+    stochastic = [axis for axis in fits if _rows_sum_to_one(np.moveaxis(P, axis, 0))]
+    axis = (stochastic or fits)[0]
+    return list(np.moveaxis(P, axis, 0)), axis
+
+
+def rewards_by_action(R: Any, matrices: list[Any], axis: int) -> list[Any]:
+    """`R` is by state; by state and action; or by transition, laid out as the matrices were."""
+    n = matrices[0].shape[-1]
+    if not isinstance(R, list):
+        if R.size in (1, n) and (R.ndim < 2 or max(R.shape) == R.size):
+            return [R, R]
+        if R.shape in ((n, 2), (2, n)):
+            return list(R.T if R.shape == (n, 2) else R)
+        if R.ndim != 3 or np.moveaxis(R, axis, 0).shape != (2, n, n):
+            rule = f"it must be ({n}, 2), by state and action, or be shaped as P is"
+            raise ModelError(f"R has shape {R.shape}; {rule}")
+        R = list(np.moveaxis(R, axis, 0))
+    if len(R) != 2:
+        raise ModelError(f"R has {len(R)} parts; it must have one for each of two actions")
+    return [_mean(r, P) if r.shape == P.shape else r for r, P in zip(R, matrices, strict=True)]
+
+
+def arms_first(array: Any, own_axes: int) -> Any:
+    """An array whose `own_axes` come first and whose batch comes last, the other way round."""
+    if is_sparse(array) or array.ndim <= own_axes:
+        return array
+    # A stack of rows or columns has an axis of length 1 among its first two.
+    if own_axes == 1 and array.ndim > 2 and 1 in array.shape[:2]:
+        array = array.reshape(-1, *array.shape[2:])
+    return np.moveaxis(array, range(own_axes), range(-own_axes, 0))
+
+
+def _is_two_squares(shape: tuple[int, ...]) -> bool:
+    return shape[0] == 2 and shape[1] == shape[2]
+
+
+def _rows_sum_to_one(P: Any) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.all(np.abs(P.sum(axis=-1, dtype=np.float64) - 1) < _NEARLY_ONE))
+
+
+def _mean(by_transition: Any, P: Any) -> Any:
+    """Bad rows are left for the check of `P` to name."""
+    sparse = P if is_sparse(P) else by_transition if is_sparse(by_transition) else None
+    other = by_transition if sparse is P else P
+    with np.errstate(all="ignore"):
+        weighted = P * 1.0 * by_transition if sparse is None else (sparse * 1.0).multiply(other)
+        return np.ravel(weighted.sum(axis=1)) / np.ravel(P.sum(axis=1))

@@ -1,0 +1,75 @@
+"""The layout, the notices, and what the first release stored."""
+
+import ast
+import pickle
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+import whittle_rs as wr
+from fresh_install import ROOT
+from helpers import close
+
+PACKAGE = ROOT / "python" / "whittle_rs"
+# From the lowest. Everything else is public, and stands between the last two.
+LAYERS = ["_errors", "_extras", "_input", "_arm", "_bridge", "_index", "_policy", "public", "_cli"]
+
+
+def imports(path):
+    """The parts of the package that a module imports when it runs."""
+    tree, folder = ast.parse(path.read_text(encoding="utf-8")), path.relative_to(PACKAGE).parts[:-1]
+    tree.body = [
+        x for x in tree.body if "TYPE_CHECKING" not in ast.unparse(getattr(x, "test", ast.Pass()))
+    ]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = [*folder[: len(folder) + 1 - node.level], *(node.module or "").split(".")]
+            yield from (next(filter(None, [*base, name.name])) for name in node.names)
+
+
+def test_nothing_lower_imports_anything_higher():
+    def height(part):
+        return LAYERS.index(part if part in LAYERS else "public")
+
+    edges = {
+        (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), part)
+        for path in PACKAGE.rglob("*.py")
+        if path.name != "__main__.py"
+        for part in imports(path)
+    }
+    assert {user for user, part in edges if part == "_core"} == {"_bridge"}
+    assert [x for x in edges if x[1] != "_core" and height(x[1]) > height(x[0])] == []
+
+
+def test_the_map_names_every_part():
+    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    parts = [*PACKAGE.iterdir(), *(ROOT / "src").iterdir()]
+    names = [x.name + "/" * x.is_dir() for x in parts if x.suffix in ("", ".py", ".rs")]
+    assert [x for x in names if x not in page and not x.startswith(("__", "lib.", "tests."))] == []
+
+
+@pytest.mark.skipif(not shutil.which("cargo"), reason="asks cargo what the wheel contains")
+def test_the_licence_notices_are_those_of_the_locked_crates():
+    expected = runpy.run_path(str(ROOT / "scripts" / "notices.py"))["notices"]()
+    assert (ROOT / "THIRD-PARTY-NOTICES").read_text(encoding="utf-8") == expected
+
+
+@pytest.mark.parametrize("again", [False, True])
+def test_what_the_first_release_pickled_opens(again):
+    stored = pickle.loads((ROOT / "tests" / "data" / "version-1.pickle").read_bytes())
+    stored = pickle.loads(pickle.dumps(stored)) if again else stored
+    for name, (arm, then) in stored["solved"].items():
+        now = wr.solve(arm)
+        assert np.array_equal(now.status, then.status) and repr(arm) == stored["reprs"][name]
+        np.testing.assert_allclose(now.index, then.index, rtol=1e-9, atol=1e-9)
+    arm = stored["solved"]["plain"][0]
+    assert stored["solved"]["odd"][1].witness.state == stored["error"].solution.witness.state == 1
+    close(stored["frontier"].reward, wr.frontier(arm).reward)
+    assert np.array_equal(stored["frontier"].policy(0.3), wr.frontier(arm).policy(0.3))
+    close(stored["evaluation"].marginal_reward, wr.evaluate(arm, np.arange(4) > 1).marginal_reward)
+    close(stored["relaxation"].priority, wr.relaxation(arm, 0.3).priority)
+    assert stored["simulation"].mean < 0 < stored["simulation"].stderr
+    assert all(wr.solve(arm, family=family).indexable for family in stored["families"])
+    with pytest.raises(wr.ModelError, match="with the axes 'action next state'"):
+        wr.solve(stored["misnamed"])
