@@ -44,7 +44,7 @@ exhaustive: build .venv/dev
 	$(BIN)/python -m zoo 20000
 
 bench: build .venv/bench
-	for name in dense batches real_models structured process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense batches real_models structured writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
 
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py a5149ec

@@ -36,6 +36,7 @@ pub enum FaultKind {
     EmptyRow,
     /// The columns sum to what the rows should.
     Transposed,
+    InfiniteReward,
     /// Any other.
     Value,
 }

@@ -46,7 +46,7 @@ mod tests;
 
 pub use error::{Error, Fault, FaultKind, Result};
 pub use evaluate::{Evaluation, advantage, evaluate};
-pub use model::{Checked, Grid, Matrix, Model, ROW_TOLERANCE, Timing};
+pub use model::{Checked, Grid, Matrix, Model, Timing};
 pub use path::{Better, Change, Path, Segment, Witness};
 pub use pivot::Direction;
 pub use ranking::top;

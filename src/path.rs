@@ -1,7 +1,8 @@
 //! What a sweep found, which is the better action of every state at every price, and what
 //! follows from it: the indices, or a witness that there are none.
 
-use crate::model::{ByEarning, Scales};
+use crate::model::{ByEarning, Model, Scales};
+use crate::rules;
 
 /// Prices this many times a state's scale make poor witnesses.
 const REMOTE: f64 = 1e3;
@@ -140,6 +141,24 @@ impl Path {
         Span { segment, price, width }
     }
 
+    /// Gives each state that has only one action that action, and not indifference.
+    pub(crate) fn pin(&mut self, model: &Model) {
+        for (i, better) in self.first.iter_mut().enumerate().filter(|&(i, _)| !model.has_choice(i))
+        {
+            *better = Better::of(model.allows(1, i));
+        }
+    }
+
+    /// Forgets the prices below `lowest`, and a range that is only a tie above it.
+    pub(crate) fn cut(&mut self, lowest: f64, scales: &Scales) {
+        let scale = scales.least_price * scales.price_unit();
+        let above = |segment: &&Segment| rules::is_real(segment.high - lowest, lowest, scale, 0.0);
+        let kept = self.segments.iter().take_while(above).count();
+        self.segments.truncate(kept);
+        self.changes.retain(|change| change.segment < kept);
+        self.segments.iter_mut().for_each(|segment| segment.low = segment.low.max(lowest));
+    }
+
     /// Whether no finite price has overflowed, and so would read as infinite.
     pub(crate) fn is_in_range(&self) -> bool {
         self.changes.iter().all(|change| change.price.is_finite())
@@ -221,6 +240,11 @@ impl Recorder {
         }
         flats.clone_into(&mut self.flats);
         self.segments.push(Segment { high, low, earning });
+    }
+
+    /// Whether the segments so far go down to `price`.
+    pub fn reaches(&self, price: f64) -> bool {
+        self.segments.last().is_some_and(|segment| segment.low <= price)
     }
 
     /// Multiplies the prices by `unit`, which is negative if the sweep ran bottom-up.

@@ -98,12 +98,12 @@ pub(crate) fn sweep<T: Real>(
         return Ok(Err(Stuck::Degenerate));
     };
     if let Some(ordering) = sparse {
-        let sweep = Sweep::new(&basis, &problem.scales, Keep::All, direction, &line)?;
+        let sweep = Sweep::new(&basis, problem, Keep::All, direction, &line)?;
         return sweep.run(Tableau::sparse(basis, ordering)?, context);
     }
     let run = |keep| {
         let tableau = Tableau::dense(&basis, keep, context)?;
-        Sweep::new(&basis, &problem.scales, keep, direction, &line)?.run(tableau, context)
+        Sweep::new(&basis, problem, keep, direction, &line)?.run(tableau, context)
     };
     match run(keep)? {
         Err(Stuck::RowDropped) => run(Keep::All),
@@ -134,6 +134,8 @@ fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Resul
 
 struct Sweep<'a, T> {
     scales: &'a Scales,
+    /// The sweep may stop once it is below this price.
+    lowest_price: f64,
     states: usize,
     promise: f64,
     settings: Settings,
@@ -162,7 +164,7 @@ struct Totals {
 impl<'a, T: Real> Sweep<'a, T> {
     fn new(
         basis: &Basis<T>,
-        scales: &'a Scales,
+        problem: &'a Problem,
         keep: Keep,
         direction: Direction,
         line: &Line<T>,
@@ -178,13 +180,20 @@ impl<'a, T: Real> Sweep<'a, T> {
             least_resource: (0..n).map(|i| form.own(RESOURCE, i)).fold(f64::INFINITY, f64::min),
             row_share: rules::row_share(n),
         };
-        let sides = basis.chain.active.iter().map(|&acts| if acts { -1.0 } else { 1.0 });
+        let side = |acts: bool| if acts { -1.0 } else { 1.0 };
+        let sides =
+            (0..n).map(|i| side(basis.chain.active[i]) * f64::from(form.arm.model.has_choice(i)));
         let padded = |vector: &[T]| Aligned::new(vector.iter().copied(), entries);
         let is_idle = |&i: &usize| line.sizes[i].point == 0.0 && line.sizes[i].direction == 0.0;
         let totals =
             |k: usize| Totals { centre: form.centre[k].approx(), unit: form.total_unit(k) };
         Ok(Self {
-            scales,
+            scales: &problem.scales,
+            lowest_price: if direction == Direction::TopDown {
+                problem.lowest_price
+            } else {
+                f64::NEG_INFINITY
+            },
             states: n,
             promise,
             settings,
@@ -235,6 +244,9 @@ impl<'a, T: Real> Sweep<'a, T> {
                 Ok(price) => Estimate { value: price.value.min(last.value), ..price },
                 Err(stuck) => return Ok(Err(stuck)),
             };
+            if record.reaches(self.lowest_price) {
+                return Ok(Ok(self.finish(record, one_way)));
+            }
             record.switched(j, last.value);
             one_way &= side == self.settings.sign;
         }
@@ -244,8 +256,12 @@ impl<'a, T: Real> Sweep<'a, T> {
         self.c.copy_from_slice(&self.direction);
         let ended =
             self.ends_clearly().and_then(|()| self.record_range(&mut record, last, end, None));
+        Ok(ended.map(|()| self.finish(record, one_way)))
+    }
+
+    fn finish(&self, record: Recorder, one_way: bool) -> Path {
         let pcl = one_way && self.survey.least_resource > rules::CLEARLY_POSITIVE;
-        Ok(ended.map(|()| record.finish(self.settings.sign * self.scales.price_unit(), pcl)))
+        record.finish(self.settings.sign * self.scales.price_unit(), pcl)
     }
 
     fn with_vectors<R>(&mut self, task: impl FnOnce(&mut Survey, Vectors) -> R) -> R {

@@ -32,6 +32,8 @@ const DEEPEST_PANEL: f64 = 384.0;
 pub(crate) struct Problem<'a> {
     pub arm: &'a Checked<'a>,
     pub scales: Scales,
+    /// Prices below this one, in the units of the scales, are of no interest.
+    pub lowest_price: f64,
     ordering: OnceLock<Ordering>,
 }
 
@@ -53,7 +55,12 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(arm: &'a Checked<'a>, context: Context) -> Result<Self> {
-        Ok(Self { arm, scales: Scales::new(arm, context)?, ordering: OnceLock::new() })
+        Ok(Self {
+            arm,
+            scales: Scales::new(arm, context)?,
+            lowest_price: f64::NEG_INFINITY,
+            ordering: OnceLock::new(),
+        })
     }
 
     pub fn states(&self) -> usize {
@@ -107,12 +114,14 @@ impl<'a> Problem<'a> {
         if let Some(ordering) = self.ordering.get() {
             return Ok(ordering);
         }
-        let (n, matrices) = (self.states(), self.arm.model.transitions);
+        let (n, model) = (self.states(), &self.arm.model);
         let mut pattern = Rows::new();
         pattern.reserve(self.arm.links[0] + self.arm.links[1] + 2 * n)?;
         for i in 0..n {
             context.check()?;
-            matrices.iter().flat_map(|m| m.entries(i, n)).for_each(|(j, _)| pattern.push(j, ()));
+            (0..2)
+                .flat_map(|action| model.entries(action, i))
+                .for_each(|(j, _)| pattern.push(j, ()));
             pattern.end_row();
         }
         let ordering = Ordering::new(pattern, context)?;

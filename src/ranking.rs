@@ -10,7 +10,7 @@ pub fn top(
     priority: &[f64],
     candidates: impl Iterator<Item = usize>,
     count: usize,
-) -> Result<impl Iterator<Item = usize>> {
+) -> Result<Vec<usize>> {
     let mut ranked = Vec::new();
     memory::grow(&mut ranked, candidates.size_hint().1.unwrap_or(0))?;
     // Adding zero makes −0 tie with 0.
@@ -20,5 +20,5 @@ pub fn top(
         ranked.truncate(count);
     }
     ranked.sort_unstable();
-    Ok(ranked.into_iter().map(|(_, i)| i))
+    memory::collect(ranked.into_iter().map(|(_, i)| i))
 }

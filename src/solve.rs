@@ -17,6 +17,12 @@ const KEEP_ALL: usize = 32;
 /// A range of prices this narrow, beside their size, may have been opened by the input's rounding.
 const NARROW: f64 = 1e-5;
 
+const NO_PATH: &str = "even 960 bits could not tell the optimal policy at every price within the \
+                       promised accuracy, or that would have taken too long";
+const OUT_OF_RANGE: &str =
+    "an index is finite but beyond the range of float64; rescale the rewards";
+const UNCLEAR_WITNESS: &str = "indexability may fail on a range of prices too narrow to confirm";
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Status {
@@ -44,6 +50,8 @@ pub struct Options<'a> {
     /// The direction to try first.
     pub direction: Option<Direction>,
     pub family: Option<&'a dyn Family>,
+    /// Only prices from here up are judged, and lower indices are reported as this.
+    pub lowest_price: Option<f64>,
 }
 
 #[derive(Debug)]
@@ -53,16 +61,24 @@ pub struct Solution {
     pub index: Vec<f64>,
     pub pcl: bool,
     pub witness: Option<Witness>,
+    /// Why the status is `Inaccurate` or `Invalid`.
+    pub reason: Option<String>,
 }
 
 impl Solution {
     pub(crate) fn without_index(status: Status) -> Self {
-        Self { status, index: Vec::new(), pcl: false, witness: None }
+        Self { status, index: Vec::new(), pcl: false, witness: None, reason: None }
+    }
+
+    pub(crate) fn unsolved(status: Status, reason: impl ToString) -> Self {
+        Self { reason: Some(reason.to_string()), ..Self::without_index(status) }
     }
 }
 
 pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
-    let (problem, classic) = (Problem::new(arm, context)?, arm.classic());
+    let (mut problem, classic) = (Problem::new(arm, context)?, arm.classic());
+    let lowest = options.lowest_price.unwrap_or(f64::NEG_INFINITY);
+    problem.lowest_price = lowest / problem.scales.price_unit();
     let keep = match options.method {
         Method::Auto => proving(arm),
         Method::Fast => Keep::Minimal,
@@ -73,17 +89,25 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     if path.is_none() {
         path = climb(&problem, keep, options.direction.unwrap_or_default(), &[], context)?;
     }
-    let Some(mut path) = path.filter(Path::is_in_range) else {
-        return Ok(Solution::without_index(Status::Inaccurate));
-    };
-    let index = match verdict(&problem, &mut path, context)? {
+    let Some(mut path) = path else { return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH)) };
+    path.pin(&arm.model);
+    if lowest.is_finite() {
+        path.cut(lowest, &problem.scales);
+    }
+    if !path.is_in_range() {
+        return Ok(Solution::unsolved(Status::Inaccurate, OUT_OF_RANGE));
+    }
+    let mut index = match verdict(&problem, &mut path, context)? {
         Some(Ok(index)) => index,
         Some(Err(witness)) => {
             let witness = Some(witness);
             return Ok(Solution { witness, ..Solution::without_index(Status::NotIndexable) });
         }
-        None => return Ok(Solution::without_index(Status::Inaccurate)),
+        None => return Ok(Solution::unsolved(Status::Inaccurate, UNCLEAR_WITNESS)),
     };
+    for (i, index) in index.iter_mut().enumerate() {
+        *index = if arm.model.allows(1, i) { index.max(lowest) } else { *index };
+    }
     if let Some(family) = options.family
         && !holds_path(family, &path, context)?
     {
@@ -91,7 +115,13 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     }
     let proven = classic || keep != Keep::Minimal;
     let status = if proven { Status::Indexable } else { Status::Unchecked };
-    Ok(Solution { status, index, pcl: classic || (proven && path.pcl), witness: None })
+    Ok(Solution {
+        status,
+        index,
+        pcl: classic || (proven && path.pcl),
+        witness: None,
+        reason: None,
+    })
 }
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
@@ -123,7 +153,9 @@ fn verdict(
 pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option<Path>> {
     let path =
         climb(&Problem::new(arm, context)?, proving(arm), Direction::TopDown, start, context)?;
-    Ok(path.filter(Path::is_in_range))
+    let mut path = path.filter(Path::is_in_range);
+    path.iter_mut().for_each(|path| path.pin(&arm.model));
+    Ok(path)
 }
 
 fn proving(arm: &Checked) -> Keep {

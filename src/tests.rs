@@ -8,10 +8,7 @@ use crate::real::{Double, Real};
 use crate::rested;
 use crate::runtime::Context;
 use crate::tableau::Keep;
-use crate::{
-    Better, Change, Checked, Direction, Error, Grid, Job, Matrix, Model, Path, ROW_TOLERANCE,
-    Timing,
-};
+use crate::{Better, Change, Checked, Direction, Error, Grid, Job, Matrix, Model, Path, Timing};
 
 const DISCOUNT: f64 = 0.95;
 const SIZES: [usize; 17] = [1, 2, 3, 4, 7, 8, 9, 16, 17, 23, 24, 25, 40, 47, 48, 49, 66];
@@ -48,8 +45,9 @@ impl Arm {
             transitions: [square(&self.matrices[0]), square(&self.matrices[1])],
             rewards: [column(&self.rewards[0]), column(&self.rewards[1])],
             resources: [&0.0, &1.0].map(Grid::scalar),
+            allowed: None,
             timing: Timing::Discrete { discount: self.discount },
-            row_tolerance: [ROW_TOLERANCE; 2],
+            row_tolerance: [1e-6; 2],
         }
     }
 

@@ -87,3 +87,31 @@ def test_each_plot_takes_what_it_can_and_says_what_it_needs(ax):
     ]:
         with pytest.raises(wr.ModelError, match=message):
             call()
+
+
+def test_curves_overlay_with_their_own_style(ax):
+    wr.plot.index(GRID, ax=ax, label="grid", color="red")
+    wr.plot.frontier(GRID, ax=ax, label="frontier", linestyle=":")
+    first, second = ax.lines
+    assert (first.get_label(), first.get_color(), second.get_linestyle()) == ("grid", "red", ":")
+
+
+def test_pairs_of_labels(ax):
+    states = [(k, word) for k in (1, 2, 4) for word in ("low", "high")]
+    gain = {state: state[0] * len(state[1]) for state in states}
+    arm = wr.Arm.from_function(
+        states, lambda s, a: {s: 1}, reward=lambda s, a: a * gain[s], discount=0.9
+    )
+    lines = {line.get_label(): line for line in wr.plot.index(arm, ax=ax).lines}
+    close(lines["high"].get_xydata(), [[1, 4], [2, 8], [4, 16]])
+    close(
+        np.sort(wr.plot.index(arm, pairs="heatmap").images[0].get_array(), None),
+        sorted(gain.values()),
+    )
+
+
+def test_comparison_with_the_bound(ax):
+    steady = wr.Arm([[1]], [[1]], 1, 3, discount=0.5)
+    wr.plot.comparison(steady, 0.5, copies=[2, 10], policies=["random"], runs=2, ax=ax)
+    close(ax.lines[0].get_xydata(), [[2, 4], [10, 4]])
+    assert np.array(ax.lines[1].get_ydata(), float) == pytest.approx(4, rel=1e-5)

@@ -158,7 +158,7 @@ ARM, OTHER = models.random_arm(2, batch=3, seed=0), models.random_arm(2, discoun
         (lambda: wr.simulate(ARM, 1, horizon=0), "horizon is 0"),
         (lambda: wr.simulate(ARM, 1, horizon=1, policy="best"), "policy is 'best'"),
         (lambda: wr.simulate(ARM, 1, horizon=1, policy=[1, np.nan]), r"policy\[1\] is nan"),
-        (lambda: wr.simulate(wr.Arm(**random_parts(2), discount=1, q1=2), 1, horizon=1), "q1=1"),
+        (lambda: wr.simulate(wr.Arm(**random_parts(2), discount=1), 1), "horizon is needed"),
     ],
 )
 def test_bad_populations_are_named(call, message):

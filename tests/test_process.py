@@ -213,8 +213,14 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, module, call, ex
 CAPPED = {
     "select": ("a = np.zeros(3), np.zeros(6 * 10**6, int), 10**6", "wr.select(*a)"),
     "relaxation": ("a = random_arm(3, batch=50_000)", "wr.relaxation(a, 100)"),
-    "simulate": ("a = random_arm(2, batch=10**6)", "wr.simulate(a, 9, horizon=1, runs=2)"),
-    "a list": ("a = [random_arm(2)] * 30_000", "wr.simulate(a, 9, horizon=1, policy='random')"),
+    "simulate": (
+        "a = random_arm(2, batch=10**6, discount=1)",
+        "wr.simulate(a, 9, horizon=1, runs=2)",
+    ),
+    "a list": (
+        "a = [random_arm(2, discount=1)] * 30_000",
+        "wr.simulate(a, 9, horizon=1, policy='random')",
+    ),
     "evaluate": ("a = random_arm(2, batch=300_000)", "wr.evaluate(a, [True, False])"),
     "witnesses": ("a = random_arm(8, batch=10**5, bandwidth=1, discount=0.999)", "wr.solve(a)"),
     "a model": ("", "wr.models.machine_repair(3000, discount=0.9)"),

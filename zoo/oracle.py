@@ -25,6 +25,7 @@ class Oracle:
 
     def __init__(self, arm: wr.Arm, decimal: bool = False) -> None:
         n = self.n = arm.n_states
+        self.as_given = arm if decimal else None
         matrices = [np.eye(n) if m is None else np.asarray(m, float) for m in arm.transitions]
         self.chances = [
             np.maximum(m, 0) / np.maximum(m, 0).sum(1, keepdims=True).clip(1e-300) for m in matrices
@@ -150,6 +151,10 @@ class Oracle:
             return solution.status.name
         for state, (index, scale) in enumerate(zip(solution.index, self.scales(), strict=True)):
             if not _fits(index, runs[state], self.promise, scale):
+                if self.as_given is not None:
+                    # A discount near 1 can magnify the rounding of a decimal beyond the promise,
+                    # which is made for the numbers as given.
+                    return Oracle(self.as_given).fault(solution)
                 return f"state {state} has index {index!r}, but its signs are {runs[state]}"
         return None
 

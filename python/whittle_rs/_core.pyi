@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ._bridge.records import Experiment, Layout, SolveOptions
 
 __all__ = [
-    "ROW_TOLERANCE",
     "SIMD",
     "VERSION",
     "Metrics",
@@ -32,7 +31,6 @@ _Integers: TypeAlias = NDArray[np.int64]
 
 VERSION: str
 SIMD: str
-ROW_TOLERANCE: float
 
 @final
 class Solved:
@@ -41,6 +39,8 @@ class Solved:
     pcl: Final[_Flags]
     # By witness, if there are any: its arm and state, and its active and passive price.
     witnesses: Final[tuple[_Integers, _Integers, _Floats, _Floats] | None]
+    # The arms that have a reason, if any do, and a line of UTF-8 for each.
+    reasons: Final[tuple[_Integers, NDArray[np.uint8]] | None]
 
 @final
 class Metrics:

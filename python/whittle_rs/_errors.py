@@ -7,7 +7,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 if TYPE_CHECKING:
     from ._index.solution import Solution
@@ -54,6 +54,20 @@ class AccuracyError(_NoIndexError):
     """No method reached the promised accuracy. `solution` holds the rest of a batch."""
 
     __module__ = "whittle_rs"
+
+
+class TimeLimitError(WhittleError, TimeoutError):
+    """The call ran past its `timeout`."""
+
+    __module__ = "whittle_rs"
+
+
+class TruncationError(WhittleError):
+    """An index depends on where the model is cut. `indices[k]` is what `sizes[k]` gave."""
+
+    __module__ = "whittle_rs"
+    sizes: list[int]
+    indices: Any
 
 
 def prefixed(error: WhittleError, where: str) -> WhittleError:

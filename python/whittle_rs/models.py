@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arm.arm import Arm
-from ._arm.assemble import assemble, broadcast
+from ._arm.assemble import FROZEN, assemble, broadcast
+from ._arm.square import square
 from ._bridge.memory import ensure_memory
-from ._errors import public
+from ._errors import ModelError, public
 from ._extras import require
-from ._input import numbers
+from ._input import lookup, numbers
 from ._input.door import Door
-from ._input.labels import STATE, numbered
-from ._input.numbers import Floats, whole_number
+from ._input.labels import STATE, Axis, numbered
+from ._input.numbers import ROW_TOLERANCE, Floats, whole_number
 
 __all__ = [
     "admission_control",
@@ -26,6 +27,7 @@ __all__ = [
     "beta_bernoulli",
     "deadline_scheduling",
     "grid_walk",
+    "job",
     "machine_repair",
     "random_arm",
     "service_control",
@@ -217,6 +219,43 @@ def beta_bernoulli(
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
     return Arm.rested(P, mean, discount=discount)
+
+
+@public
+def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
+    """A rested arm for a job whose size is `sizes[k]` with probability `probabilities[k]`.
+
+    The sizes are sorted, and equal ones joined. State `k` has outlived `k` of them, and the last
+    state is "done". The index is the best rate of completion per unit of service.
+    """
+    door = Door()
+    given, chances = (
+        door.floats("sizes", sizes, ("size",)),
+        door.floats("probabilities", probabilities, ("size",)),
+    )
+    if given.ndim != 1 or not given.size or chances.shape != given.shape:
+        shapes = f"sizes has shape {given.shape} and probabilities {chances.shape}"
+        raise ModelError(f"{shapes}; they must be lists of one length, and not empty")
+    numbers.check("sizes", given, (given > 0) & (given < np.inf), "it must be positive and finite")
+    total = np.asarray(_probability("probabilities", chances).sum())
+    numbers.check(
+        "the sum of probabilities", total, abs(total - 1) <= ROW_TOLERANCE, "it must be 1"
+    )
+    distinct, which = np.unique(given, return_inverse=True)
+    chances, done = np.bincount(which, chances).astype(float), distinct.size
+    # Summed from the end, so that a small tail keeps its digits. Past the tail, a job ends at once.
+    left = np.cumsum(chances[::-1])[::-1]
+    ends, goes_on = (
+        np.divide(x, left, out=np.full(done, y), where=left > 0)
+        for x, y in ((chances, 1.0), (np.r_[left[1:], 0], 0.0))
+    )
+    k = np.arange(done)
+    P = square(
+        done + 1, np.r_[k, k, done], np.r_[k + 1, 0 * k + done, done], np.r_[goes_on, ends, 1]
+    )
+    door = Door((Axis(STATE, "the job's states", lookup.as_objects([*range(done), "done"])),))
+    vectors, lengths = (0.0, np.r_[ends, 0], 0.0, 1.0), np.r_[np.diff(distinct, prepend=0), 1]
+    return Arm._of(assemble("discrete", (FROZEN, P), vectors, 1.0, lengths=lengths, door=door))
 
 
 @public

@@ -93,6 +93,7 @@ pub struct Batch<'a> {
     pub transitions: [Transitions<'a>; 2],
     pub rewards: [Operand<'a>; 2],
     pub resources: [Operand<'a>; 2],
+    pub allowed: Option<[Operand<'a>; 2]>,
     pub kind: Kind<'a>,
     pub row_tolerance: [f64; 2],
 }
@@ -114,6 +115,7 @@ impl<'a> Batch<'a> {
             }),
             rewards: pair(&self.rewards),
             resources: pair(&self.resources),
+            allowed: self.allowed.as_ref().map(pair),
             timing: match &self.kind {
                 Kind::Discrete { discount } => Timing::Discrete { discount: scalar(discount) },
                 Kind::Continuous { rate } => Timing::Continuous { rate: scalar(rate) },

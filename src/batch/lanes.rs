@@ -22,6 +22,7 @@ const ALWAYS: usize = 12;
 pub(super) fn suit(batch: &Batch) -> bool {
     let sparse = |t: &Transitions| matches!(t, Transitions::Shared(Matrix::Sparse { .. }));
     matches!(batch.kind, Kind::Discrete { .. })
+        && batch.allowed.is_none()
         && !batch.transitions.iter().any(sparse)
         && batch.states <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_STATES }
 }

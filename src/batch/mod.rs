@@ -8,7 +8,7 @@ mod vector;
 
 pub use arms::{Batch, Kind, Operand, Transitions};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 use crate::model::{Checked, with_compressed};
 use crate::path::Witness;
 use crate::real::MOST_LANES;
@@ -31,6 +31,7 @@ pub struct Solutions {
     pub pcl: Vec<bool>,
     /// By arm number, in no order.
     pub witnesses: Vec<(usize, Witness)>,
+    pub reasons: Vec<(usize, String)>,
 }
 
 /// The results of the arms from number `first` on.
@@ -50,9 +51,9 @@ impl Batch<'_> {
         let (n, count) = (self.states, self.count());
         let mut index = memory::zeros(count.saturating_mul(n))?;
         let (mut status, mut pcl) = (memory::zeros(count)?, memory::zeros(count)?);
-        let witnesses = Mutex::new(Vec::new());
+        let evidence = Mutex::new((Vec::new(), Vec::new()));
         let plain =
-            matches!(options, Options { method: Method::Auto, direction: None, family: None });
+            matches!(options, Options { method: Method::Auto, direction: None, family: None, .. });
         let in_lanes = plain && lanes::suit(self);
 
         let mut size = self.piece_size();
@@ -72,27 +73,34 @@ impl Batch<'_> {
                 true => lanes::solve(self, &mut piece),
                 false => piece.status.fill(PENDING),
             }
+            if let Some(lowest) = options.lowest_price {
+                piece.index.iter_mut().for_each(|index| *index = index.max(lowest));
+            }
             let mut counted = 0;
             while let Some(k) = piece.next_pending(counted) {
                 let solved =
                     self.with_arm(piece.first + k, context, |arm| solve(arm, options, context));
                 let solution = match solved {
-                    Err(Error::Model(_)) if tolerant => Solution::without_index(Status::Invalid),
+                    Err(Error::Model(fault)) if tolerant => Solution::unsolved(
+                        Status::Invalid,
+                        Error::Model(Fault { arm: Vec::new(), ..fault }),
+                    ),
                     other => other?,
                 };
-                if let Some(witness) = solution.witness {
-                    let mut all = witnesses.lock().unwrap_or_else(PoisonError::into_inner);
-                    memory::extend(&mut all, [(piece.first + k, witness)])?;
-                }
                 piece.store(k, &solution);
+                if solution.witness.is_some() || solution.reason.is_some() {
+                    let mut all = evidence.lock().unwrap_or_else(PoisonError::into_inner);
+                    memory::extend(&mut all.0, solution.witness.map(|x| (piece.first + k, x)))?;
+                    memory::extend(&mut all.1, solution.reason.map(|x| (piece.first + k, x)))?;
+                }
                 self.advance(k + 1 - counted, context);
                 counted = k + 1;
             }
             self.advance(piece.status.len() - counted, context);
             Ok(())
         })?;
-        let witnesses = witnesses.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok(Solutions { index, status, pcl, witnesses })
+        let (witnesses, reasons) = evidence.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok(Solutions { index, status, pcl, witnesses, reasons })
     }
 
     /// `task` of every arm, which is given the arm's number.
@@ -126,7 +134,7 @@ impl Batch<'_> {
     ) -> Result<R> {
         context.check()?;
         let arm = Checked::new(self.model(k), context).map_err(|error| match error {
-            Error::Model(fault) => Error::Model(crate::Fault { arm: self.position(k), ..fault }),
+            Error::Model(fault) => Error::Model(Fault { arm: self.position(k), ..fault }),
             other => other,
         })?;
         with_compressed(arm, context, task)

@@ -107,7 +107,9 @@ pub(crate) fn walk(problem: &Problem, start: &[f64], context: Context) -> Result
     for _ in 0..rules::MOST_PIVOTS_A_STATE * (n + 1) {
         let found = judges.ask(&walk.active, context, |judge| walk.examine(judge, context))?;
         let Some(Finding { advantages, range }) = found else { break };
-        pcl &= advantages.iter().all(|a| a.order <= 1 && a.g.value > a.g.error);
+        pcl &= (0..n)
+            .filter(|&i| problem.arm.model.has_choice(i))
+            .all(|i| advantages[i].order <= 1 && advantages[i].g.value > advantages[i].g.error);
         if let Some(Range { low, below, earning }) = range {
             if low < walk.price {
                 let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
@@ -118,7 +120,7 @@ pub(crate) fn walk(problem: &Problem, start: &[f64], context: Context) -> Result
                 record.segment(walk.high, low, earning, &flats, better);
                 walk.high = low;
             }
-            if low == f64::NEG_INFINITY {
+            if record.reaches(problem.lowest_price) {
                 return Ok(Some(record.finish(problem.scales.price_unit(), pcl)));
             }
             walk.price = below;

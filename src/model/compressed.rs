@@ -54,7 +54,11 @@ fn compress(arm: &Checked, action: usize, context: Context) -> Result<Option<Com
                 copy.values.push(value);
             }
         };
-        let (runs, rest) = matrix.stored(i, n).as_chunks::<RUN>();
+        let (runs, rest) = if arm.model.allows(action, i) {
+            matrix.stored(i, n).as_chunks::<RUN>()
+        } else {
+            (&[][..], &[][..])
+        };
         vectorized!(for (k, run) in runs.iter().enumerate() {
             if run.iter().fold(0, |bits, value| bits | value.to_bits()) != 0 {
                 keep(k * RUN, run);

@@ -99,10 +99,49 @@ pub struct Model<'a> {
     pub transitions: ByAction<Matrix<'a>>,
     pub rewards: ByAction<Grid<'a>>,
     pub resources: ByAction<Grid<'a>>,
+    /// By state: 0 where the action is forbidden. `None` allows everything.
+    pub allowed: Option<ByAction<Grid<'a>>>,
     pub timing: Timing<'a>,
     /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
     pub row_tolerance: ByAction<f64>,
 }
 
-/// The usual tolerance of row sums.
-pub const ROW_TOLERANCE: f64 = 1e-6;
+/// A state with a forbidden action is the paper's *uncontrollable* state: whichever action is asked
+/// for, it takes the one that it has. So the values of the other are never read.
+impl<'a> Model<'a> {
+    #[inline(always)]
+    pub(crate) fn allows(&self, action: usize, i: usize) -> bool {
+        self.allowed.as_ref().is_none_or(|allowed| allowed[action].at(i, 0) != 0.0)
+    }
+
+    pub(crate) fn has_choice(&self, i: usize) -> bool {
+        self.allows(0, i) && self.allows(1, i)
+    }
+
+    #[inline(always)]
+    pub(crate) fn taken(&self, action: usize, i: usize) -> usize {
+        if self.allows(action, i) { action } else { 1 - action }
+    }
+
+    /// The matrix that has state `i`'s row.
+    #[inline(always)]
+    pub(crate) fn matrix(&self, action: usize, i: usize) -> Matrix<'a> {
+        self.transitions[self.taken(action, i)]
+    }
+
+    /// The nonzero entries of that row, with their columns.
+    pub(crate) fn entries(
+        &self,
+        action: usize,
+        i: usize,
+    ) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+        self.matrix(action, i).entries(i, self.states)
+    }
+
+    /// State `i`'s rewards or resources.
+    #[inline(always)]
+    pub(crate) fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {
+        let grids = if k == REWARD { &self.rewards } else { &self.resources };
+        [grids[self.taken(0, i)].at(i, 0), grids[self.taken(1, i)].at(i, 0)]
+    }
+}

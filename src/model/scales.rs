@@ -31,9 +31,8 @@ pub(crate) struct Scales {
 impl Scales {
     pub fn new(arm: &Checked, context: Context) -> Result<Self> {
         let (model, n) = (&arm.model, arm.states());
-        let unit = [model.rewards, model.resources]
-            .map(|grids| unit_of((0..n).flat_map(|i| grids.map(|grid| grid.at(i, 0)))));
-        let rewards = |i: usize| model.rewards.map(|grid| grid.at(i, 0) / unit[REWARD]);
+        let unit = EARNINGS.map(|k| unit_of((0..n).flat_map(|i| model.earnings(k, i))));
+        let rewards = |i: usize| model.earnings(REWARD, i).map(|reward| reward / unit[REWARD]);
         // Adding a constant to all rewards changes nothing, unless they are per stage.
         let least = least_in_magnitude((0..n).flat_map(rewards), f64::abs);
         let centre = least.filter(|_| !arm.earns_per_stage()).unwrap_or(0.0);
@@ -46,7 +45,7 @@ impl Scales {
             for (i, own) in (band * BAND..).zip(own) {
                 let next = [0, 1].map(|action| expected(arm, action, i, &worth));
                 own[REWARD] = lane_rules::reward_scale(rewards(i), centre, next);
-                own[RESOURCE] = model.resources[1].at(i, 0) / unit[RESOURCE];
+                own[RESOURCE] = model.earnings(RESOURCE, i)[1] / unit[RESOURCE];
             }
             if n > BAND { context.check() } else { Ok(()) }
         })?;
@@ -56,10 +55,10 @@ impl Scales {
             let sizes = own.iter().map(|own| own[k]).filter(|&size| size > 0.0);
             sizes.reduce(f64::min).unwrap_or(1.0)
         });
-        own.iter_mut().for_each(|own| own[REWARD] = own[REWARD].max(least[REWARD]));
+        own.iter_mut().for_each(|own| *own = EARNINGS.map(|k| own[k].max(least[k])));
         let prices = own.iter().map(|own| own[REWARD] / own[RESOURCE]);
         let least_price = prices.fold(f64::INFINITY, f64::min);
-        let same_moves = (0..n).map(|i| same_moves(arm, i)).collect();
+        let same_moves = (0..n).map(|i| !model.has_choice(i) || same_moves(arm, i)).collect();
         Ok(Self { unit, time_unit: time_unit(arm), own, least, least_price, same_moves })
     }
 
@@ -89,9 +88,9 @@ impl Checked<'_> {
         let keys: Vec<u64> = (0..n).map(|_| random.u64(..)).collect();
         for i in 0..n {
             let (mut key, mut rarest) = (0u64, 1f64);
-            for (action, matrix) in self.model.transitions.into_iter().enumerate() {
+            for action in 0..2 {
                 let outflow = self.outflow(action, i);
-                for (j, entry) in matrix.entries(i, n).filter(|&(_, entry)| entry > 0.0) {
+                for (j, entry) in self.model.entries(action, i).filter(|&(_, entry)| entry > 0.0) {
                     key = key.wrapping_add(keys[j].rotate_left(action as u32));
                     rarest = rarest.min(entry / outflow);
                 }
@@ -120,7 +119,7 @@ impl Checked<'_> {
 
 /// The mean of `values` over where state `i` goes next.
 fn expected(arm: &Checked, action: usize, i: usize, values: &[f64]) -> f64 {
-    let (matrix, n) = (arm.model.transitions[action], arm.states());
+    let (matrix, n) = (arm.model.matrix(action, i), arm.states());
     let sum = match matrix {
         _ if arm.links[action] == 0 => return 0.0,
         Matrix::Dense(_) => {
@@ -158,7 +157,7 @@ fn time_unit(arm: &Checked) -> f64 {
         Timing::SemiMarkov { lengths, .. } => {
             let n = model.states;
             let row = |action: usize, i| {
-                model.transitions[action].entries(i, n).map(move |(j, _)| lengths[action].at(i, j))
+                model.entries(action, i).map(move |(j, _)| lengths[model.taken(action, i)].at(i, j))
             };
             unit_of((0..n).flat_map(|i| row(0, i).chain(row(1, i))))
         }

@@ -101,7 +101,7 @@ impl<'a, T: Real> StageForm<'a, T> {
     fn step(&self, action: usize, i: usize) -> Step<T> {
         let (model, one, time_unit) = (&self.arm.model, T::of(1.0), self.scales.time_unit);
         let normalized = |x: T| {
-            let stored = model.transitions[action].stored(i, model.states);
+            let stored = model.matrix(action, i).stored(i, model.states);
             let sum = match T::UNIT < f64::UNIT {
                 _ if self.nudge != Nudge::NONE => {
                     stored.iter().fold(T::zero(), |sum, &p| sum + self.read(p))
@@ -111,9 +111,8 @@ impl<'a, T: Real> StageForm<'a, T> {
             };
             if (sum - one).approx() == 0.0 { x } else { x / sum }
         };
-        let grids = [model.rewards[action], model.resources[action]];
-        let mut rates =
-            EARNINGS.map(|k| self.read(grids[k].at(i, 0)) * T::of(1.0 / self.scales.unit[k]));
+        let mut rates = EARNINGS
+            .map(|k| self.read(model.earnings(k, i)[action]) * T::of(1.0 / self.scales.unit[k]));
         let (factor, length) = match model.timing {
             Timing::Discrete { discount } => {
                 (normalized(T::of(discount) + T::of(self.nudge.of_discount(discount))), one)
@@ -125,8 +124,8 @@ impl<'a, T: Real> StageForm<'a, T> {
                 (one, length)
             }
             Timing::Continuous { .. } => (T::of(time_unit), one),
-            Timing::SemiMarkov { .. } if self.per_transition(action) => {
-                let entries = model.transitions[action].entries(i, model.states);
+            Timing::SemiMarkov { .. } if self.per_transition(action, i) => {
+                let entries = model.entries(action, i);
                 let part = |(j, p)| self.read(p) * self.holding(action, i, j);
                 (normalized(one), normalized(entries.map(part).fold(T::zero(), |x, y| x + y)))
             }
@@ -138,7 +137,8 @@ impl<'a, T: Real> StageForm<'a, T> {
         Step { factor, length, rates }
     }
 
-    fn per_transition(&self, action: usize) -> bool {
+    fn per_transition(&self, action: usize, i: usize) -> bool {
+        let action = self.arm.model.taken(action, i);
         matches!(self.arm.model.timing, Timing::SemiMarkov { lengths, residuals, .. }
             if lengths[action].col_stride + residuals[action].col_stride != 0)
     }
@@ -147,7 +147,7 @@ impl<'a, T: Real> StageForm<'a, T> {
     fn holding(&self, action: usize, i: usize, j: usize) -> T {
         match self.arm.model.timing {
             Timing::SemiMarkov { lengths, .. } => {
-                self.read(lengths[action].at(i, j) / self.scales.time_unit)
+                self.read(lengths[self.arm.model.taken(action, i)].at(i, j) / self.scales.time_unit)
             }
             _ => T::of(1.0),
         }
@@ -168,8 +168,10 @@ impl<'a, T: Real> StageForm<'a, T> {
         let Step { factor, length, .. } = self.steps[i][action];
         match self.arm.model.timing {
             Timing::SemiMarkov { residuals, .. } if self.arm.average => {
-                for (j, p) in self.arm.model.transitions[action].entries(i, self.states()) {
-                    let residual = self.read(residuals[action].at(i, j) / self.scales.time_unit);
+                for (j, p) in self.arm.model.entries(action, i) {
+                    let residual = self.read(
+                        residuals[self.arm.model.taken(action, i)].at(i, j) / self.scales.time_unit,
+                    );
                     let mean = factor * self.read(p) * self.holding(action, i, j);
                     visit(j, (0..power).fold(mean, |x, _| x * residual));
                 }
@@ -181,8 +183,8 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The nonzero weights of a row, with their columns.
     pub fn weights(&self, action: usize, i: usize) -> impl Iterator<Item = (usize, T)> {
-        let (factor, varies) = (self.steps[i][action].factor, self.per_transition(action));
-        let entries = self.arm.model.transitions[action].entries(i, self.states());
+        let (factor, varies) = (self.steps[i][action].factor, self.per_transition(action, i));
+        let entries = self.arm.model.entries(action, i);
         entries.filter(move |&(j, _)| j != i).map(move |(j, entry)| {
             let weight = factor * self.read(entry);
             (j, if varies { weight * self.survival(self.holding(action, i, j)) } else { weight })
@@ -191,9 +193,9 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The caller's row, if its weights are a contiguous multiple of it.
     pub fn plain_row(&self, action: usize, i: usize) -> Option<&[f64]> {
-        let matrix = self.arm.model.transitions[action];
+        let matrix = self.arm.model.matrix(action, i);
         let dense = matches!(matrix, Matrix::Dense(_)) && self.arm.links[action] > 0;
-        let plain = dense && !self.per_transition(action) && self.nudge == Nudge::NONE;
+        let plain = dense && !self.per_transition(action, i) && self.nudge == Nudge::NONE;
         plain.then(|| matrix.stored(i, self.states()))
     }
 

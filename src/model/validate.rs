@@ -1,6 +1,6 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
-use super::{ByAction, Matrix, Model, Timing, lane_rules};
+use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules};
 use crate::error::{Error, FaultKind, Result};
 use crate::real::{Double, Real, sum};
 use crate::runtime::Context;
@@ -68,7 +68,9 @@ impl<'a> Checked<'a> {
     /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
     /// state and uses nothing.
     pub(crate) fn classic(&self) -> bool {
-        self.links[0] == 0 && (0..self.states()).all(|i| self.model.resources[0].at(i, 0) == 0.0)
+        self.links[0] == 0
+            && (0..self.states())
+                .all(|i| self.model.allows(0, i) && self.model.earnings(RESOURCE, i)[0] == 0.0)
     }
 }
 
@@ -113,6 +115,11 @@ impl Model<'_> {
     }
 
     fn check_row(&self, action: usize, i: usize) -> Result<Row> {
+        if !(self.allows(0, i) || self.allows(1, i)) {
+            let problem = "is False, and so is can_rest there; a state needs an action".into();
+            return Err(Error::model("can_act", &[i], problem));
+        }
+        let action = self.taken(action, i);
         let (matrix, n) = (self.transitions[action], self.states);
         let values = matrix.stored(i, n);
         let (sum, negative, nonzero) = vectorized!({
@@ -181,7 +188,7 @@ impl Model<'_> {
     fn columns_sum_to(&self, action: usize, target: f64) -> bool {
         let n = self.states;
         let mut columns = vec![(0.0, 0.0); n];
-        for (j, value) in (0..n).flat_map(|i| self.transitions[action].entries(i, n)) {
+        for (j, value) in (0..n).flat_map(|i| self.entries(action, i)) {
             columns[j] = (columns[j].0 + value, value.abs().max(columns[j].1));
         }
         let tolerance = self.row_tolerance[action];
@@ -193,17 +200,23 @@ impl Model<'_> {
             Err(Error::model(name, &[i], format!("is {value:?}; {rule}")))
         };
         let r1 = if matches!(self.transitions[0], Matrix::Identity) { "r" } else { "r1" };
-        let grids = self.rewards.iter().chain(&self.resources);
-        for (name, grid) in ["r0", r1, "q0", "q1"].into_iter().zip(grids) {
-            if !grid.at(i, 0).is_finite() {
-                return fault(name, grid.at(i, 0), "it must be finite");
+        for action in (0..2).filter(|&action| self.allows(action, i)) {
+            let (reward, resource) =
+                (self.rewards[action].at(i, 0), self.resources[action].at(i, 0));
+            if !reward.is_finite() {
+                let kind =
+                    if reward.is_nan() { FaultKind::Value } else { FaultKind::InfiniteReward };
+                let problem = format!("is {reward:?}; it must be finite");
+                return Err(Error::of_kind(kind, ["r0", r1][action], &[i], problem));
+            } else if !resource.is_finite() {
+                return fault(["q0", "q1"][action], resource, "it must be finite");
             }
         }
-        let [q0, q1] = self.resources.map(|grid| grid.at(i, 0));
+        let [q0, q1] = self.earnings(RESOURCE, i);
         let [not_negative, positive, in_order] = lane_rules::resource_rules([q0, q1]);
         if !not_negative {
-            fault("q0", q0, "it cannot be negative")
-        } else if !positive {
+            fault(["q0", "q1"][self.taken(0, i)], q0, "it cannot be negative")
+        } else if !positive && self.has_choice(i) {
             fault("q1", q1, "it must be positive")
         } else if !in_order && !matches!(self.timing, Timing::Transforms) {
             // The rule is on rates: a long passive stage may well consume more than a short
@@ -230,7 +243,7 @@ impl Model<'_> {
 
     /// One minus the sum of a row of transforms, without the cancellation.
     pub(super) fn shortfall<T: Real>(&self, action: usize, i: usize) -> T {
-        let values = self.transitions[action].stored(i, self.states);
+        let values = self.matrix(action, i).stored(i, self.states);
         if T::UNIT < f64::UNIT {
             return T::of(1.0) - sum(values);
         }

@@ -26,7 +26,7 @@ impl Graph {
             rows.reserve(arm.links[action])?;
             for i in 0..n {
                 context.check()?;
-                let entries = arm.model.transitions[action].entries(i, n);
+                let entries = arm.model.entries(action, i);
                 entries.filter(|&(j, _)| j != i).for_each(|(j, _)| rows.push(j, ()));
                 rows.end_row();
             }

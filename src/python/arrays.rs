@@ -21,6 +21,7 @@ pub(super) struct Arm<'py> {
     matrices: (Stored<'py>, Stored<'py>),
     rewards: Pair<'py>,
     resources: Pair<'py>,
+    allowed: Option<Pair<'py>>,
     clock: Numbers<'py>,
     holding: Option<Holding<'py>>,
     row_tolerances: (f64, f64),
@@ -106,6 +107,7 @@ impl Arm<'_> {
             transitions: [rest.transitions(shape, n)?, act.transitions(shape, n)?],
             rewards: self.pair(&self.rewards, &[n])?,
             resources: self.pair(&self.resources, &[n])?,
+            allowed: self.allowed.as_ref().map(|masks| self.pair(masks, &[n])).transpose()?,
             kind,
             row_tolerance: self.row_tolerances.into(),
         })

@@ -115,6 +115,7 @@ fn kind_name(kind: FaultKind) -> &'static str {
         FaultKind::RowSum => "row sum",
         FaultKind::EmptyRow => "empty row",
         FaultKind::Transposed => "transposed",
+        FaultKind::InfiniteReward => "infinite reward",
         FaultKind::Value => "value",
     }
 }

@@ -10,7 +10,7 @@ use crate::batch::Batch;
 use crate::family::{Explicit, Family, Precedence, Predicate};
 use crate::model::Checked;
 use crate::runtime::{Context, memory, reserve, simd};
-use crate::simulate::Population;
+use crate::simulate::{Kinds, Members};
 use crate::{Direction, Error, Job, Method, Options};
 use arrays::Arm;
 use call::{Call, call_user, exception};
@@ -30,6 +30,7 @@ struct SolveOptions {
     direction: String,
     tolerant: bool,
     family: Option<FamilyRule>,
+    lowest_price: Option<f64>,
 }
 
 #[derive(FromPyObject)]
@@ -41,11 +42,15 @@ enum FamilyRule {
 
 #[derive(FromPyObject)]
 struct Experiment<'py> {
+    kind: PyReadonlyArray1<'py, usize>,
     priority: Option<PyReadonlyArray1<'py, f64>>,
+    priority_at: PyReadonlyArray1<'py, usize>,
     start: PyReadonlyArray1<'py, f64>,
-    budget: usize,
-    horizon: usize,
-    discount: f64,
+    start_at: PyReadonlyArray1<'py, usize>,
+    budget: f64,
+    at_most: bool,
+    horizon: f64,
+    clock: f64,
     seeds: PyReadonlyArray1<'py, u64>,
 }
 
@@ -81,7 +86,7 @@ fn parsed<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
         "bottom-up" => Some(Direction::BottomUp),
         _ => return Err(unknown("direction", direction, r#""top-down" or "bottom-up""#)),
     };
-    Ok(Options { method, direction, family: None })
+    Ok(Options { method, direction, ..Options::default() })
 }
 
 /// `task` of every arm, which is given the range of the arm's states among all. `None` if it is
@@ -117,7 +122,11 @@ fn solve(
         let parsed = parsed(&options.method, &options.direction)?;
         let family =
             options.family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
-        batch.solve(Options { family: family.as_deref(), ..parsed }, options.tolerant, context)
+        batch.solve(
+            Options { family: family.as_deref(), lowest_price: options.lowest_price, ..parsed },
+            options.tolerant,
+            context,
+        )
     })?;
     Solved::new(py, solved).map_err(|error| exception(py, &error))
 }
@@ -179,13 +188,20 @@ fn simulate(
     memory::ensure(bytes).and_then(|()| reserve::hold()).map_err(|error| exception(py, &error))?;
     let arms: Vec<Arm> = arms.extract()?;
     let batches = arms.iter().map(Arm::batch).collect::<PyResult<Vec<_>>>()?;
-    let Experiment { priority, start, budget, horizon, discount, seeds } = &experiment;
-    let (priority, seeds) =
-        (priority.as_ref().map(|p| p.as_slice()).transpose()?, seeds.as_slice()?);
-    let (start, budget, horizon, discount) = (start.as_slice()?, *budget, *horizon, *discount);
-    let experiment = crate::simulate::Experiment { priority, start, budget, horizon, discount };
-    let results = Call::new(threads, None)
-        .run(py, |context| Population::new(&batches, context)?.run(&experiment, seeds, context))?;
+    let members = Members {
+        kind: experiment.kind.as_slice()?,
+        priority: experiment.priority.as_ref().map(|table| table.as_slice()).transpose()?,
+        priority_at: experiment.priority_at.as_slice()?,
+        start: experiment.start.as_slice()?,
+        start_at: experiment.start_at.as_slice()?,
+    };
+    let Experiment { budget, at_most, horizon, clock, .. } = experiment;
+    let seeds = experiment.seeds.as_slice()?;
+    let results = Call::new(threads, None).run(py, |context| {
+        let kinds = &Kinds::new(&batches, context)?;
+        crate::simulate::Experiment { kinds, members, budget, at_most, horizon, clock }
+            .run(seeds, context)
+    })?;
     Ok(results.into_pyarray(py).unbind())
 }
 
@@ -198,7 +214,9 @@ fn validate(py: Python, arm: Arm) -> PyResult<()> {
 fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
     let best = Call::new(None, None).run(py, |_| {
-        memory::collect(crate::top(priority, 0..priority.len(), count)?.map(|k| k as isize))
+        memory::collect(
+            crate::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
+        )
     })?;
     Ok(best.into_pyarray(py).unbind())
 }
@@ -235,7 +253,6 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Paths>()?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("SIMD", simd::name())?;
-    module.add("ROW_TOLERANCE", crate::ROW_TOLERANCE)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(advantage, module)?)?;

@@ -22,6 +22,7 @@ pub(super) struct Solved {
     status: Flat<u8>,
     pcl: Flat<bool>,
     witnesses: Option<Witnesses>,
+    reasons: Option<(Flat<i64>, Flat<u8>)>,
 }
 
 impl Solved {
@@ -35,7 +36,12 @@ impl Solved {
                 flat(py, all().map(|(_, witness)| witness.passive_price))?,
             ))
         };
+        let reasons = || {
+            let lines = found.reasons.iter().flat_map(|(_, text)| text.bytes().chain(*b"\n"));
+            Ok((flat(py, found.reasons.iter().map(|(arm, _)| *arm as i64))?, flat(py, lines)?))
+        };
         Ok(Self {
+            reasons: (!found.reasons.is_empty()).then(reasons).transpose()?,
             witnesses: (all().len() > 0).then(witnesses).transpose()?,
             index: found.index.into_pyarray(py).unbind(),
             status: found.status.into_pyarray(py).unbind(),

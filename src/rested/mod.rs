@@ -119,13 +119,15 @@ fn run<T: Real>(
     let (n, scales) = (form.states(), form.scales);
     let (rounding, promise) =
         (accuracy::rounding::<T>(n as f64), accuracy::promise(form.arm.average));
+    let can_act = |&i: &usize| form.arm.model.allows(1, i);
     let ratio = |totals: &Totals<T>| (totals.reward / totals.resource).approx();
-    let mut queue = Queue::new(totals.iter().map(ratio));
+    let mut queue =
+        Queue::new((0..n).map(|i| if can_act(&i) { ratio(&totals[i]) } else { f64::NEG_INFINITY }));
     // By state: whether it can reach a closed class that is eliminated, whose index it then has.
     let mut trapped = vec![false; n];
     let (mut record, mut active, mut inflow) = (Recorder::new(n), vec![false; n], Vec::new());
     let mut high = f64::INFINITY;
-    for done in 0..n {
+    for done in 0..(0..n).filter(can_act).count() {
         if done % CHECK_EVERY == CHECK_EVERY - 1 {
             context.reach(done);
             context.check()?;
@@ -165,6 +167,6 @@ fn run<T: Real>(
             queue.set(i, if trapped[i] { f64::INFINITY } else { ratio(totals) });
         }
     }
-    record.segment(high, f64::NEG_INFINITY, [0.0; 2], &[], |_| Better::Act);
+    record.segment(high, f64::NEG_INFINITY, [0.0; 2], &[], |i| Better::of(active[i]));
     Ok(Outcome::Solved(record.finish(scales.price_unit(), true)))
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,9 @@ from .._input import axes, numbers
 from .._input.door import Door
 from .._input.labels import STATE, Axis, numbered
 from .assemble import FROZEN, assemble
+from .from_axes import mean_reward, split
+from .from_function import Amount, Moves, from_function
+from .from_log import from_log
 from .law import Law
 from .record import NAMES, ArmData
 
@@ -26,6 +29,9 @@ class Arm:
     lies in [0, 1], and 1 means the long-run average. Leading axes are a batch, and broadcast.
 
     Rows must sum to 1 within 1e-6, unless `normalize`, which also makes counts valid input.
+
+    `can_act` and `can_rest` are boolean masks by state. Where one is False that action is removed:
+    its row, reward and resource are never read, and the state's index is −inf or +inf.
 
     The arm borrows the arrays and never writes to them. Shapes are checked now, and values
     whenever the arm is used, so you may update the arrays in place and solve it again.
@@ -47,45 +53,134 @@ class Arm:
         q0: ArrayLike = 0.0,
         q1: ArrayLike = 1.0,
         normalize: bool = False,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
     ) -> None:
-        self._data = assemble("discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize)
+        self._data = assemble(
+            "discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize, allowed=(can_rest, can_act)
+        )
 
     @classmethod
     @public
-    def rested(cls, P: Any, r: ArrayLike, *, discount: ArrayLike, normalize: bool = False) -> Arm:
-        """A classic bandit: resting freezes the state and earns nothing."""
-        return cls(FROZEN, P, 0.0, r, discount=discount, normalize=normalize)
+    def from_function(
+        cls,
+        states: Iterable[Hashable],
+        moves: Moves,
+        *,
+        reward: Amount | None = None,
+        cost: Amount | None = None,
+        resource: Amount | None = None,
+        discount: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
+    ) -> Arm:
+        """An arm from functions of a state's label and an action, 0 (rest) or 1 (act).
+
+        `moves(state, action)` gives the next states with their probabilities, as a mapping or as
+        pairs, in which repeats add up. It gives None if the action is forbidden there. Pass one of
+        `reward` and `cost`. `resource` is the action itself by default.
+
+        Pass `discount` for discrete time. With `rate` instead, time is continuous: `moves` gives
+        rates, and amounts are per unit of time. If the functions give arrays, the arm is a batch.
+        A large single arm is sparse.
+        """
+        amounts = {"reward": reward, "cost": cost, "resource": resource}
+        return cls._of(from_function(states, moves, amounts, discount, rate))
+
+    @classmethod
+    @public
+    def from_log(
+        cls,
+        log: Any,
+        *,
+        reward: Mapping[Any, float] | Callable[[Any], float],
+        discount: ArrayLike,
+        by: Hashable | None = None,
+        state: Hashable = "state",
+        action: Hashable = "action",
+        next: Hashable = "next",
+        prior: float = 1.0,
+    ) -> Arm:
+        """An arm with the frequencies of a log: a DataFrame or a mapping of columns, a row a step.
+
+        `state`, `action` and `next` name the columns, and actions are 0 or 1. `by` names another,
+        and gives a batch with an arm for each of its values. `reward` maps a state to its reward.
+        `prior` is a count added to every transition. The labels of states and arms are sorted.
+        """
+        columns = {"state": state, "action": action, "next": next, "by": by}
+        return cls._of(from_log(log, columns, reward, discount, prior))
+
+    @classmethod
+    @public
+    def rested(
+        cls,
+        P: Any,
+        r: ArrayLike,
+        *,
+        discount: ArrayLike,
+        normalize: bool = False,
+        durations: ArrayLike = 1.0,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
+    ) -> Arm:
+        """A classic bandit: resting freezes the state and earns nothing.
+
+        A step from state `i` earns `r[i]` at its start and lasts `durations[i]`, so what follows
+        is discounted by `discount ** durations[i]`. The index is a reward per unit of time.
+        """
+        lengths = None if type(durations) in (float, int) and durations == 1 else durations
+        vectors, allowed = (0.0, r, 0.0, 1.0), (can_rest, can_act)
+        return cls._of(
+            assemble(
+                "discrete",
+                (FROZEN, P),
+                vectors,
+                discount,
+                normalize,
+                allowed=allowed,
+                lengths=lengths,
+            )
+        )
 
     @classmethod
     @public
     def from_axes(
         cls,
-        transitions: ArrayLike,
+        transitions: Any,
         transition_axes: str,
-        rewards: ArrayLike,
+        rewards: Any,
         reward_axes: str,
         *,
         discount: ArrayLike,
         q0: ArrayLike = 0.0,
         q1: ArrayLike = 1.0,
         normalize: bool = False,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
     ) -> Arm:
         """An arm from arrays whose axes you name, such as "arm state action next".
 
-        The names come in any order. `arm` is optional, and so is `action` for rewards.
+        The names come in any order, and `arm` is optional. Rewards need only `state`; with `next`
+        they are by transition. Either array may be a list of two sparse matrices, by action.
         """
-        known = axes.TRANSITION_AXES
-        names = axes.parse("transition_axes", transition_axes, known, known[1:])
-        reward_names = axes.parse("reward_axes", reward_axes, axes.REWARD_AXES, ["state"])
-        door, roles = Door(), [name.replace("next", STATE) for name in names]
-        array = door.array("transitions", transitions, roles)
-        matrices = axes.by_action("transitions", array, names, known)
-        table = door.array("rewards", rewards, reward_names)
-        r0, r1 = axes.by_action("rewards", table, reward_names, axes.REWARD_AXES)
-        origin = (array, names)
-        return cls._of(
-            assemble("discrete", matrices, (r0, r1, q0, q1), discount, normalize, (), door, origin)
+        names = axes.parse("transition_axes", transition_axes, axes.AXES, axes.AXES[1:])
+        reward_names = axes.parse("reward_axes", reward_axes, axes.AXES, ["state"])
+        door = Door()
+        matrices, whole = split("transitions", transitions, names, door)
+        (r0, r1), _ = split("rewards", rewards, reward_names, door)
+        if "next" in reward_names:
+            r0, r1 = map(mean_reward, (r0, r1), matrices)
+        data = assemble(
+            "discrete",
+            matrices,
+            (r0, r1, q0, q1),
+            discount,
+            normalize,
+            allowed=(can_rest, can_act),
+            door=door,
+            origin=None if whole is None else (whole, names),
+            named_axes=True,
         )
+        return cls._of(data)
 
     @classmethod
     @public
@@ -99,13 +194,17 @@ class Arm:
         rate: ArrayLike,
         q0: ArrayLike = 0.0,
         q1: ArrayLike = 1.0,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
     ) -> Arm:
         """An arm in continuous time, from generators whose rows sum to 0.
 
         Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
         long-run average.
         """
-        return cls._of(assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate))
+        return cls._of(
+            assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate, allowed=(can_rest, can_act))
+        )
 
     @classmethod
     @public
@@ -122,6 +221,8 @@ class Arm:
         q0: ArrayLike = 0.0,
         q1: ArrayLike = 1.0,
         normalize: bool = False,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
     ) -> Arm:
         """An arm whose stages last a random time, with laws from `whittle_rs.holding`.
 
@@ -129,19 +230,40 @@ class Arm:
         long-run average.
         """
         laws = (holding0, holding1)
-        return cls._of(assemble("semi-Markov", (P0, P1), (r0, r1, q0, q1), rate, normalize, laws))
+        return cls._of(
+            assemble(
+                "semi-Markov",
+                (P0, P1),
+                (r0, r1, q0, q1),
+                rate,
+                normalize,
+                allowed=(can_rest, can_act),
+                laws=laws,
+            )
+        )
 
     @classmethod
     @public
     def from_transforms(
-        cls, psi0: Any, psi1: Any, r0: ArrayLike, r1: ArrayLike, *, q0: ArrayLike, q1: ArrayLike
+        cls,
+        psi0: Any,
+        psi1: Any,
+        r0: ArrayLike,
+        r1: ArrayLike,
+        *,
+        q0: ArrayLike,
+        q1: ArrayLike,
+        can_act: ArrayLike = True,
+        can_rest: ArrayLike = True,
     ) -> Arm:
         """The paper's discrete stages: `psi[i, j]` is `E[exp(−α·T); next state j]`.
 
         Rewards and resources are per stage. All rows sum to less than 1; or all sum to 1, which
         means the average per stage.
         """
-        return cls._of(assemble("transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0))
+        return cls._of(
+            assemble("transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0, allowed=(can_rest, can_act))
+        )
 
     @classmethod
     def _of(cls, data: ArmData) -> Arm:
@@ -164,6 +286,16 @@ class Arm:
     @property
     def n_states(self) -> int:
         return self._data.states
+
+    @property
+    def states(self) -> Sequence[Any]:
+        """The labels of the states; `range(n)` by default."""
+        return self._data.state_labels
+
+    @property
+    def labels(self) -> Sequence[Any] | None:
+        """The labels along a batch's first axis; None for a single arm."""
+        return self._data.arm_labels
 
     @property
     def batch_shape(self) -> tuple[int, ...]:

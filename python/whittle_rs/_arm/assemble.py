@@ -21,11 +21,18 @@ def assemble(
     vectors: tuple[Any, Any, Any, Any],
     clock: Any,
     normalize: bool = False,
+    *,
+    allowed: tuple[Any, Any] = (True, True),
     laws: tuple[Law, ...] = (),
+    lengths: Any = None,
     door: Door | None = None,
     origin: tuple[Any, list[str]] | None = None,
+    named_axes: bool = False,
 ) -> ArmData:
-    """`vectors` are r0, r1, q0 and q1. `door` has the labels of arguments already taken."""
+    """`vectors` are r0, r1, q0 and q1. `allowed` is `can_rest` and `can_act`, and `lengths` are a
+    rested arm's `durations`. `door` has the labels of arguments taken so far. With `named_axes` the
+    caller has said what each axis is.
+    """
     (passive_name, active_name, clock_name), door = NAMES[kind], door or Door()
     rested = matrices[0] is FROZEN
     active_name, r1_name = ("P", "r") if rested else (active_name, "r1")
@@ -52,16 +59,23 @@ def assemble(
     for name, value in zip(names, values, strict=True):
         if type(value) is not float:
             leading[name] = value.shape[:-1]
+    if allowed[0] is not True or allowed[1] is not True:
+        allowed = (door.mask("can_rest", allowed[0], n), door.mask("can_act", allowed[1], n))
+        leading |= {"can_rest": np.shape(allowed[0])[:-1], "can_act": np.shape(allowed[1])[:-1]}
+    if lengths is not None:
+        lengths = door.per_state("durations", lengths, n)
+        leading["durations"] = np.shape(lengths)[:-1]
     shape: tuple[int, ...] = ()
     if any(leading.values()):
         shape = broadcast(leading)
         by_transition = (*np.broadcast_shapes(*for_matrices), n)
         suspects = [name for name in names if leading.get(name) == by_transition]
-        # With named axes, the caller has said what each one is.
-        if suspects and n > 1 and origin is None:
+        if suspects and n > 1 and not named_axes:
             _warn_of_a_square(suspects[0], (*by_transition, n), active_name)
     pairs = (passive, active), (r0, r1), (q0, q1)
-    return ArmData(kind, shape, n, *pairs, clock, bool(normalize), laws, origin, door.labels)
+    return ArmData(
+        kind, shape, n, *pairs, clock, bool(normalize), laws, origin, door.labels, allowed, lengths
+    )
 
 
 def broadcast(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -1,9 +1,12 @@
 """All that is known of an arm or a batch. Everything behind `Arm` reads this, and only this."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from .._input.labels import Labels
+import numpy as np
+
+from .._input.labels import STATE, Labels, first_axis, labels_of
 from .._input.numbers import Numbers
 from .law import Law
 
@@ -44,6 +47,26 @@ class ArmData(NamedTuple):
     # The array and the axis names given to `from_axes`, for its error messages.
     origin: tuple[Any, list[str]] | None = None
     labels: Labels = ()
+    # Each is True, or a mask by state.
+    allowed: tuple[Numbers, Numbers] = (True, True)
+    # Of a rested arm's steps, unless they are all 1.
+    durations: Numbers | None = None
+
+    @property
+    def forbids(self) -> bool:
+        return self.allowed[0] is not True or self.allowed[1] is not True
+
+    @property
+    def has_default_resources(self) -> bool:
+        return bool(np.all(self.resources[0] == 0) and np.all(self.resources[1] == 1))
+
+    @property
+    def state_labels(self) -> Sequence[Any]:
+        return labels_of(self.labels, STATE, self.states)
+
+    @property
+    def arm_labels(self) -> Sequence[Any] | None:
+        return labels_of(self.labels, first_axis(self.shape), self.shape[0]) if self.shape else None
 
     @property
     def arms(self) -> int:

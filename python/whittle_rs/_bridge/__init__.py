@@ -1,5 +1,5 @@
 """The only importer of the Rust core."""
 
-from .._core import ROW_TOLERANCE, VERSION
+from .._core import VERSION
 
-__all__ = ["ROW_TOLERANCE", "VERSION"]
+__all__ = ["VERSION"]

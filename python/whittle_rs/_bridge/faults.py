@@ -9,10 +9,15 @@ _ADVICE = {
     "row sum": f" ({NORMALIZE} rescales rows)",
     "empty row": "; a state that stays where it is needs a 1 on the diagonal",
     "transposed": " instead: transpose it",
+    "infinite reward": ". To forbid an action, use can_act or can_rest",
 }
 
 
 def advise(error: ModelError, arm: ArmData) -> None:
     if error._kind in _ADVICE:
-        other_axes = "" if arm.origin is None else axes.advice(*arm.origin)
+        other_axes = (
+            ""
+            if arm.origin is None or error._kind == "infinite reward"
+            else axes.advice(*arm.origin)
+        )
         error.args = (f"{error}{_ADVICE[error._kind]}{other_axes}",)

@@ -7,17 +7,18 @@ import numpy as np
 
 from .._arm import durations
 from .._arm.record import NAMES, ArmData
-from .._core import ROW_TOLERANCE
+from .._arm.steps import as_semi_markov
 from .._errors import ModelError
-from .._input.numbers import Numbers
+from .._input.numbers import ROW_TOLERANCE, Numbers
 from .borrow import FLOAT, readable
 from .memory import ensure_fits
 from .records import Holding, Layout, SparseRows
 
 
 def lay_out(arm: ArmData) -> Layout:
-    (passive, active), (r0, r1), (q0, q1) = arm.matrices, arm.rewards, arm.resources
     ensure_fits(arm, FLOAT.itemsize)
+    arm = as_semi_markov(arm)
+    (passive, active), (r0, r1), (q0, q1) = arm.matrices, arm.rewards, arm.resources
     return Layout(
         arm.kind,
         arm.shape,
@@ -25,10 +26,15 @@ def lay_out(arm: ArmData) -> Layout:
         (_matrix(arm, 0), _matrix(arm, 1)),
         (readable(r0), readable(r1)),
         (readable(q0), readable(q1)),
+        (_mask(arm.allowed[0]), _mask(arm.allowed[1])) if arm.forbids else None,
         readable(arm.clock),
         _holding(arm) if arm.laws else None,
         (_tolerance(arm, passive), _tolerance(arm, active)),
     )
+
+
+def _mask(allowed: Numbers) -> Numbers:
+    return 1.0 if allowed is True else readable(allowed)
 
 
 def _holding(arm: ArmData) -> Holding:

@@ -35,6 +35,8 @@ class Layout(NamedTuple):
     matrices: tuple[Floats | SparseRows | None, Floats | SparseRows | None]
     rewards: tuple[Borrowable, Borrowable]
     resources: tuple[Borrowable, Borrowable]
+    # 0 where the action is forbidden; None if none is.
+    allowed: tuple[Borrowable, Borrowable] | None
     clock: Borrowable
     holding: Holding | None
     row_tolerances: tuple[float, float]
@@ -63,16 +65,22 @@ class SolveOptions(NamedTuple):
     # Whether an arm with bad values gets a status, and not an error.
     tolerant: bool = False
     family: FamilyRule | None = None
+    lowest_price: float | None = None
 
 
 class Experiment(NamedTuple):
-    """Lists by state hold the states of all arms, one arm after another."""
+    """Each arm is of some kind, and has its numbers by state at some place in shared tables."""
 
+    kind: NDArray[np.uintp]
     # None acts on arms at random.
     priority: Floats | None
+    priority_at: NDArray[np.uintp]
+    # Running sums of the probabilities of starting in each state.
     start: Floats
-    budget: int
-    horizon: int
-    discount: float
+    start_at: NDArray[np.uintp]
+    budget: float
+    at_most: bool
+    horizon: float
+    clock: float
     # One for each run.
     seeds: NDArray[np.uint64]

@@ -21,7 +21,7 @@ from .._extras import require
 from .._index.frontier import frontier
 from .._index.solution import Solution
 from .._index.solve import solve
-from . import files, report
+from . import files, plan, report
 from .files.fields import DEEPEST
 from .files.limits import MOST_DECLARED, MOST_JSON
 
@@ -49,10 +49,16 @@ def _parser() -> argparse.ArgumentParser:
     about = "Proven Whittle indices of restless bandits."
     parser = argparse.ArgumentParser("whittle-rs", None, about, _EPILOG, formatter_class=raw)
     about = "Compute the index of every state of an arm, or of a batch of arms."
-    command = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    command = commands.add_parser(
         "solve", help=about, description=about, epilog=_EPILOG, formatter_class=raw
     )
-    for each in (parser, command):
+    about = "List whom to act on, from a log of states and actions."
+    planner = commands.add_parser(
+        "plan", help=about, description=about, epilog=plan.EPILOG, formatter_class=raw
+    )
+    plan.add_options(planner)
+    for each in (parser, command, planner):
         each.add_argument("--version", action="version", version=f"whittle-rs {VERSION}")
     add = command.add_argument
     add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file; - is standard input")
@@ -79,6 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = show
             warnings.simplefilter("default", UserWarning)
+            if options.command == "plan":
+                return INDEXABLE if plan.run(options) else NO_INDEX
             return _run(options)
     except BrokenPipeError:
         # Python would otherwise complain when it flushes the closed pipe on exit.

@@ -2,8 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any, NamedTuple, TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
@@ -39,12 +38,12 @@ def blocks(results: Results) -> Iterator[Block]:
 def failures(results: Results) -> Iterator[str]:
     """The verdict of each arm that has no index."""
     for positions, solution in blocks(results):
-        for k in np.flatnonzero(~solution.indexable).tolist():
+        for k in np.flatnonzero(solution._status).tolist():
             yield _verdict(positions[k], solution[k])
 
 
 def _verdict(position: str, arm: Solution | None) -> str:
-    words = "indexable" if arm is None else arm.status.name.lower().replace("_", " ")
+    words = "indexable" if arm is None else str(arm.status).lower().replace("_", " ")
     reason = f": {arm.witness}" if arm is not None and arm.witness else ""
     return f"arm {position}: {words}{reason}" if position else f"{words}{reason}"
 
@@ -54,7 +53,7 @@ def table(results: Results, out: TextIO) -> None:
     for positions, solution in blocks(results):
         ranks, lines = (np.argsort(solution.order) + 1).tolist(), []
         for k, (solved, index) in enumerate(
-            zip(solution.indexable, solution.index.tolist(), strict=True)
+            zip(solution._status == Status.INDEXABLE, solution.index.tolist(), strict=True)
         ):
             lines.append(_verdict(positions[k], None if solved else solution[k]))
             if solved:
@@ -82,29 +81,11 @@ def as_csv(results: Results, out: TextIO) -> None:
 
 def as_json(results: Results, out: TextIO) -> None:
     if isinstance(results, list):
-        each = [_plain(solution) for solution in results]
+        each = [solution.to_dict() for solution in results]
         document = {key: [one[key] for one in each] for key in each[0]}
     else:
-        document = _plain(results)
+        document = results.to_dict()
     print(json.dumps(document, allow_nan=False), file=out)
-
-
-def _plain(solution: Solution) -> dict[str, Any]:
-    """JSON has no infinity or NaN, so those are "inf", "-inf" and null."""
-    index: Any = solution.index.astype(object)
-    for value, text in ((np.inf, "inf"), (-np.inf, "-inf")):
-        index[solution.index == value] = text
-    index[np.isnan(solution.index)] = None
-    status = np.asarray(solution.status)
-    witness = np.full(status.shape, None)
-    for number, found in solution._witnesses.items():
-        witness.flat[number] = asdict(found)
-    return {
-        "status": np.array([member.name for member in Status])[status].tolist(),
-        "index": index.tolist(),
-        "pcl": np.asarray(solution.pcl).tolist(),
-        "witness": witness.tolist(),
-    }
 
 
 FORMATS = {"table": table, "csv": as_csv, "json": as_json}

@@ -11,8 +11,7 @@ from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.memory import ensure_fits
 from .._errors import AccuracyError, ModelError, public
-from .._input.labels import STATE
-from .._input.numbers import Floats, Mask, thread_count
+from .._input.numbers import Floats, Mask, check, thread_count
 
 _R = TypeVar("_R")
 _OUTPUT_BYTES = 150
@@ -29,7 +28,10 @@ class Evaluation:
     resource: Floats
     """`G`: the policy's total resource."""
     marginal_reward: Floats
-    """`f`: the extra reward from acting rather than resting once, then following the policy."""
+    """`f`: the extra reward from acting rather than resting once, then following the policy.
+
+    It is −inf in a state that cannot act, and +inf in one that cannot rest.
+    """
     marginal_resource: Floats
     """`g`: the extra resource from the same."""
 
@@ -38,24 +40,29 @@ class Evaluation:
 def evaluate(arm: Arm, active: ArrayLike, *, threads: int | None = None) -> Evaluation:
     """The metrics of the policy that acts in the states marked in the boolean mask `active`."""
     data = data_of("arm", arm)
-    mask, shape = door_for(data).array("active", active, (STATE,)), data.by_state
-    # Integers could as well be state numbers, and the two readings differ.
-    if mask.dtype != bool:
-        raise ModelError(f"active has dtype {mask.dtype}; it must be a boolean mask over states")
+    mask, shape = np.asarray(door_for(data).mask("active", active, data.states)), data.by_state
     if mask.shape not in (shape, shape[-1:]):
         raise ModelError(f"active has shape {mask.shape}; it must be {shape}")
+    possible = np.broadcast_to(np.where(mask, data.allowed[1], data.allowed[0]), shape)
+    check("active", np.broadcast_to(mask, shape), possible, "that action is forbidden there")
     ensure_fits(data, _OUTPUT_BYTES)
     found = _accurate(calls.evaluate(data, np.broadcast_to(mask, shape), thread_count(threads)))
     columns = (found.reward, found.resource, found.marginal_reward, found.marginal_resource)
-    return Evaluation(*(column.reshape(shape) for column in columns))
+    F, G, f, g = (column.reshape(shape) for column in columns)
+    return Evaluation(F, G, pinned(data, f), g)
 
 
 def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
     """`f − price·g` by state; in continuous time, per unit of time."""
     ensure_fits(arm, _OUTPUT_BYTES)
-    return _accurate(calls.advantage(arm, active, price, thread_count(threads))).reshape(
-        arm.by_state
-    )
+    found = _accurate(calls.advantage(arm, active, price, thread_count(threads)))
+    return pinned(arm, found.reshape(arm.by_state))
+
+
+def pinned(arm: ArmData, gain: Floats) -> Floats:
+    """A forbidden action is infinitely worse than the other."""
+    can_rest, can_act = arm.allowed
+    return np.where(can_act, np.where(can_rest, gain, np.inf), -np.inf) if arm.forbids else gain
 
 
 def _accurate(result: _R | None) -> _R:

@@ -1,6 +1,8 @@
 """The optimal policy at every price, and the resource-reward boundary that it traces."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,16 +42,16 @@ class Paths:
         odd: Mask = np.bincount(flipped, minlength=self.first.size) % 2 == 1
         return self.first ^ odd
 
-    def totals(self, price: float) -> tuple[float, float]:
-        """The reward and the resource of those actions, over all the arms."""
+    def totals(self, price: float, copies: Floats) -> tuple[float, float]:
+        """The reward and the resource of those actions, over so many copies of each arm."""
         starts = np.concatenate([[0], self.ends])[:-1]
         segments = starts + np.add.reduceat(self.high > price, starts, dtype=np.int64) - 1
-        return float(self.reward[segments].sum()), float(self.resource[segments].sum())
+        return float(self.reward[segments] @ copies), float(self.resource[segments] @ copies)
 
 
-def trace(arm: ArmData, initial: ArrayLike | None, threads: int | None) -> Paths:
+def trace(arm: ArmData, start: Floats, threads: int | None) -> Paths:
     ensure_fits(arm, _OUTPUT_BYTES)
-    found = calls.frontier(arm, distribution(arm, initial), thread_count(threads))
+    found = calls.frontier(arm, start, thread_count(threads))
     if found is None:
         raise AccuracyError("the optimal policies could not be traced to the promised accuracy")
     return Paths(**{field.name: getattr(found, field.name) for field in fields(Paths)})
@@ -64,8 +66,11 @@ class Frontier:
 
     __module__ = "whittle_rs"
 
-    def __init__(self, paths: Paths) -> None:
-        self._paths = paths
+    # The labels of the states, if they have any.
+    _states: Sequence[Any] | None = None
+
+    def __init__(self, paths: Paths, states: Sequence[Any] | None = None) -> None:
+        self._paths, self._states = paths, states
         corners = np.union1d([0], paths.switch_segment)
         self.prices: Floats = paths.high[corners[1:]]
         """The prices at which the optimal policy changes, falling."""
@@ -99,4 +104,5 @@ def frontier(arm: Arm, initial: ArrayLike | None = None, *, threads: int | None 
     `initial` is the starting state or a distribution over states, uniform by default. Totals are
     discounted, or per unit time under the average criterion.
     """
-    return Frontier(trace(data_of("arm", arm, single=True), initial, threads))
+    data = data_of("arm", arm, single=True)
+    return Frontier(trace(data, distribution(data, initial), threads), data.state_labels)

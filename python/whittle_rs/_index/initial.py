@@ -6,11 +6,10 @@ import numpy as np
 
 from .._arm.arm import door_for
 from .._arm.record import ArmData
-from .._bridge import ROW_TOLERANCE
 from .._errors import ModelError
-from .._input import numbers
+from .._input import lookup, numbers
 from .._input.labels import STATE
-from .._input.numbers import Floats
+from .._input.numbers import ROW_TOLERANCE, Floats
 
 
 def distribution(arm: ArmData, initial: Any) -> Floats:
@@ -18,6 +17,12 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
     n, batch = arm.states, arm.shape
     if initial is None:
         return np.full((*batch, n), 1 / n).ravel()
+    labels = arm.state_labels
+    # Integers are numbers of states, whatever the labels are.
+    if isinstance(initial, str) or (isinstance(initial, tuple) and initial in labels):
+        initial = lookup.number_of(
+            "initial", initial, lookup.numbering("states", labels), "arm's states"
+        )
     array = numbers.real_array("initial", initial)
     # Integers with one value an arm are states; anything else is distributions.
     are_states = array.dtype.kind in "iu" and array.shape in ((), batch)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import enum
 import operator
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._input import lookup
 from .._input.numbers import Floats, Mask
+from . import tables
 
 
 class Status(enum.IntEnum):
@@ -51,14 +54,17 @@ class Witness:
     state: int
     active_price: float
     passive_price: float
+    label: Any = field(default=None, repr=False, compare=False)
+    """The label of `state`, which is its number; None if the states have no labels."""
 
     def __str__(self) -> str:
         # As few digits as still tell the two prices apart.
         gap = self.active_price - self.passive_price
         size = max(abs(self.active_price), abs(self.passive_price))
         digits = 6 if gap > 1e-3 * size else 17
+        state = self.state if self.label is None else repr(self.label)
         return (
-            f"in state {self.state} acting is better at price {self.active_price:.{digits}g}, "
+            f"in state {state} acting is better at price {self.active_price:.{digits}g}, "
             f"yet resting is better at the lower price {self.passive_price:.{digits}g}"
         )
 
@@ -67,6 +73,12 @@ class Solution:
     """Indices and verdicts. Each field has the batch's leading axes; `solution[k]` is one arm's."""
 
     __module__ = "whittle_rs"
+
+    # What a solution has unless `solve` sets otherwise, as one from an early pickle does.
+    _state_labels: Sequence[Any] | None = None
+    _arm_labels: Sequence[Any] | None = None
+    _can_act: Any = True
+    _reasons: Mapping[int, str] = MappingProxyType({})
 
     def __init__(
         self, index: Floats, status: NDArray[np.uint8], pcl: Mask, witnesses: dict[int, Witness]
@@ -86,17 +98,18 @@ class Solution:
         return np.where(np.isnan(self._index), -1, np.argsort(-self._index, axis=-1, kind="stable"))
 
     @property
-    def status(self) -> Any:
+    def status(self) -> Status | NDArray[np.uint8]:
         """A `Status`; for a batch, an integer array that compares with them."""
         return self._status if self._status.ndim else Status(int(self._status))
 
     @property
-    def indexable(self) -> Any:
+    def indexable(self) -> bool | Mask:
         """Whether the status is `INDEXABLE`."""
-        return self.status == Status.INDEXABLE
+        solved: Mask = self._status == Status.INDEXABLE
+        return solved if solved.ndim else bool(solved)
 
     @property
-    def pcl(self) -> Any:
+    def pcl(self) -> bool | Mask:
         """Whether the arm is proven PCL-indexable for the nested family that the sweep found."""
         return self._pcl if self._pcl.ndim else bool(self._pcl)
 
@@ -104,6 +117,40 @@ class Solution:
     def witness(self) -> Witness | None:
         """Why a single arm is not indexable; otherwise None."""
         return None if self._status.ndim else self._witnesses.get(0)
+
+    @property
+    def reason(self) -> str | None:
+        """Why a single arm is `INVALID` or `INACCURATE`; otherwise None."""
+        if self._status.ndim or self.status not in (Status.INVALID, Status.INACCURATE):
+            return None
+        return self._reasons.get(0, "the reason was not kept")
+
+    @property
+    def states(self) -> Sequence[Any]:
+        """The labels of the states; `range(n)` by default."""
+        return self._state_labels or range(self._index.shape[-1])
+
+    @property
+    def labels(self) -> Sequence[Any] | None:
+        """The labels along a batch's first axis; None for a single arm."""
+        return (self._arm_labels or range(len(self))) if self._status.ndim else None
+
+    def index_of(self, state: Hashable) -> float | Floats:
+        """The index of the state with this label; for a batch, an array with its leading axes."""
+        found = self._index[..., lookup.number_of("state", state, self._numbers, "arm's states")]
+        return found if found.ndim else float(found)
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame of `state` and `index`; for a batch, also of `arm` and `status`."""
+        return tables.to_frame(self, [status.name for status in Status])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as in the command line's JSON; and `states` and `labels`, if it has any."""
+        return tables.to_dict(self, [status.name for status in Status])
+
+    @cached_property
+    def _numbers(self) -> dict[Any, int]:
+        return lookup.numbering("states", self.states)
 
     def _as_row(self) -> Solution:
         """The same arms as a batch of one dimension."""
@@ -126,18 +173,32 @@ class Solution:
         size = len(self)
         key = key if isinstance(key, tuple) else (key,)
         status = np.asarray(self._status[key])
-        witnesses = {}
-        if self._witnesses and np.any(status == Status.NOT_INDEXABLE):
+        whole = (*key, slice(None))
+        picked = Solution(self._index[whole], status, np.asarray(self._pcl[key]), {})
+        picked._state_labels = self._state_labels
+        if self._can_act is not True:
+            picked._can_act = np.broadcast_to(self._can_act, self._index.shape)[whole]
+        if self._arm_labels and status.ndim == self._status.ndim and len(key) == 1:
+            picked._arm_labels = tuple(lookup.as_objects(self._arm_labels)[key[0]].tolist())
+        failed = (
+            np.flatnonzero(status != Status.INDEXABLE).tolist()
+            if self._witnesses or self._reasons
+            else []
+        )
+        if failed:
             if self._status.ndim == 1 and status.ndim == 0:
                 numbers = np.array([operator.index(key[0]) % size])
             elif self._status.ndim == 1 and isinstance(key[0], slice):
                 numbers = np.arange(*key[0].indices(size))
             else:
                 numbers = np.ravel(np.arange(self._status.size).reshape(self._status.shape)[key])
-            failed = np.flatnonzero(status == Status.NOT_INDEXABLE)
-            witnesses = {int(k): self._witnesses[numbers[k]] for k in failed}
-        index = self._index[(*key, slice(None))]
-        return Solution(index, status, np.asarray(self._pcl[key]), witnesses)
+            picked._witnesses = {
+                k: self._witnesses[numbers[k]] for k in failed if numbers[k] in self._witnesses
+            }
+            picked._reasons = {
+                k: self._reasons[numbers[k]] for k in failed if numbers[k] in self._reasons
+            }
+        return picked
 
     def __repr__(self) -> str:
         n = self._index.shape[-1]
@@ -146,11 +207,11 @@ class Solution:
             counts = np.bincount(self._status.ravel())
             tally = [f", {count} {Status(k).name}" for k, count in enumerate(counts) if count]
             return f"<Solution: batch {self._status.shape}, {states}{''.join(tally)}>"
-        if self.witness:
-            detail = f"; {self.witness}"
+        if self.witness or self.reason:
+            detail = f"; {self.witness or self.reason}"
         elif np.isnan(self._index[0]):
             detail = ""
         else:
             shown = [f"{value:.4g}" for value in self._index[:6]] + ["..."] * (n > 6)
             detail = f", index [{', '.join(shown)}]"
-        return f"<Solution: {self.status.name}, {states}{detail}>"
+        return f"<Solution: {self.status}, {states}{detail}>"

@@ -1,5 +1,6 @@
 """Solving: `solve`, and the short ways that return only proven indices."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias, overload
 
@@ -7,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arm.arm import Arm, data_of, data_of_each
+from .._arm.assemble import assemble
 from .._arm.record import ArmData
 from .._bridge import calls
-from .._bridge.progress import Progress, reporter
+from .._bridge.progress import Progress, reporter, with_deadline
 from .._bridge.records import SolveOptions
 from .._errors import AccuracyError, NotIndexableError, WhittleError, prefixed, public
-from .._input.numbers import Floats, Mask, fault, thread_count
+from .._input.numbers import Floats, Mask, fault, one_number, thread_count
 from .family import Family, rule_of
 from .solution import Solution, Status, Witness
 
@@ -33,6 +35,8 @@ def solve(
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
     progress: Progress = None,
+    lowest_price: float = -math.inf,
+    timeout: float | None = None,
 ) -> Solution: ...
 @overload
 def solve(
@@ -44,6 +48,8 @@ def solve(
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
     progress: Progress = None,
+    lowest_price: float = -math.inf,
+    timeout: float | None = None,
 ) -> list[Solution]: ...
 @public
 def solve(
@@ -55,6 +61,8 @@ def solve(
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
     progress: Progress = None,
+    lowest_price: float = -math.inf,
+    timeout: float | None = None,
 ) -> Solution | list[Solution]:
     """The indices and the verdict of an arm or a batch; a list of arms gives a list.
 
@@ -69,10 +77,18 @@ def solve(
         threads: None means the cores that this process may use.
         progress: True for a bar, or a function of `(done, total)`. It counts the states of a
             single arm, and otherwise arms.
+        lowest_price: judge only prices from here up, and report lower indices as this price. A
+            state that cannot act still has −inf.
+        timeout: in seconds, kept to about a tenth of one; then `TimeLimitError` is raised.
     """
     if errors not in ("raise", "status"):
         raise fault("errors", (), errors, 'it must be "raise" or "status"')
-    options = SolveOptions(str(method), str(direction), errors == "status")
+    lowest = None
+    if type(lowest_price) is not float or lowest_price != -math.inf:
+        lowest = one_number("lowest_price", lowest_price)
+        if lowest == math.inf:
+            raise fault("lowest_price", (), lowest, "it cannot be +inf")
+    options = SolveOptions(str(method), str(direction), errors == "status", None, lowest)
     arms, threads = data_of_each("arm", arm), thread_count(threads)
 
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
@@ -80,6 +96,7 @@ def solve(
         return _solution(data, calls.solve(data, own, threads, report))
 
     def run(report: Callable[[int], None] | None) -> Solution | list[Solution]:
+        report = report if timeout is None else with_deadline(report, timeout)
         if isinstance(arm, Arm):
             return solve_one(arms[0], report)
         solutions, done = [], 0
@@ -115,6 +132,8 @@ def whittle_index(
     q1: ArrayLike = 1.0,
     normalize: bool = False,
     threads: int | None = None,
+    can_act: ArrayLike = True,
+    can_rest: ArrayLike = True,
 ) -> Floats:
     """The proven Whittle index of every state, with shape `(..., n)`. See `Arm` for the arguments.
 
@@ -124,8 +143,10 @@ def whittle_index(
         AccuracyError: an arm could not be solved to the promised accuracy.
         TooLargeError: the job does not fit in memory.
     """
-    arm = Arm(P0, P1, r0, r1, discount=discount, q0=q0, q1=q1, normalize=normalize)
-    return proven_index(data_of("arm", arm), threads)
+    arm = assemble(
+        "discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize, allowed=(can_rest, can_act)
+    )
+    return proven_index(arm, threads)
 
 
 @public
@@ -136,9 +157,10 @@ def gittins_index(
     discount: ArrayLike,
     normalize: bool = False,
     threads: int | None = None,
+    durations: ArrayLike = 1.0,
 ) -> Floats:
-    """The Gittins index of every state of a rested arm, as a reward per step."""
-    arm = Arm.rested(P, r, discount=discount, normalize=normalize)
+    """The Gittins index of every state, as a reward per unit of time. See `Arm.rested`."""
+    arm = Arm.rested(P, r, discount=discount, normalize=normalize, durations=durations)
     return proven_index(data_of("arm", arm), threads)
 
 
@@ -154,18 +176,36 @@ def proven_index(arm: ArmData, threads: int | None) -> Floats:
     )
     if failed.status == Status.NOT_INDEXABLE:
         raise NotIndexableError(f"{which} is not indexable: {failed.witness}", solution)
-    raise AccuracyError(f"{which} could not be solved to the promised accuracy", solution)
+    raise AccuracyError(
+        f"{which} could not be solved to the promised accuracy: {failed.reason}", solution
+    )
 
 
 def _solution(arm: ArmData, solved: calls.Solved) -> Solution:
-    rows = zip(*(column.tolist() for column in solved.witnesses or ()), strict=True)
-    witnesses = {number: Witness(*fields) for number, *fields in rows}
     status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
-    return Solution(solved.index.reshape(arm.by_state), status, pcl, witnesses)
+    solution = Solution(solved.index.reshape(arm.by_state), status, pcl, {})
+    if arm.labels:
+        states, arms = arm.state_labels, arm.arm_labels
+        solution._state_labels = states if isinstance(states, tuple) else None
+        solution._arm_labels = arms if isinstance(arms, tuple) else None
+    if arm.allowed[1] is not True:
+        solution._can_act = np.array(arm.allowed[1])
+    if solved.witnesses:
+        labels = solution._state_labels
+        for number, state, *prices in zip(*(x.tolist() for x in solved.witnesses), strict=True):
+            solution._witnesses[number] = Witness(
+                state, prices[0], prices[1], labels and labels[state]
+            )
+    if solved.reasons:
+        numbers, text = solved.reasons
+        solution._reasons = dict(
+            zip(numbers.tolist(), text.tobytes().decode().splitlines(), strict=True)
+        )
+    return solution
 
 
 def _offset(
     report: Callable[[int], None] | None, done: int, batch: bool
 ) -> Callable[[int], None] | None:
     """The reporter for one item of a list, where only whole arms count."""
-    return (lambda more: report(done + more)) if report and batch else None
+    return report and (lambda more: report(done + more * batch))

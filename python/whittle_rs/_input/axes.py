@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from .._errors import ModelError
 from .numbers import fault
 
-TRANSITION_AXES = ("arm", "action", "state", "next")
-REWARD_AXES = ("arm", "action", "state")
+AXES = ("arm", "action", "state", "next")
 # Loose, since this only chooses a hint.
 _NEARLY_ONE = 1e-2
 
@@ -37,7 +36,7 @@ def by_action(
     if array.ndim != len(names):
         raise ModelError(f"{described}; that is {len(names)} names for {array.ndim} axes")
     if problem := _misfit(array.shape, names):
-        hint = advice(array, names) if "next" in names else ""
+        hint = advice(array, names) if name == "transitions" else ""
         raise ModelError(f"{described}; {problem}{hint}")
     present = sorted((axis for axis in order if axis in names), key=lambda axis: axis != "action")
     view = array.transpose([names.index(axis) for axis in present])

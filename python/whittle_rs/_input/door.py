@@ -1,11 +1,12 @@
 """Every array argument of every public call comes in here."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import ModelError
 from . import labels, numbers
 from .labels import STATE, Labels
 from .numbers import Floats, Numbers
@@ -30,10 +31,14 @@ class Door:
             for axis in labels.axes_of(name, value, roles):
                 self.labels = labels.joined(self.labels, axis)
 
+    def require(self, axes: Iterable[labels.Axis]) -> None:
+        """Raises if any of `axes` disagrees with the arguments so far."""
+        for axis in axes:
+            labels.joined(self.labels, axis)
+
     def require_numbered(self, of: str, roles: Sequence[str], shape: Sequence[int]) -> None:
         """Where things go by number, labels that are those numbers must be in their order."""
-        for axis in labels.numbered(f"the numbering of {of}", roles, shape):
-            labels.joined(self.labels, axis)
+        self.require(labels.numbered(f"the numbering of {of}", roles, shape))
 
     def array(self, name: str, value: Any, roles: Sequence[str]) -> NDArray[Any]:
         array = numbers.real_array(name, value)
@@ -46,7 +51,8 @@ class Door:
     def matrix(self, name: str, value: Any) -> Numbers:
         """A dense or sparse array whose last two axes are square."""
         matrix = numbers.matrix(name, value)
-        self.note(name, value, (STATE, STATE))
+        if type(value) is not np.ndarray:
+            self.note(name, value, (STATE, STATE))
         return matrix
 
     def per_state(self, name: str, value: Any, n: int) -> Numbers:
@@ -54,7 +60,18 @@ class Door:
         if type(value) is float:
             return value
         array = numbers.per_state(name, value, n)
-        self.note(name, value, (STATE,))
+        if array is not value:
+            self.note(name, value, (STATE,))
+        return array
+
+    def mask(self, name: str, value: Any, n: int) -> Numbers:
+        """A truth, or an array of them whose last axis runs over the `n` states."""
+        if value is True:
+            return value
+        array = self.per_state(name, value, n)
+        # Integers could as well be state numbers, and the two readings differ.
+        if (dtype := np.asarray(array).dtype).kind != "b":
+            raise ModelError(f"{name} has dtype {dtype}; it must be a boolean mask over states")
         return array
 
     def per_arm(self, name: str, value: Any) -> Numbers:

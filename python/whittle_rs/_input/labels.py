@@ -32,6 +32,19 @@ def numbered(owner: str, roles: Sequence[str], shape: Sequence[int]) -> Labels:
     return tuple(Axis(role, owner, range(size)) for size, role in pairs)
 
 
+def labels_of(labels: Labels, role: str, size: int) -> Sequence[Any]:
+    """Those of the axis with this role, or else the default numbering."""
+    for axis in labels:
+        if axis.role == role and isinstance(axis.values, np.ndarray) and len(axis.values) == size:
+            return tuple(axis.values.tolist())
+    return range(size)
+
+
+def first_axis(shape: Sequence[int]) -> str:
+    """The role of a batch's first axis."""
+    return ARM if len(shape) < 2 else f"{ARM} {-len(shape)}"
+
+
 def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
     """The labelled axes in an argument, whose last axes have these roles."""
     pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
@@ -77,10 +90,10 @@ def _from_the_last(roles: Sequence[str]) -> Iterator[str]:
 
 
 def _plain(index: Any) -> Any:
-    default = range(len(index))
-    return (
-        default if index.equals(sys.modules["pandas"].RangeIndex(len(index))) else index.to_numpy()
-    )
+    if index.equals(sys.modules["pandas"].RangeIndex(len(index))):
+        return range(len(index))
+    # numpy's own dates would come back as integers.
+    return index.to_numpy(dtype=object if index.dtype.kind in "mM" else None)
 
 
 def _agree(first: Axis, second: Axis) -> bool:

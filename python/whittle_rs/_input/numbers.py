@@ -17,6 +17,9 @@ Mask: TypeAlias = NDArray[np.bool_]
 # An array of any real dtype, or a float.
 Numbers: TypeAlias = Any
 
+# How far from 1 probabilities may sum.
+ROW_TOLERANCE = 1e-6
+
 _REAL_KINDS = "fiub"
 # numpy's own limit on axes; it also ends the walk of a list that contains itself.
 _DEEPEST = 64
@@ -54,6 +57,12 @@ def one_number(name: str, value: Any, finite: bool = False) -> float:
     if array.ndim or np.isnan(array) or (finite and np.isinf(array)):
         raise fault(name, (), value, f"it must be one {'finite ' * finite}number")
     return float(array)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole_number("seed", seed, 0, np.inf))
 
 
 def thread_count(threads: int | None) -> int | None:
@@ -100,7 +109,9 @@ def float_array(name: str, value: Any) -> Floats:
 
 def matrix(name: str, value: Any) -> Numbers:
     """A dense or sparse array whose last two axes are square."""
-    if type(value) is not np.ndarray and is_sparse(value):
+    if type(value) is np.ndarray and value.dtype.kind in _REAL_KINDS:
+        pass
+    elif is_sparse(value):
         if value.dtype.kind not in _REAL_KINDS:
             entries = value.tocoo(copy=True)
             k = int(np.argmax(entries.data.imag != 0)) if entries.nnz else None

@@ -10,8 +10,9 @@ from .._arm.arm import Arm
 from .._errors import public
 from .._index.evaluate import advantage
 from .._index.frontier import Paths, trace
-from .._input.numbers import fault, one_number
-from . import population
+from .._index.initial import distribution
+from .._input.numbers import Floats, fault, one_number
+from .population import Population
 
 # Totals of resource are this accurate, so a budget this near a corner is on it.
 _SLACK = 1e-9
@@ -27,7 +28,7 @@ class Relaxation:
     """An upper bound on the total reward of any policy: discounted, or per unit time."""
     price: float
     """The price of the resource at which the arms, each on its own, use the budget."""
-    priority: Any
+    priority: Floats | list[Floats]
     """By state, the advantage of acting at that price; a list of arms gives a list.
 
     In continuous time it is per unit of time.
@@ -41,38 +42,54 @@ def relaxation(
     *,
     at_most: bool = False,
     initial: Any = None,
+    copies: Any = 1,
     threads: int | None = None,
 ) -> Relaxation:
     """The Lagrangian bound for arms, indexable or not, that share one discount.
 
     `budget` is the resource for all arms together in each unit of time, and may be fractional.
-    It is used exactly, unless `at_most`. `initial` gives each arm's starting state or
-    distribution, uniform by default.
+    It is used exactly, unless `at_most`. `initial` is a starting state or distribution, uniform by
+    default, and `copies` is how many there are of each arm. For a list of arms, each of those has
+    an item for each, or one for all.
     """
-    members = population.members(arms)
-    clock = population.common_clock(members)
-    amount = one_number("budget", budget, finite=True)
-    rate = 1 - clock if members[0].kind == "discrete" else clock
+    population, amount = Population(arms, copies), one_number("budget", budget, finite=True)
+    rate = 1 - population.clock if population.discrete else population.clock
     duration = 1 / rate if rate else 1.0
 
-    starts = population.one_each("initial", initial, arms)
-    paths = [trace(arm, start, threads) for arm, start in zip(members, starts, strict=True)]
-    price = _clearing_price(paths, amount, duration, at_most)
-    reward, resource = np.sum([each.totals(price) for each in paths], axis=0)
+    # Totals are linear in the start, so the arms of one kind are traced once, from their mean.
+    starts = population.by_member(
+        "initial", initial, distribution, population.shares_initial(initial)
+    )
+    counts = {k: np.zeros(arm.arms) for k, arm in population.kinds.items()}
+    weights = {k: np.zeros((arm.arms, arm.states)) for k, arm in population.kinds.items()}
+    for kind, start, each in zip(population.kind_of, starts, population.copies, strict=True):
+        counts[kind] += each
+        weights[kind] += each[:, None] * start.reshape(weights[kind].shape)
+    paths = {}
+    for k, arm in population.kinds.items():
+        with population.naming(k):
+            paths[k] = trace(arm, (weights[k] / np.maximum(counts[k], 1)[:, None]).ravel(), threads)
+
+    price = _clearing_price([(paths[k], counts[k]) for k in paths], amount, duration, at_most)
+    reward, resource = np.sum([paths[k].totals(price, counts[k]) for k in paths], axis=0)
     value = float(reward + price * (amount * duration - resource))
-    priorities = [
-        advantage(arm, each.active(price), price, threads)
-        for arm, each in zip(members, paths, strict=True)
-    ]
-    return Relaxation(value, price, priorities[0] if isinstance(arms, Arm) else priorities)
+    gains = {
+        k: advantage(arm, paths[k].active(price), price, threads)
+        for k, arm in population.kinds.items()
+    }
+    priorities = [gains[k] for k in population.kind_of]
+    return Relaxation(value, price, priorities if population.listed else priorities[0])
 
 
-def _clearing_price(paths: list[Paths], budget: float, duration: float, at_most: bool) -> float:
-    """Lower the price through all the arms' corners until they use the budget."""
-    high = np.concatenate([each.high for each in paths])
-    resource = np.concatenate([each.resource for each in paths]) / duration
+def _clearing_price(
+    traced: list[tuple[Paths, Floats]], budget: float, duration: float, at_most: bool
+) -> float:
+    """Lower the price through all the arms' corners until their copies use the budget."""
+    high = np.concatenate([each.high for each, _ in traced])
+    copies = np.concatenate([x.repeat(np.diff(each.ends, prepend=0)) for each, x in traced])
+    resource = np.concatenate([each.resource for each, _ in traced]) * copies / duration
     # Each arm's first segment starts at an infinite price, and no other does.
-    corners = np.flatnonzero(high < np.inf)
+    corners = np.flatnonzero((high < np.inf) & (copies > 0))
     corners = corners[np.argsort(-high[corners], kind="stable")]
     least = resource[high == np.inf].sum()
     used = least + np.cumsum(resource[corners] - resource[corners - 1])

@@ -8,61 +8,160 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._bridge import calls
 from .._errors import ModelError, public
-from .._input import numbers
+from .._index.solution import Solution
+from .._input import lookup, numbers
 from .._input.door import Door
-from .._input.labels import STATE
+from .._input.labels import ARM, STATE, Axis, labels_of
+from .._input.numbers import Floats
 
 
 @public
 def select(
-    index: ArrayLike | Sequence[ArrayLike], states: ArrayLike, budget: int
+    index: Solution | ArrayLike | Sequence[ArrayLike] | Sequence[Solution],
+    states: Any,
+    budget: int,
+    *,
+    groups: Any = None,
+    at_most: bool = False,
+    skip_unsolved: bool = False,
+    seed: int | np.random.Generator | None = None,
 ) -> NDArray[np.intp]:
-    """The positions of the `budget` arms to act on, best first; ties go to the lower position.
+    """The positions of the `budget` arms to act on, best first. The time is linear in the arms.
 
-    `states` has each arm's current state. `index` has shape `(arms, n)`, or `(n,)` if the arms
-    are alike, or is a list with one array for each arm. The time is linear in the arms.
+    Args:
+        index: a `Solution`; or an array of shape `(arms, n)`, or `(n,)` if the arms are alike; or
+            a list with one of those for each arm.
+        states: each arm's current state: its label with a `Solution`, and otherwise its number.
+            An arm whose `Solution` says that it cannot act there is never chosen.
+        groups: for each arm, the row of `index` that it uses, or that row's label.
+        at_most: take only positive indices, and allow any budget.
+        skip_unsolved: leave out the arms that have no index, which are otherwise an error.
+        seed: break ties at random. Without one they go to the lower position.
+
     The labels of pandas and xarray arguments must agree in order.
     """
-    door = Door()
-    current = door.array("states", states, ())
-    if current.ndim != 1:
-        raise ModelError(f"states has shape {current.shape}; it must have one state for each arm")
-    if current.dtype.kind == "f":
-        numbers.check("states", current, current == np.floor(current), "it must be a whole number")
-    count = numbers.whole_number("budget", budget, 0, current.size)
-
-    table, sizes = _table(door, index, current.size)
-    inside = (current >= 0) & (current < sizes)
-    numbers.check("states", current, inside, "that arm has no such state")
-    current = current.astype(np.intp, copy=False)
-    if table.ndim == 2:
-        priority = table[np.arange(current.size), current]
+    if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
+        raise ModelError("states has shape (); it must have one state for each arm")
+    door, arms = Door(), len(states)
+    door.note("states", states, ())
+    door.note("groups", groups, ())
+    count = min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
+    if (
+        isinstance(index, list | tuple)
+        and index
+        and (isinstance(index[0], Solution) or np.ndim(index[0]))
+    ):
+        priority, possible = _from_list(index, states, groups, door)
     else:
-        priority = table[current + np.cumsum(sizes) - sizes if np.ndim(sizes) else current]
-    unranked = np.flatnonzero(np.isnan(priority))
-    if unranked.size:
-        arm = int(unranked[0])
-        raise ModelError(f"index is nan for arm {arm} in state {current[arm]}, so it has no rank")
-    return calls.top(priority.astype(np.float64, copy=False), count)
+        priority, possible = _from_table(index, states, groups, door)
+
+    unranked = np.isnan(priority)
+    if unranked.any() and not skip_unsolved:
+        arm = int(np.argmax(unranked))
+        where = f"arm {arm} in state {lookup.as_list(states)[arm]!r}"
+        raise ModelError(f"index is nan for {where}, so it has no rank; see skip_unsolved")
+    eligible = possible & (priority > 0 if at_most else ~unranked)
+    if seed is None and eligible.all():
+        return calls.top(priority, count)
+    candidates = np.flatnonzero(eligible)
+    if seed is not None:
+        candidates = numbers.generator(seed).permutation(candidates)
+    return candidates[calls.top(priority[candidates], count)]
 
 
-def _table(door: Door, index: Any, arms: int) -> tuple[NDArray[Any], Any]:
-    """The indices and the number of states; a list of arrays is joined, with a number for each."""
-    if isinstance(index, list | tuple) and index and np.ndim(index[0]):
-        rows = [_by_state(Door(), f"index[{k}]", row) for k, row in enumerate(index)]
-        if len(rows) != arms or any(row.ndim != 1 for row in rows):
-            raise ModelError(f"index must have one vector for each of the {arms} arms in states")
+class _Table:
+    """The indices of one arm or of a row of arms, with what is known of their labels."""
+
+    def __init__(self, name: str, index: Any) -> None:
+        self.can_act: Any = True
+        if isinstance(index, Solution):
+            self.values, self.can_act = index.index, index._can_act
+            self.states, self.rows = index.states, index.labels
+            named = isinstance(self.rows, tuple)
+            self.axes = (
+                [Axis(ARM, f"{name}.labels", lookup.as_objects(self.rows))]
+                if named and self.rows
+                else []
+            )
+        else:
+            door = Door()
+            self.values = door.array(name, index, (STATE,))
+            door.require_numbered("states", (STATE,), self.values.shape[-1:])
+            self.states = range(self.values.shape[-1] if self.values.ndim else 0)
+            self.rows = (
+                labels_of(door.labels, ARM, len(self.values)) if self.values.ndim == 2 else None
+            )
+            self.axes = [axis for axis in door.labels if axis.role == ARM]
+
+    def numbers(self, states: Any) -> NDArray[np.intp]:
+        if not isinstance(self.states, range):
+            return lookup.numbers_of("states", states, self.states, "solution's states")
+        return _numbers("states", states, len(self.states), "that arm has no such state")
+
+
+def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+    table, arms = _Table("index", index), len(states)
+    shape = table.values.shape
+    if groups is not None and table.rows is not None and len(shape) == 2:
+        at: tuple[Any, ...] = (_rows(groups, table.rows, arms),)
+    elif groups is None and shape and shape[:-1] in ((), (arms,)):
+        at = (np.arange(arms),) * (len(shape) - 1)
+        Door(door.labels).require(table.axes)
+        if at and not table.axes:
+            door.require_numbered("the rows of index", (), (arms,))
+    else:
+        needs = (
+            f"states needs ({arms}, n) or (n,)" if groups is None else "groups needs (groups, n)"
+        )
+        raise ModelError(f"index has shape {shape}; {needs}")
+    at = (*at, table.numbers(states))
+    possible = True if table.can_act is True else np.broadcast_to(table.can_act, shape)[at]
+    return table.values[at].astype(np.float64, copy=False), possible
+
+
+def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+    tables, arms = [_Table(f"index[{k}]", item) for k, item in enumerate(index)], len(states)
+    if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
+        raise ModelError(f"index must have one vector for each of the {arms} arms in states")
+    if groups is None:
         door.require_numbered("the list", (), (arms,))
-        return np.concatenate(rows), np.array([row.size for row in rows])
-    table = _by_state(door, "index", index)
-    if table.ndim == 0 or table.shape[:-1] not in ((), (arms,)):
-        raise ModelError(f"index has shape {table.shape}; states needs ({arms}, n) or (n,)")
-    if table.ndim == 2 and not any(axis.owner.startswith("index") for axis in door.labels):
-        door.require_numbered("the rows of index", (), (arms,))
-    return table, table.shape[-1]
+    rows = np.arange(arms) if groups is None else _rows(groups, range(len(tables)), arms)
+    sizes = np.array([len(table.states) for table in tables])
+    if all(isinstance(table.states, range) for table in tables):
+        current = _numbers("states", states, sizes[rows], "that arm has no such state")
+    else:
+        places = [lookup.numbering("states", table.states) for table in tables]
+        pairs = enumerate(zip(lookup.as_list(states), rows.tolist(), strict=True))
+        found = (
+            lookup.number_of(f"states[{k}]", x, places[row], "arm's states")
+            for k, (x, row) in pairs
+        )
+        current = np.fromiter(found, np.intp, arms)
+    at = (np.cumsum(sizes) - sizes)[rows] + current
+    possible: Any = True
+    if any(table.can_act is not True for table in tables):
+        possible = np.concatenate([np.broadcast_to(x.can_act, x.values.shape) for x in tables])[at]
+    return np.concatenate([table.values for table in tables])[at].astype(np.float64), possible
 
 
-def _by_state(door: Door, name: str, value: Any) -> NDArray[Any]:
-    array = door.array(name, value, (STATE,))
-    door.require_numbered("states", (STATE,), array.shape[-1:])
-    return array
+def _rows(groups: Any, labels: Sequence[Any], arms: int) -> NDArray[np.intp]:
+    """Integers are rows, unless the labels are integers themselves."""
+    if not hasattr(groups, "__len__") or len(groups) != arms:
+        raise ModelError(f"groups must have one item for each of the {arms} arms in states")
+    if not isinstance(labels, range):
+        given, integers = lookup.as_list(groups), int | np.integer
+        if any(isinstance(x, integers | float) for x in labels) or not all(
+            isinstance(x, integers) for x in given
+        ):
+            return lookup.numbers_of("groups", given, labels, "labels of index")
+    return _numbers("groups", groups, len(labels), "index has no such row")
+
+
+def _numbers(name: str, value: Any, sizes: Any, rule: str) -> NDArray[np.intp]:
+    array = numbers.real_array(name, value)
+    if array.ndim != 1:
+        raise ModelError(f"{name} has shape {array.shape}; it must have one number for each arm")
+    if array.dtype.kind == "f":
+        numbers.check(name, array, array == np.floor(array), "it must be a whole number")
+    numbers.check(name, array, (array >= 0) & (array < sizes), rule)
+    return array.astype(np.intp, copy=False)

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._arm import durations
 from .._arm.arm import Arm, data_of
+from .._arm.steps import as_semi_markov
 from .._bridge import calls
+from .._errors import ModelError
 from .._input.numbers import Floats, float_array
 
 
@@ -27,13 +29,15 @@ class Stages:
 
 
 def stages(arm: Arm) -> Stages:
-    data = data_of("arm", arm, single=True)
+    data = as_semi_markov(data_of("arm", arm, single=True))
+    if data.forbids:
+        raise ModelError("arm has forbidden actions, which the references do not take")
     n = data.states
     calls.validate(data)
     matrices = np.stack([_dense(matrix, n) for matrix in arm.transitions])
     r, q = (
         np.stack([np.broadcast_to(x, n) for x in pair]).astype(np.float64)
-        for pair in (arm.rewards, arm.resources)
+        for pair in (data.rewards, data.resources)
     )
     clock, m = float(data.clock), np.ones((2, n))
     if data.kind == "transforms":

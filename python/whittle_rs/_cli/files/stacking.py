@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arm.from_axes import mean_reward
 from ..._errors import ModelError
 from ..._input.numbers import is_sparse
 
@@ -42,7 +43,10 @@ def rewards_by_action(R: Any, matrices: list[Any], axis: int) -> list[Any]:
         R = list(np.moveaxis(R, axis, 0))
     if len(R) != 2:
         raise ModelError(f"R has {len(R)} parts; it must have one for each of two actions")
-    return [_mean(r, P) if r.shape == P.shape else r for r, P in zip(R, matrices, strict=True)]
+    return [
+        mean_reward(r, P, "R") if r.shape == P.shape else r
+        for r, P in zip(R, matrices, strict=True)
+    ]
 
 
 def arms_first(array: Any, own_axes: int) -> Any:
@@ -62,12 +66,3 @@ def _is_two_squares(shape: tuple[int, ...]) -> bool:
 def _rows_sum_to_one(P: Any) -> bool:
     with np.errstate(all="ignore"):
         return bool(np.all(np.abs(P.sum(axis=-1, dtype=np.float64) - 1) < _NEARLY_ONE))
-
-
-def _mean(by_transition: Any, P: Any) -> Any:
-    """Bad rows are left for the check of `P` to name."""
-    sparse = P if is_sparse(P) else by_transition if is_sparse(by_transition) else None
-    other = by_transition if sparse is P else P
-    with np.errstate(all="ignore"):
-        weighted = P * 1.0 * by_transition if sparse is None else (sparse * 1.0).multiply(other)
-        return np.ravel(weighted.sum(axis=1)) / np.ravel(P.sum(axis=1))

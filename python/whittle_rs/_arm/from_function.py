@@ -1,0 +1,169 @@
+"""An arm from its model as it stands on paper: functions of a state and an action."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import ModelError
+from .._input import lookup, numbers
+from .._input.door import Door
+from .._input.labels import STATE, Axis
+from .._input.numbers import ROW_TOLERANCE, Floats
+from .assemble import assemble
+from .record import ArmData
+from .square import square
+
+Moves: TypeAlias = Callable[[Any, int], Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None]
+Amount: TypeAlias = Callable[[Any, int], Any]
+
+
+def from_function(
+    states: Iterable[Hashable],
+    moves: Moves,
+    amounts: dict[str, Amount | None],
+    discount: Any,
+    rate: Any,
+) -> ArmData:
+    """`amounts` has `reward`, `cost` and `resource`."""
+    _one_of({"discount": discount, "rate": rate})
+    earning = _one_of({name: amounts[name] for name in ("reward", "cost")})
+    for name, function in {"moves": moves, **amounts}.items():
+        if not callable(function) and (function is not None or name == "moves"):
+            raise numbers.fault(name, (), function, "it must be a function of (state, action)")
+    if not isinstance(states, Iterable):
+        raise numbers.fault("states", (), states, "it must list the states' labels")
+    places = lookup.numbering("states", lookup.as_list(states))
+    if not places:
+        raise ModelError("states is empty; an arm needs at least one state")
+
+    labels = list(places)
+    (rest, can_rest), (act, can_act) = (_matrix(places, moves, a, rate is not None) for a in (0, 1))
+    if stuck := np.flatnonzero(~(can_rest | can_act)).tolist():
+        raise ModelError(f"moves is None for both actions in state {labels[stuck[0]]!r}")
+    r0, r1, q0, q1 = (
+        _by_state(name, amounts[name], labels, action, allowed)
+        for name in (earning, "resource")
+        for action, allowed in enumerate((can_rest, can_act))
+    )
+    _check_resources(labels, q0, q1, can_rest & can_act)
+    return assemble(
+        "discrete" if rate is None else "continuous",
+        (rest, act),
+        (r0, r1, q0, q1) if earning == "reward" else (0.0 - r0, 0.0 - r1, q0, q1),
+        discount if rate is None else rate,
+        allowed=(True, True) if np.all(can_rest & can_act) else (can_rest, can_act),
+        door=Door((Axis(STATE, "states", lookup.as_objects(labels)),)),
+        named_axes=True,
+    )
+
+
+def _one_of(arguments: dict[str, Any]) -> str:
+    given = [name for name, value in arguments.items() if value is not None]
+    if len(given) != 1:
+        raise ModelError(f"give one of {' and '.join(arguments)}{', not both' * bool(given)}")
+    return given[0]
+
+
+def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> tuple[Any, Any]:
+    """The action's matrix, and the states in which it is allowed."""
+    labels, n = list(places), len(places)
+    columns: list[int] = []
+    chances: list[Any] = []
+    ends, allowed = [], np.ones(n, bool)
+    for i, state in enumerate(labels):
+        found = moves(state, action)
+        if found is None:
+            allowed[i] = False
+        else:
+            _append(places, found, columns, chances, state, action)
+        ends.append(len(columns))
+    rows, targets = np.repeat(np.arange(n), np.diff(ends, prepend=0)), np.array(columns, np.intp)
+
+    def entry(k: int) -> str:
+        return f"moves({labels[rows[k]]!r}, {action})[{labels[columns[k]]!r}]"
+
+    values = _stacked(chances, entry)
+    # A rate of staying put changes nothing, so a generator's own diagonal may be given.
+    moving = (rows != targets) | (not rates)
+    values[~moving] = 0
+    _require(values, (values >= 0) & (values < np.inf), entry, "must be finite and not negative")
+    sums = np.zeros((n, *values.shape[1:]))
+    np.add.at(sums, rows, values)
+    if rates:
+        every = np.arange(n)
+        return square(n, np.r_[rows, every], np.r_[targets, every], np.r_[values, -sums]), allowed
+    sums[~allowed] = 1
+
+    def total(i: int) -> str:
+        return f"the sum of the probabilities in moves({labels[i]!r}, {action})"
+
+    _require(sums, np.abs(sums - 1) <= ROW_TOLERANCE, total, "must be 1")
+    return square(n, rows, targets, values), allowed
+
+
+def _append(
+    places: dict[Any, int], found: Any, columns: list[int], chances: list[Any], *call: Any
+) -> None:
+    """Adds what one call of `moves` returned."""
+    rule = "it must give next states with their chances, as a mapping or as pairs"
+    if not isinstance(found, Iterable):
+        raise numbers.fault(f"moves{call!r}", (), found, rule)
+    for pair in found.items() if hasattr(found, "items") else found:
+        try:
+            target, chance = pair
+        except (TypeError, ValueError):
+            raise ModelError(f"moves{call!r} gives {pair!r}; {rule}") from None
+        try:
+            columns.append(places[target])
+        except (KeyError, TypeError):
+            raise ModelError(f"moves{call!r} leads to {target!r}, which is not in states") from None
+        chances.append(chance)
+
+
+def _by_state(
+    name: str, function: Amount | None, labels: list[Any], action: int, allowed: Any
+) -> Any:
+    if function is None:
+        return float(action)
+
+    def call(i: int) -> str:
+        return f"{name}({labels[i]!r}, {action})"
+
+    given = [
+        function(x, action) if may else action
+        for x, may in zip(labels, allowed.tolist(), strict=True)
+    ]
+    values = _stacked(given, call)
+    forbid = "; to forbid the action, let moves return None" * (name != "resource")
+    _require(values, np.isfinite(values), call, f"must be finite{forbid}")
+    return np.moveaxis(values, 0, -1)
+
+
+def _check_resources(labels: list[Any], q0: Any, q1: Any, has_choice: Any) -> None:
+    q0, q1, has_choice = (np.moveaxis(x, -1, 0) for x in np.broadcast_arrays(q0, q1, has_choice))
+    _require(q0, q0 >= 0, lambda i: f"resource({labels[i]!r}, 0)", "cannot be negative")
+    good = np.where(has_choice, (q1 > 0) & (q1 >= q0), q1 >= 0)
+    rule = "must be positive, and at least that of resting"
+    _require(q1, good, lambda i: f"resource({labels[i]!r}, 1)", rule)
+
+
+def _stacked(values: list[Any], describe: Callable[[int], str]) -> Floats:
+    """Numbers, or arrays that broadcast together, along a first axis."""
+    if {*map(type, values)} <= {float, int, bool, np.float64, np.int64}:
+        return np.array(values, np.float64)
+    door, shape, arrays = Door(), (), []
+    for k, value in enumerate(values):
+        arrays.append(door.floats(describe(k), value, ()))
+        try:
+            shape = np.broadcast_shapes(shape, arrays[k].shape)
+        except ValueError:
+            detail = f"which does not broadcast with {shape} before it"
+            raise ModelError(f"{describe(k)} has shape {arrays[k].shape}, {detail}") from None
+    return np.array([np.broadcast_to(array, shape) for array in arrays])
+
+
+def _require(values: Floats, good: Any, describe: Callable[[int], str], rule: str) -> None:
+    if not np.all(good):
+        k, *arm = np.argwhere(~good)[0].tolist()
+        raise numbers.fault(describe(k), arm, values[(k, *arm)], f"it {rule}")

@@ -1,0 +1,197 @@
+"""`whittle-rs plan`: from a log of steps to the list of whom to act on."""
+
+import argparse
+import csv
+import math
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from .._arm.arm import Arm
+from .._errors import ModelError
+from .._index.solution import Status
+from .._index.solve import solve
+from .._input import lookup
+from .._policy.select import select
+from .files import STANDARD_INPUT
+from .files.log_text import Log, plain_name, read_log
+
+EPILOG = """\
+example:
+  printf 'id,state,action,next\\nann,0,1,1\\nann,1,0,0\\nbob,0,0,1\\nbob,1,0,1\\n' > log.csv
+  whittle-rs plan log.csv --budget 1
+
+The log has a row for each step, the earliest first unless you give --time. Each person is now in
+the next state of their last row. The output is CSV, the highest index first.
+
+exit status: 0 done, 1 someone was left out for having no index, 2 bad input"""
+
+_USUAL_NAMES: dict[str, tuple[str, ...]] = {
+    "state": ("state",),
+    "action": ("action",),
+    "next": ("next", "next_state", "nextstate"),
+    "id": ("id", "person", "patient", "beneficiary", "user", "name", "arm"),
+}
+_ACTIONS = dict.fromkeys((0, "no", "false", "rest"), 0) | dict.fromkeys(
+    (1, "yes", "true", "act"), 1
+)
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
+# A spreadsheet takes a cell that starts with one of these for a formula.
+_FORMULA_STARTS = tuple("=+-@\t\r")
+
+
+def add_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="LOG", help="a CSV file; - is standard input")
+    add("--budget", type=int, required=True, metavar="K", help="how many to act on")
+    add("--reward", metavar="S=R,...", help="each state's reward; default: its own number")
+    add("--discount", type=float, default=0.95, metavar="B", help="default: 0.95; 1 is the average")
+    add("--prior", type=float, default=1.0, metavar="C", help="added to every count; default: 1")
+    add("--by", metavar="COLUMN", help="fit one arm to each cluster, not to each person")
+    add(
+        "--id",
+        metavar="COLUMN",
+        help=f"default: {', '.join(_USUAL_NAMES['id'])}, or the only other",
+    )
+    add("--time", metavar="COLUMN", help="numbers or ISO dates that order each person's rows")
+    for role in ("state", "action", "next"):
+        add(f"--{role}", metavar="COLUMN", help=f"default: {role}")
+    add("--at-most", action="store_true", help="leave out those whose index is not positive")
+    add("--seed", type=int, help="break ties at random, not by the order of the log")
+
+
+def run(options: argparse.Namespace) -> bool:
+    """Returns whether everyone had an index."""
+    log, names = _read(options)
+    steps = {role: _converted(log, name, _CONVERTERS[role]) for role, name in names.items()}
+    if len({isinstance(x, str) for x in {*steps["state"], *steps["next"]}}) > 1:
+        steps |= {role: list(map(str, steps[role])) for role in ("state", "next")}
+    by = "by" if options.by else "id"
+    reward = _rewards(options.reward, {*steps["state"], *steps["next"]})
+    arms = Arm.from_log(steps, reward=reward, discount=options.discount, by=by, prior=options.prior)
+    solution = solve(arms)
+
+    latest = _latest_rows(steps)
+    people, states, groups = ([steps[role][row] for row in latest] for role in ("id", "next", by))
+    ways = {"at_most": options.at_most, "skip_unsolved": True, "seed": options.seed}
+    chosen = select(solution, states, min(options.budget, len(people)), groups=groups, **ways)
+    assert solution.labels is not None
+    rows = lookup.numbers_of("by", groups, solution.labels, "arms")
+    index = solution.index[rows, lookup.numbers_of("next", states, solution.states, "states")]
+
+    writer = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    shown = {"id": people, by: groups}
+    writer.writerow([*(_as_text(log.headers[names[role]]) for role in shown), "state", "index"])
+    for k in chosen.tolist():
+        cells = [column[k] for column in (*shown.values(), states)]
+        writer.writerow([*map(_as_text, cells), float(index[k])])
+    for k in np.flatnonzero(np.isnan(index)).tolist():
+        status = Status(int(np.asarray(solution.status)[rows[k]]))
+        print(f"whittle-rs: {people[k]!r} is left out: {status.name}", file=sys.stderr)
+    return not np.isnan(index).any()
+
+
+def _read(options: argparse.Namespace) -> tuple[Log, dict[str, str]]:
+    """The log, and the name of the column that plays each role."""
+    given = {role: (plain_name(x),) for role in _CONVERTERS if (x := getattr(options, role))}
+    choices = _USUAL_NAMES | given
+    data = sys.stdin.buffer.read() if options.file == STANDARD_INPUT else options.file.read_bytes()
+    log = read_log(data, [choices[role] for role in ("state", "action", "next")])
+    ids = choices.pop("id")
+    names = {role: _first_of(log, role, each) for role, each in choices.items()}
+    if not options.id:
+        others = [name for name in log.columns if name not in names.values()]
+        ids += tuple(name for name in others if name.endswith("_id") or len(others) == 1)
+    return log, names | {"id": _first_of(log, "id", ids)}
+
+
+def _latest_rows(steps: dict[str, list[Any]]) -> list[int]:
+    """Each person's last row."""
+    order = list(range(len(steps["id"])))
+    if "time" in steps:
+        timed = lookup.sorted_labels("--time", zip(steps["time"], order, strict=True))
+        order = [pair[1] for pair in cast(list[tuple[Any, int]], timed)]
+    return list({steps["id"][row]: row for row in order}.values())
+
+
+def _first_of(log: Log, role: str, names: tuple[str, ...]) -> str:
+    for name in names:
+        if name in log.columns:
+            return name
+    raise ModelError(f"no column is {names[0]!r}; give --{role} one of {', '.join(log.columns)}")
+
+
+def _converted(log: Log, name: str, convert: Callable[[str], Any]) -> list[Any]:
+    """Each distinct cell is converted once. `convert` raises ValueError with the rule broken."""
+    column, values = log.columns[name], {}
+    for cell in dict.fromkeys(column):
+        try:
+            values[cell] = convert(cell)
+        except ValueError as error:
+            raise ModelError(
+                f"line {log.lines[column.index(cell)]}: {name} is {cell!r}; {error}"
+            ) from None
+    return [values[cell] for cell in column]
+
+
+def _text(cell: str) -> str:
+    if not cell:
+        raise ValueError("the value is missing")
+    return cell
+
+
+def _state(cell: str) -> Any:
+    """A number, however it is spelt; or a word, in any letter case."""
+    if cell.casefold() in _MISSING:
+        raise ValueError("the value is missing")
+    try:
+        number = float(cell.replace(",", ".").replace("−", "-").replace("_", "?"))
+    except ValueError:
+        return cell.casefold()
+    return int(number) if number.is_integer() else number if math.isfinite(number) else cell
+
+
+def _action(cell: str) -> int:
+    if (action := _ACTIONS.get(_state(cell))) is None:
+        raise ValueError("it must be 0, no, false or rest; or 1, yes, true or act")
+    return action
+
+
+def _time(cell: str) -> Any:
+    if not isinstance(value := _state(cell), str):
+        return value
+    try:
+        return np.datetime64(cell).astype("datetime64[us]").item()
+    except ValueError:
+        raise ValueError("it must be a number, or a date such as 2026-01-31") from None
+
+
+_CONVERTERS: dict[str, Callable[[str], Any]] = {
+    "state": _state,
+    "action": _action,
+    "next": _state,
+    "id": _text,
+    "by": _text,
+    "time": _time,
+}
+
+
+def _rewards(given: str | None, states: set[Any]) -> dict[Any, float]:
+    if given is None:
+        if words := sorted(x for x in states if isinstance(x, str)):
+            example = ",".join(f"{word}=..." for word in words[:4])
+            raise ModelError(f"the states are words, so give their rewards: --reward {example}")
+        return {state: state for state in states}
+    try:
+        pairs = [item.rpartition("=")[::2] for item in given.split(",")]
+        rewards = {_state(state.strip()): float(reward) for state, reward in pairs}
+    except ValueError:
+        raise ModelError(f"--reward is {given!r}; it must be like bad=0,good=1") from None
+    return {str(state): reward for state, reward in rewards.items()} | rewards
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -1,0 +1,106 @@
+"""What a picture is drawn from, and the axes that it is drawn on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arm.arm import Arm, data_of
+from .._errors import ModelError
+from .._extras import require
+from .._index.frontier import Frontier
+from .._index.frontier import frontier as _trace
+from .._index.solution import Solution
+from .._index.solve import proven_index
+from .._input import numbers
+from .._input.door import Door
+from .._input.labels import STATE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ACT, REST, ALARM, NEVER = "#2a6fb0", "#e4e8ec", "#d1451b", "#c4c8cc"
+# More markers than this hide the line.
+MARKERS = 80
+# Labels longer than this are slanted.
+_SHORT_LABEL = 4
+
+
+def line_style(points: int, options: dict[str, Any]) -> dict[str, Any]:
+    """The caller's options over ours. Colours are left to the axes, so that curves differ."""
+    lines, cbook = require("matplotlib.lines", "plot"), require("matplotlib.cbook", "plot")
+    ours = {"marker": "o" if points <= MARKERS else None, "markersize": 4}
+    options = {"color" if key == "colour" else key: value for key, value in options.items()}
+    return ours | dict(cbook.normalize_kwargs(options, lines.Line2D))
+
+
+def show_labels(axis: Any, labels: Sequence[Any]) -> None:
+    """Names the positions 0, 1, 2, ... along an axis."""
+    ticker = require("matplotlib.ticker", "plot")
+    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if not isinstance(labels, range):
+        axis.set_major_formatter(lambda x, _: str(labels[int(x)]) if 0 <= x < len(labels) else "")
+        if axis.axis_name == "x" and max(len(str(label)) for label in labels) > _SHORT_LABEL:
+            axis.set_tick_params(labelrotation=30)
+
+
+def positions(axis: Any, labels: Sequence[Any]) -> Any:
+    """Labels that are numbers stand at their values, and any others in their order."""
+    if not isinstance(labels, range) and all(isinstance(label, Real) for label in labels):
+        if all(float(label).is_integer() for label in labels):
+            show_labels(axis, range(0))
+        return np.array(labels, float)
+    show_labels(axis, labels)
+    return np.arange(len(labels))
+
+
+def states_of(source: object, n: int) -> Sequence[Any]:
+    if isinstance(source, Arm | Solution):
+        return source.states
+    return (source._states if isinstance(source, Frontier) else None) or range(n)
+
+
+def axes(ax: Axes | None) -> Axes:
+    return ax or require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+
+
+def frontier_of(source: object) -> Frontier:
+    if isinstance(source, Frontier):
+        return source
+    if not isinstance(source, Arm):
+        kind = type(source).__name__
+        raise ModelError(f"source is a {kind}; this needs the arm, or what frontier(arm) returned")
+    data_of("source", source, single=True)
+    return _trace(source)
+
+
+def ranges_of(source: object) -> tuple[int, Any, numbers.Floats, numbers.Floats]:
+    """The number of states, and each range on which one acts: the state, its top and its bottom."""
+    if isinstance(source, Solution) and not np.isnan(source.index).any():
+        values = index_of(source)
+        states = np.flatnonzero(values > -np.inf)
+        return values.size, states, values[states], np.full(states.size, -np.inf)
+    traced = frontier_of(source)
+    return traced.policy(0.0).size, *traced._active_ranges()
+
+
+def index_of(source: Any) -> numbers.Floats:
+    if isinstance(source, Arm):
+        return proven_index(data_of("source", source, single=True), None)
+    if isinstance(source, Frontier):
+        n, states, highs, lows = ranges_of(source)
+        values = np.full(n, -np.inf)
+        values[states] = np.nan if np.any(lows > -np.inf) else highs
+    elif isinstance(source, Solution):
+        values = source.index
+    else:
+        door = Door()
+        values = door.floats("source", source, (STATE,))
+        door.require_numbered("states", (STATE,), values.shape[-1:])
+    if values.ndim != 1:
+        raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
+    numbers.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")
+    return values

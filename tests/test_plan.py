@@ -1,0 +1,72 @@
+"""`whittle-rs plan` reads CSV as people save it."""
+
+import csv
+
+import numpy as np
+import pytest
+import whittle_rs as wr
+from whittle_rs._cli.main import main
+
+LOG = "id,state,action,next\n=1+1,0,1,1\n=1+1,1,0,0\n007,0,0,1\n007,1,0,1\nzoë,0,0,0\n"
+
+
+@pytest.fixture
+def plan(tmp_path, capsys):
+    def run(data, *options):
+        (tmp_path / "log.csv").write_bytes(data.encode() if isinstance(data, str) else data)
+        code = main(["plan", str(tmp_path / "log.csv"), "--budget", "3", *options])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+def test_the_list_is_by_index_and_ids_stay_text(plan):
+    counts = np.ones((2, 3, 2, 2))
+    for step in [(1, 0, 0, 1), (0, 0, 1, 0), (0, 1, 0, 1), (0, 1, 1, 1), (0, 2, 0, 0)]:
+        counts[step] += 1
+    index = wr.whittle_index(*counts, [0, 1], [0, 1], discount=0.95, normalize=True)
+    now = zip(index[[0, 1, 2], [0, 1, 0]], ["'=1+1", "007", "zoë"], strict=True)
+    code, out, _ = plan(LOG)
+    rows = list(csv.reader(out.splitlines(), quoting=csv.QUOTE_NONNUMERIC))
+    assert (code, rows[0]) == (0, ["id", "state", "index"])
+    assert [(x[2], x[0]) for x in rows[1:]] == [
+        (pytest.approx(x), name) for x, name in sorted(now, reverse=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        *(LOG.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp1252")),
+        *(LOG.replace(",", separator) for separator in (";", "\t", "|", ", ")),
+        *(LOG.replace("\n", end) for end in ("\r\n", "\r", "\n\n", "\n,,,\n")),
+        LOG.replace("state,action,next", "State,ACTION,Next State"),
+        "Calls, by week\n\n" + LOG,
+        "sep=;\n" + LOG.replace(",", ";"),
+    ],
+)
+def test_ways_of_saving(plan, saved):
+    assert plan(saved)[:2] == plan(LOG)[:2]
+
+
+def test_time_orders_the_rows(plan):
+    header, *rows = LOG.splitlines()
+    dated = [f"{row},2026-01-{day + 8:02}" for day, row in enumerate(rows)]
+    assert plan("\n".join([header + ",day", *dated[::-1]]), "--time", "day") == plan(LOG)
+
+
+@pytest.mark.parametrize(
+    ("log", "cause"),
+    [
+        (LOG + "x,0,2,1\n", "line 7: action is '2'"),
+        (LOG + "x,,1,1\n", "line 7: state is ''"),
+        (LOG + "x,0,1\n", "line 7"),
+        (LOG + "x,good,1,1\n", "--reward"),
+        (LOG.replace("action", "call"), "action"),
+        ("", "empty"),
+    ],
+)
+def test_causes_are_named(plan, log, cause):
+    code, out, error = plan(log)
+    assert (code, out) == (2, "")
+    assert cause in error
