@@ -49,6 +49,14 @@ def test_ways_of_saving(plan, saved):
     assert plan(saved)[:2] == plan(LOG)[:2]
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Зоя", "cp1251"), ("小明", "gbk")])
+def test_a_named_encoding(plan, name, encoding):
+    log = LOG.replace("zoë", name)
+    assert plan(log.encode(encoding), "--encoding", encoding) == plan(log)
+    assert "--encoding" in plan(log.encode(encoding))[2]
+    assert plan(log, "--encoding", "nonsense")[0] == 2
+
+
 def test_time_orders_the_rows(plan):
     header, *rows = LOG.splitlines()
     dated = [f"{row},2026-01-{day + 8:02}" for day, row in enumerate(rows)]
@@ -63,6 +71,7 @@ def test_time_orders_the_rows(plan):
         (LOG + "x,0,1\n", "line 7"),
         (LOG + "x,good,1,1\n", "--reward"),
         (LOG.replace("action", "call"), "action"),
+        (LOG + "x\x1b,0,1,1\n", "control character"),
         ("", "empty"),
     ],
 )

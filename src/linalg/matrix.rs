@@ -139,7 +139,7 @@ impl<'a, T: Real> MatMut<'a, T> {
         self.0
     }
 
-    pub(super) fn as_f64(self) -> Option<MatMut<'a, f64>> {
+    pub(super) fn into_f64(self) -> Option<MatMut<'a, f64>> {
         self.0.as_f64().map(|view| MatMut(view, PhantomData))
     }
 

@@ -59,7 +59,7 @@ pub(crate) fn subtract_here<T: Real>(
     b: MatRef<T>,
     context: Context,
 ) -> Result<()> {
-    match (c.reborrow().as_f64(), a.as_f64(), b.as_f64()) {
+    match (c.reborrow().into_f64(), a.as_f64(), b.as_f64()) {
         (Some(c), Some(a), Some(b)) => subtract_by_tiles(c, a, b, context),
         _ => subtract_by_rows(c, a, b, context),
     }

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import math
 import sys
 from collections.abc import Callable
@@ -25,7 +26,7 @@ example:
   whittle-rs plan log.csv --budget 1
 
 The log has a row for each step, the earliest first unless you give --time. Each person is now in
-the next state of their last row. The output is CSV, the highest index first.
+the next state of their last row. The output is CSV in UTF-8, the highest index first.
 
 exit status: 0 done, 1 someone was left out for having no index, 2 bad input"""
 
@@ -40,7 +41,7 @@ _ACTIONS = dict.fromkeys((0, "no", "false", "rest"), 0) | dict.fromkeys(
 )
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 # A spreadsheet takes a cell that starts with one of these for a formula.
-_FORMULA_STARTS = tuple("=+-@\t\r")
+_FORMULA_STARTS = tuple("=+-@")
 
 
 def add_options(command: argparse.ArgumentParser) -> None:
@@ -59,6 +60,7 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add("--time", metavar="COLUMN", help="numbers or ISO dates that order each person's rows")
     for role in ("state", "action", "next"):
         add(f"--{role}", metavar="COLUMN", help=f"default: {role}")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
     add("--at-most", action="store_true", help="leave out those whose index is not positive")
     add("--seed", type=int, help="break ties at random, not by the order of the log")
 
@@ -82,12 +84,14 @@ def run(options: argparse.Namespace) -> bool:
     rows = lookup.numbers_of("by", groups, solution.labels, "arms")
     index = solution.index[rows, lookup.numbers_of("next", states, solution.states, "states")]
 
-    writer = csv.writer(sys.stdout, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     shown = {"id": people, by: groups}
     writer.writerow([*(_as_text(log.headers[names[role]]) for role in shown), "state", "index"])
     for k in chosen.tolist():
         cells = [column[k] for column in (*shown.values(), states)]
         writer.writerow([*map(_as_text, cells), float(index[k])])
+    sys.stdout.buffer.write(text.getvalue().encode())
     for k in np.flatnonzero(np.isnan(index)).tolist():
         status = Status(int(np.asarray(solution.status)[rows[k]]))
         print(f"whittle-rs: {people[k]!r} is left out: {status.name}", file=sys.stderr)
@@ -99,7 +103,7 @@ def _read(options: argparse.Namespace) -> tuple[Log, dict[str, str]]:
     given = {role: (plain_name(x),) for role in _CONVERTERS if (x := getattr(options, role))}
     choices = _USUAL_NAMES | given
     data = sys.stdin.buffer.read() if options.file == STANDARD_INPUT else options.file.read_bytes()
-    log = read_log(data, [choices[role] for role in ("state", "action", "next")])
+    log = read_log(data, [choices[role] for role in ("state", "action", "next")], options.encoding)
     ids = choices.pop("id")
     names = {role: _first_of(log, role, each) for role, each in choices.items()}
     if not options.id:
@@ -140,6 +144,8 @@ def _converted(log: Log, name: str, convert: Callable[[str], Any]) -> list[Any]:
 def _text(cell: str) -> str:
     if not cell:
         raise ValueError("the value is missing")
+    if min(cell) < " ":
+        raise ValueError("it has a control character")
     return cell
 
 

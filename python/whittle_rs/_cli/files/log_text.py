@@ -31,10 +31,10 @@ def plain_name(header: str) -> str:
     return "_".join(header.casefold().replace("-", " ").replace("_", " ").split())
 
 
-def read_log(data: bytes, required: Sequence[Sequence[str]]) -> Log:
+def read_log(data: bytes, required: Sequence[Sequence[str]], encoding: str | None) -> Log:
     """The header is the first line that has one name from each group in `required`."""
     ensure_memory(_GROWTH * len(data))
-    text = _decoded(data)
+    text = _decoded(data, encoding)
     separator, header_line = _header(text, required)
     rows = _rows(text, separator, header_line)
     _, header = next(rows)
@@ -57,20 +57,20 @@ def read_log(data: bytes, required: Sequence[Sequence[str]]) -> Log:
     return Log(columns, dict(zip(names, header, strict=True)), lines)
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, given: str | None) -> str:
     if not data.strip():
         raise ModelError("the file is empty")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ModelError("this is a workbook or an archive; save it as CSV")
-    encoding = json.detect_encoding(data)
+    encoding = given or json.detect_encoding(data)
     try:
         return data.decode(encoding).lstrip("\ufeff")
+    except LookupError:
+        raise ModelError(f"--encoding is {given!r}; it must be one such as cp1251 or gbk") from None
     except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise ModelError(
-                f"it starts as {encoding} but is damaged at byte {error.start}"
-            ) from None
-    warn("it is not UTF-8, so it is read as Windows-1252; check the accents in the ids")
+        if given or encoding != "utf-8":
+            raise ModelError(f"byte {error.start} is not {encoding}") from None
+    warn("it is not UTF-8, so it is read as Windows-1252; if ids look wrong, give --encoding")
     return data.decode("cp1252", errors="replace")
 
 
