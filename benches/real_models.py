@@ -55,12 +55,16 @@ def pairs() -> Iterator[Pair]:
 
 
 def beside_the_peer() -> None:
-    """Under a discount, since the peer gives up on policies with two closed classes."""
+    """Under a discount, since the peer gives up on policies with two closed classes.
+
+    Its check is off, since near-ties make it call a quarter of these arms not indexable.
+    """
     arms, peer, few = patients(np.random.default_rng(0), 30, 0.95, 1000), load_peer(), 20
     P0, P1, *rewards = arrays_of(arms)
 
     def loop() -> list[object]:
-        return [peer_index(peer, [P0, P1[k], *(r[k] for r in rewards)], 0.95) for k in range(few)]
+        each = ([P0, P1[k], *(r[k] for r in rewards)] for k in range(few))
+        return [peer_index(peer, arrays, 0.95, check_indexability=False) for arrays in each]
 
     (ours, theirs), (solution, expected) = race(partial(wr.solve, arms), loop)
     ours, theirs, agreement = ours / 1000, theirs / few, gap(solution.index[:few], expected)

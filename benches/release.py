@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import duration, header, row, times
 
-ROUNDS, TURN_SECONDS, LONG_SECONDS = 12, 0.15, 2
+ROUNDS, TURN_SECONDS, LONG_SECONDS = 24, 0.15, 2
 WORK = {
     **{
         f"dense, n = {n:,}": f"models.random_arm({n}, seed=0)" for n in (100, 300, 1000, 2000, 4000)

@@ -244,7 +244,11 @@ impl<'a, T: Real> Sweep<'a, T> {
                 Ok(price) => Estimate { value: price.value.min(last.value), ..price },
                 Err(stuck) => return Ok(Err(stuck)),
             };
-            if record.reaches(self.lowest_price) {
+            // A state with huge terms may switch at a price too blurred to vouch for the others.
+            let sharp = || {
+                last.error <= rules::allowance(self.promise, last.value, self.scales.least_price)
+            };
+            if record.reaches(self.lowest_price) && sharp() {
                 return Ok(Ok(self.finish(record, one_way)));
             }
             record.switched(j, last.value);

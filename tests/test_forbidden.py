@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import whittle_rs as wr
+from gmpy2 import mpq
 
 
 def masked(seed, n, shape):
@@ -129,3 +130,43 @@ def test_mistakes_are_named():
     for mask in ("can_act", "can_rest"):
         with pytest.raises(wr.ModelError, match="active"):
             wr.evaluate(wr.Arm(P, P, 0, 1, discount=0.9, **{mask: False}), [True, False])
+
+
+def exact_advantage(P, r, allowed, price):
+    """By policy iteration in rationals, at a discount too near 1 to tell from the average."""
+    n, discount = len(r[0]), 1 - mpq(1, 10**40)
+    P, net = np.vectorize(mpq)(P), np.vectorize(mpq)(r) - np.array([[0], [mpq(price)]])
+    action, at = (~allowed[0]).astype(int), np.arange(n)
+    while True:
+        rows = np.column_stack([np.eye(n, dtype=int) - discount * P[action, at], net[action, at]])
+        for k in range(n):
+            pivot = rows[k] / rows[k, k]
+            rows -= np.outer(rows[:, k], pivot)
+            rows[k] = pivot
+        Q = net + discount * (P @ rows[:, n])
+        better = allowed.all(0) & (Q[1 - action, at] > Q[action, at])
+        if not better.any():
+            return Q[1] - Q[0]
+        action = np.where(better, 1 - action, action)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_ties_and_several_closed_classes_under_the_average_criterion(seed):
+    random, n = np.random.default_rng(seed), 2 + seed % 5
+    P = np.eye(n)[random.integers(n, size=(2, 2, n))].mean(0)
+    P[0] = np.eye(n) if seed % 3 == 0 else P[0]
+    r, allowed = random.integers(3, size=(2, n)).astype(float), masked(seed, n, "dense")[2]
+    r[0] *= seed % 6 != 0
+    parts, masks = spoiled(P, r, allowed)
+    for way in ("top-down", "bottom-up"):
+        solution = wr.solve(wr.Arm(*parts, discount=1, **masks), direction=way)
+        if w := solution.witness:
+            prices = w.active_price, w.passive_price
+            above, below = (exact_advantage(P, r, allowed, x)[w.state] for x in prices)
+            assert above > 0 > below
+            continue
+        assert solution.indexable
+        finite = np.unique(solution.index[np.isfinite(solution.index)])
+        for price in [-99.1, 99.1, *(finite + 1e-5), *(finite - 1e-5)]:
+            advantage, free = exact_advantage(P, r, allowed, price), allowed.all(0)
+            assert (np.where(solution.index > price, advantage >= 0, advantage <= 0))[free].all()

@@ -87,3 +87,17 @@ def test_the_oracle_notices_a_wrong_index_a_missed_violation_and_a_false_witness
     runs = oracle.runs()
     runs[3] += [(-1000.0, -1)]
     assert "state 3" in oracle.fault(right, runs)
+
+
+@EACH_FAMILY
+def test_stopping_at_a_price_changes_no_index_above_it(place):
+    for seed in range(place, 45 * len(FAMILIES), len(FAMILIES)):
+        arm = specimen(seed).arm
+        whole, oracle = wr.solve(arm), Oracle(arm)
+        finite = whole.index[np.isfinite(whole.index)]
+        for price in (0.0, np.median(finite)) if finite.size else ():
+            found, expected = (
+                wr.solve(arm, lowest_price=price).index,
+                np.maximum(whole.index, price),
+            )
+            assert within_promise(found, expected, oracle, 2 * oracle.scales()), seed
