@@ -56,14 +56,15 @@ build: .venv/built
 
 .venv/built: .venv/tools Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 	@echo 'Compiling the Rust core, which takes a minute or two the first time.'
-	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --no-build-isolation --editable .
 	touch $@
 
 .venv/tools: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet 'pip>=25.1' 'maturin>=1.9.4,<2'
+	$(BIN)/python -m pip install --quiet 'maturin>=1.9.4,<2'
 	touch $@
 
 .venv/dev .venv/bench: .venv/tools
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(BIN)/python -m pip install --quiet --group $(@F)
 	touch $@
