@@ -170,3 +170,19 @@ def test_ties_and_several_closed_classes_under_the_average_criterion(seed):
         for price in [-99.1, 99.1, *(finite + 1e-5), *(finite - 1e-5)]:
             advantage, free = exact_advantage(P, r, allowed, price), allowed.all(0)
             assert (np.where(solution.index > price, advantage >= 0, advantage <= 0))[free].all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_other_constructors(seed):
+    P, r, allowed = masked(seed, 6, "dense")
+    (P0, P1, r0, r1), masks = spoiled(P, r, allowed)
+    layout = "action state next", [r0, r1], "action state"
+    for arm in (
+        wr.Arm.from_transforms(0.8 * P0, 0.8 * P1, r0, r1, q0=0, q1=1, **masks),
+        wr.Arm.from_axes([P0, P1], *layout, discount=0.8, **masks),
+        wr.Arm.from_axes([*map(scipy.sparse.csr_array, (P0, P1))], *layout, discount=0.8, **masks),
+    ):
+        check(wr.solve(arm), P, r, allowed, 0.8)
+    P, r, allowed = masked(seed, 6, "rested")
+    (_, P1, _, r1), masks = spoiled(P, r, allowed)
+    check(wr.solve(wr.Arm.rested(P1, r1, discount=0.8, **masks)), P, r, allowed, 0.8)

@@ -158,3 +158,19 @@ def test_durations_against_every_stopping_set(discount):
         earned, spent = np.linalg.solve(np.eye(4) - weights, np.stack([r, span], 1)).T
         exact = np.maximum(exact, earned / spent)
     assert wr.gittins_index(P, r, discount=discount, durations=time) == pytest.approx(exact)
+
+
+def test_a_witness_has_its_label():
+    P = [
+        [[0.3, 0.7, 0], [0.8, 0.1, 0.1], [0, 0.3, 0.7]],
+        [[0.9, 0.1, 0], [0.3, 0.2, 0.5], [0, 0.2, 0.8]],
+    ]
+    gain = {"a": 0.7, "b": 0.9, "c": 0.3}
+    arm = wr.Arm.from_function(
+        "abc",
+        lambda s, a: zip("abc", P[a]["abc".index(s)], strict=True),
+        reward=lambda s, a: a * gain[s],
+        discount=0.99,
+    )
+    witness = wr.solve(arm).witness
+    assert (witness.state, witness.label) == (1, "b")
