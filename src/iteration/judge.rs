@@ -145,7 +145,7 @@ impl<'a, T: Real> Precise<'a, T> {
     fn least_gap(&self, k: usize) -> f64 {
         let references = self.expansion.chain.references.iter();
         let mut gains: Vec<T> = references.map(|&i| self.expansion.term(0)[i][k]).collect();
-        gains.sort_by(|a, b| a.approx().total_cmp(&b.approx()));
+        gains.sort_unstable_by(|a, b| a.approx().total_cmp(&b.approx()));
         let gaps = gains.windows(2).map(|pair| (pair[1] - pair[0]).approx().abs());
         gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
     }

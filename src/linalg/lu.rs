@@ -21,7 +21,7 @@ pub fn factor<T: Real>(
 ) -> Result<Option<usize>> {
     let n = a.rows();
     if n <= LEAF {
-        return Ok(vectorized!(factor_leaf(a.reborrow(), slack)));
+        return Ok(vectorized!(T => factor_leaf(a.reborrow(), slack)));
     }
     let h = half(n);
     let (top, bottom) = a.split_rows(h);
@@ -30,7 +30,7 @@ pub fn factor<T: Real>(
     // To the corner, what leaves for the other rows is slack too.
     let (own_slack, rest_slack) = slack.split_at_mut(h);
     let mut corner_slack = own_slack.to_vec();
-    vectorized!(for i in 0..n - h {
+    vectorized!(T => for i in 0..n - h {
         subtract_multiple(&mut corner_slack, T::of(1.0), below.view().row(i));
     });
     if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, context)? {
@@ -41,7 +41,7 @@ pub fn factor<T: Real>(
     })?;
     solve_right(corner.view(), below.reborrow(), context)?;
     subtract_product(rest.reborrow(), below.view(), right.view(), context)?;
-    vectorized!(for k in 0..h {
+    vectorized!(T => for k in 0..h {
         let (share, later) = (own_slack[k].flush(), &mut own_slack[k + 1..]);
         subtract_multiple(later, share, &corner.view().row(k)[k + 1..]);
         subtract_multiple(rest_slack, share, right.view().row(k));
@@ -87,7 +87,7 @@ pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<(
 
 /// `y = (L·U)⁻¹ · y`, for one vector.
 pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
-    vectorized!({
+    vectorized!(T => {
         for t in 0..y.len() {
             let row = lu.row(t);
             y[t] = ((y[t] - total(&row[..t], y, |l, y| l * y)) * row[t]).flush();
@@ -109,7 +109,7 @@ pub(crate) fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [
     let distinct: Vec<usize> = distinct.collect();
     let mut sides = Vec::with_capacity(distinct.len() * n);
     distinct.iter().for_each(|&k| sides.extend(x.iter().map(|x| x[k])));
-    vectorized!({
+    vectorized!(T => {
         for t in 0..n {
             for side in sides.chunks_exact_mut(n) {
                 let (done, rest) = side.split_at_mut(t + 1);

@@ -34,7 +34,7 @@ pub(super) fn subtract_by_rows<T: Real>(
                 context.check()?;
             }
             let (row, factors) = (c.row(i), &a.row(i)[depth.clone()]);
-            vectorized!(subtract_combination(row, factors, b));
+            vectorized!(T => subtract_combination(row, factors, b));
         }
     }
     Ok(())

@@ -92,7 +92,7 @@ impl<T: Real> Factors<T> {
         mut slack: Vec<T>,
         context: Context,
     ) -> Result<Option<usize>> {
-        vectorized!(self.eliminate(&weights, &mut slack, context))
+        vectorized!(T => self.eliminate(&weights, &mut slack, context))
     }
 
     #[inline(always)]

@@ -26,7 +26,7 @@ pub(super) fn half(order: usize) -> usize {
 pub(super) fn solve_lower<T: Real>(l: MatRef<T>, mut b: MatMut<T>, context: Context) -> Result<()> {
     let n = l.rows();
     if n <= TILE_ROWS {
-        vectorized!(for i in 0..n {
+        vectorized!(T => for i in 0..n {
             let (done, rest) = b.reborrow().split_rows(i);
             let (row, reciprocal) = (rest.into_row(0), l.row(i)[i]);
             subtract_combination(row, &l.row(i)[..i], done.view());
@@ -47,7 +47,7 @@ pub(super) fn solve_lower<T: Real>(l: MatRef<T>, mut b: MatMut<T>, context: Cont
 pub(super) fn solve_upper<T: Real>(u: MatRef<T>, mut b: MatMut<T>, context: Context) -> Result<()> {
     let n = u.rows();
     if n <= TILE_ROWS {
-        vectorized!(for i in (0..n).rev() {
+        vectorized!(T => for i in (0..n).rev() {
             let (rest, done) = b.reborrow().split_rows(i + 1);
             let row = rest.into_row(i);
             subtract_combination(row, &u.row(i)[i + 1..], done.view());
@@ -68,7 +68,7 @@ pub(super) fn solve_upper<T: Real>(u: MatRef<T>, mut b: MatMut<T>, context: Cont
 pub(crate) fn solve_right<T: Real>(u: MatRef<T>, mut b: MatMut<T>, context: Context) -> Result<()> {
     let n = u.rows();
     if b.rows() < TILE_ROWS {
-        vectorized!(for i in 0..b.rows() {
+        vectorized!(T => for i in 0..b.rows() {
             let row = b.row(i);
             for t in 0..n {
                 row[t] = row[t].flush();
@@ -99,7 +99,7 @@ fn solve_right_band<T: Real>(
         let mut turned = turned.view_mut().block(0..n, 0..b.rows());
         turned.transpose_from(b.view());
         let mut column = [T::zero(); LEAF];
-        vectorized!(for t in 0..n {
+        vectorized!(T => for t in 0..n {
             for s in 0..t {
                 column[s] = u.row(s)[t];
             }

@@ -101,7 +101,7 @@ impl Checked<'_> {
             }
         }
         let mut chances: Vec<f64> = by_successors.into_values().collect();
-        chances.sort_by(f64::total_cmp);
+        chances.sort_unstable_by(f64::total_cmp);
         // Discounting hides whatever needs a long run of luck.
         let steps = if self.average { chances.len() } else { 1 };
         Ok(chances[..steps].iter().product())

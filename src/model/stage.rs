@@ -206,7 +206,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         let mut outflow = T::zero();
         if let Some(row) = self.plain_row(action, i) {
             let scale = sign * factor;
-            vectorized!({
+            vectorized!(T => {
                 for (x, &entry) in out.iter_mut().zip(row) {
                     *x = *x - scale * T::of(entry);
                 }

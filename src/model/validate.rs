@@ -7,7 +7,7 @@ use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
 
 /// Rows of transforms this near 1 are undiscounted rows with rounding in them.
-const UNDISCOUNTED: f64 = 1e-14;
+pub(crate) const UNDISCOUNTED: f64 = 1e-14;
 /// A row's sum must lie within this factor of 1 for its reciprocal to be safe.
 const SUM_RANGE: f64 = 1e300;
 /// Rows in a piece of work: a few milliseconds of even the longest.
@@ -100,7 +100,7 @@ impl Model<'_> {
         }
     }
 
-    fn check_structure(&self, action: usize) -> Result<()> {
+    pub(crate) fn check_structure(&self, action: usize) -> Result<()> {
         let Matrix::Sparse { starts, columns, values } = self.transitions[action] else {
             return Ok(());
         };
@@ -247,6 +247,10 @@ impl Model<'_> {
         if T::UNIT < f64::UNIT {
             return T::of(1.0) - sum(values);
         }
-        T::of(vectorized!((Double::of(1.0) - sum::<Double>(values)).approx()))
+        T::of(rounded_shortfall(values))
     }
+}
+
+fn rounded_shortfall(values: &[f64]) -> f64 {
+    vectorized!((Double::of(1.0) - sum::<Double>(values)).approx())
 }

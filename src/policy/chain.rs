@@ -144,7 +144,7 @@ impl<'a, T: Real> Chain<'a, T> {
             Storage::Dense(lu) => linalg::solve_transposed(lu.view(), x),
             Storage::Sparse { ordering, factors, .. } => {
                 let mut by_place = ordering.by_place(x);
-                vectorized!(factors.solve(&mut by_place));
+                vectorized!(T => factors.solve(&mut by_place));
                 ordering.by_state(&by_place, x);
             }
         }
@@ -171,7 +171,7 @@ impl<'a, T: Real> Chain<'a, T> {
         let (step, here) = (&self.form.steps[i][action], negated(x[i]));
         let leaked = plus([T::zero(); W], self.form.rate * step.length, here);
         match (&self.storage, self.form.plain_row(action, i)) {
-            (Storage::Dense(_), Some(row)) => vectorized!({
+            (Storage::Dense(_), Some(row)) if const { T::VECTORS } => vectorized!(T => {
                 let before = weighted_sum([T::zero(); W], &row[..i], x, here);
                 plus(leaked, step.factor, weighted_sum(before, &row[i + 1..], &x[i + 1..], here))
             }),
@@ -240,10 +240,8 @@ fn weighted_sum<T: Real, const W: usize>(
     const STRANDS: usize = 4;
     #[inline(always)]
     fn add<T: Real, const W: usize>(sum: &mut [T; W], weight: f64, x: &[T; W], shift: &[T; W]) {
-        if T::VECTORS || weight != 0.0 {
-            for k in 0..W {
-                sum[k] = sum[k] + T::of(weight) * (x[k] + shift[k]);
-            }
+        for k in 0..W {
+            sum[k] = sum[k] + T::of(weight) * (x[k] + shift[k]);
         }
     }
     let (blocks, rest) = weights.as_chunks::<STRANDS>();

@@ -107,6 +107,9 @@ pub(crate) fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn
     let ((x_blocks, x_rest), (y_blocks, y_rest)) =
         (xs.as_chunks::<STRANDS>(), ys[..xs.len()].as_chunks::<STRANDS>());
     let mut sum = T::zero();
+    if const { !T::VECTORS } {
+        return xs.iter().zip(ys).fold(sum, |sum, (&x, &y)| sum + term(x, y));
+    }
     if !x_blocks.is_empty() {
         let mut strands = [T::zero(); STRANDS];
         for (x, y) in x_blocks.iter().zip(y_blocks) {

@@ -167,7 +167,6 @@ impl<const L: usize> Add for Wide<L> {
 
 impl<const L: usize> Sub for Wide<L> {
     type Output = Self;
-    #[inline(always)]
     fn sub(self, other: Self) -> Self {
         self.sum(&other.neg())
     }
@@ -183,7 +182,6 @@ impl<const L: usize> Mul for Wide<L> {
 
 impl<const L: usize> Div for Wide<L> {
     type Output = Self;
-    #[inline(always)]
     fn div(self, other: Self) -> Self {
         self.product(&other.reciprocal())
     }

@@ -56,14 +56,14 @@ impl<T: Real> Dense<T> {
         (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
         let (earlier, rest) = own.view_mut().split_rows(count);
         let line = &mut rest.into_row(0)[..layout.len()];
-        vectorized!(subtract_combination(line, &multipliers[..count], earlier.view()));
+        vectorized!(T => subtract_combination(line, &multipliers[..count], earlier.view()));
         waiting.iter().chain([&state]).for_each(|&gone| line[layout.place(gone)] = T::zero());
     }
 
     /// Multiplies the next row of `half` by `scale`. Returns whether a weight became negligible.
     fn scale(half: &mut Mat<T>, count: usize, live: usize, scale: T) -> bool {
         let line = &mut half.view_mut().into_row(count)[..live];
-        vectorized!({
+        vectorized!(T => {
             let mut dropped = 0;
             for entry in line.iter_mut() {
                 let scaled = *entry * scale;
@@ -110,7 +110,7 @@ impl<T: Real> Weights<T> for Dense<T> {
         self.rows.view_mut().row(count)[..live].copy_from_slice(stale);
         Self::catch_up(&mut self.rows, &self.columns, &self.layout, &self.waiting, state);
         let row = &self.rows.view().row(count)[..live];
-        -vectorized!(total(row, row, |x, _| x))
+        -vectorized!(T => total(row, row, |x, _| x))
     }
 
     fn eliminate(

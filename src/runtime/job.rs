@@ -132,24 +132,33 @@ impl Context<'_> {
         if threads <= 1 {
             return items.try_for_each(|item| task(item, part));
         }
-        let shared = Mutex::new((items.enumerate(), None::<(usize, Error)>));
-        let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
-        let next = || {
-            let (items, failure) = &mut *lock();
-            if failure.is_none() { items.next() } else { None }
-        };
+        let items = Mutex::new(items.enumerate());
+        self.until_done(threads, &|| {
+            let (number, item) = items.lock().unwrap_or_else(PoisonError::into_inner).next()?;
+            Some((number, task(item, part)))
+        })
+    }
+
+    /// Calls `next` on all threads until it has no more items, or one of them has failed.
+    fn until_done(
+        self,
+        threads: usize,
+        next: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync),
+    ) -> Result<()> {
+        let failure = Mutex::new(None::<(usize, Error)>);
+        let lock = || failure.lock().unwrap_or_else(PoisonError::into_inner);
+        let going = || lock().is_none();
         self.together(threads - 1, &|| {
-            while let Some((number, item)) = next() {
-                if let Err(error) = task(item, part) {
-                    let failure = &mut lock().1;
+            while let Some((number, outcome)) = going().then(next).flatten() {
+                if let Err(error) = outcome {
+                    let mut failure = lock();
                     if failure.as_ref().is_none_or(|(first, _)| number < *first) {
                         *failure = Some((number, error));
                     }
                 }
             }
         });
-        let failure = lock().1.take();
-        failure.map_or(Ok(()), |(_, error)| Err(error))
+        lock().take().map_or(Ok(()), |(_, error)| Err(error))
     }
 
     /// Runs `work` here and on helpers, and keeps watching while the helpers finish.

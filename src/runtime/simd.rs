@@ -42,9 +42,24 @@ pub(crate) fn dispatch<R>(body: impl FnMut() -> R) -> R {
     arch().dispatch(Body(body))
 }
 
+/// An attribute may stand on a closure only where that is an argument.
+#[inline(always)]
+pub(crate) fn inlined<R>(body: impl FnMut() -> R) -> impl FnMut() -> R {
+    body
+}
+
 /// Compiles a block once per instruction set and runs the chosen one. What the block calls is
-/// vectorised only if it is `#[inline(always)]`.
+/// vectorised only if it is `#[inline(always)]`. A block of arithmetic in a number type `T` is
+/// written `T => block`, and is compiled just once for a type that has no vectors.
 macro_rules! vectorized {
+    ($number:ident => $body:expr) => {{
+        #[allow(unused_mut)]
+        let mut body = $crate::runtime::simd::inlined(
+            #[inline(always)]
+            || $body,
+        );
+        if const { $number::VECTORS } { $crate::runtime::simd::dispatch(body) } else { body() }
+    }};
     ($body:expr) => {
         $crate::runtime::simd::dispatch(
             #[inline(always)]
