@@ -7,6 +7,7 @@
 //! | `python` | the bindings, behind the `python` feature |
 //! | `batch`, `simulate` | many arms at once; acting on their indices |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
+//! | `split` | a large sparse arm, one range of prices at a time |
 //! | `ladder` | which methods to run, and which to believe |
 //! | `pivot`, `iteration`, `rested` | the sweep; policy iteration; a rested arm's elimination |
 //! | `rules`, `survey`, `path` | the rules of a pivot, its measured error, and what is found |
@@ -39,6 +40,7 @@ mod rules;
 pub mod runtime;
 pub mod simulate;
 mod solve;
+mod split;
 mod survey;
 mod tableau;
 #[cfg(test)]

@@ -7,6 +7,9 @@ use crate::rules;
 /// Prices this many times a state's scale make poor witnesses.
 const REMOTE: f64 = 1e3;
 
+/// Judging a violation takes a pass over the path, so only this many of the widest are judged.
+const MOST_VIOLATORS: usize = 64;
+
 /// The strictly better action, if there is one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Better {
@@ -97,11 +100,19 @@ impl Path {
         for &Change { state, price, to, .. } in &self.changes {
             match (to, index[state] > f64::NEG_INFINITY) {
                 (Better::Act, false) => index[state] = price,
-                (Better::Rest, true) => violators.push(state),
+                (Better::Rest, true) => violators.push((state, price)),
                 _ => {}
             }
         }
-        let violation = |state| self.violation(state, scales.price(state) * scales.price_unit());
+        if violators.len() > MOST_VIOLATORS {
+            let width = |&(i, price): &(usize, f64)| {
+                (index[i] - price) / price.abs().max(scales.price(i) * scales.price_unit())
+            };
+            violators.select_nth_unstable_by(MOST_VIOLATORS, |a, b| width(b).total_cmp(&width(a)));
+            violators.truncate(MOST_VIOLATORS);
+        }
+        let violation =
+            |(state, _)| self.violation(state, scales.price(state) * scales.price_unit());
         let clearest =
             violators.into_iter().filter_map(violation).max_by(|a, b| a.0.total_cmp(&b.0));
         clearest.map_or(Ok(index), |(_, violation)| Err(violation))

@@ -94,9 +94,14 @@ pub(crate) fn sweep<T: Real>(
         Chain::new(problem.form::<T>(direction.first_action(), context)?, sparse, context)?;
     chain.active.fill(direction == Direction::BottomUp);
     let mut basis = Basis::new(chain, start, direction.sign());
-    let Some(line) = optimal_at_infinity(&mut basis, context)? else {
-        return Ok(Err(Stuck::Degenerate));
+    let line = match problem.window {
+        Some(ends) => {
+            basis.chain.active.copy_from_slice(ends[direction.first_action()].active);
+            basis.factor(context)?
+        }
+        None => optimal_at_infinity(&mut basis, context)?,
     };
+    let Some(line) = line else { return Ok(Err(Stuck::Degenerate)) };
     if let Some(ordering) = sparse {
         let sweep = Sweep::new(&basis, problem, Keep::All, direction, &line)?;
         return sweep.run(Tableau::sparse(basis, ordering)?, context);
@@ -134,7 +139,8 @@ fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Resul
 
 struct Sweep<'a, T> {
     scales: &'a Scales,
-    /// The sweep may stop once it is below this price.
+    /// The sweep starts at the one price, and may stop once it is below the other.
+    highest_price: f64,
     lowest_price: f64,
     states: usize,
     promise: f64,
@@ -187,13 +193,16 @@ impl<'a, T: Real> Sweep<'a, T> {
         let is_idle = |&i: &usize| line.sizes[i].point == 0.0 && line.sizes[i].direction == 0.0;
         let totals =
             |k: usize| Totals { centre: form.centre[k].approx(), unit: form.total_unit(k) };
+        let (highest_price, lowest_price) = match (problem.window, direction) {
+            (Some([high, low]), Direction::TopDown) => (high.price, low.price),
+            (Some([high, low]), Direction::BottomUp) => (-low.price, -high.price),
+            (None, Direction::TopDown) => (f64::INFINITY, problem.lowest_price),
+            (None, Direction::BottomUp) => (f64::INFINITY, f64::NEG_INFINITY),
+        };
         Ok(Self {
             scales: &problem.scales,
-            lowest_price: if direction == Direction::TopDown {
-                problem.lowest_price
-            } else {
-                f64::NEG_INFINITY
-            },
+            highest_price,
+            lowest_price,
             states: n,
             promise,
             settings,
@@ -212,7 +221,7 @@ impl<'a, T: Real> Sweep<'a, T> {
     fn run(mut self, mut tableau: Tableau<T>, context: Context) -> Result<Swept<Path>> {
         let (mut record, mut one_way, mut nearness) =
             (Recorder::new(self.states), true, Vec::new());
-        let mut last = Estimate { value: f64::INFINITY, error: 0.0 };
+        let mut last = Estimate { value: self.highest_price, error: 0.0 };
         self.with_vectors(|survey, vectors| survey.begin(vectors));
         // Choose the state whose advantage reaches zero first.
         while let Some(j) = self.with_vectors(|survey, v| survey.choose(v, tableau.guessed())) {

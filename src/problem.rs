@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::linalg::Ordering;
 use crate::linalg::sparse::Rows;
 use crate::model::{Checked, Nudge, Scales, StageForm};
-use crate::real::{Cost, Real};
+use crate::real::Real;
 use crate::runtime::{Context, memory};
 use std::sync::OnceLock;
 
@@ -26,6 +26,10 @@ const SIDE_BY_SIDE: f64 = 4.0;
 const DENSE_PASSES: f64 = 4.0;
 /// Sparse solves that evaluating one policy is worth.
 const POLICY_SOLVES: f64 = 12.0;
+/// Multiply-adds of a dense sweep, in units of n³.
+const SWEEP_CUBES: f64 = 11.0 / 6.0;
+/// The sweep's own passes over a state, at each pivot.
+const SURVEY_ROW: f64 = 1.5;
 /// A longer panel of sparse pivots would outgrow the cache.
 const DEEPEST_PANEL: f64 = 384.0;
 
@@ -34,7 +38,16 @@ pub(crate) struct Problem<'a> {
     pub scales: Scales,
     /// Prices below this one, in the units of the scales, are of no interest.
     pub lowest_price: f64,
+    /// If only one range of prices is of interest: its high and its low end.
+    pub window: Option<[End<'a>; 2]>,
     ordering: OnceLock<Ordering>,
+}
+
+/// A price, and the policy that is optimal there.
+#[derive(Clone, Copy)]
+pub(crate) struct End<'a> {
+    pub price: f64,
+    pub active: &'a [bool],
 }
 
 /// What is to be done.
@@ -55,12 +68,17 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(arm: &'a Checked<'a>, context: Context) -> Result<Self> {
-        Ok(Self {
+        Ok(Self::with(arm, Scales::new(arm, context)?))
+    }
+
+    pub fn with(arm: &'a Checked<'a>, scales: Scales) -> Self {
+        Self {
             arm,
-            scales: Scales::new(arm, context)?,
+            scales,
             lowest_price: f64::NEG_INFINITY,
+            window: None,
             ordering: OnceLock::new(),
-        })
+        }
     }
 
     pub fn states(&self) -> usize {
@@ -79,14 +97,14 @@ impl<'a> Problem<'a> {
 
     pub fn plan<T: Real>(&self, task: Task, context: Context) -> Result<Plan<'_>> {
         let (states, links) = (self.states(), self.arm.links[0] + self.arm.links[1]);
-        let (n, Cost { in_product, alone }) = (states as f64, T::COST);
+        let n = states as f64;
         // Multiply-adds in units of n³, n×n matrices of memory, and how often the task is run.
         let (cubes, squares, repeats) = match task {
-            Task::Sweep => (11.0 / 6.0, 2, 1.0),
+            Task::Sweep => (SWEEP_CUBES, 2, 1.0),
             Task::Rested => (1.0 / 3.0, 1, 1.0),
             Task::OnePolicy => (1.0 / 3.0, 1, n),
         };
-        let nanoseconds = cubes * n * n * n * in_product + DENSE_PASSES * n * n * alone;
+        let nanoseconds = dense_time::<T>(cubes, n);
         let dense = Plan { sparse: None, nanoseconds };
         let sparsity = if repeats > 1.0 { SPARSITY_IF_REPEATED } else { SPARSITY };
         if nanoseconds * repeats < QUICK || links > states * states / sparsity {
@@ -94,12 +112,12 @@ impl<'a> Problem<'a> {
         }
         let fits = memory::ensure(memory::bytes_of::<T>(squares * states * states));
         let ordering = self.ordering(context)?;
-        let side_by_side = if T::VECTORS { SIDE_BY_SIDE } else { 1.0 };
-        let solve = (solve_work(ordering) + links as f64) * alone / side_by_side;
-        let factor = (ordering.work + FACTOR_ROW * n) * alone;
+        let (links, Ordering { fill, work, .. }) = (links as f64, ordering);
         let nanoseconds = match task {
-            Task::OnePolicy => factor + POLICY_SOLVES * solve,
-            _ => n * (solve + 2.0 * factor / panel_depth::<T>(n, ordering.work)),
+            Task::OnePolicy => {
+                factor_time::<T>(n, *work) + POLICY_SOLVES * solve_time::<T>(n, links, *fill)
+            }
+            _ => n * row_time::<T>(n, links, *fill, *work),
         };
         if fits.is_ok() && dense.nanoseconds < nanoseconds {
             return Ok(dense);
@@ -127,6 +145,32 @@ impl<'a> Problem<'a> {
         let ordering = Ordering::new(pattern, context)?;
         Ok(self.ordering.get_or_init(|| ordering))
     }
+}
+
+fn dense_time<T: Real>(cubes: f64, n: f64) -> f64 {
+    cubes * n * n * n * T::COST.in_product + DENSE_PASSES * n * n * T::COST.alone
+}
+
+fn factor_time<T: Real>(n: f64, work: f64) -> f64 {
+    (work + FACTOR_ROW * n) * T::COST.alone
+}
+
+fn solve_time<T: Real>(n: f64, links: f64, fill: f64) -> f64 {
+    (fill + SOLVE_ROW * n + links) * T::COST.alone / if T::VECTORS { SIDE_BY_SIDE } else { 1.0 }
+}
+
+/// Nanoseconds of getting one row of a sparse tableau.
+fn row_time<T: Real>(n: f64, links: f64, fill: f64, work: f64) -> f64 {
+    solve_time::<T>(n, links, fill) + 2.0 * factor_time::<T>(n, work) / panel_depth::<T>(n, work)
+}
+
+/// Nanoseconds of a whole pivot, given the entries of the factors and the work of making them.
+pub(crate) fn sparse_pivot_time<T: Real>(n: f64, links: f64, fill: f64, work: f64) -> f64 {
+    row_time::<T>(n, links, fill, work) + SURVEY_ROW * n * T::COST.alone
+}
+
+pub(crate) fn dense_sweep_time<T: Real>(n: f64) -> f64 {
+    dense_time::<T>(SWEEP_CUBES, n) + SURVEY_ROW * n * n * T::COST.alone
 }
 
 /// Lone multiply-adds of one sparse solve.

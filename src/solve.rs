@@ -10,6 +10,7 @@ use crate::pivot::Direction;
 use crate::problem::Problem;
 use crate::rested;
 use crate::runtime::Context;
+use crate::split;
 use crate::tableau::Keep;
 
 /// Up to this many states, keeping everything is cheaper than ever starting again.
@@ -52,6 +53,8 @@ pub struct Options<'a> {
     pub family: Option<&'a dyn Family>,
     /// Only prices from here up are judged, and lower indices are reported as this.
     pub lowest_price: Option<f64>,
+    /// For tests: split the prices, whatever the arm's size, until this many states are left.
+    pub leaf: Option<usize>,
 }
 
 #[derive(Debug)]
@@ -85,11 +88,9 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
         Method::Reduced => Keep::Reduced,
         Method::Conventional => Keep::All,
     };
-    let mut path = if classic { rested::eliminate(&problem, context)? } else { None };
-    if path.is_none() {
-        path = climb(&problem, keep, options.direction.unwrap_or_default(), &[], context)?;
-    }
-    let Some(mut path) = path else { return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH)) };
+    let Some(mut path) = trace(&problem, keep, options, context)? else {
+        return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
+    };
     path.pin(&arm.model);
     if lowest.is_finite() {
         path.cut(lowest, &problem.scales);
@@ -122,6 +123,31 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
         witness: None,
         reason: None,
     })
+}
+
+/// The path by the quickest method that vouches for one.
+fn trace(
+    problem: &Problem,
+    keep: Keep,
+    options: Options,
+    context: Context,
+) -> Result<Option<Path>> {
+    if options.leaf.is_some() {
+        return split::split(problem, options.leaf, context);
+    }
+    let free = options.method == Method::Auto && options.direction.is_none();
+    let splitting = if free { split::estimate(problem, context)? } else { None };
+    let mut path = None;
+    if problem.arm.classic() {
+        path = rested::eliminate(problem, splitting, context)?;
+    }
+    if path.is_none() && splitting.is_some() {
+        path = split::split(problem, None, context)?;
+    }
+    if path.is_none() {
+        path = climb(problem, keep, options.direction.unwrap_or_default(), &[], context)?;
+    }
+    Ok(path)
 }
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.

@@ -180,7 +180,8 @@ fn rested_arms_dense_and_sparse() {
         let mut arm = Arm::random(n, band);
         arm.matrices[0] = (0..n * n).map(|k| f64::from(k / n == k % n)).collect();
         arm.check(
-            &arm.solved(|problem, context| rested::eliminate(problem, context).unwrap()).unwrap(),
+            &arm.solved(|problem, context| rested::eliminate(problem, None, context).unwrap())
+                .unwrap(),
         );
     }
 }

@@ -138,14 +138,14 @@ def decimal_ties(random: Generator, n: int, discount: float) -> wr.Arm:
     return wr.Arm(*P, *r, q1=random.choice([1, 0.3]), discount=discount)
 
 
-def patients(random: Generator, length: int, discount: float, shape: Any = ()) -> wr.Arm:
+def patients(random: Generator, length: int, discount: float, shape: Any = (), sparse: bool = False) -> wr.Arm:
     """Collapsing bandits whom a call helps, and who tend to stay as they are."""
     p01, p11 = random.uniform(0.05, 0.4, shape), random.uniform(0.6, 0.9, shape)
     helped = {
         "active_p01": p01 + random.uniform(0, 0.2, shape),
         "active_p11": p11 + random.uniform(0, 0.09, shape),
     }
-    return models.belief_chain(p01, p11, length, discount=discount, collapsing=True, **helped)
+    return models.belief_chain(p01, p11, length, discount=discount, collapsing=True, sparse=sparse, **helped)
 
 
 def with_two_ends(patient: wr.Arm) -> wr.Arm:

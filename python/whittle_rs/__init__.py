@@ -20,6 +20,7 @@ from ._index.frontier import Frontier, frontier
 from ._index.solution import Solution, Status, Witness
 from ._index.solve import gittins_index, solve, whittle_index
 from ._index.truncation import untruncated_index
+from ._input.sparse_batch import SparseBatch
 from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
 from ._policy.simulate import Simulation, simulate
@@ -36,6 +37,7 @@ __all__ = [
     "Relaxation",
     "Simulation",
     "Solution",
+    "SparseBatch",
     "Status",
     "TimeLimitError",
     "TooLargeError",

@@ -1,6 +1,7 @@
 """Textbook arms. Each function returns an `Arm` and says what its states mean.
 
-Costs are negative rewards. With `sparse=True` the matrices are `scipy.sparse` arrays.
+Costs are negative rewards. An array for a probability, a load or the discount makes a batch.
+With `sparse=True` the matrices are `scipy.sparse` arrays, or for a batch a `SparseBatch`.
 """
 
 import math
@@ -13,8 +14,7 @@ from ._arm.arm import Arm
 from ._arm.assemble import FROZEN, assemble, broadcast
 from ._arm.square import square
 from ._bridge.memory import ensure_memory
-from ._errors import ModelError, public
-from ._extras import require
+from ._errors import ModelError, public, warn
 from ._input import lookup, numbers
 from ._input.door import Door
 from ._input.labels import STATE, Axis, numbered
@@ -38,29 +38,37 @@ __all__ = [
 def machine_repair(
     n: int = 10,
     *,
-    discount: float,
-    wear: float = 0.4,
-    repair_cost: float = 5.0,
+    discount: ArrayLike,
+    wear: ArrayLike = 0.4,
+    repair_cost: ArrayLike = 5.0,
     cost: ArrayLike | None = None,
     sparse: bool = False,
 ) -> Arm:
     """State `i` is a machine's level of wear, from 0 (new) to `n − 1`.
 
     Left running, it costs `cost[i]` (by default `i²`) and wears one level with probability
-    `wear`. Acting repairs it to new, for `repair_cost`.
+    `wear`. Acting repairs it to new, for `repair_cost`, which may be by state or by arm.
     """
-    i, wear = np.arange(whole_number("n", n, 1)), _probability("wear", wear)
+    i, door = np.arange(whole_number("n", n, 1)), Door()
+    wear = _by_arm(door, "wear", wear, _probability, i.size)
+    repair = numbers.float_array("repair_cost", repair_cost)
+    if repair.shape[-1:] not in ((), i.shape):
+        repair = _by_arm(door, "repair_cost", repair_cost, numbers.float_array) + 0 * i
+    else:
+        door.note("repair_cost", repair_cost, (STATE,))
     P0 = _matrix(sparse, (np.minimum(i + 1, i[-1]), wear), (i, 1 - wear))
     P1 = _matrix(sparse, (0 * i, 1.0))
-    return Arm(P0, P1, _reward(cost, i**2), -repair_cost, discount=discount)
+    return _arm(
+        door, P0, P1, _reward(cost, i**2), -repair if repair.ndim else -float(repair), discount
+    )
 
 
 @public
 def admission_control(
     n: int = 10,
     *,
-    discount: float,
-    load: float = 0.5,
+    discount: ArrayLike,
+    load: ArrayLike = 0.5,
     cost: ArrayLike | None = None,
     sparse: bool = False,
 ) -> Arm:
@@ -69,35 +77,28 @@ def admission_control(
     Each step is an arrival with probability `load / (1 + load)`, and otherwise a service. Holding
     `i` jobs costs `cost[i]`, by default `i`.
     """
-    i, arrival = np.arange(whole_number("n", n, 1)), _arrival(load)
-    up, down = np.minimum(i + 1, i[-1]), np.maximum(i - 1, 0)
-    P0 = _matrix(sparse, (up, arrival), (down, 1 - arrival))
-    P1 = _matrix(sparse, (i, arrival), (down, 1 - arrival))
-    return Arm(P0, P1, _reward(cost, i), _reward(cost, i), discount=discount)
+    return _queue(n, ((1, 1), (0, 1)), discount, load, cost, sparse)
 
 
 @public
 def service_control(
     n: int = 10,
     *,
-    discount: float,
-    load: float = 0.5,
+    discount: ArrayLike,
+    load: ArrayLike = 0.5,
     cost: ArrayLike | None = None,
     sparse: bool = False,
 ) -> Arm:
     """The queue of `admission_control`, but all arrivals join and only acting serves."""
-    free = admission_control(n, discount=discount, load=load, cost=cost, sparse=sparse)
-    i, arrival = np.arange(free.n_states), _arrival(load)
-    P0 = _matrix(sparse, (np.minimum(i + 1, i[-1]), arrival), (i, 1 - arrival))
-    return Arm(P0, free.transitions[0], *free.rewards, discount=discount)
+    return _queue(n, ((1, 0), (1, 1)), discount, load, cost, sparse)
 
 
 @public
 def age_of_information(
     n: int = 10,
     *,
-    discount: float,
-    success: float = 1.0,
+    discount: ArrayLike,
+    success: ArrayLike = 1.0,
     cost: ArrayLike | None = None,
     sparse: bool = False,
 ) -> Arm:
@@ -106,10 +107,11 @@ def age_of_information(
     Acting sends an update, which arrives with probability `success`. Each step costs `cost[i]`,
     by default the age.
     """
-    i, success = np.arange(whole_number("n", n, 1)), _probability("success", success)
+    i, door = np.arange(whole_number("n", n, 1)), Door()
+    success = _by_arm(door, "success", success, _probability, i.size)
     older = np.minimum(i + 1, i[-1])
     P0, P1 = _matrix(sparse, (older, 1.0)), _matrix(sparse, (0 * i, success), (older, 1 - success))
-    return Arm(P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount=discount)
+    return _arm(door, P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount)
 
 
 @public
@@ -122,6 +124,7 @@ def belief_chain(
     active_p01: ArrayLike | None = None,
     active_p11: ArrayLike | None = None,
     collapsing: bool = False,
+    sparse: bool = False,
 ) -> Arm:
     """A hidden state, bad (0) or good (1), that is seen only by acting.
 
@@ -144,7 +147,7 @@ def belief_chain(
     shape = broadcast({name: array.shape for name, array in arrays.items()})
     rise, stay, *first = (np.broadcast_to(array, shape)[..., None] for array in arrays.values())
     length = whole_number("length", length, 1)
-    ensure_memory(32 * length**2 * (1 + math.prod(shape)))
+    ensure_memory(32 * length * math.prod(shape))
 
     chains = [np.concatenate(first, axis=-1)]
     for _ in range(length - 1):
@@ -155,15 +158,11 @@ def belief_chain(
     chains[-1] = np.where(frozen, chains[-1], rise / np.where(frozen, 1, changes))
     belief = np.stack(chains, axis=-1).reshape(*shape, 2 * length)
     i = np.arange(2 * length)
-    P0 = _matrix(False, (np.where(i % length < length - 1, i + 1, i[-1]), 1.0))
-    if frozen.any():
-        ensure_memory(2 * P0.nbytes * frozen.size)
-        P0 = np.tile(P0, (*shape, 1, 1))
-        P0[frozen[..., 0], length - 1] = i == length - 1
-    P1 = np.zeros((*shape, i.size, i.size))
-    P1[..., 0], P1[..., length] = 1 - belief, belief
-    vectors = (belief if collapsing else 0.0, belief, 0.0, 1.0)
-    return Arm._of(assemble("discrete", (P0, P1), vectors, discount, door=door))
+    older = np.where(i % length < length - 1, i + 1, i[-1])
+    stays = frozen & (i == length - 1) if frozen.any() else 0.0
+    P0 = _matrix(sparse, (older, 1.0 - stays), *[(i, stays)] * bool(frozen.any()))
+    P1 = _matrix(sparse, (0 * i, 1 - belief), (0 * i + length, belief))
+    return _arm(door, P0, P1, belief if collapsing else 0.0, belief, discount)
 
 
 @public
@@ -171,10 +170,11 @@ def deadline_scheduling(
     max_time: int = 12,
     max_work: int = 9,
     *,
-    discount: float,
+    discount: ArrayLike,
     processing_cost: float = 0.5,
     penalty: ArrayLike | None = None,
-    empty: float = 0.3,
+    empty: ArrayLike = 0.3,
+    sparse: bool = False,
 ) -> Arm:
     """A charging spot. State `t·(max_work + 1) + w` has `w` units of work due in `t` steps.
 
@@ -186,25 +186,29 @@ def deadline_scheduling(
     width = whole_number("max_work", max_work, 1) + 1
     i = np.arange((whole_number("max_time", max_time, 1) + 1) * width)
     t, w = np.divmod(i, width)
-    w, empty = np.where(t > 0, w, 0), _probability("empty", empty)
+    w, door = np.where(t > 0, w, 0), Door()
+    empty = _by_arm(door, "empty", empty, _probability)
     fines = _by_state("penalty", 0.2 * i[:width] ** 2 if penalty is None else penalty, width)
     arrivals = np.where(w > 0, (1 - empty) / np.count_nonzero(w), (i == 0) * empty)
+    ensure_memory(8 * arrivals.size * (16 * width + 2 * i.size * (not sparse)))
     matrices, rewards = [], []
     for left in (w, np.maximum(w - 1, 0)):
-        P = _matrix(False, (np.maximum(t - 1, 0) * width + left, 1.0))
-        P[t <= 1] = arrivals
-        matrices.append(P)
+        rows = np.r_[i[t > 1], i[t <= 1].repeat(i.size)]
+        columns = np.r_[((t - 1) * width + left)[t > 1], np.tile(i, 2 * width)]
+        waits = np.ones((*arrivals.shape[:-1], i.size - 2 * width))
+        values = np.concatenate([waits, np.tile(arrivals, 2 * width)], axis=-1)
+        matrices.append(square(i.size, rows, columns, values, bool(sparse)))
         fine = np.where(t == 1, np.broadcast_to(fines, width)[left], 0.0)
         rewards.append((1 - processing_cost) * (w - left) - fine)
-    return Arm(matrices[0], matrices[1], rewards[0], rewards[1], discount=discount)
+    return _arm(door, matrices[0], matrices[1], rewards[0], rewards[1], discount)
 
 
 @public
 def beta_bernoulli(
     depth: int = 30,
     *,
-    discount: float,
-    prior: tuple[float, float] = (1.0, 1.0),
+    discount: ArrayLike,
+    prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
     sparse: bool = False,
 ) -> Arm:
     """A rested arm that pays 1 with an unknown probability, whose prior is Beta(`prior`).
@@ -213,7 +217,8 @@ def beta_bernoulli(
     which changes the index of state `d` by at most a multiple of `discount ** (depth − d)`.
     """
     pulls, successes = np.tril_indices(whole_number("depth", depth, 0) + 1)
-    a, b = weights = numbers.float_array("prior", prior)
+    weights = numbers.float_array("prior", prior)
+    a, b = weights[..., None]
     numbers.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
     mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size)
     learns = pulls < depth
@@ -259,7 +264,7 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
 
 
 @public
-def grid_walk(k: int = 16, *, discount: float, sparse: bool = False) -> Arm:
+def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
     """State `x·k + y` is a point of a `k × k` grid, and costs its distance from the corner (0, 0).
 
     At rest it moves to one of its four neighbours at random, staying put instead of leaving the
@@ -298,17 +303,53 @@ def random_arm(
     return Arm(P[0], P[1], 0.0, random.random((*shape, n)), discount=discount)
 
 
+def _queue(
+    n: int,
+    steps: tuple[tuple[int, int], ...],
+    discount: ArrayLike,
+    load: ArrayLike,
+    cost: ArrayLike | None,
+    sparse: bool,
+) -> Arm:
+    """`steps` are by action: how many jobs an arrival adds, and how many a service takes away."""
+    i, door = np.arange(whole_number("n", n, 1)), Door()
+    arrival = _by_arm(door, "load", load, _arrival)
+    P0, P1 = (
+        _matrix(
+            sparse, (np.maximum(i - down, 0), 1 - arrival), (np.minimum(i + up, i[-1]), arrival)
+        )
+        for up, down in steps
+    )
+    return _arm(door, P0, P1, _reward(cost, i), _reward(cost, i), discount)
+
+
 def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
-    """Each move gives every state's target, and the probability of going there."""
+    """Each move gives every state's target, and by arm and state the chance of going there."""
     n = moves[0][0].size
-    rows, columns = np.tile(np.arange(n), len(moves)), np.concatenate([to for to, _ in moves])
-    values = np.concatenate([np.broadcast_to(chance, n) for _, chance in moves])
-    if sparse:
-        return require("scipy.sparse", "scipy").csr_array((values, (rows, columns)), shape=(n, n))
-    ensure_memory(8 * n * n)
-    P = np.zeros((n, n))
-    np.add.at(P, (rows, columns), values)
-    return P
+    shape = np.broadcast_shapes((n,), *(np.shape(chance) for _, chance in moves))
+    ensure_memory(8 * math.prod(shape) * (3 * len(moves) + n * (not sparse)))
+    rows, columns = np.arange(n).repeat(len(moves)), np.stack([to for to, _ in moves], axis=-1)
+    values = np.stack([np.broadcast_to(chance, shape) for _, chance in moves], axis=-1)
+    return square(n, rows, columns.ravel(), values.reshape(*shape[:-1], rows.size), bool(sparse))
+
+
+def _by_arm(door: Door, name: str, value: ArrayLike, check: Any, n: int | None = None) -> Any:
+    """A parameter with a last axis for the states. Exactly `n` values are one for each state."""
+    array = check(name, value)
+    if n is not None and n > 1 and array.shape == (n,):
+        warn(
+            f"{name} has the arm's {n} states as its shape, and is read as a value for each state. "
+            f"To mean a batch, give it another axis, as in {name}[None]."
+        )
+        return array
+    door.note(name, value, ())
+    return array[..., None]
+
+
+def _arm(door: Door, P0: Any, P1: Any, r0: Any, r1: Any, discount: ArrayLike) -> Arm:
+    return Arm._of(
+        assemble("discrete", (P0, P1), (r0, r1, 0.0, 1.0), discount, door=door, named_axes=True)
+    )
 
 
 def _probability(name: str, value: ArrayLike) -> Any:
@@ -317,9 +358,9 @@ def _probability(name: str, value: ArrayLike) -> Any:
     return array
 
 
-def _arrival(load: float) -> float:
-    if not 0 <= load < np.inf:
-        raise numbers.fault("load", (), load, "it must be finite and not negative")
+def _arrival(name: str, value: ArrayLike) -> Any:
+    load = numbers.float_array(name, value)
+    numbers.check(name, load, (load >= 0) & (load < np.inf), "it must be finite and not negative")
     return load / (1 + load)
 
 

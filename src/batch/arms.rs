@@ -52,6 +52,9 @@ impl<'a> Operand<'a> {
         lanes: usize,
     ) -> ([usize; MOST_LANES], usize) {
         let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
+        if self.is_shared() {
+            return (offsets, farthest);
+        }
         if let [(_, stride)] = self.axes[..]
             && first + lanes <= last
         {
@@ -72,8 +75,22 @@ impl<'a> Operand<'a> {
 
 pub enum Transitions<'a> {
     Dense(Operand<'a>),
-    /// A sparse or identity matrix, the same for every arm.
-    Shared(Matrix<'a>),
+    /// One pattern of compressed rows. Each arm's values are contiguous.
+    Sparse {
+        starts: &'a [i64],
+        columns: &'a [i64],
+        values: Operand<'a>,
+    },
+    Identity,
+}
+
+impl<'a> Transitions<'a> {
+    pub(crate) fn values(&self) -> Option<&Operand<'a>> {
+        match self {
+            Self::Dense(values) | Self::Sparse { values, .. } => Some(values),
+            Self::Identity => None,
+        }
+    }
 }
 
 /// [`Timing`], with an operand for each of its values.
@@ -111,7 +128,11 @@ impl<'a> Batch<'a> {
             states: self.states,
             transitions: self.transitions.each_ref().map(|transitions| match transitions {
                 Transitions::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
-                Transitions::Shared(matrix) => *matrix,
+                Transitions::Sparse { starts, columns, values } => {
+                    let values = &values.of_arm(k).data[..columns.len()];
+                    Matrix::Sparse { starts, columns, values }
+                }
+                Transitions::Identity => Matrix::Identity,
             }),
             rewards: pair(&self.rewards),
             resources: pair(&self.resources),

@@ -2,11 +2,11 @@
 //! are unsure of, take the general sweep.
 
 mod arms;
-mod group;
+mod frontiers;
 mod lanes;
-mod vector;
 
 pub use arms::{Batch, Kind, Operand, Transitions};
+pub use frontiers::Frontiers;
 
 use crate::error::{Error, Fault, Result};
 use crate::model::{Checked, with_compressed};
@@ -14,6 +14,8 @@ use crate::path::Witness;
 use crate::real::MOST_LANES;
 use crate::runtime::{Context, memory};
 use crate::solve::{Method, Options, Solution, Status, solve};
+use lanes::Lanes;
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 /// A piece of work is about this many multiply-adds: far above the cost of handing it out, and
@@ -52,12 +54,14 @@ impl Batch<'_> {
         let mut index = memory::zeros(count.saturating_mul(n))?;
         let (mut status, mut pcl) = (memory::zeros(count)?, memory::zeros(count)?);
         let evidence = Mutex::new((Vec::new(), Vec::new()));
-        let plain =
-            matches!(options, Options { method: Method::Auto, direction: None, family: None, .. });
-        let in_lanes = plain && lanes::suit(self);
+        let plain = matches!(
+            options,
+            Options { method: Method::Auto, direction: None, family: None, leaf: None, .. }
+        );
+        let lanes = if plain && count > 0 { Lanes::for_indices(self, context)? } else { None };
 
         let mut size = self.piece_size();
-        if in_lanes {
+        if lanes.is_some() {
             size = (count / PIECES).clamp(size, PIECES * size).next_multiple_of(MOST_LANES);
         }
         let outputs =
@@ -69,12 +73,13 @@ impl Batch<'_> {
             pcl,
         });
         self.in_pieces(pieces, context, |mut piece, context| {
-            match in_lanes {
-                true => lanes::solve(self, &mut piece),
-                false => piece.status.fill(PENDING),
+            match &lanes {
+                Some(lanes) => lanes.solve(&mut piece),
+                None => piece.status.fill(PENDING),
             }
             if let Some(lowest) = options.lowest_price {
-                piece.index.iter_mut().for_each(|index| *index = index.max(lowest));
+                let can_act = piece.index.iter_mut().filter(|index| **index > f64::NEG_INFINITY);
+                can_act.for_each(|index| *index = index.max(lowest));
             }
             let mut counted = 0;
             while let Some(k) = piece.next_pending(counted) {
@@ -103,41 +108,88 @@ impl Batch<'_> {
         Ok(Solutions { index, status, pcl, witnesses, reasons })
     }
 
-    /// `task` of every arm, which is given the arm's number.
+    pub fn validate(&self, context: Context) -> Result<()> {
+        let lanes = Lanes::dense(self, context)?;
+        let checked = self.by_piece(context, |arms, context| {
+            let mut done = vec![false; arms.len()];
+            lanes.iter().for_each(|lanes| lanes.validate(arms.start, &mut done));
+            let mut doubtful = arms.zip(done).filter(|&(_, done)| !done);
+            doubtful.try_for_each(|(k, _)| self.checked(k, context).map(drop)).map(Some)
+        });
+        checked.map(drop)
+    }
+
+    /// [`crate::advantage`] of every arm, or `None` if it is that for any.
+    pub fn advantage(
+        &self,
+        active: &[bool],
+        price: f64,
+        context: Context,
+    ) -> Result<Option<Vec<f64>>> {
+        let (n, lanes) = (self.states, Lanes::dense(self, context)?);
+        let pieces = self.by_piece(context, |arms, context| {
+            let (mut found, mut done) = (memory::zeros(arms.len() * n)?, vec![false; arms.len()]);
+            if let Some(lanes) = &lanes {
+                lanes.advantage(arms.start, (active, price), &mut found, &mut done);
+            }
+            for ((k, out), _) in arms.zip(found.chunks_mut(n)).zip(done).filter(|&(_, done)| !done)
+            {
+                let own = &active[k * n..][..n];
+                match self.with_arm(k, context, |arm| crate::advantage(arm, own, price, context))? {
+                    Some(gains) => out.copy_from_slice(&gains),
+                    None => return Ok(None),
+                }
+            }
+            Ok(Some(found))
+        })?;
+        pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
+    }
+
+    /// `task` of every arm, which is given the arm's number; `None` if it is that for any.
     pub fn map<R: Send>(
         &self,
         context: Context,
         task: impl Fn(usize, &Checked, Context) -> Result<Option<R>> + Sync,
-    ) -> Result<Vec<Option<R>>> {
-        let (size, mut results) = (self.piece_size(), Vec::new());
-        memory::grow(&mut results, self.count())?;
-        results.resize_with(self.count(), || None);
-        self.in_pieces(
-            results.chunks_mut(size).enumerate(),
-            context,
-            |(piece, results), context| {
-                for (k, result) in (piece * size..).zip(results) {
-                    *result = self.with_arm(k, context, |arm| task(k, arm, context))?;
-                }
-                Ok(())
-            },
-        )?;
-        Ok(results)
+    ) -> Result<Option<Vec<R>>> {
+        let pieces = self.by_piece(context, |arms, context| {
+            arms.map(|k| self.with_arm(k, context, |arm| task(k, arm, context)))
+                .collect::<Result<Option<Vec<R>>>>()
+        })?;
+        pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
     }
 
-    /// Validates arm `k` and works on it. A fault names the arm.
+    /// `task` of each piece's arms; `None` if it is that for any.
+    pub(crate) fn by_piece<R: Send>(
+        &self,
+        context: Context,
+        task: impl Fn(Range<usize>, Context) -> Result<Option<R>> + Sync,
+    ) -> Result<Option<Vec<R>>> {
+        let (size, count) = (self.piece_size(), self.count());
+        let size = if Lanes::are_small(self) { size.next_multiple_of(MOST_LANES) } else { size };
+        let mut results = memory::collect((0..count.div_ceil(size)).map(|_| None))?;
+        self.in_pieces(results.iter_mut().enumerate(), context, |(piece, result), context| {
+            task(piece * size..count.min((piece + 1) * size), context).map(|found| *result = found)
+        })?;
+        Ok(results.into_iter().collect())
+    }
+
+    /// Validates arm `k` and works on it.
     pub(crate) fn with_arm<R>(
         &self,
         k: usize,
         context: Context,
         task: impl FnOnce(&Checked) -> Result<R>,
     ) -> Result<R> {
+        with_compressed(self.checked(k, context)?, context, task)
+    }
+
+    /// A fault names the arm.
+    fn checked(&self, k: usize, context: Context) -> Result<Checked<'_>> {
         context.check()?;
-        let arm = Checked::new(self.model(k), context).map_err(|error| match error {
+        Checked::new(self.model(k), context).map_err(|error| match error {
             Error::Model(fault) => Error::Model(Fault { arm: self.position(k), ..fault }),
             other => other,
-        })?;
-        with_compressed(arm, context, task)
+        })
     }
 
     /// The worth of one arm in multiply-adds: its cube, and what comes with any arm.

@@ -10,6 +10,7 @@ mod ordering;
 mod product;
 mod rows;
 pub(crate) mod sparse;
+mod spread;
 #[cfg(test)]
 mod tests;
 mod triangular;
@@ -23,4 +24,5 @@ pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
 pub(crate) use product::{band_height, subtract_here, work};
 pub(crate) use rows::subtract_combination;
+pub(crate) use spread::Spread;
 pub(crate) use triangular::solve_right;

@@ -4,7 +4,7 @@
 //! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
 //! the factors has a small relative error however slowly the chain mixes.
 
-use super::rows::subtract_multiple;
+use super::Spread;
 use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::simd::vectorized;
@@ -65,7 +65,9 @@ impl<T: Copy> Rows<T> {
 /// `B = (diag(pivot) − lower) · (I − upper)`, with `lower` and `upper` not negative.
 pub struct Factors<T> {
     lower: Rows<T>,
-    upper: Rows<T>,
+    pub upper: Rows<T>,
+    /// By row: what leaks away, as a share of its pivot.
+    pub slack: Vec<T>,
     reciprocals: Vec<T>,
     /// By row: the first row on which its entry of a forward solve depends.
     earliest: Vec<usize>,
@@ -78,6 +80,7 @@ impl<T: Real> Factors<T> {
         Self {
             lower: Rows::new(),
             upper: Rows::new(),
+            slack: Vec::new(),
             reciprocals: Vec::new(),
             earliest: Vec::new(),
             work: 0,
@@ -85,14 +88,22 @@ impl<T: Real> Factors<T> {
     }
 
     /// Factors the matrix whose row `i` has the entries `weights(i)`, with row sums `slack`.
-    /// Returns the row at which it is singular, if it is.
+    /// Returns the row at which it is singular, if it is. It may have more `columns` than rows.
     pub fn factor<I: Iterator<Item = (usize, T)>>(
         &mut self,
         weights: impl Fn(usize) -> I,
         mut slack: Vec<T>,
+        columns: usize,
         context: Context,
     ) -> Result<Option<usize>> {
-        vectorized!(T => self.eliminate(&weights, &mut slack, context))
+        let singular = vectorized!(T => self.eliminate(&weights, &mut slack, columns, context));
+        self.slack = slack;
+        singular
+    }
+
+    /// The entries of both factors.
+    pub fn fill(&self) -> usize {
+        self.lower.entries() + self.upper.entries()
     }
 
     #[inline(always)]
@@ -100,6 +111,7 @@ impl<T: Real> Factors<T> {
         &mut self,
         weights: impl Fn(usize) -> I,
         slack: &mut [T],
+        columns: usize,
         context: Context,
     ) -> Result<Option<usize>> {
         /// Multiply-adds between looks at the clock.
@@ -111,32 +123,17 @@ impl<T: Real> Factors<T> {
         self.earliest.clear();
         self.work = 0;
         let mut checked = 0;
-        // The row being eliminated, spread out, and a bit for each of its entries.
-        let mut row = vec![T::zero(); n];
-        let mut present = vec![0u64; n.div_ceil(64)];
-        let mut right = Vec::new();
+        let (mut row, mut right) = (Spread::new(columns)?, Vec::new());
         for i in 0..n {
             if self.work > checked + CHECK_EVERY {
                 context.check()?;
                 checked = self.work;
             }
             self.lower.reserve(i)?;
-            self.upper.reserve(n - i)?;
-            let (mut word, mut last) = (present.len(), 0);
-            for (j, weight) in weights(i) {
-                row[j] = row[j] + weight;
-                present[j / 64] |= 1 << (j % 64);
-                (word, last) = (word.min(j / 64), last.max(j / 64));
-            }
+            self.upper.reserve(columns - i)?;
+            weights(i).for_each(|(j, weight)| row.add(j, weight));
             let (mut pivot, mut earliest) = (T::zero(), i);
-            while word <= last {
-                if present[word] == 0 {
-                    word += 1;
-                    continue;
-                }
-                let k = 64 * word + present[word].trailing_zeros() as usize;
-                present[word] &= present[word] - 1;
-                let weight = std::mem::replace(&mut row[k], T::zero());
+            while let Some((k, weight)) = row.pop() {
                 if k > i {
                     pivot = pivot + weight;
                     right.push((k, weight));
@@ -145,10 +142,9 @@ impl<T: Real> Factors<T> {
                     self.lower.push(k, weight);
                     earliest = earliest.min(self.earliest[k]);
                     slack[i] = slack[i] + weight * slack[k];
-                    let (columns, values) = self.upper.slices(k);
-                    spread(&mut row, &mut present, weight, columns, values);
-                    last = last.max(columns.last().map_or(0, |&j| j as usize / 64));
-                    self.work += columns.len() + 1;
+                    let above = self.upper.slices(k);
+                    row.add_row(weight, above);
+                    self.work += above.0.len() + 1;
                 }
             }
             pivot = pivot + slack[i];
@@ -171,10 +167,16 @@ impl<T: Real> Factors<T> {
     /// `x = B⁻¹ · x`, for `W` right-hand sides side by side.
     #[inline(always)]
     pub fn solve<const W: usize>(&self, x: &mut [[T; W]]) {
+        self.solve_lower(x);
+        self.backward(x);
+    }
+
+    /// The first half of that.
+    #[inline(always)]
+    pub fn solve_lower<const W: usize>(&self, x: &mut [[T; W]]) {
         for i in 0..x.len() {
             self.forward(x, i);
         }
-        self.backward(x);
     }
 
     /// Column `k` of `x` becomes column `columns[k]` of `B⁻¹`.
@@ -223,28 +225,6 @@ impl<T: Real> Factors<T> {
             let value = (y[i] * self.reciprocals[i]).flush();
             y[i] = value;
             self.lower.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
-        }
-    }
-}
-
-/// `row += weight · (columns, values)`, marking the columns, which ascend.
-#[inline(always)]
-fn spread<T: Real>(row: &mut [T], present: &mut [u64], weight: T, columns: &[u32], values: &[T]) {
-    /// Most of the work is in the dense blocks of the factors, where columns come in runs.
-    const RUN: usize = 8;
-    let mut k = 0;
-    while k < columns.len() {
-        let j = columns[k] as usize;
-        if columns.get(k + RUN - 1).is_some_and(|&last| last as usize == j + RUN - 1) {
-            subtract_multiple(&mut row[j..j + RUN], -weight, &values[k..k + RUN]);
-            let bits = ((1u128 << RUN) - 1) << (j % 64);
-            present[j / 64] |= bits as u64;
-            present[(j + RUN - 1) / 64] |= (bits >> 64) as u64;
-            k += RUN;
-        } else {
-            row[j] = row[j] + weight * values[k];
-            present[j / 64] |= 1 << (j % 64);
-            k += 1;
         }
     }
 }

@@ -105,7 +105,7 @@ fn sparse_solves_leave_a_residual_of_rounding() {
             weights.end_row();
         }
         let mut factors = Factors::new();
-        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], job.context()), Ok(None));
+        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], n, job.context()), Ok(None));
         let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
         let mut x = b.clone();
         factors.solve(&mut x);
@@ -117,6 +117,8 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         factors.solve_transposed(&mut y);
         let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
         assert!(both_ways.abs() < 1e-10);
-        assert!(factors.factor(|i| weights.row(i), vec![0.0; n], job.context()).unwrap().is_some());
+        assert!(
+            factors.factor(|i| weights.row(i), vec![0.0; n], n, job.context()).unwrap().is_some()
+        );
     }
 }

@@ -18,6 +18,16 @@ pub(crate) fn sums_to_one<X: Lane>(sum: X, tolerance: f64) -> X::Mask {
     (sum - sum.same(1.0)).abs().at_most(sum.same(tolerance))
 }
 
+#[inline(always)]
+pub(crate) fn sums_to_zero<X: Lane>(sum: X, diagonal: X, tolerance: f64) -> X::Mask {
+    sum.abs().at_most(sum.same(-tolerance) * diagonal)
+}
+
+#[inline(always)]
+pub(crate) fn is_rate<X: Lane>(rate: X) -> X::Mask {
+    rate.same(0.0).at_most(rate) & rate.same(f64::INFINITY).above(rate)
+}
+
 /// Whether `q0` is not negative, whether `q1` is positive, and whether they are in order.
 #[inline(always)]
 pub(crate) fn resource_rules<X: Lane>([q0, q1]: ByAction<X>) -> [X::Mask; 3] {

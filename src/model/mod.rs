@@ -13,6 +13,7 @@ pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
 pub(crate) use stage::StageForm;
 pub use validate::Checked;
+pub(crate) use validate::UNDISCOUNTED;
 
 /// A pair indexed by action: 0 rests and 1 acts.
 pub type ByAction<T> = [T; 2];
@@ -91,6 +92,9 @@ pub enum Timing<'a> {
     SemiMarkov { rate: f64, lengths: ByAction<Grid<'a>>, residuals: ByAction<Grid<'a>> },
     /// The paper's transforms, with rewards and resources per stage rather than per unit time.
     Transforms,
+    /// Transforms with their stages' discounted lengths, and amounts per unit time. Only the core
+    /// makes these.
+    Stages { rate: f64, lengths: ByAction<Grid<'a>> },
 }
 
 #[derive(Clone, Copy)]

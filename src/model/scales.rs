@@ -2,7 +2,7 @@
 //! the size of each state's own terms, against which that state's answers are judged.
 
 use super::validate::READ_WORK;
-use super::{ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing, lane_rules};
+use super::{ByAction, ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing, lane_rules};
 use crate::error::Result;
 use crate::real::{power_of_two, total};
 use crate::runtime::Context;
@@ -26,6 +26,8 @@ pub(crate) struct Scales {
     pub least_price: f64,
     /// By state: whether both actions move it in the same way.
     pub same_moves: Vec<bool>,
+    /// By state, if the arm's amounts were computed: the size of the terms behind them.
+    pub rounded: Vec<ByAction<ByEarning<f64>>>,
 }
 
 impl Scales {
@@ -56,10 +58,40 @@ impl Scales {
             sizes.reduce(f64::min).unwrap_or(1.0)
         });
         own.iter_mut().for_each(|own| *own = EARNINGS.map(|k| own[k].max(least[k])));
-        let prices = own.iter().map(|own| own[REWARD] / own[RESOURCE]);
-        let least_price = prices.fold(f64::INFINITY, f64::min);
+        let least_price = least_price(&own);
         let same_moves = (0..n).map(|i| !model.has_choice(i) || same_moves(arm, i)).collect();
-        Ok(Self { unit, time_unit: time_unit(arm), own, least, least_price, same_moves })
+        Ok(Self {
+            unit,
+            time_unit: time_unit(arm),
+            own,
+            least,
+            least_price,
+            same_moves,
+            rounded: Vec::new(),
+        })
+    }
+
+    /// For an arm that stands for some `states` of this one, and is in these units already. Its
+    /// prices stand for some that are at least as large as `price`.
+    pub fn of_part(
+        &self,
+        states: &[u32],
+        price: f64,
+        rounded: Vec<ByAction<ByEarning<f64>>>,
+    ) -> Self {
+        let own = states.iter().map(|&i| self.own[i as usize]);
+        let own: Vec<_> =
+            own.map(|[reward, resource]| [reward.max(price * resource), resource]).collect();
+        let (least_price, same_moves) = (least_price(&own), vec![false; own.len()]);
+        Self {
+            unit: [1.0; 2],
+            time_unit: 1.0,
+            own,
+            least: self.least,
+            least_price,
+            same_moves,
+            rounded,
+        }
     }
 
     /// The size below which the index of state `i` is judged absolutely.
@@ -117,6 +149,10 @@ impl Checked<'_> {
     }
 }
 
+fn least_price(own: &[ByEarning<f64>]) -> f64 {
+    own.iter().map(|own| own[REWARD] / own[RESOURCE]).fold(f64::INFINITY, f64::min)
+}
+
 /// The mean of `values` over where state `i` goes next.
 fn expected(arm: &Checked, action: usize, i: usize, values: &[f64]) -> f64 {
     let (matrix, n) = (arm.model.matrix(action, i), arm.states());
@@ -148,7 +184,7 @@ fn time_unit(arm: &Checked) -> f64 {
     let (model, rows) = (&arm.model, arm.rows.as_flattened());
     match model.timing {
         Timing::Transforms if !arm.average => unit_of(rows.iter().map(|row| 1.0 - row.sum)),
-        Timing::Discrete { .. } | Timing::Transforms => 1.0,
+        Timing::Discrete { .. } | Timing::Transforms | Timing::Stages { .. } => 1.0,
         // Uniformisation: every stage has the length of the shortest.
         Timing::Continuous { rate } => {
             let fastest = rows.iter().fold(0.0, |top: f64, row| top.max(row.sum - row.diagonal));

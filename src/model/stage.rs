@@ -53,9 +53,9 @@ impl<'a, T: Real> StageForm<'a, T> {
                 T::of(1.0) - T::of(discount) - T::of(nudge.of_discount(discount))
             }
             Timing::Transforms => T::of(scales.time_unit),
-            Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => {
-                T::of(nudge.apply(rate)) * T::of(scales.time_unit)
-            }
+            Timing::Continuous { rate }
+            | Timing::SemiMarkov { rate, .. }
+            | Timing::Stages { rate, .. } => T::of(nudge.apply(rate)) * T::of(scales.time_unit),
         };
         let (steps, centre) = (Vec::with_capacity(arm.states()), [T::zero(); 2]);
         let mut form = Self { arm, scales, steps, rate, centre, leak: 0.0, nudge };
@@ -123,6 +123,7 @@ impl<'a, T: Real> StageForm<'a, T> {
                 rates = rates.map(|per_stage| per_stage / length);
                 (one, length)
             }
+            Timing::Stages { lengths, .. } => (one, T::of(lengths[action].at(i, 0))),
             Timing::Continuous { .. } => (T::of(time_unit), one),
             Timing::SemiMarkov { .. } if self.per_transition(action, i) => {
                 let entries = model.entries(action, i);

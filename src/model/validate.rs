@@ -3,8 +3,8 @@
 use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules};
 use crate::error::{Error, FaultKind, Result};
 use crate::real::{Double, Real, sum};
-use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
+use crate::runtime::{Context, memory};
 
 /// Rows of transforms this near 1 are undiscounted rows with rounding in them.
 pub(crate) const UNDISCOUNTED: f64 = 1e-14;
@@ -47,13 +47,24 @@ impl<'a> Checked<'a> {
             if n > BAND { context.check() } else { Ok(()) }
         })?;
         (0..n).try_for_each(|i| model.check_state(i))?;
-        let links = [0, 1].map(|action| rows.iter().map(|row| row[action].links).sum());
         let average = match model.timing {
             Timing::Discrete { discount } => discount == 1.0,
             Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => rate == 0.0,
+            Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
         };
-        Ok(Self { model, rows, links, average })
+        Ok(Self { model, links: links(&rows), rows, average })
+    }
+
+    /// A discounted arm that the core has made itself, with sparse weights and no diagonal.
+    pub(crate) fn derived(model: Model<'a>) -> Result<Self> {
+        let row = |matrix: Matrix, i: usize| {
+            let values = matrix.stored(i, model.states);
+            Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len() }
+        };
+        let rows =
+            memory::collect((0..model.states).map(|i| model.transitions.map(|x| row(x, i))))?;
+        Ok(Self { model, links: links(&rows), rows, average: false })
     }
 
     pub(crate) fn states(&self) -> usize {
@@ -91,7 +102,7 @@ impl Model<'_> {
                 Error::model("discount", &[], format!("is {discount:?}; it must lie in [0, 1]")),
             ),
             Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. }
-                if !(0.0..f64::INFINITY).contains(&rate) =>
+                if !lane_rules::is_rate(rate) =>
             {
                 let problem = format!("is {rate:?}; it must be finite and not negative");
                 Err(Error::model("rate", &[], problem))
@@ -169,7 +180,9 @@ impl Model<'_> {
         };
         let other = |rule: String| Some((FaultKind::Value, rule));
         match self.timing {
-            Timing::Continuous { .. } if sum.abs() <= tolerance * -row.diagonal => None,
+            Timing::Continuous { .. } if lane_rules::sums_to_zero(sum, row.diagonal, tolerance) => {
+                None
+            }
             Timing::Continuous { .. } => must_sum_to(0.0, FaultKind::Value),
             Timing::Transforms if sum <= 1.0 + UNDISCOUNTED => None,
             Timing::Transforms => other("a row of transforms cannot sum to more than 1".into()),
@@ -249,6 +262,10 @@ impl Model<'_> {
         }
         T::of(rounded_shortfall(values))
     }
+}
+
+fn links(rows: &[ByAction<Row>]) -> ByAction<usize> {
+    [0, 1].map(|action| rows.iter().map(|row| row[action].links).sum())
 }
 
 fn rounded_shortfall(values: &[f64]) -> f64 {

@@ -96,7 +96,8 @@ impl<'a, T: Real> Chain<'a, T> {
                     let row = weights[usize::from(active[i])].row(i);
                     row.map(|(j, weight)| (ordering.places[j] as usize, weight))
                 };
-                let singular = factors.factor(row, ordering.by_place(&slack), context)?;
+                let singular =
+                    factors.factor(row, ordering.by_place(&slack), slack.len(), context)?;
                 Ok(singular.map(|place| ordering.states[place] as usize))
             }
         }

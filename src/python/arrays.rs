@@ -1,7 +1,7 @@
 //! Borrows numpy arrays as a [`Batch`].
 
 use crate::batch::{Batch, Kind, Operand, Transitions};
-use crate::model::{Grid, Matrix};
+use crate::model::Grid;
 use numpy::{
     PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
@@ -37,7 +37,7 @@ struct Holding<'py> {
 struct SparseRows<'py> {
     starts: PyReadonlyArray1<'py, i64>,
     columns: PyReadonlyArray1<'py, i64>,
-    values: PyReadonlyArray1<'py, f64>,
+    values: Numbers<'py>,
 }
 
 /// By action.
@@ -120,21 +120,26 @@ impl Arm<'_> {
 
 impl Stored<'_> {
     fn transitions(&self, batch: &[usize], n: usize) -> PyResult<Transitions<'_>> {
-        let rows_are_contiguous = |array: &PyReadonlyArrayDyn<f64>| {
+        let rows_are_contiguous = |numbers: &Numbers, len: usize| {
+            let Numbers::Array(array) = numbers else { return false };
             let adjacent = array.strides().last() == Some(&(size_of::<f64>() as isize));
-            array.shape().last() == Some(&n) && (n == 1 || array.is_empty() || adjacent)
+            array.shape().last() == Some(&len) && (len == 1 || array.is_empty() || adjacent)
         };
         Ok(match self {
-            Self::Identity => Transitions::Shared(Matrix::Identity),
-            Self::Dense(numbers @ Numbers::Array(array)) if rows_are_contiguous(array) => {
+            Self::Identity => Transitions::Identity,
+            Self::Dense(numbers) if rows_are_contiguous(numbers, n) => {
                 Transitions::Dense(numbers.operand(batch, &[n, n])?)
             }
-            Self::Dense(_) => return Err(misfit()),
-            Self::Sparse(rows) => Transitions::Shared(Matrix::Sparse {
-                starts: rows.starts.as_slice()?,
-                columns: rows.columns.as_slice()?,
-                values: rows.values.as_slice()?,
-            }),
+            Self::Sparse(SparseRows { starts, columns, values })
+                if rows_are_contiguous(values, columns.len()) =>
+            {
+                Transitions::Sparse {
+                    starts: starts.as_slice()?,
+                    columns: columns.as_slice()?,
+                    values: values.operand(batch, &[columns.len()])?,
+                }
+            }
+            _ => return Err(misfit()),
         })
     }
 }
@@ -144,7 +149,7 @@ impl Numbers<'_> {
     fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
         let view = match self {
             Self::Scalar(value) => return Ok(Operand::new(Grid::scalar(value), [].into_iter())),
-            Self::Array(array) if array.is_empty() && batch.contains(&0) => {
+            Self::Array(array) if array.is_empty() && (batch.contains(&0) || own.contains(&0)) => {
                 return Ok(Operand::new(Grid::scalar(&0.0), [].into_iter()));
             }
             Self::Array(array) if array.is_empty() => return Err(misfit()),

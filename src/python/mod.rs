@@ -8,16 +8,15 @@ mod results;
 
 use crate::batch::Batch;
 use crate::family::{Explicit, Family, Precedence, Predicate};
-use crate::model::Checked;
-use crate::runtime::{Context, memory, reserve, simd};
+use crate::runtime::{memory, reserve, simd};
 use crate::simulate::{Kinds, Members};
 use crate::{Direction, Error, Job, Method, Options};
 use arrays::Arm;
 use call::{Call, call_user, exception};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
-use results::{Flat, Metrics, Paths, Solved, flat};
+use results::{Flat, Metrics, Paths, Solved, owned};
 use std::collections::BTreeMap;
 
 #[global_allocator]
@@ -31,6 +30,7 @@ struct SolveOptions {
     tolerant: bool,
     family: Option<FamilyRule>,
     lowest_price: Option<f64>,
+    leaf: Option<usize>,
 }
 
 #[derive(FromPyObject)]
@@ -89,26 +89,6 @@ fn parsed<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
     Ok(Options { method, direction, ..Options::default() })
 }
 
-/// `task` of every arm, which is given the range of the arm's states among all. `None` if it is
-/// that for any.
-fn of_every_arm<R: Send>(
-    py: Python,
-    arm: &Arm,
-    threads: Option<usize>,
-    task: impl Fn(std::ops::Range<usize>, &Checked, Context) -> crate::Result<Option<R>> + Sync,
-) -> PyResult<Option<Vec<R>>> {
-    let batch = arm.batch()?;
-    Call::new(threads, None).run(py, |context| {
-        let n = batch.states;
-        let found = batch.map(context, |k, arm, context| task(k * n..(k + 1) * n, arm, context))?;
-        found
-            .iter()
-            .all(Option::is_some)
-            .then(|| memory::collect(found.into_iter().flatten()))
-            .transpose()
-    })
-}
-
 #[pyfunction]
 fn solve(
     py: Python,
@@ -123,7 +103,12 @@ fn solve(
         let family =
             options.family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
         batch.solve(
-            Options { family: family.as_deref(), lowest_price: options.lowest_price, ..parsed },
+            Options {
+                family: family.as_deref(),
+                lowest_price: options.lowest_price,
+                leaf: options.leaf,
+                ..parsed
+            },
             options.tolerant,
             context,
         )
@@ -138,9 +123,10 @@ fn evaluate(
     active: PyReadonlyArray1<bool>,
     threads: Option<usize>,
 ) -> PyResult<Option<Metrics>> {
-    let active = active.as_slice()?;
-    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
-        crate::evaluate(arm, &active[own], context)
+    let (batch, active) = (arm.batch()?, active.as_slice()?);
+    let found = Call::new(threads, None).run(py, |context| {
+        let n = batch.states;
+        batch.map(context, |k, arm, context| crate::evaluate(arm, &active[k * n..][..n], context))
     })?;
     found.map(|arms| Metrics::new(py, &arms)).transpose().map_err(|error| exception(py, &error))
 }
@@ -153,14 +139,10 @@ fn advantage(
     price: f64,
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
-    let active = active.as_slice()?;
-    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
-        crate::advantage(arm, &active[own], price, context)
-    })?;
-    found
-        .map(|arms| flat(py, arms.into_iter().flatten()))
-        .transpose()
-        .map_err(|error| exception(py, &error))
+    let (batch, active) = (arm.batch()?, active.as_slice()?);
+    let found =
+        Call::new(threads, None).run(py, |context| batch.advantage(active, price, context))?;
+    Ok(found.map(|gains| owned(py, gains)))
 }
 
 #[pyfunction]
@@ -170,11 +152,9 @@ fn frontier(
     start: PyReadonlyArray1<f64>,
     threads: Option<usize>,
 ) -> PyResult<Option<Paths>> {
-    let start = start.as_slice()?;
-    let found = of_every_arm(py, &arm, threads, |own, arm, context| {
-        crate::frontier(arm, &start[own], context)
-    })?;
-    found.map(|paths| Paths::new(py, &paths)).transpose().map_err(|error| exception(py, &error))
+    let (batch, start) = (arm.batch()?, start.as_slice()?);
+    let found = Call::new(threads, None).run(py, |context| batch.frontiers(start, context))?;
+    Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
 
 #[pyfunction]
@@ -202,12 +182,13 @@ fn simulate(
         crate::simulate::Experiment { kinds, members, budget, at_most, horizon, clock }
             .run(seeds, context)
     })?;
-    Ok(results.into_pyarray(py).unbind())
+    Ok(owned(py, results))
 }
 
 #[pyfunction]
 fn validate(py: Python, arm: Arm) -> PyResult<()> {
-    of_every_arm(py, &arm, None, |_, _, _| Ok(Some(()))).map(drop)
+    let batch = arm.batch()?;
+    Call::new(None, None).run(py, |context| batch.validate(context))
 }
 
 #[pyfunction]
@@ -218,7 +199,7 @@ fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Fl
             crate::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
         )
     })?;
-    Ok(best.into_pyarray(py).unbind())
+    Ok(owned(py, best))
 }
 
 #[pyfunction]

@@ -1,17 +1,21 @@
 //! What the core found, as the records that `_core.pyi` describes.
 
-use crate::batch::Solutions;
+use crate::Evaluation;
+use crate::batch::{Frontiers, Solutions};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
 use crate::runtime::memory::collect;
-use crate::{Better, Change, Evaluation, Path};
 use numpy::{Element, IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
 pub(super) type Flat<T> = Py<PyArray1<T>>;
 
-pub(super) fn flat<T: Element>(py: Python, items: impl IntoIterator<Item = T>) -> Result<Flat<T>> {
-    Ok(collect(items)?.into_pyarray(py).unbind())
+pub(super) fn owned<T: Element>(py: Python, items: Vec<T>) -> Flat<T> {
+    items.into_pyarray(py).unbind()
+}
+
+fn flat<T: Element>(py: Python, items: impl IntoIterator<Item = T>) -> Result<Flat<T>> {
+    Ok(owned(py, collect(items)?))
 }
 
 type Witnesses = (Flat<i64>, Flat<i64>, Flat<f64>, Flat<f64>);
@@ -43,9 +47,9 @@ impl Solved {
         Ok(Self {
             reasons: (!found.reasons.is_empty()).then(reasons).transpose()?,
             witnesses: (all().len() > 0).then(witnesses).transpose()?,
-            index: found.index.into_pyarray(py).unbind(),
-            status: found.status.into_pyarray(py).unbind(),
-            pcl: found.pcl.into_pyarray(py).unbind(),
+            index: owned(py, found.index),
+            status: owned(py, found.status),
+            pcl: owned(py, found.pcl),
         })
     }
 }
@@ -82,33 +86,15 @@ pub(super) struct Paths {
 }
 
 impl Paths {
-    pub fn new(py: Python, paths: &[Path]) -> Result<Self> {
-        let segments = || paths.iter().flat_map(|path| &path.segments);
-        // Each path, and the number of its first segment among all.
-        let numbered = || {
-            paths.iter().scan(0, |next, path| {
-                Some((std::mem::replace(next, *next + path.segments.len()), path))
-            })
-        };
-        // Indifferent states rest. Each switch is its segment and its state, numbered among all.
-        let switches = || {
-            numbered().enumerate().flat_map(|(arm, (first, path))| {
-                let flips =
-                    |change: &&Change| change.from == Better::Act || change.to == Better::Act;
-                let place = move |change: &Change| {
-                    (first + change.segment, arm * path.first.len() + change.state)
-                };
-                path.changes.iter().filter(flips).map(place)
-            })
-        };
-        Ok(Self {
-            high: flat(py, segments().map(|segment| segment.high))?,
-            reward: flat(py, segments().map(|segment| segment.earning[REWARD]))?,
-            resource: flat(py, segments().map(|segment| segment.earning[RESOURCE]))?,
-            first: flat(py, paths.iter().flat_map(|path| &path.first).map(|&x| x == Better::Act))?,
-            ends: flat(py, numbered().map(|(first, path)| (first + path.segments.len()) as i64))?,
-            switch_segment: flat(py, switches().map(|(segment, _)| segment as i64))?,
-            switch_state: flat(py, switches().map(|(_, state)| state as i64))?,
-        })
+    pub fn new(py: Python, found: Frontiers) -> Self {
+        Self {
+            high: owned(py, found.high),
+            reward: owned(py, found.reward),
+            resource: owned(py, found.resource),
+            first: owned(py, found.first),
+            ends: owned(py, found.ends),
+            switch_segment: owned(py, found.switch_segment),
+            switch_state: owned(py, found.switch_state),
+        }
     }
 }

@@ -73,6 +73,12 @@ impl<S: Simd> Vector<S> {
         bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.0))
     }
 
+    /// `self + a·b`.
+    #[inline(always)]
+    pub fn plus_product(self, a: Self, b: Self) -> Self {
+        Self(self.1.mul_add_e_f64s(a.0, b.0, self.0), self.1)
+    }
+
     /// `self − a·b`.
     #[inline(always)]
     pub fn minus_product(self, a: Self, b: Self) -> Self {
@@ -129,6 +135,13 @@ impl<S: Simd> Mask<S> {
     #[inline(always)]
     pub fn any(self) -> bool {
         self.1.first_true_m64s(self.0) < S::F64_LANES
+    }
+
+    /// `sum + term` in these lanes. To update a list, a [`Self::select`] would become a masked
+    /// store, which is ten times slower on AMD's processors.
+    #[inline(always)]
+    pub fn plus(self, term: Vector<S>, sum: Vector<S>) -> Vector<S> {
+        sum + self.select(term, term.same(0.0))
     }
 
     #[inline(always)]

@@ -51,22 +51,32 @@ enum Outcome {
     Unsuited,
 }
 
-/// The path of a classic bandit, or `None` if the general methods should have it.
-pub(crate) fn eliminate(problem: &Problem, context: Context) -> Result<Option<Path>> {
-    let mut outcome = attempt::<f64>(problem, context)?;
+/// The path of a classic bandit, or `None` if the general methods should have it. They may be
+/// known to take only `at_most` nanoseconds.
+pub(crate) fn eliminate(
+    problem: &Problem,
+    at_most: Option<f64>,
+    context: Context,
+) -> Result<Option<Path>> {
+    let mut outcome = attempt::<f64>(problem, at_most, context)?;
     if matches!(outcome, Outcome::Imprecise) {
-        outcome = attempt::<Long>(problem, context)?;
+        outcome = attempt::<Long>(problem, None, context)?;
     }
     Ok(if let Outcome::Solved(path) = outcome { Some(path) } else { None })
 }
 
-fn attempt<T: Real>(problem: &Problem, context: Context) -> Result<Outcome> {
+fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, context: Context) -> Result<Outcome> {
     let form = problem.form::<T>(0, context)?;
     let Some(totals) = totals(&form, context)? else { return Ok(Outcome::Unsuited) };
     let plan = problem.plan::<T>(Task::Rested, context)?;
     if problem.is_sparse() {
         // The indices choose the order, so nothing bounds the fill beforehand.
-        let mut weights = sparse::Sparse::new(&form, plan.nanoseconds, context)?;
+        let mut weights = sparse::Sparse::new(
+            &form,
+            at_most.unwrap_or(plan.nanoseconds),
+            at_most.is_some(),
+            context,
+        )?;
         match run(&form, totals.clone(), &mut weights, context)? {
             Outcome::TooCostly if plan.sparse.is_none() => {}
             outcome => return Ok(outcome),

@@ -8,6 +8,8 @@ use crate::runtime::{Context, memory};
 
 /// Merging an entry takes as long as this many lone multiply-adds.
 const MERGE_WORK: f64 = 2.0;
+/// The share of its time that an impatient elimination may spend ahead of its course.
+const HEAD_START: f64 = 0.05;
 /// Entries made between looks at the memory and the clock.
 const CHECK_EVERY: usize = 1 << 21;
 
@@ -18,13 +20,20 @@ pub(super) struct Sparse<T> {
     merged: Vec<(u32, T)>,
     /// Entries that may still be merged, and those merged since the last look at the clock.
     budget: f64,
+    /// What each elimination adds to the budget.
+    allowance: f64,
     unchecked: usize,
     dropped: bool,
 }
 
 impl<T: Real> Sparse<T> {
-    /// It gives up after about this many `nanoseconds`.
-    pub fn new(form: &StageForm<T>, nanoseconds: f64, context: Context) -> Result<Self> {
+    /// It gives up after about this many `nanoseconds`; if `impatient`, once it is on course for that.
+    pub fn new(
+        form: &StageForm<T>,
+        nanoseconds: f64,
+        impatient: bool,
+        context: Context,
+    ) -> Result<Self> {
         let n = form.states();
         let (mut rows, mut columns) = (Vec::with_capacity(n), vec![Vec::new(); n]);
         for i in 0..n {
@@ -35,8 +44,18 @@ impl<T: Real> Sparse<T> {
             row.iter().for_each(|&(j, _)| columns[j as usize].push(i as u32));
             rows.push(row);
         }
-        let budget = nanoseconds / (MERGE_WORK * T::COST.alone);
-        Ok(Self { rows, columns, merged: Vec::new(), budget, unchecked: 0, dropped: false })
+        let entries = nanoseconds / (MERGE_WORK * T::COST.alone);
+        let (budget, allowance) =
+            if impatient { (entries * HEAD_START, entries / n as f64) } else { (entries, 0.0) };
+        Ok(Self {
+            rows,
+            columns,
+            merged: Vec::new(),
+            budget,
+            allowance,
+            unchecked: 0,
+            dropped: false,
+        })
     }
 
     /// Adds `weight` times `source` to row `i`, apart from its diagonal.
@@ -100,6 +119,7 @@ impl<T: Real> Weights<T> for Sparse<T> {
                 }
             }
         }
+        self.budget += self.allowance;
         Ok(self.budget >= self.unchecked as f64)
     }
 

@@ -29,16 +29,18 @@ pub fn name() -> &'static str {
 
 /// pulp takes closures too, but calls them through a shim that is not inlined, which silently
 /// leaves their bodies on the baseline instruction set.
+pub(crate) struct Body<F>(pub F);
+
+impl<R, F: FnMut() -> R> WithSimd for Body<F> {
+    type Output = R;
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, _: S) -> R {
+        (self.0)()
+    }
+}
+
 #[inline(always)]
 pub(crate) fn dispatch<R>(body: impl FnMut() -> R) -> R {
-    struct Body<F>(F);
-    impl<R, F: FnMut() -> R> WithSimd for Body<F> {
-        type Output = R;
-        #[inline(always)]
-        fn with_simd<S: Simd>(mut self, _: S) -> R {
-            (self.0)()
-        }
-    }
     arch().dispatch(Body(body))
 }
 
@@ -68,6 +70,17 @@ macro_rules! vectorized {
     };
 }
 pub(crate) use vectorized;
+
+/// The same for an instruction set that has been chosen already.
+macro_rules! vectorized_as {
+    ($simd:expr, $body:expr) => {
+        $simd.vectorize($crate::runtime::simd::Body($crate::runtime::simd::inlined(
+            #[inline(always)]
+            || $body,
+        )))
+    };
+}
+pub(crate) use vectorized_as;
 
 /// Maps floats to integers in the same order, NaN outermost. The compiler vectorises a running
 /// maximum of integers, and not one of floats.

@@ -2,97 +2,159 @@
 
 use crate::batch::{Batch, Kind, Transitions};
 use crate::error::Result;
-use crate::linalg::sparse::Rows;
-use crate::model::{ByAction, RESOURCE, REWARD};
+use crate::model::{RESOURCE, REWARD};
+use crate::runtime::simd::prefetch;
 use crate::runtime::{Context, memory};
 use fastrand::Rng;
 
-/// Where an arm's states are in the list of all, and its rows in the tables of draws.
+/// A row of up to this many entries is searched from end to end, which needs no branch.
+const SHORT_ROW: usize = 8;
+/// Arms between looks at the clock.
+const CHECK_EVERY: usize = 64;
+
+/// Where an arm's states are in the list of all.
 #[derive(Clone, Copy)]
 pub(super) struct Place {
     pub first_state: usize,
-    pub first_row: usize,
     pub states: usize,
 }
 
-pub(super) struct State {
-    pub rewards: ByAction<f64>,
-    pub resources: ByAction<f64>,
-    pub allowed: ByAction<bool>,
+/// One action in one state. A forbidden action has the values of the other.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub(super) struct Choice {
+    pub reward: f64,
+    pub resource: f64,
+    pub row: Row,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Row {
+    /// Its place in the tables of draws.
+    start: usize,
+    len: u32,
+    /// Whether it leads to states 0, 1, 2 and so on, so that no target needs looking up.
+    full: bool,
+    pub allowed: bool,
+}
+
+#[derive(Default)]
 pub struct Kinds {
     pub(super) places: Vec<Place>,
-    pub(super) states: Vec<State>,
-    /// Running sums of each row's positive entries.
-    moves: ByAction<Rows<f64>>,
+    /// By state of all arms, and then by action.
+    pub(super) choices: Vec<[Choice; 2]>,
+    /// Running sums of each row's positive entries, and the states that they lead to.
+    sums: Vec<f64>,
+    targets: Vec<u32>,
     pub(super) continuous: bool,
-    /// Whether every state may take either action, and uses 0 at rest and 1 when acting.
-    pub(super) plain: bool,
+    pub(super) forbids: bool,
+    /// Whether resting always uses 0 and acting 1.
+    pub(super) counted: bool,
 }
 
 impl Kinds {
     /// Validates the arms, which are all in discrete time or all in continuous time.
     pub fn new(batches: &[Batch], context: Context) -> Result<Self> {
-        let (mut places, mut states, mut moves) =
-            (Vec::new(), Vec::new(), [Rows::new(), Rows::new()]);
-        let (mut rows, mut first_row) = (0, 0);
+        let mut kinds = Self { counted: true, ..Self::default() };
         for batch in batches {
-            let n = batch.states;
-            let varies = |t: &Transitions| matches!(t, Transitions::Dense(x) if !x.is_shared());
-            memory::grow(&mut places, batch.count())?;
-            memory::grow(&mut states, batch.count().saturating_mul(n))?;
-            for k in 0..batch.count() {
-                batch.with_arm(k, context, |_| Ok(()))?;
-                let model = batch.model(k);
-                if k == 0 || batch.allowed.is_some() || batch.transitions.iter().any(varies) {
-                    (first_row, rows) = (rows, rows + n);
-                    for (action, moves) in moves.iter_mut().enumerate() {
-                        (0..n).try_for_each(|i| push_sums(moves, n, model.entries(action, i)))?;
-                    }
+            batch.validate(context)?;
+            kinds.continuous |= matches!(batch.kind, Kind::Continuous { .. });
+            kinds.forbids |= batch.allowed.is_some();
+            kinds.add(batch, context)?;
+        }
+        Ok(kinds)
+    }
+
+    fn add(&mut self, batch: &Batch, context: Context) -> Result<()> {
+        let (n, first) = (batch.states, self.choices.len());
+        let varies = |t: &Transitions| t.values().is_some_and(|x| !x.is_shared());
+        let shared = batch.transitions.each_ref().map(|t| batch.allowed.is_none() && !varies(t));
+        memory::grow(&mut self.places, batch.count())?;
+        memory::grow(&mut self.choices, batch.count().saturating_mul(n))?;
+        for k in 0..batch.count() {
+            let model = batch.model(k);
+            self.places.push(Place { first_state: self.choices.len(), states: n });
+            for i in 0..n {
+                if self.choices.len().is_multiple_of(CHECK_EVERY) {
+                    context.check()?;
                 }
-                places.push(Place { first_state: states.len(), first_row, states: n });
-                states.extend((0..n).map(|i| State {
-                    rewards: model.earnings(REWARD, i),
-                    resources: model.earnings(RESOURCE, i),
-                    allowed: [0, 1].map(|action| model.allows(action, i)),
-                }));
+                let (rewards, resources) = (model.earnings(REWARD, i), model.earnings(RESOURCE, i));
+                let mut choice = |action: usize| {
+                    let row = match k > 0 && shared[action] {
+                        true => self.choices[first + i][action].row,
+                        false => {
+                            self.add_row(n, model.entries(action, i), model.allows(action, i))?
+                        }
+                    };
+                    self.counted &= resources[action] == model.taken(action, i) as f64;
+                    Ok(Choice { reward: rewards[action], resource: resources[action], row })
+                };
+                let both = [choice(0)?, choice(1)?];
+                self.choices.push(both);
             }
         }
-        let continuous = batches.iter().any(|batch| matches!(batch.kind, Kind::Continuous { .. }));
-        let plain = states.iter().all(|state| state.resources == [0.0, 1.0]);
-        Ok(Self { places, states, moves, continuous, plain })
+        Ok(())
+    }
+
+    fn add_row(
+        &mut self,
+        most: usize,
+        entries: impl Iterator<Item = (usize, f64)>,
+        allowed: bool,
+    ) -> Result<Row> {
+        memory::grow(&mut self.sums, most)?;
+        memory::grow(&mut self.targets, most)?;
+        let (start, mut sum, mut full) = (self.sums.len(), 0.0, true);
+        for (j, weight) in entries.filter(|&(_, weight)| weight > 0.0) {
+            (sum, full) = (sum + weight, full && j == self.sums.len() - start);
+            self.sums.push(sum);
+            self.targets.push(j as u32);
+        }
+        Ok(Row { start, len: (self.sums.len() - start) as u32, full, allowed })
+    }
+
+    #[inline(always)]
+    fn sums(&self, row: Row) -> &[f64] {
+        &self.sums[row.start..][..row.len as usize]
     }
 
     /// The sum of a row's positive entries: in continuous time, the rate of leaving.
-    pub(super) fn outflow(&self, action: usize, row: usize) -> f64 {
-        self.moves[action].slices(row).1.last().copied().unwrap_or(0.0)
+    pub(super) fn outflow(&self, row: Row) -> f64 {
+        self.sums(row).last().copied().unwrap_or(0.0)
     }
 
-    pub(super) fn next_state(&self, action: usize, row: usize, random: &mut Rng) -> usize {
-        let (columns, sums) = self.moves[action].slices(row);
-        columns[draw(sums, random)] as usize
+    #[inline(always)]
+    pub(super) fn next_state(&self, row: Row, random: &mut Rng) -> usize {
+        let position = draw(self.sums(row), random);
+        if row.full { position } else { self.targets[row.start + position] as usize }
     }
-}
 
-fn push_sums(
-    rows: &mut Rows<f64>,
-    most: usize,
-    entries: impl Iterator<Item = (usize, f64)>,
-) -> Result<()> {
-    rows.reserve(most)?;
-    let mut sum = 0.0;
-    for (j, weight) in entries.filter(|&(_, weight)| weight > 0.0) {
-        sum += weight;
-        rows.push(j, sum);
+    /// Asks for the memory that [`Self::next_state`] will read.
+    #[inline(always)]
+    pub(super) fn expect(&self, row: Row) {
+        let (first, len) = (self.sums.as_ptr().wrapping_add(row.start), row.len as usize);
+        for place in [0, len / 2, len.wrapping_sub(1)] {
+            prefetch(first.wrapping_add(place));
+        }
+        if !row.full {
+            prefetch(self.targets.as_ptr().wrapping_add(row.start));
+        }
     }
-    rows.end_row();
-    Ok(())
+
+    /// About how much memory a step of all arms ranges over.
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.sums[..]) + size_of_val(&self.choices[..])
+    }
 }
 
 /// A position in a list of running sums, with probability in proportion to its own term.
+#[inline(always)]
 pub(super) fn draw(sums: &[f64], random: &mut Rng) -> usize {
     let (earlier, total) = (&sums[..sums.len() - 1], sums[sums.len() - 1]);
     let point = random.f64() * total;
-    earlier.partition_point(|&sum| sum <= point)
+    if sums.len() <= SHORT_ROW {
+        earlier.iter().filter(|&&sum| sum <= point).count()
+    } else {
+        earlier.partition_point(|&sum| sum <= point)
+    }
 }

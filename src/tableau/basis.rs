@@ -128,7 +128,18 @@ impl<'a, T: Real> Basis<'a, T> {
         let resource = step.rates[RESOURCE] * step.length * T::of(self.sign);
         let gap = T::of(f64::from(self.chain.references.get(1) == Some(&i)));
         let unit = T::of(step.length.approx().max(1.0));
-        [reward, resource, step.length, gap, magnitude(reward), magnitude(resource), unit, gap]
+        let rounded = self.chain.form.scales.rounded.get(i).map_or([0.0; 2], |sizes| sizes[action]);
+        let size = |k: usize, amount: T| magnitude(amount) + T::of(rounded[k]);
+        [
+            reward,
+            resource,
+            step.length,
+            gap,
+            size(REWARD, reward),
+            size(RESOURCE, resource),
+            unit,
+            gap,
+        ]
     }
 
     /// The advantage of acting in state `i`, for the solutions `x` as they are before clearing.

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
-from .._input import axes, numbers
+from .._input import axes
 from .._input.door import Door
 from .._input.labels import STATE, Axis, numbered
+from .._input.sparse_batch import is_stored_sparse
 from .assemble import FROZEN, assemble
 from .from_axes import mean_reward, split
 from .from_function import Amount, Moves, from_function
@@ -27,6 +28,7 @@ class Arm:
     resting and acting: arrays, nested lists, pandas frames or `scipy.sparse` matrices. `r0` and
     `r1` are the rewards, and `q0` and `q1` the resource used, by state or as scalars. `discount`
     lies in [0, 1], and 1 means the long-run average. Leading axes are a batch, and broadcast.
+    A `SparseBatch`, or a list of sparse matrices, is a batch that stays sparse.
 
     Rows must sum to 1 within 1e-6, unless `normalize`, which also makes counts valid input.
 
@@ -80,8 +82,8 @@ class Arm:
         `reward` and `cost`. `resource` is the action itself by default.
 
         Pass `discount` for discrete time. With `rate` instead, time is continuous: `moves` gives
-        rates, and amounts are per unit of time. If the functions give arrays, the arm is a batch.
-        A large single arm is sparse.
+        rates, and amounts are per unit of time. If the functions give arrays, the arm is a batch
+        with one sparse pattern. A large single arm is sparse.
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
         return cls._of(from_function(states, moves, amounts, discount, rate))
@@ -160,7 +162,7 @@ class Arm:
         """An arm from arrays whose axes you name, such as "arm state action next".
 
         The names come in any order, and `arm` is optional. Rewards need only `state`; with `next`
-        they are by transition. Either array may be a list of two sparse matrices, by action.
+        they are by transition. Either may be a list, by action, of sparse matrices or batches.
         """
         names = axes.parse("transition_axes", transition_axes, axes.AXES, axes.AXES[1:])
         reward_names = axes.parse("reward_axes", reward_axes, axes.AXES, ["state"])
@@ -335,7 +337,7 @@ class Arm:
             parts.append(self._data.kind)
         if self._data.matrices[0] is None:
             parts.append("rested")
-        if any(map(numbers.is_sparse, self._data.matrices)):
+        if any(map(is_stored_sparse, self._data.matrices)):
             parts.append("sparse")
         if self._data.kind != "transforms":
             value = "varies" if np.ndim(self._data.clock) else float(self._data.clock)
@@ -355,7 +357,9 @@ def data_of(name: str, value: object, *, single: bool = False) -> ArmData:
 def data_of_each(name: str, arms: object) -> list[ArmData]:
     """The records of an arm or a sequence of arms."""
     if isinstance(arms, Sequence):
-        return [data_of(f"{name}[{k}]", arm) for k, arm in enumerate(arms)]
+        return [
+            x._data if type(x) is Arm else data_of(f"{name}[{k}]", x) for k, x in enumerate(arms)
+        ]
     return [data_of(name, arms)]
 
 

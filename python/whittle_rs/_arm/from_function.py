@@ -92,14 +92,15 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     np.add.at(sums, rows, values)
     if rates:
         every = np.arange(n)
-        return square(n, np.r_[rows, every], np.r_[targets, every], np.r_[values, -sums]), allowed
+        entries = np.moveaxis(np.r_[values, -sums], 0, -1)
+        return square(n, np.r_[rows, every], np.r_[targets, every], entries), allowed
     sums[~allowed] = 1
 
     def total(i: int) -> str:
         return f"the sum of the probabilities in moves({labels[i]!r}, {action})"
 
     _require(sums, np.abs(sums - 1) <= ROW_TOLERANCE, total, "must be 1")
-    return square(n, rows, targets, values), allowed
+    return square(n, rows, targets, np.moveaxis(values, 0, -1)), allowed
 
 
 def _append(

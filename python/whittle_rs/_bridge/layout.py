@@ -8,8 +8,8 @@ import numpy as np
 from .._arm import durations
 from .._arm.record import NAMES, ArmData
 from .._arm.steps import as_semi_markov
-from .._errors import ModelError
 from .._input.numbers import ROW_TOLERANCE, Numbers
+from .._input.sparse_batch import entries
 from .borrow import FLOAT, readable
 from .memory import ensure_fits
 from .records import Holding, Layout, SparseRows
@@ -52,17 +52,9 @@ def _matrix(arm: ArmData, action: int) -> Any:
         return None
     if type(matrix) is np.ndarray:
         return readable(matrix, rows=True)
-    # scipy sorts and sums in place, and trusts the indices that it is given.
-    try:
-        own = matrix.copy()
-        if hasattr(own, "check_format"):
-            own.check_format(full_check=True)
-        entries = own.tocoo()
-    except ValueError as error:
-        raise ModelError(f"{NAMES[arm.kind][action]} is a broken sparse matrix: {error}") from None
-    entries.data = entries.data.astype(FLOAT)
-    rows = entries.tocsr()
-    return SparseRows(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
+    sparse = entries(NAMES[arm.kind][action], matrix)
+    starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1)).astype(np.int64, copy=False)
+    return SparseRows(starts, sparse.columns, readable(sparse.values, rows=True))
 
 
 def _tolerance(arm: ArmData, matrix: Numbers) -> float:

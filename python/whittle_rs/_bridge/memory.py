@@ -4,10 +4,11 @@ import numpy as np
 
 from .. import _core
 from .._arm.record import ArmData
+from .._input.sparse_batch import SparseBatch
 from .borrow import copy_size
 
-# Rows of n numbers that a sweep holds beside its square matrices.
-_WORKING_ROWS = 400
+# Rows of n numbers that any method holds, and that a dense sweep adds to its square matrices.
+_WORKING_ROWS, _DENSE_ROWS = 40, 180
 # Bytes for each stored entry of a sparse matrix, over its conversions and the core's copies.
 _SPARSE_ENTRY = 100
 # Below this many numbers a job is not worth sizing up.
@@ -22,7 +23,9 @@ def ensure_fits(arm: ArmData, bytes_a_state: int) -> None:
     needed = count * (bytes_a_state * n + 2) + 8 * _WORKING_ROWS * n
     for matrix in arm.matrices:
         if isinstance(matrix, np.ndarray):
-            needed += 8 * n * n + copy_size(matrix, rows=True)
+            needed += 8 * n * (n + _DENSE_ROWS) + copy_size(matrix, rows=True)
+        elif type(matrix) is SparseBatch:
+            needed += _SPARSE_ENTRY * matrix.rows.size + copy_size(matrix.values, rows=True)
         elif matrix is not None:
             needed += _SPARSE_ENTRY * matrix.nnz
     for vector in (*arm.rewards, *arm.resources, arm.clock):

@@ -16,6 +16,7 @@ Borrowable: TypeAlias = float | Floats
 class SparseRows(NamedTuple):
     starts: NDArray[np.int64]
     columns: NDArray[np.int64]
+    # With any axes of the batch first.
     values: Floats
 
 
@@ -66,6 +67,8 @@ class SolveOptions(NamedTuple):
     tolerant: bool = False
     family: FamilyRule | None = None
     lowest_price: float | None = None
+    # For tests: split the prices, whatever the size of the arm, until this many states are left.
+    leaf: int | None = None
 
 
 class Experiment(NamedTuple):

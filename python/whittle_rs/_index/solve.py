@@ -16,7 +16,9 @@ from .._bridge.records import SolveOptions
 from .._errors import AccuracyError, NotIndexableError, WhittleError, prefixed, public
 from .._input.numbers import Floats, Mask, fault, one_number, thread_count
 from .family import Family, rule_of
-from .solution import Solution, Status, Witness
+from .solution import Solution, Status
+from .stacks import stacks
+from .unpack import solution_of, unstacked
 
 Method: TypeAlias = Literal["auto", "fp", "rp", "cp"]
 Direction: TypeAlias = Literal["auto", "top-down", "bottom-up"]
@@ -93,19 +95,37 @@ def solve(
 
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
         own = options if family is None else options._replace(family=rule_of(family, data.states))
-        return _solution(data, calls.solve(data, own, threads, report))
+        return solution_of(data, calls.solve(data, own, threads, report))
 
     def run(report: Callable[[int], None] | None) -> Solution | list[Solution]:
         report = report if timeout is None else with_deadline(report, timeout)
         if isinstance(arm, Arm):
             return solve_one(arms[0], report)
-        solutions, done = [], 0
-        for k, each in enumerate(arms):
+        solutions: list[Any] = [None] * len(arms)
+        done = 0
+        for positions, batch in stacks(arms) if family is None else ():
+            solved = calls.solve(
+                batch, options._replace(tolerant=True), threads, _offset(report, done, True)
+            )
+            for k, solution in zip(
+                positions, unstacked([arms[k] for k in positions], solved), strict=True
+            ):
+                solutions[k] = solution
+            # An arm with bad values is solved again below, which raises its error.
+            for place in (
+                np.flatnonzero(solved.status == Status.INVALID) if errors == "raise" else ()
+            ):
+                solutions[positions[place]] = None
+                done -= 1
+            done += len(positions)
+            if report:
+                report(done)
+        for k in [k for k, solution in enumerate(solutions) if solution is None]:
             try:
-                solutions.append(solve_one(each, _offset(report, done, bool(each.shape))))
+                solutions[k] = solve_one(arms[k], _offset(report, done, bool(arms[k].shape)))
             except WhittleError as error:
                 raise prefixed(error, f"arm {k} of the list") from None
-            done += each.arms
+            done += arms[k].arms
             if report:
                 report(done)
         return solutions
@@ -168,7 +188,7 @@ def proven_index(arm: ArmData, threads: int | None) -> Floats:
     solved = calls.solve(arm, _PROVING, thread_count(threads), None)
     if not np.count_nonzero(solved.status):
         return solved.index.reshape(arm.by_state)
-    solution = _solution(arm, solved)
+    solution = solution_of(arm, solved)
     position = tuple(map(int, np.unravel_index(np.argmax(solved.status != 0), arm.shape)))
     failed = solution[position] if position else solution
     which = (
@@ -179,29 +199,6 @@ def proven_index(arm: ArmData, threads: int | None) -> Floats:
     raise AccuracyError(
         f"{which} could not be solved to the promised accuracy: {failed.reason}", solution
     )
-
-
-def _solution(arm: ArmData, solved: calls.Solved) -> Solution:
-    status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
-    solution = Solution(solved.index.reshape(arm.by_state), status, pcl, {})
-    if arm.labels:
-        states, arms = arm.state_labels, arm.arm_labels
-        solution._state_labels = states if isinstance(states, tuple) else None
-        solution._arm_labels = arms if isinstance(arms, tuple) else None
-    if arm.allowed[1] is not True:
-        solution._can_act = np.array(arm.allowed[1])
-    if solved.witnesses:
-        labels = solution._state_labels
-        for number, state, *prices in zip(*(x.tolist() for x in solved.witnesses), strict=True):
-            solution._witnesses[number] = Witness(
-                state, prices[0], prices[1], labels and labels[state]
-            )
-    if solved.reasons:
-        numbers, text = solved.reasons
-        solution._reasons = dict(
-            zip(numbers.tolist(), text.tobytes().decode().splitlines(), strict=True)
-        )
-    return solution
 
 
 def _offset(

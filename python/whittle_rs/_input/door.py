@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError
-from . import labels, numbers
+from . import labels, numbers, sparse_batch
 from .labels import STATE, Labels
 from .numbers import Floats, Numbers
 
@@ -50,9 +50,10 @@ class Door:
 
     def matrix(self, name: str, value: Any) -> Numbers:
         """A dense or sparse array whose last two axes are square."""
-        matrix = numbers.matrix(name, value)
-        if type(value) is not np.ndarray:
-            self.note(name, value, (STATE, STATE))
+        if type(value) is np.ndarray:
+            return numbers.matrix(name, value)
+        matrix = sparse_batch.matrix(name, value)
+        self.note(name, value, (STATE, STATE))
         return matrix
 
     def per_state(self, name: str, value: Any, n: int) -> Numbers:

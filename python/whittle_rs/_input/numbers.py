@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._extras import require
 
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -75,6 +76,11 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
+def compressed(n: int, rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Any:
+    """A scipy matrix, in which repeated entries add up."""
+    return require("scipy.sparse", "scipy").csr_array((values, (rows, columns)), shape=(n, n))
+
+
 def real_array(name: str, value: Any) -> NDArray[Any]:
     """`value` as a plain array of a real dtype."""
     if type(value) is np.ndarray and value.dtype.kind in _REAL_KINDS:
@@ -117,8 +123,6 @@ def matrix(name: str, value: Any) -> Numbers:
             k = int(np.argmax(entries.data.imag != 0)) if entries.nnz else None
             position = () if k is None else (entries.row[k], entries.col[k])
             raise fault(name, position, 0j if k is None else entries.data[k], "it must be real")
-        if value.ndim > 2:
-            raise ModelError(f"{name} is sparse with shape {value.shape}; give a list of arms")
     else:
         value = real_array(name, value)
     shape = value.shape

@@ -13,6 +13,7 @@ from .._index.solve import proven_index
 from .._input import numbers
 from .._input.labels import STATE
 from .._input.numbers import Floats
+from .._input.sparse_batch import entries, is_stored_sparse, row_sums
 from .population import Population
 
 _NAMED = ("whittle", "myopic", "lookahead", "random")
@@ -80,17 +81,22 @@ def _next(arm: ArmData, matrix: Any, values: Floats) -> Any:
     """By state: the mean of `values` after a step, or in continuous time its rate of change."""
     if matrix is None:
         return values
-    if numbers.is_sparse(matrix):
-        flat = values.reshape(-1, arm.states)
-        mean, sums = (matrix @ flat.T).T.reshape(values.shape), matrix @ np.ones(arm.states)
+    if is_stored_sparse(matrix):
+        P = entries("P", matrix)
+        mean, sums = row_sums(P, P.values * values[..., P.columns]), row_sums(P, P.values)
     else:
         mean, sums = (matrix @ values[..., None])[..., 0], matrix.sum(axis=-1, dtype=np.float64)
     return mean / sums if arm.kind == "discrete" else mean
 
 
+def _diagonal(matrix: Any) -> Any:
+    if not is_stored_sparse(matrix):
+        return np.diagonal(matrix, 0, -2, -1)
+    Q = entries("Q", matrix)
+    return row_sums(Q, np.where(Q.rows == Q.columns, Q.values, 0))
+
+
 def _fastest(arm: ArmData) -> float:
-    diagonals = (
-        m.diagonal() if numbers.is_sparse(m) else np.diagonal(m, 0, -2, -1) for m in arm.matrices
-    )
+    diagonals = map(_diagonal, arm.matrices)
     rates = (np.where(may, -x, 0) for x, may in zip(diagonals, arm.allowed, strict=True))
     return max(float(x.max(initial=0)) for x in rates)

@@ -90,7 +90,7 @@ def _clearing_price(
     resource = np.concatenate([each.resource for each, _ in traced]) * copies / duration
     # Each arm's first segment starts at an infinite price, and no other does.
     corners = np.flatnonzero((high < np.inf) & (copies > 0))
-    corners = corners[np.argsort(-high[corners], kind="stable")]
+    corners = corners[np.argsort(-high[corners])]
     least = resource[high == np.inf].sum()
     used = least + np.cumsum(resource[corners] - resource[corners - 1])
     most = used[-1] if used.size else least

@@ -1,12 +1,79 @@
 //! Matrices of vectors, one arm in each lane.
 
-use super::Operand;
-use crate::real::Vector;
+use crate::batch::Operand;
+use crate::real::{Lane, MOST_LANES, Mask, Vector};
 use crate::runtime::simd::prefetch;
 use pulp::Simd;
 
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
+
+/// Lanes do not rescale, so magnitudes must stay this far from overflow and underflow.
+pub(super) const RANGE: f64 = 1e100;
+
+#[inline(always)]
+pub(super) fn in_range<S: Simd>(value: Vector<S>) -> Mask<S> {
+    value.above(value.same(1.0 / RANGE)) & value.at_most(value.same(RANGE))
+}
+
+#[inline(always)]
+pub(super) fn nearer_zero<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+    a.abs().above(b.abs()).select(b, a)
+}
+
+#[inline(always)]
+pub(super) fn least_in_magnitude<S: Simd>(values: &[Vector<S>]) -> Vector<S> {
+    let mut least = values[0];
+    for &value in &values[1..] {
+        least = nearer_zero(least, value);
+    }
+    least
+}
+
+/// One operand of a group's arms, to be read an entry at a time.
+pub(super) struct Reader<'a, S: Simd> {
+    simd: S,
+    operand: &'a Operand<'a>,
+    offsets: [usize; MOST_LANES],
+    farthest: usize,
+}
+
+impl<'a, S: Simd> Reader<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, operand: &'a Operand<'a>, arms: Arms) -> Self {
+        let (offsets, farthest) = operand.offsets(arms, S::F64_LANES);
+        Self { simd, operand, offsets, farthest }
+    }
+
+    /// The number that lies `offset` past each arm's first.
+    #[inline(always)]
+    pub fn read(&self, offset: usize) -> Vector<S> {
+        let data = &self.operand.grid.data[offset..][..=self.farthest];
+        let mut vector = Vector::splat(self.simd, data[0]);
+        if self.farthest > 0 {
+            for (entry, offset) in vector.lanes_mut().iter_mut().zip(self.offsets) {
+                // SAFETY: `data` reaches the farthest of the offsets.
+                *entry = unsafe { *data.get_unchecked(offset) };
+            }
+        }
+        vector
+    }
+
+    #[inline(always)]
+    pub fn at(&self, i: usize, j: usize) -> Vector<S> {
+        self.read(i * self.operand.grid.row_stride + j * self.operand.grid.col_stride)
+    }
+}
+
+/// The numbers that `value` gives the arms of a group.
+#[inline(always)]
+pub(super) fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64) -> Vector<S> {
+    let mut vector = Vector::splat(simd, 0.0);
+    for (lane, entry) in vector.lanes_mut().iter_mut().enumerate() {
+        *entry = value(arms.1.min(arms.0 + lane));
+    }
+    vector
+}
 
 /// Reads a `rows × cols` operand into `out`, transposed, with its columns `stride` apart.
 #[inline(always)]

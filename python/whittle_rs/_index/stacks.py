@@ -1,0 +1,68 @@
+"""The small arms of a list, gathered into batches so that they are solved side by side."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arm.record import ArmData
+
+# Larger arms gain too little from it, and so do fewer.
+_MOST_STATES, _FEWEST_ARMS = 64, 4
+# Entries of one matrix over a whole batch, which bounds the memory of the copies.
+_MOST_ENTRIES = 2**20
+
+
+def stacks(arms: Sequence[ArmData]) -> Iterator[tuple[list[int], ArmData]]:
+    """Positions in the list, and the batch of the arms there. Some arms may be in none."""
+    alike: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+    for k, arm in enumerate(arms):
+        rest, act = arm.matrices
+        dense = type(act) is np.ndarray and (rest is None or type(rest) is np.ndarray)
+        if dense and not (arm.shape or arm.laws) and arm.durations is None:
+            # The type of a matrix decides how far its rows may be from summing to 1.
+            key = arm.states, arm.kind, arm.normalize, act.dtype, rest is None or rest.dtype.char
+            alike[key].append(k)
+    for (n, *_), positions in alike.items():
+        if n <= _MOST_STATES and len(positions) >= _FEWEST_ARMS:
+            size = _MOST_ENTRIES // n**2
+            for first in range(0, len(positions), size):
+                some = positions[first : first + size]
+                yield some, _stacked([arms[k] for k in some])
+
+
+def _stacked(arms: list[ArmData]) -> ArmData:
+    first, fields = arms[0], dict(zip(ArmData._fields, zip(*arms, strict=True), strict=True))
+
+    def pair(field: str) -> tuple[Any, Any]:
+        rest, act = (_by_state(x, first.states) for x in zip(*fields[field], strict=True))
+        return rest, act
+
+    rest, act = (
+        x[0] if x[0] is None else np.array(x) for x in zip(*fields["matrices"], strict=True)
+    )
+    return ArmData(
+        first.kind,
+        (len(arms),),
+        first.states,
+        (rest, act),
+        pair("rewards"),
+        pair("resources"),
+        np.array(fields["clock"], np.float64),
+        first.normalize,
+        allowed=pair("allowed"),
+    )
+
+
+def _by_state(values: tuple[Any, ...], n: int) -> Any:
+    """Each value is a scalar, or has the `n` states."""
+    if type(values[0]) in (float, bool) and all(x is values[0] for x in values):
+        return values[0]
+    try:
+        return np.array(values, np.float64).reshape(len(values), -1)
+    except ValueError:
+        table = np.empty((len(values), n))
+        for row, value in zip(table, values, strict=True):
+            row[:] = value
+        return table

@@ -1,0 +1,284 @@
+//! A group of small dense arms, one in each SIMD lane, solved at rest.
+//!
+//! The system is the paper's: `M` is `I − Ψ` with its last column replaced by ones. Plain
+//! discrete-time arms are read straight into it, and all others come from [`Stages`].
+
+use super::stages::Stages;
+use super::sweep::{Sizes, Vectors};
+use super::vector::{
+    Arms, RANGE, in_range, least_in_magnitude, load, nearer_zero, subtract_combinations,
+};
+use crate::batch::{Batch, Kind, Transitions};
+use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
+use crate::real::{Lane, Mask, Vector};
+use pulp::Simd;
+
+pub(super) struct Group<'a, S: Simd> {
+    pub simd: S,
+    pub n: usize,
+    /// The entries of the sweep's vectors.
+    pub width: usize,
+    /// `M0ᵀ`, and then its factors.
+    pub base: &'a mut [Vector<S>],
+    /// `(M1 − M0)ᵀ`, and then `Dᵀ`, with a column for each entry.
+    pub table: &'a mut [Vector<S>],
+    /// `r0`, and then `q0`.
+    pub passive: &'a mut [Vector<S>],
+    /// By state, its [`lane_rules::worth`].
+    pub worth: &'a mut [Vector<S>],
+    /// The size of the terms behind the tableau.
+    pub size: Vector<S>,
+    /// What [`Self::prepare`] took off the rewards and the resources.
+    pub centres: ByEarning<Vector<S>>,
+}
+
+/// What is known of a group once it is solved, beside its lists.
+pub(super) struct Start<S: Simd> {
+    pub sizes: Sizes<S>,
+    pub size: Vector<S>,
+    pub centres: ByEarning<Vector<S>>,
+    pub plain: Mask<S>,
+}
+
+impl<S: Simd> Group<'_, S> {
+    /// Reads, validates and solves arms in discrete time that forbid nothing.
+    #[inline(always)]
+    pub fn load(&mut self, v: &mut Vectors<S>, batch: &Batch, arms: Arms) -> Sizes<S> {
+        let (n, zero, one) = (self.n, self.all(0.0), self.all(1.0));
+        let mut discount = [self.all(f64::NAN)];
+        if let Kind::Discrete { discount: given } = &batch.kind {
+            load(self.simd, given, arms, (1, 1), &mut discount, 1);
+        }
+        let [discount] = discount;
+        v.plain = lane_rules::is_discount(discount);
+
+        load(self.simd, &batch.rewards[0], arms, (n, 1), self.passive, n);
+        load(self.simd, &batch.rewards[1], arms, (n, 1), v.point, n);
+        let least_reward = self.assemble(v, batch, arms, discount);
+        self.initial_solve(v, one - discount);
+        let reward_spread = self.marginal(v.point).0;
+        v.require(in_range(reward_spread));
+
+        load(self.simd, &batch.resources[0], arms, (n, 1), self.passive, n);
+        load(self.simd, &batch.resources[1], arms, (n, 1), v.direction, n);
+        let mut most_resource = zero;
+        for i in 0..n {
+            let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.direction[i]]);
+            v.require(a & b & c);
+            (most_resource, v.side[i]) = (most_resource.max(v.direction[i]), one);
+        }
+        v.require(in_range(most_resource));
+        self.marginal(v.direction);
+        (v.point[n], v.direction[n]) = (zero, one);
+        let scale = least_reward / most_resource;
+        Sizes { leak: one - discount, reward_spread, most_resource, scale, choices: None }
+    }
+
+    /// Takes in the matrices of arms that have been read.
+    #[inline(always)]
+    pub fn copy_matrices(&mut self, stages: &Stages<S>, observed: Option<&[Vector<S>]>) {
+        let (n, width, pattern) = (self.n, self.width, stages.pattern);
+        let (zero, one, [rest, act]) = (self.all(0.0), self.all(1.0), &stages.weights);
+        self.base.fill(zero);
+        self.table.fill(zero);
+        for i in 0..n {
+            for (slot, j) in pattern.row(i) {
+                self.base[j * n + i] = zero - rest[slot];
+                self.table[j * width + i] = rest[slot] - act[slot];
+            }
+            (self.base[(n - 1) * n + i], self.table[(n - 1) * width + i]) = (one, zero);
+        }
+        // The observer is the gain, plus the leak's share of the relative value from the start.
+        for (j, &chance) in observed.into_iter().flatten().enumerate() {
+            self.table[j * width + n + 1] =
+                zero - if j + 1 < n { stages.sizes.leak * chance } else { one };
+        }
+    }
+
+    /// Solves those arms.
+    #[inline(always)]
+    pub fn prepare(&mut self, v: &mut Vectors<S>, stages: &Stages<S>) {
+        let (n, zero, one) = (self.n, self.all(0.0), self.all(1.0));
+        v.plain = stages.plain;
+        v.side[..n].copy_from_slice(&stages.choice[..n]);
+        self.initial_solve(v, stages.sizes.leak);
+        for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.direction)] {
+            out.fill(zero);
+            for i in 0..n {
+                [self.passive[i], out[i]] = stages.rates[i][k];
+            }
+            self.centres[k] = self.marginal(out).1;
+        }
+        (v.point[n], v.direction[n]) = (zero, one);
+    }
+
+    #[inline(always)]
+    pub fn start(&self, v: &Vectors<S>, sizes: Sizes<S>) -> Start<S> {
+        Start { sizes, size: self.size, centres: self.centres, plain: v.plain }
+    }
+
+    /// The columns of the tableau that are not known to be zero.
+    #[inline(always)]
+    fn columns(&self) -> usize {
+        if self.width == self.n + 1 { self.n } else { self.width }
+    }
+
+    #[inline(always)]
+    fn all(&self, value: f64) -> Vector<S> {
+        Vector::splat(self.simd, value)
+    }
+
+    /// Reads and validates the matrices. Returns the least size of a state's own reward terms.
+    #[inline(always)]
+    fn assemble(
+        &mut self,
+        v: &mut Vectors<S>,
+        batch: &Batch,
+        arms: Arms,
+        discount: Vector<S>,
+    ) -> Vector<S> {
+        let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
+        let matrices = [(&mut *self.base, n), (&mut *self.table, width)];
+        for (transitions, (out, stride)) in batch.transitions.iter().zip(matrices) {
+            if let Transitions::Dense(operand) = transitions {
+                load(self.simd, operand, arms, (n, n), out, stride);
+            } else {
+                out.fill(zero);
+                (0..n).for_each(|i| out[i * stride + i] = one);
+            }
+        }
+        let centre =
+            nearer_zero(least_in_magnitude(&self.passive[..n]), least_in_magnitude(&v.point[..n]));
+        for i in 0..n {
+            self.worth[i] = lane_rules::worth([self.passive[i], v.point[i]], centre);
+        }
+        let mut least_reward = self.all(RANGE);
+        for i in 0..n {
+            let (mut sums, mut next, mut least) = ([zero; 2], [zero; 2], zero);
+            for j in 0..n {
+                let (rest, act) = (self.base[j * n + i], self.table[j * width + i]);
+                (sums, least) = ([sums[0] + rest, sums[1] + act], least.min(rest.min(act)));
+                next = [
+                    next[0].minus_product(rest, self.worth[j]),
+                    next[1].minus_product(act, self.worth[j]),
+                ];
+            }
+            v.require(zero.at_most(least));
+            for action in 0..2 {
+                v.require(lane_rules::sums_to_one(sums[action], batch.row_tolerance[action]));
+                v.require(in_range(sums[action]));
+            }
+            let shared = one / (sums[0] * sums[1]);
+            let factors = [shared * sums[1], shared * sums[0]];
+            let next = [(next[0] * factors[0]).abs(), (next[1] * factors[1]).abs()];
+            let own = lane_rules::reward_scale([self.passive[i], v.point[i]], centre, next);
+            least_reward = own.above(zero).select(own.min(least_reward), least_reward);
+
+            let (rest_factor, act_factor) = (discount * factors[0], discount * factors[1]);
+            for j in 0..n - 1 {
+                let rest = rest_factor * self.base[j * n + i];
+                self.base[j * n + i] = if i == j { one } else { zero } - rest;
+                self.table[j * width + i] =
+                    rest.minus_product(act_factor, self.table[j * width + i]);
+            }
+            (self.base[(n - 1) * n + i], self.table[(n - 1) * width + i]) = (one, zero);
+            self.table[i * width + n] = zero;
+        }
+        least_reward
+    }
+
+    /// Turns `table` into `Dᵀ`, and sets its `size`.
+    #[inline(always)]
+    fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
+        let columns = self.columns();
+        let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
+        // The multipliers of the last row add up to a bound on the time to reach the last state.
+        let mut time = one;
+        for k in 0..n {
+            v.require(self.base[k * n + k].above(zero));
+            let reciprocal = one / self.base[k * n + k];
+            let (above, below) = self.base.split_at_mut((k + 1) * n);
+            let pivot_row = &mut above[k * n..][..n];
+            pivot_row[k] = reciprocal;
+            for row in below.chunks_exact_mut(n) {
+                let multiplier = row[k] * reciprocal;
+                row[k] = multiplier;
+                for j in k + 1..n {
+                    row[j] = row[j].minus_product(multiplier, pivot_row[j]);
+                }
+            }
+            if k + 1 < n {
+                time = time + self.base[(n - 1) * n + k];
+            }
+        }
+        // Two rows at a time, which halves the loads.
+        for i in (1..n).step_by(2) {
+            let (done, rest) = self.table.split_at_mut(i * width);
+            if i + 1 == n {
+                subtract_combinations(
+                    [&mut rest[..columns]],
+                    [&self.base[i * n..][..i]],
+                    done,
+                    width,
+                );
+                break;
+            }
+            let (first, second) = rest.split_at_mut(width);
+            let factors = [&self.base[i * n..][..i], &self.base[(i + 1) * n..][..i]];
+            subtract_combinations(
+                [&mut first[..columns], &mut second[..columns]],
+                factors,
+                done,
+                width,
+            );
+            subtract_combinations(
+                [&mut second[..columns]],
+                [&self.base[(i + 1) * n + i..][..1]],
+                first,
+                width,
+            );
+        }
+        let mut largest = zero;
+        for i in (0..n).rev() {
+            let (rest, done) = self.table.split_at_mut((i + 1) * width);
+            let (earlier, row) = rest.split_at_mut(i * width);
+            let (row, factors) = (&mut row[..columns], &self.base[i * n..][..n]);
+            if (n - i) % 2 == 0 {
+                // All but the row below were taken off with that row's.
+                subtract_combinations([row], [&factors[i + 1..][..1]], done, width);
+            } else if i > 0 {
+                let (above, its) =
+                    (&mut earlier[(i - 1) * width..][..columns], &self.base[(i - 1) * n..][..n]);
+                subtract_combinations(
+                    [row, above],
+                    [&factors[i + 1..], &its[i + 1..]],
+                    done,
+                    width,
+                );
+            } else {
+                subtract_combinations([row], [&factors[1..]], done, width);
+            }
+            for entry in row {
+                *entry = *entry * factors[i];
+                largest = largest.max(entry.abs());
+            }
+        }
+        self.size = time.min(one / leak) * (one + largest);
+    }
+
+    /// Turns the active rewards into `f`, or the active resources into `g`. Returns their spread,
+    /// or NaN if any is not finite; and their centre.
+    #[inline(always)]
+    fn marginal(&mut self, out: &mut [Vector<S>]) -> (Vector<S>, Vector<S>) {
+        let (n, zero, columns) = (self.n, self.all(0.0), self.columns());
+        let (centre, mut spread, mut sum) = (least_in_magnitude(&self.passive[..n]), zero, zero);
+        for i in 0..n {
+            spread = spread.max((self.passive[i] - centre).abs().max((out[i] - centre).abs()));
+            (out[i], self.passive[i]) = (out[i] - self.passive[i], self.passive[i] - centre);
+            // A maximum may drop a NaN; a sum keeps it.
+            sum = sum + out[i];
+        }
+        subtract_combinations([&mut out[..columns]], [&self.passive[..n]], self.table, self.width);
+        (spread + sum * zero, centre)
+    }
+}

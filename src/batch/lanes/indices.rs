@@ -1,0 +1,160 @@
+//! The indices of a piece of a batch.
+
+use super::dense::Noise;
+use super::elimination::Elimination;
+use super::group::Start;
+use super::room::Room;
+use super::sparse::Sparse;
+use super::stages::Stages;
+use super::sweep::{Sweep, Vectors};
+use super::vector::{Ahead, Arms, Reader};
+use super::{Lanes, groups, store_lists, store_truths};
+use crate::batch::{Batch, PENDING, Piece};
+use crate::real::{Lane, MOST_LANES, Mask};
+use crate::runtime::simd::{arch, vectorized_as};
+use crate::solve::Status;
+use pulp::{Simd, WithSimd};
+use std::ops::Range;
+
+impl Lanes<'_> {
+    /// Stores the results of the piece's plainly indexable arms, and marks the others pending.
+    pub(in crate::batch) fn solve(&self, piece: &mut Piece) {
+        // With the size known, the loops over the smallest arms unroll completely.
+        match (&self.elimination, self.batch.states) {
+            (Some(steps), _) => arch().dispatch(SparseTask(self, piece, steps)),
+            (_, 2) => arch().dispatch(Task::<2>(self, piece)),
+            (_, 3) => arch().dispatch(Task::<3>(self, piece)),
+            (_, 4) => arch().dispatch(Task::<4>(self, piece)),
+            (_, 5) => arch().dispatch(Task::<5>(self, piece)),
+            _ => arch().dispatch(Task::<0>(self, piece)),
+        }
+    }
+}
+
+/// `N` is the number of states, or 0 for any.
+struct Task<'a, 'b, const N: usize>(&'a Lanes<'a>, &'a mut Piece<'b>);
+
+impl<const N: usize> WithSimd for Task<'_, '_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(lanes, piece) = self;
+        // Unrolling is not worth its time to compile for processors that have no vectors.
+        if const { N > 0 && S::F64_LANES == 1 } {
+            return any_size(lanes, piece);
+        }
+        let (batch, n) = (lanes.batch, lanes.batch.states);
+        let (noise, mut room) = (Noise::new(n, n + 1), Room::new(simd, n, n + 1, true));
+        let mut stages = lanes.pattern.as_ref().map(|pattern| Stages::new(simd, batch, pattern));
+        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+            let start = if let Some(stages) = &mut stages {
+                stages.read(arms);
+                room.prepare(stages, n + 1, None)
+            } else {
+                load::<S, N>(&mut room, batch, arms)
+            };
+            let pcl = sweep::<S, N>(&mut room, &noise, &start, ahead::<S>(batch, arms));
+            let n = if N == 0 { n } else { N };
+            let (mut sweep, v, _) = room.divide(n, n + 1);
+            store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
+        }
+    }
+}
+
+// The time to compile a function grows faster than its length, so these two stand apart.
+#[inline(never)]
+fn load<S: Simd, const N: usize>(room: &mut Room<S>, batch: &Batch, arms: Arms) -> Start<S> {
+    vectorized_as!(room.simd, {
+        let n = if N == 0 { room.n } else { N };
+        let (_, mut v, mut rest) = room.divide(n, n + 1);
+        let mut group = rest.group(n, n + 1);
+        let sizes = group.load(&mut v, batch, arms);
+        group.start(&v, sizes)
+    })
+}
+
+/// Returns the lanes that are PCL-indexable.
+#[inline(never)]
+fn sweep<S: Simd, const N: usize>(
+    room: &mut Room<S>,
+    noise: &Noise,
+    start: &Start<S>,
+    ahead: [[Ahead; 2]; 2],
+) -> Mask<S> {
+    vectorized_as!(room.simd, {
+        let n = if N == 0 { room.n } else { N };
+        let (mut sweep, mut v, rest) = room.divide(n, n + 1);
+        let mut dense = rest.into_dense(n, n + 1, noise, start);
+        (v.plain, dense.ahead) = (start.plain, Some(ahead));
+        let pcl = sweep.run(&mut v, start.sizes, &mut dense);
+        room.plain = v.plain;
+        pcl
+    })
+}
+
+#[inline(never)]
+fn any_size(lanes: &Lanes, piece: &mut Piece) {
+    arch().dispatch(Task::<0>(lanes, piece))
+}
+
+struct SparseTask<'a, 'b>(&'a Lanes<'a>, &'a mut Piece<'b>, &'a Elimination);
+
+impl WithSimd for SparseTask<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(lanes, piece, steps) = self;
+        let (batch, n) = (lanes.batch, lanes.batch.states);
+        let mut room = Room::new(simd, n, n + 1, false);
+        let (mut sweep, mut v, _) = room.divide(n, n + 1);
+        let mut sparse = Sparse::new(Stages::new(simd, batch, lanes.pattern()), steps);
+        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+            sparse.stages.read(arms);
+            sparse.begin(&mut v);
+            let pcl = sweep.run(&mut v, sparse.stages.sizes, &mut sparse);
+            store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
+        }
+    }
+}
+
+#[inline(always)]
+fn ahead<S: Simd>(batch: &Batch, arms: Arms) -> [[Ahead; 2]; 2] {
+    let rewards =
+        [Ahead::of::<S>(&batch.rewards[0], arms), Ahead::of::<S>(&batch.rewards[1], arms)];
+    let mut matrices = rewards;
+    for (next, transitions) in matrices.iter_mut().zip(&batch.transitions) {
+        if let Some(values) = transitions.values() {
+            *next = Ahead::of::<S>(values, arms);
+        }
+    }
+    [rewards, matrices]
+}
+
+#[inline(always)]
+fn store<S: Simd>(
+    simd: S,
+    batch: &Batch,
+    arms: Arms,
+    (sweep, v, pcl): (&mut Sweep<S>, &Vectors<S>, Mask<S>),
+    places: Range<usize>,
+    piece: &mut Piece,
+) {
+    let n = v.n;
+    if let Some([_, can_act]) = &batch.allowed {
+        let can_act = Reader::new(simd, can_act, arms);
+        for i in 0..n {
+            let (zero, infinite) = (v.side[i].same(0.0), v.side[i].same(f64::INFINITY));
+            let forced = can_act.at(i, 0).equals(zero).select(zero - infinite, infinite);
+            sweep.index[i] = v.side[i].equals(zero).select(forced, sweep.index[i]);
+        }
+    }
+    store_lists(sweep.index, n, &mut piece.index[places.start * n..places.end * n]);
+    store_truths(simd, pcl, &mut piece.pcl[places.clone()]);
+    let mut plain = [false; MOST_LANES];
+    store_truths(simd, v.plain, &mut plain);
+    for (status, plain) in piece.status[places].iter_mut().zip(plain) {
+        *status = if plain { Status::Indexable as u8 } else { PENDING };
+    }
+}

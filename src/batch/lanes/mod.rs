@@ -1,0 +1,116 @@
+//! Arms side by side, one in each SIMD lane.
+//!
+//! Lanes answer only for arms in which nothing is doubtful. Every other arm is left pending, so
+//! faults and witnesses are found only by the general methods.
+
+mod dense;
+mod elimination;
+mod group;
+mod indices;
+mod pattern;
+mod relaxed;
+mod room;
+mod sparse;
+mod stages;
+mod sweep;
+mod vector;
+
+pub(super) use relaxed::Corner;
+
+use super::{Batch, Kind, Transitions};
+use crate::error::Result;
+use crate::real::{MOST_LANES, Mask, Vector};
+use crate::runtime::Context;
+use elimination::Elimination;
+use pattern::Pattern;
+use pulp::Simd;
+use vector::Arms;
+
+/// Beyond this, a group's dense matrices outgrow the cache and one arm at a time is as fast.
+const MOST_DENSE: usize = 128;
+/// Up to this size a group costs less than the general sweep of a single arm.
+const ALWAYS: usize = 12;
+/// Sparse arms are solved afresh at each pivot, which pays between these sizes while it takes at
+/// most one product a state for this many states, and never more than that many.
+const FEWEST_SPARSE: usize = 32;
+const MOST_SPARSE: usize = 1000;
+const STATES_A_PRODUCT: usize = 8;
+const MOST_PRODUCTS: usize = 20;
+
+/// How a batch is taken into lanes.
+pub(super) struct Lanes<'a> {
+    batch: &'a Batch<'a>,
+    /// `None` if its arms are read straight into a tableau.
+    pattern: Option<Pattern>,
+    /// `None` if they have a tableau.
+    elimination: Option<Elimination>,
+}
+
+impl<'a> Lanes<'a> {
+    /// The quickest way to the indices, if lanes suit the batch.
+    pub fn for_indices(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
+        let n = batch.states;
+        if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)
+            && batch.count() >= MOST_LANES
+            && let Some(pattern) = Pattern::new(batch, true, context)?
+            && let most = n * (n / STATES_A_PRODUCT).min(MOST_PRODUCTS)
+            && pattern.len() <= 2 * most
+            && let Some(steps) = Elimination::new(&pattern, n, most, context)?
+        {
+            return Ok(Some(Self { batch, pattern: Some(pattern), elimination: Some(steps) }));
+        }
+        let straight = matches!(batch.kind, Kind::Discrete { .. })
+            && batch.allowed.is_none()
+            && !batch.transitions.iter().any(|t| matches!(t, Transitions::Sparse { .. }));
+        if straight && Self::are_small(batch) {
+            return Ok(Some(Self { batch, pattern: None, elimination: None }));
+        }
+        Self::dense(batch, context)
+    }
+
+    /// The way for anything else that is asked of them.
+    pub fn dense(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
+        if !Self::are_small(batch) || batch.count() < 2 {
+            return Ok(None);
+        }
+        let pattern = Pattern::new(batch, false, context)?;
+        Ok(pattern.map(|pattern| Self { batch, pattern: Some(pattern), elimination: None }))
+    }
+
+    pub fn are_small(batch: &Batch) -> bool {
+        batch.states <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_DENSE }
+    }
+
+    fn pattern(&self) -> &Pattern {
+        self.pattern.as_ref().expect("only indices are found without one")
+    }
+}
+
+/// The groups of `count` arms from number `first` on, each with its place among those arms. A
+/// short last group repeats its last arm.
+#[inline(always)]
+fn groups<S: Simd>(
+    first: usize,
+    count: usize,
+) -> impl Iterator<Item = (Arms, std::ops::Range<usize>)> {
+    (0..count)
+        .step_by(S::F64_LANES)
+        .map(move |k| ((first + k, first + count - 1), k..count.min(k + S::F64_LANES)))
+}
+
+/// Writes whether each lane is in the mask.
+#[inline(always)]
+fn store_truths<S: Simd>(simd: S, mask: Mask<S>, out: &mut [bool]) {
+    let numbers = mask.select(Vector::splat(simd, 1.0), Vector::splat(simd, 0.0));
+    out.iter_mut().zip(numbers.lanes()).for_each(|(truth, &number)| *truth = number == 1.0);
+}
+
+/// Writes each lane's list of `n` numbers, arm after arm.
+#[inline(always)]
+fn store_lists<S: Simd>(list: &[Vector<S>], n: usize, out: &mut [f64]) {
+    for (lane, out) in out.chunks_exact_mut(n).enumerate() {
+        for i in 0..n {
+            out[i] = list[i].lanes()[lane];
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! What Whittle's relaxation asks of a piece of a batch: validity, frontiers and advantages.
+//!
+//! Each method marks the arms that it has `done`.
+
+use super::dense::{Dense, Noise, UNIT};
+use super::group::Start;
+use super::room::Room;
+use super::stages::Stages;
+use super::sweep::{Pivot, Source, Vectors};
+use super::vector::by_arm;
+use super::{Lanes, groups, store_lists, store_truths};
+use crate::accuracy::RESOLUTION;
+use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::real::{Lane, Mask, Vector};
+use crate::rules;
+use crate::runtime::simd::arch;
+use pulp::{Simd, WithSimd};
+
+/// A policy on an arm's path, and the switch that ends it.
+#[derive(Clone, Copy, Default)]
+pub(in crate::batch) struct Corner<X = f64> {
+    /// NaN if the policy lasts only inside a tie.
+    pub earning: ByEarning<X>,
+    /// −1 if there is no switch.
+    pub state: X,
+    pub price: X,
+}
+
+impl Lanes<'_> {
+    pub(in crate::batch) fn validate(&self, first: usize, done: &mut [bool]) {
+        arch().dispatch(Validity(Part { lanes: self, first, done }))
+    }
+
+    /// Writes one more corner for each arm than it has states. `start` is by state of all arms.
+    pub(in crate::batch) fn trace(
+        &self,
+        first: usize,
+        start: &[f64],
+        out: &mut [Corner],
+        done: &mut [bool],
+    ) {
+        arch().dispatch(Trace { part: Part { lanes: self, first, done }, start, out })
+    }
+
+    /// As [`crate::advantage`]. `active` is by state of all arms.
+    pub(in crate::batch) fn advantage(
+        &self,
+        first: usize,
+        (active, price): (&[bool], f64),
+        out: &mut [f64],
+        done: &mut [bool],
+    ) {
+        arch().dispatch(Advantage { part: Part { lanes: self, first, done }, active, price, out })
+    }
+}
+
+struct Part<'a> {
+    lanes: &'a Lanes<'a>,
+    first: usize,
+    done: &'a mut [bool],
+}
+
+struct Validity<'a>(Part<'a>);
+
+impl WithSimd for Validity<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Part { lanes, first, done } = self.0;
+        let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
+        for (arms, places) in groups::<S>(first, done.len()) {
+            stages.read(arms);
+            store_truths(simd, stages.plain, &mut done[places]);
+        }
+    }
+}
+
+struct Advantage<'a> {
+    part: Part<'a>,
+    active: &'a [bool],
+    price: f64,
+    out: &'a mut [f64],
+}
+
+impl WithSimd for Advantage<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { part: Part { lanes, first, done }, active, price, out } = self;
+        let (n, zero, price) =
+            (lanes.batch.states, Vector::splat(simd, 0.0), Vector::splat(simd, price));
+        let (mut room, mut signs) = (Room::new(simd, n, n + 1, true), vec![zero; n]);
+        let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
+        for (arms, places) in groups::<S>(first, done.len()) {
+            // With the actions of its active states exchanged, the policy rests everywhere.
+            stages.read(arms);
+            for i in 0..n {
+                signs[i] = by_arm(simd, arms, |k| if active[k * n + i] { -1.0 } else { 1.0 });
+                stages.swap_actions(i, zero.above(signs[i]));
+            }
+            let Start { sizes, size, plain, .. } = room.prepare(&stages, n + 1, None);
+            let (_, mut v, _) = room.divide(n, n + 1);
+            v.plain = plain;
+            let terms = sizes.reward_spread + price.abs() * sizes.most_resource;
+            let error = zero.same(UNIT) * size * terms;
+            let own = stages.least[REWARD] + price.abs() * stages.least[RESOURCE];
+            for i in 0..n {
+                let ([taken, other], charge) = (stages.lengths[i], price * v.direction[i]);
+                let value = (v.point[i] - charge) * signs[i];
+                let scale = own * taken.min(other) / other;
+                v.require((error + error).at_most(rules::allowance(sizes.promise(), value, scale)));
+                let tied = error.max(zero.same(RESOLUTION) * charge.abs() - error);
+                v.point[i] = rules::reported(value, tied) * other;
+            }
+            store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
+            store_truths(simd, v.plain, &mut done[places]);
+        }
+    }
+}
+
+struct Trace<'a> {
+    part: Part<'a>,
+    start: &'a [f64],
+    out: &'a mut [Corner],
+}
+
+impl WithSimd for Trace<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { part: Part { lanes, first, done }, start, out } = self;
+        let (n, width, zero) =
+            (lanes.batch.states, lanes.batch.states + 2, Vector::splat(simd, 0.0));
+        let (noise, mut room) = (Noise::new(n, width), Room::new(simd, n, width, true));
+        let (mut stages, mut chances) =
+            (Stages::new(simd, lanes.batch, lanes.pattern()), vec![zero; n]);
+        let mut corners =
+            vec![Corner { earning: [zero; 2], state: zero.same(-1.0), price: zero }; n + 1];
+        for (arms, places) in groups::<S>(first, done.len()) {
+            stages.read(arms);
+            for j in 0..n {
+                chances[j] = by_arm(simd, arms, |k| start[k * n + j]);
+            }
+            let solved = room.prepare(&stages, width, Some(&chances));
+            let (mut sweep, mut v, rest) = room.divide(n, width);
+            let (dense, centres) = (rest.into_dense(n, width, &noise, &solved), solved.centres);
+            let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
+            v.plain = solved.plain;
+            sweep.run(&mut v, solved.sizes, &mut observed);
+            v.c.copy_from_slice(v.direction);
+            observed.corners[n].earning = observed.earning(&mut v, zero.equals(zero));
+            let out = &mut out[places.start * (n + 1)..places.end * (n + 1)];
+            for (lane, out) in out.chunks_exact_mut(n + 1).enumerate() {
+                for (out, corner) in out.iter_mut().zip(&*observed.corners) {
+                    let ([reward, resource], own) =
+                        (&corner.earning, |x: &Vector<S>| x.lanes()[lane]);
+                    let earning = [own(reward), own(resource)];
+                    *out = Corner { earning, state: own(&corner.state), price: own(&corner.price) };
+                }
+            }
+            store_truths(simd, v.plain, &mut done[places]);
+        }
+    }
+}
+
+/// A dense source whose last entry is the observer's, as in [`crate::tableau`].
+struct Observed<'a, S: Simd> {
+    dense: Dense<'a, S>,
+    stages: &'a Stages<'a, S>,
+    centres: ByEarning<Vector<S>>,
+    corners: &'a mut [Corner<Vector<S>>],
+}
+
+impl<S: Simd> Observed<'_, S> {
+    /// The totals of the policy that passes through the point along `c`, in the `wanted` lanes.
+    #[inline(always)]
+    fn earning(&self, v: &mut Vectors<S>, wanted: Mask<S>) -> ByEarning<Vector<S>> {
+        let (price, observer, dense, rate) = (v.n, v.n + 1, &self.dense, self.stages.rate);
+        let (zero, one, slope) = (rate.same(0.0), rate.same(1.0), v.c[observer] / v.c[price]);
+        let shown = one.same(UNIT) * (dense.shown(observer) + slope.abs() * dense.shown(price));
+        let slope_error = shown * dense.travel_along(v.c) / v.c[price].abs();
+        let errors = [shown * dense.travel + v.point[price].abs() * slope_error, slope_error];
+        let mut totals = [v.point[observer] - v.point[price] * slope, slope];
+        for k in EARNINGS {
+            let centre = self.centres[k];
+            let (total, error) =
+                (totals[k] + centre, errors[k] + one.same(f64::EPSILON) * centre.abs());
+            let allowance =
+                rules::allowance(self.stages.sizes.promise(), total, self.stages.least[k]);
+            v.require(wanted.select(error + error - allowance, zero).at_most(zero));
+            let total = rules::reported(total, error) / rate.equals(zero).select(one, rate);
+            totals[k] = wanted.select(total, one.same(f64::NAN));
+        }
+        totals
+    }
+}
+
+impl<S: Simd> Source<S> for Observed<'_, S> {
+    #[inline(always)]
+    fn pivot(&mut self, v: &mut Vectors<S>, pivot: &Pivot<S>) {
+        self.dense.pivot(v, pivot);
+    }
+
+    #[inline(always)]
+    fn slope_errors(&self, v: &mut Vectors<S>, first: bool) {
+        self.dense.slope_errors(v, first);
+    }
+
+    #[inline(always)]
+    fn passed(&mut self, v: &mut Vectors<S>, pivot: &Pivot<S>, price: Vector<S>, real: Mask<S>) {
+        let earning = self.earning(v, real & price.same(0.0).at_most(pivot.state));
+        self.corners[v.n - 1 - pivot.left] = Corner { earning, state: pivot.state, price };
+    }
+}

@@ -1,0 +1,308 @@
+//! A group of arms of any kind, one in each lane: read, validated and uniformised.
+//!
+//! Dividing an action's equation by the length of its stage changes the sign of no advantage, and
+//! leaves an arm in continuous time. Watched at its fastest rate, that is an arm in discrete time
+//! which earns its rates of reward and resource at each step.
+
+use super::pattern::Pattern;
+use super::sweep::Sizes;
+use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
+use crate::batch::{Batch, Kind};
+use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
+use crate::real::{Lane, Mask, Vector};
+use crate::runtime::simd::vectorized_as;
+use pulp::Simd;
+use std::ops::Range;
+
+pub(super) struct Stages<'a, S: Simd> {
+    simd: S,
+    batch: &'a Batch<'a>,
+    pub pattern: &'a Pattern,
+    /// By slot: `Ψ − I`.
+    pub weights: ByAction<Vec<Vector<S>>>,
+    /// By slot: the discounted holding times of a semi-Markov arm.
+    holding: ByAction<Vec<Vector<S>>>,
+    /// By state: what is earned per unit of time, and how long the caller's stages are.
+    pub rates: Vec<ByEarning<ByAction<Vector<S>>>>,
+    pub lengths: Vec<ByAction<Vector<S>>>,
+    /// By state: 1 if it has a choice, else 0; and its [`lane_rules::worth`].
+    pub choice: Vec<Vector<S>>,
+    worth: Vec<Vector<S>>,
+    /// The discount rate, per unit of the caller's time.
+    pub rate: Vector<S>,
+    /// The least of any state's own terms.
+    pub least: ByEarning<Vector<S>>,
+    pub sizes: Sizes<S>,
+    /// The lanes that are valid, and in range.
+    pub plain: Mask<S>,
+}
+
+impl<'a, S: Simd> Stages<'a, S> {
+    #[inline(always)]
+    pub fn new(simd: S, batch: &'a Batch<'a>, pattern: &'a Pattern) -> Self {
+        let (n, zero) = (batch.states, Vector::splat(simd, 0.0));
+        let timed = if matches!(batch.kind, Kind::SemiMarkov { .. }) { pattern.len() } else { 0 };
+        Self {
+            simd,
+            batch,
+            pattern,
+            weights: [vec![zero; pattern.len()], vec![zero; pattern.len()]],
+            holding: [vec![zero; timed], vec![zero; timed]],
+            rates: vec![[[zero; 2]; 2]; n],
+            lengths: vec![[zero.same(1.0); 2]; n],
+            choice: vec![zero.same(1.0); n],
+            worth: vec![zero; n],
+            rate: zero,
+            least: [zero; 2],
+            sizes: Sizes {
+                leak: zero,
+                reward_spread: zero,
+                most_resource: zero,
+                scale: zero,
+                choices: None,
+            },
+            plain: zero.equals(zero),
+        }
+    }
+
+    /// It is a function of its own, so that it is compiled once for each instruction set.
+    #[inline(never)]
+    pub fn read(&mut self, arms: Arms) {
+        vectorized_as!(self.simd, {
+            self.load(arms);
+            self.forbid(arms);
+            self.uniformise();
+        })
+    }
+
+    /// Exchanges the two actions of state `i` in some lanes.
+    #[inline(always)]
+    pub fn swap_actions(&mut self, i: usize, lanes: Mask<S>) {
+        self.replace_actions(i, [lanes; 2]);
+        replace(&mut self.lengths[i], [lanes; 2]);
+    }
+
+    /// Gives each action of state `i` the other's values in its `lanes`.
+    #[inline(always)]
+    fn replace_actions(&mut self, i: usize, lanes: ByAction<Mask<S>>) {
+        for [rest, act] in [&mut self.weights, &mut self.holding] {
+            for slot in if rest.is_empty() { 0..0 } else { self.pattern.slots(i) } {
+                let mut pair = [rest[slot], act[slot]];
+                replace(&mut pair, lanes);
+                [rest[slot], act[slot]] = pair;
+            }
+        }
+        for k in EARNINGS {
+            replace(&mut self.rates[i][k], lanes);
+        }
+    }
+
+    #[inline(always)]
+    fn require(&mut self, condition: Mask<S>) {
+        self.plain = self.plain & condition;
+    }
+
+    #[inline(always)]
+    fn load(&mut self, arms: Arms) {
+        let (simd, batch, pattern, n) = (self.simd, self.batch, self.pattern, self.batch.states);
+        let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
+        (self.rate, self.plain) = match &batch.kind {
+            Kind::Discrete { discount } => {
+                let discount = Reader::new(simd, discount, arms).read(0);
+                (one - discount, lane_rules::is_discount(discount))
+            }
+            Kind::Continuous { rate } | Kind::SemiMarkov { rate, .. } => {
+                let rate = Reader::new(simd, rate, arms).read(0);
+                (rate, lane_rules::is_rate(rate))
+            }
+            Kind::Transforms => (one, one.equals(one)),
+        };
+        for (action, weights) in self.weights.iter_mut().enumerate() {
+            if pattern.stored[action].len() < weights.len() {
+                weights.fill(zero);
+            }
+            if let Some(values) = batch.transitions[action].values() {
+                let values = Reader::new(simd, values, arms);
+                for &(offset, slot) in &pattern.stored[action] {
+                    weights[slot] = values.read(offset);
+                }
+            } else {
+                (0..n).for_each(|i| weights[pattern.slots(i).start] = one);
+            }
+            for (k, amounts) in [(REWARD, &batch.rewards), (RESOURCE, &batch.resources)] {
+                let amounts = Reader::new(simd, &amounts[action], arms);
+                for i in 0..n {
+                    self.rates[i][k][action] = amounts.at(i, 0);
+                }
+            }
+            if let Kind::SemiMarkov { lengths, .. } = &batch.kind {
+                let varies = lengths[action].grid.col_stride != 0;
+                let lengths = Reader::new(simd, &lengths[action], arms);
+                for i in 0..n {
+                    let first = lengths.at(i, 0);
+                    for (slot, j) in pattern.row(i) {
+                        self.holding[action][slot] = if varies { lengths.at(i, j) } else { first };
+                    }
+                }
+            }
+        }
+    }
+
+    /// A state takes the action that it has, whichever is asked for.
+    #[inline(always)]
+    fn forbid(&mut self, arms: Arms) {
+        let Some([rest, act]) = &self.batch.allowed else { return };
+        let (rest, act) = (Reader::new(self.simd, rest, arms), Reader::new(self.simd, act, arms));
+        let (zero, one) = (self.rate.same(0.0), self.rate.same(1.0));
+        let mut choices = zero;
+        for i in 0..self.batch.states {
+            let (rest, act) = (rest.at(i, 0), act.at(i, 0));
+            self.require((rest + act).above(zero));
+            let forbidden = [rest.equals(zero), act.equals(zero)];
+            self.replace_actions(i, forbidden);
+            self.choice[i] = (forbidden[0] | forbidden[1]).select(zero, one);
+            choices = choices + self.choice[i];
+        }
+        self.sizes.choices = Some(choices);
+    }
+
+    #[inline(always)]
+    fn uniformise(&mut self) {
+        let (n, zero, one) = (self.batch.states, self.rate.same(0.0), self.rate.same(1.0));
+        let per_stage = matches!(self.batch.kind, Kind::Transforms);
+        let mut centre = self.rates[0][REWARD][0];
+        for i in 0..n {
+            let [rest, act] = self.rates[i][REWARD];
+            centre = nearer_zero(centre, nearer_zero(rest, act));
+        }
+        // Adding a constant to all rewards changes nothing, unless they are per stage.
+        if per_stage {
+            let shortfall = shortfall(&self.weights[0][self.pattern.slots(0)]);
+            (centre, self.rate) = (zero, shortfall.above(one.same(UNDISCOUNTED)).select(one, zero));
+        }
+        for i in 0..n {
+            self.worth[i] = lane_rules::worth(self.rates[i][REWARD], centre);
+        }
+
+        let (mut fastest, mut most_given) = (zero, zero);
+        let (mut reward_spread, mut most_resource, mut finite) = (zero, zero, zero);
+        self.least = [one.same(RANGE); 2];
+        for i in 0..n {
+            let mut next = [zero; 2];
+            for action in 0..2 {
+                next[action] = self.make_rates(action, i);
+                fastest = fastest.max(zero - self.weights[action][self.pattern.slots(i).start]);
+            }
+            let [rewards, resources] = self.rates[i];
+            let [not_negative, positive, in_order] = lane_rules::resource_rules(resources);
+            self.require(not_negative & (positive | self.choice[i].equals(zero)));
+            self.require(if per_stage { positive | in_order } else { in_order });
+            let own = [lane_rules::reward_scale(rewards, centre, next), resources[1]];
+            most_given = most_given.max(resources[1]);
+            for k in EARNINGS {
+                self.least[k] = own[k].above(zero).select(own[k].min(self.least[k]), self.least[k]);
+            }
+            for action in 0..2 {
+                let per_time = if per_stage { one / self.lengths[i][action] } else { one };
+                let (reward, resource) = (rewards[action] * per_time, resources[action] * per_time);
+                (self.rates[i][REWARD][action], self.rates[i][RESOURCE][action]) =
+                    (reward, resource);
+                reward_spread = reward_spread.max((reward - centre).abs());
+                // A maximum may drop a NaN; a sum keeps it.
+                (most_resource, finite) = (most_resource.max(resource), finite + reward + resource);
+            }
+        }
+
+        let speed = if matches!(self.batch.kind, Kind::Discrete { .. }) {
+            one
+        } else {
+            fastest + self.rate
+        };
+        let (step, scale) = (one / speed, self.least[REWARD] / most_given);
+        let leak = self.rate * step;
+        self.require(
+            in_range(speed) & in_range(reward_spread + finite * zero) & in_range(most_resource),
+        );
+        self.require(in_range(leak) | self.rate.equals(zero));
+        for weights in &mut self.weights {
+            weights.iter_mut().for_each(|weight| *weight = *weight * step);
+            for i in 0..n {
+                let diagonal = &mut weights[self.pattern.slots(i).start];
+                *diagonal = *diagonal - leak;
+            }
+        }
+        // The solvers centre on a passive reward, which is at most twice as far from the others.
+        reward_spread = reward_spread + reward_spread;
+        self.sizes = Sizes { leak, reward_spread, most_resource, scale, ..self.sizes };
+    }
+
+    /// Validates a row, and makes it that of a generator. Returns the mean worth of where it leads.
+    #[inline(always)]
+    fn make_rates(&mut self, action: usize, i: usize) -> Vector<S> {
+        let (zero, one) = (self.rate.same(0.0), self.rate.same(1.0));
+        let Range { start, end } = self.pattern.slots(i);
+        let (tolerance, diagonal) = (self.batch.row_tolerance[action], self.weights[action][start]);
+        let (mut outflow, mut least, mut next) = (zero, zero, zero);
+        for (slot, j) in self.pattern.row(i).skip(1) {
+            let entry = self.weights[action][slot];
+            (outflow, least, next) =
+                (outflow + entry, least.min(entry), next + entry * self.worth[j]);
+        }
+        let sum = outflow + diagonal;
+        if let Kind::Continuous { .. } = self.batch.kind {
+            let finite = one.same(RANGE).above(outflow - diagonal);
+            self.require(
+                zero.at_most(least) & lane_rules::sums_to_zero(sum, diagonal, tolerance) & finite,
+            );
+            self.weights[action][start] = zero - outflow;
+            return outflow.above(zero).select(next / outflow, zero);
+        }
+
+        self.require(zero.at_most(least.min(diagonal)) & in_range(sum));
+        let (share, row) = (one / sum, &mut self.weights[action][start..end]);
+        let (factor, valid) = match self.batch.kind {
+            Kind::Transforms => {
+                // A row near the threshold is left to the general methods, which sum it otherwise.
+                let (shortfall, average) = (shortfall(row), self.rate.equals(zero));
+                let full = one.same(UNDISCOUNTED / 2.0).above(shortfall.abs());
+                let short = shortfall.above(one.same(UNDISCOUNTED * 2.0)) & self.rate.equals(one);
+                self.lengths[i][action] = average.select(one, shortfall);
+                (average.select(share, one / shortfall), (average & full) | short)
+            }
+            Kind::SemiMarkov { .. } => {
+                let mut time = zero;
+                for (entry, &holding) in row.iter_mut().zip(&self.holding[action][start..end]) {
+                    time = time + *entry * holding;
+                    *entry = *entry * one.minus_product(self.rate, holding).max(zero);
+                }
+                self.lengths[i][action] = time * share;
+                (one / time, lane_rules::sums_to_one(sum, tolerance) & in_range(time))
+            }
+            _ => ((one - self.rate) * share, lane_rules::sums_to_one(sum, tolerance)),
+        };
+        outflow = zero;
+        for entry in &mut row[1..] {
+            *entry = *entry * factor;
+            outflow = outflow + *entry;
+        }
+        row[0] = zero - outflow;
+        self.require(valid);
+        (next + diagonal * self.worth[i]) * share
+    }
+}
+
+#[inline(always)]
+fn replace<S: Simd>(pair: &mut ByAction<Vector<S>>, lanes: ByAction<Mask<S>>) {
+    *pair = [lanes[0].select(pair[1], pair[0]), lanes[1].select(pair[0], pair[1])];
+}
+
+/// One minus the sum of a row that sums to at most 1, with the rounding of each step put back.
+#[inline(always)]
+fn shortfall<S: Simd>(row: &[Vector<S>]) -> Vector<S> {
+    let (mut left, mut lost) = (row[0].same(1.0), row[0].same(0.0));
+    for &entry in row {
+        let less = left - entry;
+        (left, lost) = (less, lost + ((left - less) - entry));
+    }
+    left + lost
+}

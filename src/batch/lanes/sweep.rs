@@ -1,0 +1,210 @@
+//! The sweep of a group of arms, one in each lane.
+//!
+//! It follows [`crate::rules`] in all lanes at once and gives only one verdict: *plainly indexable*,
+//! meaning valid, with each state entering once and every error within the promise.
+
+use crate::accuracy;
+use crate::real::{Lane, MOST_LANES, Mask, Vector};
+use crate::rules;
+use pulp::Simd;
+
+/// Lists have an entry for each state, then one for minus the price, and then perhaps an observer's.
+pub(super) struct Vectors<'a, S: Simd> {
+    pub n: usize,
+    pub point: &'a mut [Vector<S>],
+    pub direction: &'a mut [Vector<S>],
+    pub c: &'a mut [Vector<S>],
+    pub error: &'a mut [Vector<S>],
+    /// +1 for a passive state, −1 for an active one, and 0 for one that has no choice.
+    pub side: &'a mut [Vector<S>],
+    /// The lanes in which nothing has been doubtful so far.
+    pub plain: Mask<S>,
+}
+
+impl<S: Simd> Vectors<'_, S> {
+    #[inline(always)]
+    pub fn require(&mut self, condition: Mask<S>) {
+        self.plain = self.plain & condition;
+    }
+
+    #[inline(always)]
+    fn has_no_choice(&self, i: usize) -> Mask<S> {
+        self.side[i].equals(self.side[i].same(0.0))
+    }
+}
+
+/// What is known of a group before any policy is solved.
+#[derive(Clone, Copy)]
+pub(super) struct Sizes<S: Simd> {
+    /// The share of value that a stage discounts away.
+    pub leak: Vector<S>,
+    pub reward_spread: Vector<S>,
+    pub most_resource: Vector<S>,
+    /// No state's scale of prices is less.
+    pub scale: Vector<S>,
+    /// How many states have a choice, unless all do in every lane.
+    pub choices: Option<Vector<S>>,
+}
+
+impl<S: Simd> Sizes<S> {
+    #[inline(always)]
+    pub fn promise(&self) -> Vector<S> {
+        let (leak, average, discounted) =
+            (self.leak, accuracy::promise(true), accuracy::promise(false));
+        leak.equals(leak.same(0.0)).select(leak.same(average), leak.same(discounted))
+    }
+}
+
+/// One step of all lanes.
+pub(super) struct Pivot<'a, S: Simd> {
+    /// How many more may follow.
+    pub left: usize,
+    /// The state that switches, or −1 in a lane that has finished, whose `c` is zero.
+    pub state: Vector<S>,
+    /// The same by lane, with 0 for −1; and by state, with any others that switch with it.
+    pub places: [usize; MOST_LANES],
+    pub chosen: &'a [Mask<S>],
+    /// The advantage of that state at the point.
+    pub step: Vector<S>,
+}
+
+/// Where the sweep's vectors come from. It has set them for resting everywhere.
+pub(super) trait Source<S: Simd> {
+    /// Whether a pivot may switch all the states of a tie, and not only its own.
+    const TAKES_TIES: bool = false;
+
+    /// Moves the point along `c` to the state's breakpoint, turns the direction, and sets the
+    /// errors of the point.
+    fn pivot(&mut self, vectors: &mut Vectors<S>, pivot: &Pivot<S>);
+    /// Sets the errors of the direction: before any pivot, or after the last.
+    fn slope_errors(&self, vectors: &mut Vectors<S>, first: bool);
+    /// Told of each pivot's price, and whether that has really fallen.
+    #[inline(always)]
+    fn passed(&mut self, _: &mut Vectors<S>, _: &Pivot<S>, _price: Vector<S>, _real: Mask<S>) {}
+}
+
+pub(super) struct Sweep<'a, S: Simd> {
+    pub distance: &'a mut [Vector<S>],
+    /// At the last breakpoint, as shares of the allowance there.
+    pub unsettled: &'a mut [Vector<S>],
+    pub index: &'a mut [Vector<S>],
+    pub chosen: &'a mut [Mask<S>],
+}
+
+impl<S: Simd> Sweep<'_, S> {
+    /// Sets the `index` of each state that has a choice, and returns the lanes that are
+    /// PCL-indexable.
+    #[inline(always)]
+    pub fn run<F: Source<S>>(
+        &mut self,
+        v: &mut Vectors<S>,
+        sizes: Sizes<S>,
+        source: &mut F,
+    ) -> Mask<S> {
+        let (n, zero, one) = (v.n, sizes.scale.same(0.0), sizes.scale.same(1.0));
+        let (promise, mut least_resource) = (sizes.promise(), one);
+        let (mut last_price, mut last_error) = (one.same(f64::INFINITY), zero);
+        let (mut after_tie, mut passive) = (false, sizes.choices.unwrap_or(one.same(n as f64)));
+        source.slope_errors(v, true);
+        for i in 0..n {
+            (self.unsettled[i], self.index[i]) = (zero, zero);
+            // Otherwise resting everywhere is not clearly optimal at an infinite price.
+            v.require(v.direction[i].above(v.error[i]) | v.has_no_choice(i));
+            v.error[i] = zero;
+        }
+
+        for left in (0..n).rev() {
+            // Choose the state whose advantage reaches zero first. It must be a passive one.
+            let mut limit = one.same(f64::INFINITY);
+            for i in 0..n {
+                let (loss, rate) = (rules::loss(v.side[i], v.point[i]), v.side[i] * v.direction[i]);
+                let (distance, at_most) = rules::distances(loss, rate, v.error[i]);
+                (self.distance[i], limit) = (distance, limit.min(at_most));
+                least_resource = least_resource.min(v.direction[i] + (one - v.side[i].abs()));
+            }
+            let (mut j, mut best, mut step, mut slope) = (zero - one, zero, zero, zero);
+            let mut number = zero;
+            for i in 0..n {
+                let claim = rules::claim(self.distance[i], limit, v.side[i] * v.direction[i]);
+                let wins = claim.above(best);
+                (j, best) = (wins.select(number, j), wins.select(claim, best));
+                (step, slope) = (wins.select(v.point[i], step), wins.select(v.direction[i], slope));
+                number = number + one;
+            }
+            let (mut enters, mut reciprocal) = (slope.above(zero), one / slope);
+            if F::TAKES_TIES || sizes.choices.is_some() {
+                let finished = passive.at_most(zero);
+                (j, reciprocal) =
+                    (finished.select(zero - one, j), finished.select(zero, reciprocal));
+                enters = enters | finished;
+            }
+            v.require(enters);
+            let going = if F::TAKES_TIES { v.plain & passive.above(zero) } else { v.plain };
+            if n > QUICK_STATES && !going.any() {
+                break;
+            }
+
+            // Move to its breakpoint, and pivot.
+            // The policies inside a tie are needed only to prove PCL-indexability.
+            let whole_tie =
+                least_resource.at_most(one.same(rules::CLEARLY_POSITIVE)) & slope.above(zero);
+            (number, passive) = (zero, passive - one);
+            for i in 0..n {
+                (self.chosen[i], number) = (j.equals(number), number + one);
+                if F::TAKES_TIES {
+                    let tied = whole_tie & self.distance[i].at_most(limit) & v.side[i].above(zero);
+                    passive = passive - self.chosen[i].select(zero, tied.select(one, zero));
+                    self.chosen[i] = self.chosen[i] | tied;
+                }
+                v.side[i] = self.chosen[i].plus(one.same(-2.0), v.side[i]);
+            }
+            for i in 0..v.c.len() {
+                v.c[i] = v.direction[i] * reciprocal;
+            }
+            let mut places = [0; MOST_LANES];
+            places.iter_mut().zip(j.lanes()).for_each(|(place, &j)| *place = j as usize);
+            let pivot = Pivot { left, state: j, chosen: &self.chosen[..n], places, step };
+            source.pivot(v, &pivot);
+
+            // Every error must be within the promise.
+            let (price, error) = (zero - v.point[n], v.error[n]);
+            let allowance = rules::allowance(promise, price, sizes.scale);
+            v.require((error + error).max(price - last_price).at_most(allowance));
+            let (index, mut near) =
+                (rules::reported(price, error).min(last_price), zero.above(zero));
+            number = zero;
+            for i in 0..n {
+                v.error[i] = j.equals(number).select(zero, v.error[i] * v.side[i].abs());
+                number = number + one;
+                near = near | v.error[i].above(rules::loss(v.side[i], v.point[i]));
+                self.index[i] = pivot.chosen[i].plus(index, self.index[i]);
+            }
+            let real = rules::is_real(last_price - price, price, sizes.scale, error + last_error);
+            // Only in a tie is any other state near zero.
+            if near.any() || after_tie {
+                let (price_slope, share) = (real.select(v.c[n], zero), one / allowance);
+                for i in 0..n {
+                    let loss = rules::loss(v.side[i], v.point[i]);
+                    let gap = rules::unsettled(loss, v.error[i], v.error[i]) * share;
+                    v.require(rules::settles(gap.max(self.unsettled[i]), v.c[i], price_slope));
+                    self.unsettled[i] = gap;
+                }
+            }
+            source.passed(v, &pivot, index, real);
+            after_tie = near.any();
+            (last_price, last_error) = (index, error);
+        }
+
+        // No state may leave below the last index either.
+        source.slope_errors(v, false);
+        for i in 0..n {
+            v.require(rules::settles(self.unsettled[i], v.direction[i], v.direction[n]));
+            v.require(v.direction[i].above(v.error[i]) | v.has_no_choice(i));
+        }
+        v.require(v.direction[n].above(v.error[n]));
+        least_resource.above(one.same(rules::CLEARLY_POSITIVE))
+    }
+}
+
+/// Up to this size, finishing a hopeless group is cheaper than asking whether it is one.
+const QUICK_STATES: usize = 5;

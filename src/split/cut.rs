@@ -1,0 +1,144 @@
+//! The optimal policy at one price, by policy iteration.
+
+use super::Standards;
+use super::censored::{Amounts, Censored, SIZE};
+use crate::accuracy::Estimate;
+use crate::error::Result;
+use crate::linalg::sparse::Factors;
+use crate::model::{RESOURCE, REWARD};
+use crate::runtime::simd::vectorized;
+use crate::runtime::{Context, memory};
+
+/// A change may creep along a chain for many rounds, but a state that changes its action this often
+/// is following noise.
+const MOST_CHANGES: u8 = 12;
+/// A state changes its action for a gain of this share of its error. Less would be noise.
+const WORTH_SWITCHING: f64 = 0.25;
+
+pub(super) struct Cut {
+    pub price: f64,
+    /// By state: its action, what it is worth, and what the other action would gain.
+    pub active: Vec<bool>,
+    pub totals: Vec<Amounts>,
+    pub gains: Vec<Amounts>,
+}
+
+/// Finds cuts of one arm.
+pub(super) struct Cutter<'a> {
+    arm: &'a Censored,
+    standards: &'a Standards<'a>,
+    pub factors: Factors<f64>,
+    /// The policies solved so far.
+    pub rounds: usize,
+}
+
+impl Cut {
+    /// What the other action would lose.
+    pub fn loss(&self, i: usize, standards: &Standards) -> Estimate {
+        standards.loss(self.gains[i], self.price)
+    }
+
+    /// The marginal resource.
+    pub fn slope(&self, i: usize) -> f64 {
+        if self.active[i] { -self.gains[i][RESOURCE] } else { self.gains[i][RESOURCE] }
+    }
+
+    /// Where the state would be indifferent under this policy.
+    pub fn crossing(&self, i: usize) -> f64 {
+        self.gains[i][REWARD] / self.gains[i][RESOURCE]
+    }
+
+    /// How far rounding could move that price.
+    pub fn blur(&self, i: usize, standards: &Standards) -> f64 {
+        self.loss(i, standards).error / self.slope(i).abs()
+    }
+
+    pub fn of_states(&self, kept: &[u32]) -> Result<Self> {
+        let kept = || kept.iter().map(|&i| i as usize);
+        Ok(Self {
+            price: self.price,
+            active: memory::collect(kept().map(|i| self.active[i]))?,
+            totals: memory::collect(kept().map(|i| self.totals[i]))?,
+            gains: memory::collect(kept().map(|i| self.gains[i]))?,
+        })
+    }
+}
+
+impl<'a> Cutter<'a> {
+    pub fn new(arm: &'a Censored, standards: &'a Standards) -> Self {
+        Self { arm, standards, factors: Factors::new(), rounds: 0 }
+    }
+
+    /// `None` unless every state is clearly right there, or clearly about to switch. One whose
+    /// advantage may be resting at zero is for the ladder.
+    pub fn at(&mut self, price: f64, guess: Vec<bool>, context: Context) -> Result<Option<Cut>> {
+        let (standards, states) = (self.standards, &self.arm.states);
+        let cut = self.iterate(price, guess, context, &|gain| standards.loss(gain, price))?;
+        Ok(cut.filter(|cut| {
+            (0..states.len()).all(|i| {
+                cut.loss(i, standards).is_nonzero()
+                    || cut.blur(i, standards) <= standards.most_blur(states[i], price)
+            })
+        }))
+    }
+
+    /// A cut beyond which no state switches: above all switches if `sign` is 1, and below if −1.
+    pub fn outermost(&mut self, sign: f64, context: Context) -> Result<Option<Cut>> {
+        let (standards, guess) = (self.standards, vec![sign < 0.0; self.arm.len()]);
+        let loss = |gain: Amounts| Estimate {
+            value: sign * gain[RESOURCE],
+            error: standards.unit * gain[RESOURCE + SIZE],
+        };
+        let Some(mut cut) = self.iterate(0.0, guess, context, &loss)? else { return Ok(None) };
+        let crossings = (0..self.arm.len()).map(|i| sign * cut.crossing(i));
+        let farthest = crossings.fold(f64::NEG_INFINITY, f64::max);
+        let scale = self.arm.states.iter().map(|&i| standards.scales.price(i as usize));
+        // A little beyond, so that the last state is clear of its crossing.
+        cut.price = sign * (farthest + scale.fold(farthest.abs(), f64::max) / 16.0);
+        let clear = |i: usize| {
+            let here = cut.loss(i, standards);
+            loss(cut.gains[i]).is_nonzero() && here.value > here.error
+        };
+        Ok((0..self.arm.len()).all(clear).then_some(cut))
+    }
+
+    fn iterate(
+        &mut self,
+        price: f64,
+        active: Vec<bool>,
+        context: Context,
+        loss: &dyn Fn(Amounts) -> Estimate,
+    ) -> Result<Option<Cut>> {
+        let (arm, n) = (self.arm, self.arm.len());
+        let mut cut = Cut { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? };
+        let mut changes = memory::zeros::<u8>(n)?;
+        while !changes.contains(&MOST_CHANGES) {
+            context.check()?;
+            self.rounds += 1;
+            let Cut { active, totals, gains, .. } = &mut cut;
+            let action = |i: usize| usize::from(active[i]);
+            let leaks = memory::collect((0..n).map(|i| arm.steps[i][action(i)].leak))?;
+            self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, context)?;
+            context.check()?;
+            vectorized!({
+                (0..n).for_each(|i| totals[i] = arm.steps[i][action(i)].earned);
+                self.factors.solve(totals);
+                for i in 0..n {
+                    gains[i] = arm.gain(1 - action(i), i, totals);
+                }
+            });
+            let mut improved = false;
+            for ((active, changes), &gain) in active.iter_mut().zip(&mut changes).zip(gains.iter())
+            {
+                let Estimate { value, error } = loss(gain);
+                if value < -WORTH_SWITCHING * error {
+                    (*active, *changes, improved) = (!*active, *changes + 1, true);
+                }
+            }
+            if !improved {
+                return Ok(Some(cut));
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,218 @@
+//! Large sparse arms under a discount, in nearly linear time.
+//!
+//! The sweep touches every state at every pivot. But over a range of prices most states provably
+//! keep their action, and can be censored. So the prices are cut in two, each half is screened and
+//! censored, and so on until what is left of a range is small enough to sweep.
+
+mod censored;
+mod cost;
+mod cut;
+mod leaf;
+mod range;
+mod screen;
+mod switches;
+
+use crate::accuracy::{self, Estimate};
+use crate::error::Result;
+use crate::model::{RESOURCE, REWARD, Scales};
+use crate::path::{Better, Path};
+use crate::problem::{Problem, Task};
+use crate::rules;
+use crate::runtime::{Context, memory};
+use censored::{Amounts, Censored, SIZE};
+use cost::Cost;
+use cut::Cutter;
+use range::{History, Outcome, Range};
+use std::sync::{Arc, Mutex, PoisonError};
+use switches::Found;
+
+/// Splitting an arm is worth about this many policies. A rested arm's passive states have no
+/// moves, so its policies fill in much less than its pattern would.
+const POLICIES: f64 = 100.0;
+const RESTED_POLICIES: f64 = 20.0;
+/// Sweeps of fewer states are over too soon for an estimate to matter.
+const FEWEST_STATES: usize = 1000;
+/// Cuts must tell prices apart to this share of the promise, where marginal resources are near 1.
+const SHARPNESS: f64 = 10.0;
+/// Terms this much smaller than the largest could be lost among the weights that are dropped.
+const LEAST_TERMS: f64 = 1e-100;
+/// With a set size of leaf, the arm may take this many nanoseconds beyond a sweep's.
+const PATIENCE: f64 = 1e9;
+/// A thread gets a range to itself once that has at most one state in this many, for each thread.
+const SHARES: usize = 8;
+
+/// What every range is judged by.
+struct Standards<'a> {
+    scales: &'a Scales,
+    /// The discount rate, and the error of a total as a share of the size of its terms.
+    rate: f64,
+    unit: f64,
+    /// Whether the arm is a classic bandit, in which no state switches twice.
+    rested: bool,
+    leaf: Option<usize>,
+}
+
+impl Standards<'_> {
+    /// What is lost at a price by a change that gains these amounts.
+    #[inline(always)]
+    fn loss(&self, gain: Amounts, price: f64) -> Estimate {
+        Estimate {
+            value: price * gain[RESOURCE] - gain[REWARD],
+            error: self.unit * (gain[REWARD + SIZE] + price.abs() * gain[RESOURCE + SIZE]),
+        }
+    }
+
+    /// A state's switch may be misplaced by this much at either end of a range, and within it.
+    fn most_blur(&self, state: u32, price: f64) -> f64 {
+        rules::allowance(accuracy::promise(false), price, self.scales.price(state as usize)) / 4.0
+    }
+}
+
+/// The nanoseconds that splitting should take, if that is less than a sweep would.
+pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64>> {
+    let (arm, n) = (problem.arm, problem.states());
+    if arm.average || n < FEWEST_STATES || !problem.is_sparse() {
+        return Ok(None);
+    }
+    let Some(ordering) = problem.plan::<f64>(Task::Sweep, context)?.sparse else { return Ok(None) };
+    let entries = (arm.links[0] + arm.links[1]) as f64;
+    let cost = Cost { states: n as f64, entries, fill: ordering.fill, work: ordering.work };
+    let time = cost.of_a_policy() * if arm.classic() { RESTED_POLICIES } else { POLICIES };
+    Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
+}
+
+/// The path, without earnings; `None` if the ladder must find it. Ranges are swept when that seems
+/// cheaper than cutting them, or else once they have at most `leaf` states.
+pub(crate) fn split(
+    problem: &Problem,
+    leaf: Option<usize>,
+    context: Context,
+) -> Result<Option<Path>> {
+    let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
+    // Rounding adds up over the stages that discounting lets count.
+    let unit = accuracy::rounding::<f64>((n as f64).min(1.0 / form.leak));
+    if unit > SHARPNESS * accuracy::promise(false) * form.leak
+        || problem.scales.least.iter().any(|&x| x < LEAST_TERMS)
+    {
+        return Ok(None);
+    }
+    let standards = Standards {
+        scales: &problem.scales,
+        rate: form.rate,
+        unit,
+        rested: problem.arm.classic(),
+        leaf,
+    };
+    let whole = Censored::whole(&form, problem.ordering(context)?, context)?;
+    drop(form);
+    let mut better = vec![Better::Either; n];
+    let Some(arm) = without_constants(whole, &mut better, &standards, context)? else {
+        return Ok(None);
+    };
+
+    let mut cutter = Cutter::new(&arm, &standards);
+    let Some(high) = cutter.outermost(1.0, context)? else { return Ok(None) };
+    let Some(mut low) = cutter.outermost(-1.0, context)? else { return Ok(None) };
+    // A range that ended at the lowest price itself could not tell what switches there.
+    let lowest = problem.lowest_price - (high.price - problem.lowest_price).abs() / 1024.0;
+    if low.price < lowest && lowest < high.price {
+        let guess = (0..arm.len()).map(|i| high.active[i] ^ (high.crossing(i) > lowest)).collect();
+        low = cutter.at(lowest, guess, context)?.unwrap_or(low);
+    }
+    arm.states
+        .iter()
+        .zip(&high.active)
+        .for_each(|(&i, &acts)| better[i as usize] = Better::of(acts));
+    let cost = Cost::of(&arm, &cutter.factors);
+    drop(cutter);
+    let budget = cost.of_a_sweep(n) + if leaf.is_some() { PATIENCE } else { 0.0 };
+    let root =
+        Range { arm: Arc::new(arm), ends: [high, low].map(Arc::new), history: History::new(cost) };
+    let found = explore(root, budget, &standards, context)?;
+    Ok(found.map(|found| switches::join(better, found, &standards)))
+}
+
+/// Censors the states whose advantage is the same at every price, and notes their `better` action.
+/// `None` if rounding may have decided one, or if no state is left.
+fn without_constants(
+    whole: Censored,
+    better: &mut [Better],
+    standards: &Standards,
+    context: Context,
+) -> Result<Option<Censored>> {
+    let (mut varies, mut active) = (vec![true; whole.len()], vec![false; whole.len()]);
+    for (i, (&state, [rest, act])) in whole.states.iter().zip(&whole.steps).enumerate() {
+        let (rest, act) = (rest.earned, act.earned);
+        if !standards.scales.same_moves[state as usize] || rest[RESOURCE] != act[RESOURCE] {
+            continue;
+        }
+        (varies[i], active[i]) = (false, act[REWARD] > rest[REWARD]);
+        if rest[REWARD] != act[REWARD] {
+            let terms = standards.scales.own[state as usize][REWARD].max(rest[REWARD + SIZE]);
+            if (act[REWARD] - rest[REWARD]).abs() <= accuracy::promise(false) * terms {
+                return Ok(None);
+            }
+            better[state as usize] = Better::of(active[i]);
+        }
+    }
+    let arm =
+        if varies.contains(&false) { whole.censor(&varies, &active, context)?.arm } else { whole };
+    Ok(Some(arm).filter(|arm| arm.len() > 0))
+}
+
+/// Works through all the ranges. `None` if one is stuck, or if cutting takes more nanoseconds than
+/// the `budget`.
+fn explore(
+    root: Range,
+    budget: f64,
+    standards: &Standards,
+    context: Context,
+) -> Result<Option<Found>> {
+    struct Shared {
+        waiting: Vec<Range>,
+        found: Found,
+        budget: f64,
+    }
+    let threads = context.threads_for(f64::INFINITY);
+    let small = root.arm.len() / (SHARES * threads);
+    let found = Found { switches: Vec::new(), pcl: true };
+    let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
+    let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
+    loop {
+        // Large ranges advance a step at a time, so that their parts are shared among the threads.
+        let ranges = std::mem::take(&mut lock().waiting);
+        let (large, others): (Vec<_>, Vec<_>) =
+            ranges.into_iter().partition(|x| x.arm.len() > small);
+        let in_steps = !large.is_empty() && large.len() + others.len() < 2 * SHARES * threads;
+        let (now, later) = if in_steps {
+            (large, others)
+        } else {
+            (large.into_iter().chain(others).collect(), Vec::new())
+        };
+        if now.is_empty() {
+            break;
+        }
+        lock().waiting = later;
+        context.each(threads.min(now.len()), now.into_iter(), |range, context| {
+            let mut own = vec![range];
+            while let Some(range) = own.pop().filter(|_| lock().budget > 0.0) {
+                let (outcome, shared) = (range.advance(standards, context)?, &mut *lock());
+                match outcome {
+                    Outcome::Done(Found { switches, pcl }) => {
+                        memory::extend(&mut shared.found.switches, switches)?;
+                        shared.found.pcl &= pcl;
+                        context.reach(shared.found.switches.len().min(standards.scales.own.len()));
+                    }
+                    Outcome::Cut(parts, time) => {
+                        shared.budget -= time;
+                        if in_steps { &mut shared.waiting } else { &mut own }.extend(parts);
+                    }
+                    Outcome::Stuck => shared.budget = 0.0,
+                }
+            }
+            Ok(())
+        })?;
+    }
+    let Shared { found, budget, .. } = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
+    Ok((budget > 0.0).then_some(found))
+}

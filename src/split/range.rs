@@ -1,0 +1,208 @@
+//! One range of prices: screened and censored, and then finished, swept or cut in two.
+
+use super::Standards;
+use super::censored::{Censored, Exit};
+use super::cost::Cost;
+use super::cut::{Cut, Cutter};
+use super::leaf::sweep_range;
+use super::screen::{ByEnd, Screen};
+use super::switches::{Found, Switch};
+use crate::error::Result;
+use crate::rules;
+use crate::runtime::{Context, memory};
+use std::sync::Arc;
+
+/// Censoring is worth its cost once at most this share of the states is undecided.
+const WORTH_CENSORING: f64 = 0.7;
+/// Estimated crossings crowd at one end, so a cut keeps this share of the range from either. While
+/// the estimates prove right, as they do in a large tie, the share is squared, down to the least.
+const MARGIN: f64 = 0.25;
+const LEAST_MARGIN: f64 = 1e-3;
+/// The median of this many estimates is near enough.
+const SAMPLE: usize = 1000;
+
+pub(super) struct Range {
+    pub arm: Arc<Censored>,
+    pub ends: ByEnd<Arc<Cut>>,
+    pub history: History,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct History {
+    /// Of the last policy solved.
+    pub cost: Cost,
+    margin: f64,
+    /// The switches of the range that it was cut from, and of the last that could not be swept.
+    switches: usize,
+    unswept: usize,
+    /// Cuts in a row that divided the switches and yet let nothing be censored.
+    stalls: i32,
+    pcl: bool,
+}
+
+impl History {
+    pub fn new(cost: Cost) -> Self {
+        Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl: true }
+    }
+}
+
+pub(super) enum Outcome {
+    Done(Found),
+    /// The two parts, and the nanoseconds that making them is worth.
+    Cut(ByEnd<Range>, f64),
+    Stuck,
+}
+
+impl Range {
+    pub fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome> {
+        let mut undecided = self.screen(standards).undecided(context)?;
+        let (n, left) = (self.arm.len(), undecided.iter().filter(|&&x| x).count());
+        let switches = self.switching().count();
+        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, standards));
+        if is_narrow {
+            return self.finish(switches, standards).map(Outcome::Done);
+        }
+        let censors = left as f64 <= WORTH_CENSORING * n as f64;
+        let divided = switches as f64 <= WORTH_CENSORING * self.history.switches as f64;
+        self.history.stalls = if censors { 0 } else { self.history.stalls + i32::from(divided) };
+        self.history.switches = switches;
+        if censors {
+            self.arm.keep_hubs(&mut undecided, &self.ends[0].active)?;
+            self.censor(&undecided, standards, context)?;
+        }
+
+        let History { cost, stalls, unswept, .. } = self.history;
+        let sweeps = match standards.leaf {
+            Some(states) => self.arm.len() <= states,
+            None => cost.favours_sweeping(switches, stalls),
+        };
+        let sweeps = sweeps && switches < unswept / 2;
+        if sweeps && let Some(done) = self.sweep(standards, context)? {
+            return Ok(done);
+        }
+        for price in [self.median_price(standards), self.between(0.5)] {
+            if let Some(parts) = self.cut(price, standards, context)? {
+                return Ok(parts);
+            }
+        }
+        let swept = if sweeps { None } else { self.sweep(standards, context)? };
+        Ok(swept.unwrap_or(Outcome::Stuck))
+    }
+
+    fn screen<'a>(&'a self, standards: &'a Standards) -> Screen<'a> {
+        Screen { arm: &self.arm, ends: self.ends.each_ref().map(|end| &**end), standards }
+    }
+
+    /// The states whose actions differ at the two ends.
+    fn switching(&self) -> impl Iterator<Item = usize> {
+        (0..self.arm.len()).filter(|&i| self.ends[0].active[i] != self.ends[1].active[i])
+    }
+
+    /// The price that is this share of the way down.
+    fn between(&self, share: f64) -> f64 {
+        self.ends[0].price - share * (self.ends[0].price - self.ends[1].price)
+    }
+
+    /// Whether the whole range is one price, as far as state `i` can tell.
+    fn is_narrow_for(&self, i: usize, standards: &Standards) -> bool {
+        let ([high, low], state) = (&self.ends, self.arm.states[i]);
+        let blur = high.blur(i, standards).max(low.blur(i, standards));
+        let (blur, scale) = (
+            blur.min(standards.most_blur(state, low.price)),
+            standards.scales.price(state as usize),
+        );
+        !rules::is_real(high.price - low.price, low.price, scale, blur)
+    }
+
+    /// About where state `i` switches.
+    fn estimate(&self, i: usize, standards: &Standards) -> f64 {
+        let [high, low] = &self.ends;
+        let inside =
+            |end: &Cut| Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x));
+        match (inside(high), inside(low)) {
+            (Some(first), Some(second)) => first / 2.0 + second / 2.0,
+            (Some(only), None) | (None, Some(only)) => only,
+            (None, None) => {
+                let [above, below] = [high, low].map(|end| end.loss(i, standards).value.max(0.0));
+                self.between(above / (above + below).max(f64::MIN_POSITIVE))
+            }
+        }
+    }
+
+    /// For a range in which all that happens is a tie.
+    fn finish(&self, switches: usize, standards: &Standards) -> Result<Found> {
+        let switch = |i: usize| {
+            let (state, price) = (self.arm.states[i], self.estimate(i, standards));
+            let error = self.ends[0].blur(i, standards).min(standards.most_blur(state, price));
+            Switch { state, price: rules::reported(price, error), loose: true }
+        };
+        // The policies inside a tie have not been seen.
+        let n = self.arm.len();
+        let pcl = self.history.pcl
+            && switches <= 1
+            && self.screen(standards).keeps_pcl(&vec![false; n], &vec![Exit::Never; n])?;
+        Ok(Found { switches: memory::collect(self.switching().map(switch))?, pcl })
+    }
+
+    fn censor(
+        &mut self,
+        undecided: &[bool],
+        standards: &Standards,
+        context: Context,
+    ) -> Result<()> {
+        let mut remains = self.arm.censor(undecided, &self.ends[0].active, context)?;
+        self.history.pcl = self.history.pcl
+            && !standards.rested
+            && self.screen(standards).keeps_pcl(undecided, &remains.exits)?;
+        self.history.cost = self.history.cost.censored(&remains.arm);
+        if !self.history.cost.favours_sweeping(self.history.switches, 0) {
+            remains.reorder(context)?;
+        }
+        for end in &mut self.ends {
+            *end = Arc::new(end.of_states(&remains.kept)?);
+        }
+        self.arm = Arc::new(remains.arm);
+        Ok(())
+    }
+
+    fn sweep(&mut self, standards: &Standards, context: Context) -> Result<Option<Outcome>> {
+        let found = sweep_range(&self.arm, self.screen(standards).ends, standards, context)?;
+        self.history.unswept = self.history.switches;
+        Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
+    }
+
+    fn median_price(&self, standards: &Standards) -> f64 {
+        let sample = self.switching().step_by(self.history.switches / SAMPLE + 1);
+        let mut prices: Vec<f64> = sample.map(|i| self.estimate(i, standards)).collect();
+        prices.sort_unstable_by(f64::total_cmp);
+        // Between two estimates, since a cut at a crossing leaves that state in doubt.
+        let (count, margin) = (prices.len(), self.history.margin);
+        let median = if count < 2 {
+            self.between(0.5)
+        } else {
+            prices[count / 2 - 1] / 2.0 + prices[count / 2] / 2.0
+        };
+        median.min(self.between(margin)).max(self.between(1.0 - margin))
+    }
+
+    fn cut(&self, price: f64, standards: &Standards, context: Context) -> Result<Option<Outcome>> {
+        let [high, low] = &self.ends;
+        if !(low.price < price && price < high.price) {
+            return Ok(None);
+        }
+        let mut guess = high.active.clone();
+        self.switching().for_each(|i| guess[i] ^= self.estimate(i, standards) > price);
+        let mut cutter = Cutter::new(&self.arm, standards);
+        let Some(middle) = cutter.at(price, guess, context)?.map(Arc::new) else { return Ok(None) };
+        let (cost, margin) = (Cost::of(&self.arm, &cutter.factors), self.history.margin);
+        let part = |ends: ByEnd<&Arc<Cut>>| {
+            let share = (ends[0].price - ends[1].price) / (high.price - low.price);
+            let margin =
+                if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
+            let history = History { cost, margin, ..self.history };
+            Range { arm: Arc::clone(&self.arm), ends: ends.map(Arc::clone), history }
+        };
+        let parts = [part([high, &middle]), part([&middle, low])];
+        Ok(Some(Outcome::Cut(parts, cutter.rounds as f64 * cost.of_a_policy())))
+    }
+}

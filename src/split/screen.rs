@@ -1,0 +1,110 @@
+//! Proves that a state keeps its action over a range of prices, from the policies at its ends.
+//!
+//! Each state's value is convex in the price, so it lies below its chord and above its two end
+//! tangents. That bounds how far any loss can sag below its own chord.
+
+use super::Standards;
+use super::censored::{Amounts, CHECK_EVERY, Censored, Exit};
+use super::cut::Cut;
+use crate::error::Result;
+use crate::model::RESOURCE;
+use crate::policy::{negated, plus};
+use crate::rules::CLEARLY_POSITIVE;
+use crate::runtime::{Context, memory};
+
+/// By end of the range, high and then low.
+pub(super) type ByEnd<T> = [T; 2];
+
+pub(super) struct Screen<'a> {
+    pub arm: &'a Censored,
+    pub ends: ByEnd<&'a Cut>,
+    pub standards: &'a Standards<'a>,
+}
+
+impl Screen<'_> {
+    /// By state: whether it may switch in the range.
+    pub fn undecided(&self, context: Context) -> Result<Vec<bool>> {
+        let (n, [high, low]) = (self.arm.len(), self.ends);
+        let mut undecided = memory::collect((0..n).map(|i| high.active[i] != low.active[i]))?;
+        if self.standards.rested {
+            return Ok(undecided);
+        }
+        // At each end: by how much, at the most, a value is above the other end's tangent.
+        let excess = memory::collect((0..n).map(|i| {
+            [(high, low), (low, high)].map(|(own, other)| {
+                let loss = self
+                    .standards
+                    .loss(plus(other.totals[i], 1.0, negated(own.totals[i])), own.price);
+                loss.value.max(0.0) + loss.error
+            })
+        }))?;
+        let mut scratch = memory::zeros(n)?;
+        for i in 0..n {
+            if i % CHECK_EVERY == 0 {
+                context.check()?;
+            }
+            if undecided[i] {
+                continue;
+            }
+            let losses = self.ends.map(|end| end.loss(i, self.standards));
+            let margins = losses.map(|loss| (loss.value - loss.error).max(0.0));
+            let holds = |sags: ByEnd<f64>| {
+                (0..2).map(|end| margins[end] / sags[end].max(f64::MIN_POSITIVE)).sum::<f64>() > 1.0
+            };
+            // The other action's equation alone depends, for the worse, only on the state's value.
+            let (own, outflow) =
+                (usize::from(high.active[i]), self.outflow(usize::from(!high.active[i]), i));
+            if holds(excess[i].map(|excess| outflow * excess)) {
+                continue;
+            }
+            let mut sags = [0.0; 2];
+            self.each_lead(own, i, &mut scratch, |j, lead| sags = plus(sags, lead, excess[j]));
+            undecided[i] = !holds(sags);
+        }
+        Ok(undecided)
+    }
+
+    /// Whether each state that is not `undecided` has a positive marginal resource all through the
+    /// range, as far as can be told cheaply. `exits` are from censoring those states.
+    pub fn keeps_pcl(&self, undecided: &[bool], exits: &[Exit]) -> Result<bool> {
+        let ([high, low], mut scratch) = (self.ends, memory::zeros(self.arm.len())?);
+        Ok((0..self.arm.len()).filter(|&i| !undecided[i]).all(|i| {
+            // If it depends on one undecided state, it moves straight from one end's to the other's.
+            let next = self.arm.moves.iter().flat_map(|moves| moves.row(i));
+            if next.fold(exits[i], |exit, (j, _)| exit.or(exits[j])) != Exit::Several {
+                return high.slope(i).min(low.slope(i)) > CLEARLY_POSITIVE;
+            }
+            // Every state's total resource rises from the high end to the low.
+            let rise = |j: usize| (resource(low.totals[j]) - resource(high.totals[j])).abs();
+            (0..2).any(|action| {
+                let mut least = self.ends[action].slope(i);
+                self.each_lead(action, i, &mut scratch, |j, lead| least -= lead * rise(j));
+                least > CLEARLY_POSITIVE
+            })
+        }))
+    }
+
+    fn outflow(&self, action: usize, i: usize) -> f64 {
+        self.arm.steps[i][action].leak + self.arm.moves[action].slices(i).1.iter().sum::<f64>()
+    }
+
+    /// Visits the positive entries of row `i` of `Ψ` under `action` less that under the other.
+    /// `scratch` is zeros, before and after.
+    fn each_lead(
+        &self,
+        action: usize,
+        i: usize,
+        scratch: &mut [f64],
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let (own, other) = (&self.arm.moves[action], &self.arm.moves[1 - action]);
+        other.row(i).for_each(|(j, weight)| scratch[j] = weight);
+        own.row(i).for_each(|(j, weight)| visit(j, (weight - scratch[j]).max(0.0)));
+        other.row(i).for_each(|(j, _)| scratch[j] = 0.0);
+        visit(i, (self.outflow(1 - action, i) - self.outflow(action, i)).max(0.0));
+    }
+}
+
+fn resource(amounts: Amounts) -> f64 {
+    amounts[RESOURCE]
+}
