@@ -41,7 +41,15 @@ def timings() -> Iterator[Pair]:
         "transforms": wr.Arm.from_transforms(psi0, psi1, r0, r1, q0=0.0, q1=1.0),
         "forbidden actions": wr.Arm(P0, P1, r0, r1, discount=0.8, **masks),
     }.items():
-        yield f"3 states, {name}", solving(arm), count, "discrete time", solving(plain), count, "2.5×"
+        yield (
+            f"3 states, {name}",
+            solving(arm),
+            count,
+            "discrete time",
+            solving(plain),
+            count,
+            "2.5×",
+        )
     bound = partial(wr.relaxation, plain, count / 5)
     yield "3 states, `relaxation`", bound, count, "`solve`", solving(plain), count, "15×"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import whittle_rs as wr
 
-from zoo.families import DISCOUNTS, FAMILIES, specimen
+from zoo.families import DISCOUNTS, FAMILIES, side_by_side, specimen
 from zoo.oracle import Oracle
 
 ROUNDS = 4 * len(DISCOUNTS)
@@ -36,11 +36,8 @@ def test_indices_and_verdicts(place):
 
 @EACH_FAMILY
 def test_the_same_arms_side_by_side_in_lanes(place):
-    for seed, arm, oracle in sample(place, 30):
-        if arm.discount is not None and arm.transitions[0] is not None:
-            options = dict(zip(("q0", "q1"), arm.resources, strict=True), normalize=True)
-            batch = wr.Arm(*arm.transitions, *arm.rewards, discount=[arm.discount] * 8, **options)
-            assert oracle.fault(wr.solve(batch)[7]) is None, seed
+    for seed, arm, oracle in sample(place, 90):
+        assert oracle.fault(wr.solve(side_by_side(arm))[7]) is None, seed
 
 
 @EACH_FAMILY

@@ -138,14 +138,18 @@ def decimal_ties(random: Generator, n: int, discount: float) -> wr.Arm:
     return wr.Arm(*P, *r, q1=random.choice([1, 0.3]), discount=discount)
 
 
-def patients(random: Generator, length: int, discount: float, shape: Any = (), sparse: bool = False) -> wr.Arm:
+def patients(
+    random: Generator, length: int, discount: float, shape: Any = (), sparse: bool = False
+) -> wr.Arm:
     """Collapsing bandits whom a call helps, and who tend to stay as they are."""
     p01, p11 = random.uniform(0.05, 0.4, shape), random.uniform(0.6, 0.9, shape)
     helped = {
         "active_p01": p01 + random.uniform(0, 0.2, shape),
         "active_p11": p11 + random.uniform(0, 0.09, shape),
     }
-    return models.belief_chain(p01, p11, length, discount=discount, collapsing=True, sparse=sparse, **helped)
+    return models.belief_chain(
+        p01, p11, length, discount=discount, collapsing=True, sparse=sparse, **helped
+    )
 
 
 def with_two_ends(patient: wr.Arm) -> wr.Arm:
@@ -241,10 +245,17 @@ class Specimen:
     decimal: bool
 
 
-def specimen(seed: int, most_states: int = MOST_STATES) -> Specimen:
+def specimen(
+    seed: int, most_states: int = MOST_STATES, discounts: tuple[float, ...] = DISCOUNTS
+) -> Specimen:
     """Consecutive seeds go through the families, and then through the discounts."""
     random, (turn, place) = np.random.default_rng(seed), divmod(seed, len(FAMILIES))
     n = round(FEWEST_STATES * (most_states / FEWEST_STATES) ** random.random())
     family = FAMILIES[place]
-    arm = family(random, n, DISCOUNTS[turn % len(DISCOUNTS)])
+    arm = family(random, n, discounts[turn % len(discounts)])
     return Specimen(family.__name__, arm, family in (decimal_ties, deadline))
+
+
+def side_by_side(arm: wr.Arm) -> wr.Arm:
+    """A batch of eight of the same arm, which is enough to be solved in lanes."""
+    return wr.Arm._of(arm._data._replace(shape=(8,)))

@@ -140,6 +140,15 @@ class Oracle:
         least = own[own > 0].min() if own.any() else 1
         return np.maximum(own, least) / self.resources[1]
 
+    def verdict(self, solutions: Sequence[wr.Solution], name: str) -> str:
+        """The worst of their statuses; or "wrong", after printing why."""
+        runs = self.runs()
+        for solution in solutions:
+            if solution.status != wr.Status.INACCURATE and (fault := self.fault(solution, runs)):
+                print(f"{name}: {fault}", flush=True)
+                return "wrong"
+        return max(solution.status for solution in solutions).name
+
     def fault(self, solution: wr.Solution, runs: list[Runs] | None = None) -> str | None:
         """What is wrong with the solution, or None."""
         runs = runs or self.runs()

@@ -1,0 +1,31 @@
+"""Checks the splitting of prices on the first COUNT arms of the zoo, with tiny leaves."""
+
+from typing import Any
+
+import whittle_rs as wr
+from whittle_rs._bridge import calls
+from whittle_rs._bridge.records import SolveOptions
+from whittle_rs._index.unpack import solution_of
+
+from .families import MOST_STATES, specimen
+from .oracle import Oracle
+from .tally import main
+
+DISCOUNTS = (0.9, 0.99, 0.999)
+LEAVES = (0, 4, 16)
+
+
+def split(arm: wr.Arm, leaf: int, threads: int = 1, **options: Any) -> wr.Solution:
+    """`INACCURATE` here means that `solve` would have gone on to the ordinary sweep."""
+    solved = calls.solve(arm._data, SolveOptions(leaf=leaf, **options), threads, None)
+    return solution_of(arm._data, solved)
+
+
+def outcome(seed: int, most_states: int = MOST_STATES) -> tuple[str, str]:
+    one = specimen(seed, most_states, DISCOUNTS)
+    solutions = [split(one.arm, leaf) for leaf in LEAVES]
+    return one.family, Oracle(one.arm, one.decimal).verdict(solutions, f"seed {seed}")
+
+
+if __name__ == "__main__":
+    main(outcome)

@@ -1,0 +1,21 @@
+"""Counts outcomes by family."""
+
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from multiprocessing import Pool
+
+COLUMNS = ("INDEXABLE", "NOT_INDEXABLE", "INACCURATE", "wrong")
+
+
+def main(outcome: Callable[[int], tuple[str, str]]) -> None:
+    """`outcome` gives a seed's family and column. The command line says how many seeds."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    with Pool() as pool:
+        for family, found in pool.imap(outcome, range(int(sys.argv[1])), chunksize=10):
+            counts[family][found] += 1
+    counts["all"] = sum(counts.values(), Counter())
+    print("| family |", " | ".join(COLUMNS), "|\n|", "--- |" * (1 + len(COLUMNS)))
+    for family, count in counts.items():
+        print(f"| {family.replace('_', ' ')} |", *(f"{count[name]:,} |" for name in COLUMNS))
+    sys.exit(bool(counts["all"]["wrong"]))
