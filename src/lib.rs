@@ -5,6 +5,7 @@
 //! | module | job |
 //! |---|---|
 //! | `python` | the bindings, behind the `python` feature |
+//! | `horizon` | indices by step, and the bound with one price a step |
 //! | `batch`, `simulate` | many arms at once; acting on their indices |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
 //! | `split` | a large sparse arm, one range of prices at a time |
@@ -23,6 +24,7 @@ pub mod batch;
 mod error;
 mod evaluate;
 pub mod family;
+pub mod horizon;
 mod iteration;
 mod ladder;
 pub mod linalg;

@@ -75,6 +75,8 @@ const MOST_STARTS: usize = 20;
 /// Pivots between looks at the clock, on arms of up to [`QUICK_STATES`]; else there are none.
 const QUICK_PIVOTS: usize = 16;
 const QUICK_STATES: usize = 1000;
+/// A sweep of one range that takes this many pivots a switch has run on into a tie beyond it.
+const WINDOW_PIVOTS: usize = 4;
 /// However many digits a sweep has, the input's rounding may blur a price by only this share.
 const MOST_INPUT_BLUR: f64 = 0.1;
 /// The minimal tableau cannot see the losses of the states that it has dropped, which the error
@@ -159,6 +161,7 @@ struct Sweep<'a, T> {
     /// States whose two actions are the same in every respect.
     idle: Vec<usize>,
     pivots: usize,
+    most_pivots: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -199,6 +202,11 @@ impl<'a, T: Real> Sweep<'a, T> {
             (None, Direction::TopDown) => (f64::INFINITY, problem.lowest_price),
             (None, Direction::BottomUp) => (f64::INFINITY, f64::NEG_INFINITY),
         };
+        let most_pivots =
+            problem.window.map_or(rules::MOST_PIVOTS_A_STATE * (n + 1), |[high, low]| {
+                let switches = high.active.iter().zip(low.active).filter(|(a, b)| a != b).count();
+                WINDOW_PIVOTS * (switches + QUICK_PIVOTS)
+            });
         Ok(Self {
             scales: &problem.scales,
             highest_price,
@@ -215,6 +223,7 @@ impl<'a, T: Real> Sweep<'a, T> {
             survey: Survey::new(Aligned::new(sides, entries)?, settings)?,
             idle: (0..n).filter(is_idle).collect(),
             pivots: 0,
+            most_pivots,
         })
     }
 
@@ -303,7 +312,7 @@ impl<'a, T: Real> Sweep<'a, T> {
                 self.solved = Some(sizes);
             }
         }
-        Ok(self.pivots <= rules::MOST_PIVOTS_A_STATE * (self.states + 1))
+        Ok(self.pivots <= self.most_pivots)
     }
 
     /// Sets `c`, and moves the point to where state `j` is indifferent. Returns how much that

@@ -57,6 +57,13 @@ pub struct Options<'a> {
     pub leaf: Option<usize>,
 }
 
+impl Options<'_> {
+    /// Whether they leave the method free, and ask only for the indices.
+    pub(crate) fn are_plain(&self) -> bool {
+        matches!(self, Self { method: Method::Auto, direction: None, family: None, leaf: None, .. })
+    }
+}
+
 #[derive(Debug)]
 pub struct Solution {
     pub status: Status,

@@ -17,6 +17,7 @@ from ._errors import (
 )
 from ._index.evaluate import Evaluation, evaluate
 from ._index.frontier import Frontier, frontier
+from ._index.horizon import finite_horizon
 from ._index.solution import Solution, Status, Witness
 from ._index.solve import gittins_index, solve, whittle_index
 from ._index.truncation import untruncated_index
@@ -47,6 +48,7 @@ __all__ = [
     "distributed",
     "evaluate",
     "families",
+    "finite_horizon",
     "frontier",
     "gittins_index",
     "holding",

@@ -11,12 +11,15 @@ from ._bridge.records import Experiment, Layout, SolveOptions
 __all__ = [
     "SIMD",
     "VERSION",
+    "Dual",
     "Metrics",
     "Paths",
+    "Programme",
     "Solved",
     "advantage",
     "ensure_memory",
     "evaluate",
+    "finite_horizon",
     "frontier",
     "profile",
     "simulate",
@@ -61,6 +64,29 @@ class Paths:
     switch_segment: Final[_Integers]
     switch_state: Final[_Integers]
 
+@final
+class Dual:
+    """Totals over all arms at one price a step. See `src/horizon/bound.rs`."""
+
+    value: Final[float]
+    regret: Final[float]
+    used: Final[_Floats]
+    curvature: Final[_Floats]
+
+@final
+class Programme:
+    def __new__(cls, arms: list[Layout], start: _Floats, terminal: _Floats) -> Programme: ...
+    def dual(self, prices: list[float], softness: float, threads: int | None) -> Dual: ...
+    def advantages(self, prices: list[float]) -> _Floats: ...
+
+def finite_horizon(
+    steps: list[Layout],
+    horizon: int,
+    terminal: float | _Floats,
+    tolerant: bool,
+    threads: int | None,
+    progress: Callable[[int], None] | None,
+) -> Solved: ...
 def solve(
     arm: Layout,
     options: SolveOptions,

@@ -68,7 +68,7 @@ impl<'a> Operand<'a> {
         (offsets, farthest)
     }
 
-    fn of_arm(&self, k: usize) -> Grid<'a> {
+    pub(crate) fn of_arm(&self, k: usize) -> Grid<'a> {
         Grid { data: &self.grid.data[self.offset(k)..], ..self.grid }
     }
 }

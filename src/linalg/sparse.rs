@@ -55,7 +55,7 @@ impl<T: Copy> Rows<T> {
         columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
     }
 
-    fn clear(&mut self) {
+    pub fn clear(&mut self) {
         self.ends.truncate(1);
         self.columns.clear();
         self.values.clear();

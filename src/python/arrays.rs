@@ -1,13 +1,15 @@
 //! Borrows numpy arrays as a [`Batch`].
 
+use super::call::exception;
 use crate::batch::{Batch, Kind, Operand, Transitions};
 use crate::model::Grid;
+use crate::runtime::{memory, reserve};
 use numpy::{
     PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyTuple};
+use pyo3::types::{PyFloat, PyList, PyTuple};
 
 /// ndarray views have no more axes.
 const MOST_AXES: usize = 32;
@@ -43,7 +45,7 @@ struct SparseRows<'py> {
 /// By action.
 type Pair<'py> = (Numbers<'py>, Numbers<'py>);
 
-enum Numbers<'py> {
+pub(super) enum Numbers<'py> {
     Scalar(f64),
     Array(PyReadonlyArrayDyn<'py, f64>),
 }
@@ -83,6 +85,15 @@ impl<'py> FromPyObject<'_, 'py> for Stored<'py> {
             object.extract().map(Self::Dense)
         }
     }
+}
+
+/// The arms of a list, if there is room for them and for their batches.
+pub(super) fn each_arm<'py>(arms: &Bound<'py, PyList>) -> PyResult<Vec<Arm<'py>>> {
+    let bytes = memory::bytes_of::<(Arm, Batch)>(2 * arms.len());
+    memory::ensure(bytes)
+        .and_then(|()| reserve::hold())
+        .map_err(|error| exception(arms.py(), &error))?;
+    arms.extract()
 }
 
 impl Arm<'_> {
@@ -146,7 +157,7 @@ impl Stored<'_> {
 
 impl Numbers<'_> {
     /// Broadcasts to the shape `batch + own`, as numpy does.
-    fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
+    pub fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
         let view = match self {
             Self::Scalar(value) => return Ok(Operand::new(Grid::scalar(value), [].into_iter())),
             Self::Array(array) if array.is_empty() && (batch.contains(&0) || own.contains(&0)) => {

@@ -4,14 +4,14 @@
 
 mod arrays;
 mod call;
+mod horizon;
 mod results;
 
-use crate::batch::Batch;
 use crate::family::{Explicit, Family, Precedence, Predicate};
 use crate::runtime::{memory, reserve, simd};
 use crate::simulate::{Kinds, Members};
 use crate::{Direction, Error, Job, Method, Options};
-use arrays::Arm;
+use arrays::{Arm, each_arm};
 use call::{Call, call_user, exception};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -47,7 +47,10 @@ struct Experiment<'py> {
     priority_at: PyReadonlyArray1<'py, usize>,
     start: PyReadonlyArray1<'py, f64>,
     start_at: PyReadonlyArray1<'py, usize>,
-    budget: f64,
+    by_step: bool,
+    terminal: Option<PyReadonlyArray1<'py, f64>>,
+    terminal_at: PyReadonlyArray1<'py, usize>,
+    budgets: PyReadonlyArray1<'py, f64>,
     at_most: bool,
     horizon: f64,
     clock: f64,
@@ -164,22 +167,23 @@ fn simulate(
     experiment: Experiment,
     threads: Option<usize>,
 ) -> PyResult<Flat<f64>> {
-    let bytes = memory::bytes_of::<(Arm, Batch)>(2 * arms.len());
-    memory::ensure(bytes).and_then(|()| reserve::hold()).map_err(|error| exception(py, &error))?;
-    let arms: Vec<Arm> = arms.extract()?;
+    let arms = each_arm(&arms)?;
     let batches = arms.iter().map(Arm::batch).collect::<PyResult<Vec<_>>>()?;
     let members = Members {
         kind: experiment.kind.as_slice()?,
         priority: experiment.priority.as_ref().map(|table| table.as_slice()).transpose()?,
         priority_at: experiment.priority_at.as_slice()?,
+        by_step: experiment.by_step,
+        terminal: experiment.terminal.as_ref().map(|table| table.as_slice()).transpose()?,
+        terminal_at: experiment.terminal_at.as_slice()?,
         start: experiment.start.as_slice()?,
         start_at: experiment.start_at.as_slice()?,
     };
-    let Experiment { budget, at_most, horizon, clock, .. } = experiment;
-    let seeds = experiment.seeds.as_slice()?;
+    let Experiment { at_most, horizon, clock, .. } = experiment;
+    let (seeds, budgets) = (experiment.seeds.as_slice()?, experiment.budgets.as_slice()?);
     let results = Call::new(threads, None).run(py, |context| {
         let kinds = &Kinds::new(&batches, context)?;
-        crate::simulate::Experiment { kinds, members, budget, at_most, horizon, clock }
+        crate::simulate::Experiment { kinds, members, budgets, at_most, horizon, clock }
             .run(seeds, context)
     })?;
     Ok(owned(py, results))
@@ -232,6 +236,9 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Solved>()?;
     module.add_class::<Metrics>()?;
     module.add_class::<Paths>()?;
+    module.add_class::<horizon::Programme>()?;
+    module.add_class::<horizon::Dual>()?;
+    module.add_function(wrap_pyfunction!(horizon::finite_horizon, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("SIMD", simd::name())?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;

@@ -19,6 +19,11 @@ pub struct Members<'a> {
     /// `None` acts on arms at random.
     pub priority: Option<&'a [f64]>,
     pub priority_at: &'a [usize],
+    /// Whether each arm has priorities for every step, one step after another.
+    pub by_step: bool,
+    /// Rewards after the last step.
+    pub terminal: Option<&'a [f64]>,
+    pub terminal_at: &'a [usize],
     /// Running sums of the probabilities of starting in each state.
     pub start: &'a [f64],
     pub start_at: &'a [usize],
@@ -27,7 +32,8 @@ pub struct Members<'a> {
 pub struct Experiment<'a> {
     pub kinds: &'a Kinds,
     pub members: Members<'a>,
-    pub budget: f64,
+    /// One for each step, or one for all.
+    pub budgets: &'a [f64],
     /// Whether only positive priorities act.
     pub at_most: bool,
     /// In steps, or in time.

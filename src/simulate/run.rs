@@ -1,8 +1,8 @@
 //! One run of an experiment.
 
-use super::Experiment;
 use super::kinds::{Choice, draw};
 use super::threshold::Threshold;
+use super::{Experiment, Members};
 use crate::error::Result;
 use crate::runtime::simd::{prefetch, rank};
 use crate::runtime::{Context, memory};
@@ -20,7 +20,9 @@ const CACHED_BYTES: usize = 1 << 18;
 const AHEAD: usize = 8;
 
 struct Arm {
-    first_state: usize,
+    first_state: u32,
+    /// How far apart its priorities for one step and the next are.
+    stride: u32,
     state: u32,
     action: u32,
 }
@@ -43,7 +45,8 @@ impl<'a> Run<'a> {
             memory::collect(members.kind.iter().zip(members.start_at).map(|(&kind, &at)| {
                 let place = kinds.places[kind];
                 let state = draw(&members.start[at..][..place.states], &mut random) as u32;
-                Arm { first_state: place.first_state, state, action: 0 }
+                let stride = if members.by_step { place.states as u32 } else { 0 };
+                Arm { first_state: place.first_state as u32, stride, state, action: 0 }
             }))?;
         let (ranks, threshold) = (memory::zeros(arms.len())?, Threshold::new(arms.len())?);
         Ok(Self { experiment, random, arms, ranks, threshold, choices: 0 })
@@ -51,7 +54,7 @@ impl<'a> Run<'a> {
 
     #[inline(always)]
     fn choices(&self, k: usize) -> &'a [Choice; 2] {
-        &self.experiment.kinds.choices[self.arms[k].first_state + self.arms[k].state as usize]
+        &self.experiment.kinds.choices[(self.arms[k].first_state + self.arms[k].state) as usize]
     }
 
     #[inline(always)]
@@ -61,11 +64,12 @@ impl<'a> Run<'a> {
 
     /// Sets every arm's action.
     fn choose(&mut self, context: Context) -> Result<()> {
-        let (Experiment { kinds, members, budget, at_most, .. }, count) =
+        let (Experiment { kinds, members, budgets, at_most, .. }, count) =
             (self.experiment, self.arms.len());
         if self.choices.is_multiple_of(CHECK_EVERY.div_ceil(count)) {
             context.check()?;
         }
+        let (step, budget) = (self.choices, budgets[self.choices % budgets.len()]);
         self.choices += 1;
         let least = if *at_most { rank(0.0) } else { UNWILLING };
         // Adding zero makes −0 tie with 0.
@@ -76,7 +80,7 @@ impl<'a> Run<'a> {
                 for ((rank, arm), at) in
                     self.ranks.iter_mut().zip(&self.arms).zip(members.priority_at)
                 {
-                    *rank = ranked(table[at + arm.state as usize]);
+                    *rank = ranked(table[at + step * arm.stride as usize + arm.state as usize]);
                 }
             }
             None => self.ranks.fill_with(|| ranked(self.random.f64())),
@@ -146,6 +150,11 @@ impl<'a> Run<'a> {
             self.choose(context)?;
             total += weight * self.step();
             weight *= discount;
+        }
+        if let Members { terminal: Some(table), terminal_at, .. } = self.experiment.members {
+            let each =
+                self.arms.iter().zip(terminal_at).map(|(arm, at)| table[at + arm.state as usize]);
+            total += weight * each.sum::<f64>();
         }
         Ok(if discount == 1.0 { total / horizon } else { total })
     }

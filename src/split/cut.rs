@@ -12,8 +12,8 @@ use crate::runtime::{Context, memory};
 /// A change may creep along a chain for many rounds, but a state that changes its action this often
 /// is following noise.
 const MOST_CHANGES: u8 = 12;
-/// A state changes its action for a gain of this share of its error. Less would be noise.
-const WORTH_SWITCHING: f64 = 0.25;
+/// A gain of less than this share of its error is noise, and changes no action.
+pub(super) const NOISE: f64 = 0.25;
 
 pub(super) struct Cut {
     pub price: f64,
@@ -131,7 +131,7 @@ impl<'a> Cutter<'a> {
             for ((active, changes), &gain) in active.iter_mut().zip(&mut changes).zip(gains.iter())
             {
                 let Estimate { value, error } = loss(gain);
-                if value < -WORTH_SWITCHING * error {
+                if value < -NOISE * error {
                     (*active, *changes, improved) = (!*active, *changes + 1, true);
                 }
             }

@@ -5,10 +5,10 @@
 
 use super::Standards;
 use super::censored::{Amounts, CHECK_EVERY, Censored, Exit};
-use super::cut::Cut;
+use super::cut::{Cut, NOISE};
 use crate::error::Result;
 use crate::model::RESOURCE;
-use crate::policy::{negated, plus};
+use crate::policy::{Bounded, negated, plus};
 use crate::rules::CLEARLY_POSITIVE;
 use crate::runtime::{Context, memory};
 
@@ -29,14 +29,12 @@ impl Screen<'_> {
         if self.standards.rested {
             return Ok(undecided);
         }
-        // At each end: by how much, at the most, a value is above the other end's tangent.
+        // At each end: by how much a value is above the other end's tangent. Then the errors of that.
         let excess = memory::collect((0..n).map(|i| {
-            [(high, low), (low, high)].map(|(own, other)| {
-                let loss = self
-                    .standards
-                    .loss(plus(other.totals[i], 1.0, negated(own.totals[i])), own.price);
-                loss.value.max(0.0) + loss.error
-            })
+            let [a, b] = [(high, low), (low, high)].map(|(own, other)| {
+                self.standards.loss(plus(other.totals[i], 1.0, negated(own.totals[i])), own.price)
+            });
+            [a.value.max(0.0), b.value.max(0.0), a.error, b.error]
         }))?;
         let mut scratch = memory::zeros(n)?;
         for i in 0..n {
@@ -48,8 +46,12 @@ impl Screen<'_> {
             }
             let losses = self.ends.map(|end| end.loss(i, self.standards));
             let margins = losses.map(|loss| (loss.value - loss.error).max(0.0));
-            let holds = |sags: ByEnd<f64>| {
-                (0..2).map(|end| margins[end] / sags[end].max(f64::MIN_POSITIVE)).sum::<f64>() > 1.0
+            let noise = NOISE * losses[0].error.min(losses[1].error);
+            // A loss that does not sag at all is as good inside the range as the cuts found it.
+            let holds = |sags: Bounded<f64, 4>| {
+                let share =
+                    |end: usize| margins[end] / (sags[end] + sags[end + 2]).max(f64::MIN_POSITIVE);
+                share(0) + share(1) > 1.0 || sags[0].min(sags[1]) <= noise
             };
             // The other action's equation alone depends, for the worse, only on the state's value.
             let (own, outflow) =
@@ -57,7 +59,7 @@ impl Screen<'_> {
             if holds(excess[i].map(|excess| outflow * excess)) {
                 continue;
             }
-            let mut sags = [0.0; 2];
+            let mut sags = [0.0; 4];
             self.each_lead(own, i, &mut scratch, |j, lead| sags = plus(sags, lead, excess[j]));
             undecided[i] = !holds(sags);
         }

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arm.record import ArmData
-from .._core import Metrics, Paths, Solved
+from .._core import Dual, Metrics, Paths, Programme, Solved
 from .._errors import ModelError
-from .._input.numbers import Floats, Mask
+from .._input.numbers import Floats, Mask, Numbers
+from .borrow import readable
 from .faults import advise
 from .layout import lay_out
 from .records import Experiment, SolveOptions
 
-__all__ = ["Solved", "advantage", "evaluate", "frontier", "simulate", "solve", "top", "validate"]
+__all__ = ["Dual", "Programme", "Solved"]
 
 _R = TypeVar("_R")
 
@@ -28,6 +29,25 @@ def solve(
     arm: ArmData, options: SolveOptions, threads: int | None, report: Callable[[int], None] | None
 ) -> Solved:
     return _call(_core.solve, arm, options, threads, report)
+
+
+def finite_horizon(
+    steps: Sequence[ArmData],
+    horizon: int,
+    terminal: Numbers,
+    tolerant: bool,
+    threads: int | None,
+    report: Callable[[int], None] | None,
+) -> Solved:
+    def solve_steps(first: Any) -> Solved:
+        layouts = [first, *map(lay_out, steps[1:])]
+        return _core.finite_horizon(layouts, horizon, readable(terminal), tolerant, threads, report)
+
+    return _call(solve_steps, steps[0])
+
+
+def programme(arms: Sequence[ArmData], start: Floats, terminal: Floats) -> Programme:
+    return Programme([lay_out(arm) for arm in arms], start, terminal)
 
 
 def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:

@@ -78,10 +78,15 @@ class Experiment(NamedTuple):
     # None acts on arms at random.
     priority: Floats | None
     priority_at: NDArray[np.uintp]
+    # Whether each arm has priorities for every step, one step after another.
+    by_step: bool
+    terminal: Floats | None
+    terminal_at: NDArray[np.uintp]
     # Running sums of the probabilities of starting in each state.
     start: Floats
     start_at: NDArray[np.uintp]
-    budget: float
+    # One for each step, or one for all.
+    budgets: Floats
     at_most: bool
     horizon: float
     clock: float

@@ -16,9 +16,10 @@ from .. import plot
 from .._arm.arm import Arm
 from .._bridge import VERSION
 from .._bridge.faults import NORMALIZE
-from .._errors import ModelError, WhittleError
+from .._errors import ModelError, WhittleError, prefixed
 from .._extras import require
 from .._index.frontier import frontier
+from .._index.horizon import finite_horizon
 from .._index.solution import Solution
 from .._index.solve import solve
 from . import files, plan, report
@@ -63,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command.add_argument
     add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file; - is standard input")
     add("--discount", type=float, metavar="B", help="replaces the file's; 1 is the average")
+    add("--horizon", type=int, metavar="T", help="indices by step, for a programme of T steps")
     add("--format", choices=report.FORMATS, default="table", help="default: table")
     add("--normalize", action="store_true", help="rescale rows to sum to 1, as for counts")
     add(
@@ -107,7 +109,7 @@ def _run(options: argparse.Namespace) -> int:
     choices = files.Choices(options.discount, options.normalize, options.batch_axis)
     arms = files.load(options.file, choices)
     figure = options.plot and _blank_figure(arms, options.plot)
-    results = solve(arms, progress=sys.stderr.isatty())
+    results = _solve(arms, options.horizon)
     if figure and isinstance(arms, Arm) and isinstance(results, Solution):
         _draw(arms, results, figure)
         figure.savefig(options.plot, dpi=150)
@@ -123,6 +125,22 @@ def _run(options: argparse.Namespace) -> int:
     return NO_INDEX
 
 
+def _solve(arms: Arm | list[Arm], horizon: int | None) -> report.Results:
+    if horizon is None:
+        return solve(arms, progress=sys.stderr.isatty())
+    if horizon < 1:
+        raise ModelError(f"--horizon is {horizon}; it must be at least 1")
+    if isinstance(arms, Arm):
+        return finite_horizon(arms, horizon, progress=sys.stderr.isatty())
+    solutions = []
+    for k, arm in enumerate(arms):
+        try:
+            solutions.append(finite_horizon(arm, horizon))
+        except WhittleError as error:
+            raise prefixed(error, f"arm {k} of the list") from None
+    return solutions
+
+
 def _blank_figure(arms: Arm | list[Arm], path: Path) -> Figure:
     """Made before solving, so that a long job does not end in a complaint about its picture."""
     if shape := (len(arms),) if isinstance(arms, list) else arms.batch_shape:
@@ -135,6 +153,16 @@ def _blank_figure(arms: Arm | list[Arm], path: Path) -> Figure:
 
 def _draw(arm: Arm, solution: Solution, figure: Figure) -> None:
     """The index, or else the policy that shows why there is none; and the frontier."""
+    if solution._levels:
+        ax = figure.add_subplot()
+        if solution.indexable:
+            plot.index(solution, ax=ax)
+        else:
+            ax.text(
+                0.5, 0.5, f"No index: {solution.witness or solution.reason}", ha="center", wrap=True
+            )
+            ax.set_axis_off()
+        return
     traced = frontier(arm)
     left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
     if solution.indexable:

@@ -1,12 +1,15 @@
 """Solutions as text: a table for people, CSV or JSON for programs."""
 
+import itertools
 import json
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from .._index.solution import Solution, Status
+from .._index.tables import FIRST_LEVEL
 
 Results = Solution | list[Solution]
 
@@ -27,7 +30,7 @@ def blocks(results: Results) -> Iterator[Block]:
         yield from (Block([str(k)], each._as_row()) for k, each in enumerate(results))
         return
     shape, row = np.shape(results.status), results._as_row()
-    step = max(_LINES // row.index.shape[-1], 1)
+    step = max(_LINES // math.prod(row.index.shape[1:]), 1)
     for first in range(0, len(row), step):
         numbers = np.arange(first, min(first + step, len(row)))
         digits = [map(str, x.tolist()) for x in np.unravel_index(numbers, shape or (1,))]
@@ -48,32 +51,48 @@ def _verdict(position: str, arm: Solution | None) -> str:
     return f"arm {position}: {words}{reason}" if position else f"{words}{reason}"
 
 
+def _places(solution: Solution) -> list[tuple[object, ...]]:
+    """What an arm's indices are by, and then where each of them is."""
+    states = range(solution.index.shape[-1])
+    if not (name := solution._levels):
+        return [("state",), *zip(states)]
+    levels = range(FIRST_LEVEL[name], FIRST_LEVEL[name] + solution.index.shape[-2])
+    return [(name, "state"), *itertools.product(levels, states)]
+
+
 def table(results: Results, out: TextIO) -> None:
-    header = f"{'state':>7} {'index':>17} {'rank':>7}"
     for positions, solution in blocks(results):
-        ranks, lines = (np.argsort(solution.order) + 1).tolist(), []
+        names, *places = (" ".join(f"{x:>7}" for x in cells) for cells in _places(solution))
+        header, shape = f"{names} {'index':>17} {'rank':>7}", (len(positions), -1)
+        ranks, lines = (np.argsort(solution.order) + 1).reshape(shape).tolist(), []
         for k, (solved, index) in enumerate(
-            zip(solution._status == Status.INDEXABLE, solution.index.tolist(), strict=True)
+            zip(
+                solution._status == Status.INDEXABLE,
+                solution.index.reshape(shape).tolist(),
+                strict=True,
+            )
         ):
             lines.append(_verdict(positions[k], None if solved else solution[k]))
             if solved:
                 lines.append(header)
-                lines += [f"{i:>7} {x:>17.10g} {ranks[k][i]:>7}" for i, x in enumerate(index)]
+                lines += [f"{places[i]} {x:>17.10g} {ranks[k][i]:>7}" for i, x in enumerate(index)]
         print(*lines, sep="\n", file=out)
 
 
 def as_csv(results: Results, out: TextIO) -> None:
     several = isinstance(results, list) or np.ndim(results.status) > 0
-    out.write("arm," * several + "state,index,status\n")
+    levels = (results[0] if isinstance(results, list) else results)._levels
+    out.write("arm," * several + f"{levels}," * bool(levels) + "state,index,status\n")
     for positions, solution in blocks(results):
-        arms, n = solution.index.shape
+        places = ["".join(f"{x}," for x in cells) for cells in _places(solution)[1:]]
+        arms, n = len(positions), len(places)
         starts = [f'"{x}",' if "," in x else f"{x}," * several for x in positions]
         values = np.array(list(map(repr, solution.index.ravel().tolist())), dtype=object)
         values[np.isnan(solution.index.ravel())] = ""
         # No cell needs quoting, and joining them is several times as quick as a csv writer.
         cells = np.empty((arms, n, 4), dtype=object)
         cells[..., 0] = np.array(starts, dtype=object)[:, None]
-        cells[..., 1] = [f"{state}," for state in range(n)]
+        cells[..., 1] = places
         cells[..., 2] = values.reshape(arms, n)
         cells[..., 3] = ("," + _NAMES + "\n")[solution.status][:, None]
         out.write("".join(cells.ravel().tolist()))

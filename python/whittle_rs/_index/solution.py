@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,10 @@ class Witness:
     passive_price: float
     label: Any = field(default=None, repr=False, compare=False)
     """The label of `state`, which is its number; None if the states have no labels."""
+    step: int | None = field(default=None, repr=False)
+    """Under a finite horizon, the step at which this happens."""
+    action: int | None = field(default=None, repr=False)
+    """With more than two actions: "acting" is this action or a higher one, "resting" any lower."""
 
     def __str__(self) -> str:
         # As few digits as still tell the two prices apart.
@@ -63,10 +67,23 @@ class Witness:
         size = max(abs(self.active_price), abs(self.passive_price))
         digits = 6 if gap > 1e-3 * size else 17
         state = self.state if self.label is None else repr(self.label)
+        when = "" if self.step is None else f" at step {self.step}"
+        more, less = ("acting", "resting")
+        if self.action is not None:
+            more, less = f"action {self.action} or more", "a lower action"
         return (
-            f"in state {state} acting is better at price {self.active_price:.{digits}g}, "
-            f"yet resting is better at the lower price {self.passive_price:.{digits}g}"
+            f"in state {state}{when} {more} is better at price {self.active_price:.{digits}g}, "
+            f"yet {less} is better at the lower price {self.passive_price:.{digits}g}"
         )
+
+
+class Levels(NamedTuple):
+    """An axis of the index between the batch's and the states'."""
+
+    name: Literal["step", "action"]
+    size: int
+    # True, or a mask that broadcasts to the index.
+    can_act: Any
 
 
 class Solution:
@@ -78,6 +95,7 @@ class Solution:
     _state_labels: Sequence[Any] | None = None
     _arm_labels: Sequence[Any] | None = None
     _can_act: Any = True
+    _levels: Literal["step", "action"] | None = None
     _reasons: Mapping[int, str] = MappingProxyType({})
 
     def __init__(
@@ -89,7 +107,11 @@ class Solution:
 
     @property
     def index(self) -> Floats:
-        """By state; all NaN unless the status is `INDEXABLE` or `UNCHECKED`."""
+        """By state; all NaN unless the status is `INDEXABLE` or `UNCHECKED`.
+
+        Under a finite horizon there is a row for each step, and with more than two actions a row
+        for each action from 1 up.
+        """
         return self._index
 
     @cached_property
@@ -141,7 +163,10 @@ class Solution:
         return found if found.ndim else float(found)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame of `state` and `index`; for a batch, also of `arm` and `status`."""
+        """A pandas DataFrame of `state` and `index`; for a batch, also of `arm` and `status`.
+
+        An index that has a row for each `step` or `action` has that column too.
+        """
         return tables.to_frame(self, [status.name for status in Status])
 
     def to_dict(self) -> dict[str, Any]:
@@ -154,8 +179,10 @@ class Solution:
 
     def _as_row(self) -> Solution:
         """The same arms as a batch of one dimension."""
-        index = self._index.reshape(-1, self._index.shape[-1])
-        return Solution(index, self._status.ravel(), self._pcl.ravel(), self._witnesses)
+        index = self._index.reshape(-1, *self._index.shape[self._status.ndim :])
+        row = Solution(index, self._status.ravel(), self._pcl.ravel(), self._witnesses)
+        row._levels = self._levels
+        return row
 
     def __len__(self) -> int:
         if not self._status.ndim:
@@ -173,9 +200,9 @@ class Solution:
         size = len(self)
         key = key if isinstance(key, tuple) else (key,)
         status = np.asarray(self._status[key])
-        whole = (*key, slice(None))
+        whole = (*key, *[slice(None)] * (self._index.ndim - self._status.ndim))
         picked = Solution(self._index[whole], status, np.asarray(self._pcl[key]), {})
-        picked._state_labels = self._state_labels
+        picked._state_labels, picked._levels = self._state_labels, self._levels
         if self._can_act is not True:
             picked._can_act = np.broadcast_to(self._can_act, self._index.shape)[whole]
         if self._arm_labels and status.ndim == self._status.ndim and len(key) == 1:
@@ -203,13 +230,17 @@ class Solution:
     def __repr__(self) -> str:
         n = self._index.shape[-1]
         states = f"{n} state{'s' * (n != 1)}"
+        if self._levels:
+            states += (
+                f", {self._index.shape[-2] + tables.FIRST_LEVEL[self._levels]} {self._levels}s"
+            )
         if self._status.ndim:
             counts = np.bincount(self._status.ravel())
             tally = [f", {count} {Status(k).name}" for k, count in enumerate(counts) if count]
             return f"<Solution: batch {self._status.shape}, {states}{''.join(tally)}>"
         if self.witness or self.reason:
             detail = f"; {self.witness or self.reason}"
-        elif np.isnan(self._index[0]):
+        elif self._levels or np.isnan(self._index[0]):
             detail = ""
         else:
             shown = [f"{value:.4g}" for value in self._index[:6]] + ["..."] * (n > 6)

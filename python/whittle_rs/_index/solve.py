@@ -83,14 +83,12 @@ def solve(
             state that cannot act still has −inf.
         timeout: in seconds, kept to about a tenth of one; then `TimeLimitError` is raised.
     """
-    if errors not in ("raise", "status"):
-        raise fault("errors", (), errors, 'it must be "raise" or "status"')
     lowest = None
     if type(lowest_price) is not float or lowest_price != -math.inf:
         lowest = one_number("lowest_price", lowest_price)
         if lowest == math.inf:
             raise fault("lowest_price", (), lowest, "it cannot be +inf")
-    options = SolveOptions(str(method), str(direction), errors == "status", None, lowest)
+    options = SolveOptions(str(method), str(direction), tolerates(errors), None, lowest)
     arms, threads = data_of_each("arm", arm), thread_count(threads)
 
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
@@ -184,12 +182,24 @@ def gittins_index(
     return proven_index(data_of("arm", arm), threads)
 
 
+def tolerates(errors: str) -> bool:
+    if errors not in ("raise", "status"):
+        raise fault("errors", (), errors, 'it must be "raise" or "status"')
+    return errors == "status"
+
+
 def proven_index(arm: ArmData, threads: int | None) -> Floats:
     solved = calls.solve(arm, _PROVING, thread_count(threads), None)
     if not np.count_nonzero(solved.status):
         return solved.index.reshape(arm.by_state)
-    solution = solution_of(arm, solved)
-    position = tuple(map(int, np.unravel_index(np.argmax(solved.status != 0), arm.shape)))
+    return index_or_error(solution_of(arm, solved))
+
+
+def index_or_error(solution: Solution) -> Floats:
+    if np.all(solution.indexable):
+        return solution.index
+    status = np.asarray(solution.status)
+    position = tuple(map(int, np.unravel_index(np.argmax(status != 0), status.shape)))
     failed = solution[position] if position else solution
     which = (
         f"arm {position[0] if len(position) == 1 else list(position)}" if position else "the arm"

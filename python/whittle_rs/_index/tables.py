@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from .._input import lookup
 
 if TYPE_CHECKING:
     from .solution import Solution
+
+# What the first row of an index stands for.
+FIRST_LEVEL = {"step": 0, "action": 1}
 
 
 def to_dict(solution: Solution, names: list[str]) -> dict[str, Any]:
@@ -22,9 +26,8 @@ def to_dict(solution: Solution, names: list[str]) -> dict[str, Any]:
     status = np.asarray(solution.status)
     witness = np.full(status.shape, None)
     for number, found in solution._witnesses.items():
-        witness.flat[number] = {
-            x: getattr(found, x) for x in ("state", "active_price", "passive_price")
-        }
+        fields = ("state", "active_price", "passive_price", *filter(None, [solution._levels]))
+        witness.flat[number] = {x: getattr(found, x) for x in fields}
     document = {
         "status": np.array(names)[status].tolist(),
         "index": index.tolist(),
@@ -36,7 +39,8 @@ def to_dict(solution: Solution, names: list[str]) -> dict[str, Any]:
 
 
 def to_frame(solution: Solution, names: list[str]) -> Any:
-    pandas, (*shape, n) = require("pandas", "pandas"), solution.index.shape
+    pandas, shape = require("pandas", "pandas"), np.shape(solution.status)
+    n, each = solution.index.shape[-1], math.prod(solution.index.shape[len(shape) :])
 
     def column(labels: Any) -> Any:
         if isinstance(labels, range):
@@ -47,12 +51,15 @@ def to_frame(solution: Solution, names: list[str]) -> Any:
         "state": np.tile(column(solution.states), solution.index.size // n),
         "index": solution.index.ravel(),
     }
+    if name := solution._levels:
+        levels = np.arange(each) // n + FIRST_LEVEL[name]
+        columns = {name: np.tile(levels, math.prod(shape)), **columns}
     if solution.labels is not None:
         arms = solution.labels
         if len(shape) > 1:
             arms = [(arms[first], *rest) for first, *rest in np.ndindex(*shape)]
         status = np.array(names, dtype=object)[np.ravel(solution.status)]
-        columns = {"arm": column(arms).repeat(n), **columns, "status": status.repeat(n)}
+        columns = {"arm": column(arms).repeat(each), **columns, "status": status.repeat(each)}
     return pandas.DataFrame(columns)
 
 

@@ -2,24 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._arm.record import ArmData
 from .._bridge.calls import Solved
-from .solution import Solution, Status, Witness
+from .solution import Levels, Solution, Status, Witness
+from .tables import FIRST_LEVEL
 
 # A single arm's solution never hands these out, so all can share them.
 _STATUSES = [np.array(status, np.uint8) for status in Status]
 _TRUTHS = [np.array(False), np.array(True)]
 
 
-def solution_of(arm: ArmData, solved: Solved) -> Solution:
+def solution_of(arm: ArmData, solved: Solved, levels: Levels | None = None) -> Solution:
     status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
-    solution = Solution(solved.index.reshape(arm.by_state), status, pcl, _witnesses(solved))
+    shape = arm.by_state if levels is None else (*arm.shape, levels.size, arm.states)
+    solution = Solution(solved.index.reshape(shape), status, pcl, _witnesses(solved))
+    if levels:
+        # The core numbers the states of all levels together.
+        solution._levels = levels.name
+        for k, found in solution._witnesses.items():
+            level, state = divmod(found.state, arm.states)
+            where: Any = {levels.name: level + FIRST_LEVEL[levels.name]}
+            solution._witnesses[k] = replace(found, state=state, **where)
     if solved.reasons:
         solution._reasons = _reasons(solved)
     _label(solution, arm)
+    if levels:
+        solution._can_act = levels.can_act
     return solution
 
 

@@ -28,8 +28,12 @@ class Door:
     def note(self, name: str, value: Any, roles: Sequence[str]) -> None:
         """Checks an argument's labels, without reading its numbers."""
         if type(value) not in _UNLABELLED:
-            for axis in labels.axes_of(name, value, roles):
-                self.labels = labels.joined(self.labels, axis)
+            self.take(labels.axes_of(name, value, roles))
+
+    def take(self, axes: Iterable[labels.Axis]) -> None:
+        """The same for labels that have come through another door."""
+        for axis in axes:
+            self.labels = labels.joined(self.labels, axis)
 
     def require(self, axes: Iterable[labels.Axis]) -> None:
         """Raises if any of `axes` disagrees with the arguments so far."""

@@ -11,9 +11,11 @@ from .._arm.arm import Arm, data_of_each, door_for
 from .._arm.record import NAMES, ArmData
 from .._bridge import calls
 from .._errors import ModelError, WhittleError, prefixed
+from .._index.horizon import terminal_rewards
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM
+from .._input.numbers import Floats
 
 # More copies than this would not be counted exactly.
 _MOST_COPIES = 2**53
@@ -49,20 +51,25 @@ class Population:
         except WhittleError as error:
             raise prefixed(error, f"arms[{k}]") if self.listed else error from None
 
-    def by_member(self, name: str, value: Any, convert: Any, shared: bool) -> list[Any]:
+    def by_member(
+        self, name: str, value: Any, convert: Any, shared: bool, *more: list[Any]
+    ) -> list[Any]:
         """`convert(arm, item)` for each member's item of `value`, or for a value that all share.
 
-        Members of one kind that have the same item get the same result, made once.
+        `more` are further arguments, by member. Members of one kind that have the same items get
+        the same result, made once.
         """
         items = (
             [value] * len(self.members) if shared or not self.listed else self._items(name, value)
         )
-        made: dict[tuple[int, int], Any] = {}
-        for k, (kind, item) in enumerate(zip(self.kind_of, items, strict=True)):
-            if (kind, id(item)) not in made:
+        made: dict[tuple[int, ...], Any] = {}
+        results = []
+        for k, (kind, *own) in enumerate(zip(self.kind_of, items, *more, strict=True)):
+            if (key := (kind, *map(id, own))) not in made:
                 with self.naming(k):
-                    made[kind, id(item)] = convert(self.members[k], item)
-        return [made[kind, id(item)] for kind, item in zip(self.kind_of, items, strict=True)]
+                    made[key] = convert(self.members[k], *own)
+            results.append(made[key])
+        return results
 
     def shares_initial(self, initial: Any) -> bool:
         """Whether it is one state or one distribution for all, and not an item for each member."""
@@ -74,6 +81,15 @@ class Population:
         kinds = {type(item) for item in lookup.as_list(initial)}
         is_flat = kinds <= {int, float, np.float64, np.int64}
         return is_flat and (len(initial) != len(self.members) or bool(kinds & {float, np.float64}))
+
+    def has_terminal(self, terminal: Any) -> bool:
+        return (type(terminal) is not float or terminal != 0) and any(
+            map(np.any, self.terminal(terminal))
+        )
+
+    def terminal(self, terminal: Any) -> list[Floats]:
+        """By member, the rewards after the last step. Plain numbers are by state, for all."""
+        return self.by_member("terminal", terminal, _terminal, is_flat(terminal))
 
     def _items(self, name: str, value: Any) -> list[Any]:
         count = len(self.members)
@@ -105,6 +121,32 @@ class Population:
                 f"arms must share one {name}, but there are {clocks[0]} and {clocks[1]}"
             )
         return float(clocks[0])
+
+
+def is_flat(value: Any) -> bool:
+    """Whether it is a number or a vector of numbers, and not an item for each member."""
+    if isinstance(value, list | tuple):
+        return all(isinstance(x, int | float | np.number) for x in value)
+    return np.ndim(value) <= 1
+
+
+def budgets_by_step(budget: Any, steps: int) -> Floats:
+    door = Door()
+    given = door.floats("budget", budget, ("step",))
+    if given.shape not in ((), (steps,)):
+        raise ModelError(
+            f"budget has shape {given.shape}; it must be one number, or one for each of the {steps} steps"
+        )
+    door.require_numbered("steps", ("step",), (steps,))
+    numbers.check("budget", given, np.isfinite(given), "it must be finite")
+    return np.broadcast_to(given, steps)
+
+
+def _terminal(arm: ArmData, terminal: Any) -> Floats:
+    values = terminal_rewards(arm, terminal)
+    if values.shape not in ((), (arm.states,), arm.by_state):
+        raise ModelError(f"terminal has shape {values.shape}; it must be {arm.by_state}")
+    return np.broadcast_to(values, arm.by_state)
 
 
 def _copies(arm: ArmData, copies: Any) -> NDArray[np.int64]:

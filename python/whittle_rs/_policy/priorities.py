@@ -5,37 +5,47 @@ from typing import Any
 
 import numpy as np
 
-from .._arm.arm import door_for
+from .._arm.arm import Arm, door_for
 from .._arm.record import ArmData
 from .._errors import ModelError, warn
 from .._index.evaluate import pinned
-from .._index.solve import proven_index
+from .._index.horizon import finite_horizon
+from .._index.solve import index_or_error, proven_index
 from .._input import numbers
 from .._input.labels import STATE
 from .._input.numbers import Floats
 from .._input.sparse_batch import entries, is_stored_sparse, row_sums
-from .population import Population
+from .population import Population, is_flat
 
-_NAMED = ("whittle", "myopic", "lookahead", "random")
+_NAMED = ("whittle", "finite-horizon", "myopic", "lookahead", "random")
 
 
-def priorities(population: Population, policy: Any, threads: int | None) -> list[Floats] | None:
-    """By member, a table in the shape of its index; None to act at random."""
+def priorities(
+    population: Population,
+    policy: Any,
+    steps: int | None,
+    finals: list[Floats],
+    threads: int | None,
+) -> list[Floats] | None:
+    """By member, a table with axes for arms, steps and states; None to act at random.
+
+    `steps` is the horizon, if that was given in steps. A table for all steps has one row.
+    """
     named = isinstance(policy, str)
     if policy is None or (named and policy not in _NAMED):
         raise numbers.fault("policy", (), policy, f"it must be one of {_NAMED}, or priorities")
     if named and policy == "random":
         return None
-    items = policy if isinstance(policy, list | tuple) else None
-    flat = (
-        all(isinstance(x, int | float | np.number) for x in items)
-        if items
-        else np.ndim(policy) == 1
-    )
     # The next step, in continuous time, is one at the fastest rate of any arm.
     rates = (_fastest(arm) for arm in population.kinds.values())
     step = population.clock if population.discrete else 1 / (population.clock + max(rates) or 1)
-    tables = population.by_member("policy", policy, partial(_of_arm, step, threads), named or flat)
+    # One table by step may serve a whole list, unless it could be a row for each member.
+    shared = is_flat(policy) or (
+        getattr(policy, "ndim", 0) == 2 and len(policy) == steps != len(population.members)
+    )
+    tables = population.by_member(
+        "policy", policy, partial(_of_arm, step, steps, threads), shared, finals
+    )
     distinct = {id(table): table[np.isfinite(table)] for table in tables}.values()
     values = np.concatenate([[x.min(), x.max()] for x in distinct if x.size] or [[]])
     if sum(x.size for x in distinct) > 1 and values.min() == values.max():
@@ -44,21 +54,37 @@ def priorities(population: Population, policy: Any, threads: int | None) -> list
     return tables
 
 
-def _of_arm(step: float, threads: int | None, arm: ArmData, policy: Any) -> Floats:
+def _of_arm(
+    step: float, steps: int | None, threads: int | None, arm: ArmData, policy: Any, final: Floats
+) -> Floats:
     if not isinstance(policy, str):
-        table = door_for(arm).floats("policy", policy, (STATE,))
-        if table.shape not in (arm.by_state, (arm.states,)):
+        table = _given(arm, policy, steps)
+    elif policy == "finite-horizon":
+        if steps is None:
             raise ModelError(
-                f"policy has shape {table.shape}; priorities must have shape {arm.by_state}"
+                'the policy "finite-horizon" needs a horizon in steps of discrete time'
             )
-        numbers.check("policy", table, ~np.isnan(table), "a priority must be a number")
+        table = index_or_error(finite_horizon(Arm._of(arm), steps, terminal=final, threads=threads))
     elif policy == "whittle":
-        table = proven_index(arm, threads)
+        table = proven_index(arm, threads)[..., None, :]
     elif policy in ("myopic", "lookahead"):
-        table = _gain(arm, step * (policy == "lookahead"))
+        table = np.atleast_1d(_gain(arm, step * (policy == "lookahead")))[..., None, :]
     else:
-        raise numbers.fault("policy", (), policy, f"for one arm it must be one of {_NAMED[:3]}")
-    return np.broadcast_to(table, arm.by_state)
+        raise numbers.fault("policy", (), policy, f"for one arm it must be one of {_NAMED[:-1]}")
+    return np.broadcast_to(table, (*arm.shape, table.shape[-2], arm.states))
+
+
+def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
+    table, n = numbers.float_array("policy", policy), arm.states
+    steady = table.shape in (arm.by_state, (n,))
+    if not steady and table.shape not in ((*arm.shape, steps, n), (steps, n)):
+        by_step = f", or by step {(*arm.shape, steps, n)}" * (steps is not None)
+        raise ModelError(
+            f"policy has shape {table.shape}; priorities must have shape {arm.by_state}{by_step}"
+        )
+    door_for(arm).note("policy", policy, (STATE,) if steady else ("step", STATE))
+    numbers.check("policy", table, ~np.isnan(table), "a priority must be a number")
+    return table[..., None, :] if steady else table
 
 
 def _gain(arm: ArmData, step: float) -> Floats:

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arm.arm import Arm
-from .._errors import public
+from .._errors import ModelError, public
 from .._index.evaluate import advantage
 from .._index.frontier import Paths, trace
 from .._index.initial import distribution
 from .._input.numbers import Floats, fault, one_number
 from .population import Population
+from .step_bound import bound_by_step
 
 # Totals of resource are this accurate, so a budget this near a corner is on it.
 _SLACK = 1e-9
@@ -26,24 +28,26 @@ class Relaxation:
 
     value: float
     """An upper bound on the total reward of any policy: discounted, or per unit time."""
-    price: float
-    """The price of the resource at which the arms, each on its own, use the budget."""
+    price: float | Floats
+    """The price at which the arms, each on its own, use the budget; with a horizon, by step."""
     priority: Floats | list[Floats]
     """By state, the advantage of acting at that price; a list of arms gives a list.
 
-    In continuous time it is per unit of time.
+    In continuous time it is per unit of time. With a horizon it has a row for each step.
     """
 
 
 @public
 def relaxation(
     arms: Arm | Sequence[Arm],
-    budget: float,
+    budget: ArrayLike,
     *,
     at_most: bool = False,
     initial: Any = None,
     copies: Any = 1,
     threads: int | None = None,
+    horizon: int | None = None,
+    terminal: Any = 0.0,
 ) -> Relaxation:
     """The Lagrangian bound for arms, indexable or not, that share one discount.
 
@@ -51,21 +55,31 @@ def relaxation(
     It is used exactly, unless `at_most`. `initial` is a starting state or distribution, uniform by
     default, and `copies` is how many there are of each arm. For a list of arms, each of those has
     an item for each, or one for all.
-    """
-    population, amount = Population(arms, copies), one_number("budget", budget, finite=True)
-    rate = 1 - population.clock if population.discrete else population.clock
-    duration = 1 / rate if rate else 1.0
 
+    With a `horizon`, the budget holds on average at each of so many steps, and may be given by
+    step. `terminal` is by state the reward after the last, and `discount=1` is the plain sum. That
+    needs the `scipy` extra.
+    """
+    population = Population(arms, copies)
     # Totals are linear in the start, so the arms of one kind are traced once, from their mean.
     starts = population.by_member(
         "initial", initial, distribution, population.shares_initial(initial)
     )
+    if horizon is not None:
+        return Relaxation(
+            *bound_by_step(population, starts, budget, horizon, terminal, at_most, threads)
+        )
     counts = {k: np.zeros(arm.arms) for k, arm in population.kinds.items()}
     weights = {k: np.zeros((arm.arms, arm.states)) for k, arm in population.kinds.items()}
     for kind, start, each in zip(population.kind_of, starts, population.copies, strict=True):
         counts[kind] += each
         weights[kind] += each[:, None] * start.reshape(weights[kind].shape)
-    paths = {}
+    if np.ndim(budget) or population.has_terminal(terminal):
+        raise ModelError(f"{'budget by step' if np.ndim(budget) else 'terminal'} needs a horizon")
+
+    amount = one_number("budget", budget, finite=True)
+    rate = 1 - population.clock if population.discrete else population.clock
+    duration, paths = 1 / rate if rate else 1.0, {}
     for k, arm in population.kinds.items():
         with population.naming(k):
             paths[k] = trace(arm, (weights[k] / np.maximum(counts[k], 1)[:, None]).ravel(), threads)

@@ -74,6 +74,9 @@ class _Table:
 
     def __init__(self, name: str, index: Any) -> None:
         self.can_act: Any = True
+        if isinstance(index, Solution) and index._levels:
+            advice = {"step": "pass one step's, as in .index[..., t, :]", "action": "use allocate"}
+            raise ModelError(f"{name} has indices by {index._levels}; {advice[index._levels]}")
         if isinstance(index, Solution):
             self.values, self.can_act = index.index, index._can_act
             self.states, self.rows = index.states, index.labels

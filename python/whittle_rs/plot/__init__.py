@@ -95,7 +95,8 @@ def comparison(
     `budget` is for one copy of `arms`, so 0.2 of a single arm means that a fifth act. With the
     default resources it is rounded to whole arms at each number of `copies`, for the bound too.
     `policies` are names, or a mapping from a name to what `simulate` takes. Other options, such as
-    `horizon`, `runs` and `seed`, go to `simulate`. Bars are two standard errors.
+    `horizon`, `runs` and `seed`, go to `simulate`. Bars are two standard errors. With `terminal`
+    or the policy "finite-horizon", the bound is that of the `horizon`.
     """
     members, share = data_of_each("arms", arms), numbers.one_number("budget", budget, finite=True)
     counts = np.array([numbers.whole_number(f"copies[{k}]", x, 1) for k, x in enumerate(copies)])
@@ -103,7 +104,11 @@ def comparison(
     whole = all(arm.has_default_resources for arm in members)
     cases = [(round(share * x) if whole else share * x, x) for x in counts.tolist()]
     shared = {key: options[key] for key in options.keys() & {"initial", "at_most", "threads"}}
-    bounds = [relaxation(arms, amount, copies=x, **shared).value for amount, x in cases]
+    steps = 1
+    if "terminal" in options or "finite-horizon" in map(str, policies):
+        shared |= {key: options[key] for key in options.keys() & {"horizon", "terminal"}}
+        steps = options.get("horizon", 1) if np.all(members[0].clock == 1) else 1
+    bounds = [relaxation(arms, amount, copies=x, **shared).value / steps for amount, x in cases]
     ax = axes(ax)
     ax.plot(totals, bounds / totals, "--", color="black", label="upper bound")
     # Hollow markers of several shapes still show policies that earn the same.

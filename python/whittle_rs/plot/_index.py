@@ -15,7 +15,17 @@ from .._index.frontier import Frontier
 from .._index.solution import Solution
 from .._input import lookup
 from .._input.numbers import Floats, fault
-from ._sources import ALARM, NEVER, axes, index_of, line_style, positions, show_labels, states_of
+from ._sources import (
+    ALARM,
+    NEVER,
+    axes,
+    index_of,
+    levels_of,
+    line_style,
+    positions,
+    show_labels,
+    states_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +48,12 @@ def index(
     States whose labels are pairs get a line for each second coordinate, or with `pairs="heatmap"`
     a heat map. So do states laid out row by row, given their `shape`. Infinite indices are
     triangles at the edge, or red (+∞) and grey (−∞) in a heat map.
+
+    A solution of `finite_horizon` is drawn by step, with a line for each state. One with more than
+    two actions has a line for each action. `pairs="heatmap"` works for both.
     """
+    if isinstance(source, Solution) and (table := levels_of(source)) is not None:
+        return _by_level(axes(ax), source, table, pairs, style)
     values = index_of(source)
     states = states_of(source, values.size)
     if shape is not None and (len(shape) != 2 or shape[0] * shape[1] != values.size):
@@ -68,6 +83,22 @@ def index(
         else:
             _lines(ax, firsts, table, _styles(seconds, style))
             ax.set(xlabel="state[0]")
+    return ax
+
+
+def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict[str, Any]) -> Axes:
+    if pairs not in ("lines", "heatmap"):
+        raise fault("pairs", (), pairs, 'it must be "lines" or "heatmap"')
+    names: list[str] = ["state", "action"]
+    across, each = source.states, list(range(1, len(table) + 1))
+    if source._levels == "step":
+        names, across, each, table = ["step", "state"], range(len(table)), list(across), table.T
+    if pairs == "heatmap":
+        _heat_map(ax, table, across, each, style)
+        ax.set(ylabel=names[1])
+    else:
+        _lines(ax, across, table, _styles([f"{names[1]} {x}" for x in each], style))
+    ax.set(xlabel=names[0])
     return ax
 
 

@@ -14,7 +14,7 @@ from .._extras import require
 from .._index.frontier import Frontier
 from .._index.frontier import frontier as _trace
 from .._index.solution import Solution
-from .._index.solve import proven_index
+from .._index.solve import index_or_error, proven_index
 from .._input import numbers
 from .._input.door import Door
 from .._input.labels import STATE
@@ -87,6 +87,15 @@ def ranges_of(source: object) -> tuple[int, Any, numbers.Floats, numbers.Floats]
     return traced.policy(0.0).size, *traced._active_ranges()
 
 
+def levels_of(source: object) -> numbers.Floats | None:
+    """The index of one arm, if it has a row for each step or action."""
+    if not isinstance(source, Solution) or not source._levels:
+        return None
+    if source.labels is not None:
+        raise ModelError(f"source has indices of shape {source.index.shape}; pick one arm")
+    return index_or_error(source)
+
+
 def index_of(source: Any) -> numbers.Floats:
     if isinstance(source, Arm):
         return proven_index(data_of("source", source, single=True), None)
@@ -100,6 +109,8 @@ def index_of(source: Any) -> numbers.Floats:
         door = Door()
         values = door.floats("source", source, (STATE,))
         door.require_numbered("states", (STATE,), values.shape[-1:])
+    if levels_of(source) is not None:
+        raise ModelError(f"source has indices by {source._levels}, which only plot.index draws")
     if values.ndim != 1:
         raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
     numbers.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")

@@ -1,0 +1,137 @@
+//! Solving every arm of a batch in pieces, whatever is meant by solving one.
+
+use super::Batch;
+use crate::error::{Error, Fault, Result};
+use crate::path::Witness;
+use crate::real::MOST_LANES;
+use crate::runtime::{Context, memory};
+use crate::solve::{Solution, Status};
+use std::sync::{Mutex, PoisonError};
+
+/// A long batch is cut into about this many pieces, each at most this many times larger. Threads
+/// that write next to each other would both fault in, and both clear, the same huge page.
+const PIECES: usize = 32;
+
+/// The status of an arm that is still to be solved.
+pub(crate) const PENDING: u8 = u8::MAX;
+
+/// Arm after arm, in row-major order of the batch's shape.
+pub struct Solutions {
+    /// NaN where an arm has no index.
+    pub index: Vec<f64>,
+    pub status: Vec<u8>,
+    pub pcl: Vec<bool>,
+    /// By arm number, in no order.
+    pub witnesses: Vec<(usize, Witness)>,
+    pub reasons: Vec<(usize, String)>,
+}
+
+/// The results of the arms from number `first` on.
+pub(crate) struct Piece<'a> {
+    pub first: usize,
+    pub index: &'a mut [f64],
+    pub status: &'a mut [u8],
+    pub pcl: &'a mut [bool],
+}
+
+pub(crate) trait Solver: Sync {
+    /// What is reused from arm to arm.
+    type Room;
+    fn room(&self) -> Self::Room;
+    fn solve(&self, k: usize, room: &mut Self::Room, context: Context) -> Result<Solution>;
+
+    fn has_lanes(&self) -> bool {
+        false
+    }
+    /// Solves those arms that lanes can, and marks the others [`PENDING`].
+    fn solve_in_lanes(&self, piece: &mut Piece) {
+        piece.status.fill(PENDING);
+    }
+}
+
+impl Batch<'_> {
+    /// Each arm has `width` indices, and is worth `work` multiply-adds. With `tolerant`, one with
+    /// bad values is [`Status::Invalid`].
+    pub(crate) fn solve_with(
+        &self,
+        solver: &impl Solver,
+        width: usize,
+        work: f64,
+        tolerant: bool,
+        context: Context,
+    ) -> Result<Solutions> {
+        let count = self.count();
+        let mut index = memory::zeros(count.saturating_mul(width))?;
+        let (mut status, mut pcl) = (memory::zeros(count)?, memory::zeros(count)?);
+        let evidence = Mutex::new((Vec::new(), Vec::new()));
+        let mut size = super::piece_size(work);
+        if solver.has_lanes() {
+            size = (count / PIECES).clamp(size, PIECES * size).next_multiple_of(MOST_LANES);
+        }
+        let outputs =
+            index.chunks_mut(size * width).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
+        let pieces = outputs.enumerate().map(|(k, ((index, status), pcl))| Piece {
+            first: k * size,
+            index,
+            status,
+            pcl,
+        });
+        self.in_pieces(pieces, work, context, |mut piece, context| {
+            solver.solve_in_lanes(&mut piece);
+            let (mut counted, mut room) = (0, solver.room());
+            while let Some(k) = piece.next_pending(counted) {
+                let solution = match solver.solve(piece.first + k, &mut room, context) {
+                    Err(Error::Model(fault)) if tolerant => Solution::unsolved(
+                        Status::Invalid,
+                        Error::Model(Fault { arm: Vec::new(), ..fault }),
+                    ),
+                    other => other?,
+                };
+                piece.store(k, &solution);
+                if solution.witness.is_some() || solution.reason.is_some() {
+                    let mut all = evidence.lock().unwrap_or_else(PoisonError::into_inner);
+                    memory::extend(&mut all.0, solution.witness.map(|x| (piece.first + k, x)))?;
+                    memory::extend(&mut all.1, solution.reason.map(|x| (piece.first + k, x)))?;
+                }
+                self.advance(k + 1 - counted, context);
+                counted = k + 1;
+            }
+            self.advance(piece.status.len() - counted, context);
+            Ok(())
+        })?;
+        let (witnesses, reasons) = evidence.into_inner().unwrap_or_else(PoisonError::into_inner);
+        Ok(Solutions { index, status, pcl, witnesses, reasons })
+    }
+
+    /// A batch's progress counts arms; a single arm counts its own states.
+    fn advance(&self, arms: usize, context: Context) {
+        if !self.shape.is_empty() {
+            context.advance(arms);
+        }
+    }
+}
+
+impl Piece<'_> {
+    /// Lanes give `−∞` only to a state that cannot act, which keeps it.
+    pub fn raise_to(&mut self, lowest_price: Option<f64>) {
+        if let Some(lowest) = lowest_price {
+            let can_act = self.index.iter_mut().filter(|index| **index > f64::NEG_INFINITY);
+            can_act.for_each(|index| *index = index.max(lowest));
+        }
+    }
+
+    fn next_pending(&self, from: usize) -> Option<usize> {
+        // Testing for one is much quicker than finding it, and usually there is none.
+        let rest = &self.status[from..];
+        rest.contains(&PENDING).then(|| from + rest.iter().take_while(|&&x| x != PENDING).count())
+    }
+
+    fn store(&mut self, k: usize, solution: &Solution) {
+        let n = self.index.len() / self.status.len();
+        match &solution.index[..] {
+            [] => self.index[k * n..][..n].fill(f64::NAN),
+            index => self.index[k * n..][..n].copy_from_slice(index),
+        }
+        (self.status[k], self.pcl[k]) = (solution.status as u8, solution.pcl);
+    }
+}

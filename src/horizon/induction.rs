@@ -1,0 +1,379 @@
+//! Backward induction on values that are piecewise linear in the price.
+//!
+//! All states' values are kept on one falling grid of prices. Its first and last columns are for
+//! the prices `±∞`, and hold slopes: a column has a *weight*, 0 for those two and otherwise 1, by
+//! which rewards count in it. A new column goes wherever an advantage changes sign.
+
+use super::table::Table;
+use crate::accuracy;
+use crate::error::Result;
+use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::path::Witness;
+use crate::real::{Lane, MOST_LANES, Vector};
+use crate::rules;
+use crate::runtime::simd::arch;
+use crate::runtime::{Context, memory};
+use pulp::{Simd, WithSimd};
+
+/// A witness's advantages are this many times their errors, far beyond the input's rounding.
+const CLEAR: f64 = 1e3;
+/// Sizes within this factor of 1 can neither overflow nor be lost.
+const RANGE: f64 = 1e140;
+/// Columns that are worked on together.
+const BLOCK: usize = 2 * MOST_LANES;
+/// Entries between looks at the clock.
+const CHECK_EVERY: usize = 1 << 16;
+
+/// Why a step gives no indices.
+pub(super) enum Stop {
+    NotIndexable(Witness),
+    /// An advantage may be flat, or digits are lacking.
+    Doubtful,
+}
+
+/// Bounds on one state's value, for each earning: on its terms, and on its error.
+#[derive(Clone, Copy, Default)]
+struct Bounds {
+    size: ByEarning<f64>,
+    error: ByEarning<f64>,
+    /// The size of its better reward, which adds to the scale of those that lead to it.
+    worth: f64,
+}
+
+/// A column to be inserted before column `place`: these multiples of that one's neighbour and itself.
+#[derive(Clone, Copy)]
+struct Insertion {
+    place: usize,
+    shares: [f64; 2],
+    price: f64,
+}
+
+/// Rows are `stride` apart, which leaves whole blocks of room. It is reused from arm to arm.
+#[derive(Default)]
+pub(super) struct Induction {
+    columns: usize,
+    stride: usize,
+    prices: Vec<f64>,
+    weights: Vec<f64>,
+    /// By state: its value at the next step, and what each action is worth at this one.
+    values: Vec<f64>,
+    worths: ByAction<Vec<f64>>,
+    bounds: Vec<Bounds>,
+    new_bounds: Vec<Bounds>,
+    insertions: Vec<Insertion>,
+    /// The least size of any state's own rewards so far.
+    least: f64,
+    unchecked: usize,
+}
+
+impl Induction {
+    /// Starts from the values after the last step.
+    pub fn begin(&mut self, terminal: impl ExactSizeIterator<Item = f64>) -> Result<()> {
+        let n = terminal.len();
+        self.columns = 0;
+        self.make_room(n, 3)?;
+        // With a column at 0, errors are linear in the price between any two columns.
+        self.prices[..3].copy_from_slice(&[1.0, 0.0, -1.0]);
+        self.weights[..3].copy_from_slice(&[0.0, 1.0, 0.0]);
+        self.bounds.clear();
+        for (row, value) in self.values.chunks_exact_mut(self.stride).zip(terminal) {
+            row[..3].copy_from_slice(&[0.0, value, 0.0]);
+            self.bounds.push(Bounds {
+                size: [value.abs(), 0.0],
+                error: [0.0; 2],
+                worth: value.abs(),
+            });
+        }
+        (self.columns, self.least) = (3, f64::INFINITY);
+        Ok(())
+    }
+
+    /// Goes back one step, and writes that step's indices.
+    pub fn step(
+        &mut self,
+        table: &Table,
+        promise: f64,
+        index: &mut [f64],
+        context: Context,
+    ) -> Result<Option<Stop>> {
+        arch().dispatch(Step { induction: self, table, promise, index, context })
+    }
+
+    fn make_room(&mut self, n: usize, columns: usize) -> Result<()> {
+        if columns + BLOCK <= self.stride && self.values.len() == n * self.stride {
+            return Ok(());
+        }
+        let (old, stride) =
+            (self.stride, (columns + columns / 2 + 2 * BLOCK).next_multiple_of(BLOCK));
+        let [rest, act] = &mut self.worths;
+        for (list, rows) in [
+            (&mut self.values, n),
+            (rest, n),
+            (act, n),
+            (&mut self.prices, 1),
+            (&mut self.weights, 1),
+        ] {
+            let mut longer = memory::zeros(rows * stride)?;
+            for i in if self.columns > 0 { 0..rows } else { 0..0 } {
+                longer[i * stride..][..self.columns]
+                    .copy_from_slice(&list[i * old..][..self.columns]);
+            }
+            *list = longer;
+        }
+        self.stride = stride;
+        Ok(())
+    }
+
+    /// The bounds of state `i` at this step, and the size of its own rewards.
+    #[inline(always)]
+    fn bounds_of(&self, table: &Table, i: usize, unit: f64) -> (Bounds, f64) {
+        let earned = table.states[i].earned;
+        let [rest, act] = earned[REWARD];
+        let (mut most, mut own) =
+            (Bounds { worth: rest.max(act).abs(), ..Bounds::default() }, rest.abs().max(act.abs()));
+        for action in 0..2 {
+            let mut sum =
+                Bounds { size: EARNINGS.map(|k| earned[k][action].abs()), ..Bounds::default() };
+            for (j, weight) in table.row(i, action) {
+                let next = &self.bounds[j];
+                for k in EARNINGS {
+                    sum.size[k] += weight * next.size[k];
+                    sum.error[k] += weight * next.error[k];
+                }
+                sum.worth += weight * next.worth;
+            }
+            for k in EARNINGS {
+                most.size[k] = Lane::max(most.size[k], sum.size[k]);
+                most.error[k] = Lane::max(most.error[k], sum.error[k] + unit * sum.size[k]);
+            }
+            own = Lane::max(own, sum.worth);
+        }
+        (most, own)
+    }
+
+    /// Sets what each action is worth in state `i`. Returns the first column in which resting is
+    /// not clearly better, and the one after the last in which acting is not.
+    #[inline(always)]
+    fn compare<S: Simd>(
+        &mut self,
+        simd: S,
+        table: &Table,
+        i: usize,
+        error: ByEarning<f64>,
+    ) -> (usize, usize) {
+        let (zero, stride, earned) =
+            (Vector::splat(simd, 0.0), self.stride, table.states[i].earned);
+        let (mut number, columns) = (zero, zero.same(self.columns as f64));
+        (0..S::F64_LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
+        let (mut first, mut last) = (columns, zero.same(-1.0));
+        for start in (0..self.columns).step_by(2 * S::F64_LANES) {
+            let read = |list: &[f64], at: usize| {
+                let block = &list[at + start..][..2 * S::F64_LANES];
+                [Vector::read(simd, block, 0), Vector::read(simd, block, 1)]
+            };
+            let (price, weight, mut worths) =
+                (read(&self.prices, 0), read(&self.weights, 0), [[zero; 2]; 2]);
+            for (action, worth) in worths.iter_mut().enumerate() {
+                for k in 0..2 {
+                    let reward = zero.same(earned[REWARD][action]) * weight[k];
+                    worth[k] = reward.minus_product(zero.same(earned[RESOURCE][action]), price[k]);
+                }
+                for (j, chance) in table.row(i, action) {
+                    let (chance, next) = (zero.same(chance), read(&self.values, j * stride));
+                    *worth = [
+                        worth[0].plus_product(chance, next[0]),
+                        worth[1].plus_product(chance, next[1]),
+                    ];
+                }
+                let out = &mut self.worths[action][i * stride + start..][..2 * S::F64_LANES];
+                (0..2).for_each(|k| worth[k].write(out, k));
+            }
+            for k in 0..2 {
+                let error = (zero.same(error[REWARD]) * weight[k])
+                    .plus_product(zero.same(error[RESOURCE]), price[k].abs());
+                let advantage = worths[1][k] - worths[0][k];
+                first = first.min((zero - error).above(advantage).select(columns, number));
+                last = (advantage.at_most(error) & columns.above(number)).select(number, last);
+                number = number + zero.same(S::F64_LANES as f64);
+            }
+        }
+        (first.least() as usize, (last.largest() + 1.0) as usize)
+    }
+
+    #[inline(always)]
+    fn advantage(&self, i: usize, column: usize) -> f64 {
+        self.worths[1][i * self.stride + column] - self.worths[0][i * self.stride + column]
+    }
+
+    /// An amount of each earning, at a column's price.
+    #[inline(always)]
+    fn amount(&self, amounts: ByEarning<f64>, column: usize) -> f64 {
+        self.weights[column] * amounts[REWARD] + self.prices[column].abs() * amounts[RESOURCE]
+    }
+
+    /// Where a line is zero that has these values at column `place − 1` and at `place`.
+    #[inline(always)]
+    fn zero_between(&self, place: usize, [high, low]: [f64; 2]) -> Insertion {
+        let scale = 1.0 / (low * self.weights[place - 1] - high * self.weights[place]);
+        let shares = [low * scale, -high * scale];
+        Insertion {
+            place,
+            shares,
+            price: shares[0] * self.prices[place - 1] + shares[1] * self.prices[place],
+        }
+    }
+
+    /// The index of state `i`, whose advantage is in doubt in the columns `first..end`. `None` if
+    /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
+    #[inline(always)]
+    fn index(
+        &mut self,
+        i: usize,
+        (first, end): (usize, usize),
+        [error, negligible]: [ByEarning<f64>; 2],
+        (promise, scale): (f64, f64),
+    ) -> Option<f64> {
+        if first == self.columns || end == 0 {
+            return Some(if end == 0 { f64::INFINITY } else { f64::NEG_INFINITY });
+        } else if first == 0 || end == self.columns {
+            return None;
+        }
+        let edge = |place: usize, sign: f64| {
+            let shifted = |column| self.advantage(i, column) + sign * self.amount(error, column);
+            self.zero_between(place, [shifted(place - 1), shifted(place)]).price
+        };
+        let (top, bottom, mut index) = (edge(first, 1.0), edge(end, -1.0), None);
+        for place in first..end + 1 {
+            let ends = [self.advantage(i, place - 1), self.advantage(i, place)];
+            if (ends[0] > 0.0) != (ends[1] > 0.0) {
+                let insertion = self.zero_between(place, ends);
+                let is_off = |k: usize| ends[k].abs() > self.amount(negligible, place - 1 + k);
+                if is_off(0) && is_off(1) {
+                    self.insertions.push(insertion);
+                }
+                index = index.or(Some(insertion.price));
+            }
+        }
+        let sharp = |&index: &f64| 2.0 * (top - bottom) <= rules::allowance(promise, index, scale);
+        index.filter(sharp).map(|index| if bottom <= 0.0 && 0.0 <= top { 0.0 } else { index })
+    }
+
+    /// The clearest pair of prices at which state `i` acts and then rests, if any is clear enough.
+    #[cold]
+    fn witness(&self, i: usize, error: ByEarning<f64>, scale: f64) -> Option<Witness> {
+        let (mut acting, mut best) = ((0.0, 0.0), (CLEAR, None));
+        for column in 0..self.columns {
+            let (mut price, mut advantage) = (self.prices[column], self.advantage(i, column));
+            if self.weights[column] == 0.0 {
+                // Far enough out that the slope has prevailed.
+                let next = column.clamp(1, self.columns - 2);
+                let distance = scale + 2.0 * (self.advantage(i, next) / advantage).abs();
+                (price, advantage) = (
+                    self.prices[next] + distance * price,
+                    self.advantage(i, next) + distance * advantage,
+                );
+            }
+            let clarity = advantage / (error[REWARD] + price.abs() * error[RESOURCE]);
+            if clarity > acting.0 {
+                acting = (clarity, price);
+            } else if -clarity > best.0 && acting.0 > best.0 {
+                let witness = Witness { state: i, active_price: acting.1, passive_price: price };
+                best = (acting.0.min(-clarity), Some(witness));
+            }
+        }
+        best.1
+    }
+
+    /// Inserts the new columns, and makes each state's value the better of its actions'.
+    #[inline(always)]
+    fn merge<S: Simd>(&mut self, simd: S, n: usize) -> Result<()> {
+        self.insertions
+            .sort_unstable_by(|a, b| a.place.cmp(&b.place).then(b.price.total_cmp(&a.price)));
+        self.insertions.dedup_by_key(|insertion| insertion.price);
+        let (old, new) = (self.columns, self.columns + self.insertions.len());
+        self.make_room(n, new)?;
+        let rows =
+            self.worths[0].chunks_exact(self.stride).zip(self.worths[1].chunks_exact(self.stride));
+        for (values, (rest, act)) in self.values.chunks_exact_mut(self.stride).zip(rows) {
+            let mut from = 0;
+            for shift in 0..self.insertions.len() + 1 {
+                let insertion = self.insertions.get(shift);
+                let to = insertion.map_or(old, |insertion| insertion.place);
+                // Whole vectors run past the end, onto what is written next.
+                for k in (from..to).step_by(S::F64_LANES) {
+                    let read = |row: &[f64]| Vector::read(simd, &row[k..][..S::F64_LANES], 0);
+                    read(rest).max(read(act)).write(&mut values[k + shift..][..S::F64_LANES], 0);
+                }
+                if let Some(&Insertion { shares, .. }) = insertion {
+                    let mixed = |row: &[f64]| shares[0] * row[to - 1] + shares[1] * row[to];
+                    values[to + shift] = Lane::max(mixed(rest), mixed(act));
+                }
+                from = to;
+            }
+        }
+        let mut to = old;
+        for (shift, insertion) in self.insertions.iter().enumerate().rev() {
+            self.prices.copy_within(insertion.place..to, insertion.place + shift + 1);
+            (self.prices[insertion.place + shift], to) = (insertion.price, insertion.place);
+        }
+        self.weights[old - 1..new].fill(1.0);
+        (self.weights[new - 1], self.columns) = (0.0, new);
+        Ok(())
+    }
+}
+
+struct Step<'a> {
+    induction: &'a mut Induction,
+    table: &'a Table,
+    promise: f64,
+    index: &'a mut [f64],
+    context: Context<'a>,
+}
+
+impl WithSimd for Step<'_> {
+    type Output = Result<Option<Stop>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self { induction, table, promise, index, context } = self;
+        let n = index.len();
+        let unit = accuracy::rounding::<f64>(n as f64);
+        induction.insertions.clear();
+        induction.new_bounds.clear();
+        for (i, index) in index.iter_mut().enumerate() {
+            induction.unchecked += n * induction.columns;
+            if induction.unchecked > CHECK_EVERY {
+                induction.unchecked = 0;
+                context.check()?;
+            }
+            let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
+            if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
+                return Ok(Some(Stop::Doubtful));
+            }
+            induction.new_bounds.push(bounds);
+            let error = bounds.error.map(|error| 2.0 * error);
+            let doubt = induction.compare(simd, table, i, error);
+            if own > 0.0 {
+                induction.least = Lane::min(induction.least, own);
+            }
+            if !state.has_choice() {
+                *index = state.forced_index();
+                continue;
+            }
+            let scale = if own > 0.0 { own } else { induction.least } / state.earned[RESOURCE][1];
+            let negligible = bounds.size.map(|size| unit / 2.0 * size);
+            match induction.index(i, doubt, [error, negligible], (promise, scale)) {
+                Some(found) => *index = found,
+                None => {
+                    return Ok(Some(
+                        induction
+                            .witness(i, error, scale)
+                            .map_or(Stop::Doubtful, Stop::NotIndexable),
+                    ));
+                }
+            }
+        }
+        std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);
+        induction.merge(simd, n).map(|()| None)
+    }
+}

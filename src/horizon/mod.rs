@@ -1,0 +1,130 @@
+//! A finite horizon: indices by step, and the bound that has one price a step.
+
+mod bound;
+mod expanded;
+mod induction;
+mod rested;
+mod table;
+
+pub use bound::{Dual, Programme};
+
+use crate::accuracy;
+use crate::batch::{Batch, Operand, Solutions, Solver};
+use crate::error::{Error, Fault, Result};
+use crate::model::{REWARD, Scales};
+use crate::path::Witness;
+use crate::runtime::{Context, memory};
+use crate::solve::{Solution, Status};
+use induction::{Induction, Stop};
+use table::Table;
+
+/// The induction keeps three matrices of up to `n²·T` numbers. Beyond this many, a sparse arm, with
+/// at most one entry in so many, is expanded instead.
+const MOST_VALUES: usize = 1 << 25;
+const SPARSITY: usize = 8;
+
+/// Arms in discrete time, over so many steps.
+pub struct Horizon<'a> {
+    /// The arms at each step, or at all; of one shape.
+    pub steps: Vec<Batch<'a>>,
+    pub horizon: usize,
+    /// By state: the reward after the last step.
+    pub terminal: Operand<'a>,
+}
+
+impl Horizon<'_> {
+    /// Indices are by step and then state, and a witness's state is numbered in the same way.
+    pub fn solve(&self, tolerant: bool, context: Context) -> Result<Solutions> {
+        let (n, horizon) = (self.steps[0].states as f64, self.horizon as f64);
+        let work = horizon * (n * n * n * horizon + 2000.0 * n);
+        self.steps[0].solve_with(
+            self,
+            self.steps[0].states.saturating_mul(self.horizon),
+            work,
+            tolerant,
+            context,
+        )
+    }
+}
+
+/// What is reused from arm to arm.
+pub(crate) struct Room {
+    induction: Induction,
+    table: Table,
+}
+
+impl Solver for Horizon<'_> {
+    type Room = Room;
+
+    fn room(&self) -> Room {
+        Room { induction: Induction::default(), table: Table::new() }
+    }
+
+    fn solve(
+        &self,
+        k: usize,
+        Room { induction, table }: &mut Room,
+        context: Context,
+    ) -> Result<Solution> {
+        let (n, horizon, constant) = (self.steps[0].states, self.horizon, self.steps.len() == 1);
+        let mut steps = Vec::new();
+        for (t, batch) in self.steps.iter().enumerate() {
+            memory::extend(
+                &mut steps,
+                [batch.checked(k, context).map_err(|error| match error {
+                    Error::Model(fault) if !constant => Error::Model(Fault {
+                        problem: format!("{} (at step {t})", fault.problem),
+                        ..fault
+                    }),
+                    other => other,
+                })?],
+            )?;
+        }
+        let terminal: Vec<f64> = (0..n).map(|i| self.terminal.of_arm(k).at(i, 0)).collect();
+        let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
+        let mut index = memory::zeros(horizon * n)?;
+        let solved = |index| Ok(Solution { index, ..Solution::without_index(Status::Indexable) });
+        let (first, links) = (&steps[0], steps[0].links[0] + steps[0].links[1]);
+
+        let idle = first.model.earnings(REWARD, 0)[0];
+        if constant
+            && first.classic()
+            && (0..n)
+                .all(|i| first.model.earnings(REWARD, i)[0] == idle && terminal[i] == terminal[0])
+        {
+            let scales = Scales::new(first, context)?;
+            let scales: Vec<f64> = (0..n).map(|i| scales.price(i) * scales.price_unit()).collect();
+            table.clear();
+            table.push(first)?;
+            if rested::indices(table, idle, (promise, &scales), &mut index, context)? {
+                return solved(index);
+            }
+        } else if n.saturating_mul(index.len()) <= MOST_VALUES || links > n * n / SPARSITY {
+            induction.begin(terminal.iter().copied())?;
+            let mut stop = None;
+            for (t, index) in index.chunks_exact_mut(n).enumerate().rev() {
+                if !constant || t + 1 == horizon {
+                    table.clear();
+                    table.push(&steps[t % steps.len()])?;
+                }
+                stop = induction.step(table, promise, index, context)?.map(|stop| (t, stop));
+                if stop.is_some() {
+                    break;
+                }
+                context.reach((horizon - t) * n);
+            }
+            match stop {
+                None => return solved(index),
+                Some((t, Stop::NotIndexable(found))) => {
+                    let witness = Some(Witness { state: t * n + found.state, ..found });
+                    return Ok(Solution {
+                        witness,
+                        ..Solution::without_index(Status::NotIndexable)
+                    });
+                }
+                Some((_, Stop::Doubtful)) => {}
+            }
+        }
+        expanded::solve_expanded(&steps, horizon, &terminal, context)
+    }
+}

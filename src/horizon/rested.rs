@@ -1,0 +1,112 @@
+//! The indices of a rested arm with constant data, for every number of steps left.
+//!
+//! Resting may as well mean retiring for good, so an index is the best reward per unit of resource
+//! over all rules for stopping. At a price, the best rule goes on while the index, with one step
+//! fewer, is above that price. The price is raised to that rule's ratio until the rule stays the same.
+
+use super::table::Table;
+use crate::accuracy::{self, Estimate};
+use crate::error::Result;
+use crate::model::{RESOURCE, REWARD};
+use crate::runtime::Context;
+
+/// States in a piece of work.
+const BAND: usize = 32;
+/// Following a rule for a step is worth at least this many multiply-adds.
+const STEP_WORK: f64 = 200.0;
+
+/// The discounted chances of being in each state, without having stopped.
+struct Front {
+    chances: Vec<f64>,
+    states: Vec<(usize, f64)>,
+    reached: Vec<usize>,
+}
+
+/// Resting earns `idle` in every state. Returns false if the promise is out of reach.
+pub(super) fn indices(
+    table: &Table,
+    idle: f64,
+    (promise, scales): (f64, &[f64]),
+    index: &mut [f64],
+    context: Context,
+) -> Result<bool> {
+    let (n, horizon) = (table.states.len(), index.len() / table.states.len());
+    for left in 1..=horizon {
+        let (now, later) = index[(horizon - left) * n..].split_at_mut(n);
+        let (later, unit) = (&*later, accuracy::rounding::<f64>((n * left) as f64));
+        let threads = context.threads_for((n * left * left) as f64 * STEP_WORK);
+        context.each(
+            threads,
+            now.chunks_mut(BAND.max(n / 16)).enumerate(),
+            |(band, now), context| {
+                let mut front =
+                    Front { chances: vec![0.0; n], states: Vec::new(), reached: Vec::new() };
+                for (i, index) in (band * BAND.max(n / 16)..).zip(now) {
+                    if i % BAND == 0 || n * left > BAND * BAND * BAND {
+                        context.check()?;
+                    }
+                    if !table.states[i].has_choice() {
+                        *index = table.states[i].forced_index();
+                        continue;
+                    }
+                    // More steps can only raise an index.
+                    let mut price = later.get(i).copied().unwrap_or(f64::INFINITY);
+                    *index = loop {
+                        let ([reward, resource, size], lowest) =
+                            front.follow(table, i, idle, price, later);
+                        let ratio =
+                            Estimate { value: reward / resource, error: unit * size / resource };
+                        if ratio.value < lowest || ratio.value <= price || ratio.value.is_nan() {
+                            break ratio.within(promise, scales[i]).unwrap_or(f64::NAN);
+                        }
+                        price = ratio.value;
+                    };
+                }
+                Ok(())
+            },
+        )?;
+        if now.iter().any(|index| index.is_nan()) {
+            return Ok(false);
+        }
+        context.reach(left * n);
+    }
+    Ok(true)
+}
+
+impl Front {
+    /// Acts in `start`, and goes on while the `later` indices are above `price`. Returns the reward,
+    /// the resource and the size of the reward's terms; and the lowest index at which it went on.
+    fn follow(
+        &mut self,
+        table: &Table,
+        start: usize,
+        idle: f64,
+        price: f64,
+        later: &[f64],
+    ) -> ([f64; 3], f64) {
+        let (mut totals, mut lowest) = ([0.0; 3], f64::INFINITY);
+        let mut steps = later.chunks_exact(self.chances.len());
+        self.states.clear();
+        self.states.push((start, 1.0));
+        while !self.states.is_empty() {
+            let next = steps.next();
+            for (i, chance) in self.states.drain(..) {
+                let earned = table.states[i].earned;
+                let (reward, resource) = (earned[REWARD][1], earned[RESOURCE][1]);
+                let terms = [reward - idle, resource, reward.abs() + idle.abs()];
+                totals = [0, 1, 2].map(|k| totals[k] + chance * terms[k]);
+                let Some(next) = next else { continue };
+                for (j, weight) in table.row(i, 1).filter(|&(j, _)| next[j] > price) {
+                    if self.chances[j] == 0.0 && chance * weight > 0.0 {
+                        self.reached.push(j);
+                        lowest = lowest.min(next[j]);
+                    }
+                    self.chances[j] += chance * weight;
+                }
+            }
+            self.states
+                .extend(self.reached.drain(..).map(|j| (j, std::mem::take(&mut self.chances[j]))));
+        }
+        (totals, lowest)
+    }
+}

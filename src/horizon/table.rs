@@ -1,0 +1,75 @@
+//! Discrete-time arms as plain lists, for passes that go one step at a time.
+
+use crate::error::Result;
+use crate::linalg::sparse::Rows;
+use crate::model::{ByAction, ByEarning, Checked, EARNINGS, Timing};
+use crate::runtime::memory;
+
+/// The states of one or more arms, one arm after another.
+pub(super) struct Table {
+    /// By state and then action: discounted probabilities, with columns that count within the arm.
+    rows: Rows<f64>,
+    pub states: Vec<State>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct State {
+    /// A forbidden action has the other's.
+    pub earned: ByEarning<ByAction<f64>>,
+    pub allowed: ByAction<bool>,
+}
+
+impl State {
+    pub fn has_choice(&self) -> bool {
+        self.allowed[0] & self.allowed[1]
+    }
+
+    /// The index of a state that has no choice.
+    pub fn forced_index(&self) -> f64 {
+        if self.allowed[1] { f64::INFINITY } else { f64::NEG_INFINITY }
+    }
+}
+
+pub(super) fn discount_of(arm: &Checked) -> f64 {
+    let Timing::Discrete { discount } = arm.model.timing else { unreachable!("it is discrete") };
+    discount
+}
+
+impl Table {
+    pub fn new() -> Self {
+        Self { rows: Rows::new(), states: Vec::new() }
+    }
+
+    pub fn clear(&mut self) {
+        self.rows.clear();
+        self.states.clear();
+    }
+
+    pub fn push(&mut self, arm: &Checked) -> Result<()> {
+        let (model, discount) = (&arm.model, discount_of(arm));
+        memory::grow(&mut self.states, arm.states())?;
+        for (i, rows) in arm.rows.iter().enumerate() {
+            for (action, row) in rows.iter().enumerate() {
+                let factor = discount / row.sum;
+                self.rows.reserve(row.links + 1)?;
+                model.entries(action, i).for_each(|(j, p)| self.rows.push(j, factor * p));
+                self.rows.end_row();
+            }
+            let earned = EARNINGS.map(|k| model.earnings(k, i));
+            self.states
+                .push(State { earned, allowed: [0, 1].map(|action| model.allows(action, i)) });
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn row(&self, state: usize, action: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.rows.row(2 * state + action)
+    }
+
+    /// The discounted mean of `values` over where a state goes next.
+    #[inline(always)]
+    pub fn mean(&self, state: usize, action: usize, values: &[f64]) -> f64 {
+        self.row(state, action).map(|(j, weight)| weight * values[j]).sum()
+    }
+}
