@@ -39,12 +39,13 @@ check-sources: .venv/tools
 
 # The checks against exact and high-precision arithmetic that are too long for CI.
 exhaustive: build .venv/dev
-	$(BIN)/python tests/exact.py 100000
+	PYTHONPATH=. $(BIN)/python tests/exact.py 100000
 	$(BIN)/python tests/queues.py 50 200 1000
 	$(BIN)/python -m zoo 20000
+	$(BIN)/python -m zoo.split 3000
 
 bench: build .venv/bench
-	for name in dense batches real_models structured writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense batches kinds real_models structured large horizon writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
 
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py a5149ec

@@ -11,6 +11,8 @@ import numpy as np
 import whittle_rs as wr
 from gmpy2 import mpq
 
+from zoo.horizon import dense
+
 # Stands in for 1 − discount under the average criterion. Prices of order 1/ε diverge in the
 # limit, and price ranges of order ε close.
 EPSILON = mpq(1, 2**140)
@@ -116,6 +118,59 @@ class Exact:
             elif not np.allclose(solution.index, expected, rtol=tolerance, atol=tolerance / 100):
                 return f"{solution}, expected {expected}"
         return None
+
+
+class ExactHorizon:
+    """Backward induction in rationals at every price where anything bends, and between those."""
+
+    def __init__(self, steps, terminal):
+        self.steps = [(*map(rational, dense(arm)[:3]), dense(arm)[3]) for arm in steps]
+        self.discount, self.terminal = mpq(float(steps[0].discount)), rational(terminal)
+        self.limit = self.discount == 1
+
+    def advantages(self, price, first=0):
+        """By step from the `first`, and state."""
+        value, found, discount = self.terminal, [], self.discount
+        for P, r, q, allowed in reversed(self.steps[first:]):
+            worth = r - mpq(price) * q + discount * P @ value
+            worth = np.where(allowed, worth, worth[::-1])
+            found.insert(0, np.where(allowed.all(axis=0), worth[1] - worth[0], 2 * allowed[1] - 1))
+            value, discount = worth.max(axis=0), self.discount - EPSILON * self.limit
+        return np.array(found)
+
+    def index(self):
+        """None if the arm is not indexable."""
+        prices = {mpq(-DIVERGING), mpq(DIVERGING)}
+        for t in reversed(range(len(self.steps))):
+            lines = [(price, self.advantages(price, t)[0]) for price in sorted(prices)]
+            for (a, at_a), (b, at_b) in itertools.pairwise(lines):
+                prices |= {
+                    (a * y - b * x) / (y - x) for x, y in zip(at_a, at_b, strict=True) if x * y < 0
+                }
+        index = np.full((len(self.steps), len(self.terminal)), -np.inf)
+        for high, low in itertools.pairwise(sorted(prices, reverse=True)):
+            if high - low > CLOSING * self.limit:
+                signs = self.advantages((high + low) / 2)
+                if np.any((signs < 0) & (index > -np.inf)):
+                    return None
+                index[(signs > 0) & (index == -np.inf)] = (
+                    np.inf if high == DIVERGING else float(high)
+                )
+        return index
+
+    def disagreement(self, solution):
+        expected, witness = self.index(), solution.witness
+        if expected is not None:
+            return (
+                None
+                if np.allclose(solution.index, expected, 1e-9, 1e-9)
+                else f"{solution.index}, expected {expected}"
+            )
+        if witness is None:
+            return f"{solution} for an arm that is not indexable"
+        prices = witness.active_price, witness.passive_price
+        active, passive = (self.advantages(x)[witness.step, witness.state] for x in prices)
+        return None if prices[0] > prices[1] and active > 0 > passive else f"{witness} is none"
 
 
 def halves(random, *shape):

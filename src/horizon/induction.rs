@@ -63,6 +63,12 @@ pub(super) struct Induction {
     insertions: Vec<Insertion>,
     /// The least size of any state's own rewards so far.
     least: f64,
+    /// The rounding of one step, as a share of its terms.
+    unit: f64,
+    /// Whether to measure the drift: by how much, at the most, the last step changed the differences
+    /// between values. With constant data no earlier step changes any advantage by more.
+    pub measures: bool,
+    drift: ByEarning<f64>,
     unchecked: usize,
 }
 
@@ -84,19 +90,22 @@ impl Induction {
                 worth: value.abs(),
             });
         }
-        (self.columns, self.least) = (3, f64::INFINITY);
+        (self.columns, self.least, self.measures) = (3, f64::INFINITY, false);
+        self.unit = accuracy::rounding::<f64>(n as f64);
         Ok(())
     }
 
-    /// Goes back one step, and writes that step's indices.
+    /// Goes back one step, and writes that step's indices. If the data are constant, they are
+    /// proven for so many `earlier` steps too; should that fail, nothing has changed.
     pub fn step(
         &mut self,
         table: &Table,
         promise: f64,
+        earlier: usize,
         index: &mut [f64],
         context: Context,
     ) -> Result<Option<Stop>> {
-        arch().dispatch(Step { induction: self, table, promise, index, context })
+        arch().dispatch(Step { induction: self, table, promise, earlier, index, context })
     }
 
     fn make_room(&mut self, n: usize, columns: usize) -> Result<()> {
@@ -166,27 +175,35 @@ impl Induction {
         let (mut number, columns) = (zero, zero.same(self.columns as f64));
         (0..S::F64_LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
         let (mut first, mut last) = (columns, zero.same(-1.0));
-        for start in (0..self.columns).step_by(2 * S::F64_LANES) {
-            let read = |list: &[f64], at: usize| {
-                let block = &list[at + start..][..2 * S::F64_LANES];
-                [Vector::read(simd, block, 0), Vector::read(simd, block, 1)]
-            };
+        let (used, rows) = (
+            self.columns.next_multiple_of(2 * S::F64_LANES),
+            [table.slices(i, 0), table.slices(i, 1)],
+        );
+        let pairs = |list| S::as_simd_f64s(list).0.as_chunks::<2>().0;
+        let (prices, weights, values) =
+            (pairs(&self.prices[..used]), pairs(&self.weights[..used]), pairs(&self.values));
+        let [rest, act] = &mut self.worths;
+        let outs = [&mut rest[i * stride..][..used], &mut act[i * stride..][..used]];
+        for (pair, (price, weight)) in prices.iter().zip(weights).enumerate() {
             let (price, weight, mut worths) =
-                (read(&self.prices, 0), read(&self.weights, 0), [[zero; 2]; 2]);
+                (Vector::pair(simd, price), Vector::pair(simd, weight), [[zero; 2]; 2]);
             for (action, worth) in worths.iter_mut().enumerate() {
                 for k in 0..2 {
                     let reward = zero.same(earned[REWARD][action]) * weight[k];
                     worth[k] = reward.minus_product(zero.same(earned[RESOURCE][action]), price[k]);
                 }
-                for (j, chance) in table.row(i, action) {
-                    let (chance, next) = (zero.same(chance), read(&self.values, j * stride));
-                    *worth = [
-                        worth[0].plus_product(chance, next[0]),
-                        worth[1].plus_product(chance, next[1]),
-                    ];
+                for (&j, &chance) in rows[action].0.iter().zip(rows[action].1) {
+                    let next = Vector::pair(
+                        simd,
+                        &values[j as usize * (stride / (2 * S::F64_LANES)) + pair],
+                    );
+                    for k in 0..2 {
+                        worth[k] = worth[k].plus_product(zero.same(chance), next[k]);
+                    }
                 }
-                let out = &mut self.worths[action][i * stride + start..][..2 * S::F64_LANES];
-                (0..2).for_each(|k| worth[k].write(out, k));
+                for k in 0..2 {
+                    worth[k].write(outs[action], 2 * pair + k);
+                }
             }
             for k in 0..2 {
                 let error = (zero.same(error[REWARD]) * weight[k])
@@ -223,6 +240,13 @@ impl Induction {
         }
     }
 
+    /// Where the advantage of state `i`, plus a `shift`, is zero before column `place`.
+    #[inline(always)]
+    fn edge(&self, i: usize, place: usize, shift: ByEarning<f64>) -> f64 {
+        let high = self.advantage(i, place - 1) + self.amount(shift, place - 1);
+        self.zero_between(place, [high, self.advantage(i, place) + self.amount(shift, place)]).price
+    }
+
     /// The index of state `i`, whose advantage is in doubt in the columns `first..end`. `None` if
     /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
     #[inline(always)]
@@ -238,11 +262,8 @@ impl Induction {
         } else if first == 0 || end == self.columns {
             return None;
         }
-        let edge = |place: usize, sign: f64| {
-            let shifted = |column| self.advantage(i, column) + sign * self.amount(error, column);
-            self.zero_between(place, [shifted(place - 1), shifted(place)]).price
-        };
-        let (top, bottom, mut index) = (edge(first, 1.0), edge(end, -1.0), None);
+        let (top, bottom) = (self.edge(i, first, error), self.edge(i, end, error.map(|x| -x)));
+        let mut index = None;
         for place in first..end + 1 {
             let ends = [self.advantage(i, place - 1), self.advantage(i, place)];
             if (ends[0] > 0.0) != (ends[1] > 0.0) {
@@ -282,6 +303,30 @@ impl Induction {
             }
         }
         best.1
+    }
+
+    #[inline(never)]
+    fn measure_drift(&mut self, table: &Table) {
+        let resource =
+            table.states.iter().map(|state| state.earned[RESOURCE][1]).fold(0.0, f64::max);
+        let (typical, mut most) = ([self.least.min(RANGE), resource], 0f64);
+        let columns = (0..self.columns).map(|column| ([column; 2], [1.0, 0.0]));
+        for ([high, low], shares) in
+            columns.chain(self.insertions.iter().map(|x| ([x.place - 1, x.place], x.shares)))
+        {
+            let (mut least_rise, mut most_rise) = (f64::INFINITY, f64::NEG_INFINITY);
+            for row in (0..table.states.len()).map(|i| i * self.stride) {
+                let mixed =
+                    |list: &[f64]| shares[0] * list[row + high] + shares[1] * list[row + low];
+                let rise =
+                    Lane::max(mixed(&self.worths[0]), mixed(&self.worths[1])) - mixed(&self.values);
+                (least_rise, most_rise) = (Lane::min(least_rise, rise), Lane::max(most_rise, rise));
+            }
+            let amount =
+                shares[0] * self.amount(typical, high) + shares[1] * self.amount(typical, low);
+            most = most.max((most_rise - least_rise) / amount);
+        }
+        self.drift = typical.map(|amount| most * amount);
     }
 
     /// Inserts the new columns, and makes each state's value the better of its actions'.
@@ -326,6 +371,7 @@ struct Step<'a> {
     induction: &'a mut Induction,
     table: &'a Table,
     promise: f64,
+    earlier: usize,
     index: &'a mut [f64],
     context: Context<'a>,
 }
@@ -335,9 +381,9 @@ impl WithSimd for Step<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { induction, table, promise, index, context } = self;
+        let Self { induction, table, promise, earlier, index, context } = self;
         let n = index.len();
-        let unit = accuracy::rounding::<f64>(n as f64);
+        let (unit, drift) = (induction.unit, induction.drift.map(|drift| drift * earlier as f64));
         induction.insertions.clear();
         induction.new_bounds.clear();
         for (i, index) in index.iter_mut().enumerate() {
@@ -351,7 +397,8 @@ impl WithSimd for Step<'_> {
                 return Ok(Some(Stop::Doubtful));
             }
             induction.new_bounds.push(bounds);
-            let error = bounds.error.map(|error| 2.0 * error);
+            let error =
+                EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
             let doubt = induction.compare(simd, table, i, error);
             if own > 0.0 {
                 induction.least = Lane::min(induction.least, own);
@@ -372,6 +419,9 @@ impl WithSimd for Step<'_> {
                     ));
                 }
             }
+        }
+        if induction.measures {
+            induction.measure_drift(table);
         }
         std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);
         induction.merge(simd, n).map(|()| None)

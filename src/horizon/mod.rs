@@ -11,7 +11,7 @@ pub use bound::{Dual, Programme};
 use crate::accuracy;
 use crate::batch::{Batch, Operand, Solutions, Solver};
 use crate::error::{Error, Fault, Result};
-use crate::model::{REWARD, Scales};
+use crate::model::{Checked, REWARD, Scales};
 use crate::path::Witness;
 use crate::runtime::{Context, memory};
 use crate::solve::{Solution, Status};
@@ -22,6 +22,10 @@ use table::Table;
 /// at most one entry in so many, is expanded instead.
 const MOST_VALUES: usize = 1 << 25;
 const SPARSITY: usize = 8;
+/// With constant data the indices settle, going back. Once no earlier one can be off by more than
+/// this share, they are copied. Each failure to show that puts off the next try by one step in so many.
+const SETTLED: f64 = 2e-10;
+const RETRIES: usize = 16;
 
 /// Arms in discrete time, over so many steps.
 pub struct Horizon<'a> {
@@ -101,19 +105,7 @@ impl Solver for Horizon<'_> {
             }
         } else if n.saturating_mul(index.len()) <= MOST_VALUES || links > n * n / SPARSITY {
             induction.begin(terminal.iter().copied())?;
-            let mut stop = None;
-            for (t, index) in index.chunks_exact_mut(n).enumerate().rev() {
-                if !constant || t + 1 == horizon {
-                    table.clear();
-                    table.push(&steps[t % steps.len()])?;
-                }
-                stop = induction.step(table, promise, index, context)?.map(|stop| (t, stop));
-                if stop.is_some() {
-                    break;
-                }
-                context.reach((horizon - t) * n);
-            }
-            match stop {
+            match induct(&steps, (induction, table), promise, &mut index, context)? {
                 None => return solved(index),
                 Some((t, Stop::NotIndexable(found))) => {
                     let witness = Some(Witness { state: t * n + found.state, ..found });
@@ -127,4 +119,42 @@ impl Solver for Horizon<'_> {
         }
         expanded::solve_expanded(&steps, horizon, &terminal, context)
     }
+}
+
+/// Fills `index` from the last step back, unless some step stops that.
+fn induct(
+    steps: &[Checked],
+    (induction, table): (&mut Induction, &mut Table),
+    promise: f64,
+    index: &mut [f64],
+    context: Context,
+) -> Result<Option<(usize, Stop)>> {
+    let (n, constant) = (steps[0].states(), steps.len() == 1);
+    let (horizon, mut next_try) = (index.len() / n, usize::MAX);
+    for t in (0..horizon).rev() {
+        let (earlier, rest) = index.split_at_mut(t * n);
+        let (now, later) = rest.split_at_mut(n);
+        if !constant || t + 1 == horizon {
+            table.clear();
+            table.push(&steps[t % steps.len()])?;
+        }
+        if std::mem::take(&mut induction.measures) {
+            if induction.step(table, SETTLED, t + 1, now, context)?.is_none() {
+                earlier.chunks_exact_mut(n).for_each(|step| step.copy_from_slice(now));
+                break;
+            }
+            next_try = t.saturating_sub(1 + (horizon - t) / RETRIES);
+        }
+        let has_settled =
+            |(a, b): (&f64, &f64)| a == b || (a - b).abs() * t as f64 <= SETTLED * a.abs();
+        induction.measures = constant
+            && t <= next_try
+            && later.len() >= 2 * n
+            && later[..n].iter().zip(&later[n..]).all(has_settled);
+        if let Some(stop) = induction.step(table, promise, 0, now, context)? {
+            return Ok(Some((t, stop)));
+        }
+        context.reach((horizon - t) * n);
+    }
+    Ok(None)
 }

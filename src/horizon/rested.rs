@@ -13,7 +13,7 @@ use crate::runtime::Context;
 /// States in a piece of work.
 const BAND: usize = 32;
 /// Following a rule for a step is worth at least this many multiply-adds.
-const STEP_WORK: f64 = 200.0;
+const STEP_WORK: f64 = 400.0;
 
 /// The discounted chances of being in each state, without having stopped.
 struct Front {

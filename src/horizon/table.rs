@@ -67,6 +67,11 @@ impl Table {
         self.rows.row(2 * state + action)
     }
 
+    #[inline(always)]
+    pub fn slices(&self, state: usize, action: usize) -> (&[u32], &[f64]) {
+        self.rows.slices(2 * state + action)
+    }
+
     /// The discounted mean of `values` over where a state goes next.
     #[inline(always)]
     pub fn mean(&self, state: usize, action: usize, values: &[f64]) -> f64 {

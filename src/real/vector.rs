@@ -48,6 +48,11 @@ impl<S: Simd> Vector<S> {
     }
 
     #[inline(always)]
+    pub fn pair(simd: S, raw: &[S::f64s; 2]) -> [Self; 2] {
+        [Self(raw[0], simd), Self(raw[1], simd)]
+    }
+
+    #[inline(always)]
     pub fn write(self, values: &mut [f64], k: usize) {
         S::as_mut_simd_f64s(values).0[k] = self.0;
     }

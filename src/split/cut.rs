@@ -12,6 +12,8 @@ use crate::runtime::{Context, memory};
 /// A change may creep along a chain for many rounds, but a state that changes its action this often
 /// is following noise.
 const MOST_CHANGES: u8 = 12;
+/// Policy iteration usually ends in fewer rounds.
+const CREEPING: usize = 4;
 /// A gain of less than this share of its error is noise, and changes no action.
 pub(super) const NOISE: f64 = 0.25;
 
@@ -111,7 +113,7 @@ impl<'a> Cutter<'a> {
     ) -> Result<Option<Cut>> {
         let (arm, n) = (self.arm, self.arm.len());
         let mut cut = Cut { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? };
-        let mut changes = memory::zeros::<u8>(n)?;
+        let (mut changes, mut round) = (memory::zeros::<u8>(n)?, 0usize);
         while !changes.contains(&MOST_CHANGES) {
             context.check()?;
             self.rounds += 1;
@@ -127,16 +129,27 @@ impl<'a> Cutter<'a> {
                     gains[i] = arm.gain(1 - action(i), i, totals);
                 }
             });
-            let mut improved = false;
+            // By action: whether any state has left it.
+            let mut left = [false; 2];
             for ((active, changes), &gain) in active.iter_mut().zip(&mut changes).zip(gains.iter())
             {
                 let Estimate { value, error } = loss(gain);
                 if value < -NOISE * error {
-                    (*active, *changes, improved) = (!*active, *changes + 1, true);
+                    left[usize::from(*active)] = true;
+                    (*active, *changes) = (!*active, *changes + 1);
                 }
             }
-            if !improved {
+            if left == [false; 2] {
                 return Ok(Some(cut));
+            }
+            // A change that creeps through a tie takes all who are in doubt along.
+            round += 1;
+            if round >= CREEPING && round.is_power_of_two() && left[0] != left[1] {
+                let doubtful = active
+                    .iter_mut()
+                    .zip(gains.iter())
+                    .filter(|(_, gain)| !loss(**gain).is_nonzero());
+                doubtful.for_each(|(active, _)| *active = left[0]);
             }
         }
         Ok(None)

@@ -126,8 +126,13 @@ pub(crate) fn split(
     let cost = Cost::of(&arm, &cutter.factors);
     drop(cutter);
     let budget = cost.of_a_sweep(n) + if leaf.is_some() { PATIENCE } else { 0.0 };
-    let root =
-        Range { arm: Arc::new(arm), ends: [high, low].map(Arc::new), history: History::new(cost) };
+    let root = Range::new(
+        Arc::new(arm),
+        [high, low].map(Arc::new),
+        History::new(cost),
+        &standards,
+        context,
+    )?;
     let found = explore(root, budget, &standards, context)?;
     Ok(found.map(|found| switches::join(better, found, &standards)))
 }

@@ -23,19 +23,21 @@ const SAMPLE: usize = 1000;
 
 pub(super) struct Range {
     pub arm: Arc<Censored>,
-    pub ends: ByEnd<Arc<Cut>>,
-    pub history: History,
+    ends: ByEnd<Arc<Cut>>,
+    /// By state: whether it may switch in the range.
+    undecided: Vec<bool>,
+    history: History,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct History {
     /// Of the last policy solved.
-    pub cost: Cost,
+    cost: Cost,
     margin: f64,
-    /// The switches of the range that it was cut from, and of the last that could not be swept.
+    /// The switches of the range, and of the last that could not be swept.
     switches: usize,
     unswept: usize,
-    /// Cuts in a row that divided the switches and yet let nothing be censored.
+    /// Cuts in a row that divided the switches and yet let neither part be censored.
     stalls: i32,
     pcl: bool,
 }
@@ -53,20 +55,32 @@ pub(super) enum Outcome {
     Stuck,
 }
 
+fn is_worth_censoring(undecided: &[bool]) -> bool {
+    undecided.iter().filter(|&&x| x).count() as f64 <= WORTH_CENSORING * undecided.len() as f64
+}
+
 impl Range {
+    pub fn new(
+        arm: Arc<Censored>,
+        ends: ByEnd<Arc<Cut>>,
+        history: History,
+        standards: &Standards,
+        context: Context,
+    ) -> Result<Self> {
+        let mut range = Self { arm, ends, undecided: Vec::new(), history };
+        range.undecided = range.screen(standards).undecided(context)?;
+        Ok(range)
+    }
+
     pub fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome> {
-        let mut undecided = self.screen(standards).undecided(context)?;
-        let (n, left) = (self.arm.len(), undecided.iter().filter(|&&x| x).count());
+        let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
         let switches = self.switching().count();
         let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, standards));
         if is_narrow {
             return self.finish(switches, standards).map(Outcome::Done);
         }
-        let censors = left as f64 <= WORTH_CENSORING * n as f64;
-        let divided = switches as f64 <= WORTH_CENSORING * self.history.switches as f64;
-        self.history.stalls = if censors { 0 } else { self.history.stalls + i32::from(divided) };
         self.history.switches = switches;
-        if censors {
+        if is_worth_censoring(&undecided) {
             self.arm.keep_hubs(&mut undecided, &self.ends[0].active)?;
             self.censor(&undecided, standards, context)?;
         }
@@ -200,9 +214,17 @@ impl Range {
             let margin =
                 if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
             let history = History { cost, margin, ..self.history };
-            Range { arm: Arc::clone(&self.arm), ends: ends.map(Arc::clone), history }
+            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, standards, context)
         };
-        let parts = [part([high, &middle]), part([&middle, low])];
+        let mut parts = [part([high, &middle])?, part([&middle, low])?];
+        let gains = parts
+            .iter()
+            .any(|part| is_worth_censoring(&part.undecided) && part.switching().next().is_some());
+        for part in &mut parts {
+            let divided =
+                part.switching().count() as f64 <= WORTH_CENSORING * self.history.switches as f64;
+            part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
+        }
         Ok(Some(Outcome::Cut(parts, cutter.rounds as f64 * cost.of_a_policy())))
     }
 }

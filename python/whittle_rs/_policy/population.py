@@ -135,7 +135,7 @@ def budgets_by_step(budget: Any, steps: int) -> Floats:
     given = door.floats("budget", budget, ("step",))
     if given.shape not in ((), (steps,)):
         raise ModelError(
-            f"budget has shape {given.shape}; it must be one number, or one for each of the {steps} steps"
+            f"budget has shape {given.shape}; it must be one number, or {steps} by step"
         )
     door.require_numbered("steps", ("step",), (steps,))
     numbers.check("budget", given, np.isfinite(given), "it must be finite")

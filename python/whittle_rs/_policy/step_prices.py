@@ -62,14 +62,12 @@ class Search:
             # The softened policies are feasible but for `slopes`, so this is about what they earn.
             earned = self._exact(prices) - found.regret - prices @ (self.spending - found.used)
             earned += prices @ slopes - np.abs(slopes) @ np.abs(prices - earlier)
-            gap = (best[0] - earned) / max(abs(best[0]), _NEGLIGIBLE * self.terms)
+            gap = float(best[0] - earned) / max(abs(best[0]), _NEGLIGIBLE * self.terms)
             # Near the end the prices are linear in the softness.
             guess = prices + _SHARPENING * (prices - earlier) * earlier.any()
             softness *= _SHARPENING
         if gap > _PROMISE:
-            warn(
-                f"the bound is valid, but may be {gap:.0e} of itself above the best that prices give"
-            )
+            warn(f"the bound is valid, but may be {gap:.0e} of itself above the least one")
         return best
 
     def _exact(self, prices: Floats) -> float:
@@ -77,7 +75,7 @@ class Search:
         return paid.value + float(prices @ self.spending)
 
     def _minimize(self, guess: Floats, softness: float) -> tuple[Floats, Dual, Floats]:
-        """The best prices for one softness, what the arms do there, and the slopes that are left."""
+        """The best prices for one softness, what the arms do there, and the slopes left."""
         steps, width = self.steps, softness / self.rewards * self.price_unit
 
         @lru_cache(maxsize=2)
@@ -97,7 +95,7 @@ class Search:
                     f"budget[{t}] cannot be met; these arms cannot use so {amount} at that step"
                 )
             return (
-                value / self.unit,
+                float(value) / self.unit,
                 slopes * steps / self.unit,
                 curvature * np.outer(steps, steps) / self.unit,
                 found,
