@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test lint format wheel check-wheel check-sources exhaustive bench bench-release paper build
+.PHONY: demo test test-torch lint format wheel check-wheel check-sources exhaustive bench bench-release paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -12,6 +12,10 @@ demo: build
 test: build .venv/dev
 	cargo test --locked
 	$(BIN)/python -m pytest -q
+
+# PyTorch is a download of gigabytes, so its tests stand apart.
+test-torch: build .venv/dev .venv/torch
+	$(BIN)/python -m pytest -q tests/torch_checks.py
 
 lint: build .venv/dev
 	cargo fmt --check
@@ -40,12 +44,13 @@ check-sources: .venv/tools
 # The checks against exact and high-precision arithmetic that are too long for CI.
 exhaustive: build .venv/dev
 	PYTHONPATH=. $(BIN)/python tests/exact.py 100000
+	PYTHONPATH=. $(BIN)/python tests/exact_actions.py 20000
 	$(BIN)/python tests/queues.py 50 200 1000
 	$(BIN)/python -m zoo 20000
 	$(BIN)/python -m zoo.split 3000
 
 bench: build .venv/bench
-	for name in dense batches kinds real_models structured large horizon writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense batches kinds real_models structured large horizon actions gradients writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
 
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py a5149ec
@@ -65,7 +70,7 @@ build: .venv/built
 	$(BIN)/python -m pip install --quiet 'maturin>=1.9.4,<2'
 	touch $@
 
-.venv/dev .venv/bench: .venv/tools
+.venv/dev .venv/bench .venv/torch: .venv/tools
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(BIN)/python -m pip install --quiet --group $(@F)
 	touch $@

@@ -14,8 +14,11 @@ print(
     f"\nWith wear {wear_now} and 2 crews, repair machines {wr.select(solution.index, wear_now, 2)}"
 )
 
-fleet = [machine] * wear_now.size
-print(f"\nNo policy costs less than {-wr.relaxation(fleet, 2).value:.1f}")
-for policy in ("whittle", "random"):
-    run = wr.simulate(fleet, 2, horizon=300, policy=policy, runs=1000, seed=0)
-    print(f"The {policy} policy costs {-run.mean:.1f} ± {run.stderr:.1f}")
+# Over a year of weeks, the bound has a price for each week in which the crews are short.
+year = {"budget": [2] * 52, "horizon": 52, "copies": wear_now.size, "at_most": True}
+least = -wr.relaxation(machine, **year).value
+print(f"\nOver 52 weeks, no policy costs less than {least:.1f}")
+for policy in ("whittle", "finite-horizon", "random"):
+    run = wr.simulate(machine, **year, policy=policy, runs=2000, seed=0)
+    cost = -run.mean
+    print(f"The {policy} policy costs {cost:.1f} ± {run.stderr:.1f}, {cost / least - 1:.0%} more")

@@ -5,13 +5,13 @@
 //! | module | job |
 //! |---|---|
 //! | `python` | the bindings, behind the `python` feature |
-//! | `horizon` | indices by step, and the bound with one price a step |
-//! | `batch`, `simulate` | many arms at once; acting on their indices |
+//! | `horizon`, `gradient` | indices by step, and the bound with one price a step; derivatives |
+//! | `batch`, `simulate`, `allocation` | many arms at once; acting on their indices |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
 //! | `split` | a large sparse arm, one range of prices at a time |
 //! | `ladder` | which methods to run, and which to believe |
 //! | `pivot`, `iteration`, `rested` | the sweep; policy iteration; a rested arm's elimination |
-//! | `rules`, `survey`, `path` | the rules of a pivot, its measured error, and what is found |
+//! | `rules`, `survey`, `path`, `levels` | the rules of a pivot, its measured error, and what is found |
 //! | `tableau` | where pivot rows come from |
 //! | `policy` | the linear system of one policy |
 //! | `problem`, `model`, `accuracy` | the arm, validated, sized up and in discrete-stage form |
@@ -20,13 +20,16 @@
 //! The crate is the inside of the Python package, and its Rust interface may change.
 
 mod accuracy;
+pub mod allocation;
 pub mod batch;
 mod error;
 mod evaluate;
 pub mod family;
+pub mod gradient;
 pub mod horizon;
 mod iteration;
 mod ladder;
+mod levels;
 pub mod linalg;
 mod model;
 mod path;

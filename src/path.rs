@@ -175,14 +175,18 @@ impl Path {
         self.changes.iter().all(|change| change.price.is_finite())
     }
 
+    /// The better actions on a segment.
+    pub(crate) fn better(&self, segment: usize) -> Vec<Better> {
+        let mut better = self.first.clone();
+        for change in self.changes.iter().take_while(|change| change.segment <= segment) {
+            better[change.state] = change.to;
+        }
+        better
+    }
+
     /// The states that act on a segment.
     pub(crate) fn policy(&self, segment: usize) -> Vec<bool> {
-        let mut active: Vec<bool> =
-            self.first.iter().map(|&better| better == Better::Act).collect();
-        for change in self.changes.iter().take_while(|change| change.segment <= segment) {
-            active[change.state] = change.to == Better::Act;
-        }
-        active
+        self.better(segment).into_iter().map(|better| better == Better::Act).collect()
     }
 
     /// Makes `state` indifferent from its last change up to `segment` until its next.

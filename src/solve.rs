@@ -4,8 +4,9 @@ use crate::error::Result;
 use crate::family::{Family, holds_path};
 use crate::iteration::is_fragile;
 use crate::ladder::climb;
-use crate::model::Checked;
-use crate::path::{Path, Violation, Witness};
+use crate::levels::levels;
+use crate::model::{Checked, Timing};
+use crate::path::{Better, Path, Violation, Witness};
 use crate::pivot::Direction;
 use crate::problem::Problem;
 use crate::rested;
@@ -33,6 +34,7 @@ pub enum Status {
     OutsideFamily,
     Inaccurate,
     Invalid,
+    NoGradient,
 }
 
 /// The paper's three tableaux, or the cheapest that proves the verdict.
@@ -126,7 +128,7 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     Ok(Solution {
         status,
         index,
-        pcl: classic || (proven && path.pcl),
+        pcl: (classic || (proven && path.pcl)) && states_of(arm) == arm.states(),
         witness: None,
         reason: None,
     })
@@ -163,18 +165,29 @@ fn verdict(
     path: &mut Path,
     context: Context,
 ) -> Result<Option<std::result::Result<Vec<f64>, Witness>>> {
+    let (n, entries) = (states_of(problem.arm), problem.states());
     'violations: loop {
-        let Violation { witness, active, passive } = match path.indices(&problem.scales) {
-            Ok(index) => return Ok(Some(Ok(index))),
-            Err(violation) => violation,
-        };
-        for span in [active, passive].into_iter().filter(|span| span.width < NARROW) {
-            let Some(fragile) = is_fragile(problem, path, witness.state, span, context)? else {
-                return Ok(None);
+        let by_level = (n < entries).then(|| levels(path, n));
+        let Violation { witness, active, passive } =
+            match by_level.as_ref().unwrap_or(path).indices(&problem.scales) {
+                Ok(index) => return Ok(Some(Ok(index))),
+                Err(violation) => violation,
             };
-            if fragile {
-                path.make_indifferent(witness.state, span.segment);
-                continue 'violations;
+        for span in [active, passive].into_iter().filter(|span| span.width < NARROW) {
+            for decision in (witness.state % n..entries).step_by(n) {
+                if !problem.arm.model.has_choice(decision)
+                    || path.better(span.segment)[decision] == Better::Either
+                {
+                    continue;
+                }
+                match is_fragile(problem, path, decision, span, context)? {
+                    None => return Ok(None),
+                    Some(false) => {}
+                    Some(true) => {
+                        path.make_indifferent(decision, span.segment);
+                        continue 'violations;
+                    }
+                }
             }
         }
         return Ok(Some(Err(witness)));
@@ -189,6 +202,14 @@ pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option
     let mut path = path.filter(Path::is_in_range);
     path.iter_mut().for_each(|path| path.pin(&arm.model));
     Ok(path)
+}
+
+/// The arm's own states, which with more than two actions are fewer than its decisions.
+fn states_of(arm: &Checked) -> usize {
+    match arm.model.timing {
+        Timing::Decisions { states, .. } => states,
+        _ => arm.states(),
+    }
 }
 
 fn proving(arm: &Checked) -> Keep {

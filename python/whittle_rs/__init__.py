@@ -4,8 +4,12 @@ Action 0 rests, action 1 acts, rewards are maximised, states count from 0, and a
 means a higher priority. Start with `Arm.from_function` and `solve`, or `whittle_index`.
 """
 
+from importlib import import_module as _import_module
+from types import ModuleType as _Module
+
 from . import _bridge, distributed, families, holding, models, plot, reference
 from ._arm.arm import Arm
+from ._arm.multi_action import MultiActionArm
 from ._errors import (
     AccuracyError,
     ModelError,
@@ -17,14 +21,24 @@ from ._errors import (
 )
 from ._index.evaluate import Evaluation, evaluate
 from ._index.frontier import Frontier, frontier
+from ._index.gradient import Gradient, index_gradient
 from ._index.horizon import finite_horizon
 from ._index.solution import Solution, Status, Witness
 from ._index.solve import gittins_index, solve, whittle_index
 from ._index.truncation import untruncated_index
 from ._input.sparse_batch import SparseBatch
+from ._policy.allocate import allocate
 from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
 from ._policy.simulate import Simulation, simulate
+
+
+def __getattr__(name: str) -> _Module:
+    """These two load their frameworks, so they wait until they are asked for."""
+    if name not in ("jax", "torch"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _import_module(f"{__name__}.{name}")
+
 
 __version__: str = _bridge.VERSION
 
@@ -33,7 +47,9 @@ __all__ = [
     "Arm",
     "Evaluation",
     "Frontier",
+    "Gradient",
     "ModelError",
+    "MultiActionArm",
     "NotIndexableError",
     "Relaxation",
     "Simulation",
@@ -45,6 +61,7 @@ __all__ = [
     "TruncationError",
     "WhittleError",
     "Witness",
+    "allocate",
     "distributed",
     "evaluate",
     "families",
@@ -52,6 +69,7 @@ __all__ = [
     "frontier",
     "gittins_index",
     "holding",
+    "index_gradient",
     "models",
     "plot",
     "reference",

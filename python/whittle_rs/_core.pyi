@@ -17,6 +17,8 @@ __all__ = [
     "Programme",
     "Solved",
     "advantage",
+    "allocate",
+    "derivatives",
     "ensure_memory",
     "evaluate",
     "finite_horizon",
@@ -101,6 +103,17 @@ def frontier(arm: Layout, start: _Floats, threads: int | None) -> Paths | None: 
 def simulate(arms: list[Layout], experiment: Experiment, threads: int | None) -> _Floats:
     """The result of each run."""
 
+def allocate(
+    actions: int, resources: _Floats, priorities: _Floats, budget: float
+) -> NDArray[np.uint32]: ...
+def derivatives(
+    arm: Layout,
+    index: _Floats,
+    status: NDArray[np.uint8],
+    weights: float | _Floats | None,
+    summed: list[bool],
+    threads: int | None,
+) -> list[_Floats]: ...
 def validate(arm: Layout) -> None: ...
 def top(priority: _Floats, count: int) -> NDArray[np.intp]: ...
 def ensure_memory(needed: int) -> None: ...

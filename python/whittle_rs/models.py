@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arm.arm import Arm
 from ._arm.assemble import FROZEN, assemble, broadcast
+from ._arm.assemble_actions import assemble_actions, by_action
 from ._arm.square import square
 from ._bridge.memory import ensure_memory
 from ._errors import ModelError, public, warn
@@ -31,6 +32,7 @@ __all__ = [
     "machine_repair",
     "random_arm",
     "service_control",
+    "service_speeds",
 ]
 
 
@@ -91,6 +93,42 @@ def service_control(
 ) -> Arm:
     """The queue of `admission_control`, but all arrivals join and only acting serves."""
     return _queue(n, ((1, 0), (1, 1)), discount, load, cost, sparse)
+
+
+@public
+def service_speeds(
+    n: int = 10,
+    *,
+    discount: ArrayLike,
+    arrival: ArrayLike = 0.3,
+    speeds: ArrayLike = (0.0, 0.4, 0.6),
+    resource: ArrayLike | None = None,
+    cost: ArrayLike | None = None,
+    sparse: bool = False,
+) -> Arm:
+    """A `MultiActionArm` whose state `i` is the number of jobs in a queue with room for `n − 1`.
+
+    In each step a job arrives with probability `arrival`, and under action `a` one of those already
+    there leaves with probability `speeds[a]`. That uses `resource[a]`, by default `a`. Holding `i`
+    jobs costs `cost[i]`, by default `i²`.
+    """
+    i, door = np.arange(whole_number("n", n, 1)), Door()
+    comes, served = _by_arm(door, "arrival", arrival, _probability), _probability("speeds", speeds)
+    if served.ndim != 1 or served.size < 2:
+        raise ModelError(f"speeds has shape {served.shape}; it must list two or more, by action")
+    matrices = []
+    for leaves in served[:, None] * (i > 0):
+        up, down = comes * (1 - leaves), leaves * (1 - comes)
+        stays = comes * leaves + (1 - comes) * (1 - leaves)
+        matrices.append(
+            _matrix(
+                sparse, (np.maximum(i - 1, 0), down), (i, stays), (np.minimum(i + 1, i[-1]), up)
+            )
+        )
+    actions = served.size
+    q = by_action("q", np.arange(actions) if resource is None else resource, actions, i.size, door)
+    rewards, allowed = [_reward(cost, i**2)] * actions, [True] * actions
+    return Arm._of(assemble_actions(matrices, rewards, q, allowed, discount, False, door))
 
 
 @public

@@ -1,6 +1,6 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
-use crate::model::{Grid, Matrix, Model, Timing};
+use crate::model::{Action, Grid, Matrix, Model, Timing};
 use crate::real::MOST_LANES;
 
 /// One argument of every arm.
@@ -68,6 +68,7 @@ impl<'a> Operand<'a> {
         (offsets, farthest)
     }
 
+    #[inline]
     pub(crate) fn of_arm(&self, k: usize) -> Grid<'a> {
         Grid { data: &self.grid.data[self.offset(k)..], ..self.grid }
     }
@@ -85,6 +86,17 @@ pub enum Transitions<'a> {
 }
 
 impl<'a> Transitions<'a> {
+    #[inline]
+    fn of_arm(&self, k: usize) -> Matrix<'a> {
+        match self {
+            Self::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
+            Self::Sparse { starts, columns, values } => {
+                Matrix::Sparse { starts, columns, values: &values.of_arm(k).data[..columns.len()] }
+            }
+            Self::Identity => Matrix::Identity,
+        }
+    }
+
     pub(crate) fn values(&self) -> Option<&Operand<'a>> {
         match self {
             Self::Dense(values) | Self::Sparse { values, .. } => Some(values),
@@ -96,10 +108,31 @@ impl<'a> Transitions<'a> {
 /// [`Timing`], with an operand for each of its values.
 #[expect(clippy::large_enum_variant, reason = "there is one for each call")]
 pub enum Kind<'a> {
-    Discrete { discount: Operand<'a> },
-    Continuous { rate: Operand<'a> },
-    SemiMarkov { rate: Operand<'a>, lengths: [Operand<'a>; 2], residuals: [Operand<'a>; 2] },
+    Discrete {
+        discount: Operand<'a>,
+    },
+    Continuous {
+        rate: Operand<'a>,
+    },
+    SemiMarkov {
+        rate: Operand<'a>,
+        lengths: [Operand<'a>; 2],
+        residuals: [Operand<'a>; 2],
+    },
     Transforms,
+    /// Discrete time, with the actions of a multi-action arm.
+    Decisions {
+        discount: Operand<'a>,
+    },
+}
+
+/// One action of every arm: with its operands, or with references to them.
+pub struct Operands<T, O> {
+    pub transitions: T,
+    pub rewards: O,
+    pub resources: O,
+    pub allowed: Option<O>,
+    pub row_tolerance: f64,
 }
 
 /// [`Model`], with an operand for each of its values.
@@ -113,6 +146,8 @@ pub struct Batch<'a> {
     pub allowed: Option<[Operand<'a>; 2]>,
     pub kind: Kind<'a>,
     pub row_tolerance: [f64; 2],
+    /// The actions from 2 up.
+    pub higher: Vec<Operands<Transitions<'a>, Operand<'a>>>,
 }
 
 impl<'a> Batch<'a> {
@@ -120,25 +155,62 @@ impl<'a> Batch<'a> {
         self.shape.iter().product()
     }
 
-    /// Arm `k`, counted in row-major order.
+    pub fn actions(&self) -> usize {
+        2 + self.higher.len()
+    }
+
+    /// How many indices an arm has.
+    pub fn width(&self) -> usize {
+        self.states * (self.actions() - 1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn action(&self, a: usize) -> Operands<&Transitions<'a>, &Operand<'a>> {
+        if let Some(Operands { transitions, rewards, resources, allowed, row_tolerance }) =
+            a.checked_sub(2).map(|k| &self.higher[k])
+        {
+            return Operands {
+                transitions,
+                rewards,
+                resources,
+                allowed: allowed.as_ref(),
+                row_tolerance: *row_tolerance,
+            };
+        }
+        Operands {
+            transitions: &self.transitions[a],
+            rewards: &self.rewards[a],
+            resources: &self.resources[a],
+            allowed: self.allowed.as_ref().map(|allowed| &allowed[a]),
+            row_tolerance: self.row_tolerance[a],
+        }
+    }
+
+    pub(crate) fn action_of(&self, a: usize, k: usize) -> Action<'a> {
+        let Operands { transitions, rewards, resources, allowed, row_tolerance } = self.action(a);
+        Action {
+            matrix: transitions.of_arm(k),
+            rewards: rewards.of_arm(k),
+            resources: resources.of_arm(k),
+            allowed: allowed.map(|allowed| allowed.of_arm(k)),
+            row_tolerance,
+        }
+    }
+
+    /// Arm `k`, counted in row-major order, with its first two actions.
     pub fn model(&self, k: usize) -> Model<'a> {
         let pair = |operands: &[Operand<'a>; 2]| operands.each_ref().map(|x| x.of_arm(k));
         let scalar = |operand: &Operand| operand.of_arm(k).at(0, 0);
         Model {
             states: self.states,
-            transitions: self.transitions.each_ref().map(|transitions| match transitions {
-                Transitions::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
-                Transitions::Sparse { starts, columns, values } => {
-                    let values = &values.of_arm(k).data[..columns.len()];
-                    Matrix::Sparse { starts, columns, values }
-                }
-                Transitions::Identity => Matrix::Identity,
-            }),
+            transitions: self.transitions.each_ref().map(|transitions| transitions.of_arm(k)),
             rewards: pair(&self.rewards),
             resources: pair(&self.resources),
             allowed: self.allowed.as_ref().map(pair),
             timing: match &self.kind {
-                Kind::Discrete { discount } => Timing::Discrete { discount: scalar(discount) },
+                Kind::Discrete { discount } | Kind::Decisions { discount } => {
+                    Timing::Discrete { discount: scalar(discount) }
+                }
                 Kind::Continuous { rate } => Timing::Continuous { rate: scalar(rate) },
                 Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
                     rate: scalar(rate),

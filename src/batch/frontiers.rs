@@ -28,7 +28,7 @@ impl Batch<'_> {
     /// Earnings are from `start`, which is by state of each arm. `None` if the promised accuracy
     /// is out of reach for any arm.
     pub fn frontiers(&self, start: &[f64], context: Context) -> Result<Option<Frontiers>> {
-        let (n, lanes) = (self.states, Lanes::dense(self, context)?);
+        let (n, lanes) = (self.width(), Lanes::dense(self, context)?);
         let pieces = self.by_piece(context, |arms, context| {
             let (mut found, mut done) = (Frontiers::default(), vec![false; arms.len()]);
             let mut corners = Vec::new();

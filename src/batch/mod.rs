@@ -6,13 +6,13 @@ mod frontiers;
 mod lanes;
 mod solver;
 
-pub use arms::{Batch, Kind, Operand, Transitions};
+pub use arms::{Batch, Kind, Operand, Operands, Transitions};
 pub use frontiers::Frontiers;
 pub use solver::Solutions;
 pub(crate) use solver::{PENDING, Piece, Solver};
 
 use crate::error::{Error, Fault, Result};
-use crate::model::{Checked, with_compressed};
+use crate::model::{Checked, with_compressed, with_decisions};
 use crate::real::MOST_LANES;
 use crate::runtime::{Context, memory};
 use crate::solve::{Options, Solution, solve};
@@ -29,7 +29,7 @@ impl Batch<'_> {
         let suits = options.are_plain() && self.count() > 0;
         let lanes = if suits { Lanes::for_indices(self, context)? } else { None };
         let solver = Indices { batch: self, options, lanes };
-        self.solve_with(&solver, self.states, self.arm_work(), tolerant, context)
+        self.solve_with(&solver, self.width(), self.arm_work(), tolerant, context)
     }
 
     pub fn validate(&self, context: Context) -> Result<()> {
@@ -38,7 +38,7 @@ impl Batch<'_> {
             let mut done = vec![false; arms.len()];
             lanes.iter().for_each(|lanes| lanes.validate(arms.start, &mut done));
             let mut doubtful = arms.zip(done).filter(|&(_, done)| !done);
-            doubtful.try_for_each(|(k, _)| self.checked(k, context).map(drop)).map(Some)
+            doubtful.try_for_each(|(k, _)| self.with_arm(k, context, |_| Ok(()))).map(Some)
         });
         checked.map(drop)
     }
@@ -50,7 +50,7 @@ impl Batch<'_> {
         price: f64,
         context: Context,
     ) -> Result<Option<Vec<f64>>> {
-        let (n, lanes) = (self.states, Lanes::dense(self, context)?);
+        let (n, lanes) = (self.width(), Lanes::dense(self, context)?);
         let pieces = self.by_piece(context, |arms, context| {
             let (mut found, mut done) = (memory::zeros(arms.len() * n)?, vec![false; arms.len()]);
             if let Some(lanes) = &lanes {
@@ -110,26 +110,36 @@ impl Batch<'_> {
         context: Context,
         task: impl FnOnce(&Checked) -> Result<R>,
     ) -> Result<R> {
-        with_compressed(self.checked(k, context)?, context, task)
+        let Kind::Decisions { discount } = &self.kind else {
+            return with_compressed(self.checked(k, context)?, context, task);
+        };
+        context.check()?;
+        let actions: Vec<_> = (0..self.actions()).map(|a| self.action_of(a, k)).collect();
+        with_decisions(&actions, self.states, discount.of_arm(k).at(0, 0), context, task)
+            .map_err(|error| self.named(k, error))
     }
 
-    /// A fault names the arm.
+    /// Arm `k` of two actions, validated.
     pub(crate) fn checked(&self, k: usize, context: Context) -> Result<Checked<'_>> {
         context.check()?;
-        Checked::new(self.model(k), context).map_err(|error| match error {
+        Checked::new(self.model(k), context).map_err(|error| self.named(k, error))
+    }
+
+    fn named(&self, k: usize, error: Error) -> Error {
+        match error {
             Error::Model(fault) => Error::Model(Fault { arm: self.position(k), ..fault }),
             other => other,
-        })
+        }
     }
 
     /// The worth of one arm in multiply-adds: its cube, and what comes with any arm.
     fn arm_work(&self) -> f64 {
-        let n = self.states as f64;
+        let n = self.width() as f64;
         2.0 * n * n * n + 150.0 * n * n
     }
 
     /// Threads go across arms, unless there are too few, or too little memory for one each.
-    fn in_pieces<I: Send>(
+    pub(crate) fn in_pieces<I: Send>(
         &self,
         mut pieces: impl ExactSizeIterator<Item = I> + Send,
         arm_work: f64,
@@ -138,7 +148,7 @@ impl Batch<'_> {
     ) -> Result<()> {
         let context = if self.shape.is_empty() { context } else { context.quiet() };
         let threads = context.threads_for(arm_work * self.count() as f64);
-        let room = || memory::bytes_of::<f64>(2 * threads * self.states * self.states);
+        let room = || memory::bytes_of::<f64>(4 * threads * self.width() * self.width());
         if threads == 1 || pieces.len() < threads || memory::ensure(room()).is_err() {
             return pieces
                 .try_for_each(|piece| task(piece, context).and_then(|()| context.check()));

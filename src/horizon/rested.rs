@@ -2,14 +2,18 @@
 //!
 //! Resting may as well mean retiring for good, so an index is the best reward per unit of resource
 //! over all rules for stopping. At a price, the best rule goes on while the index, with one step
-//! fewer, is above that price. The price is raised to that rule's ratio until the rule stays the same.
+//! fewer, is above that price. The price is set to that rule's ratio until the rule stays the same.
 
 use super::table::Table;
 use crate::accuracy::{self, Estimate};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
+use crate::real::Lane;
 use crate::runtime::Context;
+use std::ops::RangeInclusive;
 
+/// An index is guessed to rise by this share of its last rise.
+const RISE: f64 = 0.8;
 /// States in a piece of work.
 const BAND: usize = 32;
 /// Following a rule for a step is worth at least this many multiply-adds.
@@ -49,17 +53,24 @@ pub(super) fn indices(
                         *index = table.states[i].forced_index();
                         continue;
                     }
-                    // More steps can only raise an index.
-                    let mut price = later.get(i).copied().unwrap_or(f64::INFINITY);
+                    // More steps raise an index, by less and less.
+                    let mut price = match (later.get(i), later.get(n + i)) {
+                        (Some(last), Some(before)) => last + RISE * (last - before),
+                        (last, _) => last.copied().unwrap_or(f64::INFINITY),
+                    };
+                    let mut best = f64::NEG_INFINITY;
                     *index = loop {
-                        let ([reward, resource, size], lowest) =
+                        let ([reward, resource, size], prices) =
                             front.follow(table, i, idle, price, later);
                         let ratio =
                             Estimate { value: reward / resource, error: unit * size / resource };
-                        if ratio.value < lowest || ratio.value <= price || ratio.value.is_nan() {
+                        if prices.contains(&ratio.value)
+                            || ratio.value <= best
+                            || ratio.value.is_nan()
+                        {
                             break ratio.within(promise, scales[i]).unwrap_or(f64::NAN);
                         }
-                        price = ratio.value;
+                        (price, best) = (ratio.value, ratio.value);
                     };
                 }
                 Ok(())
@@ -75,7 +86,7 @@ pub(super) fn indices(
 
 impl Front {
     /// Acts in `start`, and goes on while the `later` indices are above `price`. Returns the reward,
-    /// the resource and the size of the reward's terms; and the lowest index at which it went on.
+    /// the resource and the size of the reward's terms; and the prices for which this rule is the best.
     fn follow(
         &mut self,
         table: &Table,
@@ -83,8 +94,8 @@ impl Front {
         idle: f64,
         price: f64,
         later: &[f64],
-    ) -> ([f64; 3], f64) {
-        let (mut totals, mut lowest) = ([0.0; 3], f64::INFINITY);
+    ) -> ([f64; 3], RangeInclusive<f64>) {
+        let (mut totals, mut lowest, mut highest) = ([0.0; 3], f64::INFINITY, f64::NEG_INFINITY);
         let mut steps = later.chunks_exact(self.chances.len());
         self.states.clear();
         self.states.push((start, 1.0));
@@ -96,10 +107,14 @@ impl Front {
                 let terms = [reward - idle, resource, reward.abs() + idle.abs()];
                 totals = [0, 1, 2].map(|k| totals[k] + chance * terms[k]);
                 let Some(next) = next else { continue };
-                for (j, weight) in table.row(i, 1).filter(|&(j, _)| next[j] > price) {
+                for (j, weight) in table.row(i, 1) {
+                    if next[j] <= price {
+                        highest = Lane::max(highest, next[j]);
+                        continue;
+                    }
                     if self.chances[j] == 0.0 && chance * weight > 0.0 {
                         self.reached.push(j);
-                        lowest = lowest.min(next[j]);
+                        lowest = Lane::min(lowest, next[j]);
                     }
                     self.chances[j] += chance * weight;
                 }
@@ -107,6 +122,6 @@ impl Front {
             self.states
                 .extend(self.reached.drain(..).map(|j| (j, std::mem::take(&mut self.chances[j]))));
         }
-        (totals, lowest)
+        (totals, highest..=lowest)
     }
 }

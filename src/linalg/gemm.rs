@@ -10,6 +10,7 @@ use crate::runtime::simd::{arch, prefetch};
 use crate::runtime::{Context, memory};
 use pulp::{Simd, WithSimd};
 use std::cell::Cell;
+use std::ops::Range;
 
 /// The largest tile: 8 rows of 3 vectors of 8 take 24 of AVX-512's 32 registers.
 pub(super) const TILE_ROWS: usize = 8;
@@ -48,16 +49,34 @@ pub(super) fn subtract_by_tiles(
             if depth.len() == DEPTH {
                 context.check()?;
             }
-            arch().dispatch(Block {
-                a: a.block(0..a.rows(), depth.clone()),
-                b: b.block(depth, at..at + strip.cols()),
-                c: strip.reborrow(),
-                packed: &mut buffer[aligned..],
-            });
+            // Triangular, banded and block matrices have whole blocks of zeros.
+            let columns = 0..strip.cols();
+            let b = b.block(depth.clone(), at..at + columns.end);
+            let inner = nonzero_rows(b);
+            let a = a.block(0..a.rows(), start + inner.start..start + inner.end);
+            let rows = if inner.is_empty() { 0..0 } else { nonzero_rows(a) };
+            if !rows.is_empty() {
+                arch().dispatch(Block {
+                    a: a.block(rows.clone(), 0..inner.len()),
+                    b: b.block(inner, columns.clone()),
+                    c: strip.reborrow().block(rows, columns),
+                    packed: &mut buffer[aligned..],
+                });
+            }
         }
     }
     PACKED.set(buffer);
     Ok(())
+}
+
+/// From the first row that has an entry to the last.
+fn nonzero_rows(matrix: MatRef<f64>) -> Range<usize> {
+    let has_entry = |&i: &usize| {
+        let row = matrix.row(i);
+        row[0] != 0.0 || row.iter().fold(0, |bits, entry| bits | entry.to_bits()) << 1 != 0
+    };
+    let first = (0..matrix.rows()).find(has_entry).unwrap_or(matrix.rows());
+    first..(first..matrix.rows()).rfind(has_entry).map_or(first, |last| last + 1)
 }
 
 /// A product whose `b` fits in `packed`.

@@ -85,6 +85,11 @@ pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<(
     })
 }
 
+/// `b = U⁻¹ · b`.
+pub(crate) fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
+    by_strips(b, context, |strip, context| solve_upper(lu, strip, context))
+}
+
 /// `y = (L·U)⁻¹ · y`, for one vector.
 pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
     vectorized!(T => {

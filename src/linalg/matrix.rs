@@ -17,12 +17,16 @@ pub struct Mat<T> {
     stride: usize,
 }
 
+/// Rows start on cache lines, an odd number apart: at a power of two, a whole column would compete
+/// for one cache set.
+pub(crate) fn stride_for<T>(cols: usize) -> usize {
+    let line = (CACHE_LINE / size_of::<T>()).max(1);
+    if cols < line { cols } else { (cols.div_ceil(line) | 1) * line }
+}
+
 impl<T: Real> Mat<T> {
     pub fn zeros(rows: usize, cols: usize) -> Result<Self> {
-        // Rows start on cache lines, an odd number apart: at a power of two, a whole column
-        // would compete for one cache set.
-        let line = (CACHE_LINE / size_of::<T>()).max(1);
-        let stride = if cols < line { cols } else { (cols.div_ceil(line) | 1) * line };
+        let (line, stride) = ((CACHE_LINE / size_of::<T>()).max(1), stride_for::<T>(cols));
         let buffer: Vec<T> = memory::zeros(rows.saturating_mul(stride).saturating_add(line))?;
         let start = buffer.as_ptr().align_offset(CACHE_LINE).min(line);
         Ok(Self { buffer, start, rows, cols, stride })
@@ -87,6 +91,12 @@ unsafe impl<T: Real> Send for MatRef<'_, T> {}
 unsafe impl<T: Real> Sync for MatRef<'_, T> {}
 
 impl<'a, T: Real> MatRef<'a, T> {
+    /// The `n × n` matrix whose rows are `stride` apart in `values`.
+    pub(crate) fn of(values: &'a [T], n: usize, stride: usize) -> Self {
+        assert!(n <= stride && n * stride <= values.len());
+        Self { first: values.as_ptr(), rows: n, cols: n, stride, life: PhantomData }
+    }
+
     pub fn rows(self) -> usize {
         self.rows
     }
@@ -126,6 +136,14 @@ impl<'a, T: Real> MatRef<'a, T> {
 }
 
 impl<'a, T: Real> MatMut<'a, T> {
+    pub(crate) fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
+        assert!(n <= stride && n * stride <= values.len());
+        Self(
+            MatRef { first: values.as_mut_ptr(), rows: n, cols: n, stride, life: PhantomData },
+            PhantomData,
+        )
+    }
+
     pub fn rows(&self) -> usize {
         self.0.rows
     }

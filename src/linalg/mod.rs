@@ -17,8 +17,8 @@ mod triangular;
 
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
-pub(crate) use lu::{solve_transposed, solve_vector};
-pub(crate) use matrix::Aligned;
+pub(crate) use lu::{solve_by_upper, solve_transposed, solve_vector};
+pub(crate) use matrix::{Aligned, stride_for};
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub use product::subtract_product;

@@ -2,6 +2,7 @@
 //! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
 
 mod compressed;
+mod decisions;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
@@ -9,6 +10,7 @@ mod stage;
 mod validate;
 
 pub(crate) use compressed::with_compressed;
+pub(crate) use decisions::{Action, with_decisions};
 pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
 pub(crate) use stage::StageForm;
@@ -56,6 +58,16 @@ pub enum Matrix<'a> {
 }
 
 impl<'a> Matrix<'a> {
+    /// Whether sparse indices describe an `n × n` matrix.
+    pub(crate) fn is_sound(self, n: usize) -> bool {
+        let Self::Sparse { starts, columns, values } = self else { return true };
+        starts.len() == n + 1
+            && starts[0] == 0
+            && starts.is_sorted()
+            && starts[n] as usize <= columns.len().min(values.len())
+            && columns.iter().all(|&j| (0..n as i64).contains(&j))
+    }
+
     /// The stored entries of row `i` of `n`.
     #[inline(always)]
     pub(crate) fn stored(&self, i: usize, n: usize) -> &'a [f64] {
@@ -92,6 +104,8 @@ pub enum Timing<'a> {
     SemiMarkov { rate: f64, lengths: ByAction<Grid<'a>>, residuals: ByAction<Grid<'a>> },
     /// The paper's transforms, with rewards and resources per stage rather than per unit time.
     Transforms,
+    /// Discrete time, for the decisions of an arm of so many `states`. See [`with_decisions`].
+    Decisions { discount: f64, states: usize },
     /// Transforms with their stages' discounted lengths, and amounts per unit time. Only the core
     /// makes these.
     Stages { rate: f64, lengths: ByAction<Grid<'a>> },

@@ -184,7 +184,10 @@ fn time_unit(arm: &Checked) -> f64 {
     let (model, rows) = (&arm.model, arm.rows.as_flattened());
     match model.timing {
         Timing::Transforms if !arm.average => unit_of(rows.iter().map(|row| 1.0 - row.sum)),
-        Timing::Discrete { .. } | Timing::Transforms | Timing::Stages { .. } => 1.0,
+        Timing::Discrete { .. }
+        | Timing::Transforms
+        | Timing::Stages { .. }
+        | Timing::Decisions { .. } => 1.0,
         // Uniformisation: every stage has the length of the shortest.
         Timing::Continuous { rate } => {
             let fastest = rows.iter().fold(0.0, |top: f64, row| top.max(row.sum - row.diagonal));

@@ -38,6 +38,11 @@ pub(crate) struct StageForm<'a, T> {
     nudge: Nudge,
 }
 
+/// A pass from one decision to the next takes no time, and is no stage.
+fn shortest(lengths: impl IntoIterator<Item = f64>) -> f64 {
+    lengths.into_iter().filter(|&length| length > 0.0).reduce(f64::min).unwrap_or(1.0)
+}
+
 impl<'a, T: Real> StageForm<'a, T> {
     /// Earnings are centred on one of those of the action `centred`, if there is one.
     pub fn new(
@@ -49,7 +54,7 @@ impl<'a, T: Real> StageForm<'a, T> {
     ) -> Result<Self> {
         let rate = match arm.model.timing {
             _ if arm.average => T::zero(),
-            Timing::Discrete { discount } => {
+            Timing::Discrete { discount } | Timing::Decisions { discount, .. } => {
                 T::of(1.0) - T::of(discount) - T::of(nudge.of_discount(discount))
             }
             Timing::Transforms => T::of(scales.time_unit),
@@ -72,7 +77,7 @@ impl<'a, T: Real> StageForm<'a, T> {
             form.centre[k] = centre;
         }
         let lengths = form.steps.as_flattened().iter().map(|step| step.length.approx());
-        form.leak = rate.approx() * lengths.fold(f64::INFINITY, f64::min);
+        form.leak = rate.approx() * shortest(lengths);
         Ok(form)
     }
 
@@ -82,8 +87,8 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The size of the terms of its own that state `i` earns in a stage.
     pub fn own(&self, k: usize, i: usize) -> f64 {
-        let [rest, act] = self.steps[i].map(|step| step.length.approx());
-        self.scales.own[i][k] * if self.arm.earns_per_stage() { 1.0 } else { rest.min(act) }
+        let length = shortest(self.steps[i].map(|step| step.length.approx()));
+        self.scales.own[i][k] * if self.arm.earns_per_stage() { 1.0 } else { length }
     }
 
     /// The caller's total for earning at a rate of 1 for ever: discounted, or per unit time.
@@ -114,7 +119,12 @@ impl<'a, T: Real> StageForm<'a, T> {
         let mut rates = EARNINGS
             .map(|k| self.read(model.earnings(k, i)[action]) * T::of(1.0 / self.scales.unit[k]));
         let (factor, length) = match model.timing {
-            Timing::Discrete { discount } => {
+            Timing::Decisions { states, .. }
+                if model.taken(action, i) == 1 && i + states < model.states =>
+            {
+                (normalized(one), T::zero())
+            }
+            Timing::Discrete { discount } | Timing::Decisions { discount, .. } => {
                 (normalized(T::of(discount) + T::of(self.nudge.of_discount(discount))), one)
             }
             Timing::Transforms if self.arm.average => (normalized(one), one),

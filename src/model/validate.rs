@@ -46,9 +46,11 @@ impl<'a> Checked<'a> {
             }
             if n > BAND { context.check() } else { Ok(()) }
         })?;
-        (0..n).try_for_each(|i| model.check_state(i))?;
+        if !matches!(model.timing, Timing::Decisions { .. }) {
+            (0..n).try_for_each(|i| model.check_state(i))?;
+        }
         let average = match model.timing {
-            Timing::Discrete { discount } => discount == 1.0,
+            Timing::Discrete { discount } | Timing::Decisions { discount, .. } => discount == 1.0,
             Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => rate == 0.0,
             Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
@@ -79,9 +81,11 @@ impl<'a> Checked<'a> {
     /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
     /// state and uses nothing.
     pub(crate) fn classic(&self) -> bool {
-        self.links[0] == 0
-            && (0..self.states())
-                .all(|i| self.model.allows(0, i) && self.model.earnings(RESOURCE, i)[0] == 0.0)
+        let is_plain = |i: usize| {
+            let [rest, act] = self.model.earnings(RESOURCE, i);
+            self.model.allows(0, i) && rest == 0.0 && (act > 0.0 || !self.model.allows(1, i))
+        };
+        self.links[0] == 0 && (0..self.states()).all(is_plain)
     }
 }
 
@@ -111,16 +115,8 @@ impl Model<'_> {
         }
     }
 
-    pub(crate) fn check_structure(&self, action: usize) -> Result<()> {
-        let Matrix::Sparse { starts, columns, values } = self.transitions[action] else {
-            return Ok(());
-        };
-        let n = self.states;
-        let sound = starts.len() == n + 1
-            && starts[0] == 0
-            && starts.is_sorted()
-            && starts[n] as usize <= columns.len().min(values.len())
-            && columns.iter().all(|&j| (0..n as i64).contains(&j));
+    fn check_structure(&self, action: usize) -> Result<()> {
+        let (n, sound) = (self.states, self.transitions[action].is_sound(self.states));
         let problem = || format!("has sparse indices that do not describe a {n}×{n} matrix");
         if sound { Ok(()) } else { Err(Error::model(self.matrix_name(action), &[], problem())) }
     }

@@ -5,7 +5,7 @@
 //! order 1 is the paper's marginal, and later orders break its ties. Under a discount, `W₀` is any
 //! constant that keeps `W₁` small, and the series ends there.
 
-use super::{Bounded, Chain, Classes, Graph, magnitude, negated, plus};
+use super::{Bounded, Chain, Classes, Graph, negated, plus};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
 use crate::real::Real;
@@ -103,7 +103,7 @@ impl<'a, T: Real> Expansion<'a, T> {
     fn source(&self, action: usize, i: usize, order: usize) -> Earned<T> {
         let (form, mut sum) = (&self.chain.form, [T::zero(); 4]);
         let [reward, resource] = form.steps[i][action].rates;
-        let rates = [reward, resource, magnitude(reward), magnitude(resource)];
+        let rates = [reward, resource, T::magnitude(reward), T::magnitude(resource)];
         for power in 0..order {
             let earlier = order - 1 - power;
             form.delays(action, i, power, |j, delay| {
@@ -149,7 +149,7 @@ impl<'a, T: Real> Expansion<'a, T> {
             [REWARD, RESOURCE].map(|k| (act.rates[k] - rest.rates[k]) * act.length);
         let size = |k: usize, gap: T| match gap.approx() {
             0.0 => T::zero(),
-            _ => (magnitude(act.rates[k]) + magnitude(rest.rates[k])) * act.length,
+            _ => (T::magnitude(act.rates[k]) + T::magnitude(rest.rates[k])) * act.length,
         };
         [reward, resource, size(REWARD, reward), size(RESOURCE, resource)]
     }

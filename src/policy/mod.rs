@@ -42,8 +42,3 @@ pub(crate) fn plus<T: Real, const W: usize>(
     }
     sum
 }
-
-#[inline(always)]
-pub(crate) fn magnitude<T: Real>(x: T) -> T {
-    if x.approx() < 0.0 { -x } else { x }
-}

@@ -1,7 +1,7 @@
 //! Borrows numpy arrays as a [`Batch`].
 
 use super::call::exception;
-use crate::batch::{Batch, Kind, Operand, Transitions};
+use crate::batch::{Batch, Kind, Operand, Operands, Transitions};
 use crate::model::Grid;
 use crate::runtime::{memory, reserve};
 use numpy::{
@@ -27,6 +27,16 @@ pub(super) struct Arm<'py> {
     clock: Numbers<'py>,
     holding: Option<Holding<'py>>,
     row_tolerances: (f64, f64),
+    higher: Vec<Action<'py>>,
+}
+
+#[derive(FromPyObject)]
+struct Action<'py> {
+    matrix: Stored<'py>,
+    rewards: Numbers<'py>,
+    resources: Numbers<'py>,
+    allowed: Numbers<'py>,
+    row_tolerance: f64,
 }
 
 #[derive(FromPyObject)]
@@ -102,6 +112,7 @@ impl Arm<'_> {
         let clock = self.clock.operand(shape, &[])?;
         let kind = match (self.kind.as_str(), &self.holding) {
             ("discrete", None) => Kind::Discrete { discount: clock },
+            ("decisions", None) => Kind::Decisions { discount: clock },
             ("continuous", None) => Kind::Continuous { rate: clock },
             ("semi-Markov", Some(Holding { lengths, residuals })) => Kind::SemiMarkov {
                 rate: clock,
@@ -120,7 +131,27 @@ impl Arm<'_> {
             resources: self.pair(&self.resources, &[n])?,
             allowed: self.allowed.as_ref().map(|masks| self.pair(masks, &[n])).transpose()?,
             kind,
+            higher: self
+                .higher
+                .iter()
+                .map(|action| self.higher(action))
+                .collect::<PyResult<_>>()?,
             row_tolerance: self.row_tolerances.into(),
+        })
+    }
+
+    fn higher<'a>(&self, action: &'a Action) -> PyResult<Operands<Transitions<'a>, Operand<'a>>> {
+        let (shape, n) = (&self.shape, self.states);
+        Ok(Operands {
+            transitions: action.matrix.transitions(shape, n)?,
+            rewards: action.rewards.operand(shape, &[n])?,
+            resources: action.resources.operand(shape, &[n])?,
+            allowed: self
+                .allowed
+                .as_ref()
+                .map(|_| action.allowed.operand(shape, &[n]))
+                .transpose()?,
+            row_tolerance: action.row_tolerance,
         })
     }
 

@@ -4,9 +4,11 @@
 
 mod arrays;
 mod call;
+mod gradient;
 mod horizon;
 mod results;
 
+use crate::allocation::{self, Tables};
 use crate::family::{Explicit, Family, Precedence, Predicate};
 use crate::runtime::{memory, reserve, simd};
 use crate::simulate::{Kinds, Members};
@@ -207,6 +209,22 @@ fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Fl
 }
 
 #[pyfunction]
+fn allocate(
+    py: Python,
+    actions: usize,
+    resources: PyReadonlyArray1<f64>,
+    priorities: PyReadonlyArray1<f64>,
+    budget: f64,
+) -> PyResult<Flat<u32>> {
+    let mut tables =
+        Tables { actions, resources: resources.as_slice()?, priorities: priorities.as_slice()? };
+    Ok(owned(
+        py,
+        Call::new(None, None).run(py, |_| allocation::allocate(&mut tables, budget, true))?,
+    ))
+}
+
+#[pyfunction]
 fn ensure_memory(py: Python, needed: u64) -> PyResult<()> {
     memory::ensure(needed).map_err(|error| exception(py, &error))
 }
@@ -247,6 +265,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(frontier, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(validate, module)?)?;
+    module.add_function(wrap_pyfunction!(allocate, module)?)?;
+    module.add_function(wrap_pyfunction!(gradient::derivatives, module)?)?;
     module.add_function(wrap_pyfunction!(top, module)?)?;
     module.add_function(wrap_pyfunction!(ensure_memory, module)?)?;
     module.add_function(wrap_pyfunction!(profile, module)?)

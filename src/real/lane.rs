@@ -1,5 +1,6 @@
 //! Arithmetic without branches, so that one statement of a rule serves one arm and a group of them.
 
+use super::Real;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
 
 /// A float, or one float for each arm of a group.
@@ -19,38 +20,39 @@ pub(crate) trait Lane:
     fn select(mask: Self::Mask, yes: Self, no: Self) -> Self;
 }
 
-impl Lane for f64 {
+/// One number, of any type, is compared by its leading digits.
+impl<T: Real> Lane for T {
     type Mask = bool;
 
     #[inline(always)]
     fn same(self, value: f64) -> Self {
-        value
+        T::of(value)
     }
 
     #[inline(always)]
     fn abs(self) -> Self {
-        self.abs()
+        self.magnitude()
     }
 
     // One instruction each, unlike the standard ones, which look for NaN.
     #[inline(always)]
     fn max(self, other: Self) -> Self {
-        if self > other { self } else { other }
+        if self.above(other) { self } else { other }
     }
 
     #[inline(always)]
     fn min(self, other: Self) -> Self {
-        if self < other { self } else { other }
+        if other.above(self) { self } else { other }
     }
 
     #[inline(always)]
     fn above(self, other: Self) -> bool {
-        self > other
+        self.approx() > other.approx()
     }
 
     #[inline(always)]
     fn at_most(self, other: Self) -> bool {
-        self <= other
+        self.approx() <= other.approx()
     }
 
     #[inline(always)]

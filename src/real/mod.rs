@@ -64,6 +64,11 @@ pub trait Real:
         self.approx() == 0.0
     }
 
+    #[inline(always)]
+    fn magnitude(self) -> Self {
+        if self.approx() < 0.0 { -self } else { self }
+    }
+
     /// Zero if negligible as a matrix entry, else itself.
     #[inline(always)]
     fn flush(self) -> Self {
@@ -83,6 +88,11 @@ impl Real for f64 {
     #[inline(always)]
     fn approx(self) -> f64 {
         self
+    }
+
+    #[inline(always)]
+    fn magnitude(self) -> f64 {
+        self.abs()
     }
 
     fn approx_all<'a>(values: &'a [f64], _: &'a mut Vec<f64>) -> &'a [f64] {

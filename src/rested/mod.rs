@@ -13,7 +13,6 @@ use crate::accuracy::{self, Estimate};
 use crate::error::Result;
 use crate::model::{EARNINGS, REWARD, StageForm};
 use crate::path::{Better, Path, Recorder};
-use crate::policy::magnitude;
 use crate::problem::{Problem, Task};
 use crate::real::{Long, Real};
 use crate::rules;
@@ -107,12 +106,13 @@ fn totals<T: Real>(form: &StageForm<T>, context: Context) -> Result<Option<Vec<T
         let step = form.steps[i][1];
         let [active, resource] = EARNINGS.map(|k| step.rates[k] * step.length);
         let passive = resting(i) * step.length;
-        let (mut reward, mut size) = (active - passive, magnitude(active) + magnitude(passive));
+        let (mut reward, mut size) =
+            (active - passive, T::magnitude(active) + T::magnitude(passive));
         if varies {
             context.check()?;
             for (j, weight) in form.weights(1, i) {
                 let change = weight * (resting(j) - resting(i)) / form.rate;
-                (reward, size) = (reward + change, size + magnitude(change));
+                (reward, size) = (reward + change, size + T::magnitude(change));
             }
         }
         Ok(Totals { reward, size, resource, leak: form.rate * step.length })

@@ -32,6 +32,15 @@ pub fn zeros<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     Ok(buffer)
 }
 
+/// `len` copies of `value`.
+pub(crate) fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    grow(&mut list, len)?;
+    prefer_huge_pages(list.spare_capacity_mut());
+    list.resize(len, value);
+    Ok(list)
+}
+
 /// Makes room for `more` items at the end of `list`.
 #[inline]
 pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {

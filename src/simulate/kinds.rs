@@ -1,8 +1,7 @@
 //! The distinct arms of a simulation, as tables to draw from.
 
-use crate::batch::{Batch, Kind, Transitions};
+use crate::batch::{Batch, Kind};
 use crate::error::Result;
-use crate::model::{RESOURCE, REWARD};
 use crate::runtime::simd::prefetch;
 use crate::runtime::{Context, memory};
 use fastrand::Rng;
@@ -12,14 +11,15 @@ const SHORT_ROW: usize = 8;
 /// Arms between looks at the clock.
 const CHECK_EVERY: usize = 64;
 
-/// Where an arm's states are in the list of all.
+/// Where an arm's choices are in the list of all.
 #[derive(Clone, Copy)]
 pub(super) struct Place {
-    pub first_state: usize,
+    pub first_choice: usize,
     pub states: usize,
+    pub actions: usize,
 }
 
-/// One action in one state. A forbidden action has the values of the other.
+/// One action in one state. A forbidden action has the values of another.
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 pub(super) struct Choice {
@@ -42,13 +42,13 @@ pub(super) struct Row {
 pub struct Kinds {
     pub(super) places: Vec<Place>,
     /// By state of all arms, and then by action.
-    pub(super) choices: Vec<[Choice; 2]>,
+    pub(super) choices: Vec<Choice>,
     /// Running sums of each row's positive entries, and the states that they lead to.
     sums: Vec<f64>,
     targets: Vec<u32>,
     pub(super) continuous: bool,
     pub(super) forbids: bool,
-    /// Whether resting always uses 0 and acting 1.
+    /// Whether there are only resting, which uses 0, and acting, which uses 1.
     pub(super) counted: bool,
 }
 
@@ -66,31 +66,31 @@ impl Kinds {
     }
 
     fn add(&mut self, batch: &Batch, context: Context) -> Result<()> {
-        let (n, first) = (batch.states, self.choices.len());
-        let varies = |t: &Transitions| t.values().is_some_and(|x| !x.is_shared());
-        let shared = batch.transitions.each_ref().map(|t| batch.allowed.is_none() && !varies(t));
+        let (n, count, first) = (batch.states, batch.actions(), self.choices.len());
         memory::grow(&mut self.places, batch.count())?;
-        memory::grow(&mut self.choices, batch.count().saturating_mul(n))?;
+        memory::grow(&mut self.choices, batch.count().saturating_mul(n * count))?;
+        self.counted &= count == 2;
+        let varies =
+            |a: usize| batch.action(a).transitions.values().is_some_and(|x| !x.is_shared());
+        let shared: Vec<bool> = (0..count).map(|a| batch.allowed.is_none() && !varies(a)).collect();
+        let mut actions = Vec::new();
         for k in 0..batch.count() {
-            let model = batch.model(k);
-            self.places.push(Place { first_state: self.choices.len(), states: n });
-            for i in 0..n {
+            actions.clear();
+            actions.extend((0..count).map(|a| batch.action_of(a, k)));
+            self.places.push(Place { first_choice: self.choices.len(), states: n, actions: count });
+            for (i, a) in (0..n).flat_map(|i| (0..count).map(move |a| (i, a))) {
                 if self.choices.len().is_multiple_of(CHECK_EVERY) {
                     context.check()?;
                 }
-                let (rewards, resources) = (model.earnings(REWARD, i), model.earnings(RESOURCE, i));
-                let mut choice = |action: usize| {
-                    let row = match k > 0 && shared[action] {
-                        true => self.choices[first + i][action].row,
-                        false => {
-                            self.add_row(n, model.entries(action, i), model.allows(action, i))?
-                        }
-                    };
-                    self.counted &= resources[action] == model.taken(action, i) as f64;
-                    Ok(Choice { reward: rewards[action], resource: resources[action], row })
+                let taken = (a..count).chain(0..a).find(|&a| actions[a].allows(i)).unwrap_or(a);
+                let action = &actions[taken];
+                let row = match k > 0 && shared[a] {
+                    true => self.choices[first + i * count + a].row,
+                    false => self.add_row(n, action.matrix.entries(i, n), taken == a)?,
                 };
-                let both = [choice(0)?, choice(1)?];
-                self.choices.push(both);
+                let (reward, resource) = (action.rewards.at(i, 0), action.resources.at(i, 0));
+                self.counted &= resource == taken as f64;
+                self.choices.push(Choice { reward, resource, row });
             }
         }
         Ok(())

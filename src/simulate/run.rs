@@ -3,16 +3,14 @@
 use super::kinds::{Choice, draw};
 use super::threshold::Threshold;
 use super::{Experiment, Members};
+use crate::allocation::{BUDGET_SLACK, Bids, allocate};
 use crate::error::Result;
 use crate::runtime::simd::{prefetch, rank};
 use crate::runtime::{Context, memory};
 use fastrand::Rng;
-use std::cmp::Reverse;
 
 /// Arm-steps between looks at the clock.
 const CHECK_EVERY: usize = 1 << 14;
-/// Resources in tenths must fit a budget in tenths, however their sum was rounded.
-const BUDGET_SLACK: f64 = 1e-12;
 /// The rank of an arm that is not to be chosen.
 const UNWILLING: i64 = i64::MIN;
 /// Tables larger than this are out of the nearer caches, and are asked for so many arms ahead.
@@ -20,9 +18,9 @@ const CACHED_BYTES: usize = 1 << 18;
 const AHEAD: usize = 8;
 
 struct Arm {
-    first_state: u32,
-    /// How far apart its priorities for one step and the next are.
-    stride: u32,
+    first_choice: usize,
+    states: u32,
+    actions: u32,
     state: u32,
     action: u32,
 }
@@ -35,7 +33,9 @@ pub(super) struct Run<'a> {
     /// The priorities, as integers in the same order.
     ranks: Vec<i64>,
     threshold: Threshold,
+    /// How many times actions have been chosen, and the step whose priorities count.
     choices: usize,
+    step: usize,
 }
 
 impl<'a> Run<'a> {
@@ -45,21 +45,22 @@ impl<'a> Run<'a> {
             memory::collect(members.kind.iter().zip(members.start_at).map(|(&kind, &at)| {
                 let place = kinds.places[kind];
                 let state = draw(&members.start[at..][..place.states], &mut random) as u32;
-                let stride = if members.by_step { place.states as u32 } else { 0 };
-                Arm { first_state: place.first_state as u32, stride, state, action: 0 }
+                let (states, actions) = (place.states as u32, place.actions as u32);
+                Arm { first_choice: place.first_choice, states, actions, state, action: 0 }
             }))?;
         let (ranks, threshold) = (memory::zeros(arms.len())?, Threshold::new(arms.len())?);
-        Ok(Self { experiment, random, arms, ranks, threshold, choices: 0 })
+        Ok(Self { experiment, random, arms, ranks, threshold, choices: 0, step: 0 })
     }
 
     #[inline(always)]
-    fn choices(&self, k: usize) -> &'a [Choice; 2] {
-        &self.experiment.kinds.choices[(self.arms[k].first_state + self.arms[k].state) as usize]
+    fn option(&self, k: usize, action: usize) -> &'a Choice {
+        let Arm { first_choice, actions, state, .. } = self.arms[k];
+        &self.experiment.kinds.choices[first_choice + state as usize * actions as usize + action]
     }
 
     #[inline(always)]
     fn choice(&self, k: usize) -> &'a Choice {
-        &self.choices(k)[self.arms[k].action as usize]
+        self.option(k, self.arms[k].action as usize)
     }
 
     /// Sets every arm's action.
@@ -69,8 +70,15 @@ impl<'a> Run<'a> {
         if self.choices.is_multiple_of(CHECK_EVERY.div_ceil(count)) {
             context.check()?;
         }
-        let (step, budget) = (self.choices, budgets[self.choices % budgets.len()]);
+        let budget = budgets[self.choices % budgets.len()];
+        self.step = if members.by_step { self.choices } else { 0 };
         self.choices += 1;
+        if !kinds.counted {
+            let actions = allocate(self, budget, *at_most)?;
+            self.arms.iter_mut().zip(actions).for_each(|(arm, action)| arm.action = action);
+            return Ok(());
+        }
+
         let least = if *at_most { rank(0.0) } else { UNWILLING };
         // Adding zero makes −0 tie with 0.
         let ranked =
@@ -80,36 +88,22 @@ impl<'a> Run<'a> {
                 for ((rank, arm), at) in
                     self.ranks.iter_mut().zip(&self.arms).zip(members.priority_at)
                 {
-                    *rank = ranked(table[at + step * arm.stride as usize + arm.state as usize]);
+                    *rank =
+                        ranked(table[at + self.step * arm.states as usize + arm.state as usize]);
                 }
             }
             None => self.ranks.fill_with(|| ranked(self.random.f64())),
         }
-
         // An arm that cannot rest acts first.
         let mut left = budget * (1.0 + BUDGET_SLACK);
-        for k in if kinds.forbids || !kinds.counted { 0..count } else { 0..0 } {
-            let [rest, act] = self.choices(k);
+        for k in if kinds.forbids { 0..count } else { 0..0 } {
+            let (rest, act) = (self.option(k, 0), self.option(k, 1));
             left -= rest.resource;
             if !(rest.row.allowed && act.row.allowed) {
                 self.ranks[k] = UNWILLING;
             }
         }
-        if kinds.counted {
-            self.choose_highest((left as usize).min(count));
-            return Ok(());
-        }
-        // The others go by priority, each if it still fits.
-        self.arms.iter_mut().for_each(|arm| arm.action = 0);
-        let ranked = self.ranks.iter().map(|&rank| Reverse(rank)).zip(0..count);
-        let mut order = memory::collect(ranked.filter(|&(rank, _)| rank.0 > UNWILLING))?;
-        order.sort_unstable();
-        for (_, k) in order {
-            let [rest, act] = self.choices(k);
-            if act.resource - rest.resource <= left.max(0.0) {
-                (self.arms[k].action, left) = (1, left - (act.resource - rest.resource));
-            }
-        }
+        self.choose_highest((left as usize).min(count));
         Ok(())
     }
 
@@ -125,14 +119,14 @@ impl<'a> Run<'a> {
     }
 
     /// Moves every arm, and returns their reward.
-    fn step(&mut self) -> f64 {
+    fn advance(&mut self) -> f64 {
         let (kinds, count, mut reward) = (self.experiment.kinds, self.arms.len(), 0.0);
         let looked_ahead =
             if kinds.bytes() > CACHED_BYTES { count.saturating_sub(2 * AHEAD) } else { 0 };
         let mut random = self.random.clone();
         for k in 0..count {
             if k < looked_ahead {
-                prefetch(self.choices(k + 2 * AHEAD));
+                prefetch(self.choice(k + 2 * AHEAD));
                 kinds.expect(self.choice(k + AHEAD).row);
             }
             let choice = self.choice(k);
@@ -148,7 +142,7 @@ impl<'a> Run<'a> {
         let (mut total, mut weight) = (0.0, 1.0);
         for _ in 0..horizon as u64 {
             self.choose(context)?;
-            total += weight * self.step();
+            total += weight * self.advance();
             weight *= discount;
         }
         if let Members { terminal: Some(table), terminal_at, .. } = self.experiment.members {
@@ -187,5 +181,32 @@ impl<'a> Run<'a> {
             }
         }
         Ok(total)
+    }
+}
+
+impl Bids for Run<'_> {
+    fn arms(&self) -> usize {
+        self.arms.len()
+    }
+
+    fn actions(&self, arm: usize) -> usize {
+        self.arms[arm].actions as usize
+    }
+
+    fn resource(&self, arm: usize, action: usize) -> Option<f64> {
+        Some(self.option(arm, action))
+            .filter(|choice| choice.row.allowed)
+            .map(|choice| choice.resource)
+    }
+
+    fn priority(&mut self, arm: usize, action: usize) -> f64 {
+        let (members, Arm { states, state, .. }) = (&self.experiment.members, &self.arms[arm]);
+        let row = self.step * (self.actions(arm) - 1) + action - 1;
+        match members.priority {
+            Some(table) => {
+                table[members.priority_at[arm] + row * *states as usize + *state as usize]
+            }
+            None => self.random.f64(),
+        }
     }
 }

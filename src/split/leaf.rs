@@ -125,8 +125,9 @@ impl Action {
                 own.values.push(weight);
             }
             own.starts.push(own.values.len() as i64);
+            let per_time = |amount: f64| if length > 0.0 { amount / length } else { 0.0 };
             let net = earned[REWARD] - origin * earned[RESOURCE];
-            own.steps.push([net / length, earned[RESOURCE] / length, length]);
+            own.steps.push([per_time(net), per_time(earned[RESOURCE]), length]);
         }
         Ok(own)
     }

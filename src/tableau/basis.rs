@@ -9,7 +9,7 @@
 
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
-use crate::policy::{Bounded, Chain, magnitude, negated, plus};
+use crate::policy::{Bounded, Chain, negated, plus};
 use crate::real::{Real, largest};
 use crate::runtime::{Context, Phase};
 
@@ -129,7 +129,7 @@ impl<'a, T: Real> Basis<'a, T> {
         let gap = T::of(f64::from(self.chain.references.get(1) == Some(&i)));
         let unit = T::of(step.length.approx().max(1.0));
         let rounded = self.chain.form.scales.rounded.get(i).map_or([0.0; 2], |sizes| sizes[action]);
-        let size = |k: usize, amount: T| magnitude(amount) + T::of(rounded[k]);
+        let size = |k: usize, amount: T| T::magnitude(amount) + T::of(rounded[k]);
         [
             reward,
             resource,

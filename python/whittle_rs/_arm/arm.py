@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
-from .._input import axes
 from .._input.door import Door
 from .._input.labels import STATE, Axis, numbered
 from .._input.sparse_batch import is_stored_sparse
 from .assemble import FROZEN, assemble
-from .from_axes import mean_reward, split
+from .from_axes import from_axes
 from .from_function import Amount, Moves, from_function
 from .from_log import from_log
 from .law import Law
@@ -74,6 +73,7 @@ class Arm:
         resource: Amount | None = None,
         discount: ArrayLike | None = None,
         rate: ArrayLike | None = None,
+        actions: int = 2,
     ) -> Arm:
         """An arm from functions of a state's label and an action, 0 (rest) or 1 (act).
 
@@ -84,9 +84,11 @@ class Arm:
         Pass `discount` for discrete time. With `rate` instead, time is continuous: `moves` gives
         rates, and amounts are per unit of time. If the functions give arrays, the arm is a batch
         with one sparse pattern. A large single arm is sparse.
+
+        With more than two `actions`, which count from 0, the arm is a `MultiActionArm`.
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
-        return cls._of(from_function(states, moves, amounts, discount, rate))
+        return cls._of(from_function(states, moves, amounts, discount, rate, actions))
 
     @classmethod
     @public
@@ -101,15 +103,20 @@ class Arm:
         action: Hashable = "action",
         next: Hashable = "next",
         prior: float = 1.0,
+        actions: int = 2,
+        resource: ArrayLike | None = None,
     ) -> Arm:
         """An arm with the frequencies of a log: a DataFrame or a mapping of columns, a row a step.
 
         `state`, `action` and `next` name the columns, and actions are 0 or 1. `by` names another,
         and gives a batch with an arm for each of its values. `reward` maps a state to its reward.
         `prior` is a count added to every transition. The labels of states and arms are sorted.
+
+        With more than two `actions`, which count from 0, the arm is a `MultiActionArm`. `resource`
+        is by action, and is the action itself by default.
         """
         columns = {"state": state, "action": action, "next": next, "by": by}
-        return cls._of(from_log(log, columns, reward, discount, prior))
+        return cls._of(from_log(log, columns, reward, discount, prior, actions, resource))
 
     @classmethod
     @public
@@ -158,31 +165,22 @@ class Arm:
         normalize: bool = False,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        q: ArrayLike | None = None,
+        allowed: ArrayLike = True,
     ) -> Arm:
         """An arm from arrays whose axes you name, such as "arm state action next".
 
         The names come in any order, and `arm` is optional. Rewards need only `state`; with `next`
         they are by transition. Either may be a list, by action, of sparse matrices or batches.
+
+        With more than two actions the arm is a `MultiActionArm`, and takes its `q` and `allowed`
+        in place of the arguments for two. `q` is the action itself by default.
         """
-        names = axes.parse("transition_axes", transition_axes, axes.AXES, axes.AXES[1:])
-        reward_names = axes.parse("reward_axes", reward_axes, axes.AXES, ["state"])
-        door = Door()
-        matrices, whole = split("transitions", transitions, names, door)
-        (r0, r1), _ = split("rewards", rewards, reward_names, door)
-        if "next" in reward_names:
-            r0, r1 = map(mean_reward, (r0, r1), matrices)
-        data = assemble(
-            "discrete",
-            matrices,
-            (r0, r1, q0, q1),
-            discount,
-            normalize,
-            allowed=(can_rest, can_act),
-            door=door,
-            origin=None if whole is None else (whole, names),
-            named_axes=True,
+        for_two = {"q0": q0, "q1": q1, "can_rest": can_rest, "can_act": can_act}
+        given = (transitions, transition_axes), (rewards, reward_axes)
+        return cls._of(
+            from_axes(*given, discount, normalize, for_two, {"q": q, "allowed": allowed})
         )
-        return cls._of(data)
 
     @classmethod
     @public
@@ -269,6 +267,10 @@ class Arm:
 
     @classmethod
     def _of(cls, data: ArmData) -> Arm:
+        from .multi_action import MultiActionArm
+
+        if issubclass(cls, MultiActionArm) != data.multi:
+            return (MultiActionArm if data.multi else Arm)._of(data)
         arm = cls.__new__(cls)
         arm._data = data
         return arm
@@ -290,6 +292,10 @@ class Arm:
         return self._data.states
 
     @property
+    def n_actions(self) -> int:
+        return self._data.actions
+
+    @property
     def states(self) -> Sequence[Any]:
         """The labels of the states; `range(n)` by default."""
         return self._data.state_labels
@@ -305,18 +311,18 @@ class Arm:
         return self._data.shape
 
     @property
-    def transitions(self) -> tuple[Any, Any]:
-        """The passive and the active matrix, as given. The first is None for a rested arm."""
+    def transitions(self) -> tuple[Any, ...]:
+        """The matrices by action, as given. The first is None for a rested arm."""
         return self._data.matrices
 
     @property
-    def rewards(self) -> tuple[Any, Any]:
-        """`r0` and `r1`, as given."""
+    def rewards(self) -> tuple[Any, ...]:
+        """By action, as given."""
         return self._data.rewards
 
     @property
-    def resources(self) -> tuple[Any, Any]:
-        """`q0` and `q1`, as given."""
+    def resources(self) -> tuple[Any, ...]:
+        """By action, as given."""
         return self._data.resources
 
     @property
@@ -331,6 +337,8 @@ class Arm:
 
     def __repr__(self) -> str:
         parts = [f"{self._data.states} state{'s' * (self._data.states != 1)}"]
+        if self._data.multi:
+            parts.append(f"{self._data.actions} actions")
         if self._data.shape:
             parts.insert(0, f"batch {self._data.shape}")
         if self._data.kind != "discrete":
@@ -342,25 +350,28 @@ class Arm:
         if self._data.kind != "transforms":
             value = "varies" if np.ndim(self._data.clock) else float(self._data.clock)
             parts.append(f"{NAMES[self._data.kind].clock} {value}")
-        return f"<Arm: {', '.join(parts)}>"
+        return f"<{'MultiAction' * self._data.multi}Arm: {', '.join(parts)}>"
 
 
-def data_of(name: str, value: object, *, single: bool = False) -> ArmData:
-    """The record of an argument that must be an arm."""
+def data_of(name: str, value: object, *, single: bool = False, multi: bool = False) -> ArmData:
+    """The record of an argument that must be an arm: of two actions, unless `multi`."""
     if not isinstance(value, Arm):
         raise ModelError(f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm")
+    if value._data.multi and not multi:
+        raise ModelError(f"{name} is a MultiActionArm; this takes only an Arm of two actions")
     if single and value.batch_shape:
         raise ModelError(f"{name} is a batch of shape {value.batch_shape}; it must be one arm")
     return value._data
 
 
 def data_of_each(name: str, arms: object) -> list[ArmData]:
-    """The records of an arm or a sequence of arms."""
+    """The records of an arm or a sequence of arms, with any number of actions."""
     if isinstance(arms, Sequence):
         return [
-            x._data if type(x) is Arm else data_of(f"{name}[{k}]", x) for k, x in enumerate(arms)
+            x._data if type(x) is Arm else data_of(f"{name}[{k}]", x, multi=True)
+            for k, x in enumerate(arms)
         ]
-    return [data_of(name, arms)]
+    return [data_of(name, arms, multi=True)]
 
 
 def door_for(arm: ArmData) -> Door:

@@ -1,5 +1,6 @@
 """From the arguments of any constructor to the record. Shapes are checked; values are not read."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,12 @@ FROZEN: Any = object()
 
 def assemble(
     kind: Kind,
-    matrices: tuple[Any, Any],
+    matrices: Sequence[Any],
     vectors: tuple[Any, Any, Any, Any],
     clock: Any,
     normalize: bool = False,
     *,
-    allowed: tuple[Any, Any] = (True, True),
+    allowed: tuple[Any, ...] = (True, True),
     laws: tuple[Law, ...] = (),
     lengths: Any = None,
     door: Door | None = None,
@@ -42,8 +43,7 @@ def assemble(
     if passive is not None and passive.shape[-1] != n:
         shapes = f"{passive_name} has shape {passive.shape} but {active_name} has {active.shape}"
         raise ModelError(f"{shapes}; both must have the same number of states")
-    if not isinstance(normalize, bool | np.bool_ | int):
-        raise numbers.fault("normalize", (), normalize, "it must be True or False")
+    normalize = flag("normalize", normalize)
     names = ("r0", r1_name, "q0", "q1")
     r0, r1, q0, q1 = values = tuple(map(door.per_state, names, vectors, (n, n, n, n)))
     clock = door.per_arm(clock_name, clock)
@@ -74,8 +74,14 @@ def assemble(
             _warn_of_a_square(suspects[0], (*by_transition, n), active_name)
     pairs = (passive, active), (r0, r1), (q0, q1)
     return ArmData(
-        kind, shape, n, *pairs, clock, bool(normalize), laws, origin, door.labels, allowed, lengths
+        kind, shape, n, *pairs, clock, normalize, laws, origin, door.labels, allowed, lengths
     )
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_ | int):
+        raise numbers.fault(name, (), value, "it must be True or False")
+    return bool(value)
 
 
 def broadcast(leading: dict[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -9,26 +9,79 @@ from .._errors import ModelError
 from .._input import axes, numbers
 from .._input.door import Door
 from .._input.labels import STATE
-from .._input.sparse_batch import SparseBatch, entries, is_stored_sparse, row_sums
+from .._input.sparse_batch import SparseBatch, entries, holds_sparse, is_stored_sparse, row_sums
+from .assemble import assemble
+from .assemble_actions import assemble_actions, by_action
+from .record import ArmData
+
+# The arguments that are for two actions, and those for more, with their defaults.
+_FOR_TWO = {"q0": 0.0, "q1": 1.0, "can_rest": True, "can_act": True}
+_FOR_MORE = {"q": None, "allowed": True}
 
 
-def split(name: str, value: Any, names: Sequence[str], door: Door) -> tuple[tuple[Any, Any], Any]:
-    """The passive and the active part, and the whole array unless it is a list of sparse ones."""
-    if not (isinstance(value, list | tuple) and any(map(_holds_sparse, value))):
+def from_axes(
+    transitions: tuple[Any, str],
+    rewards: tuple[Any, str],
+    discount: Any,
+    normalize: bool,
+    for_two: dict[str, Any],
+    for_more: dict[str, Any],
+) -> ArmData:
+    """The first two are each an array with the names of its axes."""
+    names = axes.parse("transition_axes", transitions[1], axes.AXES, axes.AXES[1:])
+    reward_names, door = axes.parse("reward_axes", rewards[1], axes.AXES, ["state"]), Door()
+    matrices, whole = _split("transitions", transitions[0], names, door)
+    earned, _ = _split("rewards", rewards[0], reward_names, door)
+    actions, n = len(matrices), matrices[0].shape[-1]
+    earned = earned if "action" in reward_names else earned * actions
+    if len(earned) != actions:
+        raise ModelError(f"rewards has {len(earned)} actions, but transitions has {actions}")
+    if "next" in reward_names:
+        earned = list(map(mean_reward, earned, matrices))
+    unused, defaults = (for_more, _FOR_MORE) if actions == 2 else (for_two, _FOR_TWO)
+    for name, default in defaults.items():
+        if np.ndim(unused[name]) or unused[name] != default:
+            instead = ", ".join(_FOR_TWO if actions == 2 else _FOR_MORE)
+            raise ModelError(f"{name} is given, but an arm of {actions} actions takes {instead}")
+
+    origin = None if whole is None else (whole, names)
+    if actions == 2:
+        vectors, allowed = (
+            (earned[0], earned[1], for_two["q0"], for_two["q1"]),
+            (for_two["can_rest"], for_two["can_act"]),
+        )
+        return assemble(
+            "discrete",
+            matrices,
+            vectors,
+            discount,
+            normalize,
+            allowed=allowed,
+            door=door,
+            origin=origin,
+            named_axes=True,
+        )
+    q = by_action(
+        "q", np.arange(actions) if for_more["q"] is None else for_more["q"], actions, n, door
+    )
+    masks = by_action("allowed", for_more["allowed"], actions, n, door)
+    return assemble_actions(matrices, earned, q, masks, discount, normalize, door)._replace(
+        origin=origin
+    )
+
+
+def _split(name: str, value: Any, names: Sequence[str], door: Door) -> tuple[list[Any], Any]:
+    """The parts by action, and the whole array unless it is a list of sparse ones."""
+    if not (isinstance(value, list | tuple) and any(map(holds_sparse, value))):
         array = door.array(name, value, [axis.replace("next", STATE) for axis in names])
         return axes.by_action(name, array, names, axes.AXES), array
     parts = [door.matrix(f"{name}[{k}]", x) for k, x in enumerate(value)]
     leading = ["action", "arm"][: parts[0].ndim - 1]
-    if len(value) != 2 or list(names[:-2]) != leading or set(names[-2:]) != {"state", "next"}:
+    if len(value) < 2 or list(names[:-2]) != leading or set(names[-2:]) != {"state", "next"}:
         orders = " or ".join(repr(" ".join([*leading, x])) for x in ("state next", "next state"))
-        rule = f"it must have two, and the axes {orders}"
+        rule = f"it must have two or more, and the axes {orders}"
         raise ModelError(f"{name} is a list of {len(value)} sparse matrices; {rule}")
-    rest, act = parts if names[-1] == "next" else map(_transposed, parts)
-    return (rest, act), None
-
-
-def _holds_sparse(value: Any) -> bool:
-    return any(map(is_stored_sparse, value if isinstance(value, list | tuple) else [value]))
+    return parts if names[-1] == "next" else list(map(_transposed, parts)), None
 
 
 def _transposed(P: Any) -> Any:

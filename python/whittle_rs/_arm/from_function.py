@@ -1,6 +1,7 @@
 """An arm from its model as it stands on paper: functions of a state and an action."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +12,8 @@ from .._input.door import Door
 from .._input.labels import STATE, Axis
 from .._input.numbers import ROW_TOLERANCE, Floats
 from .assemble import assemble
-from .record import ArmData
+from .assemble_actions import assemble_actions
+from .record import ArmData, Kind
 from .square import square
 
 Moves: TypeAlias = Callable[[Any, int], Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None]
@@ -24,9 +26,15 @@ def from_function(
     amounts: dict[str, Amount | None],
     discount: Any,
     rate: Any,
+    actions: int,
 ) -> ArmData:
     """`amounts` has `reward`, `cost` and `resource`."""
     _one_of({"discount": discount, "rate": rate})
+    actions = numbers.whole_number("actions", actions, 2)
+    if actions > 2 and rate is not None:
+        raise ModelError(
+            f"actions is {actions}; with more than two, time is discrete, so give discount"
+        )
     earning = _one_of({name: amounts[name] for name in ("reward", "cost")})
     for name, function in {"moves": moves, **amounts}.items():
         if not callable(function) and (function is not None or name == "moves"):
@@ -38,23 +46,25 @@ def from_function(
         raise ModelError("states is empty; an arm needs at least one state")
 
     labels = list(places)
-    (rest, can_rest), (act, can_act) = (_matrix(places, moves, a, rate is not None) for a in (0, 1))
-    if stuck := np.flatnonzero(~(can_rest | can_act)).tolist():
-        raise ModelError(f"moves is None for both actions in state {labels[stuck[0]]!r}")
-    r0, r1, q0, q1 = (
-        _by_state(name, amounts[name], labels, action, allowed)
+    each = range(actions)
+    matrices, masks = zip(*(_matrix(places, moves, a, rate is not None) for a in each), strict=True)
+    if stuck := np.flatnonzero(~np.any(masks, axis=0)).tolist():
+        which = "both actions" if actions == 2 else "every action"
+        raise ModelError(f"moves is None for {which} in state {labels[stuck[0]]!r}")
+    r, q = (
+        [_by_state(name, amounts[name], labels, a, masks[a]) for a in each]
         for name in (earning, "resource")
-        for action, allowed in enumerate((can_rest, can_act))
     )
-    _check_resources(labels, q0, q1, can_rest & can_act)
+    _check_resources(labels, q, masks)
+    r = r if earning == "reward" else [0.0 - cost for cost in r]
+    allowed = (True,) * actions if np.all(masks) else masks
+    door = Door((Axis(STATE, "states", lookup.as_objects(labels)),))
+    if actions > 2:
+        return assemble_actions(matrices, r, q, allowed, discount, False, door)
+    kind: Kind = "discrete" if rate is None else "continuous"
+    clock = discount if rate is None else rate
     return assemble(
-        "discrete" if rate is None else "continuous",
-        (rest, act),
-        (r0, r1, q0, q1) if earning == "reward" else (0.0 - r0, 0.0 - r1, q0, q1),
-        discount if rate is None else rate,
-        allowed=(True, True) if np.all(can_rest & can_act) else (can_rest, can_act),
-        door=Door((Axis(STATE, "states", lookup.as_objects(labels)),)),
-        named_axes=True,
+        kind, matrices, (r[0], r[1], q[0], q[1]), clock, allowed=allowed, door=door, named_axes=True
     )
 
 
@@ -128,9 +138,7 @@ def _by_state(
     if function is None:
         return float(action)
 
-    def call(i: int) -> str:
-        return f"{name}({labels[i]!r}, {action})"
-
+    call = partial(_call, name, labels, action)
     given = [
         function(x, action) if may else action
         for x, may in zip(labels, allowed.tolist(), strict=True)
@@ -141,12 +149,24 @@ def _by_state(
     return np.moveaxis(values, 0, -1)
 
 
-def _check_resources(labels: list[Any], q0: Any, q1: Any, has_choice: Any) -> None:
-    q0, q1, has_choice = (np.moveaxis(x, -1, 0) for x in np.broadcast_arrays(q0, q1, has_choice))
-    _require(q0, q0 >= 0, lambda i: f"resource({labels[i]!r}, 0)", "cannot be negative")
-    good = np.where(has_choice, (q1 > 0) & (q1 >= q0), q1 >= 0)
-    rule = "must be positive, and at least that of resting"
-    _require(q1, good, lambda i: f"resource({labels[i]!r}, 1)", rule)
+def _check_resources(labels: list[Any], resources: list[Any], masks: Sequence[Any]) -> None:
+    """The core has the same rules, but cannot name a state by its label."""
+    below, has_lower = np.zeros(len(labels)), np.zeros(len(labels), bool)
+    for action, (q, allowed) in enumerate(zip(resources, masks, strict=True)):
+        good = ~allowed | ((q >= below) & ((q > 0) | ~has_lower | (len(masks) > 2)))
+        lower = "at least that of resting" if len(masks) == 2 else "at least that of lower actions"
+        rule = (
+            f"must be {'positive, and ' * (len(masks) == 2)}{lower}"
+            if action
+            else "cannot be negative"
+        )
+        given, good = (np.moveaxis(x, -1, 0) for x in np.broadcast_arrays(q, good))
+        _require(given, good, partial(_call, "resource", labels, action), rule)
+        below, has_lower = np.where(allowed, q, below), has_lower | allowed
+
+
+def _call(name: str, labels: list[Any], action: int, i: int) -> str:
+    return f"{name}({labels[i]!r}, {action})"
 
 
 def _stacked(values: list[Any], describe: Callable[[int], str]) -> Floats:

@@ -11,15 +11,31 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
 from .assemble import assemble
+from .assemble_actions import assemble_actions
 from .record import ArmData
 
 
-def from_log(log: Any, columns: dict[str, Any], reward: Any, discount: Any, prior: Any) -> ArmData:
+def from_log(
+    log: Any,
+    columns: dict[str, Any],
+    reward: Any,
+    discount: Any,
+    prior: Any,
+    actions: Any,
+    resource: Any,
+) -> ArmData:
     """`columns` has the names of `state`, `action`, `next` and `by`, which may be None."""
     prior = numbers.one_number("prior", prior, finite=True)
     if prior < 0:
         raise numbers.fault("prior", (), prior, "it cannot be negative")
-    door = Door()
+    door, actions = Door(), numbers.whole_number("actions", actions, 2)
+    q = (
+        np.arange(actions, dtype=float)
+        if resource is None
+        else numbers.float_array("resource", resource)
+    )
+    if q.shape != (actions,):
+        raise ModelError(f"resource has shape {q.shape}; it must be ({actions},), by action")
     read = {
         role: _Column(log, role, name, door) for role, name in columns.items() if name is not None
     }
@@ -31,13 +47,22 @@ def from_log(log: Any, columns: dict[str, Any], reward: Any, discount: Any, prio
 
     both = read["state"].distinct | read["next"].distinct
     states = lookup.sorted_labels(f"{read['state'].name} and {read['next'].name}", both)
-    for action in read["action"].distinct.keys() - {0, 1}:
-        raise read["action"].fault(action, "an action must be 0 (rest) or 1 (act)")
+    for action in read["action"].distinct.keys() - range(actions):
+        rule = (
+            "0 (rest) or 1 (act), unless you give actions"
+            if actions == 2
+            else f"from 0 to {actions - 1}"
+        )
+        raise read["action"].fault(action, f"an action must be {rule}")
     by = read.get("by")
     arms, n = [None] if by is None else lookup.sorted_labels(by.name, by.distinct), len(states)
-    cell = read["action"].numbers([0, 1]) + (0 if by is None else 2 * by.numbers(arms))
+    cell = read["action"].numbers(list(range(actions))) + (
+        0 if by is None else actions * by.numbers(arms)
+    )
     cell = (cell * n + read["state"].numbers(states)) * n + read["next"].numbers(states)
-    counts = np.bincount(cell, minlength=len(arms) * 2 * n * n).reshape(-1, 2, n, n) + prior
+    counts = (
+        np.bincount(cell, minlength=len(arms) * actions * n * n).reshape(-1, actions, n, n) + prior
+    )
     visits = counts.sum(axis=-1, keepdims=True)
     if not visits.all():
         arm, action, state, _ = np.argwhere(visits == 0)[0]
@@ -50,7 +75,12 @@ def from_log(log: Any, columns: dict[str, Any], reward: Any, discount: Any, prio
     labels += [] if by is None else [Axis(ARM, by.name, lookup.as_objects(arms))]
     matrices = tuple(counts[0] if by is None else counts.swapaxes(0, 1))
     r = np.array([_reward_of(reward, state) for state in states])
-    return assemble("discrete", matrices, (r, r, 0.0, 1.0), discount, door=Door(tuple(labels)))
+    door, resources = Door(tuple(labels)), q.tolist()
+    if actions > 2:
+        return assemble_actions(
+            matrices, [r] * actions, resources, [True] * actions, discount, False, door
+        )
+    return assemble("discrete", matrices, (r, r, resources[0], resources[1]), discount, door=door)
 
 
 class _Column:

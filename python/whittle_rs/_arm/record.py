@@ -30,16 +30,16 @@ NAMES: dict[Kind, Names] = {
 
 
 class ArmData(NamedTuple):
-    """Pairs are by action. Arrays are the caller's own, and their values are not yet checked."""
+    """Tuples are by action. Arrays are the caller's own, and their values are not yet checked."""
 
     kind: Kind
     # The batch's leading axes, and the number of states.
     shape: tuple[int, ...]
     states: int
     # The passive matrix of a rested arm is None.
-    matrices: tuple[Numbers, Numbers]
-    rewards: tuple[Numbers, Numbers]
-    resources: tuple[Numbers, Numbers]
+    matrices: tuple[Numbers, ...]
+    rewards: tuple[Numbers, ...]
+    resources: tuple[Numbers, ...]
     # The discount or the rate.
     clock: Numbers
     normalize: bool
@@ -48,17 +48,29 @@ class ArmData(NamedTuple):
     origin: tuple[Any, list[str]] | None = None
     labels: Labels = ()
     # Each is True, or a mask by state.
-    allowed: tuple[Numbers, Numbers] = (True, True)
+    allowed: tuple[Numbers, ...] = (True, True)
     # Of a rested arm's steps, unless they are all 1.
     durations: Numbers | None = None
+    # Whether it is a MultiActionArm, whose index has a row for each action from 1 up.
+    multi: bool = False
+
+    @property
+    def actions(self) -> int:
+        return len(self.matrices)
+
+    @property
+    def index_shape(self) -> tuple[int, ...]:
+        return (*self.shape, self.actions - 1, self.states) if self.multi else self.by_state
 
     @property
     def forbids(self) -> bool:
-        return self.allowed[0] is not True or self.allowed[1] is not True
+        return [mask for mask in self.allowed if mask is not True] != []
 
     @property
     def has_default_resources(self) -> bool:
-        return bool(np.all(self.resources[0] == 0) and np.all(self.resources[1] == 1))
+        return not self.multi and bool(
+            np.all(self.resources[0] == 0) and np.all(self.resources[1] == 1)
+        )
 
     @property
     def state_labels(self) -> Sequence[Any]:

@@ -66,6 +66,20 @@ def simulate(arms: Sequence[ArmData], experiment: Experiment, threads: int | Non
     return _core.simulate([lay_out(arm) for arm in arms], experiment, threads)
 
 
+def allocate(resources: Floats, priorities: Floats, budget: float) -> NDArray[np.intp]:
+    """Each has a row for each arm. The resource of a forbidden action is NaN."""
+    actions = _core.allocate(resources.shape[1], resources.ravel(), priorities.ravel(), budget)
+    return actions.astype(np.intp)
+
+
+def derivatives(
+    arm: ArmData, solved: Solved, weights: Numbers | None, summed: list[bool], threads: int | None
+) -> list[Floats]:
+    """See `src/gradient/`. An arm that turns out to have none gets that status in `solved`."""
+    given = None if weights is None else readable(weights)
+    return _call(_core.derivatives, arm, solved.index, solved.status, given, summed, threads)
+
+
 def top(priority: Floats, count: int) -> NDArray[np.intp]:
     return _core.top(priority, count)
 

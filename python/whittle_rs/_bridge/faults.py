@@ -20,4 +20,7 @@ def advise(error: ModelError, arm: ArmData) -> None:
             if arm.origin is None or error._kind == "infinite reward"
             else axes.advice(*arm.origin)
         )
-        error.args = (f"{error}{_ADVICE[error._kind]}{other_axes}",)
+        advice = _ADVICE[error._kind]
+        if arm.multi:
+            advice = advice.replace("can_act or can_rest", "allowed")
+        error.args = (f"{error}{advice}{other_axes}",)

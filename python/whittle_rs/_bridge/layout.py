@@ -12,15 +12,15 @@ from .._input.numbers import ROW_TOLERANCE, Numbers
 from .._input.sparse_batch import entries
 from .borrow import FLOAT, readable
 from .memory import ensure_fits
-from .records import Holding, Layout, SparseRows
+from .records import Action, Holding, Layout, SparseRows
 
 
 def lay_out(arm: ArmData) -> Layout:
     ensure_fits(arm, FLOAT.itemsize)
     arm = as_semi_markov(arm)
-    (passive, active), (r0, r1), (q0, q1) = arm.matrices, arm.rewards, arm.resources
+    (passive, active, *_), (r0, r1, *_), (q0, q1, *_) = arm.matrices, arm.rewards, arm.resources
     return Layout(
-        arm.kind,
+        "decisions" if arm.multi else arm.kind,
         arm.shape,
         arm.states,
         (_matrix(arm, 0), _matrix(arm, 1)),
@@ -30,6 +30,14 @@ def lay_out(arm: ArmData) -> Layout:
         readable(arm.clock),
         _holding(arm) if arm.laws else None,
         (_tolerance(arm, passive), _tolerance(arm, active)),
+        tuple(_action(arm, action) for action in range(2, arm.actions)) if arm.multi else (),
+    )
+
+
+def _action(arm: ArmData, a: int) -> Action:
+    amounts = readable(arm.rewards[a]), readable(arm.resources[a])
+    return Action(
+        _matrix(arm, a), *amounts, _mask(arm.allowed[a]), _tolerance(arm, arm.matrices[a])
     )
 
 
@@ -52,7 +60,7 @@ def _matrix(arm: ArmData, action: int) -> Any:
         return None
     if type(matrix) is np.ndarray:
         return readable(matrix, rows=True)
-    sparse = entries(NAMES[arm.kind][action], matrix)
+    sparse = entries(f"P[{action}]" if arm.multi else NAMES[arm.kind][action], matrix)
     starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1)).astype(np.int64, copy=False)
     return SparseRows(starts, sparse.columns, readable(sparse.values, rows=True))
 

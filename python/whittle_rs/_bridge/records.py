@@ -1,7 +1,7 @@
 """What the core is given. `src/python/` reads these by the names of their fields."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +27,21 @@ class Holding(NamedTuple):
     residuals: tuple[Borrowable, Borrowable]
 
 
+class Action(NamedTuple):
+    """One of the actions from 2 up."""
+
+    matrix: Floats | SparseRows
+    rewards: Borrowable
+    resources: Borrowable
+    allowed: Borrowable
+    row_tolerance: float
+
+
 class Layout(NamedTuple):
     """An arm or a batch. Pairs are by action, and None is the identity matrix."""
 
-    kind: Kind
+    # A MultiActionArm is solved as its "decisions".
+    kind: Kind | Literal["decisions"]
     shape: tuple[int, ...]
     states: int
     matrices: tuple[Floats | SparseRows | None, Floats | SparseRows | None]
@@ -41,6 +52,7 @@ class Layout(NamedTuple):
     clock: Borrowable
     holding: Holding | None
     row_tolerances: tuple[float, float]
+    higher: tuple[Action, ...]
 
 
 class Pairs(NamedTuple):

@@ -38,7 +38,8 @@ example:
   whittle-rs solve arm.json --discount 0.9
 
 The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize.
-P and R may stand for both actions. Leading axes make a batch.
+P and R may stand for both actions, or for more, with q and allowed.
+Leading axes make a batch.
 Limits: {MOST_JSON >> 30} GiB of JSON, \
 {MOST_DECLARED >> 30} GiB of arrays, {DEEPEST} levels of nesting.
 

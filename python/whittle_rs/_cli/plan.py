@@ -6,6 +6,7 @@ import io
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,7 +16,8 @@ from .._arm.arm import Arm
 from .._errors import ModelError
 from .._index.solution import Status
 from .._index.solve import solve
-from .._input import lookup
+from .._input import lookup, numbers
+from .._policy.allocate import allocate
 from .._policy.select import select
 from .files import STANDARD_INPUT
 from .files.log_text import Log, plain_name, read_log
@@ -47,7 +49,18 @@ _FORMULA_STARTS = tuple("=+-@")
 def add_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", type=Path, metavar="LOG", help="a CSV file; - is standard input")
-    add("--budget", type=int, required=True, metavar="K", help="how many to act on")
+    add(
+        "--budget",
+        type=_amount,
+        required=True,
+        metavar="K",
+        help="how many to act on, or with --costs how much to spend",
+    )
+    add(
+        "--costs",
+        metavar="C0,C1,...",
+        help="what each action uses, for a log whose actions are 0, 1, 2, ...",
+    )
     add("--reward", metavar="S=R,...", help="each state's reward; default: its own number")
     add("--discount", type=float, default=0.95, metavar="B", help="default: 0.95; 1 is the average")
     add("--prior", type=float, default=1.0, metavar="C", help="added to every count; default: 1")
@@ -68,29 +81,56 @@ def add_options(command: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> bool:
     """Returns whether everyone had an index."""
     log, names = _read(options)
-    steps = {role: _converted(log, name, _CONVERTERS[role]) for role, name in names.items()}
+    costs = _costs(options.costs)
+    converters = _CONVERTERS | ({"action": partial(_numbered_action, len(costs))} if costs else {})
+    steps = {role: _converted(log, name, converters[role]) for role, name in names.items()}
     if len({isinstance(x, str) for x in {*steps["state"], *steps["next"]}}) > 1:
         steps |= {role: list(map(str, steps[role])) for role in ("state", "next")}
     by = "by" if options.by else "id"
     reward = _rewards(options.reward, {*steps["state"], *steps["next"]})
-    arms = Arm.from_log(steps, reward=reward, discount=options.discount, by=by, prior=options.prior)
+    arms = Arm.from_log(
+        steps,
+        reward=reward,
+        discount=options.discount,
+        by=by,
+        prior=options.prior,
+        actions=len(costs) if costs else 2,
+        resource=costs,
+    )
     solution = solve(arms)
 
     latest = _latest_rows(steps)
     people, states, groups = ([steps[role][row] for row in latest] for role in ("id", "next", by))
-    ways = {"at_most": options.at_most, "skip_unsolved": True, "seed": options.seed}
-    chosen = select(solution, states, min(options.budget, len(people)), groups=groups, **ways)
     assert solution.labels is not None
     rows = lookup.numbers_of("by", groups, solution.labels, "arms")
-    index = solution.index[rows, lookup.numbers_of("next", states, solution.states, "states")]
+    at = rows, ..., lookup.numbers_of("next", states, solution.states, "states")
+    index, shown = solution.index[at].reshape(len(people), -1), {"id": people, by: groups}
+    header = [*(_as_text(log.headers[names[role]]) for role in shown), "state"]
+    table = [*shown.values(), states]
+    if costs:
+        # Ties go to the earlier person, so a seed shuffles them.
+        order = np.arange(len(people))
+        order = (
+            order if options.seed is None else numbers.generator(options.seed).permutation(order)
+        )
+        now, likes = ([column[k] for k in order] for column in (states, groups))
+        actions = np.empty_like(order)
+        actions[order] = allocate(
+            arms, solution, now, options.budget, groups=likes, skip_unsolved=True
+        )
+        index = index[np.arange(len(people)), actions - 1]
+        chosen = np.flatnonzero(actions)[np.argsort(-index[actions > 0], kind="stable")]
+        header, table = [*header, "action"], [*table, actions.tolist()]
+    else:
+        ways = {"at_most": options.at_most, "skip_unsolved": True, "seed": options.seed}
+        chosen = select(solution, states, min(options.budget, len(people)), groups=groups, **ways)
+        index = index[:, 0]
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    shown = {"id": people, by: groups}
-    writer.writerow([*(_as_text(log.headers[names[role]]) for role in shown), "state", "index"])
+    writer.writerow([*header, "index"])
     for k in chosen.tolist():
-        cells = [column[k] for column in (*shown.values(), states)]
-        writer.writerow([*map(_as_text, cells), float(index[k])])
+        writer.writerow([*(_as_text(column[k]) for column in table), float(index[k])])
     sys.stdout.buffer.write(text.getvalue().encode())
     for k in np.flatnonzero(np.isnan(index)).tolist():
         status = Status(int(np.asarray(solution.status)[rows[k]]))
@@ -162,8 +202,35 @@ def _state(cell: str) -> Any:
 
 def _action(cell: str) -> int:
     if (action := _ACTIONS.get(_state(cell))) is None:
-        raise ValueError("it must be 0, no, false or rest; or 1, yes, true or act")
+        raise ValueError(
+            "it must be 0, no, false or rest; or 1, yes, true or act; for more, give --costs"
+        )
     return action
+
+
+def _numbered_action(actions: int, cell: str) -> int:
+    if (action := _ACTIONS.get(_state(cell), _state(cell))) not in range(actions):
+        raise ValueError(f"it must be from 0 to {actions - 1}, since there are {actions} costs")
+    return int(action)
+
+
+def _amount(text: str) -> float:
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def _costs(given: str | None) -> list[float] | None:
+    try:
+        costs = None if given is None else [float(item) for item in given.split(",")]
+    except ValueError:
+        costs = []
+    if costs is not None and not (
+        len(costs) > 1 and costs == sorted(costs) and 0 <= costs[0] < costs[-1] < math.inf
+    ):
+        raise ModelError(f"--costs is {given!r}; it must rise from action to action, like 0,1,5")
+    return costs
 
 
 def _time(cell: str) -> Any:

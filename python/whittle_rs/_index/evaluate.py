@@ -56,7 +56,21 @@ def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> 
     """`f − price·g` by state; in continuous time, per unit of time."""
     ensure_fits(arm, _OUTPUT_BYTES)
     found = _accurate(calls.advantage(arm, active, price, thread_count(threads)))
-    return pinned(arm, found.reshape(arm.by_state))
+    if not arm.multi:
+        return pinned(arm, found.reshape(arm.by_state))
+    # The core gives the gain of any higher action over each one. What is wanted is the gain of the
+    # best from each action up over the best below it.
+    gains, masks = (
+        found.reshape(arm.index_shape),
+        [np.broadcast_to(x, arm.by_state) for x in arm.allowed],
+    )
+    for a in range(arm.actions - 1):
+        own = np.where(
+            np.any(masks[a + 1 :], axis=0), np.where(masks[a], gains[..., a, :], np.inf), -np.inf
+        )
+        with np.errstate(invalid="ignore"):
+            gains[..., a, :] = np.fmin(own, gains[..., a - 1, :] + np.minimum(own, 0)) if a else own
+    return gains
 
 
 def pinned(arm: ArmData, gain: Floats) -> Floats:

@@ -51,6 +51,10 @@ class Paths:
 
 def trace(arm: ArmData, start: Floats, threads: int | None) -> Paths:
     ensure_fits(arm, _OUTPUT_BYTES)
+    if arm.multi:
+        # An arm starts at a state's first decision.
+        first = start.reshape(-1, arm.states)
+        start = np.pad(first, ((0, 0), (0, arm.states * (arm.actions - 2)))).ravel()
     found = calls.frontier(arm, start, thread_count(threads))
     if found is None:
         raise AccuracyError("the optimal policies could not be traced to the promised accuracy")

@@ -78,10 +78,12 @@ def finite_horizon(
         return run(report)
 
 
-def require_steps(name: str, arm: ArmData) -> None:
+def require_steps(name: str, arm: ArmData, purpose: str = "a finite horizon") -> None:
+    if arm.multi:
+        raise ModelError(f"{name} is a MultiActionArm; {purpose} takes only two actions")
     if arm.kind != "discrete" or arm.durations is not None:
         what = "has durations" if arm.kind == "discrete" else f"is of the kind {arm.kind!r}"
-        raise ModelError(f"{name} {what}; a finite horizon needs steps of discrete time")
+        raise ModelError(f"{name} {what}; {purpose} needs steps of discrete time")
 
 
 def terminal_rewards(arm: ArmData, terminal: ArrayLike) -> Numbers:

@@ -35,6 +35,8 @@ class Status(enum.IntEnum):
     """No method reached the promised accuracy."""
     INVALID = 5
     """The arm has bad values; only with `errors="status"`."""
+    NO_GRADIENT = 6
+    """From `index_gradient`: the index is proven, but has no derivative that can be trusted."""
 
     # Python 3.10 and 3.11 disagree on both.
     def __str__(self) -> str:

@@ -13,7 +13,7 @@ from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.progress import Progress, reporter, with_deadline
 from .._bridge.records import SolveOptions
-from .._errors import AccuracyError, NotIndexableError, WhittleError, prefixed, public
+from .._errors import AccuracyError, ModelError, NotIndexableError, WhittleError, prefixed, public
 from .._input.numbers import Floats, Mask, fault, one_number, thread_count
 from .family import Family, rule_of
 from .solution import Solution, Status
@@ -92,6 +92,8 @@ def solve(
     arms, threads = data_of_each("arm", arm), thread_count(threads)
 
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
+        if data.multi and family is not None:
+            raise ModelError("family is given, but a MultiActionArm has no active sets")
         own = options if family is None else options._replace(family=rule_of(family, data.states))
         return solution_of(data, calls.solve(data, own, threads, report))
 
@@ -131,7 +133,7 @@ def solve(
     if progress is None or progress is False:
         return run(None)
     if isinstance(arm, Arm) and not arm.batch_shape:
-        total, unit = arm.n_states, "state"
+        total, unit = arm.n_states * (arm.n_actions - 1), "state"
     else:
         total, unit = sum(each.arms for each in arms), "arm"
     with reporter(progress, total, unit) as report:
@@ -191,7 +193,7 @@ def tolerates(errors: str) -> bool:
 def proven_index(arm: ArmData, threads: int | None) -> Floats:
     solved = calls.solve(arm, _PROVING, thread_count(threads), None)
     if not np.count_nonzero(solved.status):
-        return solved.index.reshape(arm.by_state)
+        return solved.index.reshape(arm.index_shape)
     return index_or_error(solution_of(arm, solved))
 
 

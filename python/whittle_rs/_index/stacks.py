@@ -18,9 +18,9 @@ def stacks(arms: Sequence[ArmData]) -> Iterator[tuple[list[int], ArmData]]:
     """Positions in the list, and the batch of the arms there. Some arms may be in none."""
     alike: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     for k, arm in enumerate(arms):
-        rest, act = arm.matrices
+        rest, act = arm.matrices[:2]
         dense = type(act) is np.ndarray and (rest is None or type(rest) is np.ndarray)
-        if dense and not (arm.shape or arm.laws) and arm.durations is None:
+        if dense and not (arm.shape or arm.laws or arm.multi) and arm.durations is None:
             # The type of a matrix decides how far its rows may be from summing to 1.
             key = arm.states, arm.kind, arm.normalize, act.dtype, rest is None or rest.dtype.char
             alike[key].append(k)

@@ -17,6 +17,8 @@ _TRUTHS = [np.array(False), np.array(True)]
 
 
 def solution_of(arm: ArmData, solved: Solved, levels: Levels | None = None) -> Solution:
+    if arm.multi:
+        levels = Levels("action", arm.actions - 1, True)
     status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
     shape = arm.by_state if levels is None else (*arm.shape, levels.size, arm.states)
     solution = Solution(solved.index.reshape(shape), status, pcl, _witnesses(solved))

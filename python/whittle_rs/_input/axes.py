@@ -30,8 +30,8 @@ def parse(name: str, axes: Any, known: Sequence[str], required: Sequence[str]) -
 
 def by_action(
     name: str, array: NDArray[Any], names: Sequence[str], order: Sequence[str]
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Views of the passive and the active part, with their other axes in `order`."""
+) -> list[NDArray[Any]]:
+    """Views of each action's part, or of one for all, with their other axes in `order`."""
     described = f"{name} has shape {array.shape} with axes {' '.join(names)!r}"
     if array.ndim != len(names):
         raise ModelError(f"{described}; that is {len(names)} names for {array.ndim} axes")
@@ -40,7 +40,7 @@ def by_action(
         raise ModelError(f"{described}; {problem}{hint}")
     present = sorted((axis for axis in order if axis in names), key=lambda axis: axis != "action")
     view = array.transpose([names.index(axis) for axis in present])
-    return (view[0], view[1]) if "action" in names else (view, view)
+    return list(view) if "action" in names else [view]
 
 
 def advice(transitions: NDArray[Any], names: Sequence[str]) -> str:
@@ -62,8 +62,8 @@ def advice(transitions: NDArray[Any], names: Sequence[str]) -> str:
 
 def _misfit(shape: Sequence[int], names: Sequence[str]) -> str | None:
     size = dict(zip(names, shape, strict=True))
-    if size.get("action", 2) != 2:
-        return f"'action' must have length 2, not {size['action']}"
+    if size.get("action", 2) < 2:
+        return f"'action' must have length 2 or more, not {size['action']}"
     if size.get("next", size["state"]) != size["state"]:
         return "'state' and 'next' must have the same length"
     return None

@@ -85,6 +85,11 @@ def is_stored_sparse(value: object) -> bool:
     return type(value) is SparseBatch or numbers.is_sparse(value)
 
 
+def holds_sparse(value: Any) -> bool:
+    """Whether it is sparse, or a list of which some are."""
+    return any(map(is_stored_sparse, value if isinstance(value, list | tuple) else [value]))
+
+
 def entries(name: str, sparse: Any) -> SparseBatch:
     """Any sparse matrix in this form, without changing or trusting it."""
     if type(sparse) is SparseBatch:

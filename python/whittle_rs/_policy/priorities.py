@@ -41,7 +41,8 @@ def priorities(
     step = population.clock if population.discrete else 1 / (population.clock + max(rates) or 1)
     # One table by step may serve a whole list, unless it could be a row for each member.
     shared = is_flat(policy) or (
-        getattr(policy, "ndim", 0) == 2 and len(policy) == steps != len(population.members)
+        getattr(policy, "ndim", 0) == 2
+        and (population.members[0].multi or len(policy) == steps != len(population.members))
     )
     tables = population.by_member(
         "policy", policy, partial(_of_arm, step, steps, threads), shared, finals
@@ -66,25 +67,44 @@ def _of_arm(
             )
         table = index_or_error(finite_horizon(Arm._of(arm), steps, terminal=final, threads=threads))
     elif policy == "whittle":
-        table = proven_index(arm, threads)[..., None, :]
+        table = proven_index(arm, threads).reshape(*arm.shape, 1, -1)
+    elif policy in ("myopic", "lookahead") and arm.multi:
+        table = _one_step_index(arm, step * (policy == "lookahead"), threads).reshape(
+            *arm.shape, 1, -1
+        )
     elif policy in ("myopic", "lookahead"):
         table = np.atleast_1d(_gain(arm, step * (policy == "lookahead")))[..., None, :]
     else:
         raise numbers.fault("policy", (), policy, f"for one arm it must be one of {_NAMED[:-1]}")
-    return np.broadcast_to(table, (*arm.shape, table.shape[-2], arm.states))
+    return np.broadcast_to(table, (*arm.shape, table.shape[-2], arm.states * (arm.actions - 1)))
 
 
 def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
     table, n = numbers.float_array("policy", policy), arm.states
-    steady = table.shape in (arm.by_state, (n,))
+    own = arm.index_shape[len(arm.shape) :]
+    steady, steps = table.shape in (arm.index_shape, own), None if arm.multi else steps
     if not steady and table.shape not in ((*arm.shape, steps, n), (steps, n)):
         by_step = f", or by step {(*arm.shape, steps, n)}" * (steps is not None)
         raise ModelError(
-            f"policy has shape {table.shape}; priorities must have shape {arm.by_state}{by_step}"
+            f"policy has shape {table.shape}; priorities must have shape {arm.index_shape}{by_step}"
         )
-    door_for(arm).note("policy", policy, (STATE,) if steady else ("step", STATE))
+    door_for(arm).note("policy", policy, (STATE,) if steady and not arm.multi else ("row", STATE))
     numbers.check("policy", table, ~np.isnan(table), "a priority must be a number")
-    return table[..., None, :] if steady else table
+    return table.reshape(*table.shape[: -len(own)], 1, -1) if steady else table
+
+
+def _one_step_index(arm: ArmData, step: float, threads: int | None) -> Floats:
+    """The index with no future, if each action also earns `step` times the next reward at rest."""
+    later = np.zeros(arm.states)
+    for reward, allowed in zip(arm.rewards[::-1], arm.allowed[::-1], strict=True):
+        later = np.where(allowed, reward, later)
+    later = later - later[..., :1]
+    # Forbidden actions may hold anything.
+    with np.errstate(all="ignore"):
+        rewards = tuple(
+            r + step * _next(arm, P, later) for r, P in zip(arm.rewards, arm.matrices, strict=True)
+        )
+    return proven_index(arm._replace(rewards=rewards, clock=0.0), threads)
 
 
 def _gain(arm: ArmData, step: float) -> Floats:

@@ -13,6 +13,7 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis, labels_of
 from .._input.numbers import Floats
+from .places import group_rows, positions, state_numbers
 
 
 @public
@@ -96,17 +97,12 @@ class _Table:
             )
             self.axes = [axis for axis in door.labels if axis.role == ARM]
 
-    def numbers(self, states: Any) -> NDArray[np.intp]:
-        if not isinstance(self.states, range):
-            return lookup.numbers_of("states", states, self.states, "solution's states")
-        return _numbers("states", states, len(self.states), "that arm has no such state")
-
 
 def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
     table, arms = _Table("index", index), len(states)
     shape = table.values.shape
     if groups is not None and table.rows is not None and len(shape) == 2:
-        at: tuple[Any, ...] = (_rows(groups, table.rows, arms),)
+        at: tuple[Any, ...] = (group_rows(groups, table.rows, arms),)
     elif groups is None and shape and shape[:-1] in ((), (arms,)):
         at = (np.arange(arms),) * (len(shape) - 1)
         Door(door.labels).require(table.axes)
@@ -117,7 +113,7 @@ def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Float
             f"states needs ({arms}, n) or (n,)" if groups is None else "groups needs (groups, n)"
         )
         raise ModelError(f"index has shape {shape}; {needs}")
-    at = (*at, table.numbers(states))
+    at = (*at, state_numbers(states, table.states))
     possible = True if table.can_act is True else np.broadcast_to(table.can_act, shape)[at]
     return table.values[at].astype(np.float64, copy=False), possible
 
@@ -128,10 +124,10 @@ def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tu
         raise ModelError(f"index must have one vector for each of the {arms} arms in states")
     if groups is None:
         door.require_numbered("the list", (), (arms,))
-    rows = np.arange(arms) if groups is None else _rows(groups, range(len(tables)), arms)
+    rows = np.arange(arms) if groups is None else group_rows(groups, range(len(tables)), arms)
     sizes = np.array([len(table.states) for table in tables])
     if all(isinstance(table.states, range) for table in tables):
-        current = _numbers("states", states, sizes[rows], "that arm has no such state")
+        current = positions("states", states, sizes[rows], "that arm has no such state")
     else:
         places = [lookup.numbering("states", table.states) for table in tables]
         pairs = enumerate(zip(lookup.as_list(states), rows.tolist(), strict=True))
@@ -145,26 +141,3 @@ def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tu
     if any(table.can_act is not True for table in tables):
         possible = np.concatenate([np.broadcast_to(x.can_act, x.values.shape) for x in tables])[at]
     return np.concatenate([table.values for table in tables])[at].astype(np.float64), possible
-
-
-def _rows(groups: Any, labels: Sequence[Any], arms: int) -> NDArray[np.intp]:
-    """Integers are rows, unless the labels are integers themselves."""
-    if not hasattr(groups, "__len__") or len(groups) != arms:
-        raise ModelError(f"groups must have one item for each of the {arms} arms in states")
-    if not isinstance(labels, range):
-        given, integers = lookup.as_list(groups), int | np.integer
-        if any(isinstance(x, integers | float) for x in labels) or not all(
-            isinstance(x, integers) for x in given
-        ):
-            return lookup.numbers_of("groups", given, labels, "labels of index")
-    return _numbers("groups", groups, len(labels), "index has no such row")
-
-
-def _numbers(name: str, value: Any, sizes: Any, rule: str) -> NDArray[np.intp]:
-    array = numbers.real_array(name, value)
-    if array.ndim != 1:
-        raise ModelError(f"{name} has shape {array.shape}; it must have one number for each arm")
-    if array.dtype.kind == "f":
-        numbers.check(name, array, array == np.floor(array), "it must be a whole number")
-    numbers.check(name, array, (array >= 0) & (array < sizes), rule)
-    return array.astype(np.intp, copy=False)

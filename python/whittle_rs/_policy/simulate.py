@@ -56,7 +56,8 @@ def simulate(
     The arms share one discount or rate. With the default resources, `budget` of them act at each
     step. With others, each acts in turn if what it adds still fits. An arm that cannot rest always
     acts, and counts against the budget. In continuous time the choice is made again whenever an arm
-    moves. Ties go to the earlier arm.
+    moves. Ties go to the earlier arm. Arms with more than two actions share the budget as in
+    `allocate`, and have a row of priorities for each action from 1 up.
 
     Args:
         budget: one number, or one for each step.

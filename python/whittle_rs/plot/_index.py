@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm
+from .._arm.arm import Arm, data_of
+from .._arm.multi_action import MultiActionArm
 from .._errors import ModelError, public
 from .._extras import require
 from .._index.frontier import Frontier
 from .._index.solution import Solution
+from .._index.solve import solve
 from .._input import lookup
 from .._input.numbers import Floats, fault
 from ._sources import (
@@ -52,6 +54,9 @@ def index(
     A solution of `finite_horizon` is drawn by step, with a line for each state. One with more than
     two actions has a line for each action. `pairs="heatmap"` works for both.
     """
+    if isinstance(source, MultiActionArm):
+        data_of("source", source, single=True, multi=True)
+        source = solve(source)
     if isinstance(source, Solution) and (table := levels_of(source)) is not None:
         return _by_level(axes(ax), source, table, pairs, style)
     values = index_of(source)

@@ -4,6 +4,7 @@ Each takes one arm and returns its index array. They are slow, work in float64 w
 tolerances, and under the average criterion need every policy that they meet to be unichain.
 """
 
+from ._actions import multi_action_pivoting
 from ._bisection import bisection
 from ._pivoting import adaptive_greedy, conventional_pivoting, fast_pivoting, reduced_pivoting
 
@@ -12,5 +13,6 @@ __all__ = [
     "bisection",
     "conventional_pivoting",
     "fast_pivoting",
+    "multi_action_pivoting",
     "reduced_pivoting",
 ]

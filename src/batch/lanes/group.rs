@@ -189,7 +189,7 @@ impl<S: Simd> Group<'_, S> {
 
     /// Turns `table` into `Dᵀ`, and sets its `size`.
     #[inline(always)]
-    fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
+    pub fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
         let columns = self.columns();
         let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
         // The multipliers of the last row add up to a bound on the time to reach the last state.
@@ -269,7 +269,7 @@ impl<S: Simd> Group<'_, S> {
     /// Turns the active rewards into `f`, or the active resources into `g`. Returns their spread,
     /// or NaN if any is not finite; and their centre.
     #[inline(always)]
-    fn marginal(&mut self, out: &mut [Vector<S>]) -> (Vector<S>, Vector<S>) {
+    pub fn marginal(&mut self, out: &mut [Vector<S>]) -> (Vector<S>, Vector<S>) {
         let (n, zero, columns) = (self.n, self.all(0.0), self.columns());
         let (centre, mut spread, mut sum) = (least_in_magnitude(&self.passive[..n]), zero, zero);
         for i in 0..n {

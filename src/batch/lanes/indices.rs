@@ -8,11 +8,10 @@ use super::sparse::Sparse;
 use super::stages::Stages;
 use super::sweep::{Sweep, Vectors};
 use super::vector::{Ahead, Arms, Reader};
-use super::{Lanes, groups, store_lists, store_truths};
-use crate::batch::{Batch, PENDING, Piece};
-use crate::real::{Lane, MOST_LANES, Mask};
+use super::{Lanes, groups, store_lists, store_statuses, store_truths};
+use crate::batch::{Batch, Kind, Piece};
+use crate::real::{Lane, Mask};
 use crate::runtime::simd::{arch, vectorized_as};
-use crate::solve::Status;
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
 
@@ -21,6 +20,9 @@ impl Lanes<'_> {
     pub(in crate::batch) fn solve(&self, piece: &mut Piece) {
         // With the size known, the loops over the smallest arms unroll completely.
         match (&self.elimination, self.batch.states) {
+            _ if matches!(self.batch.kind, Kind::Decisions { .. }) => {
+                super::decisions::solve(self.batch, piece)
+            }
             (Some(steps), _) => arch().dispatch(SparseTask(self, piece, steps)),
             (_, 2) => arch().dispatch(Task::<2>(self, piece)),
             (_, 3) => arch().dispatch(Task::<3>(self, piece)),
@@ -54,7 +56,7 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
             } else {
                 load::<S, N>(&mut room, batch, arms)
             };
-            let pcl = sweep::<S, N>(&mut room, &noise, &start, ahead::<S>(batch, arms));
+            let pcl = sweep::<S, N>(&mut room, &noise, &start, Some(ahead::<S>(batch, arms)));
             let n = if N == 0 { n } else { N };
             let (mut sweep, v, _) = room.divide(n, n + 1);
             store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
@@ -76,17 +78,17 @@ fn load<S: Simd, const N: usize>(room: &mut Room<S>, batch: &Batch, arms: Arms) 
 
 /// Returns the lanes that are PCL-indexable.
 #[inline(never)]
-fn sweep<S: Simd, const N: usize>(
+pub(super) fn sweep<S: Simd, const N: usize>(
     room: &mut Room<S>,
     noise: &Noise,
     start: &Start<S>,
-    ahead: [[Ahead; 2]; 2],
+    ahead: Option<[[Ahead; 2]; 2]>,
 ) -> Mask<S> {
     vectorized_as!(room.simd, {
         let n = if N == 0 { room.n } else { N };
         let (mut sweep, mut v, rest) = room.divide(n, n + 1);
         let mut dense = rest.into_dense(n, n + 1, noise, start);
-        (v.plain, dense.ahead) = (start.plain, Some(ahead));
+        (v.plain, dense.ahead) = (start.plain, ahead);
         let pcl = sweep.run(&mut v, start.sizes, &mut dense);
         room.plain = v.plain;
         pcl
@@ -152,9 +154,5 @@ fn store<S: Simd>(
     }
     store_lists(sweep.index, n, &mut piece.index[places.start * n..places.end * n]);
     store_truths(simd, pcl, &mut piece.pcl[places.clone()]);
-    let mut plain = [false; MOST_LANES];
-    store_truths(simd, v.plain, &mut plain);
-    for (status, plain) in piece.status[places].iter_mut().zip(plain) {
-        *status = if plain { Status::Indexable as u8 } else { PENDING };
-    }
+    store_statuses(simd, v.plain, &mut piece.status[places]);
 }

@@ -3,6 +3,7 @@
 //! Lanes answer only for arms in which nothing is doubtful. Every other arm is left pending, so
 //! faults and witnesses are found only by the general methods.
 
+mod decisions;
 mod dense;
 mod elimination;
 mod group;
@@ -17,10 +18,11 @@ mod vector;
 
 pub(super) use relaxed::Corner;
 
-use super::{Batch, Kind, Transitions};
+use super::{Batch, Kind, PENDING, Transitions};
 use crate::error::Result;
 use crate::real::{MOST_LANES, Mask, Vector};
 use crate::runtime::Context;
+use crate::solve::Status;
 use elimination::Elimination;
 use pattern::Pattern;
 use pulp::Simd;
@@ -50,6 +52,11 @@ impl<'a> Lanes<'a> {
     /// The quickest way to the indices, if lanes suit the batch.
     pub fn for_indices(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
         let n = batch.states;
+        if let Kind::Decisions { .. } = batch.kind {
+            let is_sound = |a: usize| batch.action_of(a, 0).matrix.is_sound(n);
+            let suits = Self::are_small(batch) && (0..batch.actions()).all(is_sound);
+            return Ok(suits.then_some(Self { batch, pattern: None, elimination: None }));
+        }
         if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)
             && batch.count() >= MOST_LANES
             && let Some(pattern) = Pattern::new(batch, true, context)?
@@ -70,7 +77,10 @@ impl<'a> Lanes<'a> {
 
     /// The way for anything else that is asked of them.
     pub fn dense(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
-        if !Self::are_small(batch) || batch.count() < 2 {
+        if !Self::are_small(batch)
+            || batch.count() < 2
+            || matches!(batch.kind, Kind::Decisions { .. })
+        {
             return Ok(None);
         }
         let pattern = Pattern::new(batch, false, context)?;
@@ -78,7 +88,7 @@ impl<'a> Lanes<'a> {
     }
 
     pub fn are_small(batch: &Batch) -> bool {
-        batch.states <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_DENSE }
+        batch.width() <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_DENSE }
     }
 
     fn pattern(&self) -> &Pattern {
@@ -103,6 +113,15 @@ fn groups<S: Simd>(
 fn store_truths<S: Simd>(simd: S, mask: Mask<S>, out: &mut [bool]) {
     let numbers = mask.select(Vector::splat(simd, 1.0), Vector::splat(simd, 0.0));
     out.iter_mut().zip(numbers.lanes()).for_each(|(truth, &number)| *truth = number == 1.0);
+}
+
+#[inline(always)]
+fn store_statuses<S: Simd>(simd: S, plain: Mask<S>, out: &mut [u8]) {
+    let mut truths = [false; MOST_LANES];
+    store_truths(simd, plain, &mut truths);
+    for (status, plain) in out.iter_mut().zip(truths) {
+        *status = if plain { Status::Indexable as u8 } else { PENDING };
+    }
 }
 
 /// Writes each lane's list of `n` numbers, arm after arm.

@@ -23,7 +23,7 @@ impl Pattern {
     /// there is no pattern unless most are. Nor is there one if sparse indices are broken.
     pub fn new(batch: &Batch, search: bool, context: Context) -> Result<Option<Self>> {
         let n = batch.states;
-        if (0..2).any(|action| batch.model(0).check_structure(action).is_err()) {
+        if (0..2).any(|action| !batch.action_of(action, 0).matrix.is_sound(n)) {
             return Ok(None);
         }
         let mut used = [Vec::new(), Vec::new()];

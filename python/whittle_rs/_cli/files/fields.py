@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arm.arm import Arm, data_of
+from ..._arm.assemble_actions import assemble_actions, by_action
 from ..._bridge import calls
 from ..._errors import ModelError, warn
-from ..._input.numbers import fault, is_sparse, real_array
+from ..._input.door import Door
+from ..._input.numbers import check, fault, is_sparse, real_array
 from . import stacking
-from .keys import OPTIONS, Fields
+from .keys import BY_ACTION, OPTIONS, Fields
 
 # No array of an arm has more axes.
 DEEPEST = 16
@@ -48,9 +50,12 @@ def build(fields: Fields, choices: Choices, matlab: bool) -> Arm:
 
     axis = -1 if matlab else 0
     if "P" in values:
-        (values["P0"], values["P1"]), axis = stacking.by_action(
-            _parts("P", values.pop("P")), matlab
-        )
+        matrices, axis = stacking.by_action(_parts("P", values.pop("P")), matlab)
+        if len(matrices) > 2:
+            return _of_many_actions(matrices, axis, Fields(fields.keys, values), normalize)
+        values["P0"], values["P1"] = matrices
+    for name in [name for name in BY_ACTION if values.pop(name, None) is not None]:
+        warn(f"{name} is ignored, since it is for more than two actions")
     # A cell holds an array for each arm, and so has no other reading.
     cells = {name for name, value in values.items() if isinstance(value, Cell)}
     arrays = {name: _array(name, value) for name, value in values.items() if name != "R"}
@@ -66,6 +71,34 @@ def build(fields: Fields, choices: Choices, matlab: bool) -> Arm:
     if choices.batch_axis is None and matlab and differs:
         arrays = _reading_that_fits(arrays, stacked, normalize)
     return Arm(**(stacked if choices.batch_axis == "last" else arrays), normalize=normalize)
+
+
+def _of_many_actions(matrices: list[Any], axis: int, fields: Fields, normalize: bool) -> Arm:
+    values, actions, n = fields.values, len(matrices), matrices[0].shape[-1]
+    if pairwise := [name for name in ("r0", "q0", "q1") if name in values]:
+        raise ModelError(f"P has {actions} actions, so give r and q for all, and not {pairwise[0]}")
+    # As in MultiActionArm the actions come first in `r`, and as in MDP toolboxes last in `R`.
+    first, R = fields.keys["R"].strip() == "r", _parts("R", values["R"])
+    if np.shape(R if not isinstance(R, list) else ()) == (n, n) == (actions, n):
+        reading = "r[action][state]; call it R" if first else "R[state][action]; call it r"
+        warn(
+            f"the rewards are square, and are read as {reading} for the other way, "
+            "which goes for q and allowed too"
+        )
+    rewards = [_array("R", x) for x in stacking.rewards_by_action(R, matrices, axis, first)]
+    door, tables = Door(), []
+    for name, default in zip(BY_ACTION, (np.arange(actions), True), strict=True):
+        table = np.asarray(default) if values.get(name) is None else _array(name, values[name])
+        if name == "allowed":
+            check(name, table, (table == 0) | (table == 1), "it must be true or false")
+            table = table == 1
+        tables.append(
+            by_action(name, stacking.actions_first(table, actions, n, first), actions, n, door)
+        )
+    discount = _array("discount", values["discount"])
+    return Arm._of(
+        assemble_actions(matrices, rewards, tables[0], tables[1], discount, normalize, door)
+    )
 
 
 def _reading_that_fits(

@@ -7,7 +7,7 @@ from typing import Any
 from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, prefixed
 from .fields import DEEPEST
-from .keys import Fields, known_keys
+from .keys import BY_ACTION, Fields, known_keys
 from .limits import MOST_JSON
 
 # Python's objects take about this many bytes for each byte of JSON numbers.
@@ -59,6 +59,6 @@ def read_json(path: Path) -> Fields | list[Fields]:
 def _fields(pairs: _Pairs) -> Fields:
     keys, values = known_keys(key for key, _ in pairs), dict(pairs)
     for name, key in keys.items():
-        if isinstance(values[key], _Pairs):
+        if isinstance(values[key], _Pairs) and name not in BY_ACTION:
             raise ModelError(f"{name} is a JSON object; it must be a number or an array")
     return Fields(keys, {name: values[key] for name, key in keys.items()})

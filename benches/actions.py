@@ -1,0 +1,44 @@
+"""Three actions beside two, and beside a linear programme for each state and action."""
+
+from functools import partial
+
+import numpy as np
+import whittle_rs as wr
+from harness import duration, header, race, row, times
+from whittle_rs import models
+
+from zoo.actions import index_by_programme, random_arms
+
+PROGRAMMES = 2
+
+
+def compare(name: str, arms: wr.Arm, like: wr.Arm, one: wr.Arm, aim: str) -> None:
+    """`one` is an arm of `arms`, of which a few programmes are timed."""
+
+    def programmes() -> list[float]:
+        return [index_by_programme(one, 1 + k % 2, k) for k in range(PROGRAMMES)]
+
+    seconds, _ = race(partial(wr.solve, arms), partial(wr.solve, like))
+    (each,), _ = race(programmes, rounds=1)
+    count = np.prod(arms.batch_shape)
+    ours, two, usual = seconds[0] / count, seconds[1] / count, each / PROGRAMMES * 2 * one.n_states
+    row(
+        name,
+        duration(ours),
+        duration(two),
+        times(ours / two),
+        aim,
+        duration(usual),
+        times(usual / ours),
+    )
+
+
+if __name__ == "__main__":
+    header("work", "three actions", "two", "ratio", "aim", "programmes", "ratio")
+    large = random_arms(3, 1000)
+    compare("1,000 states", large, models.random_arm(1000, seed=0), large, "5×")
+    small, like = random_arms(3, 3, 100_000), models.random_arm(3, batch=100_000, seed=0)
+    compare("100,000 arms of 3 states, an arm", small, like, random_arms(3, 3), "8×")
+    queue = models.service_speeds(1000, discount=0.99, sparse=True)
+    like = models.service_control(1000, discount=0.99, sparse=True, cost=np.arange(1000) ** 2)
+    compare("a queue of 1,000 states", queue, like, queue, "")

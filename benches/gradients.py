@@ -1,0 +1,91 @@
+"""The index with its gradient: beside `solve` alone, and beside the published recipe in JAX."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import whittle_rs as wr
+from harness import arrays_of, duration, header, race, row, times
+from whittle_rs import models
+
+from zoo.families import patients
+
+HALVINGS, ITERATIONS, RECIPE_ARMS, DISCOUNT = 10, 100, 500, 0.8
+
+
+def recipe(P: Any, r: Any, state: Any) -> Any:
+    """One state's index: bisection over value iteration, then a linear solve to differentiate."""
+    n, acts, (fixed_P, fixed_r) = (
+        r.shape[1],
+        jnp.arange(2.0)[:, None],
+        jax.lax.stop_gradient((P, r)),
+    )
+
+    def worths(price: Any) -> Any:
+        def step(_: Any, worth: Any) -> Any:
+            return fixed_r - price * acts + DISCOUNT * fixed_P @ worth.max(axis=0)
+
+        return jax.lax.fori_loop(0, ITERATIONS, step, jnp.zeros_like(r))
+
+    def halve(_: Any, ends: Any) -> Any:
+        worth = worths(middle := ends.mean())
+        return ends.at[jnp.where(worth[1, state] > worth[0, state], 0, 1)].set(middle)
+
+    ends = jax.lax.fori_loop(0, HALVINGS, halve, jnp.array([-1.0, 2.0]))
+    policy = worths(ends.mean()).argmax(axis=0)
+    actions, states = jnp.r_[policy, 1 - policy[state]], jnp.r_[jnp.arange(n), state]
+    system = jnp.c_[jnp.eye(n)[states] - DISCOUNT * P[actions, states], actions]
+    return jnp.linalg.solve(system, r[actions, states])[-1]
+
+
+def beside_solve() -> None:
+    header("work", "`index_gradient`", "`solve`", "ratio; aim 5×")
+    for name, arm in {
+        "100,000 arms of 5 states": models.random_arm(5, batch=100_000, seed=0),
+        "one arm of 1,000 states": models.random_arm(1000, seed=0),
+        "10,000 collapsing chains of 20 states": patients(
+            np.random.default_rng(0), 10, 0.95, 10_000
+        ),
+    }.items():
+        weights = np.random.default_rng(0).random((*arm.batch_shape, arm.n_states))
+        seconds, (found, _) = race(partial(wr.index_gradient, arm, weights), partial(wr.solve, arm))
+        if np.any(found.status == wr.Status.NO_GRADIENT):
+            raise SystemExit(f"{name}: some arm has no gradient")
+        row(name, *map(duration, seconds), times(seconds[0] / seconds[1]))
+
+
+def beside_the_recipe() -> None:
+    arms = models.random_arm(5, batch=100_000, discount=DISCOUNT, seed=0)
+    P0, P1, r0, r1 = arrays_of(arms)
+    P, r = (jnp.stack(pair, axis=1) for pair in ((P0, P1), (r0, r1)))
+    of_arms = jax.vmap(lambda P, r: jax.vmap(partial(recipe, P, r))(jnp.arange(5)))
+    theirs = jax.jit(jax.value_and_grad(lambda P, r: of_arms(P, r).sum(), (0, 1)))
+
+    def summed(P: Any, r: Any) -> Any:
+        return jnp.nansum(
+            wr.jax.whittle_index(P[:, 0], P[:, 1], r[:, 0], r[:, 1], discount=DISCOUNT)
+        )
+
+    ours = jax.jit(jax.value_and_grad(summed, (0, 1)))
+    seconds, (exact, _, (_, (_, by_reward))) = race(
+        partial(wr.index_gradient, arms, 1.0),
+        lambda: jax.block_until_ready(ours(P, r)),
+        lambda: jax.block_until_ready(theirs(P[:RECIPE_ARMS], r[:RECIPE_ARMS])),
+    )
+    numpy, in_jax, usual = np.divide(seconds, (len(P), len(P), RECIPE_ARMS))
+    errors = np.abs(by_reward[:, 1] - exact.r1[:RECIPE_ARMS]).max(axis=1)
+    header("5 states, value and gradient", "an arm", "the recipe takes; aim 500×")
+    row("`index_gradient`", duration(numpy), times(usual / numpy))
+    row("`whittle_rs.jax`, jitted", duration(in_jax), times(usual / in_jax))
+    row(
+        "the recipe, jitted",
+        duration(usual),
+        f"off by over 0.01 on {np.mean(errors > 0.01):.0%} of arms",
+    )
+
+
+if __name__ == "__main__":
+    beside_solve()
+    beside_the_recipe()

@@ -1,0 +1,46 @@
+"""An arm with any number of ordered actions."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._errors import public
+from .._input.door import Door
+from .arm import Arm
+from .assemble_actions import assemble_actions, by_action, matrices_by_action
+
+
+class MultiActionArm(Arm):
+    """An arm in discrete time whose actions 0, 1, 2, ... use ever more of the resource.
+
+    `P[..., a, i, j]` is the probability of going from `i` to `j` under action `a`; or `P` is a list
+    of sparse matrices by action. `r[..., a, i]` is the reward and `q[..., a, i]` the resource,
+    which may also be just `q[a]`, and cannot fall as `a` rises. Where `allowed[..., a, i]` is False
+    that action is removed, and its values are never read. The rest is as in `Arm`.
+
+    Its index has shape `(..., actions − 1, n)`. Row `a − 1` is the highest price at which a state
+    takes action `a` or a higher one. `allocate` turns that into actions.
+    """
+
+    __module__ = "whittle_rs"
+
+    @public
+    def __init__(
+        self,
+        P: Any,
+        r: ArrayLike,
+        q: ArrayLike,
+        *,
+        discount: ArrayLike,
+        allowed: ArrayLike = True,
+        normalize: bool = False,
+    ) -> None:
+        door = Door()
+        matrices = matrices_by_action(P, door)
+        shape = len(matrices), matrices[0].shape[-1] if matrices else 0
+        rewards, resources, masks = (
+            by_action(*x, *shape, door) for x in (("r", r), ("q", q), ("allowed", allowed))
+        )
+        self._data = assemble_actions(
+            matrices, rewards, resources, masks, discount, normalize, door
+        )

@@ -1,0 +1,136 @@
+"""Sharing a budget among arms that have more than two actions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arm.arm import Arm, data_of_each, door_for
+from .._arm.record import ArmData
+from .._bridge import calls
+from .._errors import ModelError, WhittleError, prefixed, public
+from .._index.solution import Solution
+from .._input import lookup, numbers
+from .._input.door import Door
+from .._input.numbers import Floats
+from .places import group_rows, state_numbers
+
+# Resources in tenths must fit a budget in tenths, however their sum was rounded.
+_SLACK = 1e-12
+
+
+@public
+def allocate(
+    arms: Arm | Sequence[Arm],
+    solution: Solution | Sequence[Solution],
+    states: Any,
+    budget: float,
+    *,
+    groups: Any = None,
+    skip_unsolved: bool = False,
+) -> NDArray[np.intp]:
+    """The action of each arm, such that their resources come to at most `budget`.
+
+    Each arm starts at its lowest allowed action. Going down the positive indices of their present
+    states, an arm jumps to the highest action that has that index, if the jump fits; if not, it
+    gets no more. Ties go to the earlier arm. The time is O(N log N).
+
+    Args:
+        arms: one arm that all are like, a batch with one axis, or a list of single arms.
+        solution: what `solve` returned for `arms`.
+        states: each arm's present state, by its label.
+        groups: for each of `states`, the arm of the batch or list that it is like, or its label.
+        skip_unsolved: leave an arm without an index at its lowest action. Otherwise it is an error.
+    """
+    if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
+        raise ModelError("states has shape (); it must have one state for each arm")
+    members, amount = data_of_each("arms", arms), numbers.one_number("budget", budget)
+    if isinstance(arms, Arm):
+        resources, priorities = _of_batch(members[0], solution, states, groups)
+    else:
+        resources, priorities = _of_list(members, solution, states, groups)
+
+    unranked = np.isnan(priorities[:, 0])
+    if unranked.any() and not skip_unsolved:
+        raise ModelError(f"arm {np.argmax(unranked)} has no index; see skip_unsolved")
+    priorities[unranked] = -np.inf
+    least = np.fmin.reduce(resources, axis=1).sum()
+    if not amount * (1 + _SLACK) >= least:
+        raise numbers.fault("budget", (), budget, f"the arms' lowest actions use {least:.9g}")
+    return calls.allocate(resources, priorities, amount)
+
+
+def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Floats, Floats]:
+    """By arm: each action's resource, or NaN if it is forbidden; and the indices."""
+    index, count = _index(arm, solution), len(states)
+    door = door_for(arm) if groups is None and arm.shape else Door()
+    door.note("states", states, ())
+    door.note("groups", groups, ())
+    if groups is not None and len(arm.shape) == 1:
+        rows: tuple[Any, ...] = (group_rows(groups, solution.labels, count),)
+    elif groups is None and arm.shape in ((), (count,)):
+        rows = (np.arange(count),) * len(arm.shape)
+    else:
+        needs = (
+            f"states needs one arm or {count}"
+            if groups is None
+            else "groups needs a batch with one axis"
+        )
+        raise ModelError(f"arms has the batch shape {arm.shape}; {needs}")
+    at = (*rows, state_numbers(states, solution.states))
+    return _resources(arm)[at], np.array(np.moveaxis(index, -2, -1)[at])
+
+
+def _of_list(
+    arms: list[ArmData], solutions: Any, states: Any, groups: Any
+) -> tuple[Floats, Floats]:
+    count = len(states)
+    if not isinstance(solutions, Sequence) or len(solutions) != len(arms):
+        raise ModelError(f"solution must be a list with one for each of the {len(arms)} arms")
+    if groups is None and len(arms) != count:
+        raise ModelError(f"states has {count} items, but arms has {len(arms)}")
+    door = Door()
+    door.note("states", states, ())
+    door.note("groups", groups, ())
+    if groups is None:
+        door.require_numbered("the list", (), (count,))
+    rows = range(count) if groups is None else group_rows(groups, range(len(arms)), count).tolist()
+    actions = max((arm.actions for arm in arms), default=2)
+    resources, priorities = (
+        np.full((count, actions), np.nan),
+        np.full((count, actions - 1), -np.inf),
+    )
+    tables: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+    for k, (row, state) in enumerate(zip(rows, lookup.as_list(states), strict=True)):
+        arm, solution = arms[row], solutions[row]
+        if (key := (id(arm), id(solution))) not in tables:
+            try:
+                if arm.shape:
+                    raise ModelError(f"it is a batch of shape {arm.shape}; it must be one arm")
+                tables[key] = _resources(arm), _index(arm, solution).T
+            except WhittleError as error:
+                raise prefixed(error, f"arms[{row}]") from None
+        i = lookup.number_of(f"states[{k}]", state, solution._numbers, "arm's states")
+        resources[k, : arm.actions], priorities[k, : arm.actions - 1] = (x[i] for x in tables[key])
+    return resources, priorities
+
+
+def _index(arm: ArmData, solution: Any) -> Floats:
+    """With a row for each action from 1 up."""
+    if not isinstance(solution, Solution):
+        raise ModelError(f"solution is a {type(solution).__name__}; it must be what solve returned")
+    if solution.index.shape != arm.index_shape or solution._levels == "step":
+        raise ModelError(
+            f"solution.index has shape {solution.index.shape}; the arm's is {arm.index_shape}"
+        )
+    return solution.index.reshape(*arm.shape, arm.actions - 1, arm.states)
+
+
+def _resources(arm: ArmData) -> Floats:
+    """By state and then action; NaN where it is forbidden."""
+    pairs = zip(arm.allowed, arm.resources, strict=True)
+    table = np.stack(
+        np.broadcast_arrays(*(np.where(*pair, np.nan) for pair in pairs)), axis=-1, dtype=np.float64
+    )
+    return np.broadcast_to(table, (*arm.by_state, arm.actions))

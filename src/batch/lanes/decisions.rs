@@ -1,0 +1,242 @@
+//! Arms with more than two actions, as the decisions of [`crate::model::with_decisions`].
+//!
+//! At first every state takes its lowest action, so only the first `n` decisions are ever reached,
+//! and the initial solve has just that size. Forbidden actions are left out, lane by lane.
+
+use super::dense::Noise;
+use super::group::Start;
+use super::indices::sweep;
+use super::room::Room;
+use super::sweep::Sizes;
+use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
+use super::{groups, store_lists, store_statuses};
+use crate::batch::{Batch, Kind, Piece, Transitions};
+use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
+use crate::real::{Lane, Mask, Vector};
+use crate::runtime::simd::{arch, vectorized_as};
+use pulp::{Simd, WithSimd};
+
+pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
+    arch().dispatch(Task(batch, piece))
+}
+
+struct Task<'a, 'b>(&'a Batch<'a>, &'a mut Piece<'b>);
+
+impl WithSimd for Task<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(batch, piece) = self;
+        let (n, width, zero) = (batch.states, batch.width(), Vector::splat(simd, 0.0));
+        let (noise, mut room) =
+            (Noise::new(width, width + 1), Room::new(simd, width, width + 1, true));
+        let mut read = Actions {
+            simd,
+            batch,
+            rows: vec![zero; (batch.actions() + 1) * n * n],
+            earned: vec![[zero; 2]; batch.actions() * n],
+            below: vec![zero; (batch.actions() + 1) * n],
+            worth: vec![zero; n],
+        };
+        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+            let start = read.prepare(&mut room, arms);
+            sweep::<S, 0>(&mut room, &noise, &start, None);
+            let (sweep, v, _) = room.divide(width, width + 1);
+            for entry in n..width {
+                sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
+            }
+            // A level is that of the lowest allowed action that reaches it.
+            for entry in if batch.allowed.is_some() { 0..width } else { 0..0 } {
+                let (i, below, infinite) =
+                    (entry % n, read.below[entry + n], zero.same(f64::INFINITY));
+                let mut index = infinite;
+                for a in 0..=entry / n {
+                    index = below
+                        .equals(zero.same(a as f64 + 1.0))
+                        .select(sweep.index[a * n + i], index);
+                }
+                v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
+            }
+            let index = if batch.allowed.is_some() { &*v.c } else { &*sweep.index };
+            store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
+            store_statuses(simd, v.plain, &mut piece.status[places]);
+        }
+    }
+}
+
+/// A group's allowed actions, in order; the highest is repeated in the places that are left.
+struct Actions<'a, S: Simd> {
+    simd: S,
+    batch: &'a Batch<'a>,
+    /// By action and state: its row, and what it earns. One more matrix is room for reading.
+    rows: Vec<Vector<S>>,
+    earned: Vec<ByEarning<Vector<S>>>,
+    /// By action as given, and one past the last, and then by state: how many lower ones are allowed.
+    below: Vec<Vector<S>>,
+    worth: Vec<Vector<S>>,
+}
+
+impl<S: Simd> Actions<'_, S> {
+    /// Returns the lanes in which every state has an action and every row sums to 1.
+    #[inline(always)]
+    fn read(&mut self, arms: Arms) -> Mask<S> {
+        let (simd, n, count) = (self.simd, self.batch.states, self.batch.actions());
+        let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
+        let (mut valid, (rows, given)) = (one.equals(one), self.rows.split_at_mut(count * n * n));
+        for a in 0..count {
+            let action = self.batch.action(a);
+            let values =
+                Reader::new(simd, action.transitions.values().expect("none is frozen"), arms);
+            let amounts = [
+                Reader::new(simd, action.rewards, arms),
+                Reader::new(simd, action.resources, arms),
+            ];
+            let masks = action.allowed.map(|allowed| Reader::new(simd, allowed, arms));
+            for i in 0..n {
+                let row = if masks.is_some() {
+                    &mut given[..n]
+                } else {
+                    &mut rows[(a * n + i) * n..][..n]
+                };
+                if let Transitions::Sparse { starts, columns, .. } = action.transitions {
+                    row.fill(zero);
+                    (starts[i] as usize..starts[i + 1] as usize)
+                        .for_each(|k| row[columns[k] as usize] = values.read(k));
+                } else {
+                    for j in 0..n {
+                        row[j] = values.at(i, j);
+                    }
+                }
+                let (mut sum, mut least) = (zero, zero);
+                for &entry in &*row {
+                    (sum, least) = (sum + entry, least.min(entry));
+                }
+                let sound = zero.at_most(least)
+                    & lane_rules::sums_to_one(sum, action.row_tolerance)
+                    & in_range(sum);
+                let (share, earned) =
+                    (one / sum, [amounts[REWARD].at(i, 0), amounts[RESOURCE].at(i, 0)]);
+                for entry in row {
+                    *entry = *entry * share;
+                }
+                let Some(masks) = &masks else {
+                    (self.earned[a * n + i], self.below[(a + 1) * n + i]) =
+                        (earned, one.same(a as f64 + 1.0));
+                    valid = valid & sound;
+                    continue;
+                };
+                let (allowed, below) = (masks.at(i, 0), self.below[a * n + i]);
+                (valid, self.below[(a + 1) * n + i]) =
+                    (valid & (sound | allowed.equals(zero)), below + allowed);
+                for place in 0..count {
+                    let takes = allowed.above(zero) & below.at_most(one.same(place as f64));
+                    let pairs = rows[(place * n + i) * n..][..n].iter_mut().zip(&*given);
+                    for (old, &new) in
+                        pairs.chain(self.earned[place * n + i].iter_mut().zip(&earned))
+                    {
+                        *old = takes.select(new, *old);
+                    }
+                }
+            }
+        }
+        for &allowed in &self.below[count * n..] {
+            valid = valid & allowed.above(zero);
+        }
+        valid
+    }
+
+    /// Reads, validates and solves a group.
+    #[inline(never)]
+    fn prepare(&mut self, room: &mut Room<S>, arms: Arms) -> Start<S> {
+        vectorized_as!(self.simd, {
+            let (n, count, width) = (self.batch.states, self.batch.actions(), self.batch.width());
+            let Kind::Decisions { discount } = &self.batch.kind else {
+                unreachable!("it has decisions")
+            };
+            let discount = Reader::new(self.simd, discount, arms).read(0);
+            let (zero, one) = (discount.same(0.0), discount.same(1.0));
+            let (_, mut v, mut rest) = room.divide(width, width + 1);
+            let mut group = rest.group(width, width + 1);
+            (group.n, group.base) = (n, &mut std::mem::take(&mut group.base)[..n * n]);
+            v.plain = self.read(arms) & lane_rules::is_discount(discount);
+            let sizes = self.sizes(&mut v.plain, one - discount);
+
+            group.table.fill(zero);
+            let mut choices = zero;
+            for entry in 0..width {
+                let (lower, upper) =
+                    (&self.rows[entry * n..][..n], &self.rows[(entry + n) * n..][..n]);
+                for j in 0..n - 1 {
+                    group.table[j * (width + 1) + entry] = discount * (lower[j] - upper[j]);
+                }
+                let reached =
+                    self.below[count * n + entry % n].above(one.same((entry / n + 1) as f64));
+                v.side[entry] = reached.select(one, zero);
+                choices = choices + v.side[entry];
+            }
+            for i in 0..n {
+                for j in 0..n - 1 {
+                    group.base[j * n + i] = if i == j { one } else { zero }
+                        .minus_product(discount, self.rows[i * n + j]);
+                }
+                group.base[(n - 1) * n + i] = one;
+            }
+            group.initial_solve(&mut v, one - discount);
+            for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.direction)] {
+                for entry in 0..width {
+                    let own = self.earned[entry][k];
+                    out[entry] = self.earned[entry + n][k] - if entry < n { zero } else { own };
+                    group.passive[entry] = own;
+                }
+                group.marginal(out);
+            }
+            (v.point[width], v.direction[width]) = (zero, one);
+            // What a later decision gains is a gain of passing on to it.
+            for entry in n..width {
+                group.table[entry * (width + 1) + entry - n] = zero - one;
+            }
+            group.start(
+                &v,
+                Sizes { choices: self.batch.allowed.is_some().then_some(choices), ..sizes },
+            )
+        })
+    }
+
+    #[inline(always)]
+    fn sizes(&mut self, valid: &mut Mask<S>, leak: Vector<S>) -> Sizes<S> {
+        let (n, zero) = (self.batch.states, leak.same(0.0));
+        let (mut centre, mut most_resource, mut finite) = (self.earned[0][REWARD], zero, zero);
+        for (entry, &[reward, resource]) in self.earned.iter().enumerate() {
+            let (lower, best) = if entry < n {
+                (zero, reward)
+            } else {
+                (self.earned[entry - n][RESOURCE], self.worth[entry % n])
+            };
+            (*valid, self.worth[entry % n]) = (*valid & lower.at_most(resource), best.max(reward));
+            // A maximum may drop a NaN; a sum keeps it.
+            (centre, most_resource, finite) =
+                (nearer_zero(centre, reward), most_resource.max(resource), finite + reward);
+        }
+        let (mut spread, mut least) = (zero, zero.same(RANGE));
+        for i in 0..n {
+            let mut own = zero;
+            for entry in (i..self.earned.len()).step_by(n) {
+                let (reward, mut next) = (self.earned[entry][REWARD], zero);
+                for (&chance, &best) in self.rows[entry * n..][..n].iter().zip(&self.worth) {
+                    next = next.plus_product(chance, lane_rules::worth([best; 2], centre));
+                }
+                own = own.max(lane_rules::reward_scale([reward; 2], centre, [next; 2]));
+            }
+            (spread, least) = (spread.max(own), own.above(zero).select(own.min(least), least));
+        }
+        *valid = *valid & in_range(spread + finite * zero) & in_range(most_resource);
+        Sizes {
+            leak,
+            reward_spread: spread + spread,
+            most_resource,
+            scale: least / most_resource,
+            choices: None,
+        }
+    }
+}
