@@ -1,6 +1,7 @@
 # Every target sets up what it needs in .venv; only Rust, Python and make are required.
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
@@ -60,14 +61,16 @@ paper: build .venv/bench
 
 build: .venv/built
 
+# The packages that the demo needs are installed while the core compiles.
 .venv/built: .venv/tools Cargo.toml Cargo.lock $(shell find src -name '*.rs')
 	@echo 'Compiling the Rust core, which takes a minute or two the first time.'
-	$(BIN)/python -m pip install --quiet --no-compile --no-build-isolation --editable .
+	$(PIP) numpy tqdm scipy & packages=$$!; \
+	$(PIP) --no-deps --no-build-isolation --editable . && wait $$packages
 	touch $@
 
 .venv/tools: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet 'maturin>=1.9.4,<2'
+	$(PIP) 'maturin>=1.9.4,<2'
 	touch $@
 
 .venv/dev .venv/bench .venv/torch: .venv/tools

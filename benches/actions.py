@@ -9,7 +9,7 @@ from whittle_rs import models
 
 from zoo.actions import index_by_programme, random_arms
 
-PROGRAMMES = 2
+PROGRAMMES = 1
 
 
 def compare(name: str, arms: wr.Arm, like: wr.Arm, one: wr.Arm, aim: str) -> None:

@@ -1,4 +1,4 @@
-"""The dense, batch and sparse benchmarks beside a release, which is built from its commit.
+"""The dense, batch, sparse and simulation benchmarks beside a release, which is built from its commit.
 
 python benches/release.py COMMIT [PYTHON that has it installed already]
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import duration, header, row, times
 
-ROUNDS, TURN_SECONDS, LONG_SECONDS = 24, 0.15, 2
+ROUNDS, TURN_SECONDS, LONG_SECONDS = 24, 0.15, 0.5
 WORK = {
     **{
         f"dense, n = {n:,}": f"models.random_arm({n}, seed=0)" for n in (100, 300, 1000, 2000, 4000)
@@ -22,17 +22,24 @@ WORK = {
     },
     "rested, n = 2,000": "wr.Arm.rested(*two_of(models.random_arm(2000, seed=0)), discount=0.8)",
     **{f"grid, {k}×{k}": f"models.grid_walk({k}, discount=0.95, sparse=True)" for k in (64, 128)},
+    **{
+        f"`simulate`, {count:,} arms of {n} states; aim 0.5×": f"simulation({count}, {n})"
+        for count, n in ((100, 3), (1000, 5), (10_000, 2), (10_000, 20))
+    },
 }
 # Each line is an arm to make, or blank for the last one again. It answers with the best time.
 WORKER = f"""
 import sys, time, whittle_rs as wr
 from whittle_rs import models
 two_of = lambda arm: (arm.transitions[1], arm.rewards[1])
+def simulation(count, n):
+    arms, steps = models.random_arm(n, batch=count, discount=1, seed=0), 10**6 // count
+    return lambda: wr.simulate(arms, count // 10, horizon=steps, runs=10, seed=0)
 for line in sys.stdin:
     arm = eval(line) if line.strip() else arm
     best, until = float("inf"), time.perf_counter() + {TURN_SECONDS}
     while (start := time.perf_counter()) < until:
-        assert wr.solve(arm).status is not None
+        arm() if callable(arm) else wr.solve(arm)
         best = min(best, time.perf_counter() - start)
     print(best, flush=True)
 """

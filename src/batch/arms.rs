@@ -68,7 +68,7 @@ impl<'a> Operand<'a> {
         (offsets, farthest)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of_arm(&self, k: usize) -> Grid<'a> {
         Grid { data: &self.grid.data[self.offset(k)..], ..self.grid }
     }
@@ -86,7 +86,7 @@ pub enum Transitions<'a> {
 }
 
 impl<'a> Transitions<'a> {
-    #[inline]
+    #[inline(always)]
     fn of_arm(&self, k: usize) -> Matrix<'a> {
         match self {
             Self::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
@@ -186,6 +186,7 @@ impl<'a> Batch<'a> {
         }
     }
 
+    #[inline(always)]
     pub(crate) fn action_of(&self, a: usize, k: usize) -> Action<'a> {
         let Operands { transitions, rewards, resources, allowed, row_tolerance } = self.action(a);
         Action {

@@ -4,7 +4,7 @@ use super::algebra::Algebra;
 use super::factors::{Factors, transpose};
 use super::{Goal, Outputs};
 use crate::error::Result;
-use crate::model::{ByAction, EARNINGS, Matrix, Model, RESOURCE, REWARD, Timing};
+use crate::model::{Action, ByAction, EARNINGS, Matrix, RESOURCE, REWARD};
 use crate::real::Lane;
 
 /// One arm's states in the order of their indices.
@@ -19,10 +19,16 @@ pub(super) struct Order {
 
 impl Order {
     /// Ties go by number.
+    #[inline(always)]
     pub fn sort(&mut self, index: &[f64]) {
-        self.states.clear();
-        self.states.extend(0..index.len());
-        self.states.sort_unstable_by(|&a, &b| index[b].total_cmp(&index[a]).then(a.cmp(&b)));
+        self.states.resize(index.len(), 0);
+        // Counting is quadratic, as reading the arm is, and has no branch to mispredict.
+        for (i, &own) in index.iter().enumerate() {
+            let (before, after) = index.split_at(i);
+            let place = before.iter().filter(|&&x| x >= own).count()
+                + after.iter().filter(|&&x| x > own).count();
+            self.states[place] = i;
+        }
     }
 }
 
@@ -54,7 +60,7 @@ impl<A: Algebra> Group<A> {
     pub fn load(
         &mut self,
         lane: usize,
-        model: &Model,
+        (given, discount): (&ByAction<Action>, f64),
         index: &[f64],
         weight: impl Fn(usize) -> f64,
     ) {
@@ -63,7 +69,6 @@ impl<A: Algebra> Group<A> {
         places.resize(n, 0);
         actions.resize(n, [0; 2]);
         states.iter().enumerate().for_each(|(place, &i)| places[i] = place);
-        let Timing::Discrete { discount } = model.timing else { unreachable!("it is discrete") };
         A::set(&mut own.discount, lane, discount);
         for (place, &i) in states.iter().enumerate() {
             let finite = index[i].is_finite();
@@ -72,14 +77,14 @@ impl<A: Algebra> Group<A> {
             A::set(&mut own.finite[place], lane, f64::from(finite));
             A::set(&mut self.weights[place], lane, if finite { weight(i) } else { 0.0 });
             for (side, &action) in actions[place].iter().enumerate() {
-                A::set(&mut own.earned[place][REWARD][side], lane, model.rewards[action].at(i, 0));
+                A::set(&mut own.earned[place][REWARD][side], lane, given[action].rewards.at(i, 0));
                 A::set(
                     &mut own.earned[place][RESOURCE][side],
                     lane,
-                    model.resources[action].at(i, 0),
+                    given[action].resources.at(i, 0),
                 );
                 let (row, matrix) =
-                    (&mut own.moves[side][place * stride..][..n], model.transitions[action]);
+                    (&mut own.moves[side][place * stride..][..n], given[action].matrix);
                 if let Matrix::Dense(_) = matrix {
                     let given = matrix.stored(i, n);
                     row.iter_mut()
@@ -155,33 +160,37 @@ impl<A: Algebra> Group<A> {
     pub fn store(&self, lane: usize, goal: Goal, outputs: &mut Outputs, k: usize) {
         let (Order { states, places, actions }, own) = (&self.orders[lane], &self.factors);
         let (n, stride) = (states.len(), own.algebra.stride());
-        let add_row = |out: &mut [f64], row: &[A::X]| {
-            out.iter_mut().zip(places).for_each(|(sum, &place)| *sum += A::get(&row[place], lane));
-        };
-        for (place, &i) in states.iter().enumerate() {
-            let row = place * stride..place * stride + n;
-            for (side, &action) in actions[place].iter().enumerate() {
-                let out = &mut outputs.of(action, k)[i * n..][..n];
-                if goal == Goal::Factors {
-                    let scaled = |place: usize| {
-                        A::get(&own.y[side][row.start + place], lane)
-                            * A::get(&own.per_slope[place], lane)
-                    };
-                    out.iter_mut().zip(places).for_each(|(sum, &place)| *sum += scaled(place));
-                    continue;
+        let (places, mut results) = (&places[..n], outputs.of(k));
+        let mut next = |len: usize| &mut results.next().expect("there is one of each")[..len];
+        let mut matrices = [next(n * n), next(n * n)];
+        if goal == Goal::Factors {
+            let values = next(n * n);
+            for (place, &i) in states.iter().enumerate() {
+                for (j, &column) in places.iter().enumerate() {
+                    let (entry, per_slope) =
+                        (place * stride + column, A::get(&own.per_slope[column], lane));
+                    for (side, &action) in actions[place].iter().enumerate() {
+                        matrices[action][i * n + j] +=
+                            A::get(&own.y[side][entry], lane) * per_slope;
+                    }
+                    values[i * n + j] = A::get(&own.values[entry], lane);
                 }
-                add_row(out, &[&own.values, &own.scratch[1]][side][row.clone()]);
+            }
+            return;
+        }
+        let mut amounts = [[next(n), next(n)], [next(n), next(n)]];
+        next(1)[0] += A::get(&self.by_discount, lane);
+        for (side, found) in [&own.values, &own.scratch[1]].into_iter().enumerate() {
+            for (i, &place) in places.iter().enumerate() {
+                let (action, row) = (actions[place][side], &found[place * stride..][..n]);
+                for (sum, &column) in matrices[action][i * n..][..n].iter_mut().zip(places) {
+                    *sum += A::get(&row[column], lane);
+                }
                 for earning in EARNINGS {
-                    outputs.of(2 + 2 * earning + action, k)[i] +=
+                    amounts[earning][action][i] +=
                         A::get(&self.by_amounts[place][earning][side], lane);
                 }
             }
-            if goal == Goal::Factors {
-                add_row(&mut outputs.of(2, k)[i * n..][..n], &own.values[row]);
-            }
-        }
-        if goal == Goal::Gradient {
-            outputs.of(6, k)[0] += A::get(&self.by_discount, lane);
         }
     }
 }

@@ -4,9 +4,8 @@ mod algebra;
 mod factors;
 mod group;
 
-use crate::batch::{Batch, Operand};
+use crate::batch::{Batch, Kind, Operand};
 use crate::error::Result;
-use crate::model::Timing;
 use crate::real::{Double, Long, MOST_LANES, Real};
 use crate::runtime::simd::arch;
 use crate::runtime::{Context, memory};
@@ -51,10 +50,10 @@ pub struct Derivatives<'a> {
 struct Outputs<'a>(Vec<(&'a mut [f64], usize)>);
 
 impl Outputs<'_> {
+    /// Each result, from where an arm's begins.
     #[inline(always)]
-    fn of(&mut self, result: usize, arm: usize) -> &mut [f64] {
-        let (values, stride) = &mut self.0[result];
-        &mut values[arm * *stride..]
+    fn of(&mut self, arm: usize) -> impl Iterator<Item = &mut [f64]> {
+        self.0.iter_mut().map(move |(values, stride)| &mut values[arm * *stride..])
     }
 }
 
@@ -110,7 +109,8 @@ impl Derivatives<'_> {
                 if piece.status[k] == Status::Indexable as u8
                     && !self.alone::<f64>(&mut piece, k, context)?
                     && !self.alone::<Double>(&mut piece, k, context)?
-                    && !(self.deserves_long(piece.first + k) && self.alone::<Long>(&mut piece, k, context)?)
+                    && !(self.deserves_long(piece.first + k)
+                        && self.alone::<Long>(&mut piece, k, context)?)
                 {
                     piece.status[k] = Status::NoGradient as u8;
                 }
@@ -122,8 +122,13 @@ impl Derivatives<'_> {
 
     /// Under a discount no policy is singular, so more digits will do.
     fn deserves_long(&self, arm: usize) -> bool {
-        let discounts = matches!(self.batch.model(arm).timing, Timing::Discrete { discount } if discount < 1.0);
-        discounts && self.batch.states <= MOST_IN_LONG
+        self.discount(arm) < 1.0 && self.batch.states <= MOST_IN_LONG
+    }
+
+    #[inline(always)]
+    fn discount(&self, arm: usize) -> f64 {
+        let Kind::Discrete { discount } = &self.batch.kind else { unreachable!("it is discrete") };
+        discount.of_arm(arm).at(0, 0)
     }
 
     fn index_of(&self, arm: usize) -> &[f64] {
@@ -133,7 +138,8 @@ impl Derivatives<'_> {
     #[inline(always)]
     fn load<A: Algebra>(&self, group: &mut Group<A>, lane: usize, arm: usize) {
         let weights = self.weights.of_arm(arm);
-        group.load(lane, &self.batch.model(arm), self.index_of(arm), |i| weights.at(i, 0));
+        let actions = [self.batch.action_of(0, arm), self.batch.action_of(1, arm)];
+        group.load(lane, (&actions, self.discount(arm)), self.index_of(arm), |i| weights.at(i, 0));
     }
 
     /// Returns whether arm `k` of the piece could be done in `T`.

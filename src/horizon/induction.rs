@@ -96,7 +96,7 @@ impl Induction {
     }
 
     /// Goes back one step, and writes that step's indices. If the data are constant, they are
-    /// proven for so many `earlier` steps too; should that fail, nothing has changed.
+    /// proven for so many `earlier` steps too, and the values are left as they were.
     pub fn step(
         &mut self,
         table: &Table,
@@ -358,7 +358,7 @@ impl Induction {
         }
         let mut to = old;
         for (shift, insertion) in self.insertions.iter().enumerate().rev() {
-            self.prices.copy_within(insertion.place..to, insertion.place + shift + 1);
+            (insertion.place..to).rev().for_each(|k| self.prices[k + shift + 1] = self.prices[k]);
             (self.prices[insertion.place + shift], to) = (insertion.price, insertion.place);
         }
         self.weights[old - 1..new].fill(1.0);
@@ -420,7 +420,9 @@ impl WithSimd for Step<'_> {
                 }
             }
         }
-        if induction.measures {
+        if earlier > 0 {
+            return Ok(None);
+        } else if induction.measures {
             induction.measure_drift(table);
         }
         std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);

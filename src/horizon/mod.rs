@@ -24,7 +24,9 @@ const MOST_VALUES: usize = 1 << 25;
 const SPARSITY: usize = 8;
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
 /// this share, they are copied. Each failure to show that puts off the next try by one step in so many.
-const SETTLED: f64 = 2e-10;
+const SETTLED: f64 = 5e-10;
+/// The indices that prompt a try are two steps old, and so move about this many times as much.
+const LAG: f64 = 3.0;
 const RETRIES: usize = 16;
 
 /// Arms in discrete time, over so many steps.
@@ -146,7 +148,7 @@ fn induct(
             next_try = t.saturating_sub(1 + (horizon - t) / RETRIES);
         }
         let has_settled =
-            |(a, b): (&f64, &f64)| a == b || (a - b).abs() * t as f64 <= SETTLED * a.abs();
+            |(a, b): (&f64, &f64)| a == b || (a - b).abs() * t as f64 <= LAG * SETTLED * a.abs();
         induction.measures = constant
             && t <= next_try
             && later.len() >= 2 * n

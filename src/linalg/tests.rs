@@ -122,3 +122,29 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         );
     }
 }
+
+#[test]
+fn products_skip_only_zeros() {
+    let (n, job, mut random) = (70, Job::new(Some(1), None), fastrand::Rng::with_seed(0));
+    let shapes: [fn(usize, usize) -> bool; 5] = [
+        |i, j| i <= j,
+        |i, j| i > j,
+        |i, j| i.abs_diff(j) < 3,
+        |i, j| i == 40 && j == 69,
+        |_, _| false,
+    ];
+    for (left, right) in
+        shapes.iter().flat_map(|left| shapes.iter().map(move |right| (left, right)))
+    {
+        let [mut a, mut b, mut c] = [(); 3].map(|()| Mat::<f64>::zeros(n, n).unwrap());
+        for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
+            a.view_mut().row(i)[j] = f64::from(left(i, j)) * f64::from(random.i8(..));
+            b.view_mut().row(i)[j] = f64::from(right(i, j)) * f64::from(random.i8(..));
+        }
+        subtract_product(c.view_mut(), a.view(), b.view(), job.context()).unwrap();
+        for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
+            let product: f64 = (0..n).map(|k| a.view().row(i)[k] * b.view().row(k)[j]).sum();
+            assert_eq!(c.view().row(i)[j], -product);
+        }
+    }
+}
