@@ -162,7 +162,7 @@ impl<A: Algebra> Group<A> {
         let (n, stride) = (states.len(), own.algebra.stride());
         let (places, mut results) = (&places[..n], outputs.of(k));
         let mut next = |len: usize| &mut results.next().expect("there is one of each")[..len];
-        let mut matrices = [next(n * n), next(n * n)];
+        let matrices = [next(n * n), next(n * n)];
         if goal == Goal::Factors {
             let values = next(n * n);
             for (place, &i) in states.iter().enumerate() {
@@ -178,7 +178,7 @@ impl<A: Algebra> Group<A> {
             }
             return;
         }
-        let mut amounts = [[next(n), next(n)], [next(n), next(n)]];
+        let amounts = [[next(n), next(n)], [next(n), next(n)]];
         next(1)[0] += A::get(&self.by_discount, lane);
         for (side, found) in [&own.values, &own.scratch[1]].into_iter().enumerate() {
             for (i, &place) in places.iter().enumerate() {

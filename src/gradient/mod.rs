@@ -106,12 +106,12 @@ impl Derivatives<'_> {
                 })?;
             }
             for k in (0..done.len()).filter(|&k| !done[k]) {
-                if piece.status[k] == Status::Indexable as u8
-                    && !self.alone::<f64>(&mut piece, k, context)?
-                    && !self.alone::<Double>(&mut piece, k, context)?
-                    && !(self.deserves_long(piece.first + k)
-                        && self.alone::<Long>(&mut piece, k, context)?)
-                {
+                let skipped = piece.status[k] != Status::Indexable as u8;
+                let settled = skipped
+                    || self.alone::<f64>(&mut piece, k, context)?
+                    || self.alone::<Double>(&mut piece, k, context)?
+                    || (self.deserves_long(piece.first + k) && self.alone::<Long>(&mut piece, k, context)?);
+                if !settled {
                     piece.status[k] = Status::NoGradient as u8;
                 }
             }
