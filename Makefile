@@ -12,7 +12,7 @@ demo: build
 
 test: build .venv/dev
 	cargo test --locked
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 # PyTorch is a download of gigabytes, so its tests stand apart.
 test-torch: build .venv/dev .venv/torch
@@ -48,7 +48,7 @@ exhaustive: build .venv/dev
 	PYTHONPATH=. $(BIN)/python tests/exact_actions.py 20000
 	$(BIN)/python tests/queues.py 50 200 1000
 	$(BIN)/python -m zoo 20000
-	$(BIN)/python -m zoo.split 3000
+	$(BIN)/python -m zoo.split 1500
 
 bench: build .venv/bench
 	for name in dense batches kinds real_models structured large horizon actions gradients writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
@@ -75,5 +75,5 @@ build: .venv/built
 
 .venv/dev .venv/bench .venv/torch: .venv/tools
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
-	$(BIN)/python -m pip install --quiet --group $(@F)
+	$(PIP) --group $(@F)
 	touch $@

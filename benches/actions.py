@@ -9,27 +9,24 @@ from whittle_rs import models
 
 from zoo.actions import index_by_programme, random_arms
 
-PROGRAMMES = 1
+# One programme is timed, for at most this many seconds.
+PATIENCE = 15
 
 
 def compare(name: str, arms: wr.Arm, like: wr.Arm, one: wr.Arm, aim: str) -> None:
-    """`one` is an arm of `arms`, of which a few programmes are timed."""
-
-    def programmes() -> list[float]:
-        return [index_by_programme(one, 1 + k % 2, k) for k in range(PROGRAMMES)]
+    """`one` is an arm of `arms`, of which a programme is timed."""
 
     seconds, _ = race(partial(wr.solve, arms), partial(wr.solve, like))
-    (each,), _ = race(programmes, rounds=1)
+    (each,), _ = race(partial(index_by_programme, one, 1, 1, PATIENCE), rounds=1)
     count = np.prod(arms.batch_shape)
-    ours, two, usual = seconds[0] / count, seconds[1] / count, each / PROGRAMMES * 2 * one.n_states
+    ours, two, usual = seconds[0] / count, seconds[1] / count, each * 2 * one.n_states
     row(
         name,
         duration(ours),
         duration(two),
         times(ours / two),
         aim,
-        duration(usual),
-        times(usual / ours),
+        *("over " * (each > PATIENCE) + x for x in (duration(usual), times(usual / ours))),
     )
 
 

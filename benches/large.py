@@ -61,6 +61,7 @@ def largest() -> None:
     calls["`beta_bernoulli(200)`, 20,301 states, stored dense"] = (
         "beta_bernoulli(200, discount=0.99)"
     )
+    calls["grid at discount 0.95, 224×224"] = "grid_walk(224, discount=0.95, sparse=True)"
     header("discount 0.99", "time", f"dense calls of {duration(dense)}", "memory", "residual")
     for name, call in calls.items():
         seconds, peak, worst = once(call)

@@ -1,4 +1,4 @@
-"""The dense, batch, sparse and simulation benchmarks beside a release, which is built from its commit.
+"""Dense, batch, sparse and simulation benchmarks beside a release, built from its commit.
 
 python benches/release.py COMMIT [PYTHON that has it installed already]
 """
@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import duration, header, row, times
 
-ROUNDS, TURN_SECONDS, LONG_SECONDS = 24, 0.15, 0.5
+ROUNDS, TURN_SECONDS, LONG_SECONDS = 10, 0.15, 0.5
 WORK = {
     **{
         f"dense, n = {n:,}": f"models.random_arm({n}, seed=0)" for n in (100, 300, 1000, 2000, 4000)

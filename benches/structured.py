@@ -10,7 +10,6 @@ from harness import (
     duration,
     gap,
     header,
-    in_new_process,
     load_peer,
     peer_index,
     race,
@@ -39,21 +38,11 @@ def rested() -> None:
 
 
 def sparse() -> None:
-    small, large = (models.grid_walk(k, discount=0.95, sparse=True) for k in (64, 128))
+    small = models.grid_walk(64, discount=0.95, sparse=True)
     dense = arrays_of(models.grid_walk(64, discount=0.95))
-    calls = [partial(wr.solve, small), partial(wr.solve, large)]
-    seconds, found = race(*calls, partial(peer_index, load_peer(), dense, 0.95))
-    agreement = gap(found[0].index, found[2])
-    notes = {
-        64: f"peer {duration(seconds[2])}: {times(seconds[2] / seconds[0])}, gap {agreement}",
-        128: f"{times(seconds[1] / seconds[0])} the time of 64×64",
-    }
-    header("grid", "states", "time", "memory", "")
-    for position, k in enumerate((64, 128, 224)):
-        setup = f"arm = wr.models.grid_walk({k}, discount=0.95, sparse=True)"
-        once, extra = in_new_process(setup, "assert wr.solve(arm).indexable")
-        best = seconds[position] if k in notes else once
-        row(f"{k}×{k}", k * k, duration(best), f"{extra / 2**30:.2f} GiB", notes.get(k, ""))
+    seconds, found = race(partial(wr.solve, small), partial(peer_index, load_peer(), dense, 0.95))
+    header("grid, 4,096 states", "peer", "ratio", "gap")
+    row(*map(duration, seconds), times(seconds[1] / seconds[0]), gap(found[0].index, found[1]))
 
 
 def hard() -> None:

@@ -141,7 +141,7 @@ BAD = {
     "hdf5.mat": (b"MATLAB 7.3 MAT-file".ljust(600), "save with -v7"),
     "cell.mat": (as_mat(ARM | {"r0": cell(np.ones(3), cell(1))}), "r0[1] is a MATLAB cell"),
     "uneven.mat": (as_mat(ARM | {"P0": cell(np.eye(2), np.eye(3))}), "P0 is ragged"),
-    "three.mat": (as_mat(JOINT | {"P": np.ones((3, 3, 3)) / 3}), "two square matrices"),
+    "three.mat": (as_mat(JOINT | {"P": np.ones((3, 4, 5)) / 3}), "square matrices"),
     "rewards.mat": (as_mat(JOINT | {"R": np.ones((4, 2))}), "R has shape (4, 2)"),
     "structs.mat": (as_mat({"a": ARM, "b": ARM}), "both hold an arm"),
     "text.mat": (as_mat(random_parts(3)) + opaque(b"discount"), "discount is a MATLAB object"),

@@ -247,3 +247,11 @@ def test_a_long_list_gives_each_arm_its_own_solution():
             assert np.array_equal(getattr(found, field), getattr(alone, field)), field
     with pytest.raises(wr.ModelError, match=f"^arm {len(arms) - 1} of the list: discount is 2"):
         wr.solve(arms)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.013, 0.5, 0.97, 1.0])
+def test_the_price_among_many_corners_minimises_the_dual(share):
+    # Arms of one state are worth their reward while it is above the price.
+    rewards = np.round(np.random.default_rng(0).random((20_000, 1)), 2)
+    found = wr.relaxation(wr.Arm([[1]], [[1]], 0.0, rewards, discount=1), share * rewards.size)
+    close(found.value, np.sort(rewards.ravel())[::-1][: round(share * rewards.size)].sum())

@@ -63,8 +63,11 @@ def test_the_default_thread_count_follows_affinity():
 
 LONG_JOBS = {
     "dense": "wr.solve(wr.models.random_arm(3000), progress=note)",
-    "sparse": "wr.solve(wr.models.grid_walk(150, discount=0.95, sparse=True), progress=note)",
+    "sparse": "wr.solve(wr.models.grid_walk(400, discount=0.95, sparse=True), progress=note)",
     "batch": "wr.solve(wr.models.random_arm(40, discount=np.full(10**5, 0.9)), progress=note)",
+    "horizon": "wr.finite_horizon(wr.models.random_arm(400), 400, progress=note)",
+    "bound": "note(0, 1); wr.relaxation(wr.models.random_arm(3, batch=10**5), 9, horizon=200)",
+    "gradient": "note(0, 1); wr.index_gradient(wr.models.random_arm(3000), 1)",
     "simulation": "note(0, 1); wr.simulate(wr.models.random_arm(2, batch=9), 1, horizon=10**12)",
 }
 
@@ -223,6 +226,16 @@ CAPPED = {
     ),
     "evaluate": ("a = random_arm(2, batch=300_000)", "wr.evaluate(a, [True, False])"),
     "witnesses": ("a = random_arm(8, batch=10**5, bandwidth=1, discount=0.999)", "wr.solve(a)"),
+    "a split": (
+        "a = wr.models.age_of_information(60_000, discount=0.9, sparse=True)",
+        "wr.solve(a)",
+    ),
+    "horizon": ("a = random_arm(2, batch=50_000)", "wr.finite_horizon(a, 30)"),
+    "gradient": ("a = random_arm(5, batch=60_000)", "wr.index_gradient(a, 1)"),
+    "allocate": (
+        "q = wr.models.service_speeds(discount=0.9); a = q, wr.solve(q), np.ones(10**6, int), 99",
+        "wr.allocate(*a)",
+    ),
     "a model": ("", "wr.models.machine_repair(3000, discount=0.9)"),
     "a sparse policy": (
         "a = wr.models.grid_walk(300, discount=0.9, sparse=True)",

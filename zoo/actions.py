@@ -53,15 +53,22 @@ def occupancy_bound(arms: list[wr.Arm], budget: float, at_most: bool) -> float:
     return -found.fun / (1 - discount or 1)
 
 
-def index_by_programme(arm: wr.Arm, action: int, state: int) -> float:
+def index_by_programme(arm: wr.Arm, action: int, state: int, seconds: float) -> float:
     """The usual way: the price at which the action is as good as the one below, from one LP.
 
     It minimises the values subject to every action's inequality, with those two made equalities.
+    It is NaN if that takes over so many `seconds`.
     """
     (P, r, q, _), n = dense(arm), arm.n_states
     A = np.c_[np.concatenate(arm.discount * P - np.eye(n)), -q.ravel()]
     rows = [action * n + state, (action - 1) * n + state]
     found = linprog(
-        np.r_[np.eye(n)[state], 0], A, -r.ravel(), A[rows], -r.ravel()[rows], (None, None)
+        np.r_[np.eye(n)[state], 0],
+        A,
+        -r.ravel(),
+        A[rows],
+        -r.ravel()[rows],
+        (None, None),
+        options={"time_limit": seconds},
     )
     return found.x[-1] if found.success else np.nan

@@ -110,7 +110,8 @@ impl Derivatives<'_> {
                 let settled = skipped
                     || self.alone::<f64>(&mut piece, k, context)?
                     || self.alone::<Double>(&mut piece, k, context)?
-                    || (self.deserves_long(piece.first + k) && self.alone::<Long>(&mut piece, k, context)?);
+                    || (self.deserves_long(piece.first + k)
+                        && self.alone::<Long>(&mut piece, k, context)?);
                 if !settled {
                     piece.status[k] = Status::NoGradient as u8;
                 }

@@ -11,6 +11,8 @@ const A_PRODUCT: f64 = 0.7;
 /// A cut, with the screens and censoring that follow, takes about a dozen policies, and saves about
 /// a third of the sweep. So a sweep that is worth at most this many policies goes ahead.
 const POLICIES: f64 = 40.0;
+/// Where there is much fill, a cut takes more rounds, and a new ordering and a dear censoring follow.
+const FACTORINGS: f64 = 60.0;
 /// Starting a sweep is worth this many.
 const SETTING_UP: f64 = 6.0;
 /// A sweep keeps a hundred numbers for each state. Beyond this many states it waits until so many
@@ -52,8 +54,8 @@ impl Cost {
 
     /// After each of the `stalls`, cutting seems half as likely to pay.
     pub fn favours_sweeping(self, switches: usize, stalls: i32) -> bool {
-        let policies = POLICIES * 2f64.powi((stalls - 1).max(0));
+        let worth = POLICIES * self.of_a_policy() + FACTORINGS * A_PRODUCT * self.work;
         (self.states <= MOST_STATES || stalls >= STALLS)
-            && self.of_a_sweep(switches) <= policies * self.of_a_policy()
+            && self.of_a_sweep(switches) <= worth * 2f64.powi((stalls - 1).max(0))
     }
 }

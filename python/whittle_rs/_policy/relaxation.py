@@ -18,6 +18,8 @@ from .step_bound import bound_by_step
 
 # Totals of resource are this accurate, so a budget this near a corner is on it.
 _SLACK = 1e-9
+# More corners than this are halved before they are sorted.
+_SORTED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,17 +105,29 @@ def _clearing_price(
     copies = np.concatenate([x.repeat(np.diff(each.ends, prepend=0)) for each, x in traced])
     resource = np.concatenate([each.resource for each, _ in traced]) * copies / duration
     # Each arm's first segment starts at an infinite price, and no other does.
-    corners = np.flatnonzero((high < np.inf) & (copies > 0))
-    corners = corners[np.argsort(-high[corners])]
-    least = resource[high == np.inf].sum()
-    used = least + np.cumsum(resource[corners] - resource[corners - 1])
-    most = used[-1] if used.size else least
+    corners = (high < np.inf) & (copies > 0)
+    least, more = resource[high == np.inf].sum(), np.diff(resource, prepend=0)[corners]
+    most = least + more.sum()
     unspent = budget > most * (1 + _SLACK)
     if budget < least * (1 - _SLACK) or (unspent and not at_most):
         rule = f"these arms can use only from {max(least, 0):.9g} to {most:.9g}"
         raise fault("budget", (), budget, rule)
-    if not used.size or unspent:
+    if not more.size or unspent:
         return 0.0
     # The slack is for the ends only: among millions of corners it would skip some.
-    price = float(high[corners[np.argmax(used >= min(budget, used.max()))]])
+    price = _first_to_reach(high[corners], more, budget - least)
     return max(price, 0.0) if at_most else price
+
+
+def _first_to_reach(prices: Floats, more: Floats, needed: float) -> float:
+    """The highest price down to which `more` adds up to what is needed, or as near as it gets."""
+    while prices.size > _SORTED:
+        upper = prices > np.median(prices[:: prices.size // _SORTED])
+        if not upper.any():
+            break
+        gained = float((more * upper).sum())
+        kept = np.flatnonzero(upper if gained >= needed else ~upper)
+        prices, more, needed = prices[kept], more[kept], needed - gained * (gained < needed)
+    order = np.argsort(-prices)
+    used = np.cumsum(more[order])
+    return float(prices[order[np.argmax(used >= min(needed, used.max()))]])
