@@ -16,9 +16,9 @@ class ExactActions:
             np.array([np.broadcast_to(x, self.n) for x in part])
             for part in (arm.rewards, arm.resources, arm._data.allowed)
         )
-        self.psi = rational(arm.transitions) * (
-            1 - EPSILON if self.limit else mpq(float(arm.discount))
-        )
+        # The discount is read as a decimal: the float nearest 0.9 would split true ties by 1e-16.
+        discount = 1 - EPSILON if self.limit else mpq(str(arm.discount))
+        self.psi = rational(arm.transitions) * discount
         self.earned = rational(np.stack([r, q], axis=-1))
 
     def ranges(self):
