@@ -55,6 +55,8 @@ pub struct Options<'a> {
     pub family: Option<&'a dyn Family>,
     /// Only prices from here up are judged, and lower indices are reported as this.
     pub lowest_price: Option<f64>,
+    /// Whether nobody will read [`Solution::pcl`], which can take time to prove.
+    pub skips_pcl: bool,
     /// For tests: split the prices, whatever the arm's size, until this many states are left.
     pub leaf: Option<usize>,
 }
@@ -141,17 +143,19 @@ fn trace(
     options: Options,
     context: Context,
 ) -> Result<Option<Path>> {
+    let arm = problem.arm;
+    let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
     if options.leaf.is_some() {
-        return split::split(problem, options.leaf, context);
+        return split::split(problem, options.leaf, wants_pcl, context);
     }
     let free = options.method == Method::Auto && options.direction.is_none();
     let splitting = if free { split::estimate(problem, context)? } else { None };
     let mut path = None;
-    if problem.arm.classic() {
+    if arm.classic() {
         path = rested::eliminate(problem, splitting, context)?;
     }
     if path.is_none() && splitting.is_some() {
-        path = split::split(problem, None, context)?;
+        path = split::split(problem, None, wants_pcl, context)?;
     }
     if path.is_none() {
         path = climb(problem, keep, options.direction.unwrap_or_default(), &[], context)?;

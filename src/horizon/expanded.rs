@@ -54,7 +54,8 @@ pub(super) fn solve_expanded(
         timing: Timing::Discrete { discount },
         row_tolerance: [f64::INFINITY; 2],
     };
-    let mut solution = solve(&Checked::new(model, context)?, Options::default(), context)?;
+    let options = Options { skips_pcl: true, ..Options::default() };
+    let mut solution = solve(&Checked::new(model, context)?, options, context)?;
     solution.index.pop();
     Ok(Solution { pcl: false, ..solution })
 }

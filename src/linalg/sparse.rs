@@ -73,6 +73,8 @@ pub struct Factors<T> {
     earliest: Vec<usize>,
     /// Multiply-adds of the last factorisation.
     pub work: usize,
+    /// Factoring stops, as if at a singular row, once the work is well beyond this.
+    pub most_work: usize,
 }
 
 impl<T: Real> Factors<T> {
@@ -84,6 +86,7 @@ impl<T: Real> Factors<T> {
             reciprocals: Vec::new(),
             earliest: Vec::new(),
             work: 0,
+            most_work: usize::MAX,
         }
     }
 
@@ -128,6 +131,9 @@ impl<T: Real> Factors<T> {
             if self.work > checked + CHECK_EVERY {
                 context.check()?;
                 checked = self.work;
+                if self.work > self.most_work {
+                    return Ok(Some(i));
+                }
             }
             self.lower.reserve(i)?;
             self.upper.reserve(columns - i)?;

@@ -32,6 +32,7 @@ struct SolveOptions {
     tolerant: bool,
     family: Option<FamilyRule>,
     lowest_price: Option<f64>,
+    skips_pcl: bool,
     leaf: Option<usize>,
 }
 
@@ -111,6 +112,7 @@ fn solve(
             Options {
                 family: family.as_deref(),
                 lowest_price: options.lowest_price,
+                skips_pcl: options.skips_pcl,
                 leaf: options.leaf,
                 ..parsed
             },

@@ -19,11 +19,10 @@ pub(super) const SIZE: usize = 2;
 
 /// States between looks at the clock.
 pub(super) const CHECK_EVERY: usize = 256;
+/// Passing through one censored state is worth this many multiply-adds.
+const A_VISIT: usize = 16;
 /// With more entries a state than this, censoring has made the inherited order a poor one.
 const REORDER: usize = 10;
-/// A hub has more than so many links in and out. An arm with more hubs than this is just dense.
-const MANY: usize = 4;
-const MOST_HUBS: usize = 8;
 
 /// States are numbered in their order of elimination.
 pub(super) struct Censored {
@@ -41,6 +40,13 @@ pub(super) struct Step {
     pub leak: f64,
 }
 
+/// On the multiply-adds of censoring, and on the entries that it leaves.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    pub work: f64,
+    pub entries: f64,
+}
+
 /// What remains of an arm.
 pub(super) struct Remains {
     pub arm: Censored,
@@ -48,6 +54,8 @@ pub(super) struct Remains {
     pub kept: Vec<u32>,
     /// By former state: the kept state in which the arm is next seen from there.
     pub exits: Vec<Exit>,
+    /// The multiply-adds that it took.
+    pub work: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -105,6 +113,11 @@ impl Censored {
         self.moves[0].entries() + self.moves[1].entries()
     }
 
+    /// The states that either action of state `i` leads to.
+    pub fn next(&self, i: usize) -> impl Iterator<Item = usize> {
+        self.moves.iter().flat_map(move |moves| moves.row(i)).map(|(j, _)| j)
+    }
+
     /// What state `i` gains by taking `action` once, if the states are worth `totals`.
     #[inline(always)]
     pub fn gain(&self, action: usize, i: usize, totals: &[Amounts]) -> Amounts {
@@ -116,35 +129,15 @@ impl Censored {
         gain
     }
 
-    /// Also keeps each state that many kept ones lead to, if it leads on to many. Censoring it
-    /// would join all of the former to all of the latter.
-    pub fn keep_hubs(&self, keep: &mut [bool], active: &[bool]) -> Result<()> {
-        let mut inflows = memory::zeros::<u32>(self.len())?;
-        for i in (0..self.len()).filter(|&i| keep[i]) {
-            self.moves.iter().flat_map(|moves| moves.row(i)).for_each(|(j, _)| inflows[j] += 1);
-        }
-        let kept = keep.iter().filter(|&&kept| kept).count();
-        let is_hub = |&i: &usize| !keep[i] && inflows[i] as usize > (kept / MOST_HUBS).max(MANY);
-        let hubs: Vec<usize> = (0..self.len()).filter(is_hub).collect();
-        for hub in if hubs.len() > MOST_HUBS { &[][..] } else { &hubs } {
-            let (mut seen, mut waiting, mut exits) =
-                (memory::zeros::<bool>(self.len())?, vec![*hub], 0);
-            while let Some(i) = waiting.pop().filter(|_| exits <= MANY) {
-                for (j, _) in self.moves[usize::from(active[i])].row(i) {
-                    match std::mem::replace(&mut seen[j], true) {
-                        true => {}
-                        false if keep[j] => exits += 1,
-                        false => waiting.push(j),
-                    }
-                }
-            }
-            keep[*hub] = exits > MANY;
-        }
-        Ok(())
-    }
-
     /// Eliminates the states that are not to be kept, which take the actions in `active`.
-    pub fn censor(&self, keep: &[bool], active: &[bool], context: Context) -> Result<Remains> {
+    /// `None` if that would go beyond the `limits`.
+    pub fn censor(
+        &self,
+        keep: &[bool],
+        active: &[bool],
+        limits: Limits,
+        context: Context,
+    ) -> Result<Option<Remains>> {
         let with = |kept: bool| (0..self.len() as u32).filter(move |&i| keep[i as usize] == kept);
         let (gone, kept) = (memory::collect(with(false))?, memory::collect(with(true))?);
         let mut places = memory::zeros::<u32>(self.len())?;
@@ -156,12 +149,12 @@ impl Censored {
         let steps = || gone.iter().map(|&i| self.steps[i as usize][action(i)]);
         let (mut factors, leaks) =
             (Factors::new(), memory::collect(steps().map(|step| step.leak))?);
-        factors.factor(
-            |place| row(action(gone[place]), gone[place]),
-            leaks,
-            self.len(),
-            context,
-        )?;
+        factors.most_work = limits.work as usize;
+        let rows = |place: usize| row(action(gone[place]), gone[place]);
+        if factors.factor(rows, leaks, self.len(), context)?.is_some() {
+            return Ok(None);
+        }
+        let mut work = factors.work;
         let mut earned = memory::collect(steps().map(|step| step.earned))?;
         vectorized!(factors.solve_lower(&mut earned));
 
@@ -169,7 +162,9 @@ impl Censored {
             Self::with_room(memory::collect(kept.iter().map(|&i| self.states[i as usize]))?)?;
         let mut spread = Spread::new(self.len())?;
         for (k, &i) in kept.iter().enumerate() {
-            if k % (CHECK_EVERY / 16) == 0 {
+            if work as f64 > limits.work || arm.entries() as f64 > limits.entries {
+                return Ok(None);
+            } else if k % (CHECK_EVERY / 16) == 0 {
                 context.check()?;
             }
             let mut steps = self.steps[i as usize];
@@ -185,7 +180,9 @@ impl Censored {
                     }
                     step.earned = plus(step.earned, weight, earned[place]);
                     step.leak += weight * factors.slack[place];
-                    spread.add_row(weight, factors.upper.slices(place));
+                    let onward = factors.upper.slices(place);
+                    spread.add_row(weight, onward);
+                    work += onward.0.len() + A_VISIT;
                 });
                 moves.end_row();
             }
@@ -198,7 +195,7 @@ impl Censored {
                 factors.upper.row(place).fold(Exit::Never, |exit, (j, _)| exit.or(exits[j]));
         }
         let exits = memory::collect(places.iter().map(|&place| exits[place as usize]))?;
-        Ok(Remains { arm, kept, exits })
+        Ok(Some(Remains { arm, kept, exits, work: work as f64 }))
     }
 }
 
@@ -212,7 +209,7 @@ impl Remains {
         let mut pattern = Rows::new();
         pattern.reserve(old.entries())?;
         for i in 0..n {
-            old.moves.iter().flat_map(|moves| moves.row(i)).for_each(|(j, _)| pattern.push(j, ()));
+            old.next(i).for_each(|j| pattern.push(j, ()));
             pattern.end_row();
         }
         let ordering = Ordering::new(pattern, context)?;

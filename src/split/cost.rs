@@ -1,18 +1,22 @@
 //! Rough nanoseconds of the work on a range, from which it is swept or cut.
 
-use super::censored::Censored;
+use super::censored::{Censored, Limits};
 use crate::linalg::sparse::Factors;
 use crate::problem::{dense_sweep_time, sparse_pivot_time};
 
 /// Solving one policy, for each state, each entry and each multiply-add of its factors.
 const A_STATE: f64 = 50.0;
 const AN_ENTRY: f64 = 3.0;
-const A_PRODUCT: f64 = 0.7;
+pub(super) const A_PRODUCT: f64 = 0.7;
 /// A cut, with the screens and censoring that follow, takes about a dozen policies, and saves about
 /// a third of the sweep. So a sweep that is worth at most this many policies goes ahead.
 const POLICIES: f64 = 40.0;
 /// Where there is much fill, a cut takes more rounds, and a new ordering and a dear censoring follow.
 const FACTORINGS: f64 = 60.0;
+/// Censoring may take this many policies, or one part in as many of the sweep.
+const CENSORING: f64 = 20.0;
+/// It may leave this many times the entries of the arm and its factors.
+const GROWTH: f64 = 3.0;
 /// Starting a sweep is worth this many.
 const SETTING_UP: f64 = 6.0;
 /// A sweep keeps a hundred numbers for each state. Beyond this many states it waits until so many
@@ -50,6 +54,13 @@ impl Cost {
         let pivot = sparse_pivot_time::<f64>(self.states, self.entries, self.fill, self.work);
         let sparse = switches as f64 * pivot + SETTING_UP * self.of_a_policy();
         sparse.min(dense_sweep_time::<f64>(self.states))
+    }
+
+    /// Censoring that goes beyond these has joined states that were far apart, all to all, and what
+    /// it leaves would be no quicker to work on.
+    pub fn limits(self, switches: usize) -> Limits {
+        let time = (CENSORING * self.of_a_policy()).max(self.of_a_sweep(switches) / CENSORING);
+        Limits { work: time / A_PRODUCT, entries: GROWTH * (self.entries + self.fill) }
     }
 
     /// After each of the `stalls`, cutting seems half as likely to pay.

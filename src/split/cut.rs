@@ -6,12 +6,16 @@ use crate::accuracy::Estimate;
 use crate::error::Result;
 use crate::linalg::sparse::Factors;
 use crate::model::{RESOURCE, REWARD};
+use crate::policy::negated;
+use crate::rules::CLEARLY_POSITIVE;
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, memory};
 
-/// A change may creep along a chain for many rounds, but a state that changes its action this often
-/// is following noise.
-const MOST_CHANGES: u8 = 12;
+/// A change may creep along a chain for many rounds, and a boundary may swing to and fro as it settles.
+/// But a state that changes its action this often is following noise, where a change that is not
+/// clearly a gain counts so many times.
+const MOST_CHANGES: u8 = 240;
+const DOUBTFUL: u8 = 20;
 /// Policy iteration usually ends in fewer rounds.
 const CREEPING: usize = 4;
 /// A gain of less than this share of its error is noise, and changes no action.
@@ -29,12 +33,19 @@ pub(super) struct Cut {
 pub(super) struct Cutter<'a> {
     arm: &'a Censored,
     standards: &'a Standards<'a>,
+    /// Those of the standards, by the arm's own numbers.
+    fixed_gains: Vec<(usize, Amounts)>,
     pub factors: Factors<f64>,
     /// The policies solved so far.
     pub rounds: usize,
 }
 
 impl Cut {
+    pub fn new(price: f64, active: Vec<bool>) -> Result<Self> {
+        let n = active.len();
+        Ok(Self { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? })
+    }
+
     /// What the other action would lose.
     pub fn loss(&self, i: usize, standards: &Standards) -> Estimate {
         standards.loss(self.gains[i], self.price)
@@ -43,6 +54,11 @@ impl Cut {
     /// The marginal resource.
     pub fn slope(&self, i: usize) -> f64 {
         if self.active[i] { -self.gains[i][RESOURCE] } else { self.gains[i][RESOURCE] }
+    }
+
+    /// Whether every marginal resource is.
+    pub fn is_positive(&self) -> bool {
+        (0..self.active.len()).all(|i| self.slope(i) > CLEARLY_POSITIVE)
     }
 
     /// Where the state would be indifferent under this policy.
@@ -68,7 +84,13 @@ impl Cut {
 
 impl<'a> Cutter<'a> {
     pub fn new(arm: &'a Censored, standards: &'a Standards) -> Self {
-        Self { arm, standards, factors: Factors::new(), rounds: 0 }
+        let alike = arm
+            .states
+            .iter()
+            .enumerate()
+            .filter(|(_, i)| standards.scales.same_moves[**i as usize]);
+        let fixed_gains = alike.map(|(k, i)| (k, standards.fixed_gains[i])).collect();
+        Self { arm, standards, fixed_gains, factors: Factors::new(), rounds: 0 }
     }
 
     /// `None` unless every state is clearly right there, or clearly about to switch. One whose
@@ -104,6 +126,28 @@ impl<'a> Cutter<'a> {
         Ok((0..self.arm.len()).all(clear).then_some(cut))
     }
 
+    /// Fills in the totals and gains of the cut's policy, whether or not that is optimal.
+    pub fn evaluate(&mut self, cut: &mut Cut, context: Context) -> Result<()> {
+        let (arm, n, Cut { active, totals, gains, .. }) = (self.arm, self.arm.len(), cut);
+        context.check()?;
+        self.rounds += 1;
+        let action = |i: usize| usize::from(active[i]);
+        let leaks = memory::collect((0..n).map(|i| arm.steps[i][action(i)].leak))?;
+        self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, context)?;
+        context.check()?;
+        vectorized!({
+            (0..n).for_each(|i| totals[i] = arm.steps[i][action(i)].earned);
+            self.factors.solve(totals);
+            for i in 0..n {
+                gains[i] = arm.gain(1 - action(i), i, totals);
+            }
+        });
+        for &(i, gain) in &self.fixed_gains {
+            gains[i] = if active[i] { negated(gain) } else { gain };
+        }
+        Ok(())
+    }
+
     fn iterate(
         &mut self,
         price: f64,
@@ -111,24 +155,12 @@ impl<'a> Cutter<'a> {
         context: Context,
         loss: &dyn Fn(Amounts) -> Estimate,
     ) -> Result<Option<Cut>> {
-        let (arm, n) = (self.arm, self.arm.len());
-        let mut cut = Cut { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? };
+        let n = self.arm.len();
+        let mut cut = Cut::new(price, active)?;
         let (mut changes, mut round) = (memory::zeros::<u8>(n)?, 0usize);
-        while !changes.contains(&MOST_CHANGES) {
-            context.check()?;
-            self.rounds += 1;
-            let Cut { active, totals, gains, .. } = &mut cut;
-            let action = |i: usize| usize::from(active[i]);
-            let leaks = memory::collect((0..n).map(|i| arm.steps[i][action(i)].leak))?;
-            self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, context)?;
-            context.check()?;
-            vectorized!({
-                (0..n).for_each(|i| totals[i] = arm.steps[i][action(i)].earned);
-                self.factors.solve(totals);
-                for i in 0..n {
-                    gains[i] = arm.gain(1 - action(i), i, totals);
-                }
-            });
+        while changes.iter().all(|&changes| changes < MOST_CHANGES) {
+            self.evaluate(&mut cut, context)?;
+            let Cut { active, gains, .. } = &mut cut;
             // By action: whether any state has left it.
             let mut left = [false; 2];
             for ((active, changes), &gain) in active.iter_mut().zip(&mut changes).zip(gains.iter())
@@ -136,7 +168,10 @@ impl<'a> Cutter<'a> {
                 let Estimate { value, error } = loss(gain);
                 if value < -NOISE * error {
                     left[usize::from(*active)] = true;
-                    (*active, *changes) = (!*active, *changes + 1);
+                    (*active, *changes) = (
+                        !*active,
+                        changes.saturating_add(if value < -error { 1 } else { DOUBTFUL }),
+                    );
                 }
             }
             if left == [false; 2] {

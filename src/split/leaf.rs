@@ -4,7 +4,7 @@ use super::Standards;
 use super::censored::{Censored, SIZE, Step};
 use super::cut::Cut;
 use super::screen::ByEnd;
-use super::switches::{Found, Switch};
+use super::switches::{Found, Pcl, Switch};
 use crate::error::Result;
 use crate::model::{Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
 use crate::path::{Better, Path};
@@ -109,7 +109,7 @@ fn switches(
             switches.push(Switch { state, price, loose: true });
         }
     }
-    Some(Found { switches, pcl: path.pcl })
+    Some(Found { switches, pcl: Pcl::of(path.pcl) })
 }
 
 impl Action {

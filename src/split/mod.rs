@@ -7,7 +7,10 @@
 mod censored;
 mod cost;
 mod cut;
+mod explore;
+mod keep;
 mod leaf;
+mod pcl;
 mod range;
 mod screen;
 mod switches;
@@ -16,15 +19,18 @@ use crate::accuracy::{self, Estimate};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD, Scales};
 use crate::path::{Better, Path};
+use crate::policy::{negated, plus};
 use crate::problem::{Problem, Task};
 use crate::rules;
 use crate::runtime::{Context, memory};
-use censored::{Amounts, Censored, SIZE};
+use censored::{Amounts, Censored, Limits, SIZE};
 use cost::Cost;
 use cut::Cutter;
-use range::{History, Outcome, Range};
-use std::sync::{Arc, Mutex, PoisonError};
-use switches::Found;
+use explore::explore;
+use range::{History, Range};
+use std::collections::HashMap;
+use std::sync::Arc;
+use switches::Pcl;
 
 /// Splitting an arm is worth about this many policies. A rested arm's passive states have no
 /// moves, so its policies fill in much less than its pattern would.
@@ -32,14 +38,15 @@ const POLICIES: f64 = 100.0;
 const RESTED_POLICIES: f64 = 20.0;
 /// Sweeps of fewer states are over too soon for an estimate to matter.
 const FEWEST_STATES: usize = 1000;
+/// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
+/// has this many states for each of those stages.
+const HORIZONS: f64 = 2.0;
 /// Cuts must tell prices apart to this share of the promise, where marginal resources are near 1.
 const SHARPNESS: f64 = 10.0;
 /// Terms this much smaller than the largest could be lost among the weights that are dropped.
 const LEAST_TERMS: f64 = 1e-100;
 /// With a set size of leaf, the arm may take this many nanoseconds beyond a sweep's.
 const PATIENCE: f64 = 1e9;
-/// A thread gets a range to itself once that has at most one state in this many, for each thread.
-const SHARES: usize = 8;
 
 /// What every range is judged by.
 struct Standards<'a> {
@@ -50,9 +57,16 @@ struct Standards<'a> {
     /// Whether the arm is a classic bandit, in which no state switches twice.
     rested: bool,
     leaf: Option<usize>,
+    /// What acting gains in each state that moves alike under both actions. That is the same under
+    /// every policy, and is free of the rounding of the values.
+    fixed_gains: HashMap<u32, Amounts>,
 }
 
 impl Standards<'_> {
+    fn patience(&self) -> f64 {
+        if self.leaf.is_some() { PATIENCE } else { 0.0 }
+    }
+
     /// What is lost at a price by a change that gains these amounts.
     #[inline(always)]
     fn loss(&self, gain: Amounts, price: f64) -> Estimate {
@@ -74,6 +88,9 @@ pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64
     if arm.average || n < FEWEST_STATES || !problem.is_sparse() {
         return Ok(None);
     }
+    if !arm.classic() && n as f64 * problem.form::<f64>(0, context)?.leak < HORIZONS {
+        return Ok(None);
+    }
     let Some(ordering) = problem.plan::<f64>(Task::Sweep, context)?.sparse else { return Ok(None) };
     let entries = (arm.links[0] + arm.links[1]) as f64;
     let cost = Cost { states: n as f64, entries, fill: ordering.fill, work: ordering.work };
@@ -82,10 +99,12 @@ pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64
 }
 
 /// The path, without earnings; `None` if the ladder must find it. Ranges are swept when that seems
-/// cheaper than cutting them, or else once they have at most `leaf` states.
+/// cheaper than cutting them, or else once they have at most `leaf` states. Unless `wants_pcl`, no
+/// time is spent on proving that.
 pub(crate) fn split(
     problem: &Problem,
     leaf: Option<usize>,
+    wants_pcl: bool,
     context: Context,
 ) -> Result<Option<Path>> {
     let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
@@ -96,14 +115,15 @@ pub(crate) fn split(
     {
         return Ok(None);
     }
+    let whole = Censored::whole(&form, problem.ordering(context)?, context)?;
     let standards = Standards {
         scales: &problem.scales,
         rate: form.rate,
         unit,
         rested: problem.arm.classic(),
         leaf,
+        fixed_gains: fixed_gains(&whole, problem)?,
     };
-    let whole = Censored::whole(&form, problem.ordering(context)?, context)?;
     drop(form);
     let mut better = vec![Better::Either; n];
     let Some(arm) = without_constants(whole, &mut better, &standards, context)? else {
@@ -125,16 +145,35 @@ pub(crate) fn split(
         .for_each(|(&i, &acts)| better[i as usize] = Better::of(acts));
     let cost = Cost::of(&arm, &cutter.factors);
     drop(cutter);
-    let budget = cost.of_a_sweep(n) + if leaf.is_some() { PATIENCE } else { 0.0 };
+    let budget = cost.of_a_sweep(n) + standards.patience();
+    let (arm, ends) = (Arc::new(arm), [high, low].map(Arc::new));
+    let (choices, varying) =
+        ((0..n).filter(|&i| problem.arm.model.has_choice(i)).count(), arm.len());
+    let outline = (wants_pcl && varying == choices).then(|| (arm.clone(), ends.clone()));
     let root = Range::new(
-        Arc::new(arm),
-        [high, low].map(Arc::new),
-        History::new(cost),
+        arm,
+        ends,
+        History::new(cost, if outline.is_some() { Pcl::Proven } else { Pcl::Refuted }),
         &standards,
         context,
     )?;
-    let found = explore(root, budget, &standards, context)?;
-    Ok(found.map(|found| switches::join(better, found, &standards)))
+    let Some(found) = explore(root, budget, &standards, context)? else { return Ok(None) };
+
+    let mut path = switches::join(better, found.switches, &standards);
+    path.pcl = match outline.filter(|_| path.pcl) {
+        Some((arm, ends)) if found.pcl == Pcl::Open => {
+            pcl::holds(arm, ends, &path, cost, &standards, context)?
+        }
+        outline => outline.is_some() && found.pcl == Pcl::Proven,
+    };
+    Ok(Some(path))
+}
+
+fn fixed_gains(whole: &Censored, problem: &Problem) -> Result<HashMap<u32, Amounts>> {
+    let is_fixed = |i: usize| problem.scales.same_moves[i] && problem.arm.model.has_choice(i);
+    let fixed = || whole.states.iter().zip(&whole.steps).filter(|(i, _)| is_fixed(**i as usize));
+    memory::ensure(memory::bytes_of::<(u32, Amounts)>(3 * fixed().count()))?;
+    Ok(fixed().map(|(&i, [rest, act])| (i, plus(act.earned, 1.0, negated(rest.earned)))).collect())
 }
 
 /// Censors the states whose advantage is the same at every price, and notes their `better` action.
@@ -160,64 +199,10 @@ fn without_constants(
             better[state as usize] = Better::of(active[i]);
         }
     }
-    let arm =
-        if varies.contains(&false) { whole.censor(&varies, &active, context)?.arm } else { whole };
-    Ok(Some(arm).filter(|arm| arm.len() > 0))
-}
-
-/// Works through all the ranges. `None` if one is stuck, or if cutting takes more nanoseconds than
-/// the `budget`.
-fn explore(
-    root: Range,
-    budget: f64,
-    standards: &Standards,
-    context: Context,
-) -> Result<Option<Found>> {
-    struct Shared {
-        waiting: Vec<Range>,
-        found: Found,
-        budget: f64,
+    if !varies.contains(&false) {
+        return Ok(Some(whole));
     }
-    let threads = context.threads_for(f64::INFINITY);
-    let small = root.arm.len() / (SHARES * threads);
-    let found = Found { switches: Vec::new(), pcl: true };
-    let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
-    let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
-    loop {
-        // Large ranges advance a step at a time, so that their parts are shared among the threads.
-        let ranges = std::mem::take(&mut lock().waiting);
-        let (large, others): (Vec<_>, Vec<_>) =
-            ranges.into_iter().partition(|x| x.arm.len() > small);
-        let in_steps = !large.is_empty() && large.len() + others.len() < 2 * SHARES * threads;
-        let (now, later) = if in_steps {
-            (large, others)
-        } else {
-            (large.into_iter().chain(others).collect(), Vec::new())
-        };
-        if now.is_empty() {
-            break;
-        }
-        lock().waiting = later;
-        context.each(threads.min(now.len()), now.into_iter(), |range, context| {
-            let mut own = vec![range];
-            while let Some(range) = own.pop().filter(|_| lock().budget > 0.0) {
-                let (outcome, shared) = (range.advance(standards, context)?, &mut *lock());
-                match outcome {
-                    Outcome::Done(Found { switches, pcl }) => {
-                        memory::extend(&mut shared.found.switches, switches)?;
-                        shared.found.pcl &= pcl;
-                        context.reach(shared.found.switches.len().min(standards.scales.own.len()));
-                    }
-                    Outcome::Cut(parts, time) => {
-                        shared.budget -= time;
-                        if in_steps { &mut shared.waiting } else { &mut own }.extend(parts);
-                    }
-                    Outcome::Stuck => shared.budget = 0.0,
-                }
-            }
-            Ok(())
-        })?;
-    }
-    let Shared { found, budget, .. } = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok((budget > 0.0).then_some(found))
+    let limits = Limits { work: f64::INFINITY, entries: f64::INFINITY };
+    let remains = whole.censor(&varies, &active, limits, context)?;
+    Ok(remains.map(|remains| remains.arm).filter(|arm| arm.len() > 0))
 }

@@ -1,19 +1,19 @@
 //! One range of prices: screened and censored, and then finished, swept or cut in two.
 
 use super::Standards;
-use super::censored::{Censored, Exit};
+use super::censored::Censored;
 use super::cost::Cost;
 use super::cut::{Cut, Cutter};
+use super::explore::{Outcome, Part};
+use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
 use super::leaf::sweep_range;
 use super::screen::{ByEnd, Screen};
-use super::switches::{Found, Switch};
+use super::switches::{Found, Pcl, Switch};
 use crate::error::Result;
 use crate::rules;
 use crate::runtime::{Context, memory};
 use std::sync::Arc;
 
-/// Censoring is worth its cost once at most this share of the states is undecided.
-const WORTH_CENSORING: f64 = 0.7;
 /// Estimated crossings crowd at one end, so a cut keeps this share of the range from either. While
 /// the estimates prove right, as they do in a large tie, the share is squared, down to the least.
 const MARGIN: f64 = 0.25;
@@ -22,7 +22,7 @@ const LEAST_MARGIN: f64 = 1e-3;
 const SAMPLE: usize = 1000;
 
 pub(super) struct Range {
-    pub arm: Arc<Censored>,
+    arm: Arc<Censored>,
     ends: ByEnd<Arc<Cut>>,
     /// By state: whether it may switch in the range.
     undecided: Vec<bool>,
@@ -39,24 +39,55 @@ pub(super) struct History {
     unswept: usize,
     /// Cuts in a row that divided the switches and yet let neither part be censored.
     stalls: i32,
-    pcl: bool,
+    pcl: Pcl,
 }
 
 impl History {
-    pub fn new(cost: Cost) -> Self {
-        Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl: true }
+    pub fn new(cost: Cost, pcl: Pcl) -> Self {
+        Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
     }
 }
 
-pub(super) enum Outcome {
-    Done(Found),
-    /// The two parts, and the nanoseconds that making them is worth.
-    Cut(ByEnd<Range>, f64),
-    Stuck,
-}
+impl Part for Range {
+    fn states(&self) -> usize {
+        self.arm.len()
+    }
 
-fn is_worth_censoring(undecided: &[bool]) -> bool {
-    undecided.iter().filter(|&&x| x).count() as f64 <= WORTH_CENSORING * undecided.len() as f64
+    fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome<Self>> {
+        let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
+        let switches = self.switching().count();
+        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, standards));
+        if is_narrow {
+            return self.finish(switches, standards).map(Outcome::Done);
+        }
+        if let Some(found) = self.lone_switch(&undecided, standards)? {
+            return Ok(Outcome::Done(found));
+        }
+        self.history.switches = switches;
+        if spare_fill(&self.arm, &mut undecided, &self.ends[0].active)? {
+            self.censor(undecided, standards, context)?;
+        }
+
+        let History { cost, stalls, unswept, .. } = self.history;
+        let sweeps = match standards.leaf {
+            Some(states) => self.arm.len() <= states,
+            None => cost.favours_sweeping(switches, stalls),
+        };
+        let sweeps = sweeps && switches < unswept / 2;
+        if sweeps && let Some(done) = self.sweep(standards, context)? {
+            return Ok(done);
+        }
+        for price in [self.median_price(standards), self.between(0.5)] {
+            if let Some((parts, time)) = self.cut(price, standards, context)? {
+                let wasted = if sweeps { 2.0 * cost.of_a_sweep(switches) } else { 0.0 };
+                return Ok(Outcome::Cut(parts, time + wasted));
+            }
+        }
+        // Sweeping the whole arm is the ladder's work.
+        let is_whole = switches == standards.scales.own.len() && standards.leaf.is_none();
+        let swept = if sweeps || is_whole { None } else { self.sweep(standards, context)? };
+        Ok(swept.unwrap_or(Outcome::Stuck))
+    }
 }
 
 impl Range {
@@ -70,37 +101,6 @@ impl Range {
         let mut range = Self { arm, ends, undecided: Vec::new(), history };
         range.undecided = range.screen(standards).undecided(context)?;
         Ok(range)
-    }
-
-    pub fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome> {
-        let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
-        let switches = self.switching().count();
-        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, standards));
-        if is_narrow {
-            return self.finish(switches, standards).map(Outcome::Done);
-        }
-        self.history.switches = switches;
-        if is_worth_censoring(&undecided) {
-            self.arm.keep_hubs(&mut undecided, &self.ends[0].active)?;
-            self.censor(&undecided, standards, context)?;
-        }
-
-        let History { cost, stalls, unswept, .. } = self.history;
-        let sweeps = match standards.leaf {
-            Some(states) => self.arm.len() <= states,
-            None => cost.favours_sweeping(switches, stalls),
-        };
-        let sweeps = sweeps && switches < unswept / 2;
-        if sweeps && let Some(done) = self.sweep(standards, context)? {
-            return Ok(done);
-        }
-        for price in [self.median_price(standards), self.between(0.5)] {
-            if let Some(parts) = self.cut(price, standards, context)? {
-                return Ok(parts);
-            }
-        }
-        let swept = if sweeps { None } else { self.sweep(standards, context)? };
-        Ok(swept.unwrap_or(Outcome::Stuck))
     }
 
     fn screen<'a>(&'a self, standards: &'a Standards) -> Screen<'a> {
@@ -151,23 +151,49 @@ impl Range {
             Switch { state, price: rules::reported(price, error), loose: true }
         };
         // The policies inside a tie have not been seen.
-        let n = self.arm.len();
-        let pcl = self.history.pcl
-            && switches <= 1
-            && self.screen(standards).keeps_pcl(&vec![false; n], &vec![Exit::Never; n])?;
+        let pcl = self.pcl_at_ends().min(if switches > 1 { Pcl::Open } else { Pcl::Proven });
         Ok(Found { switches: memory::collect(self.switching().map(switch))?, pcl })
+    }
+
+    /// For a range in which just one state may switch: it does so at its crossing under either end's
+    /// policy, if that is sharp enough.
+    fn lone_switch(&self, undecided: &[bool], standards: &Standards) -> Result<Option<Found>> {
+        let mut open = (0..undecided.len()).filter(|&i| undecided[i]);
+        let (Some(i), None, [high, low]) = (open.next(), open.next(), &self.ends) else {
+            return Ok(None);
+        };
+        let state = self.arm.states[i];
+        let sharp = |end: &Arc<Cut>| {
+            let price = Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x))?;
+            let blur = standards.loss(end.gains[i], price).error / end.slope(i).abs();
+            (blur <= standards.most_blur(state, price)).then(|| rules::reported(price, blur))
+        };
+        let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
+        let switches =
+            memory::collect(price.map(|price| Switch { state, price, loose: true }).into_iter())?;
+        Ok(price.map(|_| Found { switches, pcl: self.pcl_at_ends() }))
+    }
+
+    fn pcl_at_ends(&self) -> Pcl {
+        self.history.pcl.min(Pcl::of(self.ends.iter().all(|end| end.is_positive())))
     }
 
     fn censor(
         &mut self,
-        undecided: &[bool],
+        mut keep: Vec<bool>,
         standards: &Standards,
         context: Context,
     ) -> Result<()> {
-        let mut remains = self.arm.censor(undecided, &self.ends[0].active, context)?;
-        self.history.pcl = self.history.pcl
-            && !standards.rested
-            && self.screen(standards).keeps_pcl(undecided, &remains.exits)?;
+        let (screen, History { cost, switches, pcl, .. }) = (self.screen(standards), self.history);
+        let in_doubt = pcl == Pcl::Proven && !keep_unproven(&screen, &mut keep)?;
+        let limits = cost.limits(switches);
+        let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, context)?
+        else {
+            return Ok(());
+        };
+        if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
+            self.history.pcl = Pcl::Open;
+        }
         self.history.cost = self.history.cost.censored(&remains.arm);
         if !self.history.cost.favours_sweeping(self.history.switches, 0) {
             remains.reorder(context)?;
@@ -179,10 +205,11 @@ impl Range {
         Ok(())
     }
 
-    fn sweep(&mut self, standards: &Standards, context: Context) -> Result<Option<Outcome>> {
+    fn sweep(&mut self, standards: &Standards, context: Context) -> Result<Option<Outcome<Self>>> {
         let found = sweep_range(&self.arm, self.screen(standards).ends, standards, context)?;
         self.history.unswept = self.history.switches;
-        Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
+        Ok(found
+            .map(|found| Outcome::Done(Found { pcl: found.pcl.min(self.history.pcl), ..found })))
     }
 
     fn median_price(&self, standards: &Standards) -> f64 {
@@ -199,7 +226,13 @@ impl Range {
         median.min(self.between(margin)).max(self.between(1.0 - margin))
     }
 
-    fn cut(&self, price: f64, standards: &Standards, context: Context) -> Result<Option<Outcome>> {
+    /// The two parts, and the nanoseconds that making them is worth.
+    fn cut(
+        &self,
+        price: f64,
+        standards: &Standards,
+        context: Context,
+    ) -> Result<Option<(ByEnd<Self>, f64)>> {
         let [high, low] = &self.ends;
         if !(low.price < price && price < high.price) {
             return Ok(None);
@@ -225,6 +258,6 @@ impl Range {
                 part.switching().count() as f64 <= WORTH_CENSORING * self.history.switches as f64;
             part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
         }
-        Ok(Some(Outcome::Cut(parts, cutter.rounds as f64 * cost.of_a_policy())))
+        Ok(Some((parts, cutter.rounds as f64 * cost.of_a_policy())))
     }
 }

@@ -66,14 +66,14 @@ impl Screen<'_> {
         Ok(undecided)
     }
 
-    /// Whether each state that is not `undecided` has a positive marginal resource all through the
-    /// range, as far as can be told cheaply. `exits` are from censoring those states.
-    pub fn keeps_pcl(&self, undecided: &[bool], exits: &[Exit]) -> Result<bool> {
+    /// Of the states that are not `undecided`, those whose marginal resource cannot cheaply be shown to
+    /// be positive all through the range. `exits` are from censoring them, and may be left empty.
+    pub fn unproven(&self, undecided: &[bool], exits: &[Exit]) -> Result<Vec<u32>> {
         let ([high, low], mut scratch) = (self.ends, memory::zeros(self.arm.len())?);
-        Ok((0..self.arm.len()).filter(|&i| !undecided[i]).all(|i| {
+        let mut is_positive = |i: usize| {
             // If it depends on one undecided state, it moves straight from one end's to the other's.
-            let next = self.arm.moves.iter().flat_map(|moves| moves.row(i));
-            if next.fold(exits[i], |exit, (j, _)| exit.or(exits[j])) != Exit::Several {
+            let exit = || self.arm.next(i).fold(exits[i], |exit, j| exit.or(exits[j]));
+            if !exits.is_empty() && exit() != Exit::Several {
                 return high.slope(i).min(low.slope(i)) > CLEARLY_POSITIVE;
             }
             // Every state's total resource rises from the high end to the low.
@@ -83,7 +83,9 @@ impl Screen<'_> {
                 self.each_lead(action, i, &mut scratch, |j, lead| least -= lead * rise(j));
                 least > CLEARLY_POSITIVE
             })
-        }))
+        };
+        let decided = (0..self.arm.len()).filter(|&i| !undecided[i]);
+        memory::collect(decided.filter(|&i| !is_positive(i)).map(|i| i as u32))
     }
 
     fn outflow(&self, action: usize, i: usize) -> f64 {

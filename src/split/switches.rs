@@ -17,13 +17,31 @@ pub(super) struct Switch {
 
 pub(super) struct Found {
     pub switches: Vec<Switch>,
-    /// Whether every marginal resource was shown to be positive.
-    pub pcl: bool,
+    pub pcl: Pcl,
 }
 
-/// `better` is by state, above all the switches.
-pub(super) fn join(mut better: Vec<Better>, found: Found, standards: &Standards) -> Path {
-    let Found { mut switches, mut pcl } = found;
+/// Whether every marginal resource is positive. That of several ranges is the least of theirs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Pcl {
+    Refuted,
+    Open,
+    Proven,
+}
+
+impl Pcl {
+    pub fn of(holds: bool) -> Self {
+        if holds { Self::Proven } else { Self::Refuted }
+    }
+}
+
+/// `better` is by state, above all the switches. The path's `pcl` says only that no state goes back
+/// to resting.
+pub(super) fn join(
+    mut better: Vec<Better>,
+    mut switches: Vec<Switch>,
+    standards: &Standards,
+) -> Path {
+    let mut pcl = true;
     switches.sort_unstable_by_key(|switch| (Reverse(rank(switch.price)), switch.state));
     let mut undone = vec![false; switches.len()];
     let mut latest = vec![None::<usize>; better.len()];

@@ -79,6 +79,8 @@ class SolveOptions(NamedTuple):
     tolerant: bool = False
     family: FamilyRule | None = None
     lowest_price: float | None = None
+    # Whether nobody will read `pcl`, which can take time to prove.
+    skips_pcl: bool = False
     # For tests: split the prices, whatever the size of the arm, until this many states are left.
     leaf: int | None = None
 

@@ -24,7 +24,7 @@ Method: TypeAlias = Literal["auto", "fp", "rp", "cp"]
 Direction: TypeAlias = Literal["auto", "top-down", "bottom-up"]
 AnyFamily: TypeAlias = Family | Callable[[Mask], bool] | None
 
-_PROVING = SolveOptions()
+_PROVING = SolveOptions(skips_pcl=True)
 
 
 @overload
