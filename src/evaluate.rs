@@ -16,7 +16,7 @@ pub struct Evaluation {
 
 /// `None` if the promised accuracy is out of reach.
 pub fn evaluate(arm: &Checked, active: &[bool], context: Context) -> Result<Option<Evaluation>> {
-    let problem = Problem::new(arm, context)?;
+    let problem = Problem::new(arm);
     let case = Case::new(&problem, context)?;
     Judges::new(&case).ask(active, context, |judge| {
         let (earnings, orders) = (judge.earnings(context)?, leading_orders(judge, arm, context)?);
@@ -43,7 +43,7 @@ pub fn advantage(
     price: f64,
     context: Context,
 ) -> Result<Option<Vec<f64>>> {
-    let problem = Problem::new(arm, context)?;
+    let problem = Problem::new(arm);
     let (case, scales) = (Case::new(&problem, context)?, &problem.scales);
     let unit = match arm.model.timing {
         Timing::Continuous { .. } => scales.unit[REWARD],

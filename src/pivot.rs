@@ -30,9 +30,8 @@ use crate::real::{MOST_LANES, Real};
 use crate::rules::{self, MARGIN};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
-use crate::survey::{Settings, Survey, Vectors};
+use crate::survey::{Patches, Settings, Survey, Vectors};
 use crate::tableau::{Absorbed, Basis, Keep, Line, LineSizes, Tableau};
-use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 pub enum Direction {
@@ -282,7 +281,7 @@ impl<'a, T: Real> Sweep<'a, T> {
     }
 
     fn finish(&self, record: Recorder, one_way: bool) -> Path {
-        let pcl = one_way && self.survey.least_resource > rules::CLEARLY_POSITIVE;
+        let pcl = one_way && self.survey.all_positive;
         record.finish(self.settings.sign * self.scales.price_unit(), pcl)
     }
 
@@ -397,8 +396,9 @@ impl<'a, T: Real> Sweep<'a, T> {
             return Ok(());
         }
         let ends = if left.is_some() { &[low.value, high.value][..] } else { &[high.value] };
-        for (gaps, &price) in self.survey.unsettled.iter().zip(ends) {
-            gaps.runs.iter().try_for_each(|run| self.settle(&gaps.values, run.clone(), price))?;
+        for (gaps, &price) in self.survey.unsettled.iter().zip(ends).filter(|(gaps, _)| gaps.any())
+        {
+            self.settle(gaps, price)?;
         }
         let earning = self.observed.map(|totals| self.earning(totals)).transpose()?;
         let better = |i: usize| match (left, self.survey.side[i]) {
@@ -411,11 +411,11 @@ impl<'a, T: Real> Sweep<'a, T> {
         Ok(())
     }
 
-    /// Fails unless `states`, which have these `gaps` at `price`, settle along `c`.
-    fn settle(&self, gaps: &[f64], states: Range<usize>, price: f64) -> Swept<()> {
+    /// Fails unless the states that have these `gaps` at `price` settle along `c`.
+    fn settle(&self, gaps: &Patches, price: f64) -> Swept<()> {
         let price_slope = self.c[self.settings.price].approx();
-        states.filter(|&i| gaps[i] != 0.0).try_for_each(|i| {
-            let (gap, slope) = (gaps[i] / self.allowance(i, price), self.c[i].approx());
+        gaps.entries().filter(|&(_, gap)| gap != 0.0).try_for_each(|(i, gap)| {
+            let (gap, slope) = (gap / self.allowance(i, price), self.c[i].approx());
             match rules::settles(gap, slope, price_slope) {
                 true => Ok(()),
                 false => self.tolerate(gap * (price_slope / slope).abs()),

@@ -67,8 +67,8 @@ pub(crate) struct Plan<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(arm: &'a Checked<'a>, context: Context) -> Result<Self> {
-        Ok(Self::with(arm, Scales::new(arm, context)?))
+    pub fn new(arm: &'a Checked<'a>) -> Self {
+        Self::with(arm, Scales::new(arm))
     }
 
     pub fn with(arm: &'a Checked<'a>, scales: Scales) -> Self {

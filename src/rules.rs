@@ -71,7 +71,7 @@ pub(crate) fn fresh_terms<X: Lane>(multiples: X, c: X, turned: X) -> X {
 /// What the probes show at one entry.
 #[inline(always)]
 pub(crate) fn shown<X: Lane>([first, second]: [X; SAMPLES]) -> X {
-    first.abs().max(second.abs())
+    first.larger_size(second)
 }
 
 /// The error that an index may have.
@@ -86,11 +86,12 @@ pub(crate) fn is_real<X: Lane>(fall: X, price: X, scale: X, error: X) -> X::Mask
     fall.above(allowance(price.same(RESOLUTION), price, scale) + error)
 }
 
-/// How far a loss that is within `near` of zero may be on the wrong side of it; else 0.
+/// How far a loss that is within `near` of zero may be on the wrong side of it; else 0. It is NaN if
+/// the error is.
 #[inline(always)]
 pub(crate) fn unsettled<X: Lane>(loss: X, error: X, near: X) -> X {
     let zero = loss.same(0.0);
-    X::select(near.above(loss), error - loss.min(zero), zero)
+    X::select(near.at_most(loss), zero, error - zero.min(loss))
 }
 
 /// Whether a state that is [`unsettled`] by the share `gap` of its [`allowance`] leaves that doubt

@@ -90,7 +90,7 @@ impl Solution {
 }
 
 pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
-    let (mut problem, classic) = (Problem::new(arm, context)?, arm.classic());
+    let (mut problem, classic) = (Problem::new(arm), arm.classic());
     let lowest = options.lowest_price.unwrap_or(f64::NEG_INFINITY);
     problem.lowest_price = lowest / problem.scales.price_unit();
     let keep = match options.method {
@@ -201,8 +201,7 @@ fn verdict(
 /// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
 /// the promised accuracy is out of reach.
 pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option<Path>> {
-    let path =
-        climb(&Problem::new(arm, context)?, proving(arm), Direction::TopDown, start, context)?;
+    let path = climb(&Problem::new(arm), proving(arm), Direction::TopDown, start, context)?;
     let mut path = path.filter(Path::is_in_range);
     path.iter_mut().for_each(|path| path.pin(&arm.model));
     Ok(path)

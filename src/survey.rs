@@ -10,13 +10,15 @@ use crate::error::Result;
 use crate::linalg::{Aligned, Mat};
 use crate::real::{Lane, Vector};
 use crate::rules::{self, Draws, SAMPLES};
-use crate::runtime::simd::{arch, vectorized};
+use crate::runtime::memory;
+use crate::runtime::simd::{Simd, WithSimd, arch, vectorized};
 use crate::tableau::LineSizes;
-use pulp::{Simd, WithSimd};
 use std::ops::Range;
 
 /// A row that has been fetched ahead is worth a pivot this much smaller than the largest.
 const SMALLER_PIVOT: f64 = 0.25;
+/// Up to this many entries, finding every distance is quicker than the branches that would spare most.
+const FEW_ENTRIES: usize = if cfg!(test) { 24 } else { 400 };
 /// The rows of the probes. The *fixed* are of errors in the advantages as they were solved. The
 /// *growing* are of those in the tableau and the resources, which count in proportion to the travel.
 const FIXED: [usize; SAMPLES] = [0, 1];
@@ -27,8 +29,8 @@ const PROBES: usize = 2 * SAMPLES;
 pub(crate) struct Survey {
     /// +1 for a passive state, −1 for an active one, and 0 for what cannot switch.
     pub side: Aligned<f64>,
-    /// The least entry of the direction times the sweep's sign, over all surveys.
-    pub least_resource: f64,
+    /// Whether every marginal resource has been clearly positive, in every survey.
+    pub all_positive: bool,
     /// [`rules::unsettled`] at this breakpoint, and at the one before.
     pub unsettled: [Patches; 2],
     /// The distance to each switch that may be next, and how far the sweep may go at the most.
@@ -36,6 +38,8 @@ pub(crate) struct Survey {
     limit: f64,
 
     probes: Mat<f64>,
+    /// Room for the errors of one block of entries.
+    errors: Aligned<f64>,
     /// The largest loss or charge, so far, that the tableau has been multiplied by.
     travel: f64,
     /// 1 for a state that has switched since the vectors were solved, else 0; and the range that
@@ -45,21 +49,34 @@ pub(crate) struct Survey {
     settings: Settings,
 }
 
-/// A list by state of which only a few runs matter, and only those are written.
+/// A list by state of which only a few vectors matter, and only those are written.
 pub(crate) struct Patches {
-    pub values: Aligned<f64>,
-    pub runs: Vec<Range<usize>>,
+    values: Aligned<f64>,
+    /// The numbers of those vectors, in the first `count` places; and the states in each.
+    written: Vec<u32>,
+    count: usize,
+    lanes: usize,
 }
 
 impl Patches {
-    #[inline(always)]
-    fn write<S: Simd>(&mut self, vector: Vector<S>, k: usize) {
-        vector.write(&mut self.values, k);
-        let entries = k * S::F64_LANES..(k + 1) * S::F64_LANES;
-        match self.runs.last_mut() {
-            Some(run) if run.end == entries.start => run.end = entries.end,
-            _ => self.runs.push(entries),
-        }
+    fn new(len: usize) -> Result<Self> {
+        Ok(Self {
+            values: Aligned::new([], len)?,
+            written: memory::zeros(len)?,
+            count: 0,
+            lanes: 1,
+        })
+    }
+
+    pub fn any(&self) -> bool {
+        self.count > 0
+    }
+
+    /// The states that were written, with their values.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, f64)> {
+        let vectors = self.written[..self.count].iter().map(|&k| k as usize);
+        let states = vectors.flat_map(|k| k * self.lanes..(k + 1) * self.lanes);
+        states.map(|i| (i, self.values[i]))
     }
 }
 
@@ -86,14 +103,14 @@ pub(crate) struct Vectors<'a> {
 
 impl Survey {
     pub fn new(side: Aligned<f64>, settings: Settings) -> Result<Self> {
-        let patches =
-            || Aligned::new([], side.len()).map(|values| Patches { values, runs: Vec::new() });
+        let patches = || Patches::new(side.len());
         Ok(Self {
-            least_resource: f64::INFINITY,
+            all_positive: true,
             unsettled: [patches()?, patches()?],
             distances: patches()?,
             limit: 0.0,
             probes: Mat::zeros(PROBES, side.len())?,
+            errors: Aligned::new([], side.len().min(Draws::PERIOD))?,
             travel: 0.0,
             switched: Aligned::new([], side.len())?,
             switched_range: 0..0,
@@ -119,8 +136,8 @@ impl Survey {
 
     /// The first look, before any pivot.
     pub fn begin(&mut self, vectors: Vectors) {
-        arch().dispatch(Look { survey: self, pivot: 0, at_j: [0.0; PROBES], vectors });
-        self.unsettled[0].runs.clear();
+        arch().dispatch(Look { survey: self, pivot: 0, j: None, at_j: [0.0; PROBES], vectors });
+        self.unsettled[0].count = 0;
     }
 
     /// Takes in pivot number `pivot`, which moved the advantage of state `j` by `step`.
@@ -128,13 +145,11 @@ impl Survey {
         let Range { start, end } = self.switched_range;
         self.switched_range = if start == end { j..j + 1 } else { start.min(j)..end.max(j + 1) };
         self.switched[j] = 1.0;
-        self.travel = self.travel.max(self.travel_along(vectors.point)).max(step.abs());
+        self.travel = self.travel.larger_size(self.travel_along(vectors.point)).larger_size(step);
         let at_j = std::array::from_fn(|k| self.probes.view().row(k)[j]);
         self.unsettled.swap(0, 1);
-        arch().dispatch(Look { survey: self, pivot, at_j, vectors });
-        // State `j` is indifferent by construction, without error.
+        arch().dispatch(Look { survey: self, pivot, j: Some(j), at_j, vectors });
         (0..PROBES).for_each(|k| self.probes.view_mut().row(k)[j] = 0.0);
-        self.unsettled[0].values[j] = 0.0;
     }
 
     /// The state that switches next: one of the `guessed`, if that is about as good as any.
@@ -177,7 +192,7 @@ impl Survey {
             }
             bits
         }));
-        largest.max((vector[self.settings.price] * self.settings.least_resource).abs())
+        largest.larger_size(vector[self.settings.price] * self.settings.least_resource)
     }
 
     /// The error of entry `i` of the point.
@@ -204,6 +219,7 @@ fn measured<X: Lane>(unit: X, travel: X, fixed: [X; SAMPLES], growing: [X; SAMPL
 struct Look<'a> {
     survey: &'a mut Survey,
     pivot: usize,
+    j: Option<usize>,
     at_j: [f64; PROBES],
     vectors: Vectors<'a>,
 }
@@ -213,52 +229,144 @@ impl WithSimd for Look<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { survey, pivot, at_j, vectors } = self;
-        let (len, zero) = (survey.side.len(), Vector::splat(simd, 0.0));
-        let Settings { sign, unit, input_blur, row_share, .. } = survey.settings;
-        let (sides, point) = (&survey.side[..len], &vectors.point[..len]);
-        let (direction, c) = (&vectors.direction[..len], &vectors.c[..len]);
-        let mut rows =
-            survey.probes.view_mut().bands(1).map(|(_, row)| &mut row.into_row(0)[..len]);
-        let probes: [_; PROBES] = std::array::from_fn(|_| rows.next().expect("a row each"));
-        let draws: [_; SAMPLES] = std::array::from_fn(|sample| Draws::fresh(sample, pivot));
-        let multiples = zero.same(rules::multiples(GROWING.map(|row| at_j[row]), row_share));
-        let (unsettled, distances) = (&mut survey.unsettled[0], &mut survey.distances);
-        unsettled.runs.clear();
-        distances.runs.clear();
-        let (mut limit, mut least) = (zero.same(f64::INFINITY), zero.same(f64::INFINITY));
-        for k in 0..len / S::F64_LANES {
-            let (side, c) = (Vector::read(simd, sides, k), Vector::read(simd, c, k));
-            let slope = Vector::read(simd, direction, k);
-            let mut now = [zero; PROBES];
+        let Self { survey, pivot, j, at_j, vectors } = self;
+        let (len, mut limit) = (survey.side.len(), Vector::splat(simd, f64::INFINITY));
+        for patches in [&mut survey.unsettled[0], &mut survey.distances] {
+            (patches.count, patches.lanes) = (0, S::LANES);
+        }
+        // One loop over a block of entries would need more registers than AVX2 has, so there are two.
+        for start in (0..len).step_by(Draws::PERIOD) {
+            let block = start..len.min(start + Draws::PERIOD);
+            survey.carry_probes(simd, block.clone(), pivot, at_j, vectors);
+            // The state that has just switched is indifferent by construction, without error.
+            if let Some(j) = j.filter(|j| block.contains(j)) {
+                survey.errors[j - start] = 0.0;
+            }
+            limit = if len <= FEW_ENTRIES {
+                survey.test_ratios::<S, true>(simd, block, limit, vectors)
+            } else {
+                survey.test_ratios::<S, false>(simd, block, limit, vectors)
+            };
+        }
+        survey.limit = limit.least();
+    }
+}
+
+impl Survey {
+    /// Takes a pivot into the probes of a `block` of entries, and sets the errors of those.
+    #[inline(always)]
+    fn carry_probes<S: Simd>(
+        &mut self,
+        simd: S,
+        block: Range<usize>,
+        pivot: usize,
+        at_j: [f64; PROBES],
+        vectors: Vectors,
+    ) {
+        let (len, zero) = (block.len(), Vector::splat(simd, 0.0));
+        let (direction, c) =
+            (&vectors.direction[block.start..][..len], &vectors.c[block.start..][..len]);
+        let (upper, lower) = self.probes.view_mut().block(0..PROBES, block).split_rows(2);
+        let ((first, second), (third, fourth)) = (upper.split_rows(1), lower.split_rows(1));
+        let probes = [
+            &mut first.into_row(0)[..len],
+            &mut second.into_row(0)[..len],
+            &mut third.into_row(0)[..len],
+            &mut fourth.into_row(0)[..len],
+        ];
+        let draws = [&Draws::fresh(0, pivot)[..len], &Draws::fresh(1, pivot)[..len]];
+        let growing = [at_j[GROWING[0]], at_j[GROWING[1]]];
+        let multiples = zero.same(rules::multiples(growing, self.settings.row_share));
+        let (unit, travel) = (zero.same(self.settings.unit), zero.same(self.travel));
+        let errors = &mut self.errors[..len];
+        for k in 0..len / S::LANES {
+            let (c, mut now) = (Vector::read(simd, c, k), [zero; PROBES]);
             for row in 0..PROBES {
                 now[row] =
                     Vector::read(simd, probes[row], k).minus_product(zero.same(at_j[row]), c);
             }
-            for (row, draws) in GROWING.into_iter().zip(draws) {
-                let draw = Vector::read(simd, draws, k % (Draws::PERIOD / S::F64_LANES));
-                now[row] = now[row].minus_product(draw, rules::fresh_terms(multiples, c, slope));
+            let fresh = rules::fresh_terms(multiples, c, Vector::read(simd, direction, k));
+            for sample in 0..SAMPLES {
+                let row = GROWING[sample];
+                now[row] = now[row].minus_product(Vector::read(simd, draws[sample], k), fresh);
             }
             for row in 0..PROBES {
                 now[row].write(probes[row], k);
             }
-            let (fixed, growing) =
-                ([now[FIXED[0]], now[FIXED[1]]], [now[GROWING[0]], now[GROWING[1]]]);
-            let error = measured(zero.same(unit), zero.same(survey.travel), fixed, growing);
+            let fixed = [now[FIXED[0]], now[FIXED[1]]];
+            measured(unit, travel, fixed, [now[GROWING[0]], now[GROWING[1]]]).write(errors, k);
+        }
+    }
+
+    /// The ratio test on a `block` of states whose errors have just been set. It writes the distance
+    /// of each that may be next, or of `ALL`, and returns the `limit` by lane as they leave it.
+    #[inline(always)]
+    fn test_ratios<S: Simd, const ALL: bool>(
+        &mut self,
+        simd: S,
+        block: Range<usize>,
+        mut limit: Vector<S>,
+        vectors: Vectors,
+    ) -> Vector<S> {
+        let (first, len, zero) = (block.start, block.len(), Vector::splat(simd, 0.0));
+        let (sides, errors) = (&self.side[first..][..len], &self.errors[..len]);
+        let point = &vectors.point[first..][..len];
+        let direction = &vectors.direction[first..][..len];
+        let (sign, input_blur) =
+            (zero.same(self.settings.sign), zero.same(self.settings.input_blur));
+        let floor = if self.all_positive { rules::CLEARLY_POSITIVE } else { f64::NEG_INFINITY };
+        let (mut count, written) = (self.distances.count, &mut self.distances.written[..]);
+        let (values, mut ordinary) =
+            (&mut self.distances.values[first..][..len], zero.equals(zero));
+        for k in 0..len / S::LANES {
+            let (side, slope) = (Vector::read(simd, sides, k), Vector::read(simd, direction, k));
             let (loss, rate) = (rules::loss(side, Vector::read(simd, point, k)), side * slope);
-            let (is_state, near) = (side.abs().above(zero), error * zero.same(input_blur));
-            least = is_state.select(least.min(zero.same(sign) * slope), least);
-            if (is_state & near.above(loss)).any() {
-                unsettled.write(side.abs() * rules::unsettled(loss, error, near), k);
-            }
-            if (rate.above(zero) & loss.at_most(limit * rate)).any() {
+            let error = Vector::read(simd, errors, k);
+            let is_clear =
+                (error * input_blur).at_most(loss) & (sign * slope).above(zero.same(floor));
+            ordinary = ordinary & (is_clear | side.equals(zero));
+            let may_be_next = (rate.above(zero) & loss.at_most(limit * rate)).any();
+            if ALL || may_be_next {
                 let (distance, at_most) = rules::distances(loss, rate, error);
-                distances.write(distance, k);
+                distance.write(values, k);
                 limit = limit.min(at_most);
+                written[count] = (first / S::LANES + k) as u32;
+                count += usize::from(may_be_next);
             }
         }
-        survey.limit = limit.least();
-        survey.least_resource = survey.least_resource.min(least.least());
+        self.distances.count = count;
+        if (!ordinary).any() {
+            self.note_exceptions(simd, block, vectors);
+        }
+        limit
+    }
+
+    /// Notes the states of a `block` that may be indifferent, or whose slope is not positive.
+    #[inline(always)]
+    fn note_exceptions<S: Simd>(&mut self, simd: S, block: Range<usize>, vectors: Vectors) {
+        let (first, len, zero) = (block.start, block.len(), Vector::splat(simd, 0.0));
+        let (sides, errors) = (&self.side[first..][..len], &self.errors[..len]);
+        let point = &vectors.point[first..][..len];
+        let direction = &vectors.direction[first..][..len];
+        let (sign, input_blur) =
+            (zero.same(self.settings.sign), zero.same(self.settings.input_blur));
+        let Patches { values, written, count, .. } = &mut self.unsettled[0];
+        let (values, written) = (&mut values[first..][..len], &mut written[*count..]);
+        let (mut more, mut not_positive) = (0, zero.above(zero));
+        for k in 0..len / S::LANES {
+            let (side, error) = (Vector::read(simd, sides, k), Vector::read(simd, errors, k));
+            let (loss, is_state) =
+                (rules::loss(side, Vector::read(simd, point, k)), !side.equals(zero));
+            let gap = is_state.keep(rules::unsettled(loss, error, error * input_blur));
+            gap.write(values, k);
+            written[more] = (first / S::LANES + k) as u32;
+            more += usize::from((!gap.equals(zero)).any());
+            let slope = sign * Vector::read(simd, direction, k);
+            not_positive =
+                not_positive | (is_state & !slope.above(zero.same(rules::CLEARLY_POSITIVE)));
+        }
+        *count += more;
+        self.all_positive &= !not_positive.any();
     }
 }
 
@@ -277,16 +385,49 @@ impl WithSimd for BestClaim<'_> {
         let (zero, limit) = (Vector::splat(simd, 0.0), Vector::splat(simd, survey.limit));
         let (sides, distances) = (&survey.side[..], &survey.distances.values[..]);
         let (mut best, mut found) = (zero, zero);
-        for run in &survey.distances.runs {
-            for k in run.start / S::F64_LANES..run.end / S::F64_LANES {
-                let rate = Vector::read(simd, sides, k) * Vector::read(simd, direction, k);
-                let claim = rules::claim(Vector::read(simd, distances, k), limit, rate);
-                (found, best) =
-                    (claim.above(best).select(zero.same(k as f64), found), best.max(claim));
-            }
+        for &k in &survey.distances.written[..survey.distances.count] {
+            let (number, k) = (zero.same(f64::from(k)), k as usize);
+            let rate = Vector::read(simd, sides, k) * Vector::read(simd, direction, k);
+            let claim = rules::claim(Vector::read(simd, distances, k), limit, rate);
+            (found, best) = (claim.above(best).select(number, found), claim.max(best));
         }
         let largest = best.largest();
         let lane = best.lanes().iter().position(|&claim| claim == largest).unwrap_or(0);
-        (largest, found.lanes()[lane] as usize * S::F64_LANES + lane)
+        (largest, found.lanes()[lane] as usize * S::LANES + lane)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A survey of resting states that are far from switching, after a pivot on state 0.
+    fn surveyed(n: usize, spoil: impl Fn(&mut Survey)) -> Survey {
+        let len = (n + 2).next_multiple_of(crate::real::MOST_LANES);
+        let settings = Settings {
+            price: n + 1,
+            sign: 1.0,
+            unit: 1e-15,
+            input_blur: 1.0,
+            least_resource: 1.0,
+            row_share: 1.0,
+        };
+        let mut survey = Survey::new(Aligned::new(vec![1.0; n], len).unwrap(), settings).unwrap();
+        spoil(&mut survey);
+        let (point, ones) = (vec![-1.0; len], vec![1.0; len]);
+        survey.after_pivot(1, 0, 1.0, Vectors { point: &point, direction: &ones, c: &ones });
+        survey
+    }
+
+    #[test]
+    fn a_nan_in_any_probe_leaves_its_state_in_doubt() {
+        for n in [9, 300] {
+            assert!(!surveyed(n, |_| {}).unsettled[0].any());
+            for (probe, state) in (0..PROBES).flat_map(|k| (n - 8..n).map(move |i| (k, i))) {
+                let survey = surveyed(n, |x| x.probes.view_mut().row(probe)[state] = f64::NAN);
+                assert!(survey.error(state).is_nan());
+                assert!(survey.unsettled[0].entries().any(|(i, gap)| i == state && gap.is_nan()));
+            }
+        }
     }
 }

@@ -54,7 +54,7 @@ impl Arm {
     fn solved(&self, method: impl FnOnce(&Problem, Context) -> Option<Path>) -> Option<Path> {
         let job = Job::new(Some(2), None);
         let arm = Checked::new(self.model(), job.context()).unwrap();
-        method(&Problem::new(&arm, job.context()).unwrap(), job.context())
+        method(&Problem::new(&arm), job.context())
     }
 
     fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Option<Path> {

@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::linalg::{self, MatMut, MatRef};
 use crate::real::{Lane, Real, Vector};
 use crate::runtime::Context;
-use crate::runtime::simd::vectorized_as;
-use pulp::Simd;
+use crate::runtime::simd::{Simd, vectorized_as};
 
 /// Matrices are row-major, with rows [`Self::stride`] apart.
 pub(super) trait Algebra: Copy {
@@ -60,7 +59,7 @@ fn less_products<S: Simd>(
 
 impl<S: Simd> Algebra for InLanes<S> {
     type X = Vector<S>;
-    const LANES: usize = S::F64_LANES;
+    const LANES: usize = S::LANES;
     const UNIT: f64 = f64::UNIT;
 
     #[inline(always)]

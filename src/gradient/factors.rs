@@ -108,10 +108,10 @@ impl<A: Algebra> Factors<A> {
                 (&table[i * stride..][..n], &mut y0[i * stride..][..n], &mut y1[i * stride..][..n]);
             for k in 0..n {
                 (rest[k], act[k]) = (if k < i { zero - row[k] } else { zero }, zero);
-                largest = if k == i { largest } else { largest.max(row[k].abs()) };
+                largest = if k == i { largest } else { largest.larger_size(row[k]) };
             }
             (rest[i], act[i]) = (zero - one / row[i], one);
-            largest = largest.max(rest[i].abs());
+            largest = largest.larger_size(rest[i]);
         }
         algebra.solve(table, y1, n, true)?;
 
@@ -131,7 +131,7 @@ impl<A: Algebra> Factors<A> {
                         sum[2] + terms[0].abs(),
                         sum[3] + terms[1].abs(),
                     ];
-                    longest = longest.max(y.abs());
+                    longest = longest.larger_size(y);
                 }
             }
         }
@@ -143,7 +143,7 @@ impl<A: Algebra> Factors<A> {
                 & (infinite
                     | (slope.above(zero) & (reward - price * slope).abs().at_most(allowed)));
             self.per_slope[k] = Lane::select(infinite, zero, one / slope);
-            cancelled = cancelled.max(slope_size * self.per_slope[k]);
+            cancelled = cancelled.larger_size(slope_size * self.per_slope[k]);
         }
 
         let growth = self.find_values(&sums)?;
@@ -173,12 +173,12 @@ impl<A: Algebra> Factors<A> {
                 values[i * stride] = row_scale(i) * zero.same(self.draws[i]);
             }
             algebra.solve(lu, values, 1, !is_base)?;
-            let (mut most, mut finite) = (zero.same(1.0), zero);
+            let mut most = zero.same(1.0);
             for i in 0..n {
-                (most, finite) = (most.max(values[i * stride].abs()), finite + values[i * stride]);
+                most = most.larger_size(values[i * stride]);
                 values[i * stride] = zero;
             }
-            growth = growth * most + finite * zero;
+            growth = growth * most;
 
             // First the advantages of the active states at each price, and then the values.
             for (i, row) in values.chunks_exact_mut(stride).enumerate() {

@@ -7,12 +7,11 @@ mod group;
 use crate::batch::{Batch, Kind, Operand};
 use crate::error::Result;
 use crate::real::{Double, Long, MOST_LANES, Real};
-use crate::runtime::simd::arch;
+use crate::runtime::simd::{Simd, WithSimd, arch};
 use crate::runtime::{Context, memory};
 use crate::solve::Status;
 use algebra::{Algebra, ByProducts, InLanes};
 use group::Group;
-use pulp::{Simd, WithSimd};
 
 /// Beyond this, matrix products are as fast as lanes.
 const MOST_IN_LANES: usize = if cfg!(test) { 6 } else { 24 };
@@ -192,12 +191,12 @@ impl WithSimd for Lanes<'_, '_> {
         let mut group = Group::new(InLanes { simd, n: problem.batch.states })?;
         let solved: Vec<usize> =
             (0..done.len()).filter(|&k| piece.status[k] == Status::Indexable as u8).collect();
-        for (number, arms) in solved.chunks(S::F64_LANES).enumerate() {
+        for (number, arms) in solved.chunks(S::LANES).enumerate() {
             if number % CHECK_EVERY == 0 {
                 context.check()?;
             }
             // A short last group repeats its last arm.
-            for lane in 0..S::F64_LANES {
+            for lane in 0..S::LANES {
                 let arm = piece.first + arms[lane.min(arms.len() - 1)];
                 group.orders[lane].sort(problem.index_of(arm));
                 problem.load(&mut group, lane, arm);

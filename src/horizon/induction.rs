@@ -11,9 +11,8 @@ use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::path::Witness;
 use crate::real::{Lane, MOST_LANES, Vector};
 use crate::rules;
-use crate::runtime::simd::arch;
+use crate::runtime::simd::{Simd, WithSimd, arch};
 use crate::runtime::{Context, memory};
-use pulp::{Simd, WithSimd};
 
 /// A witness's advantages are this many times their errors, far beyond the input's rounding.
 const CLEAR: f64 = 1e3;
@@ -173,30 +172,26 @@ impl Induction {
         let (zero, stride, earned) =
             (Vector::splat(simd, 0.0), self.stride, table.states[i].earned);
         let (mut number, columns) = (zero, zero.same(self.columns as f64));
-        (0..S::F64_LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
+        (0..S::LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
         let (mut first, mut last) = (columns, zero.same(-1.0));
-        let (used, rows) = (
-            self.columns.next_multiple_of(2 * S::F64_LANES),
-            [table.slices(i, 0), table.slices(i, 1)],
-        );
-        let pairs = |list| S::as_simd_f64s(list).0.as_chunks::<2>().0;
-        let (prices, weights, values) =
-            (pairs(&self.prices[..used]), pairs(&self.weights[..used]), pairs(&self.values));
+        let (used, rows) =
+            (self.columns.next_multiple_of(2 * S::LANES), [table.slices(i, 0), table.slices(i, 1)]);
+        let prices = self.prices[..used].chunks_exact(2 * S::LANES);
+        let weights = self.weights[..used].chunks_exact(2 * S::LANES);
+        let values = &self.values[..];
         let [rest, act] = &mut self.worths;
         let outs = [&mut rest[i * stride..][..used], &mut act[i * stride..][..used]];
-        for (pair, (price, weight)) in prices.iter().zip(weights).enumerate() {
-            let (price, weight, mut worths) =
-                (Vector::pair(simd, price), Vector::pair(simd, weight), [[zero; 2]; 2]);
+        for (pair, (price, weight)) in prices.zip(weights).enumerate() {
+            let (price, weight) = (read_pair(simd, price), read_pair(simd, weight));
+            let mut worths = [[zero; 2]; 2];
             for (action, worth) in worths.iter_mut().enumerate() {
                 for k in 0..2 {
                     let reward = zero.same(earned[REWARD][action]) * weight[k];
                     worth[k] = reward.minus_product(zero.same(earned[RESOURCE][action]), price[k]);
                 }
                 for (&j, &chance) in rows[action].0.iter().zip(rows[action].1) {
-                    let next = Vector::pair(
-                        simd,
-                        &values[j as usize * (stride / (2 * S::F64_LANES)) + pair],
-                    );
+                    let next =
+                        read_pair(simd, &values[j as usize * stride + 2 * pair * S::LANES..]);
                     for k in 0..2 {
                         worth[k] = worth[k].plus_product(zero.same(chance), next[k]);
                     }
@@ -211,7 +206,7 @@ impl Induction {
                 let advantage = worths[1][k] - worths[0][k];
                 first = first.min((zero - error).above(advantage).select(columns, number));
                 last = (advantage.at_most(error) & columns.above(number)).select(number, last);
-                number = number + zero.same(S::F64_LANES as f64);
+                number = number + zero.same(S::LANES as f64);
             }
         }
         (first.least() as usize, (last.largest() + 1.0) as usize)
@@ -345,9 +340,9 @@ impl Induction {
                 let insertion = self.insertions.get(shift);
                 let to = insertion.map_or(old, |insertion| insertion.place);
                 // Whole vectors run past the end, onto what is written next.
-                for k in (from..to).step_by(S::F64_LANES) {
-                    let read = |row: &[f64]| Vector::read(simd, &row[k..][..S::F64_LANES], 0);
-                    read(rest).max(read(act)).write(&mut values[k + shift..][..S::F64_LANES], 0);
+                for k in (from..to).step_by(S::LANES) {
+                    let read = |row: &[f64]| Vector::read(simd, &row[k..][..S::LANES], 0);
+                    read(rest).max(read(act)).write(&mut values[k + shift..][..S::LANES], 0);
                 }
                 if let Some(&Insertion { shares, .. }) = insertion {
                     let mixed = |row: &[f64]| shares[0] * row[to - 1] + shares[1] * row[to];
@@ -365,6 +360,13 @@ impl Induction {
         (self.weights[new - 1], self.columns) = (0.0, new);
         Ok(())
     }
+}
+
+/// The first two vectors of `values`.
+#[inline(always)]
+fn read_pair<S: Simd>(simd: S, values: &[f64]) -> [Vector<S>; 2] {
+    let second = Vector::read(simd, values, 1);
+    [Vector::read(simd, values, 0), second]
 }
 
 struct Step<'a> {

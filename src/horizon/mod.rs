@@ -98,7 +98,7 @@ impl Solver for Horizon<'_> {
             && (0..n)
                 .all(|i| first.model.earnings(REWARD, i)[0] == idle && terminal[i] == terminal[0])
         {
-            let scales = Scales::new(first, context)?;
+            let scales = Scales::new(first);
             let scales: Vec<f64> = (0..n).map(|i| scales.price(i) * scales.price_unit()).collect();
             table.clear();
             table.push(first)?;

@@ -2,7 +2,9 @@
 
 use super::product::{strip_width, work};
 use super::rows::subtract_multiple;
-use super::triangular::{LEAF, half, solve_lower, solve_right, solve_upper};
+use super::triangular::{Side, half, solve_here, solve_right};
+use super::tuning::{self, LINE};
+use super::vectors::subtract_from_row;
 use super::{MatMut, MatRef, subtract_product};
 use crate::error::Result;
 use crate::real::{Real, total};
@@ -20,7 +22,7 @@ pub fn factor<T: Real>(
     context: Context,
 ) -> Result<Option<usize>> {
     let n = a.rows();
-    if n <= LEAF {
+    if n <= LINE {
         return Ok(vectorized!(T => factor_leaf(a.reborrow(), slack)));
     }
     let h = half(n);
@@ -30,22 +32,18 @@ pub fn factor<T: Real>(
     // To the corner, what leaves for the other rows is slack too.
     let (own_slack, rest_slack) = slack.split_at_mut(h);
     let mut corner_slack = own_slack.to_vec();
-    vectorized!(T => for i in 0..n - h {
-        subtract_multiple(&mut corner_slack, T::of(1.0), below.view().row(i));
-    });
+    subtract_from_row(&mut corner_slack, &vec![T::of(1.0); n - h], below.view());
     if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, context)? {
         return Ok(Some(singular));
     }
     by_strips(right.reborrow(), context, |strip, context| {
-        solve_lower(corner.view(), strip, context)
+        solve_here(corner.view(), Side::Lower, strip, context)
     })?;
     solve_right(corner.view(), below.reborrow(), context)?;
     subtract_product(rest.reborrow(), below.view(), right.view(), context)?;
-    vectorized!(T => for k in 0..h {
-        let (share, later) = (own_slack[k].flush(), &mut own_slack[k + 1..]);
-        subtract_multiple(later, share, &corner.view().row(k)[k + 1..]);
-        subtract_multiple(rest_slack, share, right.view().row(k));
-    });
+    // The slack is one more row, and is eliminated as those below are.
+    solve_here(corner.view(), Side::Right, MatMut::packed(own_slack, 1, h), context)?;
+    subtract_from_row(rest_slack, own_slack, right.view());
     Ok(factor(rest, rest_slack, context)?.map(|singular| h + singular))
 }
 
@@ -80,14 +78,14 @@ fn factor_leaf<T: Real>(mut a: MatMut<T>, slack: &mut [T]) -> Option<usize> {
 /// `b = (L·U)⁻¹ · b`.
 pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
     by_strips(b, context, |mut strip, context| {
-        solve_lower(lu, strip.reborrow(), context)?;
-        solve_upper(lu, strip, context)
+        solve_here(lu, Side::Lower, strip.reborrow(), context)?;
+        solve_here(lu, Side::Upper, strip, context)
     })
 }
 
 /// `b = U⁻¹ · b`.
 pub(crate) fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
-    by_strips(b, context, |strip, context| solve_upper(lu, strip, context))
+    by_strips(b, context, |strip, context| solve_here(lu, Side::Upper, strip, context))
 }
 
 /// `y = (L·U)⁻¹ · y`, for one vector.
@@ -143,6 +141,9 @@ fn by_strips<T: Real>(
     solve: impl Fn(MatMut<T>, Context) -> Result<()> + Sync,
 ) -> Result<()> {
     let threads = context.threads_for(work::<T>(b.rows() * b.rows(), b.cols()));
+    if threads == 1 && b.cols() <= tuning::strip() {
+        return solve(b, context);
+    }
     let width = strip_width(b.cols(), threads);
     context.each(threads, b.strips(width), |(_, strip), context| solve(strip, context))
 }

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::real::Real;
-use crate::runtime::memory;
+use crate::runtime::{memory, spare};
 use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
@@ -11,6 +11,8 @@ const CACHE_LINE: usize = 64;
 
 pub struct Mat<T> {
     buffer: Vec<T>,
+    /// What becomes of the buffer in the end.
+    release: fn(Vec<T>),
     start: usize,
     rows: usize,
     cols: usize,
@@ -26,10 +28,26 @@ pub(crate) fn stride_for<T>(cols: usize) -> usize {
 
 impl<T: Real> Mat<T> {
     pub fn zeros(rows: usize, cols: usize) -> Result<Self> {
+        Self::new(rows, cols, |reused| reused.fill(T::zero()))
+    }
+
+    /// A matrix with any numbers in it, for those who write before they read.
+    pub fn unwritten(rows: usize, cols: usize) -> Result<Self> {
+        Self::new(rows, cols, |_| {})
+    }
+
+    fn new(rows: usize, cols: usize, prepare: fn(&mut [T])) -> Result<Self> {
         let (line, stride) = ((CACHE_LINE / size_of::<T>()).max(1), stride_for::<T>(cols));
-        let buffer: Vec<T> = memory::zeros(rows.saturating_mul(stride).saturating_add(line))?;
+        let len = rows.saturating_mul(stride).saturating_add(line);
+        let buffer = match spare::take(len) {
+            Some(mut reused) => {
+                prepare(&mut reused[..len]);
+                reused
+            }
+            None => memory::zeros(len)?,
+        };
         let start = buffer.as_ptr().align_offset(CACHE_LINE).min(line);
-        Ok(Self { buffer, start, rows, cols, stride })
+        Ok(Self { buffer, release: spare::keep, start, rows, cols, stride })
     }
 
     pub fn view(&self) -> MatRef<'_, T> {
@@ -41,6 +59,12 @@ impl<T: Real> Mat<T> {
         let Self { rows, cols, stride, .. } = *self;
         let first = self.buffer[self.start..].as_mut_ptr();
         MatMut(MatRef { first, rows, cols, stride, life: PhantomData }, PhantomData)
+    }
+}
+
+impl<T> Drop for Mat<T> {
+    fn drop(&mut self) {
+        (self.release)(std::mem::take(&mut self.buffer));
     }
 }
 
@@ -144,6 +168,13 @@ impl<'a, T: Real> MatMut<'a, T> {
         )
     }
 
+    /// The matrix whose rows follow each other in `values`.
+    #[inline(always)]
+    pub(super) fn packed(values: &'a mut [T], rows: usize, cols: usize) -> Self {
+        let first = values[..rows * cols].as_mut_ptr();
+        Self(MatRef { first, rows, cols, stride: cols, life: PhantomData }, PhantomData)
+    }
+
     pub fn rows(&self) -> usize {
         self.0.rows
     }
@@ -157,7 +188,7 @@ impl<'a, T: Real> MatMut<'a, T> {
         self.0
     }
 
-    pub(super) fn into_f64(self) -> Option<MatMut<'a, f64>> {
+    pub(crate) fn into_f64(self) -> Option<MatMut<'a, f64>> {
         self.0.as_f64().map(|view| MatMut(view, PhantomData))
     }
 
@@ -220,17 +251,5 @@ impl<'a, T: Real> MatMut<'a, T> {
         (0..all.cols).step_by(width).map(move |at| {
             (at, Self(all.block(0..all.rows, at..all.cols.min(at + width)), PhantomData))
         })
-    }
-
-    /// Overwrites this block with the transpose of `source`.
-    #[inline(always)]
-    pub fn transpose_from(&mut self, source: MatRef<T>) {
-        assert!(source.rows == self.cols() && source.cols == self.rows());
-        for j in 0..source.cols {
-            for (i, item) in self.row(j).iter_mut().enumerate() {
-                // SAFETY: `i` and `j` are within `source`, by the assertion.
-                *item = unsafe { *source.first.add(i * source.stride + j) };
-            }
-        }
     }
 }

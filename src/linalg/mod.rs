@@ -11,9 +11,14 @@ mod product;
 mod rows;
 pub(crate) mod sparse;
 mod spread;
+mod substitution;
 #[cfg(test)]
 mod tests;
+mod tile;
+mod transpose;
 mod triangular;
+mod tuning;
+mod vectors;
 
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
@@ -23,6 +28,7 @@ pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
 pub(crate) use product::{band_height, subtract_here, work};
-pub(crate) use rows::subtract_combination;
 pub(crate) use spread::Spread;
+pub(crate) use transpose::{transpose, transpose_rows};
 pub(crate) use triangular::solve_right;
+pub(crate) use vectors::{Reading, read_row, subtract_from_row, weighted_sum};

@@ -1,7 +1,8 @@
 //! `C -= A·B`: its split between threads, and its choice of kernel.
 
-use super::gemm::{STRIP, TILE_COLS, TILE_ROWS, subtract_by_tiles};
+use super::gemm::subtract_by_tiles;
 use super::rows::subtract_by_rows;
+use super::tuning::{self, WHOLE_TILES};
 use super::{MatMut, MatRef};
 use crate::error::Result;
 use crate::real::Real;
@@ -19,8 +20,8 @@ pub fn subtract_product<T: Real>(
     let threads = context.threads_for(work::<T>(rows * depth, cols));
     if threads == 1 {
         subtract_here(c, a, b, context)
-    } else if rows > 2 * cols && cols < 2 * STRIP * threads {
-        let height = rows.div_ceil(threads).next_multiple_of(TILE_ROWS);
+    } else if rows > 2 * cols && cols < 2 * tuning::strip() * threads {
+        let height = rows.div_ceil(threads).next_multiple_of(tuning::tile_rows());
         context.each(threads, c.bands(height), |(at, band), context| {
             let a = a.block(at..at + band.rows(), 0..depth);
             subtract_here(band, a, b, context)
@@ -38,18 +39,18 @@ pub(crate) fn work<T: Real>(entries: usize, cols: usize) -> f64 {
     entries as f64 * cols as f64 * (T::COST.in_product / f64::COST.in_product)
 }
 
-/// A width of whole tiles, at most [`STRIP`], that gives each thread as many strips.
+/// A width of whole tiles, at most one packed strip, that gives each thread as many strips.
 pub(super) fn strip_width(cols: usize, threads: usize) -> usize {
-    let strips = cols.div_ceil(STRIP).max(1).next_multiple_of(threads);
-    cols.div_ceil(strips).next_multiple_of(TILE_COLS)
+    let strips = cols.div_ceil(tuning::strip()).max(1).next_multiple_of(threads);
+    cols.div_ceil(strips).next_multiple_of(WHOLE_TILES)
 }
 
 /// A height of whole tiles that gives each thread as many bands of `rows`.
 pub(crate) fn band_height(rows: usize, threads: usize) -> usize {
     /// Each band packs the other factor anew, so bands are tall.
-    const MOST: usize = if cfg!(test) { 16 } else { 512 };
+    const MOST: usize = if cfg!(test) { 24 } else { 504 };
     let bands = rows.div_ceil(MOST).max(1).next_multiple_of(threads);
-    rows.div_ceil(bands).max(1).next_multiple_of(TILE_ROWS)
+    rows.div_ceil(bands).max(1).next_multiple_of(WHOLE_TILES)
 }
 
 /// `c -= a · b`, on this thread.

@@ -1,10 +1,10 @@
 //! The plain kernels, which go a row at a time and serve every number type.
 
+use super::vectors::subtract_from_row;
 use super::{MatMut, MatRef};
 use crate::error::Result;
 use crate::real::Real;
 use crate::runtime::Context;
-use crate::runtime::simd::vectorized;
 
 /// Rows between looks at the clock.
 const CHECK_EVERY: usize = 8;
@@ -34,7 +34,7 @@ pub(super) fn subtract_by_rows<T: Real>(
                 context.check()?;
             }
             let (row, factors) = (c.row(i), &a.row(i)[depth.clone()]);
-            vectorized!(T => subtract_combination(row, factors, b));
+            subtract_from_row(row, factors, b);
         }
     }
     Ok(())
@@ -42,7 +42,7 @@ pub(super) fn subtract_by_rows<T: Real>(
 
 /// `row -= factors · rows`, four rows to a pass, skipping groups of zero factors.
 #[inline(always)]
-pub(crate) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
+pub(super) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     let (groups, rest) = factors.as_chunks::<4>();
     let len = row.len();
     for (k, &[w, x, y, z]) in groups.iter().enumerate() {

@@ -5,7 +5,8 @@ use super::*;
 use crate::real::{Double, Real};
 use crate::runtime::Job;
 
-const SIZES: [usize; 16] = [1, 3, 4, 7, 8, 9, 15, 16, 17, 23, 24, 25, 47, 48, 49, 97];
+const SIZES: [usize; 21] =
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 15, 16, 17, 20, 21, 23, 24, 25, 47, 48, 49, 97];
 
 fn random<T: Real>(rows: usize, cols: usize, diagonal: f64) -> Mat<T> {
     let mut random = fastrand::Rng::with_seed((rows * 1000 + cols) as u64);
@@ -145,6 +146,98 @@ fn products_skip_only_zeros() {
         for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
             let product: f64 = (0..n).map(|k| a.view().row(i)[k] * b.view().row(k)[j]).sum();
             assert_eq!(c.view().row(i)[j], -product);
+        }
+    }
+}
+
+/// Every pair of sizes, as the rows and columns of a block inside a larger matrix.
+fn shapes() -> impl Iterator<Item = (usize, usize)> {
+    SIZES.into_iter().flat_map(|rows| SIZES.map(|cols| (rows, cols)))
+}
+
+/// Asserts that only the block of `changed` that starts at row 1 and column 1 was written.
+fn assert_border_is_untouched(changed: &Mat<f64>) {
+    let (rows, cols) = (changed.view().rows(), changed.view().cols());
+    let before = random::<f64>(rows, cols, 0.0);
+    for (i, j) in (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j))) {
+        if i == 0 || j == 0 || i + 1 == rows || j + 1 == cols {
+            assert_eq!(changed.view().row(i)[j], before.view().row(i)[j], "{rows}×{cols}");
+        }
+    }
+}
+
+#[test]
+fn a_transpose_is_exact_and_stays_in_its_block() {
+    for (rows, cols) in shapes() {
+        let (source, mut out) = (random::<f64>(cols, rows, 0.0), random(rows + 2, cols + 2, 0.0));
+        transpose(out.view_mut().block(1..rows + 1, 1..cols + 1), source.view());
+        for (i, j) in (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j))) {
+            assert_eq!(out.view().row(i + 1)[j + 1], source.view().row(j)[i]);
+        }
+        assert_border_is_untouched(&out);
+    }
+}
+
+#[test]
+fn a_right_solve_undoes_the_product_and_stays_in_its_block() {
+    let job = Job::new(Some(2), None);
+    for (rows, n) in shapes() {
+        let mut u = random::<f64>(n, n, 0.0);
+        (0..n).for_each(|i| u.view_mut().row(i).iter_mut().for_each(|x| *x /= n as f64));
+        let (given, mut x) = (random::<f64>(rows + 2, n + 2, 0.0), random(rows + 2, n + 2, 0.0));
+        solve_right(u.view(), x.view_mut().block(1..rows + 1, 1..n + 1), job.context()).unwrap();
+        for (i, j) in (1..=rows).flat_map(|i| (0..n).map(move |j| (i, j))) {
+            let solved = &x.view().row(i)[1..];
+            let again = solved[j] + (0..j).map(|k| solved[k] * u.view().row(k)[j]).sum::<f64>();
+            assert!((again - given.view().row(i)[j + 1]).abs() < 1e-14, "{rows}×{n}");
+        }
+        assert_border_is_untouched(&x);
+    }
+}
+
+#[test]
+fn products_and_left_solves_stay_in_their_blocks() {
+    let job = Job::new(Some(1), None);
+    for (rows, cols) in shapes() {
+        let (a, b) = (random::<f64>(rows, rows, 0.0), random(rows, cols, 0.0));
+        let mut c = random(rows + 2, cols + 2, 0.0);
+        let mut block = c.view_mut().block(1..rows + 1, 1..cols + 1);
+        subtract_product(block.reborrow(), a.view(), b.view(), job.context()).unwrap();
+        solve(a.view(), block, job.context()).unwrap();
+        assert_border_is_untouched(&c);
+    }
+}
+
+#[test]
+fn passes_over_a_row_match_plain_sums_of_integers() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for n in 1..70 {
+        let mut integer = || f64::from(random.i8(..));
+        let [row, weights] = [(); 2].map(|()| (0..n).map(|_| integer()).collect::<Vec<_>>());
+        let Reading { sum, least, weighted } = read_row(&row, &weights);
+        assert_eq!(sum, row.iter().sum());
+        assert_eq!(least, row.iter().copied().fold(f64::INFINITY, f64::min));
+        assert_eq!(weighted, (0..n).map(|j| row[j].max(0.0) * weights[j]).sum());
+
+        let x: Vec<[f64; 4]> = (0..n).map(|_| [(); 4].map(|()| integer())).collect();
+        let (shift, skipped) = ([1.0, -2.0, 3.0, 0.0], n / 3);
+        let expected = [0, 1, 2, 3].map(|k| {
+            (0..n).filter(|&j| j != skipped).map(|j| row[j] * (x[j][k] + shift[k])).sum::<f64>()
+        });
+        assert_eq!(weighted_sum(&row, skipped, &x, shift), expected);
+        let doubles: Vec<_> = x.iter().map(|x| x.map(Double::of)).collect();
+        let found = weighted_sum(&row, skipped, &doubles, shift.map(Double::of));
+        assert_eq!(found.map(Double::approx), expected);
+    }
+}
+
+#[test]
+fn a_matrix_of_zeros_has_nothing_of_one_that_was_dropped() {
+    for _ in 0..3 {
+        let mut matrix = Mat::<f64>::zeros(100, 100).unwrap();
+        for i in 0..100 {
+            assert!(matrix.view().row(i).iter().all(|&entry| entry == 0.0));
+            matrix.view_mut().row(i).fill(f64::NAN);
         }
     }
 }

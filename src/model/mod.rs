@@ -156,6 +156,10 @@ impl<'a> Model<'a> {
         self.matrix(action, i).entries(i, self.states)
     }
 
+    pub(super) fn earns_per_stage(&self) -> bool {
+        matches!(self.timing, Timing::Transforms)
+    }
+
     /// State `i`'s rewards or resources.
     #[inline(always)]
     pub(crate) fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {

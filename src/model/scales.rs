@@ -1,18 +1,16 @@
 //! What is known of an arm before any policy is solved, whatever the number type: its units, and
 //! the size of each state's own terms, against which that state's answers are judged.
 
-use super::validate::READ_WORK;
-use super::{ByAction, ByEarning, Checked, EARNINGS, Matrix, RESOURCE, REWARD, Timing, lane_rules};
+use super::{ByAction, ByEarning, Checked, EARNINGS, Model, RESOURCE, REWARD, Timing, lane_rules};
 use crate::error::Result;
-use crate::real::{power_of_two, total};
+use crate::real::power_of_two;
 use crate::runtime::Context;
-use crate::runtime::simd::vectorized;
 use std::collections::HashMap;
 
 /// Amounts that span more than this are centred on 1, so that neither end leaves `f64`.
 const WIDE_RANGE: f64 = 1e150;
-/// Rows in a piece of work.
-const BAND: usize = 64;
+/// Rows between looks at the clock.
+const CHECK_EVERY: usize = 64;
 
 pub(crate) struct Scales {
     /// Powers of two, usually near the largest reward and resource. All below is in these units.
@@ -30,37 +28,54 @@ pub(crate) struct Scales {
     pub rounded: Vec<ByAction<ByEarning<f64>>>,
 }
 
-impl Scales {
-    pub fn new(arm: &Checked, context: Context) -> Result<Self> {
-        let (model, n) = (&arm.model, arm.states());
-        let unit = EARNINGS.map(|k| unit_of((0..n).flat_map(|i| model.earnings(k, i))));
-        let rewards = |i: usize| model.earnings(REWARD, i).map(|reward| reward / unit[REWARD]);
-        // Adding a constant to all rewards changes nothing, unless they are per stage.
-        let least = least_in_magnitude((0..n).flat_map(rewards), f64::abs);
-        let centre = least.filter(|_| !arm.earns_per_stage()).unwrap_or(0.0);
-        let worth: Vec<f64> = (0..n).map(|i| lane_rules::worth(rewards(i), centre)).collect();
+/// What the scales need to know of the rewards before the matrices are read, so that one pass over
+/// those serves both validation and the scales.
+#[derive(Default)]
+pub(super) struct Worths {
+    unit: f64,
+    centre: f64,
+    /// The [`lane_rules::worth`] of each state.
+    pub by_state: Vec<f64>,
+}
 
-        let mut own = vec![[0.0; 2]; n];
-        let stored = |action: usize| model.transitions[action].stored(0, n).len();
-        let threads = context.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
-        context.each(threads, own.chunks_mut(BAND).enumerate(), |(band, own), context| {
-            for (i, own) in (band * BAND..).zip(own) {
-                let next = [0, 1].map(|action| expected(arm, action, i, &worth));
-                own[REWARD] = lane_rules::reward_scale(rewards(i), centre, next);
-                own[RESOURCE] = model.earnings(RESOURCE, i)[1] / unit[RESOURCE];
-            }
-            if n > BAND { context.check() } else { Ok(()) }
-        })?;
+impl Worths {
+    /// The rewards need not be valid.
+    pub fn new(model: &Model) -> Self {
+        let mut rewards: Vec<_> = (0..model.states).map(|i| model.earnings(REWARD, i)).collect();
+        let unit = unit_of(rewards.as_flattened().iter().copied());
+        let per_unit = 1.0 / unit;
+        rewards.as_flattened_mut().iter_mut().for_each(|reward| *reward *= per_unit);
+        // Adding a constant to all rewards changes nothing, unless they are per stage.
+        let least = least_in_magnitude(rewards.as_flattened().iter().copied(), f64::abs);
+        let centre = least.filter(|_| !model.earns_per_stage()).unwrap_or(0.0);
+        let by_state = rewards.iter().map(|&pair| lane_rules::worth(pair, centre)).collect();
+        Self { unit, centre, by_state }
+    }
+}
+
+impl Scales {
+    pub fn new(arm: &Checked) -> Self {
+        let (model, n) = (&arm.model, arm.states());
+        let unit = [arm.worths.unit, unit_of((0..n).flat_map(|i| model.earnings(RESOURCE, i)))];
+        let per_unit = [1.0 / unit[REWARD], 1.0 / unit[RESOURCE]];
+        let own_terms = |i: usize| {
+            let [rest, act] = model.earnings(REWARD, i);
+            let rewards = [rest * per_unit[REWARD], act * per_unit[REWARD]];
+            let next = [expected_worth(arm, 0, i), expected_worth(arm, 1, i)];
+            let resource = model.earnings(RESOURCE, i)[1] * per_unit[RESOURCE];
+            [lane_rules::reward_scale(rewards, arm.worths.centre, next), resource]
+        };
+        let mut own: Vec<ByEarning<f64>> = (0..n).map(own_terms).collect();
 
         // A state with nothing of its own is held to the strictest standard of the others.
         let least = EARNINGS.map(|k| {
             let sizes = own.iter().map(|own| own[k]).filter(|&size| size > 0.0);
             sizes.reduce(f64::min).unwrap_or(1.0)
         });
-        own.iter_mut().for_each(|own| *own = EARNINGS.map(|k| own[k].max(least[k])));
+        own.iter_mut().for_each(|own| *own = [own[0].max(least[0]), own[1].max(least[1])]);
         let least_price = least_price(&own);
         let same_moves = (0..n).map(|i| !model.has_choice(i) || same_moves(arm, i)).collect();
-        Ok(Self {
+        Self {
             unit,
             time_unit: time_unit(arm),
             own,
@@ -68,7 +83,7 @@ impl Scales {
             least_price,
             same_moves,
             rounded: Vec::new(),
-        })
+        }
     }
 
     /// For an arm that stands for some `states` of this one, and is in these units already. Its
@@ -128,7 +143,7 @@ impl Checked<'_> {
                 }
             }
             by_successors.entry(key).and_modify(|x: &mut f64| *x = x.min(rarest)).or_insert(rarest);
-            if i % BAND == BAND - 1 {
+            if i % CHECK_EVERY == CHECK_EVERY - 1 {
                 context.check()?;
             }
         }
@@ -153,17 +168,10 @@ fn least_price(own: &[ByEarning<f64>]) -> f64 {
     own.iter().map(|own| own[REWARD] / own[RESOURCE]).fold(f64::INFINITY, f64::min)
 }
 
-/// The mean of `values` over where state `i` goes next.
-fn expected(arm: &Checked, action: usize, i: usize, values: &[f64]) -> f64 {
-    let (matrix, n) = (arm.model.matrix(action, i), arm.states());
-    let sum = match matrix {
-        _ if arm.links[action] == 0 => return 0.0,
-        Matrix::Dense(_) => {
-            vectorized!(total(matrix.stored(i, n), values, |p: f64, v| p.max(0.0) * v))
-        }
-        _ => matrix.entries(i, n).map(|(j, p)| p.max(0.0) * values[j]).sum(),
-    };
-    if sum == 0.0 { 0.0 } else { sum / arm.outflow(action, i) }
+/// The mean worth of where state `i` goes next.
+fn expected_worth(arm: &Checked, action: usize, i: usize) -> f64 {
+    let sum = arm.rows[i][action].worth;
+    if arm.links[action] == 0 || sum == 0.0 { 0.0 } else { sum / arm.outflow(action, i) }
 }
 
 fn same_moves(arm: &Checked, i: usize) -> bool {
@@ -208,7 +216,7 @@ pub(super) fn least_in_magnitude<T: Copy>(
     values: impl Iterator<Item = T>,
     magnitude: impl Fn(T) -> f64,
 ) -> Option<T> {
-    values.min_by(|&x, &y| magnitude(x).total_cmp(&magnitude(y)))
+    values.reduce(|least, x| if magnitude(x) < magnitude(least) { x } else { least })
 }
 
 /// A power of two near the largest of `values`, or midway if they range widely. Dividing by it is

@@ -5,8 +5,10 @@
 //! subtraction. Rewards and resources are centred and scaled, which shifts no index.
 
 use super::scales::least_in_magnitude;
-use super::validate::READ_WORK;
-use super::{ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, Scales, Timing};
+use super::validate::{READ_WORK, Row};
+use super::{
+    ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
+};
 use crate::error::Result;
 use crate::real::{Real, sum};
 use crate::runtime::Context;
@@ -64,15 +66,19 @@ impl<'a, T: Real> StageForm<'a, T> {
         };
         let (steps, centre) = (Vec::with_capacity(arm.states()), [T::zero(); 2]);
         let mut form = Self { arm, scales, steps, rate, centre, leak: 0.0, nudge };
+        let per_unit = scales.unit.map(f64::recip);
         for i in 0..arm.states() {
             if i % CHECK_EVERY == CHECK_EVERY - 1 {
                 context.check()?;
             }
-            form.steps.push([form.step(0, i), form.step(1, i)]);
+            form.steps.push([form.step(0, i, per_unit), form.step(1, i, per_unit)]);
         }
         for k in EARNINGS {
-            let rates = form.steps.iter().flat_map(|s| centred.map(|action| s[action].rates[k]));
-            let centre = least_in_magnitude(rates, |x| x.approx().abs()).unwrap_or(T::zero());
+            let of_action = |action: usize| {
+                let rates = form.steps.iter().map(|steps| steps[action].rates[k]);
+                least_in_magnitude(rates, |x| x.approx().abs())
+            };
+            let centre = centred.and_then(of_action).unwrap_or(T::zero());
             form.steps.as_flattened_mut().iter_mut().for_each(|s| s.rates[k] = s.rates[k] - centre);
             form.centre[k] = centre;
         }
@@ -87,7 +93,7 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The size of the terms of its own that state `i` earns in a stage.
     pub fn own(&self, k: usize, i: usize) -> f64 {
-        let length = shortest(self.steps[i].map(|step| step.length.approx()));
+        let length = shortest(self.steps[i].iter().map(|step| step.length.approx()));
         self.scales.own[i][k] * if self.arm.earns_per_stage() { 1.0 } else { length }
     }
 
@@ -103,21 +109,22 @@ impl<'a, T: Real> StageForm<'a, T> {
         T::of(self.nudge.apply(value))
     }
 
-    fn step(&self, action: usize, i: usize) -> Step<T> {
+    /// `per_unit` has the reciprocals of the scales' units.
+    fn step(&self, action: usize, i: usize, per_unit: ByEarning<f64>) -> Step<T> {
         let (model, one, time_unit) = (&self.arm.model, T::of(1.0), self.scales.time_unit);
         let normalized = |x: T| {
-            let stored = model.matrix(action, i).stored(i, model.states);
+            let stored = || model.matrix(action, i).stored(i, model.states);
             let sum = match T::UNIT < f64::UNIT {
                 _ if self.nudge != Nudge::NONE => {
-                    stored.iter().fold(T::zero(), |sum, &p| sum + self.read(p))
+                    stored().iter().fold(T::zero(), |sum, &p| sum + self.read(p))
                 }
-                true => sum(stored),
+                true => sum(stored()),
                 false => T::of(self.arm.rows[i][action].sum),
             };
             if (sum - one).approx() == 0.0 { x } else { x / sum }
         };
-        let mut rates = EARNINGS
-            .map(|k| self.read(model.earnings(k, i)[action]) * T::of(1.0 / self.scales.unit[k]));
+        let rate = |k: usize| self.read(model.earnings(k, i)[action]) * T::of(per_unit[k]);
+        let mut rates = [rate(REWARD), rate(RESOURCE)];
         let (factor, length) = match model.timing {
             Timing::Decisions { states, .. }
                 if model.taken(action, i) == 1 && i + states < model.states =>
@@ -210,26 +217,40 @@ impl<'a, T: Real> StageForm<'a, T> {
         plain.then(|| matrix.stored(i, self.states()))
     }
 
-    /// Adds `sign` times row `i` of `I − Ψa` to `out`.
-    pub fn add_row(&self, action: usize, i: usize, sign: f64, out: &mut [T]) {
-        let Step { factor, length, .. } = self.steps[i][action];
-        let (sign, own) = (T::of(sign), out[i]);
-        let mut outflow = T::zero();
+    /// Writes `sign` times row `i` of `I − Ψa`.
+    pub fn write_row(&self, action: usize, i: usize, sign: f64, out: &mut [T]) {
+        let (Step { factor, length, .. }, sign) = (self.steps[i][action], T::of(sign));
         if let Some(row) = self.plain_row(action, i) {
-            let scale = sign * factor;
-            vectorized!(T => {
-                for (x, &entry) in out.iter_mut().zip(row) {
-                    *x = *x - scale * T::of(entry);
-                }
-                outflow = factor * (sum::<T>(&row[..i]) + sum(&row[i + 1..]));
+            let scale = -(sign * factor);
+            vectorized!(T => for (x, &entry) in out.iter_mut().zip(row) {
+                *x = scale * T::of(entry);
             });
-        } else if self.arm.links[action] > 0 {
+            out[i] = sign * self.plain_diagonal(action, i);
+            return;
+        }
+        out.fill(T::zero());
+        let mut outflow = T::zero();
+        if self.arm.links[action] > 0 {
             for (j, weight) in self.weights(action, i) {
-                out[j] = out[j] - sign * weight;
+                out[j] = -(sign * weight);
                 outflow = outflow + weight;
             }
         }
-        out[i] = own + sign * (outflow + self.rate * length);
+        out[i] = sign * (outflow + self.rate * length);
+    }
+
+    /// The diagonal entry of `I − Ψa` in a [`Self::plain_row`].
+    pub fn plain_diagonal(&self, action: usize, i: usize) -> T {
+        let (step, Row { sum: whole, diagonal, .. }) =
+            (self.steps[i][action], self.arm.rows[i][action]);
+        // The sum that validation took will do, unless much of it would cancel.
+        let others = if T::UNIT >= f64::UNIT && 4.0 * diagonal <= whole {
+            T::of(whole - diagonal)
+        } else {
+            let row = self.arm.model.matrix(action, i).stored(i, self.states());
+            vectorized!(T => sum::<T>(&row[..i]) + sum(&row[i + 1..]))
+        };
+        step.factor * others + self.rate * step.length
     }
 
     /// The worth, in multiply-adds, of one pass over the caller's matrices.

@@ -1,7 +1,9 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
+use super::scales::Worths;
 use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules};
 use crate::error::{Error, FaultKind, Result};
+use crate::linalg::{Reading, read_row};
 use crate::real::{Double, Real, sum};
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, memory};
@@ -23,6 +25,7 @@ pub struct Checked<'a> {
     pub(crate) links: ByAction<usize>,
     /// Whether the criterion is the long-run average.
     pub(crate) average: bool,
+    pub(super) worths: Worths,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -30,6 +33,8 @@ pub(crate) struct Row {
     pub sum: f64,
     pub diagonal: f64,
     pub links: usize,
+    /// The sum of its positive entries, each times the worth of where it leads.
+    pub worth: f64,
 }
 
 impl<'a> Checked<'a> {
@@ -37,12 +42,13 @@ impl<'a> Checked<'a> {
         let n = model.states;
         model.check_timing()?;
         (0..2).try_for_each(|action| model.check_structure(action))?;
-        let mut rows = vec![[Row::default(); 2]; n];
+        let (mut rows, worths) = (vec![[Row::default(); 2]; n], Worths::new(&model));
         let stored = |action: usize| model.transitions[action].stored(0, n).len();
         let threads = context.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
         context.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), context| {
             for (k, row) in rows.iter_mut().enumerate() {
-                *row = [model.check_row(0, band * BAND + k)?, model.check_row(1, band * BAND + k)?];
+                let check = |action| model.check_row(action, band * BAND + k, &worths.by_state);
+                *row = [check(0)?, check(1)?];
             }
             if n > BAND { context.check() } else { Ok(()) }
         })?;
@@ -55,18 +61,19 @@ impl<'a> Checked<'a> {
             Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
         };
-        Ok(Self { model, links: links(&rows), rows, average })
+        Ok(Self { model, links: links(&rows), rows, average, worths })
     }
 
-    /// A discounted arm that the core has made itself, with sparse weights and no diagonal.
+    /// A discounted arm that the core has made itself, with sparse weights and no diagonal. It must be
+    /// given its scales.
     pub(crate) fn derived(model: Model<'a>) -> Result<Self> {
         let row = |matrix: Matrix, i: usize| {
             let values = matrix.stored(i, model.states);
-            Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len() }
+            Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len(), worth: 0.0 }
         };
         let rows =
             memory::collect((0..model.states).map(|i| model.transitions.map(|x| row(x, i))))?;
-        Ok(Self { model, links: links(&rows), rows, average: false })
+        Ok(Self { model, links: links(&rows), rows, average: false, worths: Worths::default() })
     }
 
     pub(crate) fn states(&self) -> usize {
@@ -75,7 +82,7 @@ impl<'a> Checked<'a> {
 
     /// Whether the caller gave earnings per stage, and not per unit of time.
     pub(crate) fn earns_per_stage(&self) -> bool {
-        matches!(self.model.timing, Timing::Transforms)
+        self.model.earns_per_stage()
     }
 
     /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
@@ -121,7 +128,7 @@ impl Model<'_> {
         if sound { Ok(()) } else { Err(Error::model(self.matrix_name(action), &[], problem())) }
     }
 
-    fn check_row(&self, action: usize, i: usize) -> Result<Row> {
+    fn check_row(&self, action: usize, i: usize, worths: &[f64]) -> Result<Row> {
         if !(self.allows(0, i) || self.allows(1, i)) {
             let problem = "is False, and so is can_rest there; a state needs an action".into();
             return Err(Error::model("can_act", &[i], problem));
@@ -129,19 +136,12 @@ impl Model<'_> {
         let action = self.taken(action, i);
         let (matrix, n) = (self.transitions[action], self.states);
         let values = matrix.stored(i, n);
-        let (sum, negative, nonzero) = vectorized!({
-            let (mut negative, mut nonzero) = (0, 0);
-            for &value in values {
-                negative += usize::from(value < 0.0);
-                nonzero += usize::from(value != 0.0);
-            }
-            (sum::<f64>(values), negative, nonzero)
-        });
-        let diagonal = match matrix {
-            Matrix::Dense(_) => values[i],
-            _ => matrix.entries(i, n).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value),
+        let (Reading { sum, least, weighted: worth }, diagonal) = match matrix {
+            Matrix::Dense(_) => (read_row(values, worths), values[i]),
+            _ => read_sparse_row(matrix, i, worths),
         };
-        let row = Row { sum, diagonal, links: nonzero - usize::from(diagonal != 0.0) };
+        let (negative, nonzero) = if least > 0.0 { (0, values.len()) } else { count_signs(values) };
+        let row = Row { sum, diagonal, links: nonzero - usize::from(diagonal != 0.0), worth };
 
         let generator = matches!(self.timing, Timing::Continuous { .. });
         if !sum.is_finite() || negative > usize::from(generator && diagonal < 0.0) {
@@ -258,6 +258,29 @@ impl Model<'_> {
         }
         T::of(rounded_shortfall(values))
     }
+}
+
+/// As [`read_row`], with the row's diagonal entry.
+fn read_sparse_row(matrix: Matrix, i: usize, worths: &[f64]) -> (Reading, f64) {
+    let (values, mut weighted, mut diagonal) = (matrix.stored(i, worths.len()), 0.0, 0.0);
+    for (j, value) in matrix.entries(i, worths.len()) {
+        weighted += value.max(0.0) * worths[j];
+        diagonal = if j == i { value } else { diagonal };
+    }
+    let least = values.iter().copied().fold(f64::INFINITY, f64::min);
+    (Reading { sum: sum(values), least, weighted }, diagonal)
+}
+
+/// How many of the values are negative, and how many are not zero.
+fn count_signs(values: &[f64]) -> (usize, usize) {
+    vectorized!({
+        let (mut negative, mut nonzero) = (0, 0);
+        for &value in values {
+            negative += usize::from(value < 0.0);
+            nonzero += usize::from(value != 0.0);
+        }
+        (negative, nonzero)
+    })
 }
 
 fn links(rows: &[ByAction<Row>]) -> ByAction<usize> {

@@ -84,8 +84,7 @@ impl<'a, T: Real> Chain<'a, T> {
         match &mut self.storage {
             Storage::Dense(lu) => {
                 context.enter(Phase::Assembly);
-                let row = |i, out: &mut [T]| form.add_row(usize::from(active[i]), i, 1.0, out);
-                transposed(form, lu.view_mut(), context, row)?;
+                transposed(form, lu.view_mut(), context, |i| (usize::from(active[i]), 1.0))?;
                 context.enter(Phase::Factorization);
                 linalg::factor(lu.view_mut(), &mut slack, context)
             }
@@ -172,10 +171,9 @@ impl<'a, T: Real> Chain<'a, T> {
         let (step, here) = (&self.form.steps[i][action], negated(x[i]));
         let leaked = plus([T::zero(); W], self.form.rate * step.length, here);
         match (&self.storage, self.form.plain_row(action, i)) {
-            (Storage::Dense(_), Some(row)) if const { T::VECTORS } => vectorized!(T => {
-                let before = weighted_sum([T::zero(); W], &row[..i], x, here);
-                plus(leaked, step.factor, weighted_sum(before, &row[i + 1..], &x[i + 1..], here))
-            }),
+            (Storage::Dense(_), Some(row)) if const { T::VECTORS } => {
+                plus(leaked, step.factor, linalg::weighted_sum(row, i, x, here))
+            }
             _ => {
                 let mut sum = leaked;
                 self.each_weight(action, i, |j, w| {
@@ -228,34 +226,4 @@ impl<'a, T: Real> Chain<'a, T> {
         };
         factors
     }
-}
-
-/// `start + Σ weights[j]·(x[j] + shift)`, in independent strands.
-#[inline(always)]
-fn weighted_sum<T: Real, const W: usize>(
-    start: [T; W],
-    weights: &[f64],
-    x: &[[T; W]],
-    shift: [T; W],
-) -> [T; W] {
-    const STRANDS: usize = 4;
-    #[inline(always)]
-    fn add<T: Real, const W: usize>(sum: &mut [T; W], weight: f64, x: &[T; W], shift: &[T; W]) {
-        for k in 0..W {
-            sum[k] = sum[k] + T::of(weight) * (x[k] + shift[k]);
-        }
-    }
-    let (blocks, rest) = weights.as_chunks::<STRANDS>();
-    let (x_blocks, x_rest) = x[..weights.len()].as_chunks::<STRANDS>();
-    let mut sums = [start, [T::zero(); W], [T::zero(); W], [T::zero(); W]];
-    for (weights, x) in blocks.iter().zip(x_blocks) {
-        for strand in 0..STRANDS {
-            add(&mut sums[strand], weights[strand], &x[strand], &shift);
-        }
-    }
-    for (&weight, x) in rest.iter().zip(x_rest) {
-        add(&mut sums[0], weight, x, &shift);
-    }
-    let one = T::of(1.0);
-    plus(plus(sums[0], one, sums[1]), one, plus(sums[2], one, sums[3]))
 }

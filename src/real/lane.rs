@@ -13,8 +13,12 @@ pub(crate) trait Lane:
     /// `value`, in the same shape as `self`.
     fn same(self, value: f64) -> Self;
     fn abs(self) -> Self;
+    /// Whether these two keep a NaN depends on the processor.
     fn max(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
+    /// The larger magnitude of the two, to six digits, and NaN if either is. Every maximum that an
+    /// error is made from is taken by this, so that a NaN reaches the test of that error and fails it.
+    fn larger_size(self, other: Self) -> Self;
     fn above(self, other: Self) -> Self::Mask;
     fn at_most(self, other: Self) -> Self::Mask;
     fn select(mask: Self::Mask, yes: Self, no: Self) -> Self;
@@ -43,6 +47,12 @@ impl<T: Real> Lane for T {
     #[inline(always)]
     fn min(self, other: Self) -> Self {
         if other.above(self) { self } else { other }
+    }
+
+    #[inline(always)]
+    fn larger_size(self, other: Self) -> Self {
+        let bits = |x: T| x.approx().abs().to_bits();
+        T::of(f64::from_bits(bits(self).max(bits(other))))
     }
 
     #[inline(always)]

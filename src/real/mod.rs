@@ -6,11 +6,13 @@ mod vector;
 mod wide;
 
 use bytemuck::Zeroable;
+use std::any::TypeId;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+pub(crate) use crate::runtime::simd::MOST_LANES;
 pub use double::Double;
 pub(crate) use lane::Lane;
-pub(crate) use vector::{MOST_LANES, Mask, Vector};
+pub(crate) use vector::{Mask, Vector};
 pub use wide::Wide;
 
 /// Floats of 320 and 960 bits.
@@ -98,6 +100,14 @@ impl Real for f64 {
     fn approx_all<'a>(values: &'a [f64], _: &'a mut Vec<f64>) -> &'a [f64] {
         values
     }
+}
+
+/// The same numbers, if `T` is `f64`.
+#[inline(always)]
+pub(crate) fn as_floats<T: Real>(values: &[T]) -> Option<&[f64]> {
+    let is_float = TypeId::of::<T>() == TypeId::of::<f64>();
+    // SAFETY: the two types are one.
+    is_float.then(|| unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len()) })
 }
 
 /// The largest magnitude in `values`; NaN if there is one.

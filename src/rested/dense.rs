@@ -3,7 +3,7 @@
 
 use super::Weights;
 use crate::error::Result;
-use crate::linalg::{Layout, Mat, band_height, subtract_combination, subtract_here, work};
+use crate::linalg::{Layout, Mat, band_height, subtract_from_row, subtract_here, transpose, work};
 use crate::model::StageForm;
 use crate::policy::resident;
 use crate::real::{Real, total};
@@ -35,7 +35,7 @@ impl<T: Real> Dense<T> {
         let mut table = resident(n, n, context)?;
         let threads = context.threads_for(form.pass_work());
         context.each(threads, table.view_mut().bands(BAND), |(first, mut band), context| {
-            (0..band.rows()).for_each(|k| form.add_row(1, first + k, 1.0, band.row(k)));
+            (0..band.rows()).for_each(|k| form.write_row(1, first + k, 1.0, band.row(k)));
             if n > BAND { context.check() } else { Ok(()) }
         })?;
         let (columns, rows) = (Mat::zeros(DEPTH.min(n), n)?, Mat::zeros(DEPTH.min(n), n)?);
@@ -56,7 +56,11 @@ impl<T: Real> Dense<T> {
         (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
         let (earlier, rest) = own.view_mut().split_rows(count);
         let line = &mut rest.into_row(0)[..layout.len()];
-        vectorized!(T => subtract_combination(line, &multipliers[..count], earlier.view()));
+        subtract_from_row(
+            line,
+            &multipliers[..count],
+            earlier.view().block(0..count, 0..line.len()),
+        );
         waiting.iter().chain([&state]).for_each(|&gone| line[layout.place(gone)] = T::zero());
     }
 
@@ -94,8 +98,8 @@ impl<T: Real> Dense<T> {
         context.each(threads, bands, |(first, mut band), context| {
             let height = band.rows();
             (0..height).for_each(|i| compact(band.row(i)));
-            let mut multipliers = Mat::zeros(height, DEPTH)?;
-            multipliers.view_mut().transpose_from(columns.block(0..DEPTH, first..first + height));
+            let mut multipliers = Mat::unwritten(height, DEPTH)?;
+            transpose(multipliers.view_mut(), columns.block(0..DEPTH, first..first + height));
             let rows = rows.block(0..DEPTH, 0..live);
             subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
             context.check()

@@ -1,9 +1,7 @@
 //! Large allocations that fail with an error instead of an abort or the kernel's killer.
 
-use super::limits;
 use crate::error::{Error, Result};
 use bytemuck::Zeroable;
-use std::path::Path;
 
 /// Asking the system costs about 100 µs, which is under 1% of the work on a buffer this large.
 const WORTH_ASKING: u64 = 16 << 20;
@@ -15,12 +13,27 @@ pub fn ensure(bytes: u64) -> Result<()> {
     if bytes < WORTH_ASKING {
         return Ok(());
     }
-    match limits::available(Path::new("/")).map(|bytes| bytes.saturating_sub(LEFT_OVER)) {
+    match available().map(|bytes| bytes.saturating_sub(LEFT_OVER)) {
         Some(available) if bytes > available => {
             Err(Error::TooLarge { needed: bytes, available: Some(available) })
         }
         _ => Ok(()),
     }
+}
+
+#[cfg(target_os = "linux")]
+fn available() -> Option<u64> {
+    super::limits::available(std::path::Path::new("/"))
+}
+
+/// Windows and macOS compress memory and grow their swap files on demand, so what is free now says
+/// little. Only a request beyond all the memory and the free swap is refused.
+#[cfg(not(target_os = "linux"))]
+fn available() -> Option<u64> {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let total = system.total_memory();
+    (total > 0).then(|| total.saturating_add(system.free_swap()))
 }
 
 /// `len` zeros, untouched until they are written.
@@ -96,5 +109,14 @@ mod tests {
     fn an_absurd_request_is_an_error_with_its_size() {
         let error = zeros::<f64>(1 << 55).unwrap_err();
         assert!(matches!(error, Error::TooLarge { needed, .. } if needed == 1 << 58));
+    }
+
+    #[test]
+    fn the_system_says_how_much_memory_there_is() {
+        assert_eq!(ensure(WORTH_ASKING), Ok(()));
+        let Err(Error::TooLarge { available: Some(bytes), .. }) = ensure(1 << 50) else {
+            panic!("a petabyte was not refused");
+        };
+        assert!((WORTH_ASKING..1 << 50).contains(&bytes));
     }
 }

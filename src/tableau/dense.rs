@@ -11,7 +11,7 @@ use crate::runtime::{Context, Phase};
 /// A deeper panel makes the product more efficient and its own upkeep dearer. It is this share
 /// of the states, within these limits.
 const STATES_A_DELAYED_PIVOT: usize = 12;
-const SHALLOWEST: usize = if cfg!(test) { 3 } else { 24 };
+const SHALLOWEST: usize = if cfg!(test) { 3 } else { 16 };
 const DEEPEST: usize = if cfg!(test) { 6 } else { 256 };
 
 pub(super) struct Dense<T> {
@@ -30,16 +30,16 @@ impl<T: Real> Dense<T> {
         let (n, width) = (form.states(), form.states() + EXTRA_ENTRIES);
         context.enter(Phase::Assembly);
         let mut table = resident(n, width, context)?;
-        transposed(form, table.view_mut(), context, |i, row| {
-            if i < n && basis.side(i) != 0.0 {
-                form.add_row(1 - basis.chain.action(i), i, basis.side(i), row);
-            } else if i == n {
-                row.iter_mut().zip(basis.start).for_each(|(x, &p)| *x = -form.rate * T::of(p));
-            }
-            for (&reference, border) in basis.chain.references.iter().zip(&basis.borders) {
-                row[reference] = row[reference] + border[i];
-            }
-        })?;
+        let (square, mut extra) = table.view_mut().split_cols(n);
+        transposed(form, square, context, |i| (1 - basis.chain.action(i), basis.side(i)))?;
+        for i in 0..n {
+            let observed = basis.start.get(i).map_or(T::zero(), |&p| -form.rate * T::of(p));
+            extra.row(i).copy_from_slice(&[observed, T::zero()]);
+        }
+        for (&reference, border) in basis.chain.references.iter().zip(&basis.borders) {
+            let row = table.view_mut().into_row(reference);
+            row.iter_mut().zip(border).for_each(|(entry, &more)| *entry = *entry + more);
+        }
         context.enter(Phase::Solves);
         linalg::solve(basis.chain.dense_factors().view(), table.view_mut(), context)?;
         for i in 0..n {
@@ -101,7 +101,7 @@ impl<T: Real> Source<T> for Dense<T> {
                 let row = band.row(i);
                 swaps.iter().for_each(|&(p, q)| row.swap(p, q));
             }
-            let mut multipliers = Mat::zeros(band.rows(), panel.len())?;
+            let mut multipliers = Mat::unwritten(band.rows(), panel.len())?;
             panel.apply(0, band, width, multipliers.view_mut(), context)
         })?;
         Ok(Absorbed::Applied)

@@ -13,8 +13,7 @@ use super::{groups, store_lists, store_statuses};
 use crate::batch::{Batch, Kind, Piece, Transitions};
 use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::{arch, vectorized_as};
-use pulp::{Simd, WithSimd};
+use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
 
 pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
     arch().dispatch(Task(batch, piece))

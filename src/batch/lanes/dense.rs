@@ -4,7 +4,7 @@ use super::sweep::{Pivot, Source, Vectors};
 use super::vector::Ahead;
 use crate::real::{Lane, Real, Vector};
 use crate::rules::{self, Draws, MARGIN, SAMPLES};
-use pulp::Simd;
+use crate::runtime::simd::Simd;
 
 /// The rounding unit, with its margin.
 pub(super) const UNIT: f64 = MARGIN * f64::UNIT;
@@ -65,11 +65,11 @@ impl<S: Simd> Dense<'_, S> {
     /// The largest number that the tableau is multiplied by at this point or along this direction.
     #[inline(always)]
     pub fn travel_along(&self, vector: &[Vector<S>]) -> Vector<S> {
-        let mut travel = vector[self.n].abs() * self.most_resource;
+        let mut travel = self.travel.same(0.0);
         for i in 0..self.n {
             travel = travel.max(vector[i]);
         }
-        travel
+        travel.larger_size(vector[self.n] * self.most_resource)
     }
 
     /// Clears the pivot's entry of the live rows by `c`, and takes out the pivot's row as `row`.
@@ -144,7 +144,7 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
                 self.probes[sample][i] = carried.minus_product(one.same(draws[sample][i]), fresh);
             }
         }
-        self.travel = self.travel.max(self.travel_along(v.point));
+        self.travel = self.travel.larger_size(self.travel_along(v.point));
         let per_probe = one.same(UNIT) * self.travel;
         for i in 0..entries {
             v.error[i] = per_probe * self.shown(i);
@@ -169,7 +169,7 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
 fn entry<S: Simd>(row: &[Vector<S>], pivot: &Pivot<S>) -> Vector<S> {
     let mut found = row[0];
     if pivot.chosen.len() > FEW_ROWS {
-        for lane in 0..S::F64_LANES {
+        for lane in 0..S::LANES {
             found.lanes_mut()[lane] = row[pivot.places[lane]].lanes()[lane];
         }
     } else {

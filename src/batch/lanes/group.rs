@@ -11,7 +11,7 @@ use super::vector::{
 use crate::batch::{Batch, Kind, Transitions};
 use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::real::{Lane, Mask, Vector};
-use pulp::Simd;
+use crate::runtime::simd::Simd;
 
 pub(super) struct Group<'a, S: Simd> {
     pub simd: S,
@@ -260,7 +260,7 @@ impl<S: Simd> Group<'_, S> {
             }
             for entry in row {
                 *entry = *entry * factors[i];
-                largest = largest.max(entry.abs());
+                largest = largest.larger_size(*entry);
             }
         }
         self.size = time.min(one / leak) * (one + largest);

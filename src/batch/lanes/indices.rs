@@ -11,8 +11,7 @@ use super::vector::{Ahead, Arms, Reader};
 use super::{Lanes, groups, store_lists, store_statuses, store_truths};
 use crate::batch::{Batch, Kind, Piece};
 use crate::real::{Lane, Mask};
-use crate::runtime::simd::{arch, vectorized_as};
-use pulp::{Simd, WithSimd};
+use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
 use std::ops::Range;
 
 impl Lanes<'_> {
@@ -43,7 +42,7 @@ impl<const N: usize> WithSimd for Task<'_, '_, N> {
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(lanes, piece) = self;
         // Unrolling is not worth its time to compile for processors that have no vectors.
-        if const { N > 0 && S::F64_LANES == 1 } {
+        if const { N > 0 && S::LANES == 1 } {
             return any_size(lanes, piece);
         }
         let (batch, n) = (lanes.batch, lanes.batch.states);

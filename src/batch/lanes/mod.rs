@@ -22,10 +22,10 @@ use super::{Batch, Kind, PENDING, Transitions};
 use crate::error::Result;
 use crate::real::{MOST_LANES, Mask, Vector};
 use crate::runtime::Context;
+use crate::runtime::simd::Simd;
 use crate::solve::Status;
 use elimination::Elimination;
 use pattern::Pattern;
-use pulp::Simd;
 use vector::Arms;
 
 /// Beyond this, a group's dense matrices outgrow the cache and one arm at a time is as fast.
@@ -104,8 +104,8 @@ fn groups<S: Simd>(
     count: usize,
 ) -> impl Iterator<Item = (Arms, std::ops::Range<usize>)> {
     (0..count)
-        .step_by(S::F64_LANES)
-        .map(move |k| ((first + k, first + count - 1), k..count.min(k + S::F64_LANES)))
+        .step_by(S::LANES)
+        .map(move |k| ((first + k, first + count - 1), k..count.min(k + S::LANES)))
 }
 
 /// Writes whether each lane is in the mask.

@@ -13,8 +13,7 @@ use crate::accuracy::RESOLUTION;
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::real::{Lane, Mask, Vector};
 use crate::rules;
-use crate::runtime::simd::arch;
-use pulp::{Simd, WithSimd};
+use crate::runtime::simd::{Simd, WithSimd, arch};
 
 /// A policy on an arm's path, and the switch that ends it.
 #[derive(Clone, Copy, Default)]

@@ -5,8 +5,7 @@ use super::group::{Group, Start};
 use super::stages::Stages;
 use super::sweep::{Sweep, Vectors};
 use crate::real::{Mask, Vector};
-use crate::runtime::simd::vectorized_as;
-use pulp::Simd;
+use crate::runtime::simd::{Simd, vectorized_as};
 
 /// Lists of the sweep itself, and those that a dense source adds.
 const SWEEP_LISTS: usize = 8;

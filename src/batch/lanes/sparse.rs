@@ -12,7 +12,7 @@ use super::vector::nearer_zero;
 use crate::accuracy;
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::real::{Lane, Mask, Vector};
-use pulp::Simd;
+use crate::runtime::simd::Simd;
 
 const TIME: usize = 2;
 const GAP: usize = 3;
@@ -140,7 +140,7 @@ impl<'a, S: Simd> Sparse<'a, S> {
                 }
             }
             x[row.state as usize][..W].copy_from_slice(&own[..W]);
-            (rights, longest) = (earlier, longest.max(own[TIME]));
+            (rights, longest) = (earlier, longest.larger_size(own[TIME]));
         }
         longest
     }
@@ -246,7 +246,7 @@ impl<S: Simd> Source<S> for Sparse<'_, S> {
         }
         self.last = zero.at_most(pivot.state).select(pivot.state, self.last);
         self.solve(v);
-        for &j in &pivot.places[..S::F64_LANES] {
+        for &j in &pivot.places[..S::LANES] {
             v.point[j] = pivot.state.equals(zero.same(j as f64)).select(zero, v.point[j]);
         }
     }

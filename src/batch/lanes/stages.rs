@@ -10,8 +10,7 @@ use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
 use crate::batch::{Batch, Kind};
 use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
 use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::vectorized_as;
-use pulp::Simd;
+use crate::runtime::simd::{Simd, vectorized_as};
 use std::ops::Range;
 
 pub(super) struct Stages<'a, S: Simd> {

@@ -6,7 +6,7 @@
 use crate::accuracy;
 use crate::real::{Lane, MOST_LANES, Mask, Vector};
 use crate::rules;
-use pulp::Simd;
+use crate::runtime::simd::Simd;
 
 /// Lists have an entry for each state, then one for minus the price, and then perhaps an observer's.
 pub(super) struct Vectors<'a, S: Simd> {
@@ -169,14 +169,14 @@ impl<S: Simd> Sweep<'_, S> {
             // Every error must be within the promise.
             let (price, error) = (zero - v.point[n], v.error[n]);
             let allowance = rules::allowance(promise, price, sizes.scale);
-            v.require((error + error).max(price - last_price).at_most(allowance));
+            v.require((error + error).at_most(allowance) & (price - last_price).at_most(allowance));
             let (index, mut near) =
                 (rules::reported(price, error).min(last_price), zero.above(zero));
             number = zero;
             for i in 0..n {
                 v.error[i] = j.equals(number).select(zero, v.error[i] * v.side[i].abs());
                 number = number + one;
-                near = near | v.error[i].above(rules::loss(v.side[i], v.point[i]));
+                near = near | !v.error[i].at_most(rules::loss(v.side[i], v.point[i]));
                 self.index[i] = pivot.chosen[i].plus(index, self.index[i]);
             }
             let real = rules::is_real(last_price - price, price, sizes.scale, error + last_error);
@@ -186,7 +186,8 @@ impl<S: Simd> Sweep<'_, S> {
                 for i in 0..n {
                     let loss = rules::loss(v.side[i], v.point[i]);
                     let gap = rules::unsettled(loss, v.error[i], v.error[i]) * share;
-                    v.require(rules::settles(gap.max(self.unsettled[i]), v.c[i], price_slope));
+                    let wider = gap.larger_size(self.unsettled[i]);
+                    v.require(rules::settles(wider, v.c[i], price_slope));
                     self.unsettled[i] = gap;
                 }
             }
@@ -208,3 +209,61 @@ impl<S: Simd> Sweep<'_, S> {
 
 /// Up to this size, finishing a hopeless group is cheaper than asking whether it is one.
 const QUICK_STATES: usize = 5;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::batch::lanes::room::Room;
+    use crate::runtime::simd::{Arch, WithSimd};
+
+    /// Two states that do not affect each other, with indices 2 and 1. At each pivot the error of
+    /// the one `entry` is `error`.
+    #[derive(Clone, Copy)]
+    struct Apart {
+        entry: usize,
+        error: f64,
+    }
+
+    impl<S: Simd> Source<S> for Apart {
+        fn pivot(&mut self, v: &mut Vectors<S>, pivot: &Pivot<S>) {
+            for i in 0..3 {
+                v.point[i] = v.point[i].minus_product(pivot.step, v.c[i]);
+            }
+            v.error.fill(pivot.step.same(0.0));
+            v.error[self.entry] = pivot.step.same(self.error);
+        }
+
+        fn slope_errors(&self, v: &mut Vectors<S>, _: bool) {
+            v.error.fill(v.point[0].same(0.0));
+        }
+    }
+
+    impl WithSimd for Apart {
+        type Output = bool;
+
+        fn with_simd<S: Simd>(mut self, simd: S) -> bool {
+            let (mut room, one) = (Room::new(simd, 2, 3, false), Vector::splat(simd, 1.0));
+            let (mut sweep, mut v, _) = room.divide(2, 3);
+            v.point.copy_from_slice(&[one + one, one, one - one]);
+            v.direction.fill(one);
+            v.side.fill(one);
+            let sizes = Sizes {
+                leak: one,
+                reward_spread: one,
+                most_resource: one,
+                scale: one,
+                choices: None,
+            };
+            sweep.run(&mut v, sizes, &mut self);
+            v.plain.any()
+        }
+    }
+
+    #[test]
+    fn a_nan_error_fails_on_every_instruction_set() {
+        for (arch, entry) in Arch::available().flat_map(|arch| (0..3).map(move |k| (arch, k))) {
+            assert!(arch.dispatch(Apart { entry, error: 1e-15 }));
+            assert!(!arch.dispatch(Apart { entry, error: f64::NAN }), "{arch:?}, entry {entry}");
+        }
+    }
+}

@@ -2,8 +2,7 @@
 
 use crate::batch::Operand;
 use crate::real::{Lane, MOST_LANES, Mask, Vector};
-use crate::runtime::simd::prefetch;
-use pulp::Simd;
+use crate::runtime::simd::{Simd, prefetch};
 
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
@@ -41,7 +40,7 @@ pub(super) struct Reader<'a, S: Simd> {
 impl<'a, S: Simd> Reader<'a, S> {
     #[inline(always)]
     pub fn new(simd: S, operand: &'a Operand<'a>, arms: Arms) -> Self {
-        let (offsets, farthest) = operand.offsets(arms, S::F64_LANES);
+        let (offsets, farthest) = operand.offsets(arms, S::LANES);
         Self { simd, operand, offsets, farthest }
     }
 
@@ -94,7 +93,7 @@ pub(super) fn load<S: Simd>(
         }
         return;
     }
-    let (offsets, farthest) = operand.offsets(arms, S::F64_LANES);
+    let (offsets, farthest) = operand.offsets(arms, S::LANES);
     assert!(farthest + (rows - 1) * grid.row_stride + cols <= grid.data.len());
     for i in 0..rows {
         for j in 0..cols {
@@ -116,13 +115,13 @@ pub(super) struct Ahead(*const f64);
 impl Ahead {
     #[inline(always)]
     pub fn of<S: Simd>(operand: &Operand, arms: Arms) -> Self {
-        Self(operand.grid.data.as_ptr().wrapping_add(operand.offset(arms.0 + S::F64_LANES)))
+        Self(operand.grid.data.as_ptr().wrapping_add(operand.offset(arms.0 + S::LANES)))
     }
 
     /// Asks for the numbers that will fill vector `k`, if the arms are contiguous.
     #[inline(always)]
     pub fn fetch<S: Simd>(self, k: usize) {
-        prefetch(self.0.wrapping_add(k * S::F64_LANES));
+        prefetch(self.0.wrapping_add(k * S::LANES));
     }
 }
 
