@@ -1,7 +1,6 @@
 """Dask."""
 
 import os
-import signal
 import time
 
 import dask.array as da
@@ -43,7 +42,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_answer(tmp_path):
         """The worker that first reads a late chunk dies, taking its finished chunks with it."""
         if block_id[0] == 12 and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         time.sleep(0.01)
         return block
 

@@ -138,4 +138,5 @@ def test_lesser_instruction_sets_are_right(instructions):
         print(wr._core.SIMD)
     """
     used = run_python(script, env=os.environ | {"WHITTLE_RS_SIMD": instructions}).strip()
-    assert used == instructions or wr._core.SIMD not in ("avx2", "avx512")
+    has_it = instructions == "portable" or wr._core.SIMD.startswith("avx")
+    assert used == (instructions if has_it else wr._core.SIMD)

@@ -122,3 +122,10 @@ def test_random_arms_are_the_papers():
 def test_bad_parameters_are_named(make, message):
     with pytest.raises(wr.ModelError, match=message):
         make()
+
+
+@pytest.mark.parametrize("model", [models.machine_repair, models.service_speeds])
+def test_costs_do_not_overflow_where_the_default_integer_has_32_bits(model, monkeypatch):
+    arange = np.arange
+    monkeypatch.setattr(np, "arange", lambda *ends, dtype=np.int32: arange(*ends, dtype=dtype))
+    assert model(50_000, discount=0.9, sparse=True).rewards[0][-1] == -(49_999**2)

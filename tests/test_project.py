@@ -42,6 +42,24 @@ def test_nothing_lower_imports_anything_higher():
     assert [x for x in edges if x[1] != "_core" and height(x[1]) > height(x[0])] == []
 
 
+def test_no_array_has_the_default_integer_which_on_windows_had_32_bits():
+    def has_it(call):
+        name, words = ast.unparse(call.func), {x.arg: ast.unparse(x.value) for x in call.keywords}
+        last = ast.unparse(call.args[-1]) if call.args else ""
+        makes_arrays = name.startswith("np.") or name.endswith(".astype")
+        unstated = name in ("np.arange", "np.indices") and "dtype" not in words
+        return unstated or (makes_arrays and "int" in (words.get("dtype"), last))
+
+    assert has_it(ast.parse("np.arange(n)").body[0].value)
+    found = [
+        f"{path.name}:{node.lineno}"
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and has_it(node)
+    ]
+    assert found == []
+
+
 def test_the_map_names_every_part():
     page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
     parts = [*PACKAGE.iterdir(), *(ROOT / "src").iterdir()]

@@ -51,7 +51,7 @@ def machine_repair(
     Left running, it costs `cost[i]` (by default `i²`) and wears one level with probability
     `wear`. Acting repairs it to new, for `repair_cost`, which may be by state or by arm.
     """
-    i, door = np.arange(whole_number("n", n, 1)), Door()
+    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     wear = _by_arm(door, "wear", wear, _probability, i.size)
     repair = numbers.float_array("repair_cost", repair_cost)
     if repair.shape[-1:] not in ((), i.shape):
@@ -112,7 +112,7 @@ def service_speeds(
     there leaves with probability `speeds[a]`. That uses `resource[a]`, by default `a`. Holding `i`
     jobs costs `cost[i]`, by default `i²`.
     """
-    i, door = np.arange(whole_number("n", n, 1)), Door()
+    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     comes, served = _by_arm(door, "arrival", arrival, _probability), _probability("speeds", speeds)
     if served.ndim != 1 or served.size < 2:
         raise ModelError(f"speeds has shape {served.shape}; it must list two or more, by action")
@@ -126,7 +126,13 @@ def service_speeds(
             )
         )
     actions = served.size
-    q = by_action("q", np.arange(actions) if resource is None else resource, actions, i.size, door)
+    q = by_action(
+        "q",
+        np.arange(actions, dtype=np.intp) if resource is None else resource,
+        actions,
+        i.size,
+        door,
+    )
     rewards, allowed = [_reward(cost, i**2)] * actions, [True] * actions
     return Arm._of(assemble_actions(matrices, rewards, q, allowed, discount, False, door))
 
@@ -145,7 +151,7 @@ def age_of_information(
     Acting sends an update, which arrives with probability `success`. Each step costs `cost[i]`,
     by default the age.
     """
-    i, door = np.arange(whole_number("n", n, 1)), Door()
+    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     success = _by_arm(door, "success", success, _probability, i.size)
     older = np.minimum(i + 1, i[-1])
     P0, P1 = _matrix(sparse, (older, 1.0)), _matrix(sparse, (0 * i, success), (older, 1 - success))
@@ -195,7 +201,7 @@ def belief_chain(
     frozen = changes == 0
     chains[-1] = np.where(frozen, chains[-1], rise / np.where(frozen, 1, changes))
     belief = np.stack(chains, axis=-1).reshape(*shape, 2 * length)
-    i = np.arange(2 * length)
+    i = np.arange(2 * length, dtype=np.intp)
     older = np.where(i % length < length - 1, i + 1, i[-1])
     stays = frozen & (i == length - 1) if frozen.any() else 0.0
     P0 = _matrix(sparse, (older, 1.0 - stays), *[(i, stays)] * bool(frozen.any()))
@@ -222,7 +228,7 @@ def deadline_scheduling(
     `t = 0` are the empty spot.
     """
     width = whole_number("max_work", max_work, 1) + 1
-    i = np.arange((whole_number("max_time", max_time, 1) + 1) * width)
+    i = np.arange((whole_number("max_time", max_time, 1) + 1) * width, dtype=np.intp)
     t, w = np.divmod(i, width)
     w, door = np.where(t > 0, w, 0), Door()
     empty = _by_arm(door, "empty", empty, _probability)
@@ -258,7 +264,7 @@ def beta_bernoulli(
     weights = numbers.float_array("prior", prior)
     a, b = weights[..., None]
     numbers.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
-    mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size)
+    mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size, dtype=np.intp)
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
     return Arm.rested(P, mean, discount=discount)
@@ -292,7 +298,7 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
         np.divide(x, left, out=np.full(done, y), where=left > 0)
         for x, y in ((chances, 1.0), (np.r_[left[1:], 0], 0.0))
     )
-    k = np.arange(done)
+    k = np.arange(done, dtype=np.intp)
     P = square(
         done + 1, np.r_[k, k, done], np.r_[k + 1, 0 * k + done, done], np.r_[goes_on, ends, 1]
     )
@@ -308,7 +314,7 @@ def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
     At rest it moves to one of its four neighbours at random, staying put instead of leaving the
     grid. Acting resets it to the corner.
     """
-    i = np.arange(whole_number("k", k, 1) ** 2)
+    i = np.arange(whole_number("k", k, 1) ** 2, dtype=np.intp)
     x, y = np.divmod(i, k)
     steps = ((1, 0), (-1, 0), (0, 1), (0, -1))
     moves = [(np.clip(x + dx, 0, k - 1) * k + np.clip(y + dy, 0, k - 1), 0.25) for dx, dy in steps]
@@ -350,7 +356,7 @@ def _queue(
     sparse: bool,
 ) -> Arm:
     """`steps` are by action: how many jobs an arrival adds, and how many a service takes away."""
-    i, door = np.arange(whole_number("n", n, 1)), Door()
+    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     arrival = _by_arm(door, "load", load, _arrival)
     P0, P1 = (
         _matrix(
@@ -366,7 +372,10 @@ def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
     n = moves[0][0].size
     shape = np.broadcast_shapes((n,), *(np.shape(chance) for _, chance in moves))
     ensure_memory(8 * math.prod(shape) * (3 * len(moves) + n * (not sparse)))
-    rows, columns = np.arange(n).repeat(len(moves)), np.stack([to for to, _ in moves], axis=-1)
+    rows, columns = (
+        np.arange(n, dtype=np.intp).repeat(len(moves)),
+        np.stack([to for to, _ in moves], axis=-1),
+    )
     values = np.stack([np.broadcast_to(chance, shape) for _, chance in moves], axis=-1)
     return square(n, rows, columns.ravel(), values.reshape(*shape[:-1], rows.size), bool(sparse))
 

@@ -32,7 +32,7 @@ def lengths(name: str, law: Law, rate: Numbers, n: int) -> Floats:
         return _table(name, law, float(rates.max(initial=0.0)), n)
     tables = np.stack([_table(name, law, float(value), n) for value in distinct])
     own = tables.shape[1:-2]
-    positions = np.indices(own, sparse=True)
+    positions = np.indices(own, dtype=np.intp, sparse=True)
     picked: Floats = tables[(which.reshape(rates.shape), *positions)]
     return picked
 

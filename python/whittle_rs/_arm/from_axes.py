@@ -62,7 +62,11 @@ def from_axes(
             named_axes=True,
         )
     q = by_action(
-        "q", np.arange(actions) if for_more["q"] is None else for_more["q"], actions, n, door
+        "q",
+        np.arange(actions, dtype=np.intp) if for_more["q"] is None else for_more["q"],
+        actions,
+        n,
+        door,
     )
     masks = by_action("allowed", for_more["allowed"], actions, n, door)
     return assemble_actions(matrices, earned, q, masks, discount, normalize, door)._replace(

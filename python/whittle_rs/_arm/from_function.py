@@ -88,7 +88,10 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
         else:
             _append(places, found, columns, chances, state, action)
         ends.append(len(columns))
-    rows, targets = np.repeat(np.arange(n), np.diff(ends, prepend=0)), np.array(columns, np.intp)
+    rows, targets = (
+        np.repeat(np.arange(n, dtype=np.intp), np.diff(ends, prepend=0)),
+        np.array(columns, np.intp),
+    )
 
     def entry(k: int) -> str:
         return f"moves({labels[rows[k]]!r}, {action})[{labels[columns[k]]!r}]"
@@ -101,7 +104,7 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     sums = np.zeros((n, *values.shape[1:]))
     np.add.at(sums, rows, values)
     if rates:
-        every = np.arange(n)
+        every = np.arange(n, dtype=np.intp)
         entries = np.moveaxis(np.r_[values, -sums], 0, -1)
         return square(n, np.r_[rows, every], np.r_[targets, every], entries), allowed
     sums[~allowed] = 1

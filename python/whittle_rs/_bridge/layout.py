@@ -61,7 +61,9 @@ def _matrix(arm: ArmData, action: int) -> Any:
     if type(matrix) is np.ndarray:
         return readable(matrix, rows=True)
     sparse = entries(f"P[{action}]" if arm.multi else NAMES[arm.kind][action], matrix)
-    starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1)).astype(np.int64, copy=False)
+    starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1, dtype=np.intp)).astype(
+        np.int64, copy=False
+    )
     return SparseRows(starts, sparse.columns, readable(sparse.values, rows=True))
 
 

@@ -109,7 +109,7 @@ def run(options: argparse.Namespace) -> bool:
     table = [*shown.values(), states]
     if costs:
         # Ties go to the earlier person, so a seed shuffles them.
-        order = np.arange(len(people))
+        order = np.arange(len(people), dtype=np.intp)
         order = (
             order if options.seed is None else numbers.generator(options.seed).permutation(order)
         )
@@ -118,7 +118,7 @@ def run(options: argparse.Namespace) -> bool:
         actions[order] = allocate(
             arms, solution, now, options.budget, groups=likes, skip_unsolved=True
         )
-        index = index[np.arange(len(people)), actions - 1]
+        index = index[np.arange(len(people), dtype=np.intp), actions - 1]
         chosen = np.flatnonzero(actions)[np.argsort(-index[actions > 0], kind="stable")]
         header, table = [*header, "action"], [*table, actions.tolist()]
     else:

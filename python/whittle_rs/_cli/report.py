@@ -32,7 +32,7 @@ def blocks(results: Results) -> Iterator[Block]:
     shape, row = np.shape(results.status), results._as_row()
     step = max(_LINES // math.prod(row.index.shape[1:]), 1)
     for first in range(0, len(row), step):
-        numbers = np.arange(first, min(first + step, len(row)))
+        numbers = np.arange(first, min(first + step, len(row)), dtype=np.intp)
         digits = [map(str, x.tolist()) for x in np.unravel_index(numbers, shape or (1,))]
         positions = list(map(",".join, zip(*digits, strict=True))) if shape else [""]
         yield Block(positions, row[first : first + step])

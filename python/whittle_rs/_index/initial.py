@@ -29,7 +29,7 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
     door_for(arm).note("initial", initial, () if are_states else (STATE,))
     if are_states:
         numbers.check("initial", array, (array >= 0) & (array < n), f"the arm has {n} states")
-        weights = (array[..., None] == np.arange(n)).astype(np.float64)
+        weights = (array[..., None] == np.arange(n, dtype=np.intp)).astype(np.float64)
     elif array.shape in ((n,), (*batch, n)):
         weights = array.astype(np.float64)
         numbers.check("initial", weights, weights >= 0, "it must be a probability")

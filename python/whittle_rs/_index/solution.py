@@ -218,9 +218,11 @@ class Solution:
             if self._status.ndim == 1 and status.ndim == 0:
                 numbers = np.array([operator.index(key[0]) % size])
             elif self._status.ndim == 1 and isinstance(key[0], slice):
-                numbers = np.arange(*key[0].indices(size))
+                numbers = np.arange(*key[0].indices(size), dtype=np.intp)
             else:
-                numbers = np.ravel(np.arange(self._status.size).reshape(self._status.shape)[key])
+                numbers = np.ravel(
+                    np.arange(self._status.size, dtype=np.intp).reshape(self._status.shape)[key]
+                )
             picked._witnesses = {
                 k: self._witnesses[numbers[k]] for k in failed if numbers[k] in self._witnesses
             }

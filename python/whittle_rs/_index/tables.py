@@ -44,7 +44,7 @@ def to_frame(solution: Solution, names: list[str]) -> Any:
 
     def column(labels: Any) -> Any:
         if isinstance(labels, range):
-            return np.arange(len(labels))
+            return np.arange(len(labels), dtype=np.intp)
         return pandas.Series(lookup.as_objects(labels)).infer_objects().to_numpy()
 
     columns = {
@@ -52,7 +52,7 @@ def to_frame(solution: Solution, names: list[str]) -> Any:
         "index": solution.index.ravel(),
     }
     if name := solution._levels:
-        levels = np.arange(each) // n + FIRST_LEVEL[name]
+        levels = np.arange(each, dtype=np.intp) // n + FIRST_LEVEL[name]
         columns = {name: np.tile(levels, math.prod(shape)), **columns}
     if solution.labels is not None:
         arms = solution.labels

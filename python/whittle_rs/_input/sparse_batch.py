@@ -129,7 +129,7 @@ def _joined(name: str, items: Sequence[Any]) -> SparseBatch:
     n, first = given[0].shape[-1], given[0]
     if all(_has_pattern_of(first, item) for item in given):
         entries(f"{name}[0]", first)
-        rows = np.arange(n).repeat(np.diff(first.indptr))
+        rows = np.arange(n, dtype=np.intp).repeat(np.diff(first.indptr))
         values = np.array([item.data[: rows.size] for item in given])
         return SparseBatch(n, rows, first.indices[: rows.size], values)
     each = [
@@ -138,7 +138,7 @@ def _joined(name: str, items: Sequence[Any]) -> SparseBatch:
         else entries(f"{name}[{k}]", x)
         for k, x in enumerate(given)
     ]
-    arms = np.arange(len(each)).repeat([x.rows.size for x in each])
+    arms = np.arange(len(each), dtype=np.intp).repeat([x.rows.size for x in each])
     rows, columns, values = (
         np.concatenate([getattr(x, field) for x in each]) for field in ("rows", "columns", "values")
     )

@@ -70,7 +70,7 @@ def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Fl
     if groups is not None and len(arm.shape) == 1:
         rows: tuple[Any, ...] = (group_rows(groups, solution.labels, count),)
     elif groups is None and arm.shape in ((), (count,)):
-        rows = (np.arange(count),) * len(arm.shape)
+        rows = (np.arange(count, dtype=np.intp),) * len(arm.shape)
     else:
         needs = (
             f"states needs one arm or {count}"

@@ -104,7 +104,7 @@ def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Float
     if groups is not None and table.rows is not None and len(shape) == 2:
         at: tuple[Any, ...] = (group_rows(groups, table.rows, arms),)
     elif groups is None and shape and shape[:-1] in ((), (arms,)):
-        at = (np.arange(arms),) * (len(shape) - 1)
+        at = (np.arange(arms, dtype=np.intp),) * (len(shape) - 1)
         Door(door.labels).require(table.axes)
         if at and not table.axes:
             door.require_numbered("the rows of index", (), (arms,))
@@ -124,8 +124,12 @@ def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tu
         raise ModelError(f"index must have one vector for each of the {arms} arms in states")
     if groups is None:
         door.require_numbered("the list", (), (arms,))
-    rows = np.arange(arms) if groups is None else group_rows(groups, range(len(tables)), arms)
-    sizes = np.array([len(table.states) for table in tables])
+    rows = (
+        np.arange(arms, dtype=np.intp)
+        if groups is None
+        else group_rows(groups, range(len(tables)), arms)
+    )
+    sizes = np.array([len(table.states) for table in tables], np.intp)
     if all(isinstance(table.states, range) for table in tables):
         current = positions("states", states, sizes[rows], "that arm has no such state")
     else:

@@ -147,9 +147,11 @@ def _rows(table: Floats, steps: int) -> Floats:
 def _joined(population: Population, tables: list[Floats]) -> tuple[Floats, NDArray[np.uintp]]:
     """The members' distinct tables as one, and where each copy of each arm has its row in that."""
     distinct = {id(table): table for table in tables}
-    sizes = np.array([table.size for table in distinct.values()])
+    sizes = np.array([table.size for table in distinct.values()], np.intp)
     firsts = dict(zip(distinct, (np.cumsum(sizes) - sizes).tolist(), strict=True))
-    rows = [np.arange(firsts[id(x)], firsts[id(x)] + x.size, x.shape[-1]) for x in tables]
+    rows = [
+        np.arange(firsts[id(x)], firsts[id(x)] + x.size, x.shape[-1], dtype=np.intp) for x in tables
+    ]
     joined = np.concatenate([table.ravel() for table in distinct.values()])
     return joined, np.concatenate(rows).astype(np.uintp).repeat(np.concatenate(population.copies))
 

@@ -44,7 +44,7 @@ def bound_by_step(
     arms, start, final = zip(*groups.values(), strict=True)
     programme = calls.programme(arms, np.concatenate(start), np.concatenate(final))
 
-    count = float(sum(each.sum() for each in population.copies))
+    count = float(sum(each.sum(dtype=np.float64) for each in population.copies))
     if all(arm.has_default_resources and not arm.forbids for arm in arms):
         given, most = numbers.float_array("budget", budget), np.inf if at_most else count
         numbers.check(
@@ -53,7 +53,7 @@ def bound_by_step(
             (given >= 0) & (given <= most),
             f"these arms can use only from 0 to {count:g}",
         )
-    weights = population.clock ** np.arange(steps + 1.0)
+    weights = population.clock ** np.arange(steps + 1.0, dtype=float)
     rewards, resources = (
         np.concatenate([_read(x, field) for x in arms]) for field in ("rewards", "resources")
     )
@@ -74,7 +74,7 @@ def bound_by_step(
 
     flat = np.split(
         programme.advantages(prices.tolist()),
-        np.cumsum([x.size * steps for x in start[:-1]], dtype=int),
+        np.cumsum([x.size * steps for x in start[:-1]], dtype=np.intp),
     )
     tables = {
         key: x.reshape(*arm.shape, steps, arm.states)

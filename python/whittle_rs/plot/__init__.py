@@ -64,7 +64,9 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
     stops = lows > -np.inf
     broken = np.isin(states, states[stops])
     style: dict[str, Any] = {"width": 0.9 if n <= MARKERS else 1.0, "linewidth": 0}
-    ax.bar(np.arange(n), top - bottom, bottom=bottom, color=REST, label="rest", **style)
+    ax.bar(
+        np.arange(n, dtype=np.intp), top - bottom, bottom=bottom, color=REST, label="rest", **style
+    )
     highs, lows = np.minimum(highs, top), np.maximum(lows, bottom)
     for which, color, label in ((~broken, ACT, "act"), (broken, ALARM, "act, not indexable")):
         if which.any():

@@ -54,7 +54,7 @@ def positions(axis: Any, labels: Sequence[Any]) -> Any:
             show_labels(axis, range(0))
         return np.array(labels, float)
     show_labels(axis, labels)
-    return np.arange(len(labels))
+    return np.arange(len(labels), dtype=np.intp)
 
 
 def states_of(source: object, n: int) -> Sequence[Any]:

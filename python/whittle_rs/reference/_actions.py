@@ -16,7 +16,7 @@ def multi_action_pivoting(arm: Arm) -> Floats:
     """The index of one arm, with a row for each action from 1 up."""
     data = data_of("arm", arm, single=True, multi=True)
     calls.validate(data)
-    n, states = data.states, np.arange(data.states)
+    n, states = data.states, np.arange(data.states, dtype=np.intp)
     r, q, allowed = (
         np.array([np.broadcast_to(x, n) for x in part])
         for part in (data.rewards, data.resources, data.allowed)
@@ -38,8 +38,11 @@ def multi_action_pivoting(arm: Arm) -> Floats:
         (x - x[taken, states] - D @ x[taken, states]) / unit
         for x, unit in zip((r, q), units, strict=True)
     )
-    index, levels = np.full((data.actions - 1, n), -np.inf), np.arange(1, data.actions)[:, None]
-    price, reached = np.inf, np.zeros(n, int)
+    index, levels = (
+        np.full((data.actions - 1, n), -np.inf),
+        np.arange(1, data.actions, dtype=np.intp)[:, None],
+    )
+    price, reached = np.inf, np.zeros(n, np.intp)
     while True:
         gain, slope = (np.where(allowed, x - x[taken, states], 0.0) for x in (f, g))
         flat = np.abs(slope) <= _ZERO
@@ -53,7 +56,7 @@ def multi_action_pivoting(arm: Arm) -> Floats:
                 allowed
                 & flat
                 & (np.abs(gain) <= _ZERO)
-                & (np.arange(data.actions)[:, None] >= reached)
+                & (np.arange(data.actions, dtype=np.intp)[:, None] >= reached)
             )
             if not fits.any(axis=0).all():
                 raise NotIndexableError(

@@ -43,8 +43,8 @@ def _acts(model: Stages, price: float, state: int) -> bool:
     """Whether acting in `state` is strictly better at `price`."""
     net = model.r - price * model.q
     zero = _ZERO * np.abs(net).max()
-    states = np.arange(net.shape[1])
-    policy, tried = (net[1] > net[0]).astype(int), set()
+    states = np.arange(net.shape[1], dtype=np.intp)
+    policy, tried = (net[1] > net[0]).astype(np.intp), set()
     while policy.tobytes() not in tried:
         tried.add(policy.tobytes())
         # The unknowns are the rate of earning and the values relative to state 0.

@@ -27,7 +27,11 @@ class _Definitions:
 
     def start(self) -> None:
         """Section 5.1: `M` is `I − Ψ` with its first column replaced by the stage lengths."""
-        model, action, states = self.model, self.active.astype(int), np.arange(self.active.size)
+        model, action, states = (
+            self.model,
+            self.active.astype(np.intp),
+            np.arange(self.active.size, dtype=np.intp),
+        )
         M = np.eye(states.size) - model.psi
         M[:, :, 0] = model.m
         self.D: Floats = np.linalg.solve(M[action, states].T, (M[1] - M[0]).T).T

@@ -87,7 +87,7 @@ def _of_many_actions(matrices: list[Any], axis: int, fields: Fields, normalize: 
         )
     rewards = [_array("R", x) for x in stacking.rewards_by_action(R, matrices, axis, first)]
     door, tables = Door(), []
-    for name, default in zip(BY_ACTION, (np.arange(actions), True), strict=True):
+    for name, default in zip(BY_ACTION, (np.arange(actions, dtype=np.intp), True), strict=True):
         table = np.asarray(default) if values.get(name) is None else _array(name, values[name])
         if name == "allowed":
             check(name, table, (table == 0) | (table == 1), "it must be true or false")
