@@ -5,18 +5,30 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch lint format wheel check-wheel check-sources exhaustive bench bench-release paper build
+.PHONY: demo test test-torch test-arm test-windows check-macos lint format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
 
 test: build .venv/dev
 	cargo test --locked
+	WHITTLE_RS_SIMD=avx2 cargo test --locked --quiet
+	WHITTLE_RS_SIMD=portable cargo test --locked --quiet
 	$(BIN)/python -m pytest -q -n 2
 
 # PyTorch is a download of gigabytes, so its tests stand apart.
 test-torch: build .venv/dev .venv/torch
 	$(BIN)/python -m pytest -q tests/torch_checks.py
+
+# Other platforms, from Debian 12 on x86-64. These install system packages, so they stand apart too.
+test-arm:
+	scripts/cross.sh arm
+
+test-windows:
+	scripts/cross.sh windows
+
+check-macos:
+	scripts/cross.sh macos
 
 lint: build .venv/dev
 	cargo fmt --check
@@ -51,10 +63,14 @@ exhaustive: build .venv/dev
 	$(BIN)/python -m zoo.split 1500
 
 bench: build .venv/bench
-	for name in dense batches kinds real_models structured large horizon actions gradients writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense products batches kinds real_models structured large horizon actions gradients writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
 
 bench-release: build .venv/bench
-	$(BIN)/python benches/release.py a5149ec
+	$(BIN)/python benches/release.py 65ee572
+
+instructions: build
+	scripts/cross.sh arm-library
+	$(BIN)/python benches/instructions.py python/whittle_rs/_core.abi3.so target/cross/aarch64-*/release/*.so
 
 paper: build .venv/bench
 	$(BIN)/python benches/paper.py

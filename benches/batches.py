@@ -16,6 +16,7 @@ from harness import (
     load_peer,
     peer_index,
     race,
+    race_the_peer,
     row,
     times,
 )
@@ -42,10 +43,12 @@ def numpy_sweep(P0: Any, P1: Any, r0: Any, r1: Any, discount: float) -> Any:
     return index
 
 
-def peer_loop(peer: Any, arrays: list[Any], discount: float) -> Any:
+def peer_loop(peer: Any, arrays: list[Any], discount: float, **setting: int) -> Any:
     # It prints a line for each arm that it gives up on.
     with contextlib.redirect_stdout(io.StringIO()):
-        return [peer_index(peer, [x[k] for x in arrays], discount) for k in range(PEER_ARMS)]
+        return [
+            peer_index(peer, [x[k] for x in arrays], discount, **setting) for k in range(PEER_ARMS)
+        ]
 
 
 def compare(
@@ -56,18 +59,17 @@ def compare(
     calls = [
         lambda: wr.solve(wr.Arm(*arrays, discount=discount)).index,
         lambda: [x.sum() for x in arrays],
-        partial(peer_loop, peer, arrays, discount),
         partial(numpy_sweep, *few, discount),
     ]
-    seconds, found = race(*calls[: 4 if ordinary else 3 if discount < 1 else 2])
-    each = [
-        x / arms for x, arms in zip(seconds, (count, count, PEER_ARMS, NUMPY_ARMS), strict=False)
-    ]
+    theirs = [partial(peer_loop, peer, arrays, discount)] if ordinary or discount < 1 else []
+    seconds, found = race_the_peer(calls if ordinary else calls[:2], *theirs)
+    ours, looped = seconds[0] / count, seconds[-1] / PEER_ARMS
+    beside = [duration(looped), times(looped / ours)] if theirs else ["", ""]
     if ordinary:
-        gap(found[0][:PEER_ARMS], np.array(found[2]))
-        gap(found[0][:PEER_ARMS], found[3][:PEER_ARMS])
-    ours, read, theirs, vectorised = [*map(duration, each), "", ""][:4]
-    row(name, count, ours, theirs, theirs and times(each[2] / each[0]), vectorised, read)
+        gap(found[0][:PEER_ARMS], np.array(found[-1]))
+        gap(found[0][:PEER_ARMS], found[2][:PEER_ARMS])
+    vectorised = duration(seconds[2] / NUMPY_ARMS) if ordinary else ""
+    row(name, count, duration(ours), *beside, vectorised, duration(seconds[1] / count))
 
 
 def tying(n: int, count: int) -> list[Any]:
@@ -89,7 +91,7 @@ def table(peer: Any) -> None:
 def one_call(peer: Any) -> None:
     arrays = arrays_of(models.random_arm(5, seed=0))
     ours = partial(wr.whittle_index, *arrays, discount=0.8)
-    (fast, slow), found = race(ours, partial(peer_index, peer, arrays, 0.8))
+    (fast, slow), found = race_the_peer([ours], partial(peer_index, peer, arrays, 0.8))
     gap(*found)
     print(f"\nOne call, 5 states: {duration(fast)}; peer {duration(slow)}; {times(slow / fast)}")
 

@@ -1,4 +1,4 @@
-"""One dense arm: beside the peer and one numpy product; by phase; by kind; by instruction set."""
+"""One dense arm: beside the peer; by phase; by kind; by instruction set."""
 
 import argparse
 import os
@@ -15,6 +15,7 @@ from harness import (
     load_peer,
     peer_index,
     race,
+    race_the_peer,
     row,
     times,
 )
@@ -25,22 +26,19 @@ from whittle_rs._bridge.layout import lay_out
 
 def beside_the_peer(sizes: list[int], chart: str | None) -> None:
     peer, curves = load_peer(), []
-    header(
-        "n", "whittle-rs", "peer", "ratio", "n×n products", "gap", "`fp`", "peer unchecked", "ratio"
-    )
+    header("n", "whittle-rs", "peer", "ratio", "gap", "`fp`", "peer unchecked", "ratio")
     for n in sizes:
         arrays = arrays_of(models.random_arm(n, seed=n))
-        seconds, found = race(
-            partial(wr.whittle_index, *arrays, discount=0.8),
-            partial(np.matmul, *arrays[:2]),
+        (ours, fp, theirs, unchecked), found = race_the_peer(
+            [
+                partial(wr.whittle_index, *arrays, discount=0.8),
+                lambda arrays=arrays: wr.solve(wr.Arm(*arrays, discount=0.8), method="fp").index,
+            ],
             partial(peer_index, peer, arrays, 0.8),
-            lambda arrays=arrays: wr.solve(wr.Arm(*arrays, discount=0.8), method="fp").index,
-            partial(peer_index, peer, arrays, 0.8, check_indexability=False, number_of_updates=0),
             partial(peer_index, peer, arrays, 0.8, check_indexability=False),
         )
-        ours, product, theirs, fp, unchecked = *seconds[:4], min(seconds[4:])
-        proven = [duration(ours), duration(theirs), times(theirs / ours), f"{ours / product:.2f}"]
-        agreement = gap(np.array([found[0], found[3]]), np.array([found[2], found[4]]))
+        proven = [duration(ours), duration(theirs), times(theirs / ours)]
+        agreement = gap(np.array(found[:2]), np.array(found[2:]))
         row(n, *proven, agreement, duration(fp), duration(unchecked), times(unchecked / fp))
         curves.append((ours, theirs))
     if chart:

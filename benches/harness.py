@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ sys.path.append(str(Path(__file__).parent.parent))
 
 # numpy's threads spin this long after a product, and would slow whoever is timed next.
 SETTLE = 0.15
+# The peer factors the arm again now and then, unless told not to. Either way may be the faster.
+PEER_SETTINGS: tuple[dict[str, int], ...] = ({}, {"number_of_updates": 0})
 
 
 def race(*calls: Callable[[], Any], rounds: int = 3) -> tuple[list[float], list[Any]]:
@@ -34,6 +37,17 @@ def race(*calls: Callable[[], Any], rounds: int = 3) -> tuple[list[float], list[
                 results[k] = call()
                 best[k] = min(best[k], time.perf_counter() - start)
     return best, results
+
+
+def race_the_peer(
+    ours: Sequence[Callable[[], Any]], *theirs: Callable[..., Any]
+) -> tuple[list[float], list[Any]]:
+    """As `race`. Each of `theirs` runs with every setting of the peer, and the fastest counts."""
+    calls = [partial(call, **setting) for call in theirs for setting in PEER_SETTINGS]
+    seconds, found = race(*ours, *calls)
+    firsts = range(len(ours), len(seconds), len(PEER_SETTINGS))
+    fastest = [min(seconds[k : k + len(PEER_SETTINGS)]) for k in firsts]
+    return seconds[: len(ours)] + fastest, found[: len(ours)] + [found[k] for k in firsts]
 
 
 def load_peer() -> Any:

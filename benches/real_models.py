@@ -5,7 +5,18 @@ from functools import partial
 
 import numpy as np
 import whittle_rs as wr
-from harness import arrays_of, duration, gap, header, load_peer, peer_index, race, row, times
+from harness import (
+    arrays_of,
+    duration,
+    gap,
+    header,
+    load_peer,
+    peer_index,
+    race,
+    race_the_peer,
+    row,
+    times,
+)
 from whittle_rs import models
 
 from zoo.families import patients
@@ -62,11 +73,13 @@ def beside_the_peer() -> None:
     arms, peer, few = patients(np.random.default_rng(0), 30, 0.95, 1000), load_peer(), 20
     P0, P1, *rewards = arrays_of(arms)
 
-    def loop() -> list[object]:
+    def loop(**setting: int) -> list[object]:
         each = ([P0, P1[k], *(r[k] for r in rewards)] for k in range(few))
-        return [peer_index(peer, arrays, 0.95, check_indexability=False) for arrays in each]
+        return [
+            peer_index(peer, arrays, 0.95, check_indexability=False, **setting) for arrays in each
+        ]
 
-    (ours, theirs), (solution, expected) = race(partial(wr.solve, arms), loop)
+    (ours, theirs), (solution, expected) = race_the_peer([partial(wr.solve, arms)], loop)
     ours, theirs, agreement = ours / 1000, theirs / few, gap(solution.index[:few], expected)
     header("collapsing chains, length 30, discount 0.95", "peer", "ratio", "gap")
     row(duration(ours), duration(theirs), times(theirs / ours), agreement)

@@ -13,6 +13,7 @@ from harness import (
     load_peer,
     peer_index,
     race,
+    race_the_peer,
     row,
     times,
 )
@@ -23,24 +24,26 @@ def rested() -> None:
     peer, n = load_peer(), 2000
     _, P, _, r = arrays_of(models.random_arm(n, seed=0))
     identity = np.eye(n)
-    seconds, found = race(
-        partial(wr.gittins_index, P, r, discount=0.8),
-        partial(wr.whittle_index, identity, P, 0.0, r, discount=0.8),
-        lambda: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8),
-        lambda: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8, number_of_updates=0),
+    ours = {
+        "`gittins_index`": partial(wr.gittins_index, P, r, discount=0.8),
+        "recognised from `P0`": partial(wr.whittle_index, identity, P, 0.0, r, discount=0.8),
+    }
+    seconds, found = race_the_peer(
+        list(ours.values()),
+        lambda **setting: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8, **setting),
     )
-    header(
-        "rested, n = 2,000", "whittle-rs", "peer", "ratio", "peer, no recomputation", "ratio", "gap"
-    )
-    for k, name in enumerate(["`gittins_index`", "recognised from `P0`"]):
-        theirs = [cell for x in seconds[2:] for cell in (duration(x), times(x / seconds[k]))]
-        row(name, duration(seconds[k]), *theirs, gap(found[k], found[2]))
+    header("rested, n = 2,000", "whittle-rs", "peer", "ratio", "gap")
+    for k, name in enumerate(ours):
+        ratio = times(seconds[2] / seconds[k])
+        row(name, duration(seconds[k]), duration(seconds[2]), ratio, gap(found[k], found[2]))
 
 
 def sparse() -> None:
     small = models.grid_walk(64, discount=0.95, sparse=True)
     dense = arrays_of(models.grid_walk(64, discount=0.95))
-    seconds, found = race(partial(wr.solve, small), partial(peer_index, load_peer(), dense, 0.95))
+    seconds, found = race_the_peer(
+        [partial(wr.solve, small)], partial(peer_index, load_peer(), dense, 0.95)
+    )
     header("grid, 4,096 states", "peer", "ratio", "gap")
     row(*map(duration, seconds), times(seconds[1] / seconds[0]), gap(found[0].index, found[1]))
 

@@ -1,7 +1,6 @@
-# Builds a wheel for each platform, and the sdist. It publishes nothing.
+# Builds and tests a wheel for each platform, and builds the sdist. It publishes nothing.
 #
-# Only Linux on x86-64 has been tested, and that outside this workflow, which has never been run.
-# Treat the other wheels as untested until their jobs have passed.
+# This workflow has never been run. The README says what has been, on each platform.
 name: wheels
 
 on:
@@ -31,6 +30,18 @@ jobs:
       - name: Check the numbers that the wheel gives
         shell: bash
         run: python tests/fresh_install.py dist/*.whl
+      - name: Run the Rust tests
+        run: |
+          rustup update stable
+          cargo test --locked --target-dir "${{ runner.temp }}/tests"
+      - name: Run the Python tests on the installed wheel
+        shell: bash
+        env:
+          PYTHONUTF8: "1"
+        run: |
+          python -m pip install "pip>=25.1"
+          python -m pip install --group dev dist/*.whl
+          python -m pytest -q -n 2
       - uses: actions/upload-artifact@v4
         with:
           name: wheel-${{ matrix.os }}
