@@ -2,7 +2,7 @@
 
 use crate::accuracy::{self, Estimate, RESOLUTION};
 use crate::error::Result;
-use crate::iteration::{Case, Judge, Judges};
+use crate::iteration::{Case, Judge, Judges, Zeros};
 use crate::model::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
 use crate::problem::Problem;
 use crate::runtime::Context;
@@ -78,8 +78,12 @@ fn leading_orders(
     context: Context,
 ) -> Result<Vec<[ByEarning<Estimate>; 2]>> {
     let states: Vec<usize> = (0..arm.states()).collect();
-    let gains = judge.marginals(0, &states, context)?;
-    Ok(gains.into_iter().zip(judge.marginals(1, &states, context)?).map(Into::into).collect())
+    let gains = judge.marginals(0, &states, Zeros::Proven, context)?;
+    Ok(gains
+        .into_iter()
+        .zip(judge.marginals(1, &states, Zeros::Proven, context)?)
+        .map(Into::into)
+        .collect())
 }
 
 /// The limit of `gain / α + bias`, if it is known as well as promised beside terms of size `own`.

@@ -31,7 +31,7 @@ pub(crate) fn levels(decisions: &Path, n: usize) -> Path {
             });
         }
     }
-    Path { segments: decisions.segments.clone(), first, changes, pcl: false, tied: decisions.tied }
+    Path { segments: decisions.segments.clone(), first, changes, pcl: false }
 }
 
 /// Sets the action of state `i`, and tells what is better at each of its levels.

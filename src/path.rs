@@ -1,6 +1,10 @@
 //! What a sweep found, which is the better action of every state at every price, and what
 //! follows from it: the indices, or a witness that there are none.
 
+mod recorder;
+
+pub(crate) use recorder::Recorder;
+
 use crate::model::{ByEarning, Model, Scales};
 use crate::rules;
 
@@ -22,6 +26,10 @@ impl Better {
     pub(crate) fn of(acts: bool) -> Self {
         if acts { Self::Act } else { Self::Rest }
     }
+
+    pub(crate) fn reverse(&mut self) {
+        *self = Self::of(*self == Self::Rest);
+    }
 }
 
 /// A range of prices over which one policy is optimal.
@@ -31,6 +39,13 @@ pub struct Segment {
     pub low: f64,
     /// The policy's reward and resource, from the start distribution.
     pub earning: ByEarning<f64>,
+}
+
+impl Segment {
+    /// A price halfway between its ends, which is infinite if one of those is.
+    pub(crate) fn middle(self) -> f64 {
+        if self.high == f64::INFINITY { self.high } else { self.high / 2.0 + self.low / 2.0 }
+    }
 }
 
 /// A state's better action changes on entering a segment.
@@ -53,7 +68,7 @@ pub struct Witness {
 }
 
 /// Segments and changes run from the highest price to the lowest.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Path {
     pub segments: Vec<Segment>,
     /// The better actions on the first segment.
@@ -61,8 +76,6 @@ pub struct Path {
     pub changes: Vec<Change>,
     /// Whether states only ever switched one way, with every marginal resource positive.
     pub(crate) pcl: bool,
-    /// Whether any two pivots shared a price.
-    pub(crate) tied: bool,
 }
 
 /// A witness, and the segments that its prices are from.
@@ -170,6 +183,14 @@ impl Path {
         self.segments.iter_mut().for_each(|segment| segment.low = segment.low.max(lowest));
     }
 
+    /// Whether it covers all prices.
+    pub(crate) fn is_whole(&self) -> bool {
+        let ends = self.segments.first().zip(self.segments.last());
+        ends.is_some_and(|(first, last)| {
+            first.high == f64::INFINITY && last.low == f64::NEG_INFINITY
+        })
+    }
+
     /// Whether no finite price has overflowed, and so would read as infinite.
     pub(crate) fn is_in_range(&self) -> bool {
         self.changes.iter().all(|change| change.price.is_finite())
@@ -196,91 +217,5 @@ impl Path {
         *earlier.into_iter().last().map_or(&mut self.first[state], |change| &mut change.to) =
             Better::Either;
         later.into_iter().take(1).for_each(|change| change.from = Better::Either);
-    }
-}
-
-/// Builds a [`Path`] in the sweep's own order and units.
-pub(crate) struct Recorder {
-    segments: Vec<Segment>,
-    first: Vec<Better>,
-    changes: Vec<Change>,
-    current: Vec<Better>,
-    /// States that switched since the last segment, with their prices; and those flat on it.
-    switched: Vec<(usize, f64)>,
-    flats: Vec<usize>,
-    states: usize,
-    pub tied: bool,
-}
-
-impl Recorder {
-    pub fn new(states: usize) -> Self {
-        Self {
-            segments: Vec::with_capacity(states + 1),
-            first: Vec::new(),
-            changes: Vec::with_capacity(states),
-            current: Vec::new(),
-            switched: Vec::new(),
-            flats: Vec::new(),
-            states,
-            tied: false,
-        }
-    }
-
-    pub fn switched(&mut self, state: usize, price: f64) {
-        self.switched.push((state, price));
-    }
-
-    /// Adds a segment on which the advantage of `flats` rests at zero.
-    pub fn segment(
-        &mut self,
-        high: f64,
-        low: f64,
-        earning: ByEarning<f64>,
-        flats: &[usize],
-        better: impl Fn(usize) -> Better,
-    ) {
-        let segment = self.segments.len();
-        if segment == 0 {
-            self.first = (0..self.states).map(&better).collect();
-            self.current = self.first.clone();
-        }
-        let at_the_edge = self.flats.iter().chain(flats).map(|&state| (state, high));
-        // Latest first: a state that switched twice in a tie is recorded once.
-        for (state, price) in self.switched.drain(..).rev().chain(at_the_edge) {
-            let (from, to) = (self.current[state], better(state));
-            if from != to {
-                self.current[state] = to;
-                self.changes.push(Change { segment, state, price, from, to });
-            }
-        }
-        flats.clone_into(&mut self.flats);
-        self.segments.push(Segment { high, low, earning });
-    }
-
-    /// Whether the segments so far go down to `price`.
-    pub fn reaches(&self, price: f64) -> bool {
-        self.segments.last().is_some_and(|segment| segment.low <= price)
-    }
-
-    /// Multiplies the prices by `unit`, which is negative if the sweep ran bottom-up.
-    pub fn finish(self, unit: f64, pcl: bool) -> Path {
-        let Self { mut segments, mut first, mut changes, current, tied, .. } = self;
-        // Adding zero turns −0 into 0.
-        let convert = |price: f64| price * unit + 0.0;
-        changes.iter_mut().for_each(|change| change.price = convert(change.price));
-        for segment in &mut segments {
-            let (a, b) = (convert(segment.high), convert(segment.low));
-            (segment.high, segment.low) = (a.max(b), a.min(b));
-        }
-        if unit < 0.0 {
-            first = current;
-            segments.reverse();
-            changes.reverse();
-            for change in &mut changes {
-                change.segment = segments.len() - change.segment;
-                (change.from, change.to) = (change.to, change.from);
-            }
-        }
-        Path { segments, first, changes, pcl, tied }
     }
 }

@@ -17,20 +17,20 @@
 //! zero for the price, which stays put until one class has been rerouted.
 //!
 //! The sweep follows only a path that it can tell from rounding. It records which action is better
-//! where, and [`Path`] reads the indices and the verdict from that.
+//! where, and [`Path`](crate::Path) reads the indices and the verdict from that.
 
 use crate::accuracy::{self, Estimate};
 use crate::error::Result;
 use crate::linalg::{Aligned, Ordering};
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD, Scales};
-use crate::path::{Better, Path, Recorder};
+use crate::path::{Better, Recorder};
 use crate::policy::Chain;
 use crate::problem::Problem;
 use crate::real::{MOST_LANES, Real};
 use crate::rules::{self, MARGIN};
 use crate::runtime::Context;
 use crate::runtime::simd::vectorized;
-use crate::survey::{Patches, Settings, Survey, Vectors};
+use crate::survey::{Made, Patches, Settings, Survey, Vectors};
 use crate::tableau::{Absorbed, Basis, Keep, Line, LineSizes, Tableau};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -46,12 +46,12 @@ impl Direction {
     }
 
     /// The action of every state at the start.
-    fn first_action(self) -> usize {
+    pub(crate) fn first_action(self) -> usize {
         usize::from(self == Self::BottomUp)
     }
 
     /// What `g` and the price are multiplied by.
-    fn sign(self) -> f64 {
+    pub(crate) fn sign(self) -> f64 {
         if self == Self::TopDown { 1.0 } else { -1.0 }
     }
 }
@@ -82,39 +82,63 @@ const MOST_INPUT_BLUR: f64 = 0.1;
 /// grows with, so it allows this much more for them.
 const BLIND_MARGIN: f64 = 100.0;
 
-/// Follows the optimal policy through all prices, with earnings from `start` unless it is empty.
+/// How a sweep is to go.
+#[derive(Clone, Copy)]
+pub(crate) struct Course<'a> {
+    /// The elimination order, if the work is to be sparse.
+    pub sparse: Option<&'a Ordering>,
+    pub keep: Keep,
+    pub direction: Direction,
+    /// The distribution from which earnings are counted, or empty if they are not wanted.
+    pub start: &'a [f64],
+    /// The sweep may stop once it is below this price, which bottom-up is negated too.
+    pub until: f64,
+}
+
+/// Follows the optimal policy from the end of the `record`, or from the start of the prices if that
+/// is empty. Even a sweep that gets stuck leaves in the record the ranges that it is sure of.
 pub(crate) fn sweep<T: Real>(
     problem: &Problem,
-    sparse: Option<&Ordering>,
-    keep: Keep,
-    direction: Direction,
-    start: &[f64],
+    course: Course,
+    record: &mut Recorder,
     context: Context,
-) -> Result<Swept<Path>> {
-    let mut chain =
-        Chain::new(problem.form::<T>(direction.first_action(), context)?, sparse, context)?;
-    chain.active.fill(direction == Direction::BottomUp);
-    let mut basis = Basis::new(chain, start, direction.sign());
-    let line = match problem.window {
-        Some(ends) => {
-            basis.chain.active.copy_from_slice(ends[direction.first_action()].active);
-            basis.factor(context)?
+) -> Result<Swept<()>> {
+    match sweep_once::<T>(problem, course, record, context)? {
+        Err(Stuck::RowDropped) => {
+            sweep_once::<T>(problem, Course { keep: Keep::All, ..course }, record, context)
         }
-        None => optimal_at_infinity(&mut basis, context)?,
-    };
-    let Some(line) = line else { return Ok(Err(Stuck::Degenerate)) };
-    if let Some(ordering) = sparse {
-        let sweep = Sweep::new(&basis, problem, Keep::All, direction, &line)?;
-        return sweep.run(Tableau::sparse(basis, ordering)?, context);
-    }
-    let run = |keep| {
-        let tableau = Tableau::dense(&basis, keep, context)?;
-        Sweep::new(&basis, problem, keep, direction, &line)?.run(tableau, context)
-    };
-    match run(keep)? {
-        Err(Stuck::RowDropped) => run(Keep::All),
         swept => Ok(swept),
     }
+}
+
+fn sweep_once<T: Real>(
+    problem: &Problem,
+    course: Course,
+    record: &mut Recorder,
+    context: Context,
+) -> Result<Swept<()>> {
+    let Course { sparse, direction, start, .. } = course;
+    let form = problem.form::<T>(direction.first_action(), context)?;
+    let mut basis = Basis::new(Chain::new(form, sparse, context)?, start, direction.sign());
+    let of_window = problem.window.map(|ends| ends[direction.first_action()]);
+    let of_window = of_window.map(|end| (direction.sign() * end.price, end.active.to_vec()));
+    let (highest_price, line) = match record.reopen().or(of_window) {
+        Some((price, active)) => {
+            basis.chain.active = active;
+            (price, basis.factor(context)?)
+        }
+        None => {
+            basis.chain.active.fill(direction == Direction::BottomUp);
+            (f64::INFINITY, optimal_at_infinity(&mut basis, context)?)
+        }
+    };
+    let Some(line) = line else { return Ok(Err(Stuck::Degenerate)) };
+    let sweep = Sweep::new(&basis, problem, course, &line)?;
+    let tableau = match sparse {
+        Some(ordering) => Tableau::sparse(basis, ordering, context)?,
+        None => Tableau::dense(&basis, course.keep, context)?,
+    };
+    sweep.run(tableau, highest_price, record, context)
 }
 
 /// Policy iteration at an infinite price, where the least resource wins and, among equals, the
@@ -140,8 +164,7 @@ fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Resul
 
 struct Sweep<'a, T> {
     scales: &'a Scales,
-    /// The sweep starts at the one price, and may stop once it is below the other.
-    highest_price: f64,
+    /// The sweep may stop once it is below this price.
     lowest_price: f64,
     states: usize,
     promise: f64,
@@ -159,6 +182,8 @@ struct Sweep<'a, T> {
     survey: Survey,
     /// States whose two actions are the same in every respect.
     idle: Vec<usize>,
+    /// Whether no state has switched back.
+    one_way: bool,
     pivots: usize,
     most_pivots: usize,
 }
@@ -170,23 +195,17 @@ struct Totals {
 }
 
 impl<'a, T: Real> Sweep<'a, T> {
-    fn new(
-        basis: &Basis<T>,
-        problem: &'a Problem,
-        keep: Keep,
-        direction: Direction,
-        line: &Line<T>,
-    ) -> Result<Self> {
+    fn new(basis: &Basis<T>, problem: &'a Problem, course: Course, line: &Line<T>) -> Result<Self> {
+        let is_blind = course.keep == Keep::Minimal && course.sparse.is_none();
         let (form, entries) = (&basis.chain.form, line.point.len().next_multiple_of(MOST_LANES));
         let (n, promise) = (form.states(), accuracy::promise(form.arm.average));
         let unit = T::UNIT.max(f64::UNIT * promise / MOST_INPUT_BLUR);
         let settings = Settings {
             price: n + 1,
-            sign: direction.sign(),
-            unit: unit * MARGIN * if keep == Keep::Minimal { BLIND_MARGIN } else { 1.0 },
+            sign: course.direction.sign(),
+            unit: unit * MARGIN * if is_blind { BLIND_MARGIN } else { 1.0 },
             input_blur: f64::UNIT / unit,
             least_resource: (0..n).map(|i| form.own(RESOURCE, i)).fold(f64::INFINITY, f64::min),
-            row_share: rules::row_share(n),
         };
         let side = |acts: bool| if acts { -1.0 } else { 1.0 };
         let sides =
@@ -195,12 +214,6 @@ impl<'a, T: Real> Sweep<'a, T> {
         let is_idle = |&i: &usize| line.sizes[i].point == 0.0 && line.sizes[i].direction == 0.0;
         let totals =
             |k: usize| Totals { centre: form.centre[k].approx(), unit: form.total_unit(k) };
-        let (highest_price, lowest_price) = match (problem.window, direction) {
-            (Some([high, low]), Direction::TopDown) => (high.price, low.price),
-            (Some([high, low]), Direction::BottomUp) => (-low.price, -high.price),
-            (None, Direction::TopDown) => (f64::INFINITY, problem.lowest_price),
-            (None, Direction::BottomUp) => (f64::INFINITY, f64::NEG_INFINITY),
-        };
         let most_pivots =
             problem.window.map_or(rules::MOST_PIVOTS_A_STATE * (n + 1), |[high, low]| {
                 let switches = high.active.iter().zip(low.active).filter(|(a, b)| a != b).count();
@@ -208,8 +221,7 @@ impl<'a, T: Real> Sweep<'a, T> {
             });
         Ok(Self {
             scales: &problem.scales,
-            highest_price,
-            lowest_price,
+            lowest_price: course.until,
             states: n,
             promise,
             settings,
@@ -221,15 +233,21 @@ impl<'a, T: Real> Sweep<'a, T> {
             solved: Some(line.sizes.clone()),
             survey: Survey::new(Aligned::new(sides, entries)?, settings)?,
             idle: (0..n).filter(is_idle).collect(),
+            one_way: true,
             pivots: 0,
             most_pivots,
         })
     }
 
-    fn run(mut self, mut tableau: Tableau<T>, context: Context) -> Result<Swept<Path>> {
-        let (mut record, mut one_way, mut nearness) =
-            (Recorder::new(self.states), true, Vec::new());
-        let mut last = Estimate { value: self.highest_price, error: 0.0 };
+    fn run(
+        mut self,
+        mut tableau: Tableau<T>,
+        highest_price: f64,
+        record: &mut Recorder,
+        context: Context,
+    ) -> Result<Swept<()>> {
+        let mut nearness = Vec::new();
+        let mut last = Estimate { value: highest_price, error: 0.0 };
         self.with_vectors(|survey, vectors| survey.begin(vectors));
         // Choose the state whose advantage reaches zero first.
         while let Some(j) = self.with_vectors(|survey, v| survey.choose(v, tableau.guessed())) {
@@ -251,11 +269,12 @@ impl<'a, T: Real> Sweep<'a, T> {
             if tableau.keep() == Keep::Minimal {
                 (self.survey.side[j], self.direction[j]) = (0.0, T::zero());
             }
-            self.with_vectors(|survey, vectors| survey.after_pivot(pivot, j, step, vectors));
+            let made = Made { number: pivot, state: j, step, multiples: tableau.multiples() };
+            self.with_vectors(|survey, vectors| survey.after_pivot(made, vectors));
 
             // Record the range of prices just passed, if rounding has left it clear.
             let passed = self.price(j, last).and_then(|price| {
-                self.record_range(&mut record, last, price, Some((j, side))).map(|()| price)
+                self.record_range(record, last, price, Some((j, side))).map(|()| price)
             });
             last = match passed {
                 Ok(price) => Estimate { value: price.value.min(last.value), ..price },
@@ -266,23 +285,16 @@ impl<'a, T: Real> Sweep<'a, T> {
                 last.error <= rules::allowance(self.promise, last.value, self.scales.least_price)
             };
             if record.reaches(self.lowest_price) && sharp() {
-                return Ok(Ok(self.finish(record, one_way)));
+                return Ok(Ok(()));
             }
             record.switched(j, last.value);
-            one_way &= side == self.settings.sign;
+            self.one_way &= side == self.settings.sign;
         }
 
         // No state may switch below the last breakpoint either.
         let end = Estimate { value: f64::NEG_INFINITY, error: 0.0 };
         self.c.copy_from_slice(&self.direction);
-        let ended =
-            self.ends_clearly().and_then(|()| self.record_range(&mut record, last, end, None));
-        Ok(ended.map(|()| self.finish(record, one_way)))
-    }
-
-    fn finish(&self, record: Recorder, one_way: bool) -> Path {
-        let pcl = one_way && self.survey.all_positive;
-        record.finish(self.settings.sign * self.scales.price_unit(), pcl)
+        Ok(self.ends_clearly().and_then(|()| self.record_range(record, last, end, None)))
     }
 
     fn with_vectors<R>(&mut self, task: impl FnOnce(&mut Survey, Vectors) -> R) -> R {
@@ -375,7 +387,9 @@ impl<'a, T: Real> Sweep<'a, T> {
             let travel = survey.travel_along(direction) * input_blur;
             let clear = |i: usize, slope: f64| slope >= survey.slope_error(i, travel);
             let mut states = survey.side.iter().enumerate().filter(|(_, side)| **side != 0.0);
-            states.all(|(i, side)| clear(i, -side * direction[i])) && clear(price, direction[price])
+            // While the price stays put, some state must still switch, if only one that was dropped.
+            let price_falls = direction[price] > 0.0 && clear(price, direction[price]);
+            price_falls && states.all(|(i, side)| clear(i, -side * direction[i]))
         });
         if clear { Ok(()) } else { Err(Stuck::Degenerate) }
     }
@@ -408,6 +422,7 @@ impl<'a, T: Real> Sweep<'a, T> {
             (_, side) => Better::of(side < 0.0),
         };
         record.segment(high.value, low.value, earning.unwrap_or_default(), &[], better);
+        record.pcl &= self.one_way && self.survey.all_positive;
         Ok(())
     }
 

@@ -50,19 +50,10 @@ pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X
     side * c - row
 }
 
-/// The size of the multiples of `c` that a pivot takes off the rows. Those are the rows' entries at
-/// its state, which grow as the probes there do; `row_share` is [`row_share`] of the arm.
-#[inline(always)]
-pub(crate) fn multiples<X: Lane>(probes: [X; SAMPLES], row_share: X) -> X {
-    row_share.same(1.0) + row_share * shown(probes)
-}
-
-/// A probe stands for all rows together, with random signs, and this share of it for one.
-pub(crate) fn row_share(states: usize) -> f64 {
-    1.0 / (states as f64).sqrt()
-}
-
 /// The size of the terms that a pivot rounds at one entry, given the [`turned`] direction there.
+///
+/// It takes `multiples` of `c` off the point and off the rows. Those of the rows must be measured:
+/// inferred from the probes, they would feed the probes back into themselves.
 #[inline(always)]
 pub(crate) fn fresh_terms<X: Lane>(multiples: X, c: X, turned: X) -> X {
     multiples * c.abs() + turned.abs()

@@ -3,14 +3,14 @@
 use crate::error::Result;
 use crate::family::{Family, holds_path};
 use crate::iteration::is_fragile;
-use crate::ladder::climb;
+use crate::ladder::Ladder;
 use crate::levels::levels;
 use crate::model::{Checked, Timing};
 use crate::path::{Better, Path, Violation, Witness};
 use crate::pivot::Direction;
 use crate::problem::Problem;
 use crate::rested;
-use crate::runtime::Context;
+use crate::runtime::{Context, Use};
 use crate::split;
 use crate::tableau::Keep;
 
@@ -95,8 +95,9 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     problem.lowest_price = lowest / problem.scales.price_unit();
     let keep = match options.method {
         Method::Auto => proving(arm),
-        Method::Fast => Keep::Minimal,
-        Method::Reduced => Keep::Reduced,
+        // A classic bandit is reported as proven, whatever the method.
+        Method::Fast if !classic => Keep::Minimal,
+        Method::Fast | Method::Reduced => Keep::Reduced,
         Method::Conventional => Keep::All,
     };
     let Some(mut path) = trace(&problem, keep, options, context)? else {
@@ -125,7 +126,7 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
     {
         return Ok(Solution::without_index(Status::OutsideFamily));
     }
-    let proven = classic || keep != Keep::Minimal;
+    let proven = keep != Keep::Minimal;
     let status = if proven { Status::Indexable } else { Status::Unchecked };
     Ok(Solution {
         status,
@@ -145,22 +146,25 @@ fn trace(
 ) -> Result<Option<Path>> {
     let arm = problem.arm;
     let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
+    let ladder = Ladder { problem, keep, start: &[], context };
     if options.leaf.is_some() {
-        return split::split(problem, options.leaf, wants_pcl, context);
+        let pieces = split::split(problem, options.leaf, wants_pcl, context)?;
+        return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
     }
     let free = options.method == Method::Auto && options.direction.is_none();
     let splitting = if free { split::estimate(problem, context)? } else { None };
-    let mut path = None;
-    if arm.classic() {
-        path = rested::eliminate(problem, splitting, context)?;
+    if arm.classic()
+        && let Some(path) = rested::eliminate(problem, splitting, context)?
+    {
+        context.count(Use::Rested, 1);
+        return Ok(Some(path));
     }
-    if path.is_none() && splitting.is_some() {
-        path = split::split(problem, None, wants_pcl, context)?;
+    if splitting.is_some()
+        && let Some(pieces) = split::split(problem, None, wants_pcl, context)?
+    {
+        return ladder.complete(pieces);
     }
-    if path.is_none() {
-        path = climb(problem, keep, options.direction.unwrap_or_default(), &[], context)?;
-    }
-    Ok(path)
+    ladder.climb(options.direction.unwrap_or_default())
 }
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
@@ -200,8 +204,23 @@ fn verdict(
 
 /// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
 /// the promised accuracy is out of reach.
-pub fn frontier(arm: &Checked, start: &[f64], context: Context) -> Result<Option<Path>> {
-    let path = climb(&Problem::new(arm), proving(arm), Direction::TopDown, start, context)?;
+///
+/// If `may_omit`, the earnings are NaN where the path is found much sooner without them.
+pub fn frontier(
+    arm: &Checked,
+    start: &[f64],
+    may_omit: bool,
+    context: Context,
+) -> Result<Option<Path>> {
+    let (problem, keep) = (Problem::new(arm), proving(arm));
+    let path = if may_omit && split::estimate(&problem, context)?.is_some() {
+        let mut path =
+            trace(&problem, keep, Options { skips_pcl: true, ..Options::default() }, context)?;
+        path.iter_mut().flat_map(|path| &mut path.segments).for_each(|x| x.earning = [f64::NAN; 2]);
+        path
+    } else {
+        Ladder { problem: &problem, keep, start, context }.climb(Direction::TopDown)?
+    };
     let mut path = path.filter(Path::is_in_range);
     path.iter_mut().for_each(|path| path.pin(&arm.model));
     Ok(path)

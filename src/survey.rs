@@ -90,7 +90,17 @@ pub(crate) struct Settings {
     pub unit: f64,
     pub input_blur: f64,
     pub least_resource: f64,
-    pub row_share: f64,
+}
+
+/// A pivot that has just been made.
+#[derive(Clone, Copy)]
+pub(crate) struct Made {
+    pub number: usize,
+    pub state: usize,
+    /// How far it moved the advantage of that state.
+    pub step: f64,
+    /// The size of the multiples of `c` that it takes off the rows of the tableau.
+    pub multiples: f64,
 }
 
 /// The sweep's vectors.
@@ -136,19 +146,19 @@ impl Survey {
 
     /// The first look, before any pivot.
     pub fn begin(&mut self, vectors: Vectors) {
-        arch().dispatch(Look { survey: self, pivot: 0, j: None, at_j: [0.0; PROBES], vectors });
+        arch().dispatch(Look { survey: self, made: None, at_j: [0.0; PROBES], vectors });
         self.unsettled[0].count = 0;
     }
 
-    /// Takes in pivot number `pivot`, which moved the advantage of state `j` by `step`.
-    pub fn after_pivot(&mut self, pivot: usize, j: usize, step: f64, vectors: Vectors) {
+    pub fn after_pivot(&mut self, made: Made, vectors: Vectors) {
+        let Made { state: j, step, .. } = made;
         let Range { start, end } = self.switched_range;
         self.switched_range = if start == end { j..j + 1 } else { start.min(j)..end.max(j + 1) };
         self.switched[j] = 1.0;
         self.travel = self.travel.larger_size(self.travel_along(vectors.point)).larger_size(step);
         let at_j = std::array::from_fn(|k| self.probes.view().row(k)[j]);
         self.unsettled.swap(0, 1);
-        arch().dispatch(Look { survey: self, pivot, j: Some(j), at_j, vectors });
+        arch().dispatch(Look { survey: self, made: Some(made), at_j, vectors });
         (0..PROBES).for_each(|k| self.probes.view_mut().row(k)[j] = 0.0);
     }
 
@@ -218,8 +228,7 @@ fn measured<X: Lane>(unit: X, travel: X, fixed: [X; SAMPLES], growing: [X; SAMPL
 /// Updates the probes, whose entries at the pivot were `at_j`, and applies the rules to each state.
 struct Look<'a> {
     survey: &'a mut Survey,
-    pivot: usize,
-    j: Option<usize>,
+    made: Option<Made>,
     at_j: [f64; PROBES],
     vectors: Vectors<'a>,
 }
@@ -229,7 +238,7 @@ impl WithSimd for Look<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self { survey, pivot, j, at_j, vectors } = self;
+        let Self { survey, made, at_j, vectors } = self;
         let (len, mut limit) = (survey.side.len(), Vector::splat(simd, f64::INFINITY));
         for patches in [&mut survey.unsettled[0], &mut survey.distances] {
             (patches.count, patches.lanes) = (0, S::LANES);
@@ -237,9 +246,9 @@ impl WithSimd for Look<'_> {
         // One loop over a block of entries would need more registers than AVX2 has, so there are two.
         for start in (0..len).step_by(Draws::PERIOD) {
             let block = start..len.min(start + Draws::PERIOD);
-            survey.carry_probes(simd, block.clone(), pivot, at_j, vectors);
+            survey.carry_probes(simd, block.clone(), made, at_j, vectors);
             // The state that has just switched is indifferent by construction, without error.
-            if let Some(j) = j.filter(|j| block.contains(j)) {
+            if let Some(j) = made.map(|made| made.state).filter(|j| block.contains(j)) {
                 survey.errors[j - start] = 0.0;
             }
             limit = if len <= FEW_ENTRIES {
@@ -259,7 +268,7 @@ impl Survey {
         &mut self,
         simd: S,
         block: Range<usize>,
-        pivot: usize,
+        made: Option<Made>,
         at_j: [f64; PROBES],
         vectors: Vectors,
     ) {
@@ -274,9 +283,9 @@ impl Survey {
             &mut third.into_row(0)[..len],
             &mut fourth.into_row(0)[..len],
         ];
+        let (pivot, multiples) = made.map_or((0, 0.0), |made| (made.number, made.multiples));
         let draws = [&Draws::fresh(0, pivot)[..len], &Draws::fresh(1, pivot)[..len]];
-        let growing = [at_j[GROWING[0]], at_j[GROWING[1]]];
-        let multiples = zero.same(rules::multiples(growing, self.settings.row_share));
+        let multiples = zero.same(1.0 + multiples);
         let (unit, travel) = (zero.same(self.settings.unit), zero.same(self.travel));
         let errors = &mut self.errors[..len];
         for k in 0..len / S::LANES {
@@ -404,18 +413,13 @@ mod tests {
     /// A survey of resting states that are far from switching, after a pivot on state 0.
     fn surveyed(n: usize, spoil: impl Fn(&mut Survey)) -> Survey {
         let len = (n + 2).next_multiple_of(crate::real::MOST_LANES);
-        let settings = Settings {
-            price: n + 1,
-            sign: 1.0,
-            unit: 1e-15,
-            input_blur: 1.0,
-            least_resource: 1.0,
-            row_share: 1.0,
-        };
+        let settings =
+            Settings { price: n + 1, sign: 1.0, unit: 1e-15, input_blur: 1.0, least_resource: 1.0 };
         let mut survey = Survey::new(Aligned::new(vec![1.0; n], len).unwrap(), settings).unwrap();
         spoil(&mut survey);
         let (point, ones) = (vec![-1.0; len], vec![1.0; len]);
-        survey.after_pivot(1, 0, 1.0, Vectors { point: &point, direction: &ones, c: &ones });
+        let made = Made { number: 1, state: 0, step: 1.0, multiples: 1.0 };
+        survey.after_pivot(made, Vectors { point: &point, direction: &ones, c: &ones });
         survey
     }
 

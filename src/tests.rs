@@ -1,8 +1,9 @@
 //! The sweep against the optimality equations, at sizes on both sides of every (shrunk) block
 //! edge, for every tableau, source and number type.
 
-use crate::iteration::walk;
-use crate::pivot::sweep;
+use crate::iteration::{Case, Walk};
+use crate::path::Recorder;
+use crate::pivot::{Course, sweep};
 use crate::problem::Problem;
 use crate::real::{Double, Real};
 use crate::rested;
@@ -59,13 +60,25 @@ impl Arm {
 
     fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Option<Path> {
         self.solved(|problem, context| {
-            let ordering = sparse.then(|| problem.ordering(context).unwrap());
-            sweep::<T>(problem, ordering, keep, direction, &[], context).unwrap().ok()
+            let sparse = sparse.then(|| problem.ordering(context).unwrap());
+            let course = Course { sparse, keep, direction, start: &[], until: f64::NEG_INFINITY };
+            let mut record = Recorder::new(self.n);
+            sweep::<T>(problem, course, &mut record, context).unwrap().ok()?;
+            Some(record.finish(direction.sign() * problem.scales.price_unit()))
         })
     }
 
     fn walk(&self) -> Path {
-        self.solved(|problem, context| walk(problem, &[], context).unwrap()).unwrap()
+        let walked = self.solved(|problem, context| {
+            let (case, mut record) = (Case::new(problem, context).unwrap(), Recorder::new(self.n));
+            let mut walk = Walk::new(&case, &[]);
+            assert_eq!(
+                walk.go_on(&mut record, f64::NEG_INFINITY, f64::INFINITY, context),
+                Ok(true)
+            );
+            Some(record.finish(problem.scales.price_unit()))
+        });
+        walked.unwrap()
     }
 
     /// The advantage of acting at `price`, by value iteration.

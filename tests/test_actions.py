@@ -13,7 +13,7 @@ from whittle_rs import models, reference
 from whittle_rs._cli import main
 
 from zoo.actions import occupancy_bound, random_arms, worths
-from zoo.families import FAMILIES, specimen
+from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import dense
 from zoo.split import split
 

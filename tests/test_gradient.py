@@ -12,7 +12,8 @@ from jax.test_util import check_grads
 from scipy import sparse
 from whittle_rs import models
 
-from zoo.families import FAMILIES, patients, specimen
+from zoo.families import patients
+from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import dense
 
 NAMES = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")

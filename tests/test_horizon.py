@@ -11,7 +11,7 @@ from helpers import close, not_indexable, random_parts
 from whittle_rs import models
 from whittle_rs._cli import main
 
-from zoo.families import FAMILIES, specimen
+from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import expanded, programme
 
 

@@ -8,7 +8,7 @@ import whittle_rs as wr
 from helpers import close, confirm, parts
 from whittle_rs import holding, models
 
-from zoo.families import FAMILIES
+from zoo.specimens import FAMILIES
 from zoo.optimality import residual
 from zoo.split import outcome, split
 

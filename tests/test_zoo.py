@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import whittle_rs as wr
 
-from zoo.families import DISCOUNTS, FAMILIES, side_by_side, specimen
+from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
 from zoo.oracle import Oracle
 
 ROUNDS = 4 * len(DISCOUNTS)

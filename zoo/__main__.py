@@ -2,7 +2,7 @@
 
 import whittle_rs as wr
 
-from .families import side_by_side, specimen
+from .specimens import side_by_side, specimen
 from .oracle import Oracle
 from .tally import main
 

@@ -1,7 +1,5 @@
 """Arms of the kinds that people write, each of about `n` states, with random parameters."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +7,7 @@ import whittle_rs as wr
 from numpy.random import Generator
 from whittle_rs import models
 
-DISCOUNTS = (0.9, 1 - 1e-9, 1.0)
-FEWEST_STATES, MOST_STATES = 6, 150
+FEWEST_STATES = 6
 
 
 def birth_death(up: Any, down: Any) -> Any:
@@ -112,7 +109,8 @@ def stiff_rates(random: Generator, n: int, discount: float) -> wr.Arm:
 
 
 def growing_costs(random: Generator, n: int, discount: float) -> wr.Arm:
-    return textbook(random, n, discount, random.choice([1.2, 2, 4, 10]) ** np.arange(n))
+    growth = min(random.choice([1.2, 2, 4, 10]), 1e150 ** (1 / n))
+    return textbook(random, n, discount, growth ** np.arange(n))
 
 
 def huge_amounts(random: Generator, n: int, discount: float) -> wr.Arm:
@@ -199,7 +197,9 @@ def rested(random: Generator, n: int, discount: float) -> wr.Arm:
     """A drifting walk, or a few links with closed classes among them."""
     up = np.full(n, random.uniform(0.2, 0.8))
     P = birth_death(up, 1 - up) if random.random() < 0.5 else few_links(random, n, links=2)
-    r = [random.normal(size=n), np.arange(n), 3.0 ** np.arange(n)][random.integers(3)]
+    r = [random.normal(size=n), np.arange(n), min(3.0, 1e150 ** (1 / n)) ** np.arange(n)][
+        random.integers(3)
+    ]
     return wr.Arm.rested(P, r, discount=discount)
 
 
@@ -216,46 +216,3 @@ def tangled(random: Generator, n: int, discount: float) -> wr.Arm:
     q1 = 10 ** random.uniform(-heaviest, heaviest, n)
     q0 = q1 * random.random(n) * (random.random() < 0.3)
     return wr.Arm(*P, r[0], r[-1], q0=q0, q1=q1, discount=discount, normalize=True)
-
-
-FAMILIES: list[Callable[[Generator, int, float], wr.Arm]] = [
-    textbook,
-    drifting_walk,
-    bistable_queue,
-    sis_epidemic,
-    nearly_decomposable,
-    rare_failure,
-    stiff_rates,
-    growing_costs,
-    huge_amounts,
-    decimal_ties,
-    belief_chain,
-    deadline,
-    two_dimensional,
-    rested,
-    tangled,
-]
-
-
-@dataclass(frozen=True)
-class Specimen:
-    family: str
-    arm: wr.Arm
-    # Whether its numbers stand for the short decimals nearest to them.
-    decimal: bool
-
-
-def specimen(
-    seed: int, most_states: int = MOST_STATES, discounts: tuple[float, ...] = DISCOUNTS
-) -> Specimen:
-    """Consecutive seeds go through the families, and then through the discounts."""
-    random, (turn, place) = np.random.default_rng(seed), divmod(seed, len(FAMILIES))
-    n = round(FEWEST_STATES * (most_states / FEWEST_STATES) ** random.random())
-    family = FAMILIES[place]
-    arm = family(random, n, discounts[turn % len(discounts)])
-    return Specimen(family.__name__, arm, family in (decimal_ties, deadline))
-
-
-def side_by_side(arm: wr.Arm) -> wr.Arm:
-    """A batch of eight of the same arm, which is enough to be solved in lanes."""
-    return wr.Arm._of(arm._data._replace(shape=(8,)))

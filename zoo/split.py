@@ -7,7 +7,7 @@ from whittle_rs._bridge import calls
 from whittle_rs._bridge.records import SolveOptions
 from whittle_rs._index.unpack import solution_of
 
-from .families import MOST_STATES, specimen
+from .specimens import MOST_STATES, specimen
 from .oracle import Oracle
 from .tally import main
 

@@ -10,6 +10,7 @@ from ._bridge.records import Experiment, Layout, SolveOptions
 
 __all__ = [
     "SIMD",
+    "USES",
     "VERSION",
     "Dual",
     "Metrics",
@@ -36,6 +37,8 @@ _Integers: TypeAlias = NDArray[np.int64]
 
 VERSION: str
 SIMD: str
+# The methods whose uses are counted, as `src/runtime/tally.rs` describes them.
+USES: list[str]
 
 @final
 class Solved:
@@ -46,6 +49,8 @@ class Solved:
     witnesses: Final[tuple[_Integers, _Integers, _Floats, _Floats] | None]
     # The arms that have a reason, if any do, and a line of UTF-8 for each.
     reasons: Final[tuple[_Integers, NDArray[np.uint8]] | None]
+    # How often each of `USES` was made.
+    uses: Final[list[int]]
 
 @final
 class Metrics:
@@ -99,7 +104,7 @@ def solve(
 # These three give None if the promised accuracy is out of reach.
 def evaluate(arm: Layout, active: _Flags, threads: int | None) -> Metrics | None: ...
 def advantage(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
-def frontier(arm: Layout, start: _Floats, threads: int | None) -> Paths | None: ...
+def frontier(arm: Layout, start: _Floats, may_omit: bool, threads: int | None) -> Paths | None: ...
 def simulate(arms: list[Layout], experiment: Experiment, threads: int | None) -> _Floats:
     """The result of each run."""
 

@@ -26,8 +26,13 @@ pub struct Frontiers {
 
 impl Batch<'_> {
     /// Earnings are from `start`, which is by state of each arm. `None` if the promised accuracy
-    /// is out of reach for any arm.
-    pub fn frontiers(&self, start: &[f64], context: Context) -> Result<Option<Frontiers>> {
+    /// is out of reach for any arm. [`frontier`] says what `may_omit` means.
+    pub fn frontiers(
+        &self,
+        start: &[f64],
+        may_omit: bool,
+        context: Context,
+    ) -> Result<Option<Frontiers>> {
         let (n, lanes) = (self.width(), Lanes::dense(self, context)?);
         let pieces = self.by_piece(context, |arms, context| {
             let (mut found, mut done) = (Frontiers::default(), vec![false; arms.len()]);
@@ -44,7 +49,7 @@ impl Batch<'_> {
                     continue;
                 }
                 let own = &start[k * n..][..n];
-                match self.with_arm(k, context, |arm| frontier(arm, own, context))? {
+                match self.with_arm(k, context, |arm| frontier(arm, own, may_omit, context))? {
                     Some(path) => found.push_path(&path)?,
                     None => return Ok(None),
                 }

@@ -4,7 +4,7 @@ use super::Batch;
 use crate::error::{Error, Fault, Result};
 use crate::path::Witness;
 use crate::real::MOST_LANES;
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, USES, Use, memory};
 use crate::solve::{Solution, Status};
 use std::sync::{Mutex, PoisonError};
 
@@ -24,6 +24,8 @@ pub struct Solutions {
     /// By arm number, in no order.
     pub witnesses: Vec<(usize, Witness)>,
     pub reasons: Vec<(usize, String)>,
+    /// How often each method was used.
+    pub uses: [u64; USES.len()],
 }
 
 /// The results of the arms from number `first` on.
@@ -78,7 +80,7 @@ impl Batch<'_> {
         });
         self.in_pieces(pieces, work, context, |mut piece, context| {
             solver.solve_in_lanes(&mut piece);
-            let (mut counted, mut room) = (0, solver.room());
+            let (mut counted, mut room, mut in_lanes) = (0, solver.room(), piece.status.len());
             while let Some(k) = piece.next_pending(counted) {
                 let solution = match solver.solve(piece.first + k, &mut room, context) {
                     Err(Error::Model(fault)) if tolerant => Solution::unsolved(
@@ -95,12 +97,14 @@ impl Batch<'_> {
                 }
                 self.advance(k + 1 - counted, context);
                 counted = k + 1;
+                in_lanes -= 1;
             }
             self.advance(piece.status.len() - counted, context);
+            context.count(Use::Lanes, in_lanes);
             Ok(())
         })?;
         let (witnesses, reasons) = evidence.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok(Solutions { index, status, pcl, witnesses, reasons })
+        Ok(Solutions { index, status, pcl, witnesses, reasons, uses: context.uses() })
     }
 
     /// A batch's progress counts arms; a single arm counts its own states.

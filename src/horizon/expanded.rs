@@ -5,7 +5,7 @@
 use super::table::discount_of;
 use crate::error::Result;
 use crate::model::{Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Use, memory};
 use crate::solve::{Options, Solution, Status, solve};
 
 /// One action, as a [`Model`] borrows it.
@@ -27,6 +27,7 @@ pub(super) fn solve_expanded(
     terminal: &[f64],
     context: Context,
 ) -> Result<Solution> {
+    context.count(Use::Expanded, 1);
     let discount = steps.iter().map(discount_of).fold(0.0, f64::max);
     let build = |action| Action::new(action, steps, horizon, terminal, discount, context);
     let actions = [build(0)?, build(1)?];

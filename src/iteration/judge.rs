@@ -1,12 +1,13 @@
 //! Says which of a policy's marginals are zero, and how sure the others are, in one number type.
 
+use super::twin::{Solved, Twin, expansion};
 use crate::accuracy::{self, Estimate, input_rounding};
 use crate::error::Result;
 use crate::linalg::Ordering;
 use crate::model::{ByEarning, EARNINGS, Nudge, RESOURCE, REWARD, StageForm};
 use crate::policy::{Chain, Classes, Expansion, Graph};
-use crate::problem::Problem;
-use crate::real::{Longest, Real};
+use crate::problem::{Problem, Task};
+use crate::real::{Longest, Real, Residue};
 use crate::runtime::Context;
 use std::sync::OnceLock;
 
@@ -19,6 +20,23 @@ const BELOW_THE_RAREST: f64 = 1e-6;
 const MOST_SENSITIVITY: f64 = 64.0;
 /// A number this many times what one nudge did to it needs no second opinion.
 const BEYOND_DOUBT: f64 = 1e6;
+
+/// Under a discount, no more than this share of a state's own terms is put down to the input's
+/// rounding. Next to 1 that could make any marginal, and taking some for zero would mix up the rest.
+const MOST_ROUNDING: f64 = 1e-4;
+/// A number lost in rounding may well be zero if its error is below this share of its terms.
+const PLAUSIBLE: f64 = 1e-6;
+
+/// Which of the marginals that are lost in rounding are to be taken for zero.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Zeros {
+    /// Those whose error is too small to hide anything.
+    Evident,
+    /// Also those that are zero in exact arithmetic, which takes another solve.
+    Proven,
+    /// All that may well be. That is good only for guessing a policy.
+    Guessed,
+}
 
 /// What the judges of one arm share.
 pub(crate) struct Case<'a> {
@@ -55,6 +73,7 @@ pub(crate) trait Judge {
         &mut self,
         order: usize,
         states: &[usize],
+        zeros: Zeros,
         context: Context,
     ) -> Result<Vec<ByEarning<Estimate>>>;
     /// Whether rounding the input could make that order of the advantage at `price` zero.
@@ -78,9 +97,9 @@ pub(super) struct Precise<'a, T> {
     sparse: Option<&'a Ordering>,
     classes: Classes,
     expansion: Expansion<'a, T>,
-    /// The same policy on nudged arms, each made when first needed. `None` is not yet adopted, and
-    /// `Some(false)` could not be.
-    nudged: Vec<(Expansion<'a, T>, Option<bool>)>,
+    /// Each is made when it is first needed.
+    nudged: Vec<Twin<'a, T>>,
+    exact: Option<Twin<'a, Residue>>,
     rounding: f64,
 }
 
@@ -93,7 +112,7 @@ impl<'a, T: Real> Precise<'a, T> {
         let rounding =
             accuracy::rounding::<T>((n as f64).min(links as f64 + 1.0 / chain.form.leak));
         let classes = Classes::discounted(n, usize::from(!chain.leaks_enough()));
-        Ok(Self { case, sparse, classes, expansion, nudged: Vec::new(), rounding })
+        Ok(Self { case, sparse, classes, expansion, nudged: Vec::new(), exact: None, rounding })
     }
 
     fn form(&self) -> &StageForm<'a, T> {
@@ -116,20 +135,18 @@ impl<'a, T: Real> Precise<'a, T> {
         context: Context,
     ) -> Result<bool> {
         let here = amount(&self.expansion.marginal(order)[i]);
+        let policy = solved(self.case, &self.expansion, &self.classes);
         for (k, nudge) in Nudge::ALL.into_iter().enumerate() {
             if self.nudged.len() == k {
-                self.nudged
-                    .push((expansion(self.case.problem, self.sparse, nudge, context)?, None));
+                self.nudged.push(Twin::new(expansion(
+                    self.case.problem,
+                    self.sparse,
+                    nudge,
+                    context,
+                )?));
             }
-            let (nudged, adopted) = &mut self.nudged[k];
-            if adopted.is_none() {
-                nudged.chain.references.clone_from(&self.expansion.chain.references);
-                *adopted =
-                    Some(nudged.adopt(&self.expansion.chain.active, &self.classes, context)?);
-            }
-            if *adopted == Some(true) {
-                nudged.extend(order, &self.classes, self.case.graph.as_ref(), context)?;
-                let moved = (amount(&nudged.marginal(order)[i]) - here).approx().abs();
+            if let Some(nudged) = self.nudged[k].marginal(policy, order, i, context)? {
+                let moved = (amount(&nudged) - here).approx().abs();
                 match here.approx().abs() / (moved * input_rounding(order) / Nudge::SHARE) {
                     ..=1.0 => return Ok(true),
                     BEYOND_DOUBT.. => break,
@@ -138,6 +155,72 @@ impl<'a, T: Real> Precise<'a, T> {
             }
         }
         Ok(false)
+    }
+
+    /// Whether earning `k` of a state's marginals is zero in exact arithmetic.
+    fn is_exactly_zero(
+        &mut self,
+        (order, i): (usize, usize),
+        k: usize,
+        context: Context,
+    ) -> Result<bool> {
+        let exact = match &mut self.exact {
+            Some(exact) => exact,
+            None => {
+                let problem = self.case.problem;
+                let sparse = problem.plan::<Residue>(Task::OnePolicy, context)?.sparse;
+                self.exact.insert(Twin::new(expansion(problem, sparse, Nudge::NONE, context)?))
+            }
+        };
+        let policy = solved(self.case, &self.expansion, &self.classes);
+        Ok(exact.marginal(policy, order, i, context)?.is_some_and(|marginal| marginal[k].is_zero()))
+    }
+
+    /// Whether earning `k` of a state's marginals counts as zero. `gap` is [`Self::least_gap`].
+    fn is_zero(
+        &mut self,
+        (order, i): (usize, usize),
+        (k, gap): (usize, f64),
+        zeros: Zeros,
+        context: Context,
+    ) -> Result<bool> {
+        let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
+        let estimate = self.estimate(marginal[k], marginal[k + 2]);
+        let size = estimate.value.abs();
+        if estimate.error == 0.0 {
+            return Ok(true);
+        } else if estimate.is_nonzero() {
+            let may_be_rounding = size
+                <= MOST_SENSITIVITY * input_rounding(order) * marginal[k + 2].approx()
+                && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
+            return Ok(
+                may_be_rounding && self.within_input_rounding((order, i), |x| x[k], context)?
+            );
+        }
+        let own = form.own(k, i);
+        let terms =
+            if order < 2 { own } else { own.max(self.expansion.term(order)[i][k].approx().abs()) };
+        let at_stake = if order == 0 { gap.clamp(f64::UNIT * own, own) } else { terms };
+        if size <= VANISHED * at_stake && estimate.error <= self.invisible(context)? * at_stake {
+            return Ok(true);
+        }
+        Ok(match zeros {
+            Zeros::Guessed => estimate.error <= PLAUSIBLE * terms,
+            Zeros::Proven if estimate.error <= PLAUSIBLE * terms => {
+                self.is_exactly_zero((order, i), k, context)?
+            }
+            _ => false,
+        })
+    }
+
+    /// Whether even the widest type has only the first few digits of a state's marginals. They have
+    /// then cancelled to far less than half its digits, and count as zero.
+    fn is_out_of_reach(&self, i: usize, marginals: ByEarning<Estimate>) -> bool {
+        let is_faint = |k: usize| {
+            let Estimate { value, error } = marginals[k];
+            value.abs() <= (error / f64::UNIT).min(T::UNIT.sqrt() * self.form().own(k, i))
+        };
+        T::UNIT == Longest::UNIT && is_faint(REWARD) && is_faint(RESOURCE)
     }
 
     /// What a true marginal of order 0 is at least, as a share of a state's own terms, short of
@@ -161,15 +244,9 @@ impl<'a, T: Real> Precise<'a, T> {
     }
 }
 
-fn expansion<'a, T: Real>(
-    problem: &'a Problem<'a>,
-    sparse: Option<&'a Ordering>,
-    nudge: Nudge,
-    context: Context,
-) -> Result<Expansion<'a, T>> {
-    // Not centred, so that sizes bound what the input's rounding can do too.
-    let form = StageForm::new(problem.arm, &problem.scales, None, nudge, context)?;
-    Ok(Expansion::new(Chain::new(form, sparse, context)?))
+fn solved<'a, T>(case: &'a Case, expansion: &'a Expansion<T>, classes: &'a Classes) -> Solved<'a> {
+    let Chain { active, references, .. } = &expansion.chain;
+    Solved { active, references, classes, graph: case.graph.as_ref() }
 }
 
 impl<T: Real> Judge for Precise<'_, T> {
@@ -177,7 +254,8 @@ impl<T: Real> Judge for Precise<'_, T> {
         if let Some(graph) = &self.case.graph {
             self.classes = graph.classes(active);
         }
-        self.nudged.iter_mut().for_each(|(_, adopted)| *adopted = None);
+        self.nudged.iter_mut().for_each(Twin::forget);
+        self.exact.iter_mut().for_each(Twin::forget);
         self.expansion.adopt(active, &self.classes, context)
     }
 
@@ -189,30 +267,21 @@ impl<T: Real> Judge for Precise<'_, T> {
         &mut self,
         order: usize,
         states: &[usize],
+        zeros: Zeros,
         context: Context,
     ) -> Result<Vec<ByEarning<Estimate>>> {
         self.expansion.extend(order, &self.classes, self.case.graph.as_ref(), context)?;
+        let gaps = EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { f64::INFINITY });
         let mut found = vec![[Estimate::ZERO; 2]; states.len()];
-        for k in EARNINGS {
-            let gap = if order == 0 { self.least_gap(k) } else { f64::INFINITY };
-            for (found, &i) in found.iter_mut().zip(states) {
-                let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
-                let (estimate, own) = (self.estimate(marginal[k], marginal[k + 2]), form.own(k, i));
-                let is_zero = if estimate.is_nonzero() {
-                    let size = marginal[k + 2].approx();
-                    estimate.value.abs() <= MOST_SENSITIVITY * input_rounding(order) * size
-                        && self.within_input_rounding((order, i), |x| x[k], context)?
-                } else {
-                    let at_stake = match order {
-                        0 => gap.clamp(f64::UNIT * own, own),
-                        1 => own,
-                        _ => own.max(self.expansion.term(order)[i][k].approx().abs()),
-                    };
-                    estimate.error == 0.0
-                        || (estimate.value.abs() <= VANISHED * at_stake
-                            && estimate.error <= self.invisible(context)? * at_stake)
-                };
-                found[k] = if is_zero { Estimate::ZERO } else { estimate };
+        for (found, &i) in found.iter_mut().zip(states) {
+            let marginal = self.expansion.marginal(order)[i];
+            for k in EARNINGS {
+                if !self.is_zero((order, i), (k, gaps[k]), zeros, context)? {
+                    found[k] = self.estimate(marginal[k], marginal[k + 2]);
+                }
+            }
+            if self.is_out_of_reach(i, *found) {
+                *found = [Estimate::ZERO; 2];
             }
         }
         Ok(found)

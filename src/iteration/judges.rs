@@ -4,7 +4,7 @@ use super::judge::{Case, Judge, Precise};
 use crate::error::Result;
 use crate::problem::Task;
 use crate::real::{Double, Long, Longest, Real};
-use crate::runtime::Context;
+use crate::runtime::{Context, Use};
 
 const TYPES: usize = 4;
 /// Wide floats get this many nanoseconds for one arm, by estimate.
@@ -16,18 +16,25 @@ pub(crate) struct Judges<'a> {
     seats: Vec<Seat<'a>>,
     /// The seat that answered last.
     last: usize,
+    /// The nanoseconds, by estimate, that all have taken; and those that wide floats may still take.
+    spent: f64,
     patience: f64,
 }
 
 struct Seat<'a> {
     judge: Box<dyn Judge + 'a>,
-    /// What one policy takes from the patience.
+    /// What one policy takes.
     nanoseconds: f64,
+    kind: Use,
 }
 
 impl<'a> Judges<'a> {
     pub fn new(case: &'a Case<'a>) -> Self {
-        Self { case, seats: Vec::new(), last: 0, patience: PATIENCE }
+        Self { case, seats: Vec::new(), last: 0, spent: 0.0, patience: PATIENCE }
+    }
+
+    pub fn spent(&self) -> f64 {
+        self.spent
     }
 
     /// The first answer to `question` about the policy `active`, or `None` if no judge has one.
@@ -50,11 +57,15 @@ impl<'a> Judges<'a> {
                 let Some(seat) = seat[k](self, context)? else { break };
                 self.seats.push(seat);
             }
-            let Seat { judge, nanoseconds } = &mut self.seats[k];
-            self.patience -= *nanoseconds;
-            if self.patience < 0.0 {
-                break;
+            let Seat { judge, nanoseconds, kind } = &mut self.seats[k];
+            if matches!(kind, Use::WidePolicy) {
+                self.patience -= *nanoseconds;
+                if self.patience < 0.0 {
+                    break;
+                }
             }
+            self.spent += *nanoseconds;
+            context.count(*kind, 1);
             if judge.adopt(active, context)?
                 && let Some(answer) = question(judge.as_mut())?
             {
@@ -67,11 +78,13 @@ impl<'a> Judges<'a> {
 
     fn seat<T: Real>(&self, context: Context) -> Result<Option<Seat<'a>>> {
         let plan = self.case.problem.plan::<T>(Task::OnePolicy, context)?;
-        let nanoseconds = if T::VECTORS { 0.0 } else { plan.nanoseconds };
-        if nanoseconds > self.patience {
-            return Ok(None);
-        }
+        let kind = match T::VECTORS {
+            true if T::UNIT < f64::UNIT => Use::DoublePolicy,
+            true => Use::Policy,
+            false if plan.nanoseconds > self.patience => return Ok(None),
+            false => Use::WidePolicy,
+        };
         let judge = Box::new(Precise::<T>::new(self.case, plan.sparse, context)?);
-        Ok(Some(Seat { judge, nanoseconds }))
+        Ok(Some(Seat { judge, nanoseconds: plan.nanoseconds, kind }))
     }
 }

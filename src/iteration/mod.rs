@@ -6,8 +6,9 @@
 
 mod judge;
 mod judges;
+mod twin;
 mod walk;
 
-pub(crate) use judge::{Case, Judge};
+pub(crate) use judge::{Case, Judge, Zeros};
 pub(crate) use judges::Judges;
-pub(crate) use walk::{is_fragile, walk};
+pub(crate) use walk::{Walk, is_fragile};

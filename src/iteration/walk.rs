@@ -1,6 +1,6 @@
 //! The optimal policy at every price, by policy iteration just below each breakpoint.
 
-use super::{Case, Judge, Judges};
+use super::{Case, Judge, Judges, Zeros};
 use crate::accuracy::{self, Estimate, RESOLUTION};
 use crate::error::Result;
 use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
@@ -14,6 +14,9 @@ const MOST_ORDERS: usize = 8;
 /// More digits cost little here, so errors are held to this share of the promise.
 const SHARE_OF_PROMISE: f64 = 0.01;
 
+/// A guess saves digits on the way to a policy. But it can be undone, so each price gets only a few.
+const GUESSES: usize = 3;
+
 /// The advantage `f − λ·g` of one state, in the first order in which it is not zero.
 #[derive(Clone, Copy)]
 struct Advantage {
@@ -25,6 +28,11 @@ struct Advantage {
 impl Advantage {
     fn is_flat(self) -> bool {
         self.f == Estimate::ZERO && self.g == Estimate::ZERO
+    }
+
+    /// Whether its marginal resource clearly is.
+    fn is_positive(self) -> bool {
+        self.order <= 1 && self.g.value > self.g.error
     }
 
     /// At an infinite price, only its sign.
@@ -56,6 +64,7 @@ impl Advantage {
 fn advantages(
     judge: &mut dyn Judge,
     problem: &Problem,
+    zeros: Zeros,
     context: Context,
 ) -> Result<Vec<Advantage>> {
     let n = problem.states();
@@ -63,7 +72,7 @@ fn advantages(
     let mut open: Vec<usize> = (0..n).collect();
     let orders = if problem.arm.average { MOST_ORDERS.min(n + 2) } else { 2 };
     for order in judge.first_order()..orders {
-        for (&i, marginal) in open.iter().zip(judge.marginals(order, &open, context)?) {
+        for (&i, marginal) in open.iter().zip(judge.marginals(order, &open, zeros, context)?) {
             found[i] = Advantage { order, f: marginal[REWARD], g: marginal[RESOURCE] };
         }
         open.retain(|&i| found[i].is_flat() && (order == 0 || !problem.scales.same_moves[i]));
@@ -86,9 +95,18 @@ struct Range {
     low: f64,
     below: f64,
     earning: ByEarning<f64>,
+    /// Whether the policy has just one closed class, as it always has under a discount.
+    unichain: bool,
 }
 
-struct Walk<'a> {
+pub(crate) struct Walk<'a> {
+    judges: Judges<'a>,
+    position: Position<'a>,
+    /// How many more policies may be solved before the walk must be going round in circles.
+    policies_left: usize,
+}
+
+struct Position<'a> {
     problem: &'a Problem<'a>,
     start: &'a [f64],
     active: Vec<bool>,
@@ -97,64 +115,131 @@ struct Walk<'a> {
     price: f64,
 }
 
-/// The path, with earnings from `start` unless it is empty. `None` if no number type can follow it.
-pub(crate) fn walk(problem: &Problem, start: &[f64], context: Context) -> Result<Option<Path>> {
-    let (n, case) = (problem.states(), Case::new(problem, context)?);
-    let (mut judges, mut record) = (Judges::new(&case), Recorder::new(n));
-    let (high, price) = (f64::INFINITY, f64::INFINITY);
-    let mut walk = Walk { problem, start, active: vec![false; n], high, price };
-    let (mut pcl, mut switches) = (true, 0);
-    for _ in 0..rules::MOST_PIVOTS_A_STATE * (n + 1) {
-        let found = judges.ask(&walk.active, context, |judge| walk.examine(judge, context))?;
-        let Some(Finding { advantages, range }) = found else { break };
-        pcl &= (0..n)
-            .filter(|&i| problem.arm.model.has_choice(i))
-            .all(|i| advantages[i].order <= 1 && advantages[i].g.value > advantages[i].g.error);
-        if let Some(Range { low, below, earning }) = range {
-            if low < walk.price {
-                let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
-                let better = |i: usize| match advantages[i].is_flat() {
-                    true => Better::Either,
-                    false => Better::of(walk.active[i]),
-                };
-                record.segment(walk.high, low, earning, &flats, better);
-                walk.high = low;
-            }
-            if record.reaches(problem.lowest_price) {
-                return Ok(Some(record.finish(problem.scales.price_unit(), pcl)));
-            }
-            walk.price = below;
+impl<'a> Walk<'a> {
+    /// Earnings are from the distribution `start`, unless that is empty.
+    pub fn new(case: &'a Case<'a>, start: &'a [f64]) -> Self {
+        let (problem, n) = (case.problem, case.problem.states());
+        let (high, price) = (f64::INFINITY, f64::INFINITY);
+        Self {
+            judges: Judges::new(case),
+            position: Position { problem, start, active: vec![false; n], high, price },
+            policies_left: rules::MOST_PIVOTS_A_STATE * (n + 1),
         }
-        let before = switches;
-        for (i, advantage) in advantages.into_iter().enumerate() {
-            if advantage.is_wrong(walk.active[i], walk.price) {
+    }
+
+    /// The nanoseconds that it has taken, by estimate.
+    pub fn spent(&self) -> f64 {
+        self.judges.spent()
+    }
+
+    /// Adds to the `record` until it reaches the price `until`; or until about so many `nanoseconds`
+    /// have passed and a sweep could take over. Returns false if no number type can follow the path.
+    pub fn go_on(
+        &mut self,
+        record: &mut Recorder,
+        until: f64,
+        nanoseconds: f64,
+        context: Context,
+    ) -> Result<bool> {
+        let Self { judges, position: here, policies_left } = self;
+        let (problem, n) = (here.problem, here.problem.states());
+        if let Some((price, active)) = record.reopen() {
+            (here.high, here.price, here.active) = (price, price, active);
+        }
+        let (segments, deadline) = (record.segments(), judges.spent() + nanoseconds);
+        let mut guesses = GUESSES;
+        while *policies_left > 0 {
+            *policies_left -= 1;
+            let found = judges
+                .ask(&here.active, context, |judge| here.examine(judge, &mut guesses, context))?;
+            let Some(Finding { advantages, range }) = found else { break };
+            let has_choice = |i: &usize| problem.arm.model.has_choice(*i);
+            record.pcl &= (0..n).filter(has_choice).all(|i| advantages[i].is_positive());
+            if let Some(Range { low, below, earning, unichain }) = range {
+                if low < here.price {
+                    let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
+                    let better = |i: usize| match advantages[i].is_flat() {
+                        true => Better::Either,
+                        false => Better::of(here.active[i]),
+                    };
+                    record.segment(here.high, low, earning, &flats, better);
+                    here.high = low;
+                    context.reach(record.segments().min(n));
+                    let suits_a_sweep = || {
+                        let is_plain =
+                            |i: usize| advantages[i].order == 1 && !advantages[i].is_flat();
+                        unichain && (0..n).all(|i| is_plain(i) || problem.scales.same_moves[i])
+                    };
+                    let has_had_its_turn =
+                        judges.spent() >= deadline && record.segments() > segments;
+                    if record.reaches(until) || (has_had_its_turn && suits_a_sweep()) {
+                        return Ok(true);
+                    }
+                }
+                (here.price, guesses) = (below, GUESSES);
+            }
+            here.improve(&advantages, record);
+        }
+        Ok(false)
+    }
+}
+
+impl Position<'_> {
+    /// Switches every state whose other action is clearly better at the price.
+    fn improve(&mut self, advantages: &[Advantage], record: &mut Recorder) {
+        let mut switches = 0;
+        for (i, advantage) in advantages.iter().enumerate() {
+            if advantage.is_wrong(self.active[i], self.price) {
                 let Estimate { value, error } = advantage.crossing();
                 let own = rules::reported(value, error);
                 record.switched(
                     i,
-                    if (walk.price..walk.high).contains(&own) { own } else { walk.high },
+                    if (self.price..self.high).contains(&own) { own } else { self.high },
                 );
-                pcl &= !walk.active[i];
-                walk.active[i] ^= true;
+                record.pcl &= !self.active[i];
+                self.active[i] ^= true;
                 switches += 1;
             }
         }
         // The policies between those that were solved have not been seen.
-        pcl &= switches - before <= 1;
-        context.reach(switches.min(n));
+        record.pcl &= switches <= 1;
     }
-    Ok(None)
-}
 
-impl Walk<'_> {
     /// `None` if the judge has too few digits.
-    fn examine(&self, judge: &mut dyn Judge, context: Context) -> Result<Option<Finding>> {
-        let advantages = advantages(judge, self.problem, context)?;
-        let states = || advantages.iter().zip(&self.active).filter(|(a, _)| !a.is_flat());
-        if states().any(|(advantage, &acts)| advantage.is_wrong(acts, self.price)) {
-            return Ok(Some(Finding { advantages, range: None }));
+    ///
+    /// It may use up one of the `guesses`, and name improvements that are only likely.
+    fn examine(
+        &self,
+        judge: &mut dyn Judge,
+        guesses: &mut usize,
+        context: Context,
+    ) -> Result<Option<Finding>> {
+        for zeros in [Zeros::Evident, Zeros::Guessed, Zeros::Proven] {
+            if zeros == Zeros::Guessed && *guesses == 0 {
+                continue;
+            }
+            let advantages = advantages(judge, self.problem, zeros, context)?;
+            let mut states = advantages.iter().zip(&self.active);
+            if states.any(|(advantage, &acts)| advantage.is_wrong(acts, self.price)) {
+                *guesses -= usize::from(zeros == Zeros::Guessed);
+                return Ok(Some(Finding { advantages, range: None }));
+            } else if zeros != Zeros::Guessed
+                && let Some(range) = self.range(judge, &advantages, context)?
+            {
+                return Ok(Some(Finding { advantages, range: Some(range) }));
+            }
         }
+        Ok(None)
+    }
 
+    /// The range of a policy that nothing is seen to improve, if the `advantages` make it clear.
+    fn range(
+        &self,
+        judge: &mut dyn Judge,
+        advantages: &[Advantage],
+        context: Context,
+    ) -> Result<Option<Range>> {
+        let states = || advantages.iter().zip(&self.active).filter(|(a, _)| !a.is_flat());
         let turning = states().filter(|(a, acts)| a.g.is_nonzero() && (a.g.value > 0.0) != **acts);
         let first = turning.map(|(a, _)| a.crossing()).max_by(|a, b| a.value.total_cmp(&b.value));
         let Estimate { value: low, error } =
@@ -178,8 +263,8 @@ impl Walk<'_> {
             return Ok(None);
         }
         let below = low - allowance(RESOLUTION, low).max(4.0 * error);
-        let range = self.earning(judge, context)?.map(|earning| Range { low, below, earning });
-        Ok(range.map(|range| Finding { advantages, range: Some(range) }))
+        let unichain = judge.first_order() == 1;
+        Ok(self.earning(judge, context)?.map(|earning| Range { low, below, earning, unichain }))
     }
 
     fn earning(&self, judge: &mut dyn Judge, context: Context) -> Result<Option<ByEarning<f64>>> {
@@ -211,7 +296,7 @@ pub(crate) fn is_fragile(
     let (case, price) = (Case::new(problem, context)?, span.price / problem.scales.price_unit());
     let active = path.policy(span.segment);
     Judges::new(&case).ask(&active, context, |judge| {
-        let advantage = advantages(judge, problem, context)?[state];
+        let advantage = advantages(judge, problem, Zeros::Proven, context)?[state];
         let here = advantage.at(price);
         if advantage.is_flat() || advantage.is_wrong(active[state], price) {
             return Ok(Some(true));

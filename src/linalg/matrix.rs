@@ -129,11 +129,11 @@ impl<'a, T: Real> MatRef<'a, T> {
         self.cols
     }
 
-    /// The same view, if `T` is `f64`.
-    pub(super) fn as_f64(self) -> Option<MatRef<'a, f64>> {
+    /// The same view, if `T` is `U`.
+    pub(super) fn typed<U: Real>(self) -> Option<MatRef<'a, U>> {
         let Self { first, rows, cols, stride, .. } = self;
         let view = MatRef { first: first.cast(), rows, cols, stride, life: PhantomData };
-        (TypeId::of::<T>() == TypeId::of::<f64>()).then_some(view)
+        (TypeId::of::<T>() == TypeId::of::<U>()).then_some(view)
     }
 
     pub(super) fn stride(self) -> usize {
@@ -188,8 +188,8 @@ impl<'a, T: Real> MatMut<'a, T> {
         self.0
     }
 
-    pub(crate) fn into_f64(self) -> Option<MatMut<'a, f64>> {
-        self.0.as_f64().map(|view| MatMut(view, PhantomData))
+    pub(crate) fn typed<U: Real>(self) -> Option<MatMut<'a, U>> {
+        self.0.typed().map(|view| MatMut(view, PhantomData))
     }
 
     #[inline(always)]

@@ -2,7 +2,9 @@
 //!
 //! Nothing here pivots: every matrix factored is an M-matrix.
 
+mod double;
 mod gemm;
+mod groups;
 mod layout;
 mod lu;
 mod matrix;
@@ -20,6 +22,7 @@ mod triangular;
 mod tuning;
 mod vectors;
 
+pub(crate) use groups::Groups;
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
 pub(crate) use lu::{solve_by_upper, solve_transposed, solve_vector};

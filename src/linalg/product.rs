@@ -1,12 +1,14 @@
 //! `C -= A·B`: its split between threads, and its choice of kernel.
 
+use super::double::{self, subtract_doubles};
 use super::gemm::subtract_by_tiles;
 use super::rows::subtract_by_rows;
 use super::tuning::{self, WHOLE_TILES};
 use super::{MatMut, MatRef};
 use crate::error::Result;
-use crate::real::Real;
+use crate::real::{Double, Real};
 use crate::runtime::Context;
+use crate::runtime::simd::{InstructionSet, arch};
 
 /// `c -= a · b`, on as many threads as are worth waking.
 pub fn subtract_product<T: Real>(
@@ -60,8 +62,14 @@ pub(crate) fn subtract_here<T: Real>(
     b: MatRef<T>,
     context: Context,
 ) -> Result<()> {
-    match (c.reborrow().into_f64(), a.as_f64(), b.as_f64()) {
-        (Some(c), Some(a), Some(b)) => subtract_by_tiles(c, a, b, context),
-        _ => subtract_by_rows(c, a, b, context),
+    if let (Some(c), Some(a), Some(b)) = (c.reborrow().typed::<f64>(), a.typed(), b.typed()) {
+        subtract_by_tiles(c, a, b, context)
+    } else if let (Some(c), Some(a), Some(b)) = (c.reborrow().typed::<Double>(), a.typed(), b.typed())
+        // The portable instructions have no fused multiply-add.
+        && c.rows() >= double::ROWS && arch().set() != InstructionSet::Portable
+    {
+        subtract_doubles(c, a, b, context)
+    } else {
+        subtract_by_rows(c, a, b, context)
     }
 }

@@ -137,7 +137,9 @@ impl<T: Real> Factors<T> {
             }
             self.lower.reserve(i)?;
             self.upper.reserve(columns - i)?;
-            weights(i).for_each(|(j, weight)| row.add(j, weight));
+            for (j, weight) in weights(i) {
+                row.add(j, weight);
+            }
             let (mut pivot, mut earliest) = (T::zero(), i);
             while let Some((k, weight)) = row.pop() {
                 if k > i {
@@ -222,15 +224,20 @@ impl<T: Real> Factors<T> {
     }
 
     /// `y = y · B⁻¹`.
+    #[inline(always)]
     pub fn solve_transposed(&self, y: &mut [T]) {
         for i in 0..y.len() {
             let value = y[i].flush();
-            self.upper.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
+            for (j, weight) in self.upper.row(i) {
+                y[j] = y[j] + weight * value;
+            }
         }
         for i in (0..y.len()).rev() {
             let value = (y[i] * self.reciprocals[i]).flush();
             y[i] = value;
-            self.lower.row(i).for_each(|(j, weight)| y[j] = y[j] + weight * value);
+            for (j, weight) in self.lower.row(i) {
+                y[j] = y[j] + weight * value;
+            }
         }
     }
 }

@@ -215,9 +215,9 @@ fn passes_over_a_row_match_plain_sums_of_integers() {
         let mut integer = || f64::from(random.i8(..));
         let [row, weights] = [(); 2].map(|()| (0..n).map(|_| integer()).collect::<Vec<_>>());
         let Reading { sum, least, weighted } = read_row(&row, &weights);
-        assert_eq!(sum, row.iter().sum());
+        assert_eq!(sum, row.iter().sum::<f64>());
         assert_eq!(least, row.iter().copied().fold(f64::INFINITY, f64::min));
-        assert_eq!(weighted, (0..n).map(|j| row[j].max(0.0) * weights[j]).sum());
+        assert_eq!(weighted, (0..n).map(|j| row[j].max(0.0) * weights[j]).sum::<f64>());
 
         let x: Vec<[f64; 4]> = (0..n).map(|_| [(); 4].map(|()| integer())).collect();
         let (shift, skipped) = ([1.0, -2.0, 3.0, 0.0], n / 3);

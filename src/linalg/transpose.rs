@@ -11,7 +11,7 @@ pub(crate) type Scaled<'a> = (&'a [f64], f64);
 /// Overwrites `out` with the transpose of `source`.
 pub(crate) fn transpose<T: Real>(mut out: MatMut<T>, source: MatRef<T>) {
     assert!(source.rows() == out.cols() && source.cols() == out.rows());
-    if let (Some(out), Some(source)) = (out.reborrow().into_f64(), source.as_f64()) {
+    if let (Some(out), Some(source)) = (out.reborrow().typed::<f64>(), source.typed::<f64>()) {
         return transpose_rows(out, &|i| (source.row(i), 1.0));
     }
     for j in 0..out.rows() {

@@ -46,7 +46,7 @@ pub(super) fn solve_here<T: Real>(
         substitute_by_rows(lu, side, b);
         return Ok(());
     } else if n <= TRIANGLE
-        && let (Some(lu), Some(b)) = (lu.as_f64(), b.reborrow().into_f64())
+        && let (Some(lu), Some(b)) = (lu.typed::<f64>(), b.reborrow().typed::<f64>())
     {
         return substitute(lu, side, b);
     } else if n <= LINE {

@@ -12,7 +12,11 @@ const STRANDS: usize = 4;
 /// `row -= factors · rows`.
 pub(crate) fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     assert!(rows.rows() == factors.len() && rows.cols() == row.len());
-    match (MatMut::packed(row, 1, rows.cols()).into_f64(), as_floats(factors), rows.as_f64()) {
+    match (
+        MatMut::packed(row, 1, rows.cols()).typed::<f64>(),
+        as_floats(factors),
+        rows.typed::<f64>(),
+    ) {
         (Some(row), Some(factors), Some(rows)) => {
             arch().dispatch(Combination { row: row.into_row(0), factors, rows })
         }

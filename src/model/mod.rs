@@ -3,6 +3,7 @@
 
 mod compressed;
 mod decisions;
+mod derived;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
@@ -11,6 +12,7 @@ mod validate;
 
 pub(crate) use compressed::with_compressed;
 pub(crate) use decisions::{Action, with_decisions};
+pub(crate) use derived::Derived;
 pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
 pub(crate) use stage::StageForm;

@@ -7,8 +7,9 @@ use crate::real::power_of_two;
 use crate::runtime::Context;
 use std::collections::HashMap;
 
-/// Amounts that span more than this are centred on 1, so that neither end leaves `f64`.
-const WIDE_RANGE: f64 = 1e150;
+/// Amounts that span more than this are centred on 1, so that the small ones stay clear of the
+/// entries that are dropped as negligible.
+const WIDE_RANGE: f64 = 1e60;
 /// Rows between looks at the clock.
 const CHECK_EVERY: usize = 64;
 
@@ -107,6 +108,12 @@ impl Scales {
             same_moves,
             rounded,
         }
+    }
+
+    /// For an arm that is some `states` of this one, and is in these units already.
+    pub fn of_states(&self, states: &[u32]) -> Self {
+        let same_moves = states.iter().map(|&i| self.same_moves[i as usize]).collect();
+        Self { same_moves, least_price: self.least_price, ..self.of_part(states, 0.0, Vec::new()) }
     }
 
     /// The size below which the index of state `i` is judged absolutely.

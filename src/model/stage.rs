@@ -7,7 +7,7 @@
 use super::scales::least_in_magnitude;
 use super::validate::{READ_WORK, Row};
 use super::{
-    ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
+    ByAction, ByEarning, Checked, EARNINGS, Grid, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
 };
 use crate::error::Result;
 use crate::real::{Real, sum};
@@ -121,7 +121,7 @@ impl<'a, T: Real> StageForm<'a, T> {
                 true => sum(stored()),
                 false => T::of(self.arm.rows[i][action].sum),
             };
-            if (sum - one).approx() == 0.0 { x } else { x / sum }
+            if (sum - one).is_zero() { x } else { x / sum }
         };
         let rate = |k: usize| self.read(model.earnings(k, i)[action]) * T::of(per_unit[k]);
         let mut rates = [rate(REWARD), rate(RESOURCE)];
@@ -182,20 +182,29 @@ impl<'a, T: Real> StageForm<'a, T> {
     ///
     /// A holding time of mean `m` and residual `ρ` counts as `m / (1 + α·ρ)`, which is exact for
     /// an exponential law, and right in the first two moments for any.
+    #[inline(always)]
     pub fn delays(&self, action: usize, i: usize, power: usize, mut visit: impl FnMut(usize, T)) {
-        let Step { factor, length, .. } = self.steps[i][action];
         match self.arm.model.timing {
             Timing::SemiMarkov { residuals, .. } if self.arm.average => {
-                for (j, p) in self.arm.model.entries(action, i) {
-                    let residual = self.read(
-                        residuals[self.arm.model.taken(action, i)].at(i, j) / self.scales.time_unit,
-                    );
-                    let mean = factor * self.read(p) * self.holding(action, i, j);
-                    visit(j, (0..power).fold(mean, |x, _| x * residual));
-                }
+                let residuals = residuals[self.arm.model.taken(action, i)];
+                self.delays_by_transition((action, i), residuals, power, &mut visit)
             }
-            _ if power == 0 => visit(i, length),
+            _ if power == 0 => visit(i, self.steps[i][action].length),
             _ => {}
+        }
+    }
+
+    fn delays_by_transition(
+        &self,
+        (action, i): (usize, usize),
+        residuals: Grid,
+        power: usize,
+        visit: &mut dyn FnMut(usize, T),
+    ) {
+        for (j, p) in self.arm.model.entries(action, i) {
+            let residual = self.read(residuals.at(i, j) / self.scales.time_unit);
+            let mean = self.steps[i][action].factor * self.read(p) * self.holding(action, i, j);
+            visit(j, (0..power).fold(mean, |x, _| x * residual));
         }
     }
 

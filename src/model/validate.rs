@@ -64,16 +64,14 @@ impl<'a> Checked<'a> {
         Ok(Self { model, links: links(&rows), rows, average, worths })
     }
 
-    /// A discounted arm that the core has made itself, with sparse weights and no diagonal. It must be
-    /// given its scales.
-    pub(crate) fn derived(model: Model<'a>) -> Result<Self> {
-        let row = |matrix: Matrix, i: usize| {
-            let values = matrix.stored(i, model.states);
+    /// An arm that the core has made itself, with sparse weights and no diagonal.
+    pub(super) fn derived(model: Model<'a>, average: bool) -> Result<Self> {
+        let row = |action: usize, i: usize| {
+            let values = model.matrix(action, i).stored(i, model.states);
             Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len(), worth: 0.0 }
         };
-        let rows =
-            memory::collect((0..model.states).map(|i| model.transitions.map(|x| row(x, i))))?;
-        Ok(Self { model, links: links(&rows), rows, average: false, worths: Worths::default() })
+        let rows = memory::collect((0..model.states).map(|i| [row(0, i), row(1, i)]))?;
+        Ok(Self { model, links: links(&rows), rows, average, worths: Worths::default() })
     }
 
     pub(crate) fn states(&self) -> usize {

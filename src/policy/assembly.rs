@@ -73,7 +73,7 @@ fn turn_plain_rows<T: Real>(
 ) -> bool {
     let states = first..first + block.cols();
     let is_plain = |i: usize| form.plain_row(choice(i).0, i).is_some();
-    let Some(mut block) = block.into_f64().filter(|_| states.clone().all(is_plain)) else {
+    let Some(mut block) = block.typed::<f64>().filter(|_| states.clone().all(is_plain)) else {
         return false;
     };
     transpose_rows(block.reborrow(), &|k| {

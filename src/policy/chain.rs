@@ -1,11 +1,11 @@
 //! The matrix `B` of a policy and its factors, dense or sparse.
 
-use super::{Bounded, negated, plus, resident, transposed};
+use super::{Bounded, added, negated, plus, resident, transposed};
 use crate::error::Result;
 use crate::linalg::sparse::{Factors, Rows};
 use crate::linalg::{self, Mat, Ordering};
 use crate::model::{ByAction, StageForm};
-use crate::real::{Real, largest};
+use crate::real::{Lane, Real};
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, Phase, memory};
 
@@ -149,8 +149,23 @@ impl<'a, T: Real> Chain<'a, T> {
             }
         }
         if T::NEGLIGIBLE > 0.0 {
-            let lost = T::of(T::NEGLIGIBLE / T::UNIT * (1.0 + largest(x.as_flattened())));
-            x.iter_mut().flat_map(|x| &mut x[W / 2..]).for_each(|size| *size = *size + lost);
+            vectorized!(T => {
+                let mut largest = [0.0; W];
+                for x in x.iter() {
+                    for k in W / 2..W {
+                        largest[k] = largest[k].larger_size(x[k].approx());
+                    }
+                }
+                let mut lost = [T::zero(); W];
+                for k in W / 2..W {
+                    lost[k] = T::of(T::NEGLIGIBLE / T::UNIT * (1.0 + largest[k]));
+                }
+                for x in x.iter_mut() {
+                    for k in W / 2..W {
+                        x[k] = x[k] + lost[k];
+                    }
+                }
+            });
         }
     }
 
@@ -160,27 +175,46 @@ impl<'a, T: Real> Chain<'a, T> {
             Storage::Dense(lu) => linalg::solve_vector(lu.view(), y),
             Storage::Sparse { ordering, factors, .. } => {
                 let mut by_place = ordering.by_place(y);
-                factors.solve_transposed(&mut by_place);
+                vectorized!(T => factors.solve_transposed(&mut by_place));
                 ordering.by_state(&by_place, y);
             }
         }
     }
 
     /// Entry `i` of `(Ψa − I) · x`.
+    #[inline(always)]
     pub fn drift<const W: usize>(&self, action: usize, i: usize, x: &[[T; W]]) -> Bounded<T, W> {
         let (step, here) = (&self.form.steps[i][action], negated(x[i]));
-        let leaked = plus([T::zero(); W], self.form.rate * step.length, here);
-        match (&self.storage, self.form.plain_row(action, i)) {
-            (Storage::Dense(_), Some(row)) if const { T::VECTORS } => {
-                plus(leaked, step.factor, linalg::weighted_sum(row, i, x, here))
+        let mut sum = plus([T::zero(); W], self.form.rate * step.length, here);
+        let Storage::Sparse { weights, .. } = &self.storage else {
+            return self.add_dense_drift(sum, action, i, x);
+        };
+        let (columns, weights) = weights[action].slices(i);
+        for (&j, &weight) in columns.iter().zip(weights) {
+            sum = plus(sum, weight, added(here, x[j as usize]));
+        }
+        sum
+    }
+
+    #[inline(never)]
+    fn add_dense_drift<const W: usize>(
+        &self,
+        mut sum: Bounded<T, W>,
+        action: usize,
+        i: usize,
+        x: &[[T; W]],
+    ) -> Bounded<T, W> {
+        let (factor, here) = (self.form.steps[i][action].factor, negated(x[i]));
+        match self.form.plain_row(action, i) {
+            Some(row) if const { T::VECTORS } => {
+                plus(sum, factor, linalg::weighted_sum(row, i, x, here))
             }
-            _ => {
-                let mut sum = leaked;
-                self.each_weight(action, i, |j, w| {
-                    sum = plus(sum, w, plus(here, T::of(1.0), x[j]))
-                });
+            _ => vectorized!(T => {
+                for (j, weight) in self.form.weights(action, i) {
+                    sum = plus(sum, weight, added(here, x[j]));
+                }
                 sum
-            }
+            }),
         }
     }
 
@@ -194,7 +228,8 @@ impl<'a, T: Real> Chain<'a, T> {
         }
     }
 
-    /// `value` of every state, on threads if a pass over the matrices is worth them.
+    /// `value` of every state, on threads if a pass over the matrices is worth them. It should be
+    /// `#[inline(always)]`.
     pub fn by_state<X: Copy + Send>(
         &self,
         blank: X,
@@ -207,7 +242,9 @@ impl<'a, T: Real> Chain<'a, T> {
         let several = out.len() > band;
         let threads = context.threads_for(work);
         context.each(threads, out.chunks_mut(band).enumerate(), |(k, out), context| {
-            (k * band..).zip(out).for_each(|(i, x)| *x = value(i));
+            vectorized!(T => for (i, x) in (k * band..).zip(out.iter_mut()) {
+            *x = value(i);
+            });
             if several { context.check() } else { Ok(()) }
         })?;
         Ok(out)

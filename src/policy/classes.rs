@@ -1,12 +1,17 @@
 //! The closed classes of a policy, from its graph: no rounding can hide one or invent one.
 
+use crate::accuracy::input_rounding;
 use crate::error::Result;
 use crate::linalg::sparse::Rows;
 use crate::model::{ByAction, Checked};
 use crate::runtime::Context;
 
 /// The successors of every state under each action.
-pub(crate) struct Graph(ByAction<Rows<()>>);
+pub(crate) struct Graph {
+    successors: ByAction<Rows<()>>,
+    /// By state: whether its actions differ only in how long it stays, as in a two-speed arm.
+    same_jumps: Vec<bool>,
+}
 
 pub(crate) struct Classes {
     pub count: usize,
@@ -31,11 +36,21 @@ impl Graph {
                 rows.end_row();
             }
         }
-        Ok(Self(successors))
+        let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
+        let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
+        Ok(Self { successors, same_jumps })
     }
 
-    pub fn successors(&self, action: usize, i: usize) -> &[u32] {
-        self.0[action].slices(i).0
+    #[inline(always)]
+    fn successors(&self, action: usize, i: usize) -> &[u32] {
+        self.successors[action].slices(i).0
+    }
+
+    /// Whether one step of `action` may change the chances of the classes in which state `i` ends.
+    #[inline(always)]
+    pub fn may_change_fate(&self, action: usize, i: usize, classes: &Classes) -> bool {
+        let strays = |&j: &u32| classes.fate[j as usize] != classes.fate[i];
+        !self.same_jumps[i] && self.successors(action, i).iter().any(strays)
     }
 
     /// Tarjan's search, which finishes a component after all that it leads to.
@@ -71,6 +86,14 @@ impl Graph {
         }
         classes
     }
+}
+
+/// Whether two rows with one pattern are multiples of each other off the diagonal, but for rounding.
+fn are_proportional(arm: &Checked, i: usize) -> bool {
+    let moves = |action| arm.model.entries(action, i).filter(|&(j, _)| j != i);
+    let mut ratios = moves(0).zip(moves(1)).map(|((_, rest), (_, act))| rest / act);
+    let first = ratios.next().unwrap_or(1.0);
+    first.is_normal() && ratios.all(|ratio| (ratio - first).abs() <= input_rounding(1) * first)
 }
 
 impl Classes {

@@ -5,11 +5,12 @@
 //! order 1 is the paper's marginal, and later orders break its ties. Under a discount, `W₀` is any
 //! constant that keeps `W₁` small, and the series ends there.
 
-use super::{Bounded, Chain, Classes, Graph, negated, plus};
+use super::{Bounded, Chain, Classes, Graph, added, negated, plus};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
 use crate::real::Real;
 use crate::runtime::Context;
+use crate::runtime::simd::vectorized;
 
 /// Reward and resource, and their sizes.
 pub(crate) type Earned<T> = Bounded<T, 4>;
@@ -58,37 +59,58 @@ impl<'a, T: Real> Expansion<'a, T> {
             let (k, zero) = (self.terms.len(), [T::zero(); 4]);
             let mut relative = vec![zero; self.chain.form.states()];
             if k > 0 {
-                let own = |i: usize| self.source(self.chain.action(i), i, k);
-                relative = self.chain.by_state(zero, context, own)?;
+                relative = self.chain.by_state(
+                    zero,
+                    context,
+                    #[inline(always)]
+                    |i| self.source(self.chain.action(i), i, k),
+                )?;
                 self.chain.solve(&mut relative);
             }
             // The next order has a solution only if each class has the right constant in this.
             self.terms.push(relative);
             let constants = (graph.is_some() || k == 0).then(|| self.constants(classes));
-            let choice = graph.filter(|_| classes.count > 1).zip(constants.as_ref());
-            let marginals = self.chain.by_state(zero, context, |i| {
-                let other = 1 - self.chain.action(i);
-                if self.chain.form.scales.same_moves[i] {
-                    return if k == 1 { self.difference_of_earnings(i) } else { zero };
-                }
-                let mut gain = self.source(other, i, k);
-                if k > 0 {
-                    gain = plus(gain, T::of(1.0), self.chain.drift(other, i, &self.terms[k]));
-                }
-                let strays = |&j: &u32| classes.fate[j as usize] != classes.fate[i];
-                if let Some((graph, constants)) = choice
-                    && graph.successors(other, i).iter().any(strays)
-                {
-                    gain = plus(gain, T::of(1.0), self.chain.drift(other, i, constants));
-                }
-                if other == 1 { gain } else { negated(gain) }
-            })?;
+            let choice = graph.filter(|_| classes.count > 1).zip(constants.as_deref());
+            let marginals = match (k, choice) {
+                (0, None) => vec![zero; self.chain.form.states()],
+                _ => self.chain.by_state(
+                    zero,
+                    context,
+                    #[inline(always)]
+                    |i| self.marginal_of(i, classes, choice),
+                )?,
+            };
             self.marginals.push(marginals);
             for (term, constant) in self.terms[k].iter_mut().zip(constants.into_iter().flatten()) {
-                *term = plus(*term, T::of(1.0), constant);
+                *term = added(*term, constant);
             }
         }
         Ok(())
+    }
+
+    /// The marginals of state `i` in the latest order. With several classes, `choice` has the arm's
+    /// graph and the constants that the latest term lacks.
+    #[inline(always)]
+    fn marginal_of(
+        &self,
+        i: usize,
+        classes: &Classes,
+        choice: Option<(&Graph, &[Earned<T>])>,
+    ) -> Earned<T> {
+        let (order, other) = (self.terms.len() - 1, 1 - self.chain.action(i));
+        if self.chain.form.scales.same_moves[i] {
+            return if order == 1 { self.difference_of_earnings(i) } else { [T::zero(); 4] };
+        }
+        let mut gain = self.source(other, i, order);
+        if order > 0 {
+            gain = added(gain, self.chain.drift(other, i, &self.terms[order]));
+        }
+        if let Some((graph, constants)) = choice
+            && graph.may_change_fate(other, i, classes)
+        {
+            gain = added(gain, self.chain.drift(other, i, constants));
+        }
+        if other == 1 { gain } else { negated(gain) }
     }
 
     pub fn term(&self, order: usize) -> &[Earned<T>] {
@@ -100,19 +122,26 @@ impl<'a, T: Real> Expansion<'a, T> {
     }
 
     /// What the earlier terms put on the right of state `i`'s equation of this order.
+    #[inline(always)]
     fn source(&self, action: usize, i: usize, order: usize) -> Earned<T> {
         let (form, mut sum) = (&self.chain.form, [T::zero(); 4]);
         let [reward, resource] = form.steps[i][action].rates;
         let rates = [reward, resource, T::magnitude(reward), T::magnitude(resource)];
         for power in 0..order {
             let earlier = order - 1 - power;
-            form.delays(action, i, power, |j, delay| {
-                let mut net = negated(self.terms[earlier][j]);
-                if earlier == 0 {
-                    net = plus(net, T::of(1.0), rates);
-                }
-                sum = plus(sum, delay, if power % 2 == 0 { net } else { negated(net) });
-            });
+            form.delays(
+                action,
+                i,
+                power,
+                #[inline(always)]
+                |j, delay| {
+                    let mut net = negated(self.terms[earlier][j]);
+                    if earlier == 0 {
+                        net = added(net, rates);
+                    }
+                    sum = plus(sum, delay, if power % 2 == 0 { net } else { negated(net) });
+                },
+            );
         }
         sum
     }
@@ -120,16 +149,19 @@ impl<'a, T: Real> Expansion<'a, T> {
     /// By state: the constants that the latest term lacks, mixed by the chance of each class.
     fn constants(&self, classes: &Classes) -> Vec<Earned<T>> {
         let (chain, zero) = (&self.chain, [T::zero(); 4]);
-        let (mut sums, mut times) = (vec![zero; classes.count], vec![T::zero(); classes.count]);
-        for (i, class) in classes.of.iter().enumerate() {
+        let (mut means, mut times) = (vec![zero; classes.count], vec![T::zero(); classes.count]);
+        vectorized!(T => for (i, class) in classes.of.iter().enumerate() {
             if let &Some(class) = class {
                 let (action, visits) = (chain.action(i), self.visits[i]);
-                sums[class] = plus(sums[class], visits, self.source(action, i, self.terms.len()));
+                means[class] = plus(means[class], visits, self.source(action, i, self.terms.len()));
                 times[class] = times[class] + visits * chain.form.steps[i][action].length;
             }
+        });
+        for (mean, time) in
+            means.iter_mut().zip(times).filter(|(_, time)| !(*time - T::of(1.0)).is_zero())
+        {
+            *mean = mean.map(|sum| sum / time);
         }
-        let means: Vec<_> =
-            sums.iter().zip(times).map(|(sum, time)| sum.map(|x| x / time)).collect();
         if classes.count <= 1 {
             return vec![means.first().copied().unwrap_or(zero); classes.of.len()];
         }

@@ -14,7 +14,7 @@ mod expansion;
 pub(crate) use assembly::{resident, transposed};
 pub(crate) use chain::Chain;
 pub(crate) use classes::{Classes, Graph};
-pub(crate) use expansion::Expansion;
+pub(crate) use expansion::{Earned, Expansion};
 
 use crate::real::Real;
 
@@ -28,6 +28,17 @@ pub(crate) fn negated<T: Real, const W: usize>(mut x: Bounded<T, W>) -> Bounded<
         x[k] = -x[k];
     }
     x
+}
+
+#[inline(always)]
+pub(crate) fn added<T: Real, const W: usize>(
+    mut sum: Bounded<T, W>,
+    x: Bounded<T, W>,
+) -> Bounded<T, W> {
+    for k in 0..W {
+        sum[k] = sum[k] + x[k];
+    }
+    sum
 }
 
 /// `sum + weight·x`, for a weight that is not negative.

@@ -4,9 +4,7 @@ use super::call::exception;
 use crate::batch::{Batch, Kind, Operand, Operands, Transitions};
 use crate::model::Grid;
 use crate::runtime::{memory, reserve};
-use numpy::{
-    PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods,
-};
+use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyFloat, PyList, PyTuple};
@@ -57,7 +55,9 @@ type Pair<'py> = (Numbers<'py>, Numbers<'py>);
 
 pub(super) enum Numbers<'py> {
     Scalar(f64),
-    Array(PyReadonlyArrayDyn<'py, f64>),
+    /// Not registered as a borrow. Each new one would be compared with all the others of its base
+    /// array, which takes quadratic time for a list of arms that were cut from one array.
+    Array(Bound<'py, PyArrayDyn<f64>>),
 }
 
 enum Stored<'py> {
@@ -79,7 +79,7 @@ impl<'py> FromPyObject<'_, 'py> for Numbers<'py> {
         if array.ndim() > MOST_AXES || !(array.is_aligned() || array.is_empty()) {
             return Err(misfit());
         }
-        Ok(Self::Array(array.try_readonly()?))
+        Ok(Self::Array(array.to_owned()))
     }
 }
 
@@ -195,7 +195,9 @@ impl Numbers<'_> {
                 return Ok(Operand::new(Grid::scalar(&0.0), [].into_iter()));
             }
             Self::Array(array) if array.is_empty() => return Err(misfit()),
-            Self::Array(array) => array.as_array(),
+            // SAFETY: the view is only read, while `self` keeps it alive. As with any numpy routine
+            // that releases the lock, the caller must not write to it meanwhile.
+            Self::Array(array) => unsafe { array.as_array() },
         };
         let mut strides = vec![0; batch.len() + own.len()];
         let skipped = strides.len().checked_sub(view.ndim()).ok_or_else(misfit)?;
@@ -212,8 +214,7 @@ impl Numbers<'_> {
         // ndarray has no slice for a view with gaps, such as one action of an array of both.
         let data = view.to_slice_memory_order().unwrap_or_else(|| {
             // SAFETY: no stride is negative, so the view's buffer holds `span` aligned items from
-            // its start, and `self` keeps it alive. Only the view's own items are read. As with any
-            // numpy routine that releases the lock, the caller must not write to them meanwhile.
+            // its start. Only the view's own items are read.
             unsafe { std::slice::from_raw_parts(view.as_ptr(), span) }
         });
         let own_stride = |axis: usize| strides.get(batch.len() + axis).copied().unwrap_or(0);

@@ -10,7 +10,7 @@ mod results;
 
 use crate::allocation::{self, Tables};
 use crate::family::{Explicit, Family, Precedence, Predicate};
-use crate::runtime::{memory, reserve, simd};
+use crate::runtime::{USES, memory, reserve, simd};
 use crate::simulate::{Kinds, Members};
 use crate::{Direction, Error, Job, Method, Options};
 use arrays::{Arm, each_arm};
@@ -157,10 +157,12 @@ fn frontier(
     py: Python,
     arm: Arm,
     start: PyReadonlyArray1<f64>,
+    may_omit: bool,
     threads: Option<usize>,
 ) -> PyResult<Option<Paths>> {
     let (batch, start) = (arm.batch()?, start.as_slice()?);
-    let found = Call::new(threads, None).run(py, |context| batch.frontiers(start, context))?;
+    let found =
+        Call::new(threads, None).run(py, |context| batch.frontiers(start, may_omit, context))?;
     Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
 
@@ -260,6 +262,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<horizon::Dual>()?;
     module.add_function(wrap_pyfunction!(horizon::finite_horizon, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("USES", USES)?;
     module.add("SIMD", simd::name())?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;

@@ -4,6 +4,7 @@ use crate::Evaluation;
 use crate::batch::{Frontiers, Solutions};
 use crate::error::Result;
 use crate::model::{RESOURCE, REWARD};
+use crate::runtime::USES;
 use crate::runtime::memory::collect;
 use numpy::{Element, IntoPyArray, PyArray1};
 use pyo3::prelude::*;
@@ -27,6 +28,7 @@ pub(super) struct Solved {
     pcl: Flat<bool>,
     witnesses: Option<Witnesses>,
     reasons: Option<(Flat<i64>, Flat<u8>)>,
+    uses: [u64; USES.len()],
 }
 
 impl Solved {
@@ -50,6 +52,7 @@ impl Solved {
             index: owned(py, found.index),
             status: owned(py, found.status),
             pcl: owned(py, found.pcl),
+            uses: found.uses,
         })
     }
 }

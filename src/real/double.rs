@@ -14,6 +14,17 @@ pub struct Double(f64, f64);
 unsafe impl Zeroable for Double {}
 
 impl Double {
+    #[inline(always)]
+    pub(crate) fn parts(self) -> [f64; 2] {
+        [self.0, self.1]
+    }
+
+    /// The parts need not be in order, if it is only to be added to something.
+    #[inline(always)]
+    pub(crate) fn of_parts(high: f64, low: f64) -> Self {
+        Self(high, low)
+    }
+
     /// `large + small`, exactly.
     #[inline(always)]
     fn renormalized(large: f64, small: f64) -> Self {
@@ -24,7 +35,7 @@ impl Double {
 
 impl Real for Double {
     const UNIT: f64 = f64::EPSILON * f64::EPSILON;
-    const COST: Cost = Cost { in_product: 1.5, alone: 10.0 };
+    const COST: Cost = Cost { in_product: 0.4, alone: 6.0 };
 
     #[inline(always)]
     fn of(x: f64) -> Self {

@@ -1,7 +1,8 @@
-//! The number types that the sweep runs in: `f64`, double-double, and wide floats.
+//! The number types that the sweep runs in: `f64`, double-double, wide floats, and exact residues.
 
 mod double;
 mod lane;
+mod residue;
 mod vector;
 mod wide;
 
@@ -12,6 +13,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 pub(crate) use crate::runtime::simd::MOST_LANES;
 pub use double::Double;
 pub(crate) use lane::Lane;
+pub use residue::Residue;
 pub(crate) use vector::{Mask, Vector};
 pub use wide::Wide;
 

@@ -178,5 +178,5 @@ fn run<T: Real>(
         }
     }
     record.segment(high, f64::NEG_INFINITY, [0.0; 2], &[], |i| Better::of(active[i]));
-    Ok(Outcome::Solved(record.finish(scales.price_unit(), true)))
+    Ok(Outcome::Solved(record.finish(scales.price_unit())))
 }

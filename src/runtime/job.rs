@@ -3,6 +3,7 @@
 use super::laps::{Laps, Phase};
 use super::pool::Helpers;
 use super::reserve::Watch;
+use super::tally::{Tally, USES, Use};
 use crate::error::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -32,6 +33,7 @@ pub struct Job<'a> {
     watched_ms: AtomicU64,
     done: AtomicUsize,
     stopped: AtomicBool,
+    tally: Tally,
     pub(super) laps: Option<Mutex<Laps>>,
 }
 
@@ -49,6 +51,7 @@ impl<'a> Job<'a> {
             watched_ms: AtomicU64::new(0),
             done: AtomicUsize::new(0),
             stopped: AtomicBool::new(false),
+            tally: Tally::default(),
             laps: None,
         }
     }
@@ -95,6 +98,15 @@ impl Context<'_> {
         if self.reports {
             self.job.done.fetch_max(done, Relaxed);
         }
+    }
+
+    pub(crate) fn count(self, which: Use, count: usize) {
+        self.job.tally.add(which, count);
+    }
+
+    /// How often the job has made each of the [`USES`] so far.
+    pub(crate) fn uses(self) -> [u64; USES.len()] {
+        self.job.tally.counts()
     }
 
     /// For one arm of many, whose steps are not the job's progress.

@@ -10,6 +10,9 @@ mod pool;
 pub mod reserve;
 pub mod simd;
 pub(crate) mod spare;
+mod tally;
 
 pub use job::{Context, Job, Watcher};
 pub use laps::Phase;
+pub use tally::USES;
+pub(crate) use tally::Use;

@@ -11,6 +11,8 @@ const SHARES: usize = 8;
 
 pub(super) trait Part: Send + Sized {
     fn states(&self) -> usize;
+    /// What is known of a part on which no more time is to be spent.
+    fn abandon(self) -> Found;
     fn advance(self, standards: &Standards, context: Context) -> Result<Outcome<Self>>;
 }
 
@@ -18,17 +20,18 @@ pub(super) enum Outcome<P> {
     Done(Found),
     /// The two halves, and the nanoseconds that making them is worth.
     Cut([P; 2], f64),
-    Stuck,
+    /// No other part is worth going on with.
+    Hopeless,
 }
 
-/// Works through all the parts. `None` if one is stuck, or if cutting takes more nanoseconds than
-/// the `budget`.
+/// Works through all the parts. Those that are left once cutting has taken the `budget` of
+/// nanoseconds are abandoned.
 pub(super) fn explore<P: Part>(
     root: P,
     budget: f64,
     standards: &Standards,
     context: Context,
-) -> Result<Option<Found>> {
+) -> Result<Found> {
     struct Shared<P> {
         waiting: Vec<P>,
         found: Found,
@@ -36,7 +39,7 @@ pub(super) fn explore<P: Part>(
     }
     let threads = context.threads_for(f64::INFINITY);
     let small = root.states() / (SHARES * threads);
-    let found = Found { switches: Vec::new(), pcl: Pcl::Proven };
+    let found = Found::new(Vec::new(), Pcl::Proven);
     let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
     let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
     loop {
@@ -55,10 +58,16 @@ pub(super) fn explore<P: Part>(
         lock().waiting = later;
         context.each(threads.min(now.len()), now.into_iter(), |part, context| {
             let mut own = vec![part];
-            while let Some(part) = own.pop().filter(|_| lock().budget > 0.0) {
-                let (outcome, shared) = (part.advance(standards, context)?, &mut *lock());
+            while let Some(part) = own.pop() {
+                let has_time = lock().budget > 0.0;
+                let outcome = match has_time {
+                    true => part.advance(standards, context)?,
+                    false => Outcome::Done(part.abandon()),
+                };
+                let shared = &mut *lock();
                 match outcome {
-                    Outcome::Done(Found { switches, pcl }) => {
+                    Outcome::Done(Found { switches, pcl, gaps }) => {
+                        shared.found.gaps.extend(gaps);
                         memory::extend(&mut shared.found.switches, switches)?;
                         shared.found.pcl = shared.found.pcl.min(pcl);
                         context.reach(shared.found.switches.len().min(standards.scales.own.len()));
@@ -67,12 +76,11 @@ pub(super) fn explore<P: Part>(
                         shared.budget -= time;
                         if in_steps { &mut shared.waiting } else { &mut own }.extend(halves);
                     }
-                    Outcome::Stuck => shared.budget = 0.0,
+                    Outcome::Hopeless => (shared.budget, shared.found.pcl) = (0.0, Pcl::Refuted),
                 }
             }
             Ok(())
         })?;
     }
-    let Shared { found, budget, .. } = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
-    Ok((budget > 0.0).then_some(found))
+    Ok(shared.into_inner().unwrap_or_else(PoisonError::into_inner).found)
 }

@@ -3,6 +3,7 @@
 use super::censored::Censored;
 use super::screen::Screen;
 use crate::error::Result;
+use crate::linalg::Groups;
 use crate::runtime::memory;
 
 /// Censoring is worth its cost once at most this share of the states is undecided.
@@ -64,7 +65,7 @@ pub(super) fn keep_unproven(screen: &Screen, keep: &mut [bool]) -> Result<bool> 
 fn most_fill(arm: &Censored, keep: &[bool], active: &[bool]) -> Result<f64> {
     let n = arm.len();
     let moves = |i: usize| arm.moves[usize::from(active[i])].row(i).map(|(j, _)| j);
-    let mut groups = Groups(memory::collect(0..n as u32)?);
+    let mut groups = Groups::new(n)?;
     for i in (0..n).filter(|&i| !keep[i]) {
         moves(i).filter(|&j| !keep[j]).for_each(|j| groups.join(i, j));
     }
@@ -85,24 +86,6 @@ fn most_fill(arm: &Censored, keep: &[bool], active: &[bool]) -> Result<f64> {
         }
     }
     Ok(links.iter().map(|&[ins, outs]| f64::from(ins) * f64::from(outs)).sum())
-}
-
-/// By state: another in its group, or itself if it stands for the group.
-struct Groups(Vec<u32>);
-
-impl Groups {
-    fn of(&mut self, mut i: usize) -> usize {
-        while self.0[i] as usize != i {
-            self.0[i] = self.0[self.0[i] as usize];
-            i = self.0[i] as usize;
-        }
-        i
-    }
-
-    fn join(&mut self, i: usize, j: usize) {
-        let (a, b) = (self.of(i), self.of(j));
-        self.0[a.min(b)] = a.max(b) as u32;
-    }
 }
 
 /// Keeps each state that many kept ones lead to, if it leads on to many. Censoring it

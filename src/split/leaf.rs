@@ -6,26 +6,15 @@ use super::cut::Cut;
 use super::screen::ByEnd;
 use super::switches::{Found, Pcl, Switch};
 use crate::error::Result;
-use crate::model::{Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
-use crate::path::{Better, Path};
-use crate::pivot::{Direction, sweep};
+use crate::model::{Derived, RESOURCE, REWARD};
+use crate::path::{Better, Path, Recorder};
+use crate::pivot::{Course, Direction, sweep};
 use crate::problem::{End, Problem, Task};
 use crate::runtime::{Context, memory};
 use crate::tableau::Keep;
 
 /// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
 const ROUNDINGS: f64 = 2.0;
-const LENGTH: usize = 2;
-
-/// One action of the arm, as a [`Model`] borrows it.
-#[derive(Default)]
-struct Action {
-    starts: Vec<i64>,
-    columns: Vec<i64>,
-    values: Vec<f64>,
-    /// By state: its reward and resource per unit of time, and the length of its stage.
-    steps: Vec<[f64; 3]>,
-}
 
 /// `None` if the sweep cannot vouch for its path.
 pub(super) fn sweep_range(
@@ -36,28 +25,8 @@ pub(super) fn sweep_range(
 ) -> Result<Option<Found>> {
     // The sweep's errors grow with its distance from price 0, so prices count from the range.
     let origin = 0f64.clamp(low.price, high.price);
-    let actions = [
-        Action::new(arm, 0, standards.rate, origin)?,
-        Action::new(arm, 1, standards.rate, origin)?,
-    ];
-    let column = |k: usize| {
-        actions.each_ref().map(|x| Grid {
-            data: &x.steps.as_flattened()[k..],
-            row_stride: 3,
-            col_stride: 0,
-        })
-    };
-    let derived = Checked::derived(Model {
-        states: arm.len(),
-        transitions: actions.each_ref().map(|Action { starts, columns, values, .. }| {
-            Matrix::Sparse { starts, columns, values }
-        }),
-        rewards: column(REWARD),
-        resources: column(RESOURCE),
-        allowed: None,
-        timing: Timing::Stages { rate: standards.rate, lengths: column(LENGTH) },
-        row_tolerance: [0.0; 2],
-    })?;
+    let derived = derived(arm, standards.rate, origin)?;
+    let derived = derived.checked(standards.rate)?;
     let rounded = memory::collect((0..arm.len()).map(|i| {
         arm.steps[i].map(|Step { earned, .. }| {
             let [reward, resource] = [earned[REWARD + SIZE], earned[RESOURCE + SIZE]];
@@ -79,7 +48,12 @@ pub(super) fn sweep_range(
     };
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
     for direction in [first, first.reversed()] {
-        if let Ok(path) = sweep::<f64>(&problem, sparse, Keep::Reduced, direction, &[], context)? {
+        let last = if direction == Direction::TopDown { low } else { high };
+        let until = direction.sign() * (last.price - origin);
+        let course = Course { sparse, keep: Keep::Reduced, direction, start: &[], until };
+        let mut record = Recorder::new(arm.len());
+        if sweep::<f64>(&problem, course, &mut record, context)?.is_ok() {
+            let path = record.finish(direction.sign());
             return Ok(switches(arm, [high, low], (&path, origin), standards));
         }
     }
@@ -109,26 +83,20 @@ fn switches(
             switches.push(Switch { state, price, loose: true });
         }
     }
-    Some(Found { switches, pcl: Pcl::of(path.pcl) })
+    Some(Found::new(switches, Pcl::of(path.pcl)))
 }
 
-impl Action {
-    fn new(arm: &Censored, action: usize, rate: f64, origin: f64) -> Result<Self> {
-        let mut own = Self { starts: vec![0], ..Self::default() };
-        memory::grow(&mut own.columns, arm.moves[action].entries())?;
-        memory::grow(&mut own.values, arm.moves[action].entries())?;
-        memory::grow(&mut own.steps, arm.len())?;
-        for (i, steps) in arm.steps.iter().enumerate() {
-            let (earned, length) = (steps[action].earned, steps[action].leak / rate);
-            for (j, weight) in arm.moves[action].row(i) {
-                own.columns.push(j as i64);
-                own.values.push(weight);
-            }
-            own.starts.push(own.values.len() as i64);
+/// The censored arm, with prices that count from `origin`.
+fn derived(arm: &Censored, rate: f64, origin: f64) -> Result<Derived> {
+    let mut derived = Derived::new();
+    for (i, steps) in arm.steps.iter().enumerate() {
+        for (action, &Step { earned, leak }) in steps.iter().enumerate() {
+            let length = leak / rate;
             let per_time = |amount: f64| if length > 0.0 { amount / length } else { 0.0 };
             let net = earned[REWARD] - origin * earned[RESOURCE];
-            own.steps.push([per_time(net), per_time(earned[RESOURCE]), length]);
+            let rates = [per_time(net), per_time(earned[RESOURCE])];
+            derived.push(action, arm.moves[action].row(i), (rates, length), true)?;
         }
-        Ok(own)
     }
+    Ok(derived)
 }

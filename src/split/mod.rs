@@ -22,7 +22,7 @@ use crate::path::{Better, Path};
 use crate::policy::{negated, plus};
 use crate::problem::{Problem, Task};
 use crate::rules;
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Use, memory};
 use censored::{Amounts, Censored, Limits, SIZE};
 use cost::Cost;
 use cut::Cutter;
@@ -98,15 +98,15 @@ pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64
     Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
 }
 
-/// The path, without earnings; `None` if the ladder must find it. Ranges are swept when that seems
-/// cheaper than cutting them, or else once they have at most `leaf` states. Unless `wants_pcl`, no
-/// time is spent on proving that.
+/// Pieces of the path, without earnings, between which the ladder must fill any gaps; `None` if it
+/// must find all of it. Ranges are swept when that seems cheaper than cutting them, or else once they
+/// have at most `leaf` states. Unless `wants_pcl`, no time is spent on proving that.
 pub(crate) fn split(
     problem: &Problem,
     leaf: Option<usize>,
     wants_pcl: bool,
     context: Context,
-) -> Result<Option<Path>> {
+) -> Result<Option<Vec<Path>>> {
     let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
     // Rounding adds up over the stages that discounting lets count.
     let unit = accuracy::rounding::<f64>((n as f64).min(1.0 / form.leak));
@@ -157,16 +157,20 @@ pub(crate) fn split(
         &standards,
         context,
     )?;
-    let Some(found) = explore(root, budget, &standards, context)? else { return Ok(None) };
+    let found = explore(root, budget, &standards, context)?;
+    context.count(Use::Split, 1);
+    context.count(Use::Gap, found.gaps.len());
 
-    let mut path = switches::join(better, found.switches, &standards);
-    path.pcl = match outline.filter(|_| path.pcl) {
-        Some((arm, ends)) if found.pcl == Pcl::Open => {
-            pcl::holds(arm, ends, &path, cost, &standards, context)?
+    let (is_whole, pcl) = (found.gaps.is_empty(), found.pcl);
+    let mut pieces = switches::join(better, found, &standards);
+    let proven = match outline.filter(|_| is_whole && pieces[0].pcl) {
+        Some((arm, ends)) if pcl == Pcl::Open => {
+            pcl::holds(arm, ends, &pieces[0], cost, &standards, context)?
         }
-        outline => outline.is_some() && found.pcl == Pcl::Proven,
+        outline => outline.is_some() && pcl == Pcl::Proven,
     };
-    Ok(Some(path))
+    pieces.iter_mut().for_each(|piece| piece.pcl = proven);
+    Ok(Some(pieces))
 }
 
 fn fixed_gains(whole: &Censored, problem: &Problem) -> Result<HashMap<u32, Amounts>> {

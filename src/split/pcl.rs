@@ -49,13 +49,13 @@ pub(super) fn holds(
     let budget =
         (MOST_POLICIES * cost.of_a_policy()).min(SHARE_OF_A_SWEEP * cost.of_a_sweep(arm.len()));
     let root = Stretch { arm, ends, cost, turns: &turns(path, standards)? };
-    Ok(explore(root, budget + standards.patience(), standards, context)?.is_some())
+    Ok(explore(root, budget + standards.patience(), standards, context)?.pcl == Pcl::Proven)
 }
 
 /// Any order within a tie will do. It is taken by number, away from the state that came before,
 /// since neighbours that switch together leave the most to be censored.
 fn turns(path: &Path, standards: &Standards) -> Result<Vec<u32>> {
-    let scale = standards.scales.least_price * standards.scales.price_unit();
+    let scale = standards.scales.least_price;
     let tie = |a: &Change, b: &Change| !rules::is_real(a.price - b.price, b.price, scale, 0.0);
     let (mut turns, mut turn, mut before) = (memory::zeros(path.first.len())?, 0, 0);
     for tied in path.changes.chunk_by(tie) {
@@ -76,6 +76,10 @@ impl Part for Stretch<'_> {
         self.arm.len()
     }
 
+    fn abandon(self) -> Found {
+        Found::new(Vec::new(), Pcl::Refuted)
+    }
+
     fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome<Self>> {
         let work = self.censor(standards, context)?;
         let (arm, [high, low]) = (&self.arm, &self.ends);
@@ -91,17 +95,17 @@ impl Part for Stretch<'_> {
                 cut.active[i] = true;
                 cutter.evaluate(&mut cut, context)?;
                 if !cut.is_positive() {
-                    return Ok(Outcome::Stuck);
+                    return Ok(Outcome::Hopeless);
                 }
             }
-            return Ok(Outcome::Done(Found { switches: Vec::new(), pcl: Pcl::Proven }));
+            return Ok(Outcome::Done(Found::new(Vec::new(), Pcl::Proven)));
         }
 
         let half = order.len() / 2;
         order.select_nth_unstable(half).0.iter().for_each(|&(_, i)| cut.active[i] = true);
         cutter.evaluate(&mut cut, context)?;
         if !cut.is_positive() {
-            return Ok(Outcome::Stuck);
+            return Ok(Outcome::Hopeless);
         }
         let (middle, cost) = (Arc::new(cut), Cost::of(arm, &cutter.factors));
         let part = |ends: ByEnd<&Arc<Cut>>| Self {

@@ -8,7 +8,7 @@ use super::explore::{Outcome, Part};
 use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
 use super::leaf::sweep_range;
 use super::screen::{ByEnd, Screen};
-use super::switches::{Found, Pcl, Switch};
+use super::switches::{Found, Gap, Pcl, Switch};
 use crate::error::Result;
 use crate::rules;
 use crate::runtime::{Context, memory};
@@ -53,6 +53,12 @@ impl Part for Range {
         self.arm.len()
     }
 
+    fn abandon(self) -> Found {
+        let switching = self.switching().map(|i| self.arm.states[i]).collect();
+        let gap = Gap { high: self.ends[0].price, low: self.ends[1].price, switching };
+        Found { gaps: vec![gap], ..Found::new(Vec::new(), Pcl::Refuted) }
+    }
+
     fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome<Self>> {
         let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
         let switches = self.switching().count();
@@ -86,7 +92,7 @@ impl Part for Range {
         // Sweeping the whole arm is the ladder's work.
         let is_whole = switches == standards.scales.own.len() && standards.leaf.is_none();
         let swept = if sweeps || is_whole { None } else { self.sweep(standards, context)? };
-        Ok(swept.unwrap_or(Outcome::Stuck))
+        Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
     }
 }
 
@@ -152,7 +158,7 @@ impl Range {
         };
         // The policies inside a tie have not been seen.
         let pcl = self.pcl_at_ends().min(if switches > 1 { Pcl::Open } else { Pcl::Proven });
-        Ok(Found { switches: memory::collect(self.switching().map(switch))?, pcl })
+        Ok(Found::new(memory::collect(self.switching().map(switch))?, pcl))
     }
 
     /// For a range in which just one state may switch: it does so at its crossing under either end's
@@ -171,7 +177,7 @@ impl Range {
         let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
         let switches =
             memory::collect(price.map(|price| Switch { state, price, loose: true }).into_iter())?;
-        Ok(price.map(|_| Found { switches, pcl: self.pcl_at_ends() }))
+        Ok(price.map(|_| Found::new(switches, self.pcl_at_ends())))
     }
 
     fn pcl_at_ends(&self) -> Pcl {

@@ -2,7 +2,6 @@
 
 use super::Standards;
 use crate::path::{Better, Path, Recorder};
-use crate::rules;
 use crate::runtime::simd::rank;
 use std::cmp::Reverse;
 
@@ -18,6 +17,21 @@ pub(super) struct Switch {
 pub(super) struct Found {
     pub switches: Vec<Switch>,
     pub pcl: Pcl,
+    pub gaps: Vec<Gap>,
+}
+
+impl Found {
+    pub fn new(switches: Vec<Switch>, pcl: Pcl) -> Self {
+        Self { switches, pcl, gaps: Vec::new() }
+    }
+}
+
+/// A range of prices that is left to the ladder.
+pub(super) struct Gap {
+    pub high: f64,
+    pub low: f64,
+    /// The states whose actions differ at its two ends.
+    pub switching: Vec<u32>,
 }
 
 /// Whether every marginal resource is positive. That of several ranges is the least of theirs.
@@ -34,15 +48,34 @@ impl Pcl {
     }
 }
 
-/// `better` is by state, above all the switches. The path's `pcl` says only that no state goes back
-/// to resting.
-pub(super) fn join(
-    mut better: Vec<Better>,
-    mut switches: Vec<Switch>,
+/// The pieces of the path between the gaps, in the units of the scales. `better` is by state, above
+/// all the switches. A piece's `pcl` says only that no state goes back to resting.
+pub(super) fn join(mut better: Vec<Better>, found: Found, standards: &Standards) -> Vec<Path> {
+    let Found { mut switches, mut gaps, .. } = found;
+    switches.sort_unstable_by_key(|switch| (Reverse(rank(switch.price)), switch.state));
+    gaps.sort_unstable_by_key(|gap| Reverse(rank(gap.high)));
+    let (mut pieces, mut rest, mut high) = (Vec::new(), &switches[..], f64::INFINITY);
+    for gap in gaps {
+        let (above, below) = rest.split_at(rest.partition_point(|switch| switch.price > gap.low));
+        if gap.high < high {
+            pieces.push(piece(&mut better, above, [high, gap.high], standards));
+        } else {
+            above.iter().for_each(|switch| better[switch.state as usize].reverse());
+        }
+        gap.switching.iter().for_each(|&state| better[state as usize].reverse());
+        (rest, high) = (below, gap.low);
+    }
+    pieces.push(piece(&mut better, rest, [high, f64::NEG_INFINITY], standards));
+    pieces
+}
+
+/// The path between two prices. `better` is taken from the one to the other.
+fn piece(
+    better: &mut [Better],
+    switches: &[Switch],
+    ends: [f64; 2],
     standards: &Standards,
 ) -> Path {
-    let mut pcl = true;
-    switches.sort_unstable_by_key(|switch| (Reverse(rank(switch.price)), switch.state));
     let mut undone = vec![false; switches.len()];
     let mut latest = vec![None::<usize>; better.len()];
     for (k, &Switch { state, price, loose }) in switches.iter().enumerate() {
@@ -56,17 +89,7 @@ pub(super) fn join(
         }
     }
 
-    let (mut record, mut high) = (Recorder::new(better.len()), f64::INFINITY);
-    for (&Switch { state, price, .. }, _) in
-        switches.iter().zip(undone).filter(|&(_, undone)| !undone)
-    {
-        if rules::is_real(high - price, price, standards.scales.least_price, 0.0) {
-            record.segment(high, price, [0.0; 2], &[], |i| better[i]);
-        }
-        let rests = better[state as usize] == Better::Rest;
-        (better[state as usize], high, pcl) = (Better::of(rests), price, pcl && rests);
-        record.switched(state as usize, price);
-    }
-    record.segment(high, f64::NEG_INFINITY, [0.0; 2], &[], |i| better[i]);
-    record.finish(standards.scales.price_unit(), pcl)
+    let lasting = switches.iter().zip(undone).filter(|&(_, undone)| !undone);
+    let lasting = lasting.map(|(switch, _)| (switch.state as usize, switch.price));
+    Recorder::of_switches(better, lasting, ends, standards.scales)
 }

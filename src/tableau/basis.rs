@@ -122,6 +122,7 @@ impl<'a, T: Real> Basis<'a, T> {
         }
     }
 
+    #[inline(always)]
     fn right_sides(&self, action: usize, i: usize) -> Sides<T> {
         let step = &self.chain.form.steps[i][action];
         let reward = step.rates[REWARD] * step.length;
@@ -143,12 +144,15 @@ impl<'a, T: Real> Basis<'a, T> {
     }
 
     /// The advantage of acting in state `i`, for the solutions `x` as they are before clearing.
+    #[inline(always)]
     fn advantage(&self, i: usize, x: &[Sides<T>]) -> Sides<T> {
         let (chain, one) = (&self.chain, T::of(1.0));
         if chain.form.scales.same_moves[i] {
             let mut gain = plus(self.right_sides(1, i), one, negated(self.right_sides(0, i)));
-            for k in (0..SIZE).filter(|&k| gain[k].approx() == 0.0).collect::<Vec<_>>() {
-                gain[k + SIZE] = T::zero();
+            for k in 0..SIZE {
+                if gain[k].is_zero() {
+                    gain[k + SIZE] = T::zero();
+                }
             }
             return gain;
         }
@@ -167,7 +171,12 @@ impl<'a, T: Real> Basis<'a, T> {
         let n = chain.form.states();
         let mut x: Vec<_> = (0..n).map(|i| self.right_sides(chain.action(i), i)).collect();
         chain.solve(&mut x);
-        let mut raw = chain.by_state([zero; 8], context, |i| self.advantage(i, &x))?;
+        let mut raw = chain.by_state(
+            [zero; 8],
+            context,
+            #[inline(always)]
+            |i| self.advantage(i, &x),
+        )?;
         let (mut observer, mut price) = ([zero; 8], [zero; 8]);
         (observer[TIME], observer[TIME + SIZE]) = (-one, one);
         (price[RESOURCE], price[RESOURCE + SIZE]) = (one, one);

@@ -1,11 +1,12 @@
 //! `Dᵀ` stored whole and row-major, with finished states swapped out of the live block.
 
 use super::panel::Panel;
-use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, signs};
 use crate::error::Result;
 use crate::linalg::{self, Layout, Mat, MatMut, band_height, work};
 use crate::policy::{resident, transposed};
 use crate::real::Real;
+use crate::rules::SAMPLES;
 use crate::runtime::{Context, Phase};
 
 /// A deeper panel makes the product more efficient and its own upkeep dearer. It is this share
@@ -76,6 +77,24 @@ impl<T: Real> Source<T> for Dense<T> {
         Ok(())
     }
 
+    fn sample(&mut self, mut out: MatMut<T>, context: Context) -> Result<()> {
+        /// So many rows are still in the cache for the second sample.
+        const BAND: usize = 8;
+        let (mut signs, mut weights) = (signs::<T>(), [[T::zero(); BAND]; SAMPLES]);
+        for (first, band) in self.table.view_mut().bands(BAND) {
+            for (k, signs) in signs.by_ref().take(band.rows()).enumerate() {
+                (0..SAMPLES).for_each(|sample| weights[sample][k] = signs[sample]);
+            }
+            for (sample, weights) in weights.iter().enumerate() {
+                linalg::subtract_from_row(out.row(sample), &weights[..band.rows()], band.view());
+            }
+            if first >= DEEPEST {
+                context.check()?;
+            }
+        }
+        Ok(())
+    }
+
     fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>> {
         context.enter(Phase::Compaction);
         let (old_live, old_width) = (self.rows.len(), self.width());
@@ -90,6 +109,7 @@ impl<T: Real> Source<T> for Dense<T> {
             }
         }
         panel.swap_columns(&swaps);
+        panel.update_samples(self.width());
 
         context.enter(Phase::Update);
         let (live, width, panel) = (self.rows.len(), self.width(), &*panel);

@@ -16,6 +16,7 @@ pub(crate) use basis::{Basis, EXTRA_ENTRIES, Line, LineSizes};
 use crate::error::Result;
 use crate::linalg::{Layout, MatMut, Ordering};
 use crate::real::Real;
+use crate::rules::{self, SAMPLES};
 use crate::runtime::{Context, Phase};
 use guesses::Guesses;
 use panel::Panel;
@@ -50,8 +51,16 @@ trait Source<T: Real> {
     }
     /// Writes the stale rows of `states`.
     fn fetch(&mut self, states: &[usize], out: MatMut<T>, context: Context) -> Result<()>;
-    /// Takes in the panel's pivots.
+    /// Writes sums of all the stale rows, each of which is weighted by the [`signs`] of its state.
+    fn sample(&mut self, out: MatMut<T>, context: Context) -> Result<()>;
+    /// Takes in the panel's pivots, and brings its samples up to date.
     fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>>;
+}
+
+/// By state, its weight in each sample of the rows.
+fn signs<T: Real>() -> impl Iterator<Item = [T; SAMPLES]> {
+    let mut random = fastrand::Rng::with_seed(1);
+    std::iter::repeat_with(move || [(); SAMPLES].map(|()| T::of(4.0 * random.f64() - 2.0)))
 }
 
 pub(crate) enum Absorbed<T> {
@@ -72,17 +81,19 @@ pub(crate) struct Tableau<'a, T> {
 
 impl<'a, T: Real> Tableau<'a, T> {
     pub fn dense(basis: &Basis<T>, keep: Keep, context: Context) -> Result<Self> {
-        Self::new(Box::new(dense::Dense::new(basis, keep, context)?))
+        Self::new(Box::new(dense::Dense::new(basis, keep, context)?), context)
     }
 
-    pub fn sparse(basis: Basis<'a, T>, ordering: &'a Ordering) -> Result<Self> {
-        Self::new(Box::new(sparse::Sparse::new(basis, ordering)?))
+    pub fn sparse(basis: Basis<'a, T>, ordering: &'a Ordering, context: Context) -> Result<Self> {
+        Self::new(Box::new(sparse::Sparse::new(basis, ordering)?), context)
     }
 
-    fn new(source: Box<dyn Source<T> + 'a>) -> Result<Self> {
+    fn new(mut source: Box<dyn Source<T> + 'a>, context: Context) -> Result<Self> {
+        let mut panel = Panel::new(source.deepest(), source.width())?;
+        source.sample(panel.samples.view_mut(), context)?;
         Ok(Self {
             dropped: vec![false; source.width()],
-            panel: Panel::new(source.deepest(), source.width())?,
+            panel,
             guesses: Guesses::new(source.as_ref())?,
             by_state: Vec::new(),
             source,
@@ -105,6 +116,11 @@ impl<'a, T: Real> Tableau<'a, T> {
     /// Whether a pivot on `j` will fetch other rows too, and so needs priorities.
     pub fn will_guess(&self, j: usize) -> bool {
         self.guesses.are_worthwhile() && !self.guessed().any(|i| i == j)
+    }
+
+    /// The size of the multiples of `c` that the last pivot takes off all the rows together.
+    pub fn multiples(&self) -> f64 {
+        self.panel.pivots.last().map_or(0.0, |pivot| rules::shown(pivot.multiples))
     }
 
     /// Makes room for the next pivot.

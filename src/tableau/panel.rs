@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::linalg::{self, Mat, MatMut};
 use crate::real::Real;
+use crate::rules::SAMPLES;
 use crate::runtime::Context;
 
 pub(super) struct Panel<T> {
@@ -11,17 +12,27 @@ pub(super) struct Panel<T> {
     /// Above the diagonal, entry `(s, t)` is `c` of pivot `s` at the state of pivot `t`.
     triangle: Mat<T>,
     pub pivots: Vec<Delayed>,
+    /// Sums of all the rows of the tableau, with random signs, before these pivots. An entry is
+    /// about as large as the length of that column.
+    pub samples: Mat<T>,
 }
 
 pub(super) struct Delayed {
     pub state: usize,
     pub column: usize,
+    /// The multiple of `c` that it takes off each of the samples.
+    pub multiples: [f64; SAMPLES],
 }
 
 impl<T: Real> Panel<T> {
     pub fn new(depth: usize, width: usize) -> Result<Self> {
         let (rows, triangle) = (Mat::zeros(depth, width)?, Mat::zeros(depth, depth)?);
-        Ok(Self { rows, triangle, pivots: Vec::with_capacity(depth) })
+        Ok(Self {
+            rows,
+            triangle,
+            pivots: Vec::with_capacity(depth),
+            samples: Mat::zeros(SAMPLES, width)?,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -35,10 +46,17 @@ impl<T: Real> Panel<T> {
     /// Appends a pivot, and returns the row in which to write its `c`.
     pub fn push(&mut self, state: usize, column: usize) -> &mut [T] {
         let t = self.len();
-        for s in 0..t {
-            self.triangle.view_mut().row(s)[t] = self.rows.view().row(s)[column];
+        let (rows, samples, mut triangle) =
+            (self.rows.view(), self.samples.view(), self.triangle.view_mut());
+        let mut multiples = [0, 1].map(|sample| samples.row(sample)[column].approx());
+        for (s, earlier) in self.pivots.iter().enumerate() {
+            let entry = rows.row(s)[column];
+            triangle.row(s)[t] = entry;
+            for sample in 0..SAMPLES {
+                multiples[sample] -= earlier.multiples[sample] * entry.approx();
+            }
         }
-        self.pivots.push(Delayed { state, column });
+        self.pivots.push(Delayed { state, column, multiples });
         self.rows.view_mut().into_row(t)
     }
 
@@ -47,6 +65,24 @@ impl<T: Real> Panel<T> {
         for t in 0..self.len() {
             let row = self.rows.view_mut().into_row(t);
             swaps.iter().for_each(|&(p, q)| row.swap(p, q));
+        }
+        for sample in 0..SAMPLES {
+            let row = self.samples.view_mut().into_row(sample);
+            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
+        }
+    }
+
+    /// Applies all the pivots to the first `width` columns of the samples.
+    pub fn update_samples(&mut self, width: usize) {
+        let c = self.rows.view().block(0..self.len(), 0..width);
+        for sample in 0..SAMPLES {
+            let multiples: Vec<T> =
+                self.pivots.iter().map(|x| T::of(x.multiples[sample])).collect();
+            linalg::subtract_from_row(
+                &mut self.samples.view_mut().row(sample)[..width],
+                &multiples,
+                c,
+            );
         }
     }
 

@@ -1,15 +1,16 @@
 //! No stored tableau: a row is a sparse solve, and absorbing a panel is a new factorisation.
 
 use super::panel::Panel;
-use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, signs};
 use crate::error::Result;
 use crate::linalg::sparse::{Rows, gather};
 use crate::linalg::{Mat, MatMut, Ordering};
 use crate::model::ByAction;
 use crate::problem::{panel_depth, solve_work};
 use crate::real::Real;
+use crate::rules::SAMPLES;
 use crate::runtime::simd::vectorized;
-use crate::runtime::{Context, Phase};
+use crate::runtime::{Context, Phase, memory};
 
 /// Solves that share one pass over the factors: one cache line of doubles.
 const LANES: usize = 8;
@@ -23,6 +24,8 @@ pub(super) struct Sparse<'a, T> {
     deepest: usize,
     /// A row of right-hand sides for each group that is solved at once.
     scratch: Mat<T>,
+    /// By place.
+    signs: Vec<[T; SAMPLES]>,
 }
 
 impl<'a, T: Real> Sparse<'a, T> {
@@ -50,7 +53,14 @@ impl<'a, T: Real> Sparse<'a, T> {
         }
         let deepest = panel_depth::<T>(n as f64, ordering.work) as usize;
         let scratch = Mat::zeros(super::guesses::MOST.div_ceil(LANES), n * LANES)?;
-        Ok(Self { basis, ordering, factors_of_d, deepest, scratch })
+        Ok(Self {
+            basis,
+            ordering,
+            factors_of_d,
+            deepest,
+            scratch,
+            signs: memory::collect(signs().take(n))?,
+        })
     }
 }
 
@@ -81,17 +91,14 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         let groups = states.len().div_ceil(LANES);
         let work = solve_work(self.ordering) * T::COST.alone / f64::COST.in_product;
         let threads = context.threads_for(work * groups as f64).min(groups);
-        let (basis, rows, places) = (&self.basis, &self.factors_of_d, &self.ordering.places);
+        let (basis, rows, ordering) = (&self.basis, &self.factors_of_d, self.ordering);
         let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
         context.each(threads, work, |((first, mut out), (_, scratch)), _| {
             let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
             let states = &states[first..][..out.rows()];
-            let wanted: Vec<_> = states.iter().map(|&i| places[i] as usize).collect();
+            let wanted: Vec<_> = states.iter().map(|&i| ordering.places[i] as usize).collect();
             vectorized!(basis.chain.sparse_factors().inverse_columns(&wanted, x));
-            let at_references = basis.chain.references.iter().map(|&i| x[places[i] as usize]);
-            let borders: Vec<_> = at_references.zip(&basis.borders).collect();
-            let row_of = |i: usize| &rows[usize::from(basis.chain.active.get(i) == Some(&true))];
-            write_rows(out.reborrow(), row_of, x, &borders);
+            write_rows_of_d(basis, rows, ordering, x, out.reborrow());
             for (k, &i) in states.iter().enumerate() {
                 out.row(k)[i] = out.row(k)[i] - T::of(basis.side(i));
             }
@@ -101,29 +108,60 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         Ok(())
     }
 
+    fn sample(&mut self, mut out: MatMut<T>, _: Context) -> Result<()> {
+        let (basis, ordering) = (&self.basis, self.ordering);
+        let x = self.scratch.view_mut().into_row(0).as_chunks_mut::<SAMPLES>().0;
+        let x = &mut x[..self.signs.len()];
+        x.copy_from_slice(&self.signs);
+        vectorized!(basis.chain.sparse_factors().solve(x));
+        write_rows_of_d(basis, &self.factors_of_d, ordering, x, out.reborrow());
+        for (i, &place) in ordering.places.iter().enumerate() {
+            for (k, &sign) in self.signs[place as usize].iter().enumerate() {
+                out.row(k)[i] = out.row(k)[i] - sign * T::of(basis.side(i));
+            }
+        }
+        Ok(())
+    }
+
     fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>> {
         panel.pivots.iter().for_each(|pivot| self.basis.chain.active[pivot.state] ^= true);
-        Ok(self.basis.refactor(context)?.map_or(Absorbed::Breakdown, Absorbed::Afresh))
+        let Some(line) = self.basis.refactor(context)? else { return Ok(Absorbed::Breakdown) };
+        self.sample(panel.samples.view_mut(), context)?;
+        Ok(Absorbed::Afresh(line))
     }
 }
 
+/// Turns the solutions `x` into rows of `Dᵀ`, but for what a state's own equation takes off those.
+fn write_rows_of_d<T: Real, const W: usize>(
+    basis: &Basis<T>,
+    factors_of_d: &ByAction<Rows<T>>,
+    ordering: &Ordering,
+    x: &[[T; W]],
+    out: MatMut<T>,
+) {
+    let at_references = basis.chain.references.iter().map(|&i| x[ordering.places[i] as usize]);
+    let borders: Vec<_> = at_references.zip(&basis.borders).collect();
+    let row_of = |i: usize| &factors_of_d[usize::from(basis.chain.active.get(i) == Some(&true))];
+    write_rows(out, row_of, x, &borders);
+}
+
 /// Row `k` of `out` has, as entry `i`, row `i` of `rows_with(i)` times `x[:, k]`, plus a multiple of each border.
-fn write_rows<'a, T: Real>(
+fn write_rows<'a, T: Real, const W: usize>(
     mut out: MatMut<T>,
     rows_with: impl Fn(usize) -> &'a Rows<T>,
-    x: &[[T; LANES]],
-    borders: &[([T; LANES], &Vec<T>)],
+    x: &[[T; W]],
+    borders: &[([T; W], &Vec<T>)],
 ) {
     /// Entries of a row that are written together: one cache line.
     const RUN: usize = 8;
     vectorized!({
-        let mut run = [[T::zero(); LANES]; RUN];
+        let mut run = [[T::zero(); W]; RUN];
         for first in (0..out.cols()).step_by(RUN) {
             let len = RUN.min(out.cols() - first);
             for t in 0..len {
-                let mut start = [T::zero(); LANES];
+                let mut start = [T::zero(); W];
                 for (multiples, border) in borders {
-                    for k in 0..LANES {
+                    for k in 0..W {
                         start[k] = start[k] + multiples[k] * border[first + t];
                     }
                 }

@@ -58,8 +58,8 @@ def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> 
     return _call(_core.advantage, arm, np.ravel(active != 0), price, threads)
 
 
-def frontier(arm: ArmData, start: Floats, threads: int | None) -> Paths | None:
-    return _call(_core.frontier, arm, start, threads)
+def frontier(arm: ArmData, start: Floats, may_omit: bool, threads: int | None) -> Paths | None:
+    return _call(_core.frontier, arm, start, may_omit, threads)
 
 
 def simulate(arms: Sequence[ArmData], experiment: Experiment, threads: int | None) -> Floats:

@@ -45,11 +45,15 @@ def evaluate(arm: Arm, active: ArrayLike, *, threads: int | None = None) -> Eval
         raise ModelError(f"active has shape {mask.shape}; it must be {shape}")
     possible = np.broadcast_to(np.where(mask, data.allowed[1], data.allowed[0]), shape)
     check("active", np.broadcast_to(mask, shape), possible, "that action is forbidden there")
-    ensure_fits(data, _OUTPUT_BYTES)
-    found = _accurate(calls.evaluate(data, np.broadcast_to(mask, shape), thread_count(threads)))
+    return metrics(data, np.broadcast_to(mask, shape), threads)
+
+
+def metrics(arm: ArmData, active: Mask, threads: int | None) -> Evaluation:
+    ensure_fits(arm, _OUTPUT_BYTES)
+    found = _accurate(calls.evaluate(arm, active, thread_count(threads)))
     columns = (found.reward, found.resource, found.marginal_reward, found.marginal_resource)
-    F, G, f, g = (column.reshape(shape) for column in columns)
-    return Evaluation(F, G, pinned(data, f), g)
+    F, G, f, g = (column.reshape(arm.by_state) for column in columns)
+    return Evaluation(F, G, pinned(arm, f), g)
 
 
 def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:

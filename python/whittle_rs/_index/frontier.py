@@ -49,13 +49,14 @@ class Paths:
         return float(self.reward[segments] @ copies), float(self.resource[segments] @ copies)
 
 
-def trace(arm: ArmData, start: Floats, threads: int | None) -> Paths:
+def trace(arm: ArmData, start: Floats, threads: int | None, may_omit: bool = False) -> Paths:
+    """If `may_omit`, the totals are NaN where the path is found much sooner without them."""
     ensure_fits(arm, _OUTPUT_BYTES)
     if arm.multi:
         # An arm starts at a state's first decision.
         first = start.reshape(-1, arm.states)
         start = np.pad(first, ((0, 0), (0, arm.states * (arm.actions - 2)))).ravel()
-    found = calls.frontier(arm, start, thread_count(threads))
+    found = calls.frontier(arm, start, may_omit, thread_count(threads))
     if found is None:
         raise AccuracyError("the optimal policies could not be traced to the promised accuracy")
     return Paths(**{field.name: getattr(found, field.name) for field in fields(Paths)})

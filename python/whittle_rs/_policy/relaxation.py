@@ -13,6 +13,7 @@ from .._index.evaluate import advantage
 from .._index.frontier import Paths, trace
 from .._index.initial import distribution
 from .._input.numbers import Floats, fault, one_number
+from .corners import Traced, near_the_budget
 from .population import Population
 from .step_bound import bound_by_step
 
@@ -81,18 +82,20 @@ def relaxation(
 
     amount = one_number("budget", budget, finite=True)
     rate = 1 - population.clock if population.discrete else population.clock
-    duration, paths = 1 / rate if rate else 1.0, {}
+    duration, traced = 1 / rate if rate else 1.0, {}
     for k, arm in population.kinds.items():
+        start = (weights[k] / np.maximum(counts[k], 1)[:, None]).ravel()
         with population.naming(k):
-            paths[k] = trace(arm, (weights[k] / np.maximum(counts[k], 1)[:, None]).ravel(), threads)
+            paths = trace(arm, start, threads, may_omit=not (arm.shape or arm.multi))
+        traced[k] = Traced(arm, start, counts[k], paths, threads)
 
-    price = _clearing_price([(paths[k], counts[k]) for k in paths], amount, duration, at_most)
-    reward, resource = np.sum([paths[k].totals(price, counts[k]) for k in paths], axis=0)
+    known = near_the_budget(list(traced.values()), amount * duration)
+    price = _clearing_price(
+        list(zip(known, counts.values(), strict=True)), amount, duration, at_most
+    )
+    reward, resource = np.sum([kind.totals(price) for kind in traced.values()], axis=0)
     value = float(reward + price * (amount * duration - resource))
-    gains = {
-        k: advantage(arm, paths[k].active(price), price, threads)
-        for k, arm in population.kinds.items()
-    }
+    gains = {k: advantage(x.arm, x.paths.active(price), price, threads) for k, x in traced.items()}
     priorities = [gains[k] for k in population.kind_of]
     return Relaxation(value, price, priorities if population.listed else priorities[0])
 

@@ -13,7 +13,6 @@ pub(super) const UNIT: f64 = MARGIN * f64::UNIT;
 pub(super) struct Noise {
     initial: [Vec<f64>; SAMPLES],
     fresh: Vec<[&'static [f64]; SAMPLES]>,
-    row_share: f64,
 }
 
 impl Noise {
@@ -21,7 +20,6 @@ impl Noise {
         Self {
             initial: [0, 1].map(|sample| Draws::initial(sample).take(entries).collect()),
             fresh: (0..n).map(|pivot| [0, 1].map(|sample| Draws::fresh(sample, pivot))).collect(),
-            row_share: rules::row_share(n),
         }
     }
 }
@@ -73,9 +71,9 @@ impl<S: Simd> Dense<'_, S> {
     }
 
     /// Clears the pivot's entry of the live rows by `c`, and takes out the pivot's row as `row`.
-    /// The last live row takes its place.
+    /// The last live row takes its place. Returns the sum of the sizes of the multiples of `c`.
     #[inline(always)]
-    fn pivot_tableau(&mut self, c: &[Vector<S>], pivot: &Pivot<S>) {
+    fn pivot_tableau(&mut self, c: &[Vector<S>], pivot: &Pivot<S>) -> Vector<S> {
         let (width, live) = (c.len(), pivot.left);
         let (rows, last) = self.table.split_at_mut(live * width);
         let (taken, last) = (&mut self.row[..width], &last[..width]);
@@ -84,10 +82,11 @@ impl<S: Simd> Dense<'_, S> {
             taken[i] = is_last.select(last[i], pivot.step.same(0.0));
         }
         let of_last = entry(last, pivot);
-        let mut of_taken = of_last;
+        let (mut of_taken, mut multiples) = (of_last, of_last.abs());
         for (r, row) in rows.chunks_exact_mut(width).enumerate() {
             let hit = self.state_of_row[r].equals(pivot.state);
             let own = entry(row, pivot);
+            multiples = multiples + own.abs();
             if pivot.chosen.len() > FEW_ROWS && !hit.any() {
                 for i in 0..width {
                     row[i] = row[i].minus_product(own, c[i]);
@@ -106,6 +105,7 @@ impl<S: Simd> Dense<'_, S> {
         for i in 0..width {
             taken[i] = taken[i].minus_product(of_taken, c[i]);
         }
+        multiples
     }
 }
 
@@ -123,7 +123,7 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
                 matrices.iter().for_each(|next| next.fetch::<S>((n - 1 - pivot.left) * n + i));
             }
         }
-        self.pivot_tableau(v.c, pivot);
+        let multiples = one + self.pivot_tableau(v.c, pivot);
         if self.forbids {
             let finished = one.same(0.0).above(pivot.state);
             for i in 0..entries {
@@ -131,7 +131,6 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
             }
         }
         let probed = [entry(self.probes[0], pivot), entry(self.probes[1], pivot)];
-        let multiples = rules::multiples(probed, one.same(self.noise.row_share));
         let [first, second] = self.noise.fresh[pivot.left];
         let draws = [&first[..entries], &second[..entries]];
         for i in 0..entries {

@@ -201,6 +201,8 @@ impl<S: Simd> Sweep<'_, S> {
         for i in 0..n {
             v.require(rules::settles(self.unsettled[i], v.direction[i], v.direction[n]));
             v.require(v.direction[i].above(v.error[i]) | v.has_no_choice(i));
+            // A lane that finished before the others has looked at its last policy already.
+            least_resource = least_resource.min(v.direction[i] + (one - v.side[i].abs()));
         }
         v.require(v.direction[n].above(v.error[n]));
         least_resource.above(one.same(rules::CLEARLY_POSITIVE))

@@ -1,0 +1,23 @@
+"""Solves an arm and says by which methods, from the core's private count."""
+
+from typing import Any
+
+import whittle_rs as wr
+from whittle_rs import _core
+from whittle_rs._bridge import calls
+from whittle_rs._bridge.progress import with_deadline
+from whittle_rs._bridge.records import SolveOptions
+from whittle_rs._index.unpack import solution_of
+
+
+def uses_of(solved: calls.Solved) -> dict[str, int]:
+    """How often each method was used, for those that were. See `src/runtime/tally.rs`."""
+    return {name: count for name, count in zip(_core.USES, solved.uses, strict=True) if count}
+
+
+def solve_and_count(
+    arm: wr.Arm, threads: int | None = None, timeout: float | None = None, **options: Any
+) -> tuple[wr.Solution, dict[str, int]]:
+    report = None if timeout is None else with_deadline(None, timeout)
+    solved = calls.solve(arm._data, SolveOptions(**options), threads, report)
+    return solution_of(arm._data, solved), uses_of(solved)
