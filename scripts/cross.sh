@@ -80,6 +80,14 @@ test_windows() {
   install gcc-mingw-w64-x86-64 wine wine64
   export CARGO_TARGET_X86_64_PC_WINDOWS_GNU_RUNNER=wine
   export WINEPREFIX=$CARGO_TARGET_DIR/wine WINEDEBUG=-all
+  # Rust's standard library draws random numbers from a system library that Wine 8 does not have.
+  mkdir -p "$CARGO_TARGET_DIR/wine-libraries"
+  export WINEPATH=$CARGO_TARGET_DIR/wine-libraries
+  x86_64-w64-mingw32-gcc -shared -o "$WINEPATH/bcryptprimitives.dll" -x c - -ladvapi32 <<'SOURCE'
+#include <windows.h>
+#include <ntsecapi.h>
+__declspec(dllexport) BOOL ProcessPrng(PBYTE bytes, SIZE_T len) { return RtlGenRandom(bytes, len); }
+SOURCE
   cargo_with_own_library test --lib --target x86_64-pc-windows-gnu
 }
 

@@ -20,7 +20,12 @@ pub(crate) fn input_rounding(order: usize) -> f64 {
 
 /// The rounding error of a sum of `terms` terms, as a share of their magnitudes, with a margin.
 pub(crate) fn rounding<T: Real>(terms: f64) -> f64 {
-    4.0 * (1.0 + terms.sqrt()) * T::UNIT
+    units_of_rounding(terms) * T::UNIT
+}
+
+/// The same in units of the number type.
+pub(crate) fn units_of_rounding(terms: f64) -> f64 {
+    4.0 * (1.0 + terms.sqrt())
 }
 
 /// A computed number, and a bound on its error. With no error, 0 is known to be zero.

@@ -82,6 +82,12 @@ const MOST_INPUT_BLUR: f64 = 0.1;
 /// grows with, so it allows this much more for them.
 const BLIND_MARGIN: f64 = 100.0;
 
+/// The relative error that a sweep in `T` reckons with. It has no use for more digits than the
+/// input's own rounding leaves meaningful.
+pub(crate) fn rounding_unit<T: Real>(promise: f64) -> f64 {
+    T::UNIT.max(f64::UNIT * promise / MOST_INPUT_BLUR)
+}
+
 /// How a sweep is to go.
 #[derive(Clone, Copy)]
 pub(crate) struct Course<'a> {
@@ -199,7 +205,7 @@ impl<'a, T: Real> Sweep<'a, T> {
         let is_blind = course.keep == Keep::Minimal && course.sparse.is_none();
         let (form, entries) = (&basis.chain.form, line.point.len().next_multiple_of(MOST_LANES));
         let (n, promise) = (form.states(), accuracy::promise(form.arm.average));
-        let unit = T::UNIT.max(f64::UNIT * promise / MOST_INPUT_BLUR);
+        let unit = rounding_unit::<T>(promise);
         let settings = Settings {
             price: n + 1,
             sign: course.direction.sign(),

@@ -5,7 +5,7 @@ use crate::family::{Family, holds_path};
 use crate::iteration::is_fragile;
 use crate::ladder::Ladder;
 use crate::levels::levels;
-use crate::model::{Checked, Timing};
+use crate::model::{Checked, RESOURCE, REWARD, Timing};
 use crate::path::{Better, Path, Violation, Witness};
 use crate::pivot::Direction;
 use crate::problem::Problem;
@@ -16,10 +16,14 @@ use crate::tableau::Keep;
 
 /// Up to this many states, keeping everything is cheaper than ever starting again.
 const KEEP_ALL: usize = 32;
+/// From this many states on, the direction that is tried first matters.
+const DEAR_TO_RESTART: usize = 200;
+/// Costs grow if some state's scale of prices is this many times another's.
+const WIDE_SCALES: f64 = 100.0;
 /// A range of prices this narrow, beside their size, may have been opened by the input's rounding.
 const NARROW: f64 = 1e-5;
 
-const NO_PATH: &str = "even 960 bits could not tell the optimal policy at every price within the \
+const NO_PATH: &str = "even 3,840 bits could not tell the optimal policy at every price within the \
                        promised accuracy, or that would have taken too long";
 const OUT_OF_RANGE: &str =
     "an index is finite but beyond the range of float64; rescale the rewards";
@@ -164,7 +168,23 @@ fn trace(
     {
         return ladder.complete(pieces);
     }
-    ladder.climb(options.direction.unwrap_or_default())
+    ladder.climb(options.direction.unwrap_or_else(|| likelier_direction(problem)))
+}
+
+/// Errors made at large prices spoil the small ones, and a dense sweep is dear to start again. So
+/// one whose costs grow, and whose prices are likely to, goes from the bottom up.
+fn likelier_direction(problem: &Problem) -> Direction {
+    let (n, scales) = (problem.states(), &problem.scales);
+    if n < DEAR_TO_RESTART || problem.lowest_price > f64::NEG_INFINITY {
+        return Direction::TopDown;
+    }
+    let largest = (0..n).map(|i| scales.price(i)).fold(0.0, f64::max);
+    let loses_much_by_acting = |i: usize| {
+        let [rest, act] = problem.arm.model.earnings(REWARD, i);
+        (rest - act) / scales.unit[REWARD] / scales.own[i][RESOURCE] > largest / WIDE_SCALES.sqrt()
+    };
+    let grows = largest > WIDE_SCALES * scales.least_price && !(0..n).any(loses_much_by_acting);
+    if grows { Direction::BottomUp } else { Direction::TopDown }
 }
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.

@@ -13,8 +13,8 @@ from whittle_rs import models, reference
 from whittle_rs._cli import main
 
 from zoo.actions import occupancy_bound, random_arms, worths
-from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import dense
+from zoo.specimens import FAMILIES, specimen
 from zoo.split import split
 
 

@@ -13,8 +13,8 @@ from scipy import sparse
 from whittle_rs import models
 
 from zoo.families import patients
-from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import dense
+from zoo.specimens import FAMILIES, specimen
 
 NAMES = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")
 

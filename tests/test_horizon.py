@@ -1,18 +1,22 @@
 """A finite horizon: indices by step, the bound with one price a step, and simulation."""
 
+import itertools
 import json
 import pickle
 
 import numpy as np
 import pytest
 import whittle_rs as wr
-from exact import ExactHorizon, halves
+from exact import ExactHorizon, halves, rational
+from gmpy2 import mpq
 from helpers import close, not_indexable, random_parts
 from whittle_rs import models
+from whittle_rs._bridge import calls
 from whittle_rs._cli import main
 
-from zoo.specimens import FAMILIES, specimen
 from zoo.horizon import expanded, programme
+from zoo.methods import uses_of
+from zoo.specimens import FAMILIES, specimen
 
 
 def like_the_expanded_arm(steps, terminal=0.0, constant=False):
@@ -250,3 +254,55 @@ def test_the_command_line(tmp_path, capsys):
     assert (lines[0], lines[4]) == ("step,state,index,status", "1,1,3.0,INDEXABLE")
     assert lines[-1].split() == ["1", "1", "3", "1"]
     assert main([*command[:-1], "0"]) == 2
+
+
+def advantage_in_rationals(arm, steps, price):
+    """By state, with so many steps to go."""
+    P, r = ([rational(np.broadcast_to(x, shape)) for x in pair] for pair, shape in [
+        (arm.transitions, (arm.n_states,) * 2), (arm.rewards, arm.n_states)
+    ])  # fmt: skip
+    P, values = [x / x.sum(axis=1, keepdims=True) for x in P], 0 * r[0]
+    for _ in range(steps):
+        rest, act = (r[a] - a * mpq(price) + P[a] @ values for a in (0, 1))
+        values = np.maximum(rest, act)
+    return act - rest
+
+
+@pytest.mark.parametrize(
+    ("arm", "horizon"),
+    [
+        (wr.models.age_of_information(12, success=0.875, discount=1), 150),
+        (
+            wr.Arm(
+                [[0.75, 0.25], [0.25, 0.75]],
+                [[0.5, 0.5], [0.125, 0.875]],
+                [0, 1],
+                [0, 1],
+                discount=1,
+            ),
+            10_000,
+        ),
+    ],
+)
+def test_a_long_horizon_without_a_discount_is_not_expanded(arm, horizon):
+    solved = calls.finite_horizon([arm._data], horizon, 0.0, False, None, None)
+    assert uses_of(solved) == {}
+    index = solved.index.reshape(horizon, -1)
+    # The chain of two states has settled long before 150 steps.
+    close(index[0], index[-150])
+    for steps, state in itertools.product([22, 70, 150], [0, arm.n_states - 1]):
+        price = index[-steps, state]
+        for side in (-1, 1):
+            beside = price + side * 1e-7 * max(abs(price), 1)
+            assert side * advantage_in_rationals(arm, steps, beside)[state] < 0
+
+
+def test_only_the_last_steps_are_expanded_if_only_they_are_in_doubt():
+    tied, plain = (
+        wr.models.age_of_information(4, discount=1),
+        wr.models.random_arm(4, discount=1, seed=0),
+    )
+    steps = [plain] * 3 + [tied] * 7
+    solved = calls.finite_horizon([x._data for x in steps], 10, 0.0, False, None, None)
+    assert uses_of(solved)["expanded"] == 1
+    assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps, 10)) is None

@@ -294,3 +294,19 @@ def test_no_thread_outlives_its_call():
         print(count() - before)
     """
     assert run_python(script) == "0\n"
+
+
+@linux
+def test_no_thread_outlives_a_timeout_in_the_ordering():
+    script = """
+        import os, scipy.sparse as sp
+        n, random = 100_000, np.random.default_rng(0)
+        links = np.arange(n).repeat(3), random.integers(n, size=3 * n)
+        P = sp.csr_array((np.full(3 * n, 1 / 3), links), shape=(n, n))
+        before = len(os.listdir("/proc/self/task"))
+        try:
+            wr.solve(wr.Arm(P, P, 0, random.random(n), discount=0.9), threads=1, timeout=0.3)
+        except (wr.TimeLimitError, wr.TooLargeError):
+            print(len(os.listdir("/proc/self/task")) - before)
+    """
+    assert run_python(script) == "0\n"

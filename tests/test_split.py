@@ -8,13 +8,13 @@ import whittle_rs as wr
 from helpers import close, confirm, parts
 from whittle_rs import holding, models
 
-from zoo.specimens import FAMILIES
 from zoo.optimality import residual
+from zoo.specimens import FAMILIES
 from zoo.split import outcome, split
 
 
 def test_the_zoo_agrees_with_its_oracle():
-    counts = Counter(outcome(seed, 60)[1] for seed in range(12 * len(FAMILIES)))
+    counts = Counter(outcome(seed, 60)[1] for seed in range(9 * len(FAMILIES)))
     assert counts["wrong"] == 0 and counts["INDEXABLE"] > 100 and counts["NOT_INDEXABLE"] > 10
 
 

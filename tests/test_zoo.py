@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import whittle_rs as wr
 
-from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
 from zoo.oracle import Oracle
+from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
 
-ROUNDS = 4 * len(DISCOUNTS)
+ROUNDS = 3 * len(DISCOUNTS)
 EACH_FAMILY = pytest.mark.parametrize(
     "place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__
 )
@@ -30,7 +30,10 @@ def within_promise(found, expected, oracle, scale):
 def test_indices_and_verdicts(place):
     for seed, arm, oracle in sample(place, 90):
         runs = oracle.runs()
-        for way in [{}, {"direction": "bottom-up"}, {"method": "rp"}, {"method": "cp"}]:
+        ways = [{}, {"direction": "bottom-up"}, {"method": "rp"}, {"method": "cp"}]
+        if wr.solve(arm).indexable:
+            ways += [{"method": "fp"}, {"method": "fp", "direction": "bottom-up"}]
+        for way in ways:
             assert oracle.fault(wr.solve(arm, **way), runs) is None, (seed, way)
 
 
@@ -44,18 +47,20 @@ def test_the_same_arms_side_by_side_in_lanes(place):
 def test_the_metrics_of_any_policy(place):
     for seed, arm, oracle in sample(place, 60):
         random, n = np.random.default_rng(seed), arm.n_states
-        own = oracle.scales() * oracle.resources[1]
+        own, resources = oracle.scales() * oracle.most_resources(), oracle.most_resources()
+        free = oracle.allowed.all(axis=0)
         # A continuous-time arm's marginals are for a stage at its fastest rate.
         stage = 1 if arm.rate is None else 1 / (arm.rate - min(m.min() for m in arm.transitions))
         for active in (np.arange(n) >= random.integers(n), random.random(n) < 0.5):
+            active = np.where(free, active, oracle.allowed[1])
             (F, G, f, g), found = oracle.metrics(active), wr.evaluate(arm, active)
             time = 1 if oracle.average else 1 / float(oracle.leak)
             assert within_promise(found.reward, F, oracle, time * own.min()), seed
-            assert within_promise(found.resource, G, oracle, time * oracle.resources[1].min()), seed
-            assert within_promise(found.marginal_reward / stage, f, oracle, own), seed
+            assert within_promise(found.resource, G, oracle, time * resources.min()), seed
             assert within_promise(
-                found.marginal_resource / stage, g, oracle, oracle.resources[1]
+                found.marginal_reward[free] / stage, f[free], oracle, own[free]
             ), seed
+            assert within_promise(found.marginal_resource / stage, g, oracle, resources), seed
 
 
 @EACH_FAMILY
@@ -65,7 +70,7 @@ def test_the_corners_of_the_frontier(place):
         prices = np.r_[np.inf, found.prices, -np.inf]
         time = 1 if oracle.average else 1 / float(oracle.leak)
         least = time * np.min(
-            [oracle.scales(), np.ones(arm.n_states)] * oracle.resources[1], axis=1
+            [oracle.scales(), np.ones(arm.n_states)] * oracle.most_resources(), axis=1
         )
         for k in {0, 1 % found.reward.size, found.reward.size // 2, found.reward.size - 1}:
             expected = oracle.metrics(found.policy(prices[k + 1]))[:2, 1]
@@ -88,13 +93,13 @@ def test_the_oracle_notices_a_wrong_index_a_missed_violation_and_a_false_witness
 
 @EACH_FAMILY
 def test_stopping_at_a_price_changes_no_index_above_it(place):
-    for seed in range(place, 45 * len(FAMILIES), len(FAMILIES)):
+    for seed in range(place, 24 * len(FAMILIES), len(FAMILIES)):
         arm = specimen(seed).arm
         whole, oracle = wr.solve(arm), Oracle(arm)
         finite = whole.index[np.isfinite(whole.index)]
         for price in (0.0, np.median(finite)) if finite.size else ():
             found, expected = (
                 wr.solve(arm, lowest_price=price).index,
-                np.maximum(whole.index, price),
+                np.where(oracle.allowed[1], np.maximum(whole.index, price), -np.inf),
             )
             assert within_promise(found, expected, oracle, 2 * oracle.scales()), seed

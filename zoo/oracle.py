@@ -27,12 +27,20 @@ class Oracle:
         n = self.n = arm.n_states
         self.as_given = arm if decimal else None
         matrices = [np.eye(n) if m is None else np.asarray(m, float) for m in arm.transitions]
+        self.rewards, self.resources = (
+            np.array([np.broadcast_to(x, n) for x in pair], float)
+            for pair in (arm.rewards, arm.resources)
+        )
+        # A state with one action takes it, whichever is asked for.
+        self.allowed = np.array([np.broadcast_to(x, n) for x in arm._data.allowed])
+        matrices = [
+            np.where(self.allowed[a, :, None], matrices[a], matrices[1 - a]) for a in (0, 1)
+        ]
         self.chances = [
             np.maximum(m, 0) / np.maximum(m, 0).sum(1, keepdims=True).clip(1e-300) for m in matrices
         ]
         self.rewards, self.resources = (
-            np.array([np.broadcast_to(x, n) for x in pair], float)
-            for pair in (arm.rewards, arm.resources)
+            np.where(self.allowed, x, x[::-1]) for x in (self.rewards, self.resources)
         )
         self.average = arm.discount == 1 or arm.rate == 0
         self.promise = 1e-7 if self.average else 1e-9
@@ -138,7 +146,11 @@ class Oracle:
         worth = np.abs(self.rewards.max(axis=0) - centre)
         own = np.max([*np.abs(self.rewards - centre), *(P @ worth for P in self.chances)], axis=0)
         least = own[own > 0].min() if own.any() else 1
-        return np.maximum(own, least) / self.resources[1]
+        return np.maximum(own, least) / self.most_resources()
+
+    def most_resources(self) -> Any:
+        """By state, that of acting; or where that is forbidden, the least of the others."""
+        return np.maximum(self.resources[1], self.resources[1, self.allowed[1]].min())
 
     def verdict(self, solutions: Sequence[wr.Solution], name: str) -> str:
         """The worst of their statuses; or "wrong", after printing why."""
@@ -147,7 +159,8 @@ class Oracle:
             if solution.status != wr.Status.INACCURATE and (fault := self.fault(solution, runs)):
                 print(f"{name}: {fault}", flush=True)
                 return "wrong"
-        return max(solution.status for solution in solutions).name
+        statuses = [x.status for x in solutions if x.status != wr.Status.UNCHECKED]
+        return max(statuses).name
 
     def fault(self, solution: wr.Solution, runs: list[Runs] | None = None) -> str | None:
         """What is wrong with the solution, or None."""
@@ -156,10 +169,13 @@ class Oracle:
             own, prices = runs[witness.state], (witness.active_price, witness.passive_price)
             signs = [[sign for top, sign in own if top > price][-1] for price in prices]
             return None if signs == [1, -1] and prices[0] > prices[1] else f"{witness}: {own}"
-        if not solution.indexable:
+        if solution.status not in (wr.Status.INDEXABLE, wr.Status.UNCHECKED):
             return solution.status.name
         for state, (index, scale) in enumerate(zip(solution.index, self.scales(), strict=True)):
-            if not _fits(index, runs[state], self.promise, scale):
+            if not self.allowed[:, state].all():
+                if index != (np.inf if self.allowed[1, state] else -np.inf):
+                    return f"state {state} has index {index!r}, but no choice"
+            elif not _fits(index, runs[state], self.promise, scale):
                 if self.as_given is not None:
                     # A discount near 1 can magnify the rounding of a decimal beyond the promise,
                     # which is made for the numbers as given.

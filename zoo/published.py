@@ -131,7 +131,7 @@ def switching_cost(random: Generator, n: int, discount: float) -> wr.Arm:
 
 
 def stopping(random: Generator, n: int, discount: float) -> wr.Arm:
-    """An offer that wanders. Acting waits, at a cost; resting takes it, and ends in the last state."""
+    """An offer that wanders. Acting waits, at a cost; resting takes it, and ends the arm."""
     P1 = np.pad(few_links(random, n - 1), (0, 1))
     P1[-1, -1] = 1
     offers = np.r_[np.sort(random.uniform(0, 10, n - 1)), 0]

@@ -7,8 +7,8 @@ from whittle_rs._bridge import calls
 from whittle_rs._bridge.records import SolveOptions
 from whittle_rs._index.unpack import solution_of
 
-from .specimens import MOST_STATES, specimen
 from .oracle import Oracle
+from .specimens import MOST_STATES, specimen
 from .tally import main
 
 DISCOUNTS = (0.9, 0.99, 0.999)
@@ -16,7 +16,7 @@ LEAVES = (0, 4, 16)
 
 
 def split(arm: wr.Arm, leaf: int, threads: int = 1, **options: Any) -> wr.Solution:
-    """`INACCURATE` here means that `solve` would have gone on to the ordinary sweep."""
+    """`INACCURATE` here means that the split could not begin, and `solve` would have swept."""
     solved = calls.solve(arm._data, SolveOptions(leaf=leaf, **options), threads, None)
     return solution_of(arm._data, solved)
 

@@ -4,6 +4,8 @@
 //! the prices `±∞`, and hold slopes: a column has a *weight*, 0 for those two and otherwise 1, by
 //! which rewards count in it. A new column goes wherever an advantage changes sign.
 
+mod relative;
+
 use super::table::Table;
 use crate::accuracy;
 use crate::error::Result;
@@ -20,14 +22,25 @@ const CLEAR: f64 = 1e3;
 const RANGE: f64 = 1e140;
 /// Columns that are worked on together.
 const BLOCK: usize = 2 * MOST_LANES;
+/// A doubt that spans more columns than this is likely to be a flat advantage.
+const MOST_IN_DOUBT: usize = 16;
 /// Entries between looks at the clock.
 const CHECK_EVERY: usize = 1 << 16;
 
-/// Why a step gives no indices.
+/// Why the induction cannot go on.
 pub(super) enum Stop {
     NotIndexable(Witness),
-    /// An advantage may be flat, or digits are lacking.
-    Doubtful,
+    /// A value may overflow, or be lost.
+    OutOfRange,
+}
+
+/// A state whose advantage may be flat, or for which digits are lacking. The values are sound all
+/// the same.
+pub(super) struct Doubt {
+    pub state: usize,
+    /// Its likely index, and the prices at which the right signs would prove that; none if no few would.
+    pub index: f64,
+    pub prices: Vec<f64>,
 }
 
 /// Bounds on one state's value, for each earning: on its terms, and on its error.
@@ -69,6 +82,8 @@ pub(super) struct Induction {
     pub measures: bool,
     drift: ByEarning<f64>,
     unchecked: usize,
+    /// Those of the last step.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Induction {
@@ -242,7 +257,7 @@ impl Induction {
         self.zero_between(place, [high, self.advantage(i, place) + self.amount(shift, place)]).price
     }
 
-    /// The index of state `i`, whose advantage is in doubt in the columns `first..end`. `None` if
+    /// The index of state `i`, whose advantage is in doubt in the columns `first..end`, unless
     /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
     #[inline(always)]
     fn index(
@@ -251,15 +266,12 @@ impl Induction {
         (first, end): (usize, usize),
         [error, negligible]: [ByEarning<f64>; 2],
         (promise, scale): (f64, f64),
-    ) -> Option<f64> {
+    ) -> std::result::Result<f64, Doubt> {
         if first == self.columns || end == 0 {
-            return Some(if end == 0 { f64::INFINITY } else { f64::NEG_INFINITY });
-        } else if first == 0 || end == self.columns {
-            return None;
+            return Ok(if end == 0 { f64::INFINITY } else { f64::NEG_INFINITY });
         }
-        let (top, bottom) = (self.edge(i, first, error), self.edge(i, end, error.map(|x| -x)));
         let mut index = None;
-        for place in first..end + 1 {
+        for place in first.max(1)..self.columns.min(end + 1) {
             let ends = [self.advantage(i, place - 1), self.advantage(i, place)];
             if (ends[0] > 0.0) != (ends[1] > 0.0) {
                 let insertion = self.zero_between(place, ends);
@@ -270,8 +282,21 @@ impl Induction {
                 index = index.or(Some(insertion.price));
             }
         }
-        let sharp = |&index: &f64| 2.0 * (top - bottom) <= rules::allowance(promise, index, scale);
-        index.filter(sharp).map(|index| if bottom <= 0.0 && 0.0 <= top { 0.0 } else { index })
+        let Some(index) = index.filter(|_| first > 0 && end < self.columns) else {
+            return Err(Doubt { state: i, index: f64::NAN, prices: Vec::new() });
+        };
+        let (top, bottom) = (self.edge(i, first, error), self.edge(i, end, error.map(|x| -x)));
+        let near = rules::allowance(promise, index, scale) / 2.0;
+        if top - bottom <= near {
+            return Ok(if bottom <= 0.0 && 0.0 <= top { 0.0 } else { index });
+        }
+        let mut prices = Vec::new();
+        if end <= first + MOST_IN_DOUBT {
+            prices.extend([index + near, index - near]);
+            let columns = self.prices[first.min(end)..end].iter();
+            prices.extend(columns.filter(|&price| (price - index).abs() > near));
+        }
+        Err(Doubt { state: i, index, prices })
     }
 
     /// The clearest pair of prices at which state `i` acts and then rests, if any is clear enough.
@@ -386,6 +411,7 @@ impl WithSimd for Step<'_> {
         let Self { induction, table, promise, earlier, index, context } = self;
         let n = index.len();
         let (unit, drift) = (induction.unit, induction.drift.map(|drift| drift * earlier as f64));
+        induction.doubts.clear();
         induction.insertions.clear();
         induction.new_bounds.clear();
         for (i, index) in index.iter_mut().enumerate() {
@@ -396,7 +422,7 @@ impl WithSimd for Step<'_> {
             }
             let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
             if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
-                return Ok(Some(Stop::Doubtful));
+                return Ok(Some(Stop::OutOfRange));
             }
             induction.new_bounds.push(bounds);
             let error =
@@ -412,14 +438,14 @@ impl WithSimd for Step<'_> {
             let scale = if own > 0.0 { own } else { induction.least } / state.earned[RESOURCE][1];
             let negligible = bounds.size.map(|size| unit / 2.0 * size);
             match induction.index(i, doubt, [error, negligible], (promise, scale)) {
-                Some(found) => *index = found,
-                None => {
-                    return Ok(Some(
-                        induction
-                            .witness(i, error, scale)
-                            .map_or(Stop::Doubtful, Stop::NotIndexable),
-                    ));
-                }
+                Ok(found) => *index = found,
+                Err(doubt) => match induction.witness(i, error, scale) {
+                    Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
+                    None => {
+                        *index = doubt.index;
+                        induction.doubts.push(doubt);
+                    }
+                },
             }
         }
         if earlier > 0 {

@@ -1,6 +1,7 @@
 //! A finite horizon: indices by step, and the bound that has one price a step.
 
 mod bound;
+mod confirm;
 mod expanded;
 mod induction;
 mod rested;
@@ -15,7 +16,8 @@ use crate::model::{Checked, REWARD, Scales};
 use crate::path::Witness;
 use crate::runtime::{Context, memory};
 use crate::solve::{Solution, Status};
-use induction::{Induction, Stop};
+use confirm::Remainder;
+use induction::{Doubt, Induction, Stop};
 use table::Table;
 
 /// The induction keeps three matrices of up to `n²·T` numbers. Beyond this many, a sparse arm, with
@@ -28,6 +30,10 @@ const SETTLED: f64 = 5e-10;
 /// The indices that prompt a try are two steps old, and so move about this many times as much.
 const LAG: f64 = 3.0;
 const RETRIES: usize = 16;
+/// Up to this horizon, values that add up are accurate enough.
+const SHORT_HORIZON: usize = 64;
+/// Beyond it, undiscounted values are made relative to one state's after each so many steps.
+const STEPS_TO_ADD_UP: usize = 4;
 
 /// Arms in discrete time, over so many steps.
 pub struct Horizon<'a> {
@@ -92,6 +98,8 @@ impl Solver for Horizon<'_> {
         let solved = |index| Ok(Solution { index, ..Solution::without_index(Status::Indexable) });
         let (first, links) = (&steps[0], steps[0].links[0] + steps[0].links[1]);
 
+        // The first of the steps that are left to the time-expanded arm.
+        let mut unsolved = 0;
         let idle = first.model.earnings(REWARD, 0)[0];
         if constant
             && first.classic()
@@ -107,8 +115,12 @@ impl Solver for Horizon<'_> {
             }
         } else if n.saturating_mul(index.len()) <= MOST_VALUES || links > n * n / SPARSITY {
             induction.begin(terminal.iter().copied())?;
-            match induct(&steps, (induction, table), promise, &mut index, context)? {
-                None => return solved(index),
+            let mut doubts = Vec::new();
+            match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), context)? {
+                None => match first_unconfirmed(&steps, horizon, &terminal, &doubts, context)? {
+                    None => return solved(index),
+                    Some(t) => unsolved = t,
+                },
                 Some((t, Stop::NotIndexable(found))) => {
                     let witness = Some(Witness { state: t * n + found.state, ..found });
                     return Ok(Solution {
@@ -116,19 +128,51 @@ impl Solver for Horizon<'_> {
                         ..Solution::without_index(Status::NotIndexable)
                     });
                 }
-                Some((_, Stop::Doubtful)) => {}
+                Some((_, Stop::OutOfRange)) => {}
             }
         }
-        expanded::solve_expanded(&steps, horizon, &terminal, context)
+
+        // The indices of a step depend only on the steps from there on.
+        let later = from_step(&steps, unsolved);
+        let mut solution = expanded::solve_expanded(later, horizon - unsolved, &terminal, context)?;
+        solution.witness.iter_mut().for_each(|witness| witness.state += unsolved * n);
+        if solution.status != Status::Indexable {
+            return Ok(solution);
+        }
+        index[unsolved * n..].copy_from_slice(&solution.index);
+        solved(index)
     }
 }
 
-/// Fills `index` from the last step back, unless some step stops that.
+/// The arms of the steps from `t` on, given one for each step or one for all.
+fn from_step<'a, 'b>(steps: &'a [Checked<'b>], t: usize) -> &'a [Checked<'b>] {
+    if steps.len() == 1 { steps } else { &steps[t..] }
+}
+
+/// The earliest step with a doubt that more digits do not remove.
+fn first_unconfirmed(
+    steps: &[Checked],
+    horizon: usize,
+    terminal: &[f64],
+    doubts: &[(usize, Doubt)],
+    context: Context,
+) -> Result<Option<usize>> {
+    for &(t, ref doubt) in doubts.iter().rev() {
+        let remainder = Remainder { arms: from_step(steps, t), steps: horizon - t, terminal };
+        if !remainder.confirms(doubt, context)? {
+            return Ok(Some(t));
+        }
+    }
+    Ok(None)
+}
+
+/// Fills `index` from the last step back, unless some step stops that, and lists the `doubts` about it
+/// with their steps.
 fn induct(
     steps: &[Checked],
     (induction, table): (&mut Induction, &mut Table),
     promise: f64,
-    index: &mut [f64],
+    (index, doubts): (&mut [f64], &mut Vec<(usize, Doubt)>),
     context: Context,
 ) -> Result<Option<(usize, Stop)>> {
     let (n, constant) = (steps[0].states(), steps.len() == 1);
@@ -141,7 +185,9 @@ fn induct(
             table.push(&steps[t % steps.len()])?;
         }
         if std::mem::take(&mut induction.measures) {
-            if induction.step(table, SETTLED, t + 1, now, context)?.is_none() {
+            if induction.step(table, SETTLED, t + 1, now, context)?.is_none()
+                && induction.doubts.is_empty()
+            {
                 earlier.chunks_exact_mut(n).for_each(|step| step.copy_from_slice(now));
                 break;
             }
@@ -155,6 +201,13 @@ fn induct(
             && later[..n].iter().zip(&later[n..]).all(has_settled);
         if let Some(stop) = induction.step(table, promise, 0, now, context)? {
             return Ok(Some((t, stop)));
+        }
+        memory::extend(doubts, induction.doubts.drain(..).map(|doubt| (t, doubt)))?;
+        if steps[t % steps.len()].average
+            && (horizon - t).is_multiple_of(STEPS_TO_ADD_UP)
+            && horizon > SHORT_HORIZON
+        {
+            induction.make_relative()?;
         }
         context.reach((horizon - t) * n);
     }

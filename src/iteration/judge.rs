@@ -5,9 +5,9 @@ use crate::accuracy::{self, Estimate, input_rounding};
 use crate::error::Result;
 use crate::linalg::Ordering;
 use crate::model::{ByEarning, EARNINGS, Nudge, RESOURCE, REWARD, StageForm};
-use crate::policy::{Chain, Classes, Expansion, Graph};
+use crate::policy::{Chain, Classes, Earned, Expansion, Graph, plus};
 use crate::problem::{Problem, Task};
-use crate::real::{Longest, Real, Residue};
+use crate::real::{Real, Residue};
 use crate::runtime::Context;
 use std::sync::OnceLock;
 
@@ -76,6 +76,8 @@ pub(crate) trait Judge {
         zeros: Zeros,
         context: Context,
     ) -> Result<Vec<ByEarning<Estimate>>>;
+    /// Whether any of the policy's marginals so far may be zero, but is not evidently so.
+    fn suspects_zeros(&self) -> bool;
     /// Whether rounding the input could make that order of the advantage at `price` zero.
     fn is_fragile(
         &mut self,
@@ -100,7 +102,9 @@ pub(super) struct Precise<'a, T> {
     /// Each is made when it is first needed.
     nudged: Vec<Twin<'a, T>>,
     exact: Option<Twin<'a, Residue>>,
-    rounding: f64,
+    /// The error of a result, as a share of the size of its terms.
+    rounding: T,
+    suspects_zeros: bool,
 }
 
 impl<'a, T: Real> Precise<'a, T> {
@@ -109,22 +113,40 @@ impl<'a, T: Real> Precise<'a, T> {
         let (n, chain) = (case.problem.states(), &expansion.chain);
         // Errors gather along the paths that discounting leaves, and across each row.
         let links = (case.problem.arm.links[0] + case.problem.arm.links[1]) / n;
-        let rounding =
-            accuracy::rounding::<T>((n as f64).min(links as f64 + 1.0 / chain.form.leak));
+        let rounding = T::unit()
+            * T::of(accuracy::units_of_rounding(
+                (n as f64).min(links as f64 + 1.0 / chain.form.leak),
+            ));
         let classes = Classes::discounted(n, usize::from(!chain.leaks_enough()));
-        Ok(Self { case, sparse, classes, expansion, nudged: Vec::new(), exact: None, rounding })
+        Ok(Self {
+            case,
+            sparse,
+            classes,
+            expansion,
+            nudged: Vec::new(),
+            exact: None,
+            rounding,
+            suspects_zeros: false,
+        })
     }
 
     fn form(&self) -> &StageForm<'a, T> {
         &self.expansion.chain.form
     }
 
-    fn estimate(&self, value: T, size: T) -> Estimate {
-        let size = size.approx();
-        let lost = if size == 0.0 { 0.0 } else { T::NEGLIGIBLE * self.form().states() as f64 };
-        // It is rounded to `f64` on the way out.
-        let value = value.approx();
-        Estimate { value, error: self.rounding * size + lost + f64::EPSILON * value.abs() }
+    /// Reward and resource with their errors. Both are enlarged alike if they would underflow.
+    fn estimates(&self, earned: Earned<T>) -> ByEarning<Estimate> {
+        let [reward, resource, reward_size, resource_size] = earned;
+        let mut parts =
+            [reward, resource, self.rounding * reward_size, self.rounding * resource_size];
+        T::lift(&mut parts);
+        let lost = T::NEGLIGIBLE * self.form().states() as f64;
+        EARNINGS.map(|k| {
+            // It is rounded to `f64` on the way out.
+            let (value, lost) =
+                (parts[k].approx(), if earned[k + 2].is_zero() { 0.0 } else { lost });
+            Estimate { value, error: parts[k + 2].approx() + lost + f64::EPSILON * value.abs() }
+        })
     }
 
     /// Whether rounding the input could move `amount` of a state's marginals by as much as it is.
@@ -146,8 +168,10 @@ impl<'a, T: Real> Precise<'a, T> {
                 )?));
             }
             if let Some(nudged) = self.nudged[k].marginal(policy, order, i, context)? {
-                let moved = (amount(&nudged) - here).approx().abs();
-                match here.approx().abs() / (moved * input_rounding(order) / Nudge::SHARE) {
+                let mut pair = [here, amount(&nudged) - here];
+                T::lift(&mut pair);
+                let [size, moved] = pair.map(|x| x.approx().abs());
+                match size / (moved * input_rounding(order) / Nudge::SHARE) {
                     ..=1.0 => return Ok(true),
                     BEYOND_DOUBT.. => break,
                     _ => {}
@@ -181,13 +205,13 @@ impl<'a, T: Real> Precise<'a, T> {
         &mut self,
         (order, i): (usize, usize),
         (k, gap): (usize, f64),
+        estimate: Estimate,
         zeros: Zeros,
         context: Context,
     ) -> Result<bool> {
         let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
-        let estimate = self.estimate(marginal[k], marginal[k + 2]);
         let size = estimate.value.abs();
-        if estimate.error == 0.0 {
+        if estimate == Estimate::ZERO {
             return Ok(true);
         } else if estimate.is_nonzero() {
             let may_be_rounding = size
@@ -204,23 +228,37 @@ impl<'a, T: Real> Precise<'a, T> {
         if size <= VANISHED * at_stake && estimate.error <= self.invisible(context)? * at_stake {
             return Ok(true);
         }
-        Ok(match zeros {
-            Zeros::Guessed => estimate.error <= PLAUSIBLE * terms,
-            Zeros::Proven if estimate.error <= PLAUSIBLE * terms => {
-                self.is_exactly_zero((order, i), k, context)?
-            }
-            _ => false,
-        })
+        if estimate.error > PLAUSIBLE * terms {
+            return Ok(false);
+        }
+        self.suspects_zeros = true;
+        match zeros {
+            Zeros::Evident => Ok(false),
+            Zeros::Proven => self.is_exactly_zero((order, i), k, context),
+            Zeros::Guessed => Ok(true),
+        }
     }
 
-    /// Whether even the widest type has only the first few digits of a state's marginals. They have
-    /// then cancelled to far less than half its digits, and count as zero.
-    fn is_out_of_reach(&self, i: usize, marginals: ByEarning<Estimate>) -> bool {
-        let is_faint = |k: usize| {
-            let Estimate { value, error } = marginals[k];
-            value.abs() <= (error / f64::UNIT).min(T::UNIT.sqrt() * self.form().own(k, i))
-        };
-        T::UNIT == Longest::UNIT && is_faint(REWARD) && is_faint(RESOURCE)
+    /// Restores a marginal that was put down to the input's rounding, unless it is negligible beside
+    /// the other. If both are that small, a zero would move the state's crossing to where no
+    /// neighbouring policy has it.
+    fn keep_the_crossing(
+        &self,
+        i: usize,
+        given: ByEarning<Estimate>,
+        found: &mut ByEarning<Estimate>,
+    ) {
+        for (k, other) in [(REWARD, RESOURCE), (RESOURCE, REWARD)] {
+            if found[k] == Estimate::ZERO && found[other] != Estimate::ZERO {
+                let given = given[k];
+                let share = |k: usize, x: Estimate| x.value.abs() / self.form().own(k, i);
+                if given.is_nonzero()
+                    && share(k, given) > MOST_ROUNDING * share(other, found[other])
+                {
+                    found[k] = given;
+                }
+            }
+        }
     }
 
     /// What a true marginal of order 0 is at least, as a share of a state's own terms, short of
@@ -239,8 +277,7 @@ impl<'a, T: Real> Precise<'a, T> {
         // Acting now or a step later can differ by the square of what a step discounts.
         let discounting = if form.arm.average { 1.0 } else { form.leak * form.leak };
         let rarest = BELOW_THE_RAREST * self.case.rarest_event(context)? * discounting;
-        // The widest type must decide, so what is rarer than half its digits counts as never.
-        Ok(INVISIBLE.min(rarest).max(Longest::UNIT.sqrt()))
+        Ok(INVISIBLE.min(rarest))
     }
 }
 
@@ -254,9 +291,14 @@ impl<T: Real> Judge for Precise<'_, T> {
         if let Some(graph) = &self.case.graph {
             self.classes = graph.classes(active);
         }
+        self.suspects_zeros = false;
         self.nudged.iter_mut().for_each(Twin::forget);
         self.exact.iter_mut().for_each(Twin::forget);
         self.expansion.adopt(active, &self.classes, context)
+    }
+
+    fn suspects_zeros(&self) -> bool {
+        self.suspects_zeros
     }
 
     fn first_order(&self) -> usize {
@@ -274,14 +316,14 @@ impl<T: Real> Judge for Precise<'_, T> {
         let gaps = EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { f64::INFINITY });
         let mut found = vec![[Estimate::ZERO; 2]; states.len()];
         for (found, &i) in found.iter_mut().zip(states) {
-            let marginal = self.expansion.marginal(order)[i];
+            let given = self.estimates(self.expansion.marginal(order)[i]);
             for k in EARNINGS {
-                if !self.is_zero((order, i), (k, gaps[k]), zeros, context)? {
-                    found[k] = self.estimate(marginal[k], marginal[k + 2]);
+                if !self.is_zero((order, i), (k, gaps[k]), given[k], zeros, context)? {
+                    found[k] = given[k];
                 }
             }
-            if self.is_out_of_reach(i, *found) {
-                *found = [Estimate::ZERO; 2];
+            if !self.form().arm.average {
+                self.keep_the_crossing(i, given, found);
             }
         }
         Ok(found)
@@ -304,10 +346,7 @@ impl<T: Real> Judge for Precise<'_, T> {
         let form = self.form();
         let of_state = |i: usize| {
             let (gain, relative) = (self.expansion.term(0)[i], self.expansion.term(order)[i]);
-            EARNINGS.map(|k| {
-                let [value, size] = [k, k + 2].map(|slot| gain[slot] + form.rate * relative[slot]);
-                self.estimate(value, size)
-            })
+            self.estimates(plus(gain, form.rate, relative))
         };
         Ok((0..form.states()).map(of_state).collect())
     }

@@ -3,10 +3,12 @@
 use super::judge::{Case, Judge, Precise};
 use crate::error::Result;
 use crate::problem::Task;
-use crate::real::{Double, Long, Longest, Real};
+use crate::real::{Double, Long, Longer, Longest, Real};
 use crate::runtime::{Context, Use};
 
-const TYPES: usize = 4;
+const TYPES: usize = 5;
+/// Once a type has been needed this many times in a row, the one before it is tried only that often.
+const LONG_RUN: usize = 8;
 /// Wide floats get this many nanoseconds for one arm, by estimate.
 const PATIENCE: f64 = 3e11;
 
@@ -14,8 +16,9 @@ pub(crate) struct Judges<'a> {
     case: &'a Case<'a>,
     /// From the fewest digits to the most, each made when first needed.
     seats: Vec<Seat<'a>>,
-    /// The seat that answered last.
+    /// The seat that answered last, and how many times in a row it had before.
     last: usize,
+    run: usize,
     /// The nanoseconds, by estimate, that all have taken; and those that wide floats may still take.
     spent: f64,
     patience: f64,
@@ -30,7 +33,7 @@ struct Seat<'a> {
 
 impl<'a> Judges<'a> {
     pub fn new(case: &'a Case<'a>) -> Self {
-        Self { case, seats: Vec::new(), last: 0, spent: 0.0, patience: PATIENCE }
+        Self { case, seats: Vec::new(), last: 0, run: 0, spent: 0.0, patience: PATIENCE }
     }
 
     pub fn spent(&self) -> f64 {
@@ -45,13 +48,15 @@ impl<'a> Judges<'a> {
         mut question: impl FnMut(&mut dyn Judge) -> Result<Option<R>>,
     ) -> Result<Option<R>> {
         // Neighbouring policies are about as hard as each other.
-        for k in self.last.saturating_sub(1)..TYPES {
+        let tries_fewer_digits = self.run < LONG_RUN || self.run.is_multiple_of(LONG_RUN);
+        for k in self.last.saturating_sub(usize::from(tries_fewer_digits))..TYPES {
             context.check()?;
             if self.seats.len() == k {
                 let seat = [
                     Self::seat::<f64>,
                     Self::seat::<Double>,
                     Self::seat::<Long>,
+                    Self::seat::<Longer>,
                     Self::seat::<Longest>,
                 ];
                 let Some(seat) = seat[k](self, context)? else { break };
@@ -69,6 +74,7 @@ impl<'a> Judges<'a> {
             if judge.adopt(active, context)?
                 && let Some(answer) = question(judge.as_mut())?
             {
+                self.run = if k == self.last { self.run + 1 } else { 0 };
                 self.last = k;
                 return Ok(Some(answer));
             }

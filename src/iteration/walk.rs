@@ -227,6 +227,8 @@ impl Position<'_> {
                 && let Some(range) = self.range(judge, &advantages, context)?
             {
                 return Ok(Some(Finding { advantages, range: Some(range) }));
+            } else if !judge.suspects_zeros() {
+                break;
             }
         }
         Ok(None)

@@ -8,6 +8,7 @@ mod groups;
 mod layout;
 mod lu;
 mod matrix;
+mod minimum_degree;
 mod ordering;
 mod product;
 mod rows;

@@ -13,7 +13,7 @@ use crate::runtime::{Context, memory};
 /// Compressed rows, built by appending.
 pub struct Rows<T> {
     pub(super) ends: Vec<usize>,
-    pub(super) columns: Vec<u32>,
+    columns: Vec<u32>,
     values: Vec<T>,
 }
 

@@ -241,3 +241,42 @@ fn a_matrix_of_zeros_has_nothing_of_one_that_was_dropped() {
         }
     }
 }
+
+/// The ordering of a symmetric pattern, and the entries of the factors that it really gives.
+fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
+    let (job, mut pattern, mut both_ways) =
+        (Job::new(Some(1), None), Rows::new(), vec![Vec::new(); n]);
+    for i in 0..n {
+        links.iter().filter(|link| link.0 == i).for_each(|&(_, j)| pattern.push(j, ()));
+        pattern.end_row();
+    }
+    let ordering = Ordering::new(pattern, job.context()).unwrap();
+    let mut sorted = ordering.states.clone();
+    sorted.sort_unstable();
+    assert!(sorted.into_iter().eq(0..n as u32));
+    for (i, j) in links.iter().flat_map(|&(i, j)| [(i, j), (j, i)]).filter(|(i, j)| i != j) {
+        both_ways[ordering.places[i] as usize].push((ordering.places[j] as usize, 1.0));
+    }
+    let mut factors = Factors::new();
+    factors.factor(|i| both_ways[i].iter().copied(), vec![1.0; n], n, job.context()).unwrap();
+    (ordering, factors.fill() as f64)
+}
+
+#[test]
+fn an_ordering_bounds_its_fill_and_keeps_it_low() {
+    let (n, k, mut random) = (400, 20, fastrand::Rng::with_seed(7));
+    let tree: Vec<_> = (1..n).map(|i| (i, random.usize(..i))).collect();
+    assert_eq!(ordered(n, &tree).1, 2.0 * (n - 1) as f64);
+    let with_a_hub: Vec<_> = (1..n).flat_map(|i| [(i, 0), (i, i - 1), (i, i)]).collect();
+    assert_eq!(ordered(n, &with_a_hub).1, 2.0 * (2 * n - 3) as f64);
+    // Row after row, a grid fills its whole band.
+    let steps = (0..n).flat_map(|i| [(i, i + 1), (i, i + k)]);
+    let grid: Vec<_> = steps.filter(|&(i, j)| j < n && (j == i + k || j % k > 0)).collect();
+    assert!(ordered(n, &grid).1 < 0.5 * (2 * n * k) as f64);
+
+    for (n, count) in (1..60).flat_map(|n| [0, n, 3 * n, n * n].map(|count| (n, count))) {
+        let links: Vec<_> = (0..count).map(|_| (random.usize(..n), random.usize(..n))).collect();
+        let (ordering, fill) = ordered(n, &links);
+        assert!((fill..=1.1 * fill).contains(&ordering.fill), "{n} states, {count} links");
+    }
+}

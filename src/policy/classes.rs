@@ -3,22 +3,26 @@
 use crate::accuracy::input_rounding;
 use crate::error::Result;
 use crate::linalg::sparse::Rows;
-use crate::model::{ByAction, Checked};
-use crate::runtime::Context;
+use crate::model::{ByAction, Checked, EARNINGS};
+use crate::runtime::{Context, memory};
+use std::collections::HashMap;
 
 /// The successors of every state under each action.
 pub(crate) struct Graph {
     successors: ByAction<Rows<()>>,
     /// By state: whether its actions differ only in how long it stays, as in a two-speed arm.
     same_jumps: Vec<bool>,
+    /// By state and action: a number that equal rows share. States with such rows have one fate.
+    kinds: Vec<ByAction<u32>>,
 }
 
 pub(crate) struct Classes {
     pub count: usize,
     /// By state: the number of its closed class, if it is in one.
     pub of: Vec<Option<usize>>,
-    /// By state: two with the same fate end in each class with the same chance, by the graph
-    /// alone. It is one of the states that have that fate.
+    /// By state: two with the same fate have the same chances of ending in each class, or in
+    /// one that is worth the same. That follows from the graph and from equal rows alone. A fate is
+    /// one of the states that have it.
     pub fate: Vec<usize>,
 }
 
@@ -38,7 +42,7 @@ impl Graph {
         }
         let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
         let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
-        Ok(Self { successors, same_jumps })
+        Ok(Self { successors, same_jumps, kinds: kinds_of_rows(arm, context)? })
     }
 
     #[inline(always)]
@@ -61,6 +65,8 @@ impl Graph {
         // By state: its place among the unfinished, and the lowest such place that it reaches.
         let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
         let (mut unfinished, mut trail) = (Vec::new(), Vec::new());
+        // By kind of row: the fate of the first state that was seen to have it.
+        let mut fates = vec![UNSEEN; 2 * n];
         for root in 0..n {
             if place[root] == UNSEEN {
                 trail.push((root, 0));
@@ -79,13 +85,49 @@ impl Graph {
                 if let Some(k) = unseen {
                     trail.extend([(i, done + k), (successors(i)[done + k] as usize, 0)]);
                 } else if lowest[i] == place[i] {
-                    classes.finish(&unfinished[place[i]..], successors);
+                    let component = &unfinished[place[i]..];
+                    classes.finish(component, successors);
+                    for &member in component {
+                        let known =
+                            &mut fates[self.kinds[member][usize::from(active[member])] as usize];
+                        if *known == UNSEEN {
+                            *known = classes.fate[member];
+                        }
+                        classes.fate[member] = *known;
+                    }
                     unfinished.drain(place[i]..).for_each(|member| lowest[member] = UNSEEN);
                 }
             }
         }
         classes
     }
+}
+
+/// Numbers the rows of both actions. Those that stay where they are count as equal if they earn the
+/// same, since such states are worth the same at every discount.
+fn kinds_of_rows(arm: &Checked, context: Context) -> Result<Vec<ByAction<u32>>> {
+    let (model, mut kinds) = (&arm.model, memory::zeros::<ByAction<u32>>(arm.states())?);
+    let words = |action: usize, i: usize| {
+        let stays = arm.rows[i][action].links == 0;
+        let earned = EARNINGS.into_iter().filter(move |_| stays);
+        let earned = earned.map(move |k| (usize::MAX, model.earnings(k, i)[action]));
+        let moves = model.entries(action, i).filter(move |_| !stays);
+        earned.chain(moves).map(|(j, value)| (j, (value + 0.0).to_bits()))
+    };
+    let mut first_by_digest = HashMap::new();
+    for i in 0..arm.states() {
+        context.check()?;
+        for action in 0..2 {
+            let stir = |digest: u64, (j, bits): (usize, u64)| {
+                (digest.rotate_left(23) ^ bits ^ j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            };
+            let own = 2 * i + action;
+            let first = *first_by_digest.entry(words(action, i).fold(0, stir)).or_insert(own);
+            let is_equal = first == own || words(first % 2, first / 2).eq(words(action, i));
+            kinds[i][action] = if is_equal { first } else { own } as u32;
+        }
+    }
+    Ok(kinds)
 }
 
 /// Whether two rows with one pattern are multiples of each other off the diagonal, but for rounding.

@@ -17,9 +17,10 @@ pub use residue::Residue;
 pub(crate) use vector::{Mask, Vector};
 pub use wide::Wide;
 
-/// Floats of 320 and 960 bits.
+/// Floats of 320, 960 and 3,840 bits.
 pub type Long = Wide<5>;
-pub type Longest = Wide<15>;
+pub type Longer = Wide<15>;
+pub type Longest = Wide<60>;
 
 /// Rough nanoseconds of one multiply-add.
 pub struct Cost {
@@ -39,7 +40,7 @@ pub trait Real:
     + Neg<Output = Self>
     + 'static
 {
-    /// The relative error of one operation.
+    /// The relative error of one operation; 0 if that is below the range of `f64`.
     const UNIT: f64;
     const COST: Cost;
     /// Matrix entries below this are dropped, which keeps the product of two away from the
@@ -50,6 +51,16 @@ pub trait Real:
 
     fn of(x: f64) -> Self;
     fn approx(self) -> f64;
+
+    /// [`Self::UNIT`] in the type's own range.
+    fn unit() -> Self {
+        Self::of(Self::UNIT)
+    }
+
+    /// Multiplies numbers of which only the ratios and signs matter by one power of two, if that is
+    /// needed to bring the largest into the range of `f64`. They stay far below anything else.
+    #[inline(always)]
+    fn lift(_: &mut [Self]) {}
 
     /// `approx` of each, in `scratch` if they have to be converted.
     fn approx_all<'a>(values: &'a [Self], scratch: &'a mut Vec<f64>) -> &'a [f64] {

@@ -31,6 +31,12 @@ impl Residue {
     }
 }
 
+/// A smaller number with the same residue.
+#[inline(always)]
+fn fold(x: u128) -> u128 {
+    (x >> BITS) * u128::from(OFFSET) + (x & ((1 << BITS) - 1))
+}
+
 /// By the exponent field of a float, the worth of the last bit of its fraction.
 static LAST_BITS: LazyLock<Vec<Residue>> = LazyLock::new(|| {
     let least = Residue(PRIME.div_ceil(2)).power(1074);
@@ -81,7 +87,6 @@ impl Mul for Residue {
     type Output = Self;
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let fold = |x: u128| (x >> BITS) * u128::from(OFFSET) + (x & ((1 << BITS) - 1));
         Self::below_twice_the_prime(fold(fold(u128::from(self.0) * u128::from(other.0))) as u64)
     }
 }

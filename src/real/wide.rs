@@ -19,6 +19,8 @@ unsafe impl<const L: usize> Zeroable for Wide<L> {}
 const LEAST_EXPONENT: i32 = -(1 << 28);
 
 impl<const L: usize> Wide<L> {
+    const UNIT_EXPONENT: i32 = 8 - 64 * L as i32;
+
     /// Shifts the leading zeros out.
     #[inline(always)]
     fn normalized(mut self) -> Self {
@@ -120,7 +122,8 @@ fn join(high: u64, low: u64) -> u128 {
 }
 
 impl<const L: usize> Real for Wide<L> {
-    const UNIT: f64 = power_of_two(8 - 64 * L as i32);
+    const UNIT: f64 =
+        if Self::UNIT_EXPONENT < f64::MIN_EXP { 0.0 } else { power_of_two(Self::UNIT_EXPONENT) };
     const COST: Cost = Cost { in_product: 1.5 * (L * L) as f64, alone: 1.5 * (L * L) as f64 };
     const NEGLIGIBLE: f64 = 0.0;
     const VECTORS: bool = false;
@@ -143,6 +146,19 @@ impl<const L: usize> Real for Wide<L> {
         let half = exponent / 2;
         let size = self.limbs[0] as f64 * power_of_two(half) * power_of_two(exponent - half);
         if self.negative { -size } else { size }
+    }
+
+    fn unit() -> Self {
+        let one = Self::of(1.0);
+        Self { exponent: one.exponent + Self::UNIT_EXPONENT, ..one }
+    }
+
+    fn lift(numbers: &mut [Self]) {
+        /// About 1e-150, which leaves as much room below it.
+        const LIFTED: i32 = -500;
+        let largest = numbers.iter().filter(|x| !x.is_zero()).map(|x| x.exponent).max();
+        let shift = largest.map_or(0, |exponent| (LIFTED - exponent).max(0));
+        numbers.iter_mut().filter(|x| !x.is_zero()).for_each(|x| x.exponent += shift);
     }
 
     /// Its range is far beyond that of `approx`.

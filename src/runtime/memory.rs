@@ -60,7 +60,8 @@ pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
     if list.capacity() - list.len() >= more {
         return Ok(());
     }
-    let more = more.max(list.len() / 2);
+    // Growing by a share of the capacity keeps many small requests from copying the list each time.
+    let more = more.max(list.capacity() + list.capacity() / 2 - list.len());
     ensure(bytes_of::<T>(more))?;
     list.try_reserve_exact(more).map_err(|_| refused(bytes_of::<T>(list.len() + more)))
 }

@@ -39,6 +39,6 @@ pub(crate) fn keep<T: 'static>(mut buffer: Vec<T>) {
     }
 }
 
-fn as_floats<T: 'static>(buffer: &mut Vec<T>) -> Option<&mut Vec<f64>> {
-    (buffer as &mut dyn Any).downcast_mut()
+fn as_floats(buffer: &mut dyn Any) -> Option<&mut Vec<f64>> {
+    buffer.downcast_mut()
 }

@@ -54,8 +54,6 @@ pub(super) struct Remains {
     pub kept: Vec<u32>,
     /// By former state: the kept state in which the arm is next seen from there.
     pub exits: Vec<Exit>,
-    /// The multiply-adds that it took.
-    pub work: f64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -195,7 +193,7 @@ impl Censored {
                 factors.upper.row(place).fold(Exit::Never, |exit, (j, _)| exit.or(exits[j]));
         }
         let exits = memory::collect(places.iter().map(|&place| exits[place as usize]))?;
-        Ok(Some(Remains { arm, kept, exits, work: work as f64 }))
+        Ok(Some(Remains { arm, kept, exits }))
     }
 }
 

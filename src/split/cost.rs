@@ -7,7 +7,7 @@ use crate::problem::{dense_sweep_time, sparse_pivot_time};
 /// Solving one policy, for each state, each entry and each multiply-add of its factors.
 const A_STATE: f64 = 50.0;
 const AN_ENTRY: f64 = 3.0;
-pub(super) const A_PRODUCT: f64 = 0.7;
+const A_PRODUCT: f64 = 0.7;
 /// A cut, with the screens and censoring that follow, takes about a dozen policies, and saves about
 /// a third of the sweep. So a sweep that is worth at most this many policies goes ahead.
 const POLICIES: f64 = 40.0;

@@ -41,7 +41,7 @@ pub(super) struct Cutter<'a> {
 }
 
 impl Cut {
-    pub fn new(price: f64, active: Vec<bool>) -> Result<Self> {
+    fn new(price: f64, active: Vec<bool>) -> Result<Self> {
         let n = active.len();
         Ok(Self { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? })
     }
@@ -127,7 +127,7 @@ impl<'a> Cutter<'a> {
     }
 
     /// Fills in the totals and gains of the cut's policy, whether or not that is optimal.
-    pub fn evaluate(&mut self, cut: &mut Cut, context: Context) -> Result<()> {
+    fn evaluate(&mut self, cut: &mut Cut, context: Context) -> Result<()> {
         let (arm, n, Cut { active, totals, gains, .. }) = (self.arm, self.arm.len(), cut);
         context.check()?;
         self.rounds += 1;

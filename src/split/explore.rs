@@ -1,51 +1,38 @@
-//! Shares among the threads a piece of work that keeps being cut in two.
+//! Shares the ranges among the threads, as they keep being cut in two.
 
 use super::Standards;
-use super::switches::{Found, Pcl};
+use super::range::{Outcome, Range};
+use super::switches::Found;
 use crate::error::Result;
 use crate::runtime::{Context, memory};
 use std::sync::{Mutex, PoisonError};
 
-/// A thread gets a part to itself once that has at most one state in this many, for each thread.
+/// A thread gets a range to itself once that has at most one state in this many, for each thread.
 const SHARES: usize = 8;
 
-pub(super) trait Part: Send + Sized {
-    fn states(&self) -> usize;
-    /// What is known of a part on which no more time is to be spent.
-    fn abandon(self) -> Found;
-    fn advance(self, standards: &Standards, context: Context) -> Result<Outcome<Self>>;
-}
-
-pub(super) enum Outcome<P> {
-    Done(Found),
-    /// The two halves, and the nanoseconds that making them is worth.
-    Cut([P; 2], f64),
-    /// No other part is worth going on with.
-    Hopeless,
-}
-
-/// Works through all the parts. Those that are left once cutting has taken the `budget` of
+/// Works through all the ranges. Those that are left once cutting has taken the `budget` of
 /// nanoseconds are abandoned.
-pub(super) fn explore<P: Part>(
-    root: P,
+pub(super) fn explore(
+    root: Range,
     budget: f64,
     standards: &Standards,
     context: Context,
 ) -> Result<Found> {
-    struct Shared<P> {
-        waiting: Vec<P>,
+    struct Shared {
+        waiting: Vec<Range>,
         found: Found,
         budget: f64,
     }
     let threads = context.threads_for(f64::INFINITY);
     let small = root.states() / (SHARES * threads);
-    let found = Found::new(Vec::new(), Pcl::Proven);
+    let found = Found::new(Vec::new(), true);
     let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
     let lock = || shared.lock().unwrap_or_else(PoisonError::into_inner);
     loop {
-        // Large parts advance a step at a time, so that their halves are shared among the threads.
-        let parts = std::mem::take(&mut lock().waiting);
-        let (large, others): (Vec<_>, Vec<_>) = parts.into_iter().partition(|x| x.states() > small);
+        // Large ranges advance a step at a time, so that their halves are shared among the threads.
+        let ranges = std::mem::take(&mut lock().waiting);
+        let (large, others): (Vec<_>, Vec<_>) =
+            ranges.into_iter().partition(|x| x.states() > small);
         let in_steps = !large.is_empty() && large.len() + others.len() < 2 * SHARES * threads;
         let (now, later) = if in_steps {
             (large, others)
@@ -56,27 +43,26 @@ pub(super) fn explore<P: Part>(
             break;
         }
         lock().waiting = later;
-        context.each(threads.min(now.len()), now.into_iter(), |part, context| {
-            let mut own = vec![part];
-            while let Some(part) = own.pop() {
+        context.each(threads.min(now.len()), now.into_iter(), |range, context| {
+            let mut own = vec![range];
+            while let Some(range) = own.pop() {
                 let has_time = lock().budget > 0.0;
                 let outcome = match has_time {
-                    true => part.advance(standards, context)?,
-                    false => Outcome::Done(part.abandon()),
+                    true => range.advance(standards, context)?,
+                    false => Outcome::Done(range.abandon()),
                 };
                 let shared = &mut *lock();
                 match outcome {
                     Outcome::Done(Found { switches, pcl, gaps }) => {
                         shared.found.gaps.extend(gaps);
                         memory::extend(&mut shared.found.switches, switches)?;
-                        shared.found.pcl = shared.found.pcl.min(pcl);
+                        shared.found.pcl &= pcl;
                         context.reach(shared.found.switches.len().min(standards.scales.own.len()));
                     }
                     Outcome::Cut(halves, time) => {
                         shared.budget -= time;
                         if in_steps { &mut shared.waiting } else { &mut own }.extend(halves);
                     }
-                    Outcome::Hopeless => (shared.budget, shared.found.pcl) = (0.0, Pcl::Refuted),
                 }
             }
             Ok(())

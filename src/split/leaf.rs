@@ -4,17 +4,21 @@ use super::Standards;
 use super::censored::{Censored, SIZE, Step};
 use super::cut::Cut;
 use super::screen::ByEnd;
-use super::switches::{Found, Pcl, Switch};
+use super::switches::{Found, Switch};
+use crate::accuracy;
 use crate::error::Result;
 use crate::model::{Derived, RESOURCE, REWARD};
 use crate::path::{Better, Path, Recorder};
-use crate::pivot::{Course, Direction, sweep};
+use crate::pivot::{Course, Direction, Stuck, Swept, rounding_unit, sweep};
 use crate::problem::{End, Problem, Task};
+use crate::real::{Double, Real};
 use crate::runtime::{Context, memory};
 use crate::tableau::Keep;
 
 /// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
 const ROUNDINGS: f64 = 2.0;
+/// A larger arm is cut again sooner than it is swept in double-double.
+const MOST_IN_DOUBLE: usize = 500;
 
 /// `None` if the sweep cannot vouch for its path.
 pub(super) fn sweep_range(
@@ -27,17 +31,21 @@ pub(super) fn sweep_range(
     let origin = 0f64.clamp(low.price, high.price);
     let derived = derived(arm, standards.rate, origin)?;
     let derived = derived.checked(standards.rate)?;
-    let rounded = memory::collect((0..arm.len()).map(|i| {
-        arm.steps[i].map(|Step { earned, .. }| {
-            let [reward, resource] = [earned[REWARD + SIZE], earned[RESOURCE + SIZE]];
-            [reward + origin.abs() * resource, resource].map(|size| ROUNDINGS * size)
-        })
-    }))?;
-    let mut problem =
-        Problem::with(&derived, standards.scales.of_part(&arm.states, origin.abs(), rounded));
-    problem.window =
-        Some([high, low].map(|end| End { price: end.price - origin, active: &end.active }));
-    let (sparse, context) = (problem.plan::<f64>(Task::Sweep, context)?.sparse, context.quiet());
+    let window = [high, low].map(|end| End { price: end.price - origin, active: &end.active });
+    // The arm's numbers were rounded in float64, however many digits the sweep has.
+    let problem = |coarseness: f64| {
+        let rounded = memory::collect(arm.steps.iter().map(|steps| {
+            steps.map(|Step { earned, .. }| {
+                let [reward, resource] = [earned[REWARD + SIZE], earned[RESOURCE + SIZE]];
+                [reward + origin.abs() * resource, resource]
+                    .map(|size| coarseness * ROUNDINGS * size)
+            })
+        }))?;
+        let mut problem =
+            Problem::with(&derived, standards.scales.of_part(&arm.states, origin.abs(), rounded));
+        problem.window = Some(window);
+        Ok(problem)
+    };
 
     // Errors grow least from the end at which the pivots to come are most alike.
     let spread = |end: &Cut| {
@@ -47,17 +55,34 @@ pub(super) fn sweep_range(
         most / least
     };
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
-    for direction in [first, first.reversed()] {
-        let last = if direction == Direction::TopDown { low } else { high };
-        let until = direction.sign() * (last.price - origin);
-        let course = Course { sparse, keep: Keep::Reduced, direction, start: &[], until };
-        let mut record = Recorder::new(arm.len());
-        if sweep::<f64>(&problem, course, &mut record, context)?.is_ok() {
-            let path = record.finish(direction.sign());
-            return Ok(switches(arm, [high, low], (&path, origin), standards));
-        }
+    let (in_float64, context) = (problem(1.0)?, context.quiet());
+    let mut swept = sweep_window::<f64>(&in_float64, first, context)?;
+    if swept.is_err() {
+        swept = sweep_window::<f64>(&in_float64, first.reversed(), context)?;
     }
-    Ok(None)
+    if matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE {
+        let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
+        swept = sweep_window::<Double>(&problem(coarseness)?, first, context)?;
+    }
+    Ok(swept.ok().and_then(|path| switches(arm, [high, low], (&path, origin), standards)))
+}
+
+fn sweep_window<T: Real>(
+    problem: &Problem,
+    direction: Direction,
+    context: Context,
+) -> Result<Swept<Path>> {
+    let last = problem.window.expect("it has one")[direction.reversed().first_action()];
+    let sparse = problem.plan::<T>(Task::Sweep, context)?.sparse;
+    let course = Course {
+        sparse,
+        keep: Keep::Reduced,
+        direction,
+        start: &[],
+        until: direction.sign() * last.price,
+    };
+    let mut record = Recorder::new(problem.states());
+    Ok(sweep::<T>(problem, course, &mut record, context)?.map(|()| record.finish(direction.sign())))
 }
 
 /// Those that lead from the policy at one end to that at the other. The path's prices count from
@@ -83,7 +108,7 @@ fn switches(
             switches.push(Switch { state, price, loose: true });
         }
     }
-    Some(Found::new(switches, Pcl::of(path.pcl)))
+    Some(Found::new(switches, path.pcl))
 }
 
 /// The censored arm, with prices that count from `origin`.

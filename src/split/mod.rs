@@ -10,7 +10,6 @@ mod cut;
 mod explore;
 mod keep;
 mod leaf;
-mod pcl;
 mod range;
 mod screen;
 mod switches;
@@ -30,7 +29,6 @@ use explore::explore;
 use range::{History, Range};
 use std::collections::HashMap;
 use std::sync::Arc;
-use switches::Pcl;
 
 /// Splitting an arm is worth about this many policies. A rested arm's passive states have no
 /// moves, so its policies fill in much less than its pattern would.
@@ -40,7 +38,7 @@ const RESTED_POLICIES: f64 = 20.0;
 const FEWEST_STATES: usize = 1000;
 /// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
 /// has this many states for each of those stages.
-const HORIZONS: f64 = 2.0;
+const HORIZONS: f64 = 1.0;
 /// Cuts must tell prices apart to this share of the promise, where marginal resources are near 1.
 const SHARPNESS: f64 = 10.0;
 /// Terms this much smaller than the largest could be lost among the weights that are dropped.
@@ -146,30 +144,17 @@ pub(crate) fn split(
     let cost = Cost::of(&arm, &cutter.factors);
     drop(cutter);
     let budget = cost.of_a_sweep(n) + standards.patience();
-    let (arm, ends) = (Arc::new(arm), [high, low].map(Arc::new));
-    let (choices, varying) =
-        ((0..n).filter(|&i| problem.arm.model.has_choice(i)).count(), arm.len());
-    let outline = (wants_pcl && varying == choices).then(|| (arm.clone(), ends.clone()));
-    let root = Range::new(
-        arm,
-        ends,
-        History::new(cost, if outline.is_some() { Pcl::Proven } else { Pcl::Refuted }),
-        &standards,
-        context,
-    )?;
+    // A state that was left out for its constant advantage has no positive marginal resource.
+    let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
+    let history = History::new(cost, wants_pcl && arm.len() == choices);
+    let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &standards, context)?;
     let found = explore(root, budget, &standards, context)?;
     context.count(Use::Split, 1);
     context.count(Use::Gap, found.gaps.len());
 
-    let (is_whole, pcl) = (found.gaps.is_empty(), found.pcl);
+    let pcl = found.pcl;
     let mut pieces = switches::join(better, found, &standards);
-    let proven = match outline.filter(|_| is_whole && pieces[0].pcl) {
-        Some((arm, ends)) if pcl == Pcl::Open => {
-            pcl::holds(arm, ends, &pieces[0], cost, &standards, context)?
-        }
-        outline => outline.is_some() && pcl == Pcl::Proven,
-    };
-    pieces.iter_mut().for_each(|piece| piece.pcl = proven);
+    pieces.iter_mut().for_each(|piece| piece.pcl &= pcl);
     Ok(Some(pieces))
 }
 

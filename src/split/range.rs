@@ -4,11 +4,10 @@ use super::Standards;
 use super::censored::Censored;
 use super::cost::Cost;
 use super::cut::{Cut, Cutter};
-use super::explore::{Outcome, Part};
 use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
 use super::leaf::sweep_range;
 use super::screen::{ByEnd, Screen};
-use super::switches::{Found, Gap, Pcl, Switch};
+use super::switches::{Found, Gap, Switch};
 use crate::error::Result;
 use crate::rules;
 use crate::runtime::{Context, memory};
@@ -39,27 +38,34 @@ pub(super) struct History {
     unswept: usize,
     /// Cuts in a row that divided the switches and yet let neither part be censored.
     stalls: i32,
-    pcl: Pcl,
+    pcl: bool,
 }
 
 impl History {
-    pub fn new(cost: Cost, pcl: Pcl) -> Self {
+    pub fn new(cost: Cost, pcl: bool) -> Self {
         Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
     }
 }
 
-impl Part for Range {
-    fn states(&self) -> usize {
+pub(super) enum Outcome {
+    Done(Found),
+    /// The two parts, and the nanoseconds that making them is worth.
+    Cut(ByEnd<Range>, f64),
+}
+
+impl Range {
+    pub fn states(&self) -> usize {
         self.arm.len()
     }
 
-    fn abandon(self) -> Found {
+    /// Leaves the range to the ladder.
+    pub fn abandon(self) -> Found {
         let switching = self.switching().map(|i| self.arm.states[i]).collect();
         let gap = Gap { high: self.ends[0].price, low: self.ends[1].price, switching };
-        Found { gaps: vec![gap], ..Found::new(Vec::new(), Pcl::Refuted) }
+        Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
     }
 
-    fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome<Self>> {
+    pub fn advance(mut self, standards: &Standards, context: Context) -> Result<Outcome> {
         let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
         let switches = self.switching().count();
         let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, standards));
@@ -83,6 +89,10 @@ impl Part for Range {
         if sweeps && let Some(done) = self.sweep(standards, context)? {
             return Ok(done);
         }
+        // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
+        if sweeps && standards.leaf.is_none() && 2 * self.arm.len() > standards.scales.own.len() {
+            return Ok(Outcome::Done(self.abandon()));
+        }
         for price in [self.median_price(standards), self.between(0.5)] {
             if let Some((parts, time)) = self.cut(price, standards, context)? {
                 let wasted = if sweeps { 2.0 * cost.of_a_sweep(switches) } else { 0.0 };
@@ -94,9 +104,7 @@ impl Part for Range {
         let swept = if sweeps || is_whole { None } else { self.sweep(standards, context)? };
         Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
     }
-}
 
-impl Range {
     pub fn new(
         arm: Arc<Censored>,
         ends: ByEnd<Arc<Cut>>,
@@ -157,7 +165,7 @@ impl Range {
             Switch { state, price: rules::reported(price, error), loose: true }
         };
         // The policies inside a tie have not been seen.
-        let pcl = self.pcl_at_ends().min(if switches > 1 { Pcl::Open } else { Pcl::Proven });
+        let pcl = self.pcl_at_ends() && switches <= 1;
         Ok(Found::new(memory::collect(self.switching().map(switch))?, pcl))
     }
 
@@ -175,13 +183,12 @@ impl Range {
             (blur <= standards.most_blur(state, price)).then(|| rules::reported(price, blur))
         };
         let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
-        let switches =
-            memory::collect(price.map(|price| Switch { state, price, loose: true }).into_iter())?;
+        let switches = memory::collect(price.map(|price| Switch { state, price, loose: true }))?;
         Ok(price.map(|_| Found::new(switches, self.pcl_at_ends())))
     }
 
-    fn pcl_at_ends(&self) -> Pcl {
-        self.history.pcl.min(Pcl::of(self.ends.iter().all(|end| end.is_positive())))
+    fn pcl_at_ends(&self) -> bool {
+        self.history.pcl && self.ends.iter().all(|end| end.is_positive())
     }
 
     fn censor(
@@ -191,14 +198,14 @@ impl Range {
         context: Context,
     ) -> Result<()> {
         let (screen, History { cost, switches, pcl, .. }) = (self.screen(standards), self.history);
-        let in_doubt = pcl == Pcl::Proven && !keep_unproven(&screen, &mut keep)?;
+        let in_doubt = pcl && !keep_unproven(&screen, &mut keep)?;
         let limits = cost.limits(switches);
         let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, context)?
         else {
             return Ok(());
         };
         if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
-            self.history.pcl = Pcl::Open;
+            self.history.pcl = false;
         }
         self.history.cost = self.history.cost.censored(&remains.arm);
         if !self.history.cost.favours_sweeping(self.history.switches, 0) {
@@ -211,11 +218,10 @@ impl Range {
         Ok(())
     }
 
-    fn sweep(&mut self, standards: &Standards, context: Context) -> Result<Option<Outcome<Self>>> {
+    fn sweep(&mut self, standards: &Standards, context: Context) -> Result<Option<Outcome>> {
         let found = sweep_range(&self.arm, self.screen(standards).ends, standards, context)?;
         self.history.unswept = self.history.switches;
-        Ok(found
-            .map(|found| Outcome::Done(Found { pcl: found.pcl.min(self.history.pcl), ..found })))
+        Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
     }
 
     fn median_price(&self, standards: &Standards) -> f64 {

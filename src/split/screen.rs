@@ -6,11 +6,20 @@
 use super::Standards;
 use super::censored::{Amounts, CHECK_EVERY, Censored, Exit};
 use super::cut::{Cut, NOISE};
+use super::keep::is_worth_censoring;
 use crate::error::Result;
+use crate::linalg::Spread;
 use crate::model::RESOURCE;
 use crate::policy::{Bounded, negated, plus};
 use crate::rules::CLEARLY_POSITIVE;
 use crate::runtime::{Context, memory};
+
+/// Looking two steps ahead is worth it with at most this many entries a state, and for this many passes.
+const SHORT_ROWS: usize = 8;
+const MOST_PASSES: usize = 5;
+
+/// By how much a value may lie above the tangent from each end, and then the errors of that.
+type Sags = Bounded<f64, 4>;
 
 /// By end of the range, high and then low.
 pub(super) type ByEnd<T> = [T; 2];
@@ -44,15 +53,7 @@ impl Screen<'_> {
             if undecided[i] {
                 continue;
             }
-            let losses = self.ends.map(|end| end.loss(i, self.standards));
-            let margins = losses.map(|loss| (loss.value - loss.error).max(0.0));
-            let noise = NOISE * losses[0].error.min(losses[1].error);
-            // A loss that does not sag at all is as good inside the range as the cuts found it.
-            let holds = |sags: Bounded<f64, 4>| {
-                let share =
-                    |end: usize| margins[end] / (sags[end] + sags[end + 2]).max(f64::MIN_POSITIVE);
-                share(0) + share(1) > 1.0 || sags[0].min(sags[1]) <= noise
-            };
+            let holds = self.holds(i);
             // The other action's equation alone depends, for the worse, only on the state's value.
             let (own, outflow) =
                 (usize::from(high.active[i]), self.outflow(usize::from(!high.active[i]), i));
@@ -63,7 +64,81 @@ impl Screen<'_> {
             self.each_lead(own, i, &mut scratch, |j, lead| sags = plus(sags, lead, excess[j]));
             undecided[i] = !holds(sags);
         }
+        if !is_worth_censoring(&undecided) {
+            self.look_further(&mut undecided, &excess, context)?;
+        }
         Ok(undecided)
+    }
+
+    /// Whether state `i` keeps its action, if its loss may sag by these amounts.
+    fn holds(&self, i: usize) -> impl Fn(Sags) -> bool {
+        let losses = self.ends.map(|end| end.loss(i, self.standards));
+        let margins = losses.map(|loss| (loss.value - loss.error).max(0.0));
+        let noise = NOISE * losses[0].error.min(losses[1].error);
+        // A loss that does not sag at all is as good inside the range as the cuts found it.
+        move |sags| {
+            let share =
+                |end: usize| margins[end] / (sags[end] + sags[end + 2]).max(f64::MIN_POSITIVE);
+            share(0) + share(1) > 1.0 || sags[0].min(sags[1]) <= noise
+        }
+    }
+
+    /// Decides states whose two actions lead to much the same place a step later, as repairing now or
+    /// next time does. With little discounting their losses are far smaller than any value's sag.
+    ///
+    /// If some states are made to keep their actions, the value of each is exactly that of where it
+    /// leads, and all values are still convex. If none of them then gains by its other action, they
+    /// keep them freely. So all are assumed to, and those that fail are dropped until none does.
+    fn look_further(
+        &self,
+        undecided: &mut [bool],
+        excess: &[Sags],
+        context: Context,
+    ) -> Result<()> {
+        let (n, [high, low]) = (self.arm.len(), self.ends);
+        if self.arm.entries() > SHORT_ROWS * n {
+            return Ok(());
+        }
+        let mut assumed = memory::collect((0..n).map(|i| high.active[i] == low.active[i]))?;
+        let outflows =
+            memory::collect((0..n).map(|i| self.outflow(usize::from(high.active[i]), i)))?;
+        let (mut open, mut weights) =
+            (memory::collect((0..n).filter(|&i| undecided[i] && assumed[i]))?, Spread::new(n)?);
+        for _ in 0..MOST_PASSES {
+            context.check()?;
+            let before = open.len();
+            open.retain(|&i| {
+                let other = usize::from(!high.active[i]);
+                let moves = self.arm.moves[other].row(i).map(|(j, weight)| (j, -weight));
+                for (j, weight) in moves.chain([(i, self.outflow(other, i))]) {
+                    match assumed[j] {
+                        true => weights.add_row(
+                            weight / outflows[j],
+                            self.arm.moves[usize::from(high.active[j])].slices(j),
+                        ),
+                        false => weights.add(j, weight),
+                    }
+                }
+                // Weights that cancel leave their rounding.
+                let mut sags = [0.0; 4];
+                while let Some((j, lead)) = weights.pop() {
+                    sags = plus(
+                        sags,
+                        lead.max(0.0) + self.standards.unit * self.outflow(other, i),
+                        excess[j],
+                    );
+                }
+                assumed[i] = self.holds(i)(sags);
+                assumed[i]
+            });
+            if open.len() == before {
+                open.iter().for_each(|&i| undecided[i] = false);
+                break;
+            }
+            // A failure spreads along a chain in one direction or the other.
+            open.reverse();
+        }
+        Ok(())
     }
 
     /// Of the states that are not `undecided`, those whose marginal resource cannot cheaply be shown to

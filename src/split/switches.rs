@@ -16,12 +16,13 @@ pub(super) struct Switch {
 
 pub(super) struct Found {
     pub switches: Vec<Switch>,
-    pub pcl: Pcl,
+    /// Whether every marginal resource was shown to be positive.
+    pub pcl: bool,
     pub gaps: Vec<Gap>,
 }
 
 impl Found {
-    pub fn new(switches: Vec<Switch>, pcl: Pcl) -> Self {
+    pub fn new(switches: Vec<Switch>, pcl: bool) -> Self {
         Self { switches, pcl, gaps: Vec::new() }
     }
 }
@@ -32,20 +33,6 @@ pub(super) struct Gap {
     pub low: f64,
     /// The states whose actions differ at its two ends.
     pub switching: Vec<u32>,
-}
-
-/// Whether every marginal resource is positive. That of several ranges is the least of theirs.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Pcl {
-    Refuted,
-    Open,
-    Proven,
-}
-
-impl Pcl {
-    pub fn of(holds: bool) -> Self {
-        if holds { Self::Proven } else { Self::Refuted }
-    }
 }
 
 /// The pieces of the path between the gaps, in the units of the scales. `better` is by state, above

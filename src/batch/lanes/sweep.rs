@@ -246,7 +246,7 @@ mod tests {
         fn with_simd<S: Simd>(mut self, simd: S) -> bool {
             let (mut room, one) = (Room::new(simd, 2, 3, false), Vector::splat(simd, 1.0));
             let (mut sweep, mut v, _) = room.divide(2, 3);
-            v.point.copy_from_slice(&[one + one, one, one - one]);
+            v.point.copy_from_slice(&[one + one, one, one.same(0.0)]);
             v.direction.fill(one);
             v.side.fill(one);
             let sizes = Sizes {

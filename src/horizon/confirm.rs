@@ -1,0 +1,65 @@
+//! Confirms in double-double an index at which the advantage is too flat for float64 to be sure.
+//!
+//! That takes backward induction at only a few prices, which is far less than the whole grid.
+
+use super::induction::Doubt;
+use super::table::discount_of;
+use crate::accuracy;
+use crate::error::Result;
+use crate::model::{Checked, RESOURCE, REWARD};
+use crate::real::{Double, Lane, Real};
+use crate::runtime::Context;
+use crate::runtime::simd::vectorized;
+
+/// The last so many `steps` of an arm. `arms` has one for each of them, or one for all.
+pub(super) struct Remainder<'a> {
+    pub arms: &'a [Checked<'a>],
+    pub steps: usize,
+    pub terminal: &'a [f64],
+}
+
+impl Remainder<'_> {
+    /// Whether at its first step resting is clearly better at the doubt's prices above its index,
+    /// and acting at those below.
+    pub fn confirms(&self, doubt: &Doubt, context: Context) -> Result<bool> {
+        for &price in &doubt.prices {
+            context.check()?;
+            let (advantage, error) = vectorized!(self.advantage(doubt.state, price));
+            if !(advantage.abs() > error && (advantage > 0.0) == (price < doubt.index)) {
+                return Ok(false);
+            }
+        }
+        Ok(!doubt.prices.is_empty())
+    }
+
+    /// The advantage of a state at the first step, and a bound on its error.
+    #[inline(always)]
+    fn advantage(&self, state: usize, price: f64) -> (f64, f64) {
+        let n = self.terminal.len();
+        let mut values: Vec<Double> = self.terminal.iter().map(|&x| Double::of(x)).collect();
+        let (mut worths, mut sizes) = (vec![[Double::zero(); 2]; n], 0.0);
+        for t in (0..self.steps).rev() {
+            let arm = &self.arms[t % self.arms.len()];
+            let mut largest = crate::real::largest(&values);
+            for (i, worths) in worths.iter_mut().enumerate() {
+                for (action, worth) in worths.iter_mut().enumerate() {
+                    let (mut sum, mut later) = (Double::zero(), Double::zero());
+                    for (j, p) in arm.model.entries(action, i) {
+                        (sum, later) = (sum + Double::of(p), later + Double::of(p) * values[j]);
+                    }
+                    let [reward, resource] =
+                        [REWARD, RESOURCE].map(|k| arm.model.earnings(k, i)[action]);
+                    let net = Double::of(reward) - Double::of(price) * Double::of(resource);
+                    *worth = net + Double::of(discount_of(arm)) * later / sum;
+                    largest = largest.larger_size(reward.abs() + (price * resource).abs());
+                }
+            }
+            sizes += largest;
+            for (value, &[rest, act]) in values.iter_mut().zip(&worths) {
+                *value = if (act - rest).approx() > 0.0 { act } else { rest };
+            }
+        }
+        let [rest, act] = worths[state];
+        ((act - rest).approx(), 4.0 * accuracy::rounding::<Double>(n as f64) * sizes)
+    }
+}
