@@ -9,7 +9,7 @@
 //! | `batch`, `simulate`, `allocation` | many arms at once; acting on their indices |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
 //! | `split` | a large sparse arm, one range of prices at a time |
-//! | `ladder` | which methods to run, and which to believe |
+//! | `ladder` | which method to run on each range of prices |
 //! | `pivot`, `iteration`, `rested` | the sweep; policy iteration; a rested arm's elimination |
 //! | `rules`, `survey`, `path`, `levels` | the rules of a pivot, its measured error, and what is found |
 //! | `tableau` | where pivot rows come from |

@@ -92,7 +92,7 @@ def test_two_actions_are_an_arm_and_so_are_two_of_three(place):
     for seed in range(place, 6 * len(FAMILIES), len(FAMILIES)):
         arm = specimen(seed, 30).arm
         if arm.discount is not None:
-            (P, r, q, _), expected = dense(arm), wr.solve(arm)
+            (P, r, q, may), expected = dense(arm), wr.solve(arm)
             for pick, allowed, row in (
                 ([0, 1], True, 0),
                 ([0, 0, 1], [[True], [False], [True]], 1),
@@ -103,7 +103,7 @@ def test_two_actions_are_an_arm_and_so_are_two_of_three(place):
                         r[pick],
                         q[pick],
                         discount=arm.discount,
-                        allowed=allowed,
+                        allowed=may[pick] & allowed,
                         normalize=True,
                     )
                 )

@@ -34,7 +34,7 @@ def test_the_error_estimate_does_not_grow_on_a_well_conditioned_arm(
 
 
 def with_a_flat_advantage(n, seed):
-    """A dense arm beside three states, the first of which is indifferent between prices 0.4 and 0.6.
+    """A dense arm beside three states, the first of which is indifferent at prices 0.4 to 0.6.
 
     It chooses between the other two, which absorb, and in one of which acting pays in that range.
     """

@@ -25,10 +25,10 @@ class Traced(NamedTuple):
     threads: int | None
 
     def totals(self, price: float) -> tuple[float, float]:
-        """The reward and the resource of all its copies, at the optimal policy just above `price`."""
+        """The reward and resource of all its copies, at the optimal policy just above `price`."""
         paths = self.paths
         if not self.arm.shape:
-            segment = max(np.count_nonzero(paths.high > price) - 1, 0)
+            segment = max(int(np.count_nonzero(paths.high > price)) - 1, 0)
             if np.isnan(paths.resource[segment]):
                 found = metrics(self.arm, paths.active(price), self.threads)
                 paths.reward[segment] = self.start @ found.reward
