@@ -6,6 +6,7 @@ Each is solved plain and smoothed, at discounts 0.95 and 1. Only the slow arms g
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from itertools import product
 from typing import Any
@@ -54,7 +55,7 @@ def is_slower_than_the_peer(peer: Any, arm: wr.Arm, seconds: float) -> bool:
     P0, P1, *rewards = arrays_of(arm)
     arrays = np.eye(len(P1)) if P0 is None else P0, P1, *rewards
     calls = (partial(peer_index, peer, arrays, arm.discount, **way) for way in PEER_SETTINGS)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), redirect_stdout(None):
         return any(once(call)[0] < seconds for call in calls)
 
 

@@ -8,7 +8,7 @@ use crate::levels::levels;
 use crate::model::{Checked, RESOURCE, REWARD, Timing};
 use crate::path::{Better, Path, Violation, Witness};
 use crate::pivot::Direction;
-use crate::problem::Problem;
+use crate::problem::{Problem, Task};
 use crate::rested;
 use crate::runtime::{Context, Use};
 use crate::split;
@@ -168,15 +168,19 @@ fn trace(
     {
         return ladder.complete(pieces);
     }
-    ladder.climb(options.direction.unwrap_or_else(|| likelier_direction(problem)))
+    ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, context), Ok)?)
 }
 
 /// Errors made at large prices spoil the small ones, and a dense sweep is dear to start again. So
-/// one whose costs grow, and whose prices are likely to, goes from the bottom up.
-fn likelier_direction(problem: &Problem) -> Direction {
+/// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one
+/// does not: an overloaded queue takes four times as long that way.
+fn likelier_direction(problem: &Problem, context: Context) -> Result<Direction> {
     let (n, scales) = (problem.states(), &problem.scales);
-    if n < DEAR_TO_RESTART || problem.lowest_price > f64::NEG_INFINITY {
-        return Direction::TopDown;
+    if n < DEAR_TO_RESTART
+        || problem.lowest_price > f64::NEG_INFINITY
+        || problem.plan::<f64>(Task::Sweep, context)?.sparse.is_some()
+    {
+        return Ok(Direction::TopDown);
     }
     let largest = (0..n).map(|i| scales.price(i)).fold(0.0, f64::max);
     let loses_much_by_acting = |i: usize| {
@@ -184,7 +188,7 @@ fn likelier_direction(problem: &Problem) -> Direction {
         (rest - act) / scales.unit[REWARD] / scales.own[i][RESOURCE] > largest / WIDE_SCALES.sqrt()
     };
     let grows = largest > WIDE_SCALES * scales.least_price && !(0..n).any(loses_much_by_acting);
-    if grows { Direction::BottomUp } else { Direction::TopDown }
+    Ok(if grows { Direction::BottomUp } else { Direction::TopDown })
 }
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
