@@ -67,12 +67,21 @@ impl Sub for Double {
     }
 }
 
+/// `a·b + c`, with a single rounding. MinGW's C library does not keep that promise.
+#[inline(always)]
+fn rounded_once(a: f64, b: f64, c: f64) -> f64 {
+    #[cfg(all(windows, target_env = "gnu"))]
+    return libm::fma(a, b, c);
+    #[cfg(not(all(windows, target_env = "gnu")))]
+    a.mul_add(b, c)
+}
+
 impl Mul for Double {
     type Output = Self;
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         let product = self.0 * other.0;
-        let error = self.0.mul_add(other.0, -product);
+        let error = rounded_once(self.0, other.0, -product);
         Self::renormalized(product, self.1.mul_add(other.0, self.0.mul_add(other.1, error)))
     }
 }
