@@ -46,14 +46,19 @@ def dense() -> None:
     P0, P1 = models.random_arm(1000, seed=0).transitions
     apart, reward = np.kron(np.eye(2), np.ones((500, 500))), random().random(1000)
     two_classes = wr.Arm(P0 * apart, P1 * apart, 0, reward, discount=1, normalize=True)
+    walk = smoothed(published.climbing_walk(random(), 600, 0.95))
     for name, arm, aim in [
         ("a queue with batch arrivals", published.batch_arrivals(random(), 600, 0.95), 3),
-        ("a smoothed walk", smoothed(published.climbing_walk(random(), 600, 0.95)), 3),
+        ("a smoothed walk", walk, 3),
         ("a switching cost, average", published.switching_cost(random(), 600, 1), 10),
         ("two dense closed classes, average", two_classes, 20),
     ]:
         like = solving(models.random_arm(arm.n_states, seed=0))
         compare(f"{name}, {arm.n_states:,} states", solving(arm), "a random arm", like, aim)
+    like = solving(models.random_arm(600, seed=0))
+    compare(
+        'that walk as a dense arm, by `"rp"`', solving(walk, method="rp"), "a random arm", like, 3
+    )
 
 
 def sparse() -> None:

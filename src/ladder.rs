@@ -14,6 +14,7 @@ use crate::problem::{Problem, Task};
 use crate::real::{Double, Real};
 use crate::runtime::{Context, Use};
 use crate::tableau::Keep;
+use crate::verdict::is_refuted;
 
 /// Starting a sweep costs as much as solving this many policies in the same number type.
 const POLICIES_A_START: f64 = 4.0;
@@ -30,6 +31,8 @@ pub(crate) struct Ladder<'a> {
     pub keep: Keep,
     /// The distribution from which earnings are counted, or empty if they are not wanted.
     pub start: &'a [f64],
+    /// Whether the path may end early, once it shows that the arm is not indexable.
+    pub stops_at_a_witness: bool,
     pub context: Context<'a>,
 }
 
@@ -107,6 +110,12 @@ impl Ladder<'_> {
             if record.reaches(problem.lowest_price) {
                 return Ok(Some(self.finish(record, Direction::TopDown)));
             }
+            if self.stops_at_a_witness && !record.is_empty() {
+                let top = self.finish(record.clone(), Direction::TopDown);
+                if is_refuted(problem, &top) {
+                    return Ok(Some(top));
+                }
+            }
             // The aim is the first segment of the next piece, or failing that any more of it.
             let inside = pieces.peek().map(|piece| piece.segments[0].middle().min(record.below()));
             let until = inside.unwrap_or(f64::NEG_INFINITY).max(problem.lowest_price);
@@ -152,7 +161,7 @@ impl Ladder<'_> {
         until: f64,
         record: &mut Recorder,
     ) -> Result<Swept<()>> {
-        let Self { problem, keep, start, context } = *self;
+        let Self { problem, keep, start, context, .. } = *self;
         context.count(if T::UNIT < f64::UNIT { Use::DoubleSweep } else { Use::Sweep }, 1);
         let sparse = problem.plan::<T>(Task::Sweep, context)?.sparse;
         sweep::<T>(problem, Course { sparse, keep, direction, start, until }, record, context)

@@ -50,6 +50,7 @@ mod survey;
 mod tableau;
 #[cfg(test)]
 mod tests;
+mod verdict;
 
 pub use error::{Error, Fault, FaultKind, Result};
 pub use evaluate::{Evaluation, advantage, evaluate};

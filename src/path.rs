@@ -84,6 +84,8 @@ pub(crate) struct Violation {
     pub witness: Witness,
     pub active: Span,
     pub passive: Span,
+    /// The lesser [`Span::clarity`] of the two.
+    pub clarity: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -126,15 +128,18 @@ impl Path {
         }
         let violation =
             |(state, _)| self.violation(state, scales.price(state) * scales.price_unit());
-        let clearest =
-            violators.into_iter().filter_map(violation).max_by(|a, b| a.0.total_cmp(&b.0));
-        clearest.map_or(Ok(index), |(_, violation)| Err(violation))
+        let clearest = violators
+            .into_iter()
+            .filter_map(violation)
+            .max_by(|a, b| a.clarity.total_cmp(&b.clarity));
+        clearest.map_or(Ok(index), Err)
     }
 
-    /// The state's clearest violation, and how clear it is.
-    fn violation(&self, state: usize, scale: f64) -> Option<(f64, Violation)> {
+    /// The state's clearest violation.
+    fn violation(&self, state: usize, scale: f64) -> Option<Violation> {
         let mut changes = self.changes.iter().filter(|change| change.state == state).peekable();
-        let (mut better, mut active, mut best) = (self.first[state], None::<Span>, None);
+        let (mut better, mut active, mut best) =
+            (self.first[state], None::<Span>, None::<Violation>);
         for k in 0..self.segments.len() {
             better = changes.next_if(|change| change.segment == k).map_or(better, |c| c.to);
             let span = self.span(k, scale);
@@ -143,10 +148,10 @@ impl Path {
                 active = Some(span);
             } else if let (Better::Rest, Some(active)) = (better, active) {
                 let clarity = clarity.min(active.clarity(scale));
-                if best.is_none_or(|(old, _)| clarity > old) {
+                if best.is_none_or(|old| clarity > old.clarity) {
                     let witness =
                         Witness { state, active_price: active.price, passive_price: span.price };
-                    best = Some((clarity, Violation { witness, active, passive: span }));
+                    best = Some(Violation { witness, active, passive: span, clarity });
                 }
             }
         }

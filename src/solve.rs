@@ -2,17 +2,16 @@
 
 use crate::error::Result;
 use crate::family::{Family, holds_path};
-use crate::iteration::is_fragile;
 use crate::ladder::Ladder;
-use crate::levels::levels;
-use crate::model::{Checked, RESOURCE, REWARD, Timing};
-use crate::path::{Better, Path, Violation, Witness};
+use crate::model::{Checked, RESOURCE, REWARD, Scales, WithHub};
+use crate::path::{Path, Witness};
 use crate::pivot::Direction;
 use crate::problem::{Problem, Task};
 use crate::rested;
 use crate::runtime::{Context, Use};
 use crate::split;
 use crate::tableau::Keep;
+use crate::verdict::{states_of, verdict};
 
 /// Up to this many states, keeping everything is cheaper than ever starting again.
 const KEEP_ALL: usize = 32;
@@ -20,8 +19,6 @@ const KEEP_ALL: usize = 32;
 const DEAR_TO_RESTART: usize = 200;
 /// Costs grow if some state's scale of prices is this many times another's.
 const WIDE_SCALES: f64 = 100.0;
-/// A range of prices this narrow, beside their size, may have been opened by the input's rounding.
-const NARROW: f64 = 1e-5;
 
 const NO_PATH: &str = "even 3,840 bits could not tell the optimal policy at every price within the \
                        promised accuracy, or that would have taken too long";
@@ -94,7 +91,20 @@ impl Solution {
 }
 
 pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
-    let (mut problem, classic) = (Problem::new(arm), arm.classic());
+    let is_free = options.are_plain() && !arm.classic();
+    let hub = if is_free { WithHub::of(arm, context)? } else { None };
+    let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, context) };
+    context.count(Use::Hub, 1);
+    let (sparse, scales) = (hub.checked(arm), Scales::new(arm));
+    let of_the_hub = scales.own[0];
+    let problem = Problem::with(&sparse, scales.with_state(of_the_hub));
+    let mut solution = solve_problem(problem, options, context)?;
+    solution.index.truncate(arm.states());
+    Ok(solution)
+}
+
+fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Result<Solution> {
+    let (arm, classic) = (problem.arm, problem.arm.classic());
     let lowest = options.lowest_price.unwrap_or(f64::NEG_INFINITY);
     problem.lowest_price = lowest / problem.scales.price_unit();
     let keep = match options.method {
@@ -104,7 +114,8 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
         Method::Fast | Method::Reduced => Keep::Reduced,
         Method::Conventional => Keep::All,
     };
-    let Some(mut path) = trace(&problem, keep, options, context)? else {
+    let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, context };
+    let Some(mut path) = trace(ladder, options)? else {
         return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
     };
     path.pin(&arm.model);
@@ -142,15 +153,9 @@ pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Soluti
 }
 
 /// The path by the quickest method that vouches for one.
-fn trace(
-    problem: &Problem,
-    keep: Keep,
-    options: Options,
-    context: Context,
-) -> Result<Option<Path>> {
-    let arm = problem.arm;
+fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
+    let (problem, arm, context) = (ladder.problem, ladder.problem.arm, ladder.context);
     let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
-    let ladder = Ladder { problem, keep, start: &[], context };
     if options.leaf.is_some() {
         let pieces = split::split(problem, options.leaf, wants_pcl, context)?;
         return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
@@ -191,41 +196,6 @@ fn likelier_direction(problem: &Problem, context: Context) -> Result<Direction> 
     Ok(if grows { Direction::BottomUp } else { Direction::TopDown })
 }
 
-/// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
-fn verdict(
-    problem: &Problem,
-    path: &mut Path,
-    context: Context,
-) -> Result<Option<std::result::Result<Vec<f64>, Witness>>> {
-    let (n, entries) = (states_of(problem.arm), problem.states());
-    'violations: loop {
-        let by_level = (n < entries).then(|| levels(path, n));
-        let Violation { witness, active, passive } =
-            match by_level.as_ref().unwrap_or(path).indices(&problem.scales) {
-                Ok(index) => return Ok(Some(Ok(index))),
-                Err(violation) => violation,
-            };
-        for span in [active, passive].into_iter().filter(|span| span.width < NARROW) {
-            for decision in (witness.state % n..entries).step_by(n) {
-                if !problem.arm.model.has_choice(decision)
-                    || path.better(span.segment)[decision] == Better::Either
-                {
-                    continue;
-                }
-                match is_fragile(problem, path, decision, span, context)? {
-                    None => return Ok(None),
-                    Some(false) => {}
-                    Some(true) => {
-                        path.make_indifferent(decision, span.segment);
-                        continue 'violations;
-                    }
-                }
-            }
-        }
-        return Ok(Some(Err(witness)));
-    }
-}
-
 /// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
 /// the promised accuracy is out of reach.
 ///
@@ -237,25 +207,20 @@ pub fn frontier(
     context: Context,
 ) -> Result<Option<Path>> {
     let (problem, keep) = (Problem::new(arm), proving(arm));
+    let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, context };
     let path = if may_omit && split::estimate(&problem, context)?.is_some() {
-        let mut path =
-            trace(&problem, keep, Options { skips_pcl: true, ..Options::default() }, context)?;
+        let mut path = trace(
+            Ladder { start: &[], ..ladder },
+            Options { skips_pcl: true, ..Options::default() },
+        )?;
         path.iter_mut().flat_map(|path| &mut path.segments).for_each(|x| x.earning = [f64::NAN; 2]);
         path
     } else {
-        Ladder { problem: &problem, keep, start, context }.climb(Direction::TopDown)?
+        ladder.climb(Direction::TopDown)?
     };
     let mut path = path.filter(Path::is_in_range);
     path.iter_mut().for_each(|path| path.pin(&arm.model));
     Ok(path)
-}
-
-/// The arm's own states, which with more than two actions are fewer than its decisions.
-fn states_of(arm: &Checked) -> usize {
-    match arm.model.timing {
-        Timing::Decisions { states, .. } => states,
-        _ => arm.states(),
-    }
 }
 
 fn proving(arm: &Checked) -> Keep {

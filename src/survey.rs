@@ -111,6 +111,19 @@ pub(crate) struct Vectors<'a> {
     pub c: &'a [f64],
 }
 
+impl Vectors<'_> {
+    /// So many entries of each, from `first` on.
+    #[inline(always)]
+    fn block(self, first: usize, len: usize) -> Self {
+        let Self { point, direction, c } = self;
+        Self {
+            point: &point[first..][..len],
+            direction: &direction[first..][..len],
+            c: &c[first..][..len],
+        }
+    }
+}
+
 impl Survey {
     pub fn new(side: Aligned<f64>, settings: Settings) -> Result<Self> {
         let patches = || Patches::new(side.len());
@@ -273,8 +286,7 @@ impl Survey {
         vectors: Vectors,
     ) {
         let (len, zero) = (block.len(), Vector::splat(simd, 0.0));
-        let (direction, c) =
-            (&vectors.direction[block.start..][..len], &vectors.c[block.start..][..len]);
+        let Vectors { direction, c, .. } = vectors.block(block.start, len);
         let (upper, lower) = self.probes.view_mut().block(0..PROBES, block).split_rows(2);
         let ((first, second), (third, fourth)) = (upper.split_rows(1), lower.split_rows(1));
         let probes = [
@@ -319,8 +331,7 @@ impl Survey {
     ) -> Vector<S> {
         let (first, len, zero) = (block.start, block.len(), Vector::splat(simd, 0.0));
         let (sides, errors) = (&self.side[first..][..len], &self.errors[..len]);
-        let point = &vectors.point[first..][..len];
-        let direction = &vectors.direction[first..][..len];
+        let Vectors { point, direction, .. } = vectors.block(first, len);
         let (sign, input_blur) =
             (zero.same(self.settings.sign), zero.same(self.settings.input_blur));
         let floor = if self.all_positive { rules::CLEARLY_POSITIVE } else { f64::NEG_INFINITY };
@@ -355,8 +366,7 @@ impl Survey {
     fn note_exceptions<S: Simd>(&mut self, simd: S, block: Range<usize>, vectors: Vectors) {
         let (first, len, zero) = (block.start, block.len(), Vector::splat(simd, 0.0));
         let (sides, errors) = (&self.side[first..][..len], &self.errors[..len]);
-        let point = &vectors.point[first..][..len];
-        let direction = &vectors.direction[first..][..len];
+        let Vectors { point, direction, .. } = vectors.block(first, len);
         let (sign, input_blur) =
             (zero.same(self.settings.sign), zero.same(self.settings.input_blur));
         let Patches { values, written, count, .. } = &mut self.unsettled[0];

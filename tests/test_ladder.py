@@ -8,11 +8,11 @@ from exact import Exact, halves
 from helpers import close
 from whittle_rs import models, reference
 
-from zoo import published
+from zoo import families, published
 from zoo.methods import solve_and_count
 from zoo.optimality import residual
 from zoo.oracle import Oracle
-from zoo.specimens import smoothed
+from zoo.specimens import SMOOTHING, smoothed
 
 
 def policies(uses):
@@ -31,6 +31,70 @@ def test_the_error_estimate_does_not_grow_on_a_well_conditioned_arm(
     solution, uses = solve_and_count(arm, direction=direction)
     assert set(uses) == {"sweep"} and uses["sweep"] <= 2
     assert residual(arm, solution.index, 4) < 1e-9
+
+
+@pytest.mark.parametrize("discount", [0.9, 1.0])
+@pytest.mark.parametrize(
+    "family", [published.climbing_walk, published.thermostat, families.drifting_walk]
+)
+def test_uniform_moves_are_as_good_as_more_discounting(family, discount):
+    made = lambda discount: family(np.random.default_rng(1), 100, discount)  # noqa: E731
+    solution, uses = solve_and_count(smoothed(made(discount)))
+    assert uses["hub"] == 1
+    assert Oracle(made(discount * (1 - SMOOTHING))).fault(solution) is None
+
+
+@pytest.mark.parametrize("discount", [0.9, 1.0])
+@pytest.mark.parametrize("family", [families.tangled, families.stiff_rates, families.huge_amounts])
+def test_a_hard_arm_stays_sparse_when_it_is_smoothed(family, discount):
+    small = smoothed(family(np.random.default_rng(2), 32, discount))
+    solution, uses = solve_and_count(small)
+    assert uses["hub"] == 1 and Oracle(small).fault(solution) is None
+    solution, uses = solve_and_count(smoothed(family(np.random.default_rng(2), 400, discount)))
+    assert uses["hub"] == 1 and solution.status <= wr.Status.NOT_INDEXABLE
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_rows_may_be_smoothed_unequally_or_not_at_all(sparse):
+    random, n = np.random.default_rng(0), 150
+    P0, P1 = published.climbing_walk(random, n, 0.9).transitions
+    share = random.uniform(0, 0.3, (n, 1)) * (np.arange(n) % 9 > 0)[:, None]
+    P0 = sp.csr_array(P0) if sparse else (1 - share[::-1]) * P0 + share[::-1] / n
+    P1, r = (1 - share) * P1 + share / n, np.sqrt(np.arange(n))
+    P1[5] = random.dirichlet(np.ones(n))
+    solution, uses = solve_and_count(wr.Arm(P0, P1, r, r, discount=0.5))
+    dense = wr.Arm(P0.toarray() if sparse else P0, P1, r, r, discount=0.5)
+    assert uses["hub"] == 1
+    close(solution.index, reference.fast_pivoting(dense))
+
+
+def test_a_split_does_not_censor_a_state_that_joins_all_the_others():
+    n = 1500
+    moves = (0.99 * sp.csr_array(P) for P in models.machine_repair(n, discount=0.9).transitions)
+    P0, P1 = (
+        sp.bmat([[P, np.full((n, 1), 0.01)], [np.full((1, n), 1 / n), None]], "csr") for P in moves
+    )
+    cost = np.r_[np.arange(n), 0.0]
+    arm = wr.Arm(P0, P1, -cost, -cost, discount=0.9, can_act=np.arange(n + 1) < n)
+    solution, uses = solve_and_count(arm)
+    assert uses == {"sweep": 1}
+    close(solution.index, wr.solve(arm, method="rp").index)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_policy_iteration_stops_at_a_clear_witness(seed):
+    arm = families.tangled(np.random.default_rng(seed), 150, 1.0)
+    solution, uses = solve_and_count(arm)
+    assert solution.witness and Oracle(arm).fault(solution) is None
+    assert policies(uses) < 150
+
+
+def test_a_sparse_arm_with_growing_costs_is_swept_once_from_the_top():
+    arm = models.service_control(900, load=1.25, discount=0.95, sparse=True)
+    solution, uses = solve_and_count(arm)
+    assert uses == {"sweep": 1}
+    assert np.array_equal(solution.index, wr.solve(arm, direction="top-down").index)
+    assert not np.array_equal(solution.index, wr.solve(arm, direction="bottom-up").index)
 
 
 def with_a_flat_advantage(n, seed):

@@ -16,6 +16,9 @@ const SHARE_OF_PROMISE: f64 = 0.01;
 
 /// A guess saves digits on the way to a policy. But it can be undone, so each price gets only a few.
 const GUESSES: usize = 3;
+/// The walk pauses after this many turns even if no sweep could take over, since the path so far may
+/// already hold a witness.
+const MOST_TURNS: f64 = 4.0;
 
 /// The advantage `f − λ·g` of one state, in the first order in which it is not zero.
 #[derive(Clone, Copy)]
@@ -132,8 +135,8 @@ impl<'a> Walk<'a> {
         self.judges.spent()
     }
 
-    /// Adds to the `record` until it reaches the price `until`; or until about so many `nanoseconds`
-    /// have passed and a sweep could take over. Returns false if no number type can follow the path.
+    /// Adds to the `record` until it reaches the price `until`; or until a turn of so many
+    /// `nanoseconds` has passed and a sweep could take over. Returns false if no number type can follow the path.
     pub fn go_on(
         &mut self,
         record: &mut Recorder,
@@ -146,7 +149,7 @@ impl<'a> Walk<'a> {
         if let Some((price, active)) = record.reopen() {
             (here.high, here.price, here.active) = (price, price, active);
         }
-        let (segments, deadline) = (record.segments(), judges.spent() + nanoseconds);
+        let (segments, spent) = (record.segments(), judges.spent());
         let mut guesses = GUESSES;
         while *policies_left > 0 {
             *policies_left -= 1;
@@ -170,9 +173,9 @@ impl<'a> Walk<'a> {
                             |i: usize| advantages[i].order == 1 && !advantages[i].is_flat();
                         unichain && (0..n).all(|i| is_plain(i) || problem.scales.same_moves[i])
                     };
-                    let has_had_its_turn =
-                        judges.spent() >= deadline && record.segments() > segments;
-                    if record.reaches(until) || (has_had_its_turn && suits_a_sweep()) {
+                    let turns = (judges.spent() - spent) / nanoseconds;
+                    let hands_back = turns >= MOST_TURNS || (turns >= 1.0 && suits_a_sweep());
+                    if record.reaches(until) || (hands_back && record.segments() > segments) {
                         return Ok(true);
                     }
                 }

@@ -99,8 +99,7 @@ impl Part<'_> {
             (0..2).try_for_each(|action| {
                 arm.push(action, [].into_iter(), (rates, 1.0), action == 0)
             })?;
-            scales.own.push(form.scales.own[i]);
-            scales.same_moves.push(true);
+            scales = scales.with_state(form.scales.own[i]);
         }
 
         let arm = arm.checked(0.0)?;

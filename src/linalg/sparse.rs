@@ -122,7 +122,7 @@ impl<T: Real> Factors<T> {
         let n = slack.len();
         self.lower.clear();
         self.upper.clear();
-        self.reciprocals.clear();
+        self.reciprocals.resize(n, T::zero());
         self.earliest.clear();
         self.work = 0;
         let mut checked = 0;
@@ -159,12 +159,14 @@ impl<T: Real> Factors<T> {
             if pivot.flush().is_zero() {
                 return Ok(Some(i));
             }
-            let reciprocal = T::of(1.0) / pivot;
+            // In software a division costs a hundred products, and neighbouring policies share most pivots.
+            let is_known = !T::VECTORS && (self.reciprocals[i] * pivot - T::of(1.0)).is_zero();
+            let reciprocal = if is_known { self.reciprocals[i] } else { T::of(1.0) / pivot };
             slack[i] = (slack[i] * reciprocal).flush();
             for (j, weight) in right.drain(..) {
                 self.upper.push(j, (weight * reciprocal).flush());
             }
-            self.reciprocals.push(reciprocal);
+            self.reciprocals[i] = reciprocal;
             self.earliest.push(earliest);
             self.lower.end_row();
             self.upper.end_row();

@@ -1,6 +1,7 @@
 //! An arm in discrete-stage form that the core writes itself, row by row.
 
-use super::{ByAction, ByEarning, Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
+use super::compressed::Compressed;
+use super::{ByAction, ByEarning, Checked, Grid, Model, RESOURCE, REWARD, Timing};
 use crate::error::Result;
 use crate::runtime::memory;
 
@@ -11,20 +12,13 @@ const ALLOWED: usize = 3;
 pub(crate) struct Derived(ByAction<Action>);
 
 struct Action {
-    starts: Vec<i64>,
-    columns: Vec<i64>,
-    values: Vec<f64>,
+    moves: Compressed,
     steps: Vec<[f64; 4]>,
 }
 
 impl Derived {
     pub fn new() -> Self {
-        let action = || Action {
-            starts: vec![0],
-            columns: Vec::new(),
-            values: Vec::new(),
-            steps: Vec::new(),
-        };
+        let action = || Action { moves: Compressed::new(), steps: Vec::new() };
         Self([action(), action()])
     }
 
@@ -38,11 +32,9 @@ impl Derived {
         allowed: bool,
     ) -> Result<()> {
         let own = &mut self.0[action];
-        for (j, weight) in weights {
-            memory::extend(&mut own.columns, [j as i64])?;
-            memory::extend(&mut own.values, [weight])?;
-        }
-        memory::extend(&mut own.starts, [own.values.len() as i64])?;
+        own.moves.reserve(weights.size_hint().1.unwrap_or(0))?;
+        weights.for_each(|(j, weight)| own.moves.push(j, weight));
+        own.moves.end_row();
         memory::extend(
             &mut own.steps,
             [[rates[REWARD], rates[RESOURCE], length, f64::from(allowed)]],
@@ -51,19 +43,11 @@ impl Derived {
 
     /// The arm at a discount `rate`, which is 0 for the average criterion. It must be given its scales.
     pub fn checked(&self, rate: f64) -> Result<Checked<'_>> {
-        let column = |k: usize| {
-            self.0.each_ref().map(|x| Grid {
-                data: &x.steps.as_flattened()[k..],
-                row_stride: 4,
-                col_stride: 0,
-            })
-        };
+        let column = |k: usize| self.0.each_ref().map(|x| Grid::column(&x.steps, k));
         let forbids = self.0.iter().flat_map(|x| &x.steps).any(|step| step[ALLOWED] == 0.0);
         let model = Model {
             states: self.0[0].steps.len(),
-            transitions: self.0.each_ref().map(|Action { starts, columns, values, .. }| {
-                Matrix::Sparse { starts, columns, values }
-            }),
+            transitions: self.0.each_ref().map(|x| x.moves.matrix()),
             rewards: column(REWARD),
             resources: column(RESOURCE),
             allowed: forbids.then(|| column(ALLOWED)),

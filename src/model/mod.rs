@@ -7,6 +7,7 @@ mod derived;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
+mod smoothing;
 mod stage;
 mod validate;
 
@@ -15,6 +16,7 @@ pub(crate) use decisions::{Action, with_decisions};
 pub(crate) use derived::Derived;
 pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
+pub(crate) use smoothing::WithHub;
 pub(crate) use stage::StageForm;
 pub use validate::Checked;
 pub(crate) use validate::UNDISCOUNTED;
@@ -38,6 +40,11 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     pub fn scalar(value: &'a f64) -> Self {
         Self { data: std::slice::from_ref(value), row_stride: 0, col_stride: 0 }
+    }
+
+    /// Entry `k` of each of the `rows`.
+    fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
+        Self { data: &rows.as_flattened()[k..], row_stride: W, col_stride: 0 }
     }
 
     #[inline(always)]
@@ -80,6 +87,13 @@ impl<'a> Matrix<'a> {
             }
             Self::Identity => &[1.0],
         }
+    }
+
+    /// The last entry of a sparse row, with its column.
+    fn last_entry(self, i: usize) -> Option<(usize, f64)> {
+        let Self::Sparse { starts, columns, values } = self else { return None };
+        let last = (starts[i]..starts[i + 1]).next_back()? as usize;
+        Some((columns[last] as usize, values[last]))
     }
 
     /// The nonzero entries of row `i` of `n`, with their columns.

@@ -116,6 +116,13 @@ impl Scales {
         Self { same_moves, least_price: self.least_price, ..self.of_part(states, 0.0, Vec::new()) }
     }
 
+    /// For the same arm with one more state, which has no choice and whose terms are `own`.
+    pub fn with_state(mut self, own: ByEarning<f64>) -> Self {
+        self.own.push(own);
+        self.same_moves.push(true);
+        self
+    }
+
     /// The size below which the index of state `i` is judged absolutely.
     pub fn price(&self, i: usize) -> f64 {
         self.own[i][REWARD] / self.own[i][RESOURCE]

@@ -114,11 +114,15 @@ impl<'a, T: Real> StageForm<'a, T> {
         let (model, one, time_unit) = (&self.arm.model, T::of(1.0), self.scales.time_unit);
         let normalized = |x: T| {
             let stored = || model.matrix(action, i).stored(i, model.states);
+            let floors_left_out = || {
+                let count = self.arm.hub.map_or(0.0, |n| n as f64 - stored().len() as f64);
+                self.read(self.arm.floor(action, i)) * T::of(count)
+            };
             let sum = match T::UNIT < f64::UNIT {
                 _ if self.nudge != Nudge::NONE => {
-                    stored().iter().fold(T::zero(), |sum, &p| sum + self.read(p))
+                    stored().iter().fold(floors_left_out(), |sum, &p| sum + self.read(p))
                 }
-                true => sum(stored()),
+                true => floors_left_out() + sum(stored()),
                 false => T::of(self.arm.rows[i][action].sum),
             };
             if (sum - one).is_zero() { x } else { x / sum }
@@ -126,6 +130,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         let rate = |k: usize| self.read(model.earnings(k, i)[action]) * T::of(per_unit[k]);
         let mut rates = [rate(REWARD), rate(RESOURCE)];
         let (factor, length) = match model.timing {
+            _ if self.arm.hub == Some(i) => (normalized(one), T::zero()),
             Timing::Decisions { states, .. }
                 if model.taken(action, i) == 1 && i + states < model.states =>
             {
@@ -211,9 +216,14 @@ impl<'a, T: Real> StageForm<'a, T> {
     /// The nonzero weights of a row, with their columns.
     pub fn weights(&self, action: usize, i: usize) -> impl Iterator<Item = (usize, T)> {
         let (factor, varies) = (self.steps[i][action].factor, self.per_transition(action, i));
-        let entries = self.arm.model.entries(action, i);
+        let (entries, floor) = (self.arm.model.entries(action, i), self.arm.floor(action, i));
         entries.filter(move |&(j, _)| j != i).map(move |(j, entry)| {
-            let weight = factor * self.read(entry);
+            let weight = factor
+                * match self.arm.hub {
+                    None => self.read(entry),
+                    Some(hub) if j == hub => self.read(floor) * T::of(hub as f64),
+                    Some(_) => T::magnitude(self.read(entry) - self.read(floor)),
+                };
             (j, if varies { weight * self.survival(self.holding(action, i, j)) } else { weight })
         })
     }
@@ -240,10 +250,10 @@ impl<'a, T: Real> StageForm<'a, T> {
         out.fill(T::zero());
         let mut outflow = T::zero();
         if self.arm.links[action] > 0 {
-            for (j, weight) in self.weights(action, i) {
+            self.weights(action, i).for_each(|(j, weight)| {
                 out[j] = -(sign * weight);
                 outflow = outflow + weight;
-            }
+            });
         }
         out[i] = sign * (outflow + self.rate * length);
     }

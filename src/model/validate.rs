@@ -26,6 +26,8 @@ pub struct Checked<'a> {
     /// Whether the criterion is the long-run average.
     pub(crate) average: bool,
     pub(super) worths: Worths,
+    /// The last state, if it stands for the uniform moves of a [smoothed arm](super::WithHub).
+    pub(super) hub: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -61,7 +63,7 @@ impl<'a> Checked<'a> {
             Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
         };
-        Ok(Self { model, links: links(&rows), rows, average, worths })
+        Ok(Self { model, links: links(&rows), rows, average, worths, hub: None })
     }
 
     /// An arm that the core has made itself, with sparse weights and no diagonal.
@@ -71,7 +73,12 @@ impl<'a> Checked<'a> {
             Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len(), worth: 0.0 }
         };
         let rows = memory::collect((0..model.states).map(|i| [row(0, i), row(1, i)]))?;
-        Ok(Self { model, links: links(&rows), rows, average, worths: Worths::default() })
+        Ok(Self::of_rows(model, rows, average))
+    }
+
+    /// An arm whose rows the core already knows. It must be given its scales.
+    pub(super) fn of_rows(model: Model<'a>, rows: Vec<ByAction<Row>>, average: bool) -> Self {
+        Self { model, links: links(&rows), rows, average, worths: Worths::default(), hub: None }
     }
 
     pub(crate) fn states(&self) -> usize {

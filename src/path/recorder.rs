@@ -4,6 +4,7 @@ use super::{Better, Change, Path, Segment};
 use crate::model::{ByEarning, Scales};
 use crate::rules;
 
+#[derive(Clone)]
 pub(crate) struct Recorder {
     segments: Vec<Segment>,
     first: Vec<Better>,

@@ -110,9 +110,14 @@ impl<'a, T: Real> Chain<'a, T> {
         class: impl Fn(usize) -> Option<usize>,
         context: Context,
     ) -> Result<Option<Vec<T>>> {
+        let mut closings = Vec::new();
         for moves_left in (0..=REFERENCE_MOVES).rev() {
             if let Some(closing) = self.factor(0.0, context)? {
-                let Some(k) = class(closing) else { break };
+                // With two classes, one reference would only go to and fro between them.
+                let Some(k) = class(closing).filter(|_| !closings.contains(&closing)) else {
+                    break;
+                };
+                closings.extend([self.references[k], closing]);
                 self.references[k] = closing;
                 continue;
             }

@@ -160,7 +160,8 @@ impl<'a, T: Real> Expansion<'a, T> {
         for (mean, time) in
             means.iter_mut().zip(times).filter(|(_, time)| !(*time - T::of(1.0)).is_zero())
         {
-            *mean = mean.map(|sum| sum / time);
+            let per_time = T::of(1.0) / time;
+            *mean = mean.map(|sum| sum * per_time);
         }
         if classes.count <= 1 {
             return vec![means.first().copied().unwrap_or(zero); classes.of.len()];

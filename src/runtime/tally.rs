@@ -9,6 +9,8 @@ pub(crate) enum Use {
     Lanes,
     /// Rested arms that were eliminated.
     Rested,
+    /// Smoothed arms that were solved as sparse ones with a hub.
+    Hub,
     /// Arms whose prices were split, and the ranges of those that were left to the ladder.
     Split,
     Gap,
@@ -24,9 +26,10 @@ pub(crate) enum Use {
 }
 
 /// The names of the uses, in their order.
-pub const USES: [&str; 10] = [
+pub const USES: [&str; 11] = [
     "lanes",
     "rested",
+    "hub",
     "split",
     "gap",
     "sweep",

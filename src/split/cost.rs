@@ -1,7 +1,9 @@
 //! Rough nanoseconds of the work on a range, from which it is swept or cut.
 
 use super::censored::{Censored, Limits};
+use crate::linalg::Ordering;
 use crate::linalg::sparse::Factors;
+use crate::model::Checked;
 use crate::problem::{dense_sweep_time, sparse_pivot_time};
 
 /// Solving one policy, for each state, each entry and each multiply-add of its factors.
@@ -34,6 +36,11 @@ pub(super) struct Cost {
 }
 
 impl Cost {
+    pub fn of_whole(arm: &Checked, ordering: &Ordering) -> Self {
+        let (states, entries) = (arm.states() as f64, (arm.links[0] + arm.links[1]) as f64);
+        Self { states, entries, fill: ordering.fill, work: ordering.work }
+    }
+
     pub fn of(arm: &Censored, factors: &Factors<f64>) -> Self {
         let (states, entries) = (arm.len() as f64, arm.entries() as f64);
         Self { states, entries, fill: factors.fill() as f64, work: factors.work as f64 }

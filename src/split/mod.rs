@@ -90,8 +90,7 @@ pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64
         return Ok(None);
     }
     let Some(ordering) = problem.plan::<f64>(Task::Sweep, context)?.sparse else { return Ok(None) };
-    let entries = (arm.links[0] + arm.links[1]) as f64;
-    let cost = Cost { states: n as f64, entries, fill: ordering.fill, work: ordering.work };
+    let cost = Cost::of_whole(arm, ordering);
     let time = cost.of_a_policy() * if arm.classic() { RESTED_POLICIES } else { POLICIES };
     Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
 }
@@ -113,7 +112,8 @@ pub(crate) fn split(
     {
         return Ok(None);
     }
-    let whole = Censored::whole(&form, problem.ordering(context)?, context)?;
+    let ordering = problem.ordering(context)?;
+    let whole = Censored::whole(&form, ordering, context)?;
     let standards = Standards {
         scales: &problem.scales,
         rate: form.rate,
@@ -124,7 +124,8 @@ pub(crate) fn split(
     };
     drop(form);
     let mut better = vec![Better::Either; n];
-    let Some(arm) = without_constants(whole, &mut better, &standards, context)? else {
+    let limits = Cost::of_whole(problem.arm, ordering).limits(n);
+    let Some(arm) = without_constants(whole, limits, &mut better, &standards, context)? else {
         return Ok(None);
     };
 
@@ -166,9 +167,11 @@ fn fixed_gains(whole: &Censored, problem: &Problem) -> Result<HashMap<u32, Amoun
 }
 
 /// Censors the states whose advantage is the same at every price, and notes their `better` action.
-/// `None` if rounding may have decided one, or if no state is left.
+/// `None` if rounding may have decided one, if no state is left, or if it goes beyond the `limits`, as
+/// it does when all states lead to one that leads to all.
 fn without_constants(
     whole: Censored,
+    limits: Limits,
     better: &mut [Better],
     standards: &Standards,
     context: Context,
@@ -191,7 +194,6 @@ fn without_constants(
     if !varies.contains(&false) {
         return Ok(Some(whole));
     }
-    let limits = Limits { work: f64::INFINITY, entries: f64::INFINITY };
     let remains = whole.censor(&varies, &active, limits, context)?;
     Ok(remains.map(|remains| remains.arm).filter(|arm| arm.len() > 0))
 }
