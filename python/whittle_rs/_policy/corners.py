@@ -3,8 +3,8 @@
 Its path comes from a split of its prices, which is nearly linear in time but gives no totals.
 """
 
-from bisect import bisect_left
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,9 @@ from .._arm.record import ArmData
 from .._index.evaluate import metrics
 from .._index.frontier import Paths
 from .._input.numbers import Floats
+
+# Every so many cuts of a search are in the middle, which bounds its length.
+_BISECT_EVERY = 6
 
 
 class Traced(NamedTuple):
@@ -36,26 +39,40 @@ class Traced(NamedTuple):
         return paths.totals(price, self.copies)
 
 
-def near_the_budget(kinds: list[Traced], needed: float) -> list[Paths]:
-    """Their paths, with totals that are exact at both ends and where the resource reaches `needed`.
+def near_the_budget(kinds: list[Traced], needed: float) -> list[Traced]:
+    """The kinds, with totals that are exact at both ends and where the resource reaches `needed`.
 
     Elsewhere a segment has the resource of the last one above it that is known.
     """
     unknown = [kind for kind in kinds if np.isnan(kind.paths.resource[0])]
     if not unknown:
-        return [kind.paths for kind in kinds]
-    corners = np.unique(np.concatenate([kind.paths.high[1:] for kind in unknown]))[::-1]
+        return kinds
+    corners = np.unique(np.concatenate([kind.paths.high[1:] for kind in unknown]))
+    # One price just below each corner, rising, and then one above them all.
+    prices = np.append(np.nextafter(corners, -np.inf), np.finfo(np.float64).max)
+    _evaluate_towards(needed, prices, kinds)
+    return [kind._replace(paths=_filled_downwards(kind.paths)) for kind in kinds]
 
-    def is_enough(corner: float) -> bool:
-        below = np.nextafter(corner, -np.inf)
-        return sum(kind.totals(below)[1] for kind in kinds) >= needed
 
-    # The search itself looks below that corner and below the one before it.
-    bisect_left(corners.tolist(), True, key=is_enough)
-    for kind in unknown:
-        kind.totals(np.finfo(np.float64).max)
-        kind.totals(-np.inf)
-    return [_filled_downwards(kind.paths) for kind in kinds]
+def _evaluate_towards(needed: float, prices: Floats, kinds: list[Traced]) -> None:
+    """Fill in the totals at both ends, and at the two `prices` between which `needed` is used."""
+
+    def totals(k: int) -> Floats:
+        return np.asarray(np.sum([kind.totals(prices[k]) for kind in kinds], axis=0))
+
+    low, high = 0, prices.size - 1
+    at_low, at_high = totals(low), totals(high)
+    for step in count(1):
+        if high - low <= 1 or not at_low[1] >= needed > at_high[1]:
+            return
+        # The price at which the two ends' policies tie is usually a far better cut than the middle.
+        reward, resource = at_low - at_high
+        tie = int(np.searchsorted(prices, reward / resource))
+        cut = min(max(tie, low + 1), high - 1) if step % _BISECT_EVERY else (low + high) // 2
+        if (found := totals(cut))[1] >= needed:
+            low, at_low = cut, found
+        else:
+            high, at_high = cut, found
 
 
 def _filled_downwards(paths: Paths) -> Paths:

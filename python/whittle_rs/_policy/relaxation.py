@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._arm.arm import Arm
 from .._errors import ModelError, public
 from .._index.evaluate import advantage
-from .._index.frontier import Paths, trace
+from .._index.frontier import trace
 from .._index.initial import distribution
 from .._input.numbers import Floats, fault, one_number
 from .corners import Traced, near_the_budget
@@ -90,9 +90,7 @@ def relaxation(
         traced[k] = Traced(arm, start, counts[k], paths, threads)
 
     known = near_the_budget(list(traced.values()), amount * duration)
-    price = _clearing_price(
-        list(zip(known, counts.values(), strict=True)), amount, duration, at_most
-    )
+    price = _clearing_price(known, amount, duration, at_most)
     reward, resource = np.sum([kind.totals(price) for kind in traced.values()], axis=0)
     value = float(reward + price * (amount * duration - resource))
     gains = {k: advantage(x.arm, x.paths.active(price), price, threads) for k, x in traced.items()}
@@ -100,13 +98,11 @@ def relaxation(
     return Relaxation(value, price, priorities if population.listed else priorities[0])
 
 
-def _clearing_price(
-    traced: list[tuple[Paths, Floats]], budget: float, duration: float, at_most: bool
-) -> float:
+def _clearing_price(traced: list[Traced], budget: float, duration: float, at_most: bool) -> float:
     """Lower the price through all the arms' corners until their copies use the budget."""
-    high = np.concatenate([each.high for each, _ in traced])
-    copies = np.concatenate([x.repeat(np.diff(each.ends, prepend=0)) for each, x in traced])
-    resource = np.concatenate([each.resource for each, _ in traced]) * copies / duration
+    high = np.concatenate([each.paths.high for each in traced])
+    copies = np.concatenate([x.copies.repeat(np.diff(x.paths.ends, prepend=0)) for x in traced])
+    resource = np.concatenate([each.paths.resource for each in traced]) * copies / duration
     # Each arm's first segment starts at an infinite price, and no other does.
     corners = (high < np.inf) & (copies > 0)
     least, more = resource[high == np.inf].sum(), np.diff(resource, prepend=0)[corners]
