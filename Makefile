@@ -63,7 +63,7 @@ exhaustive: build .venv/dev
 	$(BIN)/python -m zoo.split 1500
 
 bench: build .venv/bench
-	for name in dense products batches kinds real_models structured cliffs whole_zoo large horizon actions gradients writing process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	for name in dense products batches kinds real_models structured cliffs whole_zoo large horizon actions gradients writing logs learning process kernels; do $(BIN)/python benches/$$name.py || exit; done
 
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py 65ee572

@@ -1,7 +1,6 @@
 """The cost of writing a model down."""
 
 import numpy as np
-import pandas as pd
 import whittle_rs as wr
 from harness import duration, header, race, row
 
@@ -18,20 +17,13 @@ def cost(state: tuple[int, int], action: int) -> int:
 
 
 if __name__ == "__main__":
-    random, rows, names = np.random.default_rng(0), 10**6, np.array(["bad", "fair", "good"])
-    state, after = names[random.integers(3, size=(2, rows))]
-    action, person = random.integers(2, size=rows), random.integers(10_000, size=rows)
-    log = pd.DataFrame({"state": state, "action": action, "next": after, "id": person})
-    reward, sizes = {"bad": 0, "fair": 1, "good": 2}, random.pareto(1.5, 7000) + 1
+    sizes = np.random.default_rng(0).pareto(1.5, 7000) + 1
     work = {
         "`from_function`, 100,000 states": lambda: wr.Arm.from_function(
             STATES, moves, cost=cost, discount=0.9
         ),
         "of which the model's own functions": lambda: sum(
             len(moves(s, a)) + cost(s, a) for s in STATES for a in (0, 1)
-        ),
-        "`from_log`, a million rows of 10,000 people": lambda: wr.Arm.from_log(
-            log, reward=reward, discount=0.9, by="id"
         ),
         "`models.job` of 7,000 sizes, built and solved": lambda: wr.solve(
             wr.models.job(sizes, np.full(7000, 1 / 7000))

@@ -13,7 +13,18 @@ from helpers import close
 
 PACKAGE = ROOT / "python" / "whittle_rs"
 # From the lowest. Everything else is public, and stands between the last two.
-LAYERS = ["_errors", "_extras", "_input", "_arm", "_bridge", "_index", "_policy", "public", "_cli"]
+LAYERS = [
+    "_errors",
+    "_extras",
+    "_input",
+    "_log",
+    "_arm",
+    "_bridge",
+    "_index",
+    "_policy",
+    "public",
+    "_cli",
+]
 
 
 def imports(path):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from .._input.sparse_batch import is_stored_sparse
 from .assemble import FROZEN, assemble
 from .from_axes import from_axes
 from .from_function import Amount, Moves, from_function
-from .from_log import from_log
+from .from_log import Names, from_log
 from .law import Law
 from .record import NAMES, ArmData
 
@@ -78,8 +78,9 @@ class Arm:
         """An arm from functions of a state's label and an action, 0 (rest) or 1 (act).
 
         `moves(state, action)` gives the next states with their probabilities, as a mapping or as
-        pairs, in which repeats add up. It gives None if the action is forbidden there. Pass one of
-        `reward` and `cost`. `resource` is the action itself by default.
+        pairs, in which repeats add up. A move of chance 0 may lead outside `states`. It gives None
+        if the action is forbidden there. Pass one of `reward` and `cost`. `resource` is the action
+        itself by default.
 
         Pass `discount` for discrete time. With `rate` instead, time is continuous: `moves` gives
         rates, and amounts are per unit of time. If the functions give arrays, the arm is a batch
@@ -101,22 +102,36 @@ class Arm:
         by: Hashable | None = None,
         state: Hashable = "state",
         action: Hashable = "action",
-        next: Hashable = "next",
-        prior: float = 1.0,
-        actions: int = 2,
+        next: Hashable | None = "next",
+        prior: float | Literal["learn"] = 1.0,
+        actions: int | Sequence[Hashable] = 2,
         resource: ArrayLike | None = None,
+        within: Hashable | None = None,
+        person: Hashable | None = None,
+        time: Hashable | None = None,
     ) -> Arm:
-        """An arm with the frequencies of a log: a DataFrame or a mapping of columns, a row a step.
+        """An arm estimated from a log, which has a row for each step.
 
-        `state`, `action` and `next` name the columns, and actions are 0 or 1. `by` names another,
-        and gives a batch with an arm for each of its values. `reward` maps a state to its reward.
-        `prior` is a count added to every transition. The labels of states and arms are sorted.
-
-        With more than two `actions`, which count from 0, the arm is a `MultiActionArm`. `resource`
-        is by action, and is the action itself by default.
+        Args:
+            log: a data frame from pandas, Polars or Arrow, or a mapping of columns.
+            reward: maps a state to its reward.
+            by: names a column, and gives a batch with an arm for each of its values. The labels of
+                arms and of states are sorted, so give `select` the present states as a mapping.
+            state: names the column of states, and `action` that of actions: 0 or 1, or no or yes.
+            next: names the column of next states. Where it is blank or absent, the next state is
+                that of the person's following row, unless steps are missing between the two.
+            prior: `"learn"` borrows strength between the arms, as short histories need. A number is
+                a count that is added to every transition.
+            actions: how many there are, counting from 0, or a list of their names from resting up.
+                With more than two the arm is a `MultiActionArm`.
+            resource: by action; the action's number by default.
+            within: names a column that groups the arms, such as a clinic, for `prior="learn"`.
+            person: names the column that says whose row it is, if that is not `by`.
+            time: names a column of numbers or dates that orders each person's rows. A row that
+                repeats another of the same person and time counts once.
         """
-        columns = {"state": state, "action": action, "next": next, "by": by}
-        return cls._of(from_log(log, columns, reward, discount, prior, actions, resource))
+        names = Names(state, action, next, by, within, person, time)
+        return cls._of(from_log(log, names, reward, discount, prior, actions, resource))
 
     @classmethod
     @public

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import STATE, Axis
@@ -18,6 +20,11 @@ from .square import square
 
 Moves: TypeAlias = Callable[[Any, int], Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None]
 Amount: TypeAlias = Callable[[Any, int], Any]
+
+# A chance below this share of its row's total is what rounding leaves of 0, as in `1 - .8 - .2`.
+_ROUNDING = 2.0**-50
+# The column of a move to something that is not a state.
+_OUTSIDE = -1
 
 
 def from_function(
@@ -51,6 +58,8 @@ def from_function(
     if stuck := np.flatnonzero(~np.any(masks, axis=0)).tolist():
         which = "both actions" if actions == 2 else "every action"
         raise ModelError(f"moves is None for {which} in state {labels[stuck[0]]!r}")
+    for action in np.flatnonzero(~np.any(masks, axis=1)).tolist():
+        warn(f"moves is None for action {action} in every state; is a return missing?")
     r, q = (
         [_by_state(name, amounts[name], labels, a, masks[a]) for a in each]
         for name in (earning, "resource")
@@ -78,7 +87,7 @@ def _one_of(arguments: dict[str, Any]) -> str:
 def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> tuple[Any, Any]:
     """The action's matrix, and the states in which it is allowed."""
     labels, n = list(places), len(places)
-    columns: list[int] = []
+    leads_to: list[Any] = []
     chances: list[Any] = []
     ends, allowed = [], np.ones(n, bool)
     for i, state in enumerate(labels):
@@ -86,23 +95,29 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
         if found is None:
             allowed[i] = False
         else:
-            _append(places, found, columns, chances, state, action)
-        ends.append(len(columns))
-    rows, targets = (
-        np.repeat(np.arange(n, dtype=np.intp), np.diff(ends, prepend=0)),
-        np.array(columns, np.intp),
-    )
+            _append(found, leads_to, chances, state, action)
+        ends.append(len(chances))
+    rows = np.repeat(np.arange(n, dtype=np.intp), np.diff(ends, prepend=0))
+    targets = _columns(places, leads_to)
 
     def entry(k: int) -> str:
-        return f"moves({labels[rows[k]]!r}, {action})[{labels[columns[k]]!r}]"
+        return f"moves({labels[rows[k]]!r}, {action})[{leads_to[k]!r}]"
 
     values = _stacked(chances, entry)
     # A rate of staying put changes nothing, so a generator's own diagonal may be given.
     moving = (rows != targets) | (not rates)
     values[~moving] = 0
-    _require(values, (values >= 0) & (values < np.inf), entry, "must be finite and not negative")
+    _require(values, np.isfinite(values), entry, "must be finite and not negative")
     sums = np.zeros((n, *values.shape[1:]))
     np.add.at(sums, rows, values)
+    is_rounding = np.abs(values) <= _ROUNDING * sums[rows]
+    _require(values, (values >= 0) | is_rounding, entry, "must be finite and not negative")
+    inside = targets != _OUTSIDE
+    is_zero = is_rounding.all(axis=tuple(range(1, values.ndim)))
+    for k in np.flatnonzero(~inside & ~is_zero).tolist():
+        call = _call("moves", labels, action, rows[k])
+        raise ModelError(f"{call} leads to {leads_to[k]!r}, which is not in states")
+    rows, targets, values = rows[inside], targets[inside], np.maximum(values[inside], 0)
     if rates:
         every = np.arange(n, dtype=np.intp)
         entries = np.moveaxis(np.r_[values, -sums], 0, -1)
@@ -116,9 +131,15 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     return square(n, rows, targets, np.moveaxis(values, 0, -1)), allowed
 
 
-def _append(
-    places: dict[Any, int], found: Any, columns: list[int], chances: list[Any], *call: Any
-) -> None:
+def _columns(places: dict[Any, int], targets: list[Any]) -> NDArray[np.intp]:
+    try:
+        return np.fromiter(map(places.get, targets, repeat(_OUTSIDE)), np.intp, len(targets))
+    except TypeError:
+        found = (places[x] if lookup.is_among(x, places) else _OUTSIDE for x in targets)
+        return np.fromiter(found, np.intp, len(targets))
+
+
+def _append(found: Any, targets: list[Any], chances: list[Any], *call: Any) -> None:
     """Adds what one call of `moves` returned."""
     rule = "it must give next states with their chances, as a mapping or as pairs"
     if not isinstance(found, Iterable):
@@ -128,10 +149,7 @@ def _append(
             target, chance = pair
         except (TypeError, ValueError):
             raise ModelError(f"moves{call!r} gives {pair!r}; {rule}") from None
-        try:
-            columns.append(places[target])
-        except (KeyError, TypeError):
-            raise ModelError(f"moves{call!r} leads to {target!r}, which is not in states") from None
+        targets.append(target)
         chances.append(chance)
 
 

@@ -1,123 +1,161 @@
 """Arms estimated from a log with a row for each step."""
 
-import reprlib
-from typing import Any
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
+from .._input.numbers import Floats
+from .._log import doubts
+from .._log.actions import numbered
+from .._log.column import BLANK, Column, spelling
+from .._log.counts import Counts, count_moves
+from .._log.frames import Frame
+from .._log.history import History, Log, with_common_states
+from .._log.learn import learn
+from .._log.times import read_times
 from .assemble import assemble
 from .assemble_actions import assemble_actions
 from .record import ArmData
 
+LEARN = "learn"
+
+
+class Names(NamedTuple):
+    """The name of the column in each role, or None."""
+
+    state: Hashable
+    action: Hashable
+    next: Hashable | None
+    by: Hashable | None
+    within: Hashable | None
+    person: Hashable | None
+    time: Hashable | None
+
 
 def from_log(
-    log: Any,
-    columns: dict[str, Any],
-    reward: Any,
-    discount: Any,
-    prior: Any,
-    actions: Any,
-    resource: Any,
+    log: Any, names: Names, reward: Any, discount: Any, prior: Any, actions: Any, resource: Any
 ) -> ArmData:
-    """`columns` has the names of `state`, `action`, `next` and `by`, which may be None."""
-    prior = numbers.one_number("prior", prior, finite=True)
-    if prior < 0:
-        raise numbers.fault("prior", (), prior, "it cannot be negative")
-    door, actions = Door(), numbers.whole_number("actions", actions, 2)
-    q = (
-        np.arange(actions, dtype=float)
-        if resource is None
-        else numbers.float_array("resource", resource)
-    )
-    if q.shape != (actions,):
-        raise ModelError(f"resource has shape {q.shape}; it must be ({actions},), by action")
-    read = {
-        role: _Column(log, role, name, door) for role, name in columns.items() if name is not None
-    }
-    if len({len(column.values) for column in read.values()}) > 1:
-        lengths = ", ".join(f"{column.name} {len(column.values)}" for column in read.values())
-        raise ModelError(f"the columns differ in length: {lengths}")
-    if not read["state"].values:
-        raise ModelError("log has no rows")
+    prior, actions = checked_prior("prior", prior), _checked_actions(actions)
+    if names.within is not None and (prior != LEARN or names.by is None):
+        rule = 'it groups the arms of by, so it needs by and prior="learn"'
+        raise numbers.fault("within", (), names.within, rule)
+    count = actions if isinstance(actions, int) else len(actions)
+    q = numbers.float_array("resource", list(range(count)) if resource is None else resource)
+    if q.shape != (count,):
+        raise ModelError(f"resource has shape {q.shape}; it must be ({count},), by action")
 
-    both = read["state"].distinct | read["next"].distinct
-    states = lookup.sorted_labels(f"{read['state'].name} and {read['next'].name}", both)
-    for action in read["action"].distinct.keys() - range(actions):
-        rule = (
-            "0 (rest) or 1 (act), unless you give actions"
-            if actions == 2
-            else f"from 0 to {actions - 1}"
-        )
-        raise read["action"].fault(action, f"an action must be {rule}")
-    by = read.get("by")
-    arms, n = [None] if by is None else lookup.sorted_labels(by.name, by.distinct), len(states)
-    cell = read["action"].numbers(list(range(actions))) + (
-        0 if by is None else actions * by.numbers(arms)
-    )
-    cell = (cell * n + read["state"].numbers(states)) * n + read["next"].numbers(states)
-    counts = (
-        np.bincount(cell, minlength=len(arms) * actions * n * n).reshape(-1, actions, n, n) + prior
-    )
-    visits = counts.sum(axis=-1, keepdims=True)
-    if not visits.all():
-        arm, action, state, _ = np.argwhere(visits == 0)[0]
-        whose = "" if by is None else f" for {columns['by']} {arms[arm]!r}"
-        unseen = f"state {states[state]!r} is never seen with action {action}{whose}"
-        raise ModelError(f"{unseen}; give a positive prior")
-    counts /= visits
+    counts = _counted(Frame(log), names, actions)
+    rewards = [_reward_of(reward, state) for state in counts.states]
+    if (code := doubts.missing_code(counts.states)) is not None and code in rewards:
+        warn(f"the state {code!r} is its own reward, and looks like a code for a missing value")
+    if prior != LEARN and (doubt := doubts.prior_outweighs(counts.moves, prior, 'prior="learn"')):
+        warn(doubt)
+    return fitted(counts, rewards, discount, prior, q.tolist())
 
-    labels = [Axis(STATE, "the log's states", lookup.as_objects(states))]
-    labels += [] if by is None else [Axis(ARM, by.name, lookup.as_objects(arms))]
-    matrices = tuple(counts[0] if by is None else counts.swapaxes(0, 1))
-    r = np.array([_reward_of(reward, state) for state in states])
-    door, resources = Door(tuple(labels)), q.tolist()
+
+def fitted(
+    counts: Counts, rewards: Sequence[float], discount: Any, prior: Any, resources: list[float]
+) -> ArmData:
+    """`rewards` are by state, and `resources` by action."""
+    chances = learn(counts.moves, counts.groups) if prior == LEARN else _shares(counts, prior)
+    matrices = np.ascontiguousarray(np.moveaxis(chances, -1, 1))
+    labels = [Axis(STATE, "the log's states", lookup.as_objects(counts.states))]
+    if counts.by:
+        labels.append(Axis(ARM, counts.by.name, lookup.as_objects(counts.by.labels)))
+    by_action = tuple(matrices if counts.by else matrices[:, 0])
+    door, r, actions = Door(tuple(labels)), np.array(rewards, np.float64), len(resources)
     if actions > 2:
         return assemble_actions(
-            matrices, [r] * actions, resources, [True] * actions, discount, False, door
+            by_action, [r] * actions, resources, [True] * actions, discount, False, door
         )
-    return assemble("discrete", matrices, (r, r, resources[0], resources[1]), discount, door=door)
+    return assemble("discrete", by_action, (r, r, resources[0], resources[1]), discount, door=door)
 
 
-class _Column:
-    def __init__(self, log: Any, role: str, name: Any, door: Door) -> None:
-        if not hasattr(log, "keys"):
-            raise ModelError(f"log is a {type(log).__name__}; it must be a DataFrame or a mapping")
-        if not any(key == name for key in log.keys()):  # noqa: SIM118
-            rule = f"the log has only the columns {reprlib.repr(list(log.keys()))}"
-            raise numbers.fault(role, (), name, rule)
-        self.name, column = f"log[{name!r}]", log[name]
-        door.note(self.name, column, ("row",))
-        try:
-            self.values = lookup.as_list(column)
-            self.distinct = dict.fromkeys(self.values)
-        except TypeError:
-            raise ModelError(f"{self.name} must be one column of hashable labels") from None
-        for label in filter(_is_missing, self.distinct):
-            raise self.fault(label, "the value is missing; drop that row or fill it in")
+def checked_prior(name: str, prior: Any) -> Any:
+    if isinstance(prior, str):
+        if prior != LEARN:
+            raise numbers.fault(name, (), prior, f'it must be a count, or "{LEARN}"')
+    elif (prior := numbers.one_number(name, prior, finite=True)) < 0:
+        raise numbers.fault(name, (), prior, "it cannot be negative")
+    return prior
 
-    def fault(self, label: Any, rule: str) -> ModelError:
-        rows = (
-            k
-            for k, x in enumerate(self.values)
-            if x is label or (type(x) is type(label) and x == label)
+
+def _checked_actions(actions: Any) -> int | list[Any]:
+    if not isinstance(actions, list | tuple):
+        return numbers.whole_number("actions", actions, 2)
+    if len(lookup.numbering("actions", actions)) < 2:
+        raise numbers.fault("actions", (), actions, "there must be at least two")
+    return list(actions)
+
+
+def _counted(frame: Frame, names: Names, actions: int | list[Any]) -> Counts:
+    def column(role: str) -> Column | None:
+        name = getattr(names, role)
+        return None if name is None else frame.column(role, name).filled()
+
+    state, action = frame.column("state", names.state), frame.column("action", names.action)
+    has_next = names.next is not None and (names.next != "next" or "next" in frame.names)
+    state, following = with_common_states(
+        state.filled(), frame.column("next", names.next) if has_next else None
+    )
+    by, within, time = column("by"), column("within"), column("time")
+    log = Log(
+        state,
+        numbered(action, actions, "actions, as their number or as a list of their names"),
+        following,
+        column("person") or by,
+        time and read_times(time, None, "convert the column to dates"),
+    )
+    for labelled in filter(None, (state, log.person)):
+        _warn_of_spellings(labelled)
+    history = None
+    if time or following.codes.min() == BLANK:
+        history = History.of(log).without_repeats("if they are of different people, give person")
+        _warn_of_breaks(history)
+    counts = count_moves(log, history, by, within)
+    if not counts.moves.any():
+        raise ModelError(
+            "no row of log has a next state, of its own or in the following step's row"
         )
-        return numbers.fault(self.name, (next(rows),), label, rule)
-
-    def numbers(self, labels: list[Any]) -> NDArray[np.intp]:
-        return lookup.numbers_of(self.name, self.values, labels, "labels")
+    return counts
 
 
-def _is_missing(label: Any) -> bool:
-    try:
-        return label is None or label == "" or bool(label != label)
-    except TypeError:
-        # pandas' own missing value has no truth.
-        return True
+def _warn_of_spellings(column: Column) -> None:
+    texts = [label for label in column.labels if isinstance(label, str)]
+    forms = list(map(spelling, texts))
+    if len(set(forms)) < len(forms):
+        form = Counter(forms).most_common(1)[0][0]
+        twins = " and ".join(ascii(x) for x, its in zip(texts, forms, strict=True) if its == form)
+        warn(f"{column.name} has {twins}, which look the same but count as different labels")
+
+
+def _warn_of_breaks(history: History) -> None:
+    """Next states that are given show whether those that are filled in can be trusted."""
+    breaks = history.disagrees & history.follows
+    if breaks.any() and (history.follows & (history.next[:-1] == BLANK)).any():
+        where = history.log.next.describe(int(history.rows[np.argmax(breaks)]))
+        warn(
+            f"{where}, but that person's following row has another state, so the blanks that are "
+            "filled from following rows may be wrong; check person and time"
+        )
+
+
+def _shares(counts: Counts, prior: float) -> Floats:
+    """The share of each move among those from its state, with `prior` more of each."""
+    moves = counts.moves + prior
+    visits = moves.sum(axis=2, keepdims=True)
+    if not visits.all():
+        arm, action, state, _ = np.argwhere(np.moveaxis(visits, -1, 0) == 0)[0]
+        whose = f" for {counts.by.name} {counts.by.labels[arm]!r}" if counts.by else ""
+        unseen = f"state {counts.states[state]!r} is never seen with action {action}{whose}"
+        raise ModelError(f"{unseen}; give a positive prior, or learn it")
+    return np.asarray(moves / visits)
 
 
 def _reward_of(reward: Any, state: Any) -> float:

@@ -25,6 +25,7 @@ from .._index.solve import solve
 from . import files, plan, report
 from .files.fields import DEEPEST
 from .files.limits import MOST_DECLARED, MOST_JSON
+from .terminal import say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +83,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(argv)
 
     def show(message: object, *_: object, **__: object) -> None:
-        print(f"whittle-rs: {options.file}: warning: {message}", file=sys.stderr)
+        say(f"{options.file}: warning: {message}")
 
     try:
         with warnings.catch_warnings():
@@ -101,8 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"{error.filename or options.file}: {error.strerror or error}"
     except (WhittleError, ImportError, MemoryError) as error:
         message = f"{options.file}: {str(error) or 'out of memory'}"
-    message = " ".join(message.replace(NORMALIZE, "--normalize").split())
-    print(f"whittle-rs: {message}", file=sys.stderr)
+    say(" ".join(message.replace(NORMALIZE, "--normalize").split()))
     return BAD_INPUT
 
 

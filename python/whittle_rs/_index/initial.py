@@ -1,34 +1,40 @@
 """The `initial=` argument: where arms start."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._arm.arm import door_for
 from .._arm.record import ArmData
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input import lookup, numbers
 from .._input.labels import STATE
 from .._input.numbers import ROW_TOLERANCE, Floats
 
+_BY_LABEL = "to name one by its label, give a mapping from labels to chances"
+
 
 def distribution(arm: ArmData, initial: Any) -> Floats:
-    """Flat start probabilities, from None (uniform), states, or distributions over states."""
+    """Flat start probabilities, from None (uniform), states, or chances by number or by label."""
     n, batch = arm.states, arm.shape
     if initial is None:
         return np.full((*batch, n), 1 / n).ravel()
     labels = arm.state_labels
-    # Integers are numbers of states, whatever the labels are.
     if isinstance(initial, str) or (isinstance(initial, tuple) and initial in labels):
-        initial = lookup.number_of(
-            "initial", initial, lookup.numbering("states", labels), "arm's states"
-        )
+        initial = {initial: 1.0}
+    if isinstance(initial, Mapping):
+        initial = _by_number(initial, lookup.numbering("states", labels))
     array = numbers.real_array("initial", initial)
-    # Integers with one value an arm are states; anything else is distributions.
+    # Integers with one value an arm are numbers of states, whatever the labels are.
     are_states = array.dtype.kind in "iu" and array.shape in ((), batch)
     door_for(arm).note("initial", initial, () if are_states else (STATE,))
     if are_states:
-        numbers.check("initial", array, (array >= 0) & (array < n), f"the arm has {n} states")
+        advice = "" if isinstance(labels, range) else f", numbered from 0; {_BY_LABEL}"
+        numbers.check(
+            "initial", array, (array >= 0) & (array < n), f"the arm has {n} states{advice}"
+        )
+        _warn_if_also_labels(array, labels)
         weights = (array[..., None] == np.arange(n, dtype=np.intp)).astype(np.float64)
     elif array.shape in ((n,), (*batch, n)):
         weights = array.astype(np.float64)
@@ -41,3 +47,19 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
         rule = f"it must be integer states of shape {batch}, or probabilities of {(*batch, n)}"
         raise ModelError(f"initial has shape {array.shape}; {rule}")
     return np.broadcast_to(weights, (*batch, n)).flatten()
+
+
+def _by_number(chances: Mapping[Any, Any], places: dict[Any, int]) -> Floats:
+    weights = np.zeros(len(places))
+    for label, chance in chances.items():
+        state = lookup.number_of("initial", label, places, "arm's states")
+        weights[state] = numbers.one_number(f"initial[{label!r}]", chance)
+    return weights
+
+
+def _warn_if_also_labels(states: Any, labels: Sequence[Any]) -> None:
+    for state in () if isinstance(labels, range) else np.unique(states).tolist():
+        if labels[state] != state and state in labels:
+            meant = f"the state in position {state}, whose label is {labels[state]!r}"
+            warn(f"initial {state} is {meant}, and not the state labelled {state}; {_BY_LABEL}")
+            return

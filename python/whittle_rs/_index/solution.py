@@ -179,6 +179,14 @@ class Solution:
     def _numbers(self) -> dict[Any, int]:
         return lookup.numbering("states", self.states)
 
+    @cached_property
+    def _rows(self) -> lookup.Rows:
+        return lookup.Rows(self.labels or ())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is kept only to find labels quickly is not stored."""
+        return {name: value for name, value in vars(self).items() if name != "_rows"}
+
     def _as_row(self) -> Solution:
         """The same arms as a batch of one dimension."""
         index = self._index.reshape(-1, *self._index.shape[self._status.ndim :])

@@ -42,7 +42,8 @@ def untruncated_index(
     while size <= max_size:
         try:
             arm = data_of("the result", make_arm(size))
-            places = lookup.numbers_of("states", wanted, arm.state_labels, "arm's states")
+            known = lookup.numbering("states", arm.state_labels)
+            places = lookup.numbers_of("states", wanted, known, "arm's states")
             history.append(proven_index(arm, None)[..., places])
         except WhittleError as error:
             raise prefixed(error, f"make_arm({size})") from None

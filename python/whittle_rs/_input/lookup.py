@@ -2,6 +2,8 @@
 
 import reprlib
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,11 @@ from .numbers import fault
 
 
 def as_list(values: Any) -> list[Any]:
-    """Plain Python values, from an array, a pandas column or any iterable."""
-    return list(values.tolist() if hasattr(values, "tolist") else values)
+    """Plain Python values, from an array, the column of any data frame or any iterable."""
+    for method in ("tolist", "to_pylist", "to_list"):
+        if hasattr(values, method):
+            return list(getattr(values, method)())
+    return list(values)
 
 
 def as_objects(labels: Sequence[Any]) -> NDArray[np.object_]:
@@ -34,19 +39,38 @@ def numbering(name: str, labels: Iterable[Any]) -> dict[Any, int]:
     return numbers
 
 
-def numbers_of(name: str, wanted: Any, labels: Sequence[Any], of: str) -> NDArray[np.intp]:
-    """Where each of the `wanted` labels is among `labels`, which are those `of` something."""
-    numbers, wanted = numbering(of, labels), as_list(wanted)
+class Rows:
+    """The labels of a batch's arms. What finding them needs is made once, when it is first used."""
+
+    def __init__(self, labels: Sequence[Any]) -> None:
+        self.labels = labels
+
+    @cached_property
+    def numbers(self) -> dict[Any, int]:
+        return numbering("labels of index", self.labels)
+
+    @cached_property
+    def has_numeric_labels(self) -> bool:
+        return any(isinstance(label, int | np.integer | float) for label in self.labels)
+
+    @cached_property
+    def objects(self) -> NDArray[np.object_]:
+        return as_objects(self.labels)
+
+
+def numbers_of(name: str, wanted: Any, numbers: dict[Any, int], of: str) -> NDArray[np.intp]:
+    """The number of each of the `wanted` labels, in the `numbering` of those `of` something."""
+    wanted = as_list(wanted)
     try:
         return np.fromiter(map(numbers.__getitem__, wanted), np.intp, len(wanted))
     except (KeyError, TypeError):
         k = next(k for k, label in enumerate(wanted) if not is_among(label, numbers))
-        raise fault(name, (k,), wanted[k], _not_among(labels, of)) from None
+        raise fault(name, (k,), wanted[k], _not_among(numbers, of)) from None
 
 
 def number_of(name: str, label: Any, numbers: dict[Any, int], of: str) -> int:
     if not is_among(label, numbers):
-        raise fault(name, (), label, _not_among(list(numbers), of))
+        raise fault(name, (), label, _not_among(numbers, of))
     return numbers[label]
 
 
@@ -64,5 +88,5 @@ def sorted_labels(name: str, labels: Iterable[Any]) -> list[Any]:
         raise ModelError(f"the labels in {name} cannot be sorted: {error}") from None
 
 
-def _not_among(labels: Sequence[Any], of: str) -> str:
-    return f"it is not one of the {of}, {reprlib.repr(list(labels[:7]))}"
+def _not_among(labels: Iterable[Any], of: str) -> str:
+    return f"it is not one of the {of}, {reprlib.repr(list(islice(labels, 7)))}"

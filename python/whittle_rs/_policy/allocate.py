@@ -14,7 +14,7 @@ from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.numbers import Floats
-from .places import group_rows, state_numbers
+from .places import by_arm, group_rows, state_numbers
 
 # Resources in tenths must fit a budget in tenths, however their sum was rounded.
 _SLACK = 1e-12
@@ -39,13 +39,13 @@ def allocate(
     Args:
         arms: one arm that all are like, a batch with one axis, or a list of single arms.
         solution: what `solve` returned for `arms`.
-        states: each arm's present state, by its label.
+        states: each arm's present state, by its label. It may be a mapping from the labels of
+            some of the arms, in any order, to their states; the actions are then in that order.
         groups: for each of `states`, the arm of the batch or list that it is like, or its label.
         skip_unsolved: leave an arm without an index at its lowest action. Otherwise it is an error.
     """
-    if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
-        raise ModelError("states has shape (); it must have one state for each arm")
     members, amount = data_of_each("arms", arms), numbers.one_number("budget", budget)
+    states, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))
     if isinstance(arms, Arm):
         resources, priorities = _of_batch(members[0], solution, states, groups)
     else:
@@ -68,7 +68,7 @@ def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Fl
     door.note("states", states, ())
     door.note("groups", groups, ())
     if groups is not None and len(arm.shape) == 1:
-        rows: tuple[Any, ...] = (group_rows(groups, solution.labels, count),)
+        rows: tuple[Any, ...] = (group_rows(groups, solution._rows, count),)
     elif groups is None and arm.shape in ((), (count,)):
         rows = (np.arange(count, dtype=np.intp),) * len(arm.shape)
     else:
@@ -95,7 +95,11 @@ def _of_list(
     door.note("groups", groups, ())
     if groups is None:
         door.require_numbered("the list", (), (count,))
-    rows = range(count) if groups is None else group_rows(groups, range(len(arms)), count).tolist()
+    rows = (
+        range(count)
+        if groups is None
+        else group_rows(groups, lookup.Rows(range(len(arms))), count).tolist()
+    )
     actions = max((arm.actions for arm in arms), default=2)
     resources, priorities = (
         np.full((count, actions), np.nan),

@@ -13,7 +13,7 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis, labels_of
 from .._input.numbers import Floats
-from .places import group_rows, positions, state_numbers
+from .places import by_arm, group_rows, positions, state_numbers
 
 
 @public
@@ -33,7 +33,9 @@ def select(
         index: a `Solution`; or an array of shape `(arms, n)`, or `(n,)` if the arms are alike; or
             a list with one of those for each arm.
         states: each arm's current state: its label with a `Solution`, and otherwise its number.
-            An arm whose `Solution` says that it cannot act there is never chosen.
+            It may be a mapping from the labels of some of the arms, in any order, to their states;
+            positions are then those in `list(states)`. An arm whose `Solution` says that it
+            cannot act there is never chosen.
         groups: for each arm, the row of `index` that it uses, or that row's label.
         at_most: take only positive indices, and allow any budget.
         skip_unsolved: leave out the arms that have no index, which are otherwise an error.
@@ -41,20 +43,21 @@ def select(
 
     The labels of pandas and xarray arguments must agree in order.
     """
-    if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
-        raise ModelError("states has shape (); it must have one state for each arm")
+    is_list = (
+        isinstance(index, list | tuple)
+        and len(index) > 0
+        and (isinstance(index[0], Solution) or np.ndim(index[0]) > 0)
+    )
+    table = None if is_list else _Table("index", index)
+    states, groups = by_arm(states, groups, table is None or table.rows is not None)
     door, arms = Door(), len(states)
     door.note("states", states, ())
     door.note("groups", groups, ())
     count = min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
-    if (
-        isinstance(index, list | tuple)
-        and index
-        and (isinstance(index[0], Solution) or np.ndim(index[0]))
-    ):
+    if table is None:
         priority, possible = _from_list(index, states, groups, door)
     else:
-        priority, possible = _from_table(index, states, groups, door)
+        priority, possible = _from_table(table, states, groups, door)
 
     unranked = np.isnan(priority)
     if unranked.any() and not skip_unsolved:
@@ -80,27 +83,22 @@ class _Table:
             raise ModelError(f"{name} has indices by {index._levels}; {advice[index._levels]}")
         if isinstance(index, Solution):
             self.values, self.can_act = index.index, index._can_act
-            self.states, self.rows = index.states, index.labels
-            named = isinstance(self.rows, tuple)
-            self.axes = (
-                [Axis(ARM, f"{name}.labels", lookup.as_objects(self.rows))]
-                if named and self.rows
-                else []
-            )
+            self.states, self.rows = index.states, None if index.labels is None else index._rows
+            is_named = isinstance(index.labels, tuple)
+            self.axes = [Axis(ARM, f"{name}.labels", index._rows.objects)] if is_named else []
         else:
             door = Door()
             self.values = door.array(name, index, (STATE,))
             door.require_numbered("states", (STATE,), self.values.shape[-1:])
             self.states = range(self.values.shape[-1] if self.values.ndim else 0)
-            self.rows = (
-                labels_of(door.labels, ARM, len(self.values)) if self.values.ndim == 2 else None
-            )
+            self.rows = None
+            if self.values.ndim == 2:
+                self.rows = lookup.Rows(labels_of(door.labels, ARM, len(self.values)))
             self.axes = [axis for axis in door.labels if axis.role == ARM]
 
 
-def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
-    table, arms = _Table("index", index), len(states)
-    shape = table.values.shape
+def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+    shape, arms = table.values.shape, len(states)
     if groups is not None and table.rows is not None and len(shape) == 2:
         at: tuple[Any, ...] = (group_rows(groups, table.rows, arms),)
     elif groups is None and shape and shape[:-1] in ((), (arms,)):
@@ -118,7 +116,7 @@ def _from_table(index: Any, states: Any, groups: Any, door: Door) -> tuple[Float
     return table.values[at].astype(np.float64, copy=False), possible
 
 
-def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
     tables, arms = [_Table(f"index[{k}]", item) for k, item in enumerate(index)], len(states)
     if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
         raise ModelError(f"index must have one vector for each of the {arms} arms in states")
@@ -127,7 +125,7 @@ def _from_list(index: Sequence[Any], states: Any, groups: Any, door: Door) -> tu
     rows = (
         np.arange(arms, dtype=np.intp)
         if groups is None
-        else group_rows(groups, range(len(tables)), arms)
+        else group_rows(groups, lookup.Rows(range(len(tables))), arms)
     )
     sizes = np.array([len(table.states) for table in tables], np.intp)
     if all(isinstance(table.states, range) for table in tables):

@@ -78,7 +78,12 @@ def index(
         firsts, seconds = (list(dict.fromkeys(part)) for part in zip(*states, strict=True))
         table = np.full((len(seconds), len(firsts)), np.nan)
         columns, rows = (
-            lookup.numbers_of("states", [state[k] for state in states], labels, "states")
+            lookup.numbers_of(
+                "states",
+                [state[k] for state in states],
+                lookup.numbering("states", labels),
+                "states",
+            )
             for k, labels in enumerate((firsts, seconds))
         )
         table[rows, columns] = values

@@ -1,98 +1,110 @@
 """A log in CSV, as people and spreadsheets save it."""
 
 import csv
+import gzip
 import io
 import json
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import chain, islice, product
+from typing import TextIO
+
+import numpy as np
 
 from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, warn
+from .limits import MOST_DECLARED, parsing
+from .table import MOST_TITLE_LINES, Block, Table, Wanted, by_column, collect, find_header
 
 _SEPARATORS = ",;\t|"
-# The header is within this many lines.
-_MOST_TITLE_LINES = 50
-# Python's objects take about this many bytes for each byte of the file.
-_GROWTH = 30
+_GZIP_START = b"\x1f\x8b"
+# Characters that are split into cells together, which then stay in the cache.
+_BLOCK = 1 << 16
+# Bytes that are inflated or checked at a time.
+_PIECE = 1 << 24
+# A longer line is no row of a log, and splitting it would take ten times its size.
+_LONGEST_LINE = 1 << 24
 
 
-class Log(NamedTuple):
-    """Cells are trimmed text. Columns go by their names, as `plain_name` gives them."""
-
-    columns: dict[str, list[str]]
-    # By name: the header as it was written.
-    headers: dict[str, str]
-    # By row: its line in the file.
-    lines: list[int]
-
-
-def plain_name(header: str) -> str:
-    return "_".join(header.casefold().replace("-", " ").replace("_", " ").split())
-
-
-def read_log(data: bytes, required: Sequence[Sequence[str]], encoding: str | None) -> Log:
-    """The header is the first line that has one name from each group in `required`."""
-    ensure_memory(_GROWTH * len(data))
-    text = _decoded(data, encoding)
-    separator, header_line = _header(text, required)
-    rows = _rows(text, separator, header_line)
-    _, header = next(rows)
-    names = [plain_name(cell) for cell in header]
-    for name in {name for name in names if name and names.count(name) > 1}:
-        raise ModelError(f"the header on line {header_line + 1} has the column {name!r} twice")
-    kept, lines = [], []
-    for line, row in rows:
-        # Files that were joined repeat their header.
-        if row == header or not any(row):
-            continue
-        if any(row[len(header) :]):
-            counts = f"{len(row)} cells, but the header has {len(header)}"
-            raise ModelError(f"line {line} has {counts}; is a {separator!r} in a cell unquoted?")
-        kept.append(row + [""] * (len(header) - len(row)))
-        lines.append(line)
-    if not kept:
-        raise ModelError("there are no rows below the header")
-    columns = {name: [row[k] for row in kept] for k, name in enumerate(names) if name}
-    return Log(columns, dict(zip(names, header, strict=True)), lines)
+def inflated(data: bytes) -> bytes:
+    """The contents of a gzip file, or else the same bytes."""
+    if not data.startswith(_GZIP_START):
+        return data
+    pieces: list[bytes] = []
+    with parsing("gzip"), gzip.open(io.BytesIO(data)) as stream:
+        while piece := stream.read(_PIECE):
+            pieces.append(piece)
+            if len(pieces) * _PIECE > MOST_DECLARED:
+                raise ModelError(f"it inflates to over {MOST_DECLARED >> 30} GiB")
+            ensure_memory(len(pieces) * _PIECE)
+    return b"".join(pieces)
 
 
-def _decoded(data: bytes, given: str | None) -> str:
-    if not data.strip():
+def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
+    stream = _decoded(data, encoding)
+    top = [_line(stream).lstrip("\ufeff") for _ in range(MOST_TITLE_LINES)]
+    splits = (line.split(separator) for line, separator in product(top, _SEPARATORS))
+    skipped, which = divmod(find_header(splits, wanted), len(_SEPARATORS))
+    stream.seek(0)
+    for _ in range(skipped):
+        _line(stream)
+    separator = _SEPARATORS[which]
+    line, header = next(_rows([_line(stream).lstrip("\ufeff")], stream, separator, skipped))
+    return collect(header, line, _blocks(stream, separator, len(header), line), wanted)
+
+
+def _decoded(data: bytes, given: str | None) -> TextIO:
+    if not data or data.isspace():
         raise ModelError("the file is empty")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise ModelError("this is a workbook or an archive; save it as CSV")
     encoding = given or json.detect_encoding(data)
     try:
-        return data.decode(encoding).lstrip("\ufeff")
+        stream = io.TextIOWrapper(io.BytesIO(data), encoding)
+        while stream.read(_PIECE):
+            pass
+        stream.seek(0)
+        return stream
     except LookupError:
         raise ModelError(f"--encoding is {given!r}; it must be one such as cp1251 or gbk") from None
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         if given or encoding != "utf-8":
-            raise ModelError(f"byte {error.start} is not {encoding}") from None
+            raise ModelError(f"the file is not {encoding} ({error})") from None
     warn("it is not UTF-8, so it is read as Windows-1252; if ids look wrong, give --encoding")
-    return data.decode("cp1252", errors="replace")
+    return io.TextIOWrapper(io.BytesIO(data), "cp1252", "replace")
 
 
-def _header(text: str, required: Sequence[Sequence[str]]) -> tuple[str, int]:
-    """The separator, and the number of lines above the header."""
-    fewest: list[str] | None = None
-    for number, line in enumerate(islice(io.StringIO(text, newline=None), _MOST_TITLE_LINES)):
-        for separator in _SEPARATORS:
-            cells = {plain_name(cell.strip().strip('"')) for cell in line.split(separator)}
-            missing = [group[0] for group in required if cells.isdisjoint(group)]
-            if not missing:
-                return separator, number
-            fewest = missing if fewest is None or len(missing) < len(fewest) else fewest
-    options = "name others with --state, --action and --next"
-    raise ModelError(f"no header has the column {', '.join(fewest or ())}; {options}")
+def _line(stream: TextIO) -> str:
+    if len(line := stream.readline(_LONGEST_LINE)) == _LONGEST_LINE:
+        raise ModelError(f"a line is over {_LONGEST_LINE:,} characters long")
+    return line
 
 
-def _rows(text: str, separator: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
-    lines = islice(io.StringIO(text, newline=None), skipped, None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+def _blocks(stream: TextIO, separator: str, width: int, above: int) -> Iterator[Block]:
+    """The rows below so many lines."""
+    while text := stream.read(_BLOCK) + _line(stream):
+        text += "\n" * (not text.endswith("\n"))
+        count = text.count("\n")
+        # Lines without quotes that all have the header's width need no parser, which is 3× slower.
+        cells = (
+            [] if '"' in text else text.replace("\n", f"{separator}\n{separator}").split(separator)
+        )
+        if len(cells) == count * (width + 1) + 1 and cells[width :: width + 1].count("\n") == count:
+            lines = np.arange(above + 1, above + 1 + count, dtype=np.intp)
+            block: Block = lines, [cells[k : -1 : width + 1] for k in range(width)]
+        else:
+            rows = _rows(io.StringIO(text).readlines(), stream, separator, above)
+            block = by_column(rows, width, f"; is a {separator!r} in a cell unquoted?")
+        above = int(block[0][-1])
+        yield block
+
+
+def _rows(
+    lines: list[str], more: TextIO, separator: str, above: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row that begins in `lines`, with the line on which it ends, which may be in `more`."""
+    reader = csv.reader(chain(lines, more), delimiter=separator, skipinitialspace=True, strict=True)
     try:
-        for row in reader:
-            yield skipped + reader.line_num, [cell.strip() for cell in row]
+        for row in islice(reader, len(lines)):
+            yield above + reader.line_num, row
+            if reader.line_num >= len(lines):
+                return
     except csv.Error as error:
-        raise ModelError(f"line {skipped + reader.line_num} has broken quotes ({error})") from None
+        raise ModelError(f"line {above + reader.line_num} has broken quotes ({error})") from None

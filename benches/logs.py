@@ -1,0 +1,75 @@
+"""The time and memory of going from a long log to a call list."""
+
+import csv
+import io
+import tempfile
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import whittle_rs as wr
+from harness import duration, header, in_new_process, race, row, times
+from whittle_rs._cli import main
+
+from zoo.people import leavers, log_of
+
+STATES = ["lapsed", "engaged", "gone"]
+REWARD = {"lapsed": 0, "engaged": 1, "gone": 0}
+OPTIONS = ["--budget", "100", "--reward", "lapsed=0,engaged=1,gone=0"]
+
+
+def frame(people: int, weeks: int) -> pd.DataFrame:
+    random = np.random.default_rng(0)
+    log = log_of(leavers(random, people), weeks, random)
+    names = np.array([f"P{k:06}" for k in range(people)], object)
+    dates = (np.datetime64("2025-01-06") + 7 * np.arange(weeks + 1)).astype(str).astype(object)
+    state, after = (np.array(STATES, object)[log[name]] for name in ("state", "next"))
+    columns = {"id": names[log["id"]], "date": dates[log["week"]], "state": state}
+    return pd.DataFrame(columns | {"action": log["action"], "next": after})
+
+
+def plan(path: Path) -> None:
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO())), redirect_stderr(io.StringIO()):
+        if main(["plan", str(path), *OPTIONS]) > 1:
+            raise SystemExit(f"{path} was refused")
+
+
+def fitting(folder: Path) -> None:
+    header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`", "`plan`, text quoted")
+    for people, weeks in [(10_000, 100), (200_000, 5)]:
+        log, paths = frame(people, weeks), [folder / "plain.csv", folder / "quoted.csv"]
+        log.to_csv(paths[0], index=False)
+        log.to_csv(paths[1], index=False, quoting=csv.QUOTE_NONNUMERIC)
+        fit = partial(wr.Arm.from_log, log, reward=REWARD, discount=0.95, by="id")
+        calls = fit, partial(fit, prior="learn"), *(partial(plan, path) for path in paths)
+        (unit, *others), _ = race(*calls)
+        row(f"{people:,} people", duration(unit), *(times(each / unit) for each in others))
+
+
+def memory(folder: Path) -> None:
+    frame(200_000, 50).to_csv(folder / "long.csv", index=False)
+    arguments = ["plan", str(folder / "long.csv"), "--quiet", *OPTIONS]
+    call = f"with redirect_stdout(io.TextIOWrapper(io.BytesIO())): assert main({arguments}) < 2"
+    setup = "import io; from contextlib import redirect_stdout; from whittle_rs._cli import main"
+    seconds, peak = in_new_process(setup, call)
+    header("work", "time", "memory")
+    row("`plan`, ten million rows of 200,000 people", duration(seconds), f"{peak / 2**30:.2f} GiB")
+
+
+def selecting() -> None:
+    arms = wr.Arm.from_log(frame(200_000, 2), reward=REWARD, discount=0.95, by="id", prior="learn")
+    solution = wr.solve(arms)
+    now = dict.fromkeys(solution.labels[::10_000], "lapsed")
+    (seconds,), _ = race(partial(wr.select, solution, now, 5, skip_unsolved=True))
+    row("`select` among 20 of 200,000 named people, after the first call", duration(seconds), "")
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the prior outweighs")
+    with tempfile.TemporaryDirectory() as name:
+        fitting(Path(name))
+        memory(Path(name))
+    selecting()

@@ -1,0 +1,112 @@
+"""What the text in a log's cells stands for."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..._errors import ModelError
+from ..._log import doubts
+from ..._log.column import Column, listed, spelling
+from ..._log.history import Log, with_common_states
+from ..files.table import ABSENT
+from ..terminal import is_control
+
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
+_TRUTHS = {"false": 0, "true": 1, "no": 0, "yes": 1}
+
+
+def value(cell: str) -> Any:
+    """A number, however it is spelt; a word, in any letter case; or None if it is missing."""
+    if (word := _text(cell).casefold()) in _MISSING:
+        return None
+    try:
+        number = float(word.replace(",", ".").replace("−", "-").replace("_", "?"))
+    except ValueError:
+        return word
+    return int(number) if number.is_integer() else number if math.isfinite(number) else cell
+
+
+def _text(cell: str) -> str:
+    if cell == ABSENT:
+        raise ValueError("the row has fewer cells than the header")
+    if not cell.isprintable() and any(map(is_control, cell)):
+        raise ValueError("it has a control character")
+    return spelling(cell)
+
+
+def names(column: Column) -> Column:
+    """For ids and clusters. Spellings that look the same are one name, as the log writes it."""
+    forms = list(map(spelling, column.labels))
+    written: dict[str, str] = {}
+    for cell, form in zip(column.labels, forms, strict=True):
+        if form not in written or cell == form:
+            written[form] = cell
+    return column.relabelled([written[form] for form in forms], list(written.values()))
+
+
+def checked_names(column: Column) -> Column:
+    """The same column, if every row has a name that can be printed."""
+    return column.converted(lambda cell: cell if _text(cell) else None).filled()
+
+
+def states(state: Column, following: Column | None, missing: str | None) -> tuple[Column, Column]:
+    """The columns of states and next states. `missing` lists the codes of an unknown state."""
+    codes = set() if missing is None else {value(code.strip()) for code in missing.split(",")}
+    columns = [column.converted(value) for column in (state, following) if column]
+    if None not in codes:
+        columns[0].filled()
+    found = {label for column in columns for label in column.labels} - codes
+    numbers = {label for label in found if not isinstance(label, str)}
+    truths = _TRUTHS if numbers and numbers <= {0, 1} else {}
+    # Numbers beside words are words too.
+    as_text = bool(found - numbers - truths.keys())
+
+    def unified(label: Any) -> Any:
+        label = None if label in codes else truths.get(label, label)
+        return str(label) if as_text and label is not None else label
+
+    first, *second = (column.converted(unified) for column in columns)
+    return with_common_states(first, second[0] if second else None)
+
+
+def rewards(given: str | None, log: Log) -> list[float]:
+    """By state, from the text of `--reward`."""
+    labels = log.state.labels
+    if given is None:
+        _refuse_a_missing_code(log)
+        own = [_TRUTHS.get(x, x) if {*labels} <= {"true", "false"} else x for x in labels]
+        if words := [x for x in own if isinstance(x, str)]:
+            example = ",".join(f"{word}=..." for word in words[:4])
+            raise ModelError(f"the states are words, so give their rewards: --reward {example}")
+        return [float(x) for x in own]
+    try:
+        pairs = [item.rpartition("=")[::2] for item in given.split(",")]
+        known = {value(state.strip()): float(reward) for state, reward in pairs}
+        if None in known or not all(map(math.isfinite, known.values())):
+            raise ValueError
+    except ValueError:
+        raise ModelError(f"--reward is {given!r}; it must be like bad=0,good=1") from None
+    known = {_TRUTHS.get(state, state): reward for state, reward in known.items()} | known
+    known = {str(state): reward for state, reward in known.items()} | known
+    for code, label in enumerate(labels):
+        if label not in known:
+            rule = "--reward has nothing for that state; if it means unknown, give --missing"
+            raise _fault_of_state(log, code, rule)
+    return [known[label] for label in labels]
+
+
+def _refuse_a_missing_code(log: Log) -> None:
+    labels: Sequence[Any] = log.state.labels
+    if (code := doubts.missing_code(labels)) is not None:
+        rule = (
+            f"that is far from the other states ({listed(x for x in labels if x != code)}), and "
+            f"looks like a code for a missing value. If it is, give --missing={code}; if it is a "
+            "state, give --reward"
+        )
+        raise _fault_of_state(log, labels.index(code), rule)
+
+
+def _fault_of_state(log: Log, code: int, rule: str) -> ModelError:
+    having = [column for column in (log.state, log.next) if (column.codes == code).any()]
+    column = min(having, key=lambda column: column.first_row(code))
+    return column.fault(column.first_row(code), rule)

@@ -1,0 +1,100 @@
+"""The options of `whittle-rs plan`."""
+
+import argparse
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ..._arm.from_log import LEARN, checked_prior
+from ..._errors import ModelError
+from .cells import value
+
+EPILOG = """\
+example:
+  printf 'id,state,action,next\\nann,0,1,1\\nann,1,0,0\\nbob,0,0,1\\nbob,1,0,1\\n' > log.csv
+  whittle-rs plan log.csv --budget 1
+
+The log has a row for each person and step. Each person is now in the next state of their last row,
+or in its state if it has no next. The output is CSV in UTF-8, the highest index first. Standard
+error says how the log was understood.
+
+exit status: 0 done, 1 someone was left out for having no index, 2 bad input"""
+
+
+def add_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="LOG", help="CSV, gzip or .xlsx; - is standard input")
+    about = "how many to act on, or with --costs how much to spend; or a share, like 10%%"
+    add("--budget", type=_amount, required=True, metavar="K", help=about)
+    add("--actions", metavar="A0,A1,...", help="the actions' names, from resting up")
+    add("--costs", metavar="C0,C1,...", help="what each action uses; default: 0,1,2,...")
+    add("--reward", metavar="S=R,...", help="each state's reward; default: its own number")
+    add("--discount", type=float, default=0.95, metavar="B", help="default: 0.95; 1 is the average")
+    about = (
+        f"{LEARN}, the default, borrows strength between people; a number is added to every count"
+    )
+    add("--prior", type=_prior, default=LEARN, metavar="C", help=about)
+    add("--within", metavar="COLUMN", help="groups, such as clinics, whose people are more alike")
+    add("--by", metavar="COLUMN", help="fit one arm to each cluster, not to each person")
+    add("--id", metavar="COLUMN", help="default: the column under which the rows chain")
+    add("--time", metavar="COLUMN", help="numbers or dates that order each person's rows")
+    add("--date-format", metavar="FORMAT", help="of the times, like %%d/%%m/%%Y; or number")
+    add("--since", metavar="TIME", help="leave out the people who have no row from then on")
+    for role in ("state", "action", "next"):
+        add(f"--{role}", metavar="COLUMN", help=f"default: {role}")
+    add("--missing", metavar="CODE,...", help="what stands for an unknown state, like 99")
+    add("--sheet", metavar="NAME", help="of a workbook; default: the one that holds a log")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
+    add("--at-most", action="store_true", help="leave out those whose index is not positive")
+    add("--seed", type=int, help="break ties at random, not by the order of the log")
+    add("--quiet", action="store_true", help="no summary, and no doubts about the evidence")
+
+
+def _amount(text: str) -> float | Fraction:
+    """A share is a `Fraction`, so that 29% of 100 people is not 28.99."""
+    if text.rstrip().endswith("%"):
+        share = Fraction(str(float(text.replace(",", ".").strip(" %")))) / 100
+        if not 0 <= share <= 1:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 100 percent")
+        return share
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def _prior(text: str) -> Any:
+    return LEARN if text.casefold() == LEARN else float(text)
+
+
+def check(options: argparse.Namespace) -> None:
+    if checked_prior("--prior", options.prior) != LEARN and options.within:
+        raise ModelError(f"--within needs --prior {LEARN}, but --prior is {options.prior:g}")
+
+
+def action_names(options: argparse.Namespace) -> list[str] | None:
+    if options.actions is None:
+        return None
+    names = [name.strip() for name in options.actions.split(",")]
+    if len(names) < 2 or "" in names or len(set(map(value, names))) < len(names):
+        rule = "it must be two or more different names, like none,call,visit"
+        raise ModelError(f"--actions is {options.actions!r}; {rule}")
+    return names
+
+
+def costs(options: argparse.Namespace) -> list[float] | None:
+    """By action; None for resting and acting, when the budget is a number of people."""
+    count = len(action_names(options) or ())
+    if options.costs is None:
+        return [float(action) for action in range(count)] if count > 2 else None
+    try:
+        found = [float(item) for item in options.costs.split(",")]
+    except ValueError:
+        found = []
+    if not (len(found) > 1 and found == sorted(found) and 0 <= found[0] < found[-1] < math.inf):
+        rule = "it must rise from action to action, like 0,1,5"
+        raise ModelError(f"--costs is {options.costs!r}; {rule}")
+    if count not in (0, len(found)):
+        raise ModelError(f"--costs has {len(found)} costs, but --actions has {count} actions")
+    return found

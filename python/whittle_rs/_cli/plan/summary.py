@@ -1,0 +1,75 @@
+"""Says how a log was understood, and what it cannot show."""
+
+import argparse
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._arm.from_log import LEARN
+from ..._errors import warn
+from ..._log import doubts
+from ..._log.column import BLANK, Codes, listed
+from ..._log.counts import Counts
+from ..._log.times import ISO, NUMBER
+from ..terminal import say
+from .options import action_names
+from .reading import Understood
+
+# So many states or actions are shown with their counts.
+_MOST_SHOWN = 12
+
+
+def describe(understood: Understood, options: argparse.Namespace) -> None:
+    history, headers = understood.history, understood.headers
+    log, people = history.log, len(history.last)
+    assert log.person
+    used = {
+        "id": log.person,
+        "time": log.time and log.time.column,
+        "state": log.state,
+        "action": log.action,
+        "next": log.next if understood.has_next else None,
+        "by": understood.by if options.by else None,
+        "within": understood.within,
+    }
+    columns = [f"{role}={headers.get(x.name, x.name)}" for role, x in used.items() if x]
+    note = "" if understood.has_next else "; next is the state of the person's following row"
+    say(f"columns: {', '.join(columns)}{note}")
+    sizes = f"{people:,} {'person' if people == 1 else 'people'}, {len(history.rows):,} rows"
+    say(f"{sizes}, {_period(understood)}")
+    say(f"states: {_tally(log.state.labels, history.state)}")
+    say(f"actions: {_tally(action_names(options) or log.action.labels, history.action)}")
+    if doubt := doubts.states_look_measured(log.state.labels, len(history.rows)):
+        warn(doubt)
+
+
+def _period(understood: Understood) -> str:
+    history, time = understood.history, understood.history.log.time
+    if not time:
+        return "in the order of the file"
+    first, last = (time.column.labels[k] for k in np.argsort(time.values)[[0, -1]].tolist())
+    parts = [f"from {first} to {last}"]
+    if time.form not in (NUMBER, ISO):
+        parts.append(f"read as {time.form}")
+    if history.step < np.inf:
+        parts.append(f"a step of {history.step:.3g}{' days' * time.are_dates}")
+    if gaps := np.count_nonzero(history.skips_steps):
+        parts.append(f"steps missing in {gaps:,} places")
+    return ", ".join(parts)
+
+
+def _tally(labels: Sequence[object], codes: Codes) -> str:
+    counts = np.bincount(codes[codes != BLANK], minlength=len(labels))
+    pairs = zip(labels, counts.tolist(), strict=True)
+    return listed((f"{label} ({count:,} rows)" for label, count in pairs), _MOST_SHOWN)
+
+
+def doubt(counts: Counts, options: argparse.Namespace) -> None:
+    found = [
+        doubts.arms_look_alike(counts.moves, "clusters" if options.by else "people"),
+        doubts.actions_look_alike(counts.moves),
+    ]
+    if options.prior != LEARN:
+        found.append(doubts.prior_outweighs(counts.moves, options.prior, f"--prior {LEARN}"))
+    for message in filter(None, found):
+        warn(message)

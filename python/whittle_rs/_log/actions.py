@@ -1,0 +1,49 @@
+"""Which action each label of a log stands for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .column import Column, listed
+
+_RESTING = (
+    "no",
+    "n",
+    "false",
+    "f",
+    "rest",
+    "none",
+    "nothing",
+    "passive",
+    "wait",
+    "skip",
+    "no call",
+)
+_ACTING = ("yes", "y", "true", "t", "act", "active")
+_WORDS = dict.fromkeys(_RESTING, 0) | dict.fromkeys(_ACTING, 1)
+
+
+def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Column:
+    """The column with the actions' numbers as its codes.
+
+    `actions` is how many there are, or their names in order. `option` is how the caller gives them.
+    """
+    if isinstance(actions, int):
+        known: dict[Any, int] = {number: number for number in range(actions)} | _WORDS
+        found = set(map(_folded, column.labels))
+        others, count = found - known.keys(), actions
+        # Beside a word for resting, the only other word is the one for acting.
+        if actions == 2 and len(others) == 1 and {known.get(x) for x in found} == {0, None}:
+            known |= {word: 1 for word in others if isinstance(word, str) and found & {*_RESTING}}
+        rule = "0 (rest) or 1 (act), or no or yes" if actions == 2 else f"from 0 to {actions - 1}"
+        rule += f"; for others, give {option}"
+    else:
+        known, count = {_folded(name): k for k, name in enumerate(actions)}, len(actions)
+        rule = f"one of {listed(map(repr, actions))}"
+    numbers = [known.get(_folded(label)) for label in column.labels]
+    if None in numbers:
+        raise column.fault(column.first_row(numbers.index(None)), f"an action must be {rule}")
+    return column.relabelled(numbers, list(range(count)))
+
+
+def _folded(label: Any) -> Any:
+    return label.strip().casefold() if isinstance(label, str) else label

@@ -1,0 +1,109 @@
+"""A column of a log, as its distinct labels and a small number for each row."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+
+Codes: TypeAlias = NDArray[np.signedinteger[Any]]
+Rows: TypeAlias = NDArray[np.intp]
+
+# The code of a row that has no value.
+BLANK = -1
+# Characters that take no room: a zero-width space, a word joiner and a byte-order mark.
+_INVISIBLE = dict.fromkeys((0x200B, 0x2060, 0xFEFF))
+
+
+class Column(NamedTuple):
+    """Row `k` has `labels[codes[k]]`, or nothing if its code is `BLANK`."""
+
+    name: str
+    labels: Sequence[Any]
+    codes: Codes
+    # Says where a row is and what was written there, as in "line 7: state is 'x'".
+    describe: Callable[[int], str]
+
+    def fault(self, row: Any, rule: str) -> ModelError:
+        return ModelError(f"{self.describe(int(row))}; {rule}")
+
+    def label(self, row: Any) -> Any:
+        return self.labels[self.codes[row]]
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+    def converted(self, convert: Callable[[Any], Any]) -> "Column":
+        """With each label converted once. Labels that become equal merge, and None is a blank.
+
+        `convert` raises a ValueError that states the rule which a label breaks.
+        """
+        values = []
+        try:
+            for label in self.labels:
+                values.append(convert(label))
+        except ValueError as error:
+            raise self.fault(self.first_row(len(values)), str(error)) from None
+        return self.relabelled(values, [x for x in dict.fromkeys(values) if x is not None])
+
+    def relabelled(self, values: Sequence[Any], labels: Sequence[Any]) -> "Column":
+        """Label `k` becomes `values[k]`, which is None or one of the new `labels`."""
+        if values == labels:
+            return self._replace(labels=labels)
+        code_of = {label: code for code, label in enumerate(labels)} | {None: BLANK}
+        codes = np.array([*map(code_of.__getitem__, values), BLANK], code_type(len(labels)))
+        return self._replace(labels=labels, codes=codes[self.codes])
+
+    def of_rows(self, rows: Rows) -> "Column":
+        """Only these rows, and only the labels that they have."""
+        codes = self.codes[rows]
+        used = np.zeros(len(self.labels) + 1, np.bool_)
+        used[codes] = True
+        values = [x if is_used else None for x, is_used in zip(self.labels, used, strict=False)]
+        part = self._replace(codes=codes, describe=lambda row: self.describe(int(rows[row])))
+        return part.relabelled(values, [x for x in values if x is not None])
+
+    def filled(self) -> "Column":
+        """The same column, if no row is blank."""
+        if self.codes.min() == BLANK:
+            rule = "the value is missing; drop that row or fill it in"
+            raise self.fault(self.first_row(BLANK), rule)
+        return self
+
+
+class Coder:
+    """Numbers the values of a column in the order in which they first come, a block at a time."""
+
+    def __init__(self) -> None:
+        self.code_of: dict[Any, int] = defaultdict(count().__next__)
+        self._blocks: list[Codes] = []
+
+    def add(self, values: Sequence[Any]) -> None:
+        codes = np.fromiter(map(self.code_of.__getitem__, values), np.intp, len(values))
+        self._blocks.append(codes.astype(code_type(len(self.code_of))))
+
+    def codes(self) -> Codes:
+        return np.concatenate(self._blocks)
+
+
+def code_type(labels: int) -> Any:
+    """Small integers save memory, and numpy sorts those of 16 bits in linear time."""
+    return np.min_scalar_type(-labels - 1)
+
+
+def spelling(text: str) -> str:
+    """The one form of all the texts that look the same as this."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def listed(items: Iterable[Any], most: int = 6) -> str:
+    """The first few, for a message."""
+    shown = [str(item) for item, _ in zip(items, range(most + 1), strict=False)]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))

@@ -1,0 +1,78 @@
+"""The columns of a data frame, from pandas, Polars or Arrow, or of a mapping."""
+
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from .._errors import ModelError
+from .._input import lookup, numbers
+from .._input.door import Door
+from .column import Coder, Column, listed
+
+
+class Frame:
+    def __init__(self, log: Any) -> None:
+        if hasattr(type(log), "collect"):
+            raise ModelError(f"log is a {type(log).__name__}; call its collect() first")
+        if hasattr(log, "keys"):
+            names = log.keys()
+        else:
+            # Arrow's `columns` are the columns themselves.
+            names = getattr(log, "column_names", None) or getattr(log, "columns", None)
+        if names is None:
+            raise ModelError(f"log is a {type(log).__name__}; it must be a DataFrame or a mapping")
+        self.names = list(names)
+        self._log, self._door = log, Door()
+        self._read: dict[Any, Column] = {}
+
+    def column(self, role: str, name: Any) -> Column:
+        """The column that the argument `role` names. Its missing values are blanks."""
+        if name not in self.names:
+            rule = f"the log has only the columns {reprlib.repr(self.names)}"
+            raise numbers.fault(role, (), name, rule + advice_if_wide(self.names))
+        if name not in self._read:
+            self._read[name] = self._coded(f"log[{name!r}]", self._log[name])
+        columns = self._read.values()
+        if len({len(column.codes) for column in columns}) > 1:
+            lengths = ", ".join(f"{column.name} {len(column.codes)}" for column in columns)
+            raise ModelError(f"the columns differ in length: {lengths}")
+        if not len(self._read[name].codes):
+            raise ModelError("log has no rows")
+        return self._read[name]
+
+    def _coded(self, name: str, given: Any) -> Column:
+        self._door.note(name, given, ("row",))
+        coder = Coder()
+        try:
+            coder.add(lookup.as_list(given))
+        except TypeError:
+            raise ModelError(f"{name} must be one column of hashable labels") from None
+        labels, codes = list(coder.code_of), coder.codes()
+
+        def describe(row: int) -> str:
+            return f"{name}[{row}] is {reprlib.repr(labels[codes[row]])}"
+
+        return Column(name, labels, codes, describe).converted(_unless_missing)
+
+
+def _unless_missing(label: Any) -> Any:
+    try:
+        return None if label == "" or label != label else label
+    except TypeError:
+        # pandas' own missing value has no truth.
+        return None
+
+
+def advice_if_wide(names: Iterable[Any]) -> str:
+    """How to reshape a table whose columns, by these names, are steps; else nothing."""
+    numbered = [str(name) for name in names if re.search(r"\d", str(name))]
+    stems = Counter(re.sub(r"\d+", "", name) for name in numbered)
+    if max(stems.values(), default=0) < 2:
+        return ""
+    return (
+        f". The table looks wide, with a column for each step ({listed(numbered, 3)}). Reshape it "
+        "to long form, with a row for each person and step and the columns id, time, state and "
+        "action: by wide_to_long or melt in pandas, pivot_longer in R, or Unpivot in Excel"
+    )

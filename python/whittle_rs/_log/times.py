@@ -1,0 +1,213 @@
+"""The times of a log's rows: numbers, dates, or text that only one way of reading fits."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime, timedelta, timezone
+from functools import cache, partial
+from numbers import Number
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._errors import ModelError
+from .._input.numbers import Floats
+from .column import Column, Rows, spelling
+
+Reader: TypeAlias = Callable[[Any], float]
+
+# The name of the reading of plain numbers, which may be given as a format.
+NUMBER = "number"
+ISO = "ISO"
+_DAY, _YEAR = timedelta(days=1), 366
+_CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$", re.IGNORECASE)
+_FIELD = re.compile(r"\d+|[a-z]{3,}", re.IGNORECASE)
+# A number after a word, as in "week 3".
+_COUNTED = re.compile(r"[a-z]+[ _]?(?=\d+$)", re.IGNORECASE)
+# The orders in which dates are written, by their number of fields, in the letters of `strptime`.
+_ORDERS = {
+    2: ["Ym", "GV", "mY", "VG", "dm", "md", "db", "bd", "bY", "BY"],
+    3: ["Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "GVu", "dbY", "dby", "dBY", "bdY", "BdY", "Ybd"],
+}
+_EIGHT_DIGITS = ("%Y%m%d", "%d%m%Y", "%m%d%Y")
+# Years that a number may stand for.
+_YEARS = range(1900, 2200)
+
+
+class Times(NamedTuple):
+    column: Column
+    # By label. Dates count in days.
+    values: Floats
+    # How they were read: `NUMBER`, `ISO` or a format of `strptime`.
+    form: str
+
+    @property
+    def are_dates(self) -> bool:
+        return self.form != NUMBER
+
+    def of_rows(self, rows: Rows) -> "Times":
+        column, value_of = (
+            self.column.of_rows(rows),
+            dict(zip(self.column.labels, self.values, strict=True)),
+        )
+        return Times(column, np.array([value_of[label] for label in column.labels]), self.form)
+
+    def value_of(self, text: str) -> float | None:
+        """Of a time that is written as these are, or is an ISO date if these are dates."""
+        if text in self.column.labels:
+            return float(self.values[self.column.labels.index(text)])
+        # Dates without a year have their place only among the others.
+        found = _read([*self.column.labels, text], self.form)
+        if isinstance(found, int) and self.are_dates and _has_year(self.form):
+            found = _read([text], ISO)
+        return None if isinstance(found, int) else float(found[-1])
+
+
+class AmbiguousError(ModelError):
+    """Several readings fit a column of times."""
+
+
+def read_times(column: Column, form: str | None, advice: str) -> Times:
+    """`form` is the caller's format, if any. `advice` says how to give one."""
+    labels = column.filled().labels
+    readings = {each: _read(labels, each) for each in ([form] if form else _forms(labels))}
+    fitting = {each: x for each, x in readings.items() if isinstance(x, np.ndarray)}
+    if not fitting:
+        nearest = max(readings, key=lambda each: readings[each])
+        rule = f"it does not fit {nearest!r}"
+        if not form and (nearest in (NUMBER, ISO) or not readings[nearest]):
+            rule = f"it must be a number, or a date such as 2026-01-31, or else {advice}"
+        raise column.fault(column.first_row(int(readings[nearest])), rule)
+    (first, values), *others = fitting.items()
+    for other, differing in others:
+        # Numbers, and months beside weeks, are the same times in other units if their order is.
+        if first == NUMBER or "%V" in other:
+            values_there, differing = _ranks(values), _ranks(differing)
+        else:
+            values_there = values
+        if (unlike := np.flatnonzero(values_there != differing)).size:
+            row = column.first_row(int(unlike[-1]))
+            rule = f"it can be read as {' or '.join(map(repr, fitting))}; {advice}"
+            raise AmbiguousError(f"{column.describe(row)}; {rule}")
+    # Eight digits that are a date have a date's gaps.
+    form = next((each for each in fitting if each in _EIGHT_DIGITS), first)
+    return Times(column, fitting[form], form)
+
+
+def _ranks(values: Floats) -> Any:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _forms(labels: Sequence[Any]) -> Iterator[str]:
+    """The readings to try, which follow the punctuation of the first label."""
+    first = labels[0]
+    if isinstance(first, int) and len(str(first)) == len("20260131"):
+        first = str(first)
+    yield NUMBER
+    if not isinstance(first, str) or re.match(r"\d{4}-\d\d-\d\d", first):
+        yield ISO
+        return
+    written = _CLOCK.sub("", spelling(first))
+    between = [text.replace("%", "%%") for text in _FIELD.split(written)]
+    fields = len(between) - 1
+    if re.fullmatch(r"\d{8}", written):
+        yield from _EIGHT_DIGITS
+    elif fields in _ORDERS:
+        # Halves and tenths are no days or months, though 2026.8 may be a week.
+        is_short = all(re.fullmatch(r"\d\d?[.,]\d|\d+", str(label)) for label in labels)
+        for order in () if is_short else _ORDERS[fields]:
+            if "V" in order or "w" not in "".join(between).casefold():
+                pairs = zip(between, ["%" + letter for letter in order] + [""], strict=True)
+                yield "".join(text + field for text, field in pairs)
+
+
+def _read(labels: Sequence[Any], form: str) -> Floats | int:
+    """The value of each label, or else how many came before the first that does not fit."""
+    reader, values = _READERS.get(form) or _date_reader(form), []
+    try:
+        for label in labels:
+            values.append(reader(label))
+    except (ValueError, TypeError, OverflowError, re.error):
+        return len(values)
+    return np.array(values) if _has_year(form) else _round_the_year(np.array(values))
+
+
+def _has_year(form: str) -> bool:
+    return form in _READERS or bool(re.search("%[YyGcx]", form))
+
+
+def _round_the_year(days: Floats) -> Floats:
+    """Dates without a year begin after their longest gap, which need not be at the new year."""
+    ordered = np.sort(days)
+    start = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - _YEAR))]
+    return np.where(days < start, days + _YEAR, days)
+
+
+def _number(label: Any) -> float:
+    if isinstance(label, str):
+        label = _COUNTED.sub("", label, 1) if _COUNTED.match(label) else label
+        label = label.replace(",", ".").replace("−", "-").replace("_", "?")
+    elif isinstance(label, timedelta | np.timedelta64):
+        label = label / (_DAY if isinstance(label, timedelta) else np.timedelta64(1, "D"))
+    elif not isinstance(label, Number):
+        raise TypeError
+    if not np.isfinite(value := float(label)):
+        raise ValueError
+    return value
+
+
+def _iso(label: Any) -> float:
+    """Of an ISO date, or of an object that is a date. A pandas `Period` counts by its start."""
+    moment = getattr(label, "start_time", label)
+    if isinstance(moment, str):
+        try:
+            moment = datetime.fromisoformat(re.sub("Z$", "+00:00", moment))
+        except ValueError:
+            # Before Python 3.11 it took only three or six decimals of a second.
+            if not re.fullmatch(r"\d{4}-\d\d(-\d\d[ T][\d:.]+)?", moment):
+                raise
+            moment = np.datetime64(moment)
+    if isinstance(moment, np.datetime64):
+        moment = moment.astype("datetime64[us]").item()
+    if not isinstance(moment, datetime):
+        moment = datetime.combine(moment, datetime.min.time())
+    if moment.tzinfo:
+        moment = moment.astimezone(timezone.utc).replace(tzinfo=None)
+    return _days(moment)
+
+
+def _days(moment: date) -> float:
+    seconds = 0.0
+    if isinstance(moment, datetime):
+        seconds = (moment.hour * 60 + moment.minute) * 60 + moment.second + moment.microsecond / 1e6
+    return moment.toordinal() - date(2000, 1, 1).toordinal() + seconds / _DAY.total_seconds()
+
+
+def _date_reader(form: str) -> Reader:
+    """Reads dates in a format, to which a time of day may be added."""
+    if "%V" in form:
+        form = form.replace("%Y", "%G")
+    # `strptime` ignores a week without its day, and knows no 29 February without its year.
+    more = {"%u": "1"} if re.search("%[VWU]", form) and not re.search("%[uwaA]", form) else {}
+    more |= {} if _has_year(form) else {"%Y": "2000"}
+
+    @cache
+    def day(text: str) -> float:
+        moment = datetime.strptime(" ".join([text, *more.values()]), " ".join([form, *more]))
+        if moment.year not in _YEARS:
+            raise ValueError
+        return _days(moment.replace(tzinfo=None))
+
+    return partial(_with_clock, day, bool(re.search("%[HIcX]", form)))
+
+
+def _with_clock(day: Callable[[str], float], has_clock: bool, label: Any) -> float:
+    text = spelling(str(label))
+    if has_clock or not (clock := _CLOCK.search(text)):
+        return day(text)
+    hours, minutes, seconds = (float(part or 0) for part in clock.groups()[:3])
+    if half := clock[4]:
+        hours = hours % 12 + 12 * (half.casefold() == "pm")
+    return day(text[: clock.start()]) + ((hours * 60 + minutes) * 60 + seconds) / 86_400
+
+
+_READERS: dict[str, Reader] = {NUMBER: _number, ISO: _iso}
