@@ -144,7 +144,8 @@ fn sweep_once<T: Real>(
         Some(ordering) => Tableau::sparse(basis, ordering, context)?,
         None => Tableau::dense(&basis, course.keep, context)?,
     };
-    sweep.run(tableau, highest_price, record, context)
+    let swept = sweep.run(tableau, highest_price, record, context)?;
+    Ok(swept.inspect_err(|_| record.retreat()))
 }
 
 /// Policy iteration at an infinite price, where the least resource wins and, among equals, the
@@ -287,13 +288,13 @@ impl<'a, T: Real> Sweep<'a, T> {
                 Err(stuck) => return Ok(Err(stuck)),
             };
             // A state with huge terms may switch at a price too blurred to vouch for the others.
-            let sharp = || {
-                last.error <= rules::allowance(self.promise, last.value, self.scales.least_price)
-            };
-            if record.reaches(self.lowest_price) && sharp() {
-                return Ok(Ok(()));
+            if last.error <= self.strictest_allowance(last.value) {
+                record.confirm();
+                if record.reaches(self.lowest_price) {
+                    return Ok(Ok(()));
+                }
             }
-            record.switched(j, last.value);
+            record.switched(j, self.reported(last, self.allowance(j, last.value)));
             self.one_way &= side == self.settings.sign;
         }
 
@@ -362,18 +363,26 @@ impl<'a, T: Real> Sweep<'a, T> {
         rules::allowance(self.promise, price, self.scales.price(i))
     }
 
-    /// The price at which state `j` has just switched.
+    /// The error of a price that every state can bear.
+    fn strictest_allowance(&self, price: f64) -> f64 {
+        rules::allowance(self.promise, price, self.scales.least_price)
+    }
+
+    /// Zero if the price cannot be told from zero, and that is within the `allowance`.
+    fn reported(&self, price: Estimate, allowance: f64) -> f64 {
+        rules::reported(price.value, (price.error * self.settings.input_blur).min(allowance / 2.0))
+    }
+
+    /// The price at which state `j` has just switched, which ends a range for all the states.
     fn price(&self, j: usize, last: Estimate) -> Swept<Estimate> {
-        let Settings { price: entry, input_blur, .. } = self.settings;
+        let entry = self.settings.price;
         let (price, error) = (-self.point[entry].approx(), self.survey.error(entry));
         let allowance = self.allowance(j, price);
         // The price cannot rise, so any rise is error too.
         self.tolerate(2.0 * error / allowance)?;
-        self.tolerate((price - last.value - last.error) / allowance)?;
-        Ok(Estimate {
-            value: rules::reported(price, (error * input_blur).min(allowance / 2.0)),
-            error,
-        })
+        self.tolerate((price - last.value - last.error.min(allowance / 2.0)) / allowance)?;
+        let found = Estimate { value: price, error };
+        Ok(Estimate { value: self.reported(found, self.strictest_allowance(price)), error })
     }
 
     /// Fails if an error is `excess` times what is allowed.
@@ -410,7 +419,7 @@ impl<'a, T: Real> Sweep<'a, T> {
         left: Option<(usize, f64)>,
     ) -> Swept<()> {
         let scale = self.scales.least_price;
-        let blur = (high.error + low.error).min(rules::allowance(self.promise, low.value, scale));
+        let blur = (high.error + low.error).min(self.strictest_allowance(low.value));
         if left.is_some() && !rules::is_real(high.value - low.value, low.value, scale, blur) {
             record.tied = true;
             return Ok(());

@@ -118,6 +118,19 @@ def test_only_a_flat_range_is_left_to_policy_iteration(seed):
     assert inside <= uses["policy"] <= inside + 10
 
 
+@pytest.mark.parametrize("discount", [1 - 1e-6, 1.0])
+@pytest.mark.parametrize("success", [1.0, 0.7])
+def test_a_blurred_price_of_a_fined_state_does_not_end_the_others_ranges(success, discount):
+    age = models.age_of_information(12, discount=discount, success=success)
+    for seed in range(12):
+        random, r0 = np.random.default_rng(seed), -np.arange(12.0)
+        r0[[random.integers(1, 3), *random.choice(range(4, 11), 2)]] = -(
+            10 ** random.uniform([14, 10, 10], [16, 12, 12])
+        )
+        arm = wr.Arm(*age.transitions, r0, -np.arange(12.0), discount=discount)
+        assert Oracle(arm).fault(wr.solve(arm)) is None, seed
+
+
 def test_a_split_leaves_only_its_flat_range_to_the_ladder():
     repair = models.machine_repair(3000, discount=0.5, sparse=True)
     small = sp.eye(3, format="csr")[[1, 1, 2]], sp.eye(3, format="csr")[[2, 1, 2]]

@@ -16,10 +16,19 @@ pub(crate) struct Recorder {
     states: usize,
     /// Whether another method is finding the end of the last segment again.
     reopened: bool,
+    confirmed: Extent,
     /// Whether any two pivots shared a price.
     pub tied: bool,
     /// As [`Path`] has it, over the segments so far.
     pub pcl: bool,
+}
+
+/// How far a record went at some time.
+#[derive(Clone, Copy, Default)]
+struct Extent {
+    segments: usize,
+    changes: usize,
+    low: f64,
 }
 
 impl Recorder {
@@ -33,6 +42,7 @@ impl Recorder {
             flats: Vec::new(),
             states,
             reopened: false,
+            confirmed: Extent::default(),
             tied: false,
             pcl: true,
         }
@@ -119,10 +129,30 @@ impl Recorder {
         self.segments.last().map_or(f64::INFINITY, |segment| segment.low.next_down())
     }
 
+    /// Notes that the record ends at a price that is sharp for every state.
+    pub fn confirm(&mut self) {
+        let low = self.segments.last().map_or(f64::INFINITY, |segment| segment.low);
+        self.confirmed = Extent { segments: self.segments.len(), changes: self.changes.len(), low };
+    }
+
+    /// Forgets all that came after that. Another method could not go on from a blurred price, where
+    /// the recorded policy need not be the optimal one.
+    pub fn retreat(&mut self) {
+        let Extent { segments, changes, low } = self.confirmed;
+        for change in self.changes.drain(changes..).rev() {
+            self.current[change.state] = change.from;
+        }
+        self.segments.truncate(segments);
+        if let Some(last) = self.segments.last_mut() {
+            last.low = low;
+        }
+    }
+
     /// Makes ready for another method to go on. Returns a price well inside the last segment, where
     /// no tie needs to be broken, and the policy there.
     pub fn reopen(&mut self) -> Option<(f64, Vec<bool>)> {
         self.switched.clear();
+        self.confirm();
         let last = self.segments.last()?;
         self.reopened = true;
         Some((last.middle(), self.current.iter().map(|&better| better == Better::Act).collect()))
