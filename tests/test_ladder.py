@@ -120,12 +120,12 @@ def test_only_a_flat_range_is_left_to_policy_iteration(seed):
 
 @pytest.mark.parametrize("discount", [1 - 1e-6, 1.0])
 @pytest.mark.parametrize("success", [1.0, 0.7])
-def test_a_blurred_price_of_a_fined_state_does_not_end_the_others_ranges(success, discount):
+def test_what_a_fined_state_cannot_tell_does_not_blur_the_others(success, discount):
     age = models.age_of_information(12, discount=discount, success=success)
     for seed in range(12):
         random, r0 = np.random.default_rng(seed), -np.arange(12.0)
         r0[[random.integers(1, 3), *random.choice(range(4, 11), 2)]] = -(
-            10 ** random.uniform([14, 10, 10], [16, 12, 12])
+            10 ** random.uniform([14, 10, 10], [18, 12, 12])
         )
         arm = wr.Arm(*age.transitions, r0, -np.arange(12.0), discount=discount)
         assert Oracle(arm).fault(wr.solve(arm)) is None, seed

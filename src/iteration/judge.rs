@@ -11,8 +11,8 @@ use crate::real::{Real, Residue};
 use crate::runtime::Context;
 use std::sync::OnceLock;
 
-/// A number lost in rounding is zero only if it came out below the first share of its state's own
-/// terms, and its error is below the second, and below the third of the arm's rarest event.
+/// A number lost in rounding is zero only if it came out below the first share of the least
+/// terms of any state, and its error is below the second, and below the third of the arm's rarest event.
 const VANISHED: f64 = 1e-13;
 const INVISIBLE: f64 = 1e-10;
 const BELOW_THE_RAREST: f64 = 1e-6;
@@ -221,10 +221,12 @@ impl<'a, T: Real> Precise<'a, T> {
                 may_be_rounding && self.within_input_rounding((order, i), |x| x[k], context)?
             );
         }
-        let own = form.own(k, i);
-        let terms =
-            if order < 2 { own } else { own.max(self.expansion.term(order)[i][k].approx().abs()) };
-        let at_stake = if order == 0 { gap.clamp(f64::UNIT * own, own) } else { terms };
+        // What is nothing beside a huge fine may still decide an action that other states feel.
+        let least = form.own(k, i) * (form.scales.least[k] / form.scales.own[i][k]);
+        let later = if order < 2 { 0.0 } else { self.expansion.term(order)[i][k].approx().abs() };
+        let terms = form.own(k, i).max(later);
+        let at_stake =
+            if order == 0 { gap.clamp(f64::UNIT * least, least) } else { least.max(later) };
         if size <= VANISHED * at_stake && estimate.error <= self.invisible(context)? * at_stake {
             return Ok(true);
         }
