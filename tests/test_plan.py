@@ -26,7 +26,7 @@ def test_the_list_is_by_index_and_ids_stay_text(plan):
         counts[step] += 1
     index = wr.whittle_index(*counts, [0, 1], [0, 1], discount=0.95, normalize=True)
     now = zip(index[[0, 1, 2], [0, 1, 0]], ["'=1+1", "007", "zoë"], strict=True)
-    code, out, _ = plan(LOG)
+    code, out, _ = plan(LOG, "--prior", "1")
     rows = list(csv.reader(out.splitlines(), quoting=csv.QUOTE_NONNUMERIC))
     assert (code, rows[0]) == (0, ["id", "state", "index"])
     assert [(x[2], x[0]) for x in rows[1:]] == [
@@ -60,7 +60,7 @@ def test_a_named_encoding(plan, name, encoding):
 def test_time_orders_the_rows(plan):
     header, *rows = LOG.splitlines()
     dated = [f"{row},2026-01-{day + 8:02}" for day, row in enumerate(rows)]
-    assert plan("\n".join([header + ",day", *dated[::-1]]), "--time", "day") == plan(LOG)
+    assert plan("\n".join([header + ",day", *dated[::-1]]), "--time", "day")[:2] == plan(LOG)[:2]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Arms estimated from a log with a row for each step."""
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from .._input.labels import ARM, STATE, Axis
 from .._input.numbers import Floats
 from .._log import doubts
 from .._log.actions import numbered
-from .._log.column import BLANK, Column, spelling
+from .._log.column import BLANK, Column, spelling, warn_of_twins
 from .._log.counts import Counts, count_moves
 from .._log.frames import Frame
 from .._log.history import History, Log, with_common_states
@@ -113,7 +112,7 @@ def _counted(frame: Frame, names: Names, actions: int | list[Any]) -> Counts:
         time and read_times(time, None, "convert the column to dates"),
     )
     for labelled in filter(None, (state, log.person)):
-        _warn_of_spellings(labelled)
+        warn_of_twins(labelled, spelling)
     history = None
     if time or following.codes.min() == BLANK:
         history = History.of(log).without_repeats("if they are of different people, give person")
@@ -124,15 +123,6 @@ def _counted(frame: Frame, names: Names, actions: int | list[Any]) -> Counts:
             "no row of log has a next state, of its own or in the following step's row"
         )
     return counts
-
-
-def _warn_of_spellings(column: Column) -> None:
-    texts = [label for label in column.labels if isinstance(label, str)]
-    forms = list(map(spelling, texts))
-    if len(set(forms)) < len(forms):
-        form = Counter(forms).most_common(1)[0][0]
-        twins = " and ".join(ascii(x) for x, its in zip(texts, forms, strict=True) if its == form)
-        warn(f"{column.name} has {twins}, which look the same but count as different labels")
 
 
 def _warn_of_breaks(history: History) -> None:

@@ -1,7 +1,7 @@
 """A column of a log, as its distinct labels and a small number for each row."""
 
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from typing import Any, NamedTuple, TypeAlias
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 
 Codes: TypeAlias = NDArray[np.signedinteger[Any]]
 Rows: TypeAlias = NDArray[np.intp]
@@ -68,10 +68,10 @@ class Column(NamedTuple):
         part = self._replace(codes=codes, describe=lambda row: self.describe(int(rows[row])))
         return part.relabelled(values, [x for x in values if x is not None])
 
-    def filled(self) -> "Column":
+    def filled(self, more_advice: str = "") -> "Column":
         """The same column, if no row is blank."""
         if self.codes.min() == BLANK:
-            rule = "the value is missing; drop that row or fill it in"
+            rule = f"the value is missing; drop that row or fill it in{more_advice}"
             raise self.fault(self.first_row(BLANK), rule)
         return self
 
@@ -101,6 +101,16 @@ def spelling(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:
+    """Of different labels that have the same form."""
+    texts = [label for label in column.labels if isinstance(label, str)]
+    forms = list(map(form_of, texts))
+    if len(set(forms)) < len(forms):
+        form = Counter(forms).most_common(1)[0][0]
+        twins = " and ".join(ascii(x) for x, its in zip(texts, forms, strict=True) if its == form)
+        warn(f"{column.name} has {twins}, which look the same but count as different labels")
 
 
 def listed(items: Iterable[Any], most: int = 6) -> str:

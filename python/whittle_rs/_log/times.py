@@ -77,20 +77,18 @@ def read_times(column: Column, form: str | None, advice: str) -> Times:
         if not form and (nearest in (NUMBER, ISO) or not readings[nearest]):
             rule = f"it must be a number, or a date such as 2026-01-31, or else {advice}"
         raise column.fault(column.first_row(int(readings[nearest])), rule)
+    if fitting.keys() & _EIGHT_DIGITS:
+        fitting.pop(NUMBER, None)
     (first, values), *others = fitting.items()
     for other, differing in others:
         # Numbers, and months beside weeks, are the same times in other units if their order is.
-        if first == NUMBER or "%V" in other:
-            values_there, differing = _ranks(values), _ranks(differing)
-        else:
-            values_there = values
-        if (unlike := np.flatnonzero(values_there != differing)).size:
-            row = column.first_row(int(unlike[-1]))
-            rule = f"it can be read as {' or '.join(map(repr, fitting))}; {advice}"
-            raise AmbiguousError(f"{column.describe(row)}; {rule}")
-    # Eight digits that are a date have a date's gaps.
-    form = next((each for each in fitting if each in _EIGHT_DIGITS), first)
-    return Times(column, fitting[form], form)
+        by_order = first == NUMBER or "%V" in other
+        unlike = _ranks(values) != _ranks(differing) if by_order else values != differing
+        if unlike.any():
+            where = column.describe(column.first_row(int(np.flatnonzero(unlike)[-1])))
+            readings_that_fit = " or ".join(map(repr, fitting))
+            raise AmbiguousError(f"{where}; it can be read as {readings_that_fit}; {advice}")
+    return Times(column, values, first)
 
 
 def _ranks(values: Floats) -> Any:

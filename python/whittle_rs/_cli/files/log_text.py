@@ -81,19 +81,42 @@ def _blocks(stream: TextIO, separator: str, width: int, above: int) -> Iterator[
     """The rows below so many lines."""
     while text := stream.read(_BLOCK) + _line(stream):
         text += "\n" * (not text.endswith("\n"))
-        count = text.count("\n")
-        # Lines without quotes that all have the header's width need no parser, which is 3× slower.
-        cells = (
-            [] if '"' in text else text.replace("\n", f"{separator}\n{separator}").split(separator)
-        )
-        if len(cells) == count * (width + 1) + 1 and cells[width :: width + 1].count("\n") == count:
-            lines = np.arange(above + 1, above + 1 + count, dtype=np.intp)
-            block: Block = lines, [cells[k : -1 : width + 1] for k in range(width)]
+        if columns := _plain_columns(text, separator, width):
+            block: Block = above + 1 + np.arange(len(columns[0]), dtype=np.intp), columns
         else:
             rows = _rows(io.StringIO(text).readlines(), stream, separator, above)
             block = by_column(rows, width, f"; is a {separator!r} in a cell unquoted?")
         above = int(block[0][-1])
         yield block
+
+
+def _plain_columns(text: str, separator: str, width: int) -> list[list[str]] | None:
+    """The cells of lines that need no parser, which would take three times as long.
+
+    Those are lines of the header's width, whose quotes can simply be dropped.
+    """
+    if '"' in text:
+        encoded = text.encode(errors="replace")
+        if not _has_needless_quotes(encoded, separator):
+            return None
+        text = encoded.translate(None, b'"').decode()
+    count, cells = (
+        text.count("\n"),
+        text.replace("\n", f"{separator}\n{separator}").split(separator),
+    )
+    if len(cells) != count * (width + 1) + 1 or cells[width :: width + 1].count("\n") != count:
+        return None
+    return [cells[k : -1 : width + 1] for k in range(width)]
+
+
+def _has_needless_quotes(lines: bytes, separator: str) -> bool:
+    """Whether each pair of quotes is round a whole cell with no separator or line break in it."""
+    data = np.frombuffer(b"\n" + lines, np.uint8)
+    quotes = np.flatnonzero(data == ord('"'))
+    ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
+    opening, closing = quotes[::2], quotes[1::2]
+    after = np.searchsorted(ends, opening)
+    return np.array_equal(ends[after - 1], opening - 1) and np.array_equal(ends[after], closing + 1)
 
 
 def _rows(

@@ -23,6 +23,8 @@ ABSENT = "\0absent"
 _MOST_UNREPEATED = 2_000_000
 # Bytes of memory that working on a row takes, beside those of its cells' codes.
 _BYTES_A_ROW = 100
+# Asking the system for its free memory takes as long as reading some hundred rows.
+_ROWS_A_CHECK = 100_000
 
 
 class Wanted(NamedTuple):
@@ -84,7 +86,8 @@ def collect(header: list[str], line: int, blocks: Iterable[Block], wanted: Wante
     for numbers, cells in blocks:
         lines.append(numbers.astype(code_type(int(numbers[-1]))))
         count += len(numbers)
-        ensure_memory(_BYTES_A_ROW * count)
+        if count % _ROWS_A_CHECK < len(numbers):
+            ensure_memory(_BYTES_A_ROW * count)
         for k, coder in list(coders.items()):
             coder.add(cells[k])
             if len(coder.code_of) == count > _MOST_UNREPEATED and names[k] not in wanted.named:

@@ -1,12 +1,13 @@
 """What the text in a log's cells stands for."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from ..._errors import ModelError
 from ..._log import doubts
-from ..._log.column import Column, listed, spelling
+from ..._log.column import Column, listed, spelling, warn_of_twins
 from ..._log.history import Log, with_common_states
 from ..files.table import ABSENT
 from ..terminal import is_control
@@ -45,8 +46,14 @@ def names(column: Column) -> Column:
 
 
 def checked_names(column: Column) -> Column:
-    """The same column, if every row has a name that can be printed."""
-    return column.converted(lambda cell: cell if _text(cell) else None).filled()
+    """The same column, if every row has a name that can be printed. Near twins are warned of."""
+    column = column.converted(lambda cell: cell if _text(cell) else None).filled()
+    warn_of_twins(column, _loosely)
+    return column
+
+
+def _loosely(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip(".,;:'")
 
 
 def states(state: Column, following: Column | None, missing: str | None) -> tuple[Column, Column]:
@@ -54,8 +61,10 @@ def states(state: Column, following: Column | None, missing: str | None) -> tupl
     codes = set() if missing is None else {value(code.strip()) for code in missing.split(",")}
     columns = [column.converted(value) for column in (state, following) if column]
     if None not in codes:
-        columns[0].filled()
+        columns[0].filled(", or give --missing with that code")
     found = {label for column in columns for label in column.labels} - codes
+    if not found:
+        raise ModelError("every state is missing")
     numbers = {label for label in found if not isinstance(label, str)}
     truths = _TRUTHS if numbers and numbers <= {0, 1} else {}
     # Numbers beside words are words too.
@@ -77,7 +86,9 @@ def rewards(given: str | None, log: Log) -> list[float]:
         own = [_TRUTHS.get(x, x) if {*labels} <= {"true", "false"} else x for x in labels]
         if words := [x for x in own if isinstance(x, str)]:
             example = ",".join(f"{word}=..." for word in words[:4])
-            raise ModelError(f"the states are words, so give their rewards: --reward {example}")
+            word = next((x for x in words if isinstance(value(x), str)), words[0])
+            rule = f"that is no number, so give the states' rewards: --reward {example}"
+            raise _fault_of_state(log, labels.index(word), rule)
         return [float(x) for x in own]
     try:
         pairs = [item.rpartition("=")[::2] for item in given.split(",")]

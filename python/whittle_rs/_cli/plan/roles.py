@@ -61,7 +61,7 @@ def choose(log: Log, table: Table, free: list[str], options: argparse.Namespace)
     unread: list[ModelError] = []
     times = list(_possible_times(table, free, options, unread))
     dated = {time.column.name for time in times} | set(_TIMES)
-    names = [options.id] if options.id else [x for x in free if x not in dated] or free
+    names = [options.id] if options.id else [x for x in free if x not in dated]
     people = [cells.names(table.columns[name]) for name in names if name in table.columns]
 
     orders: list[Times | None] = [*times] if options.time else [*times, None]
