@@ -7,8 +7,10 @@ import whittle_rs as wr
 
 log = pd.read_csv(Path(__file__).with_name("calls.csv"), dtype={"person": str})
 reward = {"lapsed": 0, "engaged": 1}
-solution = wr.solve(wr.Arm.from_log(log, reward=reward, discount=0.95, by="cluster"))
+arms = wr.Arm.from_log(
+    log, reward=reward, discount=0.95, by="person", prior="learn", within="cluster"
+)
 
-now = log.groupby("person").last().reset_index()
-chosen = wr.select(solution, now["next"], budget=3, groups=now["cluster"])
-print(now.loc[chosen, ["person", "cluster", "next"]])
+now = log.groupby("person").last()
+chosen = wr.select(wr.solve(arms), now["next"].to_dict(), budget=3)
+print(now.iloc[chosen][["cluster", "next"]])

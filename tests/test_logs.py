@@ -95,7 +95,7 @@ def test_rows_follow_their_person_and_count_for_their_arm():
     log = simulated()
     found = chances(log.drop(columns="next"), by="site", person="id")
     close(found, counted(log[log["week"] < 8].assign(id=log["site"]), people.SITES))
-    with pytest.raises(wr.ModelError, match="same time.*give person"):
+    with pytest.raises(wr.ModelError, match=r"same time.*give person"):
         fit(log.drop(columns="next"), by="site", time="week")
     with pytest.warns(UserWarning, match="check person"):
         fit(log.assign(next=log["next"].mask(log["week"] == 8)), by="site")

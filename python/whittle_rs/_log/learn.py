@@ -4,7 +4,7 @@ There are three levels: everyone, each group, and each arm. A member of a level 
 level above in two ways. One is shared by all actions, as when a person tends to lapse whatever is
 done; the other belongs to a single action. How large each kind of departure is, is measured on all
 the members together. So the effect of acting, which a few rows cannot show, comes from the group
-unless the log shows that it varies. docs/algorithm.md has the formulas.
+unless the log shows that it varies. docs/logs.md has the formulas.
 
 Counts and chances have the axes `[action, state, next state, member]`.
 """

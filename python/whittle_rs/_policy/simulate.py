@@ -67,7 +67,7 @@ def simulate(
             step's reward; "lookahead", by that and the gain in the next step's reward at rest;
             "random"; or priorities by state, or by step and state.
         seed: gives the same result on any number of threads.
-        initial: a starting state or distribution, uniform by default.
+        initial: a starting state or distribution, or chances by label; uniform by default.
         copies: how many there are of each arm. They are solved once.
         at_most: act only on positive priorities, and allow any budget.
         terminal: by state, the reward after the last step.
