@@ -290,3 +290,32 @@ def test_csv_of_a_long_batch_in_two_dimensions(run):
     assert np.array_equal(found, expected.index.ravel(), equal_nan=True)
     assert (rows[-1]["arm"], rows[-1]["state"]) == ("1,19999", "2")
     assert err.splitlines()[-1] == f"arm 1,19999: not indexable: {expected[1, -1].witness}"
+
+
+def indices_of(run, name, content, *flags):
+    code, out, _ = run(name, content, "--format", "json", *flags)
+    assert code == 0
+    return np.array(json.loads(out)["index"])
+
+
+def test_terminal_rewards_are_read_with_a_horizon(run):
+    P0, P1 = np.eye(2), np.eye(2)[[1, 1]]
+    arm = {"P0": P0, "P1": P1, "r0": 0.0, "r1": 0.0, "discount": 0.5, "terminal": [0, 8]}
+    # In the last step, acting in state 0 gains the discounted terminal reward.
+    for name, content in [("a.json", as_json(arm)), ("a.npz", as_npz(arm)), ("a.mat", as_mat(arm))]:
+        assert indices_of(run, name, content, "--horizon", "1").tolist() == [[4, 0]]
+    gains = [[0, 2], [0, 4], [0, 6]]
+    stacked = {"P1": np.stack([P1] * 3, axis=-1), "terminal": np.transpose(gains)}
+    for name, content in [
+        ("list.json", b"[%s]" % b",".join(as_json(arm | {"terminal": x}) for x in gains)),
+        ("batch.mat", as_mat(arm | stacked)),
+    ]:
+        assert indices_of(run, name, content, "--horizon", "1")[:, 0, 0].tolist() == [1, 2, 3]
+    code, _, error = run("a.json", as_json(arm | {"terminal": "anything", "terminal_state": 1}))
+    assert code == 0 and "terminal is ignored" in error
+
+
+def test_a_lowest_price(run):
+    arm = as_json({"P0": np.eye(2), "P1": np.eye(2), "r0": 0, "r1": [-2, 3], "discount": 0.5})
+    assert indices_of(run, "a.json", arm, "--lowest-price", "0").tolist() == [0, 3]
+    assert run("a.json", arm, "--lowest-price", "0", "--horizon", "2")[0] == 2

@@ -38,7 +38,8 @@ example:
          "r0": [0, -4], "r1": -1}}' > arm.json
   whittle-rs solve arm.json --discount 0.9
 
-The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize.
+The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize;
+and with --horizon, terminal.
 P and R may stand for both actions, or for more, with q and allowed.
 Leading axes make a batch.
 Limits: {MOST_JSON >> 30} GiB of JSON, \
@@ -67,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     add("file", type=Path, metavar="ARM", help="a .json, .npz or .mat file; - is standard input")
     add("--discount", type=float, metavar="B", help="replaces the file's; 1 is the average")
     add("--horizon", type=int, metavar="T", help="indices by step, for a programme of T steps")
+    add("--lowest-price", type=float, metavar="P", help="judge only the prices from P up")
     add("--format", choices=report.FORMATS, default="table", help="default: table")
     add("--normalize", action="store_true", help="rescale rows to sum to 1, as for counts")
     add(
@@ -107,10 +109,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    choices = files.Choices(options.discount, options.normalize, options.batch_axis)
-    arms = files.load(options.file, choices)
+    choices = files.Choices(
+        options.discount, options.normalize, options.batch_axis, options.horizon is not None
+    )
+    loaded = files.load(options.file, choices)
+    arms = [each.arm for each in loaded] if isinstance(loaded, list) else loaded.arm
     figure = options.plot and _blank_figure(arms, options.plot)
-    results = _solve(arms, options.horizon)
+    if options.horizon is None:
+        lowest = -np.inf if options.lowest_price is None else options.lowest_price
+        results: report.Results = solve(arms, progress=sys.stderr.isatty(), lowest_price=lowest)
+    elif options.lowest_price is None:
+        results = _by_step(loaded, options.horizon)
+    else:
+        raise ModelError("--lowest-price does not go with --horizon")
     if figure and isinstance(arms, Arm) and isinstance(results, Solution):
         _draw(arms, results, figure)
         figure.savefig(options.plot, dpi=150)
@@ -126,17 +137,17 @@ def _run(options: argparse.Namespace) -> int:
     return NO_INDEX
 
 
-def _solve(arms: Arm | list[Arm], horizon: int | None) -> report.Results:
-    if horizon is None:
-        return solve(arms, progress=sys.stderr.isatty())
+def _by_step(loaded: files.Loaded | list[files.Loaded], horizon: int) -> report.Results:
     if horizon < 1:
         raise ModelError(f"--horizon is {horizon}; it must be at least 1")
-    if isinstance(arms, Arm):
-        return finite_horizon(arms, horizon, progress=sys.stderr.isatty())
+    if not isinstance(loaded, list):
+        return finite_horizon(
+            loaded.arm, horizon, terminal=loaded.terminal, progress=sys.stderr.isatty()
+        )
     solutions = []
-    for k, arm in enumerate(arms):
+    for k, (arm, terminal) in enumerate(loaded):
         try:
-            solutions.append(finite_horizon(arm, horizon))
+            solutions.append(finite_horizon(arm, horizon, terminal=terminal))
         except WhittleError as error:
             raise prefixed(error, f"arm {k} of the list") from None
     return solutions

@@ -6,15 +6,14 @@ import tempfile
 from pathlib import Path
 from typing import BinaryIO
 
-from ..._arm.arm import Arm
 from ..._errors import ModelError, WhittleError, prefixed
-from .fields import Choices, build
+from .fields import Choices, Loaded, build
 from .json_text import read_json
 from .mat import read_mat
 from .mat_listing import OCTAVE_STARTS
 from .npz import read_npz
 
-__all__ = ["STANDARD_INPUT", "Choices", "load"]
+__all__ = ["STANDARD_INPUT", "Choices", "Loaded", "load"]
 
 STANDARD_INPUT = Path("-")
 # Each returns the fields of one arm or batch, or a list of those.
@@ -23,7 +22,7 @@ _LONGEST_START = 20
 _STARTS = {".npz": (b"PK",), ".mat": (b"MATLAB", b"\x89HDF", *OCTAVE_STARTS)}
 
 
-def load(path: Path, choices: Choices) -> Arm | list[Arm]:
+def load(path: Path, choices: Choices) -> Loaded | list[Loaded]:
     """What a file holds: one arm, a batch, or a list of arms."""
     if path == STANDARD_INPUT:
         return _load_stream(sys.stdin.buffer, choices)
@@ -37,7 +36,7 @@ def load(path: Path, choices: Choices) -> Arm | list[Arm]:
     return _load_file(path, path.suffix.lower(), choices)
 
 
-def _load_stream(stream: BinaryIO, choices: Choices) -> Arm | list[Arm]:
+def _load_stream(stream: BinaryIO, choices: Choices) -> Loaded | list[Loaded]:
     """A stream has no name, so its first bytes tell its format."""
     with tempfile.TemporaryDirectory() as folder:
         path, start = Path(folder, "input"), stream.read(_LONGEST_START)
@@ -48,7 +47,7 @@ def _load_stream(stream: BinaryIO, choices: Choices) -> Arm | list[Arm]:
         return _load_file(path, next(kinds, ".json"), choices)
 
 
-def _load_file(path: Path, kind: str, choices: Choices) -> Arm | list[Arm]:
+def _load_file(path: Path, kind: str, choices: Choices) -> Loaded | list[Loaded]:
     if path.stat().st_size == 0:
         raise ModelError("the file is empty")
     found = _READERS[kind](path)
@@ -58,8 +57,8 @@ def _load_file(path: Path, kind: str, choices: Choices) -> Arm | list[Arm]:
     for k, fields in enumerate(found):
         try:
             arms.append(build(fields, choices, matlab=kind == ".mat"))
-            if arms[-1].batch_shape:
-                raise ModelError(f"it is a batch of shape {arms[-1].batch_shape}, not one arm")
+            if shape := arms[-1].arm.batch_shape:
+                raise ModelError(f"it is a batch of shape {shape}, not one arm")
         except WhittleError as error:
             raise prefixed(error, f"arm {k} of the list") from None
     return arms

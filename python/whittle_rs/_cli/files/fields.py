@@ -12,7 +12,7 @@ from ..._errors import ModelError, warn
 from ..._input.door import Door
 from ..._input.numbers import check, fault, is_sparse, real_array
 from . import stacking
-from .keys import BY_ACTION, OPTIONS, Fields
+from .keys import BY_ACTION, OPTIONS, TERMINAL, Fields
 
 # No array of an arm has more axes.
 DEEPEST = 16
@@ -29,13 +29,41 @@ class Choices(NamedTuple):
     normalize: bool = False
     # "first" or "last"; None to tell from the arrays.
     batch_axis: str | None = None
+    has_horizon: bool = False
+
+
+class Loaded(NamedTuple):
+    arm: Arm
+    # By state, the reward after the last step.
+    terminal: Any
 
 
 class Cell(list[Any]):
     """The arrays in a MATLAB cell array."""
 
 
-def build(fields: Fields, choices: Choices, matlab: bool) -> Arm:
+def build(fields: Fields, choices: Choices, matlab: bool) -> Loaded:
+    values = dict(fields.values)
+    terminal = values.pop(TERMINAL, None)
+    arm = _arm(Fields(fields.keys, values), choices, matlab)
+    if terminal is None or not choices.has_horizon:
+        if terminal is not None:
+            warn(f"{fields.keys[TERMINAL]} is ignored, since there is no --horizon")
+        return Loaded(arm, 0.0)
+    final = _array(TERMINAL, terminal)
+    if final.ndim > 1 and not isinstance(terminal, Cell):
+        stacked, expected = stacking.arms_first(final, 1), (*arm.batch_shape, arm.n_states)
+        is_ambiguous = final.shape == stacked.shape
+        if is_ambiguous and matlab and choices.batch_axis is None:
+            raise ModelError(
+                f"{TERMINAL} is square, so give --batch-axis to say where its arms are"
+            )
+        if choices.batch_axis == "last" or (matlab and final.shape != expected):
+            final = stacked
+    return Loaded(arm, final)
+
+
+def _arm(fields: Fields, choices: Choices, matlab: bool) -> Arm:
     values = {name: x for name, x in fields.values.items() if x is not None or name not in OPTIONS}
     for name in OPTIONS:
         overruled = name == "discount" and choices.discount is not None

@@ -9,6 +9,8 @@ from ..._errors import ModelError
 # Each of these stands for both actions, if neither has a key of its own.
 JOINT = {"P": ("P0", "P1"), "R": ("r0", "r1")}
 OPTIONS = ("discount", "q0", "q1", "normalize")
+# This is for a horizon. Files may have had it for something else, so a near miss is no error.
+TERMINAL = "terminal"
 # These are for more than two actions.
 BY_ACTION = ("q", "allowed")
 _LOOK_ALIKES = str.maketrans("oli", "011", "_- ")
@@ -35,6 +37,8 @@ def known_keys(keys: Iterable[str]) -> dict[str, str]:
             raise ModelError(f"the keys {matches[0]!r} and {matches[1]!r} both give {name}")
         if matches:
             found[name] = matches[0]
+    if matches := _matches(keys, TERMINAL):
+        found[TERMINAL] = matches[0]
     # These are short and common names, so they count only beside P, and only as they are spelt.
     found |= {name: name for name in BY_ACTION if name in keys and "P" in found}
     # Ignoring a misspelt option would silently solve another arm.
