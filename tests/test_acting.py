@@ -67,3 +67,25 @@ def test_continuous_time_against_the_joint_chain(rate, horizon):
     arm = wr.Arm.continuous(*Q, *r, rate=rate)
     run = wr.simulate(arm, 1, copies=2, policy=[0.0, 1], horizon=horizon, runs=500, seed=0)
     assert abs(run.mean - exact * (1 if rate else leak)) < 5 * run.stderr
+
+
+@pytest.mark.parametrize("lowest", [0.5, 0.1, 3e-5])
+def test_an_index_that_was_cut_off_is_no_gain(lowest):
+    gains = np.array([[-1.0], [2], [-3]])
+    batch = wr.Arm(np.ones((3, 1, 1)), [[1.0]], 0, gains, discount=0.9)
+    arms = [wr.Arm([[1.0]], [[1.0]], 0, gain, discount=0.9) for gain in gains]
+    for given in (batch, arms):
+        solution = wr.solve(given, lowest_price=lowest)
+        for each in (solution, solution[:]):
+            assert wr.allocate(given, each, [0] * 3, 3).tolist() == [0, 1, 0]
+            assert wr.select(each, [0] * 3, 3, at_most=True).tolist() == [1]
+    harmful = wr.MultiActionArm(np.ones((3, 1, 1)), [[0], [1], [-3]], [0, 1, 2], discount=0.9)
+    solution = wr.solve(harmful, lowest_price=lowest)
+    assert wr.allocate(harmful, solution, [0, 0], 4).tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(("discount", "steps"), [(1, 4), (0.5, 1.875)])
+def test_a_simulated_total_is_in_the_units_of_the_bound(discount, steps):
+    arm, options = wr.Arm([[1.0]], [[1.0]], 1, 3, discount=discount), {"horizon": 4, "copies": 2}
+    total = wr.simulate(arm, [1] * 4, **options).total
+    assert total == 4 * steps == pytest.approx(wr.relaxation(arm, 1, **options).value)

@@ -97,6 +97,7 @@ class Solution:
     _state_labels: Sequence[Any] | None = None
     _arm_labels: Sequence[Any] | None = None
     _can_act: Any = True
+    _lowest_price: float = -np.inf
     _levels: Literal["step", "action"] | None = None
     _reasons: Mapping[int, str] = MappingProxyType({})
 
@@ -179,6 +180,11 @@ class Solution:
     def _numbers(self) -> dict[Any, int]:
         return lookup.numbering("states", self.states)
 
+    @property
+    def _least_gain(self) -> float:
+        """Acting is known to pay where the index is above this. One that was cut off is not."""
+        return max(self._lowest_price, 0.0)
+
     @cached_property
     def _rows(self) -> lookup.Rows:
         return lookup.Rows(self.labels or ())
@@ -213,6 +219,7 @@ class Solution:
         whole = (*key, *[slice(None)] * (self._index.ndim - self._status.ndim))
         picked = Solution(self._index[whole], status, np.asarray(self._pcl[key]), {})
         picked._state_labels, picked._levels = self._state_labels, self._levels
+        picked._lowest_price = self._lowest_price
         if self._can_act is not True:
             picked._can_act = np.broadcast_to(self._can_act, self._index.shape)[whole]
         if self._arm_labels and status.ndim == self._status.ndim and len(key) == 1:

@@ -91,11 +91,16 @@ def solve(
     options = SolveOptions(str(method), str(direction), tolerates(errors), None, lowest)
     arms, threads = data_of_each("arm", arm), thread_count(threads)
 
+    def marked(solution: Solution) -> Solution:
+        if lowest is not None:
+            solution._lowest_price = lowest
+        return solution
+
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
         if data.multi and family is not None:
             raise ModelError("family is given, but a MultiActionArm has no active sets")
         own = options if family is None else options._replace(family=rule_of(family, data.states))
-        return solution_of(data, calls.solve(data, own, threads, report))
+        return marked(solution_of(data, calls.solve(data, own, threads, report)))
 
     def run(report: Callable[[int], None] | None) -> Solution | list[Solution]:
         report = report if timeout is None else with_deadline(report, timeout)
@@ -110,7 +115,7 @@ def solve(
             for k, solution in zip(
                 positions, unstacked([arms[k] for k in positions], solved), strict=True
             ):
-                solutions[k] = solution
+                solutions[k] = marked(solution)
             # An arm with bad values is solved again below, which raises its error.
             for place in (
                 np.flatnonzero(solved.status == Status.INVALID) if errors == "raise" else ()

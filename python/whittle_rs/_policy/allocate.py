@@ -34,7 +34,8 @@ def allocate(
 
     Each arm starts at its lowest allowed action. Going down the positive indices of their present
     states, an arm jumps to the highest action that has that index, if the jump fits; if not, it
-    gets no more. Ties go to the earlier arm. The time is O(N log N).
+    gets no more. An index that `lowest_price` cut off does not count as positive. Ties go to
+    the earlier arm. The time is O(N log N).
 
     Args:
         arms: one arm that all are like, a batch with one axis, or a list of single arms.
@@ -79,7 +80,7 @@ def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Fl
         )
         raise ModelError(f"arms has the batch shape {arm.shape}; {needs}")
     at = (*rows, state_numbers(states, solution.states))
-    return _resources(arm)[at], np.array(np.moveaxis(index, -2, -1)[at])
+    return _resources(arm)[at], _gains(np.moveaxis(index, -2, -1)[at], solution)
 
 
 def _of_list(
@@ -112,7 +113,7 @@ def _of_list(
             try:
                 if arm.shape:
                     raise ModelError(f"it is a batch of shape {arm.shape}; it must be one arm")
-                tables[key] = _resources(arm), _index(arm, solution).T
+                tables[key] = _resources(arm), _gains(_index(arm, solution).T, solution)
             except WhittleError as error:
                 raise prefixed(error, f"arms[{row}]") from None
         i = lookup.number_of(f"states[{k}]", state, solution._numbers, "arm's states")
@@ -129,6 +130,11 @@ def _index(arm: ArmData, solution: Any) -> Floats:
             f"solution.index has shape {solution.index.shape}; the arm's is {arm.index_shape}"
         )
     return solution.index.reshape(*arm.shape, arm.actions - 1, arm.states)
+
+
+def _gains(index: Floats, solution: Solution) -> Floats:
+    """A copy, with 0 for each index that is not known to be positive."""
+    return np.where(index <= solution._least_gain, 0.0, index)
 
 
 def _resources(arm: ArmData) -> Floats:

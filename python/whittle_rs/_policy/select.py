@@ -37,7 +37,7 @@ def select(
             positions are then those in `list(states)`. An arm whose `Solution` says that it
             cannot act there is never chosen.
         groups: for each arm, the row of `index` that it uses, or that row's label.
-        at_most: take only positive indices, and allow any budget.
+        at_most: take only positive indices that `lowest_price` did not cut off; allow any budget.
         skip_unsolved: leave out the arms that have no index, which are otherwise an error.
         seed: break ties at random. Without one they go to the lower position.
 
@@ -55,16 +55,16 @@ def select(
     door.note("groups", groups, ())
     count = min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
     if table is None:
-        priority, possible = _from_list(index, states, groups, door)
+        priority, least_gain, possible = _from_list(index, states, groups, door)
     else:
-        priority, possible = _from_table(table, states, groups, door)
+        priority, least_gain, possible = _from_table(table, states, groups, door)
 
     unranked = np.isnan(priority)
     if unranked.any() and not skip_unsolved:
         arm = int(np.argmax(unranked))
         where = f"arm {arm} in state {lookup.as_list(states)[arm]!r}"
         raise ModelError(f"index is nan for {where}, so it has no rank; see skip_unsolved")
-    eligible = possible & (priority > 0 if at_most else ~unranked)
+    eligible = possible & (priority > least_gain if at_most else ~unranked)
     if seed is None and eligible.all():
         return calls.top(priority, count)
     candidates = np.flatnonzero(eligible)
@@ -78,6 +78,7 @@ class _Table:
 
     def __init__(self, name: str, index: Any) -> None:
         self.can_act: Any = True
+        self.least_gain = index._least_gain if isinstance(index, Solution) else 0.0
         if isinstance(index, Solution) and index._levels:
             advice = {"step": "pass one step's, as in .index[..., t, :]", "action": "use allocate"}
             raise ModelError(f"{name} has indices by {index._levels}; {advice[index._levels]}")
@@ -97,7 +98,8 @@ class _Table:
             self.axes = [axis for axis in door.labels if axis.role == ARM]
 
 
-def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
+    """By arm: its index, the index above which acting pays, and whether it can act."""
     shape, arms = table.values.shape, len(states)
     if groups is not None and table.rows is not None and len(shape) == 2:
         at: tuple[Any, ...] = (group_rows(groups, table.rows, arms),)
@@ -113,10 +115,10 @@ def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Fl
         raise ModelError(f"index has shape {shape}; {needs}")
     at = (*at, state_numbers(states, table.states))
     possible = True if table.can_act is True else np.broadcast_to(table.can_act, shape)[at]
-    return table.values[at].astype(np.float64, copy=False), possible
+    return table.values[at].astype(np.float64, copy=False), table.least_gain, possible
 
 
-def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any]:
+def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
     tables, arms = [_Table(f"index[{k}]", item) for k, item in enumerate(index)], len(states)
     if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
         raise ModelError(f"index must have one vector for each of the {arms} arms in states")
@@ -142,4 +144,5 @@ def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats
     possible: Any = True
     if any(table.can_act is not True for table in tables):
         possible = np.concatenate([np.broadcast_to(x.can_act, x.values.shape) for x in tables])[at]
-    return np.concatenate([table.values for table in tables])[at].astype(np.float64), possible
+    priority = np.concatenate([table.values for table in tables])[at].astype(np.float64)
+    return priority, np.array([table.least_gain for table in tables])[rows], possible

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,8 @@ class Simulation:
     mean: float
     stderr: float
     """The standard error of `mean`; NaN after a single run."""
+    total: float = field(default=math.nan, repr=False, compare=False)
+    """The mean in the units of `Relaxation.value`: at `discount=1`, the sum over the horizon."""
 
 
 @public
@@ -135,7 +137,8 @@ def simulate(
     )
     results = calls.simulate(list(population.kinds.values()), experiment, threads)
     stderr = float(results.std(ddof=1)) / math.sqrt(runs) if runs > 1 else math.nan
-    return Simulation(float(results.mean()), stderr)
+    mean, is_per_step = float(results.mean()), population.discrete and population.clock == 1
+    return Simulation(mean, stderr, mean * length if is_per_step else mean)
 
 
 def _rows(table: Floats, steps: int) -> Floats:
