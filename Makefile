@@ -61,6 +61,7 @@ exhaustive: build .venv/dev
 	$(BIN)/python tests/queues.py 50 200 1000
 	$(BIN)/python -m zoo 20000
 	$(BIN)/python -m zoo.split 1500
+	$(BIN)/python -m zoo.bounds 2000
 
 bench: build .venv/bench
 	for name in dense products batches kinds real_models structured cliffs whole_zoo large horizon actions gradients writing logs learning process kernels; do $(BIN)/python benches/$$name.py || exit; done

@@ -5,7 +5,8 @@ use crate::error::Result;
 use crate::iteration::{Case, Judge, Judges, Zeros};
 use crate::model::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
 use crate::problem::Problem;
-use crate::runtime::Context;
+use crate::runtime::{Context, memory};
+use crate::verdict::states_of;
 
 /// By state. Under the average criterion, totals are per unit time and marginals are limits.
 #[derive(Default)]
@@ -45,8 +46,11 @@ pub fn advantage(
 ) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
     let (case, scales) = (Case::new(&problem, context)?, &problem.scales);
-    let unit = match arm.model.timing {
+    let unit = |i: usize| match arm.model.timing {
         Timing::Continuous { .. } => scales.unit[REWARD],
+        Timing::DecisionsInTime { lengths, .. } => {
+            scales.amount_unit(arm, REWARD) / lengths.at(i, 0)
+        }
         _ => scales.amount_unit(arm, REWARD),
     };
     let price = price / scales.price_unit();
@@ -64,11 +68,61 @@ pub fn advantage(
             let charge = (price * bias[RESOURCE].value).abs();
             match gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
                 true => Some(0.0),
-                false => Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit),
+                false => Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit(i)),
             }
         };
         Ok(orders.into_iter().enumerate().map(of_state).collect())
     })
+}
+
+/// By state: what the policy is worth if the resource has this price. Under the average criterion
+/// that is its bias. In continuous time it is per unit of time, as the advantage is.
+pub fn values(
+    arm: &Checked,
+    active: &[bool],
+    price: f64,
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let problem = Problem::new(arm);
+    let (case, scales) = (Case::new(&problem, context)?, &problem.scales);
+    let is_rate =
+        matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
+    Judges::new(&case).ask(active, context, |judge| {
+        let is_bias = arm.average && !is_rate;
+        let amounts = if is_bias { judge.biases(context)? } else { judge.earnings(context)? };
+        let callers = |i: usize, k: usize| match amounts[i][k] {
+            bias if is_bias => Some(
+                limit(arm, Estimate::ZERO, bias, judge.own(k, i))? * scales.amount_unit(arm, k),
+            ),
+            rate if is_rate => judge.total(k, rate).map(|_| rate.value * scales.unit[k]),
+            rate => judge.total(k, rate),
+        };
+        let net = |i: usize| Some(callers(i, REWARD)? - price * callers(i, RESOURCE)?);
+        Ok((0..states_of(arm)).map(net).collect())
+    })
+}
+
+/// By action and then state: the share of the discounted time, or of the long run, that the policy
+/// spends there from the distribution `start`.
+pub fn occupancy(
+    arm: &Checked,
+    active: &[bool],
+    start: &[f64],
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let (problem, n) = (Problem::new(arm), states_of(arm));
+    let case = Case::new(&problem, context)?;
+    let shares = Judges::new(&case).ask(active, context, |judge| {
+        let shares = judge.shares_of_time(start);
+        Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
+    })?;
+    let Some(shares) = shares else { return Ok(None) };
+    // A decision that passes on takes no time, unless it is the last and so takes the highest action.
+    let mut table = memory::zeros(arm.states() + n)?;
+    for (i, share) in shares.into_iter().enumerate() {
+        table[i + n * arm.model.taken(usize::from(active[i]), i)] += share;
+    }
+    Ok(Some(table))
 }
 
 /// By state, the marginals of orders 0 and 1.

@@ -5,8 +5,8 @@
 //! | module | job |
 //! |---|---|
 //! | `python` | the bindings, behind the `python` feature |
-//! | `horizon`, `gradient` | indices by step, and the bound with one price a step; derivatives |
-//! | `batch`, `simulate`, `allocation` | many arms at once; acting on their indices |
+//! | `horizon`, `bound`, `gradient` | indices by step; the bound with one price a step; derivatives |
+//! | `batch`, `simulate`, `allocation`, `decision` | many arms at once; acting on their indices, or on a plan |
 //! | `solve`, `evaluate`, `family` | what is asked of one arm |
 //! | `split` | a large sparse arm, one range of prices at a time |
 //! | `ladder` | which method to run on each range of prices |
@@ -22,6 +22,8 @@
 mod accuracy;
 pub mod allocation;
 pub mod batch;
+pub mod bound;
+pub mod decision;
 mod error;
 mod evaluate;
 pub mod family;
@@ -53,7 +55,7 @@ mod tests;
 mod verdict;
 
 pub use error::{Error, Fault, FaultKind, Result};
-pub use evaluate::{Evaluation, advantage, evaluate};
+pub use evaluate::{Evaluation, advantage, evaluate, occupancy, values};
 pub use model::{Checked, Grid, Matrix, Model, Timing};
 pub use path::{Better, Change, Path, Segment, Witness};
 pub use pivot::Direction;

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::iteration::is_fragile;
 use crate::levels::levels;
-use crate::model::{Checked, Timing};
+use crate::model::Checked;
 use crate::path::{Better, Path, Violation, Witness};
 use crate::problem::Problem;
 use crate::runtime::Context;
@@ -57,8 +57,5 @@ fn indices(problem: &Problem, path: &Path) -> std::result::Result<Vec<f64>, Viol
 
 /// The arm's own states, which with more than two actions are fewer than its decisions.
 pub(crate) fn states_of(arm: &Checked) -> usize {
-    match arm.model.timing {
-        Timing::Decisions { states, .. } => states,
-        _ => arm.states(),
-    }
+    arm.model.timing.deciding_states().unwrap_or(arm.states())
 }

@@ -168,10 +168,8 @@ def test_bad_shapes_and_calls_that_take_two_actions():
     for call in (
         wr.frontier,
         lambda x: wr.evaluate(x, True),
-        lambda x: wr.finite_horizon(x, 2),
         lambda x: wr.index_gradient(x, 1),
         lambda x: wr.solve(x, family=all),
-        lambda x: wr.relaxation(x, 1, horizon=2),
     ):
         with pytest.raises(wr.ModelError, match="MultiActionArm"):
             call(arm)

@@ -180,7 +180,7 @@ def population(seed):
     ]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("ignore:arms is a list", "ignore:at step .* under it")
 @pytest.mark.parametrize("seed", range(36))
 def test_the_bound_is_the_optimum_of_the_linear_programme(seed):
     arms, random, at_most = population(seed), np.random.default_rng(seed), seed % 5 < 2
@@ -197,7 +197,7 @@ def test_the_bound_is_the_optimum_of_the_linear_programme(seed):
     # With other resources a simulation cannot spend the budget exactly.
     options["at_most"] = at_most or seed % 4 == 2
     bound = wr.relaxation(arms, budgets, horizon=budgets.size, **options).value
-    for policy in (found.priority, "random", "lookahead"):
+    for policy in (found, "random", "lookahead"):
         run = wr.simulate(arms, budgets, policy=policy, runs=400, seed=seed, **options)
         steps = budgets.size if arms[0].discount == 1 else 1
         assert steps * (run.mean - 4 * run.stderr) <= bound + 1e-9

@@ -79,3 +79,29 @@ def test_causes_are_named(plan, log, cause):
     code, out, error = plan(log)
     assert (code, out) == (2, "")
     assert cause in error
+
+
+@pytest.mark.parametrize("costs", [[], ["--costs", "0,1"]])
+def test_someone_without_an_index_is_not_left_out(plan, costs):
+    """Ann's moves are those of an arm that has no index, and only she gains by being called."""
+    rested = [[0, 3, 7], [2, 0, 8], [1, 9, 0]]
+    found = (
+        np.random.default_rng(seed).integers(5, size=(2, 3, 3)) ** 3 + 1 for seed in range(9999)
+    )
+    counts = next(x for x in found if is_worth_calling_without_an_index(x))
+    lines = [
+        f"{name},{i},{a},{j}"
+        for name, own in (("ann", counts), ("bob", [rested, rested]))
+        for (a, i, j), count in np.ndenumerate(own)
+        for _ in range(count)
+    ]
+    options = ["--prior", "1e-9", "--discount", "0.99", "--id", "id", "--budget", "1", "--quiet"]
+    code, out, err = plan("id,state,action,next\n" + "\n".join(lines), *options, *costs)
+    rows = list(csv.reader(out.splitlines()))
+    assert (code, len(rows), rows[1][0], rows[1][-1]) == (0, 2, "ann", "")
+    assert "'ann' has no index. Nobody is left out" in err
+
+
+def is_worth_calling_without_an_index(counts):
+    arm = wr.Arm(*counts, [0, 1, 2], [0, 1, 2], discount=0.99, normalize=True)
+    return not wr.solve(arm).indexable and wr.frontier(arm).policy(0.01)[2]

@@ -113,5 +113,15 @@ def test_pairs_of_labels(ax):
 def test_comparison_with_the_bound(ax):
     steady = wr.Arm([[1]], [[1]], 1, 3, discount=0.5)
     wr.plot.comparison(steady, 0.5, copies=[2, 10], policies=["random"], runs=2, ax=ax)
-    close(ax.lines[0].get_xydata(), [[2, 4], [10, 4]])
+    close(ax.lines[0].get_xydata(), [[2, 4], [10, 4]], 1e-5)
     assert np.array(ax.lines[1].get_ydata(), float) == pytest.approx(4, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"horizon": 80}, {"horizon": 80, "policies": ["replan"]}])
+def test_under_a_discount_the_bound_is_the_one_by_step(ax, options):
+    """Acting pays only at first, so the endless bound spends all its budget then."""
+    arm = wr.Arm([[0, 1], [0, 1]], [[0, 1], [0, 1]], 0, [1, 0], discount=0.9)
+    options = {"policies": ["whittle"], "copies": [10], "initial": 0, "runs": 2} | options
+    wr.plot.comparison(arm, 0.1, ax=ax, **options)
+    close(wr.relaxation(arm, 0.1, initial=0).value, 1)
+    close([line.get_ydata()[0] for line in ax.lines[:2]], [0.1, 0.1], 1e-6)

@@ -29,7 +29,8 @@ def expanded(steps: Sequence[wr.Arm], terminal: Any = 0.0, wanted: Any = None) -
     n, discount, shape = steps[0].n_states, steps[0].discount, steps[0].batch_shape
     wanted = np.ones((len(steps), n), bool) if wanted is None else wanted
     number, end = np.cumsum(wanted).reshape(wanted.shape) - 1, int(wanted.sum())
-    moves: list[list[Any]] = [[([end], [end], np.ones((*shape, 1)))] for _ in range(2)]
+    actions = steps[0].n_actions
+    moves: list[list[Any]] = [[([end], [end], np.ones((*shape, 1)))] for _ in range(actions)]
     amounts, read = [], {id(arm): dense(arm) for arm in set(steps)}
     for t, arm in enumerate(steps):
         P, r, q, allowed = read[id(arm)]
@@ -45,50 +46,81 @@ def expanded(steps: Sequence[wr.Arm], terminal: Any = 0.0, wanted: Any = None) -
             own.append(
                 (number[t, i], 0 * j + end if is_last else number[t + 1, j], P[action][..., i, j])
             )
-    amounts.append([np.full((2, *shape, 1), x) for x in (0.0, 1.0, True)])
+    amounts.append([np.full((actions, *shape, 1), x) for x in (0.0, 1.0, True)])
     r, q, allowed = (np.concatenate(x, axis=-1) for x in zip(*amounts, strict=True))
     q[0, ..., -1] = 0
-    P0, P1 = (
+    P = [
         wr.SparseBatch(end + 1, *(np.concatenate(x, axis=-1) for x in zip(*own, strict=True)))
         for own in moves
-    )
+    ]
+    if isinstance(steps[0], wr.MultiActionArm):
+        r, q, allowed = (np.moveaxis(x, 0, -2) for x in (r, q, allowed))
+        return wr.MultiActionArm(P, r, q, discount=discount, allowed=allowed)
     masks = {} if allowed.all() else {"can_rest": allowed[0], "can_act": allowed[1]}
-    return wr.Arm(P0, P1, *r, q0=q[0], q1=q[1], discount=discount, **masks)
+    return wr.Arm(*P, *r, q0=q[0], q1=q[1], discount=discount, **masks)
 
 
-def programme(
-    arms: Sequence[wr.Arm],
+def by_step(arm: wr.Arm | wr.ByStep, steps: int) -> list[Any]:
+    """What `dense` gives, with a first axis for the steps; and then the discount of each step."""
+    each = list(arm) if isinstance(arm, wr.ByStep) else [arm]
+    tables = zip(*((*dense(x), float(x.discount)) for x in each), strict=True)
+    return [np.broadcast_to(x, (steps, *np.shape(x[0]))) for x in tables]
+
+
+def linear_programme(
+    arms: Sequence[wr.Arm | wr.ByStep],
     budgets: Any,
     at_most: bool = False,
     terminal: Any = 0.0,
     initial: Any = None,
-) -> float:
-    """The optimum over the chances of each arm, step, action and state, by HiGHS."""
+) -> dict[str, Any]:
+    """The arguments of `linprog`, over the chances of each arm, step, action and state."""
     steps, flows, uses, gains, starts, bounds = len(budgets), [], [], [], [], []
     for arm in arms:
-        n, weights = arm.n_states, arm.discount ** np.arange(steps)
-        for k in np.ndindex(arm.batch_shape):
-            P, r, q, allowed = (x[(slice(None), *k)] for x in dense(arm))
-            P, eye = P.reshape(2 * n, n), sparse.eye_array
-            flows.append(
-                sparse.kron(eye(steps), np.tile(np.eye(n), 2)) - sparse.kron(eye(steps, k=-1), P.T)
+        *tables, discounts = by_step(arm, steps)
+        weights = np.cumprod([1, *discounts])
+        for k in np.ndindex(tables[1].shape[2:-1]):
+            P, r, q, allowed = (x[(slice(None), slice(None), *k)] for x in tables)
+            n, width = r.shape[-1], r[0].size
+            t, choice, j = np.nonzero(P[:-1].reshape(-1, width, n))
+            chances = P[:-1].reshape(-1, width, n)[t, choice, j]
+            column = np.arange(steps * width)
+            rows = np.r_[column // width * n + column % n, (t + 1) * n + j]
+            entries = (
+                np.r_[np.ones(column.size), -chances],
+                (rows, np.r_[column, t * width + choice]),
             )
-            uses.append(sparse.kron(eye(steps), q.reshape(1, -1)))
-            gains.append(np.outer(weights, r))
-            gains[-1][-1] += arm.discount**steps * P @ (terminal + np.zeros(n))
-            starts.append(
-                np.r_[
-                    np.full(n, 1 / n) if initial is None else np.eye(n)[initial],
-                    np.zeros(n * steps - n),
-                ]
+            flows.append(sparse.coo_array(entries))
+            uses.append(
+                sparse.coo_array((np.where(allowed, q, 0).ravel(), (column // width, column)))
             )
-            bounds.append(np.tile(allowed.ravel(), steps))
+            gains.append(weights[:-1, None, None] * r)
+            gains[-1][-1] += weights[-1] * P[-1] @ (terminal + np.zeros(n))
+            first = np.full(n, 1 / n) if initial is None else np.eye(n)[initial]
+            starts.append(np.r_[first, np.zeros(n * steps - n)])
+            bounds.append(allowed.ravel())
     A, b, used = sparse.block_diag(flows), np.concatenate(starts), sparse.hstack(uses)
-    limits = (
-        (used, budgets, A, b)
-        if at_most
-        else (None, None, sparse.vstack([A, used]), np.r_[b, budgets])
-    )
+    limits = {"A_eq": sparse.vstack([A, used]), "b_eq": np.r_[b, budgets]}
+    if at_most:
+        limits = {"A_ub": used, "b_ub": budgets, "A_eq": A, "b_eq": b}
     most = np.where(np.concatenate(bounds), np.inf, 0)
-    found = linprog(-np.concatenate(gains).ravel(), *limits, bounds=np.c_[0 * (most > 0), most])
-    return -found.fun if found.success else -np.inf
+    costs = -np.concatenate([x.ravel() for x in gains])
+    return {"c": costs, "bounds": np.c_[0 * (most > 0), most], **limits}
+
+
+def programme(*arguments: Any, **options: Any) -> float:
+    """The optimum of `linear_programme` by HiGHS, with tighter tolerances than its own."""
+    tolerances = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
+    found = linprog(**linear_programme(*arguments, **options), options=tolerances)
+    return -found.fun if found.success else -np.inf if found.status == 2 else np.nan
+
+
+def cycling() -> wr.Arm:
+    """An arm on which Whittle's policy cycles, and stays 4% under the bound however many there are.
+
+    It is the second of Gast and Narasimha, "Model predictive control is almost optimal for restless
+    bandits", to four places.
+    """
+    P0 = [[0.0223, 0.1023, 0.8754], [0.0343, 0.1718, 0.7940], [0.5232, 0.4552, 0.0215]]
+    P1 = [[0.1487, 0.3044, 0.5469], [0.5685, 0.4112, 0.0204], [0.2527, 0.2731, 0.4742]]
+    return wr.Arm(P0, P1, 0, [0.3740, 0.1174, 0.0787], discount=1, normalize=True)

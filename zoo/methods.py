@@ -5,7 +5,7 @@ from typing import Any
 import whittle_rs as wr
 from whittle_rs import _core
 from whittle_rs._bridge import calls
-from whittle_rs._bridge.progress import with_deadline
+from whittle_rs._bridge.deadline import timed
 from whittle_rs._bridge.records import SolveOptions
 from whittle_rs._index.unpack import solution_of
 
@@ -15,9 +15,9 @@ def uses_of(solved: calls.Solved) -> dict[str, int]:
     return {name: count for name, count in zip(_core.USES, solved.uses, strict=True) if count}
 
 
+@timed
 def solve_and_count(
-    arm: wr.Arm, threads: int | None = None, timeout: float | None = None, **options: Any
+    arm: wr.Arm, threads: int | None = None, *, timeout: float | None = None, **options: Any
 ) -> tuple[wr.Solution, dict[str, int]]:
-    report = None if timeout is None else with_deadline(None, timeout)
-    solved = calls.solve(arm._data, SolveOptions(**options), threads, report)
+    solved = calls.solve(arm._data, SolveOptions(**options), threads, None)
     return solution_of(arm._data, solved), uses_of(solved)

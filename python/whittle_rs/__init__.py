@@ -9,6 +9,7 @@ from types import ModuleType as _Module
 
 from . import _bridge, distributed, families, holding, models, plot, reference
 from ._arm.arm import Arm
+from ._arm.by_step import ByStep
 from ._arm.multi_action import MultiActionArm
 from ._errors import (
     AccuracyError,
@@ -28,6 +29,7 @@ from ._index.solve import gittins_index, solve, whittle_index
 from ._index.truncation import untruncated_index
 from ._input.sparse_batch import SparseBatch
 from ._policy.allocate import allocate
+from ._policy.decide import decide
 from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
 from ._policy.simulate import Simulation, simulate
@@ -45,6 +47,7 @@ __version__: str = _bridge.VERSION
 __all__ = [
     "AccuracyError",
     "Arm",
+    "ByStep",
     "Evaluation",
     "Frontier",
     "Gradient",
@@ -62,6 +65,7 @@ __all__ = [
     "WhittleError",
     "Witness",
     "allocate",
+    "decide",
     "distributed",
     "evaluate",
     "families",

@@ -6,29 +6,35 @@ from typing import Final, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._bridge.records import Experiment, Layout, SolveOptions
+from ._bridge.records import Experiment, Layout, Offers, SolveOptions, Span
 
 __all__ = [
     "SIMD",
     "USES",
     "VERSION",
     "Dual",
+    "Followed",
+    "Linear",
     "Metrics",
     "Paths",
     "Programme",
+    "Simulated",
     "Solved",
     "advantage",
     "allocate",
+    "decide",
     "derivatives",
     "ensure_memory",
     "evaluate",
     "finite_horizon",
     "frontier",
+    "occupancy",
     "profile",
     "simulate",
     "solve",
     "top",
     "validate",
+    "values",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -71,20 +77,50 @@ class Paths:
     switch_segment: Final[_Integers]
     switch_state: Final[_Integers]
 
+# `src/bound/` describes these four.
 @final
 class Dual:
-    """Totals over all arms at one price a step. See `src/horizon/bound.rs`."""
-
     value: Final[float]
-    regret: Final[float]
+    earned: Final[float]
     used: Final[_Floats]
     curvature: Final[_Floats]
 
 @final
+class Followed:
+    earned: Final[float]
+    used: Final[_Floats]
+    end: Final[_Floats]
+    occupancy: Final[_Floats]
+
+@final
+class Linear:
+    gains: Final[_Floats]
+    places: Final[_Integers]
+    columns: Final[_Integers]
+    rows: Final[_Integers]
+    values: Final[_Floats]
+    sums: Final[_Floats]
+
+@final
 class Programme:
-    def __new__(cls, arms: list[Layout], start: _Floats, terminal: _Floats) -> Programme: ...
-    def dual(self, prices: list[float], softness: float, threads: int | None) -> Dual: ...
-    def advantages(self, prices: list[float]) -> _Floats: ...
+    def __new__(cls, arms: list[list[Layout]], threads: int | None) -> Programme: ...
+    def size(self) -> tuple[int, int]: ...
+    def amounts(self) -> tuple[_Floats, _Floats]: ...
+    def dual(self, span: Span) -> Dual: ...
+    def follow(
+        self, span: Span, weights: _Floats | None, steps: int, tabulates: bool
+    ) -> Followed: ...
+    def action_values(self, span: Span, steps: int) -> _Floats: ...
+    def priorities(self, span: Span) -> _Floats: ...
+    def linear(self, span: Span) -> Linear: ...
+
+@final
+class Simulated:
+    # By run.
+    results: Final[_Floats]
+    # The step and the use that were furthest above their budget, and below it, if any were.
+    over: Final[tuple[int, float] | None]
+    under: Final[tuple[int, float] | None]
 
 def finite_horizon(
     steps: list[Layout],
@@ -101,13 +137,22 @@ def solve(
     progress: Callable[[int], None] | None,
 ) -> Solved: ...
 
-# These three give None if the promised accuracy is out of reach.
+# These five give None if the promised accuracy is out of reach.
 def evaluate(arm: Layout, active: _Flags, threads: int | None) -> Metrics | None: ...
 def advantage(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
 def frontier(arm: Layout, start: _Floats, may_omit: bool, threads: int | None) -> Paths | None: ...
-def simulate(arms: list[Layout], experiment: Experiment, threads: int | None) -> _Floats:
-    """The result of each run."""
+def values(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
+def occupancy(
+    arm: Layout, active: _Flags, start: _Floats, threads: int | None
+) -> _Floats | None: ...
 
+# These act on arms.
+def simulate(
+    steps: list[list[Layout]], experiment: Experiment, threads: int | None
+) -> Simulated: ...
+def decide(
+    offers: Offers, cells: NDArray[np.uintp], arms: int, budget: float, at_most: bool
+) -> NDArray[np.uint32]: ...
 def allocate(
     actions: int, resources: _Floats, priorities: _Floats, budget: float
 ) -> NDArray[np.uint32]: ...

@@ -1,6 +1,6 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
-use crate::model::{Action, Grid, Matrix, Model, Timing};
+use crate::model::{Action, Clock, Grid, Matrix, Model, Timing};
 use crate::real::MOST_LANES;
 
 /// One argument of every arm.
@@ -120,10 +120,17 @@ pub enum Kind<'a> {
         residuals: [Operand<'a>; 2],
     },
     Transforms,
-    /// Discrete time, with the actions of a multi-action arm.
+    /// The actions of a multi-action arm, with its discount; or in continuous time, its rate.
     Decisions {
-        discount: Operand<'a>,
+        clock: Operand<'a>,
+        continuous: bool,
     },
+}
+
+impl Kind<'_> {
+    pub(crate) fn is_continuous(&self) -> bool {
+        matches!(self, Self::Continuous { .. } | Self::Decisions { continuous: true, .. })
+    }
 }
 
 /// One action of every arm: with its operands, or with references to them.
@@ -198,6 +205,17 @@ impl<'a> Batch<'a> {
         }
     }
 
+    pub(crate) fn actions_of(&self, k: usize) -> Vec<Action<'a>> {
+        (0..self.actions()).map(|a| self.action_of(a, k)).collect()
+    }
+
+    /// What discounts arm `k`, if the arms are to be solved as their decisions.
+    pub(crate) fn clock_of_decisions(&self, k: usize) -> Option<Clock> {
+        let Kind::Decisions { clock, continuous } = &self.kind else { return None };
+        let value = clock.of_arm(k).at(0, 0);
+        Some(if *continuous { Clock::Rate(value) } else { Clock::Discount(value) })
+    }
+
     /// Arm `k`, counted in row-major order, with its first two actions.
     pub fn model(&self, k: usize) -> Model<'a> {
         let pair = |operands: &[Operand<'a>; 2]| operands.each_ref().map(|x| x.of_arm(k));
@@ -209,10 +227,13 @@ impl<'a> Batch<'a> {
             resources: pair(&self.resources),
             allowed: self.allowed.as_ref().map(pair),
             timing: match &self.kind {
-                Kind::Discrete { discount } | Kind::Decisions { discount } => {
+                Kind::Discrete { discount }
+                | Kind::Decisions { clock: discount, continuous: false } => {
                     Timing::Discrete { discount: scalar(discount) }
                 }
-                Kind::Continuous { rate } => Timing::Continuous { rate: scalar(rate) },
+                Kind::Continuous { rate } | Kind::Decisions { clock: rate, .. } => {
+                    Timing::Continuous { rate: scalar(rate) }
+                }
                 Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
                     rate: scalar(rate),
                     lengths: pair(lengths),

@@ -110,12 +110,11 @@ impl Batch<'_> {
         context: Context,
         task: impl FnOnce(&Checked) -> Result<R>,
     ) -> Result<R> {
-        let Kind::Decisions { discount } = &self.kind else {
+        let Some(clock) = self.clock_of_decisions(k) else {
             return with_compressed(self.checked(k, context)?, context, task);
         };
         context.check()?;
-        let actions: Vec<_> = (0..self.actions()).map(|a| self.action_of(a, k)).collect();
-        with_decisions(&actions, self.states, discount.of_arm(k).at(0, 0), context, task)
+        with_decisions(&self.actions_of(k), self.states, clock, context, task)
             .map_err(|error| self.named(k, error))
     }
 
@@ -125,7 +124,7 @@ impl Batch<'_> {
         Checked::new(self.model(k), context).map_err(|error| self.named(k, error))
     }
 
-    fn named(&self, k: usize, error: Error) -> Error {
+    pub(crate) fn named(&self, k: usize, error: Error) -> Error {
         match error {
             Error::Model(fault) => Error::Model(Fault { arm: self.position(k), ..fault }),
             other => other,

@@ -327,8 +327,7 @@ impl Induction {
 
     #[inline(never)]
     fn measure_drift(&mut self, table: &Table) {
-        let resource =
-            table.states.iter().map(|state| state.earned[RESOURCE][1]).fold(0.0, f64::max);
+        let resource = table.states.iter().map(|state| state.most_resource).fold(0.0, f64::max);
         let (typical, mut most) = ([self.least.min(RANGE), resource], 0f64);
         let columns = (0..self.columns).map(|column| ([column; 2], [1.0, 0.0]));
         for ([high, low], shares) in
@@ -435,7 +434,7 @@ impl WithSimd for Step<'_> {
                 *index = state.forced_index();
                 continue;
             }
-            let scale = if own > 0.0 { own } else { induction.least } / state.earned[RESOURCE][1];
+            let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
             let negligible = bounds.size.map(|size| unit / 2.0 * size);
             match induction.index(i, doubt, [error, negligible], (promise, scale)) {
                 Ok(found) => *index = found,

@@ -1,18 +1,16 @@
-//! A finite horizon: indices by step, and the bound that has one price a step.
+//! A finite horizon: indices by step.
 
-mod bound;
 mod confirm;
+mod decisions;
 mod expanded;
 mod induction;
 mod rested;
 mod table;
 
-pub use bound::{Dual, Programme};
-
 use crate::accuracy;
 use crate::batch::{Batch, Operand, Solutions, Solver};
 use crate::error::{Error, Fault, Result};
-use crate::model::{Checked, REWARD, Scales};
+use crate::model::{Action, Checked, REWARD, Scales, Timing, validate_actions};
 use crate::path::Witness;
 use crate::runtime::{Context, memory};
 use crate::solve::{Solution, Status};
@@ -44,19 +42,90 @@ pub struct Horizon<'a> {
     pub terminal: Operand<'a>,
 }
 
+/// One arm at one step, or at all.
+struct Step<'a> {
+    actions: Vec<Action<'a>>,
+    discount: f64,
+}
+
 impl Horizon<'_> {
-    /// Indices are by step and then state, and a witness's state is numbered in the same way.
+    /// Indices are by step, action from 1 up and state, and a witness's state is numbered in the same way.
     pub fn solve(&self, tolerant: bool, context: Context) -> Result<Solutions> {
-        let (n, horizon) = (self.steps[0].states as f64, self.horizon as f64);
+        let (n, horizon) = (self.steps[0].width() as f64, self.horizon as f64);
         let work = horizon * (n * n * n * horizon + 2000.0 * n);
         self.steps[0].solve_with(
             self,
-            self.steps[0].states.saturating_mul(self.horizon),
+            self.steps[0].width().saturating_mul(self.horizon),
             work,
             tolerant,
             context,
         )
     }
+
+    /// `read` of each step's batch. An error says which step it is about.
+    fn each_step<'s, R>(&'s self, read: impl Fn(&'s Batch) -> Result<R>) -> Result<Vec<R>> {
+        let mut steps = Vec::new();
+        for (t, batch) in self.steps.iter().enumerate() {
+            let step = read(batch).map_err(|error| match error {
+                Error::Model(fault) if self.steps.len() > 1 => Error::Model(Fault {
+                    problem: format!("{} (at step {t})", fault.problem),
+                    ..fault
+                }),
+                other => other,
+            });
+            memory::extend(&mut steps, [step?])?;
+        }
+        Ok(steps)
+    }
+
+    /// Arm `k` at each step, not validated.
+    fn steps_of(&self, k: usize) -> Result<Vec<Step<'_>>> {
+        self.each_step(|batch| {
+            let Timing::Discrete { discount } = batch.model(k).timing else {
+                unreachable!("it is discrete")
+            };
+            Ok(Step { actions: batch.actions_of(k), discount })
+        })
+    }
+
+    fn solve_as_decisions(
+        &self,
+        k: usize,
+        terminal: &[f64],
+        Room { induction, table }: &mut Room,
+        context: Context,
+    ) -> Result<Solution> {
+        let n = terminal.len();
+        let links = self.each_step(|batch| {
+            let clock = batch.clock_of_decisions(k).expect("all steps are of one kind");
+            validate_actions(&batch.actions_of(k), n, clock, context).map_err(|x| batch.named(k, x))
+        })?;
+        let steps = self.steps_of(k)?;
+        let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
+        let mut index = memory::zeros(self.horizon * self.steps[0].width())?;
+        if suits_induction(2 * n, index.len(), 4 * links[0])
+            && decisions::indices(
+                &steps,
+                terminal,
+                (induction, table),
+                promise,
+                &mut index,
+                context,
+            )?
+        {
+            return solved(index);
+        }
+        expanded::solve_expanded(&steps, true, self.horizon, terminal, context)
+    }
+}
+
+fn solved(index: Vec<f64>) -> Result<Solution> {
+    Ok(Solution { index, ..Solution::without_index(Status::Indexable) })
+}
+
+/// For an arm of `n` states, with so many indices in all and so many links at a step.
+fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
+    n.saturating_mul(indices) <= MOST_VALUES || links > n * n / SPARSITY
 }
 
 /// What is reused from arm to arm.
@@ -72,30 +141,16 @@ impl Solver for Horizon<'_> {
         Room { induction: Induction::default(), table: Table::new() }
     }
 
-    fn solve(
-        &self,
-        k: usize,
-        Room { induction, table }: &mut Room,
-        context: Context,
-    ) -> Result<Solution> {
+    fn solve(&self, k: usize, room: &mut Room, context: Context) -> Result<Solution> {
         let (n, horizon, constant) = (self.steps[0].states, self.horizon, self.steps.len() == 1);
-        let mut steps = Vec::new();
-        for (t, batch) in self.steps.iter().enumerate() {
-            memory::extend(
-                &mut steps,
-                [batch.checked(k, context).map_err(|error| match error {
-                    Error::Model(fault) if !constant => Error::Model(Fault {
-                        problem: format!("{} (at step {t})", fault.problem),
-                        ..fault
-                    }),
-                    other => other,
-                })?],
-            )?;
-        }
         let terminal: Vec<f64> = (0..n).map(|i| self.terminal.of_arm(k).at(i, 0)).collect();
+        if self.steps[0].clock_of_decisions(k).is_some() {
+            return self.solve_as_decisions(k, &terminal, room, context);
+        }
+        let Room { induction, table } = room;
+        let steps = self.each_step(|batch| batch.checked(k, context))?;
         let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
         let mut index = memory::zeros(horizon * n)?;
-        let solved = |index| Ok(Solution { index, ..Solution::without_index(Status::Indexable) });
         let (first, links) = (&steps[0], steps[0].links[0] + steps[0].links[1]);
 
         // The first of the steps that are left to the time-expanded arm.
@@ -113,7 +168,7 @@ impl Solver for Horizon<'_> {
             if rested::indices(table, idle, (promise, &scales), &mut index, context)? {
                 return solved(index);
             }
-        } else if n.saturating_mul(index.len()) <= MOST_VALUES || links > n * n / SPARSITY {
+        } else if suits_induction(n, index.len(), links) {
             induction.begin(terminal.iter().copied())?;
             let mut doubts = Vec::new();
             match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), context)? {
@@ -133,8 +188,10 @@ impl Solver for Horizon<'_> {
         }
 
         // The indices of a step depend only on the steps from there on.
+        let steps = self.steps_of(k)?;
         let later = from_step(&steps, unsolved);
-        let mut solution = expanded::solve_expanded(later, horizon - unsolved, &terminal, context)?;
+        let mut solution =
+            expanded::solve_expanded(later, false, horizon - unsolved, &terminal, context)?;
         solution.witness.iter_mut().for_each(|witness| witness.state += unsolved * n);
         if solution.status != Status::Indexable {
             return Ok(solution);
@@ -145,7 +202,7 @@ impl Solver for Horizon<'_> {
 }
 
 /// The arms of the steps from `t` on, given one for each step or one for all.
-fn from_step<'a, 'b>(steps: &'a [Checked<'b>], t: usize) -> &'a [Checked<'b>] {
+fn from_step<T>(steps: &[T], t: usize) -> &[T] {
     if steps.len() == 1 { steps } else { &steps[t..] }
 }
 

@@ -1,13 +1,13 @@
-//! Discrete-time arms as plain lists, for passes that go one step at a time.
+//! A discrete-time arm as plain lists, for passes that go one step at a time.
 
 use crate::error::Result;
 use crate::linalg::sparse::Rows;
-use crate::model::{ByAction, ByEarning, Checked, EARNINGS, Timing};
+use crate::model::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, Timing};
 use crate::runtime::memory;
 
-/// The states of one or more arms, one arm after another.
+/// The states of one arm at one step.
 pub(super) struct Table {
-    /// By state and then action: discounted probabilities, with columns that count within the arm.
+    /// By state and then action: discounted probabilities.
     rows: Rows<f64>,
     pub states: Vec<State>,
 }
@@ -17,6 +17,8 @@ pub(super) struct State {
     /// A forbidden action has the other's.
     pub earned: ByEarning<ByAction<f64>>,
     pub allowed: ByAction<bool>,
+    /// The resource of its highest action.
+    pub most_resource: f64,
 }
 
 impl State {
@@ -51,14 +53,20 @@ impl Table {
         for (i, rows) in arm.rows.iter().enumerate() {
             for (action, row) in rows.iter().enumerate() {
                 let factor = discount / row.sum;
-                self.rows.reserve(row.links + 1)?;
-                model.entries(action, i).for_each(|(j, p)| self.rows.push(j, factor * p));
-                self.rows.end_row();
+                self.push_row(model.entries(action, i).map(|(j, p)| (j, factor * p)))?;
             }
             let earned = EARNINGS.map(|k| model.earnings(k, i));
-            self.states
-                .push(State { earned, allowed: [0, 1].map(|action| model.allows(action, i)) });
+            let allowed = [0, 1].map(|action| model.allows(action, i));
+            self.states.push(State { earned, allowed, most_resource: earned[RESOURCE][1] });
         }
+        Ok(())
+    }
+
+    /// Adds the row of the next state and action.
+    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, f64)>) -> Result<()> {
+        self.rows.reserve(entries.size_hint().1.unwrap_or(0))?;
+        entries.for_each(|(j, weight)| self.rows.push(j, weight));
+        self.rows.end_row();
         Ok(())
     }
 
@@ -70,11 +78,5 @@ impl Table {
     #[inline(always)]
     pub fn slices(&self, state: usize, action: usize) -> (&[u32], &[f64]) {
         self.rows.slices(2 * state + action)
-    }
-
-    /// The discounted mean of `values` over where a state goes next.
-    #[inline(always)]
-    pub fn mean(&self, state: usize, action: usize, values: &[f64]) -> f64 {
-        self.row(state, action).map(|(j, weight)| weight * values[j]).sum()
     }
 }

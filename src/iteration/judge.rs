@@ -88,6 +88,10 @@ pub(crate) trait Judge {
     ) -> Result<bool>;
     /// By state: the steady rates of earning that are worth as much as the policy.
     fn earnings(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>>;
+    /// By state: the biases, under the average criterion.
+    fn biases(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>>;
+    /// As [`Expansion::shares_of_time`].
+    fn shares_of_time(&self, start: &[f64]) -> Vec<f64>;
     /// The caller's total of earning `k` at such a rate, if that is as accurate as promised.
     fn total(&self, k: usize, rate: Estimate) -> Option<f64>;
     /// The size of the terms of its own that state `i` earns in a stage.
@@ -351,6 +355,15 @@ impl<T: Real> Judge for Precise<'_, T> {
             self.estimates(plus(gain, form.rate, relative))
         };
         Ok((0..form.states()).map(of_state).collect())
+    }
+
+    fn biases(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>> {
+        self.expansion.extend(1, &self.classes, self.case.graph.as_ref(), context)?;
+        Ok(self.expansion.term(1).iter().map(|&bias| self.estimates(bias)).collect())
+    }
+
+    fn shares_of_time(&self, start: &[f64]) -> Vec<f64> {
+        self.expansion.shares_of_time(start, &self.classes)
     }
 
     fn total(&self, k: usize, rate: Estimate) -> Option<f64> {

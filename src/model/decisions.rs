@@ -3,14 +3,26 @@
 //! State `a·n + i` is the decision, in state `i`, between taking action `a` and *passing* on to the
 //! higher ones. A pass takes no time and earns nothing, and the last pass takes the highest action.
 //! So the sweep, its error control and the whole ladder serve such arms unchanged.
+//!
+//! In continuous time, the actions of a state are uniformised at one *pace*: each lasts until the
+//! next tick, at which the arm moves, or else stays and decides again. The pace is a power of two, so
+//! that no rate is rounded. The chance of staying is rounded, but no value depends on it.
 
 use super::{Checked, Grid, Matrix, Model, Timing};
 use crate::error::{Error, Fault, Result};
+use crate::real::power_of_two;
 use crate::runtime::{Context, memory};
 
 /// The decisions' matrices are dense if they have more than one entry in this many.
 const SPARSITY: usize = 32;
 const ALLOWED: usize = 2;
+
+/// What discounts an arm, and so whether its matrices are probabilities or generators.
+#[derive(Clone, Copy)]
+pub(crate) enum Clock {
+    Discount(f64),
+    Rate(f64),
+}
 
 /// One action of an arm.
 #[derive(Clone, Copy)]
@@ -25,6 +37,17 @@ pub(crate) struct Action<'a> {
 impl Action<'_> {
     pub fn allows(&self, i: usize) -> bool {
         self.allowed.is_none_or(|allowed| allowed.at(i, 0) != 0.0)
+    }
+
+    /// Row `i` of `n` of its probabilities, made to sum to 1.
+    pub fn chances(&self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> {
+        let sum: f64 = self.matrix.stored(i, n).iter().sum();
+        self.matrix.entries(i, n).map(move |(j, p)| (j, p / sum))
+    }
+
+    /// The rate at which its generator leaves state `i` of `n`.
+    fn outflow(&self, i: usize, n: usize) -> f64 {
+        self.matrix.entries(i, n).filter(|&(j, _)| j != i).map(|(_, rate)| rate).sum()
     }
 }
 
@@ -42,12 +65,28 @@ struct Side {
 pub(crate) fn with_decisions<R>(
     actions: &[Action],
     n: usize,
-    discount: f64,
+    clock: Clock,
     context: Context,
     task: impl FnOnce(&Checked) -> Result<R>,
 ) -> Result<R> {
-    let (links, last) = (validate(actions, n, discount, context)?, actions.len() - 1);
+    let (links, last) = (validate(actions, n, clock, context)?, actions.len() - 1);
     let width = n * last;
+    // In continuous time, by decision: the discounted time until the next tick.
+    let mut lengths = Vec::new();
+    if let Clock::Rate(rate) = clock {
+        lengths = memory::collect((0..n).map(|i| tick_length(actions, i, n, rate)))?;
+        memory::grow(&mut lengths, width - n)?;
+        (1..last).for_each(|_| lengths.extend_from_within(..n));
+    }
+    let add_move = |side: &mut Side, action: &Action, i: usize| match clock {
+        Clock::Discount(_) => side.copy_row(action.matrix, i, n),
+        Clock::Rate(rate) => {
+            let stays = 1.0 - (action.outflow(i, n) + rate) * lengths[i];
+            let moves = || action.matrix.entries(i, n).map(|(j, rate)| (j, rate * lengths[i]));
+            let (before, after) = (moves().filter(|x| x.0 < i), moves().filter(|x| x.0 > i));
+            side.write_row(before.chain([(i, stays)]).chain(after))
+        }
+    };
     let mut sides = [Side::default(), Side::default()];
     for side in &mut sides {
         memory::grow(&mut side.amounts, width)?;
@@ -65,7 +104,10 @@ pub(crate) fn with_decisions<R>(
         let own = from(a).next().or(from(0).next()).expect("it was validated");
         let takes = actions[a].allows(i) || from(a).next().is_none();
         let amounts = [own.rewards.at(i, 0), own.resources.at(i, 0), f64::from(takes)];
-        sides[0].push(takes.then_some(own.matrix), i, n, amounts)?;
+        if takes {
+            add_move(&mut sides[0], own, i)?;
+        }
+        sides[0].end_row(amounts)?;
         // A pass has the amounts that lie beyond it, which gives each decision its scale.
         let most = |of: fn(&Action, usize) -> f64| {
             from(a + 1).map(|x| of(x, i)).fold(f64::NEG_INFINITY, f64::max)
@@ -73,19 +115,15 @@ pub(crate) fn with_decisions<R>(
         let passes = from(a + 1).next().is_some();
         let amounts =
             [most(|x, i| x.rewards.at(i, 0)), most(|x, i| x.resources.at(i, 0)), f64::from(passes)];
-        match a + 1 == last {
-            true => sides[1].push(passes.then_some(actions[last].matrix), i, n, amounts)?,
-            false => sides[1].push(Some(Matrix::Identity), (a + 1) * n + i, n, amounts)?,
+        if a + 1 < last {
+            sides[1].write_row([((a + 1) * n + i, 1.0)].into_iter())?;
+        } else if passes {
+            add_move(&mut sides[1], &actions[last], i)?;
         }
+        sides[1].end_row(amounts)?;
     }
 
-    let column = |k: usize| {
-        sides.each_ref().map(|x| Grid {
-            data: &x.amounts.as_flattened()[k..],
-            row_stride: 3,
-            col_stride: 0,
-        })
-    };
+    let column = |k: usize| sides.each_ref().map(|side| Grid::column(&side.amounts, k));
     let model = Model {
         states: width,
         transitions: sides.each_ref().map(|Side { starts, columns, values, .. }| {
@@ -97,59 +135,100 @@ pub(crate) fn with_decisions<R>(
         rewards: column(super::REWARD),
         resources: column(super::RESOURCE),
         allowed: actions.iter().any(|action| action.allowed.is_some()).then(|| column(ALLOWED)),
-        timing: Timing::Decisions { discount, states: n },
+        timing: match clock {
+            Clock::Discount(discount) => Timing::Decisions { discount, states: n },
+            Clock::Rate(rate) => {
+                let lengths = Grid { data: &lengths, row_stride: 1, col_stride: 0 };
+                Timing::DecisionsInTime { rate, lengths, states: n }
+            }
+        },
         row_tolerance: [f64::INFINITY; 2],
     };
     task(&Checked::new(model, context)?)
 }
 
+/// The reciprocal of state `i`'s pace, which is so high that every action may stay.
+fn tick_length(actions: &[Action], i: usize, n: usize, rate: f64) -> f64 {
+    let outflows = actions.iter().filter(|action| action.allows(i)).map(|x| x.outflow(i, n));
+    let fastest = outflows.fold(0.0, f64::max) + rate;
+    if fastest > 0.0 {
+        power_of_two((-1.25 - fastest.log2()).clamp(-1e3, 1e3).floor() as i32)
+    } else {
+        1.0
+    }
+}
+
 impl Side {
-    /// Adds row `i` of a matrix of `n` states, or an empty row.
-    fn push(
-        &mut self,
-        matrix: Option<Matrix>,
-        i: usize,
-        n: usize,
-        amounts: [f64; 3],
-    ) -> Result<()> {
-        let entries = matrix.into_iter().flat_map(|matrix| matrix.entries(i, n));
-        if self.starts.is_empty() {
-            let row = self.amounts.len() * self.values.len().isqrt();
-            match matrix {
-                Some(dense @ Matrix::Dense(_)) => {
-                    self.values[row..][..n].copy_from_slice(dense.stored(i, n))
-                }
-                _ => entries.for_each(|(j, p)| self.values[row + j] = p),
-            }
-        } else {
-            for (j, p) in entries {
-                memory::extend(&mut self.columns, [j as i64])?;
-                memory::extend(&mut self.values, [p])?;
-            }
-            memory::extend(&mut self.starts, [self.values.len() as i64])?;
+    /// Where the present row starts, if the rows are dense.
+    fn dense_row(&mut self) -> Option<&mut [f64]> {
+        let start = self.amounts.len() * self.values.len().isqrt();
+        self.starts.is_empty().then(|| &mut self.values[start..])
+    }
+
+    /// Makes the present row that of state `i` in a matrix of `n` states.
+    fn copy_row(&mut self, matrix: Matrix, i: usize, n: usize) -> Result<()> {
+        match (self.dense_row(), matrix) {
+            (Some(row), Matrix::Dense(_)) => row[..n].copy_from_slice(matrix.stored(i, n)),
+            _ => self.write_row(matrix.entries(i, n))?,
         }
-        self.amounts.push(amounts);
         Ok(())
+    }
+
+    fn write_row(&mut self, mut entries: impl Iterator<Item = (usize, f64)>) -> Result<()> {
+        if let Some(row) = self.dense_row() {
+            entries.for_each(|(j, p)| row[j] = p);
+            return Ok(());
+        }
+        entries.try_for_each(|(j, p)| {
+            memory::extend(&mut self.columns, [j as i64])?;
+            memory::extend(&mut self.values, [p])
+        })
+    }
+
+    fn end_row(&mut self, amounts: [f64; 3]) -> Result<()> {
+        self.amounts.push(amounts);
+        match self.starts.is_empty() {
+            true => Ok(()),
+            false => memory::extend(&mut self.starts, [self.values.len() as i64]),
+        }
     }
 }
 
 /// Returns the number of entries off the diagonals.
-fn validate(actions: &[Action], n: usize, discount: f64, context: Context) -> Result<usize> {
+pub(crate) fn validate(
+    actions: &[Action],
+    n: usize,
+    clock: Clock,
+    context: Context,
+) -> Result<usize> {
+    let no_rows;
+    let frozen = match clock {
+        Clock::Discount(_) => Matrix::Identity,
+        Clock::Rate(_) => {
+            no_rows = memory::zeros(n + 1)?;
+            Matrix::Sparse { starts: &no_rows, columns: &[], values: &[] }
+        }
+    };
     let mut links = 0;
     for (a, action) in actions.iter().enumerate() {
         // Each action is checked as a rested arm would be.
         let alone = Model {
             states: n,
-            transitions: [Matrix::Identity, action.matrix],
+            transitions: [frozen, action.matrix],
             rewards: [Grid::scalar(&0.0), action.rewards],
             resources: [&0.0, &1.0].map(Grid::scalar),
             allowed: action.allowed.map(|allowed| [Grid::scalar(&1.0), allowed]),
-            timing: Timing::Discrete { discount },
+            timing: match clock {
+                Clock::Discount(discount) => Timing::Discrete { discount },
+                Clock::Rate(rate) => Timing::Continuous { rate },
+            },
             row_tolerance: [action.row_tolerance; 2],
         };
         let checked = Checked::new(alone, context).map_err(|error| match error {
-            Error::Model(fault) if fault.argument != "discount" => {
-                Error::Model(Fault { position: [&[a], &fault.position[..]].concat(), ..fault })
+            Error::Model(fault) if !["discount", "rate"].contains(&fault.argument) => {
+                let argument = if fault.argument.starts_with('r') { "r" } else { "P" };
+                let position = [&[a], &fault.position[..]].concat();
+                Error::Model(Fault { argument, position, ..fault })
             }
             other => other,
         });

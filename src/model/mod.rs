@@ -12,7 +12,7 @@ mod stage;
 mod validate;
 
 pub(crate) use compressed::with_compressed;
-pub(crate) use decisions::{Action, with_decisions};
+pub(crate) use decisions::{Action, Clock, validate as validate_actions, with_decisions};
 pub(crate) use derived::Derived;
 pub(crate) use nudge::Nudge;
 pub(crate) use scales::Scales;
@@ -43,7 +43,7 @@ impl<'a> Grid<'a> {
     }
 
     /// Entry `k` of each of the `rows`.
-    fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
+    pub(crate) fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
         Self { data: &rows.as_flattened()[k..], row_stride: W, col_stride: 0 }
     }
 
@@ -122,9 +122,22 @@ pub enum Timing<'a> {
     Transforms,
     /// Discrete time, for the decisions of an arm of so many `states`. See [`with_decisions`].
     Decisions { discount: f64, states: usize },
+    /// The same in continuous time: transforms, with the discounted length of each decision's
+    /// stage, and amounts per unit time.
+    DecisionsInTime { rate: f64, lengths: Grid<'a>, states: usize },
     /// Transforms with their stages' discounted lengths, and amounts per unit time. Only the core
     /// makes these.
     Stages { rate: f64, lengths: ByAction<Grid<'a>> },
+}
+
+impl Timing<'_> {
+    /// If it is that of an arm's decisions: how many states the arm has.
+    pub(crate) fn deciding_states(&self) -> Option<usize> {
+        match *self {
+            Self::Decisions { states, .. } | Self::DecisionsInTime { states, .. } => Some(states),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -210,6 +210,9 @@ fn time_unit(arm: &Checked) -> f64 {
         | Timing::Transforms
         | Timing::Stages { .. }
         | Timing::Decisions { .. } => 1.0,
+        Timing::DecisionsInTime { lengths, states, .. } => {
+            unit_of((0..states).map(|i| lengths.at(i, 0)))
+        }
         // Uniformisation: every stage has the length of the shortest.
         Timing::Continuous { rate } => {
             let fastest = rows.iter().fold(0.0, |top: f64, row| top.max(row.sum - row.diagonal));

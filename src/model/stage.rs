@@ -62,6 +62,7 @@ impl<'a, T: Real> StageForm<'a, T> {
             Timing::Transforms => T::of(scales.time_unit),
             Timing::Continuous { rate }
             | Timing::SemiMarkov { rate, .. }
+            | Timing::DecisionsInTime { rate, .. }
             | Timing::Stages { rate, .. } => T::of(nudge.apply(rate)) * T::of(scales.time_unit),
         };
         let (steps, centre) = (Vec::with_capacity(arm.states()), [T::zero(); 2]);
@@ -131,7 +132,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         let mut rates = [rate(REWARD), rate(RESOURCE)];
         let (factor, length) = match model.timing {
             _ if self.arm.hub == Some(i) => (normalized(one), T::zero()),
-            Timing::Decisions { states, .. }
+            Timing::Decisions { states, .. } | Timing::DecisionsInTime { states, .. }
                 if model.taken(action, i) == 1 && i + states < model.states =>
             {
                 (normalized(one), T::zero())
@@ -146,6 +147,7 @@ impl<'a, T: Real> StageForm<'a, T> {
                 (one, length)
             }
             Timing::Stages { lengths, .. } => (one, T::of(lengths[action].at(i, 0))),
+            Timing::DecisionsInTime { lengths, .. } => (one, T::of(lengths.at(i, 0) / time_unit)),
             Timing::Continuous { .. } => (T::of(time_unit), one),
             Timing::SemiMarkov { .. } if self.per_transition(action, i) => {
                 let entries = model.entries(action, i);

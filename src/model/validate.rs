@@ -54,12 +54,14 @@ impl<'a> Checked<'a> {
             }
             if n > BAND { context.check() } else { Ok(()) }
         })?;
-        if !matches!(model.timing, Timing::Decisions { .. }) {
+        if model.timing.deciding_states().is_none() {
             (0..n).try_for_each(|i| model.check_state(i))?;
         }
         let average = match model.timing {
             Timing::Discrete { discount } | Timing::Decisions { discount, .. } => discount == 1.0,
-            Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. } => rate == 0.0,
+            Timing::Continuous { rate }
+            | Timing::SemiMarkov { rate, .. }
+            | Timing::DecisionsInTime { rate, .. } => rate == 0.0,
             Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
         };

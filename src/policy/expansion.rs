@@ -113,6 +113,30 @@ impl<'a, T: Real> Expansion<'a, T> {
         if other == 1 { gain } else { negated(gain) }
     }
 
+    /// By state: its share of the discounted time, or of the long run, from a distribution over the
+    /// first states.
+    ///
+    /// Some of the time is discounted away before the arm leaks from a reference. What remains then
+    /// is shared as the visits from that reference are.
+    pub fn shares_of_time(&self, start: &[f64], classes: &Classes) -> Vec<f64> {
+        let (chain, n) = (&self.chain, self.chain.form.states());
+        let length = |i: usize| chain.form.steps[i][chain.action(i)].length;
+        let mut early: Vec<T> = (0..n).map(|i| T::of(*start.get(i).unwrap_or(&0.0))).collect();
+        chain.solve_transposed(&mut early);
+        let mut times = vec![T::zero(); classes.count];
+        for (i, class) in classes.of.iter().enumerate().filter_map(|(i, &x)| Some((i, x?))) {
+            times[class] = times[class] + self.visits[i] * length(i);
+        }
+        let share = |i: usize| {
+            let later = |k: usize| early[chain.references[k]] * self.visits[i] / times[k];
+            // Under the average criterion the early visits count for nothing, even if they overflow.
+            let before =
+                if chain.form.arm.average { T::zero() } else { chain.form.rate * early[i] };
+            ((before + classes.of[i].map_or(T::zero(), later)) * length(i)).approx()
+        };
+        (0..n).map(share).collect()
+    }
+
     pub fn term(&self, order: usize) -> &[Earned<T>] {
         &self.terms[order]
     }

@@ -17,7 +17,7 @@ const MOST_AXES: usize = 32;
 pub(super) struct Arm<'py> {
     kind: String,
     shape: Vec<usize>,
-    states: usize,
+    pub states: usize,
     matrices: (Stored<'py>, Stored<'py>),
     rewards: Pair<'py>,
     resources: Pair<'py>,
@@ -106,13 +106,18 @@ pub(super) fn each_arm<'py>(arms: &Bound<'py, PyList>) -> PyResult<Vec<Arm<'py>>
     arms.extract()
 }
 
+pub(super) fn batches<'a>(arms: &'a [Arm]) -> PyResult<Vec<Batch<'a>>> {
+    arms.iter().map(Arm::batch).collect()
+}
+
 impl Arm<'_> {
     pub fn batch(&self) -> PyResult<Batch<'_>> {
         let (shape, n) = (&self.shape, self.states);
         let clock = self.clock.operand(shape, &[])?;
         let kind = match (self.kind.as_str(), &self.holding) {
             ("discrete", None) => Kind::Discrete { discount: clock },
-            ("decisions", None) => Kind::Decisions { discount: clock },
+            ("decisions", None) => Kind::Decisions { clock, continuous: false },
+            ("decisions in time", None) => Kind::Decisions { clock, continuous: true },
             ("continuous", None) => Kind::Continuous { rate: clock },
             ("semi-Markov", Some(Holding { lengths, residuals })) => Kind::SemiMarkov {
                 rate: clock,

@@ -35,6 +35,9 @@ impl Call {
         let watcher = |done: usize| {
             let look = |py: Python| {
                 py.check_signals()?;
+                let deadline =
+                    py.import("whittle_rs._bridge.deadline")?.getattr("check_deadline")?;
+                call_user(&deadline, PyTuple::empty(py))?;
                 self.progress
                     .as_ref()
                     .map(|report| call_user(report.bind(py), (done,).into_pyobject(py)?))

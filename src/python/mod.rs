@@ -2,29 +2,28 @@
 //!
 //! The Python layer has checked shapes and laid the arrays out; see `_core.pyi`.
 
+mod acting;
 mod arrays;
+mod bound;
 mod call;
 mod gradient;
 mod horizon;
 mod results;
 
-use crate::allocation::{self, Tables};
 use crate::family::{Explicit, Family, Precedence, Predicate};
-use crate::runtime::{USES, memory, reserve, simd};
-use crate::simulate::{Kinds, Members};
-use crate::{Direction, Error, Job, Method, Options};
-use arrays::{Arm, each_arm};
+use crate::runtime::{Context, USES, memory, reserve, simd};
+use crate::{Checked, Direction, Error, Job, Method, Options};
+use arrays::Arm;
 use call::{Call, call_user, exception};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::PyList;
 use results::{Flat, Metrics, Paths, Solved, owned};
 use std::collections::BTreeMap;
 
 #[global_allocator]
 static ALLOCATOR: reserve::Allocator = reserve::Allocator;
 
-// These three are the records of the same names in `_bridge/records.py`.
+// These two are the records of the same names in `_bridge/records.py`.
 #[derive(FromPyObject)]
 struct SolveOptions {
     method: String,
@@ -41,23 +40,6 @@ enum FamilyRule {
     Pairs { pairs: Vec<(usize, usize)> },
     Sets { sets: Vec<Vec<usize>> },
     Membership { contains: Py<PyAny> },
-}
-
-#[derive(FromPyObject)]
-struct Experiment<'py> {
-    kind: PyReadonlyArray1<'py, usize>,
-    priority: Option<PyReadonlyArray1<'py, f64>>,
-    priority_at: PyReadonlyArray1<'py, usize>,
-    start: PyReadonlyArray1<'py, f64>,
-    start_at: PyReadonlyArray1<'py, usize>,
-    by_step: bool,
-    terminal: Option<PyReadonlyArray1<'py, f64>>,
-    terminal_at: PyReadonlyArray1<'py, usize>,
-    budgets: PyReadonlyArray1<'py, f64>,
-    at_most: bool,
-    horizon: f64,
-    clock: f64,
-    seeds: PyReadonlyArray1<'py, u64>,
 }
 
 impl FamilyRule {
@@ -153,6 +135,51 @@ fn advantage(
 }
 
 #[pyfunction]
+fn values(
+    py: Python,
+    arm: Arm,
+    active: PyReadonlyArray1<bool>,
+    price: f64,
+    threads: Option<usize>,
+) -> PyResult<Option<Flat<f64>>> {
+    by_arm(py, &arm, &active, threads, |_, arm, active, context| {
+        crate::values(arm, active, price, context)
+    })
+}
+
+#[pyfunction]
+fn occupancy(
+    py: Python,
+    arm: Arm,
+    active: PyReadonlyArray1<bool>,
+    start: PyReadonlyArray1<f64>,
+    threads: Option<usize>,
+) -> PyResult<Option<Flat<f64>>> {
+    let (start, n) = (start.as_slice()?, arm.states);
+    by_arm(py, &arm, &active, threads, |k, arm, active, context| {
+        crate::occupancy(arm, active, &start[k * n..][..n], context)
+    })
+}
+
+/// The lists that `task` makes of each arm, given its number and its policy, one after another.
+fn by_arm(
+    py: Python,
+    arm: &Arm,
+    active: &PyReadonlyArray1<bool>,
+    threads: Option<usize>,
+    task: impl Fn(usize, &Checked, &[bool], Context) -> crate::Result<Option<Vec<f64>>> + Sync,
+) -> PyResult<Option<Flat<f64>>> {
+    let (batch, active) = (arm.batch()?, active.as_slice()?);
+    let (width, task) = (batch.width(), &task);
+    let found = Call::new(threads, None).run(py, |context| {
+        let lists = batch
+            .map(context, |k, arm, context| task(k, arm, &active[k * width..][..width], context))?;
+        lists.map(|lists| memory::collect(lists.into_iter().flatten())).transpose()
+    })?;
+    Ok(found.map(|list| owned(py, list)))
+}
+
+#[pyfunction]
 fn frontier(
     py: Python,
     arm: Arm,
@@ -167,65 +194,9 @@ fn frontier(
 }
 
 #[pyfunction]
-fn simulate(
-    py: Python,
-    arms: Bound<PyList>,
-    experiment: Experiment,
-    threads: Option<usize>,
-) -> PyResult<Flat<f64>> {
-    let arms = each_arm(&arms)?;
-    let batches = arms.iter().map(Arm::batch).collect::<PyResult<Vec<_>>>()?;
-    let members = Members {
-        kind: experiment.kind.as_slice()?,
-        priority: experiment.priority.as_ref().map(|table| table.as_slice()).transpose()?,
-        priority_at: experiment.priority_at.as_slice()?,
-        by_step: experiment.by_step,
-        terminal: experiment.terminal.as_ref().map(|table| table.as_slice()).transpose()?,
-        terminal_at: experiment.terminal_at.as_slice()?,
-        start: experiment.start.as_slice()?,
-        start_at: experiment.start_at.as_slice()?,
-    };
-    let Experiment { at_most, horizon, clock, .. } = experiment;
-    let (seeds, budgets) = (experiment.seeds.as_slice()?, experiment.budgets.as_slice()?);
-    let results = Call::new(threads, None).run(py, |context| {
-        let kinds = &Kinds::new(&batches, context)?;
-        crate::simulate::Experiment { kinds, members, budgets, at_most, horizon, clock }
-            .run(seeds, context)
-    })?;
-    Ok(owned(py, results))
-}
-
-#[pyfunction]
 fn validate(py: Python, arm: Arm) -> PyResult<()> {
     let batch = arm.batch()?;
     Call::new(None, None).run(py, |context| batch.validate(context))
-}
-
-#[pyfunction]
-fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
-    let priority = priority.as_slice()?;
-    let best = Call::new(None, None).run(py, |_| {
-        memory::collect(
-            crate::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
-        )
-    })?;
-    Ok(owned(py, best))
-}
-
-#[pyfunction]
-fn allocate(
-    py: Python,
-    actions: usize,
-    resources: PyReadonlyArray1<f64>,
-    priorities: PyReadonlyArray1<f64>,
-    budget: f64,
-) -> PyResult<Flat<u32>> {
-    let mut tables =
-        Tables { actions, resources: resources.as_slice()?, priorities: priorities.as_slice()? };
-    Ok(owned(
-        py,
-        Call::new(None, None).run(py, |_| allocation::allocate(&mut tables, budget, true))?,
-    ))
 }
 
 #[pyfunction]
@@ -258,8 +229,11 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<Solved>()?;
     module.add_class::<Metrics>()?;
     module.add_class::<Paths>()?;
-    module.add_class::<horizon::Programme>()?;
-    module.add_class::<horizon::Dual>()?;
+    module.add_class::<bound::Programme>()?;
+    module.add_class::<bound::Dual>()?;
+    module.add_class::<bound::Followed>()?;
+    module.add_class::<bound::Linear>()?;
+    module.add_class::<acting::Simulated>()?;
     module.add_function(wrap_pyfunction!(horizon::finite_horizon, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("USES", USES)?;
@@ -268,11 +242,14 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(advantage, module)?)?;
     module.add_function(wrap_pyfunction!(frontier, module)?)?;
-    module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(values, module)?)?;
+    module.add_function(wrap_pyfunction!(occupancy, module)?)?;
+    module.add_function(wrap_pyfunction!(acting::run_experiment, module)?)?;
+    module.add_function(wrap_pyfunction!(acting::decide, module)?)?;
     module.add_function(wrap_pyfunction!(validate, module)?)?;
-    module.add_function(wrap_pyfunction!(allocate, module)?)?;
+    module.add_function(wrap_pyfunction!(acting::allocate, module)?)?;
     module.add_function(wrap_pyfunction!(gradient::derivatives, module)?)?;
-    module.add_function(wrap_pyfunction!(top, module)?)?;
+    module.add_function(wrap_pyfunction!(acting::top, module)?)?;
     module.add_function(wrap_pyfunction!(ensure_memory, module)?)?;
     module.add_function(wrap_pyfunction!(profile, module)?)
 }

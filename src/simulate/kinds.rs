@@ -1,6 +1,6 @@
 //! The distinct arms of a simulation, as tables to draw from.
 
-use crate::batch::{Batch, Kind};
+use crate::batch::Batch;
 use crate::error::Result;
 use crate::runtime::simd::prefetch;
 use crate::runtime::{Context, memory};
@@ -58,7 +58,7 @@ impl Kinds {
         let mut kinds = Self { counted: true, ..Self::default() };
         for batch in batches {
             batch.validate(context)?;
-            kinds.continuous |= matches!(batch.kind, Kind::Continuous { .. });
+            kinds.continuous |= batch.kind.is_continuous();
             kinds.forbids |= batch.allowed.is_some();
             kinds.add(batch, context)?;
         }

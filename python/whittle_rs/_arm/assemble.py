@@ -78,6 +78,20 @@ def assemble(
     )
 
 
+def one_of(arguments: dict[str, Any]) -> str:
+    """The name of the one argument that is not None."""
+    given = [name for name, value in arguments.items() if value is not None]
+    if len(given) != 1:
+        raise ModelError(f"give one of {' and '.join(arguments)}{', not both' * bool(given)}")
+    return given[0]
+
+
+def timing(discount: Any, rate: Any) -> tuple[Kind, Any]:
+    """The kind of an arm that is given either a discount or a rate, and that number."""
+    one_of({"discount": discount, "rate": rate})
+    return ("discrete", discount) if rate is None else ("continuous", rate)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | int):
         raise numbers.fault(name, (), value, "it must be True or False")

@@ -11,7 +11,7 @@ from .._input.door import Door
 from .._input.labels import STATE
 from .._input.sparse_batch import SparseBatch, holds_sparse
 from .assemble import broadcast, flag
-from .record import ArmData
+from .record import NAMES, ArmData, Kind
 
 ACTION = "action"
 
@@ -50,18 +50,19 @@ def assemble_actions(
     rewards: Sequence[Any],
     resources: Sequence[Any],
     allowed: Sequence[Any],
-    discount: Any,
+    clock: Any,
     normalize: bool,
     door: Door,
+    kind: Kind = "discrete",
 ) -> ArmData:
-    """The sequences are by action."""
+    """The sequences are by action. `clock` is the discount, or in continuous time the rate."""
     if len(matrices) < 2:
         raise ModelError(
             f"P has {len(matrices)} along its axis of actions; an arm needs at least 2"
         )
     matrices = [door.matrix(f"P[{a}]", matrix) for a, matrix in enumerate(matrices)]
-    n, discount = matrices[0].shape[-1], door.per_arm("discount", discount)
-    leading = {"discount": np.shape(discount)}
+    n, clock = matrices[0].shape[-1], door.per_arm(NAMES[kind].clock, clock)
+    leading = {NAMES[kind].clock: np.shape(clock)}
     for a, matrix in enumerate(matrices):
         if matrix.shape[-1] != n:
             raise ModelError(f"P[{a}] has shape {matrix.shape}, but P[0] has {n} states")
@@ -73,9 +74,9 @@ def assemble_actions(
     masks = [door.mask("allowed", mask, n) for mask in allowed]
     for name, values in (("r", r), ("q", q), ("allowed", masks)):
         leading |= {f"{name}[{a}]": np.shape(x)[:-1] for a, x in enumerate(values)}
-    given = tuple(matrices), tuple(r), tuple(q), discount, flag("normalize", normalize)
+    given = tuple(matrices), tuple(r), tuple(q), clock, flag("normalize", normalize)
     return ArmData(
-        "discrete",
+        kind,
         broadcast(leading),
         n,
         *given,

@@ -13,9 +13,9 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import STATE, Axis
 from .._input.numbers import ROW_TOLERANCE, Floats
-from .assemble import assemble
+from .assemble import assemble, one_of, timing
 from .assemble_actions import assemble_actions
-from .record import ArmData, Kind
+from .record import ArmData
 from .square import square
 
 Moves: TypeAlias = Callable[[Any, int], Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None]
@@ -36,13 +36,9 @@ def from_function(
     actions: int,
 ) -> ArmData:
     """`amounts` has `reward`, `cost` and `resource`."""
-    _one_of({"discount": discount, "rate": rate})
+    kind, clock = timing(discount, rate)
     actions = numbers.whole_number("actions", actions, 2)
-    if actions > 2 and rate is not None:
-        raise ModelError(
-            f"actions is {actions}; with more than two, time is discrete, so give discount"
-        )
-    earning = _one_of({name: amounts[name] for name in ("reward", "cost")})
+    earning = one_of({name: amounts[name] for name in ("reward", "cost")})
     for name, function in {"moves": moves, **amounts}.items():
         if not callable(function) and (function is not None or name == "moves"):
             raise numbers.fault(name, (), function, "it must be a function of (state, action)")
@@ -69,19 +65,10 @@ def from_function(
     allowed = (True,) * actions if np.all(masks) else masks
     door = Door((Axis(STATE, "states", lookup.as_objects(labels)),))
     if actions > 2:
-        return assemble_actions(matrices, r, q, allowed, discount, False, door)
-    kind: Kind = "discrete" if rate is None else "continuous"
-    clock = discount if rate is None else rate
+        return assemble_actions(matrices, r, q, allowed, clock, False, door, kind)
     return assemble(
         kind, matrices, (r[0], r[1], q[0], q[1]), clock, allowed=allowed, door=door, named_axes=True
     )
-
-
-def _one_of(arguments: dict[str, Any]) -> str:
-    given = [name for name, value in arguments.items() if value is not None]
-    if len(given) != 1:
-        raise ModelError(f"give one of {' and '.join(arguments)}{', not both' * bool(given)}")
-    return given[0]
 
 
 def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> tuple[Any, Any]:

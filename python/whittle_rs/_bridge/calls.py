@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arm.record import ArmData
-from .._core import Dual, Metrics, Paths, Programme, Solved
+from .._core import Followed, Metrics, Paths, Programme, Simulated, Solved
 from .._errors import ModelError
 from .._input.numbers import Floats, Mask, Numbers
 from .borrow import readable
 from .faults import advise
 from .layout import lay_out
-from .records import Experiment, SolveOptions
+from .records import Experiment, Offers, SolveOptions
 
-__all__ = ["Dual", "Programme", "Solved"]
+__all__ = ["Followed", "Programme", "Simulated", "Solved"]
 
 _R = TypeVar("_R")
 
@@ -46,8 +46,9 @@ def finite_horizon(
     return _call(solve_steps, steps[0])
 
 
-def programme(arms: Sequence[ArmData], start: Floats, terminal: Floats) -> Programme:
-    return Programme([lay_out(arm) for arm in arms], start, terminal)
+def programme(arms: Sequence[Sequence[ArmData]], threads: int | None) -> Programme:
+    """Each item has a batch at each step, or at all."""
+    return Programme([[lay_out(step) for step in steps] for steps in arms], threads)
 
 
 def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:
@@ -58,12 +59,31 @@ def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> 
     return _call(_core.advantage, arm, np.ravel(active != 0), price, threads)
 
 
+def values(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats | None:
+    return _call(_core.values, arm, np.ravel(active != 0), price, threads)
+
+
+def occupancy(arm: ArmData, active: Mask, start: Floats, threads: int | None) -> Floats | None:
+    return _call(_core.occupancy, arm, np.ravel(active != 0), start, threads)
+
+
 def frontier(arm: ArmData, start: Floats, may_omit: bool, threads: int | None) -> Paths | None:
     return _call(_core.frontier, arm, start, may_omit, threads)
 
 
-def simulate(arms: Sequence[ArmData], experiment: Experiment, threads: int | None) -> Floats:
-    return _core.simulate([lay_out(arm) for arm in arms], experiment, threads)
+def simulate(
+    steps: Sequence[Sequence[ArmData]], experiment: Experiment, threads: int | None
+) -> Simulated:
+    """`steps` has the kinds of arm at each step, or at all."""
+    return _core.simulate([[lay_out(arm) for arm in arms] for arms in steps], experiment, threads)
+
+
+def decide(
+    offers: Offers, cells: NDArray[np.intp], budget: float, at_most: bool
+) -> NDArray[np.intp]:
+    """The action of each arm, given its cell. Any first axis is for independent runs."""
+    actions = _core.decide(offers, cells.astype(np.uintp).ravel(), cells.shape[-1], budget, at_most)
+    return actions.astype(np.intp).reshape(cells.shape)
 
 
 def allocate(resources: Floats, priorities: Floats, budget: float) -> NDArray[np.intp]:

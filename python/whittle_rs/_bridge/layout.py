@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._arm import durations
-from .._arm.record import NAMES, ArmData
+from .._arm.record import NAMES, ArmData, Kind
 from .._arm.steps import as_semi_markov
 from .._input.numbers import ROW_TOLERANCE, Numbers
 from .._input.sparse_batch import entries
 from .borrow import FLOAT, readable
 from .memory import ensure_fits
-from .records import Action, Holding, Layout, SparseRows
+from .records import Action, Holding, Layout, LayoutKind, SparseRows
+
+_DECISIONS: dict[Kind, LayoutKind] = {"discrete": "decisions", "continuous": "decisions in time"}
 
 
 def lay_out(arm: ArmData) -> Layout:
@@ -20,7 +22,7 @@ def lay_out(arm: ArmData) -> Layout:
     arm = as_semi_markov(arm)
     (passive, active, *_), (r0, r1, *_), (q0, q1, *_) = arm.matrices, arm.rewards, arm.resources
     return Layout(
-        "decisions" if arm.multi else arm.kind,
+        _DECISIONS[arm.kind] if arm.multi else arm.kind,
         arm.shape,
         arm.states,
         (_matrix(arm, 0), _matrix(arm, 1)),

@@ -1,12 +1,10 @@
-"""The `progress=` and `timeout=` arguments. The core reports about ten times a second."""
+"""The `progress=` argument. The core reports about ten times a second."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from .._errors import TimeLimitError
-from .._input.numbers import fault, one_number
+from .._input.numbers import fault
 
 Progress: TypeAlias = bool | Callable[[int, int], object] | None
 
@@ -25,22 +23,6 @@ def reporter(progress: Progress, total: int, unit: str) -> Iterator[Callable[[in
             bar.update(total - bar.n)
     else:
         raise fault("progress", (), progress, "it must be True or a function of (done, total)")
-
-
-def with_deadline(report: Callable[[int], None] | None, timeout: float) -> Callable[[int], None]:
-    """`report`, which also raises once `timeout` seconds have passed."""
-    seconds = one_number("timeout", timeout)
-    if seconds < 0:
-        raise fault("timeout", (), timeout, "it cannot be negative")
-    deadline = time.monotonic() + seconds
-
-    def checked(done: int) -> None:
-        if time.monotonic() > deadline:
-            raise TimeLimitError(f"the call ran past its timeout of {seconds:g} s")
-        if report:
-            report(done)
-
-    return checked
 
 
 def _silent(report: Callable[[int], object]) -> Callable[[int], None]:

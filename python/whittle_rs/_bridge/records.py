@@ -11,6 +11,8 @@ from .._input.numbers import Floats, Mask
 
 # A float, or a float64 array that the core can borrow.
 Borrowable: TypeAlias = float | Floats
+# A MultiActionArm is solved as its decisions.
+LayoutKind: TypeAlias = Kind | Literal["decisions", "decisions in time"]
 
 
 class SparseRows(NamedTuple):
@@ -40,8 +42,7 @@ class Action(NamedTuple):
 class Layout(NamedTuple):
     """An arm or a batch. Pairs are by action, and None is the identity matrix."""
 
-    # A MultiActionArm is solved as its "decisions".
-    kind: Kind | Literal["decisions"]
+    kind: LayoutKind
     shape: tuple[int, ...]
     states: int
     matrices: tuple[Floats | SparseRows | None, Floats | SparseRows | None]
@@ -99,10 +100,32 @@ class Experiment(NamedTuple):
     # Running sums of the probabilities of starting in each state.
     start: Floats
     start_at: NDArray[np.uintp]
-    # One for each step, or one for all.
+    # Both have one for each step, or one for all.
     budgets: Floats
+    clocks: Floats
     at_most: bool
     horizon: float
-    clock: float
     # One for each run.
     seeds: NDArray[np.uint64]
+    # In place of priorities: from a step and the states of all runs to their actions.
+    policy: Callable[[int, NDArray[np.intp]], NDArray[np.uint32]] | None
+
+
+class Offers(NamedTuple):
+    """Tables by cell and action, as `src/decision.rs` describes them."""
+
+    resources: Floats
+    worths: Floats
+    price: float
+    plan: Floats | None = None
+
+
+class Span(NamedTuple):
+    """Some steps of a programme and the prices there, as `src/bound/` describes them."""
+
+    first: int
+    discounts: Floats
+    prices: Floats
+    softness: float
+    start: Floats
+    terminal: Floats

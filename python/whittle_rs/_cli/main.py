@@ -15,6 +15,7 @@ import numpy as np
 from .. import plot
 from .._arm.arm import Arm
 from .._bridge import VERSION
+from .._bridge.deadline import timed
 from .._bridge.faults import NORMALIZE
 from .._errors import ModelError, WhittleError, prefixed
 from .._extras import require
@@ -69,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--discount", type=float, metavar="B", help="replaces the file's; 1 is the average")
     add("--horizon", type=int, metavar="T", help="indices by step, for a programme of T steps")
     add("--lowest-price", type=float, metavar="P", help="judge only the prices from P up")
+    add("--timeout", type=float, metavar="S", help="give up after so many seconds")
     add("--format", choices=report.FORMATS, default="table", help="default: table")
     add("--normalize", action="store_true", help="rescale rows to sum to 1, as for counts")
     add(
@@ -93,7 +95,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", UserWarning)
             if options.command == "plan":
                 return INDEXABLE if plan.run(options) else NO_INDEX
-            return _run(options)
+            return _run(options, timeout=options.timeout)
     except BrokenPipeError:
         # Python would otherwise complain when it flushes the closed pipe on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -108,7 +110,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
-def _run(options: argparse.Namespace) -> int:
+@timed
+def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
     choices = files.Choices(
         options.discount, options.normalize, options.batch_axis, options.horizon is not None
     )

@@ -9,7 +9,6 @@ from typing import NamedTuple, TextIO
 import numpy as np
 
 from .._index.solution import Solution, Status
-from .._index.tables import FIRST_LEVEL
 
 Results = Solution | list[Solution]
 
@@ -53,11 +52,8 @@ def _verdict(position: str, arm: Solution | None) -> str:
 
 def _places(solution: Solution) -> list[tuple[object, ...]]:
     """What an arm's indices are by, and then where each of them is."""
-    states = range(solution.index.shape[-1])
-    if not (name := solution._levels):
-        return [("state",), *zip(states)]
-    levels = range(FIRST_LEVEL[name], FIRST_LEVEL[name] + solution.index.shape[-2])
-    return [(name, "state"), *itertools.product(levels, states)]
+    axes = solution._level_ranges | {"state": range(solution.index.shape[-1])}
+    return [tuple(axes), *itertools.product(*axes.values())]
 
 
 def table(results: Results, out: TextIO) -> None:
@@ -81,8 +77,8 @@ def table(results: Results, out: TextIO) -> None:
 
 def as_csv(results: Results, out: TextIO) -> None:
     several = isinstance(results, list) or np.ndim(results.status) > 0
-    levels = (results[0] if isinstance(results, list) else results)._levels
-    out.write("arm," * several + f"{levels}," * bool(levels) + "state,index,status\n")
+    levels = (results[0] if isinstance(results, list) else results)._level_ranges
+    out.write("arm," * several + ",".join([*levels, "state,index,status\n"]))
     for positions, solution in blocks(results):
         places = ["".join(f"{x}," for x in cells) for cells in _places(solution)[1:]]
         arms, n = len(positions), len(places)

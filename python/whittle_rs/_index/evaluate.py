@@ -1,5 +1,6 @@
 """The paper's metrics of one active set."""
 
+import functools
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._arm.arm import Arm, data_of, door_for
 from .._arm.record import ArmData
 from .._bridge import calls
+from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits
 from .._errors import AccuracyError, ModelError, public
 from .._input.numbers import Floats, Mask, check, thread_count
@@ -37,7 +39,10 @@ class Evaluation:
 
 
 @public
-def evaluate(arm: Arm, active: ArrayLike, *, threads: int | None = None) -> Evaluation:
+@timed
+def evaluate(
+    arm: Arm, active: ArrayLike, *, threads: int | None = None, timeout: float | None = None
+) -> Evaluation:
     """The metrics of the policy that acts in the states marked in the boolean mask `active`."""
     data = data_of("arm", arm)
     mask, shape = np.asarray(door_for(data).mask("active", active, data.states)), data.by_state
@@ -56,25 +61,36 @@ def metrics(arm: ArmData, active: Mask, threads: int | None) -> Evaluation:
     return Evaluation(F, G, pinned(arm, f), g)
 
 
-def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
-    """`f − price·g` by state; in continuous time, per unit of time."""
+def losses(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
+    """By action and state, its worth at the price less the best action's; −inf if it is forbidden.
+
+    `active` is optimal at that price. In continuous time they are per unit of time.
+    """
     ensure_fits(arm, _OUTPUT_BYTES)
     found = _accurate(calls.advantage(arm, active, price, thread_count(threads)))
-    if not arm.multi:
-        return pinned(arm, found.reshape(arm.by_state))
-    # The core gives the gain of any higher action over each one. What is wanted is the gain of the
-    # best from each action up over the best below it.
-    gains, masks = (
-        found.reshape(arm.index_shape),
-        [np.broadcast_to(x, arm.by_state) for x in arm.allowed],
-    )
+    # The core gives the gain of the best higher action over each one.
+    gains = found.reshape(*arm.shape, arm.actions - 1, arm.states)
+    table = np.zeros((*arm.shape, arm.actions, arm.states))
     for a in range(arm.actions - 1):
-        own = np.where(
-            np.any(masks[a + 1 :], axis=0), np.where(masks[a], gains[..., a, :], np.inf), -np.inf
-        )
-        with np.errstate(invalid="ignore"):
-            gains[..., a, :] = np.fmin(own, gains[..., a - 1, :] + np.minimum(own, 0)) if a else own
-    return gains
+        gain = gains[..., a, :]
+        if arm.forbids:
+            has_higher = functools.reduce(np.logical_or, arm.allowed[a + 1 :])
+            gain = np.where(has_higher, np.where(arm.allowed[a], gain, np.inf), -np.inf)
+        # So far, row `a` has the loss of the best action from there up.
+        table[..., a + 1, :] = table[..., a, :] + np.minimum(gain, 0)
+        table[..., a, :] -= np.maximum(gain, 0)
+    return table
+
+
+def values(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
+    """By state, what the policy is worth at the price; see `src/evaluate.rs`."""
+    return _accurate(calls.values(arm, active, price, thread_count(threads))).reshape(arm.by_state)
+
+
+def occupancy(arm: ArmData, active: Mask, start: Floats, threads: int | None) -> Floats:
+    """By action and state, the policy's share of the discounted time, or of the long run."""
+    found = _accurate(calls.occupancy(arm, active, start, thread_count(threads)))
+    return found.reshape(*arm.shape, arm.actions, arm.states)
 
 
 def pinned(arm: ArmData, gain: Floats) -> Floats:

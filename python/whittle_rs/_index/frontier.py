@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._arm.arm import Arm, data_of
 from .._arm.record import ArmData
 from .._bridge import calls
+from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits
 from .._errors import AccuracyError, public
 from .._input.numbers import Floats, Mask, one_number, thread_count
@@ -103,7 +104,14 @@ class Frontier:
 
 
 @public
-def frontier(arm: Arm, initial: ArrayLike | None = None, *, threads: int | None = None) -> Frontier:
+@timed
+def frontier(
+    arm: Arm,
+    initial: ArrayLike | None = None,
+    *,
+    threads: int | None = None,
+    timeout: float | None = None,
+) -> Frontier:
     """The frontier of one arm, indexable or not.
 
     `initial` is the starting state or a distribution over states, uniform by default. Totals are

@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._arm.arm import Arm, data_of, door_for
+from .._arm.by_step import require_steps
 from .._arm.record import ArmData
 from .._bridge import calls
+from .._bridge.deadline import timed
 from .._bridge.memory import ensure_memory
 from .._bridge.records import SolveOptions
 from .._errors import ModelError, public
 from .._input import numbers
 from .._input.numbers import Floats
-from .horizon import require_steps
 from .solution import Status
 
 # The n×n matrices that one arm's derivatives are worked out in.
@@ -46,7 +47,10 @@ class Gradient:
 
 
 @public
-def index_gradient(arm: Arm, weights: ArrayLike, *, threads: int | None = None) -> Gradient:
+@timed
+def index_gradient(
+    arm: Arm, weights: ArrayLike, *, threads: int | None = None, timeout: float | None = None
+) -> Gradient:
     """The gradient of `sum(weights * index)`, for an arm or a batch in discrete time.
 
     An infinite index has no gradient, and at a tie the gradient is one-sided. An arm without an

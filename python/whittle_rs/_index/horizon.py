@@ -6,17 +6,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, data_of_each, door_for
+from .._arm.arm import Arm, door_for
 from .._arm.assemble import broadcast
+from .._arm.by_step import ByStep, aligned_steps
 from .._arm.record import ArmData
 from .._bridge import calls
+from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits
 from .._bridge.progress import Progress, reporter
 from .._errors import ModelError, public
 from .._input import numbers
-from .._input.door import Door
 from .._input.numbers import Numbers
-from .solution import Levels, Solution
+from .solution import Solution
 from .solve import tolerates
 from .unpack import solution_of
 
@@ -25,50 +26,52 @@ _MOST_PAIRS = 2**31
 
 
 @public
+@timed
 def finite_horizon(
-    arm: Arm | Sequence[Arm],
-    horizon: int,
+    arm: Arm | ByStep | Sequence[Arm],
+    horizon: int | None = None,
     *,
     terminal: ArrayLike = 0.0,
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
     progress: Progress = None,
+    timeout: float | None = None,
 ) -> Solution:
     """The index of every state at every step of a programme that ends after `horizon` steps.
 
     `index[..., t, i]` is the highest price, charged at all steps, at which acting pays in state `i`
     at step `t`. Step 0 is the first, and `discount=1` is the plain sum. A witness has a `step`.
+    For a `MultiActionArm` it is `index[..., t, a − 1, i]`, for each action `a` from 1 up.
 
     Args:
-        arm: an arm or a batch in discrete time; or a list of those, one for each step.
+        arm: an arm or a batch in discrete time; or a `ByStep` or a list, with one for each step.
+        horizon: the number of steps. A `ByStep` brings its own.
         terminal: by state, the reward for being there after the last step.
-        errors, threads, progress: as in `solve`.
+        errors, threads, progress, timeout: as in `solve`.
     """
-    steps, length = data_of_each("arm", arm), numbers.whole_number("horizon", horizon, 1)
-    if not isinstance(arm, Arm) and len(steps) != length:
+    length = numbers.whole_number(
+        "horizon", len(arm) if horizon is None and isinstance(arm, ByStep) else horizon, 1
+    )
+    if isinstance(arm, ByStep | Sequence) and len(arm) != length:
+        what = "a ByStep" if isinstance(arm, ByStep) else "a list"
         raise ModelError(
-            f"arm is a list of {len(steps)}; it must have one for each of the {length} steps"
+            f"arm is {what} of {len(arm)}; it must have one for each of the {length} steps"
         )
-    door, n = Door(), steps[0].states
-    names = [f"arm[{t}]" for t in range(length)] if len(steps) > 1 else ["arm"]
-    for name, step in zip(names, steps, strict=True):
-        require_steps(name, step)
-        if step.states != n:
-            raise ModelError(f"{name} has {step.states} states, but arm[0] has {n}")
-        door.take(step.labels)
-    final = terminal_rewards(steps[0]._replace(labels=door.labels), terminal)
-    leading = {name: step.shape for name, step in zip(names, steps, strict=True)}
-    shape = broadcast(leading | {"terminal": np.shape(final)[:-1]})
-    steps = [step._replace(shape=shape, labels=door.labels) for step in steps]
+    steps = aligned_steps("arm", arm)
+    final, n = terminal_rewards(steps[0], terminal), steps[0].states * (steps[0].actions - 1)
+    shape = broadcast({"arm": steps[0].shape, "terminal": np.shape(final)[:-1]})
+    steps = [step._replace(shape=shape) for step in steps]
     ensure_fits(steps[0], 8 * length)
-    numbers.whole_number("horizon", horizon, 1, _MOST_PAIRS // n)
+    numbers.whole_number("horizon", length, 1, _MOST_PAIRS // n)
     options = tolerates(errors), numbers.thread_count(threads)
 
     def run(report: Callable[[int], None] | None) -> Solution:
         solved = calls.finite_horizon(steps, length, final, *options, report)
-        can_act = [np.broadcast_to(step.allowed[1], step.by_state) for step in steps]
-        masks = np.stack(can_act, axis=-2) if any(step.forbids for step in steps) else True
-        return solution_of(steps[0], solved, Levels("step", length, masks))
+        solution = solution_of(steps[0], solved, length)
+        if any(step.forbids for step in steps) and not steps[0].multi:
+            can_act = [np.broadcast_to(step.allowed[1], step.by_state) for step in steps]
+            solution._can_act = np.stack(can_act, axis=-2)
+        return solution
 
     if progress is None or progress is False:
         return run(None)
@@ -76,14 +79,6 @@ def finite_horizon(
         progress, *((steps[0].arms, "arm") if shape else (length * n, "state"))
     ) as report:
         return run(report)
-
-
-def require_steps(name: str, arm: ArmData, purpose: str = "a finite horizon") -> None:
-    if arm.multi:
-        raise ModelError(f"{name} is a MultiActionArm; {purpose} takes only two actions")
-    if arm.kind != "discrete" or arm.durations is not None:
-        what = "has durations" if arm.kind == "discrete" else f"is of the kind {arm.kind!r}"
-        raise ModelError(f"{name} {what}; {purpose} needs steps of discrete time")
 
 
 def terminal_rewards(arm: ArmData, terminal: ArrayLike) -> Numbers:

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,15 +79,6 @@ class Witness:
         )
 
 
-class Levels(NamedTuple):
-    """An axis of the index between the batch's and the states'."""
-
-    name: Literal["step", "action"]
-    size: int
-    # True, or a mask that broadcasts to the index.
-    can_act: Any
-
-
 class Solution:
     """Indices and verdicts. Each field has the batch's leading axes; `solution[k]` is one arm's."""
 
@@ -98,7 +89,8 @@ class Solution:
     _arm_labels: Sequence[Any] | None = None
     _can_act: Any = True
     _lowest_price: float = -np.inf
-    _levels: Literal["step", "action"] | None = None
+    # What the index is by, between the batch's axes and the states: "step", "action", or both.
+    _levels: str | None = None
     _reasons: Mapping[int, str] = MappingProxyType({})
 
     def __init__(
@@ -113,7 +105,7 @@ class Solution:
         """By state; all NaN unless the status is `INDEXABLE` or `UNCHECKED`.
 
         Under a finite horizon there is a row for each step, and with more than two actions a row
-        for each action from 1 up.
+        for each action from 1 up. With both, the steps come first.
         """
         return self._index
 
@@ -179,6 +171,13 @@ class Solution:
     @cached_property
     def _numbers(self) -> dict[Any, int]:
         return lookup.numbering("states", self.states)
+
+    @property
+    def _level_ranges(self) -> dict[str, range]:
+        """For each axis between the batch's and the states': its name, and what it counts."""
+        names = self._levels.split(" and ") if self._levels else []
+        sizes = zip(names, self._index.shape[self._status.ndim : -1], strict=True)
+        return {x: range(tables.FIRST_LEVEL[x], tables.FIRST_LEVEL[x] + size) for x, size in sizes}
 
     @property
     def _least_gain(self) -> float:
@@ -249,10 +248,7 @@ class Solution:
     def __repr__(self) -> str:
         n = self._index.shape[-1]
         states = f"{n} state{'s' * (n != 1)}"
-        if self._levels:
-            states += (
-                f", {self._index.shape[-2] + tables.FIRST_LEVEL[self._levels]} {self._levels}s"
-            )
+        states += "".join(f", {x.stop} {name}s" for name, x in self._level_ranges.items())
         if self._status.ndim:
             counts = np.bincount(self._status.ravel())
             tally = [f", {count} {Status(k).name}" for k, count in enumerate(counts) if count]

@@ -11,7 +11,8 @@ from .._arm.arm import Arm, data_of, data_of_each
 from .._arm.assemble import assemble
 from .._arm.record import ArmData
 from .._bridge import calls
-from .._bridge.progress import Progress, reporter, with_deadline
+from .._bridge.deadline import check_deadline, timed
+from .._bridge.progress import Progress, reporter
 from .._bridge.records import SolveOptions
 from .._errors import AccuracyError, ModelError, NotIndexableError, WhittleError, prefixed, public
 from .._input.numbers import Floats, Mask, fault, one_number, thread_count
@@ -54,6 +55,7 @@ def solve(
     timeout: float | None = None,
 ) -> list[Solution]: ...
 @public
+@timed
 def solve(
     arm: Arm | Sequence[Arm],
     *,
@@ -83,11 +85,7 @@ def solve(
             state that cannot act still has −inf.
         timeout: in seconds, kept to about a tenth of one; then `TimeLimitError` is raised.
     """
-    lowest = None
-    if type(lowest_price) is not float or lowest_price != -math.inf:
-        lowest = one_number("lowest_price", lowest_price)
-        if lowest == math.inf:
-            raise fault("lowest_price", (), lowest, "it cannot be +inf")
+    lowest = lowest_of(lowest_price)
     options = SolveOptions(str(method), str(direction), tolerates(errors), None, lowest)
     arms, threads = data_of_each("arm", arm), thread_count(threads)
 
@@ -103,7 +101,6 @@ def solve(
         return marked(solution_of(data, calls.solve(data, own, threads, report)))
 
     def run(report: Callable[[int], None] | None) -> Solution | list[Solution]:
-        report = report if timeout is None else with_deadline(report, timeout)
         if isinstance(arm, Arm):
             return solve_one(arms[0], report)
         solutions: list[Any] = [None] * len(arms)
@@ -123,6 +120,7 @@ def solve(
                 solutions[positions[place]] = None
                 done -= 1
             done += len(positions)
+            check_deadline()
             if report:
                 report(done)
         for k in [k for k, solution in enumerate(solutions) if solution is None]:
@@ -131,6 +129,7 @@ def solve(
             except WhittleError as error:
                 raise prefixed(error, f"arm {k} of the list") from None
             done += arms[k].arms
+            check_deadline()
             if report:
                 report(done)
         return solutions
@@ -146,6 +145,7 @@ def solve(
 
 
 @public
+@timed
 def whittle_index(
     P0: Any,
     P1: Any,
@@ -159,6 +159,7 @@ def whittle_index(
     threads: int | None = None,
     can_act: ArrayLike = True,
     can_rest: ArrayLike = True,
+    timeout: float | None = None,
 ) -> Floats:
     """The proven Whittle index of every state, with shape `(..., n)`. See `Arm` for the arguments.
 
@@ -175,6 +176,7 @@ def whittle_index(
 
 
 @public
+@timed
 def gittins_index(
     P: Any,
     r: ArrayLike,
@@ -183,6 +185,7 @@ def gittins_index(
     normalize: bool = False,
     threads: int | None = None,
     durations: ArrayLike = 1.0,
+    timeout: float | None = None,
 ) -> Floats:
     """The Gittins index of every state, as a reward per unit of time. See `Arm.rested`."""
     arm = Arm.rested(P, r, discount=discount, normalize=normalize, durations=durations)
@@ -195,8 +198,18 @@ def tolerates(errors: str) -> bool:
     return errors == "status"
 
 
-def proven_index(arm: ArmData, threads: int | None) -> Floats:
-    solved = calls.solve(arm, _PROVING, thread_count(threads), None)
+def lowest_of(lowest_price: float) -> float | None:
+    """The checked argument; None if all prices count."""
+    if type(lowest_price) is float and lowest_price == -math.inf:
+        return None
+    if (lowest := one_number("lowest_price", lowest_price)) == math.inf:
+        raise fault("lowest_price", (), lowest, "it cannot be +inf")
+    return lowest
+
+
+def proven_index(arm: ArmData, threads: int | None, lowest: float | None = None) -> Floats:
+    options = _PROVING if lowest is None else _PROVING._replace(lowest_price=lowest)
+    solved = calls.solve(arm, options, thread_count(threads), None)
     if not np.count_nonzero(solved.status):
         return solved.index.reshape(arm.index_shape)
     return index_or_error(solution_of(arm, solved))

@@ -26,7 +26,7 @@ def to_dict(solution: Solution, names: list[str]) -> dict[str, Any]:
     status = np.asarray(solution.status)
     witness = np.full(status.shape, None)
     for number, found in solution._witnesses.items():
-        fields = ("state", "active_price", "passive_price", *filter(None, [solution._levels]))
+        fields = ("state", "active_price", "passive_price", *solution._level_ranges)
         witness.flat[number] = {x: getattr(found, x) for x in fields}
     document = {
         "status": np.array(names)[status].tolist(),
@@ -51,9 +51,11 @@ def to_frame(solution: Solution, names: list[str]) -> Any:
         "state": np.tile(column(solution.states), solution.index.size // n),
         "index": solution.index.ravel(),
     }
-    if name := solution._levels:
-        levels = np.arange(each, dtype=np.intp) // n + FIRST_LEVEL[name]
-        columns = {name: np.tile(levels, math.prod(shape)), **columns}
+    inner = n
+    for name, levels in reversed(solution._level_ranges.items()):
+        column_of_arm = np.array(levels, np.intp).repeat(inner)
+        inner *= len(levels)
+        columns = {name: np.tile(column_of_arm, solution.index.size // inner), **columns}
     if solution.labels is not None:
         arms = solution.labels
         if len(shape) > 1:

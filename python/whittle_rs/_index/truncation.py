@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 
 from .._arm.arm import Arm, data_of
+from .._bridge.deadline import check_deadline, timed
 from .._errors import TruncationError, WhittleError, prefixed, public
 from .._input import lookup, numbers
 from .._input.numbers import Floats
@@ -17,6 +18,7 @@ _SHOWN = 3
 
 
 @public
+@timed
 def untruncated_index(
     make_arm: Callable[[int], Arm],
     states: Iterable[Hashable],
@@ -24,6 +26,7 @@ def untruncated_index(
     size: int,
     max_size: int,
     rtol: float = 1e-6,
+    timeout: float | None = None,
 ) -> Floats:
     """The indices of the labelled `states`, once it stops mattering where the model is cut.
 
@@ -54,6 +57,7 @@ def untruncated_index(
             moving = ~np.isclose(history[-2], history[-1], rtol, _ROUNDING * largest)
             if not moving.any():
                 return history[-1]
+        check_deadline()
 
     lines = [
         f"state {wanted[at[-1]]!r}{f' of arm {at[:-1]}' * (len(at) > 1)}: "

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arm.record import ArmData
 from .._bridge.calls import Solved
-from .solution import Levels, Solution, Status, Witness
+from .solution import Solution, Status, Witness
 from .tables import FIRST_LEVEL
 
 # A single arm's solution never hands these out, so all can share them.
@@ -16,24 +16,26 @@ _STATUSES = [np.array(status, np.uint8) for status in Status]
 _TRUTHS = [np.array(False), np.array(True)]
 
 
-def solution_of(arm: ArmData, solved: Solved, levels: Levels | None = None) -> Solution:
+def solution_of(arm: ArmData, solved: Solved, steps: int | None = None) -> Solution:
+    """`steps` is the horizon, if there is one."""
+    levels = {} if steps is None else {"step": steps}
     if arm.multi:
-        levels = Levels("action", arm.actions - 1, True)
+        levels["action"] = arm.actions - 1
     status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
-    shape = arm.by_state if levels is None else (*arm.shape, levels.size, arm.states)
-    solution = Solution(solved.index.reshape(shape), status, pcl, _witnesses(solved))
+    own = (*levels.values(), arm.states)
+    solution = Solution(solved.index.reshape(*arm.shape, *own), status, pcl, _witnesses(solved))
     if levels:
+        solution._levels = " and ".join(levels)
         # The core numbers the states of all levels together.
-        solution._levels = levels.name
         for k, found in solution._witnesses.items():
-            level, state = divmod(found.state, arm.states)
-            where: Any = {levels.name: level + FIRST_LEVEL[levels.name]}
+            *at, state = map(int, np.unravel_index(found.state, own))
+            where: Any = {x: row + FIRST_LEVEL[x] for x, row in zip(levels, at, strict=True)}
             solution._witnesses[k] = replace(found, state=state, **where)
     if solved.reasons:
         solution._reasons = _reasons(solved)
     _label(solution, arm)
     if levels:
-        solution._can_act = levels.can_act
+        solution._can_act = True
     return solution
 
 

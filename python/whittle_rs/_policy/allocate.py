@@ -1,20 +1,21 @@
 """Sharing a budget among arms that have more than two actions."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arm.arm import Arm, data_of_each, door_for
+from .._arm.arm import Arm, data_of_each
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._errors import ModelError, WhittleError, prefixed, public
 from .._index.solution import Solution
 from .._input import lookup, numbers
-from .._input.door import Door
 from .._input.numbers import Floats
-from .places import by_arm, group_rows, state_numbers
+from .cells import resources_of
+from .places import by_arm, rows_in_batch, rows_in_list, state_numbers
 
 # Resources in tenths must fit a budget in tenths, however their sum was rounded.
 _SLACK = 1e-12
@@ -56,30 +57,22 @@ def allocate(
     if unranked.any() and not skip_unsolved:
         raise ModelError(f"arm {np.argmax(unranked)} has no index; see skip_unsolved")
     priorities[unranked] = -np.inf
-    least = np.fmin.reduce(resources, axis=1).sum()
-    if not amount * (1 + _SLACK) >= least:
-        raise numbers.fault("budget", (), budget, f"the arms' lowest actions use {least:.9g}")
+    check_affordable(resources, amount)
     return calls.allocate(resources, priorities, amount)
+
+
+def check_affordable(resources: Floats, budget: float) -> None:
+    """`resources` has a row for each arm, with NaN for a forbidden action."""
+    least = functools.reduce(np.fmin, resources.T).sum()
+    if not budget * (1 + _SLACK) >= least:
+        raise numbers.fault("budget", (), budget, f"the arms' lowest actions use {least:.9g}")
 
 
 def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Floats, Floats]:
     """By arm: each action's resource, or NaN if it is forbidden; and the indices."""
-    index, count = _index(arm, solution), len(states)
-    door = door_for(arm) if groups is None and arm.shape else Door()
-    door.note("states", states, ())
-    door.note("groups", groups, ())
-    if groups is not None and len(arm.shape) == 1:
-        rows: tuple[Any, ...] = (group_rows(groups, solution._rows, count),)
-    elif groups is None and arm.shape in ((), (count,)):
-        rows = (np.arange(count, dtype=np.intp),) * len(arm.shape)
-    else:
-        needs = (
-            f"states needs one arm or {count}"
-            if groups is None
-            else "groups needs a batch with one axis"
-        )
-        raise ModelError(f"arms has the batch shape {arm.shape}; {needs}")
-    at = (*rows, state_numbers(states, solution.states))
+    index = _index(arm, solution)
+    rows = rows_in_batch(arm, solution._rows, states, groups)
+    at = (*[rows] * len(arm.shape), state_numbers(states, solution.states))
     return _resources(arm)[at], _gains(np.moveaxis(index, -2, -1)[at], solution)
 
 
@@ -89,18 +82,7 @@ def _of_list(
     count = len(states)
     if not isinstance(solutions, Sequence) or len(solutions) != len(arms):
         raise ModelError(f"solution must be a list with one for each of the {len(arms)} arms")
-    if groups is None and len(arms) != count:
-        raise ModelError(f"states has {count} items, but arms has {len(arms)}")
-    door = Door()
-    door.note("states", states, ())
-    door.note("groups", groups, ())
-    if groups is None:
-        door.require_numbered("the list", (), (count,))
-    rows = (
-        range(count)
-        if groups is None
-        else group_rows(groups, lookup.Rows(range(len(arms))), count).tolist()
-    )
+    rows = rows_in_list(len(arms), states, groups).tolist()
     actions = max((arm.actions for arm in arms), default=2)
     resources, priorities = (
         np.full((count, actions), np.nan),
@@ -125,7 +107,7 @@ def _index(arm: ArmData, solution: Any) -> Floats:
     """With a row for each action from 1 up."""
     if not isinstance(solution, Solution):
         raise ModelError(f"solution is a {type(solution).__name__}; it must be what solve returned")
-    if solution.index.shape != arm.index_shape or solution._levels == "step":
+    if solution.index.shape != arm.index_shape or "step" in solution._level_ranges:
         raise ModelError(
             f"solution.index has shape {solution.index.shape}; the arm's is {arm.index_shape}"
         )
@@ -139,8 +121,4 @@ def _gains(index: Floats, solution: Solution) -> Floats:
 
 def _resources(arm: ArmData) -> Floats:
     """By state and then action; NaN where it is forbidden."""
-    pairs = zip(arm.allowed, arm.resources, strict=True)
-    table = np.stack(
-        np.broadcast_arrays(*(np.where(*pair, np.nan) for pair in pairs)), axis=-1, dtype=np.float64
-    )
-    return np.broadcast_to(table, (*arm.by_state, arm.actions))
+    return resources_of(arm).swapaxes(-1, -2)

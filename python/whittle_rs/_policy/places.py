@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arm.arm import door_for
+from .._arm.record import ArmData
 from .._errors import ModelError
 from .._input import lookup, numbers
+from .._input.door import Door
 
 
 def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Any, Any]:
@@ -32,11 +35,69 @@ class _Keys(list[Any]):
     """The labels of a mapping of states, for which messages must not blame `groups`."""
 
 
-def state_numbers(states: Any, labels: Sequence[Any]) -> NDArray[np.intp]:
+def located(
+    members: Sequence[ArmData], listed: bool, states: Any, groups: Any
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each of `states`: which of all the members' arms it is like, and its state's number."""
+    if not listed:
+        arm = members[0]
+        rows = rows_in_batch(arm, lookup.Rows(arm.arm_labels or ()), states, groups)
+        return rows, state_numbers(states, arm.state_labels, "arm's states")
+    sizes = [arm.arms for arm in members]
+    rows = rows_in_list(sum(sizes), states, groups)
+    owners = np.arange(len(members), dtype=np.intp).repeat(sizes)[rows]
+    return rows, states_in_list(states, [arm.state_labels for arm in members], owners)
+
+
+def rows_in_batch(arm: ArmData, labels: lookup.Rows, states: Any, groups: Any) -> NDArray[np.intp]:
+    """For each of `states`, the arm of a batch that it is like; 0 if there is only one arm."""
+    count = len(states)
+    door = door_for(arm) if groups is None and arm.shape else Door()
+    door.note("states", states, ())
+    door.note("groups", groups, ())
+    if groups is not None and len(arm.shape) == 1:
+        return group_rows(groups, labels, count)
+    if groups is None and arm.shape in ((), (count,)):
+        return np.arange(count, dtype=np.intp) * len(arm.shape)
+    needs = "groups needs a batch with one axis"
+    if groups is None:
+        needs = f"states needs one arm or {count}"
+    raise ModelError(f"arms has the batch shape {arm.shape}; {needs}")
+
+
+def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
+    """The same for a list of so many arms."""
+    count, door = len(states), Door()
+    if groups is None and arms != count:
+        raise ModelError(f"states has {count} items, but arms has {arms}")
+    door.note("states", states, ())
+    door.note("groups", groups, ())
+    if groups is not None:
+        return group_rows(groups, lookup.Rows(range(arms)), count)
+    door.require_numbered("the list", (), (count,))
+    return np.arange(count, dtype=np.intp)
+
+
+def states_in_list(
+    states: Any, labels: Sequence[Sequence[Any]], owners: NDArray[np.intp]
+) -> NDArray[np.intp]:
+    """The number of each state among the labels of its owner."""
+    if all(isinstance(own, range) for own in labels):
+        sizes = np.array([len(own) for own in labels], np.intp)
+        return positions("states", states, sizes[owners], "that arm has no such state")
+    places = [lookup.numbering("states", own) for own in labels]
+    pairs = enumerate(zip(lookup.as_list(states), owners.tolist(), strict=True))
+    found = (
+        lookup.number_of(f"states[{k}]", x, places[row], "arm's states") for k, (x, row) in pairs
+    )
+    return np.fromiter(found, np.intp, len(owners))
+
+
+def state_numbers(
+    states: Any, labels: Sequence[Any], whose: str = "solution's states"
+) -> NDArray[np.intp]:
     if not isinstance(labels, range):
-        return lookup.numbers_of(
-            "states", states, lookup.numbering("states", labels), "solution's states"
-        )
+        return lookup.numbers_of("states", states, lookup.numbering("states", labels), whose)
     return positions("states", states, len(labels), "that arm has no such state")
 
 

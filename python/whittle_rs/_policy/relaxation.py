@@ -1,31 +1,28 @@
 """Whittle's relaxation: the budget has to hold only on average."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+import contextlib
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm
-from .._errors import ModelError, public
-from .._index.evaluate import advantage
-from .._index.frontier import trace
+from .._bridge.deadline import timed
+from .._errors import AccuracyError, ModelError, public
 from .._index.initial import distribution
-from .._input.numbers import Floats, fault, one_number
-from .corners import Traced, near_the_budget
-from .population import Population
-from .step_bound import bound_by_step
-
-# Totals of resource are this accurate, so a budget this near a corner is on it.
-_SLACK = 1e-9
-# More corners than this are halved before they are sorted.
-_SORTED = 1000
+from .._input.numbers import Floats, one_number
+from .cells import Cells
+from .endless import Endless
+from .population import Arms, Population, budgets_by_step
+from .steps.bound import StepBound
+from .steps.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The solution of the relaxed problem."""
+    """The solution of the relaxed problem. For a list of arms, each table is a list."""
 
     __module__ = "whittle_rs"
 
@@ -34,15 +31,81 @@ class Relaxation:
     price: float | Floats
     """The price at which the arms, each on its own, use the budget; with a horizon, by step."""
     priority: Floats | list[Floats]
-    """By state, the advantage of acting at that price; a list of arms gives a list.
+    """By state, the advantage of acting at that price.
 
-    In continuous time it is per unit of time. With a horizon it has a row for each step.
+    In continuous time it is per unit of time. With a horizon it has a row for each step. It is 0
+    in the states that share the last of the budget, so to follow the solution give `simulate` the
+    `Relaxation` itself.
     """
+    gap: float = field(default=math.nan, repr=False)
+    """`value` less what a solution of the relaxed problem was found to earn."""
+
+    @cached_property
+    @public
+    def occupancy(self) -> Floats | list[Floats]:
+        """By action and state, the share of each arm's copies that are there and take that action.
+
+        With a horizon there is such a table for each step. Without one, it is the share of the
+        discounted time, or of the long run. It is computed when it is first asked for.
+        """
+        return self._solved("occupancy").occupancy()
+
+    @cached_property
+    @public
+    def action_values(self) -> Floats | list[Floats]:
+        """In the shape of `occupancy`: the worth of each action, with the resource at its price.
+
+        It is −inf for a forbidden action. Under the average criterion it is relative to the gain,
+        and in continuous time per unit of time. It is computed when it is first asked for.
+        """
+        return self._solved("action_values").action_values()
+
+    def _solved(self, wanted: str) -> "_Tables":
+        if "_tables" not in vars(self):
+            raise AttributeError(f"this Relaxation was made or stored without its {wanted}")
+        tables: _Tables = vars(self)["_tables"]
+        return tables
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What is stored has the tables themselves, and nothing that they are computed from."""
+        for name in ("occupancy", "action_values"):
+            with contextlib.suppress(AttributeError, AccuracyError):
+                getattr(self, name)
+        return {name: value for name, value in vars(self).items() if name != "_tables"}
+
+
+class _Tables(NamedTuple):
+    """Gives the caller's arms their tables. `starts` are by member."""
+
+    solution: Endless | StepBound
+    cells: Cells
+    starts: list[Floats]
+
+    def priority(self) -> Floats | list[Floats]:
+        pairs = zip(self.cells.arms, self.solution.priorities(), strict=True)
+        return self._as_given(
+            self.cells.by_member([x if a.multi else x[..., 0, :] for a, x in pairs])
+        )
+
+    def action_values(self) -> Floats | list[Floats]:
+        return self._as_given(self.cells.by_member(self.solution.action_values()))
+
+    def occupancy(self) -> Floats | list[Floats]:
+        members = list(zip(self.cells.group_of, self.starts, strict=True))
+        distinct: list[dict[int, Floats]] = [{} for _ in self.cells.arms]
+        for group, start in members:
+            distinct[group][id(start)] = start
+        found = self.solution.occupancies(distinct)
+        return self._as_given([found[group][id(start)] for group, start in members])
+
+    def _as_given(self, by_member: list[Floats]) -> Floats | list[Floats]:
+        return by_member if self.cells.population.listed else by_member[0]
 
 
 @public
+@timed
 def relaxation(
-    arms: Arm | Sequence[Arm],
+    arms: Arms,
     budget: ArrayLike,
     *,
     at_most: bool = False,
@@ -51,6 +114,7 @@ def relaxation(
     threads: int | None = None,
     horizon: int | None = None,
     terminal: Any = 0.0,
+    timeout: float | None = None,
 ) -> Relaxation:
     """The Lagrangian bound for arms, indexable or not, that share one discount.
 
@@ -60,73 +124,29 @@ def relaxation(
     an item for each, or one for all.
 
     With a `horizon`, the budget holds on average at each of so many steps, and may be given by
-    step. `terminal` is by state the reward after the last, and `discount=1` is the plain sum. That
-    needs the `scipy` extra.
+    step. `terminal` is by state the reward after the last, and `discount=1` is the plain sum. A
+    `ByStep` brings its own horizon. There is a warning if `gap` is over 1e-6 of `value`.
     """
     population = Population(arms, copies)
-    # Totals are linear in the start, so the arms of one kind are traced once, from their mean.
     starts = population.by_member(
         "initial", initial, distribution, population.shares_initial(initial)
     )
-    if horizon is not None:
-        return Relaxation(
-            *bound_by_step(population, starts, budget, horizon, terminal, at_most, threads)
-        )
-    counts = {k: np.zeros(arm.arms) for k, arm in population.kinds.items()}
-    weights = {k: np.zeros((arm.arms, arm.states)) for k, arm in population.kinds.items()}
-    for kind, start, each in zip(population.kind_of, starts, population.copies, strict=True):
-        counts[kind] += each
-        weights[kind] += each[:, None] * start.reshape(weights[kind].shape)
-    if np.ndim(budget) or population.has_terminal(terminal):
+    steps, finals = population.steps_of(horizon), population.terminal(terminal)
+    cells = Cells(population, finals)
+    solution: Endless | StepBound
+    if steps is not None:
+        budgets = budgets_by_step(budget, steps)
+        population.check_usable(budget, bool(at_most))
+        problem = Problem(cells, finals, budgets, bool(at_most), threads)
+        solution = StepBound(problem, cells.counts(starts))
+    elif np.ndim(budget) or population.has_terminal(terminal):
         raise ModelError(f"{'budget by step' if np.ndim(budget) else 'terminal'} needs a horizon")
-
-    amount = one_number("budget", budget, finite=True)
-    rate = 1 - population.clock if population.discrete else population.clock
-    duration, traced = 1 / rate if rate else 1.0, {}
-    for k, arm in population.kinds.items():
-        start = (weights[k] / np.maximum(counts[k], 1)[:, None]).ravel()
-        with population.naming(k):
-            paths = trace(arm, start, threads, may_omit=not (arm.shape or arm.multi))
-        traced[k] = Traced(arm, start, counts[k], paths, threads)
-
-    known = near_the_budget(list(traced.values()), amount * duration)
-    price = _clearing_price(known, amount, duration, at_most)
-    reward, resource = np.sum([kind.totals(price) for kind in traced.values()], axis=0)
-    value = float(reward + price * (amount * duration - resource))
-    gains = {k: advantage(x.arm, x.paths.active(price), price, threads) for k, x in traced.items()}
-    priorities = [gains[k] for k in population.kind_of]
-    return Relaxation(value, price, priorities if population.listed else priorities[0])
-
-
-def _clearing_price(traced: list[Traced], budget: float, duration: float, at_most: bool) -> float:
-    """Lower the price through all the arms' corners until their copies use the budget."""
-    high = np.concatenate([each.paths.high for each in traced])
-    copies = np.concatenate([x.copies.repeat(np.diff(x.paths.ends, prepend=0)) for x in traced])
-    resource = np.concatenate([each.paths.resource for each in traced]) * copies / duration
-    # Each arm's first segment starts at an infinite price, and no other does.
-    corners = (high < np.inf) & (copies > 0)
-    least, more = resource[high == np.inf].sum(), np.diff(resource, prepend=0)[corners]
-    most = least + more.sum()
-    unspent = budget > most * (1 + _SLACK)
-    if budget < least * (1 - _SLACK) or (unspent and not at_most):
-        rule = f"these arms can use only from {max(least, 0):.9g} to {most:.9g}"
-        raise fault("budget", (), budget, rule)
-    if not more.size or unspent:
-        return 0.0
-    # The slack is for the ends only: among millions of corners it would skip some.
-    price = _first_to_reach(high[corners], more, budget - least)
-    return max(price, 0.0) if at_most else price
-
-
-def _first_to_reach(prices: Floats, more: Floats, needed: float) -> float:
-    """The highest price down to which `more` adds up to what is needed, or as near as it gets."""
-    while prices.size > _SORTED:
-        upper = prices > np.median(prices[:: prices.size // _SORTED])
-        if not upper.any():
-            break
-        gained = float((more * upper).sum())
-        kept = np.flatnonzero(upper if gained >= needed else ~upper)
-        prices, more, needed = prices[kept], more[kept], needed - gained * (gained < needed)
-    order = np.argsort(-prices)
-    used = np.cumsum(more[order])
-    return float(prices[order[np.argmax(used >= min(needed, used.max()))]])
+    else:
+        amount = one_number("budget", budget, finite=True)
+        solution = Endless(cells, cells.counts(starts), amount, bool(at_most), threads)
+        solution.keep_the_arms()
+    tables = _Tables(solution, cells, starts)
+    price = solution.price.copy() if isinstance(solution, StepBound) else solution.price
+    result = Relaxation(solution.value, price, tables.priority(), solution.gap)
+    vars(result)["_tables"] = tables
+    return result

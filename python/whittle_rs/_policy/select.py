@@ -13,7 +13,7 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis, labels_of
 from .._input.numbers import Floats
-from .places import by_arm, group_rows, positions, state_numbers
+from .places import by_arm, group_rows, state_numbers, states_in_list
 
 
 @public
@@ -81,7 +81,9 @@ class _Table:
         self.least_gain = index._least_gain if isinstance(index, Solution) else 0.0
         if isinstance(index, Solution) and index._levels:
             advice = {"step": "pass one step's, as in .index[..., t, :]", "action": "use allocate"}
-            raise ModelError(f"{name} has indices by {index._levels}; {advice[index._levels]}")
+            raise ModelError(
+                f"{name} has indices by {index._levels}; {advice.get(index._levels, 'use decide')}"
+            )
         if isinstance(index, Solution):
             self.values, self.can_act = index.index, index._can_act
             self.states, self.rows = index.states, None if index.labels is None else index._rows
@@ -130,16 +132,7 @@ def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats
         else group_rows(groups, lookup.Rows(range(len(tables))), arms)
     )
     sizes = np.array([len(table.states) for table in tables], np.intp)
-    if all(isinstance(table.states, range) for table in tables):
-        current = positions("states", states, sizes[rows], "that arm has no such state")
-    else:
-        places = [lookup.numbering("states", table.states) for table in tables]
-        pairs = enumerate(zip(lookup.as_list(states), rows.tolist(), strict=True))
-        found = (
-            lookup.number_of(f"states[{k}]", x, places[row], "arm's states")
-            for k, (x, row) in pairs
-        )
-        current = np.fromiter(found, np.intp, arms)
+    current = states_in_list(states, [table.states for table in tables], rows)
     at = (np.cumsum(sizes) - sizes)[rows] + current
     possible: Any = True
     if any(table.can_act is not True for table in tables):

@@ -1,23 +1,26 @@
-"""Monte Carlo estimates of what a priority policy earns."""
+"""Monte Carlo estimates of what a policy earns."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arm.arm import Arm
 from .._bridge import calls
+from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits, ensure_memory
 from .._bridge.records import Experiment
 from .._errors import ModelError, public, warn
 from .._index.initial import distribution
+from .._index.solve import lowest_of
 from .._input import numbers
 from .._input.numbers import Floats
-from .population import Population, budgets_by_step
-from .priorities import priorities
+from . import rules
+from .planner import Planner
+from .population import Arms, Population, budgets_by_step
+from .priorities import REPLAN, Setting, has_marginal_state, priorities
+from .relaxation import Relaxation
 
 _BYTES_A_STATE, _BYTES_AN_ARM = 150, 150
 # The share of the discounted total that lies beyond a horizon: when it is chosen, and at the most
@@ -39,8 +42,9 @@ class Simulation:
 
 
 @public
+@timed
 def simulate(
-    arms: Arm | Sequence[Arm],
+    arms: Arms,
     budget: ArrayLike,
     *,
     horizon: float | None = None,
@@ -52,6 +56,8 @@ def simulate(
     at_most: bool = False,
     threads: int | None = None,
     terminal: Any = 0.0,
+    lowest_price: float = -math.inf,
+    timeout: float | None = None,
 ) -> Simulation:
     """Act on the arms of highest priority, within `budget`, in independent runs.
 
@@ -59,20 +65,25 @@ def simulate(
     step. With others, each acts in turn if what it adds still fits. An arm that cannot rest always
     acts, and counts against the budget. In continuous time the choice is made again whenever an arm
     moves. Ties go to the earlier arm. Arms with more than two actions share the budget as in
-    `allocate`, and have a row of priorities for each action from 1 up.
+    `allocate`, and have a row of priorities for each action from 1 up. There is a warning if any
+    step is over its budget, or under it without `at_most`, since the bound does not hold then.
 
     Args:
         budget: one number, or one for each step.
         horizon: in steps, or in time. Under a discount it may be left out, and is then long enough
-            that the rest does not matter.
+            that the rest does not matter. A `ByStep` or a `Relaxation` by step brings its own.
         policy: "whittle"; "finite-horizon", the index of each step; "myopic", by the gain in this
             step's reward; "lookahead", by that and the gain in the next step's reward at rest;
-            "random"; or priorities by state, or by step and state.
+            "random"; or priorities by state, or by step and state. Three more need no priorities:
+            "replan" calls `decide` at every step; a `Relaxation` is followed as `decide` would;
+            and a function of `(step, states)` returns the actions. Both of its arrays are
+            `(runs, arms)`, with states by number and the copies of an arm side by side.
         seed: gives the same result on any number of threads.
         initial: a starting state or distribution, or chances by label; uniform by default.
         copies: how many there are of each arm. They are solved once.
         at_most: act only on positive priorities, and allow any budget.
         terminal: by state, the reward after the last step.
+        lowest_price: as in `solve`, for the policy "whittle".
 
     For a list of arms, `policy`, `initial`, `copies` and `terminal` have an item for each, or one
     for all.
@@ -82,19 +93,16 @@ def simulate(
         ensure_fits(arm, _BYTES_A_STATE)
         if arm.kind == "semi-Markov" or arm.durations is not None:
             raise ModelError(f"arms[{k}] has holding times or durations, which cannot be simulated")
-    count = sum(int(each.sum(dtype=np.float64)) for each in population.copies)
-    if horizon is None and np.ndim(budget) == 1:
-        horizon = np.size(budget)
-    length, finals = _horizon(population, horizon), population.terminal(terminal)
-    steps = int(length) if horizon is not None and population.discrete else None
-    ends = population.has_terminal(terminal)
-    if steps is None and (ends or np.ndim(budget)):
-        raise ModelError(
-            f"{'terminal' if ends else 'budget by step'} needs a horizon in steps of discrete time"
-        )
-    budgets = _budgets(population, budget, steps, count, at_most)
+    length, steps = _horizon(population, horizon, budget, policy)
+    finals, has_terminal = population.terminal(terminal), population.has_terminal(terminal)
+    if steps is None and (has_terminal or np.ndim(budget)):
+        what = "terminal" if has_terminal else "budget by step"
+        raise ModelError(f"{what} needs a horizon in steps of discrete time")
+    budgets = _budgets(population, budget, steps, bool(at_most))
     runs, threads = numbers.whole_number("runs", runs, 1), numbers.thread_count(threads)
-    ensure_memory(16 * runs + _BYTES_AN_ARM * count)
+    setting = Setting(steps, bool(at_most), _lowest(lowest_price, policy), threads)
+    rule = _rule(population, policy, finals, budgets, setting)
+    ensure_memory(64 * runs + _BYTES_AN_ARM * population.count * (runs if rule else 1))
     seeds = numbers.generator(seed).integers(2**64, size=runs, dtype=np.uint64)
 
     def running_sums(arm: Any, given: Any) -> Floats:
@@ -103,13 +111,10 @@ def simulate(
     starts = population.by_member(
         "initial", initial, running_sums, population.shares_initial(initial)
     )
-    tables = priorities(population, policy, steps, finals, threads)
+    tables = None if rule else priorities(population, policy, finals, setting)
     by_step = any(table.shape[-2] > 1 for table in tables or ())
     if not (
-        by_step
-        or ends
-        or np.ndim(budget)
-        or (isinstance(policy, str) and policy == "finite-horizon")
+        by_step or has_terminal or np.ndim(budget) or population.horizon or ends_at_horizon(policy)
     ):
         _warn_if_short(population, horizon, length)
     kinds = {k: np.empty((arm.arms, 1)) for k, arm in population.kinds.items()}
@@ -118,7 +123,7 @@ def simulate(
     if tables is not None:
         rows = {id(x): _rows(x, int(length) if by_step else 1) for x in tables}
         priority, priority_at = _joined(population, [rows[id(x)] for x in tables])
-    final, final_at = _joined(population, finals) if ends else (None, kind)
+    final, final_at = _joined(population, finals) if has_terminal else (None, kind)
     start, start_at = _joined(population, starts)
     experiment = Experiment(
         kind,
@@ -130,15 +135,74 @@ def simulate(
         start,
         start_at,
         budgets,
-        bool(at_most),
+        population.clocks,
+        setting.at_most,
         length,
-        population.clock,
         seeds,
+        rule and rules.for_the_core(rule, runs),
     )
-    results = calls.simulate(list(population.kinds.values()), experiment, threads)
-    stderr = float(results.std(ddof=1)) / math.sqrt(runs) if runs > 1 else math.nan
-    mean, is_per_step = float(results.mean()), population.discrete and population.clock == 1
+    arms_by_step = [population.at_step(t) for t in range(population.horizon or 1)]
+    found = calls.simulate(arms_by_step, experiment, threads)
+    _warn_of_misses(found, budgets, setting.at_most, population.discrete)
+    is_given = not isinstance(policy, str | Relaxation)
+    if at_most and found.under and is_given and tables and has_marginal_state(tables):
+        warn(
+            "with at_most, a state whose priority is 0 never acts, and some budget was left. "
+            "If these are the priorities of a Relaxation, pass that itself as the policy."
+        )
+    stderr = float(found.results.std(ddof=1)) / math.sqrt(runs) if runs > 1 else math.nan
+    mean = float(found.results.mean())
+    is_per_step = population.discrete and np.all(population.clocks == 1)
     return Simulation(mean, stderr, mean * length if is_per_step else mean)
+
+
+def _is_named(policy: Any, *names: str) -> bool:
+    return isinstance(policy, str) and policy in names
+
+
+def ends_at_horizon(policy: Any) -> bool:
+    """Whether the policy takes the horizon for the end of the programme."""
+    is_by_step = isinstance(policy, Relaxation) and np.ndim(policy.price) > 0
+    return is_by_step or _is_named(policy, "finite-horizon", REPLAN)
+
+
+def _lowest(lowest_price: float, policy: Any) -> float | None:
+    lowest = lowest_of(lowest_price)
+    each = policy if isinstance(policy, list | tuple) else [policy]
+    if lowest is not None and not any(_is_named(x, "whittle") for x in each):
+        raise numbers.fault("lowest_price", (), lowest, 'it is only for the policy "whittle"')
+    return lowest
+
+
+def _rule(
+    population: Population, policy: Any, finals: list[Floats], budgets: Floats, setting: Setting
+) -> rules.Rule | None:
+    """The policy as a function, unless it is a ranking, which the core follows by itself."""
+    if _is_named(policy, REPLAN):
+        ends, budgets = setting.steps is not None, np.resize(budgets, setting.steps or 1)
+        planner = Planner(population, finals, budgets, ends, setting.at_most, setting.threads)
+        return rules.replanning(planner, budgets, ends, setting.at_most)
+    if isinstance(policy, Relaxation):
+        is_ranking = not (
+            ends_at_horizon(policy)
+            or population.horizon
+            or any(arm.multi for arm in population.every_arm())
+        )
+        return None if is_ranking else rules.following(population, policy, budgets, setting.at_most)
+    return policy if callable(policy) else None
+
+
+def _warn_of_misses(found: calls.Simulated, budgets: Floats, at_most: bool, discrete: bool) -> None:
+    under = "under it, so compare the result with the bound of relaxation(at_most=True)"
+    for miss, side in (
+        (found.over, "over it, so the result may be above relaxation's bound"),
+        (None if at_most else found.under, under),
+    ):
+        if miss:
+            step, used = miss
+            when = f"at step {step} of a run" if discrete else "for a time"
+            budget = budgets[step % budgets.size]
+            warn(f"{when} the arms used {used:.9g} of a budget of {budget:.9g}. That is {side}")
 
 
 def _rows(table: Floats, steps: int) -> Floats:
@@ -159,10 +223,9 @@ def _joined(population: Population, tables: list[Floats]) -> tuple[Floats, NDArr
     return joined, np.concatenate(rows).astype(np.uintp).repeat(np.concatenate(population.copies))
 
 
-def _budgets(
-    population: Population, budget: Any, steps: int | None, count: int, at_most: bool
-) -> Floats:
-    whole = not at_most and all(arm.has_default_resources for arm in population.kinds.values())
+def _budgets(population: Population, budget: Any, steps: int | None, at_most: bool) -> Floats:
+    whole = not at_most and all(arm.has_default_resources for arm in population.every_arm())
+    count = population.count
     given = budgets_by_step(budget, steps or 0).tolist() if np.ndim(budget) else [budget]
     amounts = np.empty(len(given))
     for t, value in enumerate(given):
@@ -182,21 +245,33 @@ def _rate(population: Population) -> float:
     return clock if not population.discrete else -math.log(clock) if clock else math.inf
 
 
-def _horizon(population: Population, horizon: Any) -> float:
-    rate, discrete = _rate(population), population.discrete
-    if horizon is None:
-        if rate == 0:
-            raise ModelError("horizon is needed under the average criterion; the longer the better")
-        length = -math.log(_NEGLIGIBLE) / rate
-        return max(math.ceil(length), 1) if discrete else length
-    length = (
-        numbers.whole_number("horizon", horizon, 1)
-        if discrete
-        else numbers.one_number("horizon", horizon, True)
+def lasting(population: Population) -> float:
+    """A time after which nothing matters."""
+    if (rate := _rate(population)) == 0:
+        raise ModelError("horizon is needed under the average criterion; the longer the better")
+    length = -math.log(_NEGLIGIBLE) / rate
+    return max(math.ceil(length), 1) if population.discrete else length
+
+
+def _horizon(
+    population: Population, horizon: Any, budget: Any, policy: Any
+) -> tuple[float, int | None]:
+    """How long a run is; and the same in steps, if a horizon in steps is given or implied."""
+    planned = (
+        np.size(policy.price)
+        if isinstance(policy, Relaxation) and ends_at_horizon(policy)
+        else None
     )
-    if length <= 0:
+    if horizon is None:
+        horizon = population.horizon or (np.size(budget) if np.ndim(budget) == 1 else planned)
+    if horizon is None:
+        return lasting(population), None
+    steps = population.steps_of(horizon) if population.discrete or planned else None
+    if planned not in (None, steps):
+        raise numbers.fault("horizon", (), horizon, f"the Relaxation has {planned} steps")
+    if (length := steps or numbers.one_number("horizon", horizon, True)) <= 0:
         raise numbers.fault("horizon", (), horizon, "it must be positive")
-    return length
+    return length, steps
 
 
 def _warn_if_short(population: Population, horizon: Any, length: float) -> None:

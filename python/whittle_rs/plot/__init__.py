@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arm.arm import Arm, data_of_each
-from .._errors import public
+from .._arm.arm import Arm
+from .._errors import public, warn
 from .._index.frontier import Frontier
 from .._index.solution import Solution
 from .._input import numbers
+from .._policy.population import Arms, Population
 from .._policy.relaxation import relaxation
-from .._policy.simulate import simulate
+from .._policy.simulate import ends_at_horizon, lasting, simulate
 from ._index import index
 from ._sources import (
     ACT,
@@ -33,6 +35,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["comparison", "frontier", "index", "policy"]
+
+# The bound by step takes time cubic in the steps, so it is not found unasked for more than these.
+_MOST_STEPS = 3000
 
 
 @public
@@ -84,7 +89,7 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
 
 @public
 def comparison(
-    arms: Arm | Sequence[Arm],
+    arms: Arms,
     budget: float,
     *,
     copies: Sequence[int] = (5, 10, 20, 50, 100),
@@ -97,20 +102,21 @@ def comparison(
     `budget` is for one copy of `arms`, so 0.2 of a single arm means that a fifth act. With the
     default resources it is rounded to whole arms at each number of `copies`, for the bound too.
     `policies` are names, or a mapping from a name to what `simulate` takes. Other options, such as
-    `horizon`, `runs` and `seed`, go to `simulate`. Bars are two standard errors. With `terminal`
-    or the policy "finite-horizon", the bound is that of the `horizon`.
+    `horizon`, `runs` and `seed`, go to `simulate`. Bars are two standard errors.
+
+    Under a discount the bound is that with a budget at every step, of the horizon or for as long as
+    `simulate` would run. The endless one is looser. It is shown in continuous time, and under the
+    average criterion unless the programme ends: with `terminal`, a `ByStep` or a policy by step.
     """
-    members, share = data_of_each("arms", arms), numbers.one_number("budget", budget, finite=True)
+    population, share = Population(arms, 1), numbers.one_number("budget", budget, finite=True)
     counts = np.array([numbers.whole_number(f"copies[{k}]", x, 1) for k, x in enumerate(copies)])
-    totals = counts * sum(arm.arms for arm in members)
-    whole = all(arm.has_default_resources for arm in members)
+    totals = counts * population.count
+    whole = all(arm.has_default_resources for arm in population.every_arm())
     cases = [(round(share * x) if whole else share * x, x) for x in counts.tolist()]
-    shared = {key: options[key] for key in options.keys() & {"initial", "at_most", "threads"}}
-    steps = 1
-    if "terminal" in options or "finite-horizon" in map(str, policies):
-        shared |= {key: options[key] for key in options.keys() & {"horizon", "terminal"}}
-        steps = options.get("horizon", 1) if np.all(members[0].clock == 1) else 1
-    bounds = [relaxation(arms, amount, copies=x, **shared).value / steps for amount, x in cases]
+    each = policies.values() if isinstance(policies, dict) else policies
+    bounds = [
+        _bound(arms, population, *case, any(map(ends_at_horizon, each)), options) for case in cases
+    ]
     ax = axes(ax)
     ax.plot(totals, bounds / totals, "--", color="black", label="upper bound")
     # Hollow markers of several shapes still show policies that earn the same.
@@ -126,3 +132,21 @@ def comparison(
     ax.minorticks_off()
     ax.legend()
     return ax
+
+
+def _bound(
+    arms: Arms, population: Population, budget: float, copies: int, ends: bool, options: Any
+) -> float:
+    """The tightest bound that holds for such a simulation, in the units of its mean."""
+    passed = options.keys() & {"initial", "at_most", "threads", "terminal", "timeout"}
+    bound = partial(relaxation, arms, budget, copies=copies, **{x: options[x] for x in passed})
+    is_average = bool(np.all(population.clocks == 1))
+    ends = ends or "terminal" in options or population.horizon is not None
+    if not population.discrete or (is_average and not ends):
+        return bound().value
+    horizon = options.get("horizon") or population.horizon
+    steps = horizon or int(lasting(population))
+    if horizon is None and steps > _MOST_STEPS:
+        warn(f"the bound is the endless one, since one by step would need {steps:,} steps")
+        return bound().value
+    return bound(horizon=steps).value / (steps if is_average else 1)

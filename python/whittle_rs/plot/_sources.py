@@ -93,6 +93,8 @@ def levels_of(source: object) -> numbers.Floats | None:
         return None
     if source.labels is not None:
         raise ModelError(f"source has indices of shape {source.index.shape}; pick one arm")
+    if len(source._level_ranges) > 1:
+        raise ModelError("source has indices by step and action; draw one row, source.index[t, a]")
     return index_or_error(source)
 
 

@@ -150,7 +150,7 @@ impl<S: Simd> Actions<'_, S> {
     fn prepare(&mut self, room: &mut Room<S>, arms: Arms) -> Start<S> {
         vectorized_as!(self.simd, {
             let (n, count, width) = (self.batch.states, self.batch.actions(), self.batch.width());
-            let Kind::Decisions { discount } = &self.batch.kind else {
+            let Kind::Decisions { clock: discount, .. } = &self.batch.kind else {
                 unreachable!("it has decisions")
             };
             let discount = Reader::new(self.simd, discount, arms).read(0);

@@ -52,9 +52,9 @@ impl<'a> Lanes<'a> {
     /// The quickest way to the indices, if lanes suit the batch.
     pub fn for_indices(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
         let n = batch.states;
-        if let Kind::Decisions { .. } = batch.kind {
+        if let Kind::Decisions { continuous, .. } = batch.kind {
             let is_sound = |a: usize| batch.action_of(a, 0).matrix.is_sound(n);
-            let suits = Self::are_small(batch) && (0..batch.actions()).all(is_sound);
+            let suits = !continuous && Self::are_small(batch) && (0..batch.actions()).all(is_sound);
             return Ok(suits.then_some(Self { batch, pattern: None, elimination: None }));
         }
         if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)

@@ -106,7 +106,7 @@ impl<'a, S: Simd> Stages<'a, S> {
         let (simd, batch, pattern, n) = (self.simd, self.batch, self.pattern, self.batch.states);
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         (self.rate, self.plain) = match &batch.kind {
-            Kind::Discrete { discount } | Kind::Decisions { discount } => {
+            Kind::Discrete { discount } | Kind::Decisions { clock: discount, .. } => {
                 let discount = Reader::new(simd, discount, arms).read(0);
                 (one - discount, lane_rules::is_discount(discount))
             }

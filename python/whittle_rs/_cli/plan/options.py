@@ -19,7 +19,7 @@ The log has a row for each person and step. Each person is now in the next state
 or in its state if it has no next. The output is CSV in UTF-8, the highest index first. Standard
 error says how the log was understood.
 
-exit status: 0 done, 1 someone was left out for having no index, 2 bad input"""
+exit status: 0 done, 1 someone could not be solved and was left out, 2 bad input"""
 
 
 def add_options(command: argparse.ArgumentParser) -> None:

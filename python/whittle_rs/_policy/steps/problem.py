@@ -1,0 +1,135 @@
+"""What is to be solved, and how a solution of it is measured."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._bridge import calls
+from ..._bridge.memory import ensure_memory
+from ..._bridge.records import Span
+from ..._input import numbers
+from ..._input.numbers import Floats
+from ..cells import Cells
+
+# A search aims for a gap within the first share of the bound, and has failed beyond the second.
+GOAL, PROMISE = 1e-7, 1e-6
+# The same for how far a solution's use of the resource is off the budgets, as a share of them.
+KEPT_WELL, KEPT = 1e-10, 1e-6
+# A bound that is this share of the arms' terms may be all cancellation.
+_NEGLIGIBLE = 1e-5
+# Missing a budget that cannot be met costs this many times what any use of the resource can gain.
+_PENALTY = 100.0
+# So many rewards show how far they differ as a rule.
+_SAMPLE = 10_000
+
+
+class Problem:
+    """Arms, and a budget for each step. `finals` are the terminal rewards by member.
+
+    If `lenient`, a budget may be missed at a penalty. That keeps every price within the penalty.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        finals: Sequence[Floats],
+        budgets: Floats,
+        at_most: bool,
+        threads: int | None,
+        *,
+        lenient: bool = False,
+    ) -> None:
+        population, steps = cells.population, budgets.size
+        ensure_memory(8 * steps * (cells.size * (cells.actions - 1) + 8))
+        self.cells, self.budgets, self.at_most = cells, np.array(budgets), at_most
+        self.discounts = np.broadcast_to(population.clocks, steps).copy()
+        self.terminal = np.concatenate([finals[k].ravel() for k in cells.leaders])
+        self.programme = calls.programme(
+            [population.steps[k] for k in cells.leaders], numbers.thread_count(threads)
+        )
+        rewards, resources = self.programme.amounts()
+        self.least_reward, self.least_terminal = float(rewards.min()), float(self.terminal.min())
+        # For one arm and step: how far rewards differ as a rule and at the most, and a resource.
+        typical = _spread(rewards) + _spread(self.terminal) / steps
+        self.reward = typical or float(np.abs(rewards).max()) or 1.0
+        ends = float(self.terminal.max()) - self.least_terminal
+        self.widest = max(float(rewards.max()) - self.least_reward + ends, self.reward)
+        self.resource = _middle(resources[resources > 0]) if resources.any() else 1.0
+        self.penalty = _PENALTY * self.widest * steps / self.resource if lenient else np.inf
+
+
+class Window:
+    """The problem from step `first` to step `end`, from so many copies in each cell.
+
+    Its amounts are discounted to its first step.
+    """
+
+    def __init__(self, problem: Problem, first: int, end: int, start: Floats) -> None:
+        self.problem, self.steps = problem, end - first
+        self.budgets, discounts = problem.budgets[first:end], problem.discounts[first:end]
+        is_last = end == problem.budgets.size
+        terminal = problem.terminal if is_last else np.zeros(start.size)
+        self.span = Span(first, discounts, np.zeros(self.steps), 0.0, start, terminal)
+        weights = np.concatenate([[1.0], np.cumprod(discounts)])
+        self.weights, self.count = weights[:-1], float(start.sum())
+        # No policy earns less than `least`, and none has terms much smaller than `terms`.
+        duration = float(self.weights.sum())
+        self.terms = self.count * problem.reward * duration
+        each = duration * problem.least_reward + weights[-1] * problem.least_terminal * is_last
+        self.least = self.count * float(each - PROMISE * abs(each))
+        # By step: the amount of the resource beside which a miss of its budget is judged.
+        self.amounts = np.maximum(self.budgets, 1e-3 * self.count * problem.resource)
+
+    def at(self, prices: Floats, softness: float = 0.0) -> Span:
+        return self.span._replace(prices=prices, softness=softness)
+
+    def bound(self, prices: Floats) -> float:
+        """No solution earns more than this, whatever the prices are."""
+        paid = self.problem.programme.dual(self.at(prices)).value
+        return paid + float(self.weights * prices @ self.budgets)
+
+    def misses(self, used: Floats) -> Floats:
+        """By step, how far that use is from keeping the budget."""
+        over: Floats = used - self.budgets[: used.size]
+        return np.maximum(over, 0) if self.problem.at_most else np.abs(over)
+
+    def share_of(self, gap: float, bound: float) -> float:
+        return gap / max(abs(bound), _NEGLIGIBLE * self.terms)
+
+
+class Answer(NamedTuple):
+    """Prices for a window, and a policy for it."""
+
+    prices: Floats
+    bound: float
+    # The policy takes actions in proportion to the table of `weights`. Where there are none it is
+    # the best at the prices and softness of `span`.
+    span: Span
+    weights: Floats | None
+    # What it earns, and by step what it uses.
+    earned: float
+    used: Floats
+
+    def gap(self, window: Window) -> float:
+        """The policy is charged for whatever it misses the budgets by."""
+        charge = np.abs(window.weights * self.prices) @ window.misses(self.used)
+        return max(self.bound - self.earned + float(charge), 0.0)
+
+    def fault(self, window: Window, kept: int) -> float:
+        """How many times worse it is than was promised, in its gap or over its first steps."""
+        within = np.abs(self.prices[:kept]) < window.problem.penalty * (1 - PROMISE)
+        missed = (window.misses(self.used) / window.amounts)[:kept] * within
+        return max(window.share_of(self.gap(window), self.bound) / PROMISE, missed.max() / KEPT)
+
+
+def _spread(values: Floats) -> float:
+    """How far the values differ as a rule, whatever a few huge fines are."""
+    distances = np.abs(values - _middle(values))
+    return 2 * _middle(distances[distances > 0]) if distances.any() else 0.0
+
+
+def _middle(values: Floats) -> float:
+    # An odd stride does not pick one action or one state of every arm.
+    sample = np.sort(values[:: values.size // _SAMPLE | 1])
+    return float(sample[(sample.size - 1) // 2])

@@ -1,0 +1,90 @@
+//! More than two actions, by the induction for two.
+//!
+//! A step is taken back one decision at a time, from the highest: take action `a`, or pass on to the
+//! higher ones. The induction is given `2n` states for that. The first `n` hold the next step's
+//! values, until decision 0 replaces them. The others hold the value of the decision above.
+
+use super::Step;
+use super::induction::Induction;
+use super::table::{State, Table};
+use crate::error::Result;
+use crate::runtime::{Context, memory};
+
+/// What one of a decision's two sides does.
+#[derive(Clone, Copy)]
+enum Side {
+    Takes(usize),
+    /// It has the value of this one of the `2n` states.
+    Becomes(usize),
+}
+
+/// Fills `index`, by step, action from 1 up and state. Returns whether every decision has a clear
+/// index. If not, the arm may have one all the same, since some decisions are never reached.
+pub(super) fn indices(
+    steps: &[Step],
+    terminal: &[f64],
+    (induction, table): (&mut Induction, &mut Table),
+    promise: f64,
+    index: &mut [f64],
+    context: Context,
+) -> Result<bool> {
+    let (n, levels) = (terminal.len(), steps[0].actions.len() - 1);
+    let (mut found, horizon) = (memory::zeros(2 * n)?, index.len() / (levels * n));
+    induction.begin((0..2 * n).map(|i| terminal[i % n]))?;
+    for (t, index) in index.chunks_exact_mut(levels * n).enumerate().rev() {
+        for (a, row) in index.chunks_exact_mut(n).enumerate().rev() {
+            let first = if a == 0 { 0 } else { n };
+            table.clear();
+            for state in 0..2 * n {
+                let deciding = (first..first + n).contains(&state);
+                push(table, &steps[t % steps.len()], deciding.then_some(a), state, n)?;
+            }
+            let stop = induction.step(table, promise, 0, &mut found, context)?;
+            if stop.is_some() || !induction.doubts.is_empty() {
+                return Ok(false);
+            }
+            row.copy_from_slice(&found[first..][..n]);
+        }
+        // A state goes above an action where it passes that decision and all before it.
+        for k in n..index.len() {
+            index[k] = index[k].min(index[k - n]);
+        }
+        context.reach((horizon - t) * levels * n);
+    }
+    Ok(true)
+}
+
+/// Adds one of the `2n` states: one that makes this `decision`, or that keeps its value.
+fn push(
+    table: &mut Table,
+    step: &Step,
+    decision: Option<usize>,
+    state: usize,
+    n: usize,
+) -> Result<()> {
+    let (i, last) = (state % n, step.actions.len() - 1);
+    let highest = (0..=last).rfind(|&a| step.actions[a].allows(i)).expect("it was validated");
+    let (sides, allowed) = match decision.filter(|&a| a <= highest) {
+        None => ([Side::Becomes(state); 2], [true, false]),
+        Some(a) => {
+            let allowed = [step.actions[a].allows(i), a < highest];
+            let pass = if a + 1 == last { Side::Takes(last) } else { Side::Becomes(n + i) };
+            let side = |takes: bool| if takes { Side::Takes(a) } else { pass };
+            ([side(allowed[0]), side(!allowed[1])], allowed)
+        }
+    };
+    let mut earned = [[0.0; 2]; 2];
+    for (k, side) in sides.into_iter().enumerate() {
+        match side {
+            Side::Becomes(other) => table.push_row([(other, 1.0)].into_iter())?,
+            Side::Takes(a) => {
+                let action = &step.actions[a];
+                table.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;
+                [earned[0][k], earned[1][k]] =
+                    [action.rewards, action.resources].map(|x| x.at(i, 0));
+            }
+        }
+    }
+    let most_resource = step.actions[highest].resources.at(i, 0);
+    memory::extend(&mut table.states, [State { earned, allowed, most_resource }])
+}

@@ -1,0 +1,165 @@
+//! The calls that act on arms: ranking, sharing a budget, and simulating.
+
+use super::arrays::{batches, each_arm};
+use super::call::{Call, call_user};
+use super::results::{Flat, owned};
+use crate::allocation::{self, Tables};
+use crate::runtime::memory;
+use crate::simulate::{self, Kinds, Members, Miss, Outcome};
+use numpy::ndarray::Dimension;
+use numpy::{PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+
+// These two are the records of the same names in `_bridge/records.py`.
+#[derive(FromPyObject)]
+pub(super) struct Experiment<'py> {
+    kind: PyReadonlyArray1<'py, usize>,
+    priority: Option<PyReadonlyArray1<'py, f64>>,
+    priority_at: PyReadonlyArray1<'py, usize>,
+    start: PyReadonlyArray1<'py, f64>,
+    start_at: PyReadonlyArray1<'py, usize>,
+    by_step: bool,
+    terminal: Option<PyReadonlyArray1<'py, f64>>,
+    terminal_at: PyReadonlyArray1<'py, usize>,
+    budgets: PyReadonlyArray1<'py, f64>,
+    at_most: bool,
+    horizon: f64,
+    clocks: PyReadonlyArray1<'py, f64>,
+    seeds: PyReadonlyArray1<'py, u64>,
+    policy: Option<Py<PyAny>>,
+}
+
+#[derive(FromPyObject)]
+pub(super) struct Offers<'py> {
+    resources: PyReadonlyArray2<'py, f64>,
+    worths: PyReadonlyArray2<'py, f64>,
+    price: f64,
+    plan: Option<PyReadonlyArray2<'py, f64>>,
+}
+
+#[pyclass(frozen, get_all, module = "whittle_rs._core")]
+pub(super) struct Simulated {
+    results: Flat<f64>,
+    over: Option<(usize, f64)>,
+    under: Option<(usize, f64)>,
+}
+
+fn optional<'a, D: Dimension>(
+    table: &'a Option<PyReadonlyArray<f64, D>>,
+) -> PyResult<Option<&'a [f64]>> {
+    Ok(table.as_ref().map(|table| table.as_slice()).transpose()?)
+}
+
+#[pyfunction(name = "simulate")]
+pub(super) fn run_experiment(
+    py: Python,
+    steps: Vec<Bound<PyList>>,
+    experiment: Experiment,
+    threads: Option<usize>,
+) -> PyResult<Simulated> {
+    let arms = steps.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
+    let steps = arms.iter().map(|arms| batches(arms)).collect::<PyResult<Vec<_>>>()?;
+    let members = Members {
+        kind: experiment.kind.as_slice()?,
+        priority: optional(&experiment.priority)?,
+        priority_at: experiment.priority_at.as_slice()?,
+        by_step: experiment.by_step,
+        terminal: optional(&experiment.terminal)?,
+        terminal_at: experiment.terminal_at.as_slice()?,
+        start: experiment.start.as_slice()?,
+        start_at: experiment.start_at.as_slice()?,
+    };
+    let Experiment { at_most, horizon, ref policy, .. } = experiment;
+    let (seeds, budgets) = (experiment.seeds.as_slice()?, experiment.budgets.as_slice()?);
+    let (clocks, call) = (experiment.clocks.as_slice()?, Call::new(threads, None));
+    let (results, over, under) = call.run(py, |context| {
+        let kinds = steps.iter().map(|batches| Kinds::new(batches, context));
+        let kinds = &kinds.collect::<crate::Result<Vec<_>>>()?;
+        let experiment = simulate::Experiment { kinds, members, budgets, clocks, at_most, horizon };
+        let outcomes = match policy {
+            None => experiment.run(seeds, context)?,
+            Some(policy) => experiment.run_by(
+                |step, states| ask(&call, policy, step, states),
+                seeds,
+                context,
+            )?,
+        };
+        let worst = |of: fn(&Outcome) -> Miss| {
+            let misses = outcomes.iter().map(of);
+            let miss = misses.fold(Miss::default(), |a, b| if b.by > a.by { b } else { a });
+            (miss.by > 0.0).then_some((miss.step, miss.used))
+        };
+        Ok((
+            memory::collect(outcomes.iter().map(|x| x.result))?,
+            worst(|x| x.over),
+            worst(|x| x.under),
+        ))
+    })?;
+    Ok(Simulated { results: owned(py, results), over, under })
+}
+
+fn ask(
+    call: &Call,
+    policy: &Py<PyAny>,
+    step: usize,
+    states: Vec<isize>,
+) -> crate::Result<Vec<u32>> {
+    call.back(|py| {
+        let actions = call_user(policy.bind(py), (step, owned(py, states)).into_pyobject(py)?)?;
+        Ok(actions.extract::<PyReadonlyArray1<u32>>()?.as_slice()?.to_vec())
+    })
+}
+
+#[pyfunction]
+pub(super) fn top(
+    py: Python,
+    priority: PyReadonlyArray1<f64>,
+    count: usize,
+) -> PyResult<Flat<isize>> {
+    let priority = priority.as_slice()?;
+    let best = Call::new(None, None).run(py, |_| {
+        memory::collect(
+            crate::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
+        )
+    })?;
+    Ok(owned(py, best))
+}
+
+#[pyfunction]
+pub(super) fn allocate(
+    py: Python,
+    actions: usize,
+    resources: PyReadonlyArray1<f64>,
+    priorities: PyReadonlyArray1<f64>,
+    budget: f64,
+) -> PyResult<Flat<u32>> {
+    let mut tables =
+        Tables { actions, resources: resources.as_slice()?, priorities: priorities.as_slice()? };
+    Ok(owned(
+        py,
+        Call::new(None, None).run(py, |_| allocation::allocate(&mut tables, budget, true))?,
+    ))
+}
+
+#[pyfunction]
+pub(super) fn decide(
+    py: Python,
+    offers: Offers,
+    cells: PyReadonlyArray1<usize>,
+    arms: usize,
+    budget: f64,
+    at_most: bool,
+) -> PyResult<Flat<u32>> {
+    let cells = cells.as_slice()?;
+    let offers = crate::decision::Offers {
+        actions: offers.resources.shape()[1],
+        resources: offers.resources.as_slice()?,
+        worths: offers.worths.as_slice()?,
+        price: offers.price,
+        plan: optional(&offers.plan)?,
+        budget,
+        at_most,
+    };
+    Ok(owned(py, Call::new(None, None).run(py, |context| offers.decide(cells, arms, context))?))
+}
