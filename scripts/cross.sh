@@ -13,7 +13,7 @@ export RUSTC=/usr/bin/rustc CARGO_TARGET_DIR=$PWD/target/cross
 export PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1
 ARM=aarch64-unknown-linux-gnu
 # Every method of solving, against its oracles. The other files test what no processor changes.
-SOLVER_TESTS=(actions average batches forbidden horizon indices lanes metrics models rounded_input
+SOLVER_TESTS=(actions actions_in_time average batches bound forbidden horizon indices lanes metrics models rounded_input
   scales sparse split time verdicts zoo)
 
 as_root() {

@@ -261,5 +261,5 @@ def test_lowest_price_lets_an_arm_without_an_index_be_simulated():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the policy's priorities")
         close(wr.simulate(harmful, 4, lowest_price=0.5, at_most=True, **options).mean, 0)
-    with pytest.raises(wr.ModelError, match="lowest_price is 0.0"):
+    with pytest.raises(wr.ModelError, match="lowest_price is 0"):
         wr.simulate(odd, 2, policy="random", lowest_price=0, **options)

@@ -306,3 +306,51 @@ def test_only_the_last_steps_are_expanded_if_only_they_are_in_doubt():
     solved = calls.finite_horizon([x._data for x in steps], 10, 0.0, False, None, None)
     assert uses_of(solved)["expanded"] == 1
     assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps, 10)) is None
+
+
+def two_state_arms(kind, discount, count=64):
+    """A batch, and its terminal rewards."""
+    random = np.random.default_rng(len(kind))
+    P, r, resources = random.random((2, count, 2, 2)), random.random((2, count, 2)), {}
+    terminal = random.integers(3, size=(count, 2)) * (kind != "patients")
+    if kind == "patients":
+        r = 0 * r + [0, 1]
+    elif kind == "sticky":
+        P = P**12
+    elif kind == "tying":
+        P, r = halves(random, 2, count, 2, 2), random.integers(3, size=r.shape)
+    elif kind == "far apart":
+        r = random.normal(size=r.shape) * 10.0 ** random.integers(-6, 7, r.shape)
+        resources = {"q0": random.random((count, 2)), "q1": 10 ** random.uniform(0, 2, (count, 2))}
+    return wr.Arm(*P, *r, discount=discount, normalize=True, **resources), terminal * 1.0
+
+
+@pytest.mark.parametrize("steps", [1, 7, 60, 200])
+@pytest.mark.parametrize("discount", [0.5, 1.0])
+@pytest.mark.parametrize("kind", ["random", "patients", "sticky", "tying", "far apart"])
+def test_two_states_in_lanes_agree_with_the_induction_for_one_arm(kind, discount, steps):
+    arms, terminal = two_state_arms(kind, discount)
+    in_lanes, alone = (
+        calls.finite_horizon([arms._data] * given, steps, terminal, False, 1, None)
+        for given in (1, steps + (steps == 1))
+    )
+    assert "lanes" not in uses_of(alone) and np.array_equal(in_lanes.status, alone.status)
+    np.testing.assert_allclose(in_lanes.index, alone.index, 2e-9, 2e-9)
+    is_slow_to_settle = steps == 200 and discount == 1 and kind != "random"
+    assert is_slow_to_settle or uses_of(in_lanes)["lanes"] > (48 if kind == "random" else 16)
+
+
+def test_two_states_in_lanes_agree_with_exact_rationals():
+    arms, terminal = two_state_arms("tying", 0.875)
+    found = wr.finite_horizon(arms, 5, terminal=terminal)
+    for k in range(64):
+        one = wr.Arm(*(x[k] for x in (*arms.transitions, *arms.rewards)), discount=0.875)
+        assert ExactHorizon([one] * 5, terminal[k]).disagreement(found[k]) is None, k
+
+
+def test_a_bad_arm_among_those_in_lanes_is_named():
+    arms, _ = two_state_arms("random", 0.9)
+    arms.rewards[1][37, 1] = np.nan
+    with pytest.raises(wr.ModelError, match=r"arm 37: r1\[1\] is nan"):
+        wr.finite_horizon(arms, 4)
+    assert np.flatnonzero(wr.finite_horizon(arms, 4, errors="status").status).tolist() == [37]

@@ -232,6 +232,11 @@ CAPPED = {
     ),
     "horizon": ("a = random_arm(2, batch=50_000)", "wr.finite_horizon(a, 30)"),
     "gradient": ("a = random_arm(5, batch=60_000)", "wr.index_gradient(a, 1)"),
+    "a bound by step": (
+        "a = random_arm(3, batch=20_000)",
+        "wr.relaxation(a, 99, horizon=3).occupancy",
+    ),
+    "decide": ("a = random_arm(2), np.ones(10**6, int), 99", "wr.decide(*a)"),
     "allocate": (
         "q = wr.models.service_speeds(discount=0.9); a = q, wr.solve(q), np.ones(10**6, int), 99",
         "wr.allocate(*a)",

@@ -182,7 +182,7 @@ impl Solver for Indices<'_> {
         self.lanes.is_some()
     }
 
-    fn solve_in_lanes(&self, piece: &mut Piece) {
+    fn solve_in_lanes(&self, piece: &mut Piece, _: Context) {
         match &self.lanes {
             Some(lanes) => lanes.solve(piece),
             None => piece.status.fill(PENDING),

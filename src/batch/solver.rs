@@ -46,7 +46,7 @@ pub(crate) trait Solver: Sync {
         false
     }
     /// Solves those arms that lanes can, and marks the others [`PENDING`].
-    fn solve_in_lanes(&self, piece: &mut Piece) {
+    fn solve_in_lanes(&self, piece: &mut Piece, _: Context) {
         piece.status.fill(PENDING);
     }
 }
@@ -79,7 +79,7 @@ impl Batch<'_> {
             pcl,
         });
         self.in_pieces(pieces, work, context, |mut piece, context| {
-            solver.solve_in_lanes(&mut piece);
+            solver.solve_in_lanes(&mut piece, context);
             let (mut counted, mut room, mut in_lanes) = (0, solver.room(), piece.status.len());
             while let Some(k) = piece.next_pending(counted) {
                 let solution = match solver.solve(piece.first + k, &mut room, context) {

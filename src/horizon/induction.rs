@@ -6,6 +6,7 @@
 
 mod relative;
 
+use super::RANGE;
 use super::table::Table;
 use crate::accuracy;
 use crate::error::Result;
@@ -18,8 +19,6 @@ use crate::runtime::{Context, memory};
 
 /// A witness's advantages are this many times their errors, far beyond the input's rounding.
 const CLEAR: f64 = 1e3;
-/// Sizes within this factor of 1 can neither overflow nor be lost.
-const RANGE: f64 = 1e140;
 /// Columns that are worked on together.
 const BLOCK: usize = 2 * MOST_LANES;
 /// A doubt that spans more columns than this is likely to be a flat advantage.

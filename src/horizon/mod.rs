@@ -6,9 +6,10 @@ mod expanded;
 mod induction;
 mod rested;
 mod table;
+mod two_states;
 
 use crate::accuracy;
-use crate::batch::{Batch, Operand, Solutions, Solver};
+use crate::batch::{Batch, Operand, PENDING, Piece, Solutions, Solver};
 use crate::error::{Error, Fault, Result};
 use crate::model::{Action, Checked, REWARD, Scales, Timing, validate_actions};
 use crate::path::Witness;
@@ -28,6 +29,8 @@ const SETTLED: f64 = 5e-10;
 /// The indices that prompt a try are two steps old, and so move about this many times as much.
 const LAG: f64 = 3.0;
 const RETRIES: usize = 16;
+/// Sizes within this factor of 1 can neither overflow nor be lost.
+const RANGE: f64 = 1e140;
 /// Up to this horizon, values that add up are accurate enough.
 const SHORT_HORIZON: usize = 64;
 /// Beyond it, undiscounted values are made relative to one state's after each so many steps.
@@ -139,6 +142,17 @@ impl Solver for Horizon<'_> {
 
     fn room(&self) -> Room {
         Room { induction: Induction::default(), table: Table::new() }
+    }
+
+    fn has_lanes(&self) -> bool {
+        two_states::suits(self)
+    }
+
+    fn solve_in_lanes(&self, piece: &mut Piece, context: Context) {
+        piece.status.fill(PENDING);
+        if self.has_lanes() {
+            two_states::solve(self, piece, context);
+        }
     }
 
     fn solve(&self, k: usize, room: &mut Room, context: Context) -> Result<Solution> {

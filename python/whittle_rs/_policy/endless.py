@@ -43,7 +43,7 @@ class Endless:
         for k, arm, part in zip(cells.leaders, cells.arms, cells.slices, strict=True):
             # Totals are linear in the start, so an arm's copies are traced once, from their mean.
             own = counts[part].reshape(arm.arms, arm.states)
-            copies = own @ np.ones(arm.states)
+            copies = np.einsum("ki->k", own)
             start = (own / np.maximum(copies, 0.5)[:, None]).ravel()
             with population.naming(k):
                 paths = trace(arm, start, threads, may_omit=not (arm.shape or arm.multi))

@@ -6,6 +6,7 @@ bound can be from the least one, and the search ends when that gap is small.
 """
 
 import contextlib
+from functools import cache
 
 import numpy as np
 
@@ -24,17 +25,26 @@ _MOST_FAILURES = 3
 _SAMPLE, _VERY_MANY, _HANDOVER = 1000, 5000, 5e-4
 # Bytes for each pair of steps, over the core's sums and the matrices here.
 _BYTES_A_PAIR = 200
+_WORKSPACE = 2**27
 
 
 def solve(window: Window, kept: int) -> Answer:
     """The best answer found. Only its first `kept` steps need keep their budgets closely."""
     ensure_memory(_BYTES_A_PAIR * window.steps**2)
+    _prepare_lapack()
     cold = _FIRST_SOFTNESS * window.problem.widest, np.zeros(window.steps)
     if (warm := _from_a_sample(window, kept, *cold)) is not None:
         answer = _sharpen(window, kept, *warm)
         if answer.fault(window, kept) <= 1:
             return answer
     return _sharpen(window, kept, *cold)
+
+
+@cache
+def _prepare_lapack() -> None:
+    """OpenBLAS ends the process if it cannot get its workspace, which it takes at its first use."""
+    ensure_memory(_WORKSPACE)
+    np.linalg.solve(np.eye(2), np.ones(2))
 
 
 def _sharpen(window: Window, kept: int, softness: float, guess: Floats) -> Answer:
