@@ -57,10 +57,13 @@ pub(super) fn sweep_range(
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
     let (in_float64, context) = (problem(1.0)?, context.quiet());
     let mut swept = sweep_window::<f64>(&in_float64, first, context)?;
-    if swept.is_err() {
+    // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
+    let takes_more_digits =
+        |swept: &Swept<Path>| matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE;
+    if swept.is_err() && !takes_more_digits(&swept) {
         swept = sweep_window::<f64>(&in_float64, first.reversed(), context)?;
     }
-    if matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE {
+    if takes_more_digits(&swept) {
         let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
         swept = sweep_window::<Double>(&problem(coarseness)?, first, context)?;
     }
