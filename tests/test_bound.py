@@ -220,3 +220,14 @@ def test_shapes_of_a_batch_with_three_actions():
         worths = found.action_values
         expected = [worths[..., a:, :].max(-2) - worths[..., :a, :].max(-2) for a in (1, 2)]
         close(found.priority, np.stack(expected, axis=-2))
+
+
+@pytest.mark.parametrize("horizon", [None, 3])
+def test_an_empty_batch_in_a_list_adds_nothing(horizon):
+    arm, nobody = (
+        models.machine_repair(3, discount=0.9),
+        models.random_arm(2, batch=0, discount=0.9),
+    )
+    found, alone = (wr.relaxation(x, 0.5, horizon=horizon) for x in ([nobody, arm], arm))
+    close(found.value, alone.value)
+    assert found.occupancy[0].size == found.action_values[0].size == 0

@@ -125,3 +125,11 @@ def test_under_a_discount_the_bound_is_the_one_by_step(ax, options):
     wr.plot.comparison(arm, 0.1, ax=ax, **options)
     close(wr.relaxation(arm, 0.1, initial=0).value, 1)
     close([line.get_ydata()[0] for line in ax.lines[:2]], [0.1, 0.1], 1e-6)
+
+
+@pytest.mark.parametrize("forbidden", [{"can_act": [False, True]}, {"can_rest": [False, True]}])
+def test_a_budget_that_the_first_step_cannot_meet_is_still_drawn(ax, forbidden):
+    arm = wr.Arm([[0, 1], [0, 1]], [[0, 1], [0, 1]], 0, 1, discount=0.9, **forbidden)
+    with pytest.warns(UserWarning, match="at step 0 of a run"):
+        wr.plot.comparison(arm, 0.5, copies=[4], policies=["random"], initial=0, runs=2, ax=ax)
+    close(ax.lines[0].get_ydata(), [4.5 if "can_act" in forbidden else 5], 1e-5)

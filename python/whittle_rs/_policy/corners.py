@@ -44,7 +44,7 @@ def near_the_budget(kinds: list[Traced], needed: float) -> list[Traced]:
 
     Elsewhere a segment has the resource of the last one above it that is known.
     """
-    unknown = [kind for kind in kinds if np.isnan(kind.paths.resource[0])]
+    unknown = [kind for kind in kinds if np.isnan(kind.paths.resource[:1]).any()]
     if not unknown:
         return kinds
     corners = np.unique(np.concatenate([kind.paths.high[1:] for kind in unknown]))

@@ -39,6 +39,10 @@ class Setting(NamedTuple):
     threads: int | None
 
 
+def is_named(policy: Any, *names: str) -> bool:
+    return isinstance(policy, str) and policy in names
+
+
 def priorities(
     population: Population, policy: Any, finals: list[Floats], setting: Setting
 ) -> list[Floats] | None:

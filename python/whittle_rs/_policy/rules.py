@@ -82,10 +82,11 @@ def following(population: Population, plan: Relaxation, budgets: Floats, at_most
             planned[empty, worths[empty].argmax(axis=1)] = 1
         return Offers(cells.resources(step), worths, float(prices[step]), planned)
 
-    steady = None if ends or population.horizon else offers(0)
+    # Without a horizon only the resources can change from step to step.
+    first = offers(0)
 
     def rule(step: int, states: NDArray[np.intp]) -> NDArray[np.intp]:
-        now = steady or offers(step * ends)._replace(resources=cells.resources(step))
+        now = offers(step) if ends else first._replace(resources=cells.resources(step))
         return calls.decide(now, firsts + states, float(budgets[step % budgets.size]), at_most)
 
     return rule

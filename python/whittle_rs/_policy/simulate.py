@@ -19,13 +19,11 @@ from .._input.numbers import Floats
 from . import rules
 from .planner import Planner
 from .population import Arms, Population, budgets_by_step
-from .priorities import REPLAN, Setting, has_marginal_state, priorities
+from .priorities import REPLAN, Setting, has_marginal_state, is_named, priorities
 from .relaxation import Relaxation
+from .run_length import ends_at_horizon, run_length, warn_if_short
 
 _BYTES_A_STATE, _BYTES_AN_ARM = 150, 150
-# The share of the discounted total that lies beyond a horizon: when it is chosen, and at the most
-# before there is a warning.
-_NEGLIGIBLE, _NOTICEABLE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,7 @@ def simulate(
         ensure_fits(arm, _BYTES_A_STATE)
         if arm.kind == "semi-Markov" or arm.durations is not None:
             raise ModelError(f"arms[{k}] has holding times or durations, which cannot be simulated")
-    length, steps = _horizon(population, horizon, budget, policy)
+    length, steps = run_length(population, horizon, budget, policy)
     finals, has_terminal = population.terminal(terminal), population.has_terminal(terminal)
     if steps is None and (has_terminal or np.ndim(budget)):
         what = "terminal" if has_terminal else "budget by step"
@@ -116,7 +114,7 @@ def simulate(
     if not (
         by_step or has_terminal or np.ndim(budget) or population.horizon or ends_at_horizon(policy)
     ):
-        _warn_if_short(population, horizon, length)
+        warn_if_short(population, horizon, length)
     kinds = {k: np.empty((arm.arms, 1)) for k, arm in population.kinds.items()}
     kind = _joined(population, [kinds[k] for k in population.kind_of])[1]
     priority, priority_at = None, kind
@@ -156,20 +154,10 @@ def simulate(
     return Simulation(mean, stderr, mean * length if is_per_step else mean)
 
 
-def _is_named(policy: Any, *names: str) -> bool:
-    return isinstance(policy, str) and policy in names
-
-
-def ends_at_horizon(policy: Any) -> bool:
-    """Whether the policy takes the horizon for the end of the programme."""
-    is_by_step = isinstance(policy, Relaxation) and np.ndim(policy.price) > 0
-    return is_by_step or _is_named(policy, "finite-horizon", REPLAN)
-
-
 def _lowest(lowest_price: float, policy: Any) -> float | None:
     lowest = lowest_of(lowest_price)
     each = policy if isinstance(policy, list | tuple) else [policy]
-    if lowest is not None and not any(_is_named(x, "whittle") for x in each):
+    if lowest is not None and not any(is_named(x, "whittle") for x in each):
         raise numbers.fault("lowest_price", (), lowest, 'it is only for the policy "whittle"')
     return lowest
 
@@ -178,7 +166,7 @@ def _rule(
     population: Population, policy: Any, finals: list[Floats], budgets: Floats, setting: Setting
 ) -> rules.Rule | None:
     """The policy as a function, unless it is a ranking, which the core follows by itself."""
-    if _is_named(policy, REPLAN):
+    if is_named(policy, REPLAN):
         ends, budgets = setting.steps is not None, np.resize(budgets, setting.steps or 1)
         planner = Planner(population, finals, budgets, ends, setting.at_most, setting.threads)
         return rules.replanning(planner, budgets, ends, setting.at_most)
@@ -238,46 +226,3 @@ def _budgets(population: Population, budget: Any, steps: int | None, at_most: bo
         if amounts[t] < 0:
             raise numbers.fault(name, (), value, "it cannot be negative")
     return amounts
-
-
-def _rate(population: Population) -> float:
-    clock = population.clock
-    return clock if not population.discrete else -math.log(clock) if clock else math.inf
-
-
-def lasting(population: Population) -> float:
-    """A time after which nothing matters."""
-    if (rate := _rate(population)) == 0:
-        raise ModelError("horizon is needed under the average criterion; the longer the better")
-    length = -math.log(_NEGLIGIBLE) / rate
-    return max(math.ceil(length), 1) if population.discrete else length
-
-
-def _horizon(
-    population: Population, horizon: Any, budget: Any, policy: Any
-) -> tuple[float, int | None]:
-    """How long a run is; and the same in steps, if a horizon in steps is given or implied."""
-    planned = (
-        np.size(policy.price)
-        if isinstance(policy, Relaxation) and ends_at_horizon(policy)
-        else None
-    )
-    if horizon is None:
-        horizon = population.horizon or (np.size(budget) if np.ndim(budget) == 1 else planned)
-    if horizon is None:
-        return lasting(population), None
-    steps = population.steps_of(horizon) if population.discrete or planned else None
-    if planned not in (None, steps):
-        raise numbers.fault("horizon", (), horizon, f"the Relaxation has {planned} steps")
-    if (length := steps or numbers.one_number("horizon", horizon, True)) <= 0:
-        raise numbers.fault("horizon", (), horizon, "it must be positive")
-    return length, steps
-
-
-def _warn_if_short(population: Population, horizon: Any, length: float) -> None:
-    if (rate := _rate(population)) > 0 and (beyond := math.exp(-rate * length)) > _NOTICEABLE:
-        warn(
-            f"horizon={horizon} leaves out {beyond:.1%} of the discounted total, so the result "
-            "compares only with relaxation's bound for that horizon; leave horizon out to have it "
-            "chosen, or give the budget by step if the programme ends there"
-        )
