@@ -29,6 +29,7 @@ KERNELS = TILED | {
     "lanes: frontiers": r"relaxed::Trace",
     "lanes: gradients": r"gradient::algebra::InLanes",
     "finite horizon": r"induction::Step",
+    "lanes: finite horizon": r"group::Group<[^>]*>>::step",
 }
 # Instructions for each multiply-add in a tile's loop. x86 has no multiply-add by one lane of a
 # register, and AVX2's tile is half the size.

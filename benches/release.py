@@ -23,7 +23,7 @@ WORK = {
     "rested, n = 2,000": "wr.Arm.rested(*two_of(models.random_arm(2000, seed=0)), discount=0.8)",
     **{f"grid, {k}×{k}": f"models.grid_walk({k}, discount=0.95, sparse=True)" for k in (64, 128)},
     **{
-        f"`simulate`, {count:,} arms of {n} states; aim 0.5×": f"simulation({count}, {n})"
+        f"`simulate`, {count:,} arms of {n} states": f"simulation({count}, {n})"
         for count, n in ((100, 3), (1000, 5), (10_000, 2), (10_000, 20))
     },
 }

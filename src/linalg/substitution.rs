@@ -4,7 +4,7 @@
 //! earlier unknowns contribute, as in a product, and is then finished while still in registers.
 
 use super::gemm::pieces;
-use super::tile::{Strided, multiply, pad, unpad, with_room, with_vectors};
+use super::tile::{Strided, Sums, multiply, pad, unpad, with_room, with_vectors};
 use super::transpose::transpose_scaled;
 use super::triangular::Side;
 use super::tuning::{LINE, MOST_ROWS, Tile};
@@ -125,7 +125,7 @@ impl System {
     /// fill a tile.
     #[inline(always)]
     unsafe fn solve<S: Simd, const V: usize>(self, simd: S, done: usize, count: usize) {
-        let (Self { triangle, down, has_diagonal, x }, height) = (self, Tile::of::<S>().rows);
+        let (Self { triangle, down, x, .. }, height) = (self, Tile::of::<S>().rows);
         let mut rows = [triangle.first; MOST_ROWS];
         for i in 0..height {
             // Seeing that the rows are evenly spaced, the compiler would add up each address anew.
@@ -138,36 +138,57 @@ impl System {
         // SAFETY: by the contract, for this and every other access.
         unsafe {
             let mut sums = multiply::<S, V, 1>(simd, left, right, done);
-            let (mut unknown, mut column) =
-                (x.first.offset(done as isize * x.step), done as isize * triangle.step);
-            // The loop has a constant length, so that the sums stay in registers.
-            for i in 0..height {
-                if i < count {
-                    let mut solved = sums[i];
-                    for v in 0..V {
-                        solved[v] = Vector::load(simd, unknown.add(v * S::LANES)) - sums[i][v];
+            // Written out, since the sums stay in registers only if each is named by a constant.
+            macro_rules! finish {
+                ($($i:literal)*) => {$(
+                    if $i < height && $i < count {
+                        self.finish::<S, V, $i>(simd, &mut sums, &rows, done + $i);
                     }
-                    if has_diagonal {
-                        let reciprocal = Vector::splat(simd, *rows[i].offset(column));
-                        for v in 0..V {
-                            solved[v] = solved[v] * reciprocal;
-                        }
-                    }
-                    for v in 0..V {
-                        solved[v] = solved[v].flush();
-                        solved[v].store(unknown.add(v * S::LANES));
-                    }
-                    // The next panel will want the lines that follow.
-                    for line in 0..(V * S::LANES).div_ceil(LINE) {
-                        prefetch(unknown.wrapping_add(V * S::LANES + line * LINE));
-                    }
-                    for later in i + 1..height {
-                        let factor = Vector::splat(simd, *rows[later].offset(column));
-                        for v in 0..V {
-                            sums[later][v] = sums[later][v].plus_product(factor, solved[v]);
-                        }
-                    }
-                    (unknown, column) = (unknown.wrapping_offset(x.step), column + triangle.step);
+                )*};
+            }
+            const { assert!(MOST_ROWS == 8) };
+            finish!(0 1 2 3 4 5 6 7);
+        }
+    }
+
+    /// Solves for this `unknown`, which is row `I` of a tile, and adds its terms to the later rows.
+    ///
+    /// # Safety
+    /// The system must have that unknown, of `V` vectors, and `rows` must be rows of its triangle.
+    #[inline(always)]
+    unsafe fn finish<S: Simd, const V: usize, const I: usize>(
+        self,
+        simd: S,
+        sums: &mut Sums<S, V>,
+        rows: &[*const f64; MOST_ROWS],
+        unknown: usize,
+    ) {
+        let column = unknown as isize * self.triangle.step;
+        // SAFETY: by the contract, for this and every other access.
+        unsafe {
+            let (place, mut solved) =
+                (self.x.first.offset(unknown as isize * self.x.step), sums[I]);
+            for v in 0..V {
+                solved[v] = Vector::load(simd, place.add(v * S::LANES)) - solved[v];
+            }
+            if self.has_diagonal {
+                let reciprocal = Vector::splat(simd, *rows[I].offset(column));
+                for v in 0..V {
+                    solved[v] = solved[v] * reciprocal;
+                }
+            }
+            for v in 0..V {
+                solved[v] = solved[v].flush();
+                solved[v].store(place.add(v * S::LANES));
+            }
+            // The next panel will want the lines that follow.
+            for line in 0..(V * S::LANES).div_ceil(LINE) {
+                prefetch(place.wrapping_add(V * S::LANES + line * LINE));
+            }
+            for later in I + 1..Tile::of::<S>().rows {
+                let factor = Vector::splat(simd, *rows[later].offset(column));
+                for v in 0..V {
+                    sums[later][v] = sums[later][v].plus_product(factor, solved[v]);
                 }
             }
         }
