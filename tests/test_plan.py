@@ -105,3 +105,10 @@ def test_someone_without_an_index_is_not_left_out(plan, costs):
 def is_worth_calling_without_an_index(counts):
     arm = wr.Arm(*counts, [0, 1, 2], [0, 1, 2], discount=0.99, normalize=True)
     return not wr.solve(arm).indexable and wr.frontier(arm).policy(0.01)[2]
+
+
+@pytest.mark.parametrize("name", ["Total", "GRAND TOTAL", "Sum:"])
+def test_a_row_of_totals_is_nobody(plan, name):
+    code, out, err = plan(f"{LOG}{name},2,1,3\n")
+    assert (code, out) == (2, "") and f"line 7: id is {name!r}; that row seems to add up" in err
+    assert plan(f"{LOG}{name},0,1,1\n{name},1,0,1\n")[0] == 0

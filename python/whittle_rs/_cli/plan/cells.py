@@ -13,6 +13,7 @@ from ..files.table import ABSENT
 from ..terminal import is_control
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
+_TOTALS = ("total", "totals", "grand total", "sum")
 _TRUTHS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 
 
@@ -50,6 +51,13 @@ def checked_names(column: Column) -> Column:
     column = column.converted(lambda cell: cell if _text(cell) else None).filled()
     warn_of_twins(column, _loosely)
     return column
+
+
+def refuse_a_row_of_totals(person: Column) -> None:
+    """A spreadsheet's last row may add up the others, and would be taken for one more person."""
+    last = person.codes.size - 1
+    if _loosely(person.label(last)) in _TOTALS and person.first_row(person.codes[last]) == last:
+        raise person.fault(last, "that row seems to add up the others, so remove it")
 
 
 def _loosely(name: str) -> str:

@@ -51,6 +51,7 @@ def understand(options: argparse.Namespace) -> Understood:
     if reading.newest_first and not reading.history.log.time:
         warn("the rows chain only from the newest to the oldest, so they are read in that order")
     person = cells.checked_names(reading.person)
+    cells.refuse_a_row_of_totals(person)
     history = reading.history.without_repeats("if they are of different people, give --id")
 
     def clusters(role: str) -> Column | None:
