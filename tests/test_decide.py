@@ -8,6 +8,7 @@ import pytest
 import whittle_rs as wr
 from helpers import close, not_indexable, random_parts
 from whittle_rs import models
+from whittle_rs._policy.steps import newton, simplex
 
 from zoo.horizon import cycling, dense
 
@@ -263,3 +264,10 @@ def test_lowest_price_lets_an_arm_without_an_index_be_simulated():
         close(wr.simulate(harmful, 4, lowest_price=0.5, at_most=True, **options).mean, 0)
     with pytest.raises(wr.ModelError, match="lowest_price is 0"):
         wr.simulate(odd, 2, policy="random", lowest_price=0, **options)
+
+
+def test_a_plan_that_is_not_solved_closely_is_warned_of(monkeypatch):
+    monkeypatch.setattr(simplex, "is_available", lambda: False)
+    monkeypatch.setattr(newton, "_LEAST_SOFTNESS", 1.0)
+    with pytest.warns(UserWarning, match="could not be solved closely"):
+        assert wr.decide(MACHINE, [1, 1, 0], 1, horizon=5).sum() == 1

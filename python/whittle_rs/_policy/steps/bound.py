@@ -21,6 +21,8 @@ from .problem import PROMISE, Answer, Problem, Window
 # A window keeps the steps that it discounts to no less than the first of these, and looks ahead to
 # those of the second.
 _LEAST_KEPT, _LEAST_SEEN = 1e-7, 1e-13
+# Rounding a plan to whole arms loses more than a gap of this share does.
+_GOOD_PLAN = 1e-4
 
 
 class _Piece(NamedTuple):
@@ -102,6 +104,9 @@ class StepBound:
 def first_step(problem: Problem, step: int, counts: Floats) -> tuple[float, Floats, Floats]:
     """The first step of the plan from `step` on: its price, and worths and occupancy by cell."""
     piece, cells = _solved(problem, step, counts, _LEAST_KEPT, 1.0)._replace(kept=1), problem.cells
+
+    if piece.window.share_of(piece.answer.gap(piece.window), piece.answer.bound) > _GOOD_PLAN:
+        warn("the plan could not be solved closely; the actions are within the budget all the same")
 
     def rows(table: Floats, blank: float) -> Floats:
         return cells.rows([x[..., 0, :, :] for x in cells.split(table, 1)], blank)
