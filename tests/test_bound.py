@@ -231,3 +231,30 @@ def test_an_empty_batch_in_a_list_adds_nothing(horizon):
     found, alone = (wr.relaxation(x, 0.5, horizon=horizon) for x in ([nobody, arm], arm))
     close(found.value, alone.value)
     assert found.occupancy[0].size == found.action_values[0].size == 0
+
+
+@pytest.mark.parametrize("step", [2, 30, 90])
+def test_a_budget_out_of_reach_is_refused_however_it_is_discounted(step):
+    arms, budgets = wr.Arm(**random_parts(3, batch=4), discount=0.5, q0=1, q1=2), np.full(100, 5.0)
+    budgets[step] = 3.9
+    with pytest.raises(wr.ModelError, match=rf"budget\[{step}\] cannot be met.*so little"):
+        wr.relaxation(arms, budgets, horizon=100)
+
+
+def test_a_budget_is_not_refused_for_a_choice_made_out_of_its_sight():
+    """Acting at first gains 1, but leads to where the arm cannot act, as it must much later."""
+    arm = wr.Arm(np.eye(2), [[0, 1], [0, 1]], 0, 1, discount=0.1, can_act=[True, False])
+    twin = wr.Arm([[1.0]], [[1.0]], 0, 0, discount=0.1)
+    budgets = np.r_[1, np.zeros(28), 2]
+    with pytest.warns(UserWarning, match=r"misses budget\[29\]"):
+        assert wr.relaxation([arm, twin], budgets, horizon=30, initial=0).value >= 0
+
+
+def test_a_vast_budget_that_need_not_be_spent_is_not_refused(monkeypatch):
+    monkeypatch.setattr(simplex, "is_available", lambda: False)
+    arm = wr.Arm(**random_parts(4), discount=0.9, q1=[1e12, 1, 1, 1])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the bound is valid")
+        found = wr.relaxation(arm, 1e13, horizon=5, at_most=True)
+    plain = wr.Arm(**random_parts(4), discount=0.9)
+    close(found.value, programme([plain], [1] * 5, at_most=True), 1e-6 + found.gap)

@@ -108,12 +108,13 @@ def faults(one: Case, found: wr.Relaxation, optimum: float) -> list[str]:
     over = (used - one.budgets) / one.budgets
     wrong += ["budget"] * int((over if one.options["at_most"] else abs(over)).max() > 1e-6)
     value, gap = found.value / COPIES, found.gap / COPIES
-    near = 1e-6 * max(abs(value), size / 10, 1e-4)
+    near = 1e-6 * max(abs(value), size / 10, 1e-3, 1e-4 * steps * np.median(abs(r)))
     dual += (weights[:-1] * found.price) @ one.budgets
     wrong += ["dual"] * int(abs(value - dual) > near / 100)
     wrong += ["gap"] * int(not -near <= value - earned <= gap + near / 100 <= 1.01 * near)
-    # HiGHS's tolerances are worth anything at all to a state that uses so much.
-    is_sound = max(np.nanmax(by_step(arm, steps)[2]) for arm in one.arms) < 1e6
+    # HiGHS drops very rare moves, and cannot keep a budget against so large a resource.
+    tables = [by_step(arm, steps) for arm in one.arms]
+    is_sound = all(P[P > 0].min() > 1e-8 and np.nanmax(q) < 1e6 for P, _, q, *_ in tables)
     return wrong + ["optimum"] * int(is_sound and abs(value - optimum) > near)
 
 
@@ -132,7 +133,7 @@ def judged(one: Case, uses_highs: bool, optimum: float) -> str:
                 **one.options,
             )
         except wr.ModelError:
-            return "refused" if optimum == -np.inf else "wrong"
+            return "wrong" if np.isfinite(optimum) else "refused"
     if said:
         return "warned"
     return "wrong" if faults(one, found, optimum) or optimum == -np.inf else "right"

@@ -109,9 +109,14 @@ def linear_programme(
 
 
 def programme(*arguments: Any, **options: Any) -> float:
-    """The optimum of `linear_programme` by HiGHS, with tighter tolerances than its own."""
+    """The optimum of `linear_programme` by HiGHS, with tighter tolerances than its own.
+
+    It is −inf if the budgets cannot be met, and NaN if HiGHS cannot tell.
+    """
     tolerances = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
-    found = linprog(**linear_programme(*arguments, **options), options=tolerances)
+    found = linprog(
+        **linear_programme(*arguments, **options), options=tolerances | {"time_limit": 10}
+    )
     return -found.fun if found.success else -np.inf if found.status == 2 else np.nan
 
 

@@ -33,7 +33,7 @@ class Planner:
         self.cells = cells = Cells(population, finals)
         self._endless = float(budgets[0]), at_most, threads
         self._problem = (
-            Problem(cells, finals, budgets, at_most, threads, lenient=True) if ends else None
+            Problem(cells, finals, budgets, at_most, threads).lenient() if ends else None
         )
 
     def offers(self, step: int, occupied: NDArray[np.intp], resources: Floats) -> Offers:

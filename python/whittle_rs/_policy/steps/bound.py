@@ -21,6 +21,8 @@ from .problem import PROMISE, Answer, Problem, Window
 # A window keeps the steps that it discounts to no less than the first of these, and looks ahead to
 # those of the second.
 _LEAST_KEPT, _LEAST_SEEN = 1e-7, 1e-13
+# A step that is discounted to less than this may be left to the next window.
+_LATE = 1e-4
 # Rounding a plan to whole arms loses more than a gap of this share does.
 _GOOD_PLAN = 1e-4
 
@@ -41,13 +43,16 @@ class StepBound:
     def __init__(self, problem: Problem, counts: Floats) -> None:
         self._problem, self._steps = problem, problem.budgets.size
         self._whole = whole = Window(problem, 0, self._steps, counts)
+        self._pieces: list[_Piece] = []
         try:
-            self._pieces = list(_pieces(problem, counts, _LEAST_SEEN))
+            self._pieces.extend(_pieces(problem, counts))
         except ModelError:
-            if whole.weights[-1] >= _LEAST_SEEN:
+            if not self._pieces:
                 raise
-            # The arms may have been led to where a budget beyond a window's sight cannot be met.
-            self._pieces = list(_pieces(problem, counts, 1e-280))
+            # An earlier window may have led the arms to where a budget cannot be met. Without a
+            # discount one window sees all steps, and raises again if there is no way at all.
+            next(_pieces(problem.undiscounted(), counts))
+            self._pieces = list(_pieces(problem.lenient(), counts))
         answer = self._pieces[0].answer if len(self._pieces) == 1 else self._joined()
         self.value, self.price, self.gap = answer.bound, answer.prices, answer.gap(whole)
         if (share := whole.share_of(self.gap, self.value)) > PROMISE:
@@ -125,10 +130,10 @@ def first_step(problem: Problem, step: int, counts: Floats) -> tuple[float, Floa
     return float(prices[0]), worths_at(prices), plan
 
 
-def _pieces(problem: Problem, start: Floats, least_seen: float) -> Iterator[_Piece]:
+def _pieces(problem: Problem, start: Floats) -> Iterator[_Piece]:
     first = 0
     while True:
-        yield (piece := _solved(problem, first, start, least_seen, _LEAST_KEPT))
+        yield (piece := _solved(problem, first, start, _LEAST_SEEN, _LEAST_KEPT))
         if (first := first + piece.kept) == problem.budgets.size:
             return
         start = piece.follow(start, False).end
@@ -149,4 +154,7 @@ def _solved(
         answers.append((answer.fault(window, kept), answer))
         if answers[-1][0] <= 1:
             break
-    return _Piece(window, min(answers, key=lambda pair: pair[0])[1], kept)
+    best = min(answers, key=lambda pair: pair[0])[1]
+    # Late steps that could not be settled are left to the next window.
+    is_unsettled = (best.missed(window) > 1) & (window.weights < _LATE)
+    return _Piece(window, best, int(np.flatnonzero(is_unsettled).min(initial=kept)))

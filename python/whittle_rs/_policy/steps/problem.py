@@ -1,5 +1,6 @@
 """What is to be solved, and how a solution of it is measured."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,10 +26,7 @@ _SAMPLE = 10_000
 
 
 class Problem:
-    """Arms, and a budget for each step. `finals` are the terminal rewards by member.
-
-    If `lenient`, a budget may be missed at a penalty. That keeps every price within the penalty.
-    """
+    """Arms, and a budget for each step. `finals` are the terminal rewards by member."""
 
     def __init__(
         self,
@@ -37,8 +35,6 @@ class Problem:
         budgets: Floats,
         at_most: bool,
         threads: int | None,
-        *,
-        lenient: bool = False,
     ) -> None:
         population, steps = cells.population, budgets.size
         ensure_memory(8 * steps * (cells.size * (cells.actions - 1) + 8))
@@ -56,7 +52,20 @@ class Problem:
         ends = float(self.terminal.max()) - self.least_terminal
         self.widest = max(float(rewards.max()) - self.least_reward + ends, self.reward)
         self.resource = _middle(resources[resources > 0]) if resources.any() else 1.0
-        self.penalty = _PENALTY * self.widest * steps / self.resource if lenient else np.inf
+        # What it costs to miss a budget by one unit.
+        self.penalty = np.inf
+
+    def lenient(self) -> "Problem":
+        """The same, but a budget may be missed at a penalty. No price then goes beyond that."""
+        other = copy.copy(self)
+        other.penalty = _PENALTY * self.widest * self.budgets.size / self.resource
+        return other
+
+    def undiscounted(self) -> "Problem":
+        """One that has a solution exactly if this one has."""
+        other = copy.copy(self)
+        other.discounts = np.ones(self.discounts.size)
+        return other
 
 
 class Window:
@@ -116,11 +125,15 @@ class Answer(NamedTuple):
         charge = np.abs(window.weights * self.prices) @ window.misses(self.used)
         return max(self.bound - self.earned + float(charge), 0.0)
 
+    def missed(self, window: Window) -> Floats:
+        """By step, how many times further it is off the budget than was promised."""
+        is_meant = np.abs(self.prices) < window.problem.penalty * (1 - PROMISE)
+        return window.misses(self.used) / window.amounts / KEPT * is_meant
+
     def fault(self, window: Window, kept: int) -> float:
         """How many times worse it is than was promised, in its gap or over its first steps."""
-        within = np.abs(self.prices[:kept]) < window.problem.penalty * (1 - PROMISE)
-        missed = (window.misses(self.used) / window.amounts)[:kept] * within
-        return max(window.share_of(self.gap(window), self.bound) / PROMISE, missed.max() / KEPT)
+        gap = window.share_of(self.gap(window), self.bound)
+        return max(gap / PROMISE, float(self.missed(window)[:kept].max()))
 
 
 def _spread(values: Floats) -> float:

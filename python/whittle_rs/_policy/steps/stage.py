@@ -56,9 +56,10 @@ class Stage:
         found = window.problem.programme.dual(window.at(prices, self.softness))
         beyond = prices - self.allowed(prices)
         value = found.value + weights @ (prices * window.budgets + self.stiffness * beyond**2 / 2)
-        # The softened dual is above the true one, and that is above what any solution earns.
-        if value < window.least - window.terms and window.problem.penalty == np.inf:
-            t = int(np.argmax(np.abs(prices) * np.sqrt(weights)))
+        # A bound below what any policy earns proves that none keeps the budgets.
+        is_suspect = value < (least := window.least - window.terms) and self.limits[1] == np.inf
+        if is_suspect and window.bound(self.allowed(prices)) < least:
+            t = int(np.argmax(np.abs(self.allowed(prices)) * np.sqrt(weights)))
             amount = "little" if prices[t] > 0 else "much"
             raise ModelError(
                 f"budget[{window.span.first + t}] cannot be met; these arms cannot use so {amount} "
