@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 import sys
+import warnings
 from unittest import mock
 
 import numpy as np
