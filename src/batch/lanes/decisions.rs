@@ -159,7 +159,8 @@ impl<S: Simd> Actions<'_, S> {
             let mut group = rest.group(width, width + 1);
             (group.n, group.base) = (n, &mut std::mem::take(&mut group.base)[..n * n]);
             v.plain = self.read(arms) & lane_rules::is_discount(discount);
-            let sizes = self.sizes(&mut v.plain, one - discount);
+            // In a function of its own, its running sums need not outlive the calls below.
+            let sizes = vectorized_as!(self.simd, self.sizes(&mut v.plain, one - discount));
 
             group.table.fill(zero);
             let mut choices = zero;
@@ -220,7 +221,7 @@ impl<S: Simd> Actions<'_, S> {
         let (mut spread, mut least) = (zero, zero.same(RANGE));
         for i in 0..n {
             let mut own = zero;
-            for entry in (i..self.earned.len()).step_by(n) {
+            for entry in (0..self.batch.actions()).map(|action| action * n + i) {
                 let (reward, mut next) = (self.earned[entry][REWARD], zero);
                 for (&chance, &best) in self.rows[entry * n..][..n].iter().zip(&self.worth) {
                     next = next.plus_product(chance, lane_rules::worth([best; 2], centre));

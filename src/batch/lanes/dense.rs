@@ -47,7 +47,7 @@ impl<S: Simd> Dense<'_, S> {
     pub fn begin(&mut self) {
         let (n, size) = (self.n, self.size);
         for i in 0..self.row.len() {
-            self.state_of_row[i] = size.same(i as f64);
+            self.state_of_row[i] = size.same(f64::from(i as u32));
             for sample in 0..SAMPLES {
                 let draw = if i == n { 0.0 } else { self.noise.initial[sample][i] };
                 self.probes[sample][i] = size * size.same(draw);

@@ -104,11 +104,13 @@ impl<'a, S: Simd> Sparse<'a, S> {
             if place + 1 == n {
                 stays = stays | count.equals(zero);
             }
-            if stays.any() {
-                let (extra, second) = (stays.select(one, zero), stays & count.equals(one));
-                self.references.push((k, [stays & count.equals(zero), second]));
+            let is_reference = stays.any();
+            let mut which = [stays; 2];
+            if is_reference {
+                which = [stays & count.equals(zero), stays & count.equals(one)];
+                let extra = stays.select(one, zero);
                 (pivot, leak, count) = (pivot + extra, leak + extra, count + extra);
-                own[GAP] = own[GAP] + second.select(one, zero);
+                own[GAP] = own[GAP] + which[1].select(one, zero);
             }
             let reciprocal = one / pivot;
             x[k] = [
@@ -120,6 +122,10 @@ impl<'a, S: Simd> Sparse<'a, S> {
             slack[k] = leak * reciprocal;
             for entry in right {
                 cells[entry.cell as usize] = cells[entry.cell as usize] * reciprocal;
+            }
+            // This comes last, since the compiler keeps on the stack any sum that outlives a call.
+            if is_reference {
+                self.references.push((k, which));
             }
         }
         count

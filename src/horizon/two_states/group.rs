@@ -186,22 +186,20 @@ impl<S: Simd> Group<S> {
     #[inline(always)]
     fn crossings(&mut self) -> [(Vector<S>, Vector<S>); 2] {
         let (zero, of_state) = (Vector::splat(self.simd, 0.0), self.of_state);
-        // By state: the highest column in which acting is better, and the lowest in which it is not.
-        let mut lows = [(zero.same(f64::NEG_INFINITY), zero); 2];
-        let mut highs = [(zero.same(f64::INFINITY), zero); 2];
-        for column in &mut self.columns {
-            let (price, lead) = (column.price, column.lead);
-            for i in 0..2 {
-                let (low, high, advantage) = (lows[i], highs[i], of_state[i].at(price, lead));
+        let mut found = [(zero, zero); 2];
+        for i in 0..2 {
+            // The highest column in which acting is better, and the lowest in which it is not.
+            let mut low = (zero.same(f64::NEG_INFINITY), zero);
+            let mut high = (zero.same(f64::INFINITY), zero);
+            for column in &mut self.columns {
+                let (price, lead) = (column.price, column.lead);
+                let advantage = of_state[i].at(price, lead);
                 let acts = advantage.above(zero);
                 let (raises, lowers) = (acts & price.above(low.0), !acts & high.0.above(price));
-                lows[i] = (raises.select(price, low.0), raises.select(lead, low.1));
-                highs[i] = (lowers.select(price, high.0), lowers.select(lead, high.1));
+                low = (raises.select(price, low.0), raises.select(lead, low.1));
+                high = (lowers.select(price, high.0), lowers.select(lead, high.1));
                 column.advantages[i] = advantage;
             }
-        }
-        let mut found = [(zero, zero); 2];
-        for (i, (low, high)) in lows.into_iter().zip(highs).enumerate() {
             let (above, below) = (of_state[i].at(low.0, low.1), of_state[i].at(high.0, high.1));
             let per_fall = zero.same(1.0) / (above - below);
             let shares = [zero - below * per_fall, above * per_fall];
