@@ -297,11 +297,53 @@ def test_a_long_horizon_without_a_discount_is_not_expanded(arm, horizon):
             assert side * advantage_in_rationals(arm, steps, beside)[state] < 0
 
 
+def certain_steps(seed):
+    """Arms without a discount whose moves are certain, and whose amounts are whole numbers."""
+    random = np.random.default_rng(seed)
+    n, horizon = random.integers(2, 6), random.integers(4, 12)
+    older = np.eye(n)[np.minimum(np.arange(n) + 1, n - 1)]
+
+    def step():
+        P0 = older if seed % 4 else np.eye(n)[random.integers(n, size=n)]
+        P1 = np.eye(n)[random.integers(1 if seed % 3 else n, size=n)]
+        reward = -np.sort(random.integers(9, size=n))
+        forbidden = random.integers(20, size=n)
+        options = {"can_act": forbidden != 0, "can_rest": forbidden != 1, "discount": 1}
+        return wr.Arm(P0, P1, reward, reward - seed % 2, q1=1 + seed % 5, **options)
+
+    return [step()] * horizon if seed % 7 else [step() for _ in range(horizon)]
+
+
+def test_certain_moves_and_whole_amounts_agree_with_exact_rationals():
+    expansions = 0
+    for seed in range(200):
+        steps = certain_steps(seed)
+        terminal = np.arange(steps[0].n_states) % 3 * float(seed % 11 < 4)
+        found = wr.finite_horizon(steps, len(steps), terminal=terminal)
+        assert ExactHorizon(steps, terminal).disagreement(found) is None, seed
+        records = [x._data for x in steps]
+        solved = calls.finite_horizon(records, len(steps), terminal, False, None, None)
+        expansions += "expanded" in uses_of(solved)
+    assert expansions < 30
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 1 / 3, 7e5])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_certain_age_is_not_expanded_though_its_advantages_are_flat(unit, power):
+    arm = models.age_of_information(12, discount=1, cost=unit * np.arange(2, 14) ** power)
+    assert uses_of(calls.finite_horizon([arm._data], 80, 0.0, False, None, None)) == {}
+    like_the_expanded_arm([arm] * 80, constant=True)
+
+
+def test_a_reward_that_is_just_off_the_lattice_breaks_the_tie():
+    cost = np.arange(1.0, 5) + [0, 2.0**-36, 0, 0]
+    steps = [models.age_of_information(4, discount=1, cost=cost)] * 9
+    assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps[0], 9)) is None
+
+
 def test_only_the_last_steps_are_expanded_if_only_they_are_in_doubt():
-    tied, plain = (
-        wr.models.age_of_information(4, discount=1),
-        wr.models.random_arm(4, discount=1, seed=0),
-    )
+    tied = models.age_of_information(4, discount=1)
+    plain = models.random_arm(4, discount=1, seed=0)
     steps = [plain] * 3 + [tied] * 7
     solved = calls.finite_horizon([x._data for x in steps], 10, 0.0, False, None, None)
     assert uses_of(solved)["expanded"] == 1

@@ -1,5 +1,6 @@
 //! A finite horizon: indices by step.
 
+mod certain;
 mod confirm;
 mod decisions;
 mod expanded;
@@ -188,6 +189,9 @@ impl Solver for Horizon<'_> {
             match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), context)? {
                 None => match first_unconfirmed(&steps, horizon, &terminal, &doubts, context)? {
                     None => return solved(index),
+                    Some(_) if certain::indices(&steps, &terminal, &mut index, context)? => {
+                        return solved(index);
+                    }
                     Some(t) => unsolved = t,
                 },
                 Some((t, Stop::NotIndexable(found))) => {
