@@ -10,6 +10,9 @@ use crate::real::Real;
 use crate::runtime::simd::vectorized;
 use crate::runtime::{Context, memory};
 
+/// Shorter rows gain nothing from being added up as a dense block.
+const SHORTEST_IN_A_BLOCK: usize = 6;
+
 /// Compressed rows, built by appending.
 pub struct Rows<T> {
     pub(super) ends: Vec<usize>,
@@ -71,6 +74,8 @@ pub struct Factors<T> {
     reciprocals: Vec<T>,
     /// By row: the first row on which its entry of a forward solve depends.
     earliest: Vec<usize>,
+    /// By row of `upper`: whether the next row has the same columns but for the first, which is its own.
+    goes_on: Vec<bool>,
     /// Multiply-adds of the last factorisation.
     pub work: usize,
     /// Factoring stops, as if at a singular row, once the work is well beyond this.
@@ -85,6 +90,7 @@ impl<T: Real> Factors<T> {
             slack: Vec::new(),
             reciprocals: Vec::new(),
             earliest: Vec::new(),
+            goes_on: Vec::new(),
             work: 0,
             most_work: usize::MAX,
         }
@@ -124,6 +130,8 @@ impl<T: Real> Factors<T> {
         self.upper.clear();
         self.reciprocals.resize(n, T::zero());
         self.earliest.clear();
+        self.goes_on.clear();
+        self.goes_on.resize(n, false);
         self.work = 0;
         let mut checked = 0;
         let (mut row, mut right) = (Spread::new(columns)?, Vec::new());
@@ -150,9 +158,7 @@ impl<T: Real> Factors<T> {
                     self.lower.push(k, weight);
                     earliest = earliest.min(self.earliest[k]);
                     slack[i] = slack[i] + weight * slack[k];
-                    let above = self.upper.slices(k);
-                    row.add_row(weight, above);
-                    self.work += above.0.len() + 1;
+                    self.work += self.add_upper_row(k, weight, &mut row) + 1;
                 }
             }
             pivot = pivot + slack[i];
@@ -170,8 +176,22 @@ impl<T: Real> Factors<T> {
             self.earliest.push(earliest);
             self.lower.end_row();
             self.upper.end_row();
+            let own = self.upper.slices(i).0;
+            if i > 0 && own.len() >= SHORTEST_IN_A_BLOCK {
+                self.goes_on[i - 1] =
+                    self.upper.slices(i - 1).0.split_first() == Some((&(i as u32), own));
+            }
         }
         Ok(None)
+    }
+
+    /// Adds a multiple of row `k` of `upper` to a `row` whose entry `k` has just been taken out, and
+    /// returns its length. While the row [`Spread::is_in_a_block`], no such entry may be passed over.
+    #[inline(always)]
+    pub fn add_upper_row(&self, k: usize, weight: T, row: &mut Spread<T>) -> usize {
+        let upper = self.upper.slices(k);
+        row.add_row_of_block(weight, upper, self.goes_on[k]);
+        upper.0.len()
     }
 
     /// `x = B⁻¹ · x`, for `W` right-hand sides side by side.

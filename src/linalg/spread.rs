@@ -13,12 +13,19 @@ pub(crate) struct Spread<T> {
     /// would take quadratic time where every row leads to one last state.
     present: Vec<u64>,
     words: BinaryHeap<Reverse<u32>>,
+    /// The sum of the rows of a block so far, side by side. It is empty between blocks.
+    block: Vec<T>,
 }
 
 impl<T: Real> Spread<T> {
     pub fn new(columns: usize) -> Result<Self> {
         let present = vec![0; columns.div_ceil(64)];
-        Ok(Self { values: memory::zeros(columns)?, present, words: BinaryHeap::new() })
+        Ok(Self {
+            values: memory::zeros(columns)?,
+            present,
+            words: BinaryHeap::new(),
+            block: Vec::new(),
+        })
     }
 
     #[inline(always)]
@@ -50,6 +57,33 @@ impl<T: Real> Spread<T> {
                 k += RUN;
             }
         }
+    }
+
+    /// The same for a row of a factor. If its block `goes_on`, the next call must be for the row of its
+    /// first column, which has all its other columns. So a block is summed densely and spread out once.
+    #[inline(always)]
+    pub fn add_row_of_block(&mut self, weight: T, row: (&[u32], &[T]), goes_on: bool) {
+        if self.block.is_empty() && !goes_on {
+            return self.add_row(weight, row);
+        }
+        let (columns, values) = row;
+        let mut block = std::mem::take(&mut self.block);
+        if block.is_empty() {
+            block.resize(values.len(), T::zero());
+        }
+        let first = block.len() - values.len();
+        subtract_multiple(&mut block[first..], -weight, values);
+        if goes_on {
+            self.add(columns[0] as usize, block[first]);
+        } else {
+            self.add_row(T::of(1.0), (columns, &block[first..]));
+            block.clear();
+        }
+        self.block = block;
+    }
+
+    pub fn is_in_a_block(&self) -> bool {
+        !self.block.is_empty()
     }
 
     /// Takes out the entry with the lowest column.

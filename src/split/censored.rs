@@ -170,17 +170,16 @@ impl Censored {
                 moves.reserve(kept.len())?;
                 row(action, i).for_each(|(place, weight)| spread.add(place, weight));
                 vectorized!(while let Some((place, weight)) = spread.pop() {
-                    if weight.flush() == 0.0 || place == gone.len() + k {
-                        continue;
-                    } else if place >= gone.len() {
+                    let weight = weight.flush();
+                    if place < gone.len() {
+                        step.earned = plus(step.earned, weight, earned[place]);
+                        step.leak += weight * factors.slack[place];
+                        if weight > 0.0 || spread.is_in_a_block() {
+                            work += factors.add_upper_row(place, weight, &mut spread) + A_VISIT;
+                        }
+                    } else if weight > 0.0 && place != gone.len() + k {
                         moves.push(place - gone.len(), weight);
-                        continue;
                     }
-                    step.earned = plus(step.earned, weight, earned[place]);
-                    step.leak += weight * factors.slack[place];
-                    let onward = factors.upper.slices(place);
-                    spread.add_row(weight, onward);
-                    work += onward.0.len() + A_VISIT;
                 });
                 moves.end_row();
             }
