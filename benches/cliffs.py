@@ -90,6 +90,10 @@ def sparse() -> None:
         compare(name, solving(arm), like, solving(other), aim)
     for name, (arm, *_) in hard.items():
         compare(name, solving(arm), '`method="rp"`', solving(arm, method="rp"), 1.3)
+    for n in (2000, 5000):
+        arm = models.service_control(n, discount=0.999, sparse=True)
+        name = f"a service queue, {n:,} states, discount 0.999"
+        compare(name, solving(arm), '`method="rp"`', solving(arm, method="rp"), 1.3)
 
 
 def other_calls() -> None:
@@ -100,6 +104,7 @@ def other_calls() -> None:
 
     for name, made, horizon in [
         ("an age of 20 states", partial(age, 20), 365),
+        ("an age of 20 states, with certain delivery", partial(age, 20, success=1), 365),
         ("two states", partial(models.random_arm, 2, seed=0), 10_000),
     ]:
         plain, discounted = (

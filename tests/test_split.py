@@ -8,6 +8,7 @@ import whittle_rs as wr
 from helpers import close, confirm, parts
 from whittle_rs import holding, models
 
+from zoo.methods import solve_and_count
 from zoo.optimality import residual
 from zoo.specimens import FAMILIES
 from zoo.split import outcome, split
@@ -35,6 +36,14 @@ def test_large_arms_meet_the_optimality_equations(name):
     assert solution.indexable
     assert residual(arm, solution.index, 5) < 1e-9
     close(wr.solve(arm).index, solution.index, 1e-7)
+
+
+@pytest.mark.parametrize("n, load", [(3000, 0.5), (5000, 0.5), (4000, 0.8)])
+def test_a_boundary_that_creeps_along_a_queue_does_not_use_up_the_split(n, load):
+    arm = models.service_control(n, load=load, discount=0.999, sparse=True)
+    solution, uses = solve_and_count(arm)
+    assert uses["split"] == 1 and uses.get("gap", 0) <= 1
+    close(solution.index, wr.solve(arm, method="rp").index, 2e-9)
 
 
 def test_the_residual_notices_a_wrong_index():

@@ -2,6 +2,7 @@
 
 use super::Standards;
 use super::censored::{Amounts, Censored, SIZE};
+use super::creep::Creep;
 use crate::accuracy::Estimate;
 use crate::error::Result;
 use crate::linalg::sparse::Factors;
@@ -16,8 +17,6 @@ use crate::runtime::{Context, memory};
 /// clearly a gain counts so many times.
 const MOST_CHANGES: u8 = 240;
 const DOUBTFUL: u8 = 20;
-/// Policy iteration usually ends in fewer rounds.
-const CREEPING: usize = 4;
 /// A gain of less than this share of its error is noise, and changes no action.
 pub(super) const NOISE: f64 = 0.25;
 
@@ -157,35 +156,26 @@ impl<'a> Cutter<'a> {
     ) -> Result<Option<Cut>> {
         let n = self.arm.len();
         let mut cut = Cut::new(price, active)?;
-        let (mut changes, mut round) = (memory::zeros::<u8>(n)?, 0usize);
+        let mut changes = memory::zeros::<u8>(n)?;
+        let mut creep = Creep::new(self.arm);
         while changes.iter().all(|&changes| changes < MOST_CHANGES) {
             self.evaluate(&mut cut, context)?;
             let Cut { active, gains, .. } = &mut cut;
-            // By action: whether any state has left it.
-            let mut left = [false; 2];
-            for ((active, changes), &gain) in active.iter_mut().zip(&mut changes).zip(gains.iter())
-            {
-                let Estimate { value, error } = loss(gain);
+            // By action: the states that have left it.
+            let mut left = [Vec::new(), Vec::new()];
+            for i in 0..n {
+                let Estimate { value, error } = loss(gains[i]);
                 if value < -NOISE * error {
-                    left[usize::from(*active)] = true;
-                    (*active, *changes) = (
-                        !*active,
-                        changes.saturating_add(if value < -error { 1 } else { DOUBTFUL }),
-                    );
+                    memory::extend(&mut left[usize::from(active[i])], [i as u32])?;
+                    active[i] = !active[i];
+                    changes[i] =
+                        changes[i].saturating_add(if value < -error { 1 } else { DOUBTFUL });
                 }
             }
-            if left == [false; 2] {
+            if left.iter().all(Vec::is_empty) {
                 return Ok(Some(cut));
             }
-            // A change that creeps through a tie takes all who are in doubt along.
-            round += 1;
-            if round >= CREEPING && round.is_power_of_two() && left[0] != left[1] {
-                let doubtful = active
-                    .iter_mut()
-                    .zip(gains.iter())
-                    .filter(|(_, gain)| !loss(**gain).is_nonzero());
-                doubtful.for_each(|(active, _)| *active = left[0]);
-            }
+            creep.hasten(left, active, |i| !loss(gains[i]).is_nonzero())?;
         }
         Ok(None)
     }

@@ -6,6 +6,7 @@
 
 mod censored;
 mod cost;
+mod creep;
 mod cut;
 mod explore;
 mod keep;
