@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch test-arm test-windows check-macos lint format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
+.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -19,6 +19,16 @@ test: build .venv/dev
 # PyTorch is a download of gigabytes, so its tests stand apart.
 test-torch: build .venv/dev .venv/torch
 	$(BIN)/python -m pytest -q tests/torch_checks.py
+
+# The wheel, beside the lowest version of each dependency that pyproject.toml allows.
+LOWEST_PYTHON ?= python3.10
+test-lowest: wheel
+	$(LOWEST_PYTHON) -m venv --clear target/lowest
+	sed -n '/^dependencies/,/^\[project.scripts/p' pyproject.toml | grep -o '[^" ]*>=[0-9.]*' \
+		| sed 's/>=/==/' > target/lowest/pins.txt
+	target/lowest/bin/pip install --quiet --no-compile dist/*.whl -r target/lowest/pins.txt \
+		gmpy2 hypothesis polars pyarrow pytest pytest-xdist xarray zarr
+	target/lowest/bin/python -m pytest -q -n 2 tests/test_*.py tests/torch_checks.py
 
 # Other platforms, from Debian 12 on x86-64. These install system packages, so they stand apart too.
 test-arm:

@@ -56,6 +56,22 @@ def beside_solve() -> None:
         row(name, *map(duration, seconds), times(seconds[0] / seconds[1]))
 
 
+def beside_a_random_arm() -> None:
+    """`solve` is sparse on these, while a gradient is dense whatever the arm."""
+    arms = {
+        "random": models.random_arm(1000, seed=0),
+        "service queue": models.service_control(1000, load=0.8, discount=0.9),
+        "deadlines": models.deadline_scheduling(32, 30, discount=0.9),
+        "age of information, average": models.age_of_information(1000, success=0.7, discount=1.0),
+    }
+    seconds, found = race(*(partial(wr.index_gradient, arm, 1.0) for arm in arms.values()))
+    header("about 1,000 states", "`index_gradient`", "beside the random arm")
+    for name, taken, gradient in zip(arms, seconds, found, strict=True):
+        if gradient.status != wr.Status.INDEXABLE:
+            raise SystemExit(f"{name}: it has no gradient")
+        row(name, duration(taken), times(taken / seconds[0]))
+
+
 def beside_the_recipe() -> None:
     arms = models.random_arm(5, batch=100_000, discount=DISCOUNT, seed=0)
     P0, P1, r0, r1 = arrays_of(arms)
@@ -88,4 +104,5 @@ def beside_the_recipe() -> None:
 
 if __name__ == "__main__":
     beside_solve()
+    beside_a_random_arm()
     beside_the_recipe()

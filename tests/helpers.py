@@ -71,3 +71,16 @@ def run_python(code, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
+
+
+def steep_ages(n):
+    """An arm whose costs double with each age, and whose inputs are exact in float32; and the
+    derivative of the index of age 1 by the discount, from differences of the proven index."""
+
+    def arm(discount):
+        return wr.models.age_of_information(
+            n, success=0.75, cost=2.0 ** np.arange(n), discount=discount
+        )
+
+    below, above = (wr.solve(arm(0.875 + step)).index[1] for step in (-1e-5, 1e-5))
+    return arm(0.875), (above - below) / 2e-5

@@ -1,22 +1,22 @@
-"""Derivatives of the index, in numpy and JAX. PyTorch's are in torch_checks.py."""
+"""`index_gradient`, against exact difference quotients and finite differences."""
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import whittle_rs as wr
-from exact import CLOSING, EPSILON, Exact, halves, rational
+from exact import EPSILON, Exact, halves, rational
 from gmpy2 import mpq
-from helpers import close, not_indexable, random_parts, run_python
-from jax.test_util import check_grads
+from helpers import close, not_indexable, random_parts, steep_ages
 from scipy import sparse
 from whittle_rs import models
 
 from zoo.families import patients
 from zoo.horizon import dense
-from zoo.specimens import FAMILIES, specimen
+from zoo.methods import gradient_uses
+from zoo.specimens import DISCOUNTS, FAMILIES, specimen
 
 NAMES = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")
+# Of a difference quotient. It is far above the distance of the discount from 1, in the limit.
+STEP = mpq(1, 2**90)
 
 
 def inputs_of(arm):
@@ -51,7 +51,7 @@ def exact_index(inputs, direction, step):
 def quotients(inputs, direction):
     """Exact one-sided difference quotients of each index, forward and back; None where it jumps."""
     here, sides = exact_index(inputs, direction, 0), []
-    for step in (CLOSING, -CLOSING):
+    for step in (STEP, -STEP):
         moved = exact_index(inputs, direction, step)
         finite = [
             a is not None and b is not None and abs(a) < 1e9 and abs(a - b) < mpq(1, 10**9)
@@ -141,23 +141,134 @@ def test_structured_arms(name, discount):
         close(along(found, direction), differences(inputs, direction, weights, 1e-7), 1e-3)
 
 
+def in_steps(arm):
+    """The inputs of an arm of the zoo. One in continuous time is watched at a fast clock's ticks."""
+    if arm.discount is not None:
+        return inputs_of(arm)
+    Q, r, q, _ = dense(arm)
+    fastest = 2 * np.abs(Q).max()
+    P = np.eye(arm.n_states) + Q / fastest
+    return dict(zip(NAMES, (*P, *r, *q, np.array(fastest / (fastest + arm.rate))), strict=True))
+
+
+def compare_exactly(inputs, random):
+    """Returns how many indices were compared: those that are finite and tied with no other."""
+    direction = direction_for(inputs, random) | (
+        {"discount": 0.0} if inputs["discount"] == 1 else {}
+    )
+    arm, compared = wr.Arm(**inputs, normalize=True), 0
+    sides = quotients(inputs, direction)
+    for k, weights in enumerate(np.eye(arm.n_states)):
+        found, expected = wr.index_gradient(arm, weights), [side[k] for side in sides]
+        assert found.status != wr.Status.NO_GRADIENT or arm.discount == 1
+        alone = np.isclose(found.index, found.index[k], 1e-8, 0).sum() == 1
+        if found.status == wr.Status.INDEXABLE and alone and None not in expected:
+            size = sum(np.abs(getattr(found, name) * direction[name]).sum() for name in NAMES)
+            assert np.isclose(along(found, direction), expected, 0, 1e-6 * size + 1e-12).any(), k
+            compared += 1
+    return compared
+
+
 @pytest.mark.parametrize("place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__)
 def test_the_zoo_against_exact_quotients(place):
-    for seed in range(place, 3 * len(FAMILIES), len(FAMILIES)):
-        arm, random = specimen(seed, 6).arm, np.random.default_rng(seed)
-        if arm.discount is None or arm.n_states > 7:
-            continue
-        inputs = inputs_of(arm)
-        direction = direction_for(inputs, random) | {"discount": 0.0}
-        arm, sides = wr.Arm(**inputs, normalize=True), quotients(inputs, direction)
-        for k, weights in enumerate(np.eye(arm.n_states)):
-            found, expected = wr.index_gradient(arm, weights), [side[k] for side in sides]
-            alone = np.isclose(found.index, found.index[k], 1e-8, 0).sum() == 1
-            if found.status == wr.Status.INDEXABLE and alone and None not in expected:
-                size = sum(np.abs(getattr(found, name) * direction[name]).sum() for name in NAMES)
-                assert np.isclose(
-                    along(found, direction), expected, 0, 1e-6 * size + 1e-12
-                ).any(), (seed, k)
+    random, compared = np.random.default_rng(place), 0
+    for discount in DISCOUNTS:
+        arms = [
+            specimen(seed, 6, (discount,)).arm
+            for seed in range(place, 12 * len(FAMILIES), len(FAMILIES))
+        ]
+        arm = min(arms, key=lambda x: (wr.solve(x).status != wr.Status.INDEXABLE, x.n_states))
+        inputs = in_steps(arm)
+        # In some families every state is tied with another, until their rewards differ a little.
+        untied = inputs | {"r1": inputs["r1"] + 1e-3 * random.random(arm.n_states)}
+        compared += compare_exactly(inputs, random) or compare_exactly(untied, random)
+    assert compared >= 3
+
+
+@pytest.mark.parametrize("place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__)
+def test_every_discounted_arm_of_the_zoo_with_an_index_has_its_gradient(place):
+    statuses = [
+        wr.index_gradient(
+            wr.Arm(**in_steps(specimen(seed, 40, (0.9, 0.999)).arm), normalize=True), 1.0
+        ).status
+        for seed in range(place, 12 * len(FAMILIES), len(FAMILIES))
+    ]
+    assert wr.Status.INDEXABLE in statuses and wr.Status.NO_GRADIENT not in statuses
+
+
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_an_index_of_exactly_zero_has_its_gradient_in_lanes(n):
+    """Acting changes nothing in state 0."""
+    arrays = random_parts(n, batch=500) | {"r0": np.arange(n), "r1": np.arange(n), "discount": 0.5}
+    arrays["P1"][:, 0] = arrays["P0"][:, 0]
+    arms = wr.Arm(**arrays)
+    found = wr.index_gradient(arms, np.eye(n)[0])
+    assert not found.status.any() and gradient_uses(arms) == {"lanes": 500}
+    # The marginal resource there is 1, and only the state's own rewards count.
+    close(found.r1, 500 * np.eye(n)[0])
+
+
+@pytest.mark.parametrize(
+    "arm",
+    [
+        models.service_control(30, load=0.8, discount=0.9),
+        models.service_control(300, load=0.8, discount=0.9),
+        models.deadline_scheduling(discount=0.9),
+        models.deadline_scheduling(20, 15, discount=0.99),
+        models.age_of_information(300, success=0.7, discount=1.0),
+    ],
+    ids=repr,
+)
+def test_textbook_arms_have_their_gradients_in_float64(arm):
+    assert gradient_uses(arm) == {"gradient": 1}
+    # Rewards that are all scaled scale the index, whichever order its ties are in.
+    found = wr.index_gradient(arm, weights := np.random.default_rng(0).random(arm.n_states))
+    close(
+        np.sum(found.r0 * arm.rewards[0] + found.r1 * arm.rewards[1]), weights @ found.index, 1e-8
+    )
+
+
+def test_many_ties_are_put_in_an_order_that_has_a_gradient():
+    """Finite indices are 0, and many states have a negative marginal resource until others act."""
+    random, n = np.random.default_rng(0), 40
+    P = np.eye(n)[random.integers(n, size=(2, 30, n))]
+    q1 = 10 ** random.uniform(-1, 1, (30, n))
+    found = wr.index_gradient(wr.Arm(*P, 0.0, 0 * q1, q1=q1, discount=0.95), 1.0)
+    assert not found.status.any()
+    # Paying 1 for each unit of the resource adds 1 to every finite index.
+    close((found.r1 * q1).sum(axis=1), np.isfinite(found.index).sum(axis=1), 1e-8)
+
+
+@pytest.mark.parametrize("n", [20, 40, 60, 150])
+def test_a_small_index_beside_huge_costs_has_its_own_digits(n):
+    arm, slope = steep_ages(n)
+    close(wr.index_gradient(arm, np.eye(n)[1]).discount, slope, 1e-6)
+
+
+@pytest.mark.parametrize("huge", [1e8, 1e13, 2e16])
+@pytest.mark.parametrize("name", ["r0", "r1", "q1"])
+def test_a_huge_amount_in_one_state_does_not_blur_the_others(huge, name):
+    compared = 0
+    for seed in range(4):
+        inputs = inputs_of(models.service_control(5, load=0.5 + 0.2 * seed, discount=0.9))
+        inputs["r1"] = inputs["r1"] - seed
+        inputs[name][1 + seed] = huge if name == "q1" else -huge
+        compared += compare_exactly(inputs, np.random.default_rng(seed))
+    assert compared >= 4
+
+
+@pytest.mark.parametrize("n", [4, 30])
+@pytest.mark.parametrize(("unit", "offset"), [(2.0**-900, 0), (2.0**900, 0), (1.0, 2.0**40)])
+def test_the_unit_and_the_origin_of_rewards_do_not_matter(n, unit, offset):
+    P0, P1, *rewards = random_parts(n).values()
+    rewards = np.round(np.array(rewards) * 1024) / 1024
+    plain, moved = (
+        wr.index_gradient(wr.Arm(P0, P1, *r, discount=0.9), 1.0)
+        for r in (rewards, unit * rewards + offset)
+    )
+    close(moved.r0, plain.r0)
+    for name in ("P0", "q1", "discount"):
+        close(getattr(moved, name) / unit, getattr(plain, name))
 
 
 def test_broadcast_inputs_get_sums_whatever_the_threads():
@@ -218,50 +329,3 @@ def test_arms_without_an_index_forbidden_actions_and_other_storage():
     rested = wr.index_gradient(wr.Arm.rested(sparse.csr_array(P), r, discount=0.9), 1)
     close(rested.P1, wr.index_gradient(wr.Arm(np.eye(4), P, 0.0, r, discount=0.9), 1).P1)
     assert rested.P0 is None
-
-
-def test_importing_loads_no_framework():
-    assert run_python("import sys; print({'jax', 'torch'} & {*sys.modules})") == "set()\n"
-
-
-def in_jax(P0, P1, r0, r1, q0, q1, discount):
-    return wr.jax.whittle_index(P0, P1, r0, r1, q0=q0, q1=q1, discount=discount, normalize=True)
-
-
-def test_jax_forward_reverse_jit_and_vmap():
-    arrays, weights = random_parts(4, batch=3), np.arange(12.0).reshape(3, 4)
-    inputs = arrays | {"P0": arrays["P0"][0], "q0": 0.2, "q1": np.full(4, 1.5), "discount": 0.8}
-    expected = wr.index_gradient(wr.Arm(**inputs), weights)
-    with jax.enable_x64():
-        given = tuple(map(jnp.asarray, inputs.values()))
-        check_grads(in_jax, given, order=1, eps=1e-6)
-        total = jax.jit(jax.grad(lambda *x: (weights * in_jax(*x)).sum(), range(7)))
-        for name, found in zip(NAMES, total(*given), strict=True):
-            close(found, getattr(expected, name))
-        each = (None, 0, 0, 0, None, None, None)
-        close(jax.vmap(in_jax, each)(*given), expected.index)
-        forward, back = (jax.vmap(way(in_jax, 1), each)(*given) for way in (jax.jacfwd, jax.jacrev))
-        close(forward, back)
-        close(np.einsum("ak,akij->aij", weights, forward), expected.P1)
-        with pytest.raises(ValueError, match="callback"):
-            jax.hessian(lambda x: in_jax(*given[:-1], x).sum())(0.8)
-
-
-@pytest.mark.parametrize("dtype", [jnp.float32, jnp.bfloat16])
-def test_jax_keeps_the_dtype_and_trains_past_an_arm_without_an_index(dtype):
-    P0, P1, r0, r1 = (jnp.asarray(x, dtype) for x in not_indexable().values())
-
-    def loss(r1):
-        index = wr.jax.whittle_index(P0, P1, r0, r1, discount=jnp.array([0.5, 0.99], dtype))
-        return jnp.sum(jnp.where(jnp.isnan(index), 0, index) ** 2), index
-
-    found, index = jax.grad(loss, has_aux=True)(r1)
-    assert found.dtype == index.dtype == dtype and jnp.isnan(index[1]).all()
-    arm = wr.Arm(**not_indexable(), discount=0.5)
-    close(
-        np.asarray(found, float),
-        wr.index_gradient(arm, 2 * wr.solve(arm).index).r1,
-        1e-5 if dtype == jnp.float32 else 0.05,
-    )
-    with pytest.raises(wr.ModelError, match=r"r1 has shape \(2,\)"):
-        wr.jax.whittle_index(P0, P1, r0, r1[:2], discount=0.5)

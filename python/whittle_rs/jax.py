@@ -1,17 +1,28 @@
 """The index as a JAX function, for `jit`, `vmap`, `grad` and `jvp`. Needs the `jax` extra."""
 
+from collections.abc import Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from ._bridge import buffers
+from ._bridge.faults import ADVICE
+from ._bridge.layout import row_tolerance
 from ._extras import require
-from ._index.frameworks import factors_of, full_shapes
-from ._index.gradient import Factors
+from ._index import frameworks
+from ._index.frameworks import INPUTS, MASKS
+from ._input import numbers
 
 __all__ = ["whittle_index"]
 
 _jax, _jnp = require("jax", "jax"), require("jax.numpy", "jax")
+_TARGET = "whittle_rs"
+_jax.ffi.register_ffi_target(_TARGET, buffers.xla_handler(), platform="cpu")
+
+# By default JAX has no float64. Such a number travels as its bits: a last axis of two of these.
+_BITS = np.dtype(np.uint32)
 
 
 def whittle_index(
@@ -23,45 +34,150 @@ def whittle_index(
     discount: Any,
     q0: Any = 0.0,
     q1: Any = 1.0,
+    can_act: Any = True,
+    can_rest: Any = True,
     normalize: bool = False,
 ) -> Any:
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
     An arm without an index, or without a gradient, gives NaN and adds nothing to any derivative.
-    Mask those before a nonlinear loss. The work is done on the host in float64, and the result has
-    the inputs' dtype and device. Only first derivatives exist.
+    A forbidden action gives an infinite index, which adds nothing either. Mask both before a
+    nonlinear loss. The index and its derivatives are worked out on the host in float64, and
+    rounded last to the inputs' dtype. Asking for a second derivative raises an error.
     """
-    given = [_jnp.asarray(x) for x in (P0, P1, r0, r1, q0, q1, discount)]
-    dtype = _jnp.result_type(float, *given)
-    # Half precision is too coarse to work in, and its rows sum only roughly to 1.
-    working = _jnp.promote_types(dtype, _jnp.float32)
-    normalize = bool(normalize) or working != dtype
-    shapes = full_shapes([x.shape for x in given])
-    # A matrix in float32 keeps that type, which says how nearly its rows must sum to 1.
-    inputs = [
-        _jnp.broadcast_to(x if x.dtype == _jnp.float32 else x.astype(working), shape)
-        for x, shape in zip(given, shapes, strict=True)
+    given = (P0, P1, r0, r1, q0, q1, discount)
+    inputs = [_array(name, x) for name, x in zip(INPUTS, given, strict=True)]
+    masks = [_array(name, x) for name, x in zip(MASKS, (can_rest, can_act), strict=True)]
+    shapes = frameworks.aligned_shapes([x.shape for x in inputs + masks])
+    # A Python number has no say in the dtype.
+    typed = (x if np.isscalar(x) else array for x, array in zip(given, inputs, strict=True))
+    dtype = _jnp.result_type(float, *typed)
+    working = _jnp.promote_types(dtype, np.float32)
+
+    def tolerance(matrix: Any) -> float:
+        # Half precision has rows that sum only roughly to 1.
+        own = _jnp.result_type(float, matrix)
+        is_half = min(own.itemsize, dtype.itemsize) < 4
+        narrower = own if own.itemsize < working.itemsize else working
+        return row_tolerance(narrower, shapes[0][-1], bool(normalize) or is_half)
+
+    def prepared(x: Any, shape: tuple[int, ...]) -> Any:
+        if isinstance(x, np.ndarray):
+            return _bits(x.reshape(shape))
+        return x.reshape(shape).astype(np.float32 if x.dtype == np.float32 else working)
+
+    arms = map(prepared, inputs + masks, shapes)
+    return _index((tolerance(inputs[0]), tolerance(inputs[1])), working, *arms).astype(dtype)
+
+
+def _array(name: str, value: Any) -> Any:
+    """A JAX array; or one of numpy's, for a constant that JAX might round."""
+    is_constant = not any(isinstance(x, _jax.Array) for x in _jax.tree.leaves(value))
+    array = (
+        numbers.real_array(name, value)
+        if is_constant and not _is_half(value)
+        else _jnp.asarray(value)
+    )
+    if array.dtype != bool if name in MASKS else _jnp.iscomplexobj(array):
+        raise frameworks.refuse_dtype(name, array.dtype)
+    return array
+
+
+def _is_half(value: Any) -> bool:
+    return isinstance(value, np.ndarray | np.generic) and value.dtype == _jnp.bfloat16
+
+
+def _bits(x: Any) -> Any:
+    return np.ascontiguousarray(x, np.float64).view(_BITS).reshape(*x.shape, 2)
+
+
+def _core(settings: str, outputs: Sequence[Any], *inputs: Any) -> Any:
+    """Calls the core for results like `outputs`: directly on a CPU, and else through Python."""
+    results = [_jax.ShapeDtypeStruct(x.shape, x.dtype) for x in outputs]
+    direct = _jax.ffi.ffi_call(_TARGET, results, vmap_method="expand_dims")
+    return _jax.lax.platform_dependent(
+        *inputs,
+        cpu=lambda *inputs: list(direct(*inputs, settings=settings, **ADVICE)),
+        default=partial(_through_python, settings, results),
+    )
+
+
+def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list[Any]:
+    """The callback's thread may not have float64 switched on, so it sees only the bits of one."""
+    recast = _jax.lax.bitcast_convert_type
+    inputs = tuple(recast(x, _BITS) if x.dtype == np.float64 else x for x in inputs)
+    packed = [
+        _jax.ShapeDtypeStruct((*x.shape, 2), _BITS) if x.dtype == np.float64 else x for x in results
     ]
-    return _index(normalize, working, *inputs).astype(dtype)
+    rank = inputs[0].ndim
+
+    def numbers_of(x: Any) -> Any:
+        return (
+            np.ascontiguousarray(x).view(np.float64)[..., 0] if x.dtype == _BITS else np.asarray(x)
+        )
+
+    def on_host(*arrays: Any) -> list[Any]:
+        # Each `vmap` has put an axis in front.
+        mapped = np.broadcast_shapes(*(x.shape[: arrays[0].ndim - rank] for x in arrays))
+        outputs = [np.empty(mapped + x.shape, x.dtype) for x in packed]
+        buffers.run(settings, map(numbers_of, arrays), list(map(numbers_of, outputs)))
+        return outputs
+
+    found = _jax.pure_callback(on_host, packed, *inputs, vmap_method="expand_dims")
+    return [
+        x if x.dtype == like.dtype else recast(x, like.dtype)
+        for x, like in zip(found, results, strict=True)
+    ]
 
 
-def _factors(normalize: bool, dtype: Any, inputs: Any) -> Factors:
-    def on_host(*arrays: Any) -> tuple[Any, ...]:
-        return tuple(factors_of(arrays, normalize, np.dtype(dtype)))
-
-    results = tuple(_jax.ShapeDtypeStruct(inputs[k].shape, dtype) for k in (2, 0, 0, 0))
-    return Factors(*_jax.pure_callback(on_host, results, *inputs, vmap_method="broadcast_all"))
-
-
-def _value(normalize: bool, dtype: Any, *inputs: Any) -> Any:
-    return _factors(normalize, dtype, inputs).index
+def _solve(tolerances: tuple[float, float], dtype: Any, *arms: Any) -> Any:
+    """The index in `dtype`, and the bits of its float64."""
+    shape = frameworks.index_shape([x.shape[:-1] if x.dtype == _BITS else x.shape for x in arms])
+    outputs = [_jax.ShapeDtypeStruct(shape, dtype), _jax.ShapeDtypeStruct((*shape, 2), _BITS)]
+    return _core(buffers.settings("index", tolerances, [False] * len(INPUTS)), outputs, *arms)
 
 
-def _tangent(normalize: bool, dtype: Any, inputs: Any, tangents: Any) -> tuple[Any, Any]:
-    found = _factors(normalize, dtype, inputs)
-    prices = _jnp.where(_jnp.isfinite(found.index), found.index, 0)
-    return found.index, _jax.jvp(partial(found.linearised, prices), inputs, tangents)[1]
+def _with_tangent(tolerances: tuple[float, float], dtype: Any, arms: Any, tangents: Any) -> Any:
+    arms = _once(arms)
+    index, bits = _solve(tolerances, dtype, *arms)
+    moving = [
+        x.dtype != _BITS and not isinstance(tangent, _jax.custom_derivatives.SymbolicZero)
+        for x, tangent in zip(arms[: len(INPUTS)], tangents, strict=False)
+    ]
+    changes = list(compress(tangents, moving))
+    if not changes:
+        return index, _jnp.zeros_like(index)
+
+    # This is JAX's one public way to give a linear map its transpose that also works under `vmap`.
+    # It is meant for square maps, so both take and return a pair, half of which is zero.
+    def forward(_: Any, pair: Any) -> Any:
+        settings = buffers.settings("forward", tolerances, moving)
+        (change,) = _core(settings, [index], *arms, bits, *pair[0])
+        return list(map(_jnp.zeros_like, pair[0])), change
+
+    def backward(_: Any, pair: Any) -> Any:
+        settings = buffers.settings("backward", tolerances, moving)
+        return _core(settings, pair[0], *arms, bits, pair[1]), _jnp.zeros_like(pair[1])
+
+    def zero(arrays: Any) -> Any:
+        """JAX transposes a zero only if it is a linear function of the rest, as an empty sum is."""
+        return sum(x.ravel()[:0].sum(dtype=dtype) for x in arrays)
+
+    pair = (changes, _jnp.broadcast_to(zero(changes), index.shape))
+    zeros, change = _jax.lax.custom_linear_solve(
+        lambda x: x, pair, forward, backward, symmetric=True
+    )
+    return index, change + zero(zeros)
 
 
-_index = _jax.custom_jvp(_value, nondiff_argnums=(0, 1))
-_index.defjvp(_tangent)
+def _refuse(*_: Any) -> Any:
+    raise ValueError(frameworks.NO_SECOND_DERIVATIVE)
+
+
+# The identity, except that it has no derivative.
+_once = _jax.custom_jvp(lambda x: x)
+_once.defjvp(_refuse)
+
+_differentiable = _jax.custom_jvp(lambda *given: _solve(*given)[0], nondiff_argnums=(0, 1))
+_differentiable.defjvp(_with_tangent, symbolic_zeros=True)
+_index = _jax.jit(_differentiable, static_argnums=(0, 1))

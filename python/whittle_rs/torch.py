@@ -1,17 +1,25 @@
-"""The index as a PyTorch function with a gradient. Needs the `torch` extra."""
+"""The index as a PyTorch function with derivatives. Needs the `torch` extra."""
 
-from functools import reduce
-from typing import Any
+from collections.abc import Sequence
+from functools import partial, reduce
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._bridge import buffers
+from ._bridge.layout import row_tolerance
 from ._extras import require
-from ._index.frameworks import factors_of, full_shapes
-from ._index.gradient import Factors
+from ._index import frameworks
+from ._index.frameworks import INPUTS, MASKS
 
 __all__ = ["whittle_index"]
 
 _torch = require("torch", "torch")
+_Function: Any = _torch.autograd.Function
+# How many tensors describe the arms, and how many those and their index.
+_ARMS = len(INPUTS + MASKS)
+_SOLVED = _ARMS + 1
 
 
 def whittle_index(
@@ -23,55 +31,222 @@ def whittle_index(
     discount: Any,
     q0: Any = 0.0,
     q1: Any = 1.0,
+    can_act: Any = True,
+    can_rest: Any = True,
     normalize: bool = False,
 ) -> Any:
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
     An arm without an index, or without a gradient, gives NaN and adds nothing to any derivative.
-    Mask those before a nonlinear loss. The work is done on the host in float64, and the result has
-    the inputs' dtype and device. Only first derivatives exist.
+    A forbidden action gives an infinite index, which adds nothing either. Mask both before a
+    nonlinear loss. The index and its derivatives are worked out on the host in float64, and
+    rounded last to the inputs' dtype. Asking for a second derivative raises an error.
     """
-    given = (P0, P1, r0, r1, q0, q1, discount)
+    given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
     tensors = [x for x in given if isinstance(x, _torch.Tensor)]
     types = [x.dtype for x in tensors if x.is_floating_point()] or [_torch.get_default_dtype()]
-    dtype, device = reduce(_torch.promote_types, types), tensors[0].device if tensors else None
-    inputs = [
-        x.cpu()
-        if isinstance(x, _torch.Tensor)
-        else _torch.tensor(np.asarray(x).tolist(), dtype=_torch.float64)
-        for x in given
+    arms = [_tensor(name, x) for name, x in zip(INPUTS + MASKS, given, strict=True)]
+    index = _index(bool(normalize), *arms)
+    return index.to(tensors[0].device if tensors else None, reduce(_torch.promote_types, types))
+
+
+def _tensor(name: str, value: Any) -> Any:
+    if not isinstance(value, _torch.Tensor):
+        # By way of a list, this works whichever numpy PyTorch was built for.
+        is_number = isinstance(value, bool | int | float)
+        listed = value if is_number else np.asarray(value).tolist()
+        value = _torch.tensor(listed, dtype=None if name in MASKS else _torch.float64, device="cpu")
+    if value.dtype != _torch.bool if name in MASKS else value.is_complex():
+        raise frameworks.refuse_dtype(name, value.dtype)
+    return value.cpu()
+
+
+class _Call(NamedTuple):
+    """What an operator needs beside its tensors."""
+
+    tolerances: tuple[float, ...]
+    moving: tuple[bool, ...] = (False,) * len(INPUTS)
+    # How many axes `vmap` has put in front. A gradient is not summed along those.
+    mapped: int = 0
+
+    def of(self, task: buffers.Task, *tensors: Any) -> Any:
+        settings = buffers.settings(task, self.tolerances, self.moving)
+        return getattr(_torch.ops.whittle_rs, task)(settings, self.moving, self.mapped, *tensors)
+
+
+@_torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
+def _index(normalize: bool, *given: Any) -> Any:
+    shapes = frameworks.aligned_shapes([x.shape for x in given])
+
+    def tolerance(matrix: Any) -> float:
+        # Half precision has rows that sum only roughly to 1.
+        is_half = matrix.dtype in (_torch.float16, _torch.bfloat16)
+        dtype = np.dtype(np.float32 if matrix.dtype == _torch.float32 else np.float64)
+        return row_tolerance(dtype, int(shapes[0][-1]), normalize or is_half)
+
+    arms = [
+        (x if x.dtype == _torch.float32 else x.double()).reshape(shape)
+        for x, shape in zip(given, shapes, strict=True)
     ]
-    # Half precision has rows that sum only roughly to 1.
-    normalize = bool(normalize) or any(
-        x.dtype in (_torch.float16, _torch.bfloat16) for x in inputs[:2]
-    )
-    shapes = full_shapes([x.shape for x in inputs])
-    # A matrix in float32 keeps that type, which says how nearly its rows must sum to 1.
-    inputs = [
-        (x if x.dtype == _torch.float32 else x.double()).expand(shape)
-        for x, shape in zip(inputs, shapes, strict=True)
-    ]
-    return _Index.apply(normalize, *inputs).to(device=device, dtype=dtype)
+    return _Index.apply(_Call((tolerance(given[0]), tolerance(given[1]))), *arms)
 
 
-def _backward(context: Any, weights: Any) -> tuple[Any, ...]:
-    index, *saved = context.saved_tensors
-    found, finite = Factors(index, *saved[:3]), index.isfinite()
-    with _torch.enable_grad():
-        inputs = [x.detach().double().requires_grad_() for x in saved[3:]]
-        total = found.linearised(_torch.where(finite, index, index.new_zeros(())), *inputs)
-    return None, *_torch.autograd.grad(
-        total, inputs, _torch.where(finite, weights, weights.new_zeros(()))
-    )
+# The three operators, which `torch.compile` calls without looking inside.
 
 
-class _Index(_torch.autograd.Function):  # type: ignore[misc,name-defined]
+def _operate(
+    task: buffers.Task,
+    computes: bool,
+    settings: str,
+    moving: Sequence[bool],
+    mapped: int,
+    *tensors: Any,
+) -> Any:
+    """The tensors are the arms; then their index; then its weights, or the inputs' changes."""
+    solved, further = tensors[:_SOLVED], tensors[_SOLVED:]
+    inputs = [*solved, *(compress(further, moving) if task == "forward" else further)]
+    shape = frameworks.index_shape([x.shape for x in inputs])
+    if task == "backward":
+        # An input that does not move gets one zero.
+        results = [
+            x.new_empty((*shape[:mapped], *x.shape[mapped:]))
+            if moves
+            else x.new_zeros(shape[:mapped])
+            for x, moves in zip(solved, moving, strict=False)
+        ]
+    else:
+        results = [solved[0].new_empty(shape, dtype=_torch.float64)]
+    if computes:
+        wanted = [k for k in range(len(results)) if task != "backward" or moving[k]]
+        # DLPack works whichever numpy PyTorch was built for, but what it lends is read-only.
+        outputs = [np.empty_like(np.from_dlpack(results[k])) for k in wanted]
+        buffers.run(settings, (np.from_dlpack(x.detach()) for x in inputs), outputs)
+        for k, output in zip(wanted, outputs, strict=True):
+            results[k] = _torch.from_dlpack(output)
+    return tuple(results) if task == "backward" else results[0]
+
+
+def _define(task: buffers.Task, inputs: int, outputs: int) -> None:
+    """Tensors are listed one by one, since not every kind of batching takes a list of them."""
+    arguments = ", ".join(f"Tensor x{k}" for k in range(inputs))
+    results = ", ".join(["Tensor"] * outputs)
+    _library.define(f"{task}(str settings, bool[] moving, int mapped, {arguments}) -> ({results})")
+    _library.impl(task, partial(_operate, task, True), "CPU")
+    _library.impl(task, partial(_operate, task, False), "Meta")
+
+
+_library = _torch.library.Library("whittle_rs", "FRAGMENT")
+_define("index", _ARMS, 1)
+_define("forward", _SOLVED + len(INPUTS), 1)
+_define("backward", _SOLVED + 1, len(INPUTS))
+
+
+# Their derivatives. The last two are linear in the changes or the weights, and each is the
+# transpose of the other.
+
+
+def _forward(call: _Call, solved: Sequence[Any], changes: Sequence[Any]) -> Any:
+    """The change of the index. An input that does not move has None for its own."""
+    moving = tuple(x is not None for x in changes)
+    given = (_torch.zeros((), device="cpu") if x is None else x for x in changes)
+    return _Forward.apply(call._replace(moving=moving), *_Once.apply(*solved), *given)
+
+
+def _backward(
+    call: _Call, solved: Sequence[Any], weights: Any, moving: Sequence[bool]
+) -> list[Any]:
+    """The derivatives by the inputs that move, and None for the others."""
+    if weights is None:
+        return [None] * len(INPUTS)
+    found = _Backward.apply(call._replace(moving=tuple(moving)), *_Once.apply(*solved), weights)
+    return [x if moves else None for x, moves in zip(found, moving, strict=True)]
+
+
+class _Operator(_Function):  # type: ignore[misc]
     @staticmethod
-    def forward(context: Any, normalize: bool, *inputs: Any) -> Any:
-        # DLPack works whichever numpy PyTorch was built for.
-        found = factors_of([np.from_dlpack(x.detach()) for x in inputs], normalize, np.float64)
-        index, *others = map(_torch.from_dlpack, found)
-        context.save_for_backward(index, *others, *inputs)
-        return index
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        context.call, *tensors = inputs
+        solved = tensors[:_SOLVED] if len(tensors) > _ARMS else [*tensors, output]
+        context.save_for_backward(*solved)
+        context.save_for_forward(*solved)
+        context.set_materialize_grads(False)
 
-    backward = staticmethod(_torch.autograd.function.once_differentiable(_backward))
+    @classmethod
+    def vmap(cls, _: Any, axes: Any, call: _Call, *tensors: Any) -> Any:
+        in_front = [
+            x.unsqueeze(0) if axis is None else x.movedim(axis, 0)
+            for x, axis in zip(tensors, axes[1:], strict=True)
+        ]
+        return cls.apply(call._replace(mapped=call.mapped + 1), *in_front), 0
+
+
+class _Index(_Operator):
+    @staticmethod
+    def forward(call: _Call, *arms: Any) -> Any:
+        return call.of("index", *arms)
+
+    @staticmethod
+    def jvp(context: Any, _: None, *changes: Any) -> Any:
+        return _forward(
+            _Call(context.call.tolerances), context.saved_tensors, changes[: len(INPUTS)]
+        )
+
+    @staticmethod
+    def backward(context: Any, weights: Any) -> Any:
+        moving = context.needs_input_grad[1 : 1 + len(INPUTS)]
+        found = _backward(_Call(context.call.tolerances), context.saved_tensors, weights, moving)
+        return None, *found, *[None] * len(MASKS)
+
+
+class _Forward(_Operator):
+    @staticmethod
+    def forward(call: _Call, *tensors: Any) -> Any:
+        return call.of("forward", *tensors)
+
+    @staticmethod
+    def jvp(context: Any, _: None, *changes: Any) -> Any:
+        return _forward(context.call, context.saved_tensors, changes[_SOLVED:])
+
+    @staticmethod
+    def backward(context: Any, weights: Any) -> Any:
+        found = _backward(context.call, context.saved_tensors, weights, context.call.moving)
+        return None, *[None] * _SOLVED, *found
+
+
+class _Backward(_Operator):
+    @staticmethod
+    def forward(call: _Call, *tensors: Any) -> Any:
+        return call.of("backward", *tensors)
+
+    @staticmethod
+    def jvp(context: Any, _: None, *changes: Any) -> Any:
+        return _Backward.apply(context.call, *_Once.apply(*context.saved_tensors), changes[-1])
+
+    @staticmethod
+    def backward(context: Any, *changes: Any) -> Any:
+        given = [
+            x if moves else None for x, moves in zip(changes, context.call.moving, strict=True)
+        ]
+        return None, *[None] * _SOLVED, _forward(context.call, context.saved_tensors, given)
+
+
+class _Once(_Function):  # type: ignore[misc]
+    """The identity, except that it has no derivative. Any second derivative must pass through it."""
+
+    @staticmethod
+    def forward(*tensors: Any) -> Any:
+        return tuple(x.view_as(x) for x in tensors)
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        pass
+
+    @classmethod
+    def vmap(cls, _: Any, axes: Any, *tensors: Any) -> Any:
+        return cls.apply(*tensors), axes
+
+    @staticmethod
+    def backward(*_: Any) -> Any:
+        raise RuntimeError(frameworks.NO_SECOND_DERIVATIVE)
+
+    jvp = backward

@@ -3,17 +3,13 @@
 use crate::model::{Action, Clock, Grid, Matrix, Model, Timing};
 use crate::real::MOST_LANES;
 
-/// One argument of every arm.
-pub struct Operand<'a> {
-    /// The first arm's values, at the start of all the arms' data.
-    pub(super) grid: Grid<'a>,
-    /// Length and stride of the batch's axes, innermost first, merged where they run on.
-    axes: Vec<(usize, usize)>,
-}
+/// Where each arm of a batch lies in an array: the length and stride of the batch's axes,
+/// innermost first, and merged where they run on.
+pub struct Axes(Vec<(usize, usize)>);
 
-impl<'a> Operand<'a> {
+impl Axes {
     /// `axes` gives the length and stride of each of the batch's axes, outermost first.
-    pub fn new(grid: Grid<'a>, axes: impl DoubleEndedIterator<Item = (usize, usize)>) -> Self {
+    pub fn new(axes: impl DoubleEndedIterator<Item = (usize, usize)>) -> Self {
         let mut merged: Vec<(usize, usize)> = Vec::new();
         for (len, stride) in axes.rev().filter(|&(len, _)| len > 1) {
             match merged.last_mut() {
@@ -24,24 +20,67 @@ impl<'a> Operand<'a> {
         if merged.iter().all(|&(_, stride)| stride == 0) {
             merged.clear();
         }
-        Self { grid, axes: merged }
+        Self(merged)
+    }
+
+    /// For a row-major array with `width` numbers an arm, whose axes `own` broadcast to `batch`.
+    pub(crate) fn row_major(batch: &[usize], own: &[usize], width: usize) -> Self {
+        let stride = |axis: usize| match own[axis] {
+            1 => 0,
+            _ => width * own[axis + 1..].iter().product::<usize>(),
+        };
+        Self::new((0..batch.len()).map(|axis| (batch[axis], stride(axis))))
     }
 
     #[inline(always)]
     pub(crate) fn is_shared(&self) -> bool {
-        self.axes.is_empty()
+        self.0.is_empty()
+    }
+
+    /// Whether the arms, of `width` numbers each, lie one after another.
+    pub(crate) fn is_packed(&self, width: usize) -> bool {
+        matches!(self.0[..], [(_, stride)] if stride == width)
     }
 
     #[inline(always)]
-    pub(super) fn offset(&self, mut k: usize) -> usize {
-        match self.axes[..] {
+    pub(crate) fn offset(&self, mut k: usize) -> usize {
+        match self.0[..] {
             [(_, stride)] => k * stride,
-            _ => self.axes.iter().fold(0, |offset, &(len, stride)| {
+            _ => self.0.iter().fold(0, |offset, &(len, stride)| {
                 let digit = k % len;
                 k /= len;
                 offset + digit * stride
             }),
         }
+    }
+}
+
+/// Where arm `k`, counted in row-major order, is in a batch of this shape.
+pub(crate) fn position(shape: &[usize], mut k: usize) -> Vec<usize> {
+    let mut position = vec![0; shape.len()];
+    for (digit, &len) in position.iter_mut().zip(shape).rev() {
+        *digit = k % len;
+        k /= len;
+    }
+    position
+}
+
+/// One argument of every arm.
+pub struct Operand<'a> {
+    /// The first arm's values, at the start of all the arms' data.
+    pub(super) grid: Grid<'a>,
+    pub(super) axes: Axes,
+}
+
+impl<'a> Operand<'a> {
+    /// `axes` gives the length and stride of each of the batch's axes, outermost first.
+    pub fn new(grid: Grid<'a>, axes: impl DoubleEndedIterator<Item = (usize, usize)>) -> Self {
+        Self { grid, axes: Axes::new(axes) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.axes.is_shared()
     }
 
     /// The offsets of a group of arms, which repeats the `last` if it runs out, and the farthest.
@@ -55,14 +94,14 @@ impl<'a> Operand<'a> {
         if self.is_shared() {
             return (offsets, farthest);
         }
-        if let [(_, stride)] = self.axes[..]
+        if let [(_, stride)] = self.axes.0[..]
             && first + lanes <= last
         {
             (0..lanes).for_each(|lane| offsets[lane] = (first + lane) * stride);
             return (offsets, offsets[lanes - 1]);
         }
         for lane in 0..lanes {
-            offsets[lane] = self.offset(last.min(first + lane));
+            offsets[lane] = self.axes.offset(last.min(first + lane));
             farthest = farthest.max(offsets[lane]);
         }
         (offsets, farthest)
@@ -70,7 +109,7 @@ impl<'a> Operand<'a> {
 
     #[inline(always)]
     pub(crate) fn of_arm(&self, k: usize) -> Grid<'a> {
-        Grid { data: &self.grid.data[self.offset(k)..], ..self.grid }
+        Grid { data: &self.grid.data[self.axes.offset(k)..], ..self.grid }
     }
 }
 
@@ -87,7 +126,7 @@ pub enum Transitions<'a> {
 
 impl<'a> Transitions<'a> {
     #[inline(always)]
-    fn of_arm(&self, k: usize) -> Matrix<'a> {
+    pub(crate) fn of_arm(&self, k: usize) -> Matrix<'a> {
         match self {
             Self::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
             Self::Sparse { starts, columns, values } => {
@@ -243,13 +282,5 @@ impl<'a> Batch<'a> {
             },
             row_tolerance: self.row_tolerance,
         }
-    }
-
-    pub(super) fn position(&self, mut k: usize) -> Vec<usize> {
-        let mut position = vec![0; self.shape.len()];
-        for (digit, &len) in position.iter_mut().zip(&self.shape).rev() {
-            (*digit, k) = (k % len, k / len);
-        }
-        position
     }
 }

@@ -6,6 +6,7 @@ mod frontiers;
 mod lanes;
 mod solver;
 
+pub(crate) use arms::{Axes, position};
 pub use arms::{Batch, Kind, Operand, Operands, Transitions};
 pub use frontiers::Frontiers;
 pub use solver::Solutions;
@@ -126,7 +127,7 @@ impl Batch<'_> {
 
     pub(crate) fn named(&self, k: usize, error: Error) -> Error {
         match error {
-            Error::Model(fault) => Error::Model(Fault { arm: self.position(k), ..fault }),
+            Error::Model(fault) => Error::Model(Fault { arm: position(&self.shape, k), ..fault }),
             other => other,
         }
     }
@@ -137,25 +138,35 @@ impl Batch<'_> {
         2.0 * n * n * n + 150.0 * n * n
     }
 
-    /// Threads go across arms, unless there are too few, or too little memory for one each.
+    /// Runs `task` on each piece of the batch, whose arms are each worth `arm_work` multiply-adds.
     pub(crate) fn in_pieces<I: Send>(
         &self,
-        mut pieces: impl ExactSizeIterator<Item = I> + Send,
+        pieces: impl ExactSizeIterator<Item = I> + Send,
         arm_work: f64,
         context: Context,
         task: impl Fn(I, Context) -> Result<()> + Sync,
     ) -> Result<()> {
         let context = if self.shape.is_empty() { context } else { context.quiet() };
-        let threads = context.threads_for(arm_work * self.count() as f64);
-        let room = || memory::bytes_of::<f64>(4 * threads * self.width() * self.width());
-        if threads == 1 || pieces.len() < threads || memory::ensure(room()).is_err() {
-            return pieces
-                .try_for_each(|piece| task(piece, context).and_then(|()| context.check()));
-        }
-        context.each(threads, pieces, |piece, context| {
-            task(piece, context).and_then(|()| context.check())
-        })
+        share_out(pieces, arm_work * self.count() as f64, self.width(), context, task)
     }
+}
+
+/// Runs `task` on each piece, which together are `work` multiply-adds on arms of `n` states.
+/// Threads go across pieces, unless there are too few, or too little memory for an arm each.
+pub(crate) fn share_out<I: Send>(
+    mut pieces: impl ExactSizeIterator<Item = I> + Send,
+    work: f64,
+    n: usize,
+    context: Context,
+    task: impl Fn(I, Context) -> Result<()> + Sync,
+) -> Result<()> {
+    let threads = context.threads_for(work);
+    let room = memory::bytes_of::<f64>(4 * threads * n * n);
+    let checked = |piece, context: Context| task(piece, context).and_then(|()| context.check());
+    if threads == 1 || pieces.len() < threads || memory::ensure(room).is_err() {
+        return pieces.try_for_each(|piece| checked(piece, context));
+    }
+    context.each(threads, pieces, checked)
 }
 
 fn piece_size(arm_work: f64) -> usize {

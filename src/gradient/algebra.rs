@@ -4,10 +4,11 @@
 //! Factors are stored as in [`crate::linalg`]: `L` with the reciprocals of its diagonal, and unit `U`.
 
 use crate::error::Result;
-use crate::linalg::{self, MatMut, MatRef};
+use crate::linalg::{self, MatMut, MatRef, lanes};
 use crate::real::{Lane, Real, Vector};
 use crate::runtime::Context;
 use crate::runtime::simd::{Simd, vectorized_as};
+use std::ops::Range;
 
 /// Matrices are row-major, with rows [`Self::stride`] apart.
 pub(super) trait Algebra: Copy {
@@ -24,37 +25,59 @@ pub(super) trait Algebra: Copy {
 
     /// A singular matrix gets factors that are not finite.
     fn factor(self, a: &mut [Self::X]) -> Result<()>;
-    /// `b = (L·U)⁻¹ · b`, or with `upper_only`, `U⁻¹ · b`. It has so many `columns`.
-    fn solve(
+    /// `b = L⁻¹ · b`, for its first so many `columns`.
+    fn solve_lower(self, lu: &[Self::X], b: &mut [Self::X], columns: usize) -> Result<()>;
+    /// `b = U⁻¹ · b`, for some `columns` that are zero below the first so many `rows`.
+    fn solve_upper(
         self,
         lu: &[Self::X],
         b: &mut [Self::X],
-        columns: usize,
-        upper_only: bool,
+        rows: usize,
+        columns: Range<usize>,
     ) -> Result<()>;
-    /// `c -= a · b`.
-    fn subtract_product(self, c: &mut [Self::X], a: &[Self::X], b: &[Self::X]) -> Result<()>;
+    /// `c -= a · b`, for a block of each.
+    fn subtract_product(
+        self,
+        c: &mut [Self::X],
+        a: &[Self::X],
+        b: &[Self::X],
+        block: Block,
+    ) -> Result<()>;
+
+    /// Runs `body`, which is compiled apart for each size of tiny arm, so that its loops unroll.
+    #[inline(always)]
+    fn unrolled(self, mut body: impl FnMut(Self)) {
+        body(self);
+    }
+
+    /// A triangular matrix is worked on in bands of this many rows or columns, to skip its zeros.
+    fn band(self) -> usize;
+
+    #[inline(always)]
+    fn bands(self) -> impl Iterator<Item = Range<usize>> {
+        let (n, band) = (self.states(), self.band());
+        (0..n).step_by(band).map(move |first| first..n.min(first + band))
+    }
+
+    /// `b = U⁻¹ · b`, where `b` is upper triangular too.
+    #[inline(always)]
+    fn solve_triangle(self, lu: &[Self::X], b: &mut [Self::X]) -> Result<()> {
+        self.bands().try_for_each(|band| self.solve_upper(lu, b, band.end, band))
+    }
 }
 
+/// The `rows` and `columns` of a product, and the terms of its sums that are not zero.
+pub(super) struct Block {
+    pub rows: Range<usize>,
+    pub columns: Range<usize>,
+    pub terms: Range<usize>,
+}
+
+/// Small arms, one in each SIMD lane.
 #[derive(Clone, Copy)]
 pub(super) struct InLanes<S> {
     pub simd: S,
     pub n: usize,
-}
-
-/// `start − Σ factors[k]·column[k·n]`, over the factors.
-#[inline(always)]
-fn less_products<S: Simd>(
-    start: Vector<S>,
-    factors: &[Vector<S>],
-    column: &[Vector<S>],
-    n: usize,
-) -> Vector<S> {
-    let mut sum = start;
-    for (k, &factor) in factors.iter().enumerate() {
-        sum = sum.minus_product(factor, column[k * n]);
-    }
-    sum
 }
 
 impl<S: Simd> Algebra for InLanes<S> {
@@ -89,69 +112,76 @@ impl<S: Simd> Algebra for InLanes<S> {
 
     #[inline(never)]
     fn factor(self, a: &mut [Self::X]) -> Result<()> {
-        let n = self.n;
-        vectorized_as!(
-            self.simd,
-            for k in 0..n {
-                let (above, below) = a.split_at_mut((k + 1) * n);
-                let (left, right) = above[k * n..].split_at_mut(k + 1);
-                left[k] = left[k].same(1.0) / left[k];
-                for entry in right.iter_mut() {
-                    *entry = *entry * left[k];
-                }
-                for row in below.chunks_exact_mut(n) {
-                    let (head, tail) = row.split_at_mut(k + 1);
-                    for (entry, &other) in tail.iter_mut().zip(&*right) {
-                        *entry = entry.minus_product(head[k], other);
-                    }
-                }
-            }
-        );
+        vectorized_as!(self.simd, lanes::factor(a, self.n));
         Ok(())
     }
 
     #[inline(never)]
-    fn solve(
+    fn solve_lower(self, lu: &[Self::X], b: &mut [Self::X], columns: usize) -> Result<()> {
+        vectorized_as!(self.simd, lanes::solve_lower(lu, self.n, b, self.n, columns));
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn solve_upper(
         self,
         lu: &[Self::X],
         b: &mut [Self::X],
-        columns: usize,
-        upper_only: bool,
+        rows: usize,
+        columns: Range<usize>,
     ) -> Result<()> {
-        let n = self.n;
-        vectorized_as!(self.simd, {
-            for i in if upper_only { 0..0 } else { 0..n } {
-                for j in 0..columns {
-                    b[i * n + j] =
-                        less_products(b[i * n + j], &lu[i * n..][..i], &b[j..], n) * lu[i * n + i];
-                }
-            }
-            for i in (0..n - 1).rev() {
-                for j in 0..columns {
-                    b[i * n + j] = less_products(
-                        b[i * n + j],
-                        &lu[i * n + i + 1..(i + 1) * n],
-                        &b[(i + 1) * n + j..],
-                        n,
-                    );
-                }
-            }
-        });
+        let b = &mut b[columns.start..];
+        vectorized_as!(self.simd, lanes::solve_upper(lu, self.n, b, self.n, (rows, columns.len())));
         Ok(())
     }
 
     #[inline(never)]
-    fn subtract_product(self, c: &mut [Self::X], a: &[Self::X], b: &[Self::X]) -> Result<()> {
+    fn subtract_product(
+        self,
+        c: &mut [Self::X],
+        a: &[Self::X],
+        b: &[Self::X],
+        block: Block,
+    ) -> Result<()> {
+        let Block { rows, columns, terms } = block;
         let n = self.n;
+        let b = &b[terms.start * n + columns.start..];
+        let factors = |i: usize| &a[i * n..][terms.clone()];
         vectorized_as!(
             self.simd,
-            for (row, factors) in c.chunks_exact_mut(n).zip(a.chunks_exact(n)) {
-                for (j, entry) in row.iter_mut().enumerate() {
-                    *entry = less_products(*entry, factors, &b[j..], n);
+            for i in rows.clone().step_by(2) {
+                let (first, rest) = c[i * n..].split_at_mut(n);
+                let first = &mut first[columns.clone()];
+                if i + 1 < rows.end {
+                    let second = &mut rest[columns.clone()];
+                    lanes::subtract_combinations(
+                        [first, second],
+                        [factors(i), factors(i + 1)],
+                        b,
+                        n,
+                    );
+                } else {
+                    lanes::subtract_combinations([first], [factors(i)], b, n);
                 }
             }
         );
         Ok(())
+    }
+
+    #[inline(always)]
+    fn unrolled(self, mut body: impl FnMut(Self)) {
+        match self.n {
+            2 => body(Self { n: 2, ..self }),
+            3 => body(Self { n: 3, ..self }),
+            4 => body(Self { n: 4, ..self }),
+            5 => body(Self { n: 5, ..self }),
+            _ => body(self),
+        }
+    }
+
+    #[inline(always)]
+    fn band(self) -> usize {
+        if cfg!(test) { 2 } else { 6 }
     }
 }
 
@@ -210,16 +240,25 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
         Ok(())
     }
 
-    fn solve(self, lu: &[T], b: &mut [T], columns: usize, upper_only: bool) -> Result<()> {
-        let (lu, b) = (self.view(lu), self.view_mut(b).block(0..self.n, 0..columns));
-        if upper_only {
-            linalg::solve_by_upper(lu, b, self.context)
-        } else {
-            linalg::solve(lu, b, self.context)
-        }
+    fn solve_lower(self, lu: &[T], b: &mut [T], columns: usize) -> Result<()> {
+        let b = self.view_mut(b).block(0..self.n, 0..columns);
+        linalg::solve_by_lower(self.view(lu), b, self.context)
     }
 
-    fn subtract_product(self, c: &mut [T], a: &[T], b: &[T]) -> Result<()> {
-        linalg::subtract_product(self.view_mut(c), self.view(a), self.view(b), self.context)
+    fn solve_upper(self, lu: &[T], b: &mut [T], rows: usize, columns: Range<usize>) -> Result<()> {
+        let b = self.view_mut(b).block(0..rows, columns);
+        linalg::solve_by_upper(self.view(lu).block(0..rows, 0..rows), b, self.context)
+    }
+
+    fn subtract_product(self, c: &mut [T], a: &[T], b: &[T], block: Block) -> Result<()> {
+        let Block { rows, columns, terms } = block;
+        let c = self.view_mut(c).block(rows.clone(), columns.clone());
+        let a = self.view(a).block(rows, terms.clone());
+        linalg::subtract_product(c, a, self.view(b).block(terms, columns), self.context)
+    }
+
+    /// Four bands skip three quarters of the zeros, and still make large products.
+    fn band(self) -> usize {
+        self.n.div_ceil(4).next_multiple_of(if cfg!(test) { 3 } else { 48 })
     }
 }

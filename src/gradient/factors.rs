@@ -18,31 +18,69 @@ use crate::real::Lane;
 use crate::rules::Draws;
 use crate::runtime::memory;
 
-/// The error allowed in an index's derivatives, as a share of the largest.
-const TOLERANCE: f64 = 1e-8;
 /// The factors must give each index again to this share of its terms, or they are of another path.
 const AGREEMENT: f64 = 1e-6;
+/// For an index near zero they may also be off by this share of the largest reward.
+const AGREEMENT_NEAR_ZERO: f64 = 1e-8;
+/// If they give it again to this share of itself, their value is used, which may have more digits.
+const REFINEMENT: f64 = 1e-9;
+/// Rewards are not scaled up by more than the reciprocal of this, which would overflow.
+const LEAST_SPREAD: f64 = 1e-300;
+
+/// Two computations of the same factors, whose rounding errors are independent.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Twin {
+    First,
+    Second,
+}
+
+/// What can be said of the factors before they are compared with anything.
+pub(super) struct Report<X: Lane> {
+    /// Whether every marginal resource is positive, and every index came out again.
+    pub agrees: X::Mask,
+    /// An estimate, usually far too high, of the error of an index's derivatives as a share of
+    /// the largest.
+    pub error: X,
+    /// The smallest rewards of a state, as a share of the largest terms of the values.
+    pub least_share: X,
+}
+
+/// The marginal reward `φ` and resource `γ` of a state at its index, and the sizes of their terms.
+#[derive(Clone, Copy)]
+struct Marginals<X> {
+    values: ByEarning<X>,
+    sizes: ByEarning<X>,
+}
 
 /// States are numbered by place, from the highest index.
 pub(super) struct Factors<A: Algebra> {
     pub algebra: A,
-    // These are given.
+    // The first five are loaded, and then changed by `normalise`.
     pub discount: A::X,
-    /// `P`, which is rescaled here; and the reciprocals of its rows' sums.
     pub moves: ByAction<Vec<A::X>>,
-    pub shares: Vec<ByAction<A::X>>,
     pub earned: Vec<ByEarning<ByAction<A::X>>>,
-    /// The index and 1; or 0 and 0 where it is infinite.
+    /// The index, or 0 where it is infinite.
     pub prices: Vec<A::X>,
+    /// 1 where the index is finite, and otherwise 0.
     pub finite: Vec<A::X>,
 
-    // These are found: `Yaᵀ`, `H`, and `1 / γ` or else 0.
+    /// The reciprocals of the sums that the rows of `P` had.
+    pub shares: Vec<ByAction<A::X>>,
+    /// The unit in which rewards, prices and values are held: the spread of the rewards.
+    pub spread: A::X,
+    /// The rewards of the state that has the smallest, in that unit. It is positive and at most 1.
+    pub least_reward: A::X,
+
+    /// `Yaᵀ`, which is lower triangular for resting and upper triangular for acting.
     pub y: ByAction<Vec<A::X>>,
+    /// `H`.
     pub values: Vec<A::X>,
+    /// `1 / γ`, or 0 where the index is infinite.
     pub per_slope: Vec<A::X>,
     /// Two more matrices.
     pub scratch: [Vec<A::X>; 2],
-    draws: Vec<f64>,
+    marginals: Vec<Marginals<A::X>>,
+    pub draws: Vec<f64>,
 }
 
 impl<A: Algebra> Factors<A> {
@@ -54,148 +92,243 @@ impl<A: Algebra> Factors<A> {
             algebra,
             discount: zero,
             moves: [matrix()?, matrix()?],
-            shares: vec![[zero; 2]; n],
             earned: vec![[[zero; 2]; 2]; n],
             prices: vec![zero; n],
             finite: vec![zero; n],
+            shares: vec![[zero; 2]; n],
+            spread: zero,
+            least_reward: zero,
             y: [matrix()?, matrix()?],
             values: matrix()?,
             per_slope: vec![zero; n],
             scratch: [matrix()?, matrix()?],
-            draws: Draws::initial(1).take(n).collect(),
+            marginals: vec![Marginals { values: [zero; 2], sizes: [zero; 2] }; n],
+            draws: Draws::initial(1).take(n + 1).collect(),
         })
     }
 
-    /// Returns whether the results can be trusted.
+    /// Rescales the rows to sum to 1. Takes the reward nearest zero off all of them, which changes
+    /// no index, and divides them by their spread.
     #[inline(always)]
-    pub fn compute(&mut self) -> Result<<A::X as Lane>::Mask> {
-        let (algebra, n, stride) = (self.algebra, self.algebra.states(), self.algebra.stride());
-        let (zero, one) = (algebra.zero(), algebra.zero().same(1.0));
-        let ([base, table], [y0, y1]) = (&mut self.scratch, &mut self.y);
-        let even = one.same(1.0 / n as f64);
-        for (action, out) in [&mut *base, &mut *table].into_iter().enumerate() {
-            for (row, shares) in self.moves[action].chunks_exact_mut(stride).zip(&mut self.shares) {
-                shares[action] = one
-                    / row[..n].iter().fold(
-                        zero,
-                        #[inline(always)]
-                        |sum, &p| sum + p,
-                    );
-                for entry in &mut row[..n] {
-                    *entry = *entry * shares[action];
+    pub fn normalise(&mut self) {
+        let (n, stride) = (self.algebra.states(), self.algebra.stride());
+        let (zero, one) = (self.algebra.zero(), self.algebra.zero().same(1.0));
+        for action in 0..2 {
+            for (i, shares) in self.shares.iter_mut().enumerate() {
+                let row = &mut self.moves[action][i * stride..][..n];
+                let mut sum = zero;
+                for &chance in &*row {
+                    sum = sum + chance;
                 }
+                let share = one / sum;
+                for chance in row {
+                    *chance = *chance * share;
+                }
+                shares[action] = share;
             }
+        }
+        let mut centre = self.earned[0][REWARD][0];
+        let mut least = one.same(f64::MAX);
+        for &[[rest, act], _] in &self.earned {
+            for reward in [rest, act] {
+                centre = Lane::select(centre.abs().above(reward.abs()), reward, centre);
+            }
+            let size = rest.abs().max(act.abs());
+            least = Lane::select(size.above(zero), least.min(size), least);
+        }
+        let mut spread = zero;
+        for &[[rest, act], _] in &self.earned {
+            spread = spread.max((rest - centre).abs().max((act - centre).abs()));
+        }
+        self.spread = Lane::select(spread.above(zero), spread.max(one.same(LEAST_SPREAD)), one);
+        let per_unit = one / self.spread;
+        self.least_reward = least.min(self.spread) * per_unit;
+        for ([rewards, _], price) in self.earned.iter_mut().zip(&mut self.prices) {
+            *rewards = [(rewards[0] - centre) * per_unit, (rewards[1] - centre) * per_unit];
+            *price = *price * per_unit;
+        }
+    }
+
+    /// Finds `Y`, `γ` and `H`.
+    #[inline(always)]
+    pub fn compute(&mut self, twin: Twin) -> Result<Report<A::X>> {
+        self.find_tableau(twin)?;
+        let largest = self.find_y()?;
+        let report = self.find_marginals();
+        let growth = self.find_values()?;
+        let rounding = growth.same(A::UNIT * (self.algebra.states() as f64).sqrt());
+        Ok(Report { error: rounding * growth * largest * report.error, ..report })
+    }
+
+    /// Leaves the factors of `M0ᵀ` in the first scratch matrix, and `(I + D)ᵀ` in the second.
+    #[inline(always)]
+    pub fn find_tableau(&mut self, twin: Twin) -> Result<()> {
+        let (algebra, discount) = (self.algebra, self.discount);
+        let (n, stride) = (algebra.states(), algebra.stride());
+        // Any constant will do in place of `1/n`, and another changes how every entry is rounded.
+        let (constant, nudge) = if twin == Twin::First { (1.0, 0.0) } else { (0.7, 2.0 * A::UNIT) };
+        let constant = discount.same(constant / n as f64);
+        for action in 0..2 {
+            let out = &mut self.scratch[action];
             transpose(
                 out,
                 &self.moves[action],
                 n,
                 stride,
                 #[inline(always)]
-                |_, _, p| even - self.discount * p,
+                |_, _, chance| constant - discount * chance,
             );
             for i in 0..n {
+                let one = discount.same(1.0) + discount.same(nudge * self.draws[i + action]);
                 out[i * stride + i] = out[i * stride + i] + one;
             }
         }
+        let [base, table] = &mut self.scratch;
         algebra.factor(base)?;
-        algebra.solve(base, table, n, false)?;
-        algebra.factor(table)?;
+        algebra.solve_lower(base, table, n)?;
+        algebra.solve_upper(base, table, n, 0..n)
+    }
 
-        // The table has the factors of `(I + D)ᵀ`, which are `Uᵀ` and `Lᵀ`.
+    /// Factors `(I + D)ᵀ = Uᵀ·Lᵀ`, and sets `Y`. Returns the largest entry of the factors.
+    #[inline(always)]
+    fn find_y(&mut self) -> Result<A::X> {
+        let algebra = self.algebra;
+        let (n, stride) = (algebra.states(), algebra.stride());
+        let (zero, one) = (algebra.zero(), algebra.zero().same(1.0));
+        let table = &mut self.scratch[1];
+        let [y0, y1] = &mut self.y;
+        algebra.factor(table)?;
         let mut largest = one;
         for i in 0..n {
-            let (row, rest, act) =
-                (&table[i * stride..][..n], &mut y0[i * stride..][..n], &mut y1[i * stride..][..n]);
-            for k in 0..n {
-                (rest[k], act[k]) = (if k < i { zero - row[k] } else { zero }, zero);
-                largest = if k == i { largest } else { largest.larger_size(row[k]) };
+            let row = &table[i * stride..][..n];
+            let (rest, act) = (&mut y0[i * stride..][..n], &mut y1[i * stride..][..n]);
+            // The other triangle of each is never written, and so is still zero.
+            for k in 0..i {
+                rest[k] = zero - row[k];
+                largest = largest.larger_size(row[k]);
             }
-            (rest[i], act[i]) = (zero - one / row[i], one);
+            rest[i] = zero - one / row[i];
+            act[i] = one;
             largest = largest.larger_size(rest[i]);
+            for k in i + 1..n {
+                act[k] = zero;
+                largest = largest.larger_size(row[k]);
+            }
         }
-        algebra.solve(table, y1, n, true)?;
+        algebra.solve_triangle(table, y1)?;
+        Ok(largest)
+    }
 
-        // By index: `φ` and `γ`, and the sizes of their terms.
-        let mut sums = vec![[zero; 4]; n];
+    /// Sets `φ` and `γ`. The report's error is only the factor by which they magnify one.
+    #[inline(always)]
+    fn find_marginals(&mut self) -> Report<A::X> {
+        let (n, stride) = (self.algebra.states(), self.algebra.stride());
+        let (zero, one) = (self.algebra.zero(), self.algebra.zero().same(1.0));
+        self.marginals.fill(Marginals { values: [zero; 2], sizes: [zero; 2] });
         let mut longest = one;
+        let mut most_resource = zero;
         for (i, earned) in self.earned.iter().enumerate() {
+            most_resource = most_resource.max(earned[RESOURCE][1]);
             for (action, columns) in [(0, 0..i + 1), (1, i..n)] {
-                let (reward, resource) = (earned[REWARD][action], earned[RESOURCE][action]);
-                for (sum, &y) in
-                    sums[columns.clone()].iter_mut().zip(&self.y[action][i * stride..][columns])
-                {
-                    let terms = [y * reward, y * resource];
-                    *sum = [
-                        sum[0] + terms[0],
-                        sum[1] + terms[1],
-                        sum[2] + terms[0].abs(),
-                        sum[3] + terms[1].abs(),
-                    ];
+                let amounts = [earned[REWARD][action], earned[RESOURCE][action]];
+                let row = &self.y[action][i * stride..][columns.clone()];
+                for (sum, &y) in self.marginals[columns].iter_mut().zip(row) {
+                    for earning in [REWARD, RESOURCE] {
+                        let term = y * amounts[earning];
+                        sum.values[earning] = sum.values[earning] + term;
+                        sum.sizes[earning] = sum.sizes[earning] + term.abs();
+                    }
                     longest = longest.larger_size(y);
                 }
             }
         }
-        let (mut sound, mut cancelled) = (one.above(zero), one);
-        for (k, &[reward, slope, reward_size, slope_size]) in sums.iter().enumerate() {
-            let (price, infinite) = (self.prices[k], self.finite[k].at_most(zero));
-            let allowed = one.same(AGREEMENT) * (reward_size + price.abs() * slope_size);
-            sound = sound
-                & (infinite
-                    | (slope.above(zero) & (reward - price * slope).abs().at_most(allowed)));
+        let mut agrees = one.above(zero);
+        let mut cancelled = one;
+        let mut highest_price = zero;
+        for (k, &Marginals { values: [reward, slope], sizes }) in self.marginals.iter().enumerate()
+        {
+            let price = self.prices[k];
+            let infinite = self.finite[k].at_most(zero);
+            let residual = (reward - price * slope).abs();
+            let allowed = one.same(AGREEMENT) * (sizes[REWARD] + price.abs() * sizes[RESOURCE])
+                + one.same(AGREEMENT_NEAR_ZERO) * longest;
+            agrees = agrees & (infinite | (slope.above(zero) & residual.at_most(allowed)));
             self.per_slope[k] = Lane::select(infinite, zero, one / slope);
-            cancelled = cancelled.larger_size(slope_size * self.per_slope[k]);
+            // An entry of `Y` that should be zero still has an error, which any resource can magnify.
+            cancelled =
+                cancelled.larger_size(sizes[RESOURCE].max(most_resource) * self.per_slope[k]);
+            highest_price = highest_price.max(price.abs());
+            let is_near = (one.same(REFINEMENT) * price.abs() * slope).above(residual);
+            self.prices[k] = Lane::select(is_near, reward * self.per_slope[k], price);
         }
-
-        let growth = self.find_values(&sums)?;
-        let error = one.same(A::UNIT * (n as f64).sqrt()) * growth * largest * longest * cancelled;
-        Ok(sound & error.at_most(one.same(TOLERANCE)))
+        let least_share = self.least_reward / one.max(highest_price * most_resource);
+        Report { agrees, error: longest * cancelled, least_share }
     }
 
     /// Sets `H`. Returns how much `U⁻¹` and `M0⁻¹` together can magnify an error.
     #[inline(always)]
-    fn find_values(&mut self, sums: &[[A::X; 4]]) -> Result<A::X> {
-        let (algebra, n, stride) = (self.algebra, self.algebra.states(), self.algebra.stride());
-        let ([base, table], values, zero) = (&mut self.scratch, &mut self.values, algebra.zero());
-        let mut growth = zero.same(1.0);
-        for (lu, is_base) in [(table, false), (base, true)] {
-            // From the factors of a transpose to those of the matrix itself.
-            for i in 0..n {
-                let pivot = zero.same(1.0) / lu[i * stride + i];
-                for j in i + 1..n {
-                    let (upper, lower) = (lu[i * stride + j], lu[j * stride + i]);
-                    (lu[i * stride + j], lu[j * stride + i]) =
-                        (lower * lu[i * stride + i], upper * pivot);
-                }
-            }
-            // No state is active at the first price, so that column has room for a probe.
-            let row_scale = |i: usize| if is_base { zero.same(1.0) } else { lu[i * stride + i] };
-            for i in 0..n {
-                values[i * stride] = row_scale(i) * zero.same(self.draws[i]);
-            }
-            algebra.solve(lu, values, 1, !is_base)?;
-            let mut most = zero.same(1.0);
-            for i in 0..n {
-                most = most.larger_size(values[i * stride]);
-                values[i * stride] = zero;
-            }
-            growth = growth * most;
+    fn find_values(&mut self) -> Result<A::X> {
+        let algebra = self.algebra;
+        let (n, stride) = (algebra.states(), algebra.stride());
+        let (zero, one) = (algebra.zero(), algebra.zero().same(1.0));
+        let values = &mut self.values;
+        let [base, table] = &mut self.scratch;
+        transpose_factors(base, n, stride);
+        transpose_factors(table, n, stride);
 
-            // First the advantages of the active states at each price, and then the values.
-            for (i, row) in values.chunks_exact_mut(stride).enumerate() {
-                let ([reward, resource], scale) = (self.earned[i], row_scale(i));
-                for (k, (entry, &price)) in row.iter_mut().zip(&self.prices).enumerate() {
-                    *entry = match (is_base, k > i) {
-                        (true, _) => *entry + reward[0] - price * resource[0],
-                        (false, true) => scale * (sums[i][0] - price * sums[i][1]),
-                        (false, false) => zero,
-                    };
-                }
-            }
-            algebra.solve(lu, values, n, !is_base)?;
+        // Each solve is first tried on one random column, to see how much it magnifies that.
+        for i in 0..n {
+            values[i * stride] = table[i * stride + i] * one.same(self.draws[i]);
         }
-        Ok(growth)
+        algebra.solve_upper(table, values, n, 0..1)?;
+        let mut growth = [one; 2];
+        for i in 0..n {
+            growth[0] = growth[0].larger_size(values[i * stride]);
+            values[i * stride] = one.same(self.draws[i]);
+        }
+        algebra.solve_lower(base, values, 1)?;
+        algebra.solve_upper(base, values, n, 0..1)?;
+
+        // The advantages of the states that are active at each price come first.
+        for i in 0..n {
+            let row = &mut values[i * stride..][..n];
+            growth[1] = growth[1].larger_size(row[0]);
+            let [reward, slope] = self.marginals[i].values;
+            row[..=i].fill(zero);
+            for k in i + 1..n {
+                row[k] = table[i * stride + i] * (reward - self.prices[k] * slope);
+            }
+        }
+        algebra.solve_triangle(table, values)?;
+        for (i, &[reward, resource]) in self.earned.iter().enumerate() {
+            for (entry, &price) in values[i * stride..][..n].iter_mut().zip(&self.prices) {
+                *entry = *entry + reward[0] - price * resource[0];
+            }
+        }
+        algebra.solve_lower(base, values, n)?;
+        algebra.solve_upper(base, values, n, 0..n)?;
+        Ok(growth[0] * growth[1])
     }
 }
+
+/// Turns the factors of a matrix into those of its transpose.
+#[inline(always)]
+fn transpose_factors<X: Lane>(lu: &mut [X], n: usize, stride: usize) {
+    for first in (0..n).step_by(BLOCK) {
+        for i in 0..n.min(first + BLOCK) {
+            let reciprocal = lu[i * stride + i];
+            let pivot = reciprocal.same(1.0) / reciprocal;
+            for j in first.max(i + 1)..n.min(first + BLOCK) {
+                let upper = lu[i * stride + j];
+                lu[i * stride + j] = lu[j * stride + i] * reciprocal;
+                lu[j * stride + i] = upper * pivot;
+            }
+        }
+    }
+}
+
+/// Matrices are transposed this many rows at a time, which stay in the cache.
+const BLOCK: usize = 24;
 
 /// `out[j, i] = entry(i, j, source[i, j])`, a block at a time.
 #[inline(always)]
@@ -206,7 +339,6 @@ pub(super) fn transpose<X: Copy>(
     stride: usize,
     entry: impl Fn(usize, usize, X) -> X,
 ) {
-    const BLOCK: usize = 16;
     for first in (0..n).step_by(BLOCK) {
         for j in 0..n {
             for i in first..n.min(first + BLOCK) {

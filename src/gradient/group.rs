@@ -1,45 +1,24 @@
-//! Takes arms into [`Factors`] in the order of their indices, and their results back out.
+//! The chain rule for a group of arms, forwards and backwards, by the formula of [`Factors`].
 
-use super::algebra::Algebra;
+use super::algebra::{Algebra, Block};
 use super::factors::{Factors, transpose};
-use super::{Goal, Outputs};
+use super::order::{AHEAD, Order};
+use super::outputs::Target;
+use super::{Goal, discount_of};
 use crate::error::Result;
-use crate::model::{Action, ByAction, EARNINGS, Matrix, RESOURCE, REWARD};
-use crate::real::Lane;
+use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::runtime::simd::prefetch;
 
-/// One arm's states in the order of their indices.
-#[derive(Clone, Default)]
-pub(super) struct Order {
-    pub states: Vec<usize>,
-    places: Vec<usize>,
-    /// By place: the actions that stand for resting and acting. One state whose index is infinite
-    /// never changes its action, and so has the same for both.
-    actions: Vec<ByAction<usize>>,
-}
-
-impl Order {
-    /// Ties go by number.
-    #[inline(always)]
-    pub fn sort(&mut self, index: &[f64]) {
-        self.states.resize(index.len(), 0);
-        // Counting is quadratic, as reading the arm is, and has no branch to mispredict.
-        for (i, &own) in index.iter().enumerate() {
-            let (before, after) = index.split_at(i);
-            let place = before.iter().filter(|&&x| x >= own).count()
-                + after.iter().filter(|&&x| x > own).count();
-            self.states[place] = i;
-        }
-    }
-}
-
+/// As many arms as the algebra has lanes. Everything here goes by place, and not by state.
 pub(super) struct Group<A: Algebra> {
     pub factors: Factors<A>,
     pub orders: Vec<Order>,
-    /// By place: the weight of its index.
-    weights: Vec<A::X>,
-    /// By place and action: the derivatives by its reward and resource; and that by the discount.
-    by_amounts: Vec<[ByAction<A::X>; 2]>,
-    by_discount: A::X,
+    /// Going backwards, the weights of the indices; going forwards, their changes.
+    of_indices: Vec<A::X>,
+    /// Going backwards, the derivatives by the inputs; going forwards, their changes. Those of the
+    /// matrices are in the scratch matrices of the factors.
+    of_amounts: Vec<ByEarning<ByAction<A::X>>>,
+    of_discount: A::X,
 }
 
 impl<A: Algebra> Group<A> {
@@ -48,148 +27,181 @@ impl<A: Algebra> Group<A> {
         let (n, zero) = (algebra.states(), algebra.zero());
         Ok(Self {
             factors: Factors::new(algebra)?,
-            orders: vec![Order::default(); A::LANES],
-            weights: vec![zero; n],
-            by_amounts: vec![[[zero; 2]; 2]; n],
-            by_discount: zero,
+            orders: vec![Order::new(n); A::LANES],
+            of_indices: vec![zero; n],
+            of_amounts: vec![[[zero; 2]; 2]; n],
+            of_discount: zero,
         })
     }
 
-    /// Reads an arm whose order has been set.
+    /// Applies the factors, which are those of `arms`, one for each lane. It spoils them.
     #[inline(always)]
-    pub fn load(
-        &mut self,
-        lane: usize,
-        (given, discount): (&ByAction<Action>, f64),
-        index: &[f64],
-        weight: impl Fn(usize) -> f64,
-    ) {
-        let (Order { states, places, actions }, own) = (&mut self.orders[lane], &mut self.factors);
-        let (n, stride) = (states.len(), own.algebra.stride());
-        places.resize(n, 0);
-        actions.resize(n, [0; 2]);
-        states.iter().enumerate().for_each(|(place, &i)| places[i] = place);
-        A::set(&mut own.discount, lane, discount);
-        for (place, &i) in states.iter().enumerate() {
-            let finite = index[i].is_finite();
-            actions[place] = if finite { [0, 1] } else { [usize::from(index[i] > 0.0); 2] };
-            A::set(&mut own.prices[place], lane, if finite { index[i] } else { 0.0 });
-            A::set(&mut own.finite[place], lane, f64::from(finite));
-            A::set(&mut self.weights[place], lane, if finite { weight(i) } else { 0.0 });
-            for (side, &action) in actions[place].iter().enumerate() {
-                A::set(&mut own.earned[place][REWARD][side], lane, given[action].rewards.at(i, 0));
-                A::set(
-                    &mut own.earned[place][RESOURCE][side],
-                    lane,
-                    given[action].resources.at(i, 0),
-                );
-                let (row, matrix) =
-                    (&mut own.moves[side][place * stride..][..n], given[action].matrix);
-                if let Matrix::Dense(_) = matrix {
-                    let given = matrix.stored(i, n);
-                    row.iter_mut()
-                        .zip(&*states)
-                        .for_each(|(entry, &j)| A::set(entry, lane, given[j]));
-                } else {
-                    row.iter_mut().for_each(|entry| A::set(entry, lane, 0.0));
-                    matrix.entries(i, n).for_each(|(j, p)| A::set(&mut row[places[j]], lane, p));
+    pub fn apply(&mut self, goal: Goal, arms: &[usize]) -> Result<()> {
+        match goal {
+            Goal::Existence => Ok(()),
+            Goal::Forward { changes } => {
+                for (lane, (&k, order)) in arms.iter().zip(&self.orders).enumerate() {
+                    let matrices = [0, 1].map(|action| changes.transitions[action].of_arm(k));
+                    order.load_matrices(
+                        self.factors.algebra,
+                        matrices,
+                        &mut self.factors.scratch,
+                        lane,
+                    );
+                    order.load_amounts::<A>(changes, k, &mut self.of_amounts, lane);
+                    A::set(&mut self.of_discount, lane, discount_of(changes, k));
                 }
+                self.forward()
+            }
+            Goal::Backward { weights } => {
+                for (lane, (&k, order)) in arms.iter().zip(&self.orders).enumerate() {
+                    let weights = weights.of_arm(k);
+                    prefetch(weights.data.as_ptr().wrapping_add(AHEAD));
+                    for (place, &i) in order.states.iter().enumerate() {
+                        // The weight of an infinite index may be anything.
+                        let [rest, act] = order.actions[place];
+                        let weight = if rest == act { 0.0 } else { weights.at(i, 0) };
+                        A::set(&mut self.of_indices[place], lane, weight);
+                    }
+                }
+                self.backward()
             }
         }
     }
 
-    /// Returns, by lane, 1 where the results can be trusted and otherwise 0.
+    /// From changes of the inputs to those of the indices.
     #[inline(always)]
-    pub fn compute(&mut self, goal: Goal) -> Result<A::X> {
-        let (sound, zero) = (self.factors.compute()?, self.factors.algebra.zero());
-        if goal == Goal::Gradient {
-            self.differentiate()?;
+    fn forward(&mut self) -> Result<()> {
+        let own = &mut self.factors;
+        let algebra = own.algebra;
+        let (n, stride, zero) = (algebra.states(), algebra.stride(), algebra.zero());
+        self.of_indices.fill(zero);
+        for action in 0..2 {
+            let (changes, moves) = (&mut own.scratch[action], &mut own.moves[action]);
+            // The change of `β·P`. Rows count as rescaled, so a change of their sum is taken off.
+            for i in 0..n {
+                let row = &mut changes[i * stride..][..n];
+                let factor = own.discount * own.shares[i][action];
+                let mut of_chances = self.of_discount;
+                for &change in &*row {
+                    of_chances = of_chances - factor * change;
+                }
+                for (change, chance) in row.iter_mut().zip(&mut moves[i * stride..][..n]) {
+                    *change = factor * *change + of_chances * *chance;
+                    *chance = zero;
+                }
+            }
+            let losses = moves;
+            for rows in algebra.bands() {
+                let columns = if action == 0 { 0..rows.end } else { rows.start..n };
+                algebra.subtract_product(
+                    losses,
+                    changes,
+                    &own.values,
+                    Block { rows, columns, terms: 0..n },
+                )?;
+            }
+            for i in 0..n {
+                let [reward, resource] = self.of_amounts[i];
+                for k in if action == 0 { 0..i + 1 } else { i..n } {
+                    let loss = losses[i * stride + k] + own.prices[k] * resource[action];
+                    let gain = reward[action] - own.spread * loss;
+                    self.of_indices[k] = self.of_indices[k] + own.y[action][i * stride + k] * gain;
+                }
+            }
         }
-        Ok(Lane::select(sound, zero.same(1.0), zero))
+        for (change, &per_slope) in self.of_indices.iter_mut().zip(&own.per_slope) {
+            *change = *change * per_slope;
+        }
+        Ok(())
     }
 
-    /// Leaves the derivatives by `P0` in `values`, and those by `P1` in the second scratch matrix.
+    /// From weights of the indices to the derivatives of their sum.
     #[inline(always)]
-    fn differentiate(&mut self) -> Result<()> {
+    fn backward(&mut self) -> Result<()> {
         let own = &mut self.factors;
-        let (algebra, n, stride, zero) =
-            (own.algebra, own.algebra.states(), own.algebra.stride(), own.algebra.zero());
-        for (weight, &per_slope) in self.weights.iter_mut().zip(&own.per_slope) {
+        let algebra = own.algebra;
+        let (n, stride, zero) = (algebra.states(), algebra.stride(), algebra.zero());
+        for (weight, &per_slope) in self.of_indices.iter_mut().zip(&own.per_slope) {
             *weight = *weight * per_slope;
         }
-        let ([weighted, second], weights) = (&mut own.scratch, &self.weights[..]);
+        let weights = &self.of_indices[..n];
         transpose(
-            weighted,
+            &mut own.scratch[0],
             &own.values,
             n,
             stride,
             #[inline(always)]
             |_, k, value| zero - weights[k] * value,
         );
-        self.by_discount = zero;
-        for (action, out) in [&mut own.values, second].into_iter().enumerate() {
+        std::mem::swap(&mut own.scratch[0], &mut own.values);
+        self.of_discount = zero;
+        for (action, out) in own.scratch.iter_mut().enumerate() {
+            let y = &own.y[action];
             out.fill(zero);
-            algebra.subtract_product(out, &own.y[action], weighted)?;
+            for rows in algebra.bands() {
+                let terms = if action == 0 { 0..rows.end } else { rows.start..n };
+                algebra.subtract_product(
+                    out,
+                    y,
+                    &own.values,
+                    Block { rows, columns: 0..n, terms },
+                )?;
+            }
             for i in 0..n {
-                let (row, moves) =
-                    (&mut out[i * stride..][..n], &own.moves[action][i * stride..][..n]);
-                let (mut mean, mut by_reward, mut by_resource) = (zero, zero, zero);
-                for (k, &y) in own.y[action][i * stride..][..n].iter().enumerate() {
-                    let term = y * weights[k];
-                    (mean, by_reward, by_resource) = (
-                        mean + row[k] * moves[k],
-                        by_reward + term,
-                        by_resource - term * own.prices[k],
-                    );
+                let mut by_reward = zero;
+                let mut by_resource = zero;
+                for k in if action == 0 { 0..i + 1 } else { i..n } {
+                    let term = y[i * stride + k] * weights[k];
+                    by_reward = by_reward + term;
+                    by_resource = by_resource - term * own.prices[k];
+                }
+                self.of_amounts[i][REWARD][action] = by_reward;
+                self.of_amounts[i][RESOURCE][action] = own.spread * by_resource;
+
+                let row = &mut out[i * stride..][..n];
+                let mut mean = zero;
+                for (&entry, &chance) in row.iter().zip(&own.moves[action][i * stride..][..n]) {
+                    mean = mean + entry * chance;
                 }
                 // Rows count as rescaled, so adding to all of one in proportion changes nothing.
-                let factor = own.discount * own.shares[i][action];
+                let factor = own.spread * own.discount * own.shares[i][action];
                 for entry in row {
                     *entry = factor * (*entry - mean);
                 }
-                (self.by_amounts[i][REWARD][action], self.by_amounts[i][RESOURCE][action]) =
-                    (by_reward, by_resource);
-                self.by_discount = self.by_discount + mean;
+                self.of_discount = self.of_discount + own.spread * mean;
             }
         }
         Ok(())
     }
 
-    /// Adds a lane's results to those of arm `k` of the piece.
+    /// Writes the results of a lane as those of arm `k`. The action that an infinite index never
+    /// takes has derivatives of zero already, since its rows of `Y` meet no finite index.
     #[inline(always)]
-    pub fn store(&self, lane: usize, goal: Goal, outputs: &mut Outputs, k: usize) {
-        let (Order { states, places, actions }, own) = (&self.orders[lane], &self.factors);
-        let (n, stride) = (states.len(), own.algebra.stride());
-        let (places, mut results) = (&places[..n], outputs.of(k));
-        let mut next = |len: usize| &mut results.next().expect("there is one of each")[..len];
-        let matrices = [next(n * n), next(n * n)];
-        if goal == Goal::Factors {
-            let values = next(n * n);
-            for (place, &i) in states.iter().enumerate() {
-                for (j, &column) in places.iter().enumerate() {
-                    let (entry, per_slope) =
-                        (place * stride + column, A::get(&own.per_slope[column], lane));
-                    for (side, &action) in actions[place].iter().enumerate() {
-                        matrices[action][i * n + j] +=
-                            A::get(&own.y[side][entry], lane) * per_slope;
-                    }
-                    values[i * n + j] = A::get(&own.values[entry], lane);
-                }
+    pub fn store(&self, algebra: A, goal: Goal, lane: usize, targets: &mut [Target], k: usize) {
+        let (n, stride) = (algebra.states(), algebra.stride());
+        let places = &self.orders[lane].places[..n];
+        match goal {
+            Goal::Existence => {}
+            Goal::Forward { .. } => {
+                targets[0].put(k, places, |place| A::get(&self.of_indices[place], lane));
             }
-            return;
-        }
-        let amounts = [[next(n), next(n)], [next(n), next(n)]];
-        next(1)[0] += A::get(&self.by_discount, lane);
-        for (side, found) in [&own.values, &own.scratch[1]].into_iter().enumerate() {
-            for (i, &place) in places.iter().enumerate() {
-                let (action, row) = (actions[place][side], &found[place * stride..][..n]);
-                for (sum, &column) in matrices[action][i * n..][..n].iter_mut().zip(places) {
-                    *sum += A::get(&row[column], lane);
+            Goal::Backward { .. } => {
+                for action in 0..2 {
+                    let matrix = &self.factors.scratch[action];
+                    targets[action].put_matrix(
+                        k,
+                        places,
+                        |i| &matrix[i * stride..][..n],
+                        |x| A::get(x, lane),
+                    );
+                    for earning in EARNINGS {
+                        let amount =
+                            |place: usize| A::get(&self.of_amounts[place][earning][action], lane);
+                        targets[2 + 2 * earning + action].put(k, places, amount);
+                    }
                 }
-                for earning in EARNINGS {
-                    amounts[earning][action][i] +=
-                        A::get(&self.by_amounts[place][earning][side], lane);
-                }
+                targets[6].put(k, &[0], |_| A::get(&self.of_discount, lane));
             }
         }
     }

@@ -1,214 +1,234 @@
 //! Exact derivatives of the indices of discrete-time arms, which have been solved.
+//!
+//! Wherever there are seven of something, they go with the inputs `P0`, `P1`, `r0`, `r1`, `q0`,
+//! `q1` and the discount, in that order.
 
 mod algebra;
+pub mod buffers;
 mod factors;
 mod group;
+mod order;
+mod outputs;
+mod ties;
+mod trust;
+
+pub use outputs::{Output, Room};
 
 use crate::batch::{Batch, Kind, Operand};
 use crate::error::Result;
-use crate::real::{Double, Long, MOST_LANES, Real};
+use crate::real::{Double, Long, MOST_LANES, Real, Vector};
 use crate::runtime::simd::{Simd, WithSimd, arch};
-use crate::runtime::{Context, memory};
-use crate::solve::Status;
+use crate::runtime::{Context, Use, memory};
 use algebra::{Algebra, ByProducts, InLanes};
+use factors::Twin;
 use group::Group;
+use order::find_places;
+use outputs::Target;
+use std::sync::{Mutex, PoisonError};
+use trust::Trust;
 
-/// Beyond this, matrix products are as fast as lanes.
+/// Beyond this many states, matrix products are as fast as lanes.
 const MOST_IN_LANES: usize = if cfg!(test) { 6 } else { 24 };
-/// Beyond this, floats of 320 bits take over ten seconds.
-const MOST_IN_LONG: usize = 256;
-/// Sums over arms are made in this many pieces, whatever the threads, so that they do not depend
-/// on those.
-const PIECES: usize = 16;
-/// The states of a tie are tried in at most this many orders.
-const MOST_ORDERS: usize = 8;
-/// Indices this near, beside their size, may be in either order.
-const TIED: f64 = 1e-9;
-/// Groups between looks at the clock.
+/// Beyond this many states, floats of 320 bits take seconds. They are then used only if
+/// double-double is not even [`Trust::Coarse`].
+const MOST_TO_REFINE: usize = 256;
+/// Lanes check for cancellation after this many groups of arms.
 const CHECK_EVERY: usize = 32;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Goal {
-    /// The derivatives of a weighted sum of the indices by `P0`, `P1`, `r0`, `r1`, `q0`, `q1` and
-    /// the discount.
-    Gradient,
-    /// `(Y0 / γ)ᵀ`, `(Y1 / γ)ᵀ` and `H` of [`factors`], by the states' own numbers.
-    Factors,
+#[derive(Clone, Copy)]
+enum Goal<'a> {
+    /// Only to find the arms that have no gradient.
+    Existence,
+    /// The changes of the indices, given a batch of `changes` of the inputs.
+    Forward { changes: &'a Batch<'a> },
+    /// The seven derivatives of the sum of the indices with these `weights`.
+    Backward { weights: &'a Operand<'a> },
 }
 
-pub struct Derivatives<'a> {
-    pub batch: &'a Batch<'a>,
-    pub index: &'a [f64],
-    pub weights: Operand<'a>,
-    pub goal: Goal,
-    /// By result: whether it is wanted only as a sum over the arms. It then has a few rows to add up.
-    pub summed: Vec<bool>,
+/// How many numbers an arm of `n` states has of each input.
+fn widths(n: usize) -> [usize; 7] {
+    [n * n, n * n, n, n, n, n, 1]
 }
 
-/// A piece's share of each result, and how far apart its arms are there.
-struct Outputs<'a>(Vec<(&'a mut [f64], usize)>);
-
-impl Outputs<'_> {
-    /// Each result, from where an arm's begins.
-    #[inline(always)]
-    fn of(&mut self, arm: usize) -> impl Iterator<Item = &mut [f64]> {
-        self.0.iter_mut().map(move |(values, stride)| &mut values[arm * *stride..])
-    }
+#[inline(always)]
+fn discount_of(batch: &Batch, k: usize) -> f64 {
+    let Kind::Discrete { discount } = &batch.kind else { unreachable!("it is discrete") };
+    discount.of_arm(k).at(0, 0)
 }
 
-struct Piece<'a> {
+/// Writes the derivatives of the sum of the indices with these `weights`. Arms whose `index` is
+/// NaN add nothing. Nor do those that turn out to have no gradient, whose numbers are returned.
+pub fn gradient(
+    batch: &Batch,
+    index: &[f64],
+    weights: &Operand,
+    outputs: Vec<Option<Output>>,
+    context: Context,
+) -> Result<Vec<usize>> {
+    let derivatives = Derivatives { batch, index, goal: Goal::Backward { weights }, first: 0 };
+    let outputs = outputs.into_iter().zip(widths(batch.states)).collect();
+    let failed = Mutex::new(Vec::new());
+    outputs::in_pieces(&batch.shape, batch.states, outputs, context, |arms, targets, context| {
+        let found = derivatives.find(arms, targets, context)?;
+        memory::extend(&mut failed.lock().unwrap_or_else(PoisonError::into_inner), found)
+    })?;
+    Ok(failed.into_inner().unwrap_or_else(PoisonError::into_inner))
+}
+
+struct Derivatives<'a> {
+    batch: &'a Batch<'a>,
+    index: &'a [f64],
+    goal: Goal<'a>,
+    /// The number by which the targets know the first arm of the batch.
     first: usize,
-    status: &'a mut [u8],
-    outputs: Outputs<'a>,
 }
 
 impl Derivatives<'_> {
-    /// Arms that are not [`Status::Indexable`] add nothing. Nor do those that become
-    /// [`Status::NoGradient`].
-    pub fn find(&self, status: &mut [u8], context: Context) -> Result<Vec<Vec<f64>>> {
-        let (n, count) = (self.batch.states, status.len());
-        let size = count.div_ceil(PIECES).max(1).next_multiple_of(if n > MOST_IN_LANES {
-            1
-        } else {
-            MOST_LANES
-        });
-        let lens = match self.goal {
-            Goal::Gradient => &[n * n, n * n, n, n, n, n, 1][..],
-            Goal::Factors => &[n * n; 3],
-        };
-        let rows = |summed: bool| if summed { count.div_ceil(size) } else { count };
-        let room = lens
-            .iter()
-            .zip(&self.summed)
-            .map(|(len, &summed)| memory::zeros(len.saturating_mul(rows(summed))));
-        let mut results = room.collect::<Result<Vec<Vec<f64>>>>()?;
-        let pieces = status.chunks_mut(size).enumerate();
-        let mut pieces: Vec<_> = pieces
-            .map(|(k, status)| Piece { first: k * size, status, outputs: Outputs(Vec::new()) })
-            .collect();
-        for ((result, &len), &summed) in results.iter_mut().zip(lens).zip(&self.summed) {
-            for (piece, values) in
-                pieces.iter_mut().zip(result.chunks_mut(if summed { len } else { len * size }))
-            {
-                piece.outputs.0.push((values, if summed { 0 } else { len }));
+    /// Returns those of the `arms` that have an index and no gradient.
+    fn find(
+        &self,
+        arms: impl Iterator<Item = usize> + Clone,
+        targets: &mut [Target],
+        context: Context,
+    ) -> Result<Vec<usize>> {
+        let has_index = |&k: &usize| !self.index_of(k)[0].is_nan();
+        let mut pending = memory::collect(arms.clone().filter(has_index))?;
+        if self.batch.states <= MOST_IN_LANES && !pending.is_empty() {
+            pending =
+                arch().dispatch(Lanes { derivatives: self, arms: &pending, targets, context })?;
+        }
+        let mut failed = Vec::new();
+        for k in pending {
+            if !self.climb(k, targets, context)? {
+                memory::extend(&mut failed, [k])?;
             }
         }
-        let work = (5 * n + 300) as f64 * (n * n) as f64;
-        self.batch.in_pieces(pieces.into_iter(), work, context, |mut piece, context| {
-            let mut done = vec![false; piece.status.len()];
-            if n <= MOST_IN_LANES {
-                arch().dispatch(Lanes {
-                    problem: self,
-                    piece: &mut piece,
-                    done: &mut done,
-                    context,
-                })?;
-            }
-            for k in (0..done.len()).filter(|&k| !done[k]) {
-                let skipped = piece.status[k] != Status::Indexable as u8;
-                let settled = skipped
-                    || self.alone::<f64>(&mut piece, k, context)?
-                    || self.alone::<Double>(&mut piece, k, context)?
-                    || (self.deserves_long(piece.first + k)
-                        && self.alone::<Long>(&mut piece, k, context)?);
-                if !settled {
-                    piece.status[k] = Status::NoGradient as u8;
-                }
-            }
-            Ok(())
-        })?;
-        Ok(results)
+        for k in arms.filter(|k| !has_index(k)).chain(failed.iter().copied()) {
+            targets.iter_mut().for_each(|target| target.clear(self.first + k));
+        }
+        Ok(failed)
     }
 
-    /// Under a discount no policy is singular, so more digits will do.
-    fn deserves_long(&self, arm: usize) -> bool {
-        self.discount(arm) < 1.0 && self.batch.states <= MOST_IN_LONG
+    /// Tries arm `k` with more and more digits. Returns whether it has a gradient.
+    fn climb(&self, k: usize, targets: &mut [Target], context: Context) -> Result<bool> {
+        if self.attempt::<f64>(k, Trust::Fine, targets, context)? == Trust::Fine {
+            context.count(Use::Gradient, 1);
+            return Ok(true);
+        }
+        context.count(Use::PreciseGradient, 1);
+        let needed = if self.batch.states <= MOST_TO_REFINE { Trust::Fine } else { Trust::Coarse };
+        let trust = self.attempt::<Double>(k, needed, targets, context)?;
+        // Without a discount a policy may be singular, and then no digits are enough.
+        if trust >= needed || (trust == Trust::None && discount_of(self.batch, k) == 1.0) {
+            return Ok(trust >= needed);
+        }
+        Ok(self.attempt::<Long>(k, Trust::Coarse, targets, context)? >= Trust::Coarse)
     }
 
-    #[inline(always)]
-    fn discount(&self, arm: usize) -> f64 {
-        let Kind::Discrete { discount } = &self.batch.kind else { unreachable!("it is discrete") };
-        discount.of_arm(arm).at(0, 0)
-    }
-
-    fn index_of(&self, arm: usize) -> &[f64] {
-        &self.index[arm * self.batch.states..][..self.batch.states]
-    }
-
-    #[inline(always)]
-    fn load<A: Algebra>(&self, group: &mut Group<A>, lane: usize, arm: usize) {
-        let weights = self.weights.of_arm(arm);
-        let actions = [self.batch.action_of(0, arm), self.batch.action_of(1, arm)];
-        group.load(lane, (&actions, self.discount(arm)), self.index_of(arm), |i| weights.at(i, 0));
-    }
-
-    /// Returns whether arm `k` of the piece could be done in `T`.
-    fn alone<T: Real>(&self, piece: &mut Piece, k: usize, context: Context) -> Result<bool> {
-        let (n, index) = (self.batch.states, self.index_of(piece.first + k));
-        let mut group = Group::new(ByProducts { zero: T::of(0.0), n, context })?;
-        group.orders[0].sort(index);
-        for _ in 0..MOST_ORDERS {
+    /// Factors arm `k` in `T`, and writes its results if they reach the trust that is `needed`.
+    fn attempt<T: Real>(
+        &self,
+        k: usize,
+        needed: Trust,
+        targets: &mut [Target],
+        context: Context,
+    ) -> Result<Trust> {
+        let index = self.index_of(k);
+        let algebra = ByProducts { zero: T::of(0.0), n: index.len(), context };
+        let mut group = Group::new(algebra)?;
+        let factor = |group: &mut Group<_>| {
             context.check()?;
-            self.load(&mut group, 0, piece.first + k);
-            if group.compute(self.goal)?.approx() == 1.0 {
-                group.store(0, self.goal, &mut piece.outputs, k);
-                return Ok(true);
+            group.orders[0].load(algebra, self.batch, k, index, &mut group.factors, 0);
+            group.factors.normalise();
+            let report = group.factors.compute(Twin::First)?;
+            group.factors.trust(&report)
+        };
+        let mut places = vec![0.0; index.len()];
+        find_places(index, &mut places);
+        group.orders[0].set(index, |i| places[i]);
+        let mut trust = factor(&mut group)?;
+        if trust == Trust::None && ties::may_tie(index) {
+            let places = group.factors.untied()?;
+            if !places.is_sorted() {
+                group.orders[0].rearrange(&places);
+                trust = factor(&mut group)?;
             }
-            // In a tie, a state whose marginal resource is not yet positive waits for the others.
-            let (states, per_slope) = (&mut group.orders[0].states, &group.factors.per_slope);
-            let is_early = |&place: &usize| {
-                index[states[place]].is_finite()
-                    && !(0.0..f64::INFINITY).contains(&per_slope[place].approx())
-            };
-            let Some(early) = (0..n).find(is_early) else { break };
-            let price = index[states[early]];
-            let tied = states[early..]
-                .iter()
-                .take_while(|&&i| price - index[i] <= TIED * price.abs())
-                .count();
-            if tied == 1 {
-                break;
-            }
-            states[early..early + tied].rotate_left(1);
         }
-        Ok(false)
+        if trust >= needed {
+            group.apply(self.goal, &[k])?;
+            group.store(algebra, self.goal, 0, targets, self.first + k);
+        }
+        Ok(trust)
+    }
+
+    #[inline(always)]
+    fn index_of(&self, k: usize) -> &[f64] {
+        &self.index[k * self.batch.states..][..self.batch.states]
     }
 }
 
+/// Does small arms side by side, and returns those that it is unsure of.
 struct Lanes<'a, 'b> {
-    problem: &'a Derivatives<'a>,
-    piece: &'a mut Piece<'b>,
-    done: &'a mut [bool],
+    derivatives: &'a Derivatives<'a>,
+    arms: &'a [usize],
+    targets: &'a mut [Target<'b>],
     context: Context<'a>,
 }
 
 impl WithSimd for Lanes<'_, '_> {
-    type Output = Result<()>;
+    type Output = Result<Vec<usize>>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Result<()> {
-        let Self { problem, piece, done, context } = self;
-        let mut group = Group::new(InLanes { simd, n: problem.batch.states })?;
-        let solved: Vec<usize> =
-            (0..done.len()).filter(|&k| piece.status[k] == Status::Indexable as u8).collect();
-        for (number, arms) in solved.chunks(S::LANES).enumerate() {
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Derivatives { batch, goal, first, .. } = *self.derivatives;
+        let algebra = InLanes { simd, n: batch.states };
+        let mut group = Group::new(algebra)?;
+        let mut unsure = Vec::new();
+        let mut indices = vec![Vector::splat(simd, 0.0); batch.states];
+        let mut places = indices.clone();
+        for (number, arms) in self.arms.chunks(S::LANES).enumerate() {
             if number % CHECK_EVERY == 0 {
-                context.check()?;
+                self.context.check()?;
             }
             // A short last group repeats its last arm.
+            let mut by_lane = [arms[arms.len() - 1]; MOST_LANES];
+            by_lane[..arms.len()].copy_from_slice(arms);
             for lane in 0..S::LANES {
-                let arm = piece.first + arms[lane.min(arms.len() - 1)];
-                group.orders[lane].sort(problem.index_of(arm));
-                problem.load(&mut group, lane, arm);
+                for (all, &own) in indices.iter_mut().zip(self.derivatives.index_of(by_lane[lane]))
+                {
+                    all.lanes_mut()[lane] = own;
+                }
             }
-            let sound = group.compute(problem.goal)?;
-            for (lane, &k) in
-                arms.iter().enumerate().filter(|&(lane, _)| sound.lanes()[lane] == 1.0)
-            {
-                group.store(lane, problem.goal, &mut piece.outputs, k);
-                done[k] = true;
-            }
+            find_places(&indices, &mut places);
+            algebra.unrolled(
+                #[inline(always)]
+                |algebra| {
+                    for (lane, order) in group.orders[..S::LANES].iter_mut().enumerate() {
+                        let index = &self.derivatives.index_of(by_lane[lane])[..algebra.n];
+                        order.set(index, |i| places[i].lanes()[lane]);
+                        order.load(algebra, batch, by_lane[lane], index, &mut group.factors, lane);
+                    }
+                },
+            );
+            group.factors.normalise();
+            let report = group.factors.compute(Twin::First)?;
+            let is_fine = report.is_fine().keep(Vector::splat(simd, 1.0));
+            group.apply(goal, &by_lane)?;
+            memory::grow(&mut unsure, arms.len())?;
+            algebra.unrolled(
+                #[inline(always)]
+                |algebra| {
+                    for (lane, &k) in arms.iter().enumerate() {
+                        if is_fine.lanes()[lane] == 1.0 {
+                            group.store(algebra, goal, lane, self.targets, first + k);
+                        } else {
+                            unsure.push(k);
+                        }
+                    }
+                },
+            );
         }
-        Ok(())
+        self.context.count(Use::Lanes, self.arms.len() - unsure.len());
+        Ok(unsure)
     }
 }

@@ -83,6 +83,11 @@ pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<(
     })
 }
 
+/// `b = L⁻¹ · b`.
+pub(crate) fn solve_by_lower<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
+    by_strips(b, context, |strip, context| solve_here(lu, Side::Lower, strip, context))
+}
+
 /// `b = U⁻¹ · b`.
 pub(crate) fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
     by_strips(b, context, |strip, context| solve_here(lu, Side::Upper, strip, context))

@@ -8,6 +8,9 @@ use pyo3::types::PyTuple;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
+/// What is said of a panic.
+pub(super) const INTERNAL_ERROR: &str = "internal error; please report it";
+
 pub(super) struct Call {
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
@@ -56,9 +59,7 @@ impl Call {
             (Some(error), _) => Err(error.clone_ref(py)),
             (None, Ok(result)) => result.map_err(|error| exception(py, &error)),
             // PyO3's own exception for a panic would slip past `except Exception`.
-            (None, Err(_)) => {
-                Err(raise(py, "WhittleError", "internal error; please report it".into()))
-            }
+            (None, Err(_)) => Err(raise(py, "WhittleError", INTERNAL_ERROR.into())),
         }
     }
 }
@@ -113,12 +114,12 @@ pub(super) fn exception(py: Python, error: &Error) -> PyErr {
 }
 
 /// As `_bridge/faults.py` knows it.
-fn kind_name(kind: FaultKind) -> &'static str {
+pub(super) fn kind_name(kind: FaultKind) -> &'static str {
     match kind {
-        FaultKind::RowSum => "row sum",
-        FaultKind::EmptyRow => "empty row",
+        FaultKind::RowSum => "row_sum",
+        FaultKind::EmptyRow => "empty_row",
         FaultKind::Transposed => "transposed",
-        FaultKind::InfiniteReward => "infinite reward",
+        FaultKind::InfiniteReward => "infinite_reward",
         FaultKind::Value => "value",
     }
 }

@@ -1,28 +1,108 @@
-//! The call for derivatives.
+//! The calls for derivatives: one for numpy's arms, and one for the arrays of JAX and PyTorch.
 
 use super::arrays::{Arm, Numbers};
-use super::call::Call;
+use super::call::{Call, exception};
 use super::results::{Flat, owned};
-use crate::gradient::{Derivatives, Goal};
-use numpy::{PyReadonlyArray1, PyReadwriteArray1};
+use crate::error::{Error, Result};
+use crate::gradient::buffers::{self, Buffer, Request, Task};
+use crate::gradient::{Output, Room};
+use crate::runtime::{USES, memory};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-/// Without `weights`, the factors from which any derivative can be made.
+#[pyclass(frozen, get_all, module = "whittle_rs._core")]
+pub(super) struct Derivatives {
+    by_input: Vec<Flat<f64>>,
+    failed: Flat<usize>,
+    uses: [u64; USES.len()],
+}
+
+/// Each of the `shapes` is that of an input, with as many axes as the batch has before its own.
 #[pyfunction]
-pub(super) fn derivatives(
+pub(super) fn gradient(
     py: Python,
     arm: Arm,
     index: PyReadonlyArray1<f64>,
-    mut status: PyReadwriteArray1<u8>,
-    weights: Option<Numbers>,
-    summed: Vec<bool>,
+    weights: Numbers,
+    shapes: Vec<Vec<usize>>,
     threads: Option<usize>,
-) -> PyResult<Vec<Flat<f64>>> {
-    let (batch, index, status) = (&arm.batch()?, index.as_slice()?, status.as_slice_mut()?);
-    let goal = if weights.is_some() { Goal::Gradient } else { Goal::Factors };
-    let weights = weights.unwrap_or(Numbers::Scalar(0.0));
-    let weights = weights.operand(&batch.shape, &[batch.states])?;
-    let problem = Derivatives { batch, index, weights, goal, summed };
-    let results = Call::new(threads, None).run(py, |context| problem.find(status, context))?;
-    Ok(results.into_iter().map(|values| owned(py, values)).collect())
+) -> PyResult<Derivatives> {
+    let (batch, index) = (&arm.batch()?, index.as_slice()?);
+    let weights = &weights.operand(&batch.shape, &[batch.states])?;
+    let (by_input, failed, uses) = Call::new(threads, None).run(py, |context| {
+        let arrays = shapes.iter().map(|shape| memory::zeros(shape.iter().product()));
+        let mut arrays = arrays.collect::<Result<Vec<_>>>()?;
+        let outputs = arrays.iter_mut().zip(&shapes).map(|(array, shape)| {
+            Some(Output { room: Room::Doubles(array), arms: shape[..batch.shape.len()].to_vec() })
+        });
+        let failed = crate::gradient::gradient(batch, index, weights, outputs.collect(), context)?;
+        Ok((arrays, failed, context.uses()))
+    })?;
+    let by_input = by_input.into_iter().map(|array| owned(py, array)).collect();
+    Ok(Derivatives { by_input, failed: owned(py, failed), uses })
+}
+
+#[derive(FromPyObject)]
+pub(super) enum Given<'py> {
+    Doubles(PyReadonlyArrayDyn<'py, f64>),
+    Singles(PyReadonlyArrayDyn<'py, f32>),
+}
+
+#[derive(FromPyObject)]
+pub(super) enum Wanted<'py> {
+    Doubles(PyReadwriteArrayDyn<'py, f64>),
+    Singles(PyReadwriteArrayDyn<'py, f32>),
+}
+
+/// A request without its arrays, from the text that `_bridge/buffers.py` makes of its settings.
+pub(super) fn request<'a>(settings: &str) -> Result<Request<'a>> {
+    let parse = || {
+        let [task, moving, rest, act] = settings.split(' ').collect::<Vec<_>>().try_into().ok()?;
+        let task = match task {
+            "index" => Task::Index,
+            "forward" => Task::Forward,
+            "backward" => Task::Backward,
+            _ => return None,
+        };
+        let moving = <[u8; 7]>::try_from(moving.as_bytes()).ok()?.map(|digit| digit == b'1');
+        let row_tolerance = [rest.parse().ok()?, act.parse().ok()?];
+        Some(Request { task, moving, row_tolerance, inputs: Vec::new(), outputs: Vec::new() })
+    };
+    parse()
+        .ok_or_else(|| Error::model("settings", &[], format!("is {settings:?}, which is unknown")))
+}
+
+#[pyfunction]
+pub(super) fn on_buffers(
+    py: Python,
+    settings: &str,
+    inputs: Vec<Given>,
+    mut outputs: Vec<Wanted>,
+) -> PyResult<()> {
+    let shapes: Vec<_> = outputs
+        .iter()
+        .map(|output| match output {
+            Wanted::Doubles(array) => array.shape().to_vec(),
+            Wanted::Singles(array) => array.shape().to_vec(),
+        })
+        .collect();
+    let mut request = request(settings).map_err(|error| exception(py, &error))?;
+    for input in &inputs {
+        request.inputs.push(match input {
+            Given::Doubles(x) => {
+                Buffer { data: buffers::Numbers::Doubles(x.as_slice()?), shape: x.shape() }
+            }
+            Given::Singles(x) => {
+                Buffer { data: buffers::Numbers::Singles(x.as_slice()?), shape: x.shape() }
+            }
+        });
+    }
+    for (output, shape) in outputs.iter_mut().zip(&shapes) {
+        let data = match output {
+            Wanted::Doubles(array) => Room::Doubles(array.as_slice_mut()?),
+            Wanted::Singles(array) => Room::Singles(array.as_slice_mut()?),
+        };
+        request.outputs.push(Buffer { data, shape });
+    }
+    Call::new(None, None).run(py, |context| request.run(context))
 }

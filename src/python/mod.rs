@@ -9,6 +9,7 @@ mod call;
 mod gradient;
 mod horizon;
 mod results;
+mod xla;
 
 use crate::family::{Explicit, Family, Precedence, Predicate};
 use crate::runtime::{Context, USES, memory, reserve, simd};
@@ -248,7 +249,10 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(acting::decide, module)?)?;
     module.add_function(wrap_pyfunction!(validate, module)?)?;
     module.add_function(wrap_pyfunction!(acting::allocate, module)?)?;
-    module.add_function(wrap_pyfunction!(gradient::derivatives, module)?)?;
+    module.add_class::<gradient::Derivatives>()?;
+    module.add_function(wrap_pyfunction!(gradient::gradient, module)?)?;
+    module.add_function(wrap_pyfunction!(gradient::on_buffers, module)?)?;
+    module.add_function(wrap_pyfunction!(xla::xla_handler, module)?)?;
     module.add_function(wrap_pyfunction!(acting::top, module)?)?;
     module.add_function(wrap_pyfunction!(ensure_memory, module)?)?;
     module.add_function(wrap_pyfunction!(profile, module)?)

@@ -10,6 +10,7 @@ mod pool;
 pub mod reserve;
 pub mod simd;
 pub(crate) mod spare;
+pub mod subnormals;
 mod tally;
 
 pub use job::{Context, Job, Watcher};

@@ -23,10 +23,13 @@ pub(crate) enum Use {
     WidePolicy,
     /// Arms with a horizon that were solved as time-expanded arms.
     Expanded,
+    /// Arms outside lanes whose derivatives were worked out in float64, or with more digits.
+    Gradient,
+    PreciseGradient,
 }
 
 /// The names of the uses, in their order.
-pub const USES: [&str; 11] = [
+pub const USES: [&str; 13] = [
     "lanes",
     "rested",
     "hub",
@@ -38,6 +41,8 @@ pub const USES: [&str; 11] = [
     "double policy",
     "wide policy",
     "expanded",
+    "gradient",
+    "precise gradient",
 ];
 
 #[derive(Default)]

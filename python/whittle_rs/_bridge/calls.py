@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arm.record import ArmData
-from .._core import Followed, Metrics, Paths, Programme, Simulated, Solved
+from .._core import Derivatives, Followed, Metrics, Paths, Programme, Simulated, Solved
 from .._errors import ModelError
 from .._input.numbers import Floats, Mask, Numbers
 from .borrow import readable
@@ -16,7 +16,7 @@ from .faults import advise
 from .layout import lay_out
 from .records import Experiment, Offers, SolveOptions
 
-__all__ = ["Followed", "Programme", "Simulated", "Solved"]
+__all__ = ["Derivatives", "Followed", "Programme", "Simulated", "Solved"]
 
 _R = TypeVar("_R")
 
@@ -92,12 +92,15 @@ def allocate(resources: Floats, priorities: Floats, budget: float) -> NDArray[np
     return actions.astype(np.intp)
 
 
-def derivatives(
-    arm: ArmData, solved: Solved, weights: Numbers | None, summed: list[bool], threads: int | None
-) -> list[Floats]:
-    """See `src/gradient/`. An arm that turns out to have none gets that status in `solved`."""
-    given = None if weights is None else readable(weights)
-    return _call(_core.derivatives, arm, solved.index, solved.status, given, summed, threads)
+def gradient(
+    arm: ArmData,
+    index: Floats,
+    weights: Numbers,
+    shapes: list[tuple[int, ...]],
+    threads: int | None,
+) -> Derivatives:
+    """The derivatives by the seven inputs, whose `shapes` have every axis of the batch."""
+    return _call(_core.gradient, arm, index, readable(weights), shapes, threads)
 
 
 def top(priority: Floats, count: int) -> NDArray[np.intp]:

@@ -5,22 +5,22 @@ from .._errors import ModelError
 from .._input import axes
 
 NORMALIZE = "normalize=True"
-_ADVICE = {
-    "row sum": f" ({NORMALIZE} rescales rows)",
-    "empty row": "; a state that stays where it is needs a 1 on the diagonal",
+ADVICE = {
+    "row_sum": f" ({NORMALIZE} rescales rows)",
+    "empty_row": "; a state that stays where it is needs a 1 on the diagonal",
     "transposed": " instead: transpose it",
-    "infinite reward": ". To forbid an action, use can_act or can_rest",
+    "infinite_reward": ". To forbid an action, use can_act or can_rest",
 }
 
 
 def advise(error: ModelError, arm: ArmData) -> None:
-    if error._kind in _ADVICE:
+    if error._kind in ADVICE:
         other_axes = (
             ""
-            if arm.origin is None or error._kind == "infinite reward"
+            if arm.origin is None or error._kind == "infinite_reward"
             else axes.advice(*arm.origin)
         )
-        advice = _ADVICE[error._kind]
+        advice = ADVICE[error._kind]
         if arm.multi:
             advice = advice.replace("can_act or can_rest", "allowed")
         error.args = (f"{error}{advice}{other_axes}",)

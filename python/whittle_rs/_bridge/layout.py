@@ -70,11 +70,15 @@ def _matrix(arm: ArmData, action: int) -> Any:
 
 
 def _tolerance(arm: ArmData, matrix: Numbers) -> float:
+    return row_tolerance(FLOAT if matrix is None else matrix.dtype, arm.states, arm.normalize)
+
+
+def row_tolerance(dtype: np.dtype[Any], states: int, normalize: bool) -> float:
     """How far from 1 a row may sum: further if it was normalised in a narrow float."""
-    if arm.normalize:
+    if normalize:
         return math.inf
-    if matrix is None or matrix.dtype.itemsize >= 8 or matrix.dtype.kind != "f":
+    if dtype.itemsize >= 8 or dtype.kind != "f":
         return ROW_TOLERANCE
     # numpy adds float16 in float32, so only that type's error grows with the length of the row.
-    summing = float(np.finfo(np.float32).eps) * math.sqrt(arm.states)
-    return max(ROW_TOLERANCE, 2 * (float(np.finfo(matrix.dtype).eps) + summing))
+    summing = float(np.finfo(np.float32).eps) * math.sqrt(states)
+    return max(ROW_TOLERANCE, 2 * (float(np.finfo(dtype).eps) + summing))

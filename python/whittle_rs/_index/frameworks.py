@@ -1,24 +1,28 @@
-"""What the JAX and PyTorch functions share: their shapes, and the call in numpy."""
+"""What the JAX and PyTorch functions share: their arguments, and the shapes of those."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from .._arm.arm import Arm
 from .._arm.assemble import broadcast
 from .._errors import ModelError
-from .gradient import Factors, factors
 
-NAMES = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")
-_OWN_AXES = (2, 2, 1, 1, 1, 1, 0)
+Shape = tuple[int, ...]
+
+# The inputs that have derivatives, and then the masks, in the order that the core takes them.
+INPUTS = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")
+MASKS = ("can_rest", "can_act")
+# The axes that one arm has of each.
+OWN_AXES = (2, 2, 1, 1, 1, 1, 0, 1, 1)
+
+NO_SECOND_DERIVATIVE = "whittle_index has first derivatives only; it cannot be differentiated twice"
 
 
-def full_shapes(given: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
-    """What each of the seven inputs is broadcast to."""
-    shapes, leading = [tuple(shape) for shape in given], {}
+def aligned_shapes(given: Sequence[Sequence[int]]) -> list[Shape]:
+    """The nine shapes, each with a length of 1 for every axis that it leaves out."""
+    shapes = [tuple(shape) for shape in given]
     n = shapes[0][-1] if shapes[0] else 0
-    for name, shape, axes in zip(NAMES, shapes, _OWN_AXES, strict=True):
+    leading = {}
+    for name, shape, axes in zip(INPUTS + MASKS, shapes, OWN_AXES, strict=True):
         split = max(len(shape) - axes, 0)
         if not n or (shape[split:] != (n,) * axes and (axes == 2 or shape)):
             own = ", ".join([str(n or "n")] * axes)
@@ -26,13 +30,22 @@ def full_shapes(given: Sequence[Sequence[int]]) -> list[tuple[int, ...]]:
                 f"{name} has shape {shape}; it must be (..., {own}){', or a scalar' * (axes == 1)}"
             )
         leading[name] = shape[:split]
-    batch = broadcast(leading)
-    return [(*batch, *[n] * axes) for axes in _OWN_AXES]
+    rank = len(broadcast(leading))
+    return [padded(shape, rank + axes) for shape, axes in zip(shapes, OWN_AXES, strict=True)]
 
 
-def factors_of(inputs: Sequence[Any], normalize: bool, dtype: Any) -> Factors:
-    """For inputs of their full shapes, in numpy. The results have the type `dtype`."""
-    P0, P1, r0, r1, q0, q1, discount = map(np.asarray, inputs)
-    arm = Arm(P0, P1, r0, r1, q0=q0, q1=q1, discount=discount, normalize=normalize)
-    with np.errstate(over="ignore"):
-        return Factors(*(x.astype(dtype, copy=False) for x in factors(arm)))
+def padded(shape: Shape, rank: int) -> Shape:
+    return (1,) * (rank - len(shape)) + shape
+
+
+def index_shape(aligned: Sequence[Sequence[int]]) -> Shape:
+    """The shape of the index, for arrays that all begin with the batch's axes, `P0` first."""
+    *batch, n, _ = aligned[0]
+    for shape in aligned:
+        batch = [own if size == 1 else size for size, own in zip(batch, shape, strict=False)]
+    return (*batch, n)
+
+
+def refuse_dtype(name: str, dtype: Any) -> ModelError:
+    wanted = "a boolean mask over states" if name in MASKS else "real"
+    return ModelError(f"{name} has dtype {dtype}; it must be {wanted}")

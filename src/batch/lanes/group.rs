@@ -5,10 +5,9 @@
 
 use super::stages::Stages;
 use super::sweep::{Sizes, Vectors};
-use super::vector::{
-    Arms, RANGE, in_range, least_in_magnitude, load, nearer_zero, subtract_combinations,
-};
+use super::vector::{Arms, RANGE, in_range, least_in_magnitude, load, nearer_zero};
 use crate::batch::{Batch, Kind, Transitions};
+use crate::linalg::lanes::{factor, solve_lower, solve_upper, subtract_combinations};
 use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::real::{Lane, Mask, Vector};
 use crate::runtime::simd::Simd;
@@ -192,75 +191,22 @@ impl<S: Simd> Group<'_, S> {
     pub fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
         let columns = self.columns();
         let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
+        factor(self.base, n);
         // The multipliers of the last row add up to a bound on the time to reach the last state.
         let mut time = one;
         for k in 0..n {
-            v.require(self.base[k * n + k].above(zero));
-            let reciprocal = one / self.base[k * n + k];
-            let (above, below) = self.base.split_at_mut((k + 1) * n);
-            let pivot_row = &mut above[k * n..][..n];
-            pivot_row[k] = reciprocal;
-            for row in below.chunks_exact_mut(n) {
-                let multiplier = row[k] * reciprocal;
-                row[k] = multiplier;
-                for j in k + 1..n {
-                    row[j] = row[j].minus_product(multiplier, pivot_row[j]);
-                }
-            }
+            let reciprocal = self.base[k * n + k];
+            v.require(reciprocal.above(zero) & self.all(f64::INFINITY).above(reciprocal));
             if k + 1 < n {
-                time = time + self.base[(n - 1) * n + k];
+                time = time.plus_product(self.base[(n - 1) * n + k], reciprocal);
             }
         }
-        // Two rows at a time, which halves the loads.
-        for i in (1..n).step_by(2) {
-            let (done, rest) = self.table.split_at_mut(i * width);
-            if i + 1 == n {
-                subtract_combinations(
-                    [&mut rest[..columns]],
-                    [&self.base[i * n..][..i]],
-                    done,
-                    width,
-                );
-                break;
-            }
-            let (first, second) = rest.split_at_mut(width);
-            let factors = [&self.base[i * n..][..i], &self.base[(i + 1) * n..][..i]];
-            subtract_combinations(
-                [&mut first[..columns], &mut second[..columns]],
-                factors,
-                done,
-                width,
-            );
-            subtract_combinations(
-                [&mut second[..columns]],
-                [&self.base[(i + 1) * n + i..][..1]],
-                first,
-                width,
-            );
-        }
+        solve_lower(self.base, n, self.table, width, columns);
+        solve_upper(self.base, n, self.table, width, (n, columns));
         let mut largest = zero;
-        for i in (0..n).rev() {
-            let (rest, done) = self.table.split_at_mut((i + 1) * width);
-            let (earlier, row) = rest.split_at_mut(i * width);
-            let (row, factors) = (&mut row[..columns], &self.base[i * n..][..n]);
-            if (n - i) % 2 == 0 {
-                // All but the row below were taken off with that row's.
-                subtract_combinations([row], [&factors[i + 1..][..1]], done, width);
-            } else if i > 0 {
-                let (above, its) =
-                    (&mut earlier[(i - 1) * width..][..columns], &self.base[(i - 1) * n..][..n]);
-                subtract_combinations(
-                    [row, above],
-                    [&factors[i + 1..], &its[i + 1..]],
-                    done,
-                    width,
-                );
-            } else {
-                subtract_combinations([row], [&factors[1..]], done, width);
-            }
-            for entry in row {
-                *entry = *entry * factors[i];
-                largest = largest.larger_size(*entry);
+        for i in 0..n {
+            for &entry in &self.table[i * width..][..columns] {
+                largest = largest.larger_size(entry);
             }
         }
         self.size = time.min(one / leak) * (one + largest);

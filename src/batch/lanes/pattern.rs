@@ -87,7 +87,7 @@ fn used_entries(batch: &Batch, values: &Operand, context: Context) -> Result<Opt
     let (n, count) = (batch.states, if values.is_shared() { 1 } else { batch.count() });
     let mut used: Vec<u64> = memory::zeros(n * n)?;
     for k in 0..count {
-        let data = &values.grid.data[values.offset(k)..];
+        let data = &values.grid.data[values.axes.offset(k)..];
         vectorized!(for (i, used) in used.chunks_exact_mut(n).enumerate() {
             let row = &data[i * values.grid.row_stride..][..n];
             used.iter_mut().zip(row).for_each(|(bits, value)| *bits |= value.to_bits());

@@ -115,59 +115,12 @@ pub(super) struct Ahead(*const f64);
 impl Ahead {
     #[inline(always)]
     pub fn of<S: Simd>(operand: &Operand, arms: Arms) -> Self {
-        Self(operand.grid.data.as_ptr().wrapping_add(operand.offset(arms.0 + S::LANES)))
+        Self(operand.grid.data.as_ptr().wrapping_add(operand.axes.offset(arms.0 + S::LANES)))
     }
 
     /// Asks for the numbers that will fill vector `k`, if the arms are contiguous.
     #[inline(always)]
     pub fn fetch<S: Simd>(self, k: usize) {
         prefetch(self.0.wrapping_add(k * S::LANES));
-    }
-}
-
-/// `targets[t] -= factors[t] · rows`, four rows to a pass. The rows start `stride` apart.
-#[inline(always)]
-pub(super) fn subtract_combinations<S: Simd, const T: usize>(
-    targets: [&mut [Vector<S>]; T],
-    factors: [&[Vector<S>]; T],
-    rows: &[Vector<S>],
-    stride: usize,
-) {
-    #[inline(always)]
-    fn pass<S: Simd, const T: usize, const K: usize>(
-        targets: &mut [&mut [Vector<S>]; T],
-        factors: [&[Vector<S>]; T],
-        (rows, stride): (&[Vector<S>], usize),
-        first: usize,
-    ) {
-        let n = targets[0].len();
-        let (mut sources, mut weights) = ([&rows[..0]; K], [[factors[0][first]; K]; T]);
-        for k in 0..K {
-            sources[k] = &rows[(first + k) * stride..][..n];
-            for t in 0..T {
-                weights[t][k] = factors[t][first + k];
-            }
-        }
-        assert!(targets.iter().all(|target| target.len() == n));
-        for j in 0..n {
-            for t in 0..T {
-                let mut entry = targets[t][j];
-                for k in 0..K {
-                    entry = entry.minus_product(weights[t][k], sources[k][j]);
-                }
-                targets[t][j] = entry;
-            }
-        }
-    }
-    let (mut targets, count, mut done) = (targets, factors[0].len(), 0);
-    while done + 4 <= count {
-        pass::<S, T, 4>(&mut targets, factors, (rows, stride), done);
-        done += 4;
-    }
-    match count - done {
-        3 => pass::<S, T, 3>(&mut targets, factors, (rows, stride), done),
-        2 => pass::<S, T, 2>(&mut targets, factors, (rows, stride), done),
-        1 => pass::<S, T, 1>(&mut targets, factors, (rows, stride), done),
-        _ => {}
     }
 }

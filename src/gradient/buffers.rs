@@ -1,0 +1,263 @@
+//! The index and its derivatives on plain row-major arrays, as JAX and PyTorch hold them.
+//!
+//! The arrays may be in float32. A few arms at a time are widened to float64, so that the copies
+//! stay in the cache, and only the results are rounded.
+
+use super::outputs::{Output, Room, Target, in_pieces};
+use super::{Derivatives, Goal, discount_of, ties, widths};
+use crate::batch::{Axes, Batch, Kind, Operand, Transitions, position};
+use crate::error::{Error, Fault, Result};
+use crate::model::{ByAction, Grid};
+use crate::real::MOST_LANES;
+use crate::runtime::{Context, memory};
+use crate::solve::Options;
+use std::ops::Range;
+
+/// The matrices of one action that are widened at a time have about this many numbers.
+const CHUNK: usize = if cfg!(test) { 1 } else { 1 << 14 };
+/// The axes that an arm has of each input: the seven, and then the masks `can_rest` and `can_act`.
+const OWN_AXES: [usize; 9] = [2, 2, 1, 1, 1, 1, 0, 1, 1];
+
+/// Numbers that are to be read.
+#[derive(Clone, Copy)]
+pub enum Numbers<'a> {
+    Doubles(&'a [f64]),
+    Singles(&'a [f32]),
+}
+
+/// An array whose first axes are the batch's, and whose last are an arm's own. Any axis but those
+/// of a matrix may have length 1, and is then broadcast.
+pub struct Buffer<'a, Data> {
+    pub data: Data,
+    pub shape: &'a [usize],
+}
+
+pub type Input<'a> = Buffer<'a, Numbers<'a>>;
+
+/// What to compute, and what that takes beyond the nine inputs of the arms.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Task {
+    /// The index, which is NaN for an arm without one or without a gradient. It is written to
+    /// every output.
+    Index,
+    /// From the index and the changes of the inputs that move, to the change of the index.
+    Forward,
+    /// From the index and its weights, to the derivatives by the inputs that move.
+    Backward,
+}
+
+pub struct Request<'a> {
+    pub task: Task,
+    /// Which of the seven inputs are differentiated.
+    pub moving: [bool; 7],
+    pub row_tolerance: ByAction<f64>,
+    pub inputs: Vec<Input<'a>>,
+    pub outputs: Vec<Buffer<'a, Room<'a>>>,
+}
+
+/// An input, with its place in the batch worked out.
+struct Source<'a> {
+    numbers: Numbers<'a>,
+    axes: Axes,
+    /// How many numbers it has for an arm.
+    width: usize,
+}
+
+impl Source<'_> {
+    const ZERO: Numbers<'static> = Numbers::Doubles(&[0.0]);
+
+    /// The numbers of these `arms` in float64, or those of one if all share them.
+    fn widen(&self, arms: Range<usize>, out: &mut Vec<f64>) -> Result<()> {
+        let count = if self.axes.is_shared() { 1 } else { arms.len() };
+        let runs = if self.axes.is_packed(self.width) { 1 } else { count };
+        out.clear();
+        memory::grow(out, count * self.width)?;
+        for k in arms.take(runs) {
+            let start = self.axes.offset(k);
+            let run = start..start + count / runs * self.width;
+            match self.numbers {
+                Numbers::Doubles(numbers) => out.extend_from_slice(&numbers[run]),
+                Numbers::Singles(numbers) => out.extend(numbers[run].iter().map(|&x| f64::from(x))),
+            }
+        }
+        Ok(())
+    }
+
+    /// Views what [`Self::widen`] made of `count` arms with `n` states.
+    fn operand<'b>(&self, data: &'b [f64], count: usize, n: usize) -> Operand<'b> {
+        let row_stride = if self.width == 1 { 0 } else { self.width / n };
+        let grid = Grid { data, row_stride, col_stride: usize::from(row_stride > 1) };
+        Operand::new(
+            grid,
+            [(count, if self.axes.is_shared() { 0 } else { self.width })].into_iter(),
+        )
+    }
+}
+
+/// A request whose shapes have been checked.
+struct Plan<'a> {
+    task: Task,
+    shape: Vec<usize>,
+    n: usize,
+    row_tolerance: ByAction<f64>,
+    /// The nine inputs; then the index; then the weights, or all seven changes.
+    sources: Vec<Source<'a>>,
+}
+
+impl Request<'_> {
+    pub fn run(self, context: Context) -> Result<()> {
+        let Self { task, moving, row_tolerance, inputs, outputs } = self;
+        let moving_axes = OWN_AXES.into_iter().zip(moving).filter(|x| x.1).map(|x| x.0);
+        let (further_axes, output_axes): (Vec<_>, Vec<_>) = match task {
+            Task::Index => (vec![], vec![1; outputs.len()]),
+            Task::Forward => ([1].into_iter().chain(moving_axes).collect(), vec![1]),
+            Task::Backward => (vec![1, 1], moving_axes.collect()),
+        };
+        let shapes = inputs.iter().map(|x| x.shape).chain(outputs.iter().map(|x| x.shape));
+        let own_axes = [&OWN_AXES[..], &further_axes, &output_axes].concat();
+        let fits = inputs.len() == OWN_AXES.len() + further_axes.len();
+        let (shape, n) =
+            broadcast(&shapes.collect::<Vec<_>>(), &own_axes).filter(|_| fits).ok_or_else(
+                || Error::model("the arrays", &[], "have shapes that do not fit together".into()),
+            )?;
+        let rank = shape.len();
+
+        let mut sources: Vec<_> = inputs
+            .iter()
+            .map(|input| {
+                let width = input.shape[rank..].iter().product();
+                Source {
+                    numbers: input.data,
+                    axes: Axes::row_major(&shape, &input.shape[..rank], width),
+                    width,
+                }
+            })
+            .collect();
+        if task == Task::Forward {
+            for still in (0..7).filter(|&input| !moving[input]) {
+                let zero =
+                    Source { numbers: Source::ZERO, axes: Axes::new([].into_iter()), width: 1 };
+                sources.insert(OWN_AXES.len() + 1 + still, zero);
+            }
+        }
+        let mut outputs =
+            outputs.into_iter().map(|x| Output { room: x.data, arms: x.shape[..rank].to_vec() });
+        let outputs = match task {
+            Task::Backward => moving
+                .iter()
+                .map(|moves| moves.then(|| outputs.next()).flatten())
+                .zip(widths(n))
+                .collect(),
+            _ => outputs.map(|output| (Some(output), n)).collect(),
+        };
+        let plan = Plan { task, shape, n, row_tolerance, sources };
+        in_pieces(&plan.shape, n, outputs, context, |arms, targets, context| {
+            let mut copies = vec![Vec::new(); plan.sources.len()];
+            let size =
+                if n * n > CHUNK { 1 } else { (CHUNK / (n * n)).next_multiple_of(MOST_LANES) };
+            arms.clone().step_by(size).try_for_each(|first| {
+                let chunk = first..arms.end.min(first + size);
+                plan.run(chunk, &mut copies, targets, context)
+                    .map_err(|error| plan.named(first, error))
+            })
+        })
+    }
+}
+
+/// The shape of the batch and the number of states, if arrays of these `shapes` fit together.
+fn broadcast(shapes: &[&[usize]], own_axes: &[usize]) -> Option<(Vec<usize>, usize)> {
+    let (&n, _) = shapes.first()?.split_last().filter(|(n, _)| **n > 0)?;
+    let mut batch = vec![1; shapes[0].len().checked_sub(2)?];
+    for (shape, &axes) in shapes.iter().zip(own_axes) {
+        let (arms, own) = shape.split_at_checked(batch.len())?;
+        for (len, &given) in batch.iter_mut().zip(arms).filter(|(_, given)| **given != 1) {
+            *len = (*len == 1 || *len == given).then_some(given)?;
+        }
+        (own == vec![n; axes] || (axes == 1 && own == [1])).then_some(())?;
+    }
+    (shapes.len() == own_axes.len()).then_some((batch, n))
+}
+
+impl Plan<'_> {
+    /// Does a few `arms`, with `copies` as room for their numbers.
+    fn run(
+        &self,
+        arms: Range<usize>,
+        copies: &mut [Vec<f64>],
+        targets: &mut [Target],
+        context: Context,
+    ) -> Result<()> {
+        let (count, n) = (arms.len(), self.n);
+        for (source, copy) in self.sources.iter().zip(&mut *copies) {
+            source.widen(arms.clone(), copy)?;
+        }
+        let zero_row = vec![0.0; n];
+        let operand = |k: usize| self.sources[k].operand(&copies[k], count, n);
+        // A matrix that does not move has one zero for its change.
+        let matrix = |k: usize| match self.sources[k].width == n * n {
+            true => Transitions::Dense(operand(k)),
+            false => Transitions::Dense(Operand::new(
+                Grid { data: &zero_row, row_stride: 0, col_stride: 1 },
+                [].into_iter(),
+            )),
+        };
+        let batch_from = |k: usize, allowed| Batch {
+            shape: vec![count],
+            states: n,
+            transitions: [matrix(k), matrix(k + 1)],
+            rewards: [operand(k + 2), operand(k + 3)],
+            resources: [operand(k + 4), operand(k + 5)],
+            kind: Kind::Discrete { discount: operand(k + 6) },
+            allowed,
+            row_tolerance: self.row_tolerance,
+            higher: Vec::new(),
+        };
+        let forbids = copies[7..9].iter().any(|mask| mask.contains(&0.0));
+        let batch = &batch_from(0, forbids.then(|| [operand(7), operand(8)]));
+        if self.task == Task::Index {
+            let index = index_with_a_gradient(batch, context)?;
+            for target in targets {
+                for (k, own) in arms.clone().zip(index.chunks_exact(n)) {
+                    target.put_from(k, 0, own.iter().copied());
+                }
+            }
+            return Ok(());
+        }
+        // Under `vmap`, many weights or changes may share one arm.
+        let index = &copies[9];
+        let index = if index.len() == count * n { index } else { &index.repeat(count) };
+        let goal = match self.task {
+            Task::Forward => Goal::Forward { changes: &batch_from(10, None) },
+            _ => Goal::Backward { weights: &operand(10) },
+        };
+        let derivatives = Derivatives { batch, index, goal, first: arms.start };
+        match derivatives.find(0..count, targets, context)?.first() {
+            None => Ok(()),
+            Some(&k) => {
+                Err(batch.named(k, Error::model("the index", &[], "has no derivative here".into())))
+            }
+        }
+    }
+
+    /// Gives a fault, in the arms from `first` on, its position in the whole batch.
+    fn named(&self, first: usize, error: Error) -> Error {
+        let Error::Model(fault) = error else { return error };
+        let arm = fault.arm.first().map_or(Vec::new(), |k| position(&self.shape, first + k));
+        Error::Model(Fault { arm, ..fault })
+    }
+}
+
+/// The indices, with NaN for each arm that has none or has no gradient. A discounted arm can lack
+/// a gradient only at a tie, so the others need not be factored to find out.
+fn index_with_a_gradient(batch: &Batch, context: Context) -> Result<Vec<f64>> {
+    let n = batch.states;
+    let mut index = batch.solve(Options::default(), false, context)?.index;
+    let is_doubtful =
+        |&k: &usize| discount_of(batch, k) == 1.0 || ties::may_tie(&index[k * n..][..n]);
+    let derivatives = Derivatives { batch, index: &index, goal: Goal::Existence, first: 0 };
+    let doubtful: Vec<usize> = (0..batch.count()).filter(is_doubtful).collect();
+    for k in derivatives.find(doubtful.into_iter(), &mut [], context)? {
+        index[k * n..][..n].fill(f64::NAN);
+    }
+    Ok(index)
+}

@@ -1,0 +1,227 @@
+//! The arrays that results are written to, and their division between threads.
+//!
+//! The derivative by an input that was broadcast is a sum over arms. It is added up in float64,
+//! and rounded last.
+
+use super::order::AHEAD;
+use crate::batch::{Axes, share_out};
+use crate::error::Result;
+use crate::real::MOST_LANES;
+use crate::runtime::simd::prefetch;
+use crate::runtime::{Context, memory};
+use std::ops::Range;
+
+/// Arms are cut into at most this many pieces, whatever the threads, so that no sum depends on
+/// how many there are.
+const PIECES: usize = 16;
+/// The pieces' sums are this many numbers apart, so that no two threads write to one cache line.
+const GAP: usize = 16;
+
+/// Numbers that are to be written.
+pub enum Room<'a> {
+    Doubles(&'a mut [f64]),
+    Singles(&'a mut [f32]),
+}
+
+impl<'a> Room<'a> {
+    fn len(&self) -> usize {
+        match self {
+            Self::Doubles(room) => room.len(),
+            Self::Singles(room) => room.len(),
+        }
+    }
+
+    /// Takes off the first `len`.
+    fn split_off(&mut self, len: usize) -> Room<'a> {
+        match self {
+            Self::Doubles(room) => Self::Doubles(room.split_off_mut(..len).unwrap_or_default()),
+            Self::Singles(room) => Self::Singles(room.split_off_mut(..len).unwrap_or_default()),
+        }
+    }
+
+    #[inline(always)]
+    fn write(&mut self, start: usize, values: impl ExactSizeIterator<Item = f64>) {
+        match self {
+            Self::Doubles(room) => fill(&mut room[start..], values),
+            Self::Singles(room) => fill(&mut room[start..], values.map(|x| x as f32)),
+        }
+    }
+}
+
+/// Writes `values` at the start of `room`.
+#[inline(always)]
+fn fill<T>(room: &mut [T], values: impl ExactSizeIterator<Item = T>) {
+    prefetch(room.as_ptr().wrapping_add(AHEAD));
+    for (entry, value) in room[..values.len()].iter_mut().zip(values) {
+        *entry = value;
+    }
+}
+
+/// A row-major array for one result of every arm.
+pub struct Output<'a> {
+    pub room: Room<'a>,
+    /// Its length along each axis of the batch: the batch's own, or 1 for a sum along that axis.
+    pub arms: Vec<usize>,
+}
+
+/// One piece's share of an output.
+pub(super) enum Target<'a> {
+    Unwanted,
+    /// Each arm has `width` numbers to itself, from arm `first` on.
+    Own {
+        room: Room<'a>,
+        width: usize,
+        first: usize,
+    },
+    /// The piece's terms of the sums. If the `width` is 1, an arm's states are summed too.
+    Summed {
+        sums: &'a mut [f64],
+        axes: &'a Axes,
+        width: usize,
+    },
+}
+
+impl Target<'_> {
+    /// Gives arm `k` the value at each of the `places`.
+    #[inline(always)]
+    pub fn put(&mut self, k: usize, places: &[usize], value: impl Fn(usize) -> f64) {
+        self.put_from(k, 0, places.iter().map(|&place| value(place)));
+    }
+
+    /// Gives it a matrix, whose rows and columns are at those `places`.
+    #[inline(always)]
+    pub fn put_matrix<'b, X: 'b>(
+        &mut self,
+        k: usize,
+        places: &[usize],
+        row: impl Fn(usize) -> &'b [X],
+        value: impl Fn(&X) -> f64,
+    ) {
+        let n = places.len();
+        let values = |place: usize| {
+            let (row, value) = (row(place), &value);
+            places.iter().map(move |&place| value(&row[place]))
+        };
+        // Choosing the kind of target once, and not for each row, matters for tiny arms.
+        match self {
+            Self::Own { room: Room::Doubles(room), first, .. } => {
+                for (out, &place) in room[(k - *first) * n * n..].chunks_exact_mut(n).zip(places) {
+                    fill(out, values(place));
+                }
+            }
+            Self::Own { room: Room::Singles(room), first, .. } => {
+                for (out, &place) in room[(k - *first) * n * n..].chunks_exact_mut(n).zip(places) {
+                    fill(out, values(place).map(|x| x as f32));
+                }
+            }
+            _ => (0..n).for_each(|i| self.put_from(k, i * n, values(places[i]))),
+        }
+    }
+
+    /// Gives it zeros.
+    pub fn clear(&mut self, k: usize) {
+        if let Self::Own { width, .. } = *self {
+            self.put_from(k, 0, std::iter::repeat_n(0.0, width));
+        }
+    }
+
+    /// Gives it `values`, from its entry `start` on.
+    #[inline(always)]
+    pub fn put_from(&mut self, k: usize, start: usize, values: impl ExactSizeIterator<Item = f64>) {
+        match self {
+            Self::Unwanted => {}
+            Self::Own { room, width, first } => room.write((k - *first) * *width + start, values),
+            Self::Summed { sums, axes, width: 1 } => {
+                let mut sum = 0.0;
+                for value in values {
+                    sum += value;
+                }
+                sums[axes.offset(k)] += sum;
+            }
+            Self::Summed { sums, axes, .. } => {
+                sums[axes.offset(k) + start..]
+                    .iter_mut()
+                    .zip(values)
+                    .for_each(|(sum, value)| *sum += value);
+            }
+        }
+    }
+}
+
+/// The terms of an output that is a sum: a copy of it for each piece.
+struct Terms {
+    sums: Vec<f64>,
+    axes: Axes,
+    width: usize,
+}
+
+/// Runs `task` on pieces of a batch of this `shape`, whose arms have `n` states. Each output
+/// comes with the number of results that an arm has for it, and `task` must give it all of them.
+pub(super) fn in_pieces(
+    shape: &[usize],
+    n: usize,
+    mut outputs: Vec<(Option<Output>, usize)>,
+    context: Context,
+    task: impl Fn(Range<usize>, &mut [Target], Context) -> Result<()> + Sync,
+) -> Result<()> {
+    let count: usize = shape.iter().product();
+    // The copies of a sum may take twice the room that its terms would.
+    let is_sum = |output: &Output, width: usize| output.room.len() != count * width;
+    let sums = outputs
+        .iter()
+        .filter_map(|(x, width)| x.as_ref().filter(|x| is_sum(x, *width)).map(|x| (x, width)));
+    let pieces = sums
+        .fold(PIECES, |pieces, (sum, width)| pieces.min(2 * count * width / sum.room.len().max(1)));
+    let whole = if n <= super::MOST_IN_LANES { MOST_LANES } else { 1 };
+    let size = count.div_ceil(pieces.max(1)).max(1).next_multiple_of(whole);
+    let mut pieces: Vec<_> = (0..count)
+        .step_by(size)
+        .map(|first| (first..count.min(first + size), Vec::new()))
+        .collect();
+
+    let mut terms = Vec::new();
+    for (output, width) in &outputs {
+        terms.push(match output {
+            Some(output @ Output { room, arms }) if is_sum(output, *width) => {
+                let width = room.len() / arms.iter().product::<usize>();
+                let sums = memory::filled(0.0, (room.len() + GAP) * pieces.len())?;
+                Some(Terms { sums, axes: Axes::row_major(shape, arms, width), width })
+            }
+            _ => None,
+        });
+    }
+    for ((output, width), terms) in outputs.iter_mut().zip(&mut terms) {
+        match (output, terms) {
+            (Some(output), Some(Terms { sums, axes, width })) => {
+                for ((_, targets), sums) in
+                    pieces.iter_mut().zip(sums.chunks_mut(output.room.len() + GAP))
+                {
+                    targets.push(Target::Summed { sums, axes, width: *width });
+                }
+            }
+            (Some(output), None) => {
+                for (arms, targets) in &mut pieces {
+                    let room = output.room.split_off(arms.len() * *width);
+                    targets.push(Target::Own { room, width: *width, first: arms.start });
+                }
+            }
+            (None, _) => pieces.iter_mut().for_each(|(_, targets)| targets.push(Target::Unwanted)),
+        }
+    }
+    let work = (5 * n + 300) as f64 * (n * n) as f64 * count as f64;
+    share_out(pieces.into_iter(), work, n, context, |(arms, mut targets), context| {
+        task(arms, &mut targets, context)
+    })?;
+
+    for ((output, _), terms) in outputs.into_iter().zip(terms) {
+        if let (Some(Output { mut room, .. }), Some(Terms { sums, .. })) = (output, terms) {
+            let len = room.len();
+            room.write(
+                0,
+                (0..len)
+                    .map(|i| sums.iter().skip(i).step_by(len + GAP).fold(0.0, |sum, x| sum + x)),
+            );
+        }
+    }
+    Ok(())
+}
