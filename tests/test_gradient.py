@@ -142,7 +142,7 @@ def test_structured_arms(name, discount):
 
 
 def in_steps(arm):
-    """The inputs of an arm of the zoo. One in continuous time is watched at a fast clock's ticks."""
+    """The inputs of an arm of the zoo. One in continuous time is uniformised."""
     if arm.discount is not None:
         return inputs_of(arm)
     Q, r, q, _ = dense(arm)

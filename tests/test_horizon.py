@@ -336,7 +336,7 @@ def test_a_certain_age_is_not_expanded_though_its_advantages_are_flat(unit, powe
 
 
 def test_a_reward_that_is_just_off_the_lattice_breaks_the_tie():
-    cost = np.arange(1.0, 5) + [0, 2.0**-36, 0, 0]
+    cost = np.arange(1.0, 5) + np.array([0, 2.0**-36, 0, 0])
     steps = [models.age_of_information(4, discount=1, cost=cost)] * 9
     assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps[0], 9)) is None
 

@@ -1,7 +1,7 @@
 """The Rust core. Results are flat: arm after arm, and within an arm state after state."""
 
 from collections.abc import Callable
-from typing import Final, TypeAlias, final
+from typing import Any, Final, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ __all__ = [
     "SIMD",
     "USES",
     "VERSION",
+    "Derivatives",
     "Dual",
     "Followed",
     "Linear",
@@ -23,18 +24,20 @@ __all__ = [
     "advantage",
     "allocate",
     "decide",
-    "derivatives",
     "ensure_memory",
     "evaluate",
     "finite_horizon",
     "frontier",
+    "gradient",
     "occupancy",
+    "on_buffers",
     "profile",
     "simulate",
     "solve",
     "top",
     "validate",
     "values",
+    "xla_handler",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]

@@ -231,7 +231,7 @@ class _Backward(_Operator):
 
 
 class _Once(_Function):  # type: ignore[misc]
-    """The identity, except that it has no derivative. Any second derivative must pass through it."""
+    """The identity, except that it has no derivative. Every second derivative passes through."""
 
     @staticmethod
     def forward(*tensors: Any) -> Any:

@@ -44,12 +44,6 @@ pub(super) trait Algebra: Copy {
         block: Block,
     ) -> Result<()>;
 
-    /// Runs `body`, which is compiled apart for each size of tiny arm, so that its loops unroll.
-    #[inline(always)]
-    fn unrolled(self, mut body: impl FnMut(Self)) {
-        body(self);
-    }
-
     /// A triangular matrix is worked on in bands of this many rows or columns, to skip its zeros.
     fn band(self) -> usize;
 
@@ -73,14 +67,14 @@ pub(super) struct Block {
     pub terms: Range<usize>,
 }
 
-/// Small arms, one in each SIMD lane.
+/// Small arms, one in each SIMD lane. Unless `N` is 0 it is their size, so that loops unroll.
 #[derive(Clone, Copy)]
-pub(super) struct InLanes<S> {
+pub(super) struct InLanes<S, const N: usize> {
     pub simd: S,
     pub n: usize,
 }
 
-impl<S: Simd> Algebra for InLanes<S> {
+impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
     type X = Vector<S>;
     const LANES: usize = S::LANES;
     const UNIT: f64 = f64::UNIT;
@@ -92,12 +86,12 @@ impl<S: Simd> Algebra for InLanes<S> {
 
     #[inline(always)]
     fn states(self) -> usize {
-        self.n
+        if N > 0 { N } else { self.n }
     }
 
     #[inline(always)]
     fn stride(self) -> usize {
-        self.n
+        self.states()
     }
 
     #[inline(always)]
@@ -112,13 +106,13 @@ impl<S: Simd> Algebra for InLanes<S> {
 
     #[inline(never)]
     fn factor(self, a: &mut [Self::X]) -> Result<()> {
-        vectorized_as!(self.simd, lanes::factor(a, self.n));
+        vectorized_as!(self.simd, lanes::factor(a, self.states()));
         Ok(())
     }
 
     #[inline(never)]
     fn solve_lower(self, lu: &[Self::X], b: &mut [Self::X], columns: usize) -> Result<()> {
-        vectorized_as!(self.simd, lanes::solve_lower(lu, self.n, b, self.n, columns));
+        vectorized_as!(self.simd, lanes::solve_lower(lu, self.states(), b, self.states(), columns));
         Ok(())
     }
 
@@ -131,7 +125,10 @@ impl<S: Simd> Algebra for InLanes<S> {
         columns: Range<usize>,
     ) -> Result<()> {
         let b = &mut b[columns.start..];
-        vectorized_as!(self.simd, lanes::solve_upper(lu, self.n, b, self.n, (rows, columns.len())));
+        vectorized_as!(
+            self.simd,
+            lanes::solve_upper(lu, self.states(), b, self.states(), (rows, columns.len()))
+        );
         Ok(())
     }
 
@@ -144,11 +141,10 @@ impl<S: Simd> Algebra for InLanes<S> {
         block: Block,
     ) -> Result<()> {
         let Block { rows, columns, terms } = block;
-        let n = self.n;
-        let b = &b[terms.start * n + columns.start..];
-        let factors = |i: usize| &a[i * n..][terms.clone()];
-        vectorized_as!(
-            self.simd,
+        vectorized_as!(self.simd, {
+            let n = self.states();
+            let b = &b[terms.start * n + columns.start..];
+            let factors = |i: usize| &a[i * n..][terms.clone()];
             for i in rows.clone().step_by(2) {
                 let (first, rest) = c[i * n..].split_at_mut(n);
                 let first = &mut first[columns.clone()];
@@ -164,24 +160,13 @@ impl<S: Simd> Algebra for InLanes<S> {
                     lanes::subtract_combinations([first], [factors(i)], b, n);
                 }
             }
-        );
+        });
         Ok(())
     }
 
     #[inline(always)]
-    fn unrolled(self, mut body: impl FnMut(Self)) {
-        match self.n {
-            2 => body(Self { n: 2, ..self }),
-            3 => body(Self { n: 3, ..self }),
-            4 => body(Self { n: 4, ..self }),
-            5 => body(Self { n: 5, ..self }),
-            _ => body(self),
-        }
-    }
-
-    #[inline(always)]
     fn band(self) -> usize {
-        if cfg!(test) { 2 } else { 6 }
+        6
     }
 }
 
@@ -259,6 +244,6 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
 
     /// Four bands skip three quarters of the zeros, and still make large products.
     fn band(self) -> usize {
-        self.n.div_ceil(4).next_multiple_of(if cfg!(test) { 3 } else { 48 })
+        self.n.div_ceil(4).next_multiple_of(48)
     }
 }

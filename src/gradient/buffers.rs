@@ -14,7 +14,7 @@ use crate::solve::Options;
 use std::ops::Range;
 
 /// The matrices of one action that are widened at a time have about this many numbers.
-const CHUNK: usize = if cfg!(test) { 1 } else { 1 << 14 };
+const CHUNK: usize = 1 << 14;
 /// The axes that an arm has of each input: the seven, and then the masks `can_rest` and `can_act`.
 const OWN_AXES: [usize; 9] = [2, 2, 1, 1, 1, 1, 0, 1, 1];
 

@@ -178,8 +178,8 @@ impl<A: Algebra> Group<A> {
     /// Writes the results of a lane as those of arm `k`. The action that an infinite index never
     /// takes has derivatives of zero already, since its rows of `Y` meet no finite index.
     #[inline(always)]
-    pub fn store(&self, algebra: A, goal: Goal, lane: usize, targets: &mut [Target], k: usize) {
-        let (n, stride) = (algebra.states(), algebra.stride());
+    pub fn store(&self, goal: Goal, lane: usize, targets: &mut [Target], k: usize) {
+        let (n, stride) = (self.factors.algebra.states(), self.factors.algebra.stride());
         let places = &self.orders[lane].places[..n];
         match goal {
             Goal::Existence => {}

@@ -17,7 +17,7 @@ pub use outputs::{Output, Room};
 use crate::batch::{Batch, Kind, Operand};
 use crate::error::Result;
 use crate::real::{Double, Long, MOST_LANES, Real, Vector};
-use crate::runtime::simd::{Simd, WithSimd, arch};
+use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
 use crate::runtime::{Context, Use, memory};
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
@@ -28,7 +28,7 @@ use std::sync::{Mutex, PoisonError};
 use trust::Trust;
 
 /// Beyond this many states, matrix products are as fast as lanes.
-const MOST_IN_LANES: usize = if cfg!(test) { 6 } else { 24 };
+const MOST_IN_LANES: usize = 24;
 /// Beyond this many states, floats of 320 bits take seconds. They are then used only if
 /// double-double is not even [`Trust::Coarse`].
 const MOST_TO_REFINE: usize = 256;
@@ -138,7 +138,7 @@ impl Derivatives<'_> {
         let mut group = Group::new(algebra)?;
         let factor = |group: &mut Group<_>| {
             context.check()?;
-            group.orders[0].load(algebra, self.batch, k, index, &mut group.factors, 0);
+            group.orders[0].load(self.batch, k, index, &mut group.factors, 0);
             group.factors.normalise();
             let report = group.factors.compute(Twin::First)?;
             group.factors.trust(&report)
@@ -156,7 +156,7 @@ impl Derivatives<'_> {
         }
         if trust >= needed {
             group.apply(self.goal, &[k])?;
-            group.store(algebra, self.goal, 0, targets, self.first + k);
+            group.store(self.goal, 0, targets, self.first + k);
         }
         Ok(trust)
     }
@@ -179,12 +179,26 @@ impl WithSimd for Lanes<'_, '_> {
     type Output = Result<Vec<usize>>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+    fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
+        match if const { S::LANES > 1 } { self.derivatives.batch.states } else { 0 } {
+            2 => vectorized_as!(simd, self.run::<S, 2>(simd)),
+            3 => vectorized_as!(simd, self.run::<S, 3>(simd)),
+            4 => vectorized_as!(simd, self.run::<S, 4>(simd)),
+            5 => vectorized_as!(simd, self.run::<S, 5>(simd)),
+            _ => vectorized_as!(simd, self.run::<S, 0>(simd)),
+        }
+    }
+}
+
+impl Lanes<'_, '_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, simd: S) -> Result<Vec<usize>> {
         let Derivatives { batch, goal, first, .. } = *self.derivatives;
-        let algebra = InLanes { simd, n: batch.states };
+        let algebra = InLanes::<S, N> { simd, n: batch.states };
+        let n = algebra.states();
         let mut group = Group::new(algebra)?;
         let mut unsure = Vec::new();
-        let mut indices = vec![Vector::splat(simd, 0.0); batch.states];
+        let mut indices = vec![Vector::splat(simd, 0.0); n];
         let mut places = indices.clone();
         for (number, arms) in self.arms.chunks(S::LANES).enumerate() {
             if number % CHECK_EVERY == 0 {
@@ -194,39 +208,30 @@ impl WithSimd for Lanes<'_, '_> {
             let mut by_lane = [arms[arms.len() - 1]; MOST_LANES];
             by_lane[..arms.len()].copy_from_slice(arms);
             for lane in 0..S::LANES {
-                for (all, &own) in indices.iter_mut().zip(self.derivatives.index_of(by_lane[lane]))
+                for (all, &own) in
+                    indices[..n].iter_mut().zip(&self.derivatives.index_of(by_lane[lane])[..n])
                 {
                     all.lanes_mut()[lane] = own;
                 }
             }
-            find_places(&indices, &mut places);
-            algebra.unrolled(
-                #[inline(always)]
-                |algebra| {
-                    for (lane, order) in group.orders[..S::LANES].iter_mut().enumerate() {
-                        let index = &self.derivatives.index_of(by_lane[lane])[..algebra.n];
-                        order.set(index, |i| places[i].lanes()[lane]);
-                        order.load(algebra, batch, by_lane[lane], index, &mut group.factors, lane);
-                    }
-                },
-            );
+            find_places(&indices[..n], &mut places[..n]);
+            for (lane, order) in group.orders[..S::LANES].iter_mut().enumerate() {
+                let index = &self.derivatives.index_of(by_lane[lane])[..n];
+                order.set(index, |i| places[i].lanes()[lane]);
+                order.load(batch, by_lane[lane], index, &mut group.factors, lane);
+            }
             group.factors.normalise();
             let report = group.factors.compute(Twin::First)?;
             let is_fine = report.is_fine().keep(Vector::splat(simd, 1.0));
             group.apply(goal, &by_lane)?;
             memory::grow(&mut unsure, arms.len())?;
-            algebra.unrolled(
-                #[inline(always)]
-                |algebra| {
-                    for (lane, &k) in arms.iter().enumerate() {
-                        if is_fine.lanes()[lane] == 1.0 {
-                            group.store(algebra, goal, lane, self.targets, first + k);
-                        } else {
-                            unsure.push(k);
-                        }
-                    }
-                },
-            );
+            for (lane, &k) in arms.iter().enumerate() {
+                if is_fine.lanes()[lane] == 1.0 {
+                    group.store(goal, lane, self.targets, first + k);
+                } else {
+                    unsure.push(k);
+                }
+            }
         }
         self.context.count(Use::Lanes, self.arms.len() - unsure.len());
         Ok(unsure)

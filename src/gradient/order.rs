@@ -106,13 +106,13 @@ impl Order {
     #[inline(always)]
     pub fn load<A: Algebra>(
         &self,
-        algebra: A,
         batch: &Batch,
         k: usize,
         index: &[f64],
         out: &mut Factors<A>,
         lane: usize,
     ) {
+        let algebra = out.algebra;
         let matrices = [batch.transitions[0].of_arm(k), batch.transitions[1].of_arm(k)];
         self.load_matrices(algebra, matrices, &mut out.moves, lane);
         self.load_amounts::<A>(batch, k, &mut out.earned[..algebra.states()], lane);

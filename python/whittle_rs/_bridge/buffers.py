@@ -28,7 +28,9 @@ def settings(task: Task, row_tolerances: Sequence[float], moving: Sequence[bool]
 def run(settings: str, inputs: Iterable[NDArray[Any]], outputs: list[NDArray[Any]]) -> None:
     """Fills the `outputs`. Every array is in float32 or float64."""
     try:
-        _core.on_buffers(settings, [np.require(x, requirements="CA") for x in inputs], outputs)
+        _core.on_buffers(
+            settings, [np.require(x, requirements=["C", "A"]) for x in inputs], outputs
+        )
     except ModelError as error:
-        error.args = (f"{error}{ADVICE.get(error._kind, '')}",)
+        error.args = (f"{error}{ADVICE.get(error._kind or '', '')}",)
         raise
