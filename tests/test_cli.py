@@ -269,7 +269,7 @@ def test_a_list_of_arms_of_any_sizes(run):
 
 def test_a_large_sparse_logical_matrix(run):
     n = 40_000
-    moves = sparse.eye_array(n, dtype=bool, format="csc")
+    moves = sparse.identity(n, dtype=bool, format="csc")
     arm = {"P0": moves, "P1": moves, "r0": 0, "r1": np.arange(n), "discount": 0.5}
     close(index_of(run, "arm.mat", as_mat(arm))[0], np.arange(n))
 

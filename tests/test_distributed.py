@@ -77,7 +77,7 @@ def test_stored_and_lazy_arrays_are_not_read_until_the_result_is(tmp_path):
     arrays = random_parts(3, batch=20)
     stores = {key: Stored(x) for key, x in arrays.items()}
     lazy = xr.DataArray(da.from_array(stores["P1"], 5), dims=("arm", "state", "next"))
-    on_disk = zarr.create_array(tmp_path / "r1", data=arrays["r1"], chunks=(5, 3))
+    on_disk = zarr.array(arrays["r1"], store=str(tmp_path / "r1"), chunks=(5, 3))
     found = wr.distributed.whittle_index(stores["P0"], lazy, stores["r0"], on_disk, discount=0.9)
     assert [store.reads for store in stores.values()] == [0] * 4
     on_disk[:] = arrays["r1"] = arrays["r1"] + 1

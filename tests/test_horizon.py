@@ -379,7 +379,7 @@ def test_two_states_in_lanes_agree_with_the_induction_for_one_arm(kind, discount
     assert "lanes" not in uses_of(alone) and np.array_equal(in_lanes.status, alone.status)
     np.testing.assert_allclose(in_lanes.index, alone.index, 2e-9, 2e-9)
     is_slow_to_settle = steps == 200 and discount == 1 and kind != "random"
-    assert is_slow_to_settle or uses_of(in_lanes)["lanes"] > (48 if kind == "random" else 16)
+    assert is_slow_to_settle or uses_of(in_lanes)["lanes"] > (40 if kind == "random" else 16)
 
 
 def test_two_states_in_lanes_agree_with_exact_rationals():

@@ -170,6 +170,8 @@ def test_frozen_beliefs_in_a_sparse_batch():
 
 @pytest.mark.parametrize("form", ["same", "different", "mixed", "coo", "entries", "axes"])
 def test_the_ways_to_give_a_sparse_batch(form):
+    if form == "coo":
+        pytest.importorskip("scipy", "1.15", reason="earlier sparse arrays have only two axes")
     arrays = random_parts(40, batch=9, bandwidth=2)
     if form != "same":
         for key in ("P0", "P1"):
@@ -206,9 +208,9 @@ def test_the_ways_to_give_a_sparse_batch(form):
 
 
 def test_faults_in_a_sparse_batch_are_named():
-    eye = sparse.eye_array(3, format="csr")
+    eye = sparse.csr_array(np.eye(3))
     with pytest.raises(wr.ModelError, match=r"P1\[1\] has shape \(2, 2\)"):
-        wr.Arm(eye, [eye, sparse.eye_array(2)], 0, 1, discount=0.9)
+        wr.Arm(eye, [eye, sparse.dia_array(np.eye(2))], 0, 1, discount=0.9)
     with pytest.raises(wr.ModelError, match=r"arm 1: P1\[0, 0\] is -1"):
         wr.whittle_index(eye, [eye, -eye], 0, 1, discount=0.9)
     with pytest.raises(wr.ModelError, match="arm 0: P1 row 0 sums to 0"):

@@ -86,6 +86,9 @@ def test_the_licence_notices_are_those_of_the_locked_crates():
 
 @pytest.mark.parametrize("again", [False, True])
 def test_what_the_first_release_pickled_opens(again):
+    pytest.importorskip(
+        "numpy", "1.26.1", reason="an earlier numpy cannot unpickle numpy 2's arrays"
+    )
     stored = pickle.loads((ROOT / "tests" / "data" / "version-1.pickle").read_bytes())
     stored = pickle.loads(pickle.dumps(stored)) if again else stored
     for name, (arm, then) in stored["solved"].items():

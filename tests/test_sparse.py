@@ -39,7 +39,9 @@ def test_the_grid_matches_the_reference(direction, discount):
 
 def test_a_random_pattern_that_fills_in():
     random, n = np.random.default_rng(0), 400
-    P0, P1 = (sparse.random_array((n, n), density=0.05, rng=random) for _ in range(2))
+    P0, P1 = (
+        sparse.csr_array(random.random((n, n)) * (random.random((n, n)) < 0.05)) for _ in range(2)
+    )
     arm = wr.Arm(P0, P1, 0.0, random.random(n), discount=0.8, normalize=True)
     close(wr.solve(arm).index, reference.fast_pivoting(arm))
 
@@ -63,12 +65,12 @@ def test_bad_sparse_values_and_structure_are_named():
         return wr.whittle_index(np.eye(3), P, 0, 1, discount=0.9)
 
     with pytest.raises(wr.ModelError, match=r"P1\[2, 2\] is nan"):
-        solve(sparse.diags_array([1, 1, np.nan]))
+        solve(sparse.dia_array(np.diag([1, 1, np.nan])))
     with pytest.raises(wr.ModelError, match=r"P1\[1, 1\] is 1j"):
-        solve(sparse.diags_array([1, 1j, 1]))
+        solve(sparse.dia_array(np.diag([1, 1j, 1])))
     with pytest.raises(wr.ModelError, match="P1 row 0 sums to 0"):
         solve(sparse.csr_array((3, 3)))
-    broken = sparse.eye_array(3, format="csr")
+    broken = sparse.csr_array(np.eye(3))
     broken.indices[1] = 10**6
     with pytest.raises(wr.ModelError, match="P1 is a broken sparse matrix"):
         solve(broken)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 import whittle_rs as wr
+import whittle_rs.torch
 from helpers import close, not_indexable, random_parts, steep_ages
 
 

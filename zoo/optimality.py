@@ -15,13 +15,16 @@ def residual(arm: wr.Arm, index: Any, count: int) -> float:
     state indifferent. The arm is in discrete time, with the default resources.
     """
     n, worst = arm.n_states, 0.0
-    eye = sparse.eye_array(n, format="csr")
+    eye = sparse.csr_array(sparse.identity(n))
     P0, P1 = (arm.discount * sparse.csr_array(eye if P is None else P) for P in arm.transitions)
     r0, r1 = (np.broadcast_to(r, n) for r in arm.rewards)
     for state in np.argsort(index)[np.linspace(0, n - 1, count).astype(int)]:
         price, active = index[state], index > index[state]
-        P = sparse.diags_array(1.0 * active) @ P1 + sparse.diags_array(1.0 - active) @ P0
-        value = spsolve((eye - P).tocsc(), np.where(active, r1 - price, r0))
+        P = eye.multiply(active) @ P1 + eye.multiply(~active) @ P0
+        system = (eye - P).tocsc()
+        # scipy 1.11 solves only with indices of 32 bits.
+        system.indices, system.indptr = np.int32(system.indices), np.int32(system.indptr)
+        value = spsolve(system, np.where(active, r1 - price, r0))
         advantage = r1 - price - r0 + (P1 - P0) @ value
         faults = np.where(active, -advantage, advantage)
         faults[state] = abs(advantage[state])

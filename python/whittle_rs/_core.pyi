@@ -80,7 +80,7 @@ class Paths:
     switch_segment: Final[_Integers]
     switch_state: Final[_Integers]
 
-# `src/bound/` describes these four.
+# `src/act/bound/` describes these four.
 @final
 class Dual:
     value: Final[float]

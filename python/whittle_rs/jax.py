@@ -18,8 +18,9 @@ from ._input import numbers
 __all__ = ["whittle_index"]
 
 _jax, _jnp = require("jax", "jax"), require("jax.numpy", "jax")
+_ffi = require("jax.ffi" if hasattr(_jax, "ffi") else "jax.extend.ffi", "jax")
 _TARGET = "whittle_rs"
-_jax.ffi.register_ffi_target(_TARGET, buffers.xla_handler(), platform="cpu")
+_ffi.register_ffi_target(_TARGET, buffers.xla_handler(), platform="cpu")
 
 # By default JAX has no float64. Such a number travels as its bits: a last axis of two of these.
 _BITS = np.dtype(np.uint32)
@@ -94,7 +95,7 @@ def _bits(x: Any) -> Any:
 def _core(settings: str, outputs: Sequence[Any], *inputs: Any) -> Any:
     """Calls the core for results like `outputs`: directly on a CPU, and else through Python."""
     results = [_jax.ShapeDtypeStruct(x.shape, x.dtype) for x in outputs]
-    direct = _jax.ffi.ffi_call(_TARGET, results, vmap_method="expand_dims")
+    direct = _ffi.ffi_call(_TARGET, results, vmap_method="expand_dims")
     return _jax.lax.platform_dependent(
         *inputs,
         cpu=lambda *inputs: list(direct(*inputs, settings=settings, **ADVICE)),

@@ -44,7 +44,7 @@ def whittle_index(
     """
     given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
     tensors = [x for x in given if isinstance(x, _torch.Tensor)]
-    types = [x.dtype for x in tensors if x.is_floating_point()] or [_torch.get_default_dtype()]
+    types = [x.dtype for x in tensors if x.dtype.is_floating_point] or [_torch.get_default_dtype()]
     arms = [_tensor(name, x) for name, x in zip(INPUTS + MASKS, given, strict=True)]
     index = _index(bool(normalize), *arms)
     return index.to(tensors[0].device if tensors else None, reduce(_torch.promote_types, types))
@@ -56,7 +56,7 @@ def _tensor(name: str, value: Any) -> Any:
         is_number = isinstance(value, bool | int | float)
         listed = value if is_number else np.asarray(value).tolist()
         value = _torch.tensor(listed, dtype=None if name in MASKS else _torch.float64, device="cpu")
-    if value.dtype != _torch.bool if name in MASKS else value.is_complex():
+    if value.dtype != _torch.bool if name in MASKS else value.dtype.is_complex:
         raise frameworks.refuse_dtype(name, value.dtype)
     return value.cpu()
 

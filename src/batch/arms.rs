@@ -1,7 +1,7 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
-use crate::model::{Action, Clock, Grid, Matrix, Model, Timing};
-use crate::real::MOST_LANES;
+use crate::arm::{Action, Clock, Grid, Matrix, Model, Timing};
+use crate::kernel::MOST_LANES;
 
 /// Where each arm of a batch lies in an array: the length and stride of the batch's axes,
 /// innermost first, and merged where they run on.

@@ -2,10 +2,9 @@
 
 use super::Batch;
 use super::lanes::{Corner, Lanes};
-use crate::error::Result;
-use crate::model::{ByEarning, Model, RESOURCE, REWARD};
-use crate::path::{Better, Path};
-use crate::runtime::{Context, memory};
+use crate::answer::{Better, Path};
+use crate::arm::{ByEarning, Model, RESOURCE, REWARD};
+use crate::runtime::{Context, Result, memory};
 use crate::solve::frontier;
 
 /// Arm after arm, each from its highest price down. Indifferent states rest.

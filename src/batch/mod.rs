@@ -12,10 +12,9 @@ pub use frontiers::Frontiers;
 pub use solver::Solutions;
 pub(crate) use solver::{PENDING, Piece, Solver};
 
-use crate::error::{Error, Fault, Result};
-use crate::model::{Checked, with_compressed, with_decisions};
-use crate::real::MOST_LANES;
-use crate::runtime::{Context, memory};
+use crate::arm::{Checked, with_compressed, with_decisions};
+use crate::kernel::MOST_LANES;
+use crate::runtime::{Context, Error, Fault, Result, memory};
 use crate::solve::{Options, Solution, solve};
 use lanes::Lanes;
 use std::ops::Range;
@@ -25,7 +24,7 @@ use std::ops::Range;
 const PIECE: f64 = 3e6;
 
 impl Batch<'_> {
-    /// Solves every arm. With `tolerant`, one with bad values is [`crate::Status::Invalid`].
+    /// Solves every arm. With `tolerant`, one with bad values is [`crate::solve::Status::Invalid`].
     pub fn solve(&self, options: Options, tolerant: bool, context: Context) -> Result<Solutions> {
         let suits = options.are_plain() && self.count() > 0;
         let lanes = if suits { Lanes::for_indices(self, context)? } else { None };
@@ -44,7 +43,7 @@ impl Batch<'_> {
         checked.map(drop)
     }
 
-    /// [`crate::advantage`] of every arm, or `None` if it is that for any.
+    /// [`crate::solve::advantage`] of every arm, or `None` if it is that for any.
     pub fn advantage(
         &self,
         active: &[bool],
@@ -60,7 +59,9 @@ impl Batch<'_> {
             for ((k, out), _) in arms.zip(found.chunks_mut(n)).zip(done).filter(|&(_, done)| !done)
             {
                 let own = &active[k * n..][..n];
-                match self.with_arm(k, context, |arm| crate::advantage(arm, own, price, context))? {
+                match self
+                    .with_arm(k, context, |arm| crate::solve::advantage(arm, own, price, context))?
+                {
                     Some(gains) => out.copy_from_slice(&gains),
                     None => return Ok(None),
                 }

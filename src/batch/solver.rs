@@ -1,10 +1,9 @@
 //! Solving every arm of a batch in pieces, whatever is meant by solving one.
 
 use super::Batch;
-use crate::error::{Error, Fault, Result};
-use crate::path::Witness;
-use crate::real::MOST_LANES;
-use crate::runtime::{Context, USES, Use, memory};
+use crate::answer::Witness;
+use crate::kernel::MOST_LANES;
+use crate::runtime::{Context, Error, Fault, Result, USES, Use, memory};
 use crate::solve::{Solution, Status};
 use std::sync::{Mutex, PoisonError};
 

@@ -1,13 +1,10 @@
 //! The few operations on square matrices that a gradient needs: in lanes for small arms, and by
 //! matrix products for large ones.
 //!
-//! Factors are stored as in [`crate::linalg`]: `L` with the reciprocals of its diagonal, and unit `U`.
+//! Factors are stored as in [`crate::kernel::linalg`]: `L` with the reciprocals of its diagonal, and unit `U`.
 
-use crate::error::Result;
-use crate::linalg::{self, MatMut, MatRef, lanes};
-use crate::real::{Lane, Real, Vector};
-use crate::runtime::Context;
-use crate::runtime::simd::{Simd, vectorized_as};
+use crate::kernel::{Lane, MatMut, MatRef, Real, Vector, lanes, linalg};
+use crate::runtime::{Context, Result, Simd, vectorized_as};
 use std::ops::Range;
 
 /// Matrices are row-major, with rows [`Self::stride`] apart.

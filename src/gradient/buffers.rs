@@ -5,11 +5,10 @@
 
 use super::outputs::{Output, Room, Target, in_pieces};
 use super::{Derivatives, Goal, discount_of, ties, widths};
+use crate::arm::{ByAction, Grid};
 use crate::batch::{Axes, Batch, Kind, Operand, Transitions, position};
-use crate::error::{Error, Fault, Result};
-use crate::model::{ByAction, Grid};
-use crate::real::MOST_LANES;
-use crate::runtime::{Context, memory};
+use crate::kernel::MOST_LANES;
+use crate::runtime::{Context, Error, Fault, Result, memory};
 use crate::solve::Options;
 use std::ops::Range;
 

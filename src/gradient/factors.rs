@@ -12,11 +12,10 @@
 //! shifts all values alike, and it needs no reference state that the policy visits.
 
 use super::algebra::Algebra;
-use crate::error::Result;
-use crate::model::{ByAction, ByEarning, RESOURCE, REWARD};
-use crate::real::Lane;
-use crate::rules::Draws;
-use crate::runtime::memory;
+use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD};
+use crate::kernel::Lane;
+use crate::pivot::rules::Draws;
+use crate::runtime::{Result, memory};
 
 /// The factors must give each index again to this share of its terms, or they are of another path.
 const AGREEMENT: f64 = 1e-6;

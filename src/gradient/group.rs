@@ -5,9 +5,8 @@ use super::factors::{Factors, transpose};
 use super::order::{AHEAD, Order};
 use super::outputs::Target;
 use super::{Goal, discount_of};
-use crate::error::Result;
-use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
-use crate::runtime::simd::prefetch;
+use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::runtime::{Result, prefetch};
 
 /// As many arms as the algebra has lanes. Everything here goes by place, and not by state.
 pub(super) struct Group<A: Algebra> {

@@ -15,10 +15,8 @@ mod trust;
 pub use outputs::{Output, Room};
 
 use crate::batch::{Batch, Kind, Operand};
-use crate::error::Result;
-use crate::real::{Double, Long, MOST_LANES, Real, Vector};
-use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
-use crate::runtime::{Context, Use, memory};
+use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
+use crate::runtime::{Context, Result, Simd, Use, WithSimd, arch, memory, vectorized_as};
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
 use group::Group;
@@ -32,8 +30,6 @@ const MOST_IN_LANES: usize = 24;
 /// Beyond this many states, floats of 320 bits take seconds. They are then used only if
 /// double-double is not even [`Trust::Coarse`].
 const MOST_TO_REFINE: usize = 256;
-/// Lanes check for cancellation after this many groups of arms.
-const CHECK_EVERY: usize = 32;
 
 #[derive(Clone, Copy)]
 enum Goal<'a> {
@@ -201,9 +197,7 @@ impl Lanes<'_, '_> {
         let mut indices = vec![Vector::splat(simd, 0.0); n];
         let mut places = indices.clone();
         for (number, arms) in self.arms.chunks(S::LANES).enumerate() {
-            if number % CHECK_EVERY == 0 {
-                self.context.check()?;
-            }
+            self.context.check_at(number)?;
             // A short last group repeats its last arm.
             let mut by_lane = [arms[arms.len() - 1]; MOST_LANES];
             by_lane[..arms.len()].copy_from_slice(arms);

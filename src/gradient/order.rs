@@ -2,10 +2,10 @@
 
 use super::algebra::Algebra;
 use super::factors::Factors;
+use crate::arm::{ByAction, Matrix, RESOURCE, REWARD};
 use crate::batch::Batch;
-use crate::model::{ByAction, Matrix, RESOURCE, REWARD};
-use crate::real::Lane;
-use crate::runtime::simd::prefetch;
+use crate::kernel::Lane;
+use crate::runtime::prefetch;
 
 /// Small arms are read and written in bursts, between which the processor stops fetching ahead.
 /// So each access asks for the memory that is this many numbers further on.

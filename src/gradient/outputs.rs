@@ -5,10 +5,8 @@
 
 use super::order::AHEAD;
 use crate::batch::{Axes, share_out};
-use crate::error::Result;
-use crate::real::MOST_LANES;
-use crate::runtime::simd::prefetch;
-use crate::runtime::{Context, memory};
+use crate::kernel::MOST_LANES;
+use crate::runtime::{Context, Result, memory, prefetch};
 use std::ops::Range;
 
 /// Arms are cut into at most this many pieces, whatever the threads, so that no sum depends on

@@ -3,11 +3,9 @@
 
 use super::algebra::{Algebra, ByProducts};
 use super::factors::{Factors, Twin};
-use crate::error::Result;
-use crate::linalg::subtract_multiple;
-use crate::model::RESOURCE;
-use crate::real::{Lane, Real};
-use crate::runtime::simd::vectorized;
+use crate::arm::RESOURCE;
+use crate::kernel::{Lane, Real, subtract_multiple};
+use crate::runtime::{Result, vectorized};
 
 /// Two indices may be in either order if they differ by less than this share of their size,
 const TIED: f64 = 1e-9;

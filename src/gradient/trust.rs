@@ -6,8 +6,8 @@
 
 use super::algebra::{Algebra, ByProducts};
 use super::factors::{Factors, Report, Twin};
-use crate::error::Result;
-use crate::real::{Lane, Real};
+use crate::kernel::{Lane, Real};
+use crate::runtime::Result;
 
 /// The error allowed in an index's derivatives, as a share of their Euclidean length.
 const TOLERANCE: f64 = 1e-8;

@@ -5,10 +5,8 @@
 //! as the first terms of its series in `ε`. They are whole numbers, and each price at which a policy
 //! changes is a fraction.
 
-use crate::accuracy;
-use crate::error::Result;
-use crate::model::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, REWARD};
-use crate::runtime::{Context, memory};
+use crate::arm::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, REWARD, input_rounding};
+use crate::runtime::{Context, Result, memory};
 
 /// The terms of a series that are kept. A tie in all of them is left to the time-expanded arm.
 const ORDERS: usize = 4;
@@ -189,7 +187,7 @@ fn units_of(steps: &[Checked], terminal: &[f64]) -> Option<ByEarning<f64>> {
 /// A number of which all the amounts are whole multiples, as far as their own rounding can tell.
 fn unit_of<I: Iterator<Item = f64>>(amounts: impl Fn() -> I) -> Option<f64> {
     let smallest = amounts().map(f64::abs).filter(|&x| x > 0.0).reduce(f64::min)?;
-    let tolerance = accuracy::input_rounding(1) / 4.0;
+    let tolerance = input_rounding(1) / 4.0;
     let is_whole = |x: f64| x <= MOST_UNITS && (x - x.round()).abs() <= tolerance * x;
     let divides = |&unit: &f64| amounts().all(|amount| is_whole(amount.abs() / unit));
     (1..=MOST_DIVISIONS).map(|parts| smallest / f64::from(parts)).find(divides)

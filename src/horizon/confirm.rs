@@ -4,12 +4,10 @@
 
 use super::induction::Doubt;
 use super::table::discount_of;
-use crate::accuracy;
-use crate::error::Result;
-use crate::model::{Checked, RESOURCE, REWARD};
-use crate::real::{Double, Lane, Real};
-use crate::runtime::Context;
-use crate::runtime::simd::vectorized;
+use crate::answer::accuracy;
+use crate::arm::{Checked, RESOURCE, REWARD};
+use crate::kernel::{Double, Lane, Real};
+use crate::runtime::{Context, Result, vectorized};
 
 /// The last so many `steps` of an arm. `arms` has one for each of them, or one for all.
 pub(super) struct Remainder<'a> {
@@ -40,7 +38,7 @@ impl Remainder<'_> {
         let (mut worths, mut sizes) = (vec![[Double::zero(); 2]; n], 0.0);
         for t in (0..self.steps).rev() {
             let arm = &self.arms[t % self.arms.len()];
-            let mut largest = crate::real::largest(&values);
+            let mut largest = crate::kernel::real::largest(&values);
             for (i, worths) in worths.iter_mut().enumerate() {
                 for (action, worth) in worths.iter_mut().enumerate() {
                     let (mut sum, mut later) = (Double::zero(), Double::zero());

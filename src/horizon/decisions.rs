@@ -7,8 +7,7 @@
 use super::Step;
 use super::induction::Induction;
 use super::table::{State, Table};
-use crate::error::Result;
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Result, memory};
 
 /// What one of a decision's two sides does.
 #[derive(Clone, Copy)]

@@ -3,11 +3,10 @@
 //! State `t·n + i` is state `i` at step `t`. A last state, with no choice and no earnings, is the end.
 
 use super::Step;
-use crate::error::Result;
-use crate::model::{
+use crate::arm::{
     Action, Checked, Clock, Grid, Matrix, Model, RESOURCE, REWARD, Timing, with_decisions,
 };
-use crate::runtime::{Context, Use, memory};
+use crate::runtime::{Context, Result, Use, memory};
 use crate::solve::{Options, Solution, Status, solve};
 
 /// One action at all steps.

@@ -8,14 +8,10 @@ mod relative;
 
 use super::RANGE;
 use super::table::Table;
-use crate::accuracy;
-use crate::error::Result;
-use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
-use crate::path::Witness;
-use crate::real::{Lane, MOST_LANES, Vector};
-use crate::rules;
-use crate::runtime::simd::{Simd, WithSimd, arch};
-use crate::runtime::{Context, memory};
+use crate::answer::{Witness, accuracy};
+use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::kernel::{Lane, MOST_LANES, Vector};
+use crate::runtime::{Context, Result, Simd, WithSimd, arch, memory};
 
 /// A witness's advantages are this many times their errors, far beyond the input's rounding.
 const CLEAR: f64 = 1e3;
@@ -23,8 +19,6 @@ const CLEAR: f64 = 1e3;
 const BLOCK: usize = 2 * MOST_LANES;
 /// A doubt that spans more columns than this is likely to be a flat advantage.
 const MOST_IN_DOUBT: usize = 16;
-/// Entries between looks at the clock.
-const CHECK_EVERY: usize = 1 << 16;
 
 /// Why the induction cannot go on.
 pub(super) enum Stop {
@@ -285,7 +279,7 @@ impl Induction {
             return Err(Doubt { state: i, index: f64::NAN, prices: Vec::new() });
         };
         let (top, bottom) = (self.edge(i, first, error), self.edge(i, end, error.map(|x| -x)));
-        let near = rules::allowance(promise, index, scale) / 2.0;
+        let near = accuracy::allowance(promise, index, scale) / 2.0;
         if top - bottom <= near {
             return Ok(if bottom <= 0.0 && 0.0 <= top { 0.0 } else { index });
         }
@@ -413,11 +407,7 @@ impl WithSimd for Step<'_> {
         induction.insertions.clear();
         induction.new_bounds.clear();
         for (i, index) in index.iter_mut().enumerate() {
-            induction.unchecked += n * induction.columns;
-            if induction.unchecked > CHECK_EVERY {
-                induction.unchecked = 0;
-                context.check()?;
-            }
+            context.check_after(n * induction.columns, &mut induction.unchecked)?;
             let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
             if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
                 return Ok(Some(Stop::OutOfRange));

@@ -9,12 +9,10 @@ mod rested;
 mod table;
 mod two_states;
 
-use crate::accuracy;
+use crate::answer::{Witness, accuracy};
+use crate::arm::{Action, Checked, REWARD, Scales, Timing, validate_actions};
 use crate::batch::{Batch, Operand, PENDING, Piece, Solutions, Solver};
-use crate::error::{Error, Fault, Result};
-use crate::model::{Action, Checked, REWARD, Scales, Timing, validate_actions};
-use crate::path::Witness;
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Error, Fault, Result, memory};
 use crate::solve::{Solution, Status};
 use confirm::Remainder;
 use induction::{Doubt, Induction, Stop};
@@ -23,7 +21,7 @@ use table::Table;
 /// The induction keeps three matrices of up to `n²·T` numbers. Beyond this many, a sparse arm, with
 /// at most one entry in so many, is expanded instead.
 const MOST_VALUES: usize = 1 << 25;
-const SPARSITY: usize = 8;
+const EXPANDED_SPARSITY: usize = 8;
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
 /// this share, they are copied. Each failure to show that puts off the next try by one step in so many.
 const SETTLED: f64 = 5e-10;
@@ -129,7 +127,7 @@ fn solved(index: Vec<f64>) -> Result<Solution> {
 
 /// For an arm of `n` states, with so many indices in all and so many links at a step.
 fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
-    n.saturating_mul(indices) <= MOST_VALUES || links > n * n / SPARSITY
+    n.saturating_mul(indices) <= MOST_VALUES || links > n * n / EXPANDED_SPARSITY
 }
 
 /// What is reused from arm to arm.

@@ -5,11 +5,10 @@
 //! fewer, is above that price. The price is set to that rule's ratio until the rule stays the same.
 
 use super::table::Table;
-use crate::accuracy::{self, Estimate};
-use crate::error::Result;
-use crate::model::{RESOURCE, REWARD};
-use crate::real::Lane;
-use crate::runtime::Context;
+use crate::answer::{Estimate, accuracy};
+use crate::arm::{RESOURCE, REWARD};
+use crate::kernel::Lane;
+use crate::runtime::{Context, Result};
 use std::ops::RangeInclusive;
 
 /// An index is guessed to rise by this share of its last rise.

@@ -1,9 +1,8 @@
 //! A discrete-time arm as plain lists, for passes that go one step at a time.
 
-use crate::error::Result;
-use crate::linalg::sparse::Rows;
-use crate::model::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, Timing};
-use crate::runtime::memory;
+use crate::arm::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, Timing};
+use crate::kernel::Rows;
+use crate::runtime::{Result, memory};
 
 /// The states of one arm at one step.
 pub(super) struct Table {

@@ -3,9 +3,10 @@
 use super::arrays::{batches, each_arm};
 use super::call::{Call, call_user};
 use super::results::{Flat, owned};
-use crate::allocation::{self, Tables};
+use crate::act::allocation::Tables;
+use crate::act::simulate::{Kinds, Members, Miss, Outcome};
+use crate::act::{allocation, simulate};
 use crate::runtime::memory;
-use crate::simulate::{self, Kinds, Members, Miss, Outcome};
 use numpy::ndarray::Dimension;
 use numpy::{PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -75,7 +76,7 @@ pub(super) fn run_experiment(
     let (clocks, call) = (experiment.clocks.as_slice()?, Call::new(threads, None));
     let (results, over, under) = call.run(py, |context| {
         let kinds = steps.iter().map(|batches| Kinds::new(batches, context));
-        let kinds = &kinds.collect::<crate::Result<Vec<_>>>()?;
+        let kinds = &kinds.collect::<crate::runtime::Result<Vec<_>>>()?;
         let experiment = simulate::Experiment { kinds, members, budgets, clocks, at_most, horizon };
         let outcomes = match policy {
             None => experiment.run(seeds, context)?,
@@ -104,7 +105,7 @@ fn ask(
     policy: &Py<PyAny>,
     step: usize,
     states: Vec<isize>,
-) -> crate::Result<Vec<u32>> {
+) -> crate::runtime::Result<Vec<u32>> {
     call.back(|py| {
         let actions = call_user(policy.bind(py), (step, owned(py, states)).into_pyobject(py)?)?;
         Ok(actions.extract::<PyReadonlyArray1<u32>>()?.as_slice()?.to_vec())
@@ -120,7 +121,7 @@ pub(super) fn top(
     let priority = priority.as_slice()?;
     let best = Call::new(None, None).run(py, |_| {
         memory::collect(
-            crate::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
+            crate::kernel::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
         )
     })?;
     Ok(owned(py, best))
@@ -152,7 +153,7 @@ pub(super) fn decide(
     at_most: bool,
 ) -> PyResult<Flat<u32>> {
     let cells = cells.as_slice()?;
-    let offers = crate::decision::Offers {
+    let offers = crate::act::decision::Offers {
         actions: offers.resources.shape()[1],
         resources: offers.resources.as_slice()?,
         worths: offers.worths.as_slice()?,

@@ -1,8 +1,8 @@
 //! Borrows numpy arrays as a [`Batch`].
 
 use super::call::exception;
+use crate::arm::Grid;
 use crate::batch::{Batch, Kind, Operand, Operands, Transitions};
-use crate::model::Grid;
 use crate::runtime::{memory, reserve};
 use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;

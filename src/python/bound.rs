@@ -3,7 +3,7 @@
 use super::arrays::{batches, each_arm};
 use super::call::Call;
 use super::results::{Flat, owned};
-use crate::bound;
+use crate::act::bound;
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyList;

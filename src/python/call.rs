@@ -1,7 +1,6 @@
 //! Runs the core without Python's lock, and turns whatever stops it into an exception.
 
-use crate::error::{Error, Fault, FaultKind, Result};
-use crate::runtime::{Context, Job, reserve};
+use crate::runtime::{Context, Error, Fault, FaultKind, Job, Result, reserve};
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;

@@ -3,10 +3,9 @@
 use super::arrays::{Arm, Numbers};
 use super::call::{Call, exception};
 use super::results::{Flat, owned};
-use crate::error::{Error, Result};
-use crate::gradient::buffers::{self, Buffer, Request, Task};
-use crate::gradient::{Output, Room};
-use crate::runtime::{USES, memory};
+use crate::gradient::buffers::{Buffer, Request, Task};
+use crate::gradient::{Output, Room, buffers};
+use crate::runtime::{Error, Result, USES, memory};
 use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 

@@ -11,9 +11,11 @@ mod horizon;
 mod results;
 mod xla;
 
-use crate::family::{Explicit, Family, Precedence, Predicate};
-use crate::runtime::{Context, USES, memory, reserve, simd};
-use crate::{Checked, Direction, Error, Job, Method, Options};
+use crate::answer::family::{Explicit, Family, Precedence, Predicate};
+use crate::arm::Checked;
+use crate::pivot::Direction;
+use crate::runtime::{Context, Error, Job, USES, memory, reserve, simd};
+use crate::solve::{Method, Options};
 use arrays::Arm;
 use call::{Call, call_user, exception};
 use numpy::{PyArray1, PyReadonlyArray1};
@@ -44,7 +46,11 @@ enum FamilyRule {
 }
 
 impl FamilyRule {
-    fn family<'a>(&'a self, states: usize, call: &'a Call) -> crate::Result<Box<dyn Family + 'a>> {
+    fn family<'a>(
+        &'a self,
+        states: usize,
+        call: &'a Call,
+    ) -> crate::runtime::Result<Box<dyn Family + 'a>> {
         Ok(match self {
             Self::Pairs { pairs } => Box::new(Precedence::new(pairs, states)?),
             Self::Sets { sets } => Box::new(Explicit::new(sets, states)?),
@@ -58,7 +64,7 @@ impl FamilyRule {
     }
 }
 
-fn parsed<'a>(method: &str, direction: &str) -> crate::Result<Options<'a>> {
+fn parsed<'a>(method: &str, direction: &str) -> crate::runtime::Result<Options<'a>> {
     let unknown = |name, value, known| {
         Error::model(name, &[], format!("is {value:?}; it must be \"auto\", {known}"))
     };
@@ -116,7 +122,9 @@ fn evaluate(
     let (batch, active) = (arm.batch()?, active.as_slice()?);
     let found = Call::new(threads, None).run(py, |context| {
         let n = batch.states;
-        batch.map(context, |k, arm, context| crate::evaluate(arm, &active[k * n..][..n], context))
+        batch.map(context, |k, arm, context| {
+            crate::solve::evaluate(arm, &active[k * n..][..n], context)
+        })
     })?;
     found.map(|arms| Metrics::new(py, &arms)).transpose().map_err(|error| exception(py, &error))
 }
@@ -144,7 +152,7 @@ fn values(
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
     by_arm(py, &arm, &active, threads, |_, arm, active, context| {
-        crate::values(arm, active, price, context)
+        crate::solve::values(arm, active, price, context)
     })
 }
 
@@ -158,7 +166,7 @@ fn occupancy(
 ) -> PyResult<Option<Flat<f64>>> {
     let (start, n) = (start.as_slice()?, arm.states);
     by_arm(py, &arm, &active, threads, |k, arm, active, context| {
-        crate::occupancy(arm, active, &start[k * n..][..n], context)
+        crate::solve::occupancy(arm, active, &start[k * n..][..n], context)
     })
 }
 
@@ -168,7 +176,7 @@ fn by_arm(
     arm: &Arm,
     active: &PyReadonlyArray1<bool>,
     threads: Option<usize>,
-    task: impl Fn(usize, &Checked, &[bool], Context) -> crate::Result<Option<Vec<f64>>> + Sync,
+    task: impl Fn(usize, &Checked, &[bool], Context) -> crate::runtime::Result<Option<Vec<f64>>> + Sync,
 ) -> PyResult<Option<Flat<f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
     let (width, task) = (batch.width(), &task);

@@ -1,11 +1,10 @@
 //! What the core found, as the records that `_core.pyi` describes.
 
-use crate::Evaluation;
+use crate::arm::{RESOURCE, REWARD};
 use crate::batch::{Frontiers, Solutions};
-use crate::error::Result;
-use crate::model::{RESOURCE, REWARD};
-use crate::runtime::USES;
 use crate::runtime::memory::collect;
+use crate::runtime::{Result, USES};
+use crate::solve::Evaluation;
 use numpy::{Element, IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 

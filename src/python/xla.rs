@@ -5,10 +5,9 @@
 
 use super::call::{INTERNAL_ERROR, kind_name};
 use super::gradient::request;
-use crate::error::{Error, Result};
 use crate::gradient::Room;
 use crate::gradient::buffers::{Buffer, Numbers};
-use crate::runtime::{Job, reserve, subnormals};
+use crate::runtime::{Error, Job, Result, reserve, subnormals};
 use pyo3::prelude::*;
 use std::ffi::{CString, c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -4,7 +4,7 @@ use super::laps::{Laps, Phase};
 use super::pool::Helpers;
 use super::reserve::Watch;
 use super::tally::{Tally, USES, Use};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::{self, Thread};
@@ -15,6 +15,9 @@ pub type Watcher<'a> = &'a (dyn Fn(usize) -> bool + Sync);
 
 /// Often enough to feel immediate, rarely enough that taking Python's lock costs nothing.
 const WATCH_EVERY_MS: u64 = 100;
+/// A check reads the clock, so loops make one only after this many steps, or this many entries.
+const STEPS_A_CHECK: usize = 32;
+const WORK_A_CHECK: usize = 1 << 15;
 /// Multiply-adds that take about as long as waking a thread, ten times over.
 const WORTH_THREADS: f64 = 4e6;
 /// A helper's last piece usually ends within this time, which is less than a sleep costs.
@@ -86,6 +89,23 @@ impl Context<'_> {
             }
         }
         if job.stopped.load(Relaxed) { Err(Error::Stopped) } else { job.memory.check() }
+    }
+
+    /// [`Self::check`] for a loop over rows, states or arms, which is at this `step`.
+    #[inline(always)]
+    pub(crate) fn check_at(self, step: usize) -> Result<()> {
+        if step % STEPS_A_CHECK == STEPS_A_CHECK - 1 { self.check() } else { Ok(()) }
+    }
+
+    /// The same for a loop whose steps vary. It adds one step's `work` to what is `unchecked`.
+    #[inline(always)]
+    pub(crate) fn check_after(self, work: usize, unchecked: &mut usize) -> Result<()> {
+        *unchecked += work;
+        if *unchecked < WORK_A_CHECK {
+            return Ok(());
+        }
+        *unchecked = 0;
+        self.check()
     }
 
     /// Counts finished units of a job of many parts.

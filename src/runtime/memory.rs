@@ -1,6 +1,6 @@
 //! Large allocations that fail with an error instead of an abort or the kernel's killer.
 
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 use bytemuck::Zeroable;
 
 /// Asking the system costs about 100 µs, which is under 1% of the work on a buffer this large.

@@ -1,6 +1,7 @@
 //! The machine: threads, cancellation, memory and vector instructions. No mathematics.
 
 pub(crate) mod caches;
+mod error;
 mod job;
 mod laps;
 #[cfg(target_os = "linux")]
@@ -13,7 +14,11 @@ pub(crate) mod spare;
 pub mod subnormals;
 mod tally;
 
+pub use error::{Error, Fault, FaultKind, Result};
 pub use job::{Context, Job, Watcher};
 pub use laps::Phase;
+pub(crate) use simd::{
+    InstructionSet, MOST_LANES, Simd, WithSimd, arch, prefetch, rank, vectorized, vectorized_as,
+};
 pub use tally::USES;
 pub(crate) use tally::Use;

@@ -5,7 +5,7 @@
 //! stops at its next look at the clock.
 
 use super::memory::refused;
-use crate::error::Result;
+use crate::runtime::error::Result;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};

@@ -112,7 +112,7 @@ class Experiment(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Tables by cell and action, as `src/decision.rs` describes them."""
+    """Tables by cell and action, as `src/act/decision.rs` describes them."""
 
     resources: Floats
     worths: Floats
@@ -121,7 +121,7 @@ class Offers(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Some steps of a programme and the prices there, as `src/bound/` describes them."""
+    """Some steps of a programme and the prices there, as `src/act/bound/` describes them."""
 
     first: int
     discounts: Floats

@@ -83,7 +83,7 @@ def losses(arm: ArmData, active: Mask, price: float, threads: int | None) -> Flo
 
 
 def values(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
-    """By state, what the policy is worth at the price; see `src/evaluate.rs`."""
+    """By state, what the policy is worth at the price; see `src/solve/evaluate.rs`."""
     return _accurate(calls.values(arm, active, price, thread_count(threads))).reshape(arm.by_state)
 
 

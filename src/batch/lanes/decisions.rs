@@ -1,4 +1,4 @@
-//! Arms with more than two actions, as the decisions of [`crate::model::with_decisions`].
+//! Arms with more than two actions, as the decisions of [`crate::arm::with_decisions`].
 //!
 //! At first every state takes its lowest action, so only the first `n` decisions are ever reached,
 //! and the initial solve has just that size. Forbidden actions are left out, lane by lane.
@@ -10,10 +10,10 @@ use super::room::Room;
 use super::sweep::Sizes;
 use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
 use super::{groups, store_lists, store_statuses};
+use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::batch::{Batch, Kind, Piece, Transitions};
-use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::{Simd, WithSimd, arch, vectorized_as};
 
 pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
     arch().dispatch(Task(batch, piece))
@@ -111,9 +111,7 @@ impl<S: Simd> Actions<'_, S> {
                 for &entry in &*row {
                     (sum, least) = (sum + entry, least.min(entry));
                 }
-                let sound = zero.at_most(least)
-                    & lane_rules::sums_to_one(sum, action.row_tolerance)
-                    & in_range(sum);
+                let sound = lane_rules::are_chances(least, sum, action.row_tolerance);
                 let (share, earned) =
                     (one / sum, [amounts[REWARD].at(i, 0), amounts[RESOURCE].at(i, 0)]);
                 for entry in row {
@@ -183,7 +181,7 @@ impl<S: Simd> Actions<'_, S> {
                 group.base[(n - 1) * n + i] = one;
             }
             group.initial_solve(&mut v, one - discount);
-            for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.direction)] {
+            for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.ray)] {
                 for entry in 0..width {
                     let own = self.earned[entry][k];
                     out[entry] = self.earned[entry + n][k] - if entry < n { zero } else { own };
@@ -191,7 +189,7 @@ impl<S: Simd> Actions<'_, S> {
                 }
                 group.marginal(out);
             }
-            (v.point[width], v.direction[width]) = (zero, one);
+            (v.point[width], v.ray[width]) = (zero, one);
             // What a later decision gains is a gain of passing on to it.
             for entry in n..width {
                 group.table[entry * (width + 1) + entry - n] = zero - one;

@@ -2,9 +2,10 @@
 
 use super::sweep::{Pivot, Source, Vectors};
 use super::vector::Ahead;
-use crate::real::{Lane, Real, Vector};
-use crate::rules::{self, Draws, MARGIN, SAMPLES};
-use crate::runtime::simd::Simd;
+use crate::kernel::{Lane, Real, Vector};
+use crate::pivot::rules;
+use crate::pivot::rules::{Draws, MARGIN, SAMPLES};
+use crate::runtime::Simd;
 
 /// The rounding unit, with its margin.
 pub(super) const UNIT: f64 = MARGIN * f64::UNIT;
@@ -60,7 +61,7 @@ impl<S: Simd> Dense<'_, S> {
         rules::shown([self.probes[0][i], self.probes[1][i]])
     }
 
-    /// The largest number that the tableau is multiplied by at this point or along this direction.
+    /// The largest number that the tableau is multiplied by at this point or along this ray.
     #[inline(always)]
     pub fn travel_along(&self, vector: &[Vector<S>]) -> Vector<S> {
         let mut travel = self.travel.same(0.0);
@@ -127,7 +128,7 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
         if self.forbids {
             let finished = one.same(0.0).above(pivot.state);
             for i in 0..entries {
-                self.row[i] = finished.select(one.same(0.0) - v.direction[i], self.row[i]);
+                self.row[i] = finished.select(one.same(0.0) - v.ray[i], self.row[i]);
             }
         }
         let probed = [entry(self.probes[0], pivot), entry(self.probes[1], pivot)];
@@ -136,10 +137,10 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
         for i in 0..entries {
             let c = v.c[i];
             v.point[i] = v.point[i].minus_product(pivot.step, c);
-            v.direction[i] = rules::turned(one, c, self.row[i]);
+            v.ray[i] = rules::turned(one, c, self.row[i]);
             for sample in 0..SAMPLES {
                 let carried = self.probes[sample][i].minus_product(probed[sample], c);
-                let fresh = rules::fresh_terms(multiples, c, v.direction[i]);
+                let fresh = rules::fresh_terms(multiples, c, v.ray[i]);
                 self.probes[sample][i] = carried.minus_product(one.same(draws[sample][i]), fresh);
             }
         }
@@ -156,7 +157,7 @@ impl<S: Simd> Source<S> for Dense<'_, S> {
         if first {
             return v.error.fill(unit * self.size * self.most_resource);
         }
-        let per_probe = unit * self.travel_along(v.direction);
+        let per_probe = unit * self.travel_along(v.ray);
         for i in 0..v.error.len() {
             v.error[i] = per_probe * self.shown(i);
         }

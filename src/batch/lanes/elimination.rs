@@ -1,10 +1,8 @@
 //! The steps of a sparse LU that serve every policy of every arm of a pattern.
 
 use super::pattern::Pattern;
-use crate::error::Result;
-use crate::linalg::Ordering;
-use crate::linalg::sparse::Rows;
-use crate::runtime::Context;
+use crate::kernel::{Ordering, Rows};
+use crate::runtime::{Context, Result};
 use std::collections::BTreeMap;
 
 /// The matrix is a list of *cells*: the pattern's slots, and then the fill. Rows are eliminated one

@@ -6,11 +6,11 @@
 use super::stages::Stages;
 use super::sweep::{Sizes, Vectors};
 use super::vector::{Arms, RANGE, in_range, least_in_magnitude, load, nearer_zero};
+use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::batch::{Batch, Kind, Transitions};
-use crate::linalg::lanes::{factor, solve_lower, solve_upper, subtract_combinations};
-use crate::model::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::Simd;
+use crate::kernel::linalg::lanes::{factor, solve_lower, solve_upper, subtract_combinations};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::Simd;
 
 pub(super) struct Group<'a, S: Simd> {
     pub simd: S,
@@ -59,16 +59,16 @@ impl<S: Simd> Group<'_, S> {
         v.require(in_range(reward_spread));
 
         load(self.simd, &batch.resources[0], arms, (n, 1), self.passive, n);
-        load(self.simd, &batch.resources[1], arms, (n, 1), v.direction, n);
+        load(self.simd, &batch.resources[1], arms, (n, 1), v.ray, n);
         let mut most_resource = zero;
         for i in 0..n {
-            let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.direction[i]]);
+            let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.ray[i]]);
             v.require(a & b & c);
-            (most_resource, v.side[i]) = (most_resource.max(v.direction[i]), one);
+            (most_resource, v.side[i]) = (most_resource.max(v.ray[i]), one);
         }
         v.require(in_range(most_resource));
-        self.marginal(v.direction);
-        (v.point[n], v.direction[n]) = (zero, one);
+        self.marginal(v.ray);
+        (v.point[n], v.ray[n]) = (zero, one);
         let scale = least_reward / most_resource;
         Sizes { leak: one - discount, reward_spread, most_resource, scale, choices: None }
     }
@@ -101,14 +101,14 @@ impl<S: Simd> Group<'_, S> {
         v.plain = stages.plain;
         v.side[..n].copy_from_slice(&stages.choice[..n]);
         self.initial_solve(v, stages.sizes.leak);
-        for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.direction)] {
+        for (k, out) in [(REWARD, &mut *v.point), (RESOURCE, &mut *v.ray)] {
             out.fill(zero);
             for i in 0..n {
                 [self.passive[i], out[i]] = stages.rates[i][k];
             }
             self.centres[k] = self.marginal(out).1;
         }
-        (v.point[n], v.direction[n]) = (zero, one);
+        (v.point[n], v.ray[n]) = (zero, one);
     }
 
     #[inline(always)]
@@ -162,10 +162,12 @@ impl<S: Simd> Group<'_, S> {
                     next[1].minus_product(act, self.worth[j]),
                 ];
             }
-            v.require(zero.at_most(least));
             for action in 0..2 {
-                v.require(lane_rules::sums_to_one(sums[action], batch.row_tolerance[action]));
-                v.require(in_range(sums[action]));
+                v.require(lane_rules::are_chances(
+                    least,
+                    sums[action],
+                    batch.row_tolerance[action],
+                ));
             }
             let shared = one / (sums[0] * sums[1]);
             let factors = [shared * sums[1], shared * sums[0]];

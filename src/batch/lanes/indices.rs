@@ -10,8 +10,8 @@ use super::sweep::{Sweep, Vectors};
 use super::vector::{Ahead, Arms, Reader};
 use super::{Lanes, groups, store_lists, store_statuses, store_truths};
 use crate::batch::{Batch, Kind, Piece};
-use crate::real::{Lane, Mask};
-use crate::runtime::simd::{Simd, WithSimd, arch, vectorized_as};
+use crate::kernel::{Lane, Mask};
+use crate::runtime::{Simd, WithSimd, arch, vectorized_as};
 use std::ops::Range;
 
 impl Lanes<'_> {

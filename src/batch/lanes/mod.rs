@@ -19,10 +19,8 @@ mod vector;
 pub(super) use relaxed::Corner;
 
 use super::{Batch, Kind, PENDING, Transitions};
-use crate::error::Result;
-use crate::real::{MOST_LANES, Mask, Vector};
-use crate::runtime::Context;
-use crate::runtime::simd::Simd;
+use crate::kernel::{MOST_LANES, Mask, Vector};
+use crate::runtime::{Context, Result, Simd};
 use crate::solve::Status;
 use elimination::Elimination;
 use pattern::Pattern;

@@ -1,14 +1,12 @@
 //! Where any arm of a batch may move under either action.
 
+use crate::arm::ByAction;
 use crate::batch::{Batch, Operand, Transitions};
-use crate::error::Result;
-use crate::model::ByAction;
-use crate::runtime::simd::vectorized;
-use crate::runtime::{Context, memory};
+use crate::runtime::{Context, Result, memory, vectorized};
 use std::ops::Range;
 
 /// Dense matrices are searched for a pattern with at most one entry in this many.
-const SPARSITY: usize = 6;
+const PATTERN_SPARSITY: usize = 6;
 
 /// Compressed rows that include the diagonal. Their entries are called *slots*.
 pub(super) struct Pattern {
@@ -94,7 +92,7 @@ fn used_entries(batch: &Batch, values: &Operand, context: Context) -> Result<Opt
         });
         context.check()?;
         let due = (k + 1).is_power_of_two() || k + 1 == count;
-        if due && used.iter().filter(|&&bits| bits != 0).count() > n * n / SPARSITY {
+        if due && used.iter().filter(|&&bits| bits != 0).count() > n * n / PATTERN_SPARSITY {
             return Ok(None);
         }
     }

@@ -9,11 +9,10 @@ use super::stages::Stages;
 use super::sweep::{Pivot, Source, Vectors};
 use super::vector::by_arm;
 use super::{Lanes, groups, store_lists, store_truths};
-use crate::accuracy::RESOLUTION;
-use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
-use crate::real::{Lane, Mask, Vector};
-use crate::rules;
-use crate::runtime::simd::{Simd, WithSimd, arch};
+use crate::answer::{RESOLUTION, accuracy};
+use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::{Simd, WithSimd, arch};
 
 /// A policy on an arm's path, and the switch that ends it.
 #[derive(Clone, Copy, Default)]
@@ -41,7 +40,7 @@ impl Lanes<'_> {
         arch().dispatch(Trace { part: Part { lanes: self, first, done }, start, out })
     }
 
-    /// As [`crate::advantage`]. `active` is by state of all arms.
+    /// As [`crate::solve::advantage`]. `active` is by state of all arms.
     pub(in crate::batch) fn advantage(
         &self,
         first: usize,
@@ -106,12 +105,16 @@ impl WithSimd for Advantage<'_> {
             let error = zero.same(UNIT) * size * terms;
             let own = stages.least[REWARD] + price.abs() * stages.least[RESOURCE];
             for i in 0..n {
-                let ([taken, other], charge) = (stages.lengths[i], price * v.direction[i]);
+                let ([taken, other], charge) = (stages.lengths[i], price * v.ray[i]);
                 let value = (v.point[i] - charge) * signs[i];
                 let scale = own * taken.min(other) / other;
-                v.require((error + error).at_most(rules::allowance(sizes.promise(), value, scale)));
+                v.require((error + error).at_most(accuracy::allowance(
+                    sizes.promise(),
+                    value,
+                    scale,
+                )));
                 let tied = error.max(zero.same(RESOLUTION) * charge.abs() - error);
-                v.point[i] = rules::reported(value, tied) * other;
+                v.point[i] = accuracy::reported(value, tied) * other;
             }
             store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
             store_truths(simd, v.plain, &mut done[places]);
@@ -149,7 +152,7 @@ impl WithSimd for Trace<'_> {
             let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
             v.plain = solved.plain;
             sweep.run(&mut v, solved.sizes, &mut observed);
-            v.c.copy_from_slice(v.direction);
+            v.c.copy_from_slice(v.ray);
             observed.corners[n].earning = observed.earning(&mut v, zero.equals(zero));
             let out = &mut out[places.start * (n + 1)..places.end * (n + 1)];
             for (lane, out) in out.chunks_exact_mut(n + 1).enumerate() {
@@ -165,7 +168,7 @@ impl WithSimd for Trace<'_> {
     }
 }
 
-/// A dense source whose last entry is the observer's, as in [`crate::tableau`].
+/// A dense source whose last entry is the observer's, as in [`crate::pivot::tableau`].
 struct Observed<'a, S: Simd> {
     dense: Dense<'a, S>,
     stages: &'a Stages<'a, S>,
@@ -188,9 +191,9 @@ impl<S: Simd> Observed<'_, S> {
             let (total, error) =
                 (totals[k] + centre, errors[k] + one.same(f64::EPSILON) * centre.abs());
             let allowance =
-                rules::allowance(self.stages.sizes.promise(), total, self.stages.least[k]);
+                accuracy::allowance(self.stages.sizes.promise(), total, self.stages.least[k]);
             v.require(wanted.select(error + error - allowance, zero).at_most(zero));
-            let total = rules::reported(total, error) / rate.equals(zero).select(one, rate);
+            let total = accuracy::reported(total, error) / rate.equals(zero).select(one, rate);
             totals[k] = wanted.select(total, one.same(f64::NAN));
         }
         totals

@@ -4,8 +4,8 @@ use super::dense::{Dense, Noise};
 use super::group::{Group, Start};
 use super::stages::Stages;
 use super::sweep::{Sweep, Vectors};
-use crate::real::{Mask, Vector};
-use crate::runtime::simd::{Simd, vectorized_as};
+use crate::kernel::{Mask, Vector};
+use crate::runtime::{Simd, vectorized_as};
 
 /// Lists of the sweep itself, and those that a dense source adds.
 const SWEEP_LISTS: usize = 8;
@@ -54,7 +54,7 @@ impl<S: Simd> Room<S> {
         let vectors = Vectors {
             n,
             point: rest.take(width),
-            direction: rest.take(width),
+            ray: rest.take(width),
             c: rest.take(width),
             error: rest.take(width),
             side: rest.take(width),

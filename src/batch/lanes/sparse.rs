@@ -1,6 +1,6 @@
 //! The sweep's vectors for sparse arms of one pattern, solved afresh at every breakpoint.
 //!
-//! As in [`crate::tableau`], the policy's matrix is factored without subtraction, with a leak at one
+//! As in [`crate::pivot::tableau`], the policy's matrix is factored without subtraction, with a leak at one
 //! or two reference states. The relative values are the solution for the rewards, plus multiples of
 //! those for the resources, for time, and for a 1 at the second reference. Three equations fix the
 //! multiples: one at each reference, and that the state which switched last is indifferent.
@@ -9,10 +9,10 @@ use super::elimination::{Elimination, Product};
 use super::stages::Stages;
 use super::sweep::{Pivot, Source, Vectors};
 use super::vector::nearer_zero;
-use crate::accuracy;
-use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
-use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::Simd;
+use crate::answer::accuracy;
+use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::Simd;
 
 const TIME: usize = 2;
 const GAP: usize = 3;
@@ -29,7 +29,7 @@ pub(super) struct Sparse<'a, S: Simd> {
     pub stages: Stages<'a, S>,
     steps: &'a Elimination,
     cells: Vec<Vector<S>>,
-    /// By state: the solutions, what leaks away, and the values at the point and along the direction.
+    /// By state: the solutions, what leaks away, and the values at the point and along the ray.
     x: Vec<Sides<S>>,
     slack: Vec<Vector<S>>,
     values: Vec<[Vector<S>; 2]>,
@@ -37,7 +37,7 @@ pub(super) struct Sparse<'a, S: Simd> {
     references: Vec<(usize, [Mask<S>; 2])>,
     /// The state that switched last, or −1.
     last: Vector<S>,
-    /// The error of an equation at the point and along the direction, and that of the price.
+    /// The error of an equation at the point and along the ray, and that of the price.
     errors: [[Vector<S>; 2]; 2],
 }
 
@@ -174,7 +174,7 @@ impl<'a, S: Simd> Sparse<'a, S> {
         equations
     }
 
-    /// Sets the point and the direction, and the errors of the point.
+    /// Sets the point and the ray, and the errors of the point.
     #[inline(always)]
     fn solve(&mut self, v: &mut Vectors<S>) {
         let (n, zero, one) = (v.n, self.last.same(0.0), self.last.same(1.0));
@@ -185,7 +185,7 @@ impl<'a, S: Simd> Sparse<'a, S> {
         let (single, started) = (count.equals(one), zero.at_most(self.last));
         v.require(single | (count.equals(one + one) & started));
 
-        // Cramer's rule. Along the direction, the loss of the last state's old action grows by 1.
+        // Cramer's rule. Along the ray, the loss of the last state's old action grows by 1.
         let crosses = [cross(&b, &j), cross(&j, &a), cross(&a, &b)];
         let scale =
             (zero - one) / (j[1] * crosses[2][1] + j[2] * crosses[2][2] + j[3] * crosses[2][3]);
@@ -227,11 +227,11 @@ impl<'a, S: Simd> Sparse<'a, S> {
                 gain = gain.plus_product(other[slot], values[j][0]);
                 slope = slope.plus_product(other[slot], values[j][1]);
             }
-            (v.point[i], v.direction[i]) = (v.side[i] * gain, v.side[i] * slope);
-            // The last state's error moves the point along the direction.
+            (v.point[i], v.ray[i]) = (v.side[i] * gain, v.side[i] * slope);
+            // The last state's error moves the point along the ray.
             v.error[i] = error.plus_product(error, slope.abs());
         }
-        (v.point[n], v.direction[n]) = (point[RESOURCE], along[RESOURCE]);
+        (v.point[n], v.ray[n]) = (point[RESOURCE], along[RESOURCE]);
         v.error[n] = self.errors[0][1].plus_product(error, along[RESOURCE].abs());
     }
 }
@@ -261,7 +261,7 @@ impl<S: Simd> Source<S> for Sparse<'_, S> {
     fn slope_errors(&self, v: &mut Vectors<S>, _: bool) {
         let [error, of_price] = self.errors[1];
         v.error.fill(error);
-        v.error[v.n] = of_price.plus_product(error, v.direction[v.n].abs());
+        v.error[v.n] = of_price.plus_product(error, v.ray[v.n].abs());
     }
 }
 

@@ -7,10 +7,10 @@
 use super::pattern::Pattern;
 use super::sweep::Sizes;
 use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
+use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
 use crate::batch::{Batch, Kind};
-use crate::model::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
-use crate::real::{Lane, Mask, Vector};
-use crate::runtime::simd::{Simd, vectorized_as};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::{Simd, vectorized_as};
 use std::ops::Range;
 
 pub(super) struct Stages<'a, S: Simd> {
@@ -257,16 +257,20 @@ impl<'a, S: Simd> Stages<'a, S> {
             return outflow.above(zero).select(next / outflow, zero);
         }
 
-        self.require(zero.at_most(least.min(diagonal)) & in_range(sum));
+        // A row of transforms has its own rule for its sum.
+        let tolerance =
+            if let Kind::Transforms = self.batch.kind { f64::INFINITY } else { tolerance };
+        self.require(lane_rules::are_chances(least.min(diagonal), sum, tolerance));
         let (share, row) = (one / sum, &mut self.weights[action][start..end]);
-        let (factor, valid) = match self.batch.kind {
+        let factor = match self.batch.kind {
             Kind::Transforms => {
                 // A row near the threshold is left to the general methods, which sum it otherwise.
                 let (shortfall, average) = (shortfall(row), self.rate.equals(zero));
                 let full = one.same(UNDISCOUNTED / 2.0).above(shortfall.abs());
                 let short = shortfall.above(one.same(UNDISCOUNTED * 2.0)) & self.rate.equals(one);
                 self.lengths[i][action] = average.select(one, shortfall);
-                (average.select(share, one / shortfall), (average & full) | short)
+                self.plain = self.plain & ((average & full) | short);
+                average.select(share, one / shortfall)
             }
             Kind::SemiMarkov { .. } => {
                 let mut time = zero;
@@ -275,9 +279,10 @@ impl<'a, S: Simd> Stages<'a, S> {
                     *entry = *entry * one.minus_product(self.rate, holding).max(zero);
                 }
                 self.lengths[i][action] = time * share;
-                (one / time, lane_rules::sums_to_one(sum, tolerance) & in_range(time))
+                self.plain = self.plain & in_range(time);
+                one / time
             }
-            _ => ((one - self.rate) * share, lane_rules::sums_to_one(sum, tolerance)),
+            _ => (one - self.rate) * share,
         };
         outflow = zero;
         for entry in &mut row[1..] {
@@ -285,7 +290,6 @@ impl<'a, S: Simd> Stages<'a, S> {
             outflow = outflow + *entry;
         }
         row[0] = zero - outflow;
-        self.require(valid);
         (next + diagonal * self.worth[i]) * share
     }
 }

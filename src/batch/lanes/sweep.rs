@@ -1,18 +1,18 @@
 //! The sweep of a group of arms, one in each lane.
 //!
-//! It follows [`crate::rules`] in all lanes at once and gives only one verdict: *plainly indexable*,
+//! It follows [`crate::pivot::rules`] in all lanes at once and gives only one verdict: *plainly indexable*,
 //! meaning valid, with each state entering once and every error within the promise.
 
-use crate::accuracy;
-use crate::real::{Lane, MOST_LANES, Mask, Vector};
-use crate::rules;
-use crate::runtime::simd::Simd;
+use crate::answer::accuracy;
+use crate::kernel::{Lane, MOST_LANES, Mask, Vector};
+use crate::pivot::rules;
+use crate::runtime::Simd;
 
 /// Lists have an entry for each state, then one for minus the price, and then perhaps an observer's.
 pub(super) struct Vectors<'a, S: Simd> {
     pub n: usize,
     pub point: &'a mut [Vector<S>],
-    pub direction: &'a mut [Vector<S>],
+    pub ray: &'a mut [Vector<S>],
     pub c: &'a mut [Vector<S>],
     pub error: &'a mut [Vector<S>],
     /// +1 for a passive state, −1 for an active one, and 0 for one that has no choice.
@@ -73,10 +73,10 @@ pub(super) trait Source<S: Simd> {
     /// Whether a pivot may switch all the states of a tie, and not only its own.
     const TAKES_TIES: bool = false;
 
-    /// Moves the point along `c` to the state's breakpoint, turns the direction, and sets the
+    /// Moves the point along `c` to the state's breakpoint, turns the ray, and sets the
     /// errors of the point.
     fn pivot(&mut self, vectors: &mut Vectors<S>, pivot: &Pivot<S>);
-    /// Sets the errors of the direction: before any pivot, or after the last.
+    /// Sets the errors of the ray: before any pivot, or after the last.
     fn slope_errors(&self, vectors: &mut Vectors<S>, first: bool);
     /// Told of each pivot's price, and whether that has really fallen.
     #[inline(always)]
@@ -102,14 +102,14 @@ impl<S: Simd> Sweep<'_, S> {
         source: &mut F,
     ) -> Mask<S> {
         let (n, zero, one) = (v.n, sizes.scale.same(0.0), sizes.scale.same(1.0));
-        let (promise, mut least_resource) = (sizes.promise(), one);
+        let (promise, mut least_slope) = (sizes.promise(), one);
         let (mut last_price, mut last_error) = (one.same(f64::INFINITY), zero);
         let (mut after_tie, mut passive) = (false, sizes.choices.unwrap_or(one.same(n as f64)));
         source.slope_errors(v, true);
         for i in 0..n {
             (self.unsettled[i], self.index[i]) = (zero, zero);
             // Otherwise resting everywhere is not clearly optimal at an infinite price.
-            v.require(v.direction[i].above(v.error[i]) | v.has_no_choice(i));
+            v.require(v.ray[i].above(v.error[i]) | v.has_no_choice(i));
             v.error[i] = zero;
         }
 
@@ -117,18 +117,18 @@ impl<S: Simd> Sweep<'_, S> {
             // Choose the state whose advantage reaches zero first. It must be a passive one.
             let mut limit = one.same(f64::INFINITY);
             for i in 0..n {
-                let (loss, rate) = (rules::loss(v.side[i], v.point[i]), v.side[i] * v.direction[i]);
+                let (loss, rate) = (rules::loss(v.side[i], v.point[i]), v.side[i] * v.ray[i]);
                 let (distance, at_most) = rules::distances(loss, rate, v.error[i]);
                 (self.distance[i], limit) = (distance, limit.min(at_most));
-                least_resource = least_resource.min(v.direction[i] + (one - v.side[i].abs()));
+                least_slope = least_slope.min(v.ray[i] + (one - v.side[i].abs()));
             }
             let (mut j, mut best, mut step, mut slope) = (zero - one, zero, zero, zero);
             let mut number = zero;
             for i in 0..n {
-                let claim = rules::claim(self.distance[i], limit, v.side[i] * v.direction[i]);
+                let claim = rules::claim(self.distance[i], limit, v.side[i] * v.ray[i]);
                 let wins = claim.above(best);
                 (j, best) = (wins.select(number, j), wins.select(claim, best));
-                (step, slope) = (wins.select(v.point[i], step), wins.select(v.direction[i], slope));
+                (step, slope) = (wins.select(v.point[i], step), wins.select(v.ray[i], slope));
                 number = number + one;
             }
             let (mut enters, mut reciprocal) = (slope.above(zero), one / slope);
@@ -147,7 +147,7 @@ impl<S: Simd> Sweep<'_, S> {
             // Move to its breakpoint, and pivot.
             // The policies inside a tie are needed only to prove PCL-indexability.
             let whole_tie =
-                least_resource.at_most(one.same(rules::CLEARLY_POSITIVE)) & slope.above(zero);
+                least_slope.at_most(one.same(rules::CLEARLY_POSITIVE)) & slope.above(zero);
             (number, passive) = (zero, passive - one);
             for i in 0..n {
                 (self.chosen[i], number) = (j.equals(number), number + one);
@@ -159,7 +159,7 @@ impl<S: Simd> Sweep<'_, S> {
                 v.side[i] = self.chosen[i].plus(one.same(-2.0), v.side[i]);
             }
             for i in 0..v.c.len() {
-                v.c[i] = v.direction[i] * reciprocal;
+                v.c[i] = v.ray[i] * reciprocal;
             }
             let mut places = [0; MOST_LANES];
             places.iter_mut().zip(j.lanes()).for_each(|(place, &j)| *place = j as usize);
@@ -168,10 +168,10 @@ impl<S: Simd> Sweep<'_, S> {
 
             // Every error must be within the promise.
             let (price, error) = (zero - v.point[n], v.error[n]);
-            let allowance = rules::allowance(promise, price, sizes.scale);
+            let allowance = accuracy::allowance(promise, price, sizes.scale);
             v.require((error + error).at_most(allowance) & (price - last_price).at_most(allowance));
             let (index, mut near) =
-                (rules::reported(price, error).min(last_price), zero.above(zero));
+                (accuracy::reported(price, error).min(last_price), zero.above(zero));
             number = zero;
             for i in 0..n {
                 v.error[i] = j.equals(number).select(zero, v.error[i] * v.side[i].abs());
@@ -179,7 +179,8 @@ impl<S: Simd> Sweep<'_, S> {
                 near = near | !v.error[i].at_most(rules::loss(v.side[i], v.point[i]));
                 self.index[i] = pivot.chosen[i].plus(index, self.index[i]);
             }
-            let real = rules::is_real(last_price - price, price, sizes.scale, error + last_error);
+            let real =
+                accuracy::is_real(last_price - price, price, sizes.scale, error + last_error);
             // Only in a tie is any other state near zero.
             if near.any() || after_tie {
                 let (price_slope, share) = (real.select(v.c[n], zero), one / allowance);
@@ -199,13 +200,13 @@ impl<S: Simd> Sweep<'_, S> {
         // No state may leave below the last index either.
         source.slope_errors(v, false);
         for i in 0..n {
-            v.require(rules::settles(self.unsettled[i], v.direction[i], v.direction[n]));
-            v.require(v.direction[i].above(v.error[i]) | v.has_no_choice(i));
+            v.require(rules::settles(self.unsettled[i], v.ray[i], v.ray[n]));
+            v.require(v.ray[i].above(v.error[i]) | v.has_no_choice(i));
             // A lane that finished before the others has looked at its last policy already.
-            least_resource = least_resource.min(v.direction[i] + (one - v.side[i].abs()));
+            least_slope = least_slope.min(v.ray[i] + (one - v.side[i].abs()));
         }
-        v.require(v.direction[n].above(v.error[n]));
-        least_resource.above(one.same(rules::CLEARLY_POSITIVE))
+        v.require(v.ray[n].above(v.error[n]));
+        least_slope.above(one.same(rules::CLEARLY_POSITIVE))
     }
 }
 
@@ -247,7 +248,7 @@ mod tests {
             let (mut room, one) = (Room::new(simd, 2, 3, false), Vector::splat(simd, 1.0));
             let (mut sweep, mut v, _) = room.divide(2, 3);
             v.point.copy_from_slice(&[one + one, one, one.same(0.0)]);
-            v.direction.fill(one);
+            v.ray.fill(one);
             v.side.fill(one);
             let sizes = Sizes {
                 leak: one,

@@ -1,19 +1,13 @@
 //! Matrices of vectors, one arm in each lane.
 
+pub(super) use crate::arm::lane_rules::{RANGE, in_range};
+
 use crate::batch::Operand;
-use crate::real::{Lane, MOST_LANES, Mask, Vector};
-use crate::runtime::simd::{Simd, prefetch};
+use crate::kernel::{Lane, MOST_LANES, Vector};
+use crate::runtime::{Simd, prefetch};
 
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
-
-/// Lanes do not rescale, so magnitudes must stay this far from overflow and underflow.
-pub(super) const RANGE: f64 = 1e100;
-
-#[inline(always)]
-pub(super) fn in_range<S: Simd>(value: Vector<S>) -> Mask<S> {
-    value.above(value.same(1.0 / RANGE)) & value.at_most(value.same(RANGE))
-}
 
 #[inline(always)]
 pub(super) fn nearer_zero<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {

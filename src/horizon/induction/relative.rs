@@ -4,11 +4,9 @@
 //! what is left stays bounded, so that errors grow with the horizon and not with its square.
 
 use super::Induction;
-use crate::error::Result;
-use crate::model::{EARNINGS, RESOURCE, REWARD};
-use crate::real::{Lane, MOST_LANES, Real, Vector};
-use crate::runtime::memory;
-use crate::runtime::simd::{Simd, WithSimd, arch};
+use crate::arm::{EARNINGS, RESOURCE, REWARD};
+use crate::kernel::{Lane, MOST_LANES, Real, Vector};
+use crate::runtime::{Result, Simd, WithSimd, arch, memory};
 
 impl Induction {
     /// Takes the value of the state with the least reward off all, and measures what is left.

@@ -5,12 +5,11 @@
 //! index counts if the advantage falls through it steeply enough to clear its error within the promise.
 
 use super::Arm;
-use crate::accuracy;
+use crate::answer::accuracy;
+use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::horizon::SETTLED;
-use crate::model::{ByEarning, EARNINGS, RESOURCE, REWARD};
-use crate::real::{Lane, Mask, Vector};
-use crate::rules;
-use crate::runtime::simd::{Simd, vectorized_as};
+use crate::kernel::{Lane, Mask, Vector};
+use crate::runtime::{Simd, vectorized_as};
 
 /// The work is quadratic in the steps, so arms that have not settled after so many are given up.
 const MOST_STEPS: usize = 128;
@@ -147,7 +146,7 @@ impl<S: Simd> Group<S> {
             for i in 0..2 {
                 (indices[i], scales[i]) =
                     (crossings[i].0, self.arm.scales[i][usize::from(is_last)]);
-                let near = rules::allowance(self.arm.promise, indices[i], scales[i]);
+                let near = accuracy::allowance(self.arm.promise, indices[i], scales[i]);
                 let slope = self.least_slope(i, indices[i], near, zero);
                 self.sound = self.sound & self.falls_through(i, slope);
             }
@@ -157,7 +156,7 @@ impl<S: Simd> Group<S> {
             let drift = drift * zero.same(t as f64).min(one / (one - self.contraction).max(zero));
             let (mut needed, mut has_settled) = ([zero; 2], t > 0 && !is_last);
             for i in 0..2 {
-                let near = rules::allowance(zero.same(SETTLED), indices[i], scales[i]);
+                let near = accuracy::allowance(zero.same(SETTLED), indices[i], scales[i]);
                 needed[i] = self.least_slope(i, indices[i], near, drift);
                 let is_likely =
                     needed[i].at_most(zero.same(LIKELY_SLOPE) * self.of_state[i].resource);

@@ -6,12 +6,11 @@ mod group;
 
 use super::table::Table;
 use super::{Horizon, RANGE};
-use crate::accuracy;
+use crate::answer::accuracy;
+use crate::arm::{ByAction, ByEarning, REWARD};
 use crate::batch::Piece;
-use crate::model::{ByAction, ByEarning, REWARD};
-use crate::real::{Lane, MOST_LANES, Vector};
-use crate::runtime::Context;
-use crate::runtime::simd::{Simd, WithSimd, arch};
+use crate::kernel::{Lane, MOST_LANES, Vector};
+use crate::runtime::{Context, Simd, WithSimd, arch};
 use crate::solve::Status;
 use group::Group;
 

@@ -31,7 +31,7 @@ pub(crate) const MOST_LANES: usize = 8;
 
 /// An instruction set. A value of such a type is the proof that the processor has it.
 ///
-/// Kernels use these through [`Vector`](crate::real::Vector), which says what each one does.
+/// Kernels use these through [`Vector`](crate::kernel::real::Vector), which says what each one does.
 pub(crate) trait Simd: Copy + Send + Sync + 'static {
     const SET: InstructionSet;
     const LANES: usize;

@@ -1,0 +1,112 @@
+//! Discrete-time arms with any number of actions, and with data by step, as plain lists.
+
+use crate::arm::Action;
+use crate::batch::Batch;
+use crate::kernel::Rows;
+use crate::runtime::{Context, Result, memory};
+
+/// A *choice* is one action in one state.
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    /// `−∞` if it is forbidden. Its resource is then 0, and its row is empty.
+    pub reward: f64,
+    pub resource: f64,
+}
+
+impl Choice {
+    pub fn is_allowed(self) -> bool {
+        self.reward > f64::NEG_INFINITY
+    }
+}
+
+/// One arm, and where it lies in the lists of all.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub states: usize,
+    pub actions: usize,
+    /// The states of the arms before it.
+    pub first_state: usize,
+    first_choice: usize,
+    /// From one step's choices to the next's; 0 if all steps have the same.
+    stride: usize,
+}
+
+impl Place {
+    /// Its choices at one step.
+    pub fn width(self) -> usize {
+        self.states * self.actions
+    }
+
+    /// The number of its first choice at step `t`. They go by state, and then by action.
+    #[inline(always)]
+    pub fn at_step(self, t: usize) -> usize {
+        self.first_choice + t * self.stride
+    }
+
+    /// Its part of a list that is by state of all arms.
+    pub fn part(self, by_state: &[f64]) -> &[f64] {
+        &by_state[self.first_state..][..self.states]
+    }
+}
+
+pub(super) struct Arms {
+    pub places: Vec<Place>,
+    pub choices: Vec<Choice>,
+    /// By choice: the probabilities of the next states, which count within the arm.
+    pub rows: Rows<f64>,
+    pub states: usize,
+    /// The choices at the first step, and the entries of their rows.
+    pub size: (usize, usize),
+}
+
+impl Arms {
+    pub fn new() -> Self {
+        Self { places: Vec::new(), choices: Vec::new(), rows: Rows::new(), states: 0, size: (0, 0) }
+    }
+
+    /// Validates and adds a batch, which is given once for each step or once for all.
+    pub fn add(&mut self, steps: &[Batch], context: Context) -> Result<()> {
+        steps.iter().try_for_each(|batch| batch.validate(context))?;
+        let (states, actions) = (steps[0].states, steps[0].actions());
+        let stride = if steps.len() > 1 { states * actions } else { 0 };
+        memory::grow(&mut self.places, steps[0].count())?;
+        let mut own = Vec::new();
+        for k in 0..steps[0].count() {
+            let (first_state, first_choice) = (self.states, self.choices.len());
+            self.places.push(Place { states, actions, first_state, first_choice, stride });
+            self.states += states;
+            for batch in steps {
+                own.clear();
+                own.extend((0..actions).map(|a| batch.action_of(a, k)));
+                memory::grow(&mut self.choices, states * actions)?;
+                for i in 0..states {
+                    context.check()?;
+                    own.iter().try_for_each(|action| self.add_choice(action, i, states))?;
+                }
+            }
+            for k in (first_choice..).take(states * actions) {
+                self.size = (self.size.0 + 1, self.size.1 + self.rows.slices(k).0.len());
+            }
+        }
+        Ok(())
+    }
+
+    fn add_choice(&mut self, action: &Action, i: usize, states: usize) -> Result<()> {
+        let mut choice = Choice { reward: f64::NEG_INFINITY, resource: 0.0 };
+        self.rows.reserve(action.matrix.stored(i, states).len())?;
+        if action.allows(i) {
+            choice =
+                Choice { reward: action.rewards.at(i, 0), resource: action.resources.at(i, 0) };
+            action.chances(i, states).for_each(|(j, chance)| self.rows.push(j, chance));
+        }
+        self.rows.end_row();
+        self.choices.push(choice);
+        Ok(())
+    }
+
+    /// The mean of `values` over where a choice leads.
+    #[inline(always)]
+    pub fn mean(&self, choice: usize, values: &[f64]) -> f64 {
+        self.rows.row(choice).map(|(j, chance)| chance * values[j]).sum()
+    }
+}

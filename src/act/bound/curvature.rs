@@ -1,0 +1,119 @@
+//! The second derivatives of the softened dual.
+//!
+//! The slope of an action's worth in a later step's price is the resource that is then used, with
+//! its sign changed. A choice that is mixed adds the square of the difference between the slopes
+//! of its two sides, times its bend and the discounted number of copies that make it.
+
+use super::arms::Place;
+use super::pass::Pass;
+use crate::runtime::{Context, Result, memory, vectorized};
+
+/// A step is left out once the state makes less difference to its use than this share of the largest
+/// resource. That blurs only the curvature.
+const FADED: f64 = 1e-7;
+
+/// Each has rows by step of the span, of the discounted resource that is used at that step.
+#[derive(Default)]
+pub(super) struct Slopes {
+    /// By state: from this step on, and from the next.
+    now: Vec<f64>,
+    next: Vec<f64>,
+    /// For one action.
+    own: Vec<f64>,
+    /// By step: its discount to the start.
+    weights: Vec<f64>,
+}
+
+impl Pass<'_> {
+    /// Adds the arm's part to the upper triangle of `curvature`. It follows a whole forward pass.
+    pub fn add_curvature(
+        &mut self,
+        place: Place,
+        curvature: &mut [f64],
+        context: Context,
+    ) -> Result<()> {
+        let Some(first_mixed) = self.first_mixed else { return Ok(()) };
+        let (n, steps) = (place.states, self.span.prices.len());
+        self.slopes.make_room(n, self.span.discounts)?;
+        let (mut end, mut largest) = (steps, 0f64);
+        for t in (first_mixed..steps).rev() {
+            context.check_after(place.width() * (end - t), &mut self.unchecked)?;
+            vectorized!(for i in 0..n {
+                largest = largest.max(self.add_state(place, (t, i), end, curvature));
+            });
+            let Slopes { now, next, .. } = &mut self.slopes;
+            let differs = |u: usize| {
+                now[u..n * steps]
+                    .iter()
+                    .step_by(steps)
+                    .any(|x| (x - now[u]).abs() > FADED * largest)
+            };
+            while end > t && !differs(end - 1) {
+                end -= 1;
+            }
+            std::mem::swap(now, next);
+        }
+        Ok(())
+    }
+
+    /// Sets the slopes of state `i` for the steps `t..end`, and adds its part of the curvature.
+    /// Returns the most resource that it uses.
+    #[inline(always)]
+    fn add_state(
+        &mut self,
+        place: Place,
+        (t, i): (usize, usize),
+        end: usize,
+        curvature: &mut [f64],
+    ) -> f64 {
+        let (span, steps, len) = (self.span, self.span.prices.len(), end - t);
+        let Slopes { now, next, own, weights } = &mut self.slopes;
+        let (now, own) = (&mut now[i * steps + t..][..len], &mut own[..len]);
+        let mixes = &self.mixes[t * place.width() + i * place.actions..][..place.actions];
+        let highest = mixes.iter().position(|mix| mix.passes == 0.0).unwrap_or(place.actions - 1);
+        let mut most = 0f64;
+        // From the highest action that is taken, `now` has the slopes of the choice above.
+        for a in (0..=highest).rev().filter(|&a| mixes[a].takes > 0.0) {
+            let k = place.at_step(span.first + t) + i * place.actions + a;
+            let slopes = if a == highest { &mut *now } else { &mut *own };
+            slopes.fill(0.0);
+            slopes[0] = self.arms.choices[k].resource;
+            most = most.max(slopes[0]);
+            for (j, onward) in self.arms.rows.row(k) {
+                add(&mut slopes[1..], span.discounts[t] * onward, &next[j * steps + t + 1..]);
+            }
+            if a == highest {
+                continue;
+            }
+            add(own, -1.0, now);
+            add(now, mixes[a].takes, own);
+            let reach: f64 = mixes[..a].iter().map(|mix| mix.passes).product();
+            let weight = weights[t] * self.counts[t * place.states + i] * reach * mixes[a].bend;
+            for u in if weight > 0.0 { 0..len } else { 0..0 } {
+                add(&mut curvature[(t + u) * (steps + 1)..][..len - u], weight * own[u], &own[u..]);
+            }
+        }
+        most
+    }
+}
+
+impl Slopes {
+    fn make_room(&mut self, states: usize, discounts: &[f64]) -> Result<()> {
+        let steps = discounts.len();
+        if self.now.len() < states * steps {
+            let by_state = || memory::zeros(states * steps);
+            let weights = discounts
+                .iter()
+                .scan(1.0, |weight, discount| Some(std::mem::replace(weight, *weight * discount)));
+            let (now, next, own) = (by_state()?, by_state()?, memory::zeros(steps)?);
+            *self = Self { now, next, own, weights: memory::collect(weights)? };
+        }
+        Ok(())
+    }
+}
+
+/// `sum += factor · terms`, as far as `sum` goes.
+#[inline(always)]
+fn add(sum: &mut [f64], factor: f64, terms: &[f64]) {
+    sum.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+}

@@ -1,0 +1,236 @@
+//! Arms that share a budget at every step: the relaxed problem, and its Lagrangian dual as a
+//! function of the steps' prices.
+//!
+//! The dual is convex and piecewise linear. So that Newton's method can minimise it, the choice is
+//! *softened*: near a tie a state mixes its actions, and earns a little for that. With more than two
+//! actions it chooses between each one and the softened best of those above it.
+//!
+//! Lists go by state of all arms, and tables by arm, step, action and state.
+
+mod arms;
+mod curvature;
+mod linear;
+mod pass;
+mod softening;
+
+pub use linear::Linear;
+
+use crate::batch::Batch;
+use crate::runtime::{Context, Result, memory};
+use arms::{Arms, Place};
+use pass::Pass;
+
+/// Arms are added up in this many groups, whatever the threads, so that sums do not depend on them.
+const GROUPS: usize = 16;
+/// One entry of a row, at one step, is worth this many multiply-adds.
+const ENTRY_WORK: f64 = 75.0;
+
+pub struct Programme(Arms);
+
+/// Some successive steps of a programme, and the prices there.
+#[derive(Clone, Copy)]
+pub struct Span<'a> {
+    pub first: usize,
+    /// Both are by step of the span.
+    pub discounts: &'a [f64],
+    pub prices: &'a [f64],
+    pub softness: f64,
+    /// How many arms are in each state at its start, and the reward for being there at its end.
+    pub start: &'a [f64],
+    pub terminal: &'a [f64],
+}
+
+/// Totals over all arms. Amounts are discounted to the start of the span, but for `used`.
+#[derive(Default)]
+pub struct Totals {
+    /// What the arms earn, less the prices that they pay, and with what mixing earns.
+    pub value: f64,
+    /// Their rewards alone.
+    pub earned: f64,
+    /// By step: the resource used.
+    pub used: Vec<f64>,
+    /// By pair of steps: the second derivatives of the value in the prices.
+    pub curvature: Vec<f64>,
+}
+
+/// What a policy does in the first steps of a span.
+pub struct Followed {
+    pub totals: Totals,
+    /// How many arms are in each state after those steps.
+    pub end: Vec<f64>,
+    /// If it was asked for: the table of how many take each action.
+    pub occupancy: Vec<f64>,
+}
+
+impl Programme {
+    /// Each item is a batch: once for each step, or once for all.
+    pub fn new(batches: &[Vec<Batch>], context: Context) -> Result<Self> {
+        let mut arms = Arms::new();
+        batches.iter().try_for_each(|steps| arms.add(steps, context))?;
+        Ok(Self(arms))
+    }
+
+    /// The choices of all arms at the first step, and their nonzero probabilities.
+    pub fn size(&self) -> (usize, usize) {
+        self.0.size
+    }
+
+    /// The rewards and the resources of all the choices that are allowed.
+    pub fn amounts(&self) -> Result<[Vec<f64>; 2]> {
+        let allowed = || self.0.choices.iter().filter(|choice| choice.is_allowed());
+        let rewards = memory::collect(allowed().map(|choice| choice.reward))?;
+        Ok([rewards, memory::collect(allowed().map(|choice| choice.resource))?])
+    }
+
+    /// With no softness, only the value is found.
+    pub fn dual(&self, span: Span, context: Context) -> Result<Totals> {
+        let steps = if span.softness > 0.0 { span.prices.len() } else { 0 };
+        let mut parts = self.blank_parts(steps, steps)?;
+        self.by_group(span, parts.iter_mut(), context, |pass, place, part, context| {
+            if place.part(span.start).iter().all(|&count| count == 0.0) {
+                return Ok(());
+            }
+            part.value += pass.backward(place, context)?;
+            if steps > 0 {
+                pass.forward(place, steps, part, context)?;
+                pass.add_curvature(place, &mut part.curvature, context)?;
+            }
+            Ok(())
+        })?;
+        let mut total = sum(parts);
+        for (s, t) in (0..steps).flat_map(|s| (0..s).map(move |t| (s, t))) {
+            total.curvature[s * steps + t] = total.curvature[t * steps + s];
+        }
+        Ok(total)
+    }
+
+    /// Follows a policy for so many `steps`. It takes actions in proportion to the table of
+    /// `weights`, which covers the whole span. Where there are none, it is the best at the prices.
+    pub fn follow(
+        &self,
+        span: Span,
+        weights: Option<&[f64]>,
+        (steps, tabulates): (usize, bool),
+        context: Context,
+    ) -> Result<Followed> {
+        let size = |place: Place| if tabulates { steps * place.width() } else { 0 };
+        let (mut occupancy, mut end) = (self.table(size)?, memory::zeros(self.0.states)?);
+        let mut parts = self.blank_parts(steps, 0)?;
+        let mut skipped = 0;
+        let given = self.groups().map(|places| {
+            let own = weights.map(|table| &table[skipped * span.prices.len()..]);
+            skipped += places.iter().map(|place| place.width()).sum::<usize>();
+            own
+        });
+        let outputs = self.divided(&mut occupancy, size).zip(self.divided(&mut end, |x| x.states));
+        let items = parts.iter_mut().zip(given).zip(outputs);
+        self.by_group(span, items, context, |pass, place, item, context| {
+            let ((part, weights), (occupancy, end)) = item;
+            pass.backward(place, context)?;
+            if let Some(weights) = weights {
+                let own = weights.split_off(..span.prices.len() * place.width());
+                pass.adopt(place, own.expect("the table covers the span"));
+            }
+            pass.forward(place, steps, part, context)?;
+            pass.write_occupancy(place, taken(occupancy, size(place)));
+            taken(end, place.states).copy_from_slice(pass.counts_at(place, steps));
+            Ok(())
+        })?;
+        Ok(Followed { totals: sum(parts), end, occupancy })
+    }
+
+    /// The table of what each action is worth at the first `steps`; `−∞` if it is forbidden.
+    pub fn action_values(&self, span: Span, steps: usize, context: Context) -> Result<Vec<f64>> {
+        self.tabulate(span, steps, 0, context, |worths, a| worths[a])
+    }
+
+    /// The table, from action 1 up, of the best worth from that action up less the best below it.
+    pub fn priorities(&self, span: Span, context: Context) -> Result<Vec<f64>> {
+        let best = |worths: &[f64]| worths.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+        self.tabulate(span, span.prices.len(), 1, context, |worths, a| {
+            best(&worths[a..]) - best(&worths[..a])
+        })
+    }
+
+    /// A table of `entry` of a state's worths, for each action from `lowest` up.
+    fn tabulate(
+        &self,
+        span: Span,
+        steps: usize,
+        lowest: usize,
+        context: Context,
+        entry: impl Fn(&[f64], usize) -> f64 + Sync,
+    ) -> Result<Vec<f64>> {
+        let size = |place: Place| steps * (place.actions - lowest) * place.states;
+        let mut table = self.table(size)?;
+        let parts = self.divided(&mut table, size);
+        self.by_group(span, parts, context, |pass, place, part, context| {
+            pass.backward(place, context)?;
+            let mut rows = taken(part, size(place)).chunks_exact_mut(place.states);
+            for worths in pass.worths.chunks_exact(place.width()).take(steps) {
+                for (a, row) in (lowest..place.actions).zip(&mut rows) {
+                    let states = row.iter_mut().zip(worths.chunks_exact(place.actions));
+                    states.for_each(|(out, worths)| *out = entry(worths, a));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(table)
+    }
+
+    fn groups(&self) -> impl Iterator<Item = &[Place]> {
+        self.0.places.chunks(self.0.places.len().div_ceil(GROUPS).max(1))
+    }
+
+    /// Runs `task` on every arm, with the item of its group.
+    fn by_group<I: Send>(
+        &self,
+        span: Span,
+        items: impl Iterator<Item = I> + Send,
+        context: Context,
+        task: impl Fn(&mut Pass, Place, &mut I, Context) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let threads = context.threads_for((self.size().1 * span.prices.len()) as f64 * ENTRY_WORK);
+        context.each(threads, self.groups().zip(items), |(places, mut item), context| {
+            let mut pass = Pass::new(&self.0, span, places)?;
+            places.iter().try_for_each(|&place| task(&mut pass, place, &mut item, context))
+        })
+    }
+
+    /// For each group: zero totals with so many `steps`, and a curvature of so many `rows`.
+    fn blank_parts(&self, steps: usize, rows: usize) -> Result<Vec<Totals>> {
+        let blank = |_| {
+            let (used, curvature) = (memory::zeros(steps)?, memory::zeros(rows * steps)?);
+            Ok(Totals { used, curvature, ..Totals::default() })
+        };
+        self.groups().map(blank).collect()
+    }
+
+    fn table(&self, size: impl Fn(Place) -> usize) -> Result<Vec<f64>> {
+        memory::zeros(self.0.places.iter().map(|&place| size(place)).sum())
+    }
+
+    /// Each group's part of a table, in which each arm has so many entries.
+    fn divided<'t>(
+        &self,
+        mut table: &'t mut [f64],
+        size: impl Fn(Place) -> usize,
+    ) -> impl Iterator<Item = &'t mut [f64]> {
+        self.groups().map(move |places| taken(&mut table, places.iter().map(|&x| size(x)).sum()))
+    }
+}
+
+/// Takes the first `len` entries off a table.
+fn taken<'t>(table: &mut &'t mut [f64], len: usize) -> &'t mut [f64] {
+    table.split_off_mut(..len).expect("the table was made to fit")
+}
+
+fn sum(parts: Vec<Totals>) -> Totals {
+    let added = |mut total: Totals, part: Totals| {
+        (total.value, total.earned) = (total.value + part.value, total.earned + part.earned);
+        let sums = total.used.iter_mut().chain(&mut total.curvature);
+        sums.zip(part.used.iter().chain(&part.curvature)).for_each(|(sum, term)| *sum += term);
+        total
+    };
+    parts.into_iter().reduce(added).unwrap_or_default()
+}

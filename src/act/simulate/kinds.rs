@@ -1,0 +1,154 @@
+//! The distinct arms of a simulation, as tables to draw from.
+
+use crate::batch::Batch;
+use crate::runtime::{Context, Result, memory, prefetch};
+use fastrand::Rng;
+
+/// A row of up to this many entries is searched from end to end, which needs no branch.
+const SHORT_ROW: usize = 8;
+
+/// Where an arm's choices are in the list of all.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub first_choice: usize,
+    pub states: usize,
+    pub actions: usize,
+}
+
+/// One action in one state. A forbidden action has the values of another.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub(super) struct Choice {
+    pub reward: f64,
+    pub resource: f64,
+    pub row: Row,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Row {
+    /// Its place in the tables of draws.
+    start: usize,
+    len: u32,
+    /// Whether it leads to states 0, 1, 2 and so on, so that no target needs looking up.
+    full: bool,
+    pub allowed: bool,
+}
+
+#[derive(Default)]
+pub struct Kinds {
+    pub(super) places: Vec<Place>,
+    /// By state of all arms, and then by action.
+    pub(super) choices: Vec<Choice>,
+    /// Running sums of each row's positive entries, and the states that they lead to.
+    sums: Vec<f64>,
+    targets: Vec<u32>,
+    pub(super) continuous: bool,
+    pub(super) forbids: bool,
+    /// Whether there are only resting, which uses 0, and acting, which uses 1.
+    pub(super) counted: bool,
+}
+
+impl Kinds {
+    /// Validates the arms, which are all in discrete time or all in continuous time.
+    pub fn new(batches: &[Batch], context: Context) -> Result<Self> {
+        let mut kinds = Self { counted: true, ..Self::default() };
+        for batch in batches {
+            batch.validate(context)?;
+            kinds.continuous |= batch.kind.is_continuous();
+            kinds.forbids |= batch.allowed.is_some();
+            kinds.add(batch, context)?;
+        }
+        Ok(kinds)
+    }
+
+    fn add(&mut self, batch: &Batch, context: Context) -> Result<()> {
+        let (n, count, first) = (batch.states, batch.actions(), self.choices.len());
+        memory::grow(&mut self.places, batch.count())?;
+        memory::grow(&mut self.choices, batch.count().saturating_mul(n * count))?;
+        self.counted &= count == 2;
+        let varies =
+            |a: usize| batch.action(a).transitions.values().is_some_and(|x| !x.is_shared());
+        let shared: Vec<bool> = (0..count).map(|a| batch.allowed.is_none() && !varies(a)).collect();
+        let mut actions = Vec::new();
+        for k in 0..batch.count() {
+            actions.clear();
+            actions.extend((0..count).map(|a| batch.action_of(a, k)));
+            self.places.push(Place { first_choice: self.choices.len(), states: n, actions: count });
+            for (i, a) in (0..n).flat_map(|i| (0..count).map(move |a| (i, a))) {
+                context.check_at(self.choices.len())?;
+                let taken = (a..count).chain(0..a).find(|&a| actions[a].allows(i)).unwrap_or(a);
+                let action = &actions[taken];
+                let row = match k > 0 && shared[a] {
+                    true => self.choices[first + i * count + a].row,
+                    false => self.add_row(n, action.matrix.entries(i, n), taken == a)?,
+                };
+                let (reward, resource) = (action.rewards.at(i, 0), action.resources.at(i, 0));
+                self.counted &= resource == taken as f64;
+                self.choices.push(Choice { reward, resource, row });
+            }
+        }
+        Ok(())
+    }
+
+    fn add_row(
+        &mut self,
+        most: usize,
+        entries: impl Iterator<Item = (usize, f64)>,
+        allowed: bool,
+    ) -> Result<Row> {
+        memory::grow(&mut self.sums, most)?;
+        memory::grow(&mut self.targets, most)?;
+        let (start, mut sum, mut full) = (self.sums.len(), 0.0, true);
+        for (j, weight) in entries.filter(|&(_, weight)| weight > 0.0) {
+            (sum, full) = (sum + weight, full && j == self.sums.len() - start);
+            self.sums.push(sum);
+            self.targets.push(j as u32);
+        }
+        Ok(Row { start, len: (self.sums.len() - start) as u32, full, allowed })
+    }
+
+    #[inline(always)]
+    fn sums(&self, row: Row) -> &[f64] {
+        &self.sums[row.start..][..row.len as usize]
+    }
+
+    /// The sum of a row's positive entries: in continuous time, the rate of leaving.
+    pub(super) fn outflow(&self, row: Row) -> f64 {
+        self.sums(row).last().copied().unwrap_or(0.0)
+    }
+
+    #[inline(always)]
+    pub(super) fn next_state(&self, row: Row, random: &mut Rng) -> usize {
+        let position = draw(self.sums(row), random);
+        if row.full { position } else { self.targets[row.start + position] as usize }
+    }
+
+    /// Asks for the memory that [`Self::next_state`] will read.
+    #[inline(always)]
+    pub(super) fn expect(&self, row: Row) {
+        let (first, len) = (self.sums.as_ptr().wrapping_add(row.start), row.len as usize);
+        for place in [0, len / 2, len.wrapping_sub(1)] {
+            prefetch(first.wrapping_add(place));
+        }
+        if !row.full {
+            prefetch(self.targets.as_ptr().wrapping_add(row.start));
+        }
+    }
+
+    /// About how much memory a step of all arms ranges over.
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.sums[..]) + size_of_val(&self.choices[..])
+    }
+}
+
+/// A position in a list of running sums, with probability in proportion to its own term.
+#[inline(always)]
+pub(super) fn draw(sums: &[f64], random: &mut Rng) -> usize {
+    let (earlier, total) = (&sums[..sums.len() - 1], sums[sums.len() - 1]);
+    let point = random.f64() * total;
+    if sums.len() <= SHORT_ROW {
+        earlier.iter().filter(|&&sum| sum <= point).count()
+    } else {
+        earlier.partition_point(|&sum| sum <= point)
+    }
+}

@@ -1,0 +1,202 @@
+//! One arm, borrowed as the caller gave it. [`Checked`] is the same arm once validated, and
+//! [`StageForm`] its discrete-stage form, to which every kind of arm reduces.
+
+mod compressed;
+mod decisions;
+mod derived;
+pub(crate) mod lane_rules;
+mod nudge;
+mod scales;
+mod smoothing;
+mod stage;
+mod system;
+mod validate;
+
+pub(crate) use compressed::with_compressed;
+pub(crate) use decisions::{Action, Clock, validate as validate_actions, with_decisions};
+pub(crate) use derived::Derived;
+pub(crate) use nudge::{Nudge, input_rounding};
+pub(crate) use scales::Scales;
+pub(crate) use smoothing::WithHub;
+pub(crate) use stage::StageForm;
+pub(crate) use system::{
+    Bounded, Chain, Classes, Earned, Expansion, Graph, negated, plus, resident, transposed,
+};
+pub use validate::Checked;
+pub(crate) use validate::UNDISCOUNTED;
+
+/// A pair indexed by action: 0 rests and 1 acts.
+pub type ByAction<T> = [T; 2];
+/// A pair indexed by [`REWARD`] and [`RESOURCE`], the two things that a policy earns.
+pub type ByEarning<T> = [T; 2];
+pub(crate) const REWARD: usize = 0;
+pub(crate) const RESOURCE: usize = 1;
+pub(crate) const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
+
+/// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.
+#[derive(Clone, Copy)]
+pub struct Grid<'a> {
+    pub data: &'a [f64],
+    pub row_stride: usize,
+    pub col_stride: usize,
+}
+
+impl<'a> Grid<'a> {
+    pub fn scalar(value: &'a f64) -> Self {
+        Self { data: std::slice::from_ref(value), row_stride: 0, col_stride: 0 }
+    }
+
+    /// Entry `k` of each of the `rows`.
+    pub(crate) fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
+        Self { data: &rows.as_flattened()[k..], row_stride: W, col_stride: 0 }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, i: usize, j: usize) -> f64 {
+        self.data[i * self.row_stride + j * self.col_stride]
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Matrix<'a> {
+    /// Each row must be contiguous.
+    Dense(Grid<'a>),
+    /// Compressed rows without duplicates.
+    Sparse {
+        starts: &'a [i64],
+        columns: &'a [i64],
+        values: &'a [f64],
+    },
+    Identity,
+}
+
+impl<'a> Matrix<'a> {
+    /// Whether sparse indices describe an `n × n` matrix.
+    pub(crate) fn is_sound(self, n: usize) -> bool {
+        let Self::Sparse { starts, columns, values } = self else { return true };
+        starts.len() == n + 1
+            && starts[0] == 0
+            && starts.is_sorted()
+            && starts[n] as usize <= columns.len().min(values.len())
+            && columns.iter().all(|&j| (0..n as i64).contains(&j))
+    }
+
+    /// The stored entries of row `i` of `n`.
+    #[inline(always)]
+    pub(crate) fn stored(&self, i: usize, n: usize) -> &'a [f64] {
+        match *self {
+            Self::Dense(grid) => &grid.data[i * grid.row_stride..][..n],
+            Self::Sparse { starts, values, .. } => {
+                &values[starts[i] as usize..starts[i + 1] as usize]
+            }
+            Self::Identity => &[1.0],
+        }
+    }
+
+    /// The last entry of a sparse row, with its column.
+    fn last_entry(self, i: usize) -> Option<(usize, f64)> {
+        let Self::Sparse { starts, columns, values } = self else { return None };
+        let last = (starts[i]..starts[i + 1]).next_back()? as usize;
+        Some((columns[last] as usize, values[last]))
+    }
+
+    /// The nonzero entries of row `i` of `n`, with their columns.
+    pub(crate) fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let column = move |k: usize| match self {
+            Self::Dense(_) => k,
+            Self::Sparse { starts, columns, .. } => columns[starts[i] as usize + k] as usize,
+            Self::Identity => i,
+        };
+        let nonzero = self.stored(i, n).iter().enumerate().filter(|(_, value)| **value != 0.0);
+        nonzero.map(move |(k, &value)| (column(k), value))
+    }
+}
+
+/// How time passes, and so what the matrices are.
+#[derive(Clone, Copy)]
+pub enum Timing<'a> {
+    /// Probabilities, and stages of length 1.
+    Discrete { discount: f64 },
+    /// Generators.
+    Continuous { rate: f64 },
+    /// Probabilities and holding times `T`. `lengths` is `(1 − E exp(−rate·T)) / rate`, the mean
+    /// at rate 0. `residuals` is `E T² / (2 E T)`, which only the vanishing-discount limit needs.
+    SemiMarkov { rate: f64, lengths: ByAction<Grid<'a>>, residuals: ByAction<Grid<'a>> },
+    /// The paper's transforms, with rewards and resources per stage rather than per unit time.
+    Transforms,
+    /// Discrete time, for the decisions of an arm of so many `states`. See [`with_decisions`].
+    Decisions { discount: f64, states: usize },
+    /// The same in continuous time: transforms, with the discounted length of each decision's
+    /// stage, and amounts per unit time.
+    DecisionsInTime { rate: f64, lengths: Grid<'a>, states: usize },
+    /// Transforms with their stages' discounted lengths, and amounts per unit time. Only the core
+    /// makes these.
+    Stages { rate: f64, lengths: ByAction<Grid<'a>> },
+}
+
+impl Timing<'_> {
+    /// If it is that of an arm's decisions: how many states the arm has.
+    pub(crate) fn deciding_states(&self) -> Option<usize> {
+        match *self {
+            Self::Decisions { states, .. } | Self::DecisionsInTime { states, .. } => Some(states),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Model<'a> {
+    pub states: usize,
+    pub transitions: ByAction<Matrix<'a>>,
+    pub rewards: ByAction<Grid<'a>>,
+    pub resources: ByAction<Grid<'a>>,
+    /// By state: 0 where the action is forbidden. `None` allows everything.
+    pub allowed: Option<ByAction<Grid<'a>>>,
+    pub timing: Timing<'a>,
+    /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
+    pub row_tolerance: ByAction<f64>,
+}
+
+/// A state with a forbidden action is the paper's *uncontrollable* state: whichever action is asked
+/// for, it takes the one that it has. So the values of the other are never read.
+impl<'a> Model<'a> {
+    #[inline(always)]
+    pub(crate) fn allows(&self, action: usize, i: usize) -> bool {
+        self.allowed.as_ref().is_none_or(|allowed| allowed[action].at(i, 0) != 0.0)
+    }
+
+    pub(crate) fn has_choice(&self, i: usize) -> bool {
+        self.allows(0, i) && self.allows(1, i)
+    }
+
+    #[inline(always)]
+    pub(crate) fn taken(&self, action: usize, i: usize) -> usize {
+        if self.allows(action, i) { action } else { 1 - action }
+    }
+
+    /// The matrix that has state `i`'s row.
+    #[inline(always)]
+    pub(crate) fn matrix(&self, action: usize, i: usize) -> Matrix<'a> {
+        self.transitions[self.taken(action, i)]
+    }
+
+    /// The nonzero entries of that row, with their columns.
+    pub(crate) fn entries(
+        &self,
+        action: usize,
+        i: usize,
+    ) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+        self.matrix(action, i).entries(i, self.states)
+    }
+
+    pub(super) fn earns_per_stage(&self) -> bool {
+        matches!(self.timing, Timing::Transforms)
+    }
+
+    /// State `i`'s rewards or resources.
+    #[inline(always)]
+    pub(crate) fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {
+        let grids = if k == REWARD { &self.rewards } else { &self.resources };
+        [grids[self.taken(0, i)].at(i, 0), grids[self.taken(1, i)].at(i, 0)]
+    }
+}

@@ -1,0 +1,267 @@
+//! The matrix `B` of a policy and its factors, dense or sparse.
+
+use super::{Bounded, added, negated, plus, resident, transposed};
+use crate::arm::{ByAction, StageForm};
+use crate::kernel::{Factors, Lane, Mat, Ordering, Real, Rows, linalg};
+use crate::runtime::{Context, Phase, Result, memory, vectorized};
+
+/// Relative values grow with the time to reach a reference state. So a reference moves to any
+/// state that the policy visits this many times more often.
+const RARELY_VISITED: f64 = 100.0;
+/// One move may land on another state that is rarely visited, where the visits overflow.
+const REFERENCE_MOVES: usize = 4;
+/// About what the vectors of those who use a chain come to.
+const NUMBERS_A_STATE: usize = 100;
+/// Rows in a piece of work.
+const BAND: usize = 16;
+
+pub(crate) struct Chain<'a, T> {
+    pub form: StageForm<'a, T>,
+    /// The policy last factored, and its references.
+    pub active: Vec<bool>,
+    pub references: Vec<usize>,
+    storage: Storage<'a, T>,
+}
+
+enum Storage<'a, T> {
+    /// The factors of `Bᵀ`.
+    Dense(Mat<T>),
+    /// Weights are by state, and factors by place in the ordering.
+    Sparse { ordering: &'a Ordering, weights: Box<ByAction<Rows<T>>>, factors: Box<Factors<T>> },
+}
+
+impl<'a, T: Real> Chain<'a, T> {
+    /// Not yet factored.
+    pub fn new(
+        form: StageForm<'a, T>,
+        sparse: Option<&'a Ordering>,
+        context: Context,
+    ) -> Result<Self> {
+        let n = form.states();
+        memory::ensure(memory::bytes_of::<T>(NUMBERS_A_STATE * n))?;
+        context.enter(Phase::Assembly);
+        let storage = match sparse {
+            None => Storage::Dense(resident(n, n, context)?),
+            Some(ordering) => {
+                let mut weights = Box::new([Rows::new(), Rows::new()]);
+                for (action, rows) in weights.iter_mut().enumerate() {
+                    rows.reserve(form.arm.links[action])?;
+                    for i in 0..n {
+                        if i % BAND == 0 {
+                            context.check()?;
+                        }
+                        form.weights(action, i).for_each(|(j, w)| rows.push(j, w.flush()));
+                        rows.end_row();
+                    }
+                }
+                Storage::Sparse { ordering, weights, factors: Box::new(Factors::new()) }
+            }
+        };
+        Ok(Self { form, active: vec![false; n], references: Vec::new(), storage })
+    }
+
+    pub fn action(&self, i: usize) -> usize {
+        usize::from(self.active[i])
+    }
+
+    /// Whether discounting alone keeps values small, so that no reference is needed.
+    pub fn leaks_enough(&self) -> bool {
+        self.form.leak * RARELY_VISITED >= 1.0
+    }
+
+    /// Factors `B`, with `extra` more leaking from every state. Returns a state of a closed class
+    /// that has no reference, if there is one, as far as `T` can tell.
+    pub fn factor(&mut self, extra: f64, context: Context) -> Result<Option<usize>> {
+        let (form, active) = (&self.form, &self.active);
+        let length = |i: usize| form.steps[i][usize::from(active[i])].length;
+        let mut slack: Vec<T> =
+            (0..form.states()).map(|i| form.rate * length(i) + T::of(extra)).collect();
+        self.references.iter().for_each(|&i| slack[i] = slack[i] + T::of(1.0));
+        match &mut self.storage {
+            Storage::Dense(lu) => {
+                context.enter(Phase::Assembly);
+                transposed(form, lu.view_mut(), context, |i| (usize::from(active[i]), 1.0))?;
+                context.enter(Phase::Factorization);
+                linalg::factor(lu.view_mut(), &mut slack, context)
+            }
+            Storage::Sparse { ordering, weights, factors } => {
+                context.enter(Phase::Factorization);
+                let row = |place: usize| {
+                    let i = ordering.states[place] as usize;
+                    let row = weights[usize::from(active[i])].row(i);
+                    row.map(|(j, weight)| (ordering.places[j] as usize, weight))
+                };
+                let singular =
+                    factors.factor(row, ordering.by_place(&slack), slack.len(), context)?;
+                Ok(singular.map(|place| ordering.states[place] as usize))
+            }
+        }
+    }
+
+    /// Factors `B`, moving each reference to a state that is often visited from it. `class` gives
+    /// the number of the reference that may move to a state. Returns the visits to each state from
+    /// the references, or `None` if `B` stays singular.
+    pub fn factor_at_busy_states(
+        &mut self,
+        class: impl Fn(usize) -> Option<usize>,
+        context: Context,
+    ) -> Result<Option<Vec<T>>> {
+        let mut closings = Vec::new();
+        for moves_left in (0..=REFERENCE_MOVES).rev() {
+            if let Some(closing) = self.factor(0.0, context)? {
+                // With two classes, one reference would only go to and fro between them.
+                let Some(k) = class(closing).filter(|_| !closings.contains(&closing)) else {
+                    break;
+                };
+                closings.extend([self.references[k], closing]);
+                self.references[k] = closing;
+                continue;
+            }
+            let mut visits = vec![T::zero(); self.form.states()];
+            if self.references.is_empty() {
+                return Ok(Some(visits));
+            }
+            self.references.iter().for_each(|&i| visits[i] = T::of(1.0));
+            self.solve_transposed(&mut visits);
+            // An overflow, or the NaN that follows it, counts as the most.
+            let count = |i: usize| visits[i].approx().abs().to_bits();
+            let mut busiest = self.references.clone();
+            for i in (0..visits.len()).filter(|&i| count(i) > RARELY_VISITED.to_bits()) {
+                if let Some(k) = class(i).filter(|&k| count(i) > count(busiest[k])) {
+                    busiest[k] = i;
+                }
+            }
+            if busiest == self.references || moves_left == 0 {
+                return Ok(Some(visits));
+            }
+            self.references = busiest;
+        }
+        Ok(None)
+    }
+
+    /// `x = B⁻¹ · x`. The sizes allow for the entries that were dropped as negligible.
+    pub fn solve<const W: usize>(&self, x: &mut [Bounded<T, W>]) {
+        match &self.storage {
+            Storage::Dense(lu) => linalg::solve_transposed(lu.view(), x),
+            Storage::Sparse { ordering, factors, .. } => {
+                let mut by_place = ordering.by_place(x);
+                vectorized!(T => factors.solve(&mut by_place));
+                ordering.by_state(&by_place, x);
+            }
+        }
+        if T::NEGLIGIBLE > 0.0 {
+            vectorized!(T => {
+                let mut largest = [0.0; W];
+                for x in x.iter() {
+                    for k in W / 2..W {
+                        largest[k] = largest[k].larger_size(x[k].approx());
+                    }
+                }
+                let mut lost = [T::zero(); W];
+                for k in W / 2..W {
+                    lost[k] = T::of(T::NEGLIGIBLE / T::UNIT * (1.0 + largest[k]));
+                }
+                for x in x.iter_mut() {
+                    for k in W / 2..W {
+                        x[k] = x[k] + lost[k];
+                    }
+                }
+            });
+        }
+    }
+
+    /// `y = y · B⁻¹`: from starting weights to the visits before leaking away.
+    pub fn solve_transposed(&self, y: &mut [T]) {
+        match &self.storage {
+            Storage::Dense(lu) => linalg::solve_vector(lu.view(), y),
+            Storage::Sparse { ordering, factors, .. } => {
+                let mut by_place = ordering.by_place(y);
+                vectorized!(T => factors.solve_transposed(&mut by_place));
+                ordering.by_state(&by_place, y);
+            }
+        }
+    }
+
+    /// Entry `i` of `(Ψa − I) · x`.
+    #[inline(always)]
+    pub fn drift<const W: usize>(&self, action: usize, i: usize, x: &[[T; W]]) -> Bounded<T, W> {
+        let (step, here) = (&self.form.steps[i][action], negated(x[i]));
+        let mut sum = plus([T::zero(); W], self.form.rate * step.length, here);
+        let Storage::Sparse { weights, .. } = &self.storage else {
+            return self.add_dense_drift(sum, action, i, x);
+        };
+        let (columns, weights) = weights[action].slices(i);
+        for (&j, &weight) in columns.iter().zip(weights) {
+            sum = plus(sum, weight, added(here, x[j as usize]));
+        }
+        sum
+    }
+
+    #[inline(never)]
+    fn add_dense_drift<const W: usize>(
+        &self,
+        mut sum: Bounded<T, W>,
+        action: usize,
+        i: usize,
+        x: &[[T; W]],
+    ) -> Bounded<T, W> {
+        let (factor, here) = (self.form.steps[i][action].factor, negated(x[i]));
+        match self.form.plain_row(action, i) {
+            Some(row) if const { T::VECTORS } => {
+                plus(sum, factor, linalg::weighted_sum(row, i, x, here))
+            }
+            _ => vectorized!(T => {
+                for (j, weight) in self.form.weights(action, i) {
+                    sum = plus(sum, weight, added(here, x[j]));
+                }
+                sum
+            }),
+        }
+    }
+
+    #[inline(always)]
+    pub fn each_weight(&self, action: usize, i: usize, mut visit: impl FnMut(usize, T)) {
+        match &self.storage {
+            Storage::Sparse { weights, .. } => {
+                weights[action].row(i).for_each(|(j, w)| visit(j, w))
+            }
+            Storage::Dense(_) => self.form.weights(action, i).for_each(|(j, w)| visit(j, w)),
+        }
+    }
+
+    /// `value` of every state, on threads if a pass over the matrices is worth them. It should be
+    /// `#[inline(always)]`.
+    pub fn by_state<X: Copy + Send>(
+        &self,
+        blank: X,
+        context: Context,
+        value: impl Fn(usize) -> X + Sync,
+    ) -> Result<Vec<X>> {
+        let mut out = vec![blank; self.form.states()];
+        let work = self.form.pass_work();
+        let band = (BAND * BAND * BAND).div_ceil(1 + work as usize / out.len()).max(BAND);
+        let several = out.len() > band;
+        let threads = context.threads_for(work);
+        context.each(threads, out.chunks_mut(band).enumerate(), |(k, out), context| {
+            vectorized!(T => for (i, x) in (k * band..).zip(out.iter_mut()) {
+            *x = value(i);
+            });
+            if several { context.check() } else { Ok(()) }
+        })?;
+        Ok(out)
+    }
+
+    /// The factors of `Bᵀ`, for a chain made without an ordering.
+    pub fn dense_factors(&self) -> &Mat<T> {
+        let Storage::Dense(lu) = &self.storage else { unreachable!("the chain is sparse") };
+        lu
+    }
+
+    /// The factors of `B`, for a chain made with an ordering.
+    pub fn sparse_factors(&self) -> &Factors<T> {
+        let Storage::Sparse { factors, .. } = &self.storage else {
+            unreachable!("the chain is dense")
+        };
+        factors
+    }
+}

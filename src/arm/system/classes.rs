@@ -1,0 +1,156 @@
+//! The closed classes of a policy, from its graph: no rounding can hide one or invent one.
+
+use crate::arm::{ByAction, Checked, EARNINGS, input_rounding};
+use crate::kernel::Rows;
+use crate::runtime::{Context, Result, memory};
+use std::collections::HashMap;
+
+/// The successors of every state under each action.
+pub(crate) struct Graph {
+    successors: ByAction<Rows<()>>,
+    /// By state: whether its actions differ only in how long it stays, as in a two-speed arm.
+    same_jumps: Vec<bool>,
+    /// By state and action: a number that equal rows share. States with such rows have one fate.
+    kinds: Vec<ByAction<u32>>,
+}
+
+pub(crate) struct Classes {
+    pub count: usize,
+    /// By state: the number of its closed class, if it is in one.
+    pub of: Vec<Option<usize>>,
+    /// By state: two with the same fate have the same chances of ending in each class, or in
+    /// one that is worth the same. That follows from the graph and from equal rows alone. A fate is
+    /// one of the states that have it.
+    pub fate: Vec<usize>,
+}
+
+const UNSEEN: usize = usize::MAX;
+
+impl Graph {
+    pub fn new(arm: &Checked, context: Context) -> Result<Self> {
+        let (n, mut successors) = (arm.states(), [Rows::new(), Rows::new()]);
+        for (action, rows) in successors.iter_mut().enumerate() {
+            rows.reserve(arm.links[action])?;
+            for i in 0..n {
+                context.check()?;
+                let entries = arm.model.entries(action, i);
+                entries.filter(|&(j, _)| j != i).for_each(|(j, _)| rows.push(j, ()));
+                rows.end_row();
+            }
+        }
+        let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
+        let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
+        Ok(Self { successors, same_jumps, kinds: kinds_of_rows(arm, context)? })
+    }
+
+    #[inline(always)]
+    fn successors(&self, action: usize, i: usize) -> &[u32] {
+        self.successors[action].slices(i).0
+    }
+
+    /// Whether one step of `action` may change the chances of the classes in which state `i` ends.
+    #[inline(always)]
+    pub fn may_change_fate(&self, action: usize, i: usize, classes: &Classes) -> bool {
+        let strays = |&j: &u32| classes.fate[j as usize] != classes.fate[i];
+        !self.same_jumps[i] && self.successors(action, i).iter().any(strays)
+    }
+
+    /// Tarjan's search, which finishes a component after all that it leads to.
+    pub fn classes(&self, active: &[bool]) -> Classes {
+        let n = active.len();
+        let successors = |i: usize| self.successors(usize::from(active[i]), i);
+        let mut classes = Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n] };
+        // By state: its place among the unfinished, and the lowest such place that it reaches.
+        let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
+        let (mut unfinished, mut trail) = (Vec::new(), Vec::new());
+        // By kind of row: the fate of the first state that was seen to have it.
+        let mut fates = vec![UNSEEN; 2 * n];
+        for root in 0..n {
+            if place[root] == UNSEEN {
+                trail.push((root, 0));
+            }
+            while let Some((i, done)) = trail.pop() {
+                if place[i] == UNSEEN {
+                    (place[i], lowest[i]) = (unfinished.len(), unfinished.len());
+                    unfinished.push(i);
+                }
+                let mut least = lowest[i];
+                let unseen = successors(i)[done..].iter().position(|&j| {
+                    least = least.min(lowest[j as usize]);
+                    place[j as usize] == UNSEEN
+                });
+                lowest[i] = least;
+                if let Some(k) = unseen {
+                    trail.extend([(i, done + k), (successors(i)[done + k] as usize, 0)]);
+                } else if lowest[i] == place[i] {
+                    let component = &unfinished[place[i]..];
+                    classes.finish(component, successors);
+                    for &member in component {
+                        let known =
+                            &mut fates[self.kinds[member][usize::from(active[member])] as usize];
+                        if *known == UNSEEN {
+                            *known = classes.fate[member];
+                        }
+                        classes.fate[member] = *known;
+                    }
+                    unfinished.drain(place[i]..).for_each(|member| lowest[member] = UNSEEN);
+                }
+            }
+        }
+        classes
+    }
+}
+
+/// Numbers the rows of both actions. Those that stay where they are count as equal if they earn the
+/// same, since such states are worth the same at every discount.
+fn kinds_of_rows(arm: &Checked, context: Context) -> Result<Vec<ByAction<u32>>> {
+    let (model, mut kinds) = (&arm.model, memory::zeros::<ByAction<u32>>(arm.states())?);
+    let words = |action: usize, i: usize| {
+        let stays = arm.rows[i][action].links == 0;
+        let earned = EARNINGS.into_iter().filter(move |_| stays);
+        let earned = earned.map(move |k| (usize::MAX, model.earnings(k, i)[action]));
+        let moves = model.entries(action, i).filter(move |_| !stays);
+        earned.chain(moves).map(|(j, value)| (j, (value + 0.0).to_bits()))
+    };
+    let mut first_by_digest = HashMap::new();
+    for i in 0..arm.states() {
+        context.check()?;
+        for action in 0..2 {
+            let stir = |digest: u64, (j, bits): (usize, u64)| {
+                (digest.rotate_left(23) ^ bits ^ j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            };
+            let own = 2 * i + action;
+            let first = *first_by_digest.entry(words(action, i).fold(0, stir)).or_insert(own);
+            let is_equal = first == own || words(first % 2, first / 2).eq(words(action, i));
+            kinds[i][action] = if is_equal { first } else { own } as u32;
+        }
+    }
+    Ok(kinds)
+}
+
+/// Whether two rows with one pattern are multiples of each other off the diagonal, but for rounding.
+fn are_proportional(arm: &Checked, i: usize) -> bool {
+    let moves = |action| arm.model.entries(action, i).filter(|&(j, _)| j != i);
+    let mut ratios = moves(0).zip(moves(1)).map(|((_, rest), (_, act))| rest / act);
+    let first = ratios.next().unwrap_or(1.0);
+    first.is_normal() && ratios.all(|ratio| (ratio - first).abs() <= input_rounding(1) * first)
+}
+
+impl Classes {
+    /// What stands for the classes under a discount: one that holds every state, or none.
+    pub fn discounted(states: usize, count: usize) -> Self {
+        Self { count, of: vec![count.checked_sub(1); states], fate: vec![0; states] }
+    }
+
+    fn finish<'a>(&mut self, component: &[usize], successors: impl Fn(usize) -> &'a [u32]) {
+        let reached = component.iter().flat_map(|&i| successors(i)).map(|&j| self.fate[j as usize]);
+        let mut exits = reached.filter(|&fate| fate != UNSEEN);
+        let first = exits.next();
+        let shared = exits.all(|fate| Some(fate) == first);
+        for &i in component {
+            self.fate[i] = if shared { first.unwrap_or(component[0]) } else { i };
+            self.of[i] = first.is_none().then_some(self.count);
+        }
+        self.count += usize::from(first.is_none());
+    }
+}

@@ -1,0 +1,254 @@
+//! A row-major matrix and its views, whose rows are slices.
+
+use crate::kernel::real::Real;
+use crate::runtime::{Result, memory, spare};
+use std::any::TypeId;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut, Range};
+
+const CACHE_LINE: usize = 64;
+
+pub struct Mat<T> {
+    buffer: Vec<T>,
+    /// What becomes of the buffer in the end.
+    release: fn(Vec<T>),
+    start: usize,
+    rows: usize,
+    cols: usize,
+    stride: usize,
+}
+
+/// Rows start on cache lines, an odd number apart: at a power of two, a whole column would compete
+/// for one cache set.
+pub(crate) fn stride_for<T>(cols: usize) -> usize {
+    let line = (CACHE_LINE / size_of::<T>()).max(1);
+    if cols < line { cols } else { (cols.div_ceil(line) | 1) * line }
+}
+
+impl<T: Real> Mat<T> {
+    pub fn zeros(rows: usize, cols: usize) -> Result<Self> {
+        Self::new(rows, cols, |reused| reused.fill(T::zero()))
+    }
+
+    /// A matrix with any numbers in it, for those who write before they read.
+    pub fn unwritten(rows: usize, cols: usize) -> Result<Self> {
+        Self::new(rows, cols, |_| {})
+    }
+
+    fn new(rows: usize, cols: usize, prepare: fn(&mut [T])) -> Result<Self> {
+        let (line, stride) = ((CACHE_LINE / size_of::<T>()).max(1), stride_for::<T>(cols));
+        let len = rows.saturating_mul(stride).saturating_add(line);
+        let buffer = match spare::take(len) {
+            Some(mut reused) => {
+                prepare(&mut reused[..len]);
+                reused
+            }
+            None => memory::zeros(len)?,
+        };
+        let start = buffer.as_ptr().align_offset(CACHE_LINE).min(line);
+        Ok(Self { buffer, release: spare::keep, start, rows, cols, stride })
+    }
+
+    pub fn view(&self) -> MatRef<'_, T> {
+        let Self { rows, cols, stride, .. } = *self;
+        MatRef { first: self.buffer[self.start..].as_ptr(), rows, cols, stride, life: PhantomData }
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, T> {
+        let Self { rows, cols, stride, .. } = *self;
+        let first = self.buffer[self.start..].as_mut_ptr();
+        MatMut(MatRef { first, rows, cols, stride, life: PhantomData }, PhantomData)
+    }
+}
+
+impl<T> Drop for Mat<T> {
+    fn drop(&mut self) {
+        (self.release)(std::mem::take(&mut self.buffer));
+    }
+}
+
+/// A list that starts on a cache line, so that no vector load straddles two.
+pub(crate) struct Aligned<T>(Mat<T>);
+
+impl<T: Real> Aligned<T> {
+    /// `values`, and then zeros up to `len`.
+    pub fn new(values: impl IntoIterator<Item = T>, len: usize) -> Result<Self> {
+        let mut list = Self(Mat::zeros(1, len)?);
+        list.iter_mut().zip(values).for_each(|(entry, value)| *entry = value);
+        Ok(list)
+    }
+}
+
+impl<T: Real> Deref for Aligned<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.0.buffer[self.0.start..][..self.0.cols]
+    }
+}
+
+impl<T: Real> DerefMut for Aligned<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0.buffer[self.0.start..][..self.0.cols]
+    }
+}
+
+/// Invariant: `rows` runs of `cols` items, `stride` apart from `first`, are borrowed for `'a`.
+#[derive(Clone, Copy)]
+pub struct MatRef<'a, T> {
+    first: *const T,
+    rows: usize,
+    cols: usize,
+    stride: usize,
+    life: PhantomData<&'a T>,
+}
+
+/// The same, borrowed exclusively, from a pointer that may write.
+pub struct MatMut<'a, T>(MatRef<'a, T>, PhantomData<&'a mut T>);
+
+// SAFETY: a view is a borrow of numbers; `MatMut` keeps writes exclusive.
+unsafe impl<T: Real> Send for MatRef<'_, T> {}
+// SAFETY: as above.
+unsafe impl<T: Real> Sync for MatRef<'_, T> {}
+
+impl<'a, T: Real> MatRef<'a, T> {
+    /// The `n × n` matrix whose rows are `stride` apart in `values`.
+    pub(crate) fn of(values: &'a [T], n: usize, stride: usize) -> Self {
+        assert!(n <= stride && n * stride <= values.len());
+        Self { first: values.as_ptr(), rows: n, cols: n, stride, life: PhantomData }
+    }
+
+    pub fn rows(self) -> usize {
+        self.rows
+    }
+
+    pub fn cols(self) -> usize {
+        self.cols
+    }
+
+    /// The same view, if `T` is `U`.
+    pub(super) fn typed<U: Real>(self) -> Option<MatRef<'a, U>> {
+        let Self { first, rows, cols, stride, .. } = self;
+        let view = MatRef { first: first.cast(), rows, cols, stride, life: PhantomData };
+        (TypeId::of::<T>() == TypeId::of::<U>()).then_some(view)
+    }
+
+    pub(super) fn stride(self) -> usize {
+        self.stride
+    }
+
+    pub(super) fn as_ptr(self) -> *const T {
+        self.first
+    }
+
+    #[inline(always)]
+    pub fn row(self, i: usize) -> &'a [T] {
+        assert!(i < self.rows);
+        // SAFETY: by the invariant.
+        unsafe { std::slice::from_raw_parts(self.first.add(i * self.stride), self.cols) }
+    }
+
+    #[inline(always)]
+    pub fn block(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        assert!(rows.end <= self.rows && cols.end <= self.cols);
+        let first = self.first.wrapping_add(rows.start * self.stride + cols.start);
+        Self { first, rows: rows.len(), cols: cols.len(), ..self }
+    }
+}
+
+impl<'a, T: Real> MatMut<'a, T> {
+    pub(crate) fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
+        assert!(n <= stride && n * stride <= values.len());
+        Self(
+            MatRef { first: values.as_mut_ptr(), rows: n, cols: n, stride, life: PhantomData },
+            PhantomData,
+        )
+    }
+
+    /// The matrix whose rows follow each other in `values`.
+    #[inline(always)]
+    pub(super) fn packed(values: &'a mut [T], rows: usize, cols: usize) -> Self {
+        let first = values[..rows * cols].as_mut_ptr();
+        Self(MatRef { first, rows, cols, stride: cols, life: PhantomData }, PhantomData)
+    }
+
+    pub fn rows(&self) -> usize {
+        self.0.rows
+    }
+
+    pub fn cols(&self) -> usize {
+        self.0.cols
+    }
+
+    #[inline(always)]
+    pub fn view(&self) -> MatRef<'_, T> {
+        self.0
+    }
+
+    pub(crate) fn typed<U: Real>(self) -> Option<MatMut<'a, U>> {
+        self.0.typed().map(|view| MatMut(view, PhantomData))
+    }
+
+    #[inline(always)]
+    pub fn reborrow(&mut self) -> MatMut<'_, T> {
+        MatMut(self.0, PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn row(&mut self, i: usize) -> &mut [T] {
+        self.reborrow().into_row(i)
+    }
+
+    #[inline(always)]
+    pub fn into_row(self, i: usize) -> &'a mut [T] {
+        let MatRef { first, rows, cols, stride, .. } = self.0;
+        assert!(i < rows);
+        // SAFETY: by the invariant; the view is consumed, so the row is not aliased.
+        unsafe { std::slice::from_raw_parts_mut(first.add(i * stride).cast_mut(), cols) }
+    }
+
+    #[inline(always)]
+    pub fn block(self, rows: Range<usize>, cols: Range<usize>) -> Self {
+        Self(self.0.block(rows, cols), PhantomData)
+    }
+
+    /// The rows before `at`, and the rest.
+    #[inline(always)]
+    pub fn split_rows(self, at: usize) -> (Self, Self) {
+        let part = |rows| Self(self.0.block(rows, 0..self.0.cols), PhantomData);
+        (part(0..at), part(at..self.0.rows))
+    }
+
+    /// The columns before `at`, and the rest.
+    #[inline(always)]
+    pub fn split_cols(self, at: usize) -> (Self, Self) {
+        let part = |cols| Self(self.0.block(0..self.0.rows, cols), PhantomData);
+        (part(0..at), part(at..self.0.cols))
+    }
+
+    /// Overwrites row `to` with the later or same row `from`.
+    pub fn copy_row(self, from: usize, to: usize) {
+        if from != to {
+            let (front, back) = self.split_rows(from);
+            front.into_row(to).copy_from_slice(back.view().row(0));
+        }
+    }
+
+    /// Disjoint bands of `height` rows, each with its first row's number.
+    pub fn bands(self, height: usize) -> impl Iterator<Item = (usize, Self)> + Send {
+        let (all, height) = (self.0, height.max(1));
+        (0..all.rows).step_by(height).map(move |at| {
+            (at, Self(all.block(at..all.rows.min(at + height), 0..all.cols), PhantomData))
+        })
+    }
+
+    /// Disjoint strips of `width` columns, each with its first column's number.
+    pub fn strips(self, width: usize) -> impl Iterator<Item = (usize, Self)> + Send {
+        let (all, width) = (self.0, width.max(1));
+        (0..all.cols).step_by(width).map(move |at| {
+            (at, Self(all.block(0..all.rows, at..all.cols.min(at + width)), PhantomData))
+        })
+    }
+}

@@ -1,0 +1,40 @@
+//! Dense row-major kernels and a sparse LU, for any [`Real`](crate::kernel::real::Real).
+//!
+//! Nothing here pivots: every matrix factored is an M-matrix.
+
+mod double;
+mod gemm;
+mod groups;
+pub(crate) mod lanes;
+mod layout;
+mod lu;
+mod matrix;
+mod minimum_degree;
+mod ordering;
+mod product;
+mod rows;
+pub(crate) mod sparse;
+mod spread;
+mod substitution;
+#[cfg(test)]
+mod tests;
+mod tile;
+mod transpose;
+mod triangular;
+mod tuning;
+mod vectors;
+
+pub(crate) use groups::Groups;
+pub(crate) use layout::Layout;
+pub use lu::{factor, solve};
+pub(crate) use lu::{solve_by_lower, solve_by_upper, solve_transposed, solve_vector};
+pub(crate) use matrix::{Aligned, stride_for};
+pub use matrix::{Mat, MatMut, MatRef};
+pub(crate) use ordering::Ordering;
+pub use product::subtract_product;
+pub(crate) use product::{band_height, subtract_here, work};
+pub(crate) use rows::subtract_multiple;
+pub(crate) use spread::Spread;
+pub(crate) use transpose::{transpose, transpose_rows};
+pub(crate) use triangular::solve_right;
+pub(crate) use vectors::{Reading, read_row, subtract_from_row, weighted_sum};

@@ -1,0 +1,43 @@
+//! The order in which a sparse LU eliminates states.
+
+use super::minimum_degree::{self, Block};
+use super::sparse::Rows;
+use crate::runtime::{Context, Result, memory};
+
+/// An elimination order that keeps fill low, with upper bounds on what it costs.
+pub struct Ordering {
+    /// The state eliminated at each place, and the place of each state.
+    pub states: Vec<u32>,
+    pub places: Vec<u32>,
+    /// Entries of both factors, and the multiply-adds to compute them.
+    pub fill: f64,
+    pub work: f64,
+}
+
+impl Ordering {
+    /// Approximate minimum degree on a square pattern, in any order and with repeats.
+    pub fn new(pattern: Rows<()>, context: Context) -> Result<Self> {
+        let (mut fill, mut work) = (0.0, 0.0);
+        // The states of a block have one neighbour fewer each, down to those that all share.
+        let add_up = |Block { states, neighbours }| {
+            let within = states * (states - 1.0) / 2.0;
+            fill += 2.0 * (states * neighbours + within);
+            work += states * neighbours * neighbours
+                + within * (2.0 * neighbours + (2.0 * states - 1.0) / 3.0);
+        };
+        let states = minimum_degree::order(&pattern, add_up, context)?;
+        let mut places = memory::zeros(states.len())?;
+        states.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place as u32);
+        Ok(Self { states, places, fill, work })
+    }
+
+    /// A list by state, rearranged by place.
+    pub fn by_place<X: Copy>(&self, by_state: &[X]) -> Vec<X> {
+        self.states.iter().map(|&state| by_state[state as usize]).collect()
+    }
+
+    /// The reverse of [`Self::by_place`].
+    pub fn by_state<X: Copy>(&self, by_place: &[X], out: &mut [X]) {
+        self.states.iter().zip(by_place).for_each(|(&state, &x)| out[state as usize] = x);
+    }
+}

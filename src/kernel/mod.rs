@@ -1,0 +1,16 @@
+//! Number types and linear algebra, which know nothing of arms.
+
+pub mod linalg;
+mod ranking;
+pub mod real;
+
+pub(crate) use linalg::sparse::{Factors, Rows, gather};
+pub(crate) use linalg::{
+    Aligned, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Spread, band_height, lanes,
+    read_row, subtract_from_row, subtract_here, subtract_multiple, transpose, transpose_rows, work,
+};
+pub use ranking::top;
+pub(crate) use real::{
+    Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Real, Residue, Vector, largest,
+    power_of_two, sum, total,
+};

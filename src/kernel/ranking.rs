@@ -1,0 +1,22 @@
+//! The top `k` of a list, in time linear in the list.
+
+use crate::runtime::{Result, memory, rank};
+use std::cmp::Reverse;
+
+/// The `count` candidates of highest `priority`, best first. Ties go to the lower position.
+pub fn top(
+    priority: &[f64],
+    candidates: impl Iterator<Item = usize>,
+    count: usize,
+) -> Result<Vec<usize>> {
+    let mut ranked = Vec::new();
+    memory::grow(&mut ranked, candidates.size_hint().1.unwrap_or(0))?;
+    // Adding zero makes −0 tie with 0.
+    ranked.extend(candidates.map(|i| (Reverse(rank(priority[i] + 0.0)), i)));
+    if count < ranked.len() {
+        ranked.select_nth_unstable(count);
+        ranked.truncate(count);
+    }
+    ranked.sort_unstable();
+    memory::collect(ranked.into_iter().map(|(_, i)| i))
+}

@@ -1,0 +1,108 @@
+//! Starts a sweep: finds the first policy, solves it, and builds its tableau.
+
+use super::course::{Course, Direction, Halt, Stuck, Swept};
+use super::probes::Probes;
+use super::ranges::Ranges;
+use super::ratio_test::RatioTest;
+use super::rules::{MARGIN, MOST_PIVOTS_A_STATE};
+use super::tableau::{Basis, Keep, Line, Tableau};
+use super::{Sweep, Vectors};
+use crate::answer::Recorder;
+use crate::arm::{Chain, Nudge, StageForm};
+use crate::kernel::Real;
+use crate::runtime::{Context, Result};
+
+/// The policy that uses the least resource is nearly always found in two or three rounds.
+const MOST_STARTS: usize = 20;
+
+/// Follows the optimal policy from the end of the `record`, or from the start of the prices if that
+/// is empty. Even a sweep that gets stuck leaves in the record the ranges that it is sure of.
+pub(crate) fn sweep<T: Real>(
+    course: Course,
+    record: &mut Recorder,
+    context: Context,
+) -> Result<Swept<()>> {
+    let Some(mut started) = start::<T>(course, record, context)? else {
+        return Ok(Err(Stuck::Degenerate));
+    };
+    let stuck = match started.run(record) {
+        Ok(()) => return Ok(Ok(())),
+        Err(Halt::Failed(error)) => return Err(error),
+        Err(Halt::Stuck(stuck)) => stuck,
+    };
+    drop(started);
+    record.retreat();
+    if stuck == Stuck::RowDropped {
+        return sweep::<T>(Course { keep: Keep::All, ..course }, record, context);
+    }
+    Ok(Err(stuck))
+}
+
+/// `None` if the first policy has several closed classes, or cannot be told from another.
+fn start<'a, T: Real>(
+    course: Course<'a>,
+    record: &mut Recorder,
+    context: Context<'a>,
+) -> Result<Option<Sweep<'a, T>>> {
+    let Course { arm, scales, sparse, direction, window, .. } = course;
+    let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, context)?;
+    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), context)?;
+    let mut basis = Basis::new(chain, course.start, direction.sign());
+    let of_window = window
+        .map(|window| window.entry(direction))
+        .map(|(price, active)| (price, active.to_vec()));
+    let (price, line) = if let Some((price, active)) = record.reopen().or(of_window) {
+        basis.chain.active = active;
+        (price, basis.factor(context)?)
+    } else {
+        basis.chain.active.fill(direction == Direction::BottomUp);
+        (f64::INFINITY, optimal_at_infinity(&mut basis, context)?)
+    };
+    let Some(line) = line else { return Ok(None) };
+
+    let ranges = Ranges::new(course, &basis.chain.form, &line, price);
+    let mut vectors = Vectors::new(line)?;
+    let mut probes = Probes::new(course, &basis.chain.form, vectors.point.len())?;
+    let side = |i: usize| {
+        f64::from(arm.model.has_choice(i)) * if basis.chain.active[i] { -1.0 } else { 1.0 }
+    };
+    let states = arm.states();
+    let mut test = RatioTest::new((0..states).map(side), vectors.point.len(), direction.sign())?;
+    test.run(&mut probes, None, vectors.rounded());
+    let tableau = Tableau::new(basis, sparse, course.keep, context)?;
+    let most_pivots = window.map_or(MOST_PIVOTS_A_STATE * (states + 1), |x| x.most_pivots());
+    let nearness = Vec::new();
+    Ok(Some(Sweep {
+        vectors,
+        tableau,
+        test,
+        probes,
+        ranges,
+        nearness,
+        states,
+        pivots: 0,
+        most_pivots,
+        context,
+    }))
+}
+
+/// Policy iteration at an infinite price, where the least resource wins and, among equals, the
+/// most reward. `None` if it meets several closed classes, or a `g` that may be zero.
+fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Result<Option<Line<T>>> {
+    for _ in 0..MOST_STARTS {
+        let Some(line) = basis.factor(context)? else { break };
+        let mut improved = false;
+        for (i, active) in basis.chain.active.iter_mut().enumerate() {
+            let (f, g) = (line.point[i].approx(), line.ray[i].approx());
+            if g.abs() < MARGIN * f64::UNIT * line.sizes[i].ray {
+                return Ok(None);
+            }
+            let acts = if g == 0.0 { f > 0.0 } else { g < 0.0 };
+            improved |= std::mem::replace(active, acts) != acts;
+        }
+        if !improved {
+            return Ok(Some(line));
+        }
+    }
+    Ok(None)
+}

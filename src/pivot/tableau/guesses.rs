@@ -1,0 +1,107 @@
+//! Rows fetched ahead of need, so that they are brought up to date by matrix products.
+
+use super::Source;
+use super::panel::Panel;
+use crate::kernel::{Mat, Real, top};
+use crate::runtime::{Context, Result};
+
+/// Most rows fetched on one guess: they and their pivots stay in the second-applied cache.
+pub(super) const MOST: usize = if cfg!(test) { 4 } else { 32 };
+/// Pivots that gather before they are applied to all the unused rows at once.
+const CATCH_UP: usize = MOST / 4;
+/// Marks a guess that has been used.
+const SPENT: usize = usize::MAX;
+
+pub(super) struct Guesses<T> {
+    states: Vec<usize>,
+    rows: Mat<T>,
+    multipliers: Mat<T>,
+    /// How many of the panel's pivots the rows have had.
+    applied: usize,
+    used: usize,
+}
+
+impl<T: Real> Guesses<T> {
+    pub fn new(source: &dyn Source<T>) -> Result<Self> {
+        let (deepest, width) = (source.deepest(), source.width());
+        // A shallow panel is applied to one row as fast as to many.
+        let worthwhile = deepest > MOST || source.side_by_side() > 1;
+        let most = if worthwhile { MOST } else { 1 };
+        Ok(Self {
+            states: Vec::with_capacity(most),
+            rows: Mat::zeros(most, width)?,
+            multipliers: Mat::zeros(most, deepest)?,
+            applied: 0,
+            used: most,
+        })
+    }
+
+    pub fn are_worthwhile(&self) -> bool {
+        self.rows.view().rows() > 1
+    }
+
+    pub fn forget(&mut self) {
+        self.states.clear();
+    }
+
+    pub fn held(&self) -> impl Iterator<Item = usize> {
+        self.states.iter().copied().filter(|&state| state != SPENT)
+    }
+
+    /// Fetches `j` and the `others` of highest priority: twice as many as proved useful last time.
+    pub fn refill(
+        &mut self,
+        j: usize,
+        (priority, others): (&[f64], impl Iterator<Item = usize>),
+        source: &mut dyn Source<T>,
+        panel: &Panel<T>,
+        context: Context,
+    ) -> Result<()> {
+        let wanted = (2 * self.used).next_multiple_of(source.side_by_side());
+        let count = wanted.min(self.rows.view().rows()).min(source.depth() - panel.len());
+        self.states.clear();
+        self.states.push(j);
+        if count > 1 {
+            self.states.extend(top(priority, others, count - 1)?);
+        }
+        (self.used, self.applied) = (0, 0);
+        let (count, width) = (self.states.len(), source.width());
+        let rows = self.rows.view_mut().block(0..count, 0..width);
+        source.fetch(&self.states, rows, context)?;
+        self.apply(0..count, panel, width, context)?;
+        self.applied = panel.len();
+        Ok(())
+    }
+
+    /// The row of a held state, up to date.
+    pub fn take(
+        &mut self,
+        state: usize,
+        panel: &Panel<T>,
+        width: usize,
+        context: Context,
+    ) -> Result<&[T]> {
+        let spent = self.states.iter().take_while(|&&other| other == SPENT).count();
+        let unused = spent..self.states.len();
+        if panel.len() - self.applied >= CATCH_UP && unused.len() >= CATCH_UP {
+            self.apply(unused, panel, width, context)?;
+            self.applied = panel.len();
+        }
+        let slot = self.states.iter().take_while(|&&other| other != state).count();
+        self.apply(slot..slot + 1, panel, width, context)?;
+        self.states[slot] = SPENT;
+        self.used += 1;
+        Ok(&self.rows.view().row(slot)[..width])
+    }
+
+    fn apply(
+        &mut self,
+        slots: std::ops::Range<usize>,
+        panel: &Panel<T>,
+        width: usize,
+        context: Context,
+    ) -> Result<()> {
+        let rows = self.rows.view_mut().block(slots, 0..width);
+        panel.apply(self.applied, rows, width, self.multipliers.view_mut(), context)
+    }
+}

@@ -1,0 +1,114 @@
+//! Pivots that have been made and not yet applied to the tableau.
+
+use crate::kernel::{Mat, MatMut, Real, linalg};
+use crate::pivot::rules::SAMPLES;
+use crate::runtime::{Context, Result};
+
+pub(super) struct Panel<T> {
+    /// Row `t` is `c` of pivot `t`.
+    rows: Mat<T>,
+    /// Above the diagonal, entry `(s, t)` is `c` of pivot `s` at the state of pivot `t`.
+    triangle: Mat<T>,
+    pub pivots: Vec<Delayed>,
+    /// Sums of all the rows of the tableau, with random signs, before these pivots. An entry is
+    /// about as large as the length of that column.
+    pub samples: Mat<T>,
+}
+
+pub(super) struct Delayed {
+    pub state: usize,
+    pub column: usize,
+    /// The multiple of `c` that it takes off each of the samples.
+    pub multiples: [f64; SAMPLES],
+}
+
+impl<T: Real> Panel<T> {
+    pub fn new(depth: usize, width: usize) -> Result<Self> {
+        let (rows, triangle) = (Mat::zeros(depth, width)?, Mat::zeros(depth, depth)?);
+        Ok(Self {
+            rows,
+            triangle,
+            pivots: Vec::with_capacity(depth),
+            samples: Mat::zeros(SAMPLES, width)?,
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.pivots.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.pivots.clear();
+    }
+
+    /// Appends a pivot, and returns the row in which to write its `c`.
+    pub fn push(&mut self, state: usize, column: usize) -> &mut [T] {
+        let t = self.len();
+        let (rows, samples, mut triangle) =
+            (self.rows.view(), self.samples.view(), self.triangle.view_mut());
+        let mut multiples = [0, 1].map(|sample| samples.row(sample)[column].approx());
+        for (s, earlier) in self.pivots.iter().enumerate() {
+            let entry = rows.row(s)[column];
+            triangle.row(s)[t] = entry;
+            for sample in 0..SAMPLES {
+                multiples[sample] -= earlier.multiples[sample] * entry.approx();
+            }
+        }
+        self.pivots.push(Delayed { state, column, multiples });
+        self.rows.view_mut().into_row(t)
+    }
+
+    /// Exchanges columns, in order, as the tableau is about to.
+    pub fn swap_columns(&mut self, swaps: &[(usize, usize)]) {
+        for t in 0..self.len() {
+            let row = self.rows.view_mut().into_row(t);
+            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
+        }
+        for sample in 0..SAMPLES {
+            let row = self.samples.view_mut().into_row(sample);
+            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
+        }
+    }
+
+    /// Applies all the pivots to the first `width` columns of the samples.
+    pub fn update_samples(&mut self, width: usize) {
+        let c = self.rows.view().block(0..self.len(), 0..width);
+        for sample in 0..SAMPLES {
+            let multiples: Vec<T> =
+                self.pivots.iter().map(|x| T::of(x.multiples[sample])).collect();
+            linalg::subtract_from_row(
+                &mut self.samples.view_mut().row(sample)[..width],
+                &multiples,
+                c,
+            );
+        }
+    }
+
+    /// Applies the pivots from number `from` on to the first `width` columns of `rows`.
+    ///
+    /// Pivot `t` subtracts `c` times the row's entry in its column *at that time*. Those
+    /// multipliers solve a unit triangular system, and then one product does the rest.
+    pub fn apply(
+        &self,
+        from: usize,
+        rows: MatMut<T>,
+        width: usize,
+        scratch: MatMut<T>,
+        context: Context,
+    ) -> Result<()> {
+        let (range, count) = (from..self.len(), rows.rows());
+        let pivots = &self.pivots[range.clone()];
+        if pivots.is_empty() {
+            return Ok(());
+        }
+        let mut multipliers = scratch.block(0..count, 0..pivots.len());
+        for i in 0..count {
+            let row = rows.view().row(i);
+            multipliers.row(i).iter_mut().zip(pivots).for_each(|(u, pivot)| *u = row[pivot.column]);
+        }
+        let triangle = self.triangle.view().block(range.clone(), range.clone());
+        linalg::solve_right(triangle, multipliers.reborrow(), context)?;
+        let c = self.rows.view().block(range, 0..width);
+        linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, context)
+    }
+}

@@ -1,0 +1,88 @@
+//! What can stop a call. A mathematical outcome is not an error: see [`crate::solve::Status`].
+
+use std::fmt;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Error {
+    Model(Fault),
+    TooLarge {
+        needed: u64,
+        available: Option<u64>,
+    },
+    /// The caller's watcher, or a callback of the caller's, asked to stop.
+    Stopped,
+}
+
+/// A bad value in the input.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Fault {
+    pub kind: FaultKind,
+    pub argument: &'static str,
+    /// Where in the argument, within one arm.
+    pub position: Vec<usize>,
+    /// Which arm of a batch.
+    pub arm: Vec<usize>,
+    /// The rest of the sentence: the value and the rule that it breaks.
+    pub problem: String,
+}
+
+/// The faults for which a caller may have advice of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FaultKind {
+    /// A row of probabilities does not sum to 1, though it could be rescaled.
+    RowSum,
+    EmptyRow,
+    /// The columns sum to what the rows should.
+    Transposed,
+    InfiniteReward,
+    /// Any other.
+    Value,
+}
+
+impl Error {
+    pub(crate) fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
+        Self::of_kind(FaultKind::Value, argument, position, problem)
+    }
+
+    pub(crate) fn of_kind(
+        kind: FaultKind,
+        argument: &'static str,
+        position: &[usize],
+        problem: String,
+    ) -> Self {
+        Self::Model(Fault { kind, argument, position: position.to_vec(), arm: Vec::new(), problem })
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Model(Fault { argument, position, arm, problem, .. }) => {
+                // As Python spells it.
+                let problem = problem.replace("NaN", "nan");
+                match arm[..] {
+                    [] => {}
+                    [k] => write!(out, "arm {k}: ")?,
+                    _ => write!(out, "arm {arm:?}: ")?,
+                }
+                match position[..] {
+                    [] => write!(out, "{argument} {problem}"),
+                    _ => write!(out, "{argument}{position:?} {problem}"),
+                }
+            }
+            Self::TooLarge { needed, available } => {
+                let gib = |bytes: &u64| *bytes as f64 / f64::from(1 << 30);
+                write!(out, "this job needs {needed} bytes ({:.2} GiB) of memory", gib(needed))?;
+                match available {
+                    Some(bytes) => write!(out, ", and {:.2} GiB are available", gib(bytes)),
+                    None => write!(out, ", which the system refused"),
+                }
+            }
+            Self::Stopped => write!(out, "stopped by the caller"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}

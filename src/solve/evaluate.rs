@@ -1,0 +1,148 @@
+//! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
+
+use crate::answer::{Estimate, RESOLUTION, accuracy};
+use crate::arm::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
+use crate::runtime::{Context, Result, memory};
+use crate::solve::iteration::{PolicySolver, Precisions, Structure, Zeros};
+use crate::solve::problem::Problem;
+use crate::solve::verdict::states_of;
+
+/// By state. Under the average criterion, totals are per unit time and marginals are limits.
+#[derive(Default)]
+pub struct Evaluation {
+    pub totals: ByEarning<Vec<f64>>,
+    pub marginals: ByEarning<Vec<f64>>,
+}
+
+/// `None` if the promised accuracy is out of reach.
+pub fn evaluate(arm: &Checked, active: &[bool], context: Context) -> Result<Option<Evaluation>> {
+    let problem = Problem::new(arm);
+    let structure = Structure::new(&problem, context)?;
+    Precisions::new(&structure).ask(active, context, |solver| {
+        let (earnings, orders) = (solver.earnings(context)?, leading_orders(solver, arm, context)?);
+        let mut found = Evaluation::default();
+        let complete = EARNINGS.into_iter().try_for_each(|k| {
+            found.totals[k] =
+                earnings.iter().map(|x| solver.total(k, x[k])).collect::<Option<_>>()?;
+            let marginal = |(i, [gain, bias]): (usize, &[ByEarning<Estimate>; 2])| {
+                let amount = limit(arm, gain[k], bias[k], solver.own(k, i))?;
+                Some(amount * problem.scales.amount_unit(arm, k))
+            };
+            found.marginals[k] = orders.iter().enumerate().map(marginal).collect::<Option<_>>()?;
+            Some(())
+        });
+        Ok(complete.map(|()| found))
+    })
+}
+
+/// By state, the advantage `f − price·g`, which can be finite where `f` and `g` diverge. In
+/// continuous time it is per unit of time, so that it compares across arms.
+pub fn advantage(
+    arm: &Checked,
+    active: &[bool],
+    price: f64,
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let problem = Problem::new(arm);
+    let (structure, scales) = (Structure::new(&problem, context)?, &problem.scales);
+    let unit = |i: usize| match arm.model.timing {
+        Timing::Continuous { .. } => scales.unit[REWARD],
+        Timing::DecisionsInTime { lengths, .. } => {
+            scales.amount_unit(arm, REWARD) / lengths.at(i, 0)
+        }
+        _ => scales.amount_unit(arm, REWARD),
+    };
+    let price = price / scales.price_unit();
+    let net = |marginal: ByEarning<Estimate>| {
+        let (f, g) = (marginal[REWARD], marginal[RESOURCE]);
+        let (value, error) = (f.value - price * g.value, f.error + price.abs() * g.error);
+        // A state whose crossing is this very price is indifferent, however large its `g`.
+        let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
+        if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
+    };
+    Precisions::new(&structure).ask(active, context, |solver| {
+        let orders = leading_orders(solver, arm, context)?;
+        let of_state = |(i, [gain, bias]): (usize, [ByEarning<Estimate>; 2])| {
+            let own = solver.own(REWARD, i) + price.abs() * solver.own(RESOURCE, i);
+            let charge = (price * bias[RESOURCE].value).abs();
+            match gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
+                true => Some(0.0),
+                false => Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit(i)),
+            }
+        };
+        Ok(orders.into_iter().enumerate().map(of_state).collect())
+    })
+}
+
+/// By state: what the policy is worth if the resource has this price. Under the average criterion
+/// that is its bias. In continuous time it is per unit of time, as the advantage is.
+pub fn values(
+    arm: &Checked,
+    active: &[bool],
+    price: f64,
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let problem = Problem::new(arm);
+    let (structure, scales) = (Structure::new(&problem, context)?, &problem.scales);
+    let is_rate =
+        matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
+    Precisions::new(&structure).ask(active, context, |solver| {
+        let is_bias = arm.average && !is_rate;
+        let amounts = if is_bias { solver.biases(context)? } else { solver.earnings(context)? };
+        let callers = |i: usize, k: usize| match amounts[i][k] {
+            bias if is_bias => Some(
+                limit(arm, Estimate::ZERO, bias, solver.own(k, i))? * scales.amount_unit(arm, k),
+            ),
+            rate if is_rate => solver.total(k, rate).map(|_| rate.value * scales.unit[k]),
+            rate => solver.total(k, rate),
+        };
+        let net = |i: usize| Some(callers(i, REWARD)? - price * callers(i, RESOURCE)?);
+        Ok((0..states_of(arm)).map(net).collect())
+    })
+}
+
+/// By action and then state: the share of the discounted time, or of the long run, that the policy
+/// spends there from the distribution `start`.
+pub fn occupancy(
+    arm: &Checked,
+    active: &[bool],
+    start: &[f64],
+    context: Context,
+) -> Result<Option<Vec<f64>>> {
+    let (problem, n) = (Problem::new(arm), states_of(arm));
+    let structure = Structure::new(&problem, context)?;
+    let shares = Precisions::new(&structure).ask(active, context, |solver| {
+        let shares = solver.shares_of_time(start);
+        Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
+    })?;
+    let Some(shares) = shares else { return Ok(None) };
+    // A decision that passes on takes no time, unless it is the last and so takes the highest action.
+    let mut table = memory::zeros(arm.states() + n)?;
+    for (i, share) in shares.into_iter().enumerate() {
+        table[i + n * arm.model.taken(usize::from(active[i]), i)] += share;
+    }
+    Ok(Some(table))
+}
+
+/// By state, the marginals of orders 0 and 1.
+fn leading_orders(
+    solver: &mut dyn PolicySolver,
+    arm: &Checked,
+    context: Context,
+) -> Result<Vec<[ByEarning<Estimate>; 2]>> {
+    let states: Vec<usize> = (0..arm.states()).collect();
+    let gains = solver.marginals(0, &states, Zeros::Proven, context)?;
+    Ok(gains
+        .into_iter()
+        .zip(solver.marginals(1, &states, Zeros::Proven, context)?)
+        .map(Into::into)
+        .collect())
+}
+
+/// The limit of `gain / α + bias`, if it is known as well as promised beside terms of size `own`.
+fn limit(arm: &Checked, gain: Estimate, bias: Estimate, own: f64) -> Option<f64> {
+    if gain == Estimate::ZERO {
+        return bias.within(accuracy::promise(arm.average), own);
+    }
+    gain.is_nonzero().then(|| f64::INFINITY.copysign(gain.value))
+}

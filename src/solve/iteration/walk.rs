@@ -1,0 +1,316 @@
+//! The optimal policy at every price, by policy iteration just below each breakpoint.
+
+use super::{PolicySolver, Precisions, Structure, Zeros};
+use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
+use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::pivot::rules;
+use crate::runtime::{Context, Result};
+use crate::solve::problem::Problem;
+
+/// Two actions that tie in this many orders of the discount are taken to tie in all.
+const MOST_ORDERS: usize = 8;
+/// More digits cost little here, so errors are held to this share of the promise.
+const SHARE_OF_PROMISE: f64 = 0.01;
+
+/// A guess saves digits on the way to a policy. But it can be undone, so each price gets only a few.
+const GUESSES: usize = 3;
+/// The walk pauses after this many turns even if no sweep could take over, since the path so far may
+/// already hold a witness.
+const MOST_TURNS: f64 = 4.0;
+
+/// The advantage `f − λ·g` of one state, in the first order in which it is not zero.
+#[derive(Clone, Copy)]
+struct Advantage {
+    order: usize,
+    f: Estimate,
+    g: Estimate,
+}
+
+impl Advantage {
+    fn is_flat(self) -> bool {
+        self.f == Estimate::ZERO && self.g == Estimate::ZERO
+    }
+
+    /// Whether its marginal resource clearly is.
+    fn is_positive(self) -> bool {
+        self.order <= 1 && self.g.value > self.g.error
+    }
+
+    /// At an infinite price, only its sign.
+    fn at(self, price: f64) -> Estimate {
+        let Self { f, g, .. } = self;
+        if price.is_finite() {
+            Estimate { value: f.value - price * g.value, error: f.error + price.abs() * g.error }
+        } else if g == Estimate::ZERO {
+            f
+        } else {
+            Estimate { value: -price.signum() * g.value, ..g }
+        }
+    }
+
+    /// The price at which it is zero, and that price's error.
+    fn crossing(self) -> Estimate {
+        let value = self.f.value / self.g.value;
+        let error = self.at(value).error / (self.g.value.abs() - self.g.error).max(0.0);
+        Estimate { value, error }
+    }
+
+    /// Whether it is clear that the other action is better at `price`.
+    fn is_wrong(self, acts: bool, price: f64) -> bool {
+        let here = self.at(price);
+        here.is_nonzero() && (here.value > 0.0) != acts
+    }
+}
+
+fn advantages(
+    solver: &mut dyn PolicySolver,
+    problem: &Problem,
+    zeros: Zeros,
+    context: Context,
+) -> Result<Vec<Advantage>> {
+    let n = problem.states();
+    let mut found = vec![Advantage { order: 1, f: Estimate::ZERO, g: Estimate::ZERO }; n];
+    let mut open: Vec<usize> = (0..n).collect();
+    let orders = if problem.arm.average { MOST_ORDERS.min(n + 2) } else { 2 };
+    for order in solver.first_order()..orders {
+        for (&i, marginal) in open.iter().zip(solver.marginals(order, &open, zeros, context)?) {
+            found[i] = Advantage { order, f: marginal[REWARD], g: marginal[RESOURCE] };
+        }
+        open.retain(|&i| found[i].is_flat() && (order == 0 || !problem.scales.same_moves[i]));
+        if open.is_empty() {
+            break;
+        }
+    }
+    Ok(found)
+}
+
+/// What a solver found of one policy at one price.
+struct Finding {
+    advantages: Vec<Advantage>,
+    /// If it is optimal there.
+    range: Option<Range>,
+}
+
+struct Range {
+    /// The lowest price at which it is still optimal, and one just below at which it is not.
+    low: f64,
+    below: f64,
+    earning: ByEarning<f64>,
+    /// Whether the policy has just one closed class, as it always has under a discount.
+    unichain: bool,
+}
+
+pub(crate) struct Walk<'a> {
+    precisions: Precisions<'a>,
+    position: Position<'a>,
+    /// How many more policies may be solved before the walk must be going round in circles.
+    policies_left: usize,
+}
+
+struct Position<'a> {
+    problem: &'a Problem<'a>,
+    start: &'a [f64],
+    active: Vec<bool>,
+    /// The last breakpoint, and the price just below it for which a policy is sought.
+    high: f64,
+    price: f64,
+}
+
+impl<'a> Walk<'a> {
+    /// Earnings are from the distribution `start`, unless that is empty.
+    pub fn new(structure: &'a Structure<'a>, start: &'a [f64]) -> Self {
+        let (problem, n) = (structure.problem, structure.problem.states());
+        let (high, price) = (f64::INFINITY, f64::INFINITY);
+        Self {
+            precisions: Precisions::new(structure),
+            position: Position { problem, start, active: vec![false; n], high, price },
+            policies_left: rules::MOST_PIVOTS_A_STATE * (n + 1),
+        }
+    }
+
+    /// The nanoseconds that it has taken, by estimate.
+    pub fn spent(&self) -> f64 {
+        self.precisions.spent()
+    }
+
+    /// Adds to the `record` until it reaches the price `until`; or until a turn of so many
+    /// `nanoseconds` has passed and a sweep could take over. Returns false if no number type can follow the path.
+    pub fn go_on(
+        &mut self,
+        record: &mut Recorder,
+        until: f64,
+        nanoseconds: f64,
+        context: Context,
+    ) -> Result<bool> {
+        let Self { precisions, position: here, policies_left } = self;
+        let (problem, n) = (here.problem, here.problem.states());
+        if let Some((price, active)) = record.reopen() {
+            (here.high, here.price, here.active) = (price, price, active);
+        }
+        let (segments, spent) = (record.segments(), precisions.spent());
+        let mut guesses = GUESSES;
+        while *policies_left > 0 {
+            *policies_left -= 1;
+            let found = precisions
+                .ask(&here.active, context, |solver| here.examine(solver, &mut guesses, context))?;
+            let Some(Finding { advantages, range }) = found else { break };
+            let has_choice = |i: &usize| problem.arm.model.has_choice(*i);
+            record.pcl &= (0..n).filter(has_choice).all(|i| advantages[i].is_positive());
+            if let Some(Range { low, below, earning, unichain }) = range {
+                if low < here.price {
+                    let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
+                    let better = |i: usize| match advantages[i].is_flat() {
+                        true => Better::Either,
+                        false => Better::of(here.active[i]),
+                    };
+                    record.segment(here.high, low, earning, &flats, better);
+                    here.high = low;
+                    context.reach(record.segments().min(n));
+                    let suits_a_sweep = || {
+                        let is_plain =
+                            |i: usize| advantages[i].order == 1 && !advantages[i].is_flat();
+                        unichain && (0..n).all(|i| is_plain(i) || problem.scales.same_moves[i])
+                    };
+                    let turns = (precisions.spent() - spent) / nanoseconds;
+                    let hands_back = turns >= MOST_TURNS || (turns >= 1.0 && suits_a_sweep());
+                    if record.reaches(until) || (hands_back && record.segments() > segments) {
+                        return Ok(true);
+                    }
+                }
+                (here.price, guesses) = (below, GUESSES);
+            }
+            here.improve(&advantages, record);
+        }
+        Ok(false)
+    }
+}
+
+impl Position<'_> {
+    /// Switches every state whose other action is clearly better at the price.
+    fn improve(&mut self, advantages: &[Advantage], record: &mut Recorder) {
+        let mut switches = 0;
+        for (i, advantage) in advantages.iter().enumerate() {
+            if advantage.is_wrong(self.active[i], self.price) {
+                let Estimate { value, error } = advantage.crossing();
+                let own = accuracy::reported(value, error);
+                record.switched(
+                    i,
+                    if (self.price..self.high).contains(&own) { own } else { self.high },
+                );
+                record.pcl &= !self.active[i];
+                self.active[i] ^= true;
+                switches += 1;
+            }
+        }
+        // The policies between those that were solved have not been seen.
+        record.pcl &= switches <= 1;
+    }
+
+    /// `None` if the solver has too few digits.
+    ///
+    /// It may use up one of the `guesses`, and name improvements that are only likely.
+    fn examine(
+        &self,
+        solver: &mut dyn PolicySolver,
+        guesses: &mut usize,
+        context: Context,
+    ) -> Result<Option<Finding>> {
+        for zeros in [Zeros::Evident, Zeros::Guessed, Zeros::Proven] {
+            if zeros == Zeros::Guessed && *guesses == 0 {
+                continue;
+            }
+            let advantages = advantages(solver, self.problem, zeros, context)?;
+            let mut states = advantages.iter().zip(&self.active);
+            if states.any(|(advantage, &acts)| advantage.is_wrong(acts, self.price)) {
+                *guesses -= usize::from(zeros == Zeros::Guessed);
+                return Ok(Some(Finding { advantages, range: None }));
+            } else if zeros != Zeros::Guessed
+                && let Some(range) = self.range(solver, &advantages, context)?
+            {
+                return Ok(Some(Finding { advantages, range: Some(range) }));
+            } else if !solver.suspects_zeros() {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    /// The range of a policy that nothing is seen to improve, if the `advantages` make it clear.
+    fn range(
+        &self,
+        solver: &mut dyn PolicySolver,
+        advantages: &[Advantage],
+        context: Context,
+    ) -> Result<Option<Range>> {
+        let states = || advantages.iter().zip(&self.active).filter(|(a, _)| !a.is_flat());
+        let turning = states().filter(|(a, acts)| a.g.is_nonzero() && (a.g.value > 0.0) != **acts);
+        let first = turning.map(|(a, _)| a.crossing()).max_by(|a, b| a.value.total_cmp(&b.value));
+        let Estimate { value: low, error } =
+            first.unwrap_or(Estimate { value: f64::NEG_INFINITY, error: 0.0 });
+        let low = accuracy::reported(low, error).min(self.price);
+        let allowance =
+            |share: f64, price| accuracy::allowance(share, price, self.problem.scales.least_price);
+        let promise = SHARE_OF_PROMISE * accuracy::promise(self.problem.arm.average);
+        // At each end, every state must be clearly right, or be about to turn at a sharp price.
+        let clear = |price: f64| {
+            states().all(|(advantage, &acts)| {
+                let here = advantage.at(price);
+                let sharp = || advantage.crossing().error <= allowance(promise, price);
+                (here.is_nonzero() && (here.value > 0.0) == acts) || (price.is_finite() && sharp())
+            })
+        };
+        if !(clear(self.price)
+            && clear(low)
+            && (first.is_none() || (low.is_finite() && error <= allowance(promise, low))))
+        {
+            return Ok(None);
+        }
+        let below = low - allowance(RESOLUTION, low).max(4.0 * error);
+        let unichain = solver.first_order() == 1;
+        Ok(self.earning(solver, context)?.map(|earning| Range { low, below, earning, unichain }))
+    }
+
+    fn earning(
+        &self,
+        solver: &mut dyn PolicySolver,
+        context: Context,
+    ) -> Result<Option<ByEarning<f64>>> {
+        if self.start.is_empty() {
+            return Ok(Some([0.0; 2]));
+        }
+        let by_state = solver.earnings(context)?;
+        let [reward, resource] = EARNINGS.map(|k| {
+            let mut mean = Estimate::ZERO;
+            for (p, earned) in self.start.iter().zip(&by_state).filter(|(p, _)| **p > 0.0) {
+                mean.value += p * earned[k].value;
+                mean.error += p * earned[k].error;
+            }
+            solver.total(k, mean)
+        });
+        Ok(reward.zip(resource).map(Into::into))
+    }
+}
+
+/// Whether rounding the input could have made the better action of `state` on a `span` of `path`.
+/// `None` if no number type can tell.
+pub(crate) fn is_fragile(
+    problem: &Problem,
+    path: &Path,
+    state: usize,
+    span: Span,
+    context: Context,
+) -> Result<Option<bool>> {
+    let (structure, price) =
+        (Structure::new(problem, context)?, span.price / problem.scales.price_unit());
+    let active = path.policy(span.segment);
+    Precisions::new(&structure).ask(&active, context, |solver| {
+        let advantage = advantages(solver, problem, Zeros::Proven, context)?[state];
+        let here = advantage.at(price);
+        if advantage.is_flat() || advantage.is_wrong(active[state], price) {
+            return Ok(Some(true));
+        }
+        here.is_nonzero()
+            .then(|| solver.is_fragile(advantage.order, state, price, context))
+            .transpose()
+    })
+}

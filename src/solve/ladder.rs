@@ -1,0 +1,174 @@
+//! Follows the optimal policy down through the prices, by the quickest method that can vouch for
+//! each range of them.
+//!
+//! The methods are rungs: the sweep in float64, the sweep in double-double, and policy iteration.
+//! Each adds to one record the ranges that it is sure of, and the next goes on from there.
+
+use crate::answer::{Path, Recorder};
+use crate::kernel::{Double, Real};
+use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
+use crate::runtime::{Context, Result, Use};
+use crate::solve::cost::{POLICIES_A_START, SHORTEST_TURN, Task};
+use crate::solve::iteration::{Structure, Walk};
+use crate::solve::parts;
+use crate::solve::problem::Problem;
+use crate::solve::verdict::is_refuted;
+
+/// Fewer states are walked through sooner than they could be taken apart.
+const FEWEST_IN_PARTS: usize = 16;
+/// The segments of a piece within which the record must come to agree with it.
+const OVERLAP: usize = 3;
+
+pub(crate) struct Ladder<'a> {
+    pub problem: &'a Problem<'a>,
+    pub keep: Keep,
+    /// The distribution from which earnings are counted, or empty if they are not wanted.
+    pub start: &'a [f64],
+    /// Whether the path may end early, once it shows that the arm is not indexable.
+    pub stops_at_a_witness: bool,
+    pub context: Context<'a>,
+}
+
+/// Nobody knows how long a hard range will be. So a dear method is tried once the cheap ones have
+/// taken about as long as starting it would, and each try that fails doubles the wait. All times are
+/// estimates, in nanoseconds.
+struct Effort {
+    /// Starting a sweep in float64.
+    start: f64,
+    /// How long policy iteration is to go on before a sweep is tried again.
+    turn: f64,
+    /// What has been spent since double-double was last tried, and what must be before it is again.
+    spent: f64,
+    before_double: f64,
+}
+
+impl Effort {
+    fn new(problem: &Problem, context: Context) -> Result<Self> {
+        let start = POLICIES_A_START * problem.plan::<f64>(Task::OnePolicy, context)?.nanoseconds;
+        // If double-double does not fit in memory, policy iteration may still do without it.
+        let in_double =
+            problem.plan::<Double>(Task::OnePolicy, context).map(|plan| plan.nanoseconds);
+        let (start, before_double) = (start.max(SHORTEST_TURN), in_double.unwrap_or(f64::INFINITY));
+        Ok(Self { start, turn: start, spent: 0.0, before_double })
+    }
+}
+
+impl Ladder<'_> {
+    /// A path within the promised accuracy, or `None` if no rung reaches it.
+    pub fn climb(mut self, first: Direction) -> Result<Option<Path>> {
+        let n = self.problem.states();
+        if self.keep == Keep::Minimal {
+            // Inside a tie a state may have to switch back, which the minimal tableau cannot see.
+            let mut record = Recorder::new(n);
+            if self.sweep::<f64>(first, self.end(first), &mut record)?.is_ok() && !record.tied {
+                return Ok(Some(self.finish(record, first)));
+            }
+            self.keep = Keep::Reduced;
+        }
+
+        // Errors made at large prices spoil the small ones, so the direction matters.
+        let mut pieces = Vec::new();
+        for direction in [first, first.reversed()] {
+            let mut record = Recorder::new(n);
+            if self.sweep::<f64>(direction, self.end(direction), &mut record)?.is_ok() {
+                return Ok(Some(self.finish(record, direction)));
+            }
+            pieces.push(record.finish(direction.sign()));
+        }
+        if self.problem.arm.average && self.start.is_empty() && n >= FEWEST_IN_PARTS {
+            pieces.extend(parts::pieces(self.problem, self.context)?);
+        }
+        self.complete(pieces)
+    }
+
+    /// Finds what is missing between `pieces` of the path, which are in the units of the scales.
+    /// `None` if no rung can.
+    pub fn complete(&self, mut pieces: Vec<Path>) -> Result<Option<Path>> {
+        let (problem, context) = (self.problem, self.context);
+        let structure = Structure::new(problem, context)?;
+        let mut walk = Walk::new(&structure, self.start);
+        pieces.retain(|piece| !piece.segments.is_empty());
+        pieces.sort_by(|a, b| b.segments[0].high.total_cmp(&a.segments[0].high));
+        let mut pieces = pieces.iter().peekable();
+        let (mut record, mut effort) = (Recorder::new(problem.states()), None);
+        loop {
+            // A piece that still disagrees with the record some way into it is of no use.
+            let is_passed = |piece: &Path, record: &Recorder| {
+                piece.segments.get(OVERLAP).is_some_and(|segment| record.reaches(segment.low))
+            };
+            while pieces
+                .next_if(|piece| record.take_in(piece) || is_passed(piece, &record))
+                .is_some()
+            {}
+            if record.reaches(problem.lowest_price) {
+                return Ok(Some(self.finish(record, Direction::TopDown)));
+            }
+            if self.stops_at_a_witness && !record.is_empty() {
+                let top = self.finish(record.clone(), Direction::TopDown);
+                if is_refuted(problem, &top) {
+                    return Ok(Some(top));
+                }
+            }
+            // The aim is the first segment of the next piece, or failing that any more of it.
+            let inside = pieces.peek().map(|piece| piece.segments[0].middle().min(record.below()));
+            let until = inside.unwrap_or(f64::NEG_INFINITY).max(problem.lowest_price);
+            let effort = match &mut effort {
+                Some(effort) => effort,
+                None => effort.insert(Effort::new(problem, context)?),
+            };
+
+            // An empty record is that of a sweep that could not begin.
+            if !record.is_empty() && self.try_sweeps(&mut record, until, effort)? {
+                effort.turn = effort.start;
+                continue;
+            }
+            let before = walk.spent();
+            if !walk.go_on(&mut record, until, effort.turn, context)? {
+                return Ok(None);
+            }
+            effort.spent += walk.spent() - before;
+            effort.turn *= 2.0;
+        }
+    }
+
+    /// Sweeps afresh from the end of the record. Returns whether that went far enough to pay.
+    fn try_sweeps(&self, record: &mut Recorder, until: f64, effort: &mut Effort) -> Result<bool> {
+        let (before, direction) = (record.segments(), Direction::TopDown);
+        let has_paid = |record: &Recorder| (record.segments() - before) as f64 >= POLICIES_A_START;
+        let swept = self.sweep::<f64>(direction, until, record)?;
+        effort.spent += effort.start;
+        if swept != Err(Stuck::Imprecise) || effort.spent < effort.before_double {
+            return Ok(swept.is_ok() || has_paid(record));
+        }
+        let swept = self.sweep::<Double>(direction, until, record)?;
+        effort.spent = 0.0;
+        if !has_paid(record) {
+            effort.before_double *= 2.0;
+        }
+        Ok(swept.is_ok() || has_paid(record))
+    }
+
+    fn sweep<T: Real>(
+        &self,
+        direction: Direction,
+        until: f64,
+        record: &mut Recorder,
+    ) -> Result<Swept<()>> {
+        let Self { problem, keep, start, context, .. } = *self;
+        context.count(if T::UNIT < f64::UNIT { Use::DoubleSweep } else { Use::Sweep }, 1);
+        let course = problem.course::<T>(keep, direction, context)?;
+        sweep::<T>(Course { start, until, ..course }, record, context)
+    }
+
+    /// The price at which a sweep may stop, with the sign that it gives to prices.
+    fn end(&self, direction: Direction) -> f64 {
+        match direction {
+            Direction::TopDown => self.problem.lowest_price,
+            Direction::BottomUp => f64::NEG_INFINITY,
+        }
+    }
+
+    fn finish(&self, record: Recorder, direction: Direction) -> Path {
+        record.finish(direction.sign() * self.problem.scales.price_unit())
+    }
+}

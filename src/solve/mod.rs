@@ -1,0 +1,239 @@
+//! One arm, from its model to its solution.
+
+mod cost;
+mod evaluate;
+mod iteration;
+mod ladder;
+mod parts;
+mod problem;
+mod rested;
+mod split;
+#[cfg(test)]
+mod tests;
+mod verdict;
+
+pub use evaluate::{Evaluation, advantage, evaluate, occupancy, values};
+
+use crate::answer::family::{Family, holds_path};
+use crate::answer::{Path, Witness};
+use crate::arm::{Checked, RESOURCE, REWARD, Scales, WithHub};
+use crate::pivot::{Direction, Keep};
+use crate::runtime::{Context, Result, Use};
+use crate::solve::cost::Task;
+use crate::solve::ladder::Ladder;
+use crate::solve::problem::Problem;
+use crate::solve::verdict::{states_of, verdict};
+
+/// Up to this many states, keeping everything is cheaper than ever starting again.
+const KEEP_ALL: usize = 32;
+/// From this many states on, the direction that is tried first matters.
+const DEAR_TO_RESTART: usize = 200;
+/// Costs grow if some state's scale of prices is this many times another's.
+const WIDE_SCALES: f64 = 100.0;
+
+const NO_PATH: &str = "even 3,840 bits could not tell the optimal policy at every price within the \
+                       promised accuracy, or that would have taken too long";
+const OUT_OF_RANGE: &str =
+    "an index is finite but beyond the range of float64; rescale the rewards";
+const UNCLEAR_WITNESS: &str = "indexability may fail on a range of prices too narrow to confirm";
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Status {
+    Indexable,
+    NotIndexable,
+    Unchecked,
+    OutsideFamily,
+    Inaccurate,
+    Invalid,
+    NoGradient,
+}
+
+/// The paper's three tableaux, or the cheapest that proves the verdict.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub enum Method {
+    #[default]
+    Auto,
+    Fast,
+    Reduced,
+    Conventional,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Options<'a> {
+    pub method: Method,
+    /// The direction to try first.
+    pub direction: Option<Direction>,
+    pub family: Option<&'a dyn Family>,
+    /// Only prices from here up are judged, and lower indices are reported as this.
+    pub lowest_price: Option<f64>,
+    /// Whether nobody will read [`Solution::pcl`], which can take time to prove.
+    pub skips_pcl: bool,
+    /// For tests: split the prices, whatever the arm's size, until this many states are left.
+    pub leaf: Option<usize>,
+}
+
+impl Options<'_> {
+    /// Whether they leave the method free, and ask only for the indices.
+    pub(crate) fn are_plain(&self) -> bool {
+        matches!(self, Self { method: Method::Auto, direction: None, family: None, leaf: None, .. })
+    }
+}
+
+#[derive(Debug)]
+pub struct Solution {
+    pub status: Status,
+    /// Empty unless the status is `Indexable` or `Unchecked`.
+    pub index: Vec<f64>,
+    pub pcl: bool,
+    pub witness: Option<Witness>,
+    /// Why the status is `Inaccurate` or `Invalid`.
+    pub reason: Option<String>,
+}
+
+impl Solution {
+    pub(crate) fn without_index(status: Status) -> Self {
+        Self { status, index: Vec::new(), pcl: false, witness: None, reason: None }
+    }
+
+    pub(crate) fn unsolved(status: Status, reason: impl ToString) -> Self {
+        Self { reason: Some(reason.to_string()), ..Self::without_index(status) }
+    }
+}
+
+pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
+    let is_free = options.are_plain() && !arm.classic();
+    let hub = if is_free { WithHub::of(arm, context)? } else { None };
+    let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, context) };
+    context.count(Use::Hub, 1);
+    let (sparse, scales) = (hub.checked(arm), Scales::new(arm));
+    let of_the_hub = scales.own[0];
+    let problem = Problem::with(&sparse, scales.with_state(of_the_hub));
+    let mut solution = solve_problem(problem, options, context)?;
+    solution.index.truncate(arm.states());
+    Ok(solution)
+}
+
+fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Result<Solution> {
+    let (arm, classic) = (problem.arm, problem.arm.classic());
+    let lowest = options.lowest_price.unwrap_or(f64::NEG_INFINITY);
+    problem.lowest_price = lowest / problem.scales.price_unit();
+    let keep = match options.method {
+        Method::Auto => proving(arm),
+        // A classic bandit is reported as proven, whatever the method.
+        Method::Fast if !classic => Keep::Minimal,
+        Method::Fast | Method::Reduced => Keep::Reduced,
+        Method::Conventional => Keep::All,
+    };
+    let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, context };
+    let Some(mut path) = trace(ladder, options)? else {
+        return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
+    };
+    path.pin(&arm.model);
+    if lowest.is_finite() {
+        path.cut(lowest, &problem.scales);
+    }
+    if !path.is_in_range() {
+        return Ok(Solution::unsolved(Status::Inaccurate, OUT_OF_RANGE));
+    }
+    let mut index = match verdict(&problem, &mut path, context)? {
+        Some(Ok(index)) => index,
+        Some(Err(witness)) => {
+            let witness = Some(witness);
+            return Ok(Solution { witness, ..Solution::without_index(Status::NotIndexable) });
+        }
+        None => return Ok(Solution::unsolved(Status::Inaccurate, UNCLEAR_WITNESS)),
+    };
+    for (i, index) in index.iter_mut().enumerate() {
+        *index = if arm.model.allows(1, i) { index.max(lowest) } else { *index };
+    }
+    if let Some(family) = options.family
+        && !holds_path(family, &path, context)?
+    {
+        return Ok(Solution::without_index(Status::OutsideFamily));
+    }
+    let proven = keep != Keep::Minimal;
+    let status = if proven { Status::Indexable } else { Status::Unchecked };
+    Ok(Solution {
+        status,
+        index,
+        pcl: (classic || (proven && path.pcl)) && states_of(arm) == arm.states(),
+        witness: None,
+        reason: None,
+    })
+}
+
+/// The path by the quickest method that vouches for one.
+fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
+    let (problem, arm, context) = (ladder.problem, ladder.problem.arm, ladder.context);
+    let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
+    if options.leaf.is_some() {
+        let pieces = split::split(problem, options.leaf, wants_pcl, context)?;
+        return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
+    }
+    let free = options.method == Method::Auto && options.direction.is_none();
+    let splitting = if free { split::estimate(problem, context)? } else { None };
+    if arm.classic()
+        && let Some(path) = rested::eliminate(problem, splitting, context)?
+    {
+        context.count(Use::Rested, 1);
+        return Ok(Some(path));
+    }
+    if splitting.is_some()
+        && let Some(pieces) = split::split(problem, None, wants_pcl, context)?
+    {
+        return ladder.complete(pieces);
+    }
+    ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, context), Ok)?)
+}
+
+/// Errors made at large prices spoil the small ones, and a dense sweep is dear to start again. So
+/// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one
+/// does not: an overloaded queue takes four times as long that way.
+fn likelier_direction(problem: &Problem, context: Context) -> Result<Direction> {
+    let (n, scales) = (problem.states(), &problem.scales);
+    if n < DEAR_TO_RESTART
+        || problem.lowest_price > f64::NEG_INFINITY
+        || problem.plan::<f64>(Task::Sweep, context)?.sparse.is_some()
+    {
+        return Ok(Direction::TopDown);
+    }
+    let largest = (0..n).map(|i| scales.price(i)).fold(0.0, f64::max);
+    let loses_much_by_acting = |i: usize| {
+        let [rest, act] = problem.arm.model.earnings(REWARD, i);
+        (rest - act) / scales.unit[REWARD] / scales.own[i][RESOURCE] > largest / WIDE_SCALES.sqrt()
+    };
+    let grows = largest > WIDE_SCALES * scales.least_price && !(0..n).any(loses_much_by_acting);
+    Ok(if grows { Direction::BottomUp } else { Direction::TopDown })
+}
+
+/// The optimal policy at every price, with its earnings from the distribution `start`. `None` if
+/// the promised accuracy is out of reach.
+///
+/// If `may_omit`, the earnings are NaN where the path is found much sooner without them.
+pub fn frontier(
+    arm: &Checked,
+    start: &[f64],
+    may_omit: bool,
+    context: Context,
+) -> Result<Option<Path>> {
+    let (problem, keep) = (Problem::new(arm), proving(arm));
+    let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, context };
+    let path = if may_omit && split::estimate(&problem, context)?.is_some() {
+        let mut path = trace(
+            Ladder { start: &[], ..ladder },
+            Options { skips_pcl: true, ..Options::default() },
+        )?;
+        path.iter_mut().flat_map(|path| &mut path.segments).for_each(|x| x.earning = [f64::NAN; 2]);
+        path
+    } else {
+        ladder.climb(Direction::TopDown)?
+    };
+    let mut path = path.filter(Path::is_in_range);
+    path.iter_mut().for_each(|path| path.pin(&arm.model));
+    Ok(path)
+}
+
+fn proving(arm: &Checked) -> Keep {
+    if arm.states() <= KEEP_ALL { Keep::All } else { Keep::Reduced }
+}

@@ -1,0 +1,137 @@
+//! Pieces of the path of an arm that has several closed classes, from arms that have just one.
+//!
+//! States that no move joins are arms of their own. And where an action leaves a state as it is,
+//! taking it once is as good as taking it for ever, so it may as well lead to one common state that
+//! earns the same. Neither step changes which action is better anywhere, at any discount.
+
+use crate::answer::{Better, Path, Recorder};
+use crate::arm::{Derived, StageForm};
+use crate::kernel::Groups;
+use crate::pivot::{Direction, Keep, sweep};
+use crate::runtime::{Context, Result, Use, rank};
+use crate::solve::problem::Problem;
+use std::cmp::Reverse;
+
+/// A piece from the highest prices down and one from the lowest up, if the arm can be made simpler.
+pub(super) fn pieces(problem: &Problem, context: Context) -> Result<Vec<Path>> {
+    let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
+    let parts = parts(problem, context)?;
+    let mut places = vec![0; n];
+    for part in &parts {
+        (0..part.len()).for_each(|place| places[part[place] as usize] = place);
+    }
+    let mut paths = [Vec::new(), Vec::new()];
+    for states in &parts {
+        let part = Part { form: &form, states, places: &places };
+        let swept = |direction: Direction| {
+            let retiring = part.retiring(direction.first_action());
+            match parts.len() == 1 && retiring.is_empty() {
+                true => Ok(Recorder::new(0).finish(1.0)),
+                false => part.sweep(direction, &retiring, context),
+            }
+        };
+        let upper = swept(Direction::TopDown)?;
+        let lower = if upper.is_whole() { upper.clone() } else { swept(Direction::BottomUp)? };
+        paths[0].push(if lower.is_whole() { lower.clone() } else { upper });
+        paths[1].push(lower);
+    }
+    Ok(paths.iter().filter_map(|paths| merged(problem, &parts, paths)).collect())
+}
+
+/// The sets of states that moves join, in either direction and under either action.
+fn parts(problem: &Problem, context: Context) -> Result<Vec<Vec<u32>>> {
+    let (n, mut groups) = (problem.states(), Groups::new(problem.states())?);
+    for i in 0..n {
+        context.check()?;
+        let moves = (0..2).flat_map(|action| problem.arm.model.entries(action, i));
+        moves.for_each(|(j, _)| groups.join(i, j));
+    }
+    let mut parts = vec![Vec::new(); n];
+    (0..n).for_each(|i| parts[groups.of(i)].push(i as u32));
+    parts.retain(|part| !part.is_empty());
+    Ok(parts)
+}
+
+struct Part<'a> {
+    form: &'a StageForm<'a, f64>,
+    states: &'a [u32],
+    /// By state of the whole arm: its number in its part.
+    places: &'a [usize],
+}
+
+impl Part<'_> {
+    /// The states that `action` leaves as they are, and that earn what the first of those does.
+    /// There are none unless there are several.
+    fn retiring(&self, action: usize) -> Vec<usize> {
+        let states = self.states.iter().map(|&i| i as usize);
+        let mut staying: Vec<_> =
+            states.filter(|&i| self.form.arm.rows[i][action].links == 0).collect();
+        let rates = |i: usize| self.form.steps[i][action].rates;
+        let first = staying.first().map(|&i| rates(i));
+        staying.retain(|&i| Some(rates(i)) == first);
+        if staying.len() > 1 { staying } else { Vec::new() }
+    }
+
+    /// As much of the part's path as one sweep finds, when the `retiring` states go to a last state
+    /// under the action that the sweep begins with.
+    fn sweep(&self, direction: Direction, retiring: &[usize], context: Context) -> Result<Path> {
+        let (form, model, end) = (self.form, &self.form.arm.model, self.states.len());
+        let (mut arm, first_action) = (Derived::new(), direction.first_action());
+        let mut scales = form.scales.of_states(self.states);
+        for (place, i) in self.states.iter().map(|&i| i as usize).enumerate() {
+            context.check()?;
+            let retires = retiring.binary_search(&i).is_ok();
+            scales.same_moves[place] &= !(retires && model.has_choice(i));
+            for action in 0..2 {
+                let step = form.steps[i][action];
+                let weights = form.weights(action, i).map(|(j, weight)| (self.places[j], weight));
+                let is_retirement =
+                    retires && model.taken(action, i) == model.taken(first_action, i);
+                let weights = weights.chain(is_retirement.then_some((end, 1.0)));
+                arm.push(action, weights, (step.rates, step.length), model.allows(action, i))?;
+            }
+        }
+        if let Some(&i) = retiring.first() {
+            let rates = form.steps[i][first_action].rates;
+            (0..2).try_for_each(|action| {
+                arm.push(action, [].into_iter(), (rates, 1.0), action == 0)
+            })?;
+            scales = scales.with_state(form.scales.own[i]);
+        }
+
+        let arm = arm.checked(0.0)?;
+        let (problem, mut record) = (Problem::with(&arm, scales), Recorder::new(arm.states()));
+        let course = problem.course::<f64>(Keep::Reduced, direction, context)?;
+        context.count(Use::Sweep, 1);
+        // A sweep that gets stuck has still recorded what it is sure of.
+        sweep::<f64>(course, &mut record, context.quiet())?.ok();
+        // The marginal resources of a retiring state are not those of the arm itself.
+        record.pcl &= retiring.is_empty();
+        Ok(record.finish(direction.sign()))
+    }
+}
+
+/// The path of the whole arm, over the prices that the `paths` of all its `parts` cover.
+fn merged(problem: &Problem, parts: &[Vec<u32>], paths: &[Path]) -> Option<Path> {
+    let (mut high, mut low) = (f64::INFINITY, f64::NEG_INFINITY);
+    for path in paths {
+        high = high.min(path.segments.first()?.high);
+        low = low.max(path.segments.last()?.low);
+    }
+    let (mut better, mut switches) = (vec![Better::Either; problem.states()], Vec::new());
+    for (states, path) in parts.iter().zip(paths) {
+        states.iter().zip(&path.first).for_each(|(&i, &first)| better[i as usize] = first);
+        for change in &path.changes {
+            let state = states[change.state] as usize;
+            if change.price >= high {
+                better[state] = change.to;
+            } else if change.price > low {
+                switches.push((state, change.price));
+            }
+        }
+    }
+    switches.sort_by_key(|&(_, price)| Reverse(rank(price)));
+    let mut path = Recorder::of_switches(&mut better, switches, [high, low], &problem.scales);
+    path.pcl &= paths.iter().all(|path| path.pcl);
+    (high > low).then_some(path)
+}

@@ -1,0 +1,148 @@
+//! The weights as a matrix. Eliminations wait in a panel and are applied as one product, and only
+//! the row and the column of the state in hand are brought up to date.
+
+use super::Weights;
+use crate::arm::{StageForm, resident};
+use crate::kernel::{
+    Layout, Mat, Real, band_height, subtract_from_row, subtract_here, total, transpose, work,
+};
+use crate::runtime::{Context, Phase, Result, prefetch, vectorized};
+
+/// A deeper panel makes the product more efficient, and each row and column dearer.
+const DEPTH: usize = if cfg!(test) { 3 } else { 64 };
+/// Rows in a piece of work, while the matrix is filled.
+const BAND: usize = 64;
+/// A column is read a cache line an entry, so lines are asked for this many rows ahead.
+const AHEAD: usize = 16;
+
+/// All three matrices hold weights negated, as `I − Ψ` does.
+pub(super) struct Dense<T> {
+    table: Mat<T>,
+    layout: Layout,
+    /// Row `t` is the column, or the scaled row, of the state that is number `t` in `waiting`.
+    columns: Mat<T>,
+    rows: Mat<T>,
+    waiting: Vec<usize>,
+    dropped: bool,
+}
+
+impl<T: Real> Dense<T> {
+    pub fn new(form: &StageForm<T>, context: Context) -> Result<Self> {
+        let n = form.states();
+        context.enter(Phase::Assembly);
+        let mut table = resident(n, n, context)?;
+        let threads = context.threads_for(form.pass_work());
+        context.each(threads, table.view_mut().bands(BAND), |(first, mut band), context| {
+            (0..band.rows()).for_each(|k| form.write_row(1, first + k, 1.0, band.row(k)));
+            if n > BAND { context.check() } else { Ok(()) }
+        })?;
+        let (columns, rows) = (Mat::zeros(DEPTH.min(n), n)?, Mat::zeros(DEPTH.min(n), n)?);
+        let (layout, waiting) = (Layout::new(n), Vec::with_capacity(DEPTH));
+        Ok(Self { table, layout, columns, rows, waiting, dropped: false })
+    }
+
+    /// Brings the next row of `own` up to date. `other` is the other half of the panel.
+    fn catch_up(
+        own: &mut Mat<T>,
+        other: &Mat<T>,
+        layout: &Layout,
+        waiting: &[usize],
+        state: usize,
+    ) {
+        let (count, place) = (waiting.len(), layout.place(state));
+        let mut multipliers = [T::zero(); DEPTH];
+        (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
+        let (earlier, rest) = own.view_mut().split_rows(count);
+        let line = &mut rest.into_row(0)[..layout.len()];
+        subtract_from_row(
+            line,
+            &multipliers[..count],
+            earlier.view().block(0..count, 0..line.len()),
+        );
+        waiting.iter().chain([&state]).for_each(|&gone| line[layout.place(gone)] = T::zero());
+    }
+
+    /// Multiplies the next row of `half` by `scale`. Returns whether a weight became negligible.
+    fn scale(half: &mut Mat<T>, count: usize, live: usize, scale: T) -> bool {
+        let line = &mut half.view_mut().into_row(count)[..live];
+        vectorized!(T => {
+            let mut dropped = 0;
+            for entry in line.iter_mut() {
+                let scaled = *entry * scale;
+                *entry = scaled.flush();
+                dropped += u64::from(entry.is_zero() & !scaled.is_zero());
+            }
+            dropped > 0
+        })
+    }
+
+    fn apply(&mut self, context: Context) -> Result<()> {
+        context.enter(Phase::Update);
+        let (before, mut swaps) = (self.layout.len(), Vec::new());
+        for state in self.waiting.drain(..) {
+            let (place, last) = self.layout.retire(state);
+            self.table.view_mut().block(0..before, 0..before).copy_row(last, place);
+            swaps.push((place, last));
+        }
+        let compact = |line: &mut [T]| swaps.iter().for_each(|&(to, from)| line[to] = line[from]);
+        for t in 0..DEPTH {
+            compact(self.columns.view_mut().row(t));
+            compact(self.rows.view_mut().row(t));
+        }
+        let (live, columns, rows) = (self.layout.len(), self.columns.view(), self.rows.view());
+        let threads = context.threads_for(work::<T>(live * DEPTH, live));
+        let bands =
+            self.table.view_mut().block(0..live, 0..before).bands(band_height(live, threads));
+        context.each(threads, bands, |(first, mut band), context| {
+            let height = band.rows();
+            (0..height).for_each(|i| compact(band.row(i)));
+            let mut multipliers = Mat::unwritten(height, DEPTH)?;
+            transpose(multipliers.view_mut(), columns.block(0..DEPTH, first..first + height));
+            let rows = rows.block(0..DEPTH, 0..live);
+            subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
+            context.check()
+        })
+    }
+}
+
+impl<T: Real> Weights<T> for Dense<T> {
+    fn outflow(&mut self, state: usize) -> T {
+        let (count, live) = (self.waiting.len(), self.layout.len());
+        let stale = &self.table.view().row(self.layout.place(state))[..live];
+        self.rows.view_mut().row(count)[..live].copy_from_slice(stale);
+        Self::catch_up(&mut self.rows, &self.columns, &self.layout, &self.waiting, state);
+        let row = &self.rows.view().row(count)[..live];
+        -vectorized!(T => total(row, row, |x, _| x))
+    }
+
+    fn eliminate(
+        &mut self,
+        state: usize,
+        scale: T,
+        inflow: &mut Vec<(usize, T)>,
+        context: Context,
+    ) -> Result<bool> {
+        context.enter(Phase::Panel);
+        let (count, live, place) =
+            (self.waiting.len(), self.layout.len(), self.layout.place(state));
+        let table = self.table.view();
+        for (i, entry) in self.columns.view_mut().row(count)[..live].iter_mut().enumerate() {
+            prefetch(&table.row((i + AHEAD).min(live - 1))[place]);
+            *entry = table.row(i)[place];
+        }
+        Self::catch_up(&mut self.columns, &self.rows, &self.layout, &self.waiting, state);
+        self.dropped |= Self::scale(&mut self.rows, count, live, scale);
+        self.dropped |= Self::scale(&mut self.columns, count, live, T::of(1.0));
+        let column = self.layout.states().iter().zip(self.columns.view().row(count));
+        inflow.extend(column.filter(|(_, entry)| !entry.is_zero()).map(|(&i, &entry)| (i, -entry)));
+        self.waiting.push(state);
+        if self.waiting.len() == DEPTH {
+            self.apply(context)?;
+        }
+        Ok(true)
+    }
+
+    fn has_dropped(&self) -> bool {
+        self.dropped
+    }
+}

@@ -1,0 +1,215 @@
+//! A discounted arm that is watched only while it is in certain states.
+//!
+//! The other states have one action each and are eliminated, without subtraction. What is left is an
+//! arm in discrete-stage form, whose values and advantages are those of the whole.
+
+use crate::arm::{Bounded, ByAction, StageForm, negated, plus};
+use crate::kernel::{Factors, Ordering, Real, Rows, Spread};
+use crate::runtime::{Context, Result, memory, vectorized};
+use crate::solve::cost::{Limits, Size};
+
+/// Reward and resource, and then the sizes of their terms.
+pub(super) type Amounts = Bounded<f64, 4>;
+/// How far after an amount its size is.
+pub(super) const SIZE: usize = 2;
+
+/// Passing through one censored state is worth this many multiply-adds.
+const A_VISIT: usize = 16;
+/// With more entries a state than this, censoring has made the inherited order a poor one.
+const REORDER: usize = 10;
+
+/// States are numbered in their order of elimination.
+pub(super) struct Censored {
+    /// Their numbers in the whole arm.
+    pub states: Vec<u32>,
+    /// Weights off the diagonal.
+    pub moves: ByAction<Rows<f64>>,
+    pub steps: Vec<ByAction<Step>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub earned: Amounts,
+    /// The weight that is discounted away.
+    pub leak: f64,
+}
+
+/// What remains of an arm.
+pub(super) struct Remains {
+    pub arm: Censored,
+    /// By its state: the number that it had.
+    pub kept: Vec<u32>,
+    /// By former state: the kept state in which the arm is next seen from there.
+    pub exits: Vec<Exit>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Exit {
+    Never,
+    Only(u32),
+    Several,
+}
+
+impl Exit {
+    pub fn or(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Never, exit) | (exit, Self::Never) => exit,
+            _ if self == other => self,
+            _ => Self::Several,
+        }
+    }
+}
+
+impl Censored {
+    pub fn size(&self, factors: &Factors<f64>) -> Size {
+        let (states, entries) = (self.len() as f64, self.entries() as f64);
+        Size { states, entries, fill: factors.fill() as f64, work: factors.work as f64 }
+    }
+
+    pub fn whole(form: &StageForm<f64>, ordering: &Ordering, context: Context) -> Result<Self> {
+        let mut arm = Self::with_room(ordering.states.clone())?;
+        for (place, i) in ordering.states.iter().map(|&i| i as usize).enumerate() {
+            context.check_at(place)?;
+            for (action, moves) in arm.moves.iter_mut().enumerate() {
+                moves.reserve(form.arm.rows[i][action].links)?;
+                form.weights(action, i)
+                    .for_each(|(j, w)| moves.push(ordering.places[j] as usize, w));
+                moves.end_row();
+            }
+            arm.steps.push(form.steps[i].map(|step| {
+                let [reward, resource] = step.rates.map(|rate| rate * step.length);
+                Step {
+                    earned: [reward, resource, reward.abs(), resource.abs()],
+                    leak: form.rate * step.length,
+                }
+            }));
+        }
+        Ok(arm)
+    }
+
+    fn with_room(states: Vec<u32>) -> Result<Self> {
+        let mut steps = Vec::new();
+        memory::grow(&mut steps, states.len())?;
+        Ok(Self { states, moves: [Rows::new(), Rows::new()], steps })
+    }
+
+    pub fn len(&self) -> usize {
+        self.states.len()
+    }
+
+    pub fn entries(&self) -> usize {
+        self.moves[0].entries() + self.moves[1].entries()
+    }
+
+    /// The states that either action of state `i` leads to.
+    pub fn next(&self, i: usize) -> impl Iterator<Item = usize> {
+        self.moves.iter().flat_map(move |moves| moves.row(i)).map(|(j, _)| j)
+    }
+
+    /// What state `i` gains by taking `action` once, if the states are worth `totals`.
+    #[inline(always)]
+    pub fn gain(&self, action: usize, i: usize, totals: &[Amounts]) -> Amounts {
+        let (Step { earned, leak }, here) = (self.steps[i][action], negated(totals[i]));
+        let mut gain = plus(earned, leak, here);
+        for (j, weight) in self.moves[action].row(i) {
+            gain = plus(gain, weight, plus(here, 1.0, totals[j]));
+        }
+        gain
+    }
+
+    /// Eliminates the states that are not to be kept, which take the actions in `active`.
+    /// `None` if that would go beyond the `limits`.
+    pub fn censor(
+        &self,
+        keep: &[bool],
+        active: &[bool],
+        limits: Limits,
+        context: Context,
+    ) -> Result<Option<Remains>> {
+        let with = |kept: bool| (0..self.len() as u32).filter(move |&i| keep[i as usize] == kept);
+        let (gone, kept) = (memory::collect(with(false))?, memory::collect(with(true))?);
+        let mut places = memory::zeros::<u32>(self.len())?;
+        gone.iter().chain(&kept).zip(0..).for_each(|(&i, place)| places[i as usize] = place);
+        let row = |action: usize, i: u32| {
+            self.moves[action].row(i as usize).map(|(j, weight)| (places[j] as usize, weight))
+        };
+        let action = |i: u32| usize::from(active[i as usize]);
+        let steps = || gone.iter().map(|&i| self.steps[i as usize][action(i)]);
+        let (mut factors, leaks) =
+            (Factors::new(), memory::collect(steps().map(|step| step.leak))?);
+        factors.most_work = limits.work as usize;
+        let rows = |place: usize| row(action(gone[place]), gone[place]);
+        if factors.factor(rows, leaks, self.len(), context)?.is_some() {
+            return Ok(None);
+        }
+        let mut work = factors.work;
+        let mut earned = memory::collect(steps().map(|step| step.earned))?;
+        vectorized!(factors.solve_lower(&mut earned));
+
+        let mut arm =
+            Self::with_room(memory::collect(kept.iter().map(|&i| self.states[i as usize]))?)?;
+        let mut spread = Spread::new(self.len())?;
+        for (k, &i) in kept.iter().enumerate() {
+            if work as f64 > limits.work || arm.entries() as f64 > limits.entries {
+                return Ok(None);
+            }
+            context.check_at(k)?;
+            let mut steps = self.steps[i as usize];
+            for (action, (step, moves)) in steps.iter_mut().zip(&mut arm.moves).enumerate() {
+                moves.reserve(kept.len())?;
+                row(action, i).for_each(|(place, weight)| spread.add(place, weight));
+                vectorized!(while let Some((place, weight)) = spread.pop() {
+                    let weight = weight.flush();
+                    if place < gone.len() {
+                        step.earned = plus(step.earned, weight, earned[place]);
+                        step.leak += weight * factors.slack[place];
+                        if weight > 0.0 || spread.is_in_a_block() {
+                            work += factors.add_upper_row(place, weight, &mut spread) + A_VISIT;
+                        }
+                    } else if weight > 0.0 && place != gone.len() + k {
+                        moves.push(place - gone.len(), weight);
+                    }
+                });
+                moves.end_row();
+            }
+            arm.steps.push(steps);
+        }
+
+        let mut exits = memory::collect((0..self.len() as u32).map(Exit::Only))?;
+        for place in (0..gone.len()).rev() {
+            exits[place] =
+                factors.upper.row(place).fold(Exit::Never, |exit, (j, _)| exit.or(exits[j]));
+        }
+        let exits = memory::collect(places.iter().map(|&place| exits[place as usize]))?;
+        Ok(Some(Remains { arm, kept, exits }))
+    }
+}
+
+impl Remains {
+    /// Numbers the states anew, if that is likely to spare fill.
+    pub fn reorder(&mut self, context: Context) -> Result<()> {
+        let (old, n) = (&self.arm, self.arm.len());
+        if old.entries() <= REORDER * n {
+            return Ok(());
+        }
+        let mut pattern = Rows::new();
+        pattern.reserve(old.entries())?;
+        for i in 0..n {
+            old.next(i).for_each(|j| pattern.push(j, ()));
+            pattern.end_row();
+        }
+        let ordering = Ordering::new(pattern, context)?;
+        let (states, steps) = (ordering.by_place(&old.states), ordering.by_place(&old.steps));
+        let mut moves = [Rows::new(), Rows::new()];
+        for (moves, old) in moves.iter_mut().zip(&old.moves) {
+            moves.reserve(old.entries())?;
+            for &i in &ordering.states {
+                old.row(i as usize)
+                    .for_each(|(j, weight)| moves.push(ordering.places[j] as usize, weight));
+                moves.end_row();
+            }
+        }
+        (self.arm, self.kept) = (Censored { states, moves, steps }, ordering.by_place(&self.kept));
+        Ok(())
+    }
+}

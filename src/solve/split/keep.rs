@@ -1,0 +1,114 @@
+//! Which states to keep besides those that must be kept, so that censoring the rest makes little fill.
+
+use super::censored::Censored;
+use super::screen::Screen;
+use crate::kernel::Groups;
+use crate::runtime::{Result, memory};
+
+/// Censoring is worth its cost once at most this share of the states is undecided.
+pub(super) const WORTH_CENSORING: f64 = 0.7;
+/// A hub has more than so many links in and out. An arm with more hubs than this is just dense.
+const MANY: usize = 4;
+const MOST_HUBS: usize = 8;
+/// Up to so many layers of neighbours are kept, if that makes this many times less fill.
+const LESS_FILL: f64 = 16.0;
+const MOST_LAYERS: usize = 8;
+/// Few states are at most this share of those that are kept, and of those that are not.
+const FEW_MORE: f64 = 0.4;
+
+pub(super) fn is_worth_censoring(undecided: &[bool]) -> bool {
+    undecided.iter().filter(|&&x| x).count() as f64 <= WORTH_CENSORING * undecided.len() as f64
+}
+
+/// Adds to `keep`, and returns whether the other states, which take the actions in `active`, are
+/// worth censoring.
+pub(super) fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) -> Result<bool> {
+    if !is_worth_censoring(keep) {
+        return Ok(false);
+    }
+    keep_hubs(arm, keep, active)?;
+    let fill = most_fill(arm, keep, active)?;
+    if fill <= arm.entries() as f64 {
+        return Ok(true);
+    }
+    // In a queue with a channel, say, the kept states of one level run beside the other levels'.
+    // Keeping those too leaves short borders. On a grid no border gets shorter.
+    let (mut wider, mut least) = (keep.clone(), fill / LESS_FILL);
+    for _ in 0..MOST_LAYERS {
+        for i in memory::collect((0..arm.len()).filter(|&i| wider[i]))? {
+            arm.next(i).for_each(|j| wider[j] = true);
+        }
+        let fill = most_fill(arm, &wider, active)?;
+        if fill <= least {
+            (*keep, least) = (wider.clone(), fill / LESS_FILL);
+        }
+        if fill <= arm.len() as f64 {
+            break;
+        }
+    }
+    Ok(is_worth_censoring(keep))
+}
+
+/// Also keeps the states whose marginal resources are not proven positive, if they are few. Returns
+/// whether they were.
+pub(super) fn keep_unproven(screen: &Screen, keep: &mut [bool]) -> Result<bool> {
+    let (unproven, kept) = (screen.unproven(keep, &[])?, keep.iter().filter(|&&x| x).count());
+    let are_few = unproven.len() as f64 <= FEW_MORE * kept.min(keep.len() - kept) as f64;
+    if are_few {
+        unproven.iter().for_each(|&i| keep[i as usize] = true);
+    }
+    Ok(are_few)
+}
+
+/// Each connected group of censored states may join all that lead into it to all that it leads to.
+fn most_fill(arm: &Censored, keep: &[bool], active: &[bool]) -> Result<f64> {
+    let n = arm.len();
+    let moves = |i: usize| arm.moves[usize::from(active[i])].row(i).map(|(j, _)| j);
+    let mut groups = Groups::new(n)?;
+    for i in (0..n).filter(|&i| !keep[i]) {
+        moves(i).filter(|&j| !keep[j]).for_each(|j| groups.join(i, j));
+    }
+    // By group: its links in and out. By state or group: the last that it was linked from, plus 1.
+    let (mut links, mut last) = (memory::zeros::<[u32; 2]>(n)?, memory::zeros::<u32>(n)?);
+    let mut count = |from: usize, to: usize, group: usize, way: usize| {
+        links[group][way] +=
+            u32::from(std::mem::replace(&mut last[to], from as u32 + 1) != from as u32 + 1);
+    };
+    for i in 0..n {
+        if keep[i] {
+            for group in arm.next(i).filter(|&j| !keep[j]).map(|j| groups.of(j)) {
+                count(i, group, group, 0);
+            }
+        } else {
+            let group = groups.of(i);
+            moves(i).filter(|&j| keep[j]).for_each(|j| count(group, j, group, 1));
+        }
+    }
+    Ok(links.iter().map(|&[ins, outs]| f64::from(ins) * f64::from(outs)).sum())
+}
+
+/// Keeps each state that many kept ones lead to, if it leads on to many. Censoring it
+/// would join all of the former to all of the latter.
+fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
+    let mut inflows = memory::zeros::<u32>(arm.len())?;
+    for i in (0..arm.len()).filter(|&i| keep[i]) {
+        arm.next(i).for_each(|j| inflows[j] += 1);
+    }
+    let kept = keep.iter().filter(|&&kept| kept).count();
+    let is_hub = |&i: &usize| !keep[i] && inflows[i] as usize > (kept / MOST_HUBS).max(MANY);
+    let hubs: Vec<usize> = (0..arm.len()).filter(is_hub).collect();
+    for hub in if hubs.len() > MOST_HUBS { &[][..] } else { &hubs } {
+        let (mut seen, mut waiting, mut exits) = (memory::zeros::<bool>(arm.len())?, vec![*hub], 0);
+        while let Some(i) = waiting.pop().filter(|_| exits <= MANY) {
+            for (j, _) in arm.moves[usize::from(active[i])].row(i) {
+                match std::mem::replace(&mut seen[j], true) {
+                    true => {}
+                    false if keep[j] => exits += 1,
+                    false => waiting.push(j),
+                }
+            }
+        }
+        keep[*hub] = exits > MANY;
+    }
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! The ordinary sweep of a censored arm, over one range of prices.
+
+use super::Tolerances;
+use super::censored::{Censored, SIZE, Step};
+use super::cut::Cut;
+use super::screen::ByEnd;
+use super::switches::{Found, Switch};
+use crate::answer::{Better, Path, Recorder, accuracy};
+use crate::arm::{Derived, RESOURCE, REWARD};
+use crate::kernel::{Double, Real};
+use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
+use crate::runtime::{Context, Result, memory};
+use crate::solve::problem::Problem;
+
+/// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
+const ROUNDINGS: f64 = 2.0;
+/// A larger arm is cut again sooner than it is swept in double-double.
+const MOST_IN_DOUBLE: usize = 500;
+
+/// `None` if the sweep cannot vouch for its path.
+pub(super) fn sweep_range(
+    arm: &Censored,
+    [high, low]: ByEnd<&Cut>,
+    tolerances: &Tolerances,
+    context: Context,
+) -> Result<Option<Found>> {
+    // The sweep's errors grow with its distance from price 0, so prices count from the range.
+    let origin = 0f64.clamp(low.price, high.price);
+    let derived = derived(arm, tolerances.rate, origin)?;
+    let derived = derived.checked(tolerances.rate)?;
+    let window = Window([high, low].map(|end| (end.price - origin, &end.active[..])));
+    // The arm's numbers were rounded in float64, however many digits the sweep has.
+    let problem = |coarseness: f64| {
+        let rounded = memory::collect(arm.steps.iter().map(|steps| {
+            steps.map(|Step { earned, .. }| {
+                let [reward, resource] = [earned[REWARD + SIZE], earned[RESOURCE + SIZE]];
+                [reward + origin.abs() * resource, resource]
+                    .map(|size| coarseness * ROUNDINGS * size)
+            })
+        }))?;
+        Ok(Problem::with(&derived, tolerances.scales.of_part(&arm.states, origin.abs(), rounded)))
+    };
+
+    // Errors grow least from the end at which the pivots to come are most alike.
+    let spread = |end: &Cut| {
+        let slopes =
+            (0..arm.len()).filter(|&i| high.active[i] != low.active[i]).map(|i| end.slope(i).abs());
+        let (least, most) = slopes.fold((f64::INFINITY, 0.0), |(a, b), x| (x.min(a), x.max(b)));
+        most / least
+    };
+    let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
+    let (in_float64, context) = (problem(1.0)?, context.quiet());
+    let mut swept = sweep_window::<f64>(&in_float64, window, first, context)?;
+    // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
+    let takes_more_digits =
+        |swept: &Swept<Path>| matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE;
+    if swept.is_err() && !takes_more_digits(&swept) {
+        swept = sweep_window::<f64>(&in_float64, window, first.reversed(), context)?;
+    }
+    if takes_more_digits(&swept) {
+        let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
+        swept = sweep_window::<Double>(&problem(coarseness)?, window, first, context)?;
+    }
+    Ok(swept.ok().and_then(|path| switches(arm, [high, low], (&path, origin), tolerances)))
+}
+
+fn sweep_window<T: Real>(
+    problem: &Problem,
+    window: Window,
+    direction: Direction,
+    context: Context,
+) -> Result<Swept<Path>> {
+    let until = -window.entry(direction.reversed()).0;
+    let course = problem.course::<T>(Keep::Reduced, direction, context)?;
+    let mut record = Recorder::new(problem.states());
+    let swept = sweep::<T>(Course { until, window: Some(window), ..course }, &mut record, context)?;
+    Ok(swept.map(|()| record.finish(direction.sign())))
+}
+
+/// The switches that lead from the policy at one end to that at the other. The path's prices count from
+/// `origin`, and may go beyond the ends.
+fn switches(
+    arm: &Censored,
+    ends: ByEnd<&Cut>,
+    (path, origin): (&Path, f64),
+    tolerances: &Tolerances,
+) -> Option<Found> {
+    let mut active: Vec<bool> = path.first.iter().map(|&better| better == Better::Act).collect();
+    let (mut switches, mut changes) = (Vec::new(), path.changes.iter().peekable());
+    for (end, inside) in ends.into_iter().zip([false, true]) {
+        while let Some(change) = changes.next_if(|change| change.price + origin > end.price) {
+            let (state, price) = (arm.states[change.state], change.price + origin);
+            switches.extend(inside.then_some(Switch { state, price, loose: false }));
+            active[change.state] ^= true;
+        }
+        // The sweep and the cut may disagree about a state that switches right there.
+        for i in (0..arm.len()).filter(|&i| active[i] != end.active[i]) {
+            let (state, price) = (arm.states[i], end.price);
+            ((end.crossing(i) - price).abs() <= tolerances.most_blur(state, price)).then_some(())?;
+            switches.push(Switch { state, price, loose: true });
+        }
+    }
+    Some(Found::new(switches, path.pcl))
+}
+
+/// The censored arm, with prices that count from `origin`.
+fn derived(arm: &Censored, rate: f64, origin: f64) -> Result<Derived> {
+    let mut derived = Derived::new();
+    for (i, steps) in arm.steps.iter().enumerate() {
+        for (action, &Step { earned, leak }) in steps.iter().enumerate() {
+            let length = leak / rate;
+            let per_time = |amount: f64| if length > 0.0 { amount / length } else { 0.0 };
+            let net = earned[REWARD] - origin * earned[RESOURCE];
+            let rates = [per_time(net), per_time(earned[RESOURCE])];
+            derived.push(action, arm.moves[action].row(i), (rates, length), true)?;
+        }
+    }
+    Ok(derived)
+}

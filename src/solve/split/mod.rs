@@ -1,0 +1,192 @@
+//! Large sparse arms under a discount, in nearly linear time.
+//!
+//! The sweep touches every state at every pivot. But over a range of prices most states provably
+//! keep their action, and can be censored. So the prices are cut in two, each half is screened and
+//! censored, and so on until what is left of a range is small enough to sweep.
+
+mod censored;
+mod creep;
+mod cut;
+mod explore;
+mod keep;
+mod leaf;
+mod range;
+mod screen;
+mod switches;
+
+use crate::answer::{Better, Estimate, Path, accuracy};
+use crate::arm::{RESOURCE, REWARD, Scales, negated, plus};
+use crate::runtime::{Context, Result, Use, memory};
+use crate::solve::cost::{Limits, Size, Task};
+use crate::solve::problem::Problem;
+use censored::{Amounts, Censored, SIZE};
+use cut::Cutter;
+use explore::explore;
+use range::{History, Range};
+use std::collections::HashMap;
+use std::sync::Arc;
+
+/// Sweeps of fewer states are over too soon for an estimate to matter.
+const FEWEST_STATES: usize = 1000;
+/// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
+/// has this many states for each of those stages.
+const HORIZONS: f64 = 1.0;
+/// Cuts must tell prices apart to this share of the promise, where marginal resources are near 1.
+const SHARPNESS: f64 = 10.0;
+/// Terms this much smaller than the largest could be lost among the weights that are dropped.
+const LEAST_TERMS: f64 = 1e-100;
+/// With a set size of leaf, the arm may take this many nanoseconds beyond a sweep's.
+const PATIENCE: f64 = 1e9;
+
+/// What every range is judged by.
+struct Tolerances<'a> {
+    scales: &'a Scales,
+    /// The discount rate, and the error of a total as a share of the size of its terms.
+    rate: f64,
+    unit: f64,
+    /// Whether the arm is a classic bandit, in which no state switches twice.
+    rested: bool,
+    leaf: Option<usize>,
+    /// What acting gains in each state that moves alike under both actions. That is the same under
+    /// every policy, and is free of the rounding of the values.
+    fixed_gains: HashMap<u32, Amounts>,
+}
+
+impl Tolerances<'_> {
+    fn patience(&self) -> f64 {
+        if self.leaf.is_some() { PATIENCE } else { 0.0 }
+    }
+
+    /// What is lost at a price by a change that gains these amounts.
+    #[inline(always)]
+    fn loss(&self, gain: Amounts, price: f64) -> Estimate {
+        Estimate {
+            value: price * gain[RESOURCE] - gain[REWARD],
+            error: self.unit * (gain[REWARD + SIZE] + price.abs() * gain[RESOURCE + SIZE]),
+        }
+    }
+
+    /// A state's switch may be misplaced by this much at either end of a range, and within it.
+    fn most_blur(&self, state: u32, price: f64) -> f64 {
+        accuracy::allowance(accuracy::promise(false), price, self.scales.price(state as usize))
+            / 4.0
+    }
+}
+
+/// The nanoseconds that splitting should take, if that is less than a sweep would.
+pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64>> {
+    let (arm, n) = (problem.arm, problem.states());
+    if arm.average || n < FEWEST_STATES || !problem.is_sparse() {
+        return Ok(None);
+    }
+    if !arm.classic() && n as f64 * problem.form::<f64>(0, context)?.leak < HORIZONS {
+        return Ok(None);
+    }
+    let Some(ordering) = problem.plan::<f64>(Task::Sweep, context)?.sparse else { return Ok(None) };
+    let cost = Size::of_whole(arm, ordering);
+    let time = cost.of_a_split(arm.classic());
+    Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
+}
+
+/// Pieces of the path, without earnings, between which the ladder must fill any gaps; `None` if it
+/// must find all of it. Ranges are swept when that seems cheaper than cutting them, or else once they
+/// have at most `leaf` states. Unless `wants_pcl`, no time is spent on proving that.
+pub(crate) fn split(
+    problem: &Problem,
+    leaf: Option<usize>,
+    wants_pcl: bool,
+    context: Context,
+) -> Result<Option<Vec<Path>>> {
+    let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
+    // Rounding adds up over the stages that discounting lets count.
+    let unit = accuracy::rounding::<f64>((n as f64).min(1.0 / form.leak));
+    if unit > SHARPNESS * accuracy::promise(false) * form.leak
+        || problem.scales.least.iter().any(|&x| x < LEAST_TERMS)
+    {
+        return Ok(None);
+    }
+    let ordering = problem.ordering(context)?;
+    let whole = Censored::whole(&form, ordering, context)?;
+    let tolerances = Tolerances {
+        scales: &problem.scales,
+        rate: form.rate,
+        unit,
+        rested: problem.arm.classic(),
+        leaf,
+        fixed_gains: fixed_gains(&whole, problem)?,
+    };
+    drop(form);
+    let mut better = vec![Better::Either; n];
+    let limits = Size::of_whole(problem.arm, ordering).limits(n);
+    let Some(arm) = without_constants(whole, limits, &mut better, &tolerances, context)? else {
+        return Ok(None);
+    };
+
+    let mut cutter = Cutter::new(&arm, &tolerances);
+    let Some(high) = cutter.outermost(1.0, context)? else { return Ok(None) };
+    let Some(mut low) = cutter.outermost(-1.0, context)? else { return Ok(None) };
+    // A range that ended at the lowest price itself could not tell what switches there.
+    let lowest = problem.lowest_price - (high.price - problem.lowest_price).abs() / 1024.0;
+    if low.price < lowest && lowest < high.price {
+        let guess = (0..arm.len()).map(|i| high.active[i] ^ (high.crossing(i) > lowest)).collect();
+        low = cutter.at(lowest, guess, context)?.unwrap_or(low);
+    }
+    arm.states
+        .iter()
+        .zip(&high.active)
+        .for_each(|(&i, &acts)| better[i as usize] = Better::of(acts));
+    let cost = arm.size(&cutter.factors);
+    drop(cutter);
+    let budget = cost.of_a_sweep(n) + tolerances.patience();
+    // A state that was left out for its constant advantage has no positive marginal resource.
+    let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
+    let history = History::new(cost, wants_pcl && arm.len() == choices);
+    let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, context)?;
+    let found = explore(root, budget, &tolerances, context)?;
+    context.count(Use::Split, 1);
+    context.count(Use::Gap, found.gaps.len());
+
+    let pcl = found.pcl;
+    let mut pieces = switches::join(better, found, &tolerances);
+    pieces.iter_mut().for_each(|piece| piece.pcl &= pcl);
+    Ok(Some(pieces))
+}
+
+fn fixed_gains(whole: &Censored, problem: &Problem) -> Result<HashMap<u32, Amounts>> {
+    let is_fixed = |i: usize| problem.scales.same_moves[i] && problem.arm.model.has_choice(i);
+    let fixed = || whole.states.iter().zip(&whole.steps).filter(|(i, _)| is_fixed(**i as usize));
+    memory::ensure(memory::bytes_of::<(u32, Amounts)>(3 * fixed().count()))?;
+    Ok(fixed().map(|(&i, [rest, act])| (i, plus(act.earned, 1.0, negated(rest.earned)))).collect())
+}
+
+/// Censors the states whose advantage is the same at every price, and notes their `better` action.
+/// `None` if rounding may have decided one, if no state is left, or if it goes beyond the `limits`, as
+/// it does when all states lead to one that leads to all.
+fn without_constants(
+    whole: Censored,
+    limits: Limits,
+    better: &mut [Better],
+    tolerances: &Tolerances,
+    context: Context,
+) -> Result<Option<Censored>> {
+    let (mut varies, mut active) = (vec![true; whole.len()], vec![false; whole.len()]);
+    for (i, (&state, [rest, act])) in whole.states.iter().zip(&whole.steps).enumerate() {
+        let (rest, act) = (rest.earned, act.earned);
+        if !tolerances.scales.same_moves[state as usize] || rest[RESOURCE] != act[RESOURCE] {
+            continue;
+        }
+        (varies[i], active[i]) = (false, act[REWARD] > rest[REWARD]);
+        if rest[REWARD] != act[REWARD] {
+            let terms = tolerances.scales.own[state as usize][REWARD].max(rest[REWARD + SIZE]);
+            if (act[REWARD] - rest[REWARD]).abs() <= accuracy::promise(false) * terms {
+                return Ok(None);
+            }
+            better[state as usize] = Better::of(active[i]);
+        }
+    }
+    if !varies.contains(&false) {
+        return Ok(Some(whole));
+    }
+    let remains = whole.censor(&varies, &active, limits, context)?;
+    Ok(remains.map(|remains| remains.arm).filter(|arm| arm.len() > 0))
+}

@@ -1,0 +1,275 @@
+//! One range of prices: screened and censored, and then finished, swept or cut in two.
+
+use super::Tolerances;
+use super::censored::Censored;
+use super::cut::{Cut, Cutter};
+use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
+use super::leaf::sweep_range;
+use super::screen::{ByEnd, Screen};
+use super::switches::{Found, Gap, Switch};
+use crate::answer::accuracy;
+use crate::runtime::{Context, Result, memory};
+use crate::solve::cost::Size;
+use std::sync::Arc;
+
+/// Estimated crossings crowd at one end, so a cut keeps this share of the range from either. While
+/// the estimates prove right, as they do in a large tie, the share is squared, down to the least.
+const MARGIN: f64 = 0.25;
+const LEAST_MARGIN: f64 = 1e-3;
+/// The median of this many estimates is near enough.
+const SAMPLE: usize = 1000;
+
+pub(super) struct Range {
+    arm: Arc<Censored>,
+    ends: ByEnd<Arc<Cut>>,
+    /// By state: whether it may switch in the range.
+    undecided: Vec<bool>,
+    history: History,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct History {
+    /// Of the last policy solved.
+    cost: Size,
+    margin: f64,
+    /// The switches of the range, and of the last that could not be swept.
+    switches: usize,
+    unswept: usize,
+    /// Cuts in a row that divided the switches and yet let neither part be censored.
+    stalls: i32,
+    pcl: bool,
+}
+
+impl History {
+    pub fn new(cost: Size, pcl: bool) -> Self {
+        Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
+    }
+}
+
+pub(super) enum Outcome {
+    Done(Found),
+    /// The two parts, and the nanoseconds that making them is worth.
+    Cut(ByEnd<Range>, f64),
+}
+
+impl Range {
+    pub fn states(&self) -> usize {
+        self.arm.len()
+    }
+
+    /// Leaves the range to the ladder.
+    pub fn abandon(self) -> Found {
+        let switching = self.switching().map(|i| self.arm.states[i]).collect();
+        let gap = Gap { high: self.ends[0].price, low: self.ends[1].price, switching };
+        Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
+    }
+
+    pub fn advance(mut self, tolerances: &Tolerances, context: Context) -> Result<Outcome> {
+        let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
+        let switches = self.switching().count();
+        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, tolerances));
+        if is_narrow {
+            return self.finish(switches, tolerances).map(Outcome::Done);
+        }
+        if let Some(found) = self.lone_switch(&undecided, tolerances)? {
+            return Ok(Outcome::Done(found));
+        }
+        self.history.switches = switches;
+        if spare_fill(&self.arm, &mut undecided, &self.ends[0].active)? {
+            self.censor(undecided, tolerances, context)?;
+        }
+
+        let History { cost, stalls, unswept, .. } = self.history;
+        let sweeps = match tolerances.leaf {
+            Some(states) => self.arm.len() <= states,
+            None => cost.favours_sweeping(switches, stalls),
+        };
+        let sweeps = sweeps && switches < unswept / 2;
+        if sweeps && let Some(done) = self.sweep(tolerances, context)? {
+            return Ok(done);
+        }
+        // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
+        if sweeps && tolerances.leaf.is_none() && 2 * self.arm.len() > tolerances.scales.own.len() {
+            return Ok(Outcome::Done(self.abandon()));
+        }
+        for price in [self.median_price(tolerances), self.between(0.5)] {
+            if let Some((parts, time)) = self.cut(price, tolerances, context)? {
+                let wasted = if sweeps { 2.0 * cost.of_a_sweep(switches) } else { 0.0 };
+                return Ok(Outcome::Cut(parts, time + wasted));
+            }
+        }
+        // Sweeping the whole arm is the ladder's work.
+        let is_whole = switches == tolerances.scales.own.len() && tolerances.leaf.is_none();
+        let swept = if sweeps || is_whole { None } else { self.sweep(tolerances, context)? };
+        Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
+    }
+
+    pub fn new(
+        arm: Arc<Censored>,
+        ends: ByEnd<Arc<Cut>>,
+        history: History,
+        tolerances: &Tolerances,
+        context: Context,
+    ) -> Result<Self> {
+        let mut range = Self { arm, ends, undecided: Vec::new(), history };
+        range.undecided = range.screen(tolerances).undecided(context)?;
+        Ok(range)
+    }
+
+    fn screen<'a>(&'a self, tolerances: &'a Tolerances) -> Screen<'a> {
+        Screen { arm: &self.arm, ends: self.ends.each_ref().map(|end| &**end), tolerances }
+    }
+
+    /// The states whose actions differ at the two ends.
+    fn switching(&self) -> impl Iterator<Item = usize> {
+        (0..self.arm.len()).filter(|&i| self.ends[0].active[i] != self.ends[1].active[i])
+    }
+
+    /// The price that is this share of the way down.
+    fn between(&self, share: f64) -> f64 {
+        self.ends[0].price - share * (self.ends[0].price - self.ends[1].price)
+    }
+
+    /// Whether the whole range is one price, as far as state `i` can tell.
+    fn is_narrow_for(&self, i: usize, tolerances: &Tolerances) -> bool {
+        let ([high, low], state) = (&self.ends, self.arm.states[i]);
+        let blur = high.blur(i, tolerances).max(low.blur(i, tolerances));
+        let (blur, scale) = (
+            blur.min(tolerances.most_blur(state, low.price)),
+            tolerances.scales.price(state as usize),
+        );
+        !accuracy::is_real(high.price - low.price, low.price, scale, blur)
+    }
+
+    /// About where state `i` switches.
+    fn estimate(&self, i: usize, tolerances: &Tolerances) -> f64 {
+        let [high, low] = &self.ends;
+        let inside =
+            |end: &Cut| Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x));
+        match (inside(high), inside(low)) {
+            (Some(first), Some(second)) => first / 2.0 + second / 2.0,
+            (Some(only), None) | (None, Some(only)) => only,
+            (None, None) => {
+                let [above, below] = [high, low].map(|end| end.loss(i, tolerances).value.max(0.0));
+                self.between(above / (above + below).max(f64::MIN_POSITIVE))
+            }
+        }
+    }
+
+    /// For a range in which all that happens is a tie.
+    fn finish(&self, switches: usize, tolerances: &Tolerances) -> Result<Found> {
+        let switch = |i: usize| {
+            let (state, price) = (self.arm.states[i], self.estimate(i, tolerances));
+            let error = self.ends[0].blur(i, tolerances).min(tolerances.most_blur(state, price));
+            Switch { state, price: accuracy::reported(price, error), loose: true }
+        };
+        // The policies inside a tie have not been seen.
+        let pcl = self.pcl_at_ends() && switches <= 1;
+        Ok(Found::new(memory::collect(self.switching().map(switch))?, pcl))
+    }
+
+    /// For a range in which just one state may switch: it does so at its crossing under either end's
+    /// policy, if that is sharp enough.
+    fn lone_switch(&self, undecided: &[bool], tolerances: &Tolerances) -> Result<Option<Found>> {
+        let mut open = (0..undecided.len()).filter(|&i| undecided[i]);
+        let (Some(i), None, [high, low]) = (open.next(), open.next(), &self.ends) else {
+            return Ok(None);
+        };
+        let state = self.arm.states[i];
+        let sharp = |end: &Arc<Cut>| {
+            let price = Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x))?;
+            let blur = tolerances.loss(end.gains[i], price).error / end.slope(i).abs();
+            (blur <= tolerances.most_blur(state, price)).then(|| accuracy::reported(price, blur))
+        };
+        let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
+        let switches = memory::collect(price.map(|price| Switch { state, price, loose: true }))?;
+        Ok(price.map(|_| Found::new(switches, self.pcl_at_ends())))
+    }
+
+    fn pcl_at_ends(&self) -> bool {
+        self.history.pcl && self.ends.iter().all(|end| end.is_positive())
+    }
+
+    fn censor(
+        &mut self,
+        mut keep: Vec<bool>,
+        tolerances: &Tolerances,
+        context: Context,
+    ) -> Result<()> {
+        let (screen, History { cost, switches, pcl, .. }) = (self.screen(tolerances), self.history);
+        let in_doubt = pcl && !keep_unproven(&screen, &mut keep)?;
+        let limits = cost.limits(switches);
+        let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, context)?
+        else {
+            return Ok(());
+        };
+        if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
+            self.history.pcl = false;
+        }
+        self.history.cost =
+            self.history.cost.censored(remains.arm.len() as f64, remains.arm.entries() as f64);
+        if !self.history.cost.favours_sweeping(self.history.switches, 0) {
+            remains.reorder(context)?;
+        }
+        for end in &mut self.ends {
+            *end = Arc::new(end.of_states(&remains.kept)?);
+        }
+        self.arm = Arc::new(remains.arm);
+        Ok(())
+    }
+
+    fn sweep(&mut self, tolerances: &Tolerances, context: Context) -> Result<Option<Outcome>> {
+        let found = sweep_range(&self.arm, self.screen(tolerances).ends, tolerances, context)?;
+        self.history.unswept = self.history.switches;
+        Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
+    }
+
+    fn median_price(&self, tolerances: &Tolerances) -> f64 {
+        let sample = self.switching().step_by(self.history.switches / SAMPLE + 1);
+        let mut prices: Vec<f64> = sample.map(|i| self.estimate(i, tolerances)).collect();
+        prices.sort_unstable_by(f64::total_cmp);
+        // Between two estimates, since a cut at a crossing leaves that state in doubt.
+        let (count, margin) = (prices.len(), self.history.margin);
+        let median = if count < 2 {
+            self.between(0.5)
+        } else {
+            prices[count / 2 - 1] / 2.0 + prices[count / 2] / 2.0
+        };
+        median.min(self.between(margin)).max(self.between(1.0 - margin))
+    }
+
+    /// The two parts, and the nanoseconds that making them is worth.
+    fn cut(
+        &self,
+        price: f64,
+        tolerances: &Tolerances,
+        context: Context,
+    ) -> Result<Option<(ByEnd<Self>, f64)>> {
+        let [high, low] = &self.ends;
+        if !(low.price < price && price < high.price) {
+            return Ok(None);
+        }
+        let mut guess = high.active.clone();
+        self.switching().for_each(|i| guess[i] ^= self.estimate(i, tolerances) > price);
+        let mut cutter = Cutter::new(&self.arm, tolerances);
+        let Some(middle) = cutter.at(price, guess, context)?.map(Arc::new) else { return Ok(None) };
+        let (cost, margin) = (self.arm.size(&cutter.factors), self.history.margin);
+        let part = |ends: ByEnd<&Arc<Cut>>| {
+            let share = (ends[0].price - ends[1].price) / (high.price - low.price);
+            let margin =
+                if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
+            let history = History { cost, margin, ..self.history };
+            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, tolerances, context)
+        };
+        let mut parts = [part([high, &middle])?, part([&middle, low])?];
+        let gains = parts
+            .iter()
+            .any(|part| is_worth_censoring(&part.undecided) && part.switching().next().is_some());
+        for part in &mut parts {
+            let divided =
+                part.switching().count() as f64 <= WORTH_CENSORING * self.history.switches as f64;
+            part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
+        }
+        Ok(Some((parts, cutter.rounds as f64 * cost.of_a_policy())))
+    }
+}
