@@ -16,19 +16,22 @@ from typing import NamedTuple
 
 SETS = {"avx512": "AVX-512", "avx2": "AVX2", "neon": "NEON"}
 # Each kernel by what its symbols contain. Those with a tile come first.
-TILED = {"product": r"gemm::Product", "triangular solve": r"substitution::Panel"}
+TILED = {
+    "product": r"gemm::subtract_by_tiles",
+    "triangular solve": r"substitution::substitute_by_strips",
+}
 KERNELS = TILED | {
-    "a row of the panel": r"vectors::Combination",
-    "error probes and ratio test": r"survey::Look",
-    "advantages of a policy": r"vectors::WeightedSum<8",
+    "a row of the panel": r"vectors::subtract_from_row",
+    "error probes and ratio test": r"RatioTest>::run",
+    "advantages of a policy": r"vectors::weighted_sum<f64, 8",
     "lanes: initial solve": r"indices::load<[^,]*, 0|room::Room<[^>]*>>::prepare",
     "lanes: sweep": r"indices::sweep<[^,]*, 0",
     "lanes: uniformising": r"stages::Stages<[^>]*>>::read",
-    "lanes: sparse": r"indices::SparseTask",
+    "lanes: sparse": r"Lanes>::solve::",
     "lanes: more actions": r"decisions::Actions<[^>]*>>::prepare",
-    "lanes: frontiers": r"relaxed::Trace",
+    "lanes: frontiers": r"Lanes>::trace",
     "lanes: gradients": r"gradient::algebra::InLanes",
-    "finite horizon": r"induction::Step",
+    "finite horizon": r"Induction>::step",
     "lanes: finite horizon": r"group::Group<[^>]*>>::step",
 }
 # Instructions for each multiply-add in a tile's loop. x86 has no multiply-add by one lane of a

@@ -16,7 +16,7 @@ pub use outputs::{Output, Room};
 
 use crate::batch::{Batch, Kind, Operand};
 use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
-use crate::runtime::{Context, Result, Simd, Use, WithSimd, arch, memory, vectorized_as};
+use crate::runtime::{Context, Result, Simd, Use, memory, vectorized_as, with_simd};
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
 use group::Group;
@@ -90,8 +90,7 @@ impl Derivatives<'_> {
         let has_index = |&k: &usize| !self.index_of(k)[0].is_nan();
         let mut pending = memory::collect(arms.clone().filter(has_index))?;
         if self.batch.states <= MOST_IN_LANES && !pending.is_empty() {
-            pending =
-                arch().dispatch(Lanes { derivatives: self, arms: &pending, targets, context })?;
+            pending = with_simd!(simd => self.in_lanes(simd, &pending, targets, context))?;
         }
         let mut failed = Vec::new();
         for k in pending {
@@ -161,56 +160,52 @@ impl Derivatives<'_> {
     fn index_of(&self, k: usize) -> &[f64] {
         &self.index[k * self.batch.states..][..self.batch.states]
     }
-}
 
-/// Does small arms side by side, and returns those that it is unsure of.
-struct Lanes<'a, 'b> {
-    derivatives: &'a Derivatives<'a>,
-    arms: &'a [usize],
-    targets: &'a mut [Target<'b>],
-    context: Context<'a>,
-}
-
-impl WithSimd for Lanes<'_, '_> {
-    type Output = Result<Vec<usize>>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) -> Self::Output {
-        match if const { S::LANES > 1 } { self.derivatives.batch.states } else { 0 } {
-            2 => vectorized_as!(simd, self.run::<S, 2>(simd)),
-            3 => vectorized_as!(simd, self.run::<S, 3>(simd)),
-            4 => vectorized_as!(simd, self.run::<S, 4>(simd)),
-            5 => vectorized_as!(simd, self.run::<S, 5>(simd)),
-            _ => vectorized_as!(simd, self.run::<S, 0>(simd)),
+    /// Does small `arms` side by side, and returns those that it is unsure of.
+    fn in_lanes<S: Simd>(
+        &self,
+        simd: S,
+        arms: &[usize],
+        targets: &mut [Target],
+        context: Context,
+    ) -> Result<Vec<usize>> {
+        match if const { S::LANES > 1 } { self.batch.states } else { 0 } {
+            2 => vectorized_as!(simd, self.of_size::<S, 2>(simd, arms, targets, context)),
+            3 => vectorized_as!(simd, self.of_size::<S, 3>(simd, arms, targets, context)),
+            4 => vectorized_as!(simd, self.of_size::<S, 4>(simd, arms, targets, context)),
+            5 => vectorized_as!(simd, self.of_size::<S, 5>(simd, arms, targets, context)),
+            _ => vectorized_as!(simd, self.of_size::<S, 0>(simd, arms, targets, context)),
         }
     }
-}
 
-impl Lanes<'_, '_> {
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, simd: S) -> Result<Vec<usize>> {
-        let Derivatives { batch, goal, first, .. } = *self.derivatives;
+    fn of_size<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        all: &[usize],
+        targets: &mut [Target],
+        context: Context,
+    ) -> Result<Vec<usize>> {
+        let Self { batch, goal, first, .. } = *self;
         let algebra = InLanes::<S, N> { simd, n: batch.states };
         let n = algebra.states();
         let mut group = Group::new(algebra)?;
         let mut unsure = Vec::new();
         let mut indices = vec![Vector::splat(simd, 0.0); n];
         let mut places = indices.clone();
-        for (number, arms) in self.arms.chunks(S::LANES).enumerate() {
-            self.context.check_at(number)?;
+        for (number, arms) in all.chunks(S::LANES).enumerate() {
+            context.check_at(number)?;
             // A short last group repeats its last arm.
             let mut by_lane = [arms[arms.len() - 1]; MOST_LANES];
             by_lane[..arms.len()].copy_from_slice(arms);
             for lane in 0..S::LANES {
-                for (all, &own) in
-                    indices[..n].iter_mut().zip(&self.derivatives.index_of(by_lane[lane])[..n])
-                {
+                for (all, &own) in indices[..n].iter_mut().zip(&self.index_of(by_lane[lane])[..n]) {
                     all.lanes_mut()[lane] = own;
                 }
             }
             find_places(&indices[..n], &mut places[..n]);
             for (lane, order) in group.orders[..S::LANES].iter_mut().enumerate() {
-                let index = &self.derivatives.index_of(by_lane[lane])[..n];
+                let index = &self.index_of(by_lane[lane])[..n];
                 order.set(index, |i| places[i].lanes()[lane]);
                 order.load(batch, by_lane[lane], index, &mut group.factors, lane);
             }
@@ -221,13 +216,13 @@ impl Lanes<'_, '_> {
             memory::grow(&mut unsure, arms.len())?;
             for (lane, &k) in arms.iter().enumerate() {
                 if is_fine.lanes()[lane] == 1.0 {
-                    group.store(goal, lane, self.targets, first + k);
+                    group.store(goal, lane, targets, first + k);
                 } else {
                     unsure.push(k);
                 }
             }
         }
-        self.context.count(Use::Lanes, self.arms.len() - unsure.len());
+        context.count(Use::Lanes, all.len() - unsure.len());
         Ok(unsure)
     }
 }

@@ -11,7 +11,7 @@ use super::table::Table;
 use crate::answer::{Witness, accuracy};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, MOST_LANES, Vector};
-use crate::runtime::{Context, Result, Simd, WithSimd, arch, memory};
+use crate::runtime::{Context, Result, Simd, memory, with_simd};
 
 /// A witness's advantages are this many times their errors, far beyond the input's rounding.
 const CLEAR: f64 = 1e3;
@@ -112,7 +112,7 @@ impl Induction {
         index: &mut [f64],
         context: Context,
     ) -> Result<Option<Stop>> {
-        arch().dispatch(Step { induction: self, table, promise, earlier, index, context })
+        with_simd!(simd => step_back(simd, self, table, promise, earlier, index, context))
     }
 
     fn make_room(&mut self, n: usize, columns: usize) -> Result<()> {
@@ -386,62 +386,56 @@ fn read_pair<S: Simd>(simd: S, values: &[f64]) -> [Vector<S>; 2] {
     [Vector::read(simd, values, 0), second]
 }
 
-struct Step<'a> {
-    induction: &'a mut Induction,
-    table: &'a Table,
+#[inline(always)]
+fn step_back<S: Simd>(
+    simd: S,
+    induction: &mut Induction,
+    table: &Table,
     promise: f64,
     earlier: usize,
-    index: &'a mut [f64],
-    context: Context<'a>,
-}
-
-impl WithSimd for Step<'_> {
-    type Output = Result<Option<Stop>>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { induction, table, promise, earlier, index, context } = self;
-        let n = index.len();
-        let (unit, drift) = (induction.unit, induction.drift.map(|drift| drift * earlier as f64));
-        induction.doubts.clear();
-        induction.insertions.clear();
-        induction.new_bounds.clear();
-        for (i, index) in index.iter_mut().enumerate() {
-            context.check_after(n * induction.columns, &mut induction.unchecked)?;
-            let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
-            if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
-                return Ok(Some(Stop::OutOfRange));
-            }
-            induction.new_bounds.push(bounds);
-            let error =
-                EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
-            let doubt = induction.compare(simd, table, i, error);
-            if own > 0.0 {
-                induction.least = Lane::min(induction.least, own);
-            }
-            if !state.has_choice() {
-                *index = state.forced_index();
-                continue;
-            }
-            let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
-            let negligible = bounds.size.map(|size| unit / 2.0 * size);
-            match induction.index(i, doubt, [error, negligible], (promise, scale)) {
-                Ok(found) => *index = found,
-                Err(doubt) => match induction.witness(i, error, scale) {
-                    Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
-                    None => {
-                        *index = doubt.index;
-                        induction.doubts.push(doubt);
-                    }
-                },
-            }
+    index: &mut [f64],
+    context: Context,
+) -> Result<Option<Stop>> {
+    let n = index.len();
+    let (unit, drift) = (induction.unit, induction.drift.map(|drift| drift * earlier as f64));
+    induction.doubts.clear();
+    induction.insertions.clear();
+    induction.new_bounds.clear();
+    for (i, index) in index.iter_mut().enumerate() {
+        context.check_after(n * induction.columns, &mut induction.unchecked)?;
+        let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
+        if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
+            return Ok(Some(Stop::OutOfRange));
         }
-        if earlier > 0 {
-            return Ok(None);
-        } else if induction.measures {
-            induction.measure_drift(table);
+        induction.new_bounds.push(bounds);
+        let error =
+            EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
+        let doubt = induction.compare(simd, table, i, error);
+        if own > 0.0 {
+            induction.least = Lane::min(induction.least, own);
         }
-        std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);
-        induction.merge(simd, n).map(|()| None)
+        if !state.has_choice() {
+            *index = state.forced_index();
+            continue;
+        }
+        let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
+        let negligible = bounds.size.map(|size| unit / 2.0 * size);
+        match induction.index(i, doubt, [error, negligible], (promise, scale)) {
+            Ok(found) => *index = found,
+            Err(doubt) => match induction.witness(i, error, scale) {
+                Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
+                None => {
+                    *index = doubt.index;
+                    induction.doubts.push(doubt);
+                }
+            },
+        }
     }
+    if earlier > 0 {
+        return Ok(None);
+    } else if induction.measures {
+        induction.measure_drift(table);
+    }
+    std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);
+    induction.merge(simd, n).map(|()| None)
 }

@@ -5,7 +5,7 @@ use super::probes::{PROBES, Pivot, Probes};
 use super::rules::{self, Draws};
 use super::vectors::Rounded;
 use crate::kernel::{Aligned, Lane, Vector};
-use crate::runtime::{Result, Simd, WithSimd, arch, memory, vectorized};
+use crate::runtime::{Result, Simd, memory, vectorized, with_simd};
 
 /// A row that has been fetched ahead is worth a pivot this much smaller than the largest.
 const SMALLER_PIVOT: f64 = 0.25;
@@ -79,7 +79,7 @@ impl RatioTest {
     pub fn run(&mut self, probes: &mut Probes, pivot: Option<Pivot>, vectors: Rounded) {
         let at_j = pivot.map_or([0.0; PROBES], |pivot| probes.note(pivot, vectors.point));
         self.unsettled.swap(0, 1);
-        arch().dispatch(Pass { test: self, probes, pivot, at_j, vectors });
+        with_simd!(simd => test_all(simd, self, probes, pivot, at_j, vectors));
         match pivot {
             Some(pivot) => probes.clear(pivot.state),
             None => self.unsettled[0].count = 0,
@@ -93,7 +93,7 @@ impl RatioTest {
         mut guessed: impl Iterator<Item = usize>,
     ) -> Option<usize> {
         let rate = |i: usize| self.side[i] * vectors.ray[i];
-        let (best, state) = arch().dispatch(BestClaim { test: self, ray: vectors.ray });
+        let (best, state) = with_simd!(simd => best_claim(simd, self, vectors.ray));
         let claim = |i: usize| rules::claim(self.distance(i, vectors), self.limit, rate(i));
         (self.limit < f64::INFINITY && best > 0.0)
             .then(|| guessed.find(|&i| claim(i) > SMALLER_PIVOT * best).unwrap_or(state))
@@ -116,48 +116,42 @@ impl RatioTest {
 }
 
 /// The work of [`RatioTest::run`], for one instruction set.
-struct Pass<'a> {
-    test: &'a mut RatioTest,
-    probes: &'a mut Probes,
+#[inline(always)]
+fn test_all<S: Simd>(
+    simd: S,
+    test: &mut RatioTest,
+    probes: &mut Probes,
     pivot: Option<Pivot>,
     at_j: [f64; PROBES],
-    vectors: Rounded<'a>,
-}
-
-impl WithSimd for Pass<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { test, probes, pivot, at_j, vectors } = self;
-        let len = test.side.len();
-        let mut limit = Vector::splat(simd, f64::INFINITY);
-        for patches in [&mut test.unsettled[0], &mut test.distances] {
-            patches.count = 0;
-            patches.lanes = S::LANES;
-        }
-        // One loop over a block of entries would need more registers than AVX2 has, so there are two.
-        for first in (0..len).step_by(Draws::PERIOD) {
-            let len = Draws::PERIOD.min(len - first);
-            probes.carry(simd, (pivot, at_j), vectors, first, &mut test.errors[..len]);
-            if let Some(j) = pivot.map(|x| x.state).filter(|j| (first..first + len).contains(j)) {
-                test.errors[j - first] = 0.0;
-            }
-            let input_blur = limit.same(probes.input_blur);
-            let block = Block {
-                first,
-                point: &vectors.point[first..][..len],
-                ray: &vectors.ray[first..][..len],
-                input_blur,
-            };
-            limit = if test.side.len() <= FEW_ENTRIES {
-                test.test_block::<S, true>(simd, block, limit)
-            } else {
-                test.test_block::<S, false>(simd, block, limit)
-            };
-        }
-        test.limit = limit.least();
+    vectors: Rounded,
+) {
+    let len = test.side.len();
+    let mut limit = Vector::splat(simd, f64::INFINITY);
+    for patches in [&mut test.unsettled[0], &mut test.distances] {
+        patches.count = 0;
+        patches.lanes = S::LANES;
     }
+    // One loop over a block of entries would need more registers than AVX2 has, so there are two.
+    for first in (0..len).step_by(Draws::PERIOD) {
+        let len = Draws::PERIOD.min(len - first);
+        probes.carry(simd, (pivot, at_j), vectors, first, &mut test.errors[..len]);
+        if let Some(j) = pivot.map(|x| x.state).filter(|j| (first..first + len).contains(j)) {
+            test.errors[j - first] = 0.0;
+        }
+        let input_blur = limit.same(probes.input_blur);
+        let block = Block {
+            first,
+            point: &vectors.point[first..][..len],
+            ray: &vectors.ray[first..][..len],
+            input_blur,
+        };
+        limit = if test.side.len() <= FEW_ENTRIES {
+            test.test_block::<S, true>(simd, block, limit)
+        } else {
+            test.test_block::<S, false>(simd, block, limit)
+        };
+    }
+    test.limit = limit.least();
 }
 
 /// Some entries of the sweep's vectors, from the `first` on, whose errors have just been set.
@@ -238,28 +232,18 @@ impl RatioTest {
 }
 
 /// The largest [`rules::claim`], and its state.
-struct BestClaim<'a> {
-    test: &'a RatioTest,
-    ray: &'a [f64],
-}
-
-impl WithSimd for BestClaim<'_> {
-    type Output = (f64, usize);
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> (f64, usize) {
-        let Self { test, ray } = self;
-        let (zero, limit) = (Vector::splat(simd, 0.0), Vector::splat(simd, test.limit));
-        let (sides, distances) = (&test.side[..], &test.distances.values[..]);
-        let (mut best, mut found) = (zero, zero);
-        for &k in &test.distances.written[..test.distances.count] {
-            let (number, k) = (zero.same(f64::from(k)), k as usize);
-            let rate = Vector::read(simd, sides, k) * Vector::read(simd, ray, k);
-            let claim = rules::claim(Vector::read(simd, distances, k), limit, rate);
-            (found, best) = (claim.above(best).select(number, found), claim.max(best));
-        }
-        let largest = best.largest();
-        let lane = best.lanes().iter().position(|&claim| claim == largest).unwrap_or(0);
-        (largest, found.lanes()[lane] as usize * S::LANES + lane)
+#[inline(always)]
+fn best_claim<S: Simd>(simd: S, test: &RatioTest, ray: &[f64]) -> (f64, usize) {
+    let (zero, limit) = (Vector::splat(simd, 0.0), Vector::splat(simd, test.limit));
+    let (sides, distances) = (&test.side[..], &test.distances.values[..]);
+    let (mut best, mut found) = (zero, zero);
+    for &k in &test.distances.written[..test.distances.count] {
+        let (number, k) = (zero.same(f64::from(k)), k as usize);
+        let rate = Vector::read(simd, sides, k) * Vector::read(simd, ray, k);
+        let claim = rules::claim(Vector::read(simd, distances, k), limit, rate);
+        (found, best) = (claim.above(best).select(number, found), claim.max(best));
     }
+    let largest = best.largest();
+    let lane = best.lanes().iter().position(|&claim| claim == largest).unwrap_or(0);
+    (largest, found.lanes()[lane] as usize * S::LANES + lane)
 }

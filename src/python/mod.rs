@@ -246,7 +246,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(horizon::finite_horizon, module)?)?;
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("USES", USES)?;
-    module.add("SIMD", simd::name())?;
+    module.add("SIMD", simd::arch().describe().0)?;
     module.add_function(wrap_pyfunction!(solve, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate, module)?)?;
     module.add_function(wrap_pyfunction!(advantage, module)?)?;

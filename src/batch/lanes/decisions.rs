@@ -13,54 +13,44 @@ use super::{groups, store_lists, store_statuses};
 use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
 use crate::batch::{Batch, Kind, Piece, Transitions};
 use crate::kernel::{Lane, Mask, Vector};
-use crate::runtime::{Simd, WithSimd, arch, vectorized_as};
+use crate::runtime::{Simd, vectorized_as, with_simd};
 
 pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
-    arch().dispatch(Task(batch, piece))
+    with_simd!(simd => solve_groups(simd, batch, piece))
 }
 
-struct Task<'a, 'b>(&'a Batch<'a>, &'a mut Piece<'b>);
-
-impl WithSimd for Task<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(batch, piece) = self;
-        let (n, width, zero) = (batch.states, batch.width(), Vector::splat(simd, 0.0));
-        let (noise, mut room) =
-            (Noise::new(width, width + 1), Room::new(simd, width, width + 1, true));
-        let mut read = Actions {
-            simd,
-            batch,
-            rows: vec![zero; (batch.actions() + 1) * n * n],
-            earned: vec![[zero; 2]; batch.actions() * n],
-            below: vec![zero; (batch.actions() + 1) * n],
-            worth: vec![zero; n],
-        };
-        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
-            let start = read.prepare(&mut room, arms);
-            sweep::<S, 0>(&mut room, &noise, &start, None);
-            let (sweep, v, _) = room.divide(width, width + 1);
-            for entry in n..width {
-                sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
-            }
-            // A level is that of the lowest allowed action that reaches it.
-            for entry in if batch.allowed.is_some() { 0..width } else { 0..0 } {
-                let (i, below, infinite) =
-                    (entry % n, read.below[entry + n], zero.same(f64::INFINITY));
-                let mut index = infinite;
-                for a in 0..=entry / n {
-                    index = below
-                        .equals(zero.same(a as f64 + 1.0))
-                        .select(sweep.index[a * n + i], index);
-                }
-                v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
-            }
-            let index = if batch.allowed.is_some() { &*v.c } else { &*sweep.index };
-            store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
-            store_statuses(simd, v.plain, &mut piece.status[places]);
+#[inline(always)]
+fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
+    let (n, width, zero) = (batch.states, batch.width(), Vector::splat(simd, 0.0));
+    let (noise, mut room) = (Noise::new(width, width + 1), Room::new(simd, width, width + 1, true));
+    let mut read = Actions {
+        simd,
+        batch,
+        rows: vec![zero; (batch.actions() + 1) * n * n],
+        earned: vec![[zero; 2]; batch.actions() * n],
+        below: vec![zero; (batch.actions() + 1) * n],
+        worth: vec![zero; n],
+    };
+    for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+        let start = read.prepare(&mut room, arms);
+        sweep::<S, 0>(&mut room, &noise, &start, None);
+        let (sweep, v, _) = room.divide(width, width + 1);
+        for entry in n..width {
+            sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
         }
+        // A level is that of the lowest allowed action that reaches it.
+        for entry in if batch.allowed.is_some() { 0..width } else { 0..0 } {
+            let (i, below, infinite) = (entry % n, read.below[entry + n], zero.same(f64::INFINITY));
+            let mut index = infinite;
+            for a in 0..=entry / n {
+                index =
+                    below.equals(zero.same(a as f64 + 1.0)).select(sweep.index[a * n + i], index);
+            }
+            v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
+        }
+        let index = if batch.allowed.is_some() { &*v.c } else { &*sweep.index };
+        store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
+        store_statuses(simd, v.plain, &mut piece.status[places]);
     }
 }
 

@@ -11,7 +11,7 @@ use super::vector::{Ahead, Arms, Reader};
 use super::{Lanes, groups, store_lists, store_statuses, store_truths};
 use crate::batch::{Batch, Kind, Piece};
 use crate::kernel::{Lane, Mask};
-use crate::runtime::{Simd, WithSimd, arch, vectorized_as};
+use crate::runtime::{Simd, vectorized_as, with_simd};
 use std::ops::Range;
 
 impl Lanes<'_> {
@@ -22,44 +22,37 @@ impl Lanes<'_> {
             _ if matches!(self.batch.kind, Kind::Decisions { .. }) => {
                 super::decisions::solve(self.batch, piece)
             }
-            (Some(steps), _) => arch().dispatch(SparseTask(self, piece, steps)),
-            (_, 2) => arch().dispatch(Task::<2>(self, piece)),
-            (_, 3) => arch().dispatch(Task::<3>(self, piece)),
-            (_, 4) => arch().dispatch(Task::<4>(self, piece)),
-            (_, 5) => arch().dispatch(Task::<5>(self, piece)),
-            _ => arch().dispatch(Task::<0>(self, piece)),
+            (Some(steps), _) => with_simd!(simd => solve_sparse(simd, self, piece, steps)),
+            (_, 2) => with_simd!(simd => solve_dense::<_, 2>(simd, self, piece)),
+            (_, 3) => with_simd!(simd => solve_dense::<_, 3>(simd, self, piece)),
+            (_, 4) => with_simd!(simd => solve_dense::<_, 4>(simd, self, piece)),
+            (_, 5) => with_simd!(simd => solve_dense::<_, 5>(simd, self, piece)),
+            _ => with_simd!(simd => solve_dense::<_, 0>(simd, self, piece)),
         }
     }
 }
 
 /// `N` is the number of states, or 0 for any.
-struct Task<'a, 'b, const N: usize>(&'a Lanes<'a>, &'a mut Piece<'b>);
-
-impl<const N: usize> WithSimd for Task<'_, '_, N> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(lanes, piece) = self;
-        // Unrolling is not worth its time to compile for processors that have no vectors.
-        if const { N > 0 && S::LANES == 1 } {
-            return any_size(lanes, piece);
-        }
-        let (batch, n) = (lanes.batch, lanes.batch.states);
-        let (noise, mut room) = (Noise::new(n, n + 1), Room::new(simd, n, n + 1, true));
-        let mut stages = lanes.pattern.as_ref().map(|pattern| Stages::new(simd, batch, pattern));
-        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
-            let start = if let Some(stages) = &mut stages {
-                stages.read(arms);
-                room.prepare(stages, n + 1, None)
-            } else {
-                load::<S, N>(&mut room, batch, arms)
-            };
-            let pcl = sweep::<S, N>(&mut room, &noise, &start, Some(ahead::<S>(batch, arms)));
-            let n = if N == 0 { n } else { N };
-            let (mut sweep, v, _) = room.divide(n, n + 1);
-            store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
-        }
+#[inline(always)]
+fn solve_dense<S: Simd, const N: usize>(simd: S, lanes: &Lanes, piece: &mut Piece) {
+    // Unrolling is not worth its time to compile for processors that have no vectors.
+    if const { N > 0 && S::LANES == 1 } {
+        return any_size(lanes, piece);
+    }
+    let (batch, n) = (lanes.batch, lanes.batch.states);
+    let (noise, mut room) = (Noise::new(n, n + 1), Room::new(simd, n, n + 1, true));
+    let mut stages = lanes.pattern.as_ref().map(|pattern| Stages::new(simd, batch, pattern));
+    for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+        let start = if let Some(stages) = &mut stages {
+            stages.read(arms);
+            room.prepare(stages, n + 1, None)
+        } else {
+            load::<S, N>(&mut room, batch, arms)
+        };
+        let pcl = sweep::<S, N>(&mut room, &noise, &start, Some(ahead::<S>(batch, arms)));
+        let n = if N == 0 { n } else { N };
+        let (mut sweep, v, _) = room.divide(n, n + 1);
+        store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
     }
 }
 
@@ -96,27 +89,20 @@ pub(super) fn sweep<S: Simd, const N: usize>(
 
 #[inline(never)]
 fn any_size(lanes: &Lanes, piece: &mut Piece) {
-    arch().dispatch(Task::<0>(lanes, piece))
+    with_simd!(simd => solve_dense::<_, 0>(simd, lanes, piece))
 }
 
-struct SparseTask<'a, 'b>(&'a Lanes<'a>, &'a mut Piece<'b>, &'a Elimination);
-
-impl WithSimd for SparseTask<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(lanes, piece, steps) = self;
-        let (batch, n) = (lanes.batch, lanes.batch.states);
-        let mut room = Room::new(simd, n, n + 1, false);
-        let (mut sweep, mut v, _) = room.divide(n, n + 1);
-        let mut sparse = Sparse::new(Stages::new(simd, batch, lanes.pattern()), steps);
-        for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
-            sparse.stages.read(arms);
-            sparse.begin(&mut v);
-            let pcl = sweep.run(&mut v, sparse.stages.sizes, &mut sparse);
-            store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
-        }
+#[inline(always)]
+fn solve_sparse<S: Simd>(simd: S, lanes: &Lanes, piece: &mut Piece, steps: &Elimination) {
+    let (batch, n) = (lanes.batch, lanes.batch.states);
+    let mut room = Room::new(simd, n, n + 1, false);
+    let (mut sweep, mut v, _) = room.divide(n, n + 1);
+    let mut sparse = Sparse::new(Stages::new(simd, batch, lanes.pattern()), steps);
+    for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
+        sparse.stages.read(arms);
+        sparse.begin(&mut v);
+        let pcl = sweep.run(&mut v, sparse.stages.sizes, &mut sparse);
+        store(simd, batch, arms, (&mut sweep, &v, pcl), places, piece);
     }
 }
 

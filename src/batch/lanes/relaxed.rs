@@ -12,7 +12,7 @@ use super::{Lanes, groups, store_lists, store_truths};
 use crate::answer::{RESOLUTION, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, Mask, Vector};
-use crate::runtime::{Simd, WithSimd, arch};
+use crate::runtime::{Simd, with_simd};
 
 /// A policy on an arm's path, and the switch that ends it.
 #[derive(Clone, Copy, Default)]
@@ -26,7 +26,7 @@ pub(in crate::batch) struct Corner<X = f64> {
 
 impl Lanes<'_> {
     pub(in crate::batch) fn validate(&self, first: usize, done: &mut [bool]) {
-        arch().dispatch(Validity(Part { lanes: self, first, done }))
+        with_simd!(simd => validate(simd, self, first, done))
     }
 
     /// Writes one more corner for each arm than it has states. `start` is by state of all arms.
@@ -37,7 +37,7 @@ impl Lanes<'_> {
         out: &mut [Corner],
         done: &mut [bool],
     ) {
-        arch().dispatch(Trace { part: Part { lanes: self, first, done }, start, out })
+        with_simd!(simd => trace(simd, self, first, done, start, out))
     }
 
     /// As [`crate::solve::advantage`]. `active` is by state of all arms.
@@ -48,123 +48,96 @@ impl Lanes<'_> {
         out: &mut [f64],
         done: &mut [bool],
     ) {
-        arch().dispatch(Advantage { part: Part { lanes: self, first, done }, active, price, out })
+        with_simd!(simd => advantage(simd, self, first, done, active, price, out))
     }
 }
 
-struct Part<'a> {
-    lanes: &'a Lanes<'a>,
+#[inline(always)]
+fn validate<S: Simd>(simd: S, lanes: &Lanes, first: usize, done: &mut [bool]) {
+    let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
+    for (arms, places) in groups::<S>(first, done.len()) {
+        stages.read(arms);
+        store_truths(simd, stages.plain, &mut done[places]);
+    }
+}
+
+#[inline(always)]
+fn advantage<S: Simd>(
+    simd: S,
+    lanes: &Lanes,
     first: usize,
-    done: &'a mut [bool],
-}
-
-struct Validity<'a>(Part<'a>);
-
-impl WithSimd for Validity<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Part { lanes, first, done } = self.0;
-        let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
-        for (arms, places) in groups::<S>(first, done.len()) {
-            stages.read(arms);
-            store_truths(simd, stages.plain, &mut done[places]);
-        }
-    }
-}
-
-struct Advantage<'a> {
-    part: Part<'a>,
-    active: &'a [bool],
+    done: &mut [bool],
+    active: &[bool],
     price: f64,
-    out: &'a mut [f64],
-}
-
-impl WithSimd for Advantage<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { part: Part { lanes, first, done }, active, price, out } = self;
-        let (n, zero, price) =
-            (lanes.batch.states, Vector::splat(simd, 0.0), Vector::splat(simd, price));
-        let (mut room, mut signs) = (Room::new(simd, n, n + 1, true), vec![zero; n]);
-        let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
-        for (arms, places) in groups::<S>(first, done.len()) {
-            // With the actions of its active states exchanged, the policy rests everywhere.
-            stages.read(arms);
-            for i in 0..n {
-                signs[i] = by_arm(simd, arms, |k| if active[k * n + i] { -1.0 } else { 1.0 });
-                stages.swap_actions(i, zero.above(signs[i]));
-            }
-            let Start { sizes, size, plain, .. } = room.prepare(&stages, n + 1, None);
-            let (_, mut v, _) = room.divide(n, n + 1);
-            v.plain = plain;
-            let terms = sizes.reward_spread + price.abs() * sizes.most_resource;
-            let error = zero.same(UNIT) * size * terms;
-            let own = stages.least[REWARD] + price.abs() * stages.least[RESOURCE];
-            for i in 0..n {
-                let ([taken, other], charge) = (stages.lengths[i], price * v.ray[i]);
-                let value = (v.point[i] - charge) * signs[i];
-                let scale = own * taken.min(other) / other;
-                v.require((error + error).at_most(accuracy::allowance(
-                    sizes.promise(),
-                    value,
-                    scale,
-                )));
-                let tied = error.max(zero.same(RESOLUTION) * charge.abs() - error);
-                v.point[i] = accuracy::reported(value, tied) * other;
-            }
-            store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
-            store_truths(simd, v.plain, &mut done[places]);
+    out: &mut [f64],
+) {
+    let (n, zero, price) =
+        (lanes.batch.states, Vector::splat(simd, 0.0), Vector::splat(simd, price));
+    let (mut room, mut signs) = (Room::new(simd, n, n + 1, true), vec![zero; n]);
+    let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
+    for (arms, places) in groups::<S>(first, done.len()) {
+        // With the actions of its active states exchanged, the policy rests everywhere.
+        stages.read(arms);
+        for i in 0..n {
+            signs[i] = by_arm(simd, arms, |k| if active[k * n + i] { -1.0 } else { 1.0 });
+            stages.swap_actions(i, zero.above(signs[i]));
         }
+        let Start { sizes, size, plain, .. } = room.prepare(&stages, n + 1, None);
+        let (_, mut v, _) = room.divide(n, n + 1);
+        v.plain = plain;
+        let terms = sizes.reward_spread + price.abs() * sizes.most_resource;
+        let error = zero.same(UNIT) * size * terms;
+        let own = stages.least[REWARD] + price.abs() * stages.least[RESOURCE];
+        for i in 0..n {
+            let ([taken, other], charge) = (stages.lengths[i], price * v.ray[i]);
+            let value = (v.point[i] - charge) * signs[i];
+            let scale = own * taken.min(other) / other;
+            v.require((error + error).at_most(accuracy::allowance(sizes.promise(), value, scale)));
+            let tied = error.max(zero.same(RESOLUTION) * charge.abs() - error);
+            v.point[i] = accuracy::reported(value, tied) * other;
+        }
+        store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
+        store_truths(simd, v.plain, &mut done[places]);
     }
 }
 
-struct Trace<'a> {
-    part: Part<'a>,
-    start: &'a [f64],
-    out: &'a mut [Corner],
-}
-
-impl WithSimd for Trace<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { part: Part { lanes, first, done }, start, out } = self;
-        let (n, width, zero) =
-            (lanes.batch.states, lanes.batch.states + 2, Vector::splat(simd, 0.0));
-        let (noise, mut room) = (Noise::new(n, width), Room::new(simd, n, width, true));
-        let (mut stages, mut chances) =
-            (Stages::new(simd, lanes.batch, lanes.pattern()), vec![zero; n]);
-        let mut corners =
-            vec![Corner { earning: [zero; 2], state: zero.same(-1.0), price: zero }; n + 1];
-        for (arms, places) in groups::<S>(first, done.len()) {
-            stages.read(arms);
-            for j in 0..n {
-                chances[j] = by_arm(simd, arms, |k| start[k * n + j]);
-            }
-            let solved = room.prepare(&stages, width, Some(&chances));
-            let (mut sweep, mut v, rest) = room.divide(n, width);
-            let (dense, centres) = (rest.into_dense(n, width, &noise, &solved), solved.centres);
-            let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
-            v.plain = solved.plain;
-            sweep.run(&mut v, solved.sizes, &mut observed);
-            v.c.copy_from_slice(v.ray);
-            observed.corners[n].earning = observed.earning(&mut v, zero.equals(zero));
-            let out = &mut out[places.start * (n + 1)..places.end * (n + 1)];
-            for (lane, out) in out.chunks_exact_mut(n + 1).enumerate() {
-                for (out, corner) in out.iter_mut().zip(&*observed.corners) {
-                    let ([reward, resource], own) =
-                        (&corner.earning, |x: &Vector<S>| x.lanes()[lane]);
-                    let earning = [own(reward), own(resource)];
-                    *out = Corner { earning, state: own(&corner.state), price: own(&corner.price) };
-                }
-            }
-            store_truths(simd, v.plain, &mut done[places]);
+#[inline(always)]
+fn trace<S: Simd>(
+    simd: S,
+    lanes: &Lanes,
+    first: usize,
+    done: &mut [bool],
+    start: &[f64],
+    out: &mut [Corner],
+) {
+    let (n, width, zero) = (lanes.batch.states, lanes.batch.states + 2, Vector::splat(simd, 0.0));
+    let (noise, mut room) = (Noise::new(n, width), Room::new(simd, n, width, true));
+    let (mut stages, mut chances) =
+        (Stages::new(simd, lanes.batch, lanes.pattern()), vec![zero; n]);
+    let mut corners =
+        vec![Corner { earning: [zero; 2], state: zero.same(-1.0), price: zero }; n + 1];
+    for (arms, places) in groups::<S>(first, done.len()) {
+        stages.read(arms);
+        for j in 0..n {
+            chances[j] = by_arm(simd, arms, |k| start[k * n + j]);
         }
+        let solved = room.prepare(&stages, width, Some(&chances));
+        let (mut sweep, mut v, rest) = room.divide(n, width);
+        let (dense, centres) = (rest.into_dense(n, width, &noise, &solved), solved.centres);
+        let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
+        v.plain = solved.plain;
+        sweep.run(&mut v, solved.sizes, &mut observed);
+        v.c.copy_from_slice(v.ray);
+        observed.corners[n].earning = observed.earning(&mut v, zero.equals(zero));
+        let out = &mut out[places.start * (n + 1)..places.end * (n + 1)];
+        for (lane, out) in out.chunks_exact_mut(n + 1).enumerate() {
+            for (out, corner) in out.iter_mut().zip(&*observed.corners) {
+                let ([reward, resource], own) = (&corner.earning, |x: &Vector<S>| x.lanes()[lane]);
+                let earning = [own(reward), own(resource)];
+                *out = Corner { earning, state: own(&corner.state), price: own(&corner.price) };
+            }
+        }
+        store_truths(simd, v.plain, &mut done[places]);
     }
 }
 

@@ -217,7 +217,7 @@ const QUICK_STATES: usize = 5;
 mod tests {
     use super::*;
     use crate::batch::lanes::room::Room;
-    use crate::runtime::simd::{Arch, WithSimd};
+    use crate::runtime::simd::{Arch, for_arch};
 
     /// Two states that do not affect each other, with indices 2 and 1. At each pivot the error of
     /// the one `entry` is `error`.
@@ -241,10 +241,8 @@ mod tests {
         }
     }
 
-    impl WithSimd for Apart {
-        type Output = bool;
-
-        fn with_simd<S: Simd>(mut self, simd: S) -> bool {
+    impl Apart {
+        fn passes<S: Simd>(mut self, simd: S) -> bool {
             let (mut room, one) = (Room::new(simd, 2, 3, false), Vector::splat(simd, 1.0));
             let (mut sweep, mut v, _) = room.divide(2, 3);
             v.point.copy_from_slice(&[one + one, one, one.same(0.0)]);
@@ -265,8 +263,9 @@ mod tests {
     #[test]
     fn a_nan_error_fails_on_every_instruction_set() {
         for (arch, entry) in Arch::available().flat_map(|arch| (0..3).map(move |k| (arch, k))) {
-            assert!(arch.dispatch(Apart { entry, error: 1e-15 }));
-            assert!(!arch.dispatch(Apart { entry, error: f64::NAN }), "{arch:?}, entry {entry}");
+            let passes = |error| for_arch!(arch, simd => Apart { entry, error }.passes(simd));
+            assert!(passes(1e-15));
+            assert!(!passes(f64::NAN), "{:?}, entry {entry}", arch.describe());
         }
     }
 }

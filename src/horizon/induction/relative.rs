@@ -6,7 +6,7 @@
 use super::Induction;
 use crate::arm::{EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, MOST_LANES, Real, Vector};
-use crate::runtime::{Result, Simd, WithSimd, arch, memory};
+use crate::runtime::{Result, Simd, memory, with_simd};
 
 impl Induction {
     /// Takes the value of the state with the least reward off all, and measures what is left.
@@ -22,40 +22,29 @@ impl Induction {
             false => 0.0,
         };
         let per_price = memory::collect((0..len).map(per_price))?;
-        arch().dispatch(Relative { induction: self, base: &base, per_price: &per_price });
+        with_simd!(simd => subtract_base(simd, self, &base, &per_price));
         Ok(())
     }
 }
 
-struct Relative<'a> {
-    induction: &'a mut Induction,
-    base: &'a [f64],
-    per_price: &'a [f64],
-}
-
-impl WithSimd for Relative<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { induction, base, per_price } = self;
-        let Induction { values, bounds, prices, weights, stride, columns, .. } = induction;
-        let at_zero = 1 + prices[1..*columns - 1].partition_point(|&price| price > 0.0);
-        for (row, bounds) in values.chunks_exact_mut(*stride).zip(bounds) {
-            // The reward's bound has room to spare, so that noise near price 0 is not read as a slope.
-            let reward = 2.0 * (row[at_zero] - base[at_zero]).abs() + bounds.worth;
-            let mut resource = Vector::splat(simd, 0.0);
-            for k in 0..base.len() / S::LANES {
-                let value = Vector::read(simd, row, k) - Vector::read(simd, base, k);
-                value.write(row, k);
-                let beyond =
-                    value.abs().minus_product(value.same(reward), Vector::read(simd, weights, k));
-                resource = resource.max(beyond * Vector::read(simd, per_price, k));
-            }
-            (bounds.size[REWARD], bounds.size[RESOURCE]) = (reward, resource.largest());
-            for k in EARNINGS {
-                bounds.error[k] += f64::UNIT * bounds.size[k];
-            }
+#[inline(always)]
+fn subtract_base<S: Simd>(simd: S, induction: &mut Induction, base: &[f64], per_price: &[f64]) {
+    let Induction { values, bounds, prices, weights, stride, columns, .. } = induction;
+    let at_zero = 1 + prices[1..*columns - 1].partition_point(|&price| price > 0.0);
+    for (row, bounds) in values.chunks_exact_mut(*stride).zip(bounds) {
+        // The reward's bound has room to spare, so that noise near price 0 is not read as a slope.
+        let reward = 2.0 * (row[at_zero] - base[at_zero]).abs() + bounds.worth;
+        let mut resource = Vector::splat(simd, 0.0);
+        for k in 0..base.len() / S::LANES {
+            let value = Vector::read(simd, row, k) - Vector::read(simd, base, k);
+            value.write(row, k);
+            let beyond =
+                value.abs().minus_product(value.same(reward), Vector::read(simd, weights, k));
+            resource = resource.max(beyond * Vector::read(simd, per_price, k));
+        }
+        (bounds.size[REWARD], bounds.size[RESOURCE]) = (reward, resource.largest());
+        for k in EARNINGS {
+            bounds.error[k] += f64::UNIT * bounds.size[k];
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::answer::accuracy;
 use crate::arm::{ByAction, ByEarning, REWARD};
 use crate::batch::Piece;
 use crate::kernel::{Lane, MOST_LANES, Vector};
-use crate::runtime::{Context, Simd, WithSimd, arch};
+use crate::runtime::{Context, Simd, with_simd};
 use crate::solve::Status;
 use group::Group;
 
@@ -33,34 +33,27 @@ pub(super) fn solve(problem: &Horizon, piece: &mut Piece, context: Context) {
     let mut found: Vec<_> = (0..piece.status.len()).filter_map(read).collect();
     found.sort_by(|(_, a), (_, b)| a.contraction().total_cmp(&b.contraction()));
     let (places, arms): (Vec<_>, Vec<_>) = found.into_iter().unzip();
-    arch().dispatch(Task { horizon: problem.horizon, places: &places, arms: &arms, piece });
+    with_simd!(simd => solve_groups(simd, problem.horizon, &places, &arms, piece));
 }
 
-struct Task<'a, 'b> {
+#[inline(always)]
+fn solve_groups<S: Simd>(
+    simd: S,
     horizon: usize,
-    /// For each of the arms, its place in the piece.
-    places: &'a [usize],
-    arms: &'a [Arm<f64>],
-    piece: &'a mut Piece<'b>,
-}
-
-impl WithSimd for Task<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { horizon, places, arms, piece } = self;
-        for (places, arms) in places.chunks(S::LANES).zip(arms.chunks(S::LANES)) {
-            let proven = Group::new(simd, arms).solve(horizon, |t, indices| {
-                for (lane, k) in places.iter().enumerate() {
-                    let own = &mut piece.index[2 * (k * horizon + t)..][..2];
-                    own.copy_from_slice(&[indices[0].lanes()[lane], indices[1].lanes()[lane]]);
-                }
-            });
-            let proven = proven.keep(Vector::splat(simd, 1.0));
-            for (&k, _) in places.iter().zip(proven.lanes()).filter(|(_, mark)| **mark > 0.0) {
-                piece.status[k] = Status::Indexable as u8;
+    places: &[usize],
+    arms: &[Arm<f64>],
+    piece: &mut Piece,
+) {
+    for (places, arms) in places.chunks(S::LANES).zip(arms.chunks(S::LANES)) {
+        let proven = Group::new(simd, arms).solve(horizon, |t, indices| {
+            for (lane, k) in places.iter().enumerate() {
+                let own = &mut piece.index[2 * (k * horizon + t)..][..2];
+                own.copy_from_slice(&[indices[0].lanes()[lane], indices[1].lanes()[lane]]);
             }
+        });
+        let proven = proven.keep(Vector::splat(simd, 1.0));
+        for (&k, _) in places.iter().zip(proven.lanes()).filter(|(_, mark)| **mark > 0.0) {
+            piece.status[k] = Status::Indexable as u8;
         }
     }
 }

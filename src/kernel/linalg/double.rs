@@ -7,7 +7,7 @@ use super::gemm::pieces;
 use super::tile::with_room;
 use super::{MatMut, MatRef};
 use crate::kernel::real::{Double, Lane, Real, Vector};
-use crate::runtime::{Context, Result, Simd, WithSimd, arch};
+use crate::runtime::{Context, Result, Simd, with_simd};
 
 /// The terms of a run. Any more, and the low part of its sum would lose digits of its own.
 const RUN: usize = if cfg!(test) { 4 } else { 32 };
@@ -31,7 +31,7 @@ pub(super) fn subtract_doubles(
                 if (0..b.rows()).any(|p| b.row(p).iter().any(|x| !x.is_zero())) {
                     let a = a.block(0..a.rows(), depth.clone());
                     let c = c.reborrow().block(0..a.rows(), columns);
-                    arch().dispatch(DoubleProduct { c, a, b, packed });
+                    with_simd!(simd => multiply_packed(simd, c, a, b, packed));
                     context.check()?;
                 }
             }
@@ -40,49 +40,43 @@ pub(super) fn subtract_doubles(
     })
 }
 
-struct DoubleProduct<'a> {
-    c: MatMut<'a, Double>,
-    a: MatRef<'a, Double>,
-    b: MatRef<'a, Double>,
-    packed: &'a mut [f64],
-}
-
-impl WithSimd for DoubleProduct<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { mut c, a, b, packed } = self;
-        let (depth, zero) = (b.rows(), Vector::splat(simd, 0.0));
-        let panel_len = 2 * depth * S::LANES;
-        for (columns, panel) in pieces(b.cols(), S::LANES).zip(packed.chunks_exact_mut(panel_len)) {
-            panel.fill(0.0);
-            for (p, pair) in panel.chunks_exact_mut(2 * S::LANES).enumerate() {
-                for (lane, entry) in b.row(p)[columns.clone()].iter().enumerate() {
-                    [pair[lane], pair[S::LANES + lane]] = entry.parts();
-                }
+#[inline(always)]
+fn multiply_packed<S: Simd>(
+    simd: S,
+    mut c: MatMut<Double>,
+    a: MatRef<Double>,
+    b: MatRef<Double>,
+    packed: &mut [f64],
+) {
+    let (depth, zero) = (b.rows(), Vector::splat(simd, 0.0));
+    let panel_len = 2 * depth * S::LANES;
+    for (columns, panel) in pieces(b.cols(), S::LANES).zip(packed.chunks_exact_mut(panel_len)) {
+        panel.fill(0.0);
+        for (p, pair) in panel.chunks_exact_mut(2 * S::LANES).enumerate() {
+            for (lane, entry) in b.row(p)[columns.clone()].iter().enumerate() {
+                [pair[lane], pair[S::LANES + lane]] = entry.parts();
             }
         }
-        for band in pieces(c.rows(), ROWS) {
-            // A short last band repeats its last row, and the repeats are not stored.
-            let mut rows = [a.row(band.start); ROWS];
-            for i in 0..ROWS {
-                rows[i] = &a.row((band.start + i).min(band.end - 1))[..depth];
-            }
-            for (columns, panel) in pieces(c.cols(), S::LANES).zip(packed.chunks_exact(panel_len)) {
-                let mut sums = [[zero; 2]; ROWS];
-                for (p, pair) in panel.chunks_exact(2 * S::LANES).enumerate().take(depth) {
-                    let other = [Vector::read(simd, pair, 0), Vector::read(simd, pair, 1)];
-                    for i in 0..ROWS {
-                        let [high, low] = rows[i][p].parts();
-                        sums[i] = plus_product(sums[i], [zero.same(high), zero.same(low)], other);
-                    }
+    }
+    for band in pieces(c.rows(), ROWS) {
+        // A short last band repeats its last row, and the repeats are not stored.
+        let mut rows = [a.row(band.start); ROWS];
+        for i in 0..ROWS {
+            rows[i] = &a.row((band.start + i).min(band.end - 1))[..depth];
+        }
+        for (columns, panel) in pieces(c.cols(), S::LANES).zip(packed.chunks_exact(panel_len)) {
+            let mut sums = [[zero; 2]; ROWS];
+            for (p, pair) in panel.chunks_exact(2 * S::LANES).enumerate().take(depth) {
+                let other = [Vector::read(simd, pair, 0), Vector::read(simd, pair, 1)];
+                for i in 0..ROWS {
+                    let [high, low] = rows[i][p].parts();
+                    sums[i] = plus_product(sums[i], [zero.same(high), zero.same(low)], other);
                 }
-                for (i, [high, low]) in band.clone().zip(sums) {
-                    let parts = high.lanes().iter().zip(low.lanes());
-                    for (entry, (&high, &low)) in c.row(i)[columns.clone()].iter_mut().zip(parts) {
-                        *entry = *entry - Double::of_parts(high, low);
-                    }
+            }
+            for (i, [high, low]) in band.clone().zip(sums) {
+                let parts = high.lanes().iter().zip(low.lanes());
+                for (entry, (&high, &low)) in c.row(i)[columns.clone()].iter_mut().zip(parts) {
+                    *entry = *entry - Double::of_parts(high, low);
                 }
             }
         }

@@ -8,7 +8,7 @@ use super::tuning::{self, DEPTH, LINE, MOST_ROWS, Tile};
 use super::vectors::subtract_from_row;
 use super::{MatMut, MatRef};
 use crate::kernel::real::Vector;
-use crate::runtime::{Context, Result, Simd, WithSimd, arch, prefetch};
+use crate::runtime::{Context, Result, Simd, prefetch, with_simd};
 use std::ops::Range;
 
 /// Packing does not pay for fewer rows.
@@ -42,12 +42,10 @@ pub(super) fn subtract_by_tiles(
                 }
                 let rows = nonzero_rows(a.block(0..a.rows(), inner.clone()));
                 if !rows.is_empty() {
-                    arch().dispatch(Product {
-                        a: a.block(rows.clone(), inner.clone()),
-                        b: b.block(inner, columns.clone()),
-                        c: c.reborrow().block(rows, columns.clone()),
-                        packed,
-                    });
+                    let a = a.block(rows.clone(), inner.clone());
+                    let b = b.block(inner, columns.clone());
+                    let c = c.reborrow().block(rows, columns.clone());
+                    with_simd!(simd => multiply_packed(simd, c, a, b, packed));
                 }
             }
         }
@@ -77,48 +75,42 @@ fn nonzero_rows(matrix: MatRef<f64>) -> Range<usize> {
 }
 
 /// A product whose `b` fits in `packed`.
-struct Product<'a> {
-    c: MatMut<'a, f64>,
-    a: MatRef<'a, f64>,
-    b: MatRef<'a, f64>,
-    packed: &'a mut [f64],
-}
-
-impl WithSimd for Product<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { mut c, a, b, packed } = self;
-        let Tile { rows: height, vectors } = Tile::of::<S>();
-        let (depth, width) = (b.rows(), vectors * S::LANES);
-        pack(simd, packed, b);
-        // Each tile asks for its share of the lines that the next band of `a` will need.
-        let lines_a_tile = (depth.div_ceil(LINE) as u32).div_ceil(b.cols().div_ceil(width) as u32);
-        for band in pieces(c.rows(), height) {
-            // A short last band repeats its last row, and the repeats are not stored.
-            let mut rows = [a.as_ptr(); MOST_ROWS];
-            for i in 0..height {
-                rows[i] = a.row((band.start + i).min(band.end - 1)).as_ptr();
-            }
-            let mut ahead = 0;
-            for columns in pieces(c.cols(), width) {
-                let until = depth.min(ahead + lines_a_tile as usize * LINE);
-                while ahead < until {
-                    for row in &rows[..height] {
-                        prefetch(row.wrapping_add(height * a.stride() + ahead));
-                    }
-                    ahead += LINE;
+#[inline(always)]
+fn multiply_packed<S: Simd>(
+    simd: S,
+    mut c: MatMut<f64>,
+    a: MatRef<f64>,
+    b: MatRef<f64>,
+    packed: &mut [f64],
+) {
+    let Tile { rows: height, vectors } = Tile::of::<S>();
+    let (depth, width) = (b.rows(), vectors * S::LANES);
+    pack(simd, packed, b);
+    // Each tile asks for its share of the lines that the next band of `a` will need.
+    let lines_a_tile = (depth.div_ceil(LINE) as u32).div_ceil(b.cols().div_ceil(width) as u32);
+    for band in pieces(c.rows(), height) {
+        // A short last band repeats its last row, and the repeats are not stored.
+        let mut rows = [a.as_ptr(); MOST_ROWS];
+        for i in 0..height {
+            rows[i] = a.row((band.start + i).min(band.end - 1)).as_ptr();
+        }
+        let mut ahead = 0;
+        for columns in pieces(c.cols(), width) {
+            let until = depth.min(ahead + lines_a_tile as usize * LINE);
+            while ahead < until {
+                for row in &rows[..height] {
+                    prefetch(row.wrapping_add(height * a.stride() + ahead));
                 }
-                let panel = &packed[columns.start * depth..][..width * depth];
-                let tile = c.reborrow().block(band.clone(), columns);
-                with_vectors!(
-                    S,
-                    V = tile.cols().div_ceil(S::LANES),
-                    // SAFETY: each row has `depth` entries, and the panel as many rows of `V` vectors.
-                    unsafe { subtract_tile::<S, V>(simd, tile, rows, panel.as_ptr(), depth) }
-                );
+                ahead += LINE;
             }
+            let panel = &packed[columns.start * depth..][..width * depth];
+            let tile = c.reborrow().block(band.clone(), columns);
+            with_vectors!(
+                S,
+                V = tile.cols().div_ceil(S::LANES),
+                // SAFETY: each row has `depth` entries, and the panel as many rows of `V` vectors.
+                unsafe { subtract_tile::<S, V>(simd, tile, rows, panel.as_ptr(), depth) }
+            );
         }
     }
 }

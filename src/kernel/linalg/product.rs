@@ -6,7 +6,7 @@ use super::rows::subtract_by_rows;
 use super::tuning::{self, WHOLE_TILES};
 use super::{MatMut, MatRef};
 use crate::kernel::real::{Double, Real};
-use crate::runtime::{Context, InstructionSet, Result, arch};
+use crate::runtime::{Context, Result, arch};
 
 /// `c -= a · b`, on as many threads as are worth waking.
 pub fn subtract_product<T: Real>(
@@ -64,7 +64,7 @@ pub(crate) fn subtract_here<T: Real>(
         subtract_by_tiles(c, a, b, context)
     } else if let (Some(c), Some(a), Some(b)) = (c.reborrow().typed::<Double>(), a.typed(), b.typed())
         // The portable instructions have no fused multiply-add.
-        && c.rows() >= double::ROWS && arch().set() != InstructionSet::Portable
+        && c.rows() >= double::ROWS && arch().describe().1 > 1
     {
         subtract_doubles(c, a, b, context)
     } else {

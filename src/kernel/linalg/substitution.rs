@@ -10,7 +10,7 @@ use super::triangular::Side;
 use super::tuning::{LINE, MOST_ROWS, Tile};
 use super::{MatMut, MatRef};
 use crate::kernel::real::Vector;
-use crate::runtime::{Result, Simd, WithSimd, arch, prefetch};
+use crate::runtime::{Result, Simd, prefetch, vectorized_as, with_simd};
 use std::hint::black_box;
 
 /// Solves in place, with the triangle of `lu` that `side` names.
@@ -19,51 +19,38 @@ pub(super) fn substitute(lu: MatRef<f64>, side: Side, b: MatMut<f64>) -> Result<
     assert!(lu.rows() == unknowns && lu.cols() == unknowns);
     with_room(|room| {
         if unknowns > 0 {
-            arch().dispatch(Substitution { lu, side, b, room });
+            with_simd!(simd => substitute_by_strips(simd, lu, side, b, room));
         }
         Ok(())
     })
 }
 
-struct Substitution<'a> {
-    lu: MatRef<'a, f64>,
+#[inline(always)]
+fn substitute_by_strips<S: Simd>(
+    simd: S,
+    lu: MatRef<f64>,
     side: Side,
-    b: MatMut<'a, f64>,
-    room: &'a mut [f64],
-}
-
-impl WithSimd for Substitution<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { lu, side, mut b, room } = self;
-        let (n, width) = (lu.rows(), Tile::of::<S>().vectors * S::LANES);
-        for sides in pieces(if side == Side::Right { b.rows() } else { b.cols() }, width) {
-            let mut copy = MatMut::packed(room, n, sides.len().next_multiple_of(S::LANES));
-            if side == Side::Right {
-                let mut band = b.reborrow().block(sides, 0..n);
-                let rows = band.view();
-                transpose_scaled(simd, copy.reborrow(), rows.rows(), |i| (rows.row(i), 1.0));
-                simd.run(Panel { lu, side, x: copy.reborrow() });
-                transpose_scaled(simd, band.reborrow(), n, |i| (copy.view().row(i), 1.0));
-            } else if sides.len() == copy.cols() {
-                simd.run(Panel { lu, side, x: b.reborrow().block(0..n, sides) });
-            } else {
-                let strip = b.reborrow().block(0..n, sides);
-                pad(simd, copy.reborrow(), strip.view());
-                simd.run(Panel { lu, side, x: copy.reborrow() });
-                unpad(simd, copy.view(), strip);
-            }
+    mut b: MatMut<f64>,
+    room: &mut [f64],
+) {
+    let (n, width) = (lu.rows(), Tile::of::<S>().vectors * S::LANES);
+    for sides in pieces(if side == Side::Right { b.rows() } else { b.cols() }, width) {
+        let mut copy = MatMut::packed(room, n, sides.len().next_multiple_of(S::LANES));
+        if side == Side::Right {
+            let mut band = b.reborrow().block(sides, 0..n);
+            let rows = band.view();
+            transpose_scaled(simd, copy.reborrow(), rows.rows(), |i| (rows.row(i), 1.0));
+            vectorized_as!(simd, solve_strip(simd, lu, side, copy.reborrow()));
+            transpose_scaled(simd, band.reborrow(), n, |i| (copy.view().row(i), 1.0));
+        } else if sides.len() == copy.cols() {
+            vectorized_as!(simd, solve_strip(simd, lu, side, b.reborrow().block(0..n, sides)));
+        } else {
+            let strip = b.reborrow().block(0..n, sides);
+            pad(simd, copy.reborrow(), strip.view());
+            vectorized_as!(simd, solve_strip(simd, lu, side, copy.reborrow()));
+            unpad(simd, copy.view(), strip);
         }
     }
-}
-
-/// Right-hand sides in whole vectors, with a row for each unknown.
-struct Panel<'a> {
-    lu: MatRef<'a, f64>,
-    side: Side,
-    x: MatMut<'a, f64>,
 }
 
 /// Any of the systems, seen as a lower triangle: its unknowns are numbered as they are solved.
@@ -77,42 +64,38 @@ struct System {
     x: Strided<*mut f64>,
 }
 
-impl WithSimd for Panel<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { lu, side, x } = self;
-        let (n, stride, x_stride) = (lu.rows(), lu.stride() as isize, x.view().stride() as isize);
-        let (first, across, down, x_step) = match side {
-            Side::Lower => (0, 1, stride, x_stride),
-            Side::Upper => (n - 1, -1, -stride, -x_stride),
-            Side::Right => (0, stride, 1, x_stride),
-        };
-        let system = System {
-            triangle: Strided {
-                first: lu.as_ptr().wrapping_add(first * (lu.stride() + 1)),
-                step: across,
-            },
-            down,
-            has_diagonal: side == Side::Lower,
-            x: Strided {
-                first: x.view().as_ptr().cast_mut().wrapping_add(first * x.view().stride()),
-                step: x_step,
-            },
-        };
-        // The unknowns that do not fill a tile come first, where they have no earlier terms.
-        let height = Tile::of::<S>().rows;
-        let (mut done, mut count) = (0, (n - 1) % height + 1);
-        while done < n {
-            with_vectors!(
-                S,
-                V = x.cols() / S::LANES,
-                // SAFETY: the system has `n` unknowns of `V` vectors, which `x` borrows exclusively.
-                unsafe { system.solve::<S, V>(simd, done, count) }
-            );
-            (done, count) = (done + count, height);
-        }
+/// Right-hand sides in whole vectors, with a row for each unknown.
+#[inline(always)]
+fn solve_strip<S: Simd>(simd: S, lu: MatRef<f64>, side: Side, x: MatMut<f64>) {
+    let (n, stride, x_stride) = (lu.rows(), lu.stride() as isize, x.view().stride() as isize);
+    let (first, across, down, x_step) = match side {
+        Side::Lower => (0, 1, stride, x_stride),
+        Side::Upper => (n - 1, -1, -stride, -x_stride),
+        Side::Right => (0, stride, 1, x_stride),
+    };
+    let system = System {
+        triangle: Strided {
+            first: lu.as_ptr().wrapping_add(first * (lu.stride() + 1)),
+            step: across,
+        },
+        down,
+        has_diagonal: side == Side::Lower,
+        x: Strided {
+            first: x.view().as_ptr().cast_mut().wrapping_add(first * x.view().stride()),
+            step: x_step,
+        },
+    };
+    // The unknowns that do not fill a tile come first, where they have no earlier terms.
+    let height = Tile::of::<S>().rows;
+    let (mut done, mut count) = (0, (n - 1) % height + 1);
+    while done < n {
+        with_vectors!(
+            S,
+            V = x.cols() / S::LANES,
+            // SAFETY: the system has `n` unknowns of `V` vectors, which `x` borrows exclusively.
+            unsafe { system.solve::<S, V>(simd, done, count) }
+        );
+        (done, count) = (done + count, height);
     }
 }
 

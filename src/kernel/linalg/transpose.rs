@@ -3,7 +3,7 @@
 use super::gemm::pieces;
 use super::{MatMut, MatRef};
 use crate::kernel::real::{Lane, MOST_LANES, Real, Vector};
-use crate::runtime::{Simd, WithSimd, arch};
+use crate::runtime::{Simd, with_simd};
 
 /// A row, and what it is to be multiplied by.
 pub(crate) type Scaled<'a> = (&'a [f64], f64);
@@ -21,19 +21,8 @@ pub(crate) fn transpose<T: Real>(mut out: MatMut<T>, source: MatRef<T>) {
 
 /// Overwrites column `i` of `out` with `row(i)`.
 pub(crate) fn transpose_rows<'a>(out: MatMut<f64>, row: &dyn Fn(usize) -> Scaled<'a>) {
-    arch().dispatch(Transposition(out, row));
-}
-
-struct Transposition<'a, 'b>(MatMut<'b, f64>, &'b dyn Fn(usize) -> Scaled<'a>);
-
-impl WithSimd for Transposition<'_, '_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let count = self.0.cols();
-        transpose_scaled(simd, self.0, count, self.1);
-    }
+    let count = out.cols();
+    with_simd!(simd => transpose_scaled(simd, out, count, row));
 }
 
 /// The same for the first `count` columns. Any others, up to a whole vector, repeat the last. A row

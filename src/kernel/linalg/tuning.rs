@@ -3,7 +3,7 @@
 //! `benches/instructions.py` shows whether a tile still fits in the registers. Tests shrink the
 //! blocks, so that small matrices cross every edge.
 
-use crate::runtime::{InstructionSet, Simd, arch, caches};
+use crate::runtime::{Simd, arch, caches};
 
 /// The part of a result that gathers in registers. Beside it there must be room for one row of the
 /// right factor, and for the entries of the left factor that multiply it.
@@ -15,22 +15,19 @@ pub(super) struct Tile {
 
 impl Tile {
     pub const fn of<S: Simd>() -> Self {
-        Self::of_set(S::SET)
+        Self::of_lanes(S::LANES)
     }
 
-    const fn of_set(set: InstructionSet) -> Self {
-        match set {
-            // 24 of 32 registers.
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512 => Self { rows: 8, vectors: 3 },
-            // 12 of 16. Four rows of three leave none to spare, and the compiler then spills a sum.
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx2 => Self { rows: 6, vectors: 2 },
-            // 24 of 32, in rows of one cache line.
-            #[cfg(target_arch = "aarch64")]
-            InstructionSet::Neon => Self { rows: 6, vectors: 4 },
+    const fn of_lanes(lanes: usize) -> Self {
+        match lanes {
+            // AVX-512: 24 of its 32 registers.
+            8 => Self { rows: 8, vectors: 3 },
+            // AVX2: 12 of 16. Four rows of three leave none to spare, and a sum is then spilled.
+            4 => Self { rows: 6, vectors: 2 },
+            // NEON: 24 of 32, in rows of one cache line.
+            2 => Self { rows: 6, vectors: 4 },
             // The compiler pairs these floats where it can.
-            InstructionSet::Portable => Self { rows: 4, vectors: 4 },
+            _ => Self { rows: 4, vectors: 4 },
         }
     }
 }
@@ -59,5 +56,5 @@ pub(super) fn strip() -> usize {
 
 /// The height of the tile in use.
 pub(super) fn tile_rows() -> usize {
-    Tile::of_set(arch().set()).rows
+    Tile::of_lanes(arch().describe().1).rows
 }

@@ -4,7 +4,7 @@
 use super::rows::{subtract_combination, subtract_multiple};
 use super::{MatMut, MatRef};
 use crate::kernel::real::{Lane, Real, Vector, as_floats};
-use crate::runtime::{Simd, WithSimd, arch, vectorized};
+use crate::runtime::{Simd, vectorized, with_simd};
 
 /// Sums are kept in this many independent strands, since each addition waits for the last.
 const STRANDS: usize = 4;
@@ -18,38 +18,27 @@ pub(crate) fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: Mat
         rows.typed::<f64>(),
     ) {
         (Some(row), Some(factors), Some(rows)) => {
-            arch().dispatch(Combination { row: row.into_row(0), factors, rows })
+            with_simd!(simd => subtract_each_row(simd, row.into_row(0), factors, rows))
         }
         _ => vectorized!(T => subtract_combination(row, factors, rows)),
     }
 }
 
-struct Combination<'a> {
-    row: &'a mut [f64],
-    factors: &'a [f64],
-    rows: MatRef<'a, f64>,
-}
-
-impl WithSimd for Combination<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { row, factors, rows } = self;
-        let (mut others, mut multiples, mut count) = ([&[][..]; STRANDS], [0.0; STRANDS], 0);
-        for (p, &factor) in factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-            (others[count], multiples[count], count) = (rows.row(p), factor, count + 1);
-            if count == STRANDS {
-                subtract_rows::<S, STRANDS>(simd, row, &multiples, &others);
-                count = 0;
-            }
+#[inline(always)]
+fn subtract_each_row<S: Simd>(simd: S, row: &mut [f64], factors: &[f64], rows: MatRef<f64>) {
+    let (mut others, mut multiples, mut count) = ([&[][..]; STRANDS], [0.0; STRANDS], 0);
+    for (p, &factor) in factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
+        (others[count], multiples[count], count) = (rows.row(p), factor, count + 1);
+        if count == STRANDS {
+            subtract_rows::<S, STRANDS>(simd, row, &multiples, &others);
+            count = 0;
         }
-        match count {
-            3 => subtract_rows::<S, 3>(simd, row, &multiples, &others),
-            2 => subtract_rows::<S, 2>(simd, row, &multiples, &others),
-            1 => subtract_rows::<S, 1>(simd, row, &multiples, &others),
-            _ => {}
-        }
+    }
+    match count {
+        3 => subtract_rows::<S, 3>(simd, row, &multiples, &others),
+        2 => subtract_rows::<S, 2>(simd, row, &multiples, &others),
+        1 => subtract_rows::<S, 1>(simd, row, &multiples, &others),
+        _ => {}
     }
 }
 
@@ -91,42 +80,35 @@ pub(crate) struct Reading {
 }
 
 pub(crate) fn read_row(entries: &[f64], weights: &[f64]) -> Reading {
-    arch().dispatch(ReadRow(entries, &weights[..entries.len()]))
+    with_simd!(simd => read_by_vectors(simd, entries, weights))
 }
 
-struct ReadRow<'a>(&'a [f64], &'a [f64]);
-
-impl WithSimd for ReadRow<'_> {
-    type Output = Reading;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Reading {
-        let (entries, weights) = (self.0, &self.1[..self.0.len()]);
-        let (zero, whole) = (Vector::splat(simd, 0.0), entries.len() / (2 * S::LANES));
-        let mut strands = [[zero, zero.same(f64::INFINITY), zero]; 2];
-        let pairs = entries.chunks_exact(2 * S::LANES).zip(weights.chunks_exact(2 * S::LANES));
-        for (entries, weights) in pairs {
-            for k in 0..2 {
-                let (entry, weight) =
-                    (Vector::read(simd, entries, k), Vector::read(simd, weights, k));
-                let [sum, least, weighted] = strands[k];
-                strands[k] =
-                    [sum + entry, least.min(entry), weighted.plus_product(entry.max(zero), weight)];
-            }
+#[inline(always)]
+fn read_by_vectors<S: Simd>(simd: S, entries: &[f64], weights: &[f64]) -> Reading {
+    let weights = &weights[..entries.len()];
+    let (zero, whole) = (Vector::splat(simd, 0.0), entries.len() / (2 * S::LANES));
+    let mut strands = [[zero, zero.same(f64::INFINITY), zero]; 2];
+    let pairs = entries.chunks_exact(2 * S::LANES).zip(weights.chunks_exact(2 * S::LANES));
+    for (entries, weights) in pairs {
+        for k in 0..2 {
+            let (entry, weight) = (Vector::read(simd, entries, k), Vector::read(simd, weights, k));
+            let [sum, least, weighted] = strands[k];
+            strands[k] =
+                [sum + entry, least.min(entry), weighted.plus_product(entry.max(zero), weight)];
         }
-        let [first, second] = strands;
-        let mut reading = Reading {
-            sum: (first[0] + second[0]).sum(),
-            least: first[1].min(second[1]).least(),
-            weighted: (first[2] + second[2]).sum(),
-        };
-        for j in whole * 2 * S::LANES..entries.len() {
-            reading.sum += entries[j];
-            reading.least = Lane::min(reading.least, entries[j]);
-            reading.weighted += Lane::max(entries[j], 0.0) * weights[j];
-        }
-        reading
     }
+    let [first, second] = strands;
+    let mut reading = Reading {
+        sum: (first[0] + second[0]).sum(),
+        least: first[1].min(second[1]).least(),
+        weighted: (first[2] + second[2]).sum(),
+    };
+    for j in whole * 2 * S::LANES..entries.len() {
+        reading.sum += entries[j];
+        reading.least = Lane::min(reading.least, entries[j]);
+        reading.weighted += Lane::max(entries[j], 0.0) * weights[j];
+    }
+    reading
 }
 
 #[inline(always)]
@@ -143,7 +125,7 @@ pub(crate) fn weighted_sum<T: Real, const W: usize>(
 ) -> [T; W] {
     if let (Some(x), Some(shift)) = (as_floats(x.as_flattened()), as_floats(&shift)) {
         let x = x.as_chunks::<W>().0;
-        return arch().dispatch(WeightedSum { weights, skipped, x, shift }).map(T::of);
+        return with_simd!(simd => sum_by_vectors(simd, weights, skipped, x, shift)).map(T::of);
     }
     vectorized!(T => {
         let mut sum = [T::zero(); W];
@@ -158,49 +140,43 @@ pub(crate) fn weighted_sum<T: Real, const W: usize>(
     })
 }
 
-struct WeightedSum<'a, const W: usize> {
-    weights: &'a [f64],
+#[inline(always)]
+fn sum_by_vectors<S: Simd, const W: usize>(
+    simd: S,
+    weights: &[f64],
     skipped: usize,
-    x: &'a [[f64; W]],
-    shift: &'a [f64],
-}
-
-impl<const W: usize> WithSimd for WeightedSum<'_, W> {
-    type Output = [f64; W];
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> [f64; W] {
-        let Self { weights, skipped, x, shift } = self;
-        let (zero, vectors) = (Vector::splat(simd, 0.0), W.div_ceil(S::LANES));
-        let mut shifts = [zero; W];
-        for v in 0..vectors {
-            shifts[v] = part(simd, &shift[..W], v);
-        }
-        let mut sums = [[zero; STRANDS]; W];
-        for states in [0..skipped, skipped + 1..weights.len()] {
-            let (rounds, rest) = weights[states.clone()].as_chunks::<STRANDS>();
-            let (x_rounds, x_rest) = x[states].as_chunks::<STRANDS>();
-            for (weights, x) in rounds.iter().zip(x_rounds) {
-                for k in 0..STRANDS {
-                    for v in 0..vectors {
-                        let terms = part(simd, &x[k], v) + shifts[v];
-                        sums[v][k] = sums[v][k].plus_product(zero.same(weights[k]), terms);
-                    }
-                }
-            }
-            for (&weight, x) in rest.iter().zip(x_rest) {
-                for v in 0..vectors {
-                    sums[v][0] =
-                        sums[v][0].plus_product(zero.same(weight), part(simd, x, v) + shifts[v]);
-                }
-            }
-        }
-        let mut total = [0.0; W];
-        for v in 0..vectors {
-            joined(sums[v]).write_first(&mut total[v * S::LANES..]);
-        }
-        total
+    x: &[[f64; W]],
+    shift: &[f64],
+) -> [f64; W] {
+    let (zero, vectors) = (Vector::splat(simd, 0.0), W.div_ceil(S::LANES));
+    let mut shifts = [zero; W];
+    for v in 0..vectors {
+        shifts[v] = part(simd, &shift[..W], v);
     }
+    let mut sums = [[zero; STRANDS]; W];
+    for states in [0..skipped, skipped + 1..weights.len()] {
+        let (rounds, rest) = weights[states.clone()].as_chunks::<STRANDS>();
+        let (x_rounds, x_rest) = x[states].as_chunks::<STRANDS>();
+        for (weights, x) in rounds.iter().zip(x_rounds) {
+            for k in 0..STRANDS {
+                for v in 0..vectors {
+                    let terms = part(simd, &x[k], v) + shifts[v];
+                    sums[v][k] = sums[v][k].plus_product(zero.same(weights[k]), terms);
+                }
+            }
+        }
+        for (&weight, x) in rest.iter().zip(x_rest) {
+            for v in 0..vectors {
+                sums[v][0] =
+                    sums[v][0].plus_product(zero.same(weight), part(simd, x, v) + shifts[v]);
+            }
+        }
+    }
+    let mut total = [0.0; W];
+    for v in 0..vectors {
+        joined(sums[v]).write_first(&mut total[v * S::LANES..]);
+    }
+    total
 }
 
 /// Vector number `v` of a list of constant length, which may be shorter than one.

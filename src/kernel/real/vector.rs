@@ -244,29 +244,23 @@ impl<S: Simd> Mask<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::runtime::simd::{Arch, WithSimd};
-
-    struct LargerSize(f64, f64);
-
-    impl WithSimd for LargerSize {
-        type Output = f64;
-
-        fn with_simd<S: Simd>(self, simd: S) -> f64 {
-            Vector::splat(simd, self.0).larger_size(Vector::splat(simd, self.1)).lanes()[0]
-        }
-    }
+    use crate::runtime::simd::{Arch, for_arch};
 
     #[test]
     fn the_larger_size_keeps_a_nan_on_either_side_on_every_instruction_set() {
         for arch in Arch::available() {
-            let larger = |a, b| arch.dispatch(LargerSize(a, b));
+            let larger = |a, b| for_arch!(arch, simd => Vector::splat(simd, a).larger_size(Vector::splat(simd, b)).lanes()[0]);
             for other in [0.0, -0.1, 1e300, f64::NEG_INFINITY] {
                 for nan in [f64::NAN, -f64::NAN] {
-                    assert!(larger(nan, other).is_nan() && larger(other, nan).is_nan(), "{arch:?}");
+                    assert!(
+                        larger(nan, other).is_nan() && larger(other, nan).is_nan(),
+                        "{:?}",
+                        arch.describe()
+                    );
                 }
             }
             for (a, b) in [(0.1, -0.3), (-0.3, 0.1), (0.0, 0.3)] {
-                assert!((0.3..0.300001).contains(&larger(a, b)), "{arch:?}");
+                assert!((0.3..0.300001).contains(&larger(a, b)), "{:?}", arch.describe());
             }
         }
     }

@@ -1,44 +1,40 @@
 //! AVX2 with fused multiply-adds: 16 registers of four floats.
 
-use super::{InstructionSet, MOST_LANES, Simd, WithSimd};
+use super::{MOST_LANES, Simd};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
-pub(super) struct Avx2(());
-
-pub(super) fn is_available() -> bool {
-    is_x86_feature_detected!("avx2")
-        && is_x86_feature_detected!("fma")
-        && is_x86_feature_detected!("bmi1")
-        && is_x86_feature_detected!("bmi2")
-        && is_x86_feature_detected!("lzcnt")
-        && is_x86_feature_detected!("popcnt")
-}
+pub(crate) struct Avx2(());
 
 impl Avx2 {
-    /// # Safety
-    /// [`is_available`] must be true.
-    pub unsafe fn new() -> Self {
-        Self(())
+    /// `None` if the processor lacks these instructions.
+    pub fn new() -> Option<Self> {
+        let is_available = is_x86_feature_detected!("avx2")
+            && is_x86_feature_detected!("fma")
+            && is_x86_feature_detected!("bmi1")
+            && is_x86_feature_detected!("bmi2")
+            && is_x86_feature_detected!("lzcnt")
+            && is_x86_feature_detected!("popcnt");
+        is_available.then_some(Self(()))
     }
 }
 
 #[inline(never)]
 #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
-fn run<T: WithSimd>(simd: Avx2, task: T) -> T::Output {
-    task.with_simd(simd)
+fn run<R>(body: impl FnOnce() -> R) -> R {
+    body()
 }
 
 impl Simd for Avx2 {
-    const SET: InstructionSet = InstructionSet::Avx2;
+    const NAME: &str = "avx2";
     const LANES: usize = 4;
     type Floats = __m256d;
     type Truths = __m256d;
 
     #[inline(always)]
-    fn run<T: WithSimd>(self, task: T) -> T::Output {
+    fn run<R>(self, body: impl FnOnce() -> R) -> R {
         // SAFETY: `self` exists only where the processor has these instructions.
-        unsafe { run(self, task) }
+        unsafe { run(body) }
     }
 
     instructions! {

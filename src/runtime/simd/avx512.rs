@@ -1,33 +1,29 @@
 //! AVX-512: 32 registers of eight floats, and registers of their own for masks.
 
-use super::{InstructionSet, MOST_LANES, Simd, WithSimd};
+use super::{MOST_LANES, Simd};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
-pub(super) struct Avx512(());
-
-pub(super) fn is_available() -> bool {
-    super::avx2::is_available()
-        && is_x86_feature_detected!("avx512f")
-        && is_x86_feature_detected!("avx512bw")
-        && is_x86_feature_detected!("avx512cd")
-        && is_x86_feature_detected!("avx512dq")
-        && is_x86_feature_detected!("avx512vl")
-}
+pub(crate) struct Avx512(());
 
 impl Avx512 {
-    /// # Safety
-    /// [`is_available`] must be true.
-    pub unsafe fn new() -> Self {
-        Self(())
+    /// `None` if the processor lacks these instructions.
+    pub fn new() -> Option<Self> {
+        let is_available = super::avx2::Avx2::new().is_some()
+            && is_x86_feature_detected!("avx512f")
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512cd")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512vl");
+        is_available.then_some(Self(()))
     }
 }
 
 #[inline(never)]
 #[target_feature(enable = "avx512f,avx512bw,avx512cd,avx512dq,avx512vl")]
 #[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
-fn run<T: WithSimd>(simd: Avx512, task: T) -> T::Output {
-    task.with_simd(simd)
+fn run<R>(body: impl FnOnce() -> R) -> R {
+    body()
 }
 
 /// The mask of the lanes that `values` has.
@@ -37,15 +33,15 @@ fn lanes_of(values: &[f64]) -> __mmask8 {
 }
 
 impl Simd for Avx512 {
-    const SET: InstructionSet = InstructionSet::Avx512;
+    const NAME: &str = "avx512";
     const LANES: usize = 8;
     type Floats = __m512d;
     type Truths = __mmask8;
 
     #[inline(always)]
-    fn run<T: WithSimd>(self, task: T) -> T::Output {
+    fn run<R>(self, body: impl FnOnce() -> R) -> R {
         // SAFETY: `self` exists only where the processor has these instructions.
-        unsafe { run(self, task) }
+        unsafe { run(body) }
     }
 
     instructions! {

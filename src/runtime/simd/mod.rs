@@ -33,13 +33,14 @@ pub(crate) const MOST_LANES: usize = 8;
 ///
 /// Kernels use these through [`Vector`](crate::kernel::real::Vector), which says what each one does.
 pub(crate) trait Simd: Copy + Send + Sync + 'static {
-    const SET: InstructionSet;
+    /// As `WHITTLE_RS_SIMD` has it.
+    const NAME: &str;
     const LANES: usize;
     type Floats: Pod;
     type Truths: Copy;
 
-    /// Runs `task` in a function of its own, which may use these instructions.
-    fn run<T: WithSimd>(self, task: T) -> T::Output;
+    /// Runs `body` in a function of its own, which may use these instructions.
+    fn run<R>(self, body: impl FnOnce() -> R) -> R;
 
     fn splat(self, value: f64) -> Self::Floats;
     fn add(self, a: Self::Floats, b: Self::Floats) -> Self::Floats;
@@ -72,72 +73,55 @@ pub(crate) trait Simd: Copy + Send + Sync + 'static {
     fn transpose(self, rows: [Self::Floats; MOST_LANES]) -> [Self::Floats; MOST_LANES];
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum InstructionSet {
-    #[cfg(target_arch = "x86_64")]
-    Avx512,
-    #[cfg(target_arch = "x86_64")]
-    Avx2,
-    #[cfg(target_arch = "aarch64")]
-    Neon,
-    Portable,
-}
-
-/// Work that is compiled once for each instruction set. The method must be `#[inline(always)]`.
-pub(crate) trait WithSimd {
-    type Output;
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output;
-}
-
 /// An instruction set that this processor has.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Arch(InstructionSet);
+#[derive(Clone, Copy)]
+pub(crate) enum Arch {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(avx512::Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(avx2::Avx2),
+    #[cfg(target_arch = "aarch64")]
+    Neon(neon::Neon),
+    Portable(portable::Portable),
+}
+
+/// Evaluates an expression with `simd` as the instruction set that an [`Arch`] holds.
+macro_rules! for_arch {
+    ($arch:expr, $simd:ident => $body:expr) => {
+        match $arch {
+            #[cfg(target_arch = "x86_64")]
+            $crate::runtime::simd::Arch::Avx512($simd) => $body,
+            #[cfg(target_arch = "x86_64")]
+            $crate::runtime::simd::Arch::Avx2($simd) => $body,
+            #[cfg(target_arch = "aarch64")]
+            $crate::runtime::simd::Arch::Neon($simd) => $body,
+            $crate::runtime::simd::Arch::Portable($simd) => $body,
+        }
+    };
+}
+pub(crate) use for_arch;
 
 impl Arch {
     /// All that this processor has, the best first.
     pub fn available() -> impl Iterator<Item = Self> {
         let sets = [
             #[cfg(target_arch = "x86_64")]
-            avx512::is_available().then_some(InstructionSet::Avx512),
+            avx512::Avx512::new().map(Self::Avx512),
             #[cfg(target_arch = "x86_64")]
-            avx2::is_available().then_some(InstructionSet::Avx2),
+            avx2::Avx2::new().map(Self::Avx2),
             #[cfg(target_arch = "aarch64")]
-            Some(InstructionSet::Neon),
-            Some(InstructionSet::Portable),
+            Some(Self::Neon(neon::Neon)),
+            Some(Self::Portable(portable::Portable)),
         ];
-        sets.into_iter().flatten().map(Self)
+        sets.into_iter().flatten()
     }
 
-    pub fn set(self) -> InstructionSet {
-        self.0
-    }
-
-    /// As `WHITTLE_RS_SIMD` names it.
-    fn name(self) -> &'static str {
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512 => "avx512",
-            #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx2 => "avx2",
-            #[cfg(target_arch = "aarch64")]
-            InstructionSet::Neon => "neon",
-            InstructionSet::Portable => "portable",
+    /// Its name, and the floats in one of its vectors.
+    pub fn describe(self) -> (&'static str, usize) {
+        fn of<S: Simd>(_: S) -> (&'static str, usize) {
+            (S::NAME, S::LANES)
         }
-    }
-
-    #[inline(always)]
-    pub fn dispatch<T: WithSimd>(self, task: T) -> T::Output {
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: an `Arch` is made only of a set that is available.
-            InstructionSet::Avx512 => unsafe { avx512::Avx512::new() }.run(task),
-            #[cfg(target_arch = "x86_64")]
-            // SAFETY: as above.
-            InstructionSet::Avx2 => unsafe { avx2::Avx2::new() }.run(task),
-            #[cfg(target_arch = "aarch64")]
-            InstructionSet::Neon => neon::Neon.run(task),
-            InstructionSet::Portable => portable::Portable.run(task),
-        }
+        for_arch!(self, simd => of(simd))
     }
 }
 
@@ -146,36 +130,20 @@ impl Arch {
 pub(crate) fn arch() -> Arch {
     static ARCH: LazyLock<Arch> = LazyLock::new(|| {
         let wanted = std::env::var("WHITTLE_RS_SIMD").unwrap_or_default();
-        let named = Arch::available().find(|arch| arch.name() == wanted);
-        named.or(Arch::available().next()).unwrap_or(Arch(InstructionSet::Portable))
+        let named = Arch::available().find(|arch| arch.describe().0 == wanted);
+        named.or(Arch::available().next()).unwrap_or(Arch::Portable(portable::Portable))
     });
     *ARCH
 }
 
-/// The name of the instruction set in use.
-pub fn name() -> &'static str {
-    arch().name()
-}
-
-/// A closure that makes no use of vectors by name, and leaves vectorising to the compiler.
-pub(crate) struct Body<F>(pub F);
-
-impl<R, F: FnMut() -> R> WithSimd for Body<F> {
-    type Output = R;
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, _: S) -> R {
-        (self.0)()
-    }
-}
-
 #[inline(always)]
-pub(crate) fn dispatch<R>(body: impl FnMut() -> R) -> R {
-    arch().dispatch(Body(body))
+pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
+    for_arch!(arch(), simd => simd.run(body))
 }
 
 /// An attribute may stand on a closure only where that is an argument.
 #[inline(always)]
-pub(crate) fn inlined<R>(body: impl FnMut() -> R) -> impl FnMut() -> R {
+pub(crate) fn inlined<R>(body: impl FnOnce() -> R) -> impl FnOnce() -> R {
     body
 }
 
@@ -184,8 +152,7 @@ pub(crate) fn inlined<R>(body: impl FnMut() -> R) -> impl FnMut() -> R {
 /// written `T => block`, and is compiled just once for a type that has no vectors.
 macro_rules! vectorized {
     ($number:ident => $body:expr) => {{
-        #[allow(unused_mut)]
-        let mut body = $crate::runtime::simd::inlined(
+        let body = $crate::runtime::simd::inlined(
             #[inline(always)]
             || $body,
         );
@@ -203,13 +170,22 @@ pub(crate) use vectorized;
 /// The same for an instruction set that has been chosen already.
 macro_rules! vectorized_as {
     ($simd:expr, $body:expr) => {
-        $simd.run($crate::runtime::simd::Body($crate::runtime::simd::inlined(
+        $crate::runtime::simd::Simd::run(
+            $simd,
             #[inline(always)]
             || $body,
-        )))
+        )
     };
 }
 pub(crate) use vectorized_as;
+
+/// The same for a call that names its vectors, and so is given the instruction set as `simd`.
+macro_rules! with_simd {
+    ($simd:ident => $call:expr) => {
+        $crate::runtime::simd::for_arch!($crate::runtime::simd::arch(), $simd => $crate::runtime::simd::vectorized_as!($simd, $call))
+    };
+}
+pub(crate) use with_simd;
 
 /// Maps floats to integers in the same order, NaN outermost. The compiler vectorises a running
 /// maximum of integers, and not one of floats.

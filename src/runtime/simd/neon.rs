@@ -1,25 +1,25 @@
 //! NEON, which every 64-bit ARM processor has: 32 registers of two floats.
 
-use super::{InstructionSet, MOST_LANES, Simd, WithSimd};
+use super::{MOST_LANES, Simd};
 use std::arch::aarch64::*;
 
 #[derive(Clone, Copy)]
-pub(super) struct Neon;
+pub(crate) struct Neon;
 
 #[inline(never)]
-fn run<T: WithSimd>(task: T) -> T::Output {
-    task.with_simd(Neon)
+fn run<R>(body: impl FnOnce() -> R) -> R {
+    body()
 }
 
 impl Simd for Neon {
-    const SET: InstructionSet = InstructionSet::Neon;
+    const NAME: &str = "neon";
     const LANES: usize = 2;
     type Floats = float64x2_t;
     type Truths = uint64x2_t;
 
     #[inline(always)]
-    fn run<T: WithSimd>(self, task: T) -> T::Output {
-        run(task)
+    fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        run(body)
     }
 
     instructions! {

@@ -1,13 +1,13 @@
 //! One float at a time, for processors that have none of the other instruction sets.
 
-use super::{InstructionSet, MOST_LANES, Simd, WithSimd};
+use super::{MOST_LANES, Simd};
 
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(crate) struct Portable;
 
 #[inline(never)]
-fn run<T: WithSimd>(task: T) -> T::Output {
-    task.with_simd(Portable)
+fn run<R>(body: impl FnOnce() -> R) -> R {
+    body()
 }
 
 macro_rules! expressions {
@@ -20,14 +20,14 @@ macro_rules! expressions {
 }
 
 impl Simd for Portable {
-    const SET: InstructionSet = InstructionSet::Portable;
+    const NAME: &str = "portable";
     const LANES: usize = 1;
     type Floats = f64;
     type Truths = bool;
 
     #[inline(always)]
-    fn run<T: WithSimd>(self, task: T) -> T::Output {
-        run(task)
+    fn run<R>(self, body: impl FnOnce() -> R) -> R {
+        run(body)
     }
 
     expressions! {
