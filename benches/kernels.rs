@@ -7,7 +7,7 @@ use faer::linalg::{matmul::matmul, triangular_solve};
 use faer::{Accum, Par};
 use std::time::Instant;
 use whittle_rs::kernel::linalg::{self, Mat};
-use whittle_rs::runtime::Job;
+use whittle_rs::runtime::JobState;
 
 /// The same M-matrix in our matrix and in faer's.
 fn matrices(rows: usize, cols: usize) -> (Mat<f64>, faer::Mat<f64>) {
@@ -29,22 +29,22 @@ fn seconds(work: impl FnOnce()) -> f64 {
 /// Prints our seconds and faer's for the arguments `M N K`, a product, or `N`, an LU and its solves.
 fn main() {
     let sizes: Vec<usize> = std::env::args().filter_map(|word| word.parse().ok()).collect();
-    let (job, par) = (Job::new(None, None), Par::rayon(0));
-    let context = job.context();
+    let (owner, par) = (JobState::new(None, None), Par::rayon(0));
+    let job = owner.job();
     let mut best = [f64::INFINITY; 2];
     for _ in 0..3 {
         let times = match sizes[..] {
             [m, n, k] => {
                 let (a, b, mut c) = (matrices(m, k), matrices(k, n), matrices(m, n));
                 let (out, left, right) = (c.0.view_mut(), a.0.view(), b.0.view());
-                let ours = seconds(|| linalg::subtract_product(out, left, right, context).unwrap());
+                let ours = seconds(|| linalg::subtract_product(out, left, right, job).unwrap());
                 [ours, seconds(|| matmul(&mut c.1, Accum::Add, &a.1, &b.1, -1.0, par))]
             }
             [n] => {
                 let (mut a, mut b) = (matrices(n, n), matrices(n, n));
                 let ours = seconds(|| {
-                    linalg::factor(a.0.view_mut(), &mut vec![1e6; n], context).unwrap();
-                    linalg::solve(a.0.view(), b.0.view_mut(), context).unwrap();
+                    linalg::factor(a.0.view_mut(), &mut vec![1e6; n], job).unwrap();
+                    linalg::solve(a.0.view(), b.0.view_mut(), job).unwrap();
                 });
                 [ours, seconds(|| solve_with_faer(&mut a.1, &mut b.1, par))]
             }

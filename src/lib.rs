@@ -16,15 +16,18 @@
 //!
 //! The crate is the inside of the Python package, and its Rust interface may change.
 
-pub mod act;
-pub mod answer;
-pub mod arm;
-pub mod batch;
-pub mod gradient;
-pub mod horizon;
+// Without the bindings, only the tests call the core.
+#![cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
+
+mod act;
+mod answer;
+mod arm;
+mod batch;
+mod gradient;
+mod horizon;
 pub mod kernel;
-pub mod pivot;
+mod pivot;
 #[cfg(feature = "python")]
 mod python;
 pub mod runtime;
-pub mod solve;
+mod solve;

@@ -46,7 +46,7 @@ pub(crate) use window::Window;
 
 use crate::answer::Recorder;
 use crate::kernel::Real;
-use crate::runtime::{Context, vectorized};
+use crate::runtime::{Job, vectorized};
 use course::Halt;
 use probes::{Pivot, Probes};
 use ranges::Ranges;
@@ -83,7 +83,7 @@ impl<T: Real> Sweep<'_, T> {
             return Err(Stuck::RowDropped.into());
         }
         self.count_pivot()?;
-        match self.tableau.absorb_if_full(self.context)? {
+        match self.tableau.absorb_if_full(self.job)? {
             Absorbed::Applied => {}
             Absorbed::Breakdown => return Err(Stuck::Degenerate.into()),
             Absorbed::Afresh(line) => self.vectors.restart(line),
@@ -115,7 +115,7 @@ impl<T: Real> Sweep<'_, T> {
     fn pivot_on(&mut self, j: usize) -> Result<(), Halt> {
         let Vectors { ray, c, .. } = &mut self.vectors;
         let side = T::of(self.test.side[j]);
-        let row = self.tableau.pivot(j, c, &self.nearness, self.context)?;
+        let row = self.tableau.pivot(j, c, &self.nearness, self.job)?;
         vectorized!(for ((entry, &c), &row) in ray.iter_mut().zip(&**c).zip(row) {
             *entry = rules::turned(side, c, row);
         });
@@ -141,8 +141,8 @@ impl<T: Real> Sweep<'_, T> {
     fn count_pivot(&mut self) -> Result<(), Halt> {
         self.pivots += 1;
         if self.pivots.is_multiple_of(16) || self.states > LARGE_ARM {
-            self.context.reach(self.pivots.min(self.states));
-            self.context.check()?;
+            self.job.reach(self.pivots.min(self.states));
+            self.job.check()?;
         }
         if self.pivots <= self.most_pivots { Ok(()) } else { Err(Stuck::Degenerate.into()) }
     }
@@ -164,5 +164,5 @@ struct Sweep<'a, T> {
     states: usize,
     pivots: usize,
     most_pivots: usize,
-    context: Context<'a>,
+    job: Job<'a>,
 }

@@ -4,7 +4,7 @@ use crate::runtime::{Result, memory, rank};
 use std::cmp::Reverse;
 
 /// Resources in tenths must fit a budget in tenths, however their sum was rounded.
-pub(crate) const BUDGET_SLACK: f64 = 1e-12;
+pub const BUDGET_SLACK: f64 = 1e-12;
 
 /// Arms in their present states.
 pub trait Bids {
@@ -19,13 +19,14 @@ pub trait Bids {
 /// Each arm's action. All start at their lowest, whatever that uses. Actions of equal priority are one
 /// jump, and an arm whose jump does not fit gets no more. Ties go to the earlier arm.
 pub fn allocate(bids: &mut impl Bids, budget: f64, only_positive: bool) -> Result<Vec<u32>> {
-    let (mut left, mut actions) =
-        (budget * (1.0 + BUDGET_SLACK), memory::zeros::<u32>(bids.arms())?);
+    let mut left = budget * (1.0 + BUDGET_SLACK);
+    let mut actions = memory::zeros::<u32>(bids.arms())?;
     let mut jumps: Vec<(Reverse<i64>, usize, u32)> = Vec::new();
     for (arm, lowest) in actions.iter_mut().enumerate() {
         let first = (0..bids.actions(arm)).find_map(|a| Some((a, bids.resource(arm, a)?)));
         let (first, used) = first.unwrap_or_default();
-        (*lowest, left) = (first as u32, left - used);
+        *lowest = first as u32;
+        left -= used;
         let mut least = f64::INFINITY;
         for action in 1..bids.actions(arm) {
             let priority = bids.priority(arm, action);
@@ -48,7 +49,8 @@ pub fn allocate(bids: &mut impl Bids, budget: f64, only_positive: bool) -> Resul
         let more = resource(action) - resource(actions[arm]);
         closed[arm] |= more > left.max(0.0);
         if !closed[arm] {
-            (actions[arm], left) = (action, left - more);
+            actions[arm] = action;
+            left -= more;
         }
     }
     Ok(actions)

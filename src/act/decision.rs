@@ -3,8 +3,8 @@
 //! Arms start at their lowest actions, and *jump* to higher ones in the order of what a jump gains
 //! for each unit of the resource. If there is a plan, they first jump only as far as it says.
 
-use crate::act::allocation::BUDGET_SLACK;
-use crate::runtime::{Context, Result, memory, rank};
+use super::allocation::BUDGET_SLACK;
+use crate::runtime::{Job, Result, memory, rank};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -45,7 +45,7 @@ struct Choices<'a> {
 
 impl Offers<'_> {
     /// `cells` has so many `arms` for each run. Returns the action of each.
-    pub fn decide(&self, cells: &[usize], arms: usize, context: Context) -> Result<Vec<u32>> {
+    pub fn decide(&self, cells: &[usize], arms: usize, job: Job) -> Result<Vec<u32>> {
         let mut actions = memory::zeros(cells.len())?;
         let counted = self.plan.map_or(0, |plan| plan.len() / self.actions);
         let mut counts = memory::zeros::<[usize; 2]>(counted)?;
@@ -53,9 +53,9 @@ impl Offers<'_> {
             let mut choices = Choices::lowest(self, cells, actions);
             if let Some(plan) = self.plan {
                 let planned = self.rounded(plan, cells, &mut counts)?;
-                choices.climb(|arm| planned[arm], false, context)?;
+                choices.climb(|arm| planned[arm], false, job)?;
             }
-            choices.climb(|_| self.actions as u32 - 1, self.at_most, context)?;
+            choices.climb(|_| self.actions as u32 - 1, self.at_most, job)?;
         }
         Ok(actions)
     }
@@ -70,7 +70,8 @@ impl Offers<'_> {
     ) -> Result<Vec<u32>> {
         cells.iter().for_each(|&cell| counts[cell][0] += 1);
         let planned = memory::collect(cells.iter().map(|&cell| {
-            let ([all, seen], shares) = (&mut counts[cell], self.row(plan, cell));
+            let [all, seen] = &mut counts[cell];
+            let shares = self.row(plan, cell);
             let mut rest = (*seen as f64 + 0.5) / *all as f64 * shares.iter().sum::<f64>();
             *seen += 1;
             let is_reached = |share: &f64| {
@@ -94,29 +95,27 @@ impl<'a> Choices<'a> {
         for (action, &cell) in actions.iter_mut().zip(cells) {
             let resources = offers.row(offers.resources, cell);
             let lowest = resources.iter().position(|resource| !resource.is_nan()).unwrap_or(0);
-            (*action, left) = (lowest as u32, left - resources[lowest]);
+            *action = lowest as u32;
+            left -= resources[lowest];
         }
         Self { offers, cells, actions, left }
     }
 
     /// Takes jumps, up to each arm's `ceiling`, while any fits. In place of an arm's best jump that
     /// does not fit, a smaller one is taken only if it pays.
-    fn climb(
-        &mut self,
-        ceiling: impl Fn(usize) -> u32,
-        must_pay: bool,
-        context: Context,
-    ) -> Result<()> {
+    fn climb(&mut self, ceiling: impl Fn(usize) -> u32, must_pay: bool, job: Job) -> Result<()> {
         let best = |this: &Self, arm| this.best_jump(arm, ceiling(arm), f64::INFINITY, must_pay);
         let jumps = memory::collect((0..self.cells.len()).filter_map(|arm| best(self, arm)))?;
         let mut jumps = BinaryHeap::from(jumps);
         let mut unchecked = 0;
         loop {
-            context.check_after(1, &mut unchecked)?;
+            job.check_after(1, &mut unchecked)?;
             let Some(Jump { arm: Reverse(arm), action, .. }) = jumps.pop() else { break };
-            let (more, room) = (self.more(arm, action), self.left.max(0.0));
+            let more = self.more(arm, action);
+            let room = self.left.max(0.0);
             if more <= room {
-                (self.actions[arm], self.left) = (action, self.left - more);
+                self.actions[arm] = action;
+                self.left -= more;
                 jumps.extend(best(self, arm));
             } else {
                 jumps.extend(self.best_jump(arm, ceiling(arm), room, true));
@@ -133,7 +132,8 @@ impl<'a> Choices<'a> {
 
     /// Of the jumps that fit in `room`, the one with the highest gain; or the least of several.
     fn best_jump(&self, arm: usize, ceiling: u32, room: f64, must_pay: bool) -> Option<Jump> {
-        let (Offers { price, .. }, from) = (self.offers, self.actions[arm]);
+        let Offers { price, .. } = self.offers;
+        let from = self.actions[arm];
         let worths = self.offers.row(self.offers.worths, self.cells[arm]);
         let jump = |action: u32| {
             let more = Some(self.more(arm, action)).filter(|&more| more <= room)?;

@@ -3,45 +3,45 @@
 use crate::kernel::{Lane, Real};
 
 /// An index is promised within this share of the larger of itself and its state's scale.
-pub(crate) fn promise(average: bool) -> f64 {
+pub fn promise(average: bool) -> f64 {
     if average { 1e-7 } else { 1e-9 }
 }
 
 /// Prices closer than this share of their size are one price. Rounded inputs split true ties
 /// by about 1e-16 times the arm's condition, and the split must not count as a price range.
-pub(crate) const RESOLUTION: f64 = 1e-11;
+pub const RESOLUTION: f64 = 1e-11;
 
 /// The rounding error of a sum of `terms` terms, as a share of their magnitudes, with a margin.
-pub(crate) fn rounding<T: Real>(terms: f64) -> f64 {
+pub fn rounding<T: Real>(terms: f64) -> f64 {
     units_of_rounding(terms) * T::UNIT
 }
 
 /// The same in units of the number type.
-pub(crate) fn units_of_rounding(terms: f64) -> f64 {
+pub fn units_of_rounding(terms: f64) -> f64 {
     4.0 * (1.0 + terms.sqrt())
 }
 
 /// The error that an index may have.
 #[inline(always)]
-pub(crate) fn allowance<X: Lane>(promise: X, price: X, scale: X) -> X {
+pub fn allowance<X: Lane>(promise: X, price: X, scale: X) -> X {
     promise * price.abs().max(scale)
 }
 
 /// Whether the price has really fallen by `fall`. States are judged only then, never inside a tie.
 #[inline(always)]
-pub(crate) fn is_real<X: Lane>(fall: X, price: X, scale: X, error: X) -> X::Mask {
+pub fn is_real<X: Lane>(fall: X, price: X, scale: X, error: X) -> X::Mask {
     fall.above(allowance(price.same(RESOLUTION), price, scale) + error)
 }
 
 /// The price as it is reported: zero if it cannot be told from zero.
 #[inline(always)]
-pub(crate) fn reported<X: Lane>(price: X, error: X) -> X {
+pub fn reported<X: Lane>(price: X, error: X) -> X {
     X::select(price.abs().at_most(error), price.same(0.0), price)
 }
 
 /// A computed number, and a bound on its error. With no error, 0 is known to be zero.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub(crate) struct Estimate {
+pub struct Estimate {
     pub value: f64,
     pub error: f64,
 }

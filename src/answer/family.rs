@@ -1,7 +1,7 @@
 //! Families of active sets, and the paper's Definition 2: some member is optimal at every price.
 
-use crate::answer::path::{Better, Path};
-use crate::runtime::{Context, Error, Result};
+use super::path::{Better, Path};
+use crate::runtime::{Error, Job, Result};
 use std::collections::HashSet;
 
 pub trait Family: Sync {
@@ -10,14 +10,14 @@ pub trait Family: Sync {
 }
 
 /// Whether the optimal policy stays in `family` along `path`.
-pub(crate) fn holds_path(family: &dyn Family, path: &Path, context: Context) -> Result<bool> {
+pub fn holds_path(family: &dyn Family, path: &Path, job: Job) -> Result<bool> {
     let mut signs = path.first.clone();
     let mut changes = path.changes.iter().peekable();
     for segment in 0..path.segments.len() {
         while let Some(change) = changes.next_if(|change| change.segment == segment) {
             signs[change.state] = change.to;
         }
-        context.check()?;
+        job.check()?;
         if !family.has_member(&signs)? {
             return Ok(false);
         }
@@ -45,7 +45,8 @@ pub struct Precedence {
 impl Precedence {
     pub fn new(pairs: &[(usize, usize)], n: usize) -> Result<Self> {
         check_states(pairs.iter().flat_map(|&(a, b)| [a, b]), n)?;
-        let (mut prerequisites, mut dependants) = (vec![Vec::new(); n], vec![0; n]);
+        let mut prerequisites = vec![Vec::new(); n];
+        let mut dependants = vec![0; n];
         for &(earlier, later) in pairs.iter().filter(|(a, b)| a != b) {
             prerequisites[later].push(earlier);
             dependants[earlier] += 1;

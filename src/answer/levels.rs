@@ -3,14 +3,16 @@
 //! Entry `a·n + i` of the result acts where state `i` must take an action above `a`, and rests where
 //! it cannot. So its index and its violations are read as those of a two-action arm.
 
-use crate::answer::path::{Better, Change, Path};
+use super::path::{Better, Change, Path};
 
 /// Each state takes the lowest optimal action that is not below the one it had.
-pub(crate) fn levels(decisions: &Path, n: usize) -> Path {
-    let (mut better, mut actions) = (decisions.first.clone(), vec![0; n]);
+pub fn levels(decisions: &Path, n: usize) -> Path {
+    let mut better = decisions.first.clone();
+    let mut actions = vec![0; n];
     let mut levels = vec![Better::Rest; better.len()];
     (0..n).for_each(|i| settle(&better, i, &mut actions, |entry, now| levels[entry] = now));
-    let (first, mut changes) = (levels.clone(), Vec::new());
+    let first = levels.clone();
+    let mut changes = Vec::new();
     // By state: the last segment on which it was settled.
     let mut settled = vec![0; n];
     for together in decisions.changes.chunk_by(|a, b| a.segment == b.segment) {
@@ -36,7 +38,8 @@ pub(crate) fn levels(decisions: &Path, n: usize) -> Path {
 
 /// Sets the action of state `i`, and tells what is better at each of its levels.
 fn settle(better: &[Better], i: usize, actions: &mut [usize], mut tell: impl FnMut(usize, Better)) {
-    let (n, before) = (actions.len(), actions[i]);
+    let n = actions.len();
+    let before = actions[i];
     let last = better.len() / n;
     let highest = (0..last).find(|a| better[a * n + i] == Better::Rest).unwrap_or(last);
     let optimal =

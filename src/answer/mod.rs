@@ -10,5 +10,5 @@ mod recorder;
 pub(crate) use accuracy::{Estimate, RESOLUTION};
 pub(crate) use levels::levels;
 pub(crate) use path::{Better, Span, Violation};
-pub use path::{Change, Path, Witness};
+pub use path::{Path, Witness};
 pub(crate) use recorder::Recorder;

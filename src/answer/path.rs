@@ -1,7 +1,7 @@
 //! What a sweep found, which is the better action of every state at every price, and what
 //! follows from it: the indices, or a witness that there are none.
 
-use crate::answer::accuracy;
+use super::accuracy;
 use crate::arm::{ByEarning, Model, Scales};
 
 /// Prices this many times a state's scale make poor witnesses.
@@ -19,11 +19,11 @@ pub enum Better {
 }
 
 impl Better {
-    pub(crate) fn of(acts: bool) -> Self {
+    pub fn of(acts: bool) -> Self {
         if acts { Self::Act } else { Self::Rest }
     }
 
-    pub(crate) fn reverse(&mut self) {
+    pub fn reverse(&mut self) {
         *self = Self::of(*self == Self::Rest);
     }
 }
@@ -39,7 +39,7 @@ pub struct Segment {
 
 impl Segment {
     /// A price halfway between its ends, which is infinite if one of those is.
-    pub(crate) fn middle(self) -> f64 {
+    pub fn middle(self) -> f64 {
         if self.high == f64::INFINITY { self.high } else { self.high / 2.0 + self.low / 2.0 }
     }
 }
@@ -71,12 +71,12 @@ pub struct Path {
     pub first: Vec<Better>,
     pub changes: Vec<Change>,
     /// Whether states only ever switched one way, with every marginal resource positive.
-    pub(crate) pcl: bool,
+    pub pcl: bool,
 }
 
 /// A witness, and the segments that its prices are from.
 #[derive(Clone, Copy)]
-pub(crate) struct Violation {
+pub struct Violation {
     pub witness: Witness,
     pub active: Span,
     pub passive: Span,
@@ -85,7 +85,7 @@ pub(crate) struct Violation {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Span {
+pub struct Span {
     pub segment: usize,
     /// A price well inside it, where the advantage is farthest from the zeros at its ends.
     pub price: f64,
@@ -102,7 +102,7 @@ impl Span {
 
 impl Path {
     /// Each state's index: the supremum of the prices at which acting is strictly better.
-    pub(crate) fn indices(&self, scales: &Scales) -> Result<Vec<f64>, Violation> {
+    pub fn indices(&self, scales: &Scales) -> Result<Vec<f64>, Violation> {
         let top = |&better: &Better| {
             if better == Better::Act { f64::INFINITY } else { f64::NEG_INFINITY }
         };
@@ -134,8 +134,9 @@ impl Path {
     /// The state's clearest violation.
     fn violation(&self, state: usize, scale: f64) -> Option<Violation> {
         let mut changes = self.changes.iter().filter(|change| change.state == state).peekable();
-        let (mut better, mut active, mut best) =
-            (self.first[state], None::<Span>, None::<Violation>);
+        let mut better = self.first[state];
+        let mut active = None::<Span>;
+        let mut best = None::<Violation>;
         for k in 0..self.segments.len() {
             better = changes.next_if(|change| change.segment == k).map_or(better, |c| c.to);
             let span = self.span(k, scale);
@@ -167,7 +168,7 @@ impl Path {
     }
 
     /// Gives each state that has only one action that action, and not indifference.
-    pub(crate) fn pin(&mut self, model: &Model) {
+    pub fn pin(&mut self, model: &Model) {
         for (i, better) in self.first.iter_mut().enumerate().filter(|&(i, _)| !model.has_choice(i))
         {
             *better = Better::of(model.allows(1, i));
@@ -175,7 +176,7 @@ impl Path {
     }
 
     /// Forgets the prices below `lowest`, and a range that is only a tie above it.
-    pub(crate) fn cut(&mut self, lowest: f64, scales: &Scales) {
+    pub fn cut(&mut self, lowest: f64, scales: &Scales) {
         let scale = scales.least_price * scales.price_unit();
         let above =
             |segment: &&Segment| accuracy::is_real(segment.high - lowest, lowest, scale, 0.0);
@@ -186,7 +187,7 @@ impl Path {
     }
 
     /// Whether it covers all prices.
-    pub(crate) fn is_whole(&self) -> bool {
+    pub fn is_whole(&self) -> bool {
         let ends = self.segments.first().zip(self.segments.last());
         ends.is_some_and(|(first, last)| {
             first.high == f64::INFINITY && last.low == f64::NEG_INFINITY
@@ -194,12 +195,12 @@ impl Path {
     }
 
     /// Whether no finite price has overflowed, and so would read as infinite.
-    pub(crate) fn is_in_range(&self) -> bool {
+    pub fn is_in_range(&self) -> bool {
         self.changes.iter().all(|change| change.price.is_finite())
     }
 
     /// The better actions on a segment.
-    pub(crate) fn better(&self, segment: usize) -> Vec<Better> {
+    pub fn better(&self, segment: usize) -> Vec<Better> {
         let mut better = self.first.clone();
         for change in self.changes.iter().take_while(|change| change.segment <= segment) {
             better[change.state] = change.to;
@@ -208,12 +209,12 @@ impl Path {
     }
 
     /// The states that act on a segment.
-    pub(crate) fn policy(&self, segment: usize) -> Vec<bool> {
+    pub fn policy(&self, segment: usize) -> Vec<bool> {
         self.better(segment).into_iter().map(|better| better == Better::Act).collect()
     }
 
     /// Makes `state` indifferent from its last change up to `segment` until its next.
-    pub(crate) fn make_indifferent(&mut self, state: usize, segment: usize) {
+    pub fn make_indifferent(&mut self, state: usize, segment: usize) {
         let own = self.changes.iter_mut().filter(|change| change.state == state);
         let (earlier, later): (Vec<_>, Vec<_>) = own.partition(|change| change.segment <= segment);
         *earlier.into_iter().last().map_or(&mut self.first[state], |change| &mut change.to) =

@@ -1,11 +1,11 @@
 //! Builds a [`Path`] range by range, in the order and the units of whatever traces it.
 
+use super::accuracy;
 use super::path::{Better, Change, Path, Segment};
-use crate::answer::accuracy;
 use crate::arm::{ByEarning, Scales};
 
 #[derive(Clone)]
-pub(crate) struct Recorder {
+pub struct Recorder {
     segments: Vec<Segment>,
     first: Vec<Better>,
     changes: Vec<Change>,
@@ -104,7 +104,8 @@ impl Recorder {
         let at_the_edge = self.flats.iter().chain(flats).map(|&state| (state, high));
         // Latest first: a state that switched twice in a tie is recorded once.
         for (state, price) in self.switched.drain(..).rev().chain(at_the_edge) {
-            let (from, to) = (self.current[state], better(state));
+            let from = self.current[state];
+            let to = better(state);
             if from != to {
                 self.current[state] = to;
                 self.changes.push(Change { segment, state, price, from, to });
@@ -165,7 +166,8 @@ impl Recorder {
             None if piece.segments[0].high < f64::INFINITY => return false,
             None => {
                 self.segments.push(piece.segments[0]);
-                (self.first, self.current) = (piece.first.clone(), piece.first.clone());
+                self.first = piece.first.clone();
+                self.current = piece.first.clone();
                 0
             }
             Some(last) => {
@@ -199,7 +201,8 @@ impl Recorder {
         changes.iter_mut().for_each(|change| change.price = convert(change.price));
         for segment in &mut segments {
             let (a, b) = (convert(segment.high), convert(segment.low));
-            (segment.high, segment.low) = (a.max(b), a.min(b));
+            segment.high = a.max(b);
+            segment.low = a.min(b);
         }
         if unit < 0.0 {
             first = current;

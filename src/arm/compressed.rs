@@ -2,7 +2,7 @@
 //! spares every later pass the zeros.
 
 use super::{Checked, Matrix};
-use crate::runtime::{Context, Result, memory, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 
 /// A matrix is compressed if it has at most one entry in this many.
 pub(super) const COMPRESSED_SPARSITY: usize = 16;
@@ -16,9 +16,18 @@ pub(super) struct Compressed {
     values: Vec<f64>,
 }
 
-impl Compressed {
-    pub fn new() -> Self {
+impl Default for Compressed {
+    fn default() -> Self {
         Self { starts: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+}
+
+impl Compressed {
+    pub fn push_row(&mut self, row: impl Iterator<Item = (usize, f64)>) -> Result<()> {
+        self.reserve(row.size_hint().1.unwrap_or(0))?;
+        row.for_each(|(j, value)| self.push(j, value));
+        self.end_row();
+        Ok(())
     }
 
     /// Makes room for so many more entries, and for the end of a row.
@@ -67,12 +76,12 @@ impl Compressed {
 }
 
 /// `task` of the same arm, with such matrices compressed.
-pub(crate) fn with_compressed<R>(
+pub fn with_compressed<R>(
     arm: Checked,
-    context: Context,
+    job: Job,
     task: impl FnOnce(&Checked) -> Result<R>,
 ) -> Result<R> {
-    let copies = [compress(&arm, 0, context)?, compress(&arm, 1, context)?];
+    let copies = [compress(&arm, 0, job)?, compress(&arm, 1, job)?];
     let mut arm = arm;
     for (matrix, copy) in arm.model.transitions.iter_mut().zip(&copies) {
         if let Some(copy) = copy {
@@ -82,16 +91,17 @@ pub(crate) fn with_compressed<R>(
     task(&arm)
 }
 
-fn compress(arm: &Checked, action: usize, context: Context) -> Result<Option<Compressed>> {
-    let (n, matrix) = (arm.states(), arm.model.transitions[action]);
+fn compress(arm: &Checked, action: usize, job: Job) -> Result<Option<Compressed>> {
+    let n = arm.states();
+    let matrix = arm.model.transitions[action];
     let entries = arm.links[action] + n;
     if !matches!(matrix, Matrix::Dense(_)) || entries > n * n / COMPRESSED_SPARSITY {
         return Ok(None);
     }
-    let mut copy = Compressed::new();
+    let mut copy = Compressed::default();
     copy.reserve(entries)?;
     for i in 0..n {
-        context.check_at(i)?;
+        job.check_at(i)?;
         if arm.model.allows(action, i) {
             copy.push_all_but(0.0, matrix.stored(i, n), 0);
         }

@@ -8,24 +8,23 @@
 //! next tick, at which the arm moves, or else stays and decides again. The pace is a power of two, so
 //! that no rate is rounded. The chance of staying is rounded, but no value depends on it.
 
-use super::{Checked, Grid, Matrix, Model, Timing};
+use super::{Checked, Grid, Matrix, Model, Timing, Written};
 use crate::kernel::power_of_two;
-use crate::runtime::{Context, Error, Fault, Result, memory};
+use crate::runtime::{Error, Fault, Job, Result, memory};
 
 /// The decisions' matrices are dense if they have more than one entry in this many.
 const DECISIONS_SPARSITY: usize = 32;
-const ALLOWED: usize = 2;
 
 /// What discounts an arm, and so whether its matrices are probabilities or generators.
 #[derive(Clone, Copy)]
-pub(crate) enum Clock {
+pub enum Clock {
     Discount(f64),
     Rate(f64),
 }
 
 /// One action of an arm.
 #[derive(Clone, Copy)]
-pub(crate) struct Action<'a> {
+pub struct Action<'a> {
     pub matrix: Matrix<'a>,
     pub rewards: Grid<'a>,
     pub resources: Grid<'a>,
@@ -50,25 +49,23 @@ impl Action<'_> {
     }
 }
 
-/// The rows of taking an action, or those of passing. They are dense unless they have `starts`.
+/// The rows of taking an action, or those of passing. They are in `dense`, unless that is empty.
 #[derive(Default)]
 struct Side {
-    starts: Vec<i64>,
-    columns: Vec<i64>,
-    values: Vec<f64>,
-    /// By decision: its reward, its resource, and 1 if it is allowed.
-    amounts: Vec<[f64; 3]>,
+    written: Written,
+    dense: Vec<f64>,
 }
 
 /// Validates an arm of `n` states, and works on its decisions.
-pub(crate) fn with_decisions<R>(
+pub fn with_decisions<R>(
     actions: &[Action],
     n: usize,
     clock: Clock,
-    context: Context,
+    job: Job,
     task: impl FnOnce(&Checked) -> Result<R>,
 ) -> Result<R> {
-    let (links, last) = (validate(actions, n, clock, context)?, actions.len() - 1);
+    let links = validate(actions, n, clock, job)?;
+    let last = actions.len() - 1;
     let width = n * last;
     // In continuous time, by decision: the discounted time until the next tick.
     let mut lengths = Vec::new();
@@ -82,68 +79,57 @@ pub(crate) fn with_decisions<R>(
         Clock::Rate(rate) => {
             let stays = 1.0 - (action.outflow(i, n) + rate) * lengths[i];
             let moves = || action.matrix.entries(i, n).map(|(j, rate)| (j, rate * lengths[i]));
-            let (before, after) = (moves().filter(|x| x.0 < i), moves().filter(|x| x.0 > i));
+            let before = moves().filter(|x| x.0 < i);
+            let after = moves().filter(|x| x.0 > i);
             side.write_row(before.chain([(i, stays)]).chain(after))
         }
     };
     let mut sides = [Side::default(), Side::default()];
     for side in &mut sides {
-        memory::grow(&mut side.amounts, width)?;
-        match links > width.saturating_mul(width) / DECISIONS_SPARSITY {
-            true => side.values = memory::zeros(width * width)?,
-            false => side.starts.push(0),
+        memory::grow(&mut side.written.amounts, width)?;
+        if links > width.saturating_mul(width) / DECISIONS_SPARSITY {
+            side.dense = memory::zeros(width * width)?;
         }
     }
     for (a, i) in (0..last).flat_map(|a| (0..n).map(move |i| (a, i))) {
-        if width > DECISIONS_SPARSITY {
-            context.check()?;
-        }
+        job.check_at(a * n + i)?;
         let from = |a: usize| actions[a..].iter().filter(|action| action.allows(i));
         // A decision that is never reached needs some action all the same.
         let own = from(a).next().or(from(0).next()).expect("it was validated");
         let takes = actions[a].allows(i) || from(a).next().is_none();
-        let amounts = [own.rewards.at(i, 0), own.resources.at(i, 0), f64::from(takes)];
         if takes {
             add_move(&mut sides[0], own, i)?;
         }
-        sides[0].end_row(amounts)?;
+        sides[0].end_row([own.rewards.at(i, 0), own.resources.at(i, 0)], takes)?;
         // A pass has the amounts that lie beyond it, which gives each decision its scale.
         let most = |of: fn(&Action, usize) -> f64| {
             from(a + 1).map(|x| of(x, i)).fold(f64::NEG_INFINITY, f64::max)
         };
         let passes = from(a + 1).next().is_some();
-        let amounts =
-            [most(|x, i| x.rewards.at(i, 0)), most(|x, i| x.resources.at(i, 0)), f64::from(passes)];
         if a + 1 < last {
             sides[1].write_row([((a + 1) * n + i, 1.0)].into_iter())?;
         } else if passes {
             add_move(&mut sides[1], &actions[last], i)?;
         }
-        sides[1].end_row(amounts)?;
+        let earned = [most(|x, i| x.rewards.at(i, 0)), most(|x, i| x.resources.at(i, 0))];
+        sides[1].end_row(earned, passes)?;
     }
 
-    let column = |k: usize| sides.each_ref().map(|side| Grid::column(&side.amounts, k));
-    let model = Model {
-        states: width,
-        transitions: sides.each_ref().map(|Side { starts, columns, values, .. }| {
-            match starts.is_empty() {
-                true => Matrix::Dense(Grid { data: values, row_stride: width, col_stride: 1 }),
-                false => Matrix::Sparse { starts, columns, values },
-            }
-        }),
-        rewards: column(super::REWARD),
-        resources: column(super::RESOURCE),
-        allowed: actions.iter().any(|action| action.allowed.is_some()).then(|| column(ALLOWED)),
-        timing: match clock {
-            Clock::Discount(discount) => Timing::Decisions { discount, states: n },
-            Clock::Rate(rate) => {
-                let lengths = Grid { data: &lengths, row_stride: 1, col_stride: 0 };
-                Timing::DecisionsInTime { rate, lengths, states: n }
-            }
-        },
-        row_tolerance: [f64::INFINITY; 2],
+    let timing = match clock {
+        Clock::Discount(discount) => Timing::Decisions { discount, states: n },
+        Clock::Rate(rate) => {
+            let lengths = Grid { data: &lengths, row_stride: 1, col_stride: 0 };
+            Timing::DecisionsInTime { rate, lengths, states: n }
+        }
     };
-    task(&Checked::new(model, context)?)
+    let mut model = Model::new(sides.each_ref().map(|side| side.written.action()), width, timing);
+    model.allowed.take_if(|_| actions.iter().all(|action| action.allowed.is_none()));
+    if !sides[0].dense.is_empty() {
+        model.transitions = sides
+            .each_ref()
+            .map(|x| Matrix::Dense(Grid { data: &x.dense, row_stride: width, col_stride: 1 }));
+    }
+    task(&Checked::new(model, job)?)
 }
 
 /// The reciprocal of state `i`'s pace, which is so high that every action may stay.
@@ -160,8 +146,8 @@ fn tick_length(actions: &[Action], i: usize, n: usize, rate: f64) -> f64 {
 impl Side {
     /// Where the present row starts, if the rows are dense.
     fn dense_row(&mut self) -> Option<&mut [f64]> {
-        let start = self.amounts.len() * self.values.len().isqrt();
-        self.starts.is_empty().then(|| &mut self.values[start..])
+        let start = self.written.amounts.len() * self.dense.len().isqrt();
+        (!self.dense.is_empty()).then(|| &mut self.dense[start..])
     }
 
     /// Makes the present row that of state `i` in a matrix of `n` states.
@@ -173,33 +159,23 @@ impl Side {
         Ok(())
     }
 
-    fn write_row(&mut self, mut entries: impl Iterator<Item = (usize, f64)>) -> Result<()> {
+    fn write_row(&mut self, entries: impl Iterator<Item = (usize, f64)>) -> Result<()> {
         if let Some(row) = self.dense_row() {
             entries.for_each(|(j, p)| row[j] = p);
-            return Ok(());
+        } else {
+            self.written.moves.reserve(entries.size_hint().1.unwrap_or(0))?;
+            entries.for_each(|(j, p)| self.written.moves.push(j, p));
         }
-        entries.try_for_each(|(j, p)| {
-            memory::extend(&mut self.columns, [j as i64])?;
-            memory::extend(&mut self.values, [p])
-        })
+        Ok(())
     }
 
-    fn end_row(&mut self, amounts: [f64; 3]) -> Result<()> {
-        self.amounts.push(amounts);
-        match self.starts.is_empty() {
-            true => Ok(()),
-            false => memory::extend(&mut self.starts, [self.values.len() as i64]),
-        }
+    fn end_row(&mut self, earned: [f64; 2], allowed: bool) -> Result<()> {
+        self.written.push([].into_iter(), earned, allowed)
     }
 }
 
 /// Returns the number of entries off the diagonals.
-pub(crate) fn validate(
-    actions: &[Action],
-    n: usize,
-    clock: Clock,
-    context: Context,
-) -> Result<usize> {
+pub fn validate(actions: &[Action], n: usize, clock: Clock, job: Job) -> Result<usize> {
     let no_rows;
     let frozen = match clock {
         Clock::Discount(_) => Matrix::Identity,
@@ -211,19 +187,20 @@ pub(crate) fn validate(
     let mut links = 0;
     for (a, action) in actions.iter().enumerate() {
         // Each action is checked as a rested arm would be.
-        let alone = Model {
-            states: n,
-            transitions: [frozen, action.matrix],
-            rewards: [Grid::scalar(&0.0), action.rewards],
-            resources: [&0.0, &1.0].map(Grid::scalar),
-            allowed: action.allowed.map(|allowed| [Grid::scalar(&1.0), allowed]),
-            timing: match clock {
-                Clock::Discount(discount) => Timing::Discrete { discount },
-                Clock::Rate(rate) => Timing::Continuous { rate },
-            },
-            row_tolerance: [action.row_tolerance; 2],
+        let [zero, one] = [&0.0, &1.0].map(Grid::scalar);
+        let rest = Action {
+            matrix: frozen,
+            rewards: zero,
+            resources: zero,
+            allowed: Some(one),
+            ..*action
         };
-        let checked = Checked::new(alone, context).map_err(|error| match error {
+        let timing = match clock {
+            Clock::Discount(discount) => Timing::Discrete { discount },
+            Clock::Rate(rate) => Timing::Continuous { rate },
+        };
+        let alone = Model::new([rest, Action { resources: one, ..*action }], n, timing);
+        let checked = Checked::new(alone, job).map_err(|error| match error {
             Error::Model(fault) if !["discount", "rate"].contains(&fault.argument) => {
                 let argument = if fault.argument.starts_with('r') { "r" } else { "P" };
                 let position = [&[a], &fault.position[..]].concat();

@@ -8,57 +8,57 @@ use crate::kernel::Lane;
 /// the others. Below it, the promise would be finer than the input's rounding.
 const UNCENTRED_SHARE: f64 = 1e-6;
 /// Lanes do not rescale, so magnitudes must stay this far from overflow and underflow.
-pub(crate) const RANGE: f64 = 1e100;
+pub const RANGE: f64 = 1e100;
 
 #[inline(always)]
-pub(crate) fn is_discount<X: Lane>(discount: X) -> X::Mask {
+pub fn is_discount<X: Lane>(discount: X) -> X::Mask {
     discount.same(0.0).at_most(discount) & discount.at_most(discount.same(1.0))
 }
 
 #[inline(always)]
-pub(super) fn sums_to_one<X: Lane>(sum: X, tolerance: f64) -> X::Mask {
+pub fn sums_to_one<X: Lane>(sum: X, tolerance: f64) -> X::Mask {
     (sum - sum.same(1.0)).abs().at_most(sum.same(tolerance))
 }
 
 #[inline(always)]
-pub(crate) fn sums_to_zero<X: Lane>(sum: X, diagonal: X, tolerance: f64) -> X::Mask {
+pub fn sums_to_zero<X: Lane>(sum: X, diagonal: X, tolerance: f64) -> X::Mask {
     sum.abs().at_most(sum.same(-tolerance) * diagonal)
 }
 
 /// The check of a row of probabilities, given its `least` entry and its `sum`. For a row that fails
 /// it, [`validate`](super::validate) says why, or finds that it is only out of [`RANGE`].
 #[inline(always)]
-pub(crate) fn are_chances<X: Lane>(least: X, sum: X, tolerance: f64) -> X::Mask {
+pub fn are_chances<X: Lane>(least: X, sum: X, tolerance: f64) -> X::Mask {
     least.same(0.0).at_most(least) & sums_to_one(sum, tolerance) & in_range(sum)
 }
 
 #[inline(always)]
-pub(crate) fn in_range<X: Lane>(value: X) -> X::Mask {
+pub fn in_range<X: Lane>(value: X) -> X::Mask {
     value.above(value.same(1.0 / RANGE)) & value.at_most(value.same(RANGE))
 }
 
 #[inline(always)]
-pub(crate) fn is_rate<X: Lane>(rate: X) -> X::Mask {
+pub fn is_rate<X: Lane>(rate: X) -> X::Mask {
     rate.same(0.0).at_most(rate) & rate.same(f64::INFINITY).above(rate)
 }
 
 /// Whether `q0` is not negative, whether `q1` is positive, and whether they are in order.
 #[inline(always)]
-pub(crate) fn resource_rules<X: Lane>([q0, q1]: ByAction<X>) -> [X::Mask; 3] {
+pub fn resource_rules<X: Lane>([q0, q1]: ByAction<X>) -> [X::Mask; 3] {
     [q0.same(0.0).at_most(q0), q1.above(q1.same(0.0)), q0.at_most(q1)]
 }
 
 /// The size of the reward that a state adds to the scale of those that lead to it. It is that of
 /// the better action, since a huge fine that forbids the other is never paid.
 #[inline(always)]
-pub(crate) fn worth<X: Lane>([rest, act]: ByAction<X>, centre: X) -> X {
+pub fn worth<X: Lane>([rest, act]: ByAction<X>, centre: X) -> X {
     (rest.max(act) - centre).abs()
 }
 
 /// The size of a state's own reward terms: its `rewards`, and the mean [`worth`] of where each
 /// action takes it `next`. Its scale of prices is this per unit of its resource.
 #[inline(always)]
-pub(crate) fn reward_scale<X: Lane>([rest, act]: ByAction<X>, centre: X, next: ByAction<X>) -> X {
+pub fn reward_scale<X: Lane>([rest, act]: ByAction<X>, centre: X, next: ByAction<X>) -> X {
     let own = (rest - centre).abs().max((act - centre).abs());
     own.max(next[0].max(next[1])).max(centre.abs() * centre.same(UNCENTRED_SHARE))
 }

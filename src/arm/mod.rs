@@ -3,7 +3,6 @@
 
 mod compressed;
 mod decisions;
-mod derived;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
@@ -11,10 +10,10 @@ mod smoothing;
 mod stage;
 mod system;
 mod validate;
+mod written;
 
 pub(crate) use compressed::with_compressed;
 pub(crate) use decisions::{Action, Clock, validate as validate_actions, with_decisions};
-pub(crate) use derived::Derived;
 pub(crate) use nudge::{Nudge, input_rounding};
 pub(crate) use scales::Scales;
 pub(crate) use smoothing::WithHub;
@@ -24,14 +23,15 @@ pub(crate) use system::{
 };
 pub use validate::Checked;
 pub(crate) use validate::UNDISCOUNTED;
+pub(crate) use written::{Derived, Written};
 
 /// A pair indexed by action: 0 rests and 1 acts.
 pub type ByAction<T> = [T; 2];
 /// A pair indexed by [`REWARD`] and [`RESOURCE`], the two things that a policy earns.
 pub type ByEarning<T> = [T; 2];
-pub(crate) const REWARD: usize = 0;
-pub(crate) const RESOURCE: usize = 1;
-pub(crate) const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
+pub const REWARD: usize = 0;
+pub const RESOURCE: usize = 1;
+pub const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
 
 /// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.
 #[derive(Clone, Copy)]
@@ -47,7 +47,7 @@ impl<'a> Grid<'a> {
     }
 
     /// Entry `k` of each of the `rows`.
-    pub(crate) fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
+    pub fn column<const W: usize>(rows: &'a [[f64; W]], k: usize) -> Self {
         Self { data: &rows.as_flattened()[k..], row_stride: W, col_stride: 0 }
     }
 
@@ -72,7 +72,7 @@ pub enum Matrix<'a> {
 
 impl<'a> Matrix<'a> {
     /// Whether sparse indices describe an `n × n` matrix.
-    pub(crate) fn is_sound(self, n: usize) -> bool {
+    pub fn is_sound(self, n: usize) -> bool {
         let Self::Sparse { starts, columns, values } = self else { return true };
         starts.len() == n + 1
             && starts[0] == 0
@@ -83,7 +83,7 @@ impl<'a> Matrix<'a> {
 
     /// The stored entries of row `i` of `n`.
     #[inline(always)]
-    pub(crate) fn stored(&self, i: usize, n: usize) -> &'a [f64] {
+    pub fn stored(&self, i: usize, n: usize) -> &'a [f64] {
         match *self {
             Self::Dense(grid) => &grid.data[i * grid.row_stride..][..n],
             Self::Sparse { starts, values, .. } => {
@@ -101,7 +101,7 @@ impl<'a> Matrix<'a> {
     }
 
     /// The nonzero entries of row `i` of `n`, with their columns.
-    pub(crate) fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
+    pub fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
         let column = move |k: usize| match self {
             Self::Dense(_) => k,
             Self::Sparse { starts, columns, .. } => columns[starts[i] as usize + k] as usize,
@@ -136,7 +136,7 @@ pub enum Timing<'a> {
 
 impl Timing<'_> {
     /// If it is that of an arm's decisions: how many states the arm has.
-    pub(crate) fn deciding_states(&self) -> Option<usize> {
+    pub fn deciding_states(&self) -> Option<usize> {
         match *self {
             Self::Decisions { states, .. } | Self::DecisionsInTime { states, .. } => Some(states),
             _ => None,
@@ -160,42 +160,50 @@ pub struct Model<'a> {
 /// A state with a forbidden action is the paper's *uncontrollable* state: whichever action is asked
 /// for, it takes the one that it has. So the values of the other are never read.
 impl<'a> Model<'a> {
+    pub fn new([rest, act]: ByAction<Action<'a>>, states: usize, timing: Timing<'a>) -> Self {
+        Self {
+            states,
+            transitions: [rest.matrix, act.matrix],
+            rewards: [rest.rewards, act.rewards],
+            resources: [rest.resources, act.resources],
+            allowed: rest.allowed.zip(act.allowed).map(Into::into),
+            timing,
+            row_tolerance: [rest.row_tolerance, act.row_tolerance],
+        }
+    }
+
     #[inline(always)]
-    pub(crate) fn allows(&self, action: usize, i: usize) -> bool {
+    pub fn allows(&self, action: usize, i: usize) -> bool {
         self.allowed.as_ref().is_none_or(|allowed| allowed[action].at(i, 0) != 0.0)
     }
 
-    pub(crate) fn has_choice(&self, i: usize) -> bool {
+    pub fn has_choice(&self, i: usize) -> bool {
         self.allows(0, i) && self.allows(1, i)
     }
 
     #[inline(always)]
-    pub(crate) fn taken(&self, action: usize, i: usize) -> usize {
+    pub fn taken(&self, action: usize, i: usize) -> usize {
         if self.allows(action, i) { action } else { 1 - action }
     }
 
     /// The matrix that has state `i`'s row.
     #[inline(always)]
-    pub(crate) fn matrix(&self, action: usize, i: usize) -> Matrix<'a> {
+    pub fn matrix(&self, action: usize, i: usize) -> Matrix<'a> {
         self.transitions[self.taken(action, i)]
     }
 
     /// The nonzero entries of that row, with their columns.
-    pub(crate) fn entries(
-        &self,
-        action: usize,
-        i: usize,
-    ) -> impl Iterator<Item = (usize, f64)> + use<'a> {
+    pub fn entries(&self, action: usize, i: usize) -> impl Iterator<Item = (usize, f64)> + use<'a> {
         self.matrix(action, i).entries(i, self.states)
     }
 
-    pub(super) fn earns_per_stage(&self) -> bool {
+    pub fn earns_per_stage(&self) -> bool {
         matches!(self.timing, Timing::Transforms)
     }
 
     /// State `i`'s rewards or resources.
     #[inline(always)]
-    pub(crate) fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {
+    pub fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {
         let grids = if k == REWARD { &self.rewards } else { &self.resources };
         [grids[self.taken(0, i)].at(i, 0), grids[self.taken(1, i)].at(i, 0)]
     }

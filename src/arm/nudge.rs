@@ -11,13 +11,13 @@ const SHARE_OF_LEAK: f64 = power_of_two(-20);
 /// The share of itself by which a number of the input may be off, for a marginal of this order in
 /// the discount: eight units in the last place. Gains get 512, since a difference between two is
 /// magnified without bound, and the rewards of a closed class often end a long recursion.
-pub(crate) fn input_rounding(order: usize) -> f64 {
+pub fn input_rounding(order: usize) -> f64 {
     power_of_two(if order == 0 { -43 } else { -49 })
 }
 
 /// Steps a fixed angle round a circle from each float to the next, so neighbours move apart.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Nudge(u64);
+pub struct Nudge(u64);
 
 impl Nudge {
     pub const NONE: Self = Self(0);

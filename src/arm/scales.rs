@@ -3,14 +3,14 @@
 
 use super::{ByAction, ByEarning, Checked, EARNINGS, Model, RESOURCE, REWARD, Timing, lane_rules};
 use crate::kernel::power_of_two;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use std::collections::HashMap;
 
 /// Amounts that span more than this are centred on 1, so that the small ones stay clear of the
 /// entries that are dropped as negligible.
 const WIDE_RANGE: f64 = 1e60;
 
-pub(crate) struct Scales {
+pub struct Scales {
     /// Powers of two, usually near the largest reward and resource. All below is in these units.
     pub unit: ByEarning<f64>,
     /// No stage is much longer than this.
@@ -53,7 +53,8 @@ impl Worths {
 
 impl Scales {
     pub fn new(arm: &Checked) -> Self {
-        let (model, n) = (&arm.model, arm.states());
+        let model = &arm.model;
+        let n = arm.states();
         let unit = [arm.worths.unit, unit_of((0..n).flat_map(|i| model.earnings(RESOURCE, i)))];
         let per_unit = [1.0 / unit[REWARD], 1.0 / unit[RESOURCE]];
         let own_terms = |i: usize| {
@@ -95,7 +96,8 @@ impl Scales {
         let own = states.iter().map(|&i| self.own[i as usize]);
         let own: Vec<_> =
             own.map(|[reward, resource]| [reward.max(price * resource), resource]).collect();
-        let (least_price, same_moves) = (least_price(&own), vec![false; own.len()]);
+        let least_price = least_price(&own);
+        let same_moves = vec![false; own.len()];
         Self {
             unit: [1.0; 2],
             time_unit: 1.0,
@@ -139,9 +141,10 @@ impl Scales {
 impl Checked<'_> {
     /// How rare an event can be under some policy, and so how small a true effect. An effect that
     /// arithmetic has shown to be far smaller than this is no effect.
-    pub(crate) fn rarest_event(&self, context: Context) -> Result<f64> {
+    pub fn rarest_event(&self, job: Job) -> Result<f64> {
         // A shortest path passes each state once, and no two states with the same successors.
-        let (n, mut by_successors) = (self.states(), HashMap::new());
+        let n = self.states();
+        let mut by_successors = HashMap::new();
         let mut random = fastrand::Rng::with_seed(0);
         let keys: Vec<u64> = (0..n).map(|_| random.u64(..)).collect();
         for i in 0..n {
@@ -154,7 +157,7 @@ impl Checked<'_> {
                 }
             }
             by_successors.entry(key).and_modify(|x: &mut f64| *x = x.min(rarest)).or_insert(rarest);
-            context.check_at(i)?;
+            job.check_at(i)?;
         }
         let mut chances: Vec<f64> = by_successors.into_values().collect();
         chances.sort_unstable_by(f64::total_cmp);
@@ -184,7 +187,9 @@ fn expected_worth(arm: &Checked, action: usize, i: usize) -> f64 {
 }
 
 fn same_moves(arm: &Checked, i: usize) -> bool {
-    let (n, [rest, act], [rest_row, act_row]) = (arm.states(), arm.model.transitions, arm.rows[i]);
+    let n = arm.states();
+    let [rest, act] = arm.model.transitions;
+    let [rest_row, act_row] = arm.rows[i];
     let same_time = |(j, _)| match arm.model.timing {
         Timing::SemiMarkov { lengths, residuals, .. } => {
             [lengths, residuals].iter().all(|[rest, act]| rest.at(i, j) == act.at(i, j))
@@ -198,7 +203,8 @@ fn same_moves(arm: &Checked, i: usize) -> bool {
 }
 
 fn time_unit(arm: &Checked) -> f64 {
-    let (model, rows) = (&arm.model, arm.rows.as_flattened());
+    let model = &arm.model;
+    let rows = arm.rows.as_flattened();
     match model.timing {
         Timing::Transforms if !arm.average => unit_of(rows.iter().map(|row| 1.0 - row.sum)),
         Timing::Discrete { .. }
@@ -224,7 +230,7 @@ fn time_unit(arm: &Checked) -> f64 {
 }
 
 /// The centre for a set of earnings: an outlier as the centre would round the others away.
-pub(super) fn least_in_magnitude<T: Copy>(
+pub fn least_in_magnitude<T: Copy>(
     values: impl Iterator<Item = T>,
     magnitude: impl Fn(T) -> f64,
 ) -> Option<T> {

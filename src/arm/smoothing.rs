@@ -7,34 +7,31 @@
 //! in the stage form, so nothing is rounded before a number type is chosen.
 
 use super::compressed::{COMPRESSED_SPARSITY, Compressed};
-use super::validate::Row;
-use super::{ByAction, Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
-use crate::runtime::{Context, Result, memory, vectorized};
+use super::{ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, validate::Row};
+use crate::runtime::{Job, Result, memory, vectorized};
 
-/// Where an action keeps 1 if it is allowed, after what it earns.
-const ALLOWED: usize = 2;
 /// So many full rows may come before the sparse ones that make up for them.
 const FULL_ROWS: usize = 2;
 
 /// The data of a smoothed arm, with the hub as its last state.
-pub(crate) struct WithHub {
-    moves: ByAction<Compressed>,
-    steps: ByAction<Vec<[f64; 3]>>,
+pub struct WithHub {
+    actions: ByAction<Written>,
     rows: Vec<ByAction<Row>>,
 }
 
 impl WithHub {
     /// `None` unless the arm is dense, and sparse but for its floors.
-    pub fn of(arm: &Checked, context: Context) -> Result<Option<Self>> {
-        let (model, n) = (&arm.model, arm.states());
+    pub fn of(arm: &Checked, job: Job) -> Result<Option<Self>> {
+        let model = &arm.model;
+        let n = arm.states();
         let has_plain_rows =
             matches!(model.timing, Timing::Discrete { .. } | Timing::Continuous { .. });
         let is_dense = arm.links[0] + arm.links[1] > n * n / 4;
         if !has_plain_rows || !is_dense || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let Some(rest) = above_the_floors(model, 0, context)? else { return Ok(None) };
-        let Some(act) = above_the_floors(model, 1, context)? else { return Ok(None) };
+        let Some(rest) = above_the_floors(model, 0, job)? else { return Ok(None) };
+        let Some(act) = above_the_floors(model, 1, job)? else { return Ok(None) };
         let moves = [rest, act];
 
         let row = |action: usize, i: usize| match arm.rows.get(i) {
@@ -44,27 +41,19 @@ impl WithHub {
         };
         let rows = memory::collect((0..=n).map(|i| [row(0, i), row(1, i)]))?;
         // The hub only rests. It earns nothing, in no time, at the rates of state 0.
-        let steps_of = |action: usize| {
-            memory::collect((0..=n).map(|i| {
-                let earned = |k: usize| model.earnings(k, i % n)[action];
-                let is_allowed = if i < n { model.allows(action, i) } else { action == 0 };
-                [earned(REWARD), earned(RESOURCE), f64::from(is_allowed)]
-            }))
-        };
-        Ok(Some(Self { moves, steps: [steps_of(0)?, steps_of(1)?], rows }))
+        let mut actions = moves.map(|moves| Written { moves, amounts: Vec::new() });
+        for (action, i) in (0..2).flat_map(|action| (0..=n).map(move |i| (action, i))) {
+            let is_allowed = if i < n { model.allows(action, i) } else { action == 0 };
+            actions[action]
+                .push_amounts(EARNINGS.map(|k| model.earnings(k, i % n)[action]), is_allowed)?;
+        }
+        Ok(Some(Self { actions, rows }))
     }
 
     /// It must be given the scales of the `smoothed` arm.
     pub fn checked<'a>(&'a self, smoothed: &Checked<'a>) -> Checked<'a> {
-        let column = |k: usize| self.steps.each_ref().map(|steps| Grid::column(steps, k));
-        let model = Model {
-            states: self.rows.len(),
-            transitions: self.moves.each_ref().map(Compressed::matrix),
-            rewards: column(REWARD),
-            resources: column(RESOURCE),
-            allowed: Some(column(ALLOWED)),
-            ..smoothed.model
-        };
+        let actions = self.actions.each_ref().map(Written::action);
+        let model = Model::new(actions, self.rows.len(), smoothed.model.timing);
         let mut arm = Checked::of_rows(model, self.rows.clone(), smoothed.average);
         arm.hub = Some(smoothed.states());
         arm
@@ -73,19 +62,21 @@ impl WithHub {
 
 impl Checked<'_> {
     /// The floor of a row, which is 0 unless the row leads to a hub.
-    pub(super) fn floor(&self, action: usize, i: usize) -> f64 {
+    pub fn floor(&self, action: usize, i: usize) -> f64 {
         let last = |hub| self.model.matrix(action, i).last_entry(i).filter(|&(j, _)| j == hub);
         self.hub.and_then(last).map_or(0.0, |(_, floor)| floor)
     }
 }
 
 /// The sparse rows of one action and then the hub's, unless they have too many entries.
-fn above_the_floors(model: &Model, action: usize, context: Context) -> Result<Option<Compressed>> {
-    let (n, mut moves) = (model.states, Compressed::new());
+fn above_the_floors(model: &Model, action: usize, job: Job) -> Result<Option<Compressed>> {
+    let n = model.states;
+    let mut moves = Compressed::default();
     for i in 0..n {
-        context.check_at(i)?;
+        job.check_at(i)?;
         moves.reserve(n + 1)?;
-        let (matrix, mut floor) = (model.matrix(action, i), 0.0);
+        let matrix = model.matrix(action, i);
+        let mut floor = 0.0;
         if let Matrix::Dense(_) = matrix {
             let row = matrix.stored(i, n);
             floor = least(&row[..i]).min(least(&row[i + 1..]));
@@ -105,9 +96,7 @@ fn above_the_floors(model: &Model, action: usize, context: Context) -> Result<Op
             return Ok(None);
         }
     }
-    moves.reserve(n)?;
-    (0..n).for_each(|j| moves.push(j, 1.0));
-    moves.end_row();
+    moves.push_row((0..n).map(|j| (j, 1.0)))?;
     Ok(Some(moves))
 }
 

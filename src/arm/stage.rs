@@ -10,11 +10,11 @@ use super::{
     ByAction, ByEarning, Checked, EARNINGS, Grid, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
 };
 use crate::kernel::{Real, sum};
-use crate::runtime::{Context, Result, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// One state under one action.
 #[derive(Clone, Copy)]
-pub(crate) struct Step<T> {
+pub struct Step<T> {
     /// Turns the caller's matrix entries into weights.
     pub factor: T,
     pub length: T,
@@ -22,7 +22,7 @@ pub(crate) struct Step<T> {
     pub rates: ByEarning<T>,
 }
 
-pub(crate) struct StageForm<'a, T> {
+pub struct StageForm<'a, T> {
     pub arm: &'a Checked<'a>,
     pub scales: &'a Scales,
     pub steps: Vec<ByAction<Step<T>>>,
@@ -47,7 +47,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         scales: &'a Scales,
         centred: Option<usize>,
         nudge: Nudge,
-        context: Context,
+        job: Job,
     ) -> Result<Self> {
         let rate = match arm.model.timing {
             _ if arm.average => T::zero(),
@@ -60,11 +60,12 @@ impl<'a, T: Real> StageForm<'a, T> {
             | Timing::DecisionsInTime { rate, .. }
             | Timing::Stages { rate, .. } => T::of(nudge.apply(rate)) * T::of(scales.time_unit),
         };
-        let (steps, centre) = (Vec::with_capacity(arm.states()), [T::zero(); 2]);
+        let steps = Vec::with_capacity(arm.states());
+        let centre = [T::zero(); 2];
         let mut form = Self { arm, scales, steps, rate, centre, leak: 0.0, nudge };
         let per_unit = scales.unit.map(f64::recip);
         for i in 0..arm.states() {
-            context.check_at(i)?;
+            job.check_at(i)?;
             form.steps.push([form.step(0, i, per_unit), form.step(1, i, per_unit)]);
         }
         for k in EARNINGS {
@@ -93,9 +94,10 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The caller's total for earning at a rate of 1 for ever: discounted, or per unit time.
     pub fn total_unit(&self, k: usize) -> f64 {
-        match self.arm.average {
-            true => self.scales.unit[k],
-            false => self.scales.amount_unit(self.arm, k) / self.rate.approx(),
+        if self.arm.average {
+            self.scales.unit[k]
+        } else {
+            self.scales.amount_unit(self.arm, k) / self.rate.approx()
         }
     }
 
@@ -105,7 +107,9 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// `per_unit` has the reciprocals of the scales' units.
     fn step(&self, action: usize, i: usize, per_unit: ByEarning<f64>) -> Step<T> {
-        let (model, one, time_unit) = (&self.arm.model, T::of(1.0), self.scales.time_unit);
+        let model = &self.arm.model;
+        let one = T::of(1.0);
+        let time_unit = self.scales.time_unit;
         let normalized = |x: T| {
             let stored = || model.matrix(action, i).stored(i, model.states);
             let floors_left_out = || {
@@ -210,8 +214,10 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The nonzero weights of a row, with their columns.
     pub fn weights(&self, action: usize, i: usize) -> impl Iterator<Item = (usize, T)> {
-        let (factor, varies) = (self.steps[i][action].factor, self.per_transition(action, i));
-        let (entries, floor) = (self.arm.model.entries(action, i), self.arm.floor(action, i));
+        let factor = self.steps[i][action].factor;
+        let varies = self.per_transition(action, i);
+        let entries = self.arm.model.entries(action, i);
+        let floor = self.arm.floor(action, i);
         entries.filter(move |&(j, _)| j != i).map(move |(j, entry)| {
             let weight = factor
                 * match self.arm.hub {
@@ -233,7 +239,8 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// Writes `sign` times row `i` of `I − Ψa`.
     pub fn write_row(&self, action: usize, i: usize, sign: f64, out: &mut [T]) {
-        let (Step { factor, length, .. }, sign) = (self.steps[i][action], T::of(sign));
+        let Step { factor, length, .. } = self.steps[i][action];
+        let sign = T::of(sign);
         if let Some(row) = self.plain_row(action, i) {
             let scale = -(sign * factor);
             vectorized!(T => for (x, &entry) in out.iter_mut().zip(row) {
@@ -255,8 +262,8 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The diagonal entry of `I − Ψa` in a [`Self::plain_row`].
     pub fn plain_diagonal(&self, action: usize, i: usize) -> T {
-        let (step, Row { sum: whole, diagonal, .. }) =
-            (self.steps[i][action], self.arm.rows[i][action]);
+        let step = self.steps[i][action];
+        let Row { sum: whole, diagonal, .. } = self.arm.rows[i][action];
         // The sum that validation took will do, unless much of it would cancel.
         let others = if T::UNIT >= f64::UNIT && 4.0 * diagonal <= whole {
             T::of(whole - diagonal)

@@ -1,12 +1,11 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
-use super::scales::Worths;
-use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules};
+use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules, scales::Worths};
 use crate::kernel::{Double, Reading, Real, read_row, sum};
-use crate::runtime::{Context, Error, FaultKind, Result, memory, vectorized};
+use crate::runtime::{Error, FaultKind, Job, Result, memory, vectorized};
 
 /// Rows of transforms this near 1 are undiscounted rows with rounding in them.
-pub(crate) const UNDISCOUNTED: f64 = 1e-14;
+pub const UNDISCOUNTED: f64 = 1e-14;
 /// A row's sum must lie within this factor of 1 for its reciprocal to be safe.
 const SUM_RANGE: f64 = 1e300;
 /// Rows in a piece of work: a few milliseconds of even the longest.
@@ -17,18 +16,18 @@ pub(super) const READ_WORK: f64 = 20.0;
 /// A valid arm.
 pub struct Checked<'a> {
     pub model: Model<'a>,
-    pub(crate) rows: Vec<ByAction<Row>>,
+    pub rows: Vec<ByAction<Row>>,
     /// Nonzero entries off the diagonal, by action.
-    pub(crate) links: ByAction<usize>,
+    pub links: ByAction<usize>,
     /// Whether the criterion is the long-run average.
-    pub(crate) average: bool,
+    pub average: bool,
     pub(super) worths: Worths,
     /// The last state, if it stands for the uniform moves of a [smoothed arm](super::WithHub).
     pub(super) hub: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Row {
+pub struct Row {
     pub sum: f64,
     pub diagonal: f64,
     pub links: usize,
@@ -37,19 +36,20 @@ pub(crate) struct Row {
 }
 
 impl<'a> Checked<'a> {
-    pub fn new(model: Model<'a>, context: Context) -> Result<Self> {
+    pub fn new(model: Model<'a>, job: Job) -> Result<Self> {
         let n = model.states;
         model.check_timing()?;
         (0..2).try_for_each(|action| model.check_structure(action))?;
-        let (mut rows, worths) = (vec![[Row::default(); 2]; n], Worths::new(&model));
+        let mut rows = vec![[Row::default(); 2]; n];
+        let worths = Worths::new(&model);
         let stored = |action: usize| model.transitions[action].stored(0, n).len();
-        let threads = context.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
-        context.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), context| {
+        let threads = job.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
+        job.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), job| {
             for (k, row) in rows.iter_mut().enumerate() {
                 let check = |action| model.check_row(action, band * BAND + k, &worths.by_state);
                 *row = [check(0)?, check(1)?];
             }
-            if n > BAND { context.check() } else { Ok(()) }
+            if n > BAND { job.check() } else { Ok(()) }
         })?;
         if model.timing.deciding_states().is_none() {
             (0..n).try_for_each(|i| model.check_state(i))?;
@@ -66,7 +66,7 @@ impl<'a> Checked<'a> {
     }
 
     /// An arm that the core has made itself, with sparse weights and no diagonal.
-    pub(super) fn derived(model: Model<'a>, average: bool) -> Result<Self> {
+    pub fn derived(model: Model<'a>, average: bool) -> Result<Self> {
         let row = |action: usize, i: usize| {
             let values = model.matrix(action, i).stored(i, model.states);
             Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len(), worth: 0.0 }
@@ -76,22 +76,22 @@ impl<'a> Checked<'a> {
     }
 
     /// An arm whose rows the core already knows. It must be given its scales.
-    pub(super) fn of_rows(model: Model<'a>, rows: Vec<ByAction<Row>>, average: bool) -> Self {
+    pub fn of_rows(model: Model<'a>, rows: Vec<ByAction<Row>>, average: bool) -> Self {
         Self { model, links: links(&rows), rows, average, worths: Worths::default(), hub: None }
     }
 
-    pub(crate) fn states(&self) -> usize {
+    pub fn states(&self) -> usize {
         self.model.states
     }
 
     /// Whether the caller gave earnings per stage, and not per unit of time.
-    pub(crate) fn earns_per_stage(&self) -> bool {
+    pub fn earns_per_stage(&self) -> bool {
         self.model.earns_per_stage()
     }
 
     /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
     /// state and uses nothing.
-    pub(crate) fn classic(&self) -> bool {
+    pub fn classic(&self) -> bool {
         let is_plain = |i: usize| {
             let [rest, act] = self.model.earnings(RESOURCE, i);
             self.model.allows(0, i) && rest == 0.0 && (act > 0.0 || !self.model.allows(1, i))
@@ -127,7 +127,8 @@ impl Model<'_> {
     }
 
     fn check_structure(&self, action: usize) -> Result<()> {
-        let (n, sound) = (self.states, self.transitions[action].is_sound(self.states));
+        let n = self.states;
+        let sound = self.transitions[action].is_sound(self.states);
         let problem = || format!("has sparse indices that do not describe a {n}×{n} matrix");
         if sound { Ok(()) } else { Err(Error::model(self.matrix_name(action), &[], problem())) }
     }
@@ -138,7 +139,8 @@ impl Model<'_> {
             return Err(Error::model("can_act", &[i], problem));
         }
         let action = self.taken(action, i);
-        let (matrix, n) = (self.transitions[action], self.states);
+        let matrix = self.transitions[action];
+        let n = self.states;
         let values = matrix.stored(i, n);
         let (Reading { sum, least, weighted: worth }, diagonal) = match matrix {
             Matrix::Dense(_) => (read_row(values, worths), values[i]),
@@ -174,7 +176,8 @@ impl Model<'_> {
     }
 
     fn broken_sum_rule(&self, action: usize, i: usize, row: Row) -> Option<(FaultKind, String)> {
-        let (tolerance, sum) = (self.row_tolerance[action], row.sum);
+        let tolerance = self.row_tolerance[action];
+        let sum = row.sum;
         let must_sum_to = |target: f64, kind: FaultKind| {
             let rule = format!("each row must sum to {target}");
             Some(match self.columns_sum_to(action, target) {
@@ -218,8 +221,8 @@ impl Model<'_> {
         };
         let r1 = if matches!(self.transitions[0], Matrix::Identity) { "r" } else { "r1" };
         for action in (0..2).filter(|&action| self.allows(action, i)) {
-            let (reward, resource) =
-                (self.rewards[action].at(i, 0), self.resources[action].at(i, 0));
+            let reward = self.rewards[action].at(i, 0);
+            let resource = self.resources[action].at(i, 0);
             if !reward.is_finite() {
                 let kind =
                     if reward.is_nan() { FaultKind::Value } else { FaultKind::InfiniteReward };
@@ -259,7 +262,7 @@ impl Model<'_> {
     }
 
     /// One minus the sum of a row of transforms, without the cancellation.
-    pub(super) fn shortfall<T: Real>(&self, action: usize, i: usize) -> T {
+    pub fn shortfall<T: Real>(&self, action: usize, i: usize) -> T {
         let values = self.matrix(action, i).stored(i, self.states);
         if T::UNIT < f64::UNIT {
             return T::of(1.0) - sum(values);
@@ -270,7 +273,9 @@ impl Model<'_> {
 
 /// As [`read_row`], with the row's diagonal entry.
 fn read_sparse_row(matrix: Matrix, i: usize, worths: &[f64]) -> (Reading, f64) {
-    let (values, mut weighted, mut diagonal) = (matrix.stored(i, worths.len()), 0.0, 0.0);
+    let values = matrix.stored(i, worths.len());
+    let mut weighted = 0.0;
+    let mut diagonal = 0.0;
     for (j, value) in matrix.entries(i, worths.len()) {
         weighted += value.max(0.0) * worths[j];
         diagonal = if j == i { value } else { diagonal };

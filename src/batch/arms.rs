@@ -24,7 +24,7 @@ impl Axes {
     }
 
     /// For a row-major array with `width` numbers an arm, whose axes `own` broadcast to `batch`.
-    pub(crate) fn row_major(batch: &[usize], own: &[usize], width: usize) -> Self {
+    pub fn row_major(batch: &[usize], own: &[usize], width: usize) -> Self {
         let stride = |axis: usize| match own[axis] {
             1 => 0,
             _ => width * own[axis + 1..].iter().product::<usize>(),
@@ -33,17 +33,17 @@ impl Axes {
     }
 
     #[inline(always)]
-    pub(crate) fn is_shared(&self) -> bool {
+    pub fn is_shared(&self) -> bool {
         self.0.is_empty()
     }
 
     /// Whether the arms, of `width` numbers each, lie one after another.
-    pub(crate) fn is_packed(&self, width: usize) -> bool {
+    pub fn is_packed(&self, width: usize) -> bool {
         matches!(self.0[..], [(_, stride)] if stride == width)
     }
 
     #[inline(always)]
-    pub(crate) fn offset(&self, mut k: usize) -> usize {
+    pub fn offset(&self, mut k: usize) -> usize {
         match self.0[..] {
             [(_, stride)] => k * stride,
             _ => self.0.iter().fold(0, |offset, &(len, stride)| {
@@ -56,7 +56,7 @@ impl Axes {
 }
 
 /// Where arm `k`, counted in row-major order, is in a batch of this shape.
-pub(crate) fn position(shape: &[usize], mut k: usize) -> Vec<usize> {
+pub fn position(shape: &[usize], mut k: usize) -> Vec<usize> {
     let mut position = vec![0; shape.len()];
     for (digit, &len) in position.iter_mut().zip(shape).rev() {
         *digit = k % len;
@@ -79,18 +79,19 @@ impl<'a> Operand<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn is_shared(&self) -> bool {
+    pub fn is_shared(&self) -> bool {
         self.axes.is_shared()
     }
 
     /// The offsets of a group of arms, which repeats the `last` if it runs out, and the farthest.
     #[inline(always)]
-    pub(super) fn offsets(
+    pub fn offsets(
         &self,
         (first, last): (usize, usize),
         lanes: usize,
     ) -> ([usize; MOST_LANES], usize) {
-        let (mut offsets, mut farthest) = ([0; MOST_LANES], 0);
+        let mut offsets = [0; MOST_LANES];
+        let mut farthest = 0;
         if self.is_shared() {
             return (offsets, farthest);
         }
@@ -108,7 +109,7 @@ impl<'a> Operand<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn of_arm(&self, k: usize) -> Grid<'a> {
+    pub fn of_arm(&self, k: usize) -> Grid<'a> {
         Grid { data: &self.grid.data[self.axes.offset(k)..], ..self.grid }
     }
 }
@@ -126,7 +127,7 @@ pub enum Transitions<'a> {
 
 impl<'a> Transitions<'a> {
     #[inline(always)]
-    pub(crate) fn of_arm(&self, k: usize) -> Matrix<'a> {
+    pub fn of_arm(&self, k: usize) -> Matrix<'a> {
         match self {
             Self::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
             Self::Sparse { starts, columns, values } => {
@@ -136,7 +137,7 @@ impl<'a> Transitions<'a> {
         }
     }
 
-    pub(crate) fn values(&self) -> Option<&Operand<'a>> {
+    pub fn values(&self) -> Option<&Operand<'a>> {
         match self {
             Self::Dense(values) | Self::Sparse { values, .. } => Some(values),
             Self::Identity => None,
@@ -167,7 +168,7 @@ pub enum Kind<'a> {
 }
 
 impl Kind<'_> {
-    pub(crate) fn is_continuous(&self) -> bool {
+    pub fn is_continuous(&self) -> bool {
         matches!(self, Self::Continuous { .. } | Self::Decisions { continuous: true, .. })
     }
 }
@@ -211,7 +212,7 @@ impl<'a> Batch<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn action(&self, a: usize) -> Operands<&Transitions<'a>, &Operand<'a>> {
+    pub fn action(&self, a: usize) -> Operands<&Transitions<'a>, &Operand<'a>> {
         if let Some(Operands { transitions, rewards, resources, allowed, row_tolerance }) =
             a.checked_sub(2).map(|k| &self.higher[k])
         {
@@ -233,7 +234,7 @@ impl<'a> Batch<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn action_of(&self, a: usize, k: usize) -> Action<'a> {
+    pub fn action_of(&self, a: usize, k: usize) -> Action<'a> {
         let Operands { transitions, rewards, resources, allowed, row_tolerance } = self.action(a);
         Action {
             matrix: transitions.of_arm(k),
@@ -244,12 +245,12 @@ impl<'a> Batch<'a> {
         }
     }
 
-    pub(crate) fn actions_of(&self, k: usize) -> Vec<Action<'a>> {
+    pub fn actions_of(&self, k: usize) -> Vec<Action<'a>> {
         (0..self.actions()).map(|a| self.action_of(a, k)).collect()
     }
 
     /// What discounts arm `k`, if the arms are to be solved as their decisions.
-    pub(crate) fn clock_of_decisions(&self, k: usize) -> Option<Clock> {
+    pub fn clock_of_decisions(&self, k: usize) -> Option<Clock> {
         let Kind::Decisions { clock, continuous } = &self.kind else { return None };
         let value = clock.of_arm(k).at(0, 0);
         Some(if *continuous { Clock::Rate(value) } else { Clock::Discount(value) })
@@ -259,28 +260,21 @@ impl<'a> Batch<'a> {
     pub fn model(&self, k: usize) -> Model<'a> {
         let pair = |operands: &[Operand<'a>; 2]| operands.each_ref().map(|x| x.of_arm(k));
         let scalar = |operand: &Operand| operand.of_arm(k).at(0, 0);
-        Model {
-            states: self.states,
-            transitions: self.transitions.each_ref().map(|transitions| transitions.of_arm(k)),
-            rewards: pair(&self.rewards),
-            resources: pair(&self.resources),
-            allowed: self.allowed.as_ref().map(pair),
-            timing: match &self.kind {
-                Kind::Discrete { discount }
-                | Kind::Decisions { clock: discount, continuous: false } => {
-                    Timing::Discrete { discount: scalar(discount) }
-                }
-                Kind::Continuous { rate } | Kind::Decisions { clock: rate, .. } => {
-                    Timing::Continuous { rate: scalar(rate) }
-                }
-                Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
-                    rate: scalar(rate),
-                    lengths: pair(lengths),
-                    residuals: pair(residuals),
-                },
-                Kind::Transforms => Timing::Transforms,
+        let timing = match &self.kind {
+            Kind::Discrete { discount }
+            | Kind::Decisions { clock: discount, continuous: false } => {
+                Timing::Discrete { discount: scalar(discount) }
+            }
+            Kind::Continuous { rate } | Kind::Decisions { clock: rate, .. } => {
+                Timing::Continuous { rate: scalar(rate) }
+            }
+            Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
+                rate: scalar(rate),
+                lengths: pair(lengths),
+                residuals: pair(residuals),
             },
-            row_tolerance: self.row_tolerance,
-        }
+            Kind::Transforms => Timing::Transforms,
+        };
+        Model::new([self.action_of(0, k), self.action_of(1, k)], self.states, timing)
     }
 }

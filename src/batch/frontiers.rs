@@ -4,7 +4,7 @@ use super::Batch;
 use super::lanes::{Corner, Lanes};
 use crate::answer::{Better, Path};
 use crate::arm::{ByEarning, Model, RESOURCE, REWARD};
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use crate::solve::frontier;
 
 /// Arm after arm, each from its highest price down. Indifferent states rest.
@@ -26,15 +26,12 @@ pub struct Frontiers {
 impl Batch<'_> {
     /// Earnings are from `start`, which is by state of each arm. `None` if the promised accuracy
     /// is out of reach for any arm. [`frontier`] says what `may_omit` means.
-    pub fn frontiers(
-        &self,
-        start: &[f64],
-        may_omit: bool,
-        context: Context,
-    ) -> Result<Option<Frontiers>> {
-        let (n, lanes) = (self.width(), Lanes::dense(self, context)?);
-        let pieces = self.by_piece(context, |arms, context| {
-            let (mut found, mut done) = (Frontiers::default(), vec![false; arms.len()]);
+    pub fn frontiers(&self, start: &[f64], may_omit: bool, job: Job) -> Result<Option<Frontiers>> {
+        let n = self.width();
+        let lanes = Lanes::dense(self, job)?;
+        let pieces = self.by_piece(job, |arms, job| {
+            let mut found = Frontiers::default();
+            let mut done = vec![false; arms.len()];
             let mut corners = Vec::new();
             if let Some(lanes) = &lanes {
                 corners.resize(arms.len() * (n + 1), Corner::default());
@@ -48,7 +45,7 @@ impl Batch<'_> {
                     continue;
                 }
                 let own = &start[k * n..][..n];
-                match self.with_arm(k, context, |arm| frontier(arm, own, may_omit, context))? {
+                match self.with_arm(k, job, |arm| frontier(arm, own, may_omit, job))? {
                     Some(path) => found.push_path(&path)?,
                     None => return Ok(None),
                 }

@@ -14,7 +14,7 @@ pub(crate) use solver::{PENDING, Piece, Solver};
 
 use crate::arm::{Checked, with_compressed, with_decisions};
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Context, Error, Fault, Result, memory};
+use crate::runtime::{Error, Fault, Job, Result, memory};
 use crate::solve::{Options, Solution, solve};
 use lanes::Lanes;
 use std::ops::Range;
@@ -25,43 +25,40 @@ const PIECE: f64 = 3e6;
 
 impl Batch<'_> {
     /// Solves every arm. With `tolerant`, one with bad values is [`crate::solve::Status::Invalid`].
-    pub fn solve(&self, options: Options, tolerant: bool, context: Context) -> Result<Solutions> {
+    pub fn solve(&self, options: Options, tolerant: bool, job: Job) -> Result<Solutions> {
         let suits = options.are_plain() && self.count() > 0;
-        let lanes = if suits { Lanes::for_indices(self, context)? } else { None };
+        let lanes = if suits { Lanes::for_indices(self, job)? } else { None };
         let solver = Indices { batch: self, options, lanes };
-        self.solve_with(&solver, self.width(), self.arm_work(), tolerant, context)
+        self.solve_with(&solver, self.width(), self.arm_work(), tolerant, job)
     }
 
-    pub fn validate(&self, context: Context) -> Result<()> {
-        let lanes = Lanes::dense(self, context)?;
-        let checked = self.by_piece(context, |arms, context| {
+    pub fn validate(&self, job: Job) -> Result<()> {
+        let lanes = Lanes::dense(self, job)?;
+        let checked = self.by_piece(job, |arms, job| {
             let mut done = vec![false; arms.len()];
-            lanes.iter().for_each(|lanes| lanes.validate(arms.start, &mut done));
+            if let Some(lanes) = &lanes {
+                lanes.validate(arms.start, &mut done);
+            }
             let mut doubtful = arms.zip(done).filter(|&(_, done)| !done);
-            doubtful.try_for_each(|(k, _)| self.with_arm(k, context, |_| Ok(()))).map(Some)
+            doubtful.try_for_each(|(k, _)| self.with_arm(k, job, |_| Ok(()))).map(Some)
         });
         checked.map(drop)
     }
 
     /// [`crate::solve::advantage`] of every arm, or `None` if it is that for any.
-    pub fn advantage(
-        &self,
-        active: &[bool],
-        price: f64,
-        context: Context,
-    ) -> Result<Option<Vec<f64>>> {
-        let (n, lanes) = (self.width(), Lanes::dense(self, context)?);
-        let pieces = self.by_piece(context, |arms, context| {
-            let (mut found, mut done) = (memory::zeros(arms.len() * n)?, vec![false; arms.len()]);
+    pub fn advantage(&self, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
+        let n = self.width();
+        let lanes = Lanes::dense(self, job)?;
+        let pieces = self.by_piece(job, |arms, job| {
+            let mut found = memory::zeros(arms.len() * n)?;
+            let mut done = vec![false; arms.len()];
             if let Some(lanes) = &lanes {
                 lanes.advantage(arms.start, (active, price), &mut found, &mut done);
             }
             for ((k, out), _) in arms.zip(found.chunks_mut(n)).zip(done).filter(|&(_, done)| !done)
             {
                 let own = &active[k * n..][..n];
-                match self
-                    .with_arm(k, context, |arm| crate::solve::advantage(arm, own, price, context))?
-                {
+                match self.with_arm(k, job, |arm| crate::solve::advantage(arm, own, price, job))? {
                     Some(gains) => out.copy_from_slice(&gains),
                     None => return Ok(None),
                 }
@@ -74,59 +71,59 @@ impl Batch<'_> {
     /// `task` of every arm, which is given the arm's number; `None` if it is that for any.
     pub fn map<R: Send>(
         &self,
-        context: Context,
-        task: impl Fn(usize, &Checked, Context) -> Result<Option<R>> + Sync,
+        job: Job,
+        task: impl Fn(usize, &Checked, Job) -> Result<Option<R>> + Sync,
     ) -> Result<Option<Vec<R>>> {
-        let pieces = self.by_piece(context, |arms, context| {
-            arms.map(|k| self.with_arm(k, context, |arm| task(k, arm, context)))
+        let pieces = self.by_piece(job, |arms, job| {
+            arms.map(|k| self.with_arm(k, job, |arm| task(k, arm, job)))
                 .collect::<Result<Option<Vec<R>>>>()
         })?;
         pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
     }
 
     /// `task` of each piece's arms; `None` if it is that for any.
-    pub(crate) fn by_piece<R: Send>(
+    pub fn by_piece<R: Send>(
         &self,
-        context: Context,
-        task: impl Fn(Range<usize>, Context) -> Result<Option<R>> + Sync,
+        job: Job,
+        task: impl Fn(Range<usize>, Job) -> Result<Option<R>> + Sync,
     ) -> Result<Option<Vec<R>>> {
-        let (size, count) = (piece_size(self.arm_work()), self.count());
+        let size = piece_size(self.arm_work());
+        let count = self.count();
         let size = if Lanes::are_small(self) { size.next_multiple_of(MOST_LANES) } else { size };
         let mut results = memory::collect((0..count.div_ceil(size)).map(|_| None))?;
         self.in_pieces(
             results.iter_mut().enumerate(),
             self.arm_work(),
-            context,
-            |(piece, result), context| {
-                task(piece * size..count.min((piece + 1) * size), context)
-                    .map(|found| *result = found)
+            job,
+            |(piece, result), job| {
+                task(piece * size..count.min((piece + 1) * size), job).map(|found| *result = found)
             },
         )?;
         Ok(results.into_iter().collect())
     }
 
     /// Validates arm `k` and works on it.
-    pub(crate) fn with_arm<R>(
+    pub fn with_arm<R>(
         &self,
         k: usize,
-        context: Context,
+        job: Job,
         task: impl FnOnce(&Checked) -> Result<R>,
     ) -> Result<R> {
         let Some(clock) = self.clock_of_decisions(k) else {
-            return with_compressed(self.checked(k, context)?, context, task);
+            return with_compressed(self.checked(k, job)?, job, task);
         };
-        context.check()?;
-        with_decisions(&self.actions_of(k), self.states, clock, context, task)
+        job.check()?;
+        with_decisions(&self.actions_of(k), self.states, clock, job, task)
             .map_err(|error| self.named(k, error))
     }
 
     /// Arm `k` of two actions, validated.
-    pub(crate) fn checked(&self, k: usize, context: Context) -> Result<Checked<'_>> {
-        context.check()?;
-        Checked::new(self.model(k), context).map_err(|error| self.named(k, error))
+    pub fn checked(&self, k: usize, job: Job) -> Result<Checked<'_>> {
+        job.check()?;
+        Checked::new(self.model(k), job).map_err(|error| self.named(k, error))
     }
 
-    pub(crate) fn named(&self, k: usize, error: Error) -> Error {
+    pub fn named(&self, k: usize, error: Error) -> Error {
         match error {
             Error::Model(fault) => Error::Model(Fault { arm: position(&self.shape, k), ..fault }),
             other => other,
@@ -140,34 +137,34 @@ impl Batch<'_> {
     }
 
     /// Runs `task` on each piece of the batch, whose arms are each worth `arm_work` multiply-adds.
-    pub(crate) fn in_pieces<I: Send>(
+    pub fn in_pieces<I: Send>(
         &self,
         pieces: impl ExactSizeIterator<Item = I> + Send,
         arm_work: f64,
-        context: Context,
-        task: impl Fn(I, Context) -> Result<()> + Sync,
+        job: Job,
+        task: impl Fn(I, Job) -> Result<()> + Sync,
     ) -> Result<()> {
-        let context = if self.shape.is_empty() { context } else { context.quiet() };
-        share_out(pieces, arm_work * self.count() as f64, self.width(), context, task)
+        let job = if self.shape.is_empty() { job } else { job.quiet() };
+        share_out(pieces, arm_work * self.count() as f64, self.width(), job, task)
     }
 }
 
 /// Runs `task` on each piece, which together are `work` multiply-adds on arms of `n` states.
 /// Threads go across pieces, unless there are too few, or too little memory for an arm each.
-pub(crate) fn share_out<I: Send>(
+pub fn share_out<I: Send>(
     mut pieces: impl ExactSizeIterator<Item = I> + Send,
     work: f64,
     n: usize,
-    context: Context,
-    task: impl Fn(I, Context) -> Result<()> + Sync,
+    job: Job,
+    task: impl Fn(I, Job) -> Result<()> + Sync,
 ) -> Result<()> {
-    let threads = context.threads_for(work);
+    let threads = job.threads_for(work);
     let room = memory::bytes_of::<f64>(4 * threads * n * n);
-    let checked = |piece, context: Context| task(piece, context).and_then(|()| context.check());
+    let checked = |piece, job: Job| task(piece, job).and_then(|()| job.check());
     if threads == 1 || pieces.len() < threads || memory::ensure(room).is_err() {
-        return pieces.try_for_each(|piece| checked(piece, context));
+        return pieces.try_for_each(|piece| checked(piece, job));
     }
-    context.each(threads, pieces, checked)
+    job.each(threads, pieces, checked)
 }
 
 fn piece_size(arm_work: f64) -> usize {
@@ -184,17 +181,15 @@ struct Indices<'a> {
 impl Solver for Indices<'_> {
     type Room = ();
 
-    fn room(&self) {}
-
-    fn solve(&self, k: usize, (): &mut (), context: Context) -> Result<Solution> {
-        self.batch.with_arm(k, context, |arm| solve(arm, self.options, context))
+    fn solve(&self, k: usize, (): &mut (), job: Job) -> Result<Solution> {
+        self.batch.with_arm(k, job, |arm| solve(arm, self.options, job))
     }
 
     fn has_lanes(&self) -> bool {
         self.lanes.is_some()
     }
 
-    fn solve_in_lanes(&self, piece: &mut Piece, _: Context) {
+    fn solve_in_lanes(&self, piece: &mut Piece, _: Job) {
         match &self.lanes {
             Some(lanes) => lanes.solve(piece),
             None => piece.status.fill(PENDING),

@@ -3,7 +3,7 @@
 use super::Batch;
 use crate::answer::Witness;
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Context, Error, Fault, Result, USES, Use, memory};
+use crate::runtime::{Error, Fault, Job, Result, USES, Use, memory};
 use crate::solve::{Solution, Status};
 use std::sync::{Mutex, PoisonError};
 
@@ -12,7 +12,7 @@ use std::sync::{Mutex, PoisonError};
 const PIECES: usize = 32;
 
 /// The status of an arm that is still to be solved.
-pub(crate) const PENDING: u8 = u8::MAX;
+pub const PENDING: u8 = u8::MAX;
 
 /// Arm after arm, in row-major order of the batch's shape.
 pub struct Solutions {
@@ -28,24 +28,23 @@ pub struct Solutions {
 }
 
 /// The results of the arms from number `first` on.
-pub(crate) struct Piece<'a> {
+pub struct Piece<'a> {
     pub first: usize,
     pub index: &'a mut [f64],
     pub status: &'a mut [u8],
     pub pcl: &'a mut [bool],
 }
 
-pub(crate) trait Solver: Sync {
+pub trait Solver: Sync {
     /// What is reused from arm to arm.
-    type Room;
-    fn room(&self) -> Self::Room;
-    fn solve(&self, k: usize, room: &mut Self::Room, context: Context) -> Result<Solution>;
+    type Room: Default;
+    fn solve(&self, k: usize, room: &mut Self::Room, job: Job) -> Result<Solution>;
 
     fn has_lanes(&self) -> bool {
         false
     }
     /// Solves those arms that lanes can, and marks the others [`PENDING`].
-    fn solve_in_lanes(&self, piece: &mut Piece, _: Context) {
+    fn solve_in_lanes(&self, piece: &mut Piece, _: Job) {
         piece.status.fill(PENDING);
     }
 }
@@ -53,13 +52,13 @@ pub(crate) trait Solver: Sync {
 impl Batch<'_> {
     /// Each arm has `width` indices, and is worth `work` multiply-adds. With `tolerant`, one with
     /// bad values is [`Status::Invalid`].
-    pub(crate) fn solve_with(
+    pub fn solve_with(
         &self,
         solver: &impl Solver,
         width: usize,
         work: f64,
         tolerant: bool,
-        context: Context,
+        job: Job,
     ) -> Result<Solutions> {
         let count = self.count();
         let mut index = memory::zeros(count.saturating_mul(width))?;
@@ -77,11 +76,13 @@ impl Batch<'_> {
             status,
             pcl,
         });
-        self.in_pieces(pieces, work, context, |mut piece, context| {
-            solver.solve_in_lanes(&mut piece, context);
-            let (mut counted, mut room, mut in_lanes) = (0, solver.room(), piece.status.len());
+        self.in_pieces(pieces, work, job, |mut piece, job| {
+            solver.solve_in_lanes(&mut piece, job);
+            let mut counted = 0;
+            let mut room = Default::default();
+            let mut in_lanes = piece.status.len();
             while let Some(k) = piece.next_pending(counted) {
-                let solution = match solver.solve(piece.first + k, &mut room, context) {
+                let solution = match solver.solve(piece.first + k, &mut room, job) {
                     Err(Error::Model(fault)) if tolerant => Solution::unsolved(
                         Status::Invalid,
                         Error::Model(Fault { arm: Vec::new(), ..fault }),
@@ -94,22 +95,22 @@ impl Batch<'_> {
                     memory::extend(&mut all.0, solution.witness.map(|x| (piece.first + k, x)))?;
                     memory::extend(&mut all.1, solution.reason.map(|x| (piece.first + k, x)))?;
                 }
-                self.advance(k + 1 - counted, context);
+                self.advance(k + 1 - counted, job);
                 counted = k + 1;
                 in_lanes -= 1;
             }
-            self.advance(piece.status.len() - counted, context);
-            context.count(Use::Lanes, in_lanes);
+            self.advance(piece.status.len() - counted, job);
+            job.count(Use::Lanes, in_lanes);
             Ok(())
         })?;
         let (witnesses, reasons) = evidence.into_inner().unwrap_or_else(PoisonError::into_inner);
-        Ok(Solutions { index, status, pcl, witnesses, reasons, uses: context.uses() })
+        Ok(Solutions { index, status, pcl, witnesses, reasons, uses: job.uses() })
     }
 
     /// A batch's progress counts arms; a single arm counts its own states.
-    fn advance(&self, arms: usize, context: Context) {
+    fn advance(&self, arms: usize, job: Job) {
         if !self.shape.is_empty() {
-            context.advance(arms);
+            job.advance(arms);
         }
     }
 }
@@ -135,6 +136,7 @@ impl Piece<'_> {
             [] => self.index[k * n..][..n].fill(f64::NAN),
             index => self.index[k * n..][..n].copy_from_slice(index),
         }
-        (self.status[k], self.pcl[k]) = (solution.status as u8, solution.pcl);
+        self.status[k] = solution.status as u8;
+        self.pcl[k] = solution.pcl;
     }
 }

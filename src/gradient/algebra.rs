@@ -4,7 +4,7 @@
 //! Factors are stored as in [`crate::kernel::linalg`]: `L` with the reciprocals of its diagonal, and unit `U`.
 
 use crate::kernel::{Lane, MatMut, MatRef, Real, Vector, lanes, linalg};
-use crate::runtime::{Context, Result, Simd, vectorized_as};
+use crate::runtime::{Job, Result, Simd, one_liners, vectorized_as};
 use std::ops::Range;
 
 /// Matrices are row-major, with rows [`Self::stride`] apart.
@@ -76,24 +76,11 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
     const LANES: usize = S::LANES;
     const UNIT: f64 = f64::UNIT;
 
-    #[inline(always)]
-    fn zero(self) -> Self::X {
-        Vector::splat(self.simd, 0.0)
-    }
-
-    #[inline(always)]
-    fn states(self) -> usize {
-        if N > 0 { N } else { self.n }
-    }
-
-    #[inline(always)]
-    fn stride(self) -> usize {
-        self.states()
-    }
-
-    #[inline(always)]
-    fn get(x: &Self::X, lane: usize) -> f64 {
-        x.lanes()[lane]
+    one_liners! {
+        fn zero(self) -> Self::X = Vector::splat(self.simd, 0.0);
+        fn states(self) -> usize = if N > 0 { N } else { self.n };
+        fn stride(self) -> usize = self.states();
+        fn get(x: &Self::X, lane: usize) -> f64 = x.lanes()[lane];
     }
 
     #[inline(always)]
@@ -172,7 +159,7 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
 pub(super) struct ByProducts<'a, T> {
     pub zero: T,
     pub n: usize,
-    pub context: Context<'a>,
+    pub job: Job<'a>,
 }
 
 impl<T: Real> ByProducts<'_, T> {
@@ -216,7 +203,7 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
         for row in a.chunks_exact(self.stride()) {
             sums.iter_mut().zip(row).for_each(|(sum, &entry)| *sum = *sum + entry);
         }
-        if linalg::factor(self.view_mut(a), &mut sums, self.context)?.is_some() {
+        if linalg::factor(self.view_mut(a), &mut sums, self.job)?.is_some() {
             a.fill(T::of(f64::NAN));
         }
         Ok(())
@@ -224,19 +211,19 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
 
     fn solve_lower(self, lu: &[T], b: &mut [T], columns: usize) -> Result<()> {
         let b = self.view_mut(b).block(0..self.n, 0..columns);
-        linalg::solve_by_lower(self.view(lu), b, self.context)
+        linalg::solve_by_lower(self.view(lu), b, self.job)
     }
 
     fn solve_upper(self, lu: &[T], b: &mut [T], rows: usize, columns: Range<usize>) -> Result<()> {
         let b = self.view_mut(b).block(0..rows, columns);
-        linalg::solve_by_upper(self.view(lu).block(0..rows, 0..rows), b, self.context)
+        linalg::solve_by_upper(self.view(lu).block(0..rows, 0..rows), b, self.job)
     }
 
     fn subtract_product(self, c: &mut [T], a: &[T], b: &[T], block: Block) -> Result<()> {
         let Block { rows, columns, terms } = block;
         let c = self.view_mut(c).block(rows.clone(), columns.clone());
         let a = self.view(a).block(rows, terms.clone());
-        linalg::subtract_product(c, a, self.view(b).block(terms, columns), self.context)
+        linalg::subtract_product(c, a, self.view(b).block(terms, columns), self.job)
     }
 
     /// Four bands skip three quarters of the zeros, and still make large products.

@@ -8,7 +8,7 @@ use super::{Derivatives, Goal, discount_of, ties, widths};
 use crate::arm::{ByAction, Grid};
 use crate::batch::{Axes, Batch, Kind, Operand, Transitions, position};
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Context, Error, Fault, Result, memory};
+use crate::runtime::{Error, Fault, Job, Result, memory};
 use crate::solve::Options;
 use std::ops::Range;
 
@@ -104,7 +104,7 @@ struct Plan<'a> {
 }
 
 impl Request<'_> {
-    pub fn run(self, context: Context) -> Result<()> {
+    pub fn run(self, job: Job) -> Result<()> {
         let Self { task, moving, row_tolerance, inputs, outputs } = self;
         let moving_axes = OWN_AXES.into_iter().zip(moving).filter(|x| x.1).map(|x| x.0);
         let (further_axes, output_axes): (Vec<_>, Vec<_>) = match task {
@@ -150,14 +150,13 @@ impl Request<'_> {
             _ => outputs.map(|output| (Some(output), n)).collect(),
         };
         let plan = Plan { task, shape, n, row_tolerance, sources };
-        in_pieces(&plan.shape, n, outputs, context, |arms, targets, context| {
+        in_pieces(&plan.shape, n, outputs, job, |arms, targets, job| {
             let mut copies = vec![Vec::new(); plan.sources.len()];
             let size =
                 if n * n > CHUNK { 1 } else { (CHUNK / (n * n)).next_multiple_of(MOST_LANES) };
             arms.clone().step_by(size).try_for_each(|first| {
                 let chunk = first..arms.end.min(first + size);
-                plan.run(chunk, &mut copies, targets, context)
-                    .map_err(|error| plan.named(first, error))
+                plan.run(chunk, &mut copies, targets, job).map_err(|error| plan.named(first, error))
             })
         })
     }
@@ -184,21 +183,20 @@ impl Plan<'_> {
         arms: Range<usize>,
         copies: &mut [Vec<f64>],
         targets: &mut [Target],
-        context: Context,
+        job: Job,
     ) -> Result<()> {
-        let (count, n) = (arms.len(), self.n);
+        let count = arms.len();
+        let n = self.n;
         for (source, copy) in self.sources.iter().zip(&mut *copies) {
             source.widen(arms.clone(), copy)?;
         }
         let zero_row = vec![0.0; n];
         let operand = |k: usize| self.sources[k].operand(&copies[k], count, n);
         // A matrix that does not move has one zero for its change.
-        let matrix = |k: usize| match self.sources[k].width == n * n {
-            true => Transitions::Dense(operand(k)),
-            false => Transitions::Dense(Operand::new(
-                Grid { data: &zero_row, row_stride: 0, col_stride: 1 },
-                [].into_iter(),
-            )),
+        let still =
+            || Operand::new(Grid { data: &zero_row, row_stride: 0, col_stride: 1 }, [].into_iter());
+        let matrix = |k: usize| {
+            Transitions::Dense(if self.sources[k].width == n * n { operand(k) } else { still() })
         };
         let batch_from = |k: usize, allowed| Batch {
             shape: vec![count],
@@ -214,7 +212,7 @@ impl Plan<'_> {
         let forbids = copies[7..9].iter().any(|mask| mask.contains(&0.0));
         let batch = &batch_from(0, forbids.then(|| [operand(7), operand(8)]));
         if self.task == Task::Index {
-            let index = index_with_a_gradient(batch, context)?;
+            let index = index_with_a_gradient(batch, job)?;
             for target in targets {
                 for (k, own) in arms.clone().zip(index.chunks_exact(n)) {
                     target.put_from(k, 0, own.iter().copied());
@@ -229,8 +227,8 @@ impl Plan<'_> {
             Task::Forward => Goal::Forward { changes: &batch_from(10, None) },
             _ => Goal::Backward { weights: &operand(10) },
         };
-        let derivatives = Derivatives { batch, index, goal, first: arms.start };
-        match derivatives.find(0..count, targets, context)?.first() {
+        let derivatives = Derivatives { batch, index, goal, first: arms.start, job };
+        match derivatives.find(0..count, targets)?.first() {
             None => Ok(()),
             Some(&k) => {
                 Err(batch.named(k, Error::model("the index", &[], "has no derivative here".into())))
@@ -248,14 +246,14 @@ impl Plan<'_> {
 
 /// The indices, with NaN for each arm that has none or has no gradient. A discounted arm can lack
 /// a gradient only at a tie, so the others need not be factored to find out.
-fn index_with_a_gradient(batch: &Batch, context: Context) -> Result<Vec<f64>> {
+fn index_with_a_gradient(batch: &Batch, job: Job) -> Result<Vec<f64>> {
     let n = batch.states;
-    let mut index = batch.solve(Options::default(), false, context)?.index;
+    let mut index = batch.solve(Options::default(), false, job)?.index;
     let is_doubtful =
         |&k: &usize| discount_of(batch, k) == 1.0 || ties::may_tie(&index[k * n..][..n]);
-    let derivatives = Derivatives { batch, index: &index, goal: Goal::Existence, first: 0 };
+    let derivatives = Derivatives { batch, index: &index, goal: Goal::Existence, first: 0, job };
     let doubtful: Vec<usize> = (0..batch.count()).filter(is_doubtful).collect();
-    for k in derivatives.find(doubtful.into_iter(), &mut [], context)? {
+    for k in derivatives.find(doubtful.into_iter(), &mut [])? {
         index[k * n..][..n].fill(f64::NAN);
     }
     Ok(index)

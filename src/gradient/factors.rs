@@ -331,7 +331,7 @@ const BLOCK: usize = 24;
 
 /// `out[j, i] = entry(i, j, source[i, j])`, a block at a time.
 #[inline(always)]
-pub(super) fn transpose<X: Copy>(
+pub fn transpose<X: Copy>(
     out: &mut [X],
     source: &[X],
     n: usize,

@@ -3,8 +3,7 @@
 use super::algebra::{Algebra, Block};
 use super::factors::{Factors, transpose};
 use super::order::{AHEAD, Order};
-use super::outputs::Target;
-use super::{Goal, discount_of};
+use super::{Goal, discount_of, outputs::Target};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::runtime::{Result, prefetch};
 
@@ -73,7 +72,9 @@ impl<A: Algebra> Group<A> {
     fn forward(&mut self) -> Result<()> {
         let own = &mut self.factors;
         let algebra = own.algebra;
-        let (n, stride, zero) = (algebra.states(), algebra.stride(), algebra.zero());
+        let n = algebra.states();
+        let stride = algebra.stride();
+        let zero = algebra.zero();
         self.of_indices.fill(zero);
         for action in 0..2 {
             let (changes, moves) = (&mut own.scratch[action], &mut own.moves[action]);
@@ -120,7 +121,9 @@ impl<A: Algebra> Group<A> {
     fn backward(&mut self) -> Result<()> {
         let own = &mut self.factors;
         let algebra = own.algebra;
-        let (n, stride, zero) = (algebra.states(), algebra.stride(), algebra.zero());
+        let n = algebra.states();
+        let stride = algebra.stride();
+        let zero = algebra.zero();
         for (weight, &per_slope) in self.of_indices.iter_mut().zip(&own.per_slope) {
             *weight = *weight * per_slope;
         }

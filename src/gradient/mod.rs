@@ -16,7 +16,7 @@ pub use outputs::{Output, Room};
 
 use crate::batch::{Batch, Kind, Operand};
 use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
-use crate::runtime::{Context, Result, Simd, Use, memory, vectorized_as, with_simd};
+use crate::runtime::{Job, Result, Simd, Use, memory, vectorized_as, with_simd};
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
 use group::Group;
@@ -59,13 +59,13 @@ pub fn gradient(
     index: &[f64],
     weights: &Operand,
     outputs: Vec<Option<Output>>,
-    context: Context,
+    job: Job,
 ) -> Result<Vec<usize>> {
-    let derivatives = Derivatives { batch, index, goal: Goal::Backward { weights }, first: 0 };
+    let goal = Goal::Backward { weights };
     let outputs = outputs.into_iter().zip(widths(batch.states)).collect();
     let failed = Mutex::new(Vec::new());
-    outputs::in_pieces(&batch.shape, batch.states, outputs, context, |arms, targets, context| {
-        let found = derivatives.find(arms, targets, context)?;
+    outputs::in_pieces(&batch.shape, batch.states, outputs, job, |arms, targets, job| {
+        let found = Derivatives { batch, index, goal, first: 0, job }.find(arms, targets)?;
         memory::extend(&mut failed.lock().unwrap_or_else(PoisonError::into_inner), found)
     })?;
     Ok(failed.into_inner().unwrap_or_else(PoisonError::into_inner))
@@ -77,6 +77,7 @@ struct Derivatives<'a> {
     goal: Goal<'a>,
     /// The number by which the targets know the first arm of the batch.
     first: usize,
+    job: Job<'a>,
 }
 
 impl Derivatives<'_> {
@@ -85,16 +86,15 @@ impl Derivatives<'_> {
         &self,
         arms: impl Iterator<Item = usize> + Clone,
         targets: &mut [Target],
-        context: Context,
     ) -> Result<Vec<usize>> {
         let has_index = |&k: &usize| !self.index_of(k)[0].is_nan();
         let mut pending = memory::collect(arms.clone().filter(has_index))?;
         if self.batch.states <= MOST_IN_LANES && !pending.is_empty() {
-            pending = with_simd!(simd => self.in_lanes(simd, &pending, targets, context))?;
+            pending = with_simd!(simd => self.in_lanes(simd, &pending, targets))?;
         }
         let mut failed = Vec::new();
         for k in pending {
-            if !self.climb(k, targets, context)? {
+            if !self.climb(k, targets)? {
                 memory::extend(&mut failed, [k])?;
             }
         }
@@ -105,34 +105,28 @@ impl Derivatives<'_> {
     }
 
     /// Tries arm `k` with more and more digits. Returns whether it has a gradient.
-    fn climb(&self, k: usize, targets: &mut [Target], context: Context) -> Result<bool> {
-        if self.attempt::<f64>(k, Trust::Fine, targets, context)? == Trust::Fine {
-            context.count(Use::Gradient, 1);
+    fn climb(&self, k: usize, targets: &mut [Target]) -> Result<bool> {
+        if self.attempt::<f64>(k, Trust::Fine, targets)? == Trust::Fine {
+            self.job.count(Use::Gradient, 1);
             return Ok(true);
         }
-        context.count(Use::PreciseGradient, 1);
+        self.job.count(Use::PreciseGradient, 1);
         let needed = if self.batch.states <= MOST_TO_REFINE { Trust::Fine } else { Trust::Coarse };
-        let trust = self.attempt::<Double>(k, needed, targets, context)?;
+        let trust = self.attempt::<Double>(k, needed, targets)?;
         // Without a discount a policy may be singular, and then no digits are enough.
         if trust >= needed || (trust == Trust::None && discount_of(self.batch, k) == 1.0) {
             return Ok(trust >= needed);
         }
-        Ok(self.attempt::<Long>(k, Trust::Coarse, targets, context)? >= Trust::Coarse)
+        Ok(self.attempt::<Long>(k, Trust::Coarse, targets)? >= Trust::Coarse)
     }
 
     /// Factors arm `k` in `T`, and writes its results if they reach the trust that is `needed`.
-    fn attempt<T: Real>(
-        &self,
-        k: usize,
-        needed: Trust,
-        targets: &mut [Target],
-        context: Context,
-    ) -> Result<Trust> {
+    fn attempt<T: Real>(&self, k: usize, needed: Trust, targets: &mut [Target]) -> Result<Trust> {
         let index = self.index_of(k);
-        let algebra = ByProducts { zero: T::of(0.0), n: index.len(), context };
+        let algebra = ByProducts { zero: T::of(0.0), n: index.len(), job: self.job };
         let mut group = Group::new(algebra)?;
         let factor = |group: &mut Group<_>| {
-            context.check()?;
+            self.job.check()?;
             group.orders[0].load(self.batch, k, index, &mut group.factors, 0);
             group.factors.normalise();
             let report = group.factors.compute(Twin::First)?;
@@ -167,14 +161,13 @@ impl Derivatives<'_> {
         simd: S,
         arms: &[usize],
         targets: &mut [Target],
-        context: Context,
     ) -> Result<Vec<usize>> {
         match if const { S::LANES > 1 } { self.batch.states } else { 0 } {
-            2 => vectorized_as!(simd, self.of_size::<S, 2>(simd, arms, targets, context)),
-            3 => vectorized_as!(simd, self.of_size::<S, 3>(simd, arms, targets, context)),
-            4 => vectorized_as!(simd, self.of_size::<S, 4>(simd, arms, targets, context)),
-            5 => vectorized_as!(simd, self.of_size::<S, 5>(simd, arms, targets, context)),
-            _ => vectorized_as!(simd, self.of_size::<S, 0>(simd, arms, targets, context)),
+            2 => vectorized_as!(simd, self.of_size::<S, 2>(simd, arms, targets)),
+            3 => vectorized_as!(simd, self.of_size::<S, 3>(simd, arms, targets)),
+            4 => vectorized_as!(simd, self.of_size::<S, 4>(simd, arms, targets)),
+            5 => vectorized_as!(simd, self.of_size::<S, 5>(simd, arms, targets)),
+            _ => vectorized_as!(simd, self.of_size::<S, 0>(simd, arms, targets)),
         }
     }
 
@@ -184,7 +177,6 @@ impl Derivatives<'_> {
         simd: S,
         all: &[usize],
         targets: &mut [Target],
-        context: Context,
     ) -> Result<Vec<usize>> {
         let Self { batch, goal, first, .. } = *self;
         let algebra = InLanes::<S, N> { simd, n: batch.states };
@@ -194,7 +186,7 @@ impl Derivatives<'_> {
         let mut indices = vec![Vector::splat(simd, 0.0); n];
         let mut places = indices.clone();
         for (number, arms) in all.chunks(S::LANES).enumerate() {
-            context.check_at(number)?;
+            self.job.check_at(number)?;
             // A short last group repeats its last arm.
             let mut by_lane = [arms[arms.len() - 1]; MOST_LANES];
             by_lane[..arms.len()].copy_from_slice(arms);
@@ -211,18 +203,18 @@ impl Derivatives<'_> {
             }
             group.factors.normalise();
             let report = group.factors.compute(Twin::First)?;
-            let is_fine = report.is_fine().keep(Vector::splat(simd, 1.0));
+            let is_fine = report.is_fine().truths();
             group.apply(goal, &by_lane)?;
             memory::grow(&mut unsure, arms.len())?;
             for (lane, &k) in arms.iter().enumerate() {
-                if is_fine.lanes()[lane] == 1.0 {
+                if is_fine[lane] {
                     group.store(goal, lane, targets, first + k);
                 } else {
                     unsure.push(k);
                 }
             }
         }
-        context.count(Use::Lanes, all.len() - unsure.len());
+        self.job.count(Use::Lanes, all.len() - unsure.len());
         Ok(unsure)
     }
 }

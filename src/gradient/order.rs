@@ -1,7 +1,6 @@
 //! Takes an arm into [`Factors`], with its states in the order of their indices.
 
-use super::algebra::Algebra;
-use super::factors::Factors;
+use super::{algebra::Algebra, factors::Factors};
 use crate::arm::{ByAction, Matrix, RESOURCE, REWARD};
 use crate::batch::Batch;
 use crate::kernel::Lane;
@@ -14,7 +13,7 @@ pub(super) const AHEAD: usize = 384;
 /// For each state, how many come before it. Ties go by number. Counting is quadratic, as reading
 /// the arm is, and has no branch to mispredict.
 #[inline(always)]
-pub(super) fn find_places<X: Lane>(index: &[X], places: &mut [X]) {
+pub fn find_places<X: Lane>(index: &[X], places: &mut [X]) {
     let (zero, one) = (index[0].same(0.0), index[0].same(1.0));
     for (i, &own) in index.iter().enumerate() {
         let mut place = zero;

@@ -6,7 +6,7 @@
 use super::order::AHEAD;
 use crate::batch::{Axes, share_out};
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Context, Result, memory, prefetch};
+use crate::runtime::{Job, Result, memory, prefetch};
 use std::ops::Range;
 
 /// Arms are cut into at most this many pieces, whatever the threads, so that no sum depends on
@@ -97,7 +97,8 @@ impl Target<'_> {
     ) {
         let n = places.len();
         let values = |place: usize| {
-            let (row, value) = (row(place), &value);
+            let row = row(place);
+            let value = &value;
             places.iter().map(move |&place| value(&row[place]))
         };
         // Choosing the kind of target once, and not for each row, matters for tiny arms.
@@ -155,12 +156,12 @@ struct Terms {
 
 /// Runs `task` on pieces of a batch of this `shape`, whose arms have `n` states. Each output
 /// comes with the number of results that an arm has for it, and `task` must give it all of them.
-pub(super) fn in_pieces(
+pub fn in_pieces(
     shape: &[usize],
     n: usize,
     mut outputs: Vec<(Option<Output>, usize)>,
-    context: Context,
-    task: impl Fn(Range<usize>, &mut [Target], Context) -> Result<()> + Sync,
+    job: Job,
+    task: impl Fn(Range<usize>, &mut [Target], Job) -> Result<()> + Sync,
 ) -> Result<()> {
     let count: usize = shape.iter().product();
     // The copies of a sum may take twice the room that its terms would.
@@ -207,8 +208,8 @@ pub(super) fn in_pieces(
         }
     }
     let work = (5 * n + 300) as f64 * (n * n) as f64 * count as f64;
-    share_out(pieces.into_iter(), work, n, context, |(arms, mut targets), context| {
-        task(arms, &mut targets, context)
+    share_out(pieces.into_iter(), work, n, job, |(arms, mut targets), job| {
+        task(arms, &mut targets, job)
     })?;
 
     for ((output, _), terms) in outputs.into_iter().zip(terms) {

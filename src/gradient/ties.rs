@@ -15,7 +15,7 @@ const TIED_AT_ZERO: f64 = 1e-13;
 const THRESHOLD: f64 = 0.1;
 
 /// Whether any two finite indices are so near that they may be tied.
-pub(super) fn may_tie(index: &[f64]) -> bool {
+pub fn may_tie(index: &[f64]) -> bool {
     let size = |x: &f64| if x.is_finite() { x.abs() } else { 0.0 };
     let gap = TIED * index.iter().map(size).fold(0.0, Lane::max);
     let mut any = false;
@@ -37,13 +37,12 @@ impl<T: Real> Factors<ByProducts<'_, T>> {
         for (row, earned) in table.chunks_exact(stride).zip(&self.earned) {
             subtract_multiple(&mut slopes, earned[RESOURCE][0], &row[..n]);
         }
-        let price = |place: usize| match self.finite[place].is_zero() {
-            true => f64::NAN,
-            false => self.prices[place].approx(),
+        let price = |place: usize| {
+            if self.finite[place].is_zero() { f64::NAN } else { self.prices[place].approx() }
         };
         let mut places: Vec<usize> = (0..n).collect();
         for turn in 0..n {
-            self.algebra.context.check()?;
+            self.algebra.job.check()?;
             let own = price(places[turn]);
             let resource = |place: usize| self.earned[place][RESOURCE][1].approx();
             let gap = TIED * own.abs()

@@ -6,7 +6,7 @@
 //! changes is a fraction.
 
 use crate::arm::{ByAction, ByEarning, Checked, EARNINGS, RESOURCE, REWARD, input_rounding};
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// The terms of a series that are kept. A tie in all of them is left to the time-expanded arm.
 const ORDERS: usize = 4;
@@ -57,12 +57,7 @@ struct Move {
 
 /// Fills `index`, by step and state. `steps` has the arm at each step, or one for all. Returns false
 /// if the arm is not of this kind or may not be indexable, and then leaves `index` as it was.
-pub(super) fn indices(
-    steps: &[Checked],
-    terminal: &[f64],
-    index: &mut [f64],
-    context: Context,
-) -> Result<bool> {
+pub fn indices(steps: &[Checked], terminal: &[f64], index: &mut [f64], job: Job) -> Result<bool> {
     let Some(units) = units_of(steps, terminal) else { return Ok(false) };
     let n = terminal.len();
     let horizon = index.len() / n;
@@ -74,7 +69,7 @@ pub(super) fn indices(
     for t in (0..horizon).rev() {
         let model = &steps[t % steps.len()].model;
         for i in 0..n {
-            context.check()?;
+            job.check()?;
             // A forbidden action has the other's row and earnings.
             let moves = [0, 1].map(|action| {
                 let (next, _) = model.entries(action, i).next().expect("its move is certain");
@@ -86,9 +81,10 @@ pub(super) fn indices(
                 Move { next: 0, earned }
             });
             let Some(price) = better_of(moves, &later, &mut now[i])? else { return Ok(false) };
-            found[t * n + i] = match model.allows(0, i) {
-                true => price.above as f64 / price.below as f64 * (units[REWARD] / units[RESOURCE]),
-                false => f64::INFINITY,
+            found[t * n + i] = if model.allows(0, i) {
+                price.above as f64 / price.below as f64 * (units[REWARD] / units[RESOURCE])
+            } else {
+                f64::INFINITY
             };
         }
         std::mem::swap(&mut now, &mut later);

@@ -2,12 +2,11 @@
 //!
 //! That takes backward induction at only a few prices, which is far less than the whole grid.
 
-use super::induction::Doubt;
-use super::table::discount_of;
+use super::{induction::Doubt, table::discount_of};
 use crate::answer::accuracy;
 use crate::arm::{Checked, RESOURCE, REWARD};
 use crate::kernel::{Double, Lane, Real};
-use crate::runtime::{Context, Result, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// The last so many `steps` of an arm. `arms` has one for each of them, or one for all.
 pub(super) struct Remainder<'a> {
@@ -19,9 +18,9 @@ pub(super) struct Remainder<'a> {
 impl Remainder<'_> {
     /// Whether at its first step resting is clearly better at the doubt's prices above its index,
     /// and acting at those below.
-    pub fn confirms(&self, doubt: &Doubt, context: Context) -> Result<bool> {
+    pub fn confirms(&self, doubt: &Doubt, job: Job) -> Result<bool> {
         for &price in &doubt.prices {
-            context.check()?;
+            job.check()?;
             let (advantage, error) = vectorized!(self.advantage(doubt.state, price));
             if !(advantage.abs() > error && (advantage > 0.0) == (price < doubt.index)) {
                 return Ok(false);
@@ -35,7 +34,8 @@ impl Remainder<'_> {
     fn advantage(&self, state: usize, price: f64) -> (f64, f64) {
         let n = self.terminal.len();
         let mut values: Vec<Double> = self.terminal.iter().map(|&x| Double::of(x)).collect();
-        let (mut worths, mut sizes) = (vec![[Double::zero(); 2]; n], 0.0);
+        let mut worths = vec![[Double::zero(); 2]; n];
+        let mut sizes = 0.0;
         for t in (0..self.steps).rev() {
             let arm = &self.arms[t % self.arms.len()];
             let mut largest = crate::kernel::real::largest(&values);
@@ -43,7 +43,8 @@ impl Remainder<'_> {
                 for (action, worth) in worths.iter_mut().enumerate() {
                     let (mut sum, mut later) = (Double::zero(), Double::zero());
                     for (j, p) in arm.model.entries(action, i) {
-                        (sum, later) = (sum + Double::of(p), later + Double::of(p) * values[j]);
+                        sum = sum + Double::of(p);
+                        later = later + Double::of(p) * values[j];
                     }
                     let [reward, resource] =
                         [REWARD, RESOURCE].map(|k| arm.model.earnings(k, i)[action]);

@@ -4,10 +4,9 @@
 //! higher ones. The induction is given `2n` states for that. The first `n` hold the next step's
 //! values, until decision 0 replaces them. The others hold the value of the decision above.
 
-use super::Step;
-use super::induction::Induction;
 use super::table::{State, Table};
-use crate::runtime::{Context, Result, memory};
+use super::{Step, induction::Induction};
+use crate::runtime::{Job, Result, memory};
 
 /// What one of a decision's two sides does.
 #[derive(Clone, Copy)]
@@ -19,16 +18,18 @@ enum Side {
 
 /// Fills `index`, by step, action from 1 up and state. Returns whether every decision has a clear
 /// index. If not, the arm may have one all the same, since some decisions are never reached.
-pub(super) fn indices(
+pub fn indices(
     steps: &[Step],
     terminal: &[f64],
     (induction, table): (&mut Induction, &mut Table),
     promise: f64,
     index: &mut [f64],
-    context: Context,
+    job: Job,
 ) -> Result<bool> {
-    let (n, levels) = (terminal.len(), steps[0].actions.len() - 1);
-    let (mut found, horizon) = (memory::zeros(2 * n)?, index.len() / (levels * n));
+    let n = terminal.len();
+    let levels = steps[0].actions.len() - 1;
+    let mut found = memory::zeros(2 * n)?;
+    let horizon = index.len() / (levels * n);
     induction.begin((0..2 * n).map(|i| terminal[i % n]))?;
     for (t, index) in index.chunks_exact_mut(levels * n).enumerate().rev() {
         for (a, row) in index.chunks_exact_mut(n).enumerate().rev() {
@@ -38,7 +39,7 @@ pub(super) fn indices(
                 let deciding = (first..first + n).contains(&state);
                 push(table, &steps[t % steps.len()], deciding.then_some(a), state, n)?;
             }
-            let stop = induction.step(table, promise, 0, &mut found, context)?;
+            let stop = induction.step(table, promise, 0, &mut found, job)?;
             if stop.is_some() || !induction.doubts.is_empty() {
                 return Ok(false);
             }
@@ -48,7 +49,7 @@ pub(super) fn indices(
         for k in n..index.len() {
             index[k] = index[k].min(index[k - n]);
         }
-        context.reach((horizon - t) * levels * n);
+        job.reach((horizon - t) * levels * n);
     }
     Ok(true)
 }
@@ -61,7 +62,8 @@ fn push(
     state: usize,
     n: usize,
 ) -> Result<()> {
-    let (i, last) = (state % n, step.actions.len() - 1);
+    let i = state % n;
+    let last = step.actions.len() - 1;
     let highest = (0..=last).rfind(|&a| step.actions[a].allows(i)).expect("it was validated");
     let (sides, allowed) = match decision.filter(|&a| a <= highest) {
         None => ([Side::Becomes(state); 2], [true, false]),
@@ -75,10 +77,10 @@ fn push(
     let mut earned = [[0.0; 2]; 2];
     for (k, side) in sides.into_iter().enumerate() {
         match side {
-            Side::Becomes(other) => table.push_row([(other, 1.0)].into_iter())?,
+            Side::Becomes(other) => table.rows.push_row([(other, 1.0)].into_iter())?,
             Side::Takes(a) => {
                 let action = &step.actions[a];
-                table.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;
+                table.rows.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;
                 [earned[0][k], earned[1][k]] =
                     [action.rewards, action.resources].map(|x| x.at(i, 0));
             }

@@ -4,21 +4,17 @@
 //! the prices `±∞`, and hold slopes: a column has a *weight*, 0 for those two and otherwise 1, by
 //! which rewards count in it. A new column goes wherever an advantage changes sign.
 
+mod crossings;
 mod relative;
 
-use super::RANGE;
-use super::table::Table;
+use super::{RANGE, table::Table};
 use crate::answer::{Witness, accuracy};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, MOST_LANES, Vector};
-use crate::runtime::{Context, Result, Simd, memory, with_simd};
+use crate::runtime::{Job, Result, Simd, memory, with_simd};
 
-/// A witness's advantages are this many times their errors, far beyond the input's rounding.
-const CLEAR: f64 = 1e3;
 /// Columns that are worked on together.
 const BLOCK: usize = 2 * MOST_LANES;
-/// A doubt that spans more columns than this is likely to be a flat advantage.
-const MOST_IN_DOUBT: usize = 16;
 
 /// Why the induction cannot go on.
 pub(super) enum Stop {
@@ -97,7 +93,9 @@ impl Induction {
                 worth: value.abs(),
             });
         }
-        (self.columns, self.least, self.measures) = (3, f64::INFINITY, false);
+        self.columns = 3;
+        self.least = f64::INFINITY;
+        self.measures = false;
         self.unit = accuracy::rounding::<f64>(n as f64);
         Ok(())
     }
@@ -110,17 +108,17 @@ impl Induction {
         promise: f64,
         earlier: usize,
         index: &mut [f64],
-        context: Context,
+        job: Job,
     ) -> Result<Option<Stop>> {
-        with_simd!(simd => step_back(simd, self, table, promise, earlier, index, context))
+        with_simd!(simd => step_back(simd, self, table, promise, earlier, index, job))
     }
 
     fn make_room(&mut self, n: usize, columns: usize) -> Result<()> {
         if columns + BLOCK <= self.stride && self.values.len() == n * self.stride {
             return Ok(());
         }
-        let (old, stride) =
-            (self.stride, (columns + columns / 2 + 2 * BLOCK).next_multiple_of(BLOCK));
+        let old = self.stride;
+        let stride = (columns + columns / 2 + 2 * BLOCK).next_multiple_of(BLOCK);
         let [rest, act] = &mut self.worths;
         for (list, rows) in [
             (&mut self.values, n),
@@ -130,9 +128,11 @@ impl Induction {
             (&mut self.weights, 1),
         ] {
             let mut longer = memory::zeros(rows * stride)?;
-            for i in if self.columns > 0 { 0..rows } else { 0..0 } {
-                longer[i * stride..][..self.columns]
-                    .copy_from_slice(&list[i * old..][..self.columns]);
+            if self.columns > 0 {
+                for i in 0..rows {
+                    longer[i * stride..][..self.columns]
+                        .copy_from_slice(&list[i * old..][..self.columns]);
+                }
             }
             *list = longer;
         }
@@ -145,8 +145,8 @@ impl Induction {
     fn bounds_of(&self, table: &Table, i: usize, unit: f64) -> (Bounds, f64) {
         let earned = table.states[i].earned;
         let [rest, act] = earned[REWARD];
-        let (mut most, mut own) =
-            (Bounds { worth: rest.max(act).abs(), ..Bounds::default() }, rest.abs().max(act.abs()));
+        let mut most = Bounds { worth: rest.max(act).abs(), ..Bounds::default() };
+        let mut own = rest.abs().max(act.abs());
         for action in 0..2 {
             let mut sum =
                 Bounds { size: EARNINGS.map(|k| earned[k][action].abs()), ..Bounds::default() };
@@ -177,13 +177,16 @@ impl Induction {
         i: usize,
         error: ByEarning<f64>,
     ) -> (usize, usize) {
-        let (zero, stride, earned) =
-            (Vector::splat(simd, 0.0), self.stride, table.states[i].earned);
-        let (mut number, columns) = (zero, zero.same(self.columns as f64));
+        let zero = Vector::splat(simd, 0.0);
+        let stride = self.stride;
+        let earned = table.states[i].earned;
+        let mut number = zero;
+        let columns = zero.same(self.columns as f64);
         (0..S::LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
-        let (mut first, mut last) = (columns, zero.same(-1.0));
-        let (used, rows) =
-            (self.columns.next_multiple_of(2 * S::LANES), [table.slices(i, 0), table.slices(i, 1)]);
+        let mut first = columns;
+        let mut last = zero.same(-1.0);
+        let used = self.columns.next_multiple_of(2 * S::LANES);
+        let rows = [table.slices(i, 0), table.slices(i, 1)];
         let prices = self.prices[..used].chunks_exact(2 * S::LANES);
         let weights = self.weights[..used].chunks_exact(2 * S::LANES);
         let values = &self.values[..];
@@ -231,97 +234,11 @@ impl Induction {
         self.weights[column] * amounts[REWARD] + self.prices[column].abs() * amounts[RESOURCE]
     }
 
-    /// Where a line is zero that has these values at column `place − 1` and at `place`.
-    #[inline(always)]
-    fn zero_between(&self, place: usize, [high, low]: [f64; 2]) -> Insertion {
-        let scale = 1.0 / (low * self.weights[place - 1] - high * self.weights[place]);
-        let shares = [low * scale, -high * scale];
-        Insertion {
-            place,
-            shares,
-            price: shares[0] * self.prices[place - 1] + shares[1] * self.prices[place],
-        }
-    }
-
-    /// Where the advantage of state `i`, plus a `shift`, is zero before column `place`.
-    #[inline(always)]
-    fn edge(&self, i: usize, place: usize, shift: ByEarning<f64>) -> f64 {
-        let high = self.advantage(i, place - 1) + self.amount(shift, place - 1);
-        self.zero_between(place, [high, self.advantage(i, place) + self.amount(shift, place)]).price
-    }
-
-    /// The index of state `i`, whose advantage is in doubt in the columns `first..end`, unless
-    /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
-    #[inline(always)]
-    fn index(
-        &mut self,
-        i: usize,
-        (first, end): (usize, usize),
-        [error, negligible]: [ByEarning<f64>; 2],
-        (promise, scale): (f64, f64),
-    ) -> std::result::Result<f64, Doubt> {
-        if first == self.columns || end == 0 {
-            return Ok(if end == 0 { f64::INFINITY } else { f64::NEG_INFINITY });
-        }
-        let mut index = None;
-        for place in first.max(1)..self.columns.min(end + 1) {
-            let ends = [self.advantage(i, place - 1), self.advantage(i, place)];
-            if (ends[0] > 0.0) != (ends[1] > 0.0) {
-                let insertion = self.zero_between(place, ends);
-                let is_off = |k: usize| ends[k].abs() > self.amount(negligible, place - 1 + k);
-                if is_off(0) && is_off(1) {
-                    self.insertions.push(insertion);
-                }
-                index = index.or(Some(insertion.price));
-            }
-        }
-        let Some(index) = index.filter(|_| first > 0 && end < self.columns) else {
-            return Err(Doubt { state: i, index: f64::NAN, prices: Vec::new() });
-        };
-        let (top, bottom) = (self.edge(i, first, error), self.edge(i, end, error.map(|x| -x)));
-        let near = accuracy::allowance(promise, index, scale) / 2.0;
-        if top - bottom <= near {
-            return Ok(if bottom <= 0.0 && 0.0 <= top { 0.0 } else { index });
-        }
-        let mut prices = Vec::new();
-        if end <= first + MOST_IN_DOUBT {
-            prices.extend([index + near, index - near]);
-            let columns = self.prices[first.min(end)..end].iter();
-            prices.extend(columns.filter(|&price| (price - index).abs() > near));
-        }
-        Err(Doubt { state: i, index, prices })
-    }
-
-    /// The clearest pair of prices at which state `i` acts and then rests, if any is clear enough.
-    #[cold]
-    fn witness(&self, i: usize, error: ByEarning<f64>, scale: f64) -> Option<Witness> {
-        let (mut acting, mut best) = ((0.0, 0.0), (CLEAR, None));
-        for column in 0..self.columns {
-            let (mut price, mut advantage) = (self.prices[column], self.advantage(i, column));
-            if self.weights[column] == 0.0 {
-                // Far enough out that the slope has prevailed.
-                let next = column.clamp(1, self.columns - 2);
-                let distance = scale + 2.0 * (self.advantage(i, next) / advantage).abs();
-                (price, advantage) = (
-                    self.prices[next] + distance * price,
-                    self.advantage(i, next) + distance * advantage,
-                );
-            }
-            let clarity = advantage / (error[REWARD] + price.abs() * error[RESOURCE]);
-            if clarity > acting.0 {
-                acting = (clarity, price);
-            } else if -clarity > best.0 && acting.0 > best.0 {
-                let witness = Witness { state: i, active_price: acting.1, passive_price: price };
-                best = (acting.0.min(-clarity), Some(witness));
-            }
-        }
-        best.1
-    }
-
     #[inline(never)]
     fn measure_drift(&mut self, table: &Table) {
         let resource = table.states.iter().map(|state| state.most_resource).fold(0.0, f64::max);
-        let (typical, mut most) = ([self.least.min(RANGE), resource], 0f64);
+        let typical = [self.least.min(RANGE), resource];
+        let mut most = 0f64;
         let columns = (0..self.columns).map(|column| ([column; 2], [1.0, 0.0]));
         for ([high, low], shares) in
             columns.chain(self.insertions.iter().map(|x| ([x.place - 1, x.place], x.shares)))
@@ -332,7 +249,8 @@ impl Induction {
                     |list: &[f64]| shares[0] * list[row + high] + shares[1] * list[row + low];
                 let rise =
                     Lane::max(mixed(&self.worths[0]), mixed(&self.worths[1])) - mixed(&self.values);
-                (least_rise, most_rise) = (Lane::min(least_rise, rise), Lane::max(most_rise, rise));
+                least_rise = Lane::min(least_rise, rise);
+                most_rise = Lane::max(most_rise, rise);
             }
             let amount =
                 shares[0] * self.amount(typical, high) + shares[1] * self.amount(typical, low);
@@ -347,7 +265,8 @@ impl Induction {
         self.insertions
             .sort_unstable_by(|a, b| a.place.cmp(&b.place).then(b.price.total_cmp(&a.price)));
         self.insertions.dedup_by_key(|insertion| insertion.price);
-        let (old, new) = (self.columns, self.columns + self.insertions.len());
+        let old = self.columns;
+        let new = self.columns + self.insertions.len();
         self.make_room(n, new)?;
         let rows =
             self.worths[0].chunks_exact(self.stride).zip(self.worths[1].chunks_exact(self.stride));
@@ -371,10 +290,12 @@ impl Induction {
         let mut to = old;
         for (shift, insertion) in self.insertions.iter().enumerate().rev() {
             (insertion.place..to).rev().for_each(|k| self.prices[k + shift + 1] = self.prices[k]);
-            (self.prices[insertion.place + shift], to) = (insertion.price, insertion.place);
+            self.prices[insertion.place + shift] = insertion.price;
+            to = insertion.place;
         }
         self.weights[old - 1..new].fill(1.0);
-        (self.weights[new - 1], self.columns) = (0.0, new);
+        self.weights[new - 1] = 0.0;
+        self.columns = new;
         Ok(())
     }
 }
@@ -394,16 +315,18 @@ fn step_back<S: Simd>(
     promise: f64,
     earlier: usize,
     index: &mut [f64],
-    context: Context,
+    job: Job,
 ) -> Result<Option<Stop>> {
     let n = index.len();
-    let (unit, drift) = (induction.unit, induction.drift.map(|drift| drift * earlier as f64));
+    let unit = induction.unit;
+    let drift = induction.drift.map(|drift| drift * earlier as f64);
     induction.doubts.clear();
     induction.insertions.clear();
     induction.new_bounds.clear();
     for (i, index) in index.iter_mut().enumerate() {
-        context.check_after(n * induction.columns, &mut induction.unchecked)?;
-        let (state, (bounds, own)) = (&table.states[i], induction.bounds_of(table, i, unit));
+        job.check_after(n * induction.columns, &mut induction.unchecked)?;
+        let state = &table.states[i];
+        let (bounds, own) = induction.bounds_of(table, i, unit);
         if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
             return Ok(Some(Stop::OutOfRange));
         }

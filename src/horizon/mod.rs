@@ -12,7 +12,7 @@ mod two_states;
 use crate::answer::{Witness, accuracy};
 use crate::arm::{Action, Checked, REWARD, Scales, Timing, validate_actions};
 use crate::batch::{Batch, Operand, PENDING, Piece, Solutions, Solver};
-use crate::runtime::{Context, Error, Fault, Result, memory};
+use crate::runtime::{Error, Fault, Job, Result, memory};
 use crate::solve::{Solution, Status};
 use confirm::Remainder;
 use induction::{Doubt, Induction, Stop};
@@ -52,15 +52,16 @@ struct Step<'a> {
 
 impl Horizon<'_> {
     /// Indices are by step, action from 1 up and state, and a witness's state is numbered in the same way.
-    pub fn solve(&self, tolerant: bool, context: Context) -> Result<Solutions> {
-        let (n, horizon) = (self.steps[0].width() as f64, self.horizon as f64);
+    pub fn solve(&self, tolerant: bool, job: Job) -> Result<Solutions> {
+        let n = self.steps[0].width() as f64;
+        let horizon = self.horizon as f64;
         let work = horizon * (n * n * n * horizon + 2000.0 * n);
         self.steps[0].solve_with(
             self,
             self.steps[0].width().saturating_mul(self.horizon),
             work,
             tolerant,
-            context,
+            job,
         )
     }
 
@@ -95,29 +96,22 @@ impl Horizon<'_> {
         k: usize,
         terminal: &[f64],
         Room { induction, table }: &mut Room,
-        context: Context,
+        job: Job,
     ) -> Result<Solution> {
         let n = terminal.len();
         let links = self.each_step(|batch| {
             let clock = batch.clock_of_decisions(k).expect("all steps are of one kind");
-            validate_actions(&batch.actions_of(k), n, clock, context).map_err(|x| batch.named(k, x))
+            validate_actions(&batch.actions_of(k), n, clock, job).map_err(|x| batch.named(k, x))
         })?;
         let steps = self.steps_of(k)?;
         let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
         let mut index = memory::zeros(self.horizon * self.steps[0].width())?;
         if suits_induction(2 * n, index.len(), 4 * links[0])
-            && decisions::indices(
-                &steps,
-                terminal,
-                (induction, table),
-                promise,
-                &mut index,
-                context,
-            )?
+            && decisions::indices(&steps, terminal, (induction, table), promise, &mut index, job)?
         {
             return solved(index);
         }
-        expanded::solve_expanded(&steps, true, self.horizon, terminal, context)
+        expanded::solve_expanded(&steps, true, self.horizon, terminal, job)
     }
 }
 
@@ -131,7 +125,8 @@ fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
 }
 
 /// What is reused from arm to arm.
-pub(crate) struct Room {
+#[derive(Default)]
+pub struct Room {
     induction: Induction,
     table: Table,
 }
@@ -139,32 +134,31 @@ pub(crate) struct Room {
 impl Solver for Horizon<'_> {
     type Room = Room;
 
-    fn room(&self) -> Room {
-        Room { induction: Induction::default(), table: Table::new() }
-    }
-
     fn has_lanes(&self) -> bool {
         two_states::suits(self)
     }
 
-    fn solve_in_lanes(&self, piece: &mut Piece, context: Context) {
+    fn solve_in_lanes(&self, piece: &mut Piece, job: Job) {
         piece.status.fill(PENDING);
         if self.has_lanes() {
-            two_states::solve(self, piece, context);
+            two_states::solve(self, piece, job);
         }
     }
 
-    fn solve(&self, k: usize, room: &mut Room, context: Context) -> Result<Solution> {
-        let (n, horizon, constant) = (self.steps[0].states, self.horizon, self.steps.len() == 1);
+    fn solve(&self, k: usize, room: &mut Room, job: Job) -> Result<Solution> {
+        let n = self.steps[0].states;
+        let horizon = self.horizon;
+        let constant = self.steps.len() == 1;
         let terminal: Vec<f64> = (0..n).map(|i| self.terminal.of_arm(k).at(i, 0)).collect();
         if self.steps[0].clock_of_decisions(k).is_some() {
-            return self.solve_as_decisions(k, &terminal, room, context);
+            return self.solve_as_decisions(k, &terminal, room, job);
         }
         let Room { induction, table } = room;
-        let steps = self.each_step(|batch| batch.checked(k, context))?;
+        let steps = self.each_step(|batch| batch.checked(k, job))?;
         let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
         let mut index = memory::zeros(horizon * n)?;
-        let (first, links) = (&steps[0], steps[0].links[0] + steps[0].links[1]);
+        let first = &steps[0];
+        let links = steps[0].links[0] + steps[0].links[1];
 
         // The first of the steps that are left to the time-expanded arm.
         let mut unsolved = 0;
@@ -178,16 +172,16 @@ impl Solver for Horizon<'_> {
             let scales: Vec<f64> = (0..n).map(|i| scales.price(i) * scales.price_unit()).collect();
             table.clear();
             table.push(first)?;
-            if rested::indices(table, idle, (promise, &scales), &mut index, context)? {
+            if rested::indices(table, idle, (promise, &scales), &mut index, job)? {
                 return solved(index);
             }
         } else if suits_induction(n, index.len(), links) {
             induction.begin(terminal.iter().copied())?;
             let mut doubts = Vec::new();
-            match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), context)? {
-                None => match first_unconfirmed(&steps, horizon, &terminal, &doubts, context)? {
+            match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), job)? {
+                None => match first_unconfirmed(&steps, horizon, &terminal, &doubts, job)? {
                     None => return solved(index),
-                    Some(_) if certain::indices(&steps, &terminal, &mut index, context)? => {
+                    Some(_) if certain::indices(&steps, &terminal, &mut index, job)? => {
                         return solved(index);
                     }
                     Some(t) => unsolved = t,
@@ -207,8 +201,10 @@ impl Solver for Horizon<'_> {
         let steps = self.steps_of(k)?;
         let later = from_step(&steps, unsolved);
         let mut solution =
-            expanded::solve_expanded(later, false, horizon - unsolved, &terminal, context)?;
-        solution.witness.iter_mut().for_each(|witness| witness.state += unsolved * n);
+            expanded::solve_expanded(later, false, horizon - unsolved, &terminal, job)?;
+        if let Some(witness) = &mut solution.witness {
+            witness.state += unsolved * n;
+        }
         if solution.status != Status::Indexable {
             return Ok(solution);
         }
@@ -228,11 +224,11 @@ fn first_unconfirmed(
     horizon: usize,
     terminal: &[f64],
     doubts: &[(usize, Doubt)],
-    context: Context,
+    job: Job,
 ) -> Result<Option<usize>> {
     for &(t, ref doubt) in doubts.iter().rev() {
         let remainder = Remainder { arms: from_step(steps, t), steps: horizon - t, terminal };
-        if !remainder.confirms(doubt, context)? {
+        if !remainder.confirms(doubt, job)? {
             return Ok(Some(t));
         }
     }
@@ -246,10 +242,12 @@ fn induct(
     (induction, table): (&mut Induction, &mut Table),
     promise: f64,
     (index, doubts): (&mut [f64], &mut Vec<(usize, Doubt)>),
-    context: Context,
+    job: Job,
 ) -> Result<Option<(usize, Stop)>> {
-    let (n, constant) = (steps[0].states(), steps.len() == 1);
-    let (horizon, mut next_try) = (index.len() / n, usize::MAX);
+    let n = steps[0].states();
+    let constant = steps.len() == 1;
+    let horizon = index.len() / n;
+    let mut next_try = usize::MAX;
     for t in (0..horizon).rev() {
         let (earlier, rest) = index.split_at_mut(t * n);
         let (now, later) = rest.split_at_mut(n);
@@ -258,7 +256,7 @@ fn induct(
             table.push(&steps[t % steps.len()])?;
         }
         if std::mem::take(&mut induction.measures) {
-            if induction.step(table, SETTLED, t + 1, now, context)?.is_none()
+            if induction.step(table, SETTLED, t + 1, now, job)?.is_none()
                 && induction.doubts.is_empty()
             {
                 earlier.chunks_exact_mut(n).for_each(|step| step.copy_from_slice(now));
@@ -272,7 +270,7 @@ fn induct(
             && t <= next_try
             && later.len() >= 2 * n
             && later[..n].iter().zip(&later[n..]).all(has_settled);
-        if let Some(stop) = induction.step(table, promise, 0, now, context)? {
+        if let Some(stop) = induction.step(table, promise, 0, now, job)? {
             return Ok(Some((t, stop)));
         }
         memory::extend(doubts, induction.doubts.drain(..).map(|doubt| (t, doubt)))?;
@@ -282,7 +280,7 @@ fn induct(
         {
             induction.make_relative()?;
         }
-        context.reach((horizon - t) * n);
+        job.reach((horizon - t) * n);
     }
     Ok(None)
 }

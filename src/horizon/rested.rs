@@ -8,7 +8,7 @@ use super::table::Table;
 use crate::answer::{Estimate, accuracy};
 use crate::arm::{RESOURCE, REWARD};
 use crate::kernel::Lane;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use std::ops::RangeInclusive;
 
 /// An index is guessed to rise by this share of its last rise.
@@ -26,59 +26,56 @@ struct Front {
 }
 
 /// Resting earns `idle` in every state. Returns false if the promise is out of reach.
-pub(super) fn indices(
+pub fn indices(
     table: &Table,
     idle: f64,
     (promise, scales): (f64, &[f64]),
     index: &mut [f64],
-    context: Context,
+    job: Job,
 ) -> Result<bool> {
-    let (n, horizon) = (table.states.len(), index.len() / table.states.len());
+    let n = table.states.len();
+    let horizon = index.len() / table.states.len();
     for left in 1..=horizon {
         let (now, later) = index[(horizon - left) * n..].split_at_mut(n);
-        let (later, unit) = (&*later, accuracy::rounding::<f64>((n * left) as f64));
-        let threads = context.threads_for((n * left * left) as f64 * STEP_WORK);
-        context.each(
-            threads,
-            now.chunks_mut(BAND.max(n / 16)).enumerate(),
-            |(band, now), context| {
-                let mut front =
-                    Front { chances: vec![0.0; n], states: Vec::new(), reached: Vec::new() };
-                for (i, index) in (band * BAND.max(n / 16)..).zip(now) {
-                    if i % BAND == 0 || n * left > BAND * BAND * BAND {
-                        context.check()?;
-                    }
-                    if !table.states[i].has_choice() {
-                        *index = table.states[i].forced_index();
-                        continue;
-                    }
-                    // More steps raise an index, by less and less.
-                    let mut price = match (later.get(i), later.get(n + i)) {
-                        (Some(last), Some(before)) => last + RISE * (last - before),
-                        (last, _) => last.copied().unwrap_or(f64::INFINITY),
-                    };
-                    let mut best = f64::NEG_INFINITY;
-                    *index = loop {
-                        let ([reward, resource, size], prices) =
-                            front.follow(table, i, idle, price, later);
-                        let ratio =
-                            Estimate { value: reward / resource, error: unit * size / resource };
-                        if prices.contains(&ratio.value)
-                            || ratio.value <= best
-                            || ratio.value.is_nan()
-                        {
-                            break ratio.within(promise, scales[i]).unwrap_or(f64::NAN);
-                        }
-                        (price, best) = (ratio.value, ratio.value);
-                    };
+        let later = &*later;
+        let unit = accuracy::rounding::<f64>((n * left) as f64);
+        let threads = job.threads_for((n * left * left) as f64 * STEP_WORK);
+        job.each(threads, now.chunks_mut(BAND.max(n / 16)).enumerate(), |(band, now), job| {
+            let mut front =
+                Front { chances: vec![0.0; n], states: Vec::new(), reached: Vec::new() };
+            for (i, index) in (band * BAND.max(n / 16)..).zip(now) {
+                if i % BAND == 0 || n * left > BAND * BAND * BAND {
+                    job.check()?;
                 }
-                Ok(())
-            },
-        )?;
+                if !table.states[i].has_choice() {
+                    *index = table.states[i].forced_index();
+                    continue;
+                }
+                // More steps raise an index, by less and less.
+                let mut price = match (later.get(i), later.get(n + i)) {
+                    (Some(last), Some(before)) => last + RISE * (last - before),
+                    (last, _) => last.copied().unwrap_or(f64::INFINITY),
+                };
+                let mut best = f64::NEG_INFINITY;
+                *index = loop {
+                    let ([reward, resource, size], prices) =
+                        front.follow(table, i, idle, price, later);
+                    let ratio =
+                        Estimate { value: reward / resource, error: unit * size / resource };
+                    if prices.contains(&ratio.value) || ratio.value <= best || ratio.value.is_nan()
+                    {
+                        break ratio.within(promise, scales[i]).unwrap_or(f64::NAN);
+                    }
+                    price = ratio.value;
+                    best = ratio.value;
+                };
+            }
+            Ok(())
+        })?;
         if now.iter().any(|index| index.is_nan()) {
             return Ok(false);
         }
-        context.reach(left * n);
+        job.reach(left * n);
     }
     Ok(true)
 }
@@ -94,7 +91,9 @@ impl Front {
         price: f64,
         later: &[f64],
     ) -> ([f64; 3], RangeInclusive<f64>) {
-        let (mut totals, mut lowest, mut highest) = ([0.0; 3], f64::INFINITY, f64::NEG_INFINITY);
+        let mut totals = [0.0; 3];
+        let mut lowest = f64::INFINITY;
+        let mut highest = f64::NEG_INFINITY;
         let mut steps = later.chunks_exact(self.chances.len());
         self.states.clear();
         self.states.push((start, 1.0));

@@ -5,9 +5,10 @@ use crate::kernel::Rows;
 use crate::runtime::{Result, memory};
 
 /// The states of one arm at one step.
+#[derive(Default)]
 pub(super) struct Table {
     /// By state and then action: discounted probabilities.
-    rows: Rows<f64>,
+    pub rows: Rows<f64>,
     pub states: Vec<State>,
 }
 
@@ -31,41 +32,30 @@ impl State {
     }
 }
 
-pub(super) fn discount_of(arm: &Checked) -> f64 {
+pub fn discount_of(arm: &Checked) -> f64 {
     let Timing::Discrete { discount } = arm.model.timing else { unreachable!("it is discrete") };
     discount
 }
 
 impl Table {
-    pub fn new() -> Self {
-        Self { rows: Rows::new(), states: Vec::new() }
-    }
-
     pub fn clear(&mut self) {
         self.rows.clear();
         self.states.clear();
     }
 
     pub fn push(&mut self, arm: &Checked) -> Result<()> {
-        let (model, discount) = (&arm.model, discount_of(arm));
+        let model = &arm.model;
+        let discount = discount_of(arm);
         memory::grow(&mut self.states, arm.states())?;
         for (i, rows) in arm.rows.iter().enumerate() {
             for (action, row) in rows.iter().enumerate() {
                 let factor = discount / row.sum;
-                self.push_row(model.entries(action, i).map(|(j, p)| (j, factor * p)))?;
+                self.rows.push_row(model.entries(action, i).map(|(j, p)| (j, factor * p)))?;
             }
             let earned = EARNINGS.map(|k| model.earnings(k, i));
             let allowed = [0, 1].map(|action| model.allows(action, i));
             self.states.push(State { earned, allowed, most_resource: earned[RESOURCE][1] });
         }
-        Ok(())
-    }
-
-    /// Adds the row of the next state and action.
-    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, f64)>) -> Result<()> {
-        self.rows.reserve(entries.size_hint().1.unwrap_or(0))?;
-        entries.for_each(|(j, weight)| self.rows.push(j, weight));
-        self.rows.end_row();
         Ok(())
     }
 

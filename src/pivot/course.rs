@@ -6,7 +6,7 @@ use crate::arm::{Checked, Scales};
 use crate::runtime::Error;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Course<'a> {
+pub struct Course<'a> {
     pub arm: &'a Checked<'a>,
     pub scales: &'a Scales,
     /// `None` for a dense tableau.
@@ -29,24 +29,24 @@ pub enum Direction {
 }
 
 impl Direction {
-    pub(crate) fn reversed(self) -> Self {
+    pub fn reversed(self) -> Self {
         if self == Self::TopDown { Self::BottomUp } else { Self::TopDown }
     }
 
     /// The action of every state at the start.
-    pub(crate) fn first_action(self) -> usize {
+    pub fn first_action(self) -> usize {
         usize::from(self == Self::BottomUp)
     }
 
     /// What `g` and the price are multiplied by.
-    pub(crate) fn sign(self) -> f64 {
+    pub fn sign(self) -> f64 {
         if self == Self::TopDown { 1.0 } else { -1.0 }
     }
 }
 
 /// Why a sweep gave up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Stuck {
+pub enum Stuck {
     /// Rounding has hidden the path, and more digits would show it.
     Imprecise,
     /// Something may be zero as far as the input's own rounding can tell.
@@ -55,7 +55,7 @@ pub(crate) enum Stuck {
     RowDropped,
 }
 
-pub(crate) type Swept<X> = std::result::Result<X, Stuck>;
+pub type Swept<X> = std::result::Result<X, Stuck>;
 
 /// Whatever ends a sweep early.
 pub(super) enum Halt {

@@ -4,10 +4,9 @@
 //! change to every entry, of the size of that entry's own terms, and each pivot updates it as it
 //! does the advantages. So it grows exactly when a real error would.
 
-use super::course::Course;
 use super::rules::{self, Draws, MARGIN, SAMPLES};
 use super::tableau::{Keep, LineSizes};
-use super::vectors::Rounded;
+use super::{course::Course, vectors::Rounded};
 use crate::answer::accuracy;
 use crate::arm::{RESOURCE, StageForm};
 use crate::kernel::{Aligned, Lane, Mat, Real, Vector};
@@ -27,7 +26,7 @@ pub(super) const PROBES: usize = 2 * SAMPLES;
 
 /// The relative error that a sweep in `T` reckons with. It has no use for more digits than the
 /// input's own rounding leaves meaningful.
-pub(crate) fn rounding_unit<T: Real>(promise: f64) -> f64 {
+pub fn rounding_unit<T: Real>(promise: f64) -> f64 {
     T::UNIT.max(f64::UNIT * promise / MOST_INPUT_BLUR)
 }
 
@@ -80,7 +79,8 @@ impl Probes {
 
     /// Starts the probes from vectors just solved, on which the sweep is `distance` from the point.
     pub fn restart(&mut self, sizes: &[LineSizes], distance: f64) {
-        let (mut probes, per_resource) = (self.rows.view_mut(), 1.0 / self.least_resource);
+        let mut probes = self.rows.view_mut();
+        let per_resource = 1.0 / self.least_resource;
         for sample in 0..SAMPLES {
             for (i, (size, draw)) in sizes.iter().zip(Draws::initial(sample)).enumerate() {
                 probes.row(FIXED[sample])[i] = draw * (size.point + distance * size.ray);
@@ -136,7 +136,8 @@ impl Probes {
         let unit = zero.same(self.unit);
         let travel = zero.same(self.travel);
         for k in 0..len / S::LANES {
-            let (c, mut now) = (Vector::read(simd, c, k), [zero; PROBES]);
+            let c = Vector::read(simd, c, k);
+            let mut now = [zero; PROBES];
             for row in 0..PROBES {
                 now[row] =
                     Vector::read(simd, probes[row], k).minus_product(zero.same(at_j[row]), c);
@@ -157,7 +158,8 @@ impl Probes {
     /// The largest of the entries of `vector` by which rows of the tableau are multiplied.
     pub fn travel_along(&self, vector: &[f64]) -> f64 {
         let range = self.switched_range.clone();
-        let (entries, switched) = (&vector[range.clone()], &self.switched[range]);
+        let entries = &vector[range.clone()];
+        let switched = &self.switched[range];
         let largest = f64::from_bits(vectorized!({
             let mut bits = 0;
             for (entry, switched) in entries.iter().zip(switched) {

@@ -62,7 +62,7 @@ impl<'a> Ranges<'a> {
 
 impl<T: Real> Sweep<'_, T> {
     /// Records the range that ends where state `j` has just switched, and that price as its index.
-    pub(super) fn record_breakpoint(&mut self, j: usize, record: &mut Recorder) -> Swept<()> {
+    pub fn record_breakpoint(&mut self, j: usize, record: &mut Recorder) -> Swept<()> {
         let price = self.breakpoint(j)?;
         self.record_range(record, price, Some(j))?;
         let last = Estimate { value: price.value.min(self.ranges.last.value), ..price };
@@ -81,7 +81,7 @@ impl<T: Real> Sweep<'_, T> {
 
     /// Records that no state switches below the last breakpoint, if every advantage, and the price
     /// too, clearly moves away for ever.
-    pub(super) fn record_last_range(&mut self, record: &mut Recorder) -> Swept<()> {
+    pub fn record_last_range(&mut self, record: &mut Recorder) -> Swept<()> {
         self.vectors.c.copy_from_slice(&self.vectors.ray);
         let ray = self.vectors.rounded().ray;
         let price = self.probes.price_entry;

@@ -175,15 +175,20 @@ impl RatioTest {
     ) -> Vector<S> {
         let Block { first, point, ray, input_blur } = block;
         let len = point.len();
-        let (sides, errors, ray) = (&self.side[first..][..len], &self.errors[..len], &ray[..len]);
-        let (zero, sign) = (input_blur.same(0.0), input_blur.same(self.sign));
+        let sides = &self.side[first..][..len];
+        let errors = &self.errors[..len];
+        let ray = &ray[..len];
+        let zero = input_blur.same(0.0);
+        let sign = input_blur.same(self.sign);
         let floor = if self.all_positive { rules::CLEARLY_POSITIVE } else { f64::NEG_INFINITY };
-        let (mut count, written) = (self.distances.count, &mut self.distances.written[..]);
-        let (values, mut ordinary) =
-            (&mut self.distances.values[first..][..len], zero.equals(zero));
+        let mut count = self.distances.count;
+        let written = &mut self.distances.written[..];
+        let values = &mut self.distances.values[first..][..len];
+        let mut ordinary = zero.equals(zero);
         for k in 0..len / S::LANES {
             let (side, slope) = (Vector::read(simd, sides, k), Vector::read(simd, ray, k));
-            let (loss, rate) = (rules::loss(side, Vector::read(simd, point, k)), side * slope);
+            let loss = rules::loss(side, Vector::read(simd, point, k));
+            let rate = side * slope;
             let error = Vector::read(simd, errors, k);
             let is_clear =
                 (error * input_blur).at_most(loss) & (sign * slope).above(zero.same(floor));
@@ -209,15 +214,20 @@ impl RatioTest {
     fn note_exceptions<S: Simd>(&mut self, simd: S, block: Block<S>) {
         let Block { first, point, ray, input_blur } = block;
         let len = point.len();
-        let (sides, errors, ray) = (&self.side[first..][..len], &self.errors[..len], &ray[..len]);
-        let (zero, sign) = (input_blur.same(0.0), input_blur.same(self.sign));
+        let sides = &self.side[first..][..len];
+        let errors = &self.errors[..len];
+        let ray = &ray[..len];
+        let zero = input_blur.same(0.0);
+        let sign = input_blur.same(self.sign);
         let Patches { values, written, count, .. } = &mut self.unsettled[0];
-        let (values, written) = (&mut values[first..][..len], &mut written[*count..]);
-        let (mut more, mut not_positive) = (0, zero.above(zero));
+        let values = &mut values[first..][..len];
+        let written = &mut written[*count..];
+        let mut more = 0;
+        let mut not_positive = zero.above(zero);
         for k in 0..len / S::LANES {
             let (side, error) = (Vector::read(simd, sides, k), Vector::read(simd, errors, k));
-            let (loss, is_state) =
-                (rules::loss(side, Vector::read(simd, point, k)), !side.equals(zero));
+            let loss = rules::loss(side, Vector::read(simd, point, k));
+            let is_state = !side.equals(zero);
             let gap = is_state.keep(rules::unsettled(loss, error, error * input_blur));
             gap.write(values, k);
             written[more] = (first / S::LANES + k) as u32;
@@ -234,14 +244,18 @@ impl RatioTest {
 /// The largest [`rules::claim`], and its state.
 #[inline(always)]
 fn best_claim<S: Simd>(simd: S, test: &RatioTest, ray: &[f64]) -> (f64, usize) {
-    let (zero, limit) = (Vector::splat(simd, 0.0), Vector::splat(simd, test.limit));
-    let (sides, distances) = (&test.side[..], &test.distances.values[..]);
+    let zero = Vector::splat(simd, 0.0);
+    let limit = Vector::splat(simd, test.limit);
+    let sides = &test.side[..];
+    let distances = &test.distances.values[..];
     let (mut best, mut found) = (zero, zero);
     for &k in &test.distances.written[..test.distances.count] {
-        let (number, k) = (zero.same(f64::from(k)), k as usize);
+        let number = zero.same(f64::from(k));
+        let k = k as usize;
         let rate = Vector::read(simd, sides, k) * Vector::read(simd, ray, k);
         let claim = rules::claim(Vector::read(simd, distances, k), limit, rate);
-        (found, best) = (claim.above(best).select(number, found), claim.max(best));
+        found = claim.above(best).select(number, found);
+        best = claim.max(best);
     }
     let largest = best.largest();
     let lane = best.lanes().iter().position(|&claim| claim == largest).unwrap_or(0);

@@ -10,17 +10,17 @@ use std::sync::LazyLock;
 
 /// Rounding errors are random, and so are the probes that measure them. An estimate is this many
 /// times what the probes show.
-pub(crate) const MARGIN: f64 = 16.0;
+pub const MARGIN: f64 = 16.0;
 /// How many probes measure one kind of error.
-pub(crate) const SAMPLES: usize = 2;
+pub const SAMPLES: usize = 2;
 
 /// An indexable arm takes one pivot a state, and others rarely two. Far more is cycling on noise.
-pub(crate) const MOST_PIVOTS_A_STATE: usize = 50;
+pub const MOST_PIVOTS_A_STATE: usize = 50;
 /// An entry of the ray, in which the last state to switch has 1, is positive above this.
-pub(crate) const CLEARLY_POSITIVE: f64 = 1e-13;
+pub const CLEARLY_POSITIVE: f64 = 1e-13;
 
 #[inline(always)]
-pub(crate) fn loss<X: Lane>(side: X, advantage: X) -> X {
+pub fn loss<X: Lane>(side: X, advantage: X) -> X {
     side.same(0.0) - side * advantage
 }
 
@@ -28,8 +28,9 @@ pub(crate) fn loss<X: Lane>(side: X, advantage: X) -> X {
 /// more than rounding. Both are infinite if it is not shrinking: a plain argmax of `f / g` is
 /// silently wrong on arms that are not PCL-indexable.
 #[inline(always)]
-pub(crate) fn distances<X: Lane>(loss: X, rate: X, error: X) -> (X, X) {
-    let (shrinks, never) = (rate.above(rate.same(0.0)), rate.same(f64::INFINITY));
+pub fn distances<X: Lane>(loss: X, rate: X, error: X) -> (X, X) {
+    let shrinks = rate.above(rate.same(0.0));
+    let never = rate.same(f64::INFINITY);
     let per_loss = rate.same(1.0) / rate;
     let slack = loss + error * error.same(1.0 / MARGIN);
     (X::select(shrinks, loss * per_loss, never), X::select(shrinks, slack * per_loss, never))
@@ -38,14 +39,14 @@ pub(crate) fn distances<X: Lane>(loss: X, rate: X, error: X) -> (X, X) {
 /// The claim of a state to switch next, if no loss may pass zero before `limit`. Of those that
 /// reach zero together, the largest pivot wins (Harris's rule).
 #[inline(always)]
-pub(crate) fn claim<X: Lane>(distance: X, limit: X, rate: X) -> X {
+pub fn claim<X: Lane>(distance: X, limit: X, rate: X) -> X {
     X::select(distance.at_most(limit), rate, rate.same(0.0))
 }
 
 /// An entry of the ray after a state that was on `side` has switched. `c` is from the old
 /// ray, scaled to 1 at that state, and `row` from that state's row of the tableau.
 #[inline(always)]
-pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X) -> X {
+pub fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X) -> X {
     side * c - row
 }
 
@@ -54,20 +55,20 @@ pub(crate) fn turned<X: Mul<Output = X> + Sub<Output = X>>(side: X, c: X, row: X
 /// It takes `multiples` of `c` off the point and off the rows. Those of the rows must be measured:
 /// inferred from the probes, they would feed the probes back into themselves.
 #[inline(always)]
-pub(crate) fn fresh_terms<X: Lane>(multiples: X, c: X, turned: X) -> X {
+pub fn fresh_terms<X: Lane>(multiples: X, c: X, turned: X) -> X {
     multiples * c.abs() + turned.abs()
 }
 
 /// What the probes show at one entry.
 #[inline(always)]
-pub(crate) fn shown<X: Lane>([first, second]: [X; SAMPLES]) -> X {
+pub fn shown<X: Lane>([first, second]: [X; SAMPLES]) -> X {
     first.larger_size(second)
 }
 
 /// How far a loss that is within `near` of zero may be on the wrong side of it; else 0. It is NaN if
 /// the error is.
 #[inline(always)]
-pub(crate) fn unsettled<X: Lane>(loss: X, error: X, near: X) -> X {
+pub fn unsettled<X: Lane>(loss: X, error: X, near: X) -> X {
     let zero = loss.same(0.0);
     X::select(near.at_most(loss), zero, error - zero.min(loss))
 }
@@ -76,12 +77,12 @@ pub(crate) fn unsettled<X: Lane>(loss: X, error: X, near: X) -> X {
 /// within the allowance, on a range over which its advantage and the price have these slopes. An
 /// advantage that stays at zero does not, and only a later order in the discount can decide it.
 #[inline(always)]
-pub(crate) fn settles<X: Lane>(gap: X, slope: X, price_slope: X) -> X::Mask {
+pub fn settles<X: Lane>(gap: X, slope: X, price_slope: X) -> X::Mask {
     (gap * price_slope.abs()).at_most(slope.abs())
 }
 
 /// Numbers of order 1, from a fixed seed, that stand in for rounding errors.
-pub(crate) struct Draws;
+pub struct Draws;
 
 /// Two periods, each of which sums to zero, so that a long sweep does not add them up with a bias.
 static FRESH: LazyLock<Vec<f64>> = LazyLock::new(|| {

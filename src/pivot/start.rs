@@ -1,28 +1,21 @@
 //! Starts a sweep: finds the first policy, solves it, and builds its tableau.
 
 use super::course::{Course, Direction, Halt, Stuck, Swept};
-use super::probes::Probes;
-use super::ranges::Ranges;
-use super::ratio_test::RatioTest;
 use super::rules::{MARGIN, MOST_PIVOTS_A_STATE};
 use super::tableau::{Basis, Keep, Line, Tableau};
-use super::{Sweep, Vectors};
+use super::{Sweep, Vectors, probes::Probes, ranges::Ranges, ratio_test::RatioTest};
 use crate::answer::Recorder;
 use crate::arm::{Chain, Nudge, StageForm};
 use crate::kernel::Real;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 
 /// The policy that uses the least resource is nearly always found in two or three rounds.
 const MOST_STARTS: usize = 20;
 
 /// Follows the optimal policy from the end of the `record`, or from the start of the prices if that
 /// is empty. Even a sweep that gets stuck leaves in the record the ranges that it is sure of.
-pub(crate) fn sweep<T: Real>(
-    course: Course,
-    record: &mut Recorder,
-    context: Context,
-) -> Result<Swept<()>> {
-    let Some(mut started) = start::<T>(course, record, context)? else {
+pub fn sweep<T: Real>(course: Course, record: &mut Recorder, job: Job) -> Result<Swept<()>> {
+    let Some(mut started) = start::<T>(course, record, job)? else {
         return Ok(Err(Stuck::Degenerate));
     };
     let stuck = match started.run(record) {
@@ -33,7 +26,7 @@ pub(crate) fn sweep<T: Real>(
     drop(started);
     record.retreat();
     if stuck == Stuck::RowDropped {
-        return sweep::<T>(Course { keep: Keep::All, ..course }, record, context);
+        return sweep::<T>(Course { keep: Keep::All, ..course }, record, job);
     }
     Ok(Err(stuck))
 }
@@ -42,21 +35,21 @@ pub(crate) fn sweep<T: Real>(
 fn start<'a, T: Real>(
     course: Course<'a>,
     record: &mut Recorder,
-    context: Context<'a>,
+    job: Job<'a>,
 ) -> Result<Option<Sweep<'a, T>>> {
     let Course { arm, scales, sparse, direction, window, .. } = course;
-    let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, context)?;
-    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), context)?;
+    let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, job)?;
+    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), job)?;
     let mut basis = Basis::new(chain, course.start, direction.sign());
     let of_window = window
         .map(|window| window.entry(direction))
         .map(|(price, active)| (price, active.to_vec()));
     let (price, line) = if let Some((price, active)) = record.reopen().or(of_window) {
         basis.chain.active = active;
-        (price, basis.factor(context)?)
+        (price, basis.factor(job)?)
     } else {
         basis.chain.active.fill(direction == Direction::BottomUp);
-        (f64::INFINITY, optimal_at_infinity(&mut basis, context)?)
+        (f64::INFINITY, optimal_at_infinity(&mut basis, job)?)
     };
     let Some(line) = line else { return Ok(None) };
 
@@ -69,7 +62,7 @@ fn start<'a, T: Real>(
     let states = arm.states();
     let mut test = RatioTest::new((0..states).map(side), vectors.point.len(), direction.sign())?;
     test.run(&mut probes, None, vectors.rounded());
-    let tableau = Tableau::new(basis, sparse, course.keep, context)?;
+    let tableau = Tableau::new(basis, sparse, course.keep, job)?;
     let most_pivots = window.map_or(MOST_PIVOTS_A_STATE * (states + 1), |x| x.most_pivots());
     let nearness = Vec::new();
     Ok(Some(Sweep {
@@ -82,15 +75,15 @@ fn start<'a, T: Real>(
         states,
         pivots: 0,
         most_pivots,
-        context,
+        job,
     }))
 }
 
 /// Policy iteration at an infinite price, where the least resource wins and, among equals, the
 /// most reward. `None` if it meets several closed classes, or a `g` that may be zero.
-fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, context: Context) -> Result<Option<Line<T>>> {
+fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, job: Job) -> Result<Option<Line<T>>> {
     for _ in 0..MOST_STARTS {
-        let Some(line) = basis.factor(context)? else { break };
+        let Some(line) = basis.factor(job)? else { break };
         let mut improved = false;
         for (i, active) in basis.chain.active.iter_mut().enumerate() {
             let (f, g) = (line.point[i].approx(), line.ray[i].approx());

@@ -9,7 +9,7 @@ const SPARE_SWITCHES: usize = 16;
 
 /// The high end and the low end: each a price, and the states that act there.
 #[derive(Clone, Copy)]
-pub(crate) struct Window<'a>(pub [(f64, &'a [bool]); 2]);
+pub struct Window<'a>(pub [(f64, &'a [bool]); 2]);
 
 impl<'a> Window<'a> {
     /// The end at which a sweep in this `direction` begins, with the price as that sweep sees it.
@@ -18,7 +18,7 @@ impl<'a> Window<'a> {
         (direction.sign() * price, active)
     }
 
-    pub(super) fn most_pivots(self) -> usize {
+    pub fn most_pivots(self) -> usize {
         let [(_, high), (_, low)] = self.0;
         let switches = high.iter().zip(low).filter(|(high, low)| high != low).count();
         PIVOTS_A_SWITCH * (switches + SPARE_SWITCHES)

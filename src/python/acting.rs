@@ -53,7 +53,7 @@ fn optional<'a, D: Dimension>(
 }
 
 #[pyfunction(name = "simulate")]
-pub(super) fn run_experiment(
+pub fn run_experiment(
     py: Python,
     steps: Vec<Bound<PyList>>,
     experiment: Experiment,
@@ -73,18 +73,17 @@ pub(super) fn run_experiment(
     };
     let Experiment { at_most, horizon, ref policy, .. } = experiment;
     let (seeds, budgets) = (experiment.seeds.as_slice()?, experiment.budgets.as_slice()?);
-    let (clocks, call) = (experiment.clocks.as_slice()?, Call::new(threads, None));
-    let (results, over, under) = call.run(py, |context| {
-        let kinds = steps.iter().map(|batches| Kinds::new(batches, context));
+    let clocks = experiment.clocks.as_slice()?;
+    let call = Call::new(threads, None);
+    let (results, over, under) = call.run(py, |job| {
+        let kinds = steps.iter().map(|batches| Kinds::new(batches, job));
         let kinds = &kinds.collect::<crate::runtime::Result<Vec<_>>>()?;
         let experiment = simulate::Experiment { kinds, members, budgets, clocks, at_most, horizon };
         let outcomes = match policy {
-            None => experiment.run(seeds, context)?,
-            Some(policy) => experiment.run_by(
-                |step, states| ask(&call, policy, step, states),
-                seeds,
-                context,
-            )?,
+            None => experiment.run(seeds, job)?,
+            Some(policy) => {
+                experiment.run_by(|step, states| ask(&call, policy, step, states), seeds, job)?
+            }
         };
         let worst = |of: fn(&Outcome) -> Miss| {
             let misses = outcomes.iter().map(of);
@@ -113,11 +112,7 @@ fn ask(
 }
 
 #[pyfunction]
-pub(super) fn top(
-    py: Python,
-    priority: PyReadonlyArray1<f64>,
-    count: usize,
-) -> PyResult<Flat<isize>> {
+pub fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
     let best = Call::new(None, None).run(py, |_| {
         memory::collect(
@@ -128,7 +123,7 @@ pub(super) fn top(
 }
 
 #[pyfunction]
-pub(super) fn allocate(
+pub fn allocate(
     py: Python,
     actions: usize,
     resources: PyReadonlyArray1<f64>,
@@ -144,7 +139,7 @@ pub(super) fn allocate(
 }
 
 #[pyfunction]
-pub(super) fn decide(
+pub fn decide(
     py: Python,
     offers: Offers,
     cells: PyReadonlyArray1<usize>,
@@ -162,5 +157,5 @@ pub(super) fn decide(
         budget,
         at_most,
     };
-    Ok(owned(py, Call::new(None, None).run(py, |context| offers.decide(cells, arms, context))?))
+    Ok(owned(py, Call::new(None, None).run(py, |job| offers.decide(cells, arms, job))?))
 }

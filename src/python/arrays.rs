@@ -1,6 +1,5 @@
 //! Borrows numpy arrays as a [`Batch`].
 
-use super::call::exception;
 use crate::arm::Grid;
 use crate::batch::{Batch, Kind, Operand, Operands, Transitions};
 use crate::runtime::{memory, reserve};
@@ -98,21 +97,20 @@ impl<'py> FromPyObject<'_, 'py> for Stored<'py> {
 }
 
 /// The arms of a list, if there is room for them and for their batches.
-pub(super) fn each_arm<'py>(arms: &Bound<'py, PyList>) -> PyResult<Vec<Arm<'py>>> {
+pub fn each_arm<'py>(arms: &Bound<'py, PyList>) -> PyResult<Vec<Arm<'py>>> {
     let bytes = memory::bytes_of::<(Arm, Batch)>(2 * arms.len());
-    memory::ensure(bytes)
-        .and_then(|()| reserve::hold())
-        .map_err(|error| exception(arms.py(), &error))?;
+    memory::ensure(bytes).and_then(|()| reserve::hold())?;
     arms.extract()
 }
 
-pub(super) fn batches<'a>(arms: &'a [Arm]) -> PyResult<Vec<Batch<'a>>> {
+pub fn batches<'a>(arms: &'a [Arm]) -> PyResult<Vec<Batch<'a>>> {
     arms.iter().map(Arm::batch).collect()
 }
 
 impl Arm<'_> {
     pub fn batch(&self) -> PyResult<Batch<'_>> {
-        let (shape, n) = (&self.shape, self.states);
+        let shape = &self.shape;
+        let n = self.states;
         let clock = self.clock.operand(shape, &[])?;
         let kind = match (self.kind.as_str(), &self.holding) {
             ("discrete", None) => Kind::Discrete { discount: clock },
@@ -146,7 +144,8 @@ impl Arm<'_> {
     }
 
     fn higher<'a>(&self, action: &'a Action) -> PyResult<Operands<Transitions<'a>, Operand<'a>>> {
-        let (shape, n) = (&self.shape, self.states);
+        let shape = &self.shape;
+        let n = self.states;
         Ok(Operands {
             transitions: action.matrix.transitions(shape, n)?,
             rewards: action.rewards.operand(shape, &[n])?,

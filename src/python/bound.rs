@@ -70,8 +70,7 @@ impl Programme {
     fn new(py: Python, arms: Vec<Bound<PyList>>, threads: Option<usize>) -> PyResult<Self> {
         let arms = arms.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
         let batches = arms.iter().map(|steps| batches(steps)).collect::<PyResult<Vec<_>>>()?;
-        let arms =
-            Call::new(threads, None).run(py, |context| bound::Programme::new(&batches, context))?;
+        let arms = Call::new(threads, None).run(py, |job| bound::Programme::new(&batches, job))?;
         Ok(Self { arms, threads })
     }
 
@@ -86,7 +85,7 @@ impl Programme {
 
     fn dual(&self, py: Python, span: Span) -> PyResult<Dual> {
         let span = span.borrowed()?;
-        let found = self.call().run(py, |context| self.arms.dual(span, context))?;
+        let found = self.call().run(py, |job| self.arms.dual(span, job))?;
         let (used, curvature) = (owned(py, found.used), owned(py, found.curvature));
         Ok(Dual { value: found.value, earned: found.earned, used, curvature })
     }
@@ -101,26 +100,25 @@ impl Programme {
     ) -> PyResult<Followed> {
         let span = span.borrowed()?;
         let weights = weights.as_ref().map(|table| table.as_slice()).transpose()?;
-        let bound::Followed { totals, end, occupancy } = self
-            .call()
-            .run(py, |context| self.arms.follow(span, weights, (steps, tabulates), context))?;
+        let bound::Followed { totals, end, occupancy } =
+            self.call().run(py, |job| self.arms.follow(span, weights, (steps, tabulates), job))?;
         let [used, end, occupancy] = [totals.used, end, occupancy].map(|list| owned(py, list));
         Ok(Followed { earned: totals.earned, used, end, occupancy })
     }
 
     fn action_values(&self, py: Python, span: Span, steps: usize) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, self.call().run(py, |context| self.arms.action_values(span, steps, context))?))
+        Ok(owned(py, self.call().run(py, |job| self.arms.action_values(span, steps, job))?))
     }
 
     fn priorities(&self, py: Python, span: Span) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, self.call().run(py, |context| self.arms.priorities(span, context))?))
+        Ok(owned(py, self.call().run(py, |job| self.arms.priorities(span, job))?))
     }
 
     fn linear(&self, py: Python, span: Span) -> PyResult<Linear> {
         let span = span.borrowed()?;
-        let found = self.call().run(py, |context| self.arms.linear(span, context))?;
+        let found = self.call().run(py, |job| self.arms.linear(span, job))?;
         let [gains, values, sums] = [found.gains, found.values, found.sums].map(|x| owned(py, x));
         let [places, columns, rows] =
             [found.places, found.columns, found.rows].map(|x| owned(py, x));

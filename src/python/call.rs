@@ -1,6 +1,6 @@
 //! Runs the core without Python's lock, and turns whatever stops it into an exception.
 
-use crate::runtime::{Context, Error, Fault, FaultKind, Job, Result, reserve};
+use crate::runtime::{Error, FaultKind, Job, JobState, Result, reserve};
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -32,7 +32,7 @@ impl Call {
     pub fn run<R: Send>(
         &self,
         py: Python,
-        work: impl FnOnce(Context) -> Result<R> + Send,
+        work: impl FnOnce(Job) -> Result<R> + Send,
     ) -> PyResult<R> {
         let watcher = |done: usize| {
             let look = |py: Python| {
@@ -51,12 +51,12 @@ impl Call {
         let outcome = py.detach(|| {
             catch_unwind(AssertUnwindSafe(|| {
                 reserve::hold()?;
-                work(Job::new(self.threads, Some(&watcher)).context())
+                work(JobState::new(self.threads, Some(&watcher)).job())
             }))
         });
         match (self.raised.get(), outcome) {
             (Some(error), _) => Err(error.clone_ref(py)),
-            (None, Ok(result)) => result.map_err(|error| exception(py, &error)),
+            (None, Ok(result)) => Ok(result?),
             // PyO3's own exception for a panic would slip past `except Exception`.
             (None, Err(_)) => Err(raise(py, "WhittleError", INTERNAL_ERROR.into())),
         }
@@ -68,7 +68,7 @@ impl Call {
 /// Before 3.14, Python ends a daemon thread by unwinding its stack when it next asks for the lock.
 /// Through Rust's frames that aborts the process, so the thread is parked here instead, as later
 /// versions of Python do themselves.
-pub(super) fn call_user<'py>(
+pub fn call_user<'py>(
     function: &Bound<'py, PyAny>,
     arguments: Bound<'py, PyTuple>,
 ) -> PyResult<Bound<'py, PyAny>> {
@@ -97,23 +97,27 @@ pub(super) fn call_user<'py>(
     unsafe { Bound::from_owned_ptr_or_err(function.py(), result) }
 }
 
-pub(super) fn exception(py: Python, error: &Error) -> PyErr {
-    let class = match error {
-        Error::Model(_) => "ModelError",
-        Error::TooLarge { .. } => "TooLargeError",
-        Error::Stopped => "WhittleError",
-    };
-    let exception = raise(py, class, error.to_string());
-    let noted = match error {
-        Error::TooLarge { needed, .. } => exception.value(py).setattr("needed", needed),
-        Error::Model(Fault { kind, .. }) => exception.value(py).setattr("_kind", kind_name(*kind)),
-        Error::Stopped => Ok(()),
-    };
-    noted.err().unwrap_or(exception)
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        Python::attach(|py| {
+            let class = match error {
+                Error::Model(_) => "ModelError",
+                Error::TooLarge { .. } => "TooLargeError",
+                Error::Stopped => "WhittleError",
+            };
+            let exception = raise(py, class, error.to_string());
+            let noted = match error {
+                Error::TooLarge { needed, .. } => exception.value(py).setattr("needed", needed),
+                Error::Model(fault) => exception.value(py).setattr("_kind", kind_name(fault.kind)),
+                Error::Stopped => Ok(()),
+            };
+            noted.err().unwrap_or(exception)
+        })
+    }
 }
 
 /// As `_bridge/faults.py` knows it.
-pub(super) fn kind_name(kind: FaultKind) -> &'static str {
+pub fn kind_name(kind: FaultKind) -> &'static str {
     match kind {
         FaultKind::RowSum => "row_sum",
         FaultKind::EmptyRow => "empty_row",

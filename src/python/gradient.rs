@@ -1,7 +1,7 @@
 //! The calls for derivatives: one for numpy's arms, and one for the arrays of JAX and PyTorch.
 
 use super::arrays::{Arm, Numbers};
-use super::call::{Call, exception};
+use super::call::Call;
 use super::results::{Flat, owned};
 use crate::gradient::buffers::{Buffer, Request, Task};
 use crate::gradient::{Output, Room, buffers};
@@ -18,7 +18,7 @@ pub(super) struct Derivatives {
 
 /// Each of the `shapes` is that of an input, with as many axes as the batch has before its own.
 #[pyfunction]
-pub(super) fn gradient(
+pub fn gradient(
     py: Python,
     arm: Arm,
     index: PyReadonlyArray1<f64>,
@@ -26,16 +26,17 @@ pub(super) fn gradient(
     shapes: Vec<Vec<usize>>,
     threads: Option<usize>,
 ) -> PyResult<Derivatives> {
-    let (batch, index) = (&arm.batch()?, index.as_slice()?);
+    let batch = &arm.batch()?;
+    let index = index.as_slice()?;
     let weights = &weights.operand(&batch.shape, &[batch.states])?;
-    let (by_input, failed, uses) = Call::new(threads, None).run(py, |context| {
+    let (by_input, failed, uses) = Call::new(threads, None).run(py, |job| {
         let arrays = shapes.iter().map(|shape| memory::zeros(shape.iter().product()));
         let mut arrays = arrays.collect::<Result<Vec<_>>>()?;
         let outputs = arrays.iter_mut().zip(&shapes).map(|(array, shape)| {
             Some(Output { room: Room::Doubles(array), arms: shape[..batch.shape.len()].to_vec() })
         });
-        let failed = crate::gradient::gradient(batch, index, weights, outputs.collect(), context)?;
-        Ok((arrays, failed, context.uses()))
+        let failed = crate::gradient::gradient(batch, index, weights, outputs.collect(), job)?;
+        Ok((arrays, failed, job.uses()))
     })?;
     let by_input = by_input.into_iter().map(|array| owned(py, array)).collect();
     Ok(Derivatives { by_input, failed: owned(py, failed), uses })
@@ -54,7 +55,7 @@ pub(super) enum Wanted<'py> {
 }
 
 /// A request without its arrays, from the text that `_bridge/buffers.py` makes of its settings.
-pub(super) fn request<'a>(settings: &str) -> Result<Request<'a>> {
+pub fn request<'a>(settings: &str) -> Result<Request<'a>> {
     let parse = || {
         let [task, moving, rest, act] = settings.split(' ').collect::<Vec<_>>().try_into().ok()?;
         let task = match task {
@@ -72,7 +73,7 @@ pub(super) fn request<'a>(settings: &str) -> Result<Request<'a>> {
 }
 
 #[pyfunction]
-pub(super) fn on_buffers(
+pub fn on_buffers(
     py: Python,
     settings: &str,
     inputs: Vec<Given>,
@@ -85,7 +86,7 @@ pub(super) fn on_buffers(
             Wanted::Singles(array) => array.shape().to_vec(),
         })
         .collect();
-    let mut request = request(settings).map_err(|error| exception(py, &error))?;
+    let mut request = request(settings)?;
     for input in &inputs {
         request.inputs.push(match input {
             Given::Doubles(x) => {
@@ -103,5 +104,5 @@ pub(super) fn on_buffers(
         };
         request.outputs.push(Buffer { data, shape });
     }
-    Call::new(None, None).run(py, |context| request.run(context))
+    Call::new(None, None).run(py, |job| request.run(job))
 }

@@ -1,14 +1,13 @@
 //! The calls for a finite horizon.
 
 use super::arrays::{Numbers, batches, each_arm};
-use super::call::{Call, exception};
-use super::results::Solved;
+use super::{call::Call, results::Solved};
 use crate::horizon::Horizon;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
 #[pyfunction]
-pub(super) fn finite_horizon(
+pub fn finite_horizon(
     py: Python,
     steps: Bound<PyList>,
     horizon: usize,
@@ -21,7 +20,6 @@ pub(super) fn finite_horizon(
     let steps = batches(&arms)?;
     let terminal = terminal.operand(&steps[0].shape, &[steps[0].states])?;
     let problem = Horizon { steps, horizon, terminal };
-    let solved =
-        Call::new(threads, progress).run(py, |context| problem.solve(tolerant, context))?;
-    Solved::new(py, solved).map_err(|error| exception(py, &error))
+    let solved = Call::new(threads, progress).run(py, |job| problem.solve(tolerant, job))?;
+    Ok(Solved::new(py, solved)?)
 }

@@ -14,10 +14,10 @@ mod xla;
 use crate::answer::family::{Explicit, Family, Precedence, Predicate};
 use crate::arm::Checked;
 use crate::pivot::Direction;
-use crate::runtime::{Context, Error, Job, USES, memory, reserve, simd};
+use crate::runtime::{Error, Job, JobState, USES, memory, reserve, simd};
 use crate::solve::{Method, Options};
 use arrays::Arm;
-use call::{Call, call_user, exception};
+use call::{Call, call_user};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use results::{Flat, Metrics, Paths, Solved, owned};
@@ -92,8 +92,9 @@ fn solve(
     threads: Option<usize>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Solved> {
-    let (batch, call) = (arm.batch()?, Call::new(threads, progress));
-    let solved = call.run(py, |context| {
+    let batch = arm.batch()?;
+    let call = Call::new(threads, progress);
+    let solved = call.run(py, |job| {
         let parsed = parsed(&options.method, &options.direction)?;
         let family =
             options.family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
@@ -106,10 +107,10 @@ fn solve(
                 ..parsed
             },
             options.tolerant,
-            context,
+            job,
         )
     })?;
-    Solved::new(py, solved).map_err(|error| exception(py, &error))
+    Ok(Solved::new(py, solved)?)
 }
 
 #[pyfunction]
@@ -120,13 +121,11 @@ fn evaluate(
     threads: Option<usize>,
 ) -> PyResult<Option<Metrics>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let found = Call::new(threads, None).run(py, |context| {
+    let found = Call::new(threads, None).run(py, |job| {
         let n = batch.states;
-        batch.map(context, |k, arm, context| {
-            crate::solve::evaluate(arm, &active[k * n..][..n], context)
-        })
+        batch.map(job, |k, arm, job| crate::solve::evaluate(arm, &active[k * n..][..n], job))
     })?;
-    found.map(|arms| Metrics::new(py, &arms)).transpose().map_err(|error| exception(py, &error))
+    Ok(found.map(|arms| Metrics::new(py, &arms)).transpose()?)
 }
 
 #[pyfunction]
@@ -138,8 +137,7 @@ fn advantage(
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let found =
-        Call::new(threads, None).run(py, |context| batch.advantage(active, price, context))?;
+    let found = Call::new(threads, None).run(py, |job| batch.advantage(active, price, job))?;
     Ok(found.map(|gains| owned(py, gains)))
 }
 
@@ -151,8 +149,8 @@ fn values(
     price: f64,
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
-    by_arm(py, &arm, &active, threads, |_, arm, active, context| {
-        crate::solve::values(arm, active, price, context)
+    by_arm(py, &arm, &active, threads, |_, arm, active, job| {
+        crate::solve::values(arm, active, price, job)
     })
 }
 
@@ -164,9 +162,10 @@ fn occupancy(
     start: PyReadonlyArray1<f64>,
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
-    let (start, n) = (start.as_slice()?, arm.states);
-    by_arm(py, &arm, &active, threads, |k, arm, active, context| {
-        crate::solve::occupancy(arm, active, &start[k * n..][..n], context)
+    let start = start.as_slice()?;
+    let n = arm.states;
+    by_arm(py, &arm, &active, threads, |k, arm, active, job| {
+        crate::solve::occupancy(arm, active, &start[k * n..][..n], job)
     })
 }
 
@@ -176,13 +175,14 @@ fn by_arm(
     arm: &Arm,
     active: &PyReadonlyArray1<bool>,
     threads: Option<usize>,
-    task: impl Fn(usize, &Checked, &[bool], Context) -> crate::runtime::Result<Option<Vec<f64>>> + Sync,
+    task: impl Fn(usize, &Checked, &[bool], Job) -> crate::runtime::Result<Option<Vec<f64>>> + Sync,
 ) -> PyResult<Option<Flat<f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let (width, task) = (batch.width(), &task);
-    let found = Call::new(threads, None).run(py, |context| {
-        let lists = batch
-            .map(context, |k, arm, context| task(k, arm, &active[k * width..][..width], context))?;
+    let width = batch.width();
+    let task = &task;
+    let found = Call::new(threads, None).run(py, |job| {
+        let lists =
+            batch.map(job, |k, arm, job| task(k, arm, &active[k * width..][..width], job))?;
         lists.map(|lists| memory::collect(lists.into_iter().flatten())).transpose()
     })?;
     Ok(found.map(|list| owned(py, list)))
@@ -197,20 +197,19 @@ fn frontier(
     threads: Option<usize>,
 ) -> PyResult<Option<Paths>> {
     let (batch, start) = (arm.batch()?, start.as_slice()?);
-    let found =
-        Call::new(threads, None).run(py, |context| batch.frontiers(start, may_omit, context))?;
+    let found = Call::new(threads, None).run(py, |job| batch.frontiers(start, may_omit, job))?;
     Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
 
 #[pyfunction]
 fn validate(py: Python, arm: Arm) -> PyResult<()> {
     let batch = arm.batch()?;
-    Call::new(None, None).run(py, |context| batch.validate(context))
+    Call::new(None, None).run(py, |job| batch.validate(job))
 }
 
 #[pyfunction]
-fn ensure_memory(py: Python, needed: u64) -> PyResult<()> {
-    memory::ensure(needed).map_err(|error| exception(py, &error))
+fn ensure_memory(needed: u64) -> PyResult<()> {
+    Ok(memory::ensure(needed)?)
 }
 
 #[pyfunction]
@@ -220,11 +219,12 @@ fn profile(
     method: &str,
     threads: Option<usize>,
 ) -> PyResult<(Vec<f64>, BTreeMap<String, f64>)> {
-    let (batch, options) =
-        (arm.batch()?, parsed(method, "top-down").map_err(|error| exception(py, &error))?);
-    let (solved, seconds) = py
-        .detach(|| Job::new(threads, None).timed(|job| batch.solve(options, false, job.context())));
-    let index = solved.map_err(|error| exception(py, &error))?.index;
+    let batch = arm.batch()?;
+    let options = parsed(method, "top-down")?;
+    let (solved, seconds) = py.detach(|| {
+        JobState::new(threads, None).timed(|owner| batch.solve(options, false, owner.job()))
+    });
+    let index = solved?.index;
     Ok((
         index,
         seconds.into_iter().map(|(phase, seconds)| (format!("{phase:?}"), seconds)).collect(),
@@ -233,7 +233,7 @@ fn profile(
 
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
-    // Without it the first call says so.
+    // If the reserve of memory cannot be had, the first call says so.
     reserve::hold().ok();
     module.add_class::<Solved>()?;
     module.add_class::<Metrics>()?;

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 
 pub(super) type Flat<T> = Py<PyArray1<T>>;
 
-pub(super) fn owned<T: Element>(py: Python, items: Vec<T>) -> Flat<T> {
+pub fn owned<T: Element>(py: Python, items: Vec<T>) -> Flat<T> {
     items.into_pyarray(py).unbind()
 }
 

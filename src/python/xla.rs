@@ -7,7 +7,7 @@ use super::call::{INTERNAL_ERROR, kind_name};
 use super::gradient::request;
 use crate::gradient::Room;
 use crate::gradient::buffers::{Buffer, Numbers};
-use crate::runtime::{Error, Job, Result, reserve, subnormals};
+use crate::runtime::{Error, JobState, Result, reserve, subnormals};
 use pyo3::prelude::*;
 use std::ffi::{CString, c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -114,7 +114,7 @@ struct Frame {
 
 /// The handler, wrapped for `jax.ffi.register_ffi_target`.
 #[pyfunction]
-pub(super) fn xla_handler(py: Python) -> PyResult<Bound<PyAny>> {
+pub fn xla_handler(py: Python) -> PyResult<Bound<PyAny>> {
     // SAFETY: the capsule holds the address of a function, which lives as long as the process.
     unsafe {
         let capsule = pyo3::ffi::PyCapsule_New(handle as *mut c_void, std::ptr::null(), None);
@@ -166,9 +166,10 @@ impl Frame {
             let (is_double, shape, len) = array.layout()?;
             // SAFETY: the layout is the array's own, and nothing writes to an input.
             let data = unsafe {
-                match is_double {
-                    true => Numbers::Doubles(&*items(array.data.cast(), len)),
-                    false => Numbers::Singles(&*items(array.data.cast(), len)),
+                if is_double {
+                    Numbers::Doubles(&*items(array.data.cast(), len))
+                } else {
+                    Numbers::Singles(&*items(array.data.cast(), len))
                 }
             };
             request.inputs.push(Buffer { data, shape });
@@ -177,14 +178,15 @@ impl Frame {
             let (is_double, shape, len) = array.layout()?;
             // SAFETY: the layout is the array's own, and an output shares its memory with nothing.
             let data = unsafe {
-                match is_double {
-                    true => Room::Doubles(&mut *items(array.data.cast(), len)),
-                    false => Room::Singles(&mut *items(array.data.cast(), len)),
+                if is_double {
+                    Room::Doubles(&mut *items(array.data.cast(), len))
+                } else {
+                    Room::Singles(&mut *items(array.data.cast(), len))
                 }
             };
             request.outputs.push(Buffer { data, shape });
         }
-        request.run(Job::new(None, None).context())
+        request.run(JobState::new(None, None).job())
     }
 
     /// The text of this name, or none.

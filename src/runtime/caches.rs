@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 const MODEST: usize = 512 << 10;
 
 /// The bytes of second-level cache that one core can count on.
-pub(crate) fn second_level() -> usize {
+pub fn second_level() -> usize {
     static BYTES: LazyLock<usize> =
         LazyLock::new(|| reported().filter(|&bytes| bytes > 0).unwrap_or(MODEST));
     *BYTES
@@ -37,8 +37,10 @@ fn reported() -> Option<usize> {
 #[cfg(all(not(target_arch = "x86_64"), target_os = "macos"))]
 fn reported() -> Option<usize> {
     let ask = |name: &std::ffi::CStr| {
-        let (mut value, mut len) = (0u64, size_of::<u64>());
-        let (out, nothing) = ((&raw mut value).cast(), std::ptr::null_mut());
+        let mut value = 0u64;
+        let mut len = size_of::<u64>();
+        let out = (&raw mut value).cast();
+        let nothing = std::ptr::null_mut();
         // SAFETY: `value` has room for `len` bytes, and nothing is set.
         let failure = unsafe { libc::sysctlbyname(name.as_ptr(), out, &mut len, nothing, 0) };
         (failure == 0).then_some(value as usize)

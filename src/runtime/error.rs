@@ -42,11 +42,11 @@ pub enum FaultKind {
 }
 
 impl Error {
-    pub(crate) fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
+    pub fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
         Self::of_kind(FaultKind::Value, argument, position, problem)
     }
 
-    pub(crate) fn of_kind(
+    pub fn of_kind(
         kind: FaultKind,
         argument: &'static str,
         position: &[usize],

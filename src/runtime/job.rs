@@ -1,10 +1,9 @@
 //! One call's threads, progress and cancellation.
 
+use super::error::{Error, Result};
 use super::laps::{Laps, Phase};
-use super::pool::Helpers;
-use super::reserve::Watch;
 use super::tally::{Tally, USES, Use};
-use crate::runtime::error::{Error, Result};
+use super::{pool::Helpers, reserve::Watch};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::{self, Thread};
@@ -25,7 +24,8 @@ const SPIN: Duration = Duration::from_micros(300);
 /// No job here splits into more useful pieces; a typo must not start a million threads.
 const MOST_THREADS: usize = 256;
 
-pub struct Job<'a> {
+/// What a call owns while it runs.
+pub struct JobState<'a> {
     requested: Option<usize>,
     threads: OnceLock<usize>,
     helpers: OnceLock<Helpers>,
@@ -40,7 +40,7 @@ pub struct Job<'a> {
     pub(super) laps: Option<Mutex<Laps>>,
 }
 
-impl<'a> Job<'a> {
+impl<'a> JobState<'a> {
     /// `threads: None` means the cores that this process may use.
     pub fn new(threads: Option<usize>, watcher: Option<Watcher<'a>>) -> Self {
         Self {
@@ -59,47 +59,47 @@ impl<'a> Job<'a> {
         }
     }
 
-    pub fn context(&self) -> Context<'_> {
-        Context { job: self, whole: true, reports: true }
+    pub fn job(&self) -> Job<'_> {
+        Job { state: self, whole: true, reports: true }
     }
 }
 
-/// A job as seen by the code that works on it.
+/// The handle on a call that is passed to all the code that works on it.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
-    job: &'a Job<'a>,
+pub struct Job<'a> {
+    state: &'a JobState<'a>,
     /// Whether this code has the job to itself, and so may use its threads.
     whole: bool,
     /// Whether the steps of a sweep are the job's progress.
     reports: bool,
 }
 
-impl Context<'_> {
+impl Job<'_> {
     /// Fails once the job is stopped or out of memory. Long loops call this every few milliseconds.
     pub fn check(self) -> Result<()> {
-        let job = self.job;
-        if let Some(watcher) = job.watcher
-            && thread::current().id() == job.caller.id()
-            && !job.stopped.load(Relaxed)
+        let state = self.state;
+        if let Some(watcher) = state.watcher
+            && thread::current().id() == state.caller.id()
+            && !state.stopped.load(Relaxed)
         {
-            let now = || job.started.elapsed().as_millis() as u64;
-            if now() >= job.watched_ms.load(Relaxed) + WATCH_EVERY_MS {
-                job.stopped.fetch_or(!watcher(job.done.load(Relaxed)), Relaxed);
-                job.watched_ms.store(now(), Relaxed);
+            let now = || state.started.elapsed().as_millis() as u64;
+            if now() >= state.watched_ms.load(Relaxed) + WATCH_EVERY_MS {
+                state.stopped.fetch_or(!watcher(state.done.load(Relaxed)), Relaxed);
+                state.watched_ms.store(now(), Relaxed);
             }
         }
-        if job.stopped.load(Relaxed) { Err(Error::Stopped) } else { job.memory.check() }
+        if state.stopped.load(Relaxed) { Err(Error::Stopped) } else { state.memory.check() }
     }
 
     /// [`Self::check`] for a loop over rows, states or arms, which is at this `step`.
     #[inline(always)]
-    pub(crate) fn check_at(self, step: usize) -> Result<()> {
+    pub fn check_at(self, step: usize) -> Result<()> {
         if step % STEPS_A_CHECK == STEPS_A_CHECK - 1 { self.check() } else { Ok(()) }
     }
 
     /// The same for a loop whose steps vary. It adds one step's `work` to what is `unchecked`.
     #[inline(always)]
-    pub(crate) fn check_after(self, work: usize, unchecked: &mut usize) -> Result<()> {
+    pub fn check_after(self, work: usize, unchecked: &mut usize) -> Result<()> {
         *unchecked += work;
         if *unchecked < WORK_A_CHECK {
             return Ok(());
@@ -109,58 +109,58 @@ impl Context<'_> {
     }
 
     /// Counts finished units of a job of many parts.
-    pub(crate) fn advance(self, units: usize) {
-        self.job.done.fetch_add(units, Relaxed);
+    pub fn advance(self, units: usize) {
+        self.state.done.fetch_add(units, Relaxed);
     }
 
     /// Sets the progress of a job that is one sweep; it never runs backwards.
-    pub(crate) fn reach(self, done: usize) {
+    pub fn reach(self, done: usize) {
         if self.reports {
-            self.job.done.fetch_max(done, Relaxed);
+            self.state.done.fetch_max(done, Relaxed);
         }
     }
 
-    pub(crate) fn count(self, which: Use, count: usize) {
-        self.job.tally.add(which, count);
+    pub fn count(self, which: Use, count: usize) {
+        self.state.tally.add(which, count);
     }
 
     /// How often the job has made each of the [`USES`] so far.
-    pub(crate) fn uses(self) -> [u64; USES.len()] {
-        self.job.tally.counts()
+    pub fn uses(self) -> [u64; USES.len()] {
+        self.state.tally.counts()
     }
 
     /// For one arm of many, whose steps are not the job's progress.
-    pub(crate) fn quiet(self) -> Self {
+    pub fn quiet(self) -> Self {
         Self { reports: false, ..self }
     }
 
     /// Marks the start of a phase, if the job is timed.
-    pub(crate) fn enter(self, phase: Phase) {
-        if let (Some(laps), true) = (&self.job.laps, self.whole) {
+    pub fn enter(self, phase: Phase) {
+        if let (Some(laps), true) = (&self.state.laps, self.whole) {
             laps.lock().unwrap_or_else(PoisonError::into_inner).enter(phase);
         }
     }
 
     /// How many threads to split `work` multiply-adds between.
-    pub(crate) fn threads_for(self, work: f64) -> usize {
+    pub fn threads_for(self, work: f64) -> usize {
         if !self.whole || work < WORTH_THREADS {
             return 1;
         }
-        *self.job.threads.get_or_init(|| {
+        *self.state.threads.get_or_init(|| {
             let cores = || thread::available_parallelism().map_or(1, usize::from);
-            self.job.requested.unwrap_or_else(cores).clamp(1, MOST_THREADS)
+            self.state.requested.unwrap_or_else(cores).clamp(1, MOST_THREADS)
         })
     }
 
     /// Runs `task` on every item, on `threads` threads, the caller's among them. Items are taken
     /// in order, and the error returned is that of the first item that failed.
-    pub(crate) fn each<I: Send>(
+    pub fn each<I: Send>(
         self,
         threads: usize,
         mut items: impl Iterator<Item = I> + Send,
-        task: impl Fn(I, Context) -> Result<()> + Sync,
+        task: impl Fn(I, Job) -> Result<()> + Sync,
     ) -> Result<()> {
-        let part = Context { whole: false, ..self };
+        let part = Job { whole: false, ..self };
         if threads <= 1 {
             return items.try_for_each(|item| task(item, part));
         }
@@ -205,10 +205,11 @@ impl Context<'_> {
         }
 
         let most = self.threads_for(f64::INFINITY).max(2) - 1;
-        let Some(pool) = self.job.helpers.get_or_init(|| Helpers::new(most)).pool() else {
+        let Some(pool) = self.state.helpers.get_or_init(|| Helpers::new(most)).pool() else {
             return work();
         };
-        let (busy, waiter) = (AtomicUsize::new(helpers), thread::current());
+        let busy = AtomicUsize::new(helpers);
+        let waiter = thread::current();
         pool.in_place_scope(|scope| {
             for _ in 0..helpers {
                 scope.spawn(|_| {

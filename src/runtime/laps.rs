@@ -1,6 +1,6 @@
 //! Where a job's time goes, for the benchmarks.
 
-use super::Job;
+use super::JobState;
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::Instant;
@@ -27,18 +27,19 @@ pub(super) struct Laps {
 impl Laps {
     pub fn enter(&mut self, phase: Phase) {
         *self.seconds.entry(self.phase).or_default() += self.since.elapsed().as_secs_f64();
-        (self.phase, self.since) = (phase, Instant::now());
+        self.phase = phase;
+        self.since = Instant::now();
     }
 }
 
-impl Job<'_> {
+impl JobState<'_> {
     /// Runs `work` in this job, and returns its seconds by phase.
     pub fn timed<R>(mut self, work: impl FnOnce(&Self) -> R) -> (R, BTreeMap<Phase, f64>) {
         let laps =
             Laps { phase: Phase::Validation, since: Instant::now(), seconds: BTreeMap::new() };
         self.laps = Some(Mutex::new(laps));
         let result = work(&self);
-        self.context().enter(Phase::Validation);
+        self.job().enter(Phase::Validation);
         let laps = self.laps.and_then(|laps| laps.into_inner().ok());
         (result, laps.map(|laps| laps.seconds).unwrap_or_default())
     }

@@ -28,10 +28,11 @@ const VERSIONS: [Groups; 2] = [
 
 /// The least of free memory, the process's limits, and what is left to its control group and to
 /// each group above that. `None` where the files under `root` do not say.
-pub(super) fn available(root: &Path) -> Option<u64> {
+pub fn available(root: &Path) -> Option<u64> {
     let read = |path: &str| std::fs::read_to_string(root.join(path)).unwrap_or_default();
-    let (system, limits, status) =
-        (read("proc/meminfo"), read("proc/self/limits"), read("proc/self/status"));
+    let system = read("proc/meminfo");
+    let limits = read("proc/self/limits");
+    let status = read("proc/self/status");
     let free = field(&system, "MemAvailable:")
         .map(|free| (free + field(&system, "SwapFree:").unwrap_or(0)) << 10);
     let process =
@@ -53,7 +54,8 @@ impl Groups {
         let left_in = |group: &Path| {
             let read =
                 |name| std::fs::read_to_string(root.join(self.mount).join(group).join(name)).ok();
-            let (limit, counts) = (field(&read(self.limit)?, "")?, read("memory.stat")?);
+            let limit = field(&read(self.limit)?, "")?;
+            let counts = read("memory.stat")?;
             Some(limit.saturating_sub(self.used.iter().filter_map(|key| field(&counts, key)).sum()))
         };
         Path::new(own.unwrap_or("").trim_start_matches('/')).ancestors().filter_map(left_in).min()
@@ -86,11 +88,14 @@ mod tests {
     #[test]
     fn a_limit_on_a_group_above_counts_with_its_shared_memory() {
         let files = [
-            ("proc/self/cgroup", "0::/slurm/job/step"),
-            ("sys/fs/cgroup/slurm/job/step/memory.max", "max"),
-            ("sys/fs/cgroup/slurm/job/step/memory.stat", "anon 1\nshmem 0"),
-            ("sys/fs/cgroup/slurm/job/memory.max", "5000"),
-            ("sys/fs/cgroup/slurm/job/memory.stat", "anon 1000\nfile 3000\nshmem_thp 7\nshmem 500"),
+            ("proc/self/cgroup", "0::/slurm/owner/step"),
+            ("sys/fs/cgroup/slurm/owner/step/memory.max", "max"),
+            ("sys/fs/cgroup/slurm/owner/step/memory.stat", "anon 1\nshmem 0"),
+            ("sys/fs/cgroup/slurm/owner/memory.max", "5000"),
+            (
+                "sys/fs/cgroup/slurm/owner/memory.stat",
+                "anon 1000\nfile 3000\nshmem_thp 7\nshmem 500",
+            ),
             ("sys/fs/cgroup/slurm/memory.max", "9000"),
             ("sys/fs/cgroup/slurm/memory.stat", "anon 1000\nshmem 500"),
         ];
@@ -100,7 +105,7 @@ mod tests {
     #[test]
     fn the_first_version_of_groups_counts_too() {
         let files = [
-            ("proc/self/cgroup", "5:cpu:/other\n4:blkio,memory:/user/job"),
+            ("proc/self/cgroup", "5:cpu:/other\n4:blkio,memory:/user/owner"),
             ("sys/fs/cgroup/memory/user/memory.limit_in_bytes", "4000"),
             ("sys/fs/cgroup/memory/user/memory.stat", "rss 1\ntotal_rss 300\ntotal_shmem 700"),
         ];

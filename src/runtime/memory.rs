@@ -1,6 +1,6 @@
 //! Large allocations that fail with an error instead of an abort or the kernel's killer.
 
-use crate::runtime::error::{Error, Result};
+use super::error::{Error, Result};
 use bytemuck::Zeroable;
 
 /// Asking the system costs about 100 µs, which is under 1% of the work on a buffer this large.
@@ -46,7 +46,7 @@ pub fn zeros<T: Zeroable>(len: usize) -> Result<Vec<T>> {
 }
 
 /// `len` copies of `value`.
-pub(crate) fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
+pub fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
     let mut list = Vec::new();
     grow(&mut list, len)?;
     prefer_huge_pages(list.spare_capacity_mut());
@@ -56,7 +56,7 @@ pub(crate) fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
 
 /// Makes room for `more` items at the end of `list`.
 #[inline]
-pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
+pub fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
     if list.capacity() - list.len() >= more {
         return Ok(());
     }
@@ -67,22 +67,22 @@ pub(crate) fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
 }
 
 /// Appends `items` to `list`.
-pub(crate) fn extend<T>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Result<()> {
+pub fn extend<T>(list: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Result<()> {
     let mut items = items.into_iter();
     grow(list, items.size_hint().0)?;
     items.try_for_each(|item| grow(list, 1).map(|()| list.push(item)))
 }
 
-pub(crate) fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
     let mut list = Vec::new();
     extend(&mut list, items).map(|()| list)
 }
 
-pub(crate) fn bytes_of<T>(len: usize) -> u64 {
+pub fn bytes_of<T>(len: usize) -> u64 {
     (len as u64).saturating_mul(size_of::<T>() as u64)
 }
 
-pub(super) fn refused(needed: u64) -> Error {
+pub fn refused(needed: u64) -> Error {
     Error::TooLarge { needed, available: None }
 }
 

@@ -15,10 +15,10 @@ pub mod subnormals;
 mod tally;
 
 pub use error::{Error, Fault, FaultKind, Result};
-pub use job::{Context, Job};
+pub use job::{Job, JobState};
 pub use laps::Phase;
 pub(crate) use simd::{
-    MOST_LANES, Simd, arch, prefetch, rank, vectorized, vectorized_as, with_simd,
+    MOST_LANES, Simd, arch, one_liners, prefetch, rank, vectorized, vectorized_as, with_simd,
 };
 pub use tally::USES;
 pub(crate) use tally::Use;

@@ -4,8 +4,7 @@
 //! any other is refused. So the allocator then gives up the reserve and tries again, and every job
 //! stops at its next look at the clock.
 
-use super::memory::refused;
-use crate::runtime::error::Result;
+use super::{error::Result, memory::refused};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -31,7 +30,7 @@ pub fn hold() -> Result<()> {
 }
 
 /// Whether as much again is there, which is plenty for a thread's stack and its own variables.
-pub(super) fn has_room() -> bool {
+pub fn has_room() -> bool {
     // SAFETY: the layout's size is not zero.
     release(std::hint::black_box(unsafe { System.alloc(RESERVE) }))
 }

@@ -16,7 +16,7 @@ const MOST_BUFFERS: usize = 8;
 static KEPT: Mutex<Vec<Vec<f64>>> = Mutex::new(Vec::new());
 
 /// A buffer of at least `len` items, and less than twice as many, with anything in it.
-pub(crate) fn take<T: 'static>(len: usize) -> Option<Vec<T>> {
+pub fn take<T: 'static>(len: usize) -> Option<Vec<T>> {
     let mut buffer = Vec::new();
     let floats = as_floats(&mut buffer).filter(|_| len >= FEWEST_FLOATS)?;
     let mut kept = KEPT.try_lock().ok()?;
@@ -27,7 +27,7 @@ pub(crate) fn take<T: 'static>(len: usize) -> Option<Vec<T>> {
 }
 
 /// Keeps the buffer, if it is worth keeping.
-pub(crate) fn keep<T: 'static>(mut buffer: Vec<T>) {
+pub fn keep<T: 'static>(mut buffer: Vec<T>) {
     if (FEWEST_FLOATS..=MOST_FLOATS / 2).contains(&buffer.len())
         && let Some(floats) = as_floats(&mut buffer)
         && let Ok(mut kept) = KEPT.try_lock()

@@ -47,7 +47,8 @@ mod tests {
         let halved = || black_box(black_box(f64::MIN_POSITIVE) / 2.0).to_bits();
         let usual = mode();
         set_mode(usual | FLUSH_TO_ZERO);
-        let (inside, after) = (kept(halved), halved());
+        let inside = kept(halved);
+        let after = halved();
         set_mode(usual);
         assert_eq!((inside, after), (1 << 51, 0));
     }

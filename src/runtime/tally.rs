@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// What is counted.
 #[derive(Clone, Copy)]
-pub(crate) enum Use {
+pub enum Use {
     /// Arms that lanes answered.
     Lanes,
     /// Rested arms that were eliminated.

@@ -68,7 +68,7 @@ pub(super) const SHORTEST_TURN: f64 = 5e4;
 
 /// What is to be done.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Task {
+pub enum Task {
     Sweep,
     /// The elimination of a rested arm. Its sparse time is that of a sweep, which it must beat.
     Rested,
@@ -76,13 +76,13 @@ pub(crate) enum Task {
 }
 
 /// The time of a task on a dense arm of `n` states.
-pub(super) fn dense<T: Real>(task: Task, n: f64) -> f64 {
+pub fn dense<T: Real>(task: Task, n: f64) -> f64 {
     let cubes = if task == Task::Sweep { SWEEP_CUBES } else { 1.0 / 3.0 };
     cubes * n * n * n * T::COST.in_product + DENSE_PASSES * n * n * T::COST.alone
 }
 
 /// Whether it is worth finding an ordering, to see if sparse work beats this `dense` time.
-pub(super) fn may_be_sparse(task: Task, n: usize, links: usize, dense: f64) -> bool {
+pub fn may_be_sparse(task: Task, n: usize, links: usize, dense: f64) -> bool {
     if task == Task::OnePolicy {
         dense * n as f64 >= QUICK && links <= n * n / FILLS_IN_IF_REPEATED
     } else {
@@ -90,7 +90,7 @@ pub(super) fn may_be_sparse(task: Task, n: usize, links: usize, dense: f64) -> b
     }
 }
 
-pub(super) fn sparse_plan<T: Real>(ordering: &Ordering) -> SparsePlan<'_> {
+pub fn sparse_plan<T: Real>(ordering: &Ordering) -> SparsePlan<'_> {
     let work = ordering.fill + SOLVE_ROW * ordering.states.len() as f64;
     let solve_work = work * T::COST.alone / f64::COST.in_product;
     SparsePlan { ordering, solve_work, panel_depth: panel_depth::<T> }
@@ -114,7 +114,8 @@ pub(super) struct Size {
 
 impl Size {
     pub fn of_whole(arm: &Checked, ordering: &Ordering) -> Self {
-        let (states, entries) = (arm.states() as f64, (arm.links[0] + arm.links[1]) as f64);
+        let states = arm.states() as f64;
+        let entries = (arm.links[0] + arm.links[1]) as f64;
         Self { states, entries, fill: ordering.fill, work: ordering.work }
     }
 

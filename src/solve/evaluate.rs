@@ -1,11 +1,10 @@
 //! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
 
+use super::iteration::{PolicySolver, Precisions, Structure, Zeros};
+use super::{problem::Problem, verdict::states_of};
 use crate::answer::{Estimate, RESOLUTION, accuracy};
 use crate::arm::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
-use crate::runtime::{Context, Result, memory};
-use crate::solve::iteration::{PolicySolver, Precisions, Structure, Zeros};
-use crate::solve::problem::Problem;
-use crate::solve::verdict::states_of;
+use crate::runtime::{Job, Result, memory};
 
 /// By state. Under the average criterion, totals are per unit time and marginals are limits.
 #[derive(Default)]
@@ -15,11 +14,12 @@ pub struct Evaluation {
 }
 
 /// `None` if the promised accuracy is out of reach.
-pub fn evaluate(arm: &Checked, active: &[bool], context: Context) -> Result<Option<Evaluation>> {
+pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evaluation>> {
     let problem = Problem::new(arm);
-    let structure = Structure::new(&problem, context)?;
-    Precisions::new(&structure).ask(active, context, |solver| {
-        let (earnings, orders) = (solver.earnings(context)?, leading_orders(solver, arm, context)?);
+    let structure = Structure::new(&problem, job)?;
+    Precisions::new(&structure).ask(active, job, |solver| {
+        let earnings = solver.earnings(job)?;
+        let orders = leading_orders(solver, arm, job)?;
         let mut found = Evaluation::default();
         let complete = EARNINGS.into_iter().try_for_each(|k| {
             found.totals[k] =
@@ -37,14 +37,10 @@ pub fn evaluate(arm: &Checked, active: &[bool], context: Context) -> Result<Opti
 
 /// By state, the advantage `f − price·g`, which can be finite where `f` and `g` diverge. In
 /// continuous time it is per unit of time, so that it compares across arms.
-pub fn advantage(
-    arm: &Checked,
-    active: &[bool],
-    price: f64,
-    context: Context,
-) -> Result<Option<Vec<f64>>> {
+pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
-    let (structure, scales) = (Structure::new(&problem, context)?, &problem.scales);
+    let structure = Structure::new(&problem, job)?;
+    let scales = &problem.scales;
     let unit = |i: usize| match arm.model.timing {
         Timing::Continuous { .. } => scales.unit[REWARD],
         Timing::DecisionsInTime { lengths, .. } => {
@@ -55,19 +51,21 @@ pub fn advantage(
     let price = price / scales.price_unit();
     let net = |marginal: ByEarning<Estimate>| {
         let (f, g) = (marginal[REWARD], marginal[RESOURCE]);
-        let (value, error) = (f.value - price * g.value, f.error + price.abs() * g.error);
+        let value = f.value - price * g.value;
+        let error = f.error + price.abs() * g.error;
         // A state whose crossing is this very price is indifferent, however large its `g`.
         let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
         if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
     };
-    Precisions::new(&structure).ask(active, context, |solver| {
-        let orders = leading_orders(solver, arm, context)?;
+    Precisions::new(&structure).ask(active, job, |solver| {
+        let orders = leading_orders(solver, arm, job)?;
         let of_state = |(i, [gain, bias]): (usize, [ByEarning<Estimate>; 2])| {
             let own = solver.own(REWARD, i) + price.abs() * solver.own(RESOURCE, i);
             let charge = (price * bias[RESOURCE].value).abs();
-            match gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
-                true => Some(0.0),
-                false => Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit(i)),
+            if gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
+                Some(0.0)
+            } else {
+                Some(limit(arm, net(gain), net(bias), own.max(charge))? * unit(i))
             }
         };
         Ok(orders.into_iter().enumerate().map(of_state).collect())
@@ -76,19 +74,15 @@ pub fn advantage(
 
 /// By state: what the policy is worth if the resource has this price. Under the average criterion
 /// that is its bias. In continuous time it is per unit of time, as the advantage is.
-pub fn values(
-    arm: &Checked,
-    active: &[bool],
-    price: f64,
-    context: Context,
-) -> Result<Option<Vec<f64>>> {
+pub fn values(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
-    let (structure, scales) = (Structure::new(&problem, context)?, &problem.scales);
+    let structure = Structure::new(&problem, job)?;
+    let scales = &problem.scales;
     let is_rate =
         matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
-    Precisions::new(&structure).ask(active, context, |solver| {
+    Precisions::new(&structure).ask(active, job, |solver| {
         let is_bias = arm.average && !is_rate;
-        let amounts = if is_bias { solver.biases(context)? } else { solver.earnings(context)? };
+        let amounts = if is_bias { solver.biases(job)? } else { solver.earnings(job)? };
         let callers = |i: usize, k: usize| match amounts[i][k] {
             bias if is_bias => Some(
                 limit(arm, Estimate::ZERO, bias, solver.own(k, i))? * scales.amount_unit(arm, k),
@@ -107,11 +101,12 @@ pub fn occupancy(
     arm: &Checked,
     active: &[bool],
     start: &[f64],
-    context: Context,
+    job: Job,
 ) -> Result<Option<Vec<f64>>> {
-    let (problem, n) = (Problem::new(arm), states_of(arm));
-    let structure = Structure::new(&problem, context)?;
-    let shares = Precisions::new(&structure).ask(active, context, |solver| {
+    let problem = Problem::new(arm);
+    let n = states_of(arm);
+    let structure = Structure::new(&problem, job)?;
+    let shares = Precisions::new(&structure).ask(active, job, |solver| {
         let shares = solver.shares_of_time(start);
         Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
     })?;
@@ -128,13 +123,13 @@ pub fn occupancy(
 fn leading_orders(
     solver: &mut dyn PolicySolver,
     arm: &Checked,
-    context: Context,
+    job: Job,
 ) -> Result<Vec<[ByEarning<Estimate>; 2]>> {
     let states: Vec<usize> = (0..arm.states()).collect();
-    let gains = solver.marginals(0, &states, Zeros::Proven, context)?;
+    let gains = solver.marginals(0, &states, Zeros::Proven, job)?;
     Ok(gains
         .into_iter()
-        .zip(solver.marginals(1, &states, Zeros::Proven, context)?)
+        .zip(solver.marginals(1, &states, Zeros::Proven, job)?)
         .map(Into::into)
         .collect())
 }

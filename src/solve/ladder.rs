@@ -4,29 +4,27 @@
 //! The methods are rungs: the sweep in float64, the sweep in double-double, and policy iteration.
 //! Each adds to one record the ranges that it is sure of, and the next goes on from there.
 
+use super::cost::{POLICIES_A_START, SHORTEST_TURN, Task};
+use super::iteration::{Structure, Walk};
+use super::{parts, problem::Problem, verdict::is_refuted};
 use crate::answer::{Path, Recorder};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
-use crate::runtime::{Context, Result, Use};
-use crate::solve::cost::{POLICIES_A_START, SHORTEST_TURN, Task};
-use crate::solve::iteration::{Structure, Walk};
-use crate::solve::parts;
-use crate::solve::problem::Problem;
-use crate::solve::verdict::is_refuted;
+use crate::runtime::{Job, Result, Use};
 
 /// Fewer states are walked through sooner than they could be taken apart.
 const FEWEST_IN_PARTS: usize = 16;
 /// The segments of a piece within which the record must come to agree with it.
 const OVERLAP: usize = 3;
 
-pub(crate) struct Ladder<'a> {
+pub struct Ladder<'a> {
     pub problem: &'a Problem<'a>,
     pub keep: Keep,
     /// The distribution from which earnings are counted, or empty if they are not wanted.
     pub start: &'a [f64],
     /// Whether the path may end early, once it shows that the arm is not indexable.
     pub stops_at_a_witness: bool,
-    pub context: Context<'a>,
+    pub job: Job<'a>,
 }
 
 /// Nobody knows how long a hard range will be. So a dear method is tried once the cheap ones have
@@ -43,12 +41,12 @@ struct Effort {
 }
 
 impl Effort {
-    fn new(problem: &Problem, context: Context) -> Result<Self> {
-        let start = POLICIES_A_START * problem.plan::<f64>(Task::OnePolicy, context)?.nanoseconds;
+    fn new(problem: &Problem, job: Job) -> Result<Self> {
+        let start = POLICIES_A_START * problem.plan::<f64>(Task::OnePolicy, job)?.nanoseconds;
         // If double-double does not fit in memory, policy iteration may still do without it.
-        let in_double =
-            problem.plan::<Double>(Task::OnePolicy, context).map(|plan| plan.nanoseconds);
-        let (start, before_double) = (start.max(SHORTEST_TURN), in_double.unwrap_or(f64::INFINITY));
+        let in_double = problem.plan::<Double>(Task::OnePolicy, job).map(|plan| plan.nanoseconds);
+        let start = start.max(SHORTEST_TURN);
+        let before_double = in_double.unwrap_or(f64::INFINITY);
         Ok(Self { start, turn: start, spent: 0.0, before_double })
     }
 }
@@ -76,7 +74,7 @@ impl Ladder<'_> {
             pieces.push(record.finish(direction.sign()));
         }
         if self.problem.arm.average && self.start.is_empty() && n >= FEWEST_IN_PARTS {
-            pieces.extend(parts::pieces(self.problem, self.context)?);
+            pieces.extend(parts::pieces(self.problem, self.job)?);
         }
         self.complete(pieces)
     }
@@ -84,13 +82,14 @@ impl Ladder<'_> {
     /// Finds what is missing between `pieces` of the path, which are in the units of the scales.
     /// `None` if no rung can.
     pub fn complete(&self, mut pieces: Vec<Path>) -> Result<Option<Path>> {
-        let (problem, context) = (self.problem, self.context);
-        let structure = Structure::new(problem, context)?;
+        let (problem, job) = (self.problem, self.job);
+        let structure = Structure::new(problem, job)?;
         let mut walk = Walk::new(&structure, self.start);
         pieces.retain(|piece| !piece.segments.is_empty());
         pieces.sort_by(|a, b| b.segments[0].high.total_cmp(&a.segments[0].high));
         let mut pieces = pieces.iter().peekable();
-        let (mut record, mut effort) = (Recorder::new(problem.states()), None);
+        let mut record = Recorder::new(problem.states());
+        let mut effort = None;
         loop {
             // A piece that still disagrees with the record some way into it is of no use.
             let is_passed = |piece: &Path, record: &Recorder| {
@@ -114,7 +113,7 @@ impl Ladder<'_> {
             let until = inside.unwrap_or(f64::NEG_INFINITY).max(problem.lowest_price);
             let effort = match &mut effort {
                 Some(effort) => effort,
-                None => effort.insert(Effort::new(problem, context)?),
+                None => effort.insert(Effort::new(problem, job)?),
             };
 
             // An empty record is that of a sweep that could not begin.
@@ -123,7 +122,7 @@ impl Ladder<'_> {
                 continue;
             }
             let before = walk.spent();
-            if !walk.go_on(&mut record, until, effort.turn, context)? {
+            if !walk.go_on(&mut record, until, effort.turn, job)? {
                 return Ok(None);
             }
             effort.spent += walk.spent() - before;
@@ -133,7 +132,8 @@ impl Ladder<'_> {
 
     /// Sweeps afresh from the end of the record. Returns whether that went far enough to pay.
     fn try_sweeps(&self, record: &mut Recorder, until: f64, effort: &mut Effort) -> Result<bool> {
-        let (before, direction) = (record.segments(), Direction::TopDown);
+        let before = record.segments();
+        let direction = Direction::TopDown;
         let has_paid = |record: &Recorder| (record.segments() - before) as f64 >= POLICIES_A_START;
         let swept = self.sweep::<f64>(direction, until, record)?;
         effort.spent += effort.start;
@@ -154,10 +154,10 @@ impl Ladder<'_> {
         until: f64,
         record: &mut Recorder,
     ) -> Result<Swept<()>> {
-        let Self { problem, keep, start, context, .. } = *self;
-        context.count(if T::UNIT < f64::UNIT { Use::DoubleSweep } else { Use::Sweep }, 1);
-        let course = problem.course::<T>(keep, direction, context)?;
-        sweep::<T>(Course { start, until, ..course }, record, context)
+        let Self { problem, keep, start, job, .. } = *self;
+        job.count(if T::UNIT < f64::UNIT { Use::DoubleSweep } else { Use::Sweep }, 1);
+        let course = problem.course::<T>(keep, direction, job)?;
+        sweep::<T>(Course { start, until, ..course }, record, job)
     }
 
     /// The price at which a sweep may stop, with the sign that it gives to prices.

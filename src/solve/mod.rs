@@ -18,11 +18,11 @@ use crate::answer::family::{Family, holds_path};
 use crate::answer::{Path, Witness};
 use crate::arm::{Checked, RESOURCE, REWARD, Scales, WithHub};
 use crate::pivot::{Direction, Keep};
-use crate::runtime::{Context, Result, Use};
-use crate::solve::cost::Task;
-use crate::solve::ladder::Ladder;
-use crate::solve::problem::Problem;
-use crate::solve::verdict::{states_of, verdict};
+use crate::runtime::{Job, Result, Use};
+use cost::Task;
+use ladder::Ladder;
+use problem::Problem;
+use verdict::{states_of, verdict};
 
 /// Up to this many states, keeping everything is cheaper than ever starting again.
 const KEEP_ALL: usize = 32;
@@ -46,7 +46,6 @@ pub enum Status {
     OutsideFamily,
     Inaccurate,
     Invalid,
-    NoGradient,
 }
 
 /// The paper's three tableaux, or the cheapest that proves the verdict.
@@ -75,7 +74,7 @@ pub struct Options<'a> {
 
 impl Options<'_> {
     /// Whether they leave the method free, and ask only for the indices.
-    pub(crate) fn are_plain(&self) -> bool {
+    pub fn are_plain(&self) -> bool {
         matches!(self, Self { method: Method::Auto, direction: None, family: None, leaf: None, .. })
     }
 }
@@ -92,30 +91,32 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(crate) fn without_index(status: Status) -> Self {
+    pub fn without_index(status: Status) -> Self {
         Self { status, index: Vec::new(), pcl: false, witness: None, reason: None }
     }
 
-    pub(crate) fn unsolved(status: Status, reason: impl ToString) -> Self {
+    pub fn unsolved(status: Status, reason: impl ToString) -> Self {
         Self { reason: Some(reason.to_string()), ..Self::without_index(status) }
     }
 }
 
-pub fn solve(arm: &Checked, options: Options, context: Context) -> Result<Solution> {
+pub fn solve(arm: &Checked, options: Options, job: Job) -> Result<Solution> {
     let is_free = options.are_plain() && !arm.classic();
-    let hub = if is_free { WithHub::of(arm, context)? } else { None };
-    let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, context) };
-    context.count(Use::Hub, 1);
-    let (sparse, scales) = (hub.checked(arm), Scales::new(arm));
+    let hub = if is_free { WithHub::of(arm, job)? } else { None };
+    let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, job) };
+    job.count(Use::Hub, 1);
+    let sparse = hub.checked(arm);
+    let scales = Scales::new(arm);
     let of_the_hub = scales.own[0];
     let problem = Problem::with(&sparse, scales.with_state(of_the_hub));
-    let mut solution = solve_problem(problem, options, context)?;
+    let mut solution = solve_problem(problem, options, job)?;
     solution.index.truncate(arm.states());
     Ok(solution)
 }
 
-fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Result<Solution> {
-    let (arm, classic) = (problem.arm, problem.arm.classic());
+fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Solution> {
+    let arm = problem.arm;
+    let classic = problem.arm.classic();
     let lowest = options.lowest_price.unwrap_or(f64::NEG_INFINITY);
     problem.lowest_price = lowest / problem.scales.price_unit();
     let keep = match options.method {
@@ -125,7 +126,7 @@ fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Re
         Method::Fast | Method::Reduced => Keep::Reduced,
         Method::Conventional => Keep::All,
     };
-    let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, context };
+    let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, job };
     let Some(mut path) = trace(ladder, options)? else {
         return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
     };
@@ -136,7 +137,7 @@ fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Re
     if !path.is_in_range() {
         return Ok(Solution::unsolved(Status::Inaccurate, OUT_OF_RANGE));
     }
-    let mut index = match verdict(&problem, &mut path, context)? {
+    let mut index = match verdict(&problem, &mut path, job)? {
         Some(Ok(index)) => index,
         Some(Err(witness)) => {
             let witness = Some(witness);
@@ -148,7 +149,7 @@ fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Re
         *index = if arm.model.allows(1, i) { index.max(lowest) } else { *index };
     }
     if let Some(family) = options.family
-        && !holds_path(family, &path, context)?
+        && !holds_path(family, &path, job)?
     {
         return Ok(Solution::without_index(Status::OutsideFamily));
     }
@@ -165,36 +166,39 @@ fn solve_problem(mut problem: Problem, options: Options, context: Context) -> Re
 
 /// The path by the quickest method that vouches for one.
 fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
-    let (problem, arm, context) = (ladder.problem, ladder.problem.arm, ladder.context);
+    let problem = ladder.problem;
+    let arm = ladder.problem.arm;
+    let job = ladder.job;
     let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
     if options.leaf.is_some() {
-        let pieces = split::split(problem, options.leaf, wants_pcl, context)?;
+        let pieces = split::split(problem, options.leaf, wants_pcl, job)?;
         return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
     }
     let free = options.method == Method::Auto && options.direction.is_none();
-    let splitting = if free { split::estimate(problem, context)? } else { None };
+    let splitting = if free { split::estimate(problem, job)? } else { None };
     if arm.classic()
-        && let Some(path) = rested::eliminate(problem, splitting, context)?
+        && let Some(path) = rested::eliminate(problem, splitting, job)?
     {
-        context.count(Use::Rested, 1);
+        job.count(Use::Rested, 1);
         return Ok(Some(path));
     }
     if splitting.is_some()
-        && let Some(pieces) = split::split(problem, None, wants_pcl, context)?
+        && let Some(pieces) = split::split(problem, None, wants_pcl, job)?
     {
         return ladder.complete(pieces);
     }
-    ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, context), Ok)?)
+    ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, job), Ok)?)
 }
 
 /// Errors made at large prices spoil the small ones, and a dense sweep is dear to start again. So
 /// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one
 /// does not: an overloaded queue takes four times as long that way.
-fn likelier_direction(problem: &Problem, context: Context) -> Result<Direction> {
-    let (n, scales) = (problem.states(), &problem.scales);
+fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
+    let n = problem.states();
+    let scales = &problem.scales;
     if n < DEAR_TO_RESTART
         || problem.lowest_price > f64::NEG_INFINITY
-        || problem.plan::<f64>(Task::Sweep, context)?.sparse.is_some()
+        || problem.plan::<f64>(Task::Sweep, job)?.sparse.is_some()
     {
         return Ok(Direction::TopDown);
     }
@@ -211,27 +215,22 @@ fn likelier_direction(problem: &Problem, context: Context) -> Result<Direction> 
 /// the promised accuracy is out of reach.
 ///
 /// If `may_omit`, the earnings are NaN where the path is found much sooner without them.
-pub fn frontier(
-    arm: &Checked,
-    start: &[f64],
-    may_omit: bool,
-    context: Context,
-) -> Result<Option<Path>> {
-    let (problem, keep) = (Problem::new(arm), proving(arm));
-    let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, context };
-    let path = if may_omit && split::estimate(&problem, context)?.is_some() {
-        let mut path = trace(
-            Ladder { start: &[], ..ladder },
-            Options { skips_pcl: true, ..Options::default() },
-        )?;
-        path.iter_mut().flat_map(|path| &mut path.segments).for_each(|x| x.earning = [f64::NAN; 2]);
-        path
+pub fn frontier(arm: &Checked, start: &[f64], may_omit: bool, job: Job) -> Result<Option<Path>> {
+    let problem = Problem::new(arm);
+    let keep = proving(arm);
+    let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, job };
+    let omits = may_omit && split::estimate(&problem, job)?.is_some();
+    let path = if omits {
+        trace(Ladder { start: &[], ..ladder }, Options { skips_pcl: true, ..Options::default() })?
     } else {
         ladder.climb(Direction::TopDown)?
     };
-    let mut path = path.filter(Path::is_in_range);
-    path.iter_mut().for_each(|path| path.pin(&arm.model));
-    Ok(path)
+    let Some(mut path) = path else { return Ok(None) };
+    if omits {
+        path.segments.iter_mut().for_each(|segment| segment.earning = [f64::NAN; 2]);
+    }
+    path.pin(&arm.model);
+    Ok(Some(path).filter(Path::is_in_range))
 }
 
 fn proving(arm: &Checked) -> Keep {

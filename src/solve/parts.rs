@@ -4,18 +4,19 @@
 //! taking it once is as good as taking it for ever, so it may as well lead to one common state that
 //! earns the same. Neither step changes which action is better anywhere, at any discount.
 
+use super::problem::Problem;
 use crate::answer::{Better, Path, Recorder};
 use crate::arm::{Derived, StageForm};
 use crate::kernel::Groups;
 use crate::pivot::{Direction, Keep, sweep};
-use crate::runtime::{Context, Result, Use, rank};
-use crate::solve::problem::Problem;
+use crate::runtime::{Job, Result, Use, rank};
 use std::cmp::Reverse;
 
 /// A piece from the highest prices down and one from the lowest up, if the arm can be made simpler.
-pub(super) fn pieces(problem: &Problem, context: Context) -> Result<Vec<Path>> {
-    let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
-    let parts = parts(problem, context)?;
+pub fn pieces(problem: &Problem, job: Job) -> Result<Vec<Path>> {
+    let form = problem.form::<f64>(0, job)?;
+    let n = problem.states();
+    let parts = parts(problem, job)?;
     let mut places = vec![0; n];
     for part in &parts {
         (0..part.len()).for_each(|place| places[part[place] as usize] = place);
@@ -25,9 +26,10 @@ pub(super) fn pieces(problem: &Problem, context: Context) -> Result<Vec<Path>> {
         let part = Part { form: &form, states, places: &places };
         let swept = |direction: Direction| {
             let retiring = part.retiring(direction.first_action());
-            match parts.len() == 1 && retiring.is_empty() {
-                true => Ok(Recorder::new(0).finish(1.0)),
-                false => part.sweep(direction, &retiring, context),
+            if parts.len() == 1 && retiring.is_empty() {
+                Ok(Recorder::new(0).finish(1.0))
+            } else {
+                part.sweep(direction, &retiring, job)
             }
         };
         let upper = swept(Direction::TopDown)?;
@@ -39,10 +41,11 @@ pub(super) fn pieces(problem: &Problem, context: Context) -> Result<Vec<Path>> {
 }
 
 /// The sets of states that moves join, in either direction and under either action.
-fn parts(problem: &Problem, context: Context) -> Result<Vec<Vec<u32>>> {
-    let (n, mut groups) = (problem.states(), Groups::new(problem.states())?);
+fn parts(problem: &Problem, job: Job) -> Result<Vec<Vec<u32>>> {
+    let n = problem.states();
+    let mut groups = Groups::new(problem.states())?;
     for i in 0..n {
-        context.check()?;
+        job.check()?;
         let moves = (0..2).flat_map(|action| problem.arm.model.entries(action, i));
         moves.for_each(|(j, _)| groups.join(i, j));
     }
@@ -74,12 +77,15 @@ impl Part<'_> {
 
     /// As much of the part's path as one sweep finds, when the `retiring` states go to a last state
     /// under the action that the sweep begins with.
-    fn sweep(&self, direction: Direction, retiring: &[usize], context: Context) -> Result<Path> {
-        let (form, model, end) = (self.form, &self.form.arm.model, self.states.len());
-        let (mut arm, first_action) = (Derived::new(), direction.first_action());
+    fn sweep(&self, direction: Direction, retiring: &[usize], job: Job) -> Result<Path> {
+        let form = self.form;
+        let model = &self.form.arm.model;
+        let end = self.states.len();
+        let mut arm = Derived::default();
+        let first_action = direction.first_action();
         let mut scales = form.scales.of_states(self.states);
         for (place, i) in self.states.iter().map(|&i| i as usize).enumerate() {
-            context.check()?;
+            job.check()?;
             let retires = retiring.binary_search(&i).is_ok();
             scales.same_moves[place] &= !(retires && model.has_choice(i));
             for action in 0..2 {
@@ -100,11 +106,12 @@ impl Part<'_> {
         }
 
         let arm = arm.checked(0.0)?;
-        let (problem, mut record) = (Problem::with(&arm, scales), Recorder::new(arm.states()));
-        let course = problem.course::<f64>(Keep::Reduced, direction, context)?;
-        context.count(Use::Sweep, 1);
+        let problem = Problem::with(&arm, scales);
+        let mut record = Recorder::new(arm.states());
+        let course = problem.course::<f64>(Keep::Reduced, direction, job)?;
+        job.count(Use::Sweep, 1);
         // A sweep that gets stuck has still recorded what it is sure of.
-        sweep::<f64>(course, &mut record, context.quiet())?.ok();
+        sweep::<f64>(course, &mut record, job.quiet())?.ok();
         // The marginal resources of a retiring state are not those of the arm itself.
         record.pcl &= retiring.is_empty();
         Ok(record.finish(direction.sign()))
@@ -118,7 +125,8 @@ fn merged(problem: &Problem, parts: &[Vec<u32>], paths: &[Path]) -> Option<Path>
         high = high.min(path.segments.first()?.high);
         low = low.max(path.segments.last()?.low);
     }
-    let (mut better, mut switches) = (vec![Better::Either; problem.states()], Vec::new());
+    let mut better = vec![Better::Either; problem.states()];
+    let mut switches = Vec::new();
     for (states, path) in parts.iter().zip(paths) {
         states.iter().zip(&path.first).for_each(|(&i, &first)| better[i as usize] = first);
         for change in &path.changes {

@@ -5,10 +5,10 @@ use super::cost::{self, Size, Task};
 use crate::arm::{Checked, Nudge, Scales, StageForm};
 use crate::kernel::{Ordering, Real, Rows};
 use crate::pivot::{Course, Direction, Keep};
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use std::sync::OnceLock;
 
-pub(crate) struct Problem<'a> {
+pub struct Problem<'a> {
     pub arm: &'a Checked<'a>,
     pub scales: Scales,
     /// Prices below this one, in the units of the scales, are of no interest.
@@ -16,7 +16,7 @@ pub(crate) struct Problem<'a> {
     ordering: OnceLock<Ordering>,
 }
 
-pub(crate) struct Plan<'a> {
+pub struct Plan<'a> {
     /// The elimination order, if the work is to be sparse.
     pub sparse: Option<&'a Ordering>,
     /// The estimated time on one thread.
@@ -37,8 +37,8 @@ impl<'a> Problem<'a> {
     }
 
     /// The arm as given, centred on the earnings of the action `centred`.
-    pub fn form<T: Real>(&self, centred: usize, context: Context) -> Result<StageForm<'_, T>> {
-        StageForm::new(self.arm, &self.scales, Some(centred), Nudge::NONE, context)
+    pub fn form<T: Real>(&self, centred: usize, job: Job) -> Result<StageForm<'_, T>> {
+        StageForm::new(self.arm, &self.scales, Some(centred), Nudge::NONE, job)
     }
 
     /// Whether the pattern is sparse enough for sparse work to stand a chance.
@@ -51,9 +51,9 @@ impl<'a> Problem<'a> {
         &self,
         keep: Keep,
         direction: Direction,
-        context: Context,
+        job: Job,
     ) -> Result<Course<'_>> {
-        let sparse = self.plan::<T>(Task::Sweep, context)?.sparse.map(cost::sparse_plan::<T>);
+        let sparse = self.plan::<T>(Task::Sweep, job)?.sparse.map(cost::sparse_plan::<T>);
         let Self { arm, scales, .. } = self;
         Ok(Course {
             arm,
@@ -67,7 +67,7 @@ impl<'a> Problem<'a> {
         })
     }
 
-    pub fn plan<T: Real>(&self, task: Task, context: Context) -> Result<Plan<'_>> {
+    pub fn plan<T: Real>(&self, task: Task, job: Job) -> Result<Plan<'_>> {
         let n = self.states();
         let dense = Plan { sparse: None, nanoseconds: cost::dense::<T>(task, n as f64) };
         if !cost::may_be_sparse(task, n, self.arm.links[0] + self.arm.links[1], dense.nanoseconds) {
@@ -75,7 +75,7 @@ impl<'a> Problem<'a> {
         }
         let matrices = if task == Task::Sweep { 2 } else { 1 };
         let fits = memory::ensure(memory::bytes_of::<T>(matrices * n * n));
-        let ordering = self.ordering(context)?;
+        let ordering = self.ordering(job)?;
         let nanoseconds = Size::of_whole(self.arm, ordering).sparse::<T>(task);
         if fits.is_ok() && dense.nanoseconds < nanoseconds {
             return Ok(dense);
@@ -86,21 +86,20 @@ impl<'a> Problem<'a> {
     }
 
     /// One order for the union of both patterns serves every policy.
-    pub fn ordering(&self, context: Context) -> Result<&Ordering> {
+    pub fn ordering(&self, job: Job) -> Result<&Ordering> {
         if let Some(ordering) = self.ordering.get() {
             return Ok(ordering);
         }
-        let (n, model) = (self.states(), &self.arm.model);
-        let mut pattern = Rows::new();
+        let n = self.states();
+        let model = &self.arm.model;
+        let mut pattern = Rows::default();
         pattern.reserve(self.arm.links[0] + self.arm.links[1] + 2 * n)?;
         for i in 0..n {
-            context.check()?;
-            (0..2)
-                .flat_map(|action| model.entries(action, i))
-                .for_each(|(j, _)| pattern.push(j, ()));
-            pattern.end_row();
+            job.check()?;
+            pattern
+                .push_row(model.entries(0, i).chain(model.entries(1, i)).map(|(j, _)| (j, ())))?;
         }
-        let ordering = Ordering::new(pattern, context)?;
+        let ordering = Ordering::new(pattern, job)?;
         Ok(self.ordering.get_or_init(|| ordering))
     }
 }

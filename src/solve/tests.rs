@@ -1,14 +1,13 @@
 //! The sweep against the optimality equations, at sizes on both sides of every (shrunk) block
 //! edge, for every tableau, source and number type.
 
-use crate::answer::{Better, Change, Path, Recorder};
+use super::iteration::{Structure, Walk};
+use super::{problem::Problem, rested};
+use crate::answer::{Better, Path, Recorder};
 use crate::arm::{Checked, Grid, Matrix, Model, Timing};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, sweep};
-use crate::runtime::{Context, Error, Job};
-use crate::solve::iteration::{Structure, Walk};
-use crate::solve::problem::Problem;
-use crate::solve::rested;
+use crate::runtime::{Error, Job, JobState};
 
 const DISCOUNT: f64 = 0.95;
 const SIZES: [usize; 17] = [1, 2, 3, 4, 7, 8, 9, 16, 17, 23, 24, 25, 40, 47, 48, 49, 66];
@@ -51,32 +50,29 @@ impl Arm {
         }
     }
 
-    fn solved(&self, method: impl FnOnce(&Problem, Context) -> Option<Path>) -> Option<Path> {
-        let job = Job::new(Some(2), None);
-        let arm = Checked::new(self.model(), job.context()).unwrap();
-        method(&Problem::new(&arm), job.context())
+    fn solved(&self, method: impl FnOnce(&Problem, Job) -> Option<Path>) -> Option<Path> {
+        let owner = JobState::new(Some(2), None);
+        let arm = Checked::new(self.model(), owner.job()).unwrap();
+        method(&Problem::new(&arm), owner.job())
     }
 
     fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Option<Path> {
-        self.solved(|problem, context| {
-            let sparse = sparse.then(|| problem.ordering(context).unwrap());
-            let course = problem.course::<T>(keep, direction, context).unwrap();
+        self.solved(|problem, job| {
+            let sparse = sparse.then(|| problem.ordering(job).unwrap());
+            let course = problem.course::<T>(keep, direction, job).unwrap();
             let course = Course { sparse: sparse.map(super::cost::sparse_plan::<T>), ..course };
             let mut record = Recorder::new(self.n);
-            sweep::<T>(course, &mut record, context).unwrap().ok()?;
+            sweep::<T>(course, &mut record, job).unwrap().ok()?;
             Some(record.finish(direction.sign() * problem.scales.price_unit()))
         })
     }
 
     fn walk(&self) -> Path {
-        let walked = self.solved(|problem, context| {
-            let (structure, mut record) =
-                (Structure::new(problem, context).unwrap(), Recorder::new(self.n));
+        let walked = self.solved(|problem, job| {
+            let structure = Structure::new(problem, job).unwrap();
+            let mut record = Recorder::new(self.n);
             let mut walk = Walk::new(&structure, &[]);
-            assert_eq!(
-                walk.go_on(&mut record, f64::NEG_INFINITY, f64::INFINITY, context),
-                Ok(true)
-            );
+            assert_eq!(walk.go_on(&mut record, f64::NEG_INFINITY, f64::INFINITY, job), Ok(true));
             Some(record.finish(problem.scales.price_unit()))
         });
         walked.unwrap()
@@ -120,11 +116,11 @@ fn agree(path: &Path, other: &Path) -> bool {
         changes.sort_by_key(|change| change.state);
         changes
     });
-    let same = |(a, b): (&Change, &Change)| {
+    let same = ours.iter().zip(&theirs).all(|(a, b)| {
         (a.state, a.to) == (b.state, b.to)
             && (a.price - b.price).abs() < 1e-9 * (1.0 + a.price.abs())
-    };
-    path.first == other.first && ours.len() == theirs.len() && ours.iter().zip(&theirs).all(same)
+    });
+    path.first == other.first && ours.len() == theirs.len() && same
 }
 
 /// Returns how many of the arms had a state that switched back.
@@ -163,7 +159,8 @@ fn tridiagonal_arms_whose_states_switch_back() {
 #[test]
 fn the_sweep_alone_passes_policies_with_two_classes_or_wells() {
     for n in SIZES.into_iter().filter(|&n| n > 1) {
-        let (up, down) = (|i: usize| (i + 1).min(n - 1), |i: usize| i.saturating_sub(1));
+        let up = |i: usize| (i + 1).min(n - 1);
+        let down = |i: usize| i.saturating_sub(1);
         let matrix = |moves: &dyn Fn(usize) -> [usize; 2]| {
             let mut matrix = vec![0.0; n * n];
             for i in 0..n {
@@ -194,8 +191,7 @@ fn rested_arms_dense_and_sparse() {
         let mut arm = Arm::random(n, band);
         arm.matrices[0] = (0..n * n).map(|k| f64::from(k / n == k % n)).collect();
         arm.check(
-            &arm.solved(|problem, context| rested::eliminate(problem, None, context).unwrap())
-                .unwrap(),
+            &arm.solved(|problem, job| rested::eliminate(problem, None, job).unwrap()).unwrap(),
         );
     }
 }
@@ -203,8 +199,10 @@ fn rested_arms_dense_and_sparse() {
 #[test]
 fn a_fault_names_its_position() {
     let mut arm = Arm::random(200, 1);
-    (arm.matrices[1][150 * 200 + 3], arm.matrices[0][199 * 200]) = (-0.5, f64::NAN);
-    let Err(Error::Model(fault)) = Checked::new(arm.model(), Job::new(None, None).context()) else {
+    arm.matrices[1][150 * 200 + 3] = -0.5;
+    arm.matrices[0][199 * 200] = f64::NAN;
+    let Err(Error::Model(fault)) = Checked::new(arm.model(), JobState::new(None, None).job())
+    else {
         panic!("a negative probability passed");
     };
     assert_eq!((fault.argument, fault.position), ("P1", vec![150, 3]));

@@ -1,21 +1,21 @@
 //! What a path says of an arm: its indices, or a witness that there are none.
 
+use super::{iteration::is_fragile, problem::Problem};
 use crate::answer::{Better, Path, Violation, Witness, levels};
 use crate::arm::Checked;
-use crate::runtime::{Context, Result};
-use crate::solve::iteration::is_fragile;
-use crate::solve::problem::Problem;
+use crate::runtime::{Job, Result};
 
 /// A range of prices this narrow, beside their size, may have been opened by the input's rounding.
 const NARROW: f64 = 1e-5;
 
 /// The indices, or a witness that rounding the input cannot have made; `None` if that is unclear.
-pub(crate) fn verdict(
+pub fn verdict(
     problem: &Problem,
     path: &mut Path,
-    context: Context,
+    job: Job,
 ) -> Result<Option<std::result::Result<Vec<f64>, Witness>>> {
-    let (n, entries) = (states_of(problem.arm), problem.states());
+    let n = states_of(problem.arm);
+    let entries = problem.states();
     'violations: loop {
         let Violation { witness, active, passive, .. } = match indices(problem, path) {
             Ok(index) => return Ok(Some(Ok(index))),
@@ -28,7 +28,7 @@ pub(crate) fn verdict(
                 {
                     continue;
                 }
-                match is_fragile(problem, path, decision, span, context)? {
+                match is_fragile(problem, path, decision, span, job)? {
                     None => return Ok(None),
                     Some(false) => {}
                     Some(true) => {
@@ -43,7 +43,7 @@ pub(crate) fn verdict(
 }
 
 /// Whether the top of a path already holds a clear witness, which no lower price can undo.
-pub(crate) fn is_refuted(problem: &Problem, top: &Path) -> bool {
+pub fn is_refuted(problem: &Problem, top: &Path) -> bool {
     top.is_in_range() && indices(problem, top).is_err_and(|violation| violation.clarity >= NARROW)
 }
 
@@ -54,6 +54,6 @@ fn indices(problem: &Problem, path: &Path) -> std::result::Result<Vec<f64>, Viol
 }
 
 /// The arm's own states, which with more than two actions are fewer than its decisions.
-pub(crate) fn states_of(arm: &Checked) -> usize {
+pub fn states_of(arm: &Checked) -> usize {
     arm.model.timing.deciding_states().unwrap_or(arm.states())
 }

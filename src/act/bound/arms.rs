@@ -3,7 +3,7 @@
 use crate::arm::Action;
 use crate::batch::Batch;
 use crate::kernel::Rows;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// A *choice* is one action in one state.
 #[derive(Clone, Copy)]
@@ -49,6 +49,7 @@ impl Place {
     }
 }
 
+#[derive(Default)]
 pub(super) struct Arms {
     pub places: Vec<Place>,
     pub choices: Vec<Choice>,
@@ -60,19 +61,17 @@ pub(super) struct Arms {
 }
 
 impl Arms {
-    pub fn new() -> Self {
-        Self { places: Vec::new(), choices: Vec::new(), rows: Rows::new(), states: 0, size: (0, 0) }
-    }
-
     /// Validates and adds a batch, which is given once for each step or once for all.
-    pub fn add(&mut self, steps: &[Batch], context: Context) -> Result<()> {
-        steps.iter().try_for_each(|batch| batch.validate(context))?;
-        let (states, actions) = (steps[0].states, steps[0].actions());
+    pub fn add(&mut self, steps: &[Batch], job: Job) -> Result<()> {
+        steps.iter().try_for_each(|batch| batch.validate(job))?;
+        let states = steps[0].states;
+        let actions = steps[0].actions();
         let stride = if steps.len() > 1 { states * actions } else { 0 };
         memory::grow(&mut self.places, steps[0].count())?;
         let mut own = Vec::new();
         for k in 0..steps[0].count() {
-            let (first_state, first_choice) = (self.states, self.choices.len());
+            let first_state = self.states;
+            let first_choice = self.choices.len();
             self.places.push(Place { states, actions, first_state, first_choice, stride });
             self.states += states;
             for batch in steps {
@@ -80,7 +79,7 @@ impl Arms {
                 own.extend((0..actions).map(|a| batch.action_of(a, k)));
                 memory::grow(&mut self.choices, states * actions)?;
                 for i in 0..states {
-                    context.check()?;
+                    job.check()?;
                     own.iter().try_for_each(|action| self.add_choice(action, i, states))?;
                 }
             }
@@ -92,16 +91,13 @@ impl Arms {
     }
 
     fn add_choice(&mut self, action: &Action, i: usize, states: usize) -> Result<()> {
-        let mut choice = Choice { reward: f64::NEG_INFINITY, resource: 0.0 };
-        self.rows.reserve(action.matrix.stored(i, states).len())?;
-        if action.allows(i) {
-            choice =
-                Choice { reward: action.rewards.at(i, 0), resource: action.resources.at(i, 0) };
-            action.chances(i, states).for_each(|(j, chance)| self.rows.push(j, chance));
+        if !action.allows(i) {
+            self.choices.push(Choice { reward: f64::NEG_INFINITY, resource: 0.0 });
+            return self.rows.push_row([].into_iter());
         }
-        self.rows.end_row();
-        self.choices.push(choice);
-        Ok(())
+        let [reward, resource] = [action.rewards, action.resources].map(|x| x.at(i, 0));
+        self.choices.push(Choice { reward, resource });
+        self.rows.push_row(action.chances(i, states))
     }
 
     /// The mean of `values` over where a choice leads.

@@ -4,9 +4,8 @@
 //! its sign changed. A choice that is mixed adds the square of the difference between the slopes
 //! of its two sides, times its bend and the discounted number of copies that make it.
 
-use super::arms::Place;
-use super::pass::Pass;
-use crate::runtime::{Context, Result, memory, vectorized};
+use super::{arms::Place, pass::Pass};
+use crate::runtime::{Job, Result, memory, vectorized};
 
 /// A step is left out once the state makes less difference to its use than this share of the largest
 /// resource. That blurs only the curvature.
@@ -26,18 +25,14 @@ pub(super) struct Slopes {
 
 impl Pass<'_> {
     /// Adds the arm's part to the upper triangle of `curvature`. It follows a whole forward pass.
-    pub fn add_curvature(
-        &mut self,
-        place: Place,
-        curvature: &mut [f64],
-        context: Context,
-    ) -> Result<()> {
+    pub fn add_curvature(&mut self, place: Place, curvature: &mut [f64], job: Job) -> Result<()> {
         let Some(first_mixed) = self.first_mixed else { return Ok(()) };
-        let (n, steps) = (place.states, self.span.prices.len());
+        let n = place.states;
+        let steps = self.span.prices.len();
         self.slopes.make_room(n, self.span.discounts)?;
         let (mut end, mut largest) = (steps, 0f64);
         for t in (first_mixed..steps).rev() {
-            context.check_after(place.width() * (end - t), &mut self.unchecked)?;
+            job.check_after(place.width() * (end - t), &mut self.unchecked)?;
             vectorized!(for i in 0..n {
                 largest = largest.max(self.add_state(place, (t, i), end, curvature));
             });
@@ -66,9 +61,12 @@ impl Pass<'_> {
         end: usize,
         curvature: &mut [f64],
     ) -> f64 {
-        let (span, steps, len) = (self.span, self.span.prices.len(), end - t);
+        let span = self.span;
+        let steps = self.span.prices.len();
+        let len = end - t;
         let Slopes { now, next, own, weights } = &mut self.slopes;
-        let (now, own) = (&mut now[i * steps + t..][..len], &mut own[..len]);
+        let now = &mut now[i * steps + t..][..len];
+        let own = &mut own[..len];
         let mixes = &self.mixes[t * place.width() + i * place.actions..][..place.actions];
         let highest = mixes.iter().position(|mix| mix.passes == 0.0).unwrap_or(place.actions - 1);
         let mut most = 0f64;
@@ -89,8 +87,14 @@ impl Pass<'_> {
             add(now, mixes[a].takes, own);
             let reach: f64 = mixes[..a].iter().map(|mix| mix.passes).product();
             let weight = weights[t] * self.counts[t * place.states + i] * reach * mixes[a].bend;
-            for u in if weight > 0.0 { 0..len } else { 0..0 } {
-                add(&mut curvature[(t + u) * (steps + 1)..][..len - u], weight * own[u], &own[u..]);
+            if weight > 0.0 {
+                for u in 0..len {
+                    add(
+                        &mut curvature[(t + u) * (steps + 1)..][..len - u],
+                        weight * own[u],
+                        &own[u..],
+                    );
+                }
             }
         }
         most
@@ -105,7 +109,9 @@ impl Slopes {
             let weights = discounts
                 .iter()
                 .scan(1.0, |weight, discount| Some(std::mem::replace(weight, *weight * discount)));
-            let (now, next, own) = (by_state()?, by_state()?, memory::zeros(steps)?);
+            let now = by_state()?;
+            let next = by_state()?;
+            let own = memory::zeros(steps)?;
             *self = Self { now, next, own, weights: memory::collect(weights)? };
         }
         Ok(())

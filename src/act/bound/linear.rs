@@ -4,9 +4,8 @@
 //! steps' uses of the resource. Each later one says that a state's arms at a step are those that
 //! came there. States that no arm can have reached are left out.
 
-use super::arms::Place;
-use super::{Programme, Span};
-use crate::runtime::{Context, Result, memory};
+use super::{Programme, Span, arms::Place};
+use crate::runtime::{Job, Result, memory};
 
 const UNREACHED: i64 = -1;
 
@@ -25,12 +24,12 @@ pub struct Linear {
 
 impl Programme {
     /// The span's prices and softness play no part.
-    pub fn linear(&self, span: Span, context: Context) -> Result<Linear> {
+    pub fn linear(&self, span: Span, job: Job) -> Result<Linear> {
         let steps = span.discounts.len();
         let mut linear = Linear { sums: memory::zeros(steps)?, ..Linear::default() };
         let mut first_place = 0;
         for &place in &self.0.places {
-            self.add_arm(&mut linear, span, (place, first_place), context)?;
+            self.add_arm(&mut linear, span, (place, first_place), job)?;
             first_place += steps * place.width();
         }
         Ok(linear)
@@ -41,20 +40,23 @@ impl Programme {
         linear: &mut Linear,
         span: Span,
         (place, first_place): (Place, usize),
-        context: Context,
+        job: Job,
     ) -> Result<()> {
-        let (arms, n, mut weight) = (&self.0, place.states, 1.0);
+        let arms = &self.0;
+        let n = place.states;
+        let mut weight = 1.0;
         // By state: its row at this step, and at the next.
         let (mut now, mut next) = (memory::filled(UNREACHED, n)?, memory::filled(UNREACHED, n)?);
         for (row, &count) in now.iter_mut().zip(place.part(span.start)) {
             *row = if count > 0.0 { linear.add_row(count)? } else { UNREACHED };
         }
         for (t, &discount) in span.discounts.iter().enumerate() {
-            context.check()?;
+            job.check()?;
             let reached = (0..n).filter(|&i| now[i] != UNREACHED);
             for (i, a) in reached.flat_map(|i| (0..place.actions).map(move |a| (i, a))) {
                 let k = place.at_step(span.first + t) + i * place.actions + a;
-                let (choice, mut later) = (arms.choices[k], 0.0);
+                let choice = arms.choices[k];
+                let mut later = 0.0;
                 if !choice.is_allowed() {
                     continue;
                 }

@@ -13,10 +13,8 @@ mod linear;
 mod pass;
 mod softening;
 
-pub use linear::Linear;
-
 use crate::batch::Batch;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use arms::{Arms, Place};
 use pass::Pass;
 
@@ -64,9 +62,9 @@ pub struct Followed {
 
 impl Programme {
     /// Each item is a batch: once for each step, or once for all.
-    pub fn new(batches: &[Vec<Batch>], context: Context) -> Result<Self> {
-        let mut arms = Arms::new();
-        batches.iter().try_for_each(|steps| arms.add(steps, context))?;
+    pub fn new(batches: &[Vec<Batch>], job: Job) -> Result<Self> {
+        let mut arms = Arms::default();
+        batches.iter().try_for_each(|steps| arms.add(steps, job))?;
         Ok(Self(arms))
     }
 
@@ -83,17 +81,17 @@ impl Programme {
     }
 
     /// With no softness, only the value is found.
-    pub fn dual(&self, span: Span, context: Context) -> Result<Totals> {
+    pub fn dual(&self, span: Span, job: Job) -> Result<Totals> {
         let steps = if span.softness > 0.0 { span.prices.len() } else { 0 };
         let mut parts = self.blank_parts(steps, steps)?;
-        self.by_group(span, parts.iter_mut(), context, |pass, place, part, context| {
+        self.by_group(span, parts.iter_mut(), job, |pass, place, part, job| {
             if place.part(span.start).iter().all(|&count| count == 0.0) {
                 return Ok(());
             }
-            part.value += pass.backward(place, context)?;
+            part.value += pass.backward(place, job)?;
             if steps > 0 {
-                pass.forward(place, steps, part, context)?;
-                pass.add_curvature(place, &mut part.curvature, context)?;
+                pass.forward(place, steps, part, job)?;
+                pass.add_curvature(place, &mut part.curvature, job)?;
             }
             Ok(())
         })?;
@@ -111,10 +109,11 @@ impl Programme {
         span: Span,
         weights: Option<&[f64]>,
         (steps, tabulates): (usize, bool),
-        context: Context,
+        job: Job,
     ) -> Result<Followed> {
         let size = |place: Place| if tabulates { steps * place.width() } else { 0 };
-        let (mut occupancy, mut end) = (self.table(size)?, memory::zeros(self.0.states)?);
+        let mut occupancy = self.table(size)?;
+        let mut end = memory::zeros(self.0.states)?;
         let mut parts = self.blank_parts(steps, 0)?;
         let mut skipped = 0;
         let given = self.groups().map(|places| {
@@ -124,14 +123,14 @@ impl Programme {
         });
         let outputs = self.divided(&mut occupancy, size).zip(self.divided(&mut end, |x| x.states));
         let items = parts.iter_mut().zip(given).zip(outputs);
-        self.by_group(span, items, context, |pass, place, item, context| {
+        self.by_group(span, items, job, |pass, place, item, job| {
             let ((part, weights), (occupancy, end)) = item;
-            pass.backward(place, context)?;
+            pass.backward(place, job)?;
             if let Some(weights) = weights {
                 let own = weights.split_off(..span.prices.len() * place.width());
                 pass.adopt(place, own.expect("the table covers the span"));
             }
-            pass.forward(place, steps, part, context)?;
+            pass.forward(place, steps, part, job)?;
             pass.write_occupancy(place, taken(occupancy, size(place)));
             taken(end, place.states).copy_from_slice(pass.counts_at(place, steps));
             Ok(())
@@ -140,14 +139,14 @@ impl Programme {
     }
 
     /// The table of what each action is worth at the first `steps`; `−∞` if it is forbidden.
-    pub fn action_values(&self, span: Span, steps: usize, context: Context) -> Result<Vec<f64>> {
-        self.tabulate(span, steps, 0, context, |worths, a| worths[a])
+    pub fn action_values(&self, span: Span, steps: usize, job: Job) -> Result<Vec<f64>> {
+        self.tabulate(span, steps, 0, job, |worths, a| worths[a])
     }
 
     /// The table, from action 1 up, of the best worth from that action up less the best below it.
-    pub fn priorities(&self, span: Span, context: Context) -> Result<Vec<f64>> {
+    pub fn priorities(&self, span: Span, job: Job) -> Result<Vec<f64>> {
         let best = |worths: &[f64]| worths.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        self.tabulate(span, span.prices.len(), 1, context, |worths, a| {
+        self.tabulate(span, span.prices.len(), 1, job, |worths, a| {
             best(&worths[a..]) - best(&worths[..a])
         })
     }
@@ -158,14 +157,14 @@ impl Programme {
         span: Span,
         steps: usize,
         lowest: usize,
-        context: Context,
+        job: Job,
         entry: impl Fn(&[f64], usize) -> f64 + Sync,
     ) -> Result<Vec<f64>> {
         let size = |place: Place| steps * (place.actions - lowest) * place.states;
         let mut table = self.table(size)?;
         let parts = self.divided(&mut table, size);
-        self.by_group(span, parts, context, |pass, place, part, context| {
-            pass.backward(place, context)?;
+        self.by_group(span, parts, job, |pass, place, part, job| {
+            pass.backward(place, job)?;
             let mut rows = taken(part, size(place)).chunks_exact_mut(place.states);
             for worths in pass.worths.chunks_exact(place.width()).take(steps) {
                 for (a, row) in (lowest..place.actions).zip(&mut rows) {
@@ -187,20 +186,21 @@ impl Programme {
         &self,
         span: Span,
         items: impl Iterator<Item = I> + Send,
-        context: Context,
-        task: impl Fn(&mut Pass, Place, &mut I, Context) -> Result<()> + Sync,
+        job: Job,
+        task: impl Fn(&mut Pass, Place, &mut I, Job) -> Result<()> + Sync,
     ) -> Result<()> {
-        let threads = context.threads_for((self.size().1 * span.prices.len()) as f64 * ENTRY_WORK);
-        context.each(threads, self.groups().zip(items), |(places, mut item), context| {
+        let threads = job.threads_for((self.size().1 * span.prices.len()) as f64 * ENTRY_WORK);
+        job.each(threads, self.groups().zip(items), |(places, mut item), job| {
             let mut pass = Pass::new(&self.0, span, places)?;
-            places.iter().try_for_each(|&place| task(&mut pass, place, &mut item, context))
+            places.iter().try_for_each(|&place| task(&mut pass, place, &mut item, job))
         })
     }
 
     /// For each group: zero totals with so many `steps`, and a curvature of so many `rows`.
     fn blank_parts(&self, steps: usize, rows: usize) -> Result<Vec<Totals>> {
         let blank = |_| {
-            let (used, curvature) = (memory::zeros(steps)?, memory::zeros(rows * steps)?);
+            let used = memory::zeros(steps)?;
+            let curvature = memory::zeros(rows * steps)?;
             Ok(Totals { used, curvature, ..Totals::default() })
         };
         self.groups().map(blank).collect()
@@ -227,7 +227,8 @@ fn taken<'t>(table: &mut &'t mut [f64], len: usize) -> &'t mut [f64] {
 
 fn sum(parts: Vec<Totals>) -> Totals {
     let added = |mut total: Totals, part: Totals| {
-        (total.value, total.earned) = (total.value + part.value, total.earned + part.earned);
+        total.value += part.value;
+        total.earned += part.earned;
         let sums = total.used.iter_mut().chain(&mut total.curvature);
         sums.zip(part.used.iter().chain(&part.curvature)).for_each(|(sum, term)| *sum += term);
         total

@@ -1,10 +1,9 @@
 //! One arm at the prices: its values by backward induction, and then where its copies go.
 
 use super::arms::{Arms, Place};
-use super::curvature::Slopes;
 use super::softening::{Mix, Softening};
-use super::{Span, Totals};
-use crate::runtime::{Context, Result, memory};
+use super::{Span, Totals, curvature::Slopes};
+use crate::runtime::{Job, Result, memory};
 
 /// The highest action has none above it.
 const TAKES: Mix = Mix { takes: 1.0, passes: 0.0, bend: 0.0 };
@@ -31,7 +30,9 @@ impl<'a> Pass<'a> {
     /// With room for any of the arms at `places`.
     pub fn new(arms: &'a Arms, span: Span<'a>, places: &[Place]) -> Result<Self> {
         let most = |size: fn(&Place) -> usize| places.iter().map(size).max().unwrap_or(0);
-        let (states, width, steps) = (most(|x| x.states), most(|x| x.width()), span.prices.len());
+        let states = most(|x| x.states);
+        let width = most(|x| x.width());
+        let steps = span.prices.len();
         Ok(Self {
             arms,
             span,
@@ -46,23 +47,24 @@ impl<'a> Pass<'a> {
     }
 
     /// Turns to another arm: sets its worths and mixes, and returns the value of its copies.
-    pub fn backward(&mut self, place: Place, context: Context) -> Result<f64> {
+    pub fn backward(&mut self, place: Place, job: Job) -> Result<f64> {
         // With the number of actions known, the loops over them unroll.
         match place.actions {
-            2 => self.go_back(place, 2, context),
-            actions => self.go_back(place, actions, context),
+            2 => self.go_back(place, 2, job),
+            actions => self.go_back(place, actions, job),
         }
     }
 
     #[inline(always)]
-    fn go_back(&mut self, place: Place, actions: usize, context: Context) -> Result<f64> {
+    fn go_back(&mut self, place: Place, actions: usize, job: Job) -> Result<f64> {
         let (Span { first, discounts, prices, softness, .. }, arms) = (self.span, self.arms);
-        let (width, [now, next]) = (place.width(), &mut self.values);
+        let width = place.width();
+        let [now, next] = &mut self.values;
         let (mut now, mut next) = (&mut now[..place.states], &mut next[..place.states]);
         next.copy_from_slice(place.part(self.span.terminal));
         let softening = Softening::new(softness);
         for (t, (&price, &discount)) in prices.iter().zip(discounts).enumerate().rev() {
-            context.check_after(width, &mut self.unchecked)?;
+            job.check_after(width, &mut self.unchecked)?;
             let worths = &mut self.worths[t * width..][..width];
             let mixes = &mut self.mixes[t * width..][..width];
             for (i, value) in now.iter_mut().enumerate() {
@@ -72,7 +74,8 @@ impl<'a> Pass<'a> {
                     *worth = net + discount * arms.mean(k, next);
                 }
                 let mixes = &mut mixes[i * actions..][..actions];
-                (*value, mixes[actions - 1]) = (own[actions - 1], TAKES);
+                *value = own[actions - 1];
+                mixes[actions - 1] = TAKES;
                 for a in (0..actions - 1).rev() {
                     (*value, mixes[a]) = softening.choose(own[a], *value);
                 }
@@ -84,7 +87,8 @@ impl<'a> Pass<'a> {
 
     /// Takes actions in proportion to the arm's table of `weights`, wherever it has some.
     pub fn adopt(&mut self, place: Place, weights: &[f64]) {
-        let (n, width) = (place.states, place.width());
+        let n = place.states;
+        let width = place.width();
         for (weights, mixes) in weights.chunks_exact(width).zip(self.mixes.chunks_mut(width)) {
             for (i, mixes) in mixes.chunks_exact_mut(place.actions).enumerate() {
                 let mut higher = 0.0;
@@ -106,16 +110,23 @@ impl<'a> Pass<'a> {
         place: Place,
         steps: usize,
         totals: &mut Totals,
-        context: Context,
+        job: Job,
     ) -> Result<()> {
-        let (n, width, arms, span) = (place.states, place.width(), self.arms, self.span);
+        let n = place.states;
+        let width = place.width();
+        let arms = self.arms;
+        let span = self.span;
         self.counts[..n].copy_from_slice(place.part(span.start));
         self.counts[n..][..steps * n].fill(0.0);
-        let (mut weight, mut earned, mut first_mixed) = (1.0, 0.0, usize::MAX);
+        let mut weight = 1.0;
+        let mut earned = 0.0;
+        let mut first_mixed = usize::MAX;
         for t in 0..steps {
-            context.check_after(width, &mut self.unchecked)?;
+            job.check_after(width, &mut self.unchecked)?;
             let (now, next) = self.counts[t * n..].split_at_mut(n);
-            let (mut k, mut reward, mut used) = (place.at_step(span.first + t), 0.0, 0.0);
+            let mut k = place.at_step(span.first + t);
+            let mut reward = 0.0;
+            let mut used = 0.0;
             for (&count, mixes) in now.iter().zip(self.mixes[t * width..].chunks(place.actions)) {
                 let mut rest = count;
                 for mix in mixes {
@@ -126,11 +137,13 @@ impl<'a> Pass<'a> {
                         arms.rows.row(k).for_each(|(j, onward)| next[j] += share * onward);
                         first_mixed = if mix.bend > 0.0 { first_mixed.min(t) } else { first_mixed };
                     }
-                    (rest, k) = (rest * mix.passes, k + 1);
+                    rest *= mix.passes;
+                    k += 1;
                 }
             }
             totals.used[t] += used;
-            (earned, weight) = (earned + weight * reward, weight * span.discounts[t]);
+            earned += weight * reward;
+            weight *= span.discounts[t];
         }
         if steps == span.prices.len() {
             let ends = self.counts_at(place, steps).iter().zip(place.part(span.terminal));
@@ -152,7 +165,8 @@ impl<'a> Pass<'a> {
             for (i, (&count, mixes)) in self.counts_at(place, t).iter().zip(mixes).enumerate() {
                 let mut rest = count;
                 for (a, mix) in mixes.iter().enumerate() {
-                    (step[a * place.states + i], rest) = (rest * mix.takes, rest * mix.passes);
+                    step[a * place.states + i] = rest * mix.takes;
+                    rest *= mix.passes;
                 }
             }
         }

@@ -30,7 +30,8 @@ pub(super) struct Mix {
 impl Softening {
     pub fn new(softness: f64) -> Self {
         let (root, last_excess) = curve(REACH);
-        let (steepness, last_chance) = (1.0 / softness.max(f64::MIN_POSITIVE), last_excess / root);
+        let steepness = 1.0 / softness.max(f64::MIN_POSITIVE);
+        let last_chance = last_excess / root;
         let stretch = 1.0 / (1.0 - 2.0 * last_chance);
         Self { softness, steepness, last_excess, last_chance, stretch }
     }
@@ -39,7 +40,9 @@ impl Softening {
     #[inline(always)]
     pub fn choose(self, take: f64, pass: f64) -> (f64, Mix) {
         let (best, lead) = if pass > take { (pass, pass - take) } else { (take, take - pass) };
-        let (mut worth, mut worse, mut bend) = (best, 0.0, 0.0);
+        let mut worth = best;
+        let mut worse = 0.0;
+        let mut bend = 0.0;
         // A lead is NaN if neither is allowed.
         if lead < REACH * self.softness {
             let lead = lead * self.steepness;

@@ -1,7 +1,7 @@
 //! The distinct arms of a simulation, as tables to draw from.
 
 use crate::batch::Batch;
-use crate::runtime::{Context, Result, memory, prefetch};
+use crate::runtime::{Job, Result, memory, prefetch};
 use fastrand::Rng;
 
 /// A row of up to this many entries is searched from end to end, which needs no branch.
@@ -25,7 +25,7 @@ pub(super) struct Choice {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Row {
+pub struct Row {
     /// Its place in the tables of draws.
     start: usize,
     len: u32,
@@ -50,19 +50,21 @@ pub struct Kinds {
 
 impl Kinds {
     /// Validates the arms, which are all in discrete time or all in continuous time.
-    pub fn new(batches: &[Batch], context: Context) -> Result<Self> {
+    pub fn new(batches: &[Batch], job: Job) -> Result<Self> {
         let mut kinds = Self { counted: true, ..Self::default() };
         for batch in batches {
-            batch.validate(context)?;
+            batch.validate(job)?;
             kinds.continuous |= batch.kind.is_continuous();
             kinds.forbids |= batch.allowed.is_some();
-            kinds.add(batch, context)?;
+            kinds.add(batch, job)?;
         }
         Ok(kinds)
     }
 
-    fn add(&mut self, batch: &Batch, context: Context) -> Result<()> {
-        let (n, count, first) = (batch.states, batch.actions(), self.choices.len());
+    fn add(&mut self, batch: &Batch, job: Job) -> Result<()> {
+        let n = batch.states;
+        let count = batch.actions();
+        let first = self.choices.len();
         memory::grow(&mut self.places, batch.count())?;
         memory::grow(&mut self.choices, batch.count().saturating_mul(n * count))?;
         self.counted &= count == 2;
@@ -75,12 +77,13 @@ impl Kinds {
             actions.extend((0..count).map(|a| batch.action_of(a, k)));
             self.places.push(Place { first_choice: self.choices.len(), states: n, actions: count });
             for (i, a) in (0..n).flat_map(|i| (0..count).map(move |a| (i, a))) {
-                context.check_at(self.choices.len())?;
+                job.check_at(self.choices.len())?;
                 let taken = (a..count).chain(0..a).find(|&a| actions[a].allows(i)).unwrap_or(a);
                 let action = &actions[taken];
-                let row = match k > 0 && shared[a] {
-                    true => self.choices[first + i * count + a].row,
-                    false => self.add_row(n, action.matrix.entries(i, n), taken == a)?,
+                let row = if k > 0 && shared[a] {
+                    self.choices[first + i * count + a].row
+                } else {
+                    self.add_row(n, action.matrix.entries(i, n), taken == a)?
                 };
                 let (reward, resource) = (action.rewards.at(i, 0), action.resources.at(i, 0));
                 self.counted &= resource == taken as f64;
@@ -98,9 +101,12 @@ impl Kinds {
     ) -> Result<Row> {
         memory::grow(&mut self.sums, most)?;
         memory::grow(&mut self.targets, most)?;
-        let (start, mut sum, mut full) = (self.sums.len(), 0.0, true);
+        let start = self.sums.len();
+        let mut sum = 0.0;
+        let mut full = true;
         for (j, weight) in entries.filter(|&(_, weight)| weight > 0.0) {
-            (sum, full) = (sum + weight, full && j == self.sums.len() - start);
+            sum += weight;
+            full = full && j == self.sums.len() - start;
             self.sums.push(sum);
             self.targets.push(j as u32);
         }
@@ -113,20 +119,21 @@ impl Kinds {
     }
 
     /// The sum of a row's positive entries: in continuous time, the rate of leaving.
-    pub(super) fn outflow(&self, row: Row) -> f64 {
+    pub fn outflow(&self, row: Row) -> f64 {
         self.sums(row).last().copied().unwrap_or(0.0)
     }
 
     #[inline(always)]
-    pub(super) fn next_state(&self, row: Row, random: &mut Rng) -> usize {
+    pub fn next_state(&self, row: Row, random: &mut Rng) -> usize {
         let position = draw(self.sums(row), random);
         if row.full { position } else { self.targets[row.start + position] as usize }
     }
 
     /// Asks for the memory that [`Self::next_state`] will read.
     #[inline(always)]
-    pub(super) fn expect(&self, row: Row) {
-        let (first, len) = (self.sums.as_ptr().wrapping_add(row.start), row.len as usize);
+    pub fn expect(&self, row: Row) {
+        let first = self.sums.as_ptr().wrapping_add(row.start);
+        let len = row.len as usize;
         for place in [0, len / 2, len.wrapping_sub(1)] {
             prefetch(first.wrapping_add(place));
         }
@@ -136,15 +143,16 @@ impl Kinds {
     }
 
     /// About how much memory a step of all arms ranges over.
-    pub(super) fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         size_of_val(&self.sums[..]) + size_of_val(&self.choices[..])
     }
 }
 
 /// A position in a list of running sums, with probability in proportion to its own term.
 #[inline(always)]
-pub(super) fn draw(sums: &[f64], random: &mut Rng) -> usize {
-    let (earlier, total) = (&sums[..sums.len() - 1], sums[sums.len() - 1]);
+pub fn draw(sums: &[f64], random: &mut Rng) -> usize {
+    let earlier = &sums[..sums.len() - 1];
+    let total = sums[sums.len() - 1];
     let point = random.f64() * total;
     if sums.len() <= SHORT_ROW {
         earlier.iter().filter(|&&sum| sum <= point).count()

@@ -6,7 +6,7 @@ mod threshold;
 
 pub use kinds::Kinds;
 
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use run::Run;
 
 /// Moving one arm one step takes as long as this many multiply-adds.
@@ -60,15 +60,15 @@ pub struct Outcome {
 
 impl Experiment<'_> {
     /// One run by the priorities for each seed.
-    pub fn run(&self, seeds: &[u64], context: Context) -> Result<Vec<Outcome>> {
+    pub fn run(&self, seeds: &[u64], job: Job) -> Result<Vec<Outcome>> {
         let mut outcomes = memory::filled(Outcome::default(), seeds.len())?;
         let steps = self.members.kind.len() as f64 * self.horizon * seeds.len() as f64;
         let work = if self.kinds[0].continuous { f64::INFINITY } else { steps * STEP_WORK };
-        let threads = context.threads_for(work).min(seeds.len());
-        context.each(threads, outcomes.iter_mut().zip(seeds), |(outcome, &seed), context| {
+        let threads = job.threads_for(work).min(seeds.len());
+        job.each(threads, outcomes.iter_mut().zip(seeds), |(outcome, &seed), job| {
             let mut run = Run::new(self, seed)?;
             while !run.is_over() {
-                run.choose(context)?;
+                run.choose(job)?;
                 run.advance();
             }
             *outcome = run.outcome();
@@ -83,11 +83,11 @@ impl Experiment<'_> {
         &self,
         policy: impl Fn(usize, Vec<isize>) -> Result<Vec<u32>>,
         seeds: &[u64],
-        context: Context,
+        job: Job,
     ) -> Result<Vec<Outcome>> {
         let mut runs = Vec::new();
         for &seed in seeds {
-            context.check()?;
+            job.check()?;
             memory::extend(&mut runs, [Run::new(self, seed)?])?;
         }
         let mut step = 0;
@@ -95,7 +95,7 @@ impl Experiment<'_> {
             let actions = policy(step, memory::collect(runs.iter().flat_map(Run::states))?)?;
             let each = runs.iter_mut().zip(actions.chunks(self.members.kind.len())).enumerate();
             for (number, (run, actions)) in each.filter(|(_, (run, _))| !run.is_over()) {
-                context.check()?;
+                job.check()?;
                 run.take(actions, number)?;
                 run.advance();
             }

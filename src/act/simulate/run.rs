@@ -1,10 +1,9 @@
 //! One run of an experiment.
 
 use super::kinds::{Choice, Kinds, draw};
-use super::threshold::Threshold;
-use super::{Experiment, Members, Miss, Outcome};
+use super::{Experiment, Members, Miss, Outcome, threshold::Threshold};
 use crate::act::allocation::{BUDGET_SLACK, Bids, allocate};
-use crate::runtime::{Context, Error, Result, memory, prefetch, rank};
+use crate::runtime::{Error, Job, Result, memory, prefetch, rank};
 use fastrand::Rng;
 
 /// The rank of an arm that is not to be chosen.
@@ -46,7 +45,8 @@ pub(super) struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(experiment: &'a Experiment<'a>, seed: u64) -> Result<Self> {
-        let (kinds, members) = (&experiment.kinds[0], &experiment.members);
+        let kinds = &experiment.kinds[0];
+        let members = &experiment.members;
         let mut random = Rng::with_seed(seed);
         let arms =
             memory::collect(members.kind.iter().zip(members.start_at).map(|(&kind, &at)| {
@@ -115,11 +115,13 @@ impl<'a> Run<'a> {
     }
 
     /// Sets every arm's action by the priorities.
-    pub fn choose(&mut self, context: Context) -> Result<()> {
-        let (Experiment { members, budgets, at_most, .. }, count) =
-            (self.experiment, self.arms.len());
-        context.check_after(count, &mut self.unchecked)?;
-        let (kinds, budget, row) = (self.kinds, *self.current(budgets), self.row());
+    pub fn choose(&mut self, job: Job) -> Result<()> {
+        let Experiment { members, budgets, at_most, .. } = self.experiment;
+        let count = self.arms.len();
+        job.check_after(count, &mut self.unchecked)?;
+        let kinds = self.kinds;
+        let budget = *self.current(budgets);
+        let row = self.row();
         if !kinds.counted {
             let actions = allocate(self, budget, *at_most)?;
             self.arms.iter_mut().zip(actions).for_each(|(arm, action)| arm.action = action);
@@ -142,11 +144,13 @@ impl<'a> Run<'a> {
         }
         // An arm that cannot rest acts first.
         let mut left = budget * (1.0 + BUDGET_SLACK);
-        for k in if kinds.forbids { 0..count } else { 0..0 } {
-            let (rest, act) = (self.option(k, 0), self.option(k, 1));
-            left -= rest.resource;
-            if !(rest.row.allowed && act.row.allowed) {
-                self.ranks[k] = UNWILLING;
+        if kinds.forbids {
+            for k in 0..count {
+                let (rest, act) = (self.option(k, 0), self.option(k, 1));
+                left -= rest.resource;
+                if !(rest.row.allowed && act.row.allowed) {
+                    self.ranks[k] = UNWILLING;
+                }
             }
         }
         self.choose_highest((left as usize).min(count));
@@ -160,14 +164,16 @@ impl<'a> Run<'a> {
         needed *= usize::from(least > UNWILLING);
         for (arm, &rank) in self.arms.iter_mut().zip(&self.ranks) {
             let ties = (rank == least) & (needed > 0);
-            (arm.action, needed) = (u32::from((rank > least) | ties), needed - usize::from(ties));
+            arm.action = u32::from((rank > least) | ties);
+            needed -= usize::from(ties);
         }
     }
 
     /// Earns the rewards of the actions, and moves on.
     pub fn advance(&mut self) {
         let used = if self.kinds.continuous { self.move_one() } else { self.move_all() };
-        let (budget, step) = (*self.current(self.experiment.budgets), self.step);
+        let budget = *self.current(self.experiment.budgets);
+        let step = self.step;
         let Outcome { over, under, .. } = &mut self.outcome;
         for (worst, by) in [(over, used - budget), (under, budget - used)] {
             if by > worst.by && by > ON_BUDGET * budget {
@@ -180,7 +186,10 @@ impl<'a> Run<'a> {
 
     /// A step of discrete time. Returns the resource used.
     fn move_all(&mut self) -> f64 {
-        let (kinds, count, mut reward, mut used) = (self.kinds, self.arms.len(), 0.0, 0.0);
+        let kinds = self.kinds;
+        let count = self.arms.len();
+        let mut reward = 0.0;
+        let mut used = 0.0;
         let looked_ahead =
             if kinds.bytes() > CACHED_BYTES { count.saturating_sub(2 * AHEAD) } else { 0 };
         let mut random = self.random.clone();
@@ -190,7 +199,8 @@ impl<'a> Run<'a> {
                 kinds.expect(self.choice(k + AHEAD).row);
             }
             let choice = self.choice(k);
-            (reward, used) = (reward + choice.reward, used + choice.resource);
+            reward += choice.reward;
+            used += choice.resource;
             self.arms[k].state = kinds.next_state(choice.row, &mut random) as u32;
         }
         self.random = random;
@@ -202,12 +212,16 @@ impl<'a> Run<'a> {
 
     /// Continuous time until one arm moves. Returns the rate at which the resource was used.
     fn move_one(&mut self) -> f64 {
-        let (kinds, horizon, rate) =
-            (self.kinds, self.experiment.horizon, self.experiment.clocks[0]);
-        let (mut reward, mut used, mut outflow) = (0.0, 0.0, 0.0);
+        let kinds = self.kinds;
+        let horizon = self.experiment.horizon;
+        let rate = self.experiment.clocks[0];
+        let mut reward = 0.0;
+        let mut used = 0.0;
+        let mut outflow = 0.0;
         for k in 0..self.arms.len() {
             let choice = self.choice(k);
-            (reward, used) = (reward + choice.reward, used + choice.resource);
+            reward += choice.reward;
+            used += choice.resource;
             outflow += kinds.outflow(choice.row);
             self.outflows[k] = outflow;
         }
@@ -231,8 +245,8 @@ impl<'a> Run<'a> {
 
     /// With the rewards after the last step.
     pub fn outcome(&self) -> Outcome {
-        let (Experiment { members, clocks, horizon, .. }, mut result) =
-            (self.experiment, self.outcome.result);
+        let Experiment { members, clocks, horizon, .. } = self.experiment;
+        let mut result = self.outcome.result;
         if let Members { terminal: Some(table), terminal_at, .. } = members {
             let each =
                 self.arms.iter().zip(*terminal_at).map(|(arm, at)| table[at + arm.state as usize]);
@@ -261,7 +275,8 @@ impl Bids for Run<'_> {
     }
 
     fn priority(&mut self, arm: usize, action: usize) -> f64 {
-        let (members, Arm { states, state, .. }) = (&self.experiment.members, &self.arms[arm]);
+        let members = &self.experiment.members;
+        let Arm { states, state, .. } = &self.arms[arm];
         let row = self.row() * (self.actions(arm) - 1) + action - 1;
         match members.priority {
             Some(table) => {

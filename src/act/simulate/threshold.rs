@@ -23,7 +23,8 @@ impl Threshold {
             len += usize::from((rank >= self.low) & (rank <= self.high));
         }
         if count <= above || count > above + len {
-            (self.low, self.high) = (i64::MIN, i64::MAX);
+            self.low = i64::MIN;
+            self.high = i64::MAX;
             return self.find(ranks, count);
         }
         let (lower, &mut found, higher) = self.near[..len].select_nth_unstable(above + len - count);
@@ -35,9 +36,10 @@ impl Threshold {
             Some(place) => *lower.select_nth_unstable(place).1,
             None => widened(self.low, found),
         };
-        self.high = match higher.len() > reach {
-            true => *higher.select_nth_unstable(reach).1,
-            false => widened(self.high, found),
+        self.high = if higher.len() > reach {
+            *higher.select_nth_unstable(reach).1
+        } else {
+            widened(self.high, found)
         };
         (found, needed)
     }

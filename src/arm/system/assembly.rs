@@ -2,23 +2,23 @@
 
 use crate::arm::StageForm;
 use crate::kernel::{Mat, MatMut, Real, transpose, transpose_rows};
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 
 /// A matrix with anything in it, whose pages are already mapped. Filled by columns, it would fault
 /// them all in the first pass, with the threads clearing the same pages and nobody watching for Ctrl-C.
-pub(crate) fn resident<T: Real>(rows: usize, cols: usize, context: Context) -> Result<Mat<T>> {
+pub fn resident<T: Real>(rows: usize, cols: usize, job: Job) -> Result<Mat<T>> {
     const BAND_BYTES: usize = 8 << 20;
     const PAGE_BYTES: usize = 4 << 10;
     let mut matrix = Mat::unwritten(rows, cols)?;
     let height = BAND_BYTES.div_ceil(cols * size_of::<T>());
     if rows > height {
-        let threads = context.threads_for(f64::INFINITY);
-        context.each(threads, matrix.view_mut().bands(height), |(_, mut band), context| {
+        let threads = job.threads_for(f64::INFINITY);
+        job.each(threads, matrix.view_mut().bands(height), |(_, mut band), job| {
             for i in 0..band.rows() {
                 let pages = band.row(i).iter_mut().step_by(PAGE_BYTES / size_of::<T>());
                 pages.for_each(|entry| *entry = T::zero());
             }
-            context.check()
+            job.check()
         })?;
     }
     Ok(matrix)
@@ -26,18 +26,18 @@ pub(crate) fn resident<T: Real>(rows: usize, cols: usize, context: Context) -> R
 
 /// Fills column `i` of the square `out` with a multiple of row `i` of `I − Ψa`. `choice` gives the
 /// action `a` and the multiple, which is 1, 0 or −1.
-pub(crate) fn transposed<T: Real>(
+pub fn transposed<T: Real>(
     form: &StageForm<T>,
     out: MatMut<T>,
-    context: Context,
+    job: Job,
     choice: impl Fn(usize) -> (usize, f64) + Sync,
 ) -> Result<()> {
     /// Rows that are turned together: whole cache lines, and few enough to stay cached.
     const BLOCK: usize = 16;
     const STRIP: usize = 8 * BLOCK;
     let n = out.rows();
-    let threads = context.threads_for(form.pass_work().max((n * n * BLOCK) as f64));
-    context.each(threads, out.strips(STRIP), |(start, strip), context| {
+    let threads = job.threads_for(form.pass_work().max((n * n * BLOCK) as f64));
+    job.each(threads, out.strips(STRIP), |(start, strip), job| {
         let mut written = None;
         for (offset, mut block) in strip.strips(BLOCK) {
             let first = start + offset;
@@ -54,7 +54,7 @@ pub(crate) fn transposed<T: Real>(
                 transpose(block, rows.view());
             }
             if n > 4 * STRIP {
-                context.check()?;
+                job.check()?;
             }
         }
         Ok(())
@@ -75,7 +75,8 @@ fn turn_plain_rows<T: Real>(
         return false;
     };
     transpose_rows(block.reborrow(), &|k| {
-        let (i, (action, sign)) = (first + k, choice(first + k));
+        let i = first + k;
+        let (action, sign) = choice(first + k);
         let row = form.arm.model.matrix(action, i).stored(i, form.states());
         (row, -sign * form.steps[i][action].factor.approx())
     });

@@ -3,7 +3,7 @@
 use super::{Bounded, added, negated, plus, resident, transposed};
 use crate::arm::{ByAction, StageForm};
 use crate::kernel::{Factors, Lane, Mat, Ordering, Real, Rows, linalg};
-use crate::runtime::{Context, Phase, Result, memory, vectorized};
+use crate::runtime::{Job, Phase, Result, memory, vectorized};
 
 /// Relative values grow with the time to reach a reference state. So a reference moves to any
 /// state that the policy visits this many times more often.
@@ -15,7 +15,7 @@ const NUMBERS_A_STATE: usize = 100;
 /// Rows in a piece of work.
 const BAND: usize = 16;
 
-pub(crate) struct Chain<'a, T> {
+pub struct Chain<'a, T> {
     pub form: StageForm<'a, T>,
     /// The policy last factored, and its references.
     pub active: Vec<bool>,
@@ -32,23 +32,19 @@ enum Storage<'a, T> {
 
 impl<'a, T: Real> Chain<'a, T> {
     /// Not yet factored.
-    pub fn new(
-        form: StageForm<'a, T>,
-        sparse: Option<&'a Ordering>,
-        context: Context,
-    ) -> Result<Self> {
+    pub fn new(form: StageForm<'a, T>, sparse: Option<&'a Ordering>, job: Job) -> Result<Self> {
         let n = form.states();
         memory::ensure(memory::bytes_of::<T>(NUMBERS_A_STATE * n))?;
-        context.enter(Phase::Assembly);
+        job.enter(Phase::Assembly);
         let storage = match sparse {
-            None => Storage::Dense(resident(n, n, context)?),
+            None => Storage::Dense(resident(n, n, job)?),
             Some(ordering) => {
-                let mut weights = Box::new([Rows::new(), Rows::new()]);
+                let mut weights = Box::new([Rows::default(), Rows::default()]);
                 for (action, rows) in weights.iter_mut().enumerate() {
                     rows.reserve(form.arm.links[action])?;
                     for i in 0..n {
                         if i % BAND == 0 {
-                            context.check()?;
+                            job.check()?;
                         }
                         form.weights(action, i).for_each(|(j, w)| rows.push(j, w.flush()));
                         rows.end_row();
@@ -71,7 +67,7 @@ impl<'a, T: Real> Chain<'a, T> {
 
     /// Factors `B`, with `extra` more leaking from every state. Returns a state of a closed class
     /// that has no reference, if there is one, as far as `T` can tell.
-    pub fn factor(&mut self, extra: f64, context: Context) -> Result<Option<usize>> {
+    pub fn factor(&mut self, extra: f64, job: Job) -> Result<Option<usize>> {
         let (form, active) = (&self.form, &self.active);
         let length = |i: usize| form.steps[i][usize::from(active[i])].length;
         let mut slack: Vec<T> =
@@ -79,20 +75,19 @@ impl<'a, T: Real> Chain<'a, T> {
         self.references.iter().for_each(|&i| slack[i] = slack[i] + T::of(1.0));
         match &mut self.storage {
             Storage::Dense(lu) => {
-                context.enter(Phase::Assembly);
-                transposed(form, lu.view_mut(), context, |i| (usize::from(active[i]), 1.0))?;
-                context.enter(Phase::Factorization);
-                linalg::factor(lu.view_mut(), &mut slack, context)
+                job.enter(Phase::Assembly);
+                transposed(form, lu.view_mut(), job, |i| (usize::from(active[i]), 1.0))?;
+                job.enter(Phase::Factorization);
+                linalg::factor(lu.view_mut(), &mut slack, job)
             }
             Storage::Sparse { ordering, weights, factors } => {
-                context.enter(Phase::Factorization);
+                job.enter(Phase::Factorization);
                 let row = |place: usize| {
                     let i = ordering.states[place] as usize;
                     let row = weights[usize::from(active[i])].row(i);
                     row.map(|(j, weight)| (ordering.places[j] as usize, weight))
                 };
-                let singular =
-                    factors.factor(row, ordering.by_place(&slack), slack.len(), context)?;
+                let singular = factors.factor(row, ordering.by_place(&slack), slack.len(), job)?;
                 Ok(singular.map(|place| ordering.states[place] as usize))
             }
         }
@@ -104,11 +99,11 @@ impl<'a, T: Real> Chain<'a, T> {
     pub fn factor_at_busy_states(
         &mut self,
         class: impl Fn(usize) -> Option<usize>,
-        context: Context,
+        job: Job,
     ) -> Result<Option<Vec<T>>> {
         let mut closings = Vec::new();
         for moves_left in (0..=REFERENCE_MOVES).rev() {
-            if let Some(closing) = self.factor(0.0, context)? {
+            if let Some(closing) = self.factor(0.0, job)? {
                 // With two classes, one reference would only go to and fro between them.
                 let Some(k) = class(closing).filter(|_| !closings.contains(&closing)) else {
                     break;
@@ -185,7 +180,8 @@ impl<'a, T: Real> Chain<'a, T> {
     /// Entry `i` of `(Ψa − I) · x`.
     #[inline(always)]
     pub fn drift<const W: usize>(&self, action: usize, i: usize, x: &[[T; W]]) -> Bounded<T, W> {
-        let (step, here) = (&self.form.steps[i][action], negated(x[i]));
+        let step = &self.form.steps[i][action];
+        let here = negated(x[i]);
         let mut sum = plus([T::zero(); W], self.form.rate * step.length, here);
         let Storage::Sparse { weights, .. } = &self.storage else {
             return self.add_dense_drift(sum, action, i, x);
@@ -205,7 +201,8 @@ impl<'a, T: Real> Chain<'a, T> {
         i: usize,
         x: &[[T; W]],
     ) -> Bounded<T, W> {
-        let (factor, here) = (self.form.steps[i][action].factor, negated(x[i]));
+        let factor = self.form.steps[i][action].factor;
+        let here = negated(x[i]);
         match self.form.plain_row(action, i) {
             Some(row) if const { T::VECTORS } => {
                 plus(sum, factor, linalg::weighted_sum(row, i, x, here))
@@ -234,19 +231,19 @@ impl<'a, T: Real> Chain<'a, T> {
     pub fn by_state<X: Copy + Send>(
         &self,
         blank: X,
-        context: Context,
+        job: Job,
         value: impl Fn(usize) -> X + Sync,
     ) -> Result<Vec<X>> {
         let mut out = vec![blank; self.form.states()];
         let work = self.form.pass_work();
         let band = (BAND * BAND * BAND).div_ceil(1 + work as usize / out.len()).max(BAND);
         let several = out.len() > band;
-        let threads = context.threads_for(work);
-        context.each(threads, out.chunks_mut(band).enumerate(), |(k, out), context| {
+        let threads = job.threads_for(work);
+        job.each(threads, out.chunks_mut(band).enumerate(), |(k, out), job| {
             vectorized!(T => for (i, x) in (k * band..).zip(out.iter_mut()) {
             *x = value(i);
             });
-            if several { context.check() } else { Ok(()) }
+            if several { job.check() } else { Ok(()) }
         })?;
         Ok(out)
     }

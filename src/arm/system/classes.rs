@@ -2,11 +2,11 @@
 
 use crate::arm::{ByAction, Checked, EARNINGS, input_rounding};
 use crate::kernel::Rows;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use std::collections::HashMap;
 
 /// The successors of every state under each action.
-pub(crate) struct Graph {
+pub struct Graph {
     successors: ByAction<Rows<()>>,
     /// By state: whether its actions differ only in how long it stays, as in a two-speed arm.
     same_jumps: Vec<bool>,
@@ -14,7 +14,7 @@ pub(crate) struct Graph {
     kinds: Vec<ByAction<u32>>,
 }
 
-pub(crate) struct Classes {
+pub struct Classes {
     pub count: usize,
     /// By state: the number of its closed class, if it is in one.
     pub of: Vec<Option<usize>>,
@@ -27,12 +27,13 @@ pub(crate) struct Classes {
 const UNSEEN: usize = usize::MAX;
 
 impl Graph {
-    pub fn new(arm: &Checked, context: Context) -> Result<Self> {
-        let (n, mut successors) = (arm.states(), [Rows::new(), Rows::new()]);
+    pub fn new(arm: &Checked, job: Job) -> Result<Self> {
+        let n = arm.states();
+        let mut successors = [Rows::default(), Rows::default()];
         for (action, rows) in successors.iter_mut().enumerate() {
             rows.reserve(arm.links[action])?;
             for i in 0..n {
-                context.check()?;
+                job.check()?;
                 let entries = arm.model.entries(action, i);
                 entries.filter(|&(j, _)| j != i).for_each(|(j, _)| rows.push(j, ()));
                 rows.end_row();
@@ -40,7 +41,7 @@ impl Graph {
         }
         let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
         let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
-        Ok(Self { successors, same_jumps, kinds: kinds_of_rows(arm, context)? })
+        Ok(Self { successors, same_jumps, kinds: kinds_of_rows(arm, job)? })
     }
 
     #[inline(always)]
@@ -71,7 +72,8 @@ impl Graph {
             }
             while let Some((i, done)) = trail.pop() {
                 if place[i] == UNSEEN {
-                    (place[i], lowest[i]) = (unfinished.len(), unfinished.len());
+                    place[i] = unfinished.len();
+                    lowest[i] = unfinished.len();
                     unfinished.push(i);
                 }
                 let mut least = lowest[i];
@@ -103,8 +105,9 @@ impl Graph {
 
 /// Numbers the rows of both actions. Those that stay where they are count as equal if they earn the
 /// same, since such states are worth the same at every discount.
-fn kinds_of_rows(arm: &Checked, context: Context) -> Result<Vec<ByAction<u32>>> {
-    let (model, mut kinds) = (&arm.model, memory::zeros::<ByAction<u32>>(arm.states())?);
+fn kinds_of_rows(arm: &Checked, job: Job) -> Result<Vec<ByAction<u32>>> {
+    let model = &arm.model;
+    let mut kinds = memory::zeros::<ByAction<u32>>(arm.states())?;
     let words = |action: usize, i: usize| {
         let stays = arm.rows[i][action].links == 0;
         let earned = EARNINGS.into_iter().filter(move |_| stays);
@@ -114,7 +117,7 @@ fn kinds_of_rows(arm: &Checked, context: Context) -> Result<Vec<ByAction<u32>>> 
     };
     let mut first_by_digest = HashMap::new();
     for i in 0..arm.states() {
-        context.check()?;
+        job.check()?;
         for action in 0..2 {
             let stir = |digest: u64, (j, bits): (usize, u64)| {
                 (digest.rotate_left(23) ^ bits ^ j as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)

@@ -8,12 +8,12 @@
 use super::{Bounded, Chain, Classes, Graph, added, negated, plus};
 use crate::arm::{RESOURCE, REWARD};
 use crate::kernel::Real;
-use crate::runtime::{Context, Result, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// Reward and resource, and their sizes.
-pub(crate) type Earned<T> = Bounded<T, 4>;
+pub type Earned<T> = Bounded<T, 4>;
 
-pub(crate) struct Expansion<'a, T> {
+pub struct Expansion<'a, T> {
     pub chain: Chain<'a, T>,
     /// By state of a closed class: its share of the class's stages, up to a factor.
     visits: Vec<T>,
@@ -28,7 +28,7 @@ impl<'a, T: Real> Expansion<'a, T> {
     }
 
     /// Starts again with another policy. Returns false if `T` cannot factor it.
-    pub fn adopt(&mut self, active: &[bool], classes: &Classes, context: Context) -> Result<bool> {
+    pub fn adopt(&mut self, active: &[bool], classes: &Classes, job: Job) -> Result<bool> {
         // A reference that served the last policy is likely to serve this one.
         let mut references = vec![0; classes.count];
         for i in (0..active.len()).chain(self.chain.references.iter().copied()) {
@@ -40,7 +40,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         self.chain.active.copy_from_slice(active);
         self.terms.clear();
         self.marginals.clear();
-        let visits = self.chain.factor_at_busy_states(|i| classes.of[i], context)?;
+        let visits = self.chain.factor_at_busy_states(|i| classes.of[i], job)?;
         Ok(visits.map(|visits| self.visits = visits).is_some())
     }
 
@@ -51,15 +51,16 @@ impl<'a, T: Real> Expansion<'a, T> {
         order: usize,
         classes: &Classes,
         graph: Option<&Graph>,
-        context: Context,
+        job: Job,
     ) -> Result<()> {
         while self.terms.len() <= order {
-            let (k, zero) = (self.terms.len(), [T::zero(); 4]);
+            let k = self.terms.len();
+            let zero = [T::zero(); 4];
             let mut relative = vec![zero; self.chain.form.states()];
             if k > 0 {
                 relative = self.chain.by_state(
                     zero,
-                    context,
+                    job,
                     #[inline(always)]
                     |i| self.source(self.chain.action(i), i, k),
                 )?;
@@ -73,7 +74,7 @@ impl<'a, T: Real> Expansion<'a, T> {
                 (0, None) => vec![zero; self.chain.form.states()],
                 _ => self.chain.by_state(
                     zero,
-                    context,
+                    job,
                     #[inline(always)]
                     |i| self.marginal_of(i, classes, choice),
                 )?,
@@ -95,7 +96,8 @@ impl<'a, T: Real> Expansion<'a, T> {
         classes: &Classes,
         choice: Option<(&Graph, &[Earned<T>])>,
     ) -> Earned<T> {
-        let (order, other) = (self.terms.len() - 1, 1 - self.chain.action(i));
+        let order = self.terms.len() - 1;
+        let other = 1 - self.chain.action(i);
         if self.chain.form.scales.same_moves[i] {
             return if order == 1 { self.difference_of_earnings(i) } else { [T::zero(); 4] };
         }
@@ -117,7 +119,8 @@ impl<'a, T: Real> Expansion<'a, T> {
     /// Some of the time is discounted away before the arm leaks from a reference. What remains then
     /// is shared as the visits from that reference are.
     pub fn shares_of_time(&self, start: &[f64], classes: &Classes) -> Vec<f64> {
-        let (chain, n) = (&self.chain, self.chain.form.states());
+        let chain = &self.chain;
+        let n = self.chain.form.states();
         let length = |i: usize| chain.form.steps[i][chain.action(i)].length;
         let mut early: Vec<T> = (0..n).map(|i| T::of(*start.get(i).unwrap_or(&0.0))).collect();
         chain.solve_transposed(&mut early);
@@ -146,7 +149,8 @@ impl<'a, T: Real> Expansion<'a, T> {
     /// What the earlier terms put on the right of state `i`'s equation of this order.
     #[inline(always)]
     fn source(&self, action: usize, i: usize, order: usize) -> Earned<T> {
-        let (form, mut sum) = (&self.chain.form, [T::zero(); 4]);
+        let form = &self.chain.form;
+        let mut sum = [T::zero(); 4];
         let [reward, resource] = form.steps[i][action].rates;
         let rates = [reward, resource, T::magnitude(reward), T::magnitude(resource)];
         for power in 0..order {
@@ -170,15 +174,18 @@ impl<'a, T: Real> Expansion<'a, T> {
 
     /// By state: the constants that the latest term lacks, mixed by the chance of each class.
     fn constants(&self, classes: &Classes) -> Vec<Earned<T>> {
-        let (chain, zero) = (&self.chain, [T::zero(); 4]);
-        let (mut means, mut times) = (vec![zero; classes.count], vec![T::zero(); classes.count]);
+        let chain = &self.chain;
+        let zero = [T::zero(); 4];
+        let mut means = vec![zero; classes.count];
+        let mut times = vec![T::zero(); classes.count];
         vectorized!(T => for (i, class) in classes.of.iter().enumerate() {
-            if let &Some(class) = class {
-                let (action, visits) = (chain.action(i), self.visits[i]);
-                means[class] = plus(means[class], visits, self.source(action, i, self.terms.len()));
-                times[class] = times[class] + visits * chain.form.steps[i][action].length;
-            }
-        });
+                    if let &Some(class) = class {
+        let action = chain.action(i);
+        let visits = self.visits[i];
+                        means[class] = plus(means[class], visits, self.source(action, i, self.terms.len()));
+                        times[class] = times[class] + visits * chain.form.steps[i][action].length;
+                    }
+                });
         for (mean, time) in
             means.iter_mut().zip(times).filter(|(_, time)| !(*time - T::of(1.0)).is_zero())
         {

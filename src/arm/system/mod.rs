@@ -19,11 +19,11 @@ pub(crate) use expansion::{Earned, Expansion};
 use crate::kernel::Real;
 
 /// A few values and then, in the same order, the size of the terms behind each.
-pub(crate) type Bounded<T, const W: usize> = [T; W];
+pub type Bounded<T, const W: usize> = [T; W];
 
 /// The values negated. Sizes only ever add.
 #[inline(always)]
-pub(crate) fn negated<T: Real, const W: usize>(mut x: Bounded<T, W>) -> Bounded<T, W> {
+pub fn negated<T: Real, const W: usize>(mut x: Bounded<T, W>) -> Bounded<T, W> {
     for k in 0..W / 2 {
         x[k] = -x[k];
     }
@@ -31,10 +31,7 @@ pub(crate) fn negated<T: Real, const W: usize>(mut x: Bounded<T, W>) -> Bounded<
 }
 
 #[inline(always)]
-pub(crate) fn added<T: Real, const W: usize>(
-    mut sum: Bounded<T, W>,
-    x: Bounded<T, W>,
-) -> Bounded<T, W> {
+pub fn added<T: Real, const W: usize>(mut sum: Bounded<T, W>, x: Bounded<T, W>) -> Bounded<T, W> {
     for k in 0..W {
         sum[k] = sum[k] + x[k];
     }
@@ -43,7 +40,7 @@ pub(crate) fn added<T: Real, const W: usize>(
 
 /// `sum + weight·x`, for a weight that is not negative.
 #[inline(always)]
-pub(crate) fn plus<T: Real, const W: usize>(
+pub fn plus<T: Real, const W: usize>(
     mut sum: Bounded<T, W>,
     weight: T,
     x: Bounded<T, W>,

@@ -15,14 +15,17 @@ use crate::batch::{Batch, Kind, Piece, Transitions};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, vectorized_as, with_simd};
 
-pub(super) fn solve(batch: &Batch, piece: &mut Piece) {
+pub fn solve(batch: &Batch, piece: &mut Piece) {
     with_simd!(simd => solve_groups(simd, batch, piece))
 }
 
 #[inline(always)]
 fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
-    let (n, width, zero) = (batch.states, batch.width(), Vector::splat(simd, 0.0));
-    let (noise, mut room) = (Noise::new(width, width + 1), Room::new(simd, width, width + 1, true));
+    let n = batch.states;
+    let width = batch.width();
+    let zero = Vector::splat(simd, 0.0);
+    let noise = Noise::new(width, width + 1);
+    let mut room = Room::new(simd, width, width + 1, true);
     let mut read = Actions {
         simd,
         batch,
@@ -39,18 +42,23 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
             sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
         }
         // A level is that of the lowest allowed action that reaches it.
-        for entry in if batch.allowed.is_some() { 0..width } else { 0..0 } {
-            let (i, below, infinite) = (entry % n, read.below[entry + n], zero.same(f64::INFINITY));
-            let mut index = infinite;
-            for a in 0..=entry / n {
-                index =
-                    below.equals(zero.same(a as f64 + 1.0)).select(sweep.index[a * n + i], index);
+        if batch.allowed.is_some() {
+            for entry in 0..width {
+                let i = entry % n;
+                let below = read.below[entry + n];
+                let infinite = zero.same(f64::INFINITY);
+                let mut index = infinite;
+                for a in 0..=entry / n {
+                    index = below
+                        .equals(zero.same(a as f64 + 1.0))
+                        .select(sweep.index[a * n + i], index);
+                }
+                v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
             }
-            v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
         }
         let index = if batch.allowed.is_some() { &*v.c } else { &*sweep.index };
         store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
-        store_statuses(simd, v.plain, &mut piece.status[places]);
+        store_statuses(v.plain, &mut piece.status[places]);
     }
 }
 
@@ -70,9 +78,12 @@ impl<S: Simd> Actions<'_, S> {
     /// Returns the lanes in which every state has an action and every row sums to 1.
     #[inline(always)]
     fn read(&mut self, arms: Arms) -> Mask<S> {
-        let (simd, n, count) = (self.simd, self.batch.states, self.batch.actions());
+        let simd = self.simd;
+        let n = self.batch.states;
+        let count = self.batch.actions();
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
-        let (mut valid, (rows, given)) = (one.equals(one), self.rows.split_at_mut(count * n * n));
+        let mut valid = one.equals(one);
+        let (rows, given) = self.rows.split_at_mut(count * n * n);
         for a in 0..count {
             let action = self.batch.action(a);
             let values =
@@ -99,23 +110,25 @@ impl<S: Simd> Actions<'_, S> {
                 }
                 let (mut sum, mut least) = (zero, zero);
                 for &entry in &*row {
-                    (sum, least) = (sum + entry, least.min(entry));
+                    sum = sum + entry;
+                    least = least.min(entry);
                 }
                 let sound = lane_rules::are_chances(least, sum, action.row_tolerance);
-                let (share, earned) =
-                    (one / sum, [amounts[REWARD].at(i, 0), amounts[RESOURCE].at(i, 0)]);
+                let share = one / sum;
+                let earned = [amounts[REWARD].at(i, 0), amounts[RESOURCE].at(i, 0)];
                 for entry in row {
                     *entry = *entry * share;
                 }
                 let Some(masks) = &masks else {
-                    (self.earned[a * n + i], self.below[(a + 1) * n + i]) =
-                        (earned, one.same(a as f64 + 1.0));
+                    self.earned[a * n + i] = earned;
+                    self.below[(a + 1) * n + i] = one.same(a as f64 + 1.0);
                     valid = valid & sound;
                     continue;
                 };
-                let (allowed, below) = (masks.at(i, 0), self.below[a * n + i]);
-                (valid, self.below[(a + 1) * n + i]) =
-                    (valid & (sound | allowed.equals(zero)), below + allowed);
+                let allowed = masks.at(i, 0);
+                let below = self.below[a * n + i];
+                valid = valid & (sound | allowed.equals(zero));
+                self.below[(a + 1) * n + i] = below + allowed;
                 for place in 0..count {
                     let takes = allowed.above(zero) & below.at_most(one.same(place as f64));
                     let pairs = rows[(place * n + i) * n..][..n].iter_mut().zip(&*given);
@@ -137,7 +150,9 @@ impl<S: Simd> Actions<'_, S> {
     #[inline(never)]
     fn prepare(&mut self, room: &mut Room<S>, arms: Arms) -> Start<S> {
         vectorized_as!(self.simd, {
-            let (n, count, width) = (self.batch.states, self.batch.actions(), self.batch.width());
+            let n = self.batch.states;
+            let count = self.batch.actions();
+            let width = self.batch.width();
             let Kind::Decisions { clock: discount, .. } = &self.batch.kind else {
                 unreachable!("it has decisions")
             };
@@ -145,7 +160,8 @@ impl<S: Simd> Actions<'_, S> {
             let (zero, one) = (discount.same(0.0), discount.same(1.0));
             let (_, mut v, mut rest) = room.divide(width, width + 1);
             let mut group = rest.group(width, width + 1);
-            (group.n, group.base) = (n, &mut std::mem::take(&mut group.base)[..n * n]);
+            group.n = n;
+            group.base = &mut std::mem::take(&mut group.base)[..n * n];
             v.plain = self.read(arms) & lane_rules::is_discount(discount);
             // In a function of its own, its running sums need not outlive the calls below.
             let sizes = vectorized_as!(self.simd, self.sizes(&mut v.plain, one - discount));
@@ -153,8 +169,8 @@ impl<S: Simd> Actions<'_, S> {
             group.table.fill(zero);
             let mut choices = zero;
             for entry in 0..width {
-                let (lower, upper) =
-                    (&self.rows[entry * n..][..n], &self.rows[(entry + n) * n..][..n]);
+                let lower = &self.rows[entry * n..][..n];
+                let upper = &self.rows[(entry + n) * n..][..n];
                 for j in 0..n - 1 {
                     group.table[j * (width + 1) + entry] = discount * (lower[j] - upper[j]);
                 }
@@ -179,7 +195,8 @@ impl<S: Simd> Actions<'_, S> {
                 }
                 group.marginal(out);
             }
-            (v.point[width], v.ray[width]) = (zero, one);
+            v.point[width] = zero;
+            v.ray[width] = one;
             // What a later decision gains is a gain of passing on to it.
             for entry in n..width {
                 group.table[entry * (width + 1) + entry - n] = zero - one;
@@ -193,30 +210,38 @@ impl<S: Simd> Actions<'_, S> {
 
     #[inline(always)]
     fn sizes(&mut self, valid: &mut Mask<S>, leak: Vector<S>) -> Sizes<S> {
-        let (n, zero) = (self.batch.states, leak.same(0.0));
-        let (mut centre, mut most_resource, mut finite) = (self.earned[0][REWARD], zero, zero);
+        let n = self.batch.states;
+        let zero = leak.same(0.0);
+        let mut centre = self.earned[0][REWARD];
+        let mut most_resource = zero;
+        let mut finite = zero;
         for (entry, &[reward, resource]) in self.earned.iter().enumerate() {
             let (lower, best) = if entry < n {
                 (zero, reward)
             } else {
                 (self.earned[entry - n][RESOURCE], self.worth[entry % n])
             };
-            (*valid, self.worth[entry % n]) = (*valid & lower.at_most(resource), best.max(reward));
+            *valid = *valid & lower.at_most(resource);
+            self.worth[entry % n] = best.max(reward);
             // A maximum may drop a NaN; a sum keeps it.
-            (centre, most_resource, finite) =
-                (nearer_zero(centre, reward), most_resource.max(resource), finite + reward);
+            centre = nearer_zero(centre, reward);
+            most_resource = most_resource.max(resource);
+            finite = finite + reward;
         }
-        let (mut spread, mut least) = (zero, zero.same(RANGE));
+        let mut spread = zero;
+        let mut least = zero.same(RANGE);
         for i in 0..n {
             let mut own = zero;
             for entry in (0..self.batch.actions()).map(|action| action * n + i) {
-                let (reward, mut next) = (self.earned[entry][REWARD], zero);
+                let reward = self.earned[entry][REWARD];
+                let mut next = zero;
                 for (&chance, &best) in self.rows[entry * n..][..n].iter().zip(&self.worth) {
                     next = next.plus_product(chance, lane_rules::worth([best; 2], centre));
                 }
                 own = own.max(lane_rules::reward_scale([reward; 2], centre, [next; 2]));
             }
-            (spread, least) = (spread.max(own), own.above(zero).select(own.min(least), least));
+            spread = spread.max(own);
+            least = own.above(zero).select(own.min(least), least);
         }
         *valid = *valid & in_range(spread + finite * zero) & in_range(most_resource);
         Sizes {

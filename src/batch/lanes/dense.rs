@@ -75,15 +75,18 @@ impl<S: Simd> Dense<'_, S> {
     /// The last live row takes its place. Returns the sum of the sizes of the multiples of `c`.
     #[inline(always)]
     fn pivot_tableau(&mut self, c: &[Vector<S>], pivot: &Pivot<S>) -> Vector<S> {
-        let (width, live) = (c.len(), pivot.left);
+        let width = c.len();
+        let live = pivot.left;
         let (rows, last) = self.table.split_at_mut(live * width);
-        let (taken, last) = (&mut self.row[..width], &last[..width]);
+        let taken = &mut self.row[..width];
+        let last = &last[..width];
         let is_last = self.state_of_row[live].equals(pivot.state);
         for i in 0..width {
             taken[i] = is_last.select(last[i], pivot.step.same(0.0));
         }
         let of_last = entry(last, pivot);
-        let (mut of_taken, mut multiples) = (of_last, of_last.abs());
+        let mut of_taken = of_last;
+        let mut multiples = of_last.abs();
         for (r, row) in rows.chunks_exact_mut(width).enumerate() {
             let hit = self.state_of_row[r].equals(pivot.state);
             let own = entry(row, pivot);
@@ -117,7 +120,9 @@ const FEW_ROWS: usize = 16;
 impl<S: Simd> Source<S> for Dense<'_, S> {
     #[inline(always)]
     fn pivot(&mut self, v: &mut Vectors<S>, pivot: &Pivot<S>) {
-        let (n, entries, one) = (v.n, v.c.len(), pivot.step.same(1.0));
+        let n = v.n;
+        let entries = v.c.len();
+        let one = pivot.step.same(1.0);
         if let Some([rewards, matrices]) = self.ahead {
             rewards.iter().for_each(|next| next.fetch::<S>(pivot.left));
             for i in 0..n {

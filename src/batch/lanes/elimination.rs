@@ -2,7 +2,7 @@
 
 use super::pattern::Pattern;
 use crate::kernel::{Ordering, Rows};
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use std::collections::BTreeMap;
 
 /// The matrix is a list of *cells*: the pattern's slots, and then the fill. Rows are eliminated one
@@ -46,22 +46,22 @@ pub(super) struct Product {
 
 impl Elimination {
     /// `None` if it would take more than this many products.
-    pub fn new(pattern: &Pattern, n: usize, most: usize, context: Context) -> Result<Option<Self>> {
-        let mut links = Rows::new();
+    pub fn new(pattern: &Pattern, n: usize, most: usize, job: Job) -> Result<Option<Self>> {
+        let mut links = Rows::default();
         for i in 0..n {
-            pattern.row(i).for_each(|(_, j)| links.push(j, ()));
-            links.end_row();
+            links.push_row(pattern.row(i).map(|(_, j)| (j, ())))?;
         }
-        let Ordering { states, places, .. } = Ordering::new(links, context)?;
-        let (mut steps, mut starts) = (Self { cells: pattern.len(), ..Self::default() }, vec![0]);
+        let Ordering { states, places, .. } = Ordering::new(links, job)?;
+        let mut steps = Self { cells: pattern.len(), ..Self::default() };
+        let mut starts = vec![0];
         for (place, &state) in states.iter().enumerate() {
-            context.check()?;
+            job.check()?;
             let entries = pattern.row(state as usize).skip(1);
             // By place of its column: the cell of each entry.
             let mut row: BTreeMap<_, _> =
                 entries.map(|(slot, j)| (places[j] as usize, slot as u32)).collect();
-            let (entry, before) =
-                (|(k, cell): (usize, u32)| Entry { column: states[k], cell }, steps.left.len());
+            let entry = |(k, cell): (usize, u32)| Entry { column: states[k], cell };
+            let before = steps.left.len();
             while let Some((k, cell)) =
                 row.first_entry().filter(|x| *x.key() < place).map(|x| x.remove_entry())
             {

@@ -43,7 +43,9 @@ impl<S: Simd> Group<'_, S> {
     /// Reads, validates and solves arms in discrete time that forbid nothing.
     #[inline(always)]
     pub fn load(&mut self, v: &mut Vectors<S>, batch: &Batch, arms: Arms) -> Sizes<S> {
-        let (n, zero, one) = (self.n, self.all(0.0), self.all(1.0));
+        let n = self.n;
+        let zero = self.all(0.0);
+        let one = self.all(1.0);
         let mut discount = [self.all(f64::NAN)];
         if let Kind::Discrete { discount: given } = &batch.kind {
             load(self.simd, given, arms, (1, 1), &mut discount, 1);
@@ -64,11 +66,13 @@ impl<S: Simd> Group<'_, S> {
         for i in 0..n {
             let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.ray[i]]);
             v.require(a & b & c);
-            (most_resource, v.side[i]) = (most_resource.max(v.ray[i]), one);
+            most_resource = most_resource.max(v.ray[i]);
+            v.side[i] = one;
         }
         v.require(in_range(most_resource));
         self.marginal(v.ray);
-        (v.point[n], v.ray[n]) = (zero, one);
+        v.point[n] = zero;
+        v.ray[n] = one;
         let scale = least_reward / most_resource;
         Sizes { leak: one - discount, reward_spread, most_resource, scale, choices: None }
     }
@@ -76,8 +80,12 @@ impl<S: Simd> Group<'_, S> {
     /// Takes in the matrices of arms that have been read.
     #[inline(always)]
     pub fn copy_matrices(&mut self, stages: &Stages<S>, observed: Option<&[Vector<S>]>) {
-        let (n, width, pattern) = (self.n, self.width, stages.pattern);
-        let (zero, one, [rest, act]) = (self.all(0.0), self.all(1.0), &stages.weights);
+        let n = self.n;
+        let width = self.width;
+        let pattern = stages.pattern;
+        let zero = self.all(0.0);
+        let one = self.all(1.0);
+        let [rest, act] = &stages.weights;
         self.base.fill(zero);
         self.table.fill(zero);
         for i in 0..n {
@@ -85,7 +93,8 @@ impl<S: Simd> Group<'_, S> {
                 self.base[j * n + i] = zero - rest[slot];
                 self.table[j * width + i] = rest[slot] - act[slot];
             }
-            (self.base[(n - 1) * n + i], self.table[(n - 1) * width + i]) = (one, zero);
+            self.base[(n - 1) * n + i] = one;
+            self.table[(n - 1) * width + i] = zero;
         }
         // The observer is the gain, plus the leak's share of the relative value from the start.
         for (j, &chance) in observed.into_iter().flatten().enumerate() {
@@ -97,7 +106,9 @@ impl<S: Simd> Group<'_, S> {
     /// Solves those arms.
     #[inline(always)]
     pub fn prepare(&mut self, v: &mut Vectors<S>, stages: &Stages<S>) {
-        let (n, zero, one) = (self.n, self.all(0.0), self.all(1.0));
+        let n = self.n;
+        let zero = self.all(0.0);
+        let one = self.all(1.0);
         v.plain = stages.plain;
         v.side[..n].copy_from_slice(&stages.choice[..n]);
         self.initial_solve(v, stages.sizes.leak);
@@ -108,7 +119,8 @@ impl<S: Simd> Group<'_, S> {
             }
             self.centres[k] = self.marginal(out).1;
         }
-        (v.point[n], v.ray[n]) = (zero, one);
+        v.point[n] = zero;
+        v.ray[n] = one;
     }
 
     #[inline(always)]
@@ -136,7 +148,10 @@ impl<S: Simd> Group<'_, S> {
         arms: Arms,
         discount: Vector<S>,
     ) -> Vector<S> {
-        let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
+        let n = self.n;
+        let width = self.width;
+        let zero = self.all(0.0);
+        let one = self.all(1.0);
         let matrices = [(&mut *self.base, n), (&mut *self.table, width)];
         for (transitions, (out, stride)) in batch.transitions.iter().zip(matrices) {
             if let Transitions::Dense(operand) = transitions {
@@ -153,10 +168,13 @@ impl<S: Simd> Group<'_, S> {
         }
         let mut least_reward = self.all(RANGE);
         for i in 0..n {
-            let (mut sums, mut next, mut least) = ([zero; 2], [zero; 2], zero);
+            let mut sums = [zero; 2];
+            let mut next = [zero; 2];
+            let mut least = zero;
             for j in 0..n {
                 let (rest, act) = (self.base[j * n + i], self.table[j * width + i]);
-                (sums, least) = ([sums[0] + rest, sums[1] + act], least.min(rest.min(act)));
+                sums = [sums[0] + rest, sums[1] + act];
+                least = least.min(rest.min(act));
                 next = [
                     next[0].minus_product(rest, self.worth[j]),
                     next[1].minus_product(act, self.worth[j]),
@@ -182,7 +200,8 @@ impl<S: Simd> Group<'_, S> {
                 self.table[j * width + i] =
                     rest.minus_product(act_factor, self.table[j * width + i]);
             }
-            (self.base[(n - 1) * n + i], self.table[(n - 1) * width + i]) = (one, zero);
+            self.base[(n - 1) * n + i] = one;
+            self.table[(n - 1) * width + i] = zero;
             self.table[i * width + n] = zero;
         }
         least_reward
@@ -192,7 +211,10 @@ impl<S: Simd> Group<'_, S> {
     #[inline(always)]
     pub fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
         let columns = self.columns();
-        let (n, width, zero, one) = (self.n, self.width, self.all(0.0), self.all(1.0));
+        let n = self.n;
+        let width = self.width;
+        let zero = self.all(0.0);
+        let one = self.all(1.0);
         factor(self.base, n);
         // The multipliers of the last row add up to a bound on the time to reach the last state.
         let mut time = one;
@@ -218,11 +240,16 @@ impl<S: Simd> Group<'_, S> {
     /// or NaN if any is not finite; and their centre.
     #[inline(always)]
     pub fn marginal(&mut self, out: &mut [Vector<S>]) -> (Vector<S>, Vector<S>) {
-        let (n, zero, columns) = (self.n, self.all(0.0), self.columns());
-        let (centre, mut spread, mut sum) = (least_in_magnitude(&self.passive[..n]), zero, zero);
+        let n = self.n;
+        let zero = self.all(0.0);
+        let columns = self.columns();
+        let centre = least_in_magnitude(&self.passive[..n]);
+        let mut spread = zero;
+        let mut sum = zero;
         for i in 0..n {
             spread = spread.max((self.passive[i] - centre).abs().max((out[i] - centre).abs()));
-            (out[i], self.passive[i]) = (out[i] - self.passive[i], self.passive[i] - centre);
+            out[i] = out[i] - self.passive[i];
+            self.passive[i] = self.passive[i] - centre;
             // A maximum may drop a NaN; a sum keeps it.
             sum = sum + out[i];
         }

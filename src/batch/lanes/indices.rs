@@ -8,7 +8,7 @@ use super::sparse::Sparse;
 use super::stages::Stages;
 use super::sweep::{Sweep, Vectors};
 use super::vector::{Ahead, Arms, Reader};
-use super::{Lanes, groups, store_lists, store_statuses, store_truths};
+use super::{Lanes, groups, store_lists, store_statuses};
 use crate::batch::{Batch, Kind, Piece};
 use crate::kernel::{Lane, Mask};
 use crate::runtime::{Simd, vectorized_as, with_simd};
@@ -16,7 +16,7 @@ use std::ops::Range;
 
 impl Lanes<'_> {
     /// Stores the results of the piece's plainly indexable arms, and marks the others pending.
-    pub(in crate::batch) fn solve(&self, piece: &mut Piece) {
+    pub fn solve(&self, piece: &mut Piece) {
         // With the size known, the loops over the smallest arms unroll completely.
         match (&self.elimination, self.batch.states) {
             _ if matches!(self.batch.kind, Kind::Decisions { .. }) => {
@@ -39,8 +39,10 @@ fn solve_dense<S: Simd, const N: usize>(simd: S, lanes: &Lanes, piece: &mut Piec
     if const { N > 0 && S::LANES == 1 } {
         return any_size(lanes, piece);
     }
-    let (batch, n) = (lanes.batch, lanes.batch.states);
-    let (noise, mut room) = (Noise::new(n, n + 1), Room::new(simd, n, n + 1, true));
+    let batch = lanes.batch;
+    let n = lanes.batch.states;
+    let noise = Noise::new(n, n + 1);
+    let mut room = Room::new(simd, n, n + 1, true);
     let mut stages = lanes.pattern.as_ref().map(|pattern| Stages::new(simd, batch, pattern));
     for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
         let start = if let Some(stages) = &mut stages {
@@ -70,7 +72,7 @@ fn load<S: Simd, const N: usize>(room: &mut Room<S>, batch: &Batch, arms: Arms) 
 
 /// Returns the lanes that are PCL-indexable.
 #[inline(never)]
-pub(super) fn sweep<S: Simd, const N: usize>(
+pub fn sweep<S: Simd, const N: usize>(
     room: &mut Room<S>,
     noise: &Noise,
     start: &Start<S>,
@@ -80,7 +82,8 @@ pub(super) fn sweep<S: Simd, const N: usize>(
         let n = if N == 0 { room.n } else { N };
         let (mut sweep, mut v, rest) = room.divide(n, n + 1);
         let mut dense = rest.into_dense(n, n + 1, noise, start);
-        (v.plain, dense.ahead) = (start.plain, ahead);
+        v.plain = start.plain;
+        dense.ahead = ahead;
         let pcl = sweep.run(&mut v, start.sizes, &mut dense);
         room.plain = v.plain;
         pcl
@@ -94,7 +97,8 @@ fn any_size(lanes: &Lanes, piece: &mut Piece) {
 
 #[inline(always)]
 fn solve_sparse<S: Simd>(simd: S, lanes: &Lanes, piece: &mut Piece, steps: &Elimination) {
-    let (batch, n) = (lanes.batch, lanes.batch.states);
+    let batch = lanes.batch;
+    let n = lanes.batch.states;
     let mut room = Room::new(simd, n, n + 1, false);
     let (mut sweep, mut v, _) = room.divide(n, n + 1);
     let mut sparse = Sparse::new(Stages::new(simd, batch, lanes.pattern()), steps);
@@ -132,12 +136,13 @@ fn store<S: Simd>(
     if let Some([_, can_act]) = &batch.allowed {
         let can_act = Reader::new(simd, can_act, arms);
         for i in 0..n {
-            let (zero, infinite) = (v.side[i].same(0.0), v.side[i].same(f64::INFINITY));
+            let zero = v.side[i].same(0.0);
+            let infinite = v.side[i].same(f64::INFINITY);
             let forced = can_act.at(i, 0).equals(zero).select(zero - infinite, infinite);
             sweep.index[i] = v.side[i].equals(zero).select(forced, sweep.index[i]);
         }
     }
     store_lists(sweep.index, n, &mut piece.index[places.start * n..places.end * n]);
-    store_truths(simd, pcl, &mut piece.pcl[places.clone()]);
-    store_statuses(simd, v.plain, &mut piece.status[places]);
+    piece.pcl[places.clone()].copy_from_slice(&pcl.truths()[..places.len()]);
+    store_statuses(v.plain, &mut piece.status[places]);
 }

@@ -20,7 +20,7 @@ pub(super) use relaxed::Corner;
 
 use super::{Batch, Kind, PENDING, Transitions};
 use crate::kernel::{MOST_LANES, Mask, Vector};
-use crate::runtime::{Context, Result, Simd};
+use crate::runtime::{Job, Result, Simd};
 use crate::solve::Status;
 use elimination::Elimination;
 use pattern::Pattern;
@@ -48,7 +48,7 @@ pub(super) struct Lanes<'a> {
 
 impl<'a> Lanes<'a> {
     /// The quickest way to the indices, if lanes suit the batch.
-    pub fn for_indices(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
+    pub fn for_indices(batch: &'a Batch<'a>, job: Job) -> Result<Option<Self>> {
         let n = batch.states;
         if let Kind::Decisions { continuous, .. } = batch.kind {
             let is_sound = |a: usize| batch.action_of(a, 0).matrix.is_sound(n);
@@ -57,10 +57,10 @@ impl<'a> Lanes<'a> {
         }
         if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)
             && batch.count() >= MOST_LANES
-            && let Some(pattern) = Pattern::new(batch, true, context)?
+            && let Some(pattern) = Pattern::new(batch, true, job)?
             && let most = n * (n / STATES_A_PRODUCT).min(MOST_PRODUCTS)
             && pattern.len() <= 2 * most
-            && let Some(steps) = Elimination::new(&pattern, n, most, context)?
+            && let Some(steps) = Elimination::new(&pattern, n, most, job)?
         {
             return Ok(Some(Self { batch, pattern: Some(pattern), elimination: Some(steps) }));
         }
@@ -70,18 +70,18 @@ impl<'a> Lanes<'a> {
         if straight && Self::are_small(batch) {
             return Ok(Some(Self { batch, pattern: None, elimination: None }));
         }
-        Self::dense(batch, context)
+        Self::dense(batch, job)
     }
 
     /// The way for anything else that is asked of them.
-    pub fn dense(batch: &'a Batch<'a>, context: Context) -> Result<Option<Self>> {
+    pub fn dense(batch: &'a Batch<'a>, job: Job) -> Result<Option<Self>> {
         if !Self::are_small(batch)
             || batch.count() < 2
             || matches!(batch.kind, Kind::Decisions { .. })
         {
             return Ok(None);
         }
-        let pattern = Pattern::new(batch, false, context)?;
+        let pattern = Pattern::new(batch, false, job)?;
         Ok(pattern.map(|pattern| Self { batch, pattern: Some(pattern), elimination: None }))
     }
 
@@ -106,18 +106,9 @@ fn groups<S: Simd>(
         .map(move |k| ((first + k, first + count - 1), k..count.min(k + S::LANES)))
 }
 
-/// Writes whether each lane is in the mask.
 #[inline(always)]
-fn store_truths<S: Simd>(simd: S, mask: Mask<S>, out: &mut [bool]) {
-    let numbers = mask.select(Vector::splat(simd, 1.0), Vector::splat(simd, 0.0));
-    out.iter_mut().zip(numbers.lanes()).for_each(|(truth, &number)| *truth = number == 1.0);
-}
-
-#[inline(always)]
-fn store_statuses<S: Simd>(simd: S, plain: Mask<S>, out: &mut [u8]) {
-    let mut truths = [false; MOST_LANES];
-    store_truths(simd, plain, &mut truths);
-    for (status, plain) in out.iter_mut().zip(truths) {
+fn store_statuses<S: Simd>(plain: Mask<S>, out: &mut [u8]) {
+    for (status, plain) in out.iter_mut().zip(plain.truths()) {
         *status = if plain { Status::Indexable as u8 } else { PENDING };
     }
 }

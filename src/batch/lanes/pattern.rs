@@ -2,7 +2,7 @@
 
 use crate::arm::ByAction;
 use crate::batch::{Batch, Operand, Transitions};
-use crate::runtime::{Context, Result, memory, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 use std::ops::Range;
 
 /// Dense matrices are searched for a pattern with at most one entry in this many.
@@ -19,7 +19,7 @@ pub(super) struct Pattern {
 impl Pattern {
     /// With `search`, entries of a dense matrix that are zero in every arm are left out, and
     /// there is no pattern unless most are. Nor is there one if sparse indices are broken.
-    pub fn new(batch: &Batch, search: bool, context: Context) -> Result<Option<Self>> {
+    pub fn new(batch: &Batch, search: bool, job: Job) -> Result<Option<Self>> {
         let n = batch.states;
         if (0..2).any(|action| !batch.action_of(action, 0).matrix.is_sound(n)) {
             return Ok(None);
@@ -27,7 +27,7 @@ impl Pattern {
         let mut used = [Vec::new(), Vec::new()];
         for (used, transitions) in used.iter_mut().zip(&batch.transitions) {
             if let (Transitions::Dense(values), true) = (transitions, search) {
-                let Some(found) = used_entries(batch, values, context)? else { return Ok(None) };
+                let Some(found) = used_entries(batch, values, job)? else { return Ok(None) };
                 *used = found;
             }
         }
@@ -81,8 +81,9 @@ impl Pattern {
 }
 
 /// By entry, the bits that any arm has there; `None` as soon as too many have some.
-fn used_entries(batch: &Batch, values: &Operand, context: Context) -> Result<Option<Vec<u64>>> {
-    let (n, count) = (batch.states, if values.is_shared() { 1 } else { batch.count() });
+fn used_entries(batch: &Batch, values: &Operand, job: Job) -> Result<Option<Vec<u64>>> {
+    let n = batch.states;
+    let count = if values.is_shared() { 1 } else { batch.count() };
     let mut used: Vec<u64> = memory::zeros(n * n)?;
     for k in 0..count {
         let data = &values.grid.data[values.axes.offset(k)..];
@@ -90,7 +91,7 @@ fn used_entries(batch: &Batch, values: &Operand, context: Context) -> Result<Opt
             let row = &data[i * values.grid.row_stride..][..n];
             used.iter_mut().zip(row).for_each(|(bits, value)| *bits |= value.to_bits());
         });
-        context.check()?;
+        job.check()?;
         let due = (k + 1).is_power_of_two() || k + 1 == count;
         if due && used.iter().filter(|&&bits| bits != 0).count() > n * n / PATTERN_SPARSITY {
             return Ok(None);

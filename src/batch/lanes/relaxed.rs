@@ -3,12 +3,8 @@
 //! Each method marks the arms that it has `done`.
 
 use super::dense::{Dense, Noise, UNIT};
-use super::group::Start;
-use super::room::Room;
-use super::stages::Stages;
 use super::sweep::{Pivot, Source, Vectors};
-use super::vector::by_arm;
-use super::{Lanes, groups, store_lists, store_truths};
+use super::{Lanes, group::Start, groups, room::Room, stages::Stages, store_lists, vector::by_arm};
 use crate::answer::{RESOLUTION, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, Mask, Vector};
@@ -16,7 +12,7 @@ use crate::runtime::{Simd, with_simd};
 
 /// A policy on an arm's path, and the switch that ends it.
 #[derive(Clone, Copy, Default)]
-pub(in crate::batch) struct Corner<X = f64> {
+pub struct Corner<X = f64> {
     /// NaN if the policy lasts only inside a tie.
     pub earning: ByEarning<X>,
     /// −1 if there is no switch.
@@ -25,23 +21,17 @@ pub(in crate::batch) struct Corner<X = f64> {
 }
 
 impl Lanes<'_> {
-    pub(in crate::batch) fn validate(&self, first: usize, done: &mut [bool]) {
+    pub fn validate(&self, first: usize, done: &mut [bool]) {
         with_simd!(simd => validate(simd, self, first, done))
     }
 
     /// Writes one more corner for each arm than it has states. `start` is by state of all arms.
-    pub(in crate::batch) fn trace(
-        &self,
-        first: usize,
-        start: &[f64],
-        out: &mut [Corner],
-        done: &mut [bool],
-    ) {
+    pub fn trace(&self, first: usize, start: &[f64], out: &mut [Corner], done: &mut [bool]) {
         with_simd!(simd => trace(simd, self, first, done, start, out))
     }
 
     /// As [`crate::solve::advantage`]. `active` is by state of all arms.
-    pub(in crate::batch) fn advantage(
+    pub fn advantage(
         &self,
         first: usize,
         (active, price): (&[bool], f64),
@@ -57,7 +47,7 @@ fn validate<S: Simd>(simd: S, lanes: &Lanes, first: usize, done: &mut [bool]) {
     let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
     for (arms, places) in groups::<S>(first, done.len()) {
         stages.read(arms);
-        store_truths(simd, stages.plain, &mut done[places]);
+        done[places.clone()].copy_from_slice(&stages.plain.truths()[..places.len()]);
     }
 }
 
@@ -71,9 +61,11 @@ fn advantage<S: Simd>(
     price: f64,
     out: &mut [f64],
 ) {
-    let (n, zero, price) =
-        (lanes.batch.states, Vector::splat(simd, 0.0), Vector::splat(simd, price));
-    let (mut room, mut signs) = (Room::new(simd, n, n + 1, true), vec![zero; n]);
+    let n = lanes.batch.states;
+    let zero = Vector::splat(simd, 0.0);
+    let price = Vector::splat(simd, price);
+    let mut room = Room::new(simd, n, n + 1, true);
+    let mut signs = vec![zero; n];
     let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
     for (arms, places) in groups::<S>(first, done.len()) {
         // With the actions of its active states exchanged, the policy rests everywhere.
@@ -89,7 +81,8 @@ fn advantage<S: Simd>(
         let error = zero.same(UNIT) * size * terms;
         let own = stages.least[REWARD] + price.abs() * stages.least[RESOURCE];
         for i in 0..n {
-            let ([taken, other], charge) = (stages.lengths[i], price * v.ray[i]);
+            let [taken, other] = stages.lengths[i];
+            let charge = price * v.ray[i];
             let value = (v.point[i] - charge) * signs[i];
             let scale = own * taken.min(other) / other;
             v.require((error + error).at_most(accuracy::allowance(sizes.promise(), value, scale)));
@@ -97,7 +90,7 @@ fn advantage<S: Simd>(
             v.point[i] = accuracy::reported(value, tied) * other;
         }
         store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
-        store_truths(simd, v.plain, &mut done[places]);
+        done[places.clone()].copy_from_slice(&v.plain.truths()[..places.len()]);
     }
 }
 
@@ -110,10 +103,13 @@ fn trace<S: Simd>(
     start: &[f64],
     out: &mut [Corner],
 ) {
-    let (n, width, zero) = (lanes.batch.states, lanes.batch.states + 2, Vector::splat(simd, 0.0));
-    let (noise, mut room) = (Noise::new(n, width), Room::new(simd, n, width, true));
-    let (mut stages, mut chances) =
-        (Stages::new(simd, lanes.batch, lanes.pattern()), vec![zero; n]);
+    let n = lanes.batch.states;
+    let width = lanes.batch.states + 2;
+    let zero = Vector::splat(simd, 0.0);
+    let noise = Noise::new(n, width);
+    let mut room = Room::new(simd, n, width, true);
+    let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
+    let mut chances = vec![zero; n];
     let mut corners =
         vec![Corner { earning: [zero; 2], state: zero.same(-1.0), price: zero }; n + 1];
     for (arms, places) in groups::<S>(first, done.len()) {
@@ -123,7 +119,8 @@ fn trace<S: Simd>(
         }
         let solved = room.prepare(&stages, width, Some(&chances));
         let (mut sweep, mut v, rest) = room.divide(n, width);
-        let (dense, centres) = (rest.into_dense(n, width, &noise, &solved), solved.centres);
+        let dense = rest.into_dense(n, width, &noise, &solved);
+        let centres = solved.centres;
         let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
         v.plain = solved.plain;
         sweep.run(&mut v, solved.sizes, &mut observed);
@@ -132,12 +129,13 @@ fn trace<S: Simd>(
         let out = &mut out[places.start * (n + 1)..places.end * (n + 1)];
         for (lane, out) in out.chunks_exact_mut(n + 1).enumerate() {
             for (out, corner) in out.iter_mut().zip(&*observed.corners) {
-                let ([reward, resource], own) = (&corner.earning, |x: &Vector<S>| x.lanes()[lane]);
+                let [reward, resource] = &corner.earning;
+                let own = |x: &Vector<S>| x.lanes()[lane];
                 let earning = [own(reward), own(resource)];
                 *out = Corner { earning, state: own(&corner.state), price: own(&corner.price) };
             }
         }
-        store_truths(simd, v.plain, &mut done[places]);
+        done[places.clone()].copy_from_slice(&v.plain.truths()[..places.len()]);
     }
 }
 
@@ -153,16 +151,21 @@ impl<S: Simd> Observed<'_, S> {
     /// The totals of the policy that passes through the point along `c`, in the `wanted` lanes.
     #[inline(always)]
     fn earning(&self, v: &mut Vectors<S>, wanted: Mask<S>) -> ByEarning<Vector<S>> {
-        let (price, observer, dense, rate) = (v.n, v.n + 1, &self.dense, self.stages.rate);
-        let (zero, one, slope) = (rate.same(0.0), rate.same(1.0), v.c[observer] / v.c[price]);
+        let price = v.n;
+        let observer = v.n + 1;
+        let dense = &self.dense;
+        let rate = self.stages.rate;
+        let zero = rate.same(0.0);
+        let one = rate.same(1.0);
+        let slope = v.c[observer] / v.c[price];
         let shown = one.same(UNIT) * (dense.shown(observer) + slope.abs() * dense.shown(price));
         let slope_error = shown * dense.travel_along(v.c) / v.c[price].abs();
         let errors = [shown * dense.travel + v.point[price].abs() * slope_error, slope_error];
         let mut totals = [v.point[observer] - v.point[price] * slope, slope];
         for k in EARNINGS {
             let centre = self.centres[k];
-            let (total, error) =
-                (totals[k] + centre, errors[k] + one.same(f64::EPSILON) * centre.abs());
+            let total = totals[k] + centre;
+            let error = errors[k] + one.same(f64::EPSILON) * centre.abs();
             let allowance =
                 accuracy::allowance(self.stages.sizes.promise(), total, self.stages.least[k]);
             v.require(wanted.select(error + error - allowance, zero).at_most(zero));

@@ -44,7 +44,8 @@ impl<S: Simd> Room<S> {
         n: usize,
         width: usize,
     ) -> (Sweep<'_, S>, Vectors<'_, S>, Rest<'_, S>) {
-        let (plain, mut rest) = (self.plain, Rest(self.simd, &mut self.vectors[..]));
+        let plain = self.plain;
+        let mut rest = Rest(self.simd, &mut self.vectors[..]);
         let sweep = Sweep {
             distance: rest.take(width),
             unsettled: rest.take(width),

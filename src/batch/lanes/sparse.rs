@@ -6,9 +6,8 @@
 //! multiples: one at each reference, and that the state which switched last is indifferent.
 
 use super::elimination::{Elimination, Product};
-use super::stages::Stages;
 use super::sweep::{Pivot, Source, Vectors};
-use super::vector::nearer_zero;
+use super::{stages::Stages, vector::nearer_zero};
 use crate::answer::accuracy;
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, Mask, Vector};
@@ -44,7 +43,8 @@ pub(super) struct Sparse<'a, S: Simd> {
 impl<'a, S: Simd> Sparse<'a, S> {
     #[inline(always)]
     pub fn new(stages: Stages<'a, S>, steps: &'a Elimination) -> Self {
-        let (n, zero) = (steps.rows.len(), stages.rate.same(0.0));
+        let n = steps.rows.len();
+        let zero = stages.rate.same(0.0);
         Self {
             stages,
             steps,
@@ -61,7 +61,8 @@ impl<'a, S: Simd> Sparse<'a, S> {
     /// Solves the arms just read at rest.
     #[inline(always)]
     pub fn begin(&mut self, v: &mut Vectors<S>) {
-        (v.plain, self.last) = (self.stages.plain, self.last.same(-1.0));
+        v.plain = self.stages.plain;
+        self.last = self.last.same(-1.0);
         v.side[..v.n].copy_from_slice(&self.stages.choice);
         let mut centre = self.stages.rates[0][REWARD][0];
         self.stages.rates.iter().for_each(|rates| centre = nearer_zero(centre, rates[REWARD][0]));
@@ -74,29 +75,38 @@ impl<'a, S: Simd> Sparse<'a, S> {
     /// Eliminates the states in order. Returns how many references each lane has.
     #[inline(always)]
     fn forward(&mut self) -> Vector<S> {
-        let (steps, n) = (self.steps, self.x.len());
+        let steps = self.steps;
+        let n = self.x.len();
         let (zero, one) = (self.last.same(0.0), self.last.same(1.0));
-        let (cells, x, slack) = (&mut self.cells[..], &mut self.x[..n], &mut self.slack[..n]);
+        let cells = &mut self.cells[..];
+        let x = &mut self.x[..n];
+        let slack = &mut self.slack[..n];
         let (given, fill) = cells.split_at_mut(self.stages.pattern.len());
         given.copy_from_slice(&self.stages.weights[0]);
         fill.fill(zero);
         self.references.clear();
-        let (mut lefts, mut rights, mut products) =
-            (&steps.left[..], &steps.right[..], &steps.products[..]);
-        let (mut count, longest) = (zero, one.same(LONGEST_STAY.0 + LONGEST_STAY.1 * n as f64));
+        let mut lefts = &steps.left[..];
+        let mut rights = &steps.right[..];
+        let mut products = &steps.products[..];
+        let mut count = zero;
+        let longest = one.same(LONGEST_STAY.0 + LONGEST_STAY.1 * n as f64);
         for (place, row) in steps.rows.iter().enumerate() {
-            let (k, rates) = (row.state as usize, &self.stages.rates[row.state as usize]);
-            let (mut own, mut leak) =
-                ([rates[REWARD][0], rates[RESOURCE][0], one, zero], self.stages.sizes.leak);
+            let k = row.state as usize;
+            let rates = &self.stages.rates[row.state as usize];
+            let mut own = [rates[REWARD][0], rates[RESOURCE][0], one, zero];
+            let mut leak = self.stages.sizes.leak;
             for left in next(&mut lefts, row.left) {
-                let (j, weight) = (left.entry.column as usize, cells[left.entry.cell as usize]);
-                (own, leak) = (plus(own, weight, &x[j]), leak.plus_product(weight, slack[j]));
+                let j = left.entry.column as usize;
+                let weight = cells[left.entry.cell as usize];
+                own = plus(own, weight, &x[j]);
+                leak = leak.plus_product(weight, slack[j]);
                 for &Product { target, source } in next(&mut products, left.products) {
                     cells[target as usize] =
                         cells[target as usize].plus_product(weight, cells[source as usize]);
                 }
             }
-            let (right, mut pivot) = (next(&mut rights, row.right), leak);
+            let right = next(&mut rights, row.right);
+            let mut pivot = leak;
             for entry in right {
                 pivot = pivot + cells[entry.cell as usize];
             }
@@ -109,7 +119,9 @@ impl<'a, S: Simd> Sparse<'a, S> {
             if is_reference {
                 which = [stays & count.equals(zero), stays & count.equals(one)];
                 let extra = stays.select(one, zero);
-                (pivot, leak, count) = (pivot + extra, leak + extra, count + extra);
+                pivot = pivot + extra;
+                leak = leak + extra;
+                count = count + extra;
                 own[GAP] = own[GAP] + which[1].select(one, zero);
             }
             let reciprocal = one / pivot;
@@ -134,19 +146,23 @@ impl<'a, S: Simd> Sparse<'a, S> {
     /// Finishes the solutions for the first `W` sides. Returns the longest time to a reference.
     #[inline(always)]
     fn backward<const W: usize>(&mut self) -> Vector<S> {
-        let (cells, x, mut longest) = (&self.cells[..], &mut self.x[..], self.last.same(1.0));
+        let cells = &self.cells[..];
+        let x = &mut self.x[..];
+        let mut longest = self.last.same(1.0);
         let mut rights = &self.steps.right[..];
         for row in self.steps.rows.iter().rev() {
             let (earlier, right) = rights.split_at(rights.len() - row.right as usize);
             let mut own = x[row.state as usize];
             for entry in right {
-                let (weight, later) = (cells[entry.cell as usize], &x[entry.column as usize]);
+                let weight = cells[entry.cell as usize];
+                let later = &x[entry.column as usize];
                 for k in 0..W {
                     own[k] = own[k].plus_product(weight, later[k]);
                 }
             }
             x[row.state as usize][..W].copy_from_slice(&own[..W]);
-            (rights, longest) = (earlier, longest.larger_size(own[TIME]));
+            rights = earlier;
+            longest = longest.larger_size(own[TIME]);
         }
         longest
     }
@@ -177,25 +193,30 @@ impl<'a, S: Simd> Sparse<'a, S> {
     /// Sets the point and the ray, and the errors of the point.
     #[inline(always)]
     fn solve(&mut self, v: &mut Vectors<S>) {
-        let (n, zero, one) = (v.n, self.last.same(0.0), self.last.same(1.0));
+        let n = v.n;
+        let zero = self.last.same(0.0);
+        let one = self.last.same(1.0);
         let count = self.forward();
         let time =
             if count.above(one).any() { self.backward::<4>() } else { self.backward::<GAP>() };
         let [a, b, j] = self.equations();
-        let (single, started) = (count.equals(one), zero.at_most(self.last));
+        let single = count.equals(one);
+        let started = zero.at_most(self.last);
         v.require(single | (count.equals(one + one) & started));
 
         // Cramer's rule. Along the ray, the loss of the last state's old action grows by 1.
         let crosses = [cross(&b, &j), cross(&j, &a), cross(&a, &b)];
         let scale =
             (zero - one) / (j[1] * crosses[2][1] + j[2] * crosses[2][2] + j[3] * crosses[2][3]);
-        let (mut point, along) = ([one, zero, zero, zero], plus([zero; 4], scale, &crosses[2]));
+        let mut point = [one, zero, zero, zero];
+        let along = plus([zero; 4], scale, &crosses[2]);
         for (equation, cross) in [a, b, j].iter().zip(&crosses) {
             point = plus(point, scale * equation[REWARD], cross);
         }
 
         // A second reference magnifies errors by how alike the two classes' resources are.
-        let (sizes, unit) = (self.stages.sizes, one.same(accuracy::rounding::<f64>(n as f64)));
+        let sizes = self.stages.sizes;
+        let unit = one.same(accuracy::rounding::<f64>(n as f64));
         let apart = (a[RESOURCE] / a[TIME] - b[RESOURCE] / b[TIME]).abs();
         let per_resource = single.select(zero, one / apart);
         for (errors, multiples) in self.errors.iter_mut().zip([point, along]) {
@@ -216,8 +237,9 @@ impl<'a, S: Simd> Sparse<'a, S> {
                 ];
             }
         }
-        let (other, error, values) =
-            (&self.stages.weights[1][..], self.errors[0][0], &self.values[..]);
+        let other = &self.stages.weights[1][..];
+        let error = self.errors[0][0];
+        let values = &self.values[..];
         for i in 0..n {
             let rates: ByEarning<_> = EARNINGS.map(|k| self.stages.rates[i][k][1]);
             let mut gain =
@@ -227,11 +249,13 @@ impl<'a, S: Simd> Sparse<'a, S> {
                 gain = gain.plus_product(other[slot], values[j][0]);
                 slope = slope.plus_product(other[slot], values[j][1]);
             }
-            (v.point[i], v.ray[i]) = (v.side[i] * gain, v.side[i] * slope);
+            v.point[i] = v.side[i] * gain;
+            v.ray[i] = v.side[i] * slope;
             // The last state's error moves the point along the ray.
             v.error[i] = error.plus_product(error, slope.abs());
         }
-        (v.point[n], v.ray[n]) = (point[RESOURCE], along[RESOURCE]);
+        v.point[n] = point[RESOURCE];
+        v.ray[n] = along[RESOURCE];
         v.error[n] = self.errors[0][1].plus_product(error, along[RESOURCE].abs());
     }
 }
@@ -246,8 +270,10 @@ impl<S: Simd> Source<S> for Sparse<'_, S> {
         for (run, chosen) in pivot.chosen.chunks(RUN).enumerate() {
             let mut some = chosen[0];
             chosen.iter().for_each(|&lanes| some = some | lanes);
-            for k in if some.any() { 0..chosen.len() } else { 0..0 } {
-                self.stages.swap_actions(run * RUN + k, chosen[k]);
+            if some.any() {
+                for k in 0..chosen.len() {
+                    self.stages.swap_actions(run * RUN + k, chosen[k]);
+                }
             }
         }
         self.last = zero.at_most(pivot.state).select(pivot.state, self.last);

@@ -4,9 +4,8 @@
 //! leaves an arm in continuous time. Watched at its fastest rate, that is an arm in discrete time
 //! which earns its rates of reward and resource at each step.
 
-use super::pattern::Pattern;
-use super::sweep::Sizes;
 use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
+use super::{pattern::Pattern, sweep::Sizes};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
 use crate::batch::{Batch, Kind};
 use crate::kernel::{Lane, Mask, Vector};
@@ -39,7 +38,8 @@ pub(super) struct Stages<'a, S: Simd> {
 impl<'a, S: Simd> Stages<'a, S> {
     #[inline(always)]
     pub fn new(simd: S, batch: &'a Batch<'a>, pattern: &'a Pattern) -> Self {
-        let (n, zero) = (batch.states, Vector::splat(simd, 0.0));
+        let n = batch.states;
+        let zero = Vector::splat(simd, 0.0);
         let timed = if matches!(batch.kind, Kind::SemiMarkov { .. }) { pattern.len() } else { 0 };
         Self {
             simd,
@@ -84,8 +84,10 @@ impl<'a, S: Simd> Stages<'a, S> {
     /// Gives each action of state `i` the other's values in its `lanes`.
     #[inline(always)]
     fn replace_actions(&mut self, i: usize, lanes: ByAction<Mask<S>>) {
-        for [rest, act] in [&mut self.weights, &mut self.holding] {
-            for slot in if rest.is_empty() { 0..0 } else { self.pattern.slots(i) } {
+        for [rest, act] in
+            [&mut self.weights, &mut self.holding].into_iter().filter(|x| !x[0].is_empty())
+        {
+            for slot in self.pattern.slots(i) {
                 let mut pair = [rest[slot], act[slot]];
                 replace(&mut pair, lanes);
                 [rest[slot], act[slot]] = pair;
@@ -103,7 +105,10 @@ impl<'a, S: Simd> Stages<'a, S> {
 
     #[inline(always)]
     fn load(&mut self, arms: Arms) {
-        let (simd, batch, pattern, n) = (self.simd, self.batch, self.pattern, self.batch.states);
+        let simd = self.simd;
+        let batch = self.batch;
+        let pattern = self.pattern;
+        let n = self.batch.states;
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         (self.rate, self.plain) = match &batch.kind {
             Kind::Discrete { discount } | Kind::Decisions { clock: discount, .. } => {
@@ -167,7 +172,9 @@ impl<'a, S: Simd> Stages<'a, S> {
 
     #[inline(always)]
     fn uniformise(&mut self) {
-        let (n, zero, one) = (self.batch.states, self.rate.same(0.0), self.rate.same(1.0));
+        let n = self.batch.states;
+        let zero = self.rate.same(0.0);
+        let one = self.rate.same(1.0);
         let per_stage = matches!(self.batch.kind, Kind::Transforms);
         let mut centre = self.rates[0][REWARD][0];
         for i in 0..n {
@@ -177,14 +184,17 @@ impl<'a, S: Simd> Stages<'a, S> {
         // Adding a constant to all rewards changes nothing, unless they are per stage.
         if per_stage {
             let shortfall = shortfall(&self.weights[0][self.pattern.slots(0)]);
-            (centre, self.rate) = (zero, shortfall.above(one.same(UNDISCOUNTED)).select(one, zero));
+            centre = zero;
+            self.rate = shortfall.above(one.same(UNDISCOUNTED)).select(one, zero);
         }
         for i in 0..n {
             self.worth[i] = lane_rules::worth(self.rates[i][REWARD], centre);
         }
 
         let (mut fastest, mut most_given) = (zero, zero);
-        let (mut reward_spread, mut most_resource, mut finite) = (zero, zero, zero);
+        let mut reward_spread = zero;
+        let mut most_resource = zero;
+        let mut finite = zero;
         self.least = [one.same(RANGE); 2];
         for i in 0..n {
             let mut next = [zero; 2];
@@ -204,11 +214,12 @@ impl<'a, S: Simd> Stages<'a, S> {
             for action in 0..2 {
                 let per_time = if per_stage { one / self.lengths[i][action] } else { one };
                 let (reward, resource) = (rewards[action] * per_time, resources[action] * per_time);
-                (self.rates[i][REWARD][action], self.rates[i][RESOURCE][action]) =
-                    (reward, resource);
+                self.rates[i][REWARD][action] = reward;
+                self.rates[i][RESOURCE][action] = resource;
                 reward_spread = reward_spread.max((reward - centre).abs());
                 // A maximum may drop a NaN; a sum keeps it.
-                (most_resource, finite) = (most_resource.max(resource), finite + reward + resource);
+                most_resource = most_resource.max(resource);
+                finite = finite + reward + resource;
             }
         }
 
@@ -217,7 +228,8 @@ impl<'a, S: Simd> Stages<'a, S> {
         } else {
             fastest + self.rate
         };
-        let (step, scale) = (one / speed, self.least[REWARD] / most_given);
+        let step = one / speed;
+        let scale = self.least[REWARD] / most_given;
         let leak = self.rate * step;
         self.require(
             in_range(speed) & in_range(reward_spread + finite * zero) & in_range(most_resource),
@@ -240,12 +252,16 @@ impl<'a, S: Simd> Stages<'a, S> {
     fn make_rates(&mut self, action: usize, i: usize) -> Vector<S> {
         let (zero, one) = (self.rate.same(0.0), self.rate.same(1.0));
         let Range { start, end } = self.pattern.slots(i);
-        let (tolerance, diagonal) = (self.batch.row_tolerance[action], self.weights[action][start]);
-        let (mut outflow, mut least, mut next) = (zero, zero, zero);
+        let tolerance = self.batch.row_tolerance[action];
+        let diagonal = self.weights[action][start];
+        let mut outflow = zero;
+        let mut least = zero;
+        let mut next = zero;
         for (slot, j) in self.pattern.row(i).skip(1) {
             let entry = self.weights[action][slot];
-            (outflow, least, next) =
-                (outflow + entry, least.min(entry), next + entry * self.worth[j]);
+            outflow = outflow + entry;
+            least = least.min(entry);
+            next = next + entry * self.worth[j];
         }
         let sum = outflow + diagonal;
         if let Kind::Continuous { .. } = self.batch.kind {
@@ -261,11 +277,13 @@ impl<'a, S: Simd> Stages<'a, S> {
         let tolerance =
             if let Kind::Transforms = self.batch.kind { f64::INFINITY } else { tolerance };
         self.require(lane_rules::are_chances(least.min(diagonal), sum, tolerance));
-        let (share, row) = (one / sum, &mut self.weights[action][start..end]);
+        let share = one / sum;
+        let row = &mut self.weights[action][start..end];
         let factor = match self.batch.kind {
             Kind::Transforms => {
                 // A row near the threshold is left to the general methods, which sum it otherwise.
-                let (shortfall, average) = (shortfall(row), self.rate.equals(zero));
+                let shortfall = shortfall(row);
+                let average = self.rate.equals(zero);
                 let full = one.same(UNDISCOUNTED / 2.0).above(shortfall.abs());
                 let short = shortfall.above(one.same(UNDISCOUNTED * 2.0)) & self.rate.equals(one);
                 self.lengths[i][action] = average.select(one, shortfall);

@@ -49,8 +49,9 @@ pub(super) struct Sizes<S: Simd> {
 impl<S: Simd> Sizes<S> {
     #[inline(always)]
     pub fn promise(&self) -> Vector<S> {
-        let (leak, average, discounted) =
-            (self.leak, accuracy::promise(true), accuracy::promise(false));
+        let leak = self.leak;
+        let average = accuracy::promise(true);
+        let discounted = accuracy::promise(false);
         leak.equals(leak.same(0.0)).select(leak.same(average), leak.same(discounted))
     }
 }
@@ -101,13 +102,19 @@ impl<S: Simd> Sweep<'_, S> {
         sizes: Sizes<S>,
         source: &mut F,
     ) -> Mask<S> {
-        let (n, zero, one) = (v.n, sizes.scale.same(0.0), sizes.scale.same(1.0));
-        let (promise, mut least_slope) = (sizes.promise(), one);
-        let (mut last_price, mut last_error) = (one.same(f64::INFINITY), zero);
-        let (mut after_tie, mut passive) = (false, sizes.choices.unwrap_or(one.same(n as f64)));
+        let n = v.n;
+        let zero = sizes.scale.same(0.0);
+        let one = sizes.scale.same(1.0);
+        let promise = sizes.promise();
+        let mut least_slope = one;
+        let mut last_price = one.same(f64::INFINITY);
+        let mut last_error = zero;
+        let mut after_tie = false;
+        let mut passive = sizes.choices.unwrap_or(one.same(n as f64));
         source.slope_errors(v, true);
         for i in 0..n {
-            (self.unsettled[i], self.index[i]) = (zero, zero);
+            self.unsettled[i] = zero;
+            self.index[i] = zero;
             // Otherwise resting everywhere is not clearly optimal at an infinite price.
             v.require(v.ray[i].above(v.error[i]) | v.has_no_choice(i));
             v.error[i] = zero;
@@ -117,25 +124,33 @@ impl<S: Simd> Sweep<'_, S> {
             // Choose the state whose advantage reaches zero first. It must be a passive one.
             let mut limit = one.same(f64::INFINITY);
             for i in 0..n {
-                let (loss, rate) = (rules::loss(v.side[i], v.point[i]), v.side[i] * v.ray[i]);
+                let loss = rules::loss(v.side[i], v.point[i]);
+                let rate = v.side[i] * v.ray[i];
                 let (distance, at_most) = rules::distances(loss, rate, v.error[i]);
-                (self.distance[i], limit) = (distance, limit.min(at_most));
+                self.distance[i] = distance;
+                limit = limit.min(at_most);
                 least_slope = least_slope.min(v.ray[i] + (one - v.side[i].abs()));
             }
-            let (mut j, mut best, mut step, mut slope) = (zero - one, zero, zero, zero);
+            let mut j = zero - one;
+            let mut best = zero;
+            let mut step = zero;
+            let mut slope = zero;
             let mut number = zero;
             for i in 0..n {
                 let claim = rules::claim(self.distance[i], limit, v.side[i] * v.ray[i]);
                 let wins = claim.above(best);
-                (j, best) = (wins.select(number, j), wins.select(claim, best));
-                (step, slope) = (wins.select(v.point[i], step), wins.select(v.ray[i], slope));
+                j = wins.select(number, j);
+                best = wins.select(claim, best);
+                step = wins.select(v.point[i], step);
+                slope = wins.select(v.ray[i], slope);
                 number = number + one;
             }
-            let (mut enters, mut reciprocal) = (slope.above(zero), one / slope);
+            let mut enters = slope.above(zero);
+            let mut reciprocal = one / slope;
             if F::TAKES_TIES || sizes.choices.is_some() {
                 let finished = passive.at_most(zero);
-                (j, reciprocal) =
-                    (finished.select(zero - one, j), finished.select(zero, reciprocal));
+                j = finished.select(zero - one, j);
+                reciprocal = finished.select(zero, reciprocal);
                 enters = enters | finished;
             }
             v.require(enters);
@@ -148,9 +163,11 @@ impl<S: Simd> Sweep<'_, S> {
             // The policies inside a tie are needed only to prove PCL-indexability.
             let whole_tie =
                 least_slope.at_most(one.same(rules::CLEARLY_POSITIVE)) & slope.above(zero);
-            (number, passive) = (zero, passive - one);
+            number = zero;
+            passive = passive - one;
             for i in 0..n {
-                (self.chosen[i], number) = (j.equals(number), number + one);
+                self.chosen[i] = j.equals(number);
+                number = number + one;
                 if F::TAKES_TIES {
                     let tied = whole_tie & self.distance[i].at_most(limit) & v.side[i].above(zero);
                     passive = passive - self.chosen[i].select(zero, tied.select(one, zero));
@@ -167,11 +184,12 @@ impl<S: Simd> Sweep<'_, S> {
             source.pivot(v, &pivot);
 
             // Every error must be within the promise.
-            let (price, error) = (zero - v.point[n], v.error[n]);
+            let price = zero - v.point[n];
+            let error = v.error[n];
             let allowance = accuracy::allowance(promise, price, sizes.scale);
             v.require((error + error).at_most(allowance) & (price - last_price).at_most(allowance));
-            let (index, mut near) =
-                (accuracy::reported(price, error).min(last_price), zero.above(zero));
+            let index = accuracy::reported(price, error).min(last_price);
+            let mut near = zero.above(zero);
             number = zero;
             for i in 0..n {
                 v.error[i] = j.equals(number).select(zero, v.error[i] * v.side[i].abs());
@@ -183,7 +201,8 @@ impl<S: Simd> Sweep<'_, S> {
                 accuracy::is_real(last_price - price, price, sizes.scale, error + last_error);
             // Only in a tie is any other state near zero.
             if near.any() || after_tie {
-                let (price_slope, share) = (real.select(v.c[n], zero), one / allowance);
+                let price_slope = real.select(v.c[n], zero);
+                let share = one / allowance;
                 for i in 0..n {
                     let loss = rules::loss(v.side[i], v.point[i]);
                     let gap = rules::unsettled(loss, v.error[i], v.error[i]) * share;
@@ -194,7 +213,8 @@ impl<S: Simd> Sweep<'_, S> {
             }
             source.passed(v, &pivot, index, real);
             after_tie = near.any();
-            (last_price, last_error) = (index, error);
+            last_price = index;
+            last_error = error;
         }
 
         // No state may leave below the last index either.
@@ -243,7 +263,8 @@ mod tests {
 
     impl Apart {
         fn passes<S: Simd>(mut self, simd: S) -> bool {
-            let (mut room, one) = (Room::new(simd, 2, 3, false), Vector::splat(simd, 1.0));
+            let mut room = Room::new(simd, 2, 3, false);
+            let one = Vector::splat(simd, 1.0);
             let (mut sweep, mut v, _) = room.divide(2, 3);
             v.point.copy_from_slice(&[one + one, one, one.same(0.0)]);
             v.ray.fill(one);

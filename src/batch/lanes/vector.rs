@@ -10,12 +10,12 @@ use crate::runtime::{Simd, prefetch};
 pub(super) type Arms = (usize, usize);
 
 #[inline(always)]
-pub(super) fn nearer_zero<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+pub fn nearer_zero<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
     a.abs().above(b.abs()).select(b, a)
 }
 
 #[inline(always)]
-pub(super) fn least_in_magnitude<S: Simd>(values: &[Vector<S>]) -> Vector<S> {
+pub fn least_in_magnitude<S: Simd>(values: &[Vector<S>]) -> Vector<S> {
     let mut least = values[0];
     for &value in &values[1..] {
         least = nearer_zero(least, value);
@@ -60,7 +60,7 @@ impl<'a, S: Simd> Reader<'a, S> {
 
 /// The numbers that `value` gives the arms of a group.
 #[inline(always)]
-pub(super) fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64) -> Vector<S> {
+pub fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64) -> Vector<S> {
     let mut vector = Vector::splat(simd, 0.0);
     for (lane, entry) in vector.lanes_mut().iter_mut().enumerate() {
         *entry = value(arms.1.min(arms.0 + lane));
@@ -70,7 +70,7 @@ pub(super) fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64)
 
 /// Reads a `rows × cols` operand into `out`, transposed, with its columns `stride` apart.
 #[inline(always)]
-pub(super) fn load<S: Simd>(
+pub fn load<S: Simd>(
     simd: S,
     operand: &Operand,
     arms: Arms,
@@ -78,7 +78,8 @@ pub(super) fn load<S: Simd>(
     out: &mut [Vector<S>],
     stride: usize,
 ) {
-    let (out, grid) = (&mut out[..(cols - 1) * stride + rows], operand.grid);
+    let out = &mut out[..(cols - 1) * stride + rows];
+    let grid = operand.grid;
     if operand.is_shared() {
         for i in 0..rows {
             for j in 0..cols {

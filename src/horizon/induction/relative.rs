@@ -17,9 +17,12 @@ impl Induction {
         let base = &self.values[least.unwrap_or(0) * self.stride..][..len];
         let base = memory::collect(base.iter().copied())?;
         // Columns of padding count for nothing, and neither does that of price 0.
-        let per_price = |column: usize| match column < self.columns && self.prices[column] != 0.0 {
-            true => 1.0 / self.prices[column].abs(),
-            false => 0.0,
+        let per_price = |column: usize| {
+            if column < self.columns && self.prices[column] != 0.0 {
+                1.0 / self.prices[column].abs()
+            } else {
+                0.0
+            }
         };
         let per_price = memory::collect((0..len).map(per_price))?;
         with_simd!(simd => subtract_base(simd, self, &base, &per_price));
@@ -42,7 +45,8 @@ fn subtract_base<S: Simd>(simd: S, induction: &mut Induction, base: &[f64], per_
                 value.abs().minus_product(value.same(reward), Vector::read(simd, weights, k));
             resource = resource.max(beyond * Vector::read(simd, per_price, k));
         }
-        (bounds.size[REWARD], bounds.size[RESOURCE]) = (reward, resource.largest());
+        bounds.size[REWARD] = reward;
+        bounds.size[RESOURCE] = resource.largest();
         for k in EARNINGS {
             bounds.error[k] += f64::UNIT * bounds.size[k];
         }

@@ -85,7 +85,8 @@ impl<S: Simd> Group<S> {
             final_lead: gather(&|arm| arm.final_lead),
             promise: gather(&|arm| arm.promise),
         };
-        let (zero, Arm { earned, final_lead, .. }) = (Vector::splat(simd, 0.0), arm);
+        let zero = Vector::splat(simd, 0.0);
+        let Arm { earned, final_lead, .. } = arm;
         let mut typical = [zero; 2];
         for (i, action) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
             for k in EARNINGS {
@@ -138,23 +139,26 @@ impl<S: Simd> Group<S> {
     #[inline(never)]
     fn step(&mut self, t: usize, is_last: bool) -> ([Vector<S>; 2], bool) {
         vectorized_as!(self.simd, {
-            let (zero, crossings) = (Vector::splat(self.simd, 0.0), self.crossings());
+            let zero = Vector::splat(self.simd, 0.0);
+            let crossings = self.crossings();
             for (price, lead) in crossings {
                 self.add_column(price, lead);
             }
             let (mut indices, mut scales) = ([zero; 2], [zero; 2]);
             for i in 0..2 {
-                (indices[i], scales[i]) =
-                    (crossings[i].0, self.arm.scales[i][usize::from(is_last)]);
+                indices[i] = crossings[i].0;
+                scales[i] = self.arm.scales[i][usize::from(is_last)];
                 let near = accuracy::allowance(self.arm.promise, indices[i], scales[i]);
                 let slope = self.least_slope(i, indices[i], near, zero);
                 self.sound = self.sound & self.falls_through(i, slope);
             }
 
             // No earlier lead is further from the next one than this many typical amounts.
-            let (one, drift) = (zero.same(1.0), self.update_leads());
+            let one = zero.same(1.0);
+            let drift = self.update_leads();
             let drift = drift * zero.same(t as f64).min(one / (one - self.contraction).max(zero));
-            let (mut needed, mut has_settled) = ([zero; 2], t > 0 && !is_last);
+            let mut needed = [zero; 2];
+            let mut has_settled = t > 0 && !is_last;
             for i in 0..2 {
                 let near = accuracy::allowance(zero.same(SETTLED), indices[i], scales[i]);
                 needed[i] = self.least_slope(i, indices[i], near, drift);
@@ -184,7 +188,8 @@ impl<S: Simd> Group<S> {
     /// Sets the advantages. Returns, by state, the price and the lead at which it changes sign.
     #[inline(always)]
     fn crossings(&mut self) -> [(Vector<S>, Vector<S>); 2] {
-        let (zero, of_state) = (Vector::splat(self.simd, 0.0), self.of_state);
+        let zero = Vector::splat(self.simd, 0.0);
+        let of_state = self.of_state;
         let mut found = [(zero, zero); 2];
         for i in 0..2 {
             // The highest column in which acting is better, and the lowest in which it is not.
@@ -194,7 +199,8 @@ impl<S: Simd> Group<S> {
                 let (price, lead) = (column.price, column.lead);
                 let advantage = of_state[i].at(price, lead);
                 let acts = advantage.above(zero);
-                let (raises, lowers) = (acts & price.above(low.0), !acts & high.0.above(price));
+                let raises = acts & price.above(low.0);
+                let lowers = !acts & high.0.above(price);
                 low = (raises.select(price, low.0), raises.select(lead, low.1));
                 high = (lowers.select(price, high.0), lowers.select(lead, high.1));
                 column.advantages[i] = advantage;
@@ -215,8 +221,8 @@ impl<S: Simd> Group<S> {
     /// By earning: the rounding of this step in the advantage of state `i`.
     #[inline(always)]
     fn roundings(&self, i: usize) -> ByEarning<Vector<S>> {
-        let (earned, unit) =
-            (self.arm.earned[i], self.size[0].same(accuracy::rounding::<f64>(2.0)));
+        let earned = self.arm.earned[i];
+        let unit = self.size[0].same(accuracy::rounding::<f64>(2.0));
         [
             unit * (earned[REWARD][0].abs() + earned[REWARD][1].abs() + self.size[REWARD]),
             unit * (earned[RESOURCE][0] + earned[RESOURCE][1] + self.size[RESOURCE]),
@@ -226,7 +232,8 @@ impl<S: Simd> Group<S> {
     /// The same with the errors of the later steps, and with what [`Self::falls_through`] lets pass.
     #[inline(always)]
     fn errors(&self, i: usize) -> ByEarning<Vector<S>> {
-        let ([reward, resource], pull) = (self.roundings(i), self.of_state[i].pull.abs());
+        let [reward, resource] = self.roundings(i);
+        let pull = self.of_state[i].pull.abs();
         [
             (reward + reward).plus_product(pull, self.error[REWARD]),
             (resource + resource).plus_product(pull, self.error[RESOURCE]),
@@ -243,7 +250,8 @@ impl<S: Simd> Group<S> {
         near: Vector<S>,
         drift: Vector<S>,
     ) -> Vector<S> {
-        let ([reward, resource], moved) = (self.errors(i), self.of_state[i].pull.abs() * drift);
+        let [reward, resource] = self.errors(i);
+        let moved = self.of_state[i].pull.abs() * drift;
         let reward = reward.plus_product(moved, self.typical[REWARD]);
         let resource = resource.plus_product(moved, self.typical[RESOURCE]);
         let half = (near * near.same(0.5)).max(near.same(f64::MIN_POSITIVE));
@@ -254,8 +262,10 @@ impl<S: Simd> Group<S> {
     /// its crossing: above it at lower prices, and below it at higher ones.
     #[inline(always)]
     fn falls_through(&self, i: usize, slope: Vector<S>) -> Mask<S> {
-        let (crossing, zero) = (&self.columns[self.columns.len() - 2 + i], slope.same(0.0));
-        let ([reward, resource], own) = (self.roundings(i), self.of_state[i]);
+        let crossing = &self.columns[self.columns.len() - 2 + i];
+        let zero = slope.same(0.0);
+        let [reward, resource] = self.roundings(i);
+        let own = self.of_state[i];
         let rounding = reward.plus_product(resource, crossing.price.abs());
         let mut holds = crossing.advantages[i].abs().at_most(rounding);
         for beyond in self.slopes {
@@ -272,7 +282,8 @@ impl<S: Simd> Group<S> {
     /// Makes the leads those of this step. Returns the most that any moved, in typical amounts.
     #[inline(always)]
     fn update_leads(&mut self) -> Vector<S> {
-        let (zero, at_rest) = (Vector::splat(self.simd, 0.0), self.at_rest);
+        let zero = Vector::splat(self.simd, 0.0);
+        let at_rest = self.at_rest;
         let mut drift = zero;
         for Column { price, lead, advantages, per_amount } in &mut self.columns {
             let new =

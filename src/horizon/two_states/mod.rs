@@ -4,26 +4,25 @@
 
 mod group;
 
-use super::table::Table;
-use super::{Horizon, RANGE};
+use super::{Horizon, RANGE, table::Table};
 use crate::answer::accuracy;
 use crate::arm::{ByAction, ByEarning, REWARD};
 use crate::batch::Piece;
-use crate::kernel::{Lane, MOST_LANES, Vector};
-use crate::runtime::{Context, Simd, with_simd};
+use crate::kernel::{Lane, MOST_LANES};
+use crate::runtime::{Job, Simd, with_simd};
 use crate::solve::Status;
 use group::Group;
 
-pub(super) fn suits(problem: &Horizon) -> bool {
+pub fn suits(problem: &Horizon) -> bool {
     let [batch] = &problem.steps[..] else { return false };
     batch.states == 2 && batch.count() >= MOST_LANES && batch.clock_of_decisions(0).is_none()
 }
 
 /// Stores the indices and the status of each arm of the piece that it proves.
-pub(super) fn solve(problem: &Horizon, piece: &mut Piece, context: Context) {
-    let mut table = Table::new();
+pub fn solve(problem: &Horizon, piece: &mut Piece, job: Job) {
+    let mut table = Table::default();
     let read = |k: usize| {
-        let arm = problem.steps[0].checked(piece.first + k, context).ok()?;
+        let arm = problem.steps[0].checked(piece.first + k, job).ok()?;
         table.clear();
         table.push(&arm).ok()?;
         let terminal = [0, 1].map(|i| problem.terminal.of_arm(piece.first + k).at(i, 0));
@@ -51,8 +50,7 @@ fn solve_groups<S: Simd>(
                 own.copy_from_slice(&[indices[0].lanes()[lane], indices[1].lanes()[lane]]);
             }
         });
-        let proven = proven.keep(Vector::splat(simd, 1.0));
-        for (&k, _) in places.iter().zip(proven.lanes()).filter(|(_, mark)| **mark > 0.0) {
+        for (&k, _) in places.iter().zip(proven.truths()).filter(|&(_, proven)| proven) {
             piece.status[k] = Status::Indexable as u8;
         }
     }

@@ -3,11 +3,9 @@
 //! The high and the low parts of `B` are packed into separate vectors. A sum then gathers the
 //! rounding of its high part in its low part, and is put in order only at the end of a short run.
 
-use super::gemm::pieces;
-use super::tile::with_room;
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, gemm::pieces, tile::with_room};
 use crate::kernel::real::{Double, Lane, Real, Vector};
-use crate::runtime::{Context, Result, Simd, with_simd};
+use crate::runtime::{Job, Result, Simd, with_simd};
 
 /// The terms of a run. Any more, and the low part of its sum would lose digits of its own.
 const RUN: usize = if cfg!(test) { 4 } else { 32 };
@@ -17,11 +15,11 @@ const STRIP: usize = 32;
 pub(super) const ROWS: usize = 4;
 
 /// `c -= a · b`, on this thread.
-pub(super) fn subtract_doubles(
+pub fn subtract_doubles(
     mut c: MatMut<Double>,
     a: MatRef<Double>,
     b: MatRef<Double>,
-    context: Context,
+    job: Job,
 ) -> Result<()> {
     with_room(|packed| {
         for depth in pieces(a.cols(), RUN) {
@@ -32,7 +30,7 @@ pub(super) fn subtract_doubles(
                     let a = a.block(0..a.rows(), depth.clone());
                     let c = c.reborrow().block(0..a.rows(), columns);
                     with_simd!(simd => multiply_packed(simd, c, a, b, packed));
-                    context.check()?;
+                    job.check()?;
                 }
             }
         }
@@ -48,7 +46,8 @@ fn multiply_packed<S: Simd>(
     b: MatRef<Double>,
     packed: &mut [f64],
 ) {
-    let (depth, zero) = (b.rows(), Vector::splat(simd, 0.0));
+    let depth = b.rows();
+    let zero = Vector::splat(simd, 0.0);
     let panel_len = 2 * depth * S::LANES;
     for (columns, panel) in pieces(b.cols(), S::LANES).zip(packed.chunks_exact_mut(panel_len)) {
         panel.fill(0.0);

@@ -5,21 +5,20 @@
 
 use super::tile::{Strided, multiply, pad, with_room, with_vectors};
 use super::tuning::{self, DEPTH, LINE, MOST_ROWS, Tile};
-use super::vectors::subtract_from_row;
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, vectors::subtract_from_row};
 use crate::kernel::real::Vector;
-use crate::runtime::{Context, Result, Simd, prefetch, with_simd};
+use crate::runtime::{Job, Result, Simd, prefetch, with_simd};
 use std::ops::Range;
 
 /// Packing does not pay for fewer rows.
 const FEWEST_ROWS: usize = 4;
 
 /// `c -= a · b`, on this thread.
-pub(super) fn subtract_by_tiles(
+pub fn subtract_by_tiles(
     mut c: MatMut<f64>,
     a: MatRef<f64>,
     b: MatRef<f64>,
-    context: Context,
+    job: Job,
 ) -> Result<()> {
     assert!(a.rows() == c.rows() && b.rows() == a.cols() && b.cols() == c.cols());
     if c.rows() < FEWEST_ROWS {
@@ -32,7 +31,7 @@ pub(super) fn subtract_by_tiles(
         for columns in pieces(c.cols(), tuning::strip()) {
             for depth in pieces(a.cols(), DEPTH) {
                 if depth.len() == DEPTH {
-                    context.check()?;
+                    job.check()?;
                 }
                 // Triangular, banded and block matrices have whole blocks of zeros.
                 let inner = nonzero_rows(b.block(depth.clone(), columns.clone()));
@@ -55,7 +54,7 @@ pub(super) fn subtract_by_tiles(
 
 /// `0..len` in pieces of `size`, of which the last may be shorter.
 #[inline(always)]
-pub(super) fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
+pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     std::iter::from_fn(move || {
         let start = end;
@@ -84,7 +83,8 @@ fn multiply_packed<S: Simd>(
     packed: &mut [f64],
 ) {
     let Tile { rows: height, vectors } = Tile::of::<S>();
-    let (depth, width) = (b.rows(), vectors * S::LANES);
+    let depth = b.rows();
+    let width = vectors * S::LANES;
     pack(simd, packed, b);
     // Each tile asks for its share of the lines that the next band of `a` will need.
     let lines_a_tile = (depth.div_ceil(LINE) as u32).div_ceil(b.cols().div_ceil(width) as u32);
@@ -120,7 +120,8 @@ fn multiply_packed<S: Simd>(
 fn pack<S: Simd>(simd: S, packed: &mut [f64], b: MatRef<f64>) {
     /// Rows of `b` are far apart, so the processor does not fetch them ahead by itself.
     const AHEAD: usize = 4;
-    let (depth, vectors) = (b.rows(), Tile::of::<S>().vectors);
+    let depth = b.rows();
+    let vectors = Tile::of::<S>().vectors;
     let width = vectors * S::LANES;
     let whole = b.cols() / width * width;
     let (panels, rest) = packed.split_at_mut(whole * depth);
@@ -153,15 +154,16 @@ unsafe fn subtract_tile<S: Simd, const V: usize>(
     panel: *const f64,
     depth: usize,
 ) {
-    let (height, width) = (Tile::of::<S>().rows, V * S::LANES);
+    let height = Tile::of::<S>().rows;
+    let width = V * S::LANES;
     let (first, stride) = (tile.view().as_ptr(), tile.view().stride());
     for i in 0..height {
         for line in 0..width.div_ceil(LINE) {
             prefetch(first.wrapping_add(i * stride + line * LINE));
         }
     }
-    let (left, right) =
-        (Strided { first: rows, step: 1 }, Strided { first: panel, step: width as isize });
+    let left = Strided { first: rows, step: 1 };
+    let right = Strided { first: panel, step: width as isize };
     // SAFETY: by the contract.
     let sums = unsafe { multiply::<S, V, 2>(simd, left, right, depth) };
     if tile.rows() == height && tile.cols() == width {

@@ -3,7 +3,7 @@
 use crate::runtime::{Result, memory};
 
 /// By state: another in its group, or itself if it stands for the group.
-pub(crate) struct Groups(Vec<u32>);
+pub struct Groups(Vec<u32>);
 
 impl Groups {
     /// Each state is alone.

@@ -8,7 +8,7 @@ use crate::runtime::Simd;
 
 /// Factors `a` in place, without pivoting. A singular matrix gets factors that are not finite.
 #[inline(always)]
-pub(crate) fn factor<S: Simd>(a: &mut [Vector<S>], n: usize) {
+pub fn factor<S: Simd>(a: &mut [Vector<S>], n: usize) {
     for k in 0..n {
         let (above, below) = a[..n * n].split_at_mut((k + 1) * n);
         let pivot_row = &mut above[k * n..][..n];
@@ -28,7 +28,7 @@ pub(crate) fn factor<S: Simd>(a: &mut [Vector<S>], n: usize) {
 
 /// `b = L⁻¹ · b`. Rows are taken two at a time, which halves the loads.
 #[inline(always)]
-pub(crate) fn solve_lower<S: Simd>(
+pub fn solve_lower<S: Simd>(
     lu: &[Vector<S>],
     n: usize,
     b: &mut [Vector<S>],
@@ -58,7 +58,7 @@ pub(crate) fn solve_lower<S: Simd>(
 
 /// `b = U⁻¹ · b`, for the leading `rows` of both.
 #[inline(always)]
-pub(crate) fn solve_upper<S: Simd>(
+pub fn solve_upper<S: Simd>(
     lu: &[Vector<S>],
     n: usize,
     b: &mut [Vector<S>],
@@ -81,7 +81,7 @@ pub(crate) fn solve_upper<S: Simd>(
 
 /// `targets[t] -= factors[t] · rows`, four rows to a pass. The rows start `stride` apart.
 #[inline(always)]
-pub(crate) fn subtract_combinations<S: Simd, const T: usize>(
+pub fn subtract_combinations<S: Simd, const T: usize>(
     targets: [&mut [Vector<S>]; T],
     factors: [&[Vector<S>]; T],
     rows: &[Vector<S>],
@@ -95,7 +95,8 @@ pub(crate) fn subtract_combinations<S: Simd, const T: usize>(
         first: usize,
     ) {
         let n = targets[0].len();
-        let (mut sources, mut weights) = ([&rows[..0]; K], [[factors[0][first]; K]; T]);
+        let mut sources = [&rows[..0]; K];
+        let mut weights = [[factors[0][first]; K]; T];
         for k in 0..K {
             sources[k] = &rows[(first + k) * stride..][..n];
             for t in 0..T {

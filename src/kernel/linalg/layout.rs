@@ -1,7 +1,7 @@
 //! Which state is where, among the rows or columns of a matrix that shrinks as it is eliminated.
 
 /// The live states come first.
-pub(crate) struct Layout {
+pub struct Layout {
     states: Vec<usize>,
     places: Vec<usize>,
 }
@@ -25,7 +25,8 @@ impl Layout {
 
     /// Exchanges `state` with the last live one and drops it. Returns the two places.
     pub fn retire(&mut self, state: usize) -> (usize, usize) {
-        let (place, last) = (self.places[state], self.len() - 1);
+        let place = self.places[state];
+        let last = self.len() - 1;
         self.places[self.states[last]] = place;
         self.states.swap_remove(place);
         (place, last)

@@ -1,48 +1,44 @@
 //! Recursive LU without pivoting, stored as [`triangular`](super::triangular) describes.
 
 use super::product::{strip_width, work};
-use super::rows::subtract_multiple;
 use super::triangular::{Side, half, solve_here, solve_right};
 use super::tuning::{self, LINE};
-use super::vectors::subtract_from_row;
-use super::{MatMut, MatRef, subtract_product};
+use super::{
+    MatMut, MatRef, rows::subtract_multiple, subtract_product, vectors::subtract_from_row,
+};
 use crate::kernel::real::{Real, total};
-use crate::runtime::{Context, Result, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// Factors in place the M-matrix that has `a` off its diagonal and whose columns sum to `slack`.
 /// Returns the column at which it is singular, if it is.
 ///
 /// The diagonal is never read. Each pivot is rebuilt as a sum (the rule of Grassmann, Taksar and
 /// Heyman), so nothing cancels, and every entry of the factors has a small relative error.
-pub fn factor<T: Real>(
-    mut a: MatMut<T>,
-    slack: &mut [T],
-    context: Context,
-) -> Result<Option<usize>> {
+pub fn factor<T: Real>(mut a: MatMut<T>, slack: &mut [T], job: Job) -> Result<Option<usize>> {
     let n = a.rows();
     if n <= LINE {
         return Ok(vectorized!(T => factor_leaf(a.reborrow(), slack)));
     }
     let h = half(n);
     let (top, bottom) = a.split_rows(h);
-    let ((mut corner, mut right), (mut below, mut rest)) =
-        (top.split_cols(h), bottom.split_cols(h));
+    let (mut corner, mut right) = top.split_cols(h);
+    let (mut below, mut rest) = bottom.split_cols(h);
     // To the corner, what leaves for the other rows is slack too.
     let (own_slack, rest_slack) = slack.split_at_mut(h);
     let mut corner_slack = own_slack.to_vec();
     subtract_from_row(&mut corner_slack, &vec![T::of(1.0); n - h], below.view());
-    if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, context)? {
+    if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, job)? {
         return Ok(Some(singular));
     }
-    by_strips(right.reborrow(), context, |strip, context| {
-        solve_here(corner.view(), Side::Lower, strip, context)
+    by_strips(right.reborrow(), job, |strip, job| {
+        solve_here(corner.view(), Side::Lower, strip, job)
     })?;
-    solve_right(corner.view(), below.reborrow(), context)?;
-    subtract_product(rest.reborrow(), below.view(), right.view(), context)?;
+    solve_right(corner.view(), below.reborrow(), job)?;
+    subtract_product(rest.reborrow(), below.view(), right.view(), job)?;
     // The slack is one more row, and is eliminated as those below are.
-    solve_here(corner.view(), Side::Right, MatMut::packed(own_slack, 1, h), context)?;
+    solve_here(corner.view(), Side::Right, MatMut::packed(own_slack, 1, h), job)?;
     subtract_from_row(rest_slack, own_slack, right.view());
-    Ok(factor(rest, rest_slack, context)?.map(|singular| h + singular))
+    Ok(factor(rest, rest_slack, job)?.map(|singular| h + singular))
 }
 
 #[inline(always)]
@@ -74,25 +70,25 @@ fn factor_leaf<T: Real>(mut a: MatMut<T>, slack: &mut [T]) -> Option<usize> {
 }
 
 /// `b = (L·U)⁻¹ · b`.
-pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
-    by_strips(b, context, |mut strip, context| {
-        solve_here(lu, Side::Lower, strip.reborrow(), context)?;
-        solve_here(lu, Side::Upper, strip, context)
+pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
+    by_strips(b, job, |mut strip, job| {
+        solve_here(lu, Side::Lower, strip.reborrow(), job)?;
+        solve_here(lu, Side::Upper, strip, job)
     })
 }
 
 /// `b = L⁻¹ · b`.
-pub(crate) fn solve_by_lower<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
-    by_strips(b, context, |strip, context| solve_here(lu, Side::Lower, strip, context))
+pub fn solve_by_lower<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
+    by_strips(b, job, |strip, job| solve_here(lu, Side::Lower, strip, job))
 }
 
 /// `b = U⁻¹ · b`.
-pub(crate) fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
-    by_strips(b, context, |strip, context| solve_here(lu, Side::Upper, strip, context))
+pub fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
+    by_strips(b, job, |strip, job| solve_here(lu, Side::Upper, strip, job))
 }
 
 /// `y = (L·U)⁻¹ · y`, for one vector.
-pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
+pub fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
     vectorized!(T => {
         for t in 0..y.len() {
             let row = lu.row(t);
@@ -105,7 +101,7 @@ pub(crate) fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
 }
 
 /// `x = (L·U)⁻ᵀ · x`, for `W` right-hand sides in one pass over the factors.
-pub(crate) fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [[T; W]]) {
+pub fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [[T; W]]) {
     let n = x.len();
     // Sides are often zero, or copies of each other.
     let same = |k: usize, other: usize| x.iter().all(|x| (x[k] - x[other]).is_zero());
@@ -140,13 +136,13 @@ pub(crate) fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [
 /// Right-hand sides are independent, so each thread solves whole strips and never waits.
 fn by_strips<T: Real>(
     b: MatMut<T>,
-    context: Context,
-    solve: impl Fn(MatMut<T>, Context) -> Result<()> + Sync,
+    job: Job,
+    solve: impl Fn(MatMut<T>, Job) -> Result<()> + Sync,
 ) -> Result<()> {
-    let threads = context.threads_for(work::<T>(b.rows() * b.rows(), b.cols()));
+    let threads = job.threads_for(work::<T>(b.rows() * b.rows(), b.cols()));
     if threads == 1 && b.cols() <= tuning::strip() {
-        return solve(b, context);
+        return solve(b, job);
     }
     let width = strip_width(b.cols(), threads);
-    context.each(threads, b.strips(width), |(_, strip), context| solve(strip, context))
+    job.each(threads, b.strips(width), |(_, strip), job| solve(strip, job))
 }

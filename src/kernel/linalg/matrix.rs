@@ -1,7 +1,7 @@
 //! A row-major matrix and its views, whose rows are slices.
 
 use crate::kernel::real::Real;
-use crate::runtime::{Result, memory, spare};
+use crate::runtime::{Result, memory, one_liners, spare};
 use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
@@ -20,7 +20,7 @@ pub struct Mat<T> {
 
 /// Rows start on cache lines, an odd number apart: at a power of two, a whole column would compete
 /// for one cache set.
-pub(crate) fn stride_for<T>(cols: usize) -> usize {
+pub fn stride_for<T>(cols: usize) -> usize {
     let line = (CACHE_LINE / size_of::<T>()).max(1);
     if cols < line { cols } else { (cols.div_ceil(line) | 1) * line }
 }
@@ -36,7 +36,8 @@ impl<T: Real> Mat<T> {
     }
 
     fn new(rows: usize, cols: usize, prepare: fn(&mut [T])) -> Result<Self> {
-        let (line, stride) = ((CACHE_LINE / size_of::<T>()).max(1), stride_for::<T>(cols));
+        let line = (CACHE_LINE / size_of::<T>()).max(1);
+        let stride = stride_for::<T>(cols);
         let len = rows.saturating_mul(stride).saturating_add(line);
         let buffer = match spare::take(len) {
             Some(mut reused) => {
@@ -68,7 +69,7 @@ impl<T> Drop for Mat<T> {
 }
 
 /// A list that starts on a cache line, so that no vector load straddles two.
-pub(crate) struct Aligned<T>(Mat<T>);
+pub struct Aligned<T>(Mat<T>);
 
 impl<T: Real> Aligned<T> {
     /// `values`, and then zeros up to `len`.
@@ -115,7 +116,7 @@ unsafe impl<T: Real> Sync for MatRef<'_, T> {}
 
 impl<'a, T: Real> MatRef<'a, T> {
     /// The `n × n` matrix whose rows are `stride` apart in `values`.
-    pub(crate) fn of(values: &'a [T], n: usize, stride: usize) -> Self {
+    pub fn of(values: &'a [T], n: usize, stride: usize) -> Self {
         assert!(n <= stride && n * stride <= values.len());
         Self { first: values.as_ptr(), rows: n, cols: n, stride, life: PhantomData }
     }
@@ -129,17 +130,17 @@ impl<'a, T: Real> MatRef<'a, T> {
     }
 
     /// The same view, if `T` is `U`.
-    pub(super) fn typed<U: Real>(self) -> Option<MatRef<'a, U>> {
+    pub fn typed<U: Real>(self) -> Option<MatRef<'a, U>> {
         let Self { first, rows, cols, stride, .. } = self;
         let view = MatRef { first: first.cast(), rows, cols, stride, life: PhantomData };
         (TypeId::of::<T>() == TypeId::of::<U>()).then_some(view)
     }
 
-    pub(super) fn stride(self) -> usize {
+    pub fn stride(self) -> usize {
         self.stride
     }
 
-    pub(super) fn as_ptr(self) -> *const T {
+    pub fn as_ptr(self) -> *const T {
         self.first
     }
 
@@ -159,7 +160,7 @@ impl<'a, T: Real> MatRef<'a, T> {
 }
 
 impl<'a, T: Real> MatMut<'a, T> {
-    pub(crate) fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
+    pub fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
         assert!(n <= stride && n * stride <= values.len());
         Self(
             MatRef { first: values.as_mut_ptr(), rows: n, cols: n, stride, life: PhantomData },
@@ -169,7 +170,7 @@ impl<'a, T: Real> MatMut<'a, T> {
 
     /// The matrix whose rows follow each other in `values`.
     #[inline(always)]
-    pub(super) fn packed(values: &'a mut [T], rows: usize, cols: usize) -> Self {
+    pub fn packed(values: &'a mut [T], rows: usize, cols: usize) -> Self {
         let first = values[..rows * cols].as_mut_ptr();
         Self(MatRef { first, rows, cols, stride: cols, life: PhantomData }, PhantomData)
     }
@@ -187,18 +188,13 @@ impl<'a, T: Real> MatMut<'a, T> {
         self.0
     }
 
-    pub(crate) fn typed<U: Real>(self) -> Option<MatMut<'a, U>> {
+    pub fn typed<U: Real>(self) -> Option<MatMut<'a, U>> {
         self.0.typed().map(|view| MatMut(view, PhantomData))
     }
 
-    #[inline(always)]
-    pub fn reborrow(&mut self) -> MatMut<'_, T> {
-        MatMut(self.0, PhantomData)
-    }
-
-    #[inline(always)]
-    pub fn row(&mut self, i: usize) -> &mut [T] {
-        self.reborrow().into_row(i)
+    one_liners! {
+        pub fn reborrow(&mut self) -> MatMut<'_, T> = MatMut(self.0, PhantomData);
+        pub fn row(&mut self, i: usize) -> &mut [T] = self.reborrow().into_row(i);
     }
 
     #[inline(always)]
@@ -238,7 +234,8 @@ impl<'a, T: Real> MatMut<'a, T> {
 
     /// Disjoint bands of `height` rows, each with its first row's number.
     pub fn bands(self, height: usize) -> impl Iterator<Item = (usize, Self)> + Send {
-        let (all, height) = (self.0, height.max(1));
+        let all = self.0;
+        let height = height.max(1);
         (0..all.rows).step_by(height).map(move |at| {
             (at, Self(all.block(at..all.rows.min(at + height), 0..all.cols), PhantomData))
         })
@@ -246,7 +243,8 @@ impl<'a, T: Real> MatMut<'a, T> {
 
     /// Disjoint strips of `width` columns, each with its first column's number.
     pub fn strips(self, width: usize) -> impl Iterator<Item = (usize, Self)> + Send {
-        let (all, width) = (self.0, width.max(1));
+        let all = self.0;
+        let width = width.max(1);
         (0..all.cols).step_by(width).map(move |at| {
             (at, Self(all.block(0..all.rows, at..all.cols.min(at + width)), PhantomData))
         })

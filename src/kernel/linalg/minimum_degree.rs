@@ -5,7 +5,7 @@
 //! with the same neighbours are merged, and go together.
 
 use super::sparse::Rows;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 const NONE: u32 = u32::MAX;
 /// A state with more neighbours than this many times the root of the states would slow every step,
@@ -53,18 +53,16 @@ struct Search {
 }
 
 /// The states in their order of elimination. `tell` is told of each block.
-pub(super) fn order(
-    pattern: &Rows<()>,
-    mut tell: impl FnMut(Block),
-    context: Context,
-) -> Result<Vec<u32>> {
-    let mut search = Search::new(pattern, context)?;
+pub fn order(pattern: &Rows<()>, mut tell: impl FnMut(Block), job: Job) -> Result<Vec<u32>> {
+    let mut search = Search::new(pattern, job)?;
     let n = search.nodes.len();
     let hubs = memory::collect((0..n as u32).filter(|&i| search.nodes[i as usize].weight == 0))?;
-    let (mut pivots, mut unchecked) = (Vec::new(), 0);
+    let mut pivots = Vec::new();
+    let mut unchecked = 0;
     while search.left > 0 {
-        let (pivot, before) = (search.take_least(), search.left);
-        context.check_after(search.eliminate(pivot)?, &mut unchecked)?;
+        let pivot = search.take_least();
+        let before = search.left;
+        job.check_after(search.eliminate(pivot)?, &mut unchecked)?;
         memory::extend(&mut pivots, [pivot])?;
         let neighbours = search.nodes[pivot as usize].degree as usize + hubs.len();
         tell(Block { states: f64::from(before - search.left), neighbours: neighbours as f64 });
@@ -77,7 +75,7 @@ pub(super) fn order(
 
 impl Search {
     /// Makes the pattern symmetric, without its diagonal and repeats, and sets the hubs aside.
-    fn new(pattern: &Rows<()>, context: Context) -> Result<Self> {
+    fn new(pattern: &Rows<()>, job: Job) -> Result<Self> {
         let n = pattern.ends.len() - 1;
         let links =
             |i: usize| pattern.slices(i).0.iter().map(|&j| j as usize).filter(move |&j| j != i);
@@ -93,8 +91,8 @@ impl Search {
             before: NONE,
             after: NONE,
         };
-        let (mut nodes, mut lists) =
-            (memory::filled(blank, n)?, memory::zeros(2 * pattern.entries())?);
+        let mut nodes = memory::filled(blank, n)?;
+        let mut lists = memory::zeros(2 * pattern.entries())?;
         for i in 0..n {
             links(i).flat_map(|j| [i, j]).for_each(|k| nodes[k].len += 1);
         }
@@ -108,10 +106,10 @@ impl Search {
                 lists[nodes[from].start + nodes[from].len as usize] = to as u32;
                 nodes[from].len += 1;
             }
-            context.check_at(i)?;
+            job.check_at(i)?;
         }
-        let (members, firsts) =
-            (memory::collect((0..n).map(|_| Vec::new()))?, memory::filled(NONE, n + 1)?);
+        let members = memory::collect((0..n).map(|_| Vec::new()))?;
+        let firsts = memory::filled(NONE, n + 1)?;
         let mut search = Self { nodes, lists, members, firsts, least: 0, left: 0 };
         let most = ((HUB * (n as f64).sqrt()) as usize).max(FEWEST_OF_A_HUB);
         for i in 0..n as u32 {
@@ -125,7 +123,8 @@ impl Search {
                 }
             }
             let node = &mut search.nodes[i as usize];
-            (node.len, node.degree) = (distinct as u32, distinct as u32);
+            node.len = distinct as u32;
+            node.degree = distinct as u32;
             if distinct > most {
                 node.weight = 0;
             } else {
@@ -145,7 +144,8 @@ impl Search {
     fn insert(&mut self, i: u32) {
         let degree = self.nodes[i as usize].degree as usize;
         let after = std::mem::replace(&mut self.firsts[degree], i);
-        (self.nodes[i as usize].before, self.nodes[i as usize].after) = (NONE, after);
+        self.nodes[i as usize].before = NONE;
+        self.nodes[i as usize].after = after;
         if after != NONE {
             self.nodes[after as usize].before = i;
         }
@@ -200,14 +200,15 @@ impl Search {
             node.degree = (node.degree + total).min(self.left) - node.weight;
             self.insert(i);
         }
-        (self.nodes[pivot as usize].degree, self.members[pivot as usize]) = (total, members);
+        self.nodes[pivot as usize].degree = total;
+        self.members[pivot as usize] = members;
         Ok(work)
     }
 
     /// The pivot's neighbours, taken out of their lists by degree. It takes in its cliques.
     fn gather(&mut self, pivot: u32) -> Result<Vec<u32>> {
-        let (own, cliques) =
-            (self.nodes[pivot as usize], self.nodes[pivot as usize].cliques as usize);
+        let own = self.nodes[pivot as usize];
+        let cliques = self.nodes[pivot as usize].cliques as usize;
         let mut members = memory::collect(self.list(pivot)[cliques..].iter().copied())?;
         for k in own.start..own.start + cliques {
             let clique = self.lists[k] as usize;
@@ -228,7 +229,10 @@ impl Search {
     /// a digest of the list; or `None` if nothing else is left, so that the state goes with the pivot.
     fn update(&mut self, i: u32, pivot: u32) -> Option<u32> {
         let Node { start, cliques, len, .. } = self.nodes[i as usize];
-        let (mut end, mut kept_cliques, mut degree, mut digest) = (start, 0, 0u32, 0u32);
+        let mut end = start;
+        let mut kept_cliques = 0;
+        let mut degree = 0u32;
+        let mut digest = 0u32;
         for k in 0..len {
             let j = self.lists[start + k as usize];
             let other = &mut self.nodes[j as usize];
@@ -260,7 +264,8 @@ impl Search {
         // The pivot or one of its cliques was dropped, so there is room.
         self.lists[end] = self.lists[start + kept_cliques];
         self.lists[start + kept_cliques] = pivot;
-        (node.cliques, node.len) = (kept_cliques as u32 + 1, (end + 1 - start) as u32);
+        node.cliques = kept_cliques as u32 + 1;
+        node.len = (end + 1 - start) as u32;
         node.degree = node.degree.min(degree);
         Some(digest)
     }
@@ -295,7 +300,8 @@ impl Search {
     /// keeps together the rows on which one row of the factors depends.
     fn children_first(&mut self, pivots: &[u32]) -> Result<Vec<u32>> {
         let n = self.nodes.len();
-        let (mut eldest, mut is_pivot) = (memory::filled(NONE, n)?, memory::zeros::<bool>(n)?);
+        let mut eldest = memory::filled(NONE, n)?;
+        let mut is_pivot = memory::zeros::<bool>(n)?;
         pivots.iter().for_each(|&pivot| is_pivot[pivot as usize] = true);
         // A pivot's cliques come first, in their order, and then the states that go with it.
         let companions = (0..n as u32).filter(|&i| !is_pivot[i as usize]);

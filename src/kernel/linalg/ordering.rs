@@ -2,7 +2,7 @@
 
 use super::minimum_degree::{self, Block};
 use super::sparse::Rows;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// An elimination order that keeps fill low, with upper bounds on what it costs.
 pub struct Ordering {
@@ -16,7 +16,7 @@ pub struct Ordering {
 
 impl Ordering {
     /// Approximate minimum degree on a square pattern, in any order and with repeats.
-    pub fn new(pattern: Rows<()>, context: Context) -> Result<Self> {
+    pub fn new(pattern: Rows<()>, job: Job) -> Result<Self> {
         let (mut fill, mut work) = (0.0, 0.0);
         // The states of a block have one neighbour fewer each, down to those that all share.
         let add_up = |Block { states, neighbours }| {
@@ -25,7 +25,7 @@ impl Ordering {
             work += states * neighbours * neighbours
                 + within * (2.0 * neighbours + (2.0 * states - 1.0) / 3.0);
         };
-        let states = minimum_degree::order(&pattern, add_up, context)?;
+        let states = minimum_degree::order(&pattern, add_up, job)?;
         let mut places = memory::zeros(states.len())?;
         states.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place as u32);
         Ok(Self { states, places, fill, work })

@@ -1,24 +1,23 @@
 //! The plain kernels, which go a row at a time and serve every number type.
 
-use super::vectors::subtract_from_row;
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, vectors::subtract_from_row};
 use crate::kernel::real::Real;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 
 /// `row -= factor · other`.
 #[inline(always)]
-pub(crate) fn subtract_multiple<T: Real>(row: &mut [T], factor: T, other: &[T]) {
+pub fn subtract_multiple<T: Real>(row: &mut [T], factor: T, other: &[T]) {
     for (x, &y) in row.iter_mut().zip(other) {
         *x = *x - factor * y;
     }
 }
 
 /// `c -= a · b`, a row at a time. It suits few rows, and types whose arithmetic outweighs memory.
-pub(super) fn subtract_by_rows<T: Real>(
+pub fn subtract_by_rows<T: Real>(
     mut c: MatMut<T>,
     a: MatRef<T>,
     b: MatRef<T>,
-    context: Context,
+    job: Job,
 ) -> Result<()> {
     /// This many rows of a strip of `b` stay in cache while the rows of `c` pass.
     const DEPTH: usize = 128;
@@ -27,8 +26,9 @@ pub(super) fn subtract_by_rows<T: Real>(
         let b = b.block(depth.clone(), 0..b.cols());
         for i in 0..c.rows() {
             // A row in wide floats takes as long as several ordinary steps.
-            context.check_at(4 * i + 3)?;
-            let (row, factors) = (c.row(i), &a.row(i)[depth.clone()]);
+            job.check_at(4 * i + 3)?;
+            let row = c.row(i);
+            let factors = &a.row(i)[depth.clone()];
             subtract_from_row(row, factors, b);
         }
     }
@@ -37,14 +37,15 @@ pub(super) fn subtract_by_rows<T: Real>(
 
 /// `row -= factors · rows`, four rows to a pass, skipping groups of zero factors.
 #[inline(always)]
-pub(super) fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
+pub fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     let (groups, rest) = factors.as_chunks::<4>();
     let len = row.len();
     for (k, &[w, x, y, z]) in groups.iter().enumerate() {
         if w.is_zero() && x.is_zero() && y.is_zero() && z.is_zero() {
             continue;
         }
-        let (p, q) = (&rows.row(4 * k)[..len], &rows.row(4 * k + 1)[..len]);
+        let p = &rows.row(4 * k)[..len];
+        let q = &rows.row(4 * k + 1)[..len];
         let (r, s) = (&rows.row(4 * k + 2)[..len], &rows.row(4 * k + 3)[..len]);
         for j in 0..len {
             row[j] = row[j] - ((w * p[j] + x * q[j]) + (y * r[j] + z * s[j]));

@@ -6,7 +6,7 @@
 
 use super::Spread;
 use crate::kernel::real::Real;
-use crate::runtime::{Context, Result, memory, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 
 /// Shorter rows gain nothing from being added up as a dense block.
 const SHORTEST_IN_A_BLOCK: usize = 6;
@@ -18,9 +18,18 @@ pub struct Rows<T> {
     values: Vec<T>,
 }
 
-impl<T: Copy> Rows<T> {
-    pub fn new() -> Self {
+impl<T> Default for Rows<T> {
+    fn default() -> Self {
         Self { ends: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+}
+
+impl<T: Copy> Rows<T> {
+    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, T)>) -> Result<()> {
+        self.reserve(entries.size_hint().1.unwrap_or(0))?;
+        entries.for_each(|(j, value)| self.push(j, value));
+        self.end_row();
+        Ok(())
     }
 
     pub fn entries(&self) -> usize {
@@ -83,8 +92,8 @@ pub struct Factors<T> {
 impl<T: Real> Factors<T> {
     pub fn new() -> Self {
         Self {
-            lower: Rows::new(),
-            upper: Rows::new(),
+            lower: Rows::default(),
+            upper: Rows::default(),
             slack: Vec::new(),
             reciprocals: Vec::new(),
             earliest: Vec::new(),
@@ -101,9 +110,9 @@ impl<T: Real> Factors<T> {
         weights: impl Fn(usize) -> I,
         mut slack: Vec<T>,
         columns: usize,
-        context: Context,
+        job: Job,
     ) -> Result<Option<usize>> {
-        let singular = vectorized!(T => self.eliminate(&weights, &mut slack, columns, context));
+        let singular = vectorized!(T => self.eliminate(&weights, &mut slack, columns, job));
         self.slack = slack;
         singular
     }
@@ -119,7 +128,7 @@ impl<T: Real> Factors<T> {
         weights: impl Fn(usize) -> I,
         slack: &mut [T],
         columns: usize,
-        context: Context,
+        job: Job,
     ) -> Result<Option<usize>> {
         /// After this many multiply-adds it checks for cancellation, and for too much work.
         const WORK_A_REVIEW: usize = 1 << 18;
@@ -132,10 +141,11 @@ impl<T: Real> Factors<T> {
         self.goes_on.resize(n, false);
         self.work = 0;
         let mut checked = 0;
-        let (mut row, mut right) = (Spread::new(columns)?, Vec::new());
+        let mut row = Spread::new(columns)?;
+        let mut right = Vec::new();
         for i in 0..n {
             if self.work > checked + WORK_A_REVIEW {
-                context.check()?;
+                job.check()?;
                 checked = self.work;
                 if self.work > self.most_work {
                     return Ok(Some(i));
@@ -146,7 +156,8 @@ impl<T: Real> Factors<T> {
             for (j, weight) in weights(i) {
                 row.add(j, weight);
             }
-            let (mut pivot, mut earliest) = (T::zero(), i);
+            let mut pivot = T::zero();
+            let mut earliest = i;
             while let Some((k, weight)) = row.pop() {
                 if k > i {
                     pivot = pivot + weight;
@@ -216,7 +227,8 @@ impl<T: Real> Factors<T> {
         for i in 0..x.len() {
             x[i] = [T::zero(); W];
             if let Some((_, k)) = waiting.pop_if(|&mut (column, _)| column == i) {
-                (x[i][k], latest) = (T::of(1.0), Some(i));
+                x[i][k] = T::of(1.0);
+                latest = Some(i);
             }
             if latest >= Some(self.earliest[i]) {
                 self.forward(x, i);
@@ -264,7 +276,7 @@ impl<T: Real> Factors<T> {
 
 /// `start + rows[i] · x`.
 #[inline(always)]
-pub(crate) fn gather<T: Real, const W: usize>(
+pub fn gather<T: Real, const W: usize>(
     start: [T; W],
     rows: &Rows<T>,
     i: usize,

@@ -6,7 +6,7 @@ use crate::runtime::{Result, memory};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-pub(crate) struct Spread<T> {
+pub struct Spread<T> {
     values: Vec<T>,
     /// A bit for each entry, and the words that have any. Looking through all the words instead
     /// would take quadratic time where every row leads to one last state.
@@ -40,7 +40,8 @@ impl<T: Real> Spread<T> {
         const RUN: usize = 8;
         let mut k = 0;
         while k < columns.len() {
-            let (j, rest) = (columns[k] as usize, columns.len() - k);
+            let j = columns[k] as usize;
+            let rest = columns.len() - k;
             let is_run = |len: usize| columns[k + len - 1] as usize == j + len - 1;
             if rest < RUN || !is_run(RUN) {
                 self.add(j, weight * values[k]);

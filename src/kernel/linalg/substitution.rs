@@ -3,18 +3,15 @@
 //! The right-hand sides are taken a tile's width at a time. A tile of them gathers all that the
 //! earlier unknowns contribute, as in a product, and is then finished while still in registers.
 
-use super::gemm::pieces;
 use super::tile::{Strided, Sums, multiply, pad, unpad, with_room, with_vectors};
-use super::transpose::transpose_scaled;
-use super::triangular::Side;
 use super::tuning::{LINE, MOST_ROWS, Tile};
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, gemm::pieces, transpose::transpose_scaled, triangular::Side};
 use crate::kernel::real::Vector;
 use crate::runtime::{Result, Simd, prefetch, vectorized_as, with_simd};
 use std::hint::black_box;
 
 /// Solves in place, with the triangle of `lu` that `side` names.
-pub(super) fn substitute(lu: MatRef<f64>, side: Side, b: MatMut<f64>) -> Result<()> {
+pub fn substitute(lu: MatRef<f64>, side: Side, b: MatMut<f64>) -> Result<()> {
     let unknowns = if side == Side::Right { b.cols() } else { b.rows() };
     assert!(lu.rows() == unknowns && lu.cols() == unknowns);
     with_room(|room| {
@@ -33,7 +30,8 @@ fn substitute_by_strips<S: Simd>(
     mut b: MatMut<f64>,
     room: &mut [f64],
 ) {
-    let (n, width) = (lu.rows(), Tile::of::<S>().vectors * S::LANES);
+    let n = lu.rows();
+    let width = Tile::of::<S>().vectors * S::LANES;
     for sides in pieces(if side == Side::Right { b.rows() } else { b.cols() }, width) {
         let mut copy = MatMut::packed(room, n, sides.len().next_multiple_of(S::LANES));
         if side == Side::Right {
@@ -67,7 +65,9 @@ struct System {
 /// Right-hand sides in whole vectors, with a row for each unknown.
 #[inline(always)]
 fn solve_strip<S: Simd>(simd: S, lu: MatRef<f64>, side: Side, x: MatMut<f64>) {
-    let (n, stride, x_stride) = (lu.rows(), lu.stride() as isize, x.view().stride() as isize);
+    let n = lu.rows();
+    let stride = lu.stride() as isize;
+    let x_stride = x.view().stride() as isize;
     let (first, across, down, x_step) = match side {
         Side::Lower => (0, 1, stride, x_stride),
         Side::Upper => (n - 1, -1, -stride, -x_stride),
@@ -87,7 +87,8 @@ fn solve_strip<S: Simd>(simd: S, lu: MatRef<f64>, side: Side, x: MatMut<f64>) {
     };
     // The unknowns that do not fill a tile come first, where they have no earlier terms.
     let height = Tile::of::<S>().rows;
-    let (mut done, mut count) = (0, (n - 1) % height + 1);
+    let mut done = 0;
+    let mut count = (n - 1) % height + 1;
     while done < n {
         with_vectors!(
             S,
@@ -95,7 +96,8 @@ fn solve_strip<S: Simd>(simd: S, lu: MatRef<f64>, side: Side, x: MatMut<f64>) {
             // SAFETY: the system has `n` unknowns of `V` vectors, which `x` borrows exclusively.
             unsafe { system.solve::<S, V>(simd, done, count) }
         );
-        (done, count) = (done + count, height);
+        done += count;
+        count = height;
     }
 }
 
@@ -107,7 +109,8 @@ impl System {
     /// fill a tile.
     #[inline(always)]
     unsafe fn solve<S: Simd, const V: usize>(self, simd: S, done: usize, count: usize) {
-        let (Self { triangle, down, x, .. }, height) = (self, Tile::of::<S>().rows);
+        let Self { triangle, down, x, .. } = self;
+        let height = Tile::of::<S>().rows;
         let mut rows = [triangle.first; MOST_ROWS];
         for i in 0..height {
             // Seeing that the rows are evenly spaced, the compiler would add up each address anew.
@@ -148,8 +151,8 @@ impl System {
         let column = unknown as isize * self.triangle.step;
         // SAFETY: by the contract, for this and every other access.
         unsafe {
-            let (place, mut solved) =
-                (self.x.first.offset(unknown as isize * self.x.step), sums[I]);
+            let place = self.x.first.offset(unknown as isize * self.x.step);
+            let mut solved = sums[I];
             for v in 0..V {
                 solved[v] = Vector::load(simd, place.add(v * S::LANES)) - solved[v];
             }

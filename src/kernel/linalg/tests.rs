@@ -3,7 +3,7 @@
 use super::sparse::{Factors, Rows};
 use super::*;
 use crate::kernel::real::{Double, Real};
-use crate::runtime::Job;
+use crate::runtime::JobState;
 
 const SIZES: [usize; 21] =
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 15, 16, 17, 20, 21, 23, 24, 25, 47, 48, 49, 97];
@@ -21,7 +21,9 @@ fn random<T: Real>(rows: usize, cols: usize, diagonal: f64) -> Mat<T> {
 
 /// The largest entry of `target − a·b − rest`.
 fn residual<T: Real>(target: &Mat<T>, a: &Mat<T>, b: &Mat<T>, rest: Option<&Mat<T>>) -> f64 {
-    let (target, a, b) = (target.view(), a.view(), b.view());
+    let target = target.view();
+    let a = a.view();
+    let b = b.view();
     let mut worst: f64 = 0.0;
     for i in 0..target.rows() {
         for j in 0..target.cols() {
@@ -36,12 +38,14 @@ fn residual<T: Real>(target: &Mat<T>, a: &Mat<T>, b: &Mat<T>, rest: Option<&Mat<
 
 #[test]
 fn products_match_the_definition() {
-    let job = Job::new(Some(3), None);
+    let owner = JobState::new(Some(3), None);
     let edges = SIZES.iter().flat_map(|&m| SIZES.iter().map(move |&n| (m, n)));
     let shapes = edges.flat_map(|(m, n)| [1, 15, 16, 17, 33].map(|k| (m, n, k)));
     for (m, n, k) in shapes.chain([(901, 50, 99), (150, 301, 99)]) {
-        let (a, b, mut c) = (random::<f64>(m, k, 0.0), random(k, n, 0.0), random(m, n, 0.0));
-        subtract_product(c.view_mut(), a.view(), b.view(), job.context()).unwrap();
+        let a = random::<f64>(m, k, 0.0);
+        let b = random(k, n, 0.0);
+        let mut c = random(m, n, 0.0);
+        subtract_product(c.view_mut(), a.view(), b.view(), owner.job()).unwrap();
         assert!(residual(&random(m, n, 0.0), &a, &b, Some(&c)) < 1e-13, "{m}×{n}×{k}");
     }
 }
@@ -54,19 +58,21 @@ fn dominant<T: Real>(n: usize, slack: f64) -> Mat<T> {
         view.row(j)[j] = T::of(slack);
         for i in (0..n).filter(|&i| i != j) {
             let weight = view.row(i)[j] + T::of(0.5);
-            (view.row(i)[j], view.row(j)[j]) = (-weight, view.row(j)[j] + weight);
+            view.row(i)[j] = -weight;
+            view.row(j)[j] = view.row(j)[j] + weight;
         }
     }
     matrix
 }
 
 fn solves<T: Real>(sizes: &[usize]) {
-    let job = Job::new(Some(2), None);
+    let owner = JobState::new(Some(2), None);
     for &n in sizes {
-        let (mut lu, mut x) = (dominant::<T>(n, n as f64), random(n, n + 1, 0.0));
+        let mut lu = dominant::<T>(n, n as f64);
+        let mut x = random(n, n + 1, 0.0);
         let mut slack = vec![T::of(n as f64); n];
-        assert_eq!(factor(lu.view_mut(), &mut slack, job.context()), Ok(None));
-        solve(lu.view(), x.view_mut(), job.context()).unwrap();
+        assert_eq!(factor(lu.view_mut(), &mut slack, owner.job()), Ok(None));
+        solve(lu.view(), x.view_mut(), owner.job()).unwrap();
         let gap = residual(&random(n, n + 1, 0.0), &dominant(n, n as f64), &x, None);
         assert!(gap < 100.0 * T::UNIT, "order {n}: {gap}");
     }
@@ -74,17 +80,19 @@ fn solves<T: Real>(sizes: &[usize]) {
 
 #[test]
 fn a_nearly_singular_matrix_keeps_its_digits_and_a_singular_one_is_found() {
-    let job = Job::new(Some(2), None);
+    let owner = JobState::new(Some(2), None);
     for n in SIZES {
         // The columns sum to 1e-40, so the solutions have sums that are known.
-        let (mut lu, mut y, mut x) = (dominant::<f64>(n, 0.0), vec![1.0; n], vec![[1e-40]; n]);
-        assert_eq!(factor(lu.view_mut(), &mut vec![1e-40; n], job.context()), Ok(None));
+        let mut lu = dominant::<f64>(n, 0.0);
+        let mut y = vec![1.0; n];
+        let mut x = vec![[1e-40]; n];
+        assert_eq!(factor(lu.view_mut(), &mut vec![1e-40; n], owner.job()), Ok(None));
         solve_vector(lu.view(), &mut y);
         solve_transposed(lu.view(), &mut x);
         assert!((1e-40 * y.iter().sum::<f64>() / n as f64 - 1.0).abs() < 1e-14);
         assert!(x.iter().all(|[x]| (x - 1.0).abs() < 1e-14));
         let mut closed = dominant::<f64>(n, 0.0);
-        assert_eq!(factor(closed.view_mut(), &mut vec![0.0; n], job.context()), Ok(Some(n - 1)));
+        assert_eq!(factor(closed.view_mut(), &mut vec![0.0; n], owner.job()), Ok(Some(n - 1)));
     }
 }
 
@@ -97,16 +105,16 @@ fn dense_solves_leave_a_residual_of_rounding() {
 
 #[test]
 fn sparse_solves_leave_a_residual_of_rounding() {
-    let job = Job::new(Some(1), None);
+    let owner = JobState::new(Some(1), None);
     let mut random = fastrand::Rng::with_seed(3);
     for n in [2, 63, 64, 65, 200] {
-        let mut weights = Rows::new();
+        let mut weights = Rows::default();
         for i in 0..n {
             (0..3).for_each(|_| weights.push((i + random.usize(1..n)) % n, random.f64()));
             weights.end_row();
         }
         let mut factors = Factors::new();
-        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], n, job.context()), Ok(None));
+        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], n, owner.job()), Ok(None));
         let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
         let mut x = b.clone();
         factors.solve(&mut x);
@@ -119,14 +127,16 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
         assert!(both_ways.abs() < 1e-10);
         assert!(
-            factors.factor(|i| weights.row(i), vec![0.0; n], n, job.context()).unwrap().is_some()
+            factors.factor(|i| weights.row(i), vec![0.0; n], n, owner.job()).unwrap().is_some()
         );
     }
 }
 
 #[test]
 fn products_skip_only_zeros() {
-    let (n, job, mut random) = (70, Job::new(Some(1), None), fastrand::Rng::with_seed(0));
+    let n = 70;
+    let owner = JobState::new(Some(1), None);
+    let mut random = fastrand::Rng::with_seed(0);
     let shapes: [fn(usize, usize) -> bool; 5] = [
         |i, j| i <= j,
         |i, j| i > j,
@@ -142,7 +152,7 @@ fn products_skip_only_zeros() {
             a.view_mut().row(i)[j] = f64::from(left(i, j)) * f64::from(random.i8(..));
             b.view_mut().row(i)[j] = f64::from(right(i, j)) * f64::from(random.i8(..));
         }
-        subtract_product(c.view_mut(), a.view(), b.view(), job.context()).unwrap();
+        subtract_product(c.view_mut(), a.view(), b.view(), owner.job()).unwrap();
         for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
             let product: f64 = (0..n).map(|k| a.view().row(i)[k] * b.view().row(k)[j]).sum();
             assert_eq!(c.view().row(i)[j], -product);
@@ -169,7 +179,8 @@ fn assert_border_is_untouched(changed: &Mat<f64>) {
 #[test]
 fn a_transpose_is_exact_and_stays_in_its_block() {
     for (rows, cols) in shapes() {
-        let (source, mut out) = (random::<f64>(cols, rows, 0.0), random(rows + 2, cols + 2, 0.0));
+        let source = random::<f64>(cols, rows, 0.0);
+        let mut out = random(rows + 2, cols + 2, 0.0);
         transpose(out.view_mut().block(1..rows + 1, 1..cols + 1), source.view());
         for (i, j) in (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j))) {
             assert_eq!(out.view().row(i + 1)[j + 1], source.view().row(j)[i]);
@@ -180,12 +191,13 @@ fn a_transpose_is_exact_and_stays_in_its_block() {
 
 #[test]
 fn a_right_solve_undoes_the_product_and_stays_in_its_block() {
-    let job = Job::new(Some(2), None);
+    let owner = JobState::new(Some(2), None);
     for (rows, n) in shapes() {
         let mut u = random::<f64>(n, n, 0.0);
         (0..n).for_each(|i| u.view_mut().row(i).iter_mut().for_each(|x| *x /= n as f64));
-        let (given, mut x) = (random::<f64>(rows + 2, n + 2, 0.0), random(rows + 2, n + 2, 0.0));
-        solve_right(u.view(), x.view_mut().block(1..rows + 1, 1..n + 1), job.context()).unwrap();
+        let given = random::<f64>(rows + 2, n + 2, 0.0);
+        let mut x = random(rows + 2, n + 2, 0.0);
+        solve_right(u.view(), x.view_mut().block(1..rows + 1, 1..n + 1), owner.job()).unwrap();
         for (i, j) in (1..=rows).flat_map(|i| (0..n).map(move |j| (i, j))) {
             let solved = &x.view().row(i)[1..];
             let again = solved[j] + (0..j).map(|k| solved[k] * u.view().row(k)[j]).sum::<f64>();
@@ -197,13 +209,14 @@ fn a_right_solve_undoes_the_product_and_stays_in_its_block() {
 
 #[test]
 fn products_and_left_solves_stay_in_their_blocks() {
-    let job = Job::new(Some(1), None);
+    let owner = JobState::new(Some(1), None);
     for (rows, cols) in shapes() {
-        let (a, b) = (random::<f64>(rows, rows, 0.0), random(rows, cols, 0.0));
+        let a = random::<f64>(rows, rows, 0.0);
+        let b = random(rows, cols, 0.0);
         let mut c = random(rows + 2, cols + 2, 0.0);
         let mut block = c.view_mut().block(1..rows + 1, 1..cols + 1);
-        subtract_product(block.reborrow(), a.view(), b.view(), job.context()).unwrap();
-        solve(a.view(), block, job.context()).unwrap();
+        subtract_product(block.reborrow(), a.view(), b.view(), owner.job()).unwrap();
+        solve(a.view(), block, owner.job()).unwrap();
         assert_border_is_untouched(&c);
     }
 }
@@ -220,7 +233,8 @@ fn passes_over_a_row_match_plain_sums_of_integers() {
         assert_eq!(weighted, (0..n).map(|j| row[j].max(0.0) * weights[j]).sum::<f64>());
 
         let x: Vec<[f64; 4]> = (0..n).map(|_| [(); 4].map(|()| integer())).collect();
-        let (shift, skipped) = ([1.0, -2.0, 3.0, 0.0], n / 3);
+        let shift = [1.0, -2.0, 3.0, 0.0];
+        let skipped = n / 3;
         let expected = [0, 1, 2, 3].map(|k| {
             (0..n).filter(|&j| j != skipped).map(|j| row[j] * (x[j][k] + shift[k])).sum::<f64>()
         });
@@ -244,13 +258,14 @@ fn a_matrix_of_zeros_has_nothing_of_one_that_was_dropped() {
 
 /// The ordering of a symmetric pattern, and the entries of the factors that it really gives.
 fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
-    let (job, mut pattern, mut both_ways) =
-        (Job::new(Some(1), None), Rows::new(), vec![Vec::new(); n]);
+    let owner = JobState::new(Some(1), None);
+    let mut pattern = Rows::default();
+    let mut both_ways = vec![Vec::new(); n];
     for i in 0..n {
         links.iter().filter(|link| link.0 == i).for_each(|&(_, j)| pattern.push(j, ()));
         pattern.end_row();
     }
-    let ordering = Ordering::new(pattern, job.context()).unwrap();
+    let ordering = Ordering::new(pattern, owner.job()).unwrap();
     let mut sorted = ordering.states.clone();
     sorted.sort_unstable();
     assert!(sorted.into_iter().eq(0..n as u32));
@@ -258,13 +273,15 @@ fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
         both_ways[ordering.places[i] as usize].push((ordering.places[j] as usize, 1.0));
     }
     let mut factors = Factors::new();
-    factors.factor(|i| both_ways[i].iter().copied(), vec![1.0; n], n, job.context()).unwrap();
+    factors.factor(|i| both_ways[i].iter().copied(), vec![1.0; n], n, owner.job()).unwrap();
     (ordering, factors.fill() as f64)
 }
 
 #[test]
 fn an_ordering_bounds_its_fill_and_keeps_it_low() {
-    let (n, k, mut random) = (400, 20, fastrand::Rng::with_seed(7));
+    let n = 400;
+    let k = 20;
+    let mut random = fastrand::Rng::with_seed(7);
     let tree: Vec<_> = (1..n).map(|i| (i, random.usize(..i))).collect();
     assert_eq!(ordered(n, &tree).1, 2.0 * (n - 1) as f64);
     let with_a_hub: Vec<_> = (1..n).flat_map(|i| [(i, 0), (i, i - 1), (i, i)]).collect();

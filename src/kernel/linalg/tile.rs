@@ -23,25 +23,29 @@ pub(super) struct Strided<P> {
 /// # Safety
 /// For every term, each row of `left` must have a float to read, and `right` must have `V` vectors.
 #[inline(always)]
-pub(super) unsafe fn multiply<S: Simd, const V: usize, const ROUND: usize>(
+pub unsafe fn multiply<S: Simd, const V: usize, const ROUND: usize>(
     simd: S,
     left: Strided<[*const f64; MOST_ROWS]>,
     right: Strided<*const f64>,
     depth: usize,
 ) -> Sums<S, V> {
     let mut all = [[Vector::splat(simd, 0.0); V]; MOST_ROWS];
-    let (sums, mut offset, mut vectors) = (&mut all[..Tile::of::<S>().rows], 0, right.first);
+    let sums = &mut all[..Tile::of::<S>().rows];
+    let mut offset = 0;
+    let mut vectors = right.first;
     for _ in 0..depth / ROUND {
         for _ in 0..ROUND {
             // SAFETY: by the contract.
             unsafe { add_term(simd, sums, &left.first, offset, vectors) };
-            (offset, vectors) = (offset + left.step, vectors.wrapping_offset(right.step));
+            offset += left.step;
+            vectors = vectors.wrapping_offset(right.step);
         }
     }
     for _ in 0..depth % ROUND {
         // SAFETY: by the contract.
         unsafe { add_term(simd, sums, &left.first, offset, vectors) };
-        (offset, vectors) = (offset + left.step, vectors.wrapping_offset(right.step));
+        offset += left.step;
+        vectors = vectors.wrapping_offset(right.step);
     }
     all
 }
@@ -94,7 +98,7 @@ pub(super) use with_vectors;
 
 /// Runs `task` with this thread's room for a packed strip, which starts on a cache line.
 #[inline(always)]
-pub(super) fn with_room<R>(task: impl FnOnce(&mut [f64]) -> Result<R>) -> Result<R> {
+pub fn with_room<R>(task: impl FnOnce(&mut [f64]) -> Result<R>) -> Result<R> {
     thread_local! {
         static ROOM: Cell<Vec<f64>> = const { Cell::new(Vec::new()) };
     }
@@ -110,7 +114,7 @@ pub(super) fn with_room<R>(task: impl FnOnce(&mut [f64]) -> Result<R>) -> Result
 
 /// Copies `source`, whose last vector may be short, to rows of whole vectors padded with zeros.
 #[inline(always)]
-pub(super) fn pad<S: Simd>(simd: S, mut padded: MatMut<f64>, source: MatRef<f64>) {
+pub fn pad<S: Simd>(simd: S, mut padded: MatMut<f64>, source: MatRef<f64>) {
     let last = padded.cols() / S::LANES - 1;
     for i in 0..source.rows() {
         let (from, to) = (source.row(i), padded.row(i));
@@ -123,7 +127,7 @@ pub(super) fn pad<S: Simd>(simd: S, mut padded: MatMut<f64>, source: MatRef<f64>
 
 /// The reverse of [`pad`].
 #[inline(always)]
-pub(super) fn unpad<S: Simd>(simd: S, padded: MatRef<f64>, mut target: MatMut<f64>) {
+pub fn unpad<S: Simd>(simd: S, padded: MatRef<f64>, mut target: MatMut<f64>) {
     let last = padded.cols() / S::LANES - 1;
     for i in 0..target.rows() {
         let (from, to) = (padded.row(i), target.row(i));

@@ -1,15 +1,14 @@
 //! Transposing, a square of vectors at a time.
 
-use super::gemm::pieces;
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, gemm::pieces};
 use crate::kernel::real::{Lane, MOST_LANES, Real, Vector};
 use crate::runtime::{Simd, with_simd};
 
 /// A row, and what it is to be multiplied by.
-pub(crate) type Scaled<'a> = (&'a [f64], f64);
+pub type Scaled<'a> = (&'a [f64], f64);
 
 /// Overwrites `out` with the transpose of `source`.
-pub(crate) fn transpose<T: Real>(mut out: MatMut<T>, source: MatRef<T>) {
+pub fn transpose<T: Real>(mut out: MatMut<T>, source: MatRef<T>) {
     assert!(source.rows() == out.cols() && source.cols() == out.rows());
     if let (Some(out), Some(source)) = (out.reborrow().typed::<f64>(), source.typed::<f64>()) {
         return transpose_rows(out, &|i| (source.row(i), 1.0));
@@ -20,7 +19,7 @@ pub(crate) fn transpose<T: Real>(mut out: MatMut<T>, source: MatRef<T>) {
 }
 
 /// Overwrites column `i` of `out` with `row(i)`.
-pub(crate) fn transpose_rows<'a>(out: MatMut<f64>, row: &dyn Fn(usize) -> Scaled<'a>) {
+pub fn transpose_rows<'a>(out: MatMut<f64>, row: &dyn Fn(usize) -> Scaled<'a>) {
     let count = out.cols();
     with_simd!(simd => transpose_scaled(simd, out, count, row));
 }
@@ -28,19 +27,22 @@ pub(crate) fn transpose_rows<'a>(out: MatMut<f64>, row: &dyn Fn(usize) -> Scaled
 /// The same for the first `count` columns. Any others, up to a whole vector, repeat the last. A row
 /// may be longer than a column.
 #[inline(always)]
-pub(super) fn transpose_scaled<'a, S: Simd>(
+pub fn transpose_scaled<'a, S: Simd>(
     simd: S,
     mut out: MatMut<f64>,
     count: usize,
     row: impl Fn(usize) -> Scaled<'a>,
 ) {
-    let (len, zero) = (out.rows(), Vector::splat(simd, 0.0));
+    let len = out.rows();
+    let zero = Vector::splat(simd, 0.0);
     // Columns are taken a cache line's worth at a time, so that each line is written once.
     for columns in pieces(out.cols(), MOST_LANES) {
-        let (mut rows, mut scales) = ([&[][..]; MOST_LANES], [0.0; MOST_LANES]);
+        let mut rows = [&[][..]; MOST_LANES];
+        let mut scales = [0.0; MOST_LANES];
         for k in 0..MOST_LANES {
             let (entries, scale) = row((columns.start + k).min(count - 1));
-            (rows[k], scales[k]) = (&entries[..len], scale);
+            rows[k] = &entries[..len];
+            scales[k] = scale;
         }
         let mut out = out.reborrow().block(0..len, columns);
         let whole = if out.cols() == MOST_LANES { len / S::LANES } else { 0 };

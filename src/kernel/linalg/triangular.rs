@@ -4,12 +4,10 @@
 //! unit `U` above. Every solved entry is flushed, since it is an operand of later products.
 
 use super::product::{band_height, subtract_here, work};
-use super::rows::subtract_combination;
-use super::substitution::substitute;
 use super::tuning::{LINE, TRIANGLE, WHOLE_TILES};
-use super::{MatMut, MatRef};
+use super::{MatMut, MatRef, rows::subtract_combination, substitution::substitute};
 use crate::kernel::real::Real;
-use crate::runtime::{Context, Result, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// A right solve for one row is quicker without tiles up to this order.
 const SHORT_ROW: usize = 16;
@@ -25,20 +23,16 @@ pub(super) enum Side {
 }
 
 /// Where to cut a triangle, so that the products have whole tiles.
-pub(super) fn half(order: usize) -> usize {
-    match order > 2 * WHOLE_TILES {
-        true => (order / 2 + WHOLE_TILES / 2) / WHOLE_TILES * WHOLE_TILES,
-        false => (order / 2).next_multiple_of(LINE),
+pub fn half(order: usize) -> usize {
+    if order > 2 * WHOLE_TILES {
+        (order / 2 + WHOLE_TILES / 2) / WHOLE_TILES * WHOLE_TILES
+    } else {
+        (order / 2).next_multiple_of(LINE)
     }
 }
 
 /// Solves on this thread.
-pub(super) fn solve_here<T: Real>(
-    lu: MatRef<T>,
-    side: Side,
-    mut b: MatMut<T>,
-    context: Context,
-) -> Result<()> {
+pub fn solve_here<T: Real>(lu: MatRef<T>, side: Side, mut b: MatMut<T>, job: Job) -> Result<()> {
     let n = lu.rows();
     if side == Side::Right && b.rows() == 1 && n <= SHORT_ROW {
         substitute_by_rows(lu, side, b);
@@ -56,35 +50,33 @@ pub(super) fn solve_here<T: Real>(
     match side {
         Side::Lower => {
             let (mut top, mut bottom) = b.split_rows(h);
-            solve_here(first, side, top.reborrow(), context)?;
-            subtract_here(bottom.reborrow(), lu.block(h..n, 0..h), top.view(), context)?;
-            solve_here(second, side, bottom, context)
+            solve_here(first, side, top.reborrow(), job)?;
+            subtract_here(bottom.reborrow(), lu.block(h..n, 0..h), top.view(), job)?;
+            solve_here(second, side, bottom, job)
         }
         Side::Upper => {
             let (mut top, mut bottom) = b.split_rows(h);
-            solve_here(second, side, bottom.reborrow(), context)?;
-            subtract_here(top.reborrow(), lu.block(0..h, h..n), bottom.view(), context)?;
-            solve_here(first, side, top, context)
+            solve_here(second, side, bottom.reborrow(), job)?;
+            subtract_here(top.reborrow(), lu.block(0..h, h..n), bottom.view(), job)?;
+            solve_here(first, side, top, job)
         }
         Side::Right => {
             let (mut left, mut right) = b.split_cols(h);
-            solve_here(first, side, left.reborrow(), context)?;
-            subtract_here(right.reborrow(), left.view(), lu.block(0..h, h..n), context)?;
-            solve_here(second, side, right, context)
+            solve_here(first, side, left.reborrow(), job)?;
+            subtract_here(right.reborrow(), left.view(), lu.block(0..h, h..n), job)?;
+            solve_here(second, side, right, job)
         }
     }
 }
 
 /// `b = b · U⁻¹`, on as many threads as are worth waking.
-pub(crate) fn solve_right<T: Real>(u: MatRef<T>, b: MatMut<T>, context: Context) -> Result<()> {
-    let threads = context.threads_for(work::<T>(u.rows() * u.rows(), b.rows()));
+pub fn solve_right<T: Real>(u: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
+    let threads = job.threads_for(work::<T>(u.rows() * u.rows(), b.rows()));
     if threads == 1 {
-        return solve_here(u, Side::Right, b, context);
+        return solve_here(u, Side::Right, b, job);
     }
     let height = band_height(b.rows(), threads);
-    context.each(threads, b.bands(height), |(_, band), context| {
-        solve_here(u, Side::Right, band, context)
-    })
+    job.each(threads, b.bands(height), |(_, band), job| solve_here(u, Side::Right, band, job))
 }
 
 /// The plain way, which serves every number type.

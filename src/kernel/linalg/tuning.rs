@@ -49,12 +49,12 @@ pub(super) const TRIANGLE: usize = if cfg!(test) { 20 } else { 112 };
 pub(super) const WIDEST_STRIP: usize = WHOLE_TILES * if cfg!(test) { 2 } else { 10 };
 
 /// The columns of the right factor that are packed together. They fill half of the second-level cache.
-pub(super) fn strip() -> usize {
+pub fn strip() -> usize {
     let columns = caches::second_level() / 2 / (DEPTH * size_of::<f64>());
     (columns / WHOLE_TILES * WHOLE_TILES).clamp(2 * WHOLE_TILES, WIDEST_STRIP)
 }
 
 /// The height of the tile in use.
-pub(super) fn tile_rows() -> usize {
+pub fn tile_rows() -> usize {
     Tile::of_lanes(arch().describe().1).rows
 }

@@ -10,7 +10,7 @@ use crate::runtime::{Simd, vectorized, with_simd};
 const STRANDS: usize = 4;
 
 /// `row -= factors · rows`.
-pub(crate) fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
+pub fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     assert!(rows.rows() == factors.len() && rows.cols() == row.len());
     match (
         MatMut::packed(row, 1, rows.cols()).typed::<f64>(),
@@ -26,9 +26,13 @@ pub(crate) fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: Mat
 
 #[inline(always)]
 fn subtract_each_row<S: Simd>(simd: S, row: &mut [f64], factors: &[f64], rows: MatRef<f64>) {
-    let (mut others, mut multiples, mut count) = ([&[][..]; STRANDS], [0.0; STRANDS], 0);
+    let mut others = [&[][..]; STRANDS];
+    let mut multiples = [0.0; STRANDS];
+    let mut count = 0;
     for (p, &factor) in factors.iter().enumerate().filter(|(_, factor)| **factor != 0.0) {
-        (others[count], multiples[count], count) = (rows.row(p), factor, count + 1);
+        others[count] = rows.row(p);
+        multiples[count] = factor;
+        count += 1;
         if count == STRANDS {
             subtract_rows::<S, STRANDS>(simd, row, &multiples, &others);
             count = 0;
@@ -50,10 +54,12 @@ fn subtract_rows<S: Simd, const COUNT: usize>(
     multiples: &[f64; STRANDS],
     others: &[&[f64]; STRANDS],
 ) {
-    let (len, mut factors) = (row.len(), [Vector::splat(simd, 0.0); COUNT]);
+    let len = row.len();
+    let mut factors = [Vector::splat(simd, 0.0); COUNT];
     let mut rows = [&[][..]; COUNT];
     for p in 0..COUNT {
-        (rows[p], factors[p]) = (&others[p][..len], Vector::splat(simd, multiples[p]));
+        rows[p] = &others[p][..len];
+        factors[p] = Vector::splat(simd, multiples[p]);
     }
     for k in 0..len / S::LANES {
         let mut sum = factors[0] * Vector::read(simd, rows[0], k);
@@ -71,7 +77,7 @@ fn subtract_rows<S: Simd, const COUNT: usize>(
 }
 
 /// What one pass over a row of the input finds.
-pub(crate) struct Reading {
+pub struct Reading {
     pub sum: f64,
     /// Unless the sum is NaN.
     pub least: f64,
@@ -79,14 +85,15 @@ pub(crate) struct Reading {
     pub weighted: f64,
 }
 
-pub(crate) fn read_row(entries: &[f64], weights: &[f64]) -> Reading {
+pub fn read_row(entries: &[f64], weights: &[f64]) -> Reading {
     with_simd!(simd => read_by_vectors(simd, entries, weights))
 }
 
 #[inline(always)]
 fn read_by_vectors<S: Simd>(simd: S, entries: &[f64], weights: &[f64]) -> Reading {
     let weights = &weights[..entries.len()];
-    let (zero, whole) = (Vector::splat(simd, 0.0), entries.len() / (2 * S::LANES));
+    let zero = Vector::splat(simd, 0.0);
+    let whole = entries.len() / (2 * S::LANES);
     let mut strands = [[zero, zero.same(f64::INFINITY), zero]; 2];
     let pairs = entries.chunks_exact(2 * S::LANES).zip(weights.chunks_exact(2 * S::LANES));
     for (entries, weights) in pairs {
@@ -117,7 +124,7 @@ fn joined<S: Simd>([a, b, c, d]: [Vector<S>; STRANDS]) -> Vector<S> {
 }
 
 /// `Σ weights[j]·(x[j] + shift)` over every `j` but `skipped`, in any number type.
-pub(crate) fn weighted_sum<T: Real, const W: usize>(
+pub fn weighted_sum<T: Real, const W: usize>(
     weights: &[f64],
     skipped: usize,
     x: &[[T; W]],
@@ -148,7 +155,8 @@ fn sum_by_vectors<S: Simd, const W: usize>(
     x: &[[f64; W]],
     shift: &[f64],
 ) -> [f64; W] {
-    let (zero, vectors) = (Vector::splat(simd, 0.0), W.div_ceil(S::LANES));
+    let zero = Vector::splat(simd, 0.0);
+    let vectors = W.div_ceil(S::LANES);
     let mut shifts = [zero; W];
     for v in 0..vectors {
         shifts[v] = part(simd, &shift[..W], v);
@@ -182,8 +190,9 @@ fn sum_by_vectors<S: Simd, const W: usize>(
 /// Vector number `v` of a list of constant length, which may be shorter than one.
 #[inline(always)]
 fn part<S: Simd>(simd: S, list: &[f64], v: usize) -> Vector<S> {
-    match list.len() < (v + 1) * S::LANES {
-        true => Vector::read_first(simd, &list[v * S::LANES..]),
-        false => Vector::read(simd, list, v),
+    if list.len() < (v + 1) * S::LANES {
+        Vector::read_first(simd, &list[v * S::LANES..])
+    } else {
+        Vector::read(simd, list, v)
     }
 }

@@ -15,13 +15,13 @@ unsafe impl Zeroable for Double {}
 
 impl Double {
     #[inline(always)]
-    pub(crate) fn parts(self) -> [f64; 2] {
+    pub fn parts(self) -> [f64; 2] {
         [self.0, self.1]
     }
 
     /// The parts need not be in order, if it is only to be added to something.
     #[inline(always)]
-    pub(crate) fn of_parts(high: f64, low: f64) -> Self {
+    pub fn of_parts(high: f64, low: f64) -> Self {
         Self(high, low)
     }
 

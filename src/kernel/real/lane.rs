@@ -1,10 +1,11 @@
 //! Arithmetic without branches, so that one statement of a rule serves one arm and a group of them.
 
 use super::Real;
+use crate::runtime::one_liners;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
 
 /// A float, or one float for each arm of a group.
-pub(crate) trait Lane:
+pub trait Lane:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
     /// A truth for each float. Every comparison with NaN is false.
@@ -28,25 +29,12 @@ pub(crate) trait Lane:
 impl<T: Real> Lane for T {
     type Mask = bool;
 
-    #[inline(always)]
-    fn same(self, value: f64) -> Self {
-        T::of(value)
-    }
-
-    #[inline(always)]
-    fn abs(self) -> Self {
-        self.magnitude()
-    }
-
-    // One instruction each, unlike the standard ones, which look for NaN.
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        if self.above(other) { self } else { other }
-    }
-
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        if other.above(self) { self } else { other }
+    one_liners! {
+        fn same(self, value: f64) -> Self = T::of(value);
+        fn abs(self) -> Self = self.magnitude();
+        // One instruction each, unlike the standard ones, which look for NaN.
+        fn max(self, other: Self) -> Self = if self.above(other) { self } else { other };
+        fn min(self, other: Self) -> Self = if other.above(self) { self } else { other };
     }
 
     #[inline(always)]
@@ -55,18 +43,9 @@ impl<T: Real> Lane for T {
         T::of(f64::from_bits(bits(self).max(bits(other))))
     }
 
-    #[inline(always)]
-    fn above(self, other: Self) -> bool {
-        self.approx() > other.approx()
-    }
-
-    #[inline(always)]
-    fn at_most(self, other: Self) -> bool {
-        self.approx() <= other.approx()
-    }
-
-    #[inline(always)]
-    fn select(mask: bool, yes: Self, no: Self) -> Self {
-        if mask { yes } else { no }
+    one_liners! {
+        fn above(self, other: Self) -> bool = self.approx() > other.approx();
+        fn at_most(self, other: Self) -> bool = self.approx() <= other.approx();
+        fn select(mask: bool, yes: Self, no: Self) -> Self = if mask { yes } else { no };
     }
 }

@@ -6,6 +6,7 @@ mod residue;
 mod vector;
 mod wide;
 
+use crate::runtime::one_liners;
 use bytemuck::Zeroable;
 use std::any::TypeId;
 use std::ops::{Add, Div, Mul, Neg, Sub};
@@ -69,25 +70,13 @@ pub trait Real:
         scratch
     }
 
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::zeroed()
-    }
-
-    #[inline(always)]
-    fn is_zero(self) -> bool {
-        self.approx() == 0.0
-    }
-
-    #[inline(always)]
-    fn magnitude(self) -> Self {
-        if self.approx() < 0.0 { -self } else { self }
-    }
-
-    /// Zero if negligible as a matrix entry, else itself.
-    #[inline(always)]
-    fn flush(self) -> Self {
-        if self.approx().abs() < Self::NEGLIGIBLE { Self::zero() } else { self }
+    one_liners! {
+        fn zero() -> Self = Self::zeroed();
+        fn is_zero(self) -> bool = self.approx() == 0.0;
+        fn magnitude(self) -> Self = if self.approx() < 0.0 { -self } else { self };
+        /// Zero if negligible as a matrix entry, else itself.
+        fn flush(self) -> Self =
+            if self.approx().abs() < Self::NEGLIGIBLE { Self::zero() } else { self };
     }
 }
 
@@ -95,19 +84,10 @@ impl Real for f64 {
     const UNIT: f64 = f64::EPSILON / 2.0;
     const COST: Cost = Cost { in_product: 0.04, alone: 1.5 };
 
-    #[inline(always)]
-    fn of(x: f64) -> Self {
-        x
-    }
-
-    #[inline(always)]
-    fn approx(self) -> f64 {
-        self
-    }
-
-    #[inline(always)]
-    fn magnitude(self) -> f64 {
-        self.abs()
+    one_liners! {
+        fn of(x: f64) -> Self = x;
+        fn approx(self) -> f64 = self;
+        fn magnitude(self) -> f64 = self.abs();
     }
 
     fn approx_all<'a>(values: &'a [f64], _: &'a mut Vec<f64>) -> &'a [f64] {
@@ -117,7 +97,7 @@ impl Real for f64 {
 
 /// The same numbers, if `T` is `f64`.
 #[inline(always)]
-pub(crate) fn as_floats<T: Real>(values: &[T]) -> Option<&[f64]> {
+pub fn as_floats<T: Real>(values: &[T]) -> Option<&[f64]> {
     let is_float = TypeId::of::<T>() == TypeId::of::<f64>();
     // SAFETY: the two types are one.
     is_float.then(|| unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len()) })
@@ -125,7 +105,7 @@ pub(crate) fn as_floats<T: Real>(values: &[T]) -> Option<&[f64]> {
 
 /// The largest magnitude in `values`; NaN if there is one.
 #[inline(always)]
-pub(crate) fn largest<T: Real>(values: &[T]) -> f64 {
+pub fn largest<T: Real>(values: &[T]) -> f64 {
     let mut bits = 0;
     for value in values {
         bits = value.approx().abs().to_bits().max(bits);
@@ -135,10 +115,10 @@ pub(crate) fn largest<T: Real>(values: &[T]) -> f64 {
 
 /// The sum of `term` over pairs, in independent strands that fill a vector register.
 #[inline(always)]
-pub(crate) fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn(X, Y) -> T) -> T {
+pub fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn(X, Y) -> T) -> T {
     const STRANDS: usize = 16;
-    let ((x_blocks, x_rest), (y_blocks, y_rest)) =
-        (xs.as_chunks::<STRANDS>(), ys[..xs.len()].as_chunks::<STRANDS>());
+    let (x_blocks, x_rest) = xs.as_chunks::<STRANDS>();
+    let (y_blocks, y_rest) = ys[..xs.len()].as_chunks::<STRANDS>();
     let mut sum = T::zero();
     if const { !T::VECTORS } {
         return xs.iter().zip(ys).fold(sum, |sum, (&x, &y)| sum + term(x, y));
@@ -165,11 +145,11 @@ pub(crate) fn total<T: Real, X: Copy, Y: Copy>(xs: &[X], ys: &[Y], term: impl Fn
 
 /// The sum of `values`, accumulated in `T`.
 #[inline(always)]
-pub(crate) fn sum<T: Real>(values: &[f64]) -> T {
+pub fn sum<T: Real>(values: &[f64]) -> T {
     total(values, values, |x, _| T::of(x))
 }
 
 /// 2 to the power `exponent`, which must be that of a normal `f64`.
-pub(crate) const fn power_of_two(exponent: i32) -> f64 {
+pub const fn power_of_two(exponent: i32) -> f64 {
     f64::from_bits(((1023 + exponent) as u64) << 52)
 }

@@ -55,7 +55,8 @@ impl Real for Residue {
         if x == 1.0 {
             return Self(1);
         }
-        let (field, fraction) = (x.to_bits() >> 52 & 0x7ff, x.to_bits() & ((1 << 52) - 1));
+        let field = x.to_bits() >> 52 & 0x7ff;
+        let fraction = x.to_bits() & ((1 << 52) - 1);
         let size = Self(fraction | u64::from(field != 0) << 52) * LAST_BITS[field as usize];
         if x < 0.0 { -size } else { size }
     }

@@ -1,16 +1,16 @@
 //! SIMD vectors with operators, so that vectorised arithmetic reads like the paper's.
 
 use super::{Lane, Real};
-use crate::runtime::{MOST_LANES, Simd};
+use crate::runtime::{MOST_LANES, Simd, one_liners};
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Not, Sub};
 
 /// One float for each lane, with the proof that its instructions exist.
 #[derive(Clone, Copy)]
-pub(crate) struct Vector<S: Simd>(S::Floats, S);
+pub struct Vector<S: Simd>(S::Floats, S);
 
 /// One truth for each lane. Every comparison with NaN is false.
 #[derive(Clone, Copy)]
-pub(crate) struct Mask<S: Simd>(S::Truths, S);
+pub struct Mask<S: Simd>(S::Truths, S);
 
 macro_rules! operator {
     ($($type:ident: $trait:ident $method:ident $instruction:ident;)*) => {$(
@@ -106,20 +106,11 @@ impl<S: Simd> Vector<S> {
         rows
     }
 
-    /// The largest of its floats, the least, and their sum.
-    #[inline(always)]
-    pub fn largest(self) -> f64 {
-        self.reduced(Lane::max)
-    }
-
-    #[inline(always)]
-    pub fn least(self) -> f64 {
-        self.reduced(Lane::min)
-    }
-
-    #[inline(always)]
-    pub fn sum(self) -> f64 {
-        self.reduced(Add::add)
+    one_liners! {
+        /// The largest of its floats, the least, and their sum.
+        pub fn largest(self) -> f64 = self.reduced(Lane::max);
+        pub fn least(self) -> f64 = self.reduced(Lane::min);
+        pub fn sum(self) -> f64 = self.reduced(Add::add);
     }
 
     /// Combines the two halves, and so on.
@@ -148,96 +139,53 @@ impl<S: Simd> Vector<S> {
         unsafe { std::slice::from_raw_parts_mut((&raw mut self.0).cast(), S::LANES) }
     }
 
-    /// `self + a·b`.
-    #[inline(always)]
-    pub fn plus_product(self, a: Self, b: Self) -> Self {
-        Self(self.1.plus_product(self.0, a.0, b.0), self.1)
-    }
-
-    /// `self − a·b`.
-    #[inline(always)]
-    pub fn minus_product(self, a: Self, b: Self) -> Self {
-        Self(self.1.minus_product(self.0, a.0, b.0), self.1)
-    }
-
-    #[inline(always)]
-    pub fn equals(self, other: Self) -> Mask<S> {
-        Mask(self.1.equals(self.0, other.0), self.1)
-    }
-
-    /// As [`Real::flush`], in each lane.
-    #[inline(always)]
-    pub fn flush(self) -> Self {
-        (!self.same(f64::NEGLIGIBLE).above(self.abs())).keep(self)
+    one_liners! {
+        /// `self + a·b`.
+        pub fn plus_product(self, a: Self, b: Self) -> Self =
+            Self(self.1.plus_product(self.0, a.0, b.0), self.1);
+        /// `self − a·b`.
+        pub fn minus_product(self, a: Self, b: Self) -> Self =
+            Self(self.1.minus_product(self.0, a.0, b.0), self.1);
+        pub fn equals(self, other: Self) -> Mask<S> = Mask(self.1.equals(self.0, other.0), self.1);
+        /// As [`Real::flush`], in each lane.
+        pub fn flush(self) -> Self = (!self.same(f64::NEGLIGIBLE).above(self.abs())).keep(self);
     }
 }
 
 impl<S: Simd> Lane for Vector<S> {
     type Mask = Mask<S>;
 
-    #[inline(always)]
-    fn same(self, value: f64) -> Self {
-        Self::splat(self.1, value)
-    }
-
-    #[inline(always)]
-    fn abs(self) -> Self {
-        Self(self.1.abs(self.0), self.1)
-    }
-
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        Self(self.1.max(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        Self(self.1.min(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn larger_size(self, other: Self) -> Self {
-        Self(self.1.max_or_nan(self.abs().0, other.abs().0), self.1)
-    }
-
-    #[inline(always)]
-    fn above(self, other: Self) -> Mask<S> {
-        Mask(self.1.above(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn at_most(self, other: Self) -> Mask<S> {
-        Mask(self.1.at_most(self.0, other.0), self.1)
-    }
-
-    #[inline(always)]
-    fn select(mask: Mask<S>, yes: Self, no: Self) -> Self {
-        mask.select(yes, no)
+    one_liners! {
+        fn same(self, value: f64) -> Self = Self::splat(self.1, value);
+        fn abs(self) -> Self = Self(self.1.abs(self.0), self.1);
+        fn max(self, other: Self) -> Self = Self(self.1.max(self.0, other.0), self.1);
+        fn min(self, other: Self) -> Self = Self(self.1.min(self.0, other.0), self.1);
+        fn larger_size(self, other: Self) -> Self =
+            Self(self.1.max_or_nan(self.abs().0, other.abs().0), self.1);
+        fn above(self, other: Self) -> Mask<S> = Mask(self.1.above(self.0, other.0), self.1);
+        fn at_most(self, other: Self) -> Mask<S> = Mask(self.1.at_most(self.0, other.0), self.1);
+        fn select(mask: Mask<S>, yes: Self, no: Self) -> Self = mask.select(yes, no);
     }
 }
 
 impl<S: Simd> Mask<S> {
+    /// By lane.
     #[inline(always)]
-    pub fn any(self) -> bool {
-        self.1.any(self.0)
+    pub fn truths(self) -> [bool; MOST_LANES] {
+        let ones = self.keep(Vector::splat(self.1, 1.0));
+        std::array::from_fn(|lane| lane < S::LANES && ones.lanes()[lane] == 1.0)
     }
 
-    /// `sum + term` in these lanes. To update a list, a [`Self::select`] would become a masked
-    /// store, which is ten times slower on AMD's processors.
-    #[inline(always)]
-    pub fn plus(self, term: Vector<S>, sum: Vector<S>) -> Vector<S> {
-        sum + self.keep(term)
-    }
-
-    /// `vector` in these lanes, and zero in the others.
-    #[inline(always)]
-    pub fn keep(self, vector: Vector<S>) -> Vector<S> {
-        Vector(self.1.keep(self.0, vector.0), self.1)
-    }
-
-    #[inline(always)]
-    pub fn select(self, yes: Vector<S>, no: Vector<S>) -> Vector<S> {
-        Vector(self.1.select(self.0, yes.0, no.0), self.1)
+    one_liners! {
+        pub fn any(self) -> bool = self.1.any(self.0);
+        /// `sum + term` in these lanes. To update a list, a [`Self::select`] would become a masked
+        /// store, which is ten times slower on AMD's processors.
+        pub fn plus(self, term: Vector<S>, sum: Vector<S>) -> Vector<S> = sum + self.keep(term);
+        /// `vector` in these lanes, and zero in the others.
+        pub fn keep(self, vector: Vector<S>) -> Vector<S> =
+            Vector(self.1.keep(self.0, vector.0), self.1);
+        pub fn select(self, yes: Vector<S>, no: Vector<S>) -> Vector<S> =
+            Vector(self.1.select(self.0, yes.0, no.0), self.1);
     }
 }
 

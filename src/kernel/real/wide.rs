@@ -43,7 +43,8 @@ impl<const L: usize> Wide<L> {
     /// The limbs moved `shift` bits toward the least significant.
     #[inline(always)]
     fn shifted(&self, shift: usize) -> [u64; L] {
-        let (words, bits) = (shift / 64, shift % 64);
+        let words = shift / 64;
+        let bits = shift % 64;
         let limb = |k: usize| self.limbs.get(k).copied().unwrap_or(0);
         std::array::from_fn(|k| {
             (join(limb(k.wrapping_sub(words + 1)), limb(k.wrapping_sub(words))) >> bits) as u64
@@ -63,7 +64,8 @@ impl<const L: usize> Wide<L> {
         let part = small.shifted((big.exponent - small.exponent) as usize);
         // Subtraction is addition of the complement, plus one.
         let subtract = big.negative != small.negative;
-        let (mask, mut carry) = (0u64.wrapping_sub(subtract.into()), u128::from(subtract));
+        let mask = 0u64.wrapping_sub(subtract.into());
+        let mut carry = u128::from(subtract);
         for k in (0..L).rev() {
             carry += u128::from(big.limbs[k]) + u128::from(part[k] ^ mask);
             big.limbs[k] = carry as u64;
@@ -130,7 +132,8 @@ impl<const L: usize> Real for Wide<L> {
 
     /// Exact. There are no infinities: callers divide only by what they know to be nonzero.
     fn of(x: f64) -> Self {
-        let (field, fraction) = ((x.to_bits() >> 52) as i32 & 0x7ff, x.to_bits() & ((1 << 52) - 1));
+        let field = (x.to_bits() >> 52) as i32 & 0x7ff;
+        let fraction = x.to_bits() & ((1 << 52) - 1);
         let mut limbs = [0; L];
         limbs[0] = (fraction | u64::from(field != 0) << 52) << 11;
         if limbs[0] == 0 {

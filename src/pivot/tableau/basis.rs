@@ -9,10 +9,10 @@
 
 use crate::arm::{Bounded, Chain, RESOURCE, REWARD, negated, plus};
 use crate::kernel::{Real, largest};
-use crate::runtime::{Context, Phase, Result};
+use crate::runtime::{Job, Phase, Result};
 
 /// The observer and the price.
-pub(crate) const EXTRA_ENTRIES: usize = 2;
+pub const EXTRA_ENTRIES: usize = 2;
 
 /// Right-hand sides beside reward and resource: the stages' lengths, and 1 at a second reference.
 const TIME: usize = 2;
@@ -26,7 +26,7 @@ const WORSENED: f64 = 4.0;
 /// A leak that lets any policy be factored, and is far slower than any mixing that can be used.
 const SEARCH_LEAK: f64 = 1e-30;
 
-pub(crate) struct Basis<'a, T> {
+pub struct Basis<'a, T> {
     pub chain: Chain<'a, T>,
     /// Empty if nobody observes.
     pub start: &'a [f64],
@@ -39,7 +39,7 @@ pub(crate) struct Basis<'a, T> {
 
 /// The policy's solutions are `point + t·ray`. With at most one reference they are the
 /// paper's `f − λ·g`.
-pub(crate) struct Line<T> {
+pub struct Line<T> {
     pub point: Vec<T>,
     pub ray: Vec<T>,
     /// By entry: the sizes of the terms behind `point`, `ray` and the marginal resource, and
@@ -48,7 +48,7 @@ pub(crate) struct Line<T> {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct LineSizes {
+pub struct LineSizes {
     pub point: f64,
     pub ray: f64,
     pub resource: f64,
@@ -61,49 +61,50 @@ impl<'a, T: Real> Basis<'a, T> {
     }
 
     /// Factors the chain's policy with the price free. `None` if it has several closed classes.
-    pub fn factor(&mut self, context: Context) -> Result<Option<Line<T>>> {
+    pub fn factor(&mut self, job: Job) -> Result<Option<Line<T>>> {
         let chain = &mut self.chain;
         if chain.references.is_empty() && !chain.leaks_enough() {
             // Models tend to number their states so that acting leads down and resting up.
             chain.references.push(if chain.active[0] { 0 } else { chain.active.len() - 1 });
         }
         let class = chain.references.len().checked_sub(1);
-        match chain.factor_at_busy_states(|_| class, context)? {
-            Some(_) => self.line(context),
+        match chain.factor_at_busy_states(|_| class, job)? {
+            Some(_) => self.line(job),
             None => Ok(None),
         }
     }
 
     /// Factors a policy in the middle of a sweep, where it may have two closed classes or wells.
-    pub fn refactor(&mut self, context: Context) -> Result<Option<Line<T>>> {
-        let (as_before, bar) = (self.chain.references.clone(), self.least_magnification);
-        let line = self.factor_at(as_before, context)?;
+    pub fn refactor(&mut self, job: Job) -> Result<Option<Line<T>>> {
+        let as_before = self.chain.references.clone();
+        let bar = self.least_magnification;
+        let line = self.factor_at(as_before, job)?;
         if self.chain.leaks_enough() || magnification(&line) <= WORSENED * bar {
             return Ok(line);
         }
-        let first = self.busiest_before(Vec::new(), context)?;
-        let second = self.busiest_before(vec![first], context)?;
+        let first = self.busiest_before(Vec::new(), job)?;
+        let second = self.busiest_before(vec![first], job)?;
         let mut with_two = f64::INFINITY;
         if second != first {
-            with_two = magnification(&self.factor_at(vec![first, second], context)?);
+            with_two = magnification(&self.factor_at(vec![first, second], job)?);
         }
-        let mut line = self.factor_at(vec![first], context)?;
+        let mut line = self.factor_at(vec![first], job)?;
         if with_two < magnification(&line) {
-            line = self.factor_at(vec![first, second], context)?;
+            line = self.factor_at(vec![first, second], job)?;
         }
         self.least_magnification = magnification(&line);
         Ok(line)
     }
 
-    fn factor_at(&mut self, references: Vec<usize>, context: Context) -> Result<Option<Line<T>>> {
+    fn factor_at(&mut self, references: Vec<usize>, job: Job) -> Result<Option<Line<T>>> {
         self.chain.references = references;
-        if self.chain.factor(0.0, context)?.is_some() { Ok(None) } else { self.line(context) }
+        if self.chain.factor(0.0, job)?.is_some() { Ok(None) } else { self.line(job) }
     }
 
     /// The state in which most time is spent, from all states, before leaking at `references`.
-    fn busiest_before(&mut self, references: Vec<usize>, context: Context) -> Result<usize> {
+    fn busiest_before(&mut self, references: Vec<usize>, job: Job) -> Result<usize> {
         self.chain.references = references;
-        self.chain.factor(SEARCH_LEAK, context)?;
+        self.chain.factor(SEARCH_LEAK, job)?;
         let mut visits = vec![T::of(1.0); self.chain.active.len()];
         self.chain.solve_transposed(&mut visits);
         Ok((0..visits.len()).max_by_key(|&i| visits[i].approx().to_bits()).unwrap_or(0))
@@ -144,7 +145,8 @@ impl<'a, T: Real> Basis<'a, T> {
     /// The advantage of acting in state `i`, for the solutions `x` as they are before clearing.
     #[inline(always)]
     fn advantage(&self, i: usize, x: &[Sides<T>]) -> Sides<T> {
-        let (chain, one) = (&self.chain, T::of(1.0));
+        let chain = &self.chain;
+        let one = T::of(1.0);
         if chain.form.scales.same_moves[i] {
             let mut gain = plus(self.right_sides(1, i), one, negated(self.right_sides(0, i)));
             for k in 0..SIZE {
@@ -163,21 +165,25 @@ impl<'a, T: Real> Basis<'a, T> {
     }
 
     /// Solves the policy just factored, and sets the borders. `None` if it is out of range.
-    fn line(&mut self, context: Context) -> Result<Option<Line<T>>> {
-        context.enter(Phase::Solves);
-        let (chain, zero, one) = (&self.chain, T::zero(), T::of(1.0));
+    fn line(&mut self, job: Job) -> Result<Option<Line<T>>> {
+        job.enter(Phase::Solves);
+        let chain = &self.chain;
+        let zero = T::zero();
+        let one = T::of(1.0);
         let n = chain.form.states();
         let mut x: Vec<_> = (0..n).map(|i| self.right_sides(chain.action(i), i)).collect();
         chain.solve(&mut x);
         let mut raw = chain.by_state(
             [zero; 8],
-            context,
+            job,
             #[inline(always)]
             |i| self.advantage(i, &x),
         )?;
         let (mut observer, mut price) = ([zero; 8], [zero; 8]);
-        (observer[TIME], observer[TIME + SIZE]) = (-one, one);
-        (price[RESOURCE], price[RESOURCE + SIZE]) = (one, one);
+        observer[TIME] = -one;
+        observer[TIME + SIZE] = one;
+        price[RESOURCE] = one;
+        price[RESOURCE + SIZE] = one;
         for (&p, &x) in self.start.iter().zip(&x) {
             observer = plus(observer, chain.form.rate * T::of(p), x);
         }

@@ -1,11 +1,10 @@
 //! `Dᵀ` stored whole and row-major, with finished states swapped out of the live block.
 
-use super::panel::Panel;
-use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, signs};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, panel::Panel, signs};
 use crate::arm::{resident, transposed};
 use crate::kernel::{Layout, Mat, MatMut, Real, band_height, linalg, work};
 use crate::pivot::rules::SAMPLES;
-use crate::runtime::{Context, Phase, Result};
+use crate::runtime::{Job, Phase, Result};
 
 /// A deeper panel makes the product more efficient and its own upkeep dearer. It is this share
 /// of the states, within these limits.
@@ -24,13 +23,14 @@ pub(super) struct Dense<T> {
 
 impl<T: Real> Dense<T> {
     /// The block solve for `Dᵀ`, as [`Basis::side`] describes it.
-    pub fn new(basis: &Basis<T>, keep: Keep, context: Context) -> Result<Self> {
+    pub fn new(basis: &Basis<T>, keep: Keep, job: Job) -> Result<Self> {
         let form = &basis.chain.form;
-        let (n, width) = (form.states(), form.states() + EXTRA_ENTRIES);
-        context.enter(Phase::Assembly);
-        let mut table = resident(n, width, context)?;
+        let n = form.states();
+        let width = form.states() + EXTRA_ENTRIES;
+        job.enter(Phase::Assembly);
+        let mut table = resident(n, width, job)?;
         let (square, mut extra) = table.view_mut().split_cols(n);
-        transposed(form, square, context, |i| (1 - basis.chain.action(i), basis.side(i)))?;
+        transposed(form, square, job, |i| (1 - basis.chain.action(i), basis.side(i)))?;
         for i in 0..n {
             let observed = basis.start.get(i).map_or(T::zero(), |&p| -form.rate * T::of(p));
             extra.row(i).copy_from_slice(&[observed, T::zero()]);
@@ -39,8 +39,8 @@ impl<T: Real> Dense<T> {
             let row = table.view_mut().into_row(reference);
             row.iter_mut().zip(border).for_each(|(entry, &more)| *entry = *entry + more);
         }
-        context.enter(Phase::Solves);
-        linalg::solve(basis.chain.dense_factors().view(), table.view_mut(), context)?;
+        job.enter(Phase::Solves);
+        linalg::solve(basis.chain.dense_factors().view(), table.view_mut(), job)?;
         for i in 0..n {
             table.view_mut().row(i)[i] = table.view().row(i)[i] - T::of(basis.side(i));
         }
@@ -67,7 +67,7 @@ impl<T: Real> Source<T> for Dense<T> {
         self.depth
     }
 
-    fn fetch(&mut self, states: &[usize], mut out: MatMut<T>, _: Context) -> Result<()> {
+    fn fetch(&mut self, states: &[usize], mut out: MatMut<T>, _: Job) -> Result<()> {
         let width = out.cols();
         for (k, &state) in states.iter().enumerate() {
             out.row(k).copy_from_slice(&self.table.view().row(self.rows.place(state))[..width]);
@@ -75,10 +75,11 @@ impl<T: Real> Source<T> for Dense<T> {
         Ok(())
     }
 
-    fn sample(&mut self, mut out: MatMut<T>, context: Context) -> Result<()> {
+    fn sample(&mut self, mut out: MatMut<T>, job: Job) -> Result<()> {
         /// So many rows are still in the cache for the second sample.
         const BAND: usize = 8;
-        let (mut signs, mut weights) = (signs::<T>(), [[T::zero(); BAND]; SAMPLES]);
+        let mut signs = signs::<T>();
+        let mut weights = [[T::zero(); BAND]; SAMPLES];
         for (first, band) in self.table.view_mut().bands(BAND) {
             for (k, signs) in signs.by_ref().take(band.rows()).enumerate() {
                 (0..SAMPLES).for_each(|sample| weights[sample][k] = signs[sample]);
@@ -87,15 +88,16 @@ impl<T: Real> Source<T> for Dense<T> {
                 linalg::subtract_from_row(out.row(sample), &weights[..band.rows()], band.view());
             }
             if first >= DEEPEST {
-                context.check()?;
+                job.check()?;
             }
         }
         Ok(())
     }
 
-    fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>> {
-        context.enter(Phase::Compaction);
-        let (old_live, old_width) = (self.rows.len(), self.width());
+    fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>> {
+        job.enter(Phase::Compaction);
+        let old_live = self.rows.len();
+        let old_width = self.width();
         let mut swaps = Vec::new();
         for pivot in panel.pivots.iter_mut().filter(|_| self.keep != Keep::All) {
             let (place, last) = self.rows.retire(pivot.state);
@@ -109,18 +111,20 @@ impl<T: Real> Source<T> for Dense<T> {
         panel.swap_columns(&swaps);
         panel.update_samples(self.width());
 
-        context.enter(Phase::Update);
-        let (live, width, panel) = (self.rows.len(), self.width(), &*panel);
-        let threads = context.threads_for(work::<T>(live * panel.len(), width));
+        job.enter(Phase::Update);
+        let live = self.rows.len();
+        let width = self.width();
+        let panel = &*panel;
+        let threads = job.threads_for(work::<T>(live * panel.len(), width));
         let bands =
             self.table.view_mut().block(0..live, 0..old_width).bands(band_height(live, threads));
-        context.each(threads, bands, |(_, mut band), context| {
+        job.each(threads, bands, |(_, mut band), job| {
             for i in 0..band.rows() {
                 let row = band.row(i);
                 swaps.iter().for_each(|&(p, q)| row.swap(p, q));
             }
             let mut multipliers = Mat::unwritten(band.rows(), panel.len())?;
-            panel.apply(0, band, width, multipliers.view_mut(), context)
+            panel.apply(0, band, width, multipliers.view_mut(), job)
         })?;
         Ok(Absorbed::Applied)
     }

@@ -1,9 +1,8 @@
 //! Rows fetched ahead of need, so that they are brought up to date by matrix products.
 
-use super::Source;
-use super::panel::Panel;
+use super::{Source, panel::Panel};
 use crate::kernel::{Mat, Real, top};
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 
 /// Most rows fetched on one guess: they and their pivots stay in the second-applied cache.
 pub(super) const MOST: usize = if cfg!(test) { 4 } else { 32 };
@@ -55,7 +54,7 @@ impl<T: Real> Guesses<T> {
         (priority, others): (&[f64], impl Iterator<Item = usize>),
         source: &mut dyn Source<T>,
         panel: &Panel<T>,
-        context: Context,
+        job: Job,
     ) -> Result<()> {
         let wanted = (2 * self.used).next_multiple_of(source.side_by_side());
         let count = wanted.min(self.rows.view().rows()).min(source.depth() - panel.len());
@@ -64,31 +63,27 @@ impl<T: Real> Guesses<T> {
         if count > 1 {
             self.states.extend(top(priority, others, count - 1)?);
         }
-        (self.used, self.applied) = (0, 0);
-        let (count, width) = (self.states.len(), source.width());
+        self.used = 0;
+        self.applied = 0;
+        let count = self.states.len();
+        let width = source.width();
         let rows = self.rows.view_mut().block(0..count, 0..width);
-        source.fetch(&self.states, rows, context)?;
-        self.apply(0..count, panel, width, context)?;
+        source.fetch(&self.states, rows, job)?;
+        self.apply(0..count, panel, width, job)?;
         self.applied = panel.len();
         Ok(())
     }
 
     /// The row of a held state, up to date.
-    pub fn take(
-        &mut self,
-        state: usize,
-        panel: &Panel<T>,
-        width: usize,
-        context: Context,
-    ) -> Result<&[T]> {
+    pub fn take(&mut self, state: usize, panel: &Panel<T>, width: usize, job: Job) -> Result<&[T]> {
         let spent = self.states.iter().take_while(|&&other| other == SPENT).count();
         let unused = spent..self.states.len();
         if panel.len() - self.applied >= CATCH_UP && unused.len() >= CATCH_UP {
-            self.apply(unused, panel, width, context)?;
+            self.apply(unused, panel, width, job)?;
             self.applied = panel.len();
         }
         let slot = self.states.iter().take_while(|&&other| other != state).count();
-        self.apply(slot..slot + 1, panel, width, context)?;
+        self.apply(slot..slot + 1, panel, width, job)?;
         self.states[slot] = SPENT;
         self.used += 1;
         Ok(&self.rows.view().row(slot)[..width])
@@ -99,9 +94,9 @@ impl<T: Real> Guesses<T> {
         slots: std::ops::Range<usize>,
         panel: &Panel<T>,
         width: usize,
-        context: Context,
+        job: Job,
     ) -> Result<()> {
         let rows = self.rows.view_mut().block(slots, 0..width);
-        panel.apply(self.applied, rows, width, self.multipliers.view_mut(), context)
+        panel.apply(self.applied, rows, width, self.multipliers.view_mut(), job)
     }
 }

@@ -14,16 +14,15 @@ mod sparse;
 pub(crate) use basis::{Basis, EXTRA_ENTRIES, Line, LineSizes};
 pub(crate) use sparse::SparsePlan;
 
+use super::{rules, rules::SAMPLES};
 use crate::kernel::{Layout, MatMut, Real};
-use crate::pivot::rules;
-use crate::pivot::rules::SAMPLES;
-use crate::runtime::{Context, Phase, Result};
+use crate::runtime::{Job, Phase, Result};
 use guesses::Guesses;
 use panel::Panel;
 
 /// What a dense tableau keeps: the paper's three algorithms differ in nothing else.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Keep {
+pub enum Keep {
     /// FP: rows and columns of the states that have not switched.
     Minimal,
     /// RP: their rows, and all columns.
@@ -50,11 +49,11 @@ trait Source<T: Real> {
         1
     }
     /// Writes the stale rows of `states`.
-    fn fetch(&mut self, states: &[usize], out: MatMut<T>, context: Context) -> Result<()>;
+    fn fetch(&mut self, states: &[usize], out: MatMut<T>, job: Job) -> Result<()>;
     /// Writes sums of all the stale rows, each of which is weighted by the [`signs`] of its state.
-    fn sample(&mut self, out: MatMut<T>, context: Context) -> Result<()>;
+    fn sample(&mut self, out: MatMut<T>, job: Job) -> Result<()>;
     /// Takes in the panel's pivots, and brings its samples up to date.
-    fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>>;
+    fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>>;
 }
 
 /// By state, its weight in each sample of the rows.
@@ -63,14 +62,14 @@ fn signs<T: Real>() -> impl Iterator<Item = [T; SAMPLES]> {
     std::iter::repeat_with(move || [(); SAMPLES].map(|()| T::of(4.0 * random.f64() - 2.0)))
 }
 
-pub(crate) enum Absorbed<T> {
+pub enum Absorbed<T> {
     Applied,
     /// The source was solved again from the arm itself, and this is free of all earlier error.
     Afresh(Line<T>),
     Breakdown,
 }
 
-pub(crate) struct Tableau<'a, T> {
+pub struct Tableau<'a, T> {
     source: Box<dyn Source<T> + 'a>,
     /// By state: whether its row, or its row and column, are gone or about to go.
     dropped: Vec<bool>,
@@ -85,14 +84,14 @@ impl<'a, T: Real> Tableau<'a, T> {
         basis: Basis<'a, T>,
         sparse: Option<SparsePlan<'a>>,
         keep: Keep,
-        context: Context,
+        job: Job,
     ) -> Result<Self> {
         let mut source: Box<dyn Source<T> + 'a> = match sparse {
             Some(plan) => Box::new(sparse::Sparse::new(basis, plan)?),
-            None => Box::new(dense::Dense::new(&{ basis }, keep, context)?),
+            None => Box::new(dense::Dense::new(&{ basis }, keep, job)?),
         };
         let mut panel = Panel::new(source.deepest(), source.width())?;
-        source.sample(panel.samples.view_mut(), context)?;
+        source.sample(panel.samples.view_mut(), job)?;
         Ok(Self {
             dropped: vec![false; source.width()],
             panel,
@@ -126,11 +125,11 @@ impl<'a, T: Real> Tableau<'a, T> {
     }
 
     /// Makes room for the next pivot.
-    pub fn absorb_if_full(&mut self, context: Context) -> Result<Absorbed<T>> {
+    pub fn absorb_if_full(&mut self, job: Job) -> Result<Absorbed<T>> {
         if self.panel.len() < self.source.depth() {
             return Ok(Absorbed::Applied);
         }
-        let absorbed = self.source.absorb(&mut self.panel, context)?;
+        let absorbed = self.source.absorb(&mut self.panel, job)?;
         self.panel.clear();
         self.guesses.forget();
         Ok(absorbed)
@@ -138,22 +137,22 @@ impl<'a, T: Real> Tableau<'a, T> {
 
     /// Subtracts from every row the multiple of `c` that clears its entry `j`, and returns row
     /// `j`. States with high `priority` are likely to be next.
-    pub fn pivot(&mut self, j: usize, c: &[T], priority: &[f64], context: Context) -> Result<&[T]> {
-        context.enter(Phase::Panel);
+    pub fn pivot(&mut self, j: usize, c: &[T], priority: &[f64], job: Job) -> Result<&[T]> {
+        job.enter(Phase::Panel);
         let Self { source, dropped, panel, guesses, by_state } = self;
         if !guesses.held().any(|i| i == j) {
             let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && !dropped[i];
             let others = (0..priority.len()).filter(likely);
-            guesses.refill(j, (priority, others), source.as_mut(), panel, context)?;
+            guesses.refill(j, (priority, others), source.as_mut(), panel, job)?;
         }
         dropped[j] = source.keep() != Keep::All;
         let Some(layout) = source.layout() else {
             panel.push(j, j).copy_from_slice(&c[..source.width()]);
-            return guesses.take(j, panel, source.width(), context);
+            return guesses.take(j, panel, source.width(), job);
         };
         let kept = layout.states();
         panel.push(j, layout.place(j)).iter_mut().zip(kept).for_each(|(x, &i)| *x = c[i]);
-        let row = guesses.take(j, panel, source.width(), context)?;
+        let row = guesses.take(j, panel, source.width(), job)?;
         by_state.clear();
         by_state.resize(dropped.len(), T::zero());
         kept.iter().zip(row).filter(|&(&i, _)| !dropped[i]).for_each(|(&i, &x)| by_state[i] = x);

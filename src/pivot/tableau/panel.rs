@@ -2,7 +2,7 @@
 
 use crate::kernel::{Mat, MatMut, Real, linalg};
 use crate::pivot::rules::SAMPLES;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 
 pub(super) struct Panel<T> {
     /// Row `t` is `c` of pivot `t`.
@@ -44,8 +44,9 @@ impl<T: Real> Panel<T> {
     /// Appends a pivot, and returns the row in which to write its `c`.
     pub fn push(&mut self, state: usize, column: usize) -> &mut [T] {
         let t = self.len();
-        let (rows, samples, mut triangle) =
-            (self.rows.view(), self.samples.view(), self.triangle.view_mut());
+        let rows = self.rows.view();
+        let samples = self.samples.view();
+        let mut triangle = self.triangle.view_mut();
         let mut multiples = [0, 1].map(|sample| samples.row(sample)[column].approx());
         for (s, earlier) in self.pivots.iter().enumerate() {
             let entry = rows.row(s)[column];
@@ -94,9 +95,10 @@ impl<T: Real> Panel<T> {
         rows: MatMut<T>,
         width: usize,
         scratch: MatMut<T>,
-        context: Context,
+        job: Job,
     ) -> Result<()> {
-        let (range, count) = (from..self.len(), rows.rows());
+        let range = from..self.len();
+        let count = rows.rows();
         let pivots = &self.pivots[range.clone()];
         if pivots.is_empty() {
             return Ok(());
@@ -107,8 +109,8 @@ impl<T: Real> Panel<T> {
             multipliers.row(i).iter_mut().zip(pivots).for_each(|(u, pivot)| *u = row[pivot.column]);
         }
         let triangle = self.triangle.view().block(range.clone(), range.clone());
-        linalg::solve_right(triangle, multipliers.reborrow(), context)?;
+        linalg::solve_right(triangle, multipliers.reborrow(), job)?;
         let c = self.rows.view().block(range, 0..width);
-        linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, context)
+        linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, job)
     }
 }

@@ -1,18 +1,17 @@
 //! No stored tableau: a row is a sparse solve, and absorbing a panel is a new factorisation.
 
-use super::panel::Panel;
-use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, signs};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, panel::Panel, signs};
 use crate::arm::ByAction;
 use crate::kernel::{Mat, MatMut, Ordering, Real, Rows, gather};
 use crate::pivot::rules::SAMPLES;
-use crate::runtime::{Context, Phase, Result, memory, vectorized};
+use crate::runtime::{Job, Phase, Result, memory, vectorized};
 
 /// Solves that share one pass over the factors: one cache line of doubles.
 const LANES: usize = 8;
 
 /// How sparse work is to be done, as the cost model has it.
 #[derive(Clone, Copy)]
-pub(crate) struct SparsePlan<'a> {
+pub struct SparsePlan<'a> {
     pub ordering: &'a Ordering,
     /// What one solve is worth, in the multiply-adds of a matrix product.
     pub solve_work: f64,
@@ -36,9 +35,11 @@ pub(super) struct Sparse<'a, T> {
 impl<'a, T: Real> Sparse<'a, T> {
     pub fn new(basis: Basis<'a, T>, plan: SparsePlan<'a>) -> Result<Self> {
         let ordering = plan.ordering;
-        let (chain, form) = (&basis.chain, &basis.chain.form);
-        let (n, place) = (form.states(), |state: usize| ordering.places[state] as usize);
-        let mut factors_of_d = [Rows::new(), Rows::new()];
+        let chain = &basis.chain;
+        let form = &basis.chain.form;
+        let n = form.states();
+        let place = |state: usize| ordering.places[state] as usize;
+        let mut factors_of_d = [Rows::default(), Rows::default()];
         for (rows, (other, side)) in factors_of_d.iter_mut().zip([(1, 1.0), (0, -1.0)]) {
             rows.reserve(form.arm.links[other] + 2 * n)?;
             for i in 0..n {
@@ -80,7 +81,8 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     }
 
     fn depth(&self) -> usize {
-        let (n, work) = (self.plan.ordering.states.len(), self.basis.chain.sparse_factors().work);
+        let n = self.plan.ordering.states.len();
+        let work = self.basis.chain.sparse_factors().work;
         ((self.plan.panel_depth)(n as f64, work as f64) as usize).min(self.deepest)
     }
 
@@ -92,13 +94,15 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         LANES
     }
 
-    fn fetch(&mut self, states: &[usize], out: MatMut<T>, context: Context) -> Result<()> {
-        context.enter(Phase::Solves);
+    fn fetch(&mut self, states: &[usize], out: MatMut<T>, job: Job) -> Result<()> {
+        job.enter(Phase::Solves);
         let groups = states.len().div_ceil(LANES);
-        let threads = context.threads_for(self.plan.solve_work * groups as f64).min(groups);
-        let (basis, rows, ordering) = (&self.basis, &self.factors_of_d, self.plan.ordering);
+        let threads = job.threads_for(self.plan.solve_work * groups as f64).min(groups);
+        let basis = &self.basis;
+        let rows = &self.factors_of_d;
+        let ordering = self.plan.ordering;
         let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
-        context.each(threads, work, |((first, mut out), (_, scratch)), _| {
+        job.each(threads, work, |((first, mut out), (_, scratch)), _| {
             let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
             let states = &states[first..][..out.rows()];
             let wanted: Vec<_> = states.iter().map(|&i| ordering.places[i] as usize).collect();
@@ -109,12 +113,13 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
             }
             Ok(())
         })?;
-        context.enter(Phase::Panel);
+        job.enter(Phase::Panel);
         Ok(())
     }
 
-    fn sample(&mut self, mut out: MatMut<T>, _: Context) -> Result<()> {
-        let (basis, ordering) = (&self.basis, self.plan.ordering);
+    fn sample(&mut self, mut out: MatMut<T>, _: Job) -> Result<()> {
+        let basis = &self.basis;
+        let ordering = self.plan.ordering;
         let x = self.scratch.view_mut().into_row(0).as_chunks_mut::<SAMPLES>().0;
         let x = &mut x[..self.signs.len()];
         x.copy_from_slice(&self.signs);
@@ -128,10 +133,10 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         Ok(())
     }
 
-    fn absorb(&mut self, panel: &mut Panel<T>, context: Context) -> Result<Absorbed<T>> {
+    fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>> {
         panel.pivots.iter().for_each(|pivot| self.basis.chain.active[pivot.state] ^= true);
-        let Some(line) = self.basis.refactor(context)? else { return Ok(Absorbed::Breakdown) };
-        self.sample(panel.samples.view_mut(), context)?;
+        let Some(line) = self.basis.refactor(job)? else { return Ok(Absorbed::Breakdown) };
+        self.sample(panel.samples.view_mut(), job)?;
         Ok(Absorbed::Afresh(line))
     }
 }

@@ -4,7 +4,7 @@ use super::{MOST_LANES, Simd};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Avx2(());
+pub struct Avx2(());
 
 impl Avx2 {
     /// `None` if the processor lacks these instructions.

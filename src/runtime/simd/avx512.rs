@@ -4,7 +4,7 @@ use super::{MOST_LANES, Simd};
 use std::arch::x86_64::*;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Avx512(());
+pub struct Avx512(());
 
 impl Avx512 {
     /// `None` if the processor lacks these instructions.

@@ -26,13 +26,21 @@ mod portable;
 use bytemuck::Pod;
 use std::sync::LazyLock;
 
+/// Declares methods that are each one expression, and are always inlined.
+macro_rules! one_liners {
+    ($($(#[$doc:meta])* $public:vis fn $name:ident $parameters:tt -> $output:ty = $body:expr;)*) => {
+        $($(#[$doc])* #[inline(always)] $public fn $name $parameters -> $output { $body })*
+    };
+}
+pub(crate) use one_liners;
+
 /// The floats in the widest vector.
-pub(crate) const MOST_LANES: usize = 8;
+pub const MOST_LANES: usize = 8;
 
 /// An instruction set. A value of such a type is the proof that the processor has it.
 ///
 /// Kernels use these through [`Vector`](crate::kernel::real::Vector), which says what each one does.
-pub(crate) trait Simd: Copy + Send + Sync + 'static {
+pub trait Simd: Copy + Send + Sync + 'static {
     /// As `WHITTLE_RS_SIMD` has it.
     const NAME: &str;
     const LANES: usize;
@@ -75,7 +83,7 @@ pub(crate) trait Simd: Copy + Send + Sync + 'static {
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy)]
-pub(crate) enum Arch {
+pub enum Arch {
     #[cfg(target_arch = "x86_64")]
     Avx512(avx512::Avx512),
     #[cfg(target_arch = "x86_64")]
@@ -127,7 +135,7 @@ impl Arch {
 
 /// The best instruction set of this processor, unless `WHITTLE_RS_SIMD` names another that it has.
 #[inline]
-pub(crate) fn arch() -> Arch {
+pub fn arch() -> Arch {
     static ARCH: LazyLock<Arch> = LazyLock::new(|| {
         let wanted = std::env::var("WHITTLE_RS_SIMD").unwrap_or_default();
         let named = Arch::available().find(|arch| arch.describe().0 == wanted);
@@ -137,13 +145,13 @@ pub(crate) fn arch() -> Arch {
 }
 
 #[inline(always)]
-pub(crate) fn dispatch<R>(body: impl FnOnce() -> R) -> R {
+pub fn dispatch<R>(body: impl FnOnce() -> R) -> R {
     for_arch!(arch(), simd => simd.run(body))
 }
 
 /// An attribute may stand on a closure only where that is an argument.
 #[inline(always)]
-pub(crate) fn inlined<R>(body: impl FnOnce() -> R) -> impl FnOnce() -> R {
+pub fn inlined<R>(body: impl FnOnce() -> R) -> impl FnOnce() -> R {
     body
 }
 
@@ -190,14 +198,14 @@ pub(crate) use with_simd;
 /// Maps floats to integers in the same order, NaN outermost. The compiler vectorises a running
 /// maximum of integers, and not one of floats.
 #[inline(always)]
-pub(crate) fn rank(x: f64) -> i64 {
+pub fn rank(x: f64) -> i64 {
     let bits = x.to_bits() as i64;
     bits ^ ((bits >> 63) & i64::MAX)
 }
 
 /// Asks for a cache line ahead of its use. Any address will do.
 #[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
+pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, and SSE is part of x86-64.
     unsafe {

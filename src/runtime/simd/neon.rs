@@ -4,7 +4,7 @@ use super::{MOST_LANES, Simd};
 use std::arch::aarch64::*;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Neon;
+pub struct Neon;
 
 #[inline(never)]
 fn run<R>(body: impl FnOnce() -> R) -> R {

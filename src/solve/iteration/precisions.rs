@@ -2,7 +2,7 @@
 
 use super::solver::{InPrecision, PolicySolver, Structure};
 use crate::kernel::{Double, Long, Longer, Longest, Real};
-use crate::runtime::{Context, Result, Use};
+use crate::runtime::{Job, Result, Use};
 use crate::solve::cost::Task;
 
 const TYPES: usize = 5;
@@ -11,7 +11,7 @@ const LONG_RUN: usize = 8;
 /// Wide floats get this many nanoseconds for one arm, by estimate.
 const PATIENCE: f64 = 3e11;
 
-pub(crate) struct Precisions<'a> {
+pub struct Precisions<'a> {
     structure: &'a Structure<'a>,
     /// From the fewest digits to the most, each made when first needed.
     made: Vec<Precision<'a>>,
@@ -43,13 +43,13 @@ impl<'a> Precisions<'a> {
     pub fn ask<R>(
         &mut self,
         active: &[bool],
-        context: Context,
+        job: Job,
         mut question: impl FnMut(&mut dyn PolicySolver) -> Result<Option<R>>,
     ) -> Result<Option<R>> {
         // Neighbouring policies are about as hard as each other.
         let tries_fewer_digits = self.run < LONG_RUN || self.run.is_multiple_of(LONG_RUN);
         for k in self.last.saturating_sub(usize::from(tries_fewer_digits))..TYPES {
-            context.check()?;
+            job.check()?;
             if self.made.len() == k {
                 let precision = [
                     Self::precision::<f64>,
@@ -58,7 +58,7 @@ impl<'a> Precisions<'a> {
                     Self::precision::<Longer>,
                     Self::precision::<Longest>,
                 ];
-                let Some(precision) = precision[k](self, context)? else { break };
+                let Some(precision) = precision[k](self, job)? else { break };
                 self.made.push(precision);
             }
             let Precision { solver, nanoseconds, kind } = &mut self.made[k];
@@ -69,8 +69,8 @@ impl<'a> Precisions<'a> {
                 }
             }
             self.spent += *nanoseconds;
-            context.count(*kind, 1);
-            if solver.adopt(active, context)?
+            job.count(*kind, 1);
+            if solver.adopt(active, job)?
                 && let Some(answer) = question(solver.as_mut())?
             {
                 self.run = if k == self.last { self.run + 1 } else { 0 };
@@ -81,15 +81,15 @@ impl<'a> Precisions<'a> {
         Ok(None)
     }
 
-    fn precision<T: Real>(&self, context: Context) -> Result<Option<Precision<'a>>> {
-        let plan = self.structure.problem.plan::<T>(Task::OnePolicy, context)?;
+    fn precision<T: Real>(&self, job: Job) -> Result<Option<Precision<'a>>> {
+        let plan = self.structure.problem.plan::<T>(Task::OnePolicy, job)?;
         let kind = match T::VECTORS {
             true if T::UNIT < f64::UNIT => Use::DoublePolicy,
             true => Use::Policy,
             false if plan.nanoseconds > self.patience => return Ok(None),
             false => Use::WidePolicy,
         };
-        let solver = Box::new(InPrecision::<T>::new(self.structure, plan.sparse, context)?);
+        let solver = Box::new(InPrecision::<T>::new(self.structure, plan.sparse, job)?);
         Ok(Some(Precision { solver, nanoseconds: plan.nanoseconds, kind }))
     }
 }

@@ -7,7 +7,7 @@ use crate::arm::{
     StageForm, input_rounding, plus,
 };
 use crate::kernel::{Ordering, Real, Residue};
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use crate::solve::cost::Task;
 use crate::solve::problem::Problem;
 use std::sync::OnceLock;
@@ -30,7 +30,7 @@ const PLAUSIBLE: f64 = 1e-6;
 
 /// Which of the marginals that are lost in rounding are to be taken for zero.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Zeros {
+pub enum Zeros {
     /// Those whose error is too small to hide anything.
     Evident,
     /// Also those that are zero in exact arithmetic, which takes another solve.
@@ -40,7 +40,7 @@ pub(crate) enum Zeros {
 }
 
 /// What the solvers of one arm share.
-pub(crate) struct Structure<'a> {
+pub struct Structure<'a> {
     pub problem: &'a Problem<'a>,
     /// Only under the average criterion.
     graph: Option<Graph>,
@@ -48,24 +48,24 @@ pub(crate) struct Structure<'a> {
 }
 
 impl<'a> Structure<'a> {
-    pub fn new(problem: &'a Problem<'a>, context: Context) -> Result<Self> {
-        let graph = problem.arm.average.then(|| Graph::new(problem.arm, context)).transpose()?;
+    pub fn new(problem: &'a Problem<'a>, job: Job) -> Result<Self> {
+        let graph = problem.arm.average.then(|| Graph::new(problem.arm, job)).transpose()?;
         Ok(Self { problem, graph, rarest_event: OnceLock::new() })
     }
 
-    fn rarest_event(&self, context: Context) -> Result<f64> {
+    fn rarest_event(&self, job: Job) -> Result<f64> {
         if let Some(&known) = self.rarest_event.get() {
             return Ok(known);
         }
-        let rarest = self.problem.arm.rarest_event(context)?;
+        let rarest = self.problem.arm.rarest_event(job)?;
         Ok(*self.rarest_event.get_or_init(|| rarest))
     }
 }
 
 /// Amounts are in the units of the arm's stage form.
-pub(crate) trait PolicySolver {
+pub trait PolicySolver {
     /// Turns to another policy. Returns false if this number type cannot factor it.
-    fn adopt(&mut self, active: &[bool], context: Context) -> Result<bool>;
+    fn adopt(&mut self, active: &[bool], job: Job) -> Result<bool>;
     /// The first order at which a marginal can be other than zero.
     fn first_order(&self) -> usize;
     /// `f` and `g` of one order, as [`Expansion`] defines it, for each of `states`. A difference
@@ -75,22 +75,16 @@ pub(crate) trait PolicySolver {
         order: usize,
         states: &[usize],
         zeros: Zeros,
-        context: Context,
+        job: Job,
     ) -> Result<Vec<ByEarning<Estimate>>>;
     /// Whether any of the policy's marginals so far may be zero, but is not evidently so.
     fn suspects_zeros(&self) -> bool;
     /// Whether rounding the input could make that order of the advantage at `price` zero.
-    fn is_fragile(
-        &mut self,
-        order: usize,
-        state: usize,
-        price: f64,
-        context: Context,
-    ) -> Result<bool>;
+    fn is_fragile(&mut self, order: usize, state: usize, price: f64, job: Job) -> Result<bool>;
     /// By state: the steady rates of earning that are worth as much as the policy.
-    fn earnings(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>>;
+    fn earnings(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>>;
     /// By state: the biases, under the average criterion.
-    fn biases(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>>;
+    fn biases(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>>;
     /// As [`Expansion::shares_of_time`].
     fn shares_of_time(&self, start: &[f64]) -> Vec<f64>;
     /// The caller's total of earning `k` at such a rate, if that is as accurate as promised.
@@ -116,10 +110,11 @@ impl<'a, T: Real> InPrecision<'a, T> {
     pub fn new(
         structure: &'a Structure<'a>,
         sparse: Option<&'a Ordering>,
-        context: Context,
+        job: Job,
     ) -> Result<Self> {
-        let expansion = expansion(structure.problem, sparse, Nudge::NONE, context)?;
-        let (n, chain) = (structure.problem.states(), &expansion.chain);
+        let expansion = expansion(structure.problem, sparse, Nudge::NONE, job)?;
+        let n = structure.problem.states();
+        let chain = &expansion.chain;
         // Errors gather along the paths that discounting leaves, and across each row.
         let links = (structure.problem.arm.links[0] + structure.problem.arm.links[1]) / n;
         let rounding = T::unit()
@@ -152,8 +147,8 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let lost = T::NEGLIGIBLE * self.form().states() as f64;
         EARNINGS.map(|k| {
             // It is rounded to `f64` on the way out.
-            let (value, lost) =
-                (parts[k].approx(), if earned[k + 2].is_zero() { 0.0 } else { lost });
+            let value = parts[k].approx();
+            let lost = if earned[k + 2].is_zero() { 0.0 } else { lost };
             Estimate { value, error: parts[k + 2].approx() + lost + f64::EPSILON * value.abs() }
         })
     }
@@ -163,7 +158,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         &mut self,
         (order, i): (usize, usize),
         amount: impl Fn(&[T; 4]) -> T,
-        context: Context,
+        job: Job,
     ) -> Result<bool> {
         let here = amount(&self.expansion.marginal(order)[i]);
         let policy = solved(self.structure, &self.expansion, &self.classes);
@@ -173,10 +168,10 @@ impl<'a, T: Real> InPrecision<'a, T> {
                     self.structure.problem,
                     self.sparse,
                     nudge,
-                    context,
+                    job,
                 )?));
             }
-            if let Some(nudged) = self.nudged[k].marginal(policy, order, i, context)? {
+            if let Some(nudged) = self.nudged[k].marginal(policy, order, i, job)? {
                 let mut pair = [here, amount(&nudged) - here];
                 T::lift(&mut pair);
                 let [size, moved] = pair.map(|x| x.approx().abs());
@@ -191,22 +186,17 @@ impl<'a, T: Real> InPrecision<'a, T> {
     }
 
     /// Whether earning `k` of a state's marginals is zero in exact arithmetic.
-    fn is_exactly_zero(
-        &mut self,
-        (order, i): (usize, usize),
-        k: usize,
-        context: Context,
-    ) -> Result<bool> {
+    fn is_exactly_zero(&mut self, (order, i): (usize, usize), k: usize, job: Job) -> Result<bool> {
         let exact = match &mut self.exact {
             Some(exact) => exact,
             None => {
                 let problem = self.structure.problem;
-                let sparse = problem.plan::<Residue>(Task::OnePolicy, context)?.sparse;
-                self.exact.insert(Twin::new(expansion(problem, sparse, Nudge::NONE, context)?))
+                let sparse = problem.plan::<Residue>(Task::OnePolicy, job)?.sparse;
+                self.exact.insert(Twin::new(expansion(problem, sparse, Nudge::NONE, job)?))
             }
         };
         let policy = solved(self.structure, &self.expansion, &self.classes);
-        Ok(exact.marginal(policy, order, i, context)?.is_some_and(|marginal| marginal[k].is_zero()))
+        Ok(exact.marginal(policy, order, i, job)?.is_some_and(|marginal| marginal[k].is_zero()))
     }
 
     /// Whether earning `k` of a state's marginals counts as zero. `gap` is [`Self::least_gap`].
@@ -216,9 +206,10 @@ impl<'a, T: Real> InPrecision<'a, T> {
         (k, gap): (usize, f64),
         estimate: Estimate,
         zeros: Zeros,
-        context: Context,
+        job: Job,
     ) -> Result<bool> {
-        let (form, marginal) = (self.form(), self.expansion.marginal(order)[i]);
+        let form = self.form();
+        let marginal = self.expansion.marginal(order)[i];
         let size = estimate.value.abs();
         if estimate == Estimate::ZERO {
             return Ok(true);
@@ -226,9 +217,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
             let may_be_rounding = size
                 <= MOST_SENSITIVITY * input_rounding(order) * marginal[k + 2].approx()
                 && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
-            return Ok(
-                may_be_rounding && self.within_input_rounding((order, i), |x| x[k], context)?
-            );
+            return Ok(may_be_rounding && self.within_input_rounding((order, i), |x| x[k], job)?);
         }
         // What is nothing beside a huge fine may still decide an action that other states feel.
         let least = form.own(k, i) * (form.scales.least[k] / form.scales.own[i][k]);
@@ -236,7 +225,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let terms = form.own(k, i).max(later);
         let at_stake =
             if order == 0 { gap.clamp(f64::UNIT * least, least) } else { least.max(later) };
-        if size <= VANISHED * at_stake && estimate.error <= self.invisible(context)? * at_stake {
+        if size <= VANISHED * at_stake && estimate.error <= self.invisible(job)? * at_stake {
             return Ok(true);
         }
         if estimate.error > PLAUSIBLE * terms {
@@ -245,7 +234,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         self.suspects_zeros = true;
         match zeros {
             Zeros::Evident => Ok(false),
-            Zeros::Proven => self.is_exactly_zero((order, i), k, context),
+            Zeros::Proven => self.is_exactly_zero((order, i), k, job),
             Zeros::Guessed => Ok(true),
         }
     }
@@ -283,11 +272,11 @@ impl<'a, T: Real> InPrecision<'a, T> {
     }
 
     /// The rounding error under which nothing true can hide, as a share of the terms at stake.
-    fn invisible(&self, context: Context) -> Result<f64> {
+    fn invisible(&self, job: Job) -> Result<f64> {
         let form = self.form();
         // Acting now or a step later can differ by the square of what a step discounts.
         let discounting = if form.arm.average { 1.0 } else { form.leak * form.leak };
-        let rarest = BELOW_THE_RAREST * self.structure.rarest_event(context)? * discounting;
+        let rarest = BELOW_THE_RAREST * self.structure.rarest_event(job)? * discounting;
         Ok(INVISIBLE.min(rarest))
     }
 }
@@ -302,14 +291,14 @@ fn solved<'a, T>(
 }
 
 impl<T: Real> PolicySolver for InPrecision<'_, T> {
-    fn adopt(&mut self, active: &[bool], context: Context) -> Result<bool> {
+    fn adopt(&mut self, active: &[bool], job: Job) -> Result<bool> {
         if let Some(graph) = &self.structure.graph {
             self.classes = graph.classes(active);
         }
         self.suspects_zeros = false;
         self.nudged.iter_mut().for_each(Twin::forget);
         self.exact.iter_mut().for_each(Twin::forget);
-        self.expansion.adopt(active, &self.classes, context)
+        self.expansion.adopt(active, &self.classes, job)
     }
 
     fn suspects_zeros(&self) -> bool {
@@ -325,15 +314,15 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         order: usize,
         states: &[usize],
         zeros: Zeros,
-        context: Context,
+        job: Job,
     ) -> Result<Vec<ByEarning<Estimate>>> {
-        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), context)?;
+        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
         let gaps = EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { f64::INFINITY });
         let mut found = vec![[Estimate::ZERO; 2]; states.len()];
         for (found, &i) in found.iter_mut().zip(states) {
             let given = self.estimates(self.expansion.marginal(order)[i]);
             for k in EARNINGS {
-                if !self.is_zero((order, i), (k, gaps[k]), given[k], zeros, context)? {
+                if !self.is_zero((order, i), (k, gaps[k]), given[k], zeros, job)? {
                     found[k] = given[k];
                 }
             }
@@ -344,20 +333,14 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         Ok(found)
     }
 
-    fn is_fragile(
-        &mut self,
-        order: usize,
-        state: usize,
-        price: f64,
-        context: Context,
-    ) -> Result<bool> {
+    fn is_fragile(&mut self, order: usize, state: usize, price: f64, job: Job) -> Result<bool> {
         let advantage = |x: &[T; 4]| x[REWARD] - T::of(price) * x[RESOURCE];
-        self.within_input_rounding((order, state), advantage, context)
+        self.within_input_rounding((order, state), advantage, job)
     }
 
-    fn earnings(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>> {
+    fn earnings(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>> {
         let order = usize::from(self.structure.graph.is_none());
-        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), context)?;
+        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
         let form = self.form();
         let of_state = |i: usize| {
             let (gain, relative) = (self.expansion.term(0)[i], self.expansion.term(order)[i]);
@@ -366,8 +349,8 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         Ok((0..form.states()).map(of_state).collect())
     }
 
-    fn biases(&mut self, context: Context) -> Result<Vec<ByEarning<Estimate>>> {
-        self.expansion.extend(1, &self.classes, self.structure.graph.as_ref(), context)?;
+    fn biases(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>> {
+        self.expansion.extend(1, &self.classes, self.structure.graph.as_ref(), job)?;
         Ok(self.expansion.term(1).iter().map(|&bias| self.estimates(bias)).collect())
     }
 

@@ -2,7 +2,7 @@
 
 use crate::arm::{Chain, Classes, Earned, Expansion, Graph, Nudge, StageForm};
 use crate::kernel::{Ordering, Real};
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use crate::solve::problem::Problem;
 
 pub(super) struct Twin<'a, T> {
@@ -21,15 +21,15 @@ pub(super) struct Solved<'a> {
 }
 
 /// An expansion with no policy yet.
-pub(super) fn expansion<'a, T: Real>(
+pub fn expansion<'a, T: Real>(
     problem: &'a Problem<'a>,
     sparse: Option<&'a Ordering>,
     nudge: Nudge,
-    context: Context,
+    job: Job,
 ) -> Result<Expansion<'a, T>> {
     // Not centred, so that sizes bound what the input's rounding can do too.
-    let form = StageForm::new(problem.arm, &problem.scales, None, nudge, context)?;
-    Ok(Expansion::new(Chain::new(form, sparse, context)?))
+    let form = StageForm::new(problem.arm, &problem.scales, None, nudge, job)?;
+    Ok(Expansion::new(Chain::new(form, sparse, job)?))
 }
 
 impl<'a, T: Real> Twin<'a, T> {
@@ -48,16 +48,16 @@ impl<'a, T: Real> Twin<'a, T> {
         policy: Solved,
         order: usize,
         state: usize,
-        context: Context,
+        job: Job,
     ) -> Result<Option<Earned<T>>> {
         if self.adopted.is_none() {
             policy.references.clone_into(&mut self.expansion.chain.references);
-            self.adopted = Some(self.expansion.adopt(policy.active, policy.classes, context)?);
+            self.adopted = Some(self.expansion.adopt(policy.active, policy.classes, job)?);
         }
         if self.adopted == Some(false) {
             return Ok(None);
         }
-        self.expansion.extend(order, policy.classes, policy.graph, context)?;
+        self.expansion.extend(order, policy.classes, policy.graph, job)?;
         Ok(Some(self.expansion.marginal(order)[state]))
     }
 }

@@ -4,7 +4,7 @@ use super::{PolicySolver, Precisions, Structure, Zeros};
 use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::pivot::rules;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Job, Result};
 use crate::solve::problem::Problem;
 
 /// Two actions that tie in this many orders of the discount are taken to tie in all.
@@ -66,14 +66,14 @@ fn advantages(
     solver: &mut dyn PolicySolver,
     problem: &Problem,
     zeros: Zeros,
-    context: Context,
+    job: Job,
 ) -> Result<Vec<Advantage>> {
     let n = problem.states();
     let mut found = vec![Advantage { order: 1, f: Estimate::ZERO, g: Estimate::ZERO }; n];
     let mut open: Vec<usize> = (0..n).collect();
     let orders = if problem.arm.average { MOST_ORDERS.min(n + 2) } else { 2 };
     for order in solver.first_order()..orders {
-        for (&i, marginal) in open.iter().zip(solver.marginals(order, &open, zeros, context)?) {
+        for (&i, marginal) in open.iter().zip(solver.marginals(order, &open, zeros, job)?) {
             found[i] = Advantage { order, f: marginal[REWARD], g: marginal[RESOURCE] };
         }
         open.retain(|&i| found[i].is_flat() && (order == 0 || !problem.scales.same_moves[i]));
@@ -100,7 +100,7 @@ struct Range {
     unichain: bool,
 }
 
-pub(crate) struct Walk<'a> {
+pub struct Walk<'a> {
     precisions: Precisions<'a>,
     position: Position<'a>,
     /// How many more policies may be solved before the walk must be going round in circles.
@@ -119,7 +119,8 @@ struct Position<'a> {
 impl<'a> Walk<'a> {
     /// Earnings are from the distribution `start`, unless that is empty.
     pub fn new(structure: &'a Structure<'a>, start: &'a [f64]) -> Self {
-        let (problem, n) = (structure.problem, structure.problem.states());
+        let problem = structure.problem;
+        let n = structure.problem.states();
         let (high, price) = (f64::INFINITY, f64::INFINITY);
         Self {
             precisions: Precisions::new(structure),
@@ -140,32 +141,38 @@ impl<'a> Walk<'a> {
         record: &mut Recorder,
         until: f64,
         nanoseconds: f64,
-        context: Context,
+        job: Job,
     ) -> Result<bool> {
         let Self { precisions, position: here, policies_left } = self;
-        let (problem, n) = (here.problem, here.problem.states());
+        let problem = here.problem;
+        let n = here.problem.states();
         if let Some((price, active)) = record.reopen() {
-            (here.high, here.price, here.active) = (price, price, active);
+            here.high = price;
+            here.price = price;
+            here.active = active;
         }
         let (segments, spent) = (record.segments(), precisions.spent());
         let mut guesses = GUESSES;
         while *policies_left > 0 {
             *policies_left -= 1;
             let found = precisions
-                .ask(&here.active, context, |solver| here.examine(solver, &mut guesses, context))?;
+                .ask(&here.active, job, |solver| here.examine(solver, &mut guesses, job))?;
             let Some(Finding { advantages, range }) = found else { break };
             let has_choice = |i: &usize| problem.arm.model.has_choice(*i);
             record.pcl &= (0..n).filter(has_choice).all(|i| advantages[i].is_positive());
             if let Some(Range { low, below, earning, unichain }) = range {
                 if low < here.price {
                     let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
-                    let better = |i: usize| match advantages[i].is_flat() {
-                        true => Better::Either,
-                        false => Better::of(here.active[i]),
+                    let better = |i: usize| {
+                        if advantages[i].is_flat() {
+                            Better::Either
+                        } else {
+                            Better::of(here.active[i])
+                        }
                     };
                     record.segment(here.high, low, earning, &flats, better);
                     here.high = low;
-                    context.reach(record.segments().min(n));
+                    job.reach(record.segments().min(n));
                     let suits_a_sweep = || {
                         let is_plain =
                             |i: usize| advantages[i].order == 1 && !advantages[i].is_flat();
@@ -177,7 +184,8 @@ impl<'a> Walk<'a> {
                         return Ok(true);
                     }
                 }
-                (here.price, guesses) = (below, GUESSES);
+                here.price = below;
+                guesses = GUESSES;
             }
             here.improve(&advantages, record);
         }
@@ -213,19 +221,19 @@ impl Position<'_> {
         &self,
         solver: &mut dyn PolicySolver,
         guesses: &mut usize,
-        context: Context,
+        job: Job,
     ) -> Result<Option<Finding>> {
         for zeros in [Zeros::Evident, Zeros::Guessed, Zeros::Proven] {
             if zeros == Zeros::Guessed && *guesses == 0 {
                 continue;
             }
-            let advantages = advantages(solver, self.problem, zeros, context)?;
+            let advantages = advantages(solver, self.problem, zeros, job)?;
             let mut states = advantages.iter().zip(&self.active);
             if states.any(|(advantage, &acts)| advantage.is_wrong(acts, self.price)) {
                 *guesses -= usize::from(zeros == Zeros::Guessed);
                 return Ok(Some(Finding { advantages, range: None }));
             } else if zeros != Zeros::Guessed
-                && let Some(range) = self.range(solver, &advantages, context)?
+                && let Some(range) = self.range(solver, &advantages, job)?
             {
                 return Ok(Some(Finding { advantages, range: Some(range) }));
             } else if !solver.suspects_zeros() {
@@ -240,7 +248,7 @@ impl Position<'_> {
         &self,
         solver: &mut dyn PolicySolver,
         advantages: &[Advantage],
-        context: Context,
+        job: Job,
     ) -> Result<Option<Range>> {
         let states = || advantages.iter().zip(&self.active).filter(|(a, _)| !a.is_flat());
         let turning = states().filter(|(a, acts)| a.g.is_nonzero() && (a.g.value > 0.0) != **acts);
@@ -267,18 +275,14 @@ impl Position<'_> {
         }
         let below = low - allowance(RESOLUTION, low).max(4.0 * error);
         let unichain = solver.first_order() == 1;
-        Ok(self.earning(solver, context)?.map(|earning| Range { low, below, earning, unichain }))
+        Ok(self.earning(solver, job)?.map(|earning| Range { low, below, earning, unichain }))
     }
 
-    fn earning(
-        &self,
-        solver: &mut dyn PolicySolver,
-        context: Context,
-    ) -> Result<Option<ByEarning<f64>>> {
+    fn earning(&self, solver: &mut dyn PolicySolver, job: Job) -> Result<Option<ByEarning<f64>>> {
         if self.start.is_empty() {
             return Ok(Some([0.0; 2]));
         }
-        let by_state = solver.earnings(context)?;
+        let by_state = solver.earnings(job)?;
         let [reward, resource] = EARNINGS.map(|k| {
             let mut mean = Estimate::ZERO;
             for (p, earned) in self.start.iter().zip(&by_state).filter(|(p, _)| **p > 0.0) {
@@ -293,24 +297,22 @@ impl Position<'_> {
 
 /// Whether rounding the input could have made the better action of `state` on a `span` of `path`.
 /// `None` if no number type can tell.
-pub(crate) fn is_fragile(
+pub fn is_fragile(
     problem: &Problem,
     path: &Path,
     state: usize,
     span: Span,
-    context: Context,
+    job: Job,
 ) -> Result<Option<bool>> {
-    let (structure, price) =
-        (Structure::new(problem, context)?, span.price / problem.scales.price_unit());
+    let structure = Structure::new(problem, job)?;
+    let price = span.price / problem.scales.price_unit();
     let active = path.policy(span.segment);
-    Precisions::new(&structure).ask(&active, context, |solver| {
-        let advantage = advantages(solver, problem, Zeros::Proven, context)?[state];
+    Precisions::new(&structure).ask(&active, job, |solver| {
+        let advantage = advantages(solver, problem, Zeros::Proven, job)?[state];
         let here = advantage.at(price);
         if advantage.is_flat() || advantage.is_wrong(active[state], price) {
             return Ok(Some(true));
         }
-        here.is_nonzero()
-            .then(|| solver.is_fragile(advantage.order, state, price, context))
-            .transpose()
+        here.is_nonzero().then(|| solver.is_fragile(advantage.order, state, price, job)).transpose()
     })
 }

@@ -6,7 +6,7 @@ use crate::arm::{StageForm, resident};
 use crate::kernel::{
     Layout, Mat, Real, band_height, subtract_from_row, subtract_here, total, transpose, work,
 };
-use crate::runtime::{Context, Phase, Result, prefetch, vectorized};
+use crate::runtime::{Job, Phase, Result, prefetch, vectorized};
 
 /// A deeper panel makes the product more efficient, and each row and column dearer.
 const DEPTH: usize = if cfg!(test) { 3 } else { 64 };
@@ -27,14 +27,14 @@ pub(super) struct Dense<T> {
 }
 
 impl<T: Real> Dense<T> {
-    pub fn new(form: &StageForm<T>, context: Context) -> Result<Self> {
+    pub fn new(form: &StageForm<T>, job: Job) -> Result<Self> {
         let n = form.states();
-        context.enter(Phase::Assembly);
-        let mut table = resident(n, n, context)?;
-        let threads = context.threads_for(form.pass_work());
-        context.each(threads, table.view_mut().bands(BAND), |(first, mut band), context| {
+        job.enter(Phase::Assembly);
+        let mut table = resident(n, n, job)?;
+        let threads = job.threads_for(form.pass_work());
+        job.each(threads, table.view_mut().bands(BAND), |(first, mut band), job| {
             (0..band.rows()).for_each(|k| form.write_row(1, first + k, 1.0, band.row(k)));
-            if n > BAND { context.check() } else { Ok(()) }
+            if n > BAND { job.check() } else { Ok(()) }
         })?;
         let (columns, rows) = (Mat::zeros(DEPTH.min(n), n)?, Mat::zeros(DEPTH.min(n), n)?);
         let (layout, waiting) = (Layout::new(n), Vec::with_capacity(DEPTH));
@@ -49,7 +49,8 @@ impl<T: Real> Dense<T> {
         waiting: &[usize],
         state: usize,
     ) {
-        let (count, place) = (waiting.len(), layout.place(state));
+        let count = waiting.len();
+        let place = layout.place(state);
         let mut multipliers = [T::zero(); DEPTH];
         (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
         let (earlier, rest) = own.view_mut().split_rows(count);
@@ -76,9 +77,10 @@ impl<T: Real> Dense<T> {
         })
     }
 
-    fn apply(&mut self, context: Context) -> Result<()> {
-        context.enter(Phase::Update);
-        let (before, mut swaps) = (self.layout.len(), Vec::new());
+    fn apply(&mut self, job: Job) -> Result<()> {
+        job.enter(Phase::Update);
+        let before = self.layout.len();
+        let mut swaps = Vec::new();
         for state in self.waiting.drain(..) {
             let (place, last) = self.layout.retire(state);
             self.table.view_mut().block(0..before, 0..before).copy_row(last, place);
@@ -89,18 +91,20 @@ impl<T: Real> Dense<T> {
             compact(self.columns.view_mut().row(t));
             compact(self.rows.view_mut().row(t));
         }
-        let (live, columns, rows) = (self.layout.len(), self.columns.view(), self.rows.view());
-        let threads = context.threads_for(work::<T>(live * DEPTH, live));
+        let live = self.layout.len();
+        let columns = self.columns.view();
+        let rows = self.rows.view();
+        let threads = job.threads_for(work::<T>(live * DEPTH, live));
         let bands =
             self.table.view_mut().block(0..live, 0..before).bands(band_height(live, threads));
-        context.each(threads, bands, |(first, mut band), context| {
+        job.each(threads, bands, |(first, mut band), job| {
             let height = band.rows();
             (0..height).for_each(|i| compact(band.row(i)));
             let mut multipliers = Mat::unwritten(height, DEPTH)?;
             transpose(multipliers.view_mut(), columns.block(0..DEPTH, first..first + height));
             let rows = rows.block(0..DEPTH, 0..live);
-            subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, context)?;
-            context.check()
+            subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, job)?;
+            job.check()
         })
     }
 }
@@ -120,11 +124,12 @@ impl<T: Real> Weights<T> for Dense<T> {
         state: usize,
         scale: T,
         inflow: &mut Vec<(usize, T)>,
-        context: Context,
+        job: Job,
     ) -> Result<bool> {
-        context.enter(Phase::Panel);
-        let (count, live, place) =
-            (self.waiting.len(), self.layout.len(), self.layout.place(state));
+        job.enter(Phase::Panel);
+        let count = self.waiting.len();
+        let live = self.layout.len();
+        let place = self.layout.place(state);
         let table = self.table.view();
         for (i, entry) in self.columns.view_mut().row(count)[..live].iter_mut().enumerate() {
             prefetch(&table.row((i + AHEAD).min(live - 1))[place]);
@@ -137,7 +142,7 @@ impl<T: Real> Weights<T> for Dense<T> {
         inflow.extend(column.filter(|(_, entry)| !entry.is_zero()).map(|(&i, &entry)| (i, -entry)));
         self.waiting.push(state);
         if self.waiting.len() == DEPTH {
-            self.apply(context)?;
+            self.apply(job)?;
         }
         Ok(true)
     }

@@ -9,12 +9,11 @@ mod dense;
 mod queue;
 mod sparse;
 
+use super::{cost::Task, problem::Problem};
 use crate::answer::{Better, Estimate, Path, Recorder, accuracy};
 use crate::arm::{EARNINGS, REWARD, StageForm};
 use crate::kernel::{Long, Real};
-use crate::runtime::{Context, Result};
-use crate::solve::cost::Task;
-use crate::solve::problem::Problem;
+use crate::runtime::{Job, Result};
 use queue::Queue;
 
 /// Weights that were dropped as negligible can matter to a pivot under this share of its `G`.
@@ -31,7 +30,7 @@ trait Weights<T> {
         state: usize,
         scale: T,
         inflow: &mut Vec<(usize, T)>,
-        context: Context,
+        job: Job,
     ) -> Result<bool>;
     /// Whether any weight was dropped as negligible.
     fn has_dropped(&self) -> bool;
@@ -48,36 +47,32 @@ enum Outcome {
 
 /// The path of a classic bandit, or `None` if the general methods should have it. They may be
 /// known to take only `at_most` nanoseconds.
-pub(crate) fn eliminate(
-    problem: &Problem,
-    at_most: Option<f64>,
-    context: Context,
-) -> Result<Option<Path>> {
-    let mut outcome = attempt::<f64>(problem, at_most, context)?;
+pub fn eliminate(problem: &Problem, at_most: Option<f64>, job: Job) -> Result<Option<Path>> {
+    let mut outcome = attempt::<f64>(problem, at_most, job)?;
     if matches!(outcome, Outcome::Imprecise) {
-        outcome = attempt::<Long>(problem, None, context)?;
+        outcome = attempt::<Long>(problem, None, job)?;
     }
     Ok(if let Outcome::Solved(path) = outcome { Some(path) } else { None })
 }
 
-fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, context: Context) -> Result<Outcome> {
-    let form = problem.form::<T>(0, context)?;
-    let Some(totals) = totals(&form, context)? else { return Ok(Outcome::Unsuited) };
-    let plan = problem.plan::<T>(Task::Rested, context)?;
+fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, job: Job) -> Result<Outcome> {
+    let form = problem.form::<T>(0, job)?;
+    let Some(totals) = totals(&form, job)? else { return Ok(Outcome::Unsuited) };
+    let plan = problem.plan::<T>(Task::Rested, job)?;
     if problem.is_sparse() {
         // The indices choose the order, so nothing bounds the fill beforehand.
         let mut weights = sparse::Sparse::new(
             &form,
             at_most.unwrap_or(plan.nanoseconds),
             at_most.is_some(),
-            context,
+            job,
         )?;
-        match run(&form, totals.clone(), &mut weights, context)? {
+        match run(&form, totals.clone(), &mut weights, job)? {
             Outcome::TooCostly if plan.sparse.is_none() => {}
             outcome => return Ok(outcome),
         }
     }
-    run(&form, totals, &mut dense::Dense::new(&form, context)?, context)
+    run(&form, totals, &mut dense::Dense::new(&form, job)?, job)
 }
 
 /// What a state has gathered from those eliminated.
@@ -92,7 +87,7 @@ struct Totals<T> {
 }
 
 /// The marginals of resting everywhere, or `None` if they diverge.
-fn totals<T: Real>(form: &StageForm<T>, context: Context) -> Result<Option<Vec<Totals<T>>>> {
+fn totals<T: Real>(form: &StageForm<T>, job: Job) -> Result<Option<Vec<Totals<T>>>> {
     let resting = |i: usize| form.steps[i][0].rates[REWARD];
     let varies = (0..form.states()).any(|i| resting(i).approx() != 0.0);
     if varies && form.arm.average {
@@ -102,13 +97,14 @@ fn totals<T: Real>(form: &StageForm<T>, context: Context) -> Result<Option<Vec<T
         let step = form.steps[i][1];
         let [active, resource] = EARNINGS.map(|k| step.rates[k] * step.length);
         let passive = resting(i) * step.length;
-        let (mut reward, mut size) =
-            (active - passive, T::magnitude(active) + T::magnitude(passive));
+        let mut reward = active - passive;
+        let mut size = T::magnitude(active) + T::magnitude(passive);
         if varies {
-            context.check()?;
+            job.check()?;
             for (j, weight) in form.weights(1, i) {
                 let change = weight * (resting(j) - resting(i)) / form.rate;
-                (reward, size) = (reward + change, size + T::magnitude(change));
+                reward = reward + change;
+                size = size + T::magnitude(change);
             }
         }
         Ok(Totals { reward, size, resource, leak: form.rate * step.length })
@@ -120,24 +116,28 @@ fn run<T: Real>(
     form: &StageForm<T>,
     mut totals: Vec<Totals<T>>,
     weights: &mut dyn Weights<T>,
-    context: Context,
+    job: Job,
 ) -> Result<Outcome> {
-    let (n, scales) = (form.states(), form.scales);
-    let (rounding, promise) =
-        (accuracy::rounding::<T>(n as f64), accuracy::promise(form.arm.average));
+    let n = form.states();
+    let scales = form.scales;
+    let rounding = accuracy::rounding::<T>(n as f64);
+    let promise = accuracy::promise(form.arm.average);
     let can_act = |&i: &usize| form.arm.model.allows(1, i);
     let ratio = |totals: &Totals<T>| (totals.reward / totals.resource).approx();
     let mut queue =
         Queue::new((0..n).map(|i| if can_act(&i) { ratio(&totals[i]) } else { f64::NEG_INFINITY }));
     // By state: whether it can reach a closed class that is eliminated, whose index it then has.
     let mut trapped = vec![false; n];
-    let (mut record, mut active, mut inflow) = (Recorder::new(n), vec![false; n], Vec::new());
+    let mut record = Recorder::new(n);
+    let mut active = vec![false; n];
+    let mut inflow = Vec::new();
     let mut high = f64::INFINITY;
     for done in 0..(0..n).filter(can_act).count() {
-        context.reach(done);
-        context.check_at(done)?;
+        job.reach(done);
+        job.check_at(done)?;
         let j = queue.pop();
-        let (own, value) = (totals[j], ratio(&totals[j]));
+        let own = totals[j];
+        let value = ratio(&totals[j]);
         let error = rounding * (own.size / own.resource).approx();
         let index = Estimate { value, error }.within(promise, scales.price(j));
         let Some(index) = (if trapped[j] { Some(high) } else { index }) else {
@@ -146,7 +146,8 @@ fn run<T: Real>(
         if accuracy::is_real(high - index, index, scales.least_price, 0.0) {
             record.segment(high, index, [0.0; 2], &[], |i| Better::of(active[i]));
         }
-        (high, active[j]) = (high.min(index), true);
+        high = high.min(index);
+        active[j] = true;
         record.switched(j, high);
 
         let pivot = weights.outflow(j) + own.leak;
@@ -158,11 +159,12 @@ fn run<T: Real>(
         }
         let scale = if closed { T::zero() } else { T::of(1.0) / pivot };
         inflow.clear();
-        if !weights.eliminate(j, scale, &mut inflow, context)? {
+        if !weights.eliminate(j, scale, &mut inflow, job)? {
             return Ok(Outcome::TooCostly);
         }
         for &(i, weight) in &inflow {
-            let (share, totals) = (weight * scale, &mut totals[i]);
+            let share = weight * scale;
+            let totals = &mut totals[i];
             totals.reward = totals.reward + share * own.reward;
             totals.size = totals.size + share * own.size;
             totals.resource = totals.resource + share * own.resource;

@@ -21,7 +21,8 @@ impl Queue {
 
     #[inline]
     pub fn set(&mut self, state: usize, ratio: f64) {
-        (self.ranks[state], self.highest[state / BLOCK]) = (rank(ratio), STALE);
+        self.ranks[state] = rank(ratio);
+        self.highest[state / BLOCK] = STALE;
     }
 
     /// Takes out the highest, and of equals the first.
@@ -37,7 +38,8 @@ impl Queue {
         let find = |ranks: &[i64]| ranks.iter().take_while(|&&rank| rank != top).count();
         let first = BLOCK * find(&self.highest);
         let state = first + find(&self.ranks[first..]);
-        (self.ranks[state], self.highest[state / BLOCK]) = (TAKEN, STALE);
+        self.ranks[state] = TAKEN;
+        self.highest[state / BLOCK] = STALE;
         state
     }
 }

@@ -3,7 +3,7 @@
 use super::Weights;
 use crate::arm::StageForm;
 use crate::kernel::Real;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// Merging an entry takes as long as this many lone multiply-adds.
 const MERGE_WORK: f64 = 2.0;
@@ -27,16 +27,12 @@ pub(super) struct Sparse<T> {
 
 impl<T: Real> Sparse<T> {
     /// It gives up after about this many `nanoseconds`; if `impatient`, once it is on course for that.
-    pub fn new(
-        form: &StageForm<T>,
-        nanoseconds: f64,
-        impatient: bool,
-        context: Context,
-    ) -> Result<Self> {
+    pub fn new(form: &StageForm<T>, nanoseconds: f64, impatient: bool, job: Job) -> Result<Self> {
         let n = form.states();
-        let (mut rows, mut columns) = (Vec::with_capacity(n), vec![Vec::new(); n]);
+        let mut rows = Vec::with_capacity(n);
+        let mut columns = vec![Vec::new(); n];
         for i in 0..n {
-            context.check()?;
+            job.check()?;
             let mut row: Vec<_> =
                 form.weights(1, i).map(|(j, weight)| (j as u32, weight)).collect();
             row.sort_unstable_by_key(|&(j, _)| j);
@@ -59,7 +55,8 @@ impl<T: Real> Sparse<T> {
 
     /// Adds `weight` times `source` to row `i`, apart from its diagonal.
     fn merge(&mut self, i: u32, weight: T, source: &[(u32, T)]) {
-        let (row, merged) = (&mut self.rows[i as usize], &mut self.merged);
+        let row = &mut self.rows[i as usize];
+        let merged = &mut self.merged;
         let mut next = 0;
         merged.clear();
         for &(j, share) in source.iter().filter(|&&(j, _)| j != i) {
@@ -97,7 +94,7 @@ impl<T: Real> Weights<T> for Sparse<T> {
         state: usize,
         scale: T,
         inflow: &mut Vec<(usize, T)>,
-        context: Context,
+        job: Job,
     ) -> Result<bool> {
         let mut source = std::mem::take(&mut self.rows[state]);
         source.retain_mut(|(_, weight)| self.kept(*weight * scale).map(|x| *weight = x).is_some());
@@ -112,7 +109,7 @@ impl<T: Real> Weights<T> for Sparse<T> {
             self.merge(i, weight, &source);
             if self.unchecked > ENTRIES_A_REVIEW {
                 self.budget -= std::mem::take(&mut self.unchecked) as f64;
-                context.check()?;
+                job.check()?;
                 if memory::ensure(memory::bytes_of::<(u64, T)>(2 * ENTRIES_A_REVIEW)).is_err() {
                     return Ok(false);
                 }

@@ -5,7 +5,7 @@
 
 use crate::arm::{Bounded, ByAction, StageForm, negated, plus};
 use crate::kernel::{Factors, Ordering, Real, Rows, Spread};
-use crate::runtime::{Context, Result, memory, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 use crate::solve::cost::{Limits, Size};
 
 /// Reward and resource, and then the sizes of their terms.
@@ -66,15 +66,14 @@ impl Censored {
         Size { states, entries, fill: factors.fill() as f64, work: factors.work as f64 }
     }
 
-    pub fn whole(form: &StageForm<f64>, ordering: &Ordering, context: Context) -> Result<Self> {
+    pub fn whole(form: &StageForm<f64>, ordering: &Ordering, job: Job) -> Result<Self> {
         let mut arm = Self::with_room(ordering.states.clone())?;
         for (place, i) in ordering.states.iter().map(|&i| i as usize).enumerate() {
-            context.check_at(place)?;
+            job.check_at(place)?;
             for (action, moves) in arm.moves.iter_mut().enumerate() {
-                moves.reserve(form.arm.rows[i][action].links)?;
-                form.weights(action, i)
-                    .for_each(|(j, w)| moves.push(ordering.places[j] as usize, w));
-                moves.end_row();
+                moves.push_row(
+                    form.weights(action, i).map(|(j, w)| (ordering.places[j] as usize, w)),
+                )?;
             }
             arm.steps.push(form.steps[i].map(|step| {
                 let [reward, resource] = step.rates.map(|rate| rate * step.length);
@@ -90,7 +89,7 @@ impl Censored {
     fn with_room(states: Vec<u32>) -> Result<Self> {
         let mut steps = Vec::new();
         memory::grow(&mut steps, states.len())?;
-        Ok(Self { states, moves: [Rows::new(), Rows::new()], steps })
+        Ok(Self { states, moves: [Rows::default(), Rows::default()], steps })
     }
 
     pub fn len(&self) -> usize {
@@ -109,7 +108,8 @@ impl Censored {
     /// What state `i` gains by taking `action` once, if the states are worth `totals`.
     #[inline(always)]
     pub fn gain(&self, action: usize, i: usize, totals: &[Amounts]) -> Amounts {
-        let (Step { earned, leak }, here) = (self.steps[i][action], negated(totals[i]));
+        let Step { earned, leak } = self.steps[i][action];
+        let here = negated(totals[i]);
         let mut gain = plus(earned, leak, here);
         for (j, weight) in self.moves[action].row(i) {
             gain = plus(gain, weight, plus(here, 1.0, totals[j]));
@@ -124,7 +124,7 @@ impl Censored {
         keep: &[bool],
         active: &[bool],
         limits: Limits,
-        context: Context,
+        job: Job,
     ) -> Result<Option<Remains>> {
         let with = |kept: bool| (0..self.len() as u32).filter(move |&i| keep[i as usize] == kept);
         let (gone, kept) = (memory::collect(with(false))?, memory::collect(with(true))?);
@@ -135,11 +135,11 @@ impl Censored {
         };
         let action = |i: u32| usize::from(active[i as usize]);
         let steps = || gone.iter().map(|&i| self.steps[i as usize][action(i)]);
-        let (mut factors, leaks) =
-            (Factors::new(), memory::collect(steps().map(|step| step.leak))?);
+        let mut factors = Factors::new();
+        let leaks = memory::collect(steps().map(|step| step.leak))?;
         factors.most_work = limits.work as usize;
         let rows = |place: usize| row(action(gone[place]), gone[place]);
-        if factors.factor(rows, leaks, self.len(), context)?.is_some() {
+        if factors.factor(rows, leaks, self.len(), job)?.is_some() {
             return Ok(None);
         }
         let mut work = factors.work;
@@ -153,7 +153,7 @@ impl Censored {
             if work as f64 > limits.work || arm.entries() as f64 > limits.entries {
                 return Ok(None);
             }
-            context.check_at(k)?;
+            job.check_at(k)?;
             let mut steps = self.steps[i as usize];
             for (action, (step, moves)) in steps.iter_mut().zip(&mut arm.moves).enumerate() {
                 moves.reserve(kept.len())?;
@@ -187,29 +187,29 @@ impl Censored {
 
 impl Remains {
     /// Numbers the states anew, if that is likely to spare fill.
-    pub fn reorder(&mut self, context: Context) -> Result<()> {
-        let (old, n) = (&self.arm, self.arm.len());
+    pub fn reorder(&mut self, job: Job) -> Result<()> {
+        let old = &self.arm;
+        let n = self.arm.len();
         if old.entries() <= REORDER * n {
             return Ok(());
         }
-        let mut pattern = Rows::new();
+        let mut pattern = Rows::default();
         pattern.reserve(old.entries())?;
         for i in 0..n {
-            old.next(i).for_each(|j| pattern.push(j, ()));
-            pattern.end_row();
+            pattern.push_row(old.next(i).map(|j| (j, ())))?;
         }
-        let ordering = Ordering::new(pattern, context)?;
+        let ordering = Ordering::new(pattern, job)?;
         let (states, steps) = (ordering.by_place(&old.states), ordering.by_place(&old.steps));
-        let mut moves = [Rows::new(), Rows::new()];
+        let mut moves = [Rows::default(), Rows::default()];
         for (moves, old) in moves.iter_mut().zip(&old.moves) {
             moves.reserve(old.entries())?;
             for &i in &ordering.states {
-                old.row(i as usize)
-                    .for_each(|(j, weight)| moves.push(ordering.places[j] as usize, weight));
-                moves.end_row();
+                let row = old.row(i as usize);
+                moves.push_row(row.map(|(j, weight)| (ordering.places[j] as usize, weight)))?;
             }
         }
-        (self.arm, self.kept) = (Censored { states, moves, steps }, ordering.by_place(&self.kept));
+        self.arm = Censored { states, moves, steps };
+        self.kept = ordering.by_place(&self.kept);
         Ok(())
     }
 }

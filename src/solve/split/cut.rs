@@ -1,13 +1,12 @@
 //! The optimal policy at one price, by policy iteration.
 
-use super::Tolerances;
 use super::censored::{Amounts, Censored, SIZE};
-use super::creep::Creep;
+use super::{Tolerances, creep::Creep};
 use crate::answer::Estimate;
 use crate::arm::{RESOURCE, REWARD, negated};
 use crate::kernel::Factors;
 use crate::pivot::rules::CLEARLY_POSITIVE;
-use crate::runtime::{Context, Result, memory, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 
 /// A change may creep along a chain for many rounds, and a boundary may swing to and fro as it settles.
 /// But a state that changes its action this often is following noise, where a change that is not
@@ -91,9 +90,10 @@ impl<'a> Cutter<'a> {
 
     /// `None` unless every state is clearly right there, or clearly about to switch. One whose
     /// advantage may be resting at zero is for the ladder.
-    pub fn at(&mut self, price: f64, guess: Vec<bool>, context: Context) -> Result<Option<Cut>> {
-        let (tolerances, states) = (self.tolerances, &self.arm.states);
-        let cut = self.iterate(price, guess, context, &|gain| tolerances.loss(gain, price))?;
+    pub fn at(&mut self, price: f64, guess: Vec<bool>, job: Job) -> Result<Option<Cut>> {
+        let tolerances = self.tolerances;
+        let states = &self.arm.states;
+        let cut = self.iterate(price, guess, job, &|gain| tolerances.loss(gain, price))?;
         Ok(cut.filter(|cut| {
             (0..states.len()).all(|i| {
                 cut.loss(i, tolerances).is_nonzero()
@@ -103,13 +103,14 @@ impl<'a> Cutter<'a> {
     }
 
     /// A cut beyond which no state switches: above all switches if `sign` is 1, and below if −1.
-    pub fn outermost(&mut self, sign: f64, context: Context) -> Result<Option<Cut>> {
-        let (tolerances, guess) = (self.tolerances, vec![sign < 0.0; self.arm.len()]);
+    pub fn outermost(&mut self, sign: f64, job: Job) -> Result<Option<Cut>> {
+        let tolerances = self.tolerances;
+        let guess = vec![sign < 0.0; self.arm.len()];
         let loss = |gain: Amounts| Estimate {
             value: sign * gain[RESOURCE],
             error: tolerances.unit * gain[RESOURCE + SIZE],
         };
-        let Some(mut cut) = self.iterate(0.0, guess, context, &loss)? else { return Ok(None) };
+        let Some(mut cut) = self.iterate(0.0, guess, job, &loss)? else { return Ok(None) };
         let crossings = (0..self.arm.len()).map(|i| sign * cut.crossing(i));
         let farthest = crossings.fold(f64::NEG_INFINITY, f64::max);
         let scale = self.arm.states.iter().map(|&i| tolerances.scales.price(i as usize));
@@ -123,14 +124,16 @@ impl<'a> Cutter<'a> {
     }
 
     /// Fills in the totals and gains of the cut's policy, whether or not that is optimal.
-    fn evaluate(&mut self, cut: &mut Cut, context: Context) -> Result<()> {
-        let (arm, n, Cut { active, totals, gains, .. }) = (self.arm, self.arm.len(), cut);
-        context.check()?;
+    fn evaluate(&mut self, cut: &mut Cut, job: Job) -> Result<()> {
+        let arm = self.arm;
+        let n = self.arm.len();
+        let Cut { active, totals, gains, .. } = cut;
+        job.check()?;
         self.rounds += 1;
         let action = |i: usize| usize::from(active[i]);
         let leaks = memory::collect((0..n).map(|i| arm.steps[i][action(i)].leak))?;
-        self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, context)?;
-        context.check()?;
+        self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, job)?;
+        job.check()?;
         vectorized!({
             (0..n).for_each(|i| totals[i] = arm.steps[i][action(i)].earned);
             self.factors.solve(totals);
@@ -148,7 +151,7 @@ impl<'a> Cutter<'a> {
         &mut self,
         price: f64,
         active: Vec<bool>,
-        context: Context,
+        job: Job,
         loss: &dyn Fn(Amounts) -> Estimate,
     ) -> Result<Option<Cut>> {
         let n = self.arm.len();
@@ -156,7 +159,7 @@ impl<'a> Cutter<'a> {
         let mut changes = memory::zeros::<u8>(n)?;
         let mut creep = Creep::new(self.arm);
         while changes.iter().all(|&changes| changes < MOST_CHANGES) {
-            self.evaluate(&mut cut, context)?;
+            self.evaluate(&mut cut, job)?;
             let Cut { active, gains, .. } = &mut cut;
             // By action: the states that have left it.
             let mut left = [Vec::new(), Vec::new()];

@@ -1,9 +1,8 @@
 //! Shares the ranges among the threads, as they keep being cut in two.
 
-use super::Tolerances;
 use super::range::{Outcome, Range};
-use super::switches::Found;
-use crate::runtime::{Context, Result, memory};
+use super::{Tolerances, switches::Found};
+use crate::runtime::{Job, Result, memory};
 use std::sync::{Mutex, PoisonError};
 
 /// A thread gets a range to itself once that has at most one state in this many, for each thread.
@@ -11,18 +10,13 @@ const SHARES: usize = 8;
 
 /// Works through all the ranges. Those that are left once cutting has taken the `budget` of
 /// nanoseconds are abandoned.
-pub(super) fn explore(
-    root: Range,
-    budget: f64,
-    tolerances: &Tolerances,
-    context: Context,
-) -> Result<Found> {
+pub fn explore(root: Range, budget: f64, tolerances: &Tolerances, job: Job) -> Result<Found> {
     struct Shared {
         waiting: Vec<Range>,
         found: Found,
         budget: f64,
     }
-    let threads = context.threads_for(f64::INFINITY);
+    let threads = job.threads_for(f64::INFINITY);
     let small = root.states() / (SHARES * threads);
     let found = Found::new(Vec::new(), true);
     let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
@@ -42,13 +36,14 @@ pub(super) fn explore(
             break;
         }
         lock().waiting = later;
-        context.each(threads.min(now.len()), now.into_iter(), |range, context| {
+        job.each(threads.min(now.len()), now.into_iter(), |range, job| {
             let mut own = vec![range];
             while let Some(range) = own.pop() {
                 let has_time = lock().budget > 0.0;
-                let outcome = match has_time {
-                    true => range.advance(tolerances, context)?,
-                    false => Outcome::Done(range.abandon()),
+                let outcome = if has_time {
+                    range.advance(tolerances, job)?
+                } else {
+                    Outcome::Done(range.abandon())
                 };
                 let shared = &mut *lock();
                 match outcome {
@@ -56,7 +51,7 @@ pub(super) fn explore(
                         shared.found.gaps.extend(gaps);
                         memory::extend(&mut shared.found.switches, switches)?;
                         shared.found.pcl &= pcl;
-                        context.reach(shared.found.switches.len().min(tolerances.scales.own.len()));
+                        job.reach(shared.found.switches.len().min(tolerances.scales.own.len()));
                     }
                     Outcome::Cut(halves, time) => {
                         shared.budget -= time;

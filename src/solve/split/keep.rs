@@ -1,7 +1,6 @@
 //! Which states to keep besides those that must be kept, so that censoring the rest makes little fill.
 
-use super::censored::Censored;
-use super::screen::Screen;
+use super::{censored::Censored, screen::Screen};
 use crate::kernel::Groups;
 use crate::runtime::{Result, memory};
 
@@ -16,13 +15,13 @@ const MOST_LAYERS: usize = 8;
 /// Few states are at most this share of those that are kept, and of those that are not.
 const FEW_MORE: f64 = 0.4;
 
-pub(super) fn is_worth_censoring(undecided: &[bool]) -> bool {
+pub fn is_worth_censoring(undecided: &[bool]) -> bool {
     undecided.iter().filter(|&&x| x).count() as f64 <= WORTH_CENSORING * undecided.len() as f64
 }
 
 /// Adds to `keep`, and returns whether the other states, which take the actions in `active`, are
 /// worth censoring.
-pub(super) fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) -> Result<bool> {
+pub fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) -> Result<bool> {
     if !is_worth_censoring(keep) {
         return Ok(false);
     }
@@ -33,14 +32,16 @@ pub(super) fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) 
     }
     // In a queue with a channel, say, the kept states of one level run beside the other levels'.
     // Keeping those too leaves short borders. On a grid no border gets shorter.
-    let (mut wider, mut least) = (keep.clone(), fill / LESS_FILL);
+    let mut wider = keep.clone();
+    let mut least = fill / LESS_FILL;
     for _ in 0..MOST_LAYERS {
         for i in memory::collect((0..arm.len()).filter(|&i| wider[i]))? {
             arm.next(i).for_each(|j| wider[j] = true);
         }
         let fill = most_fill(arm, &wider, active)?;
         if fill <= least {
-            (*keep, least) = (wider.clone(), fill / LESS_FILL);
+            *keep = wider.clone();
+            least = fill / LESS_FILL;
         }
         if fill <= arm.len() as f64 {
             break;
@@ -51,8 +52,9 @@ pub(super) fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) 
 
 /// Also keeps the states whose marginal resources are not proven positive, if they are few. Returns
 /// whether they were.
-pub(super) fn keep_unproven(screen: &Screen, keep: &mut [bool]) -> Result<bool> {
-    let (unproven, kept) = (screen.unproven(keep, &[])?, keep.iter().filter(|&&x| x).count());
+pub fn keep_unproven(screen: &Screen, keep: &mut [bool]) -> Result<bool> {
+    let unproven = screen.unproven(keep, &[])?;
+    let kept = keep.iter().filter(|&&x| x).count();
     let are_few = unproven.len() as f64 <= FEW_MORE * kept.min(keep.len() - kept) as f64;
     if are_few {
         unproven.iter().for_each(|&i| keep[i as usize] = true);
@@ -69,7 +71,8 @@ fn most_fill(arm: &Censored, keep: &[bool], active: &[bool]) -> Result<f64> {
         moves(i).filter(|&j| !keep[j]).for_each(|j| groups.join(i, j));
     }
     // By group: its links in and out. By state or group: the last that it was linked from, plus 1.
-    let (mut links, mut last) = (memory::zeros::<[u32; 2]>(n)?, memory::zeros::<u32>(n)?);
+    let mut links = memory::zeros::<[u32; 2]>(n)?;
+    let mut last = memory::zeros::<u32>(n)?;
     let mut count = |from: usize, to: usize, group: usize, way: usize| {
         links[group][way] +=
             u32::from(std::mem::replace(&mut last[to], from as u32 + 1) != from as u32 + 1);
@@ -98,7 +101,9 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
     let is_hub = |&i: &usize| !keep[i] && inflows[i] as usize > (kept / MOST_HUBS).max(MANY);
     let hubs: Vec<usize> = (0..arm.len()).filter(is_hub).collect();
     for hub in if hubs.len() > MOST_HUBS { &[][..] } else { &hubs } {
-        let (mut seen, mut waiting, mut exits) = (memory::zeros::<bool>(arm.len())?, vec![*hub], 0);
+        let mut seen = memory::zeros::<bool>(arm.len())?;
+        let mut waiting = vec![*hub];
+        let mut exits = 0;
         while let Some(i) = waiting.pop().filter(|_| exits <= MANY) {
             for (j, _) in arm.moves[usize::from(active[i])].row(i) {
                 match std::mem::replace(&mut seen[j], true) {

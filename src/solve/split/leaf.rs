@@ -1,15 +1,13 @@
 //! The ordinary sweep of a censored arm, over one range of prices.
 
-use super::Tolerances;
 use super::censored::{Censored, SIZE, Step};
-use super::cut::Cut;
-use super::screen::ByEnd;
 use super::switches::{Found, Switch};
+use super::{Tolerances, cut::Cut, screen::ByEnd};
 use crate::answer::{Better, Path, Recorder, accuracy};
 use crate::arm::{Derived, RESOURCE, REWARD};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use crate::solve::problem::Problem;
 
 /// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
@@ -18,11 +16,11 @@ const ROUNDINGS: f64 = 2.0;
 const MOST_IN_DOUBLE: usize = 500;
 
 /// `None` if the sweep cannot vouch for its path.
-pub(super) fn sweep_range(
+pub fn sweep_range(
     arm: &Censored,
     [high, low]: ByEnd<&Cut>,
     tolerances: &Tolerances,
-    context: Context,
+    job: Job,
 ) -> Result<Option<Found>> {
     // The sweep's errors grow with its distance from price 0, so prices count from the range.
     let origin = 0f64.clamp(low.price, high.price);
@@ -49,17 +47,18 @@ pub(super) fn sweep_range(
         most / least
     };
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
-    let (in_float64, context) = (problem(1.0)?, context.quiet());
-    let mut swept = sweep_window::<f64>(&in_float64, window, first, context)?;
+    let in_float64 = problem(1.0)?;
+    let job = job.quiet();
+    let mut swept = sweep_window::<f64>(&in_float64, window, first, job)?;
     // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
     let takes_more_digits =
         |swept: &Swept<Path>| matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE;
     if swept.is_err() && !takes_more_digits(&swept) {
-        swept = sweep_window::<f64>(&in_float64, window, first.reversed(), context)?;
+        swept = sweep_window::<f64>(&in_float64, window, first.reversed(), job)?;
     }
     if takes_more_digits(&swept) {
         let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
-        swept = sweep_window::<Double>(&problem(coarseness)?, window, first, context)?;
+        swept = sweep_window::<Double>(&problem(coarseness)?, window, first, job)?;
     }
     Ok(swept.ok().and_then(|path| switches(arm, [high, low], (&path, origin), tolerances)))
 }
@@ -68,12 +67,12 @@ fn sweep_window<T: Real>(
     problem: &Problem,
     window: Window,
     direction: Direction,
-    context: Context,
+    job: Job,
 ) -> Result<Swept<Path>> {
     let until = -window.entry(direction.reversed()).0;
-    let course = problem.course::<T>(Keep::Reduced, direction, context)?;
+    let course = problem.course::<T>(Keep::Reduced, direction, job)?;
     let mut record = Recorder::new(problem.states());
-    let swept = sweep::<T>(Course { until, window: Some(window), ..course }, &mut record, context)?;
+    let swept = sweep::<T>(Course { until, window: Some(window), ..course }, &mut record, job)?;
     Ok(swept.map(|()| record.finish(direction.sign())))
 }
 
@@ -86,18 +85,23 @@ fn switches(
     tolerances: &Tolerances,
 ) -> Option<Found> {
     let mut active: Vec<bool> = path.first.iter().map(|&better| better == Better::Act).collect();
-    let (mut switches, mut changes) = (Vec::new(), path.changes.iter().peekable());
+    let mut switches = Vec::new();
+    let mut changes = path.changes.iter().peekable();
     for (end, inside) in ends.into_iter().zip([false, true]) {
         while let Some(change) = changes.next_if(|change| change.price + origin > end.price) {
-            let (state, price) = (arm.states[change.state], change.price + origin);
-            switches.extend(inside.then_some(Switch { state, price, loose: false }));
+            let state = arm.states[change.state];
+            let price = change.price + origin;
+            if inside {
+                switches.push(Switch { state, price, loose: false });
+            }
             active[change.state] ^= true;
         }
         // The sweep and the cut may disagree about a state that switches right there.
         for i in (0..arm.len()).filter(|&i| active[i] != end.active[i]) {
-            let (state, price) = (arm.states[i], end.price);
-            ((end.crossing(i) - price).abs() <= tolerances.most_blur(state, price)).then_some(())?;
-            switches.push(Switch { state, price, loose: true });
+            let state = arm.states[i];
+            let price = end.price;
+            let is_there = (end.crossing(i) - price).abs() <= tolerances.most_blur(state, price);
+            switches.push(is_there.then_some(Switch { state, price, loose: true })?);
         }
     }
     Some(Found::new(switches, path.pcl))
@@ -105,7 +109,7 @@ fn switches(
 
 /// The censored arm, with prices that count from `origin`.
 fn derived(arm: &Censored, rate: f64, origin: f64) -> Result<Derived> {
-    let mut derived = Derived::new();
+    let mut derived = Derived::default();
     for (i, steps) in arm.steps.iter().enumerate() {
         for (action, &Step { earned, leak }) in steps.iter().enumerate() {
             let length = leak / rate;

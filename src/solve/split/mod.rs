@@ -14,11 +14,11 @@ mod range;
 mod screen;
 mod switches;
 
+use super::cost::{Limits, Size, Task};
+use super::problem::Problem;
 use crate::answer::{Better, Estimate, Path, accuracy};
 use crate::arm::{RESOURCE, REWARD, Scales, negated, plus};
-use crate::runtime::{Context, Result, Use, memory};
-use crate::solve::cost::{Limits, Size, Task};
-use crate::solve::problem::Problem;
+use crate::runtime::{Job, Result, Use, memory};
 use censored::{Amounts, Censored, SIZE};
 use cut::Cutter;
 use explore::explore;
@@ -74,15 +74,16 @@ impl Tolerances<'_> {
 }
 
 /// The nanoseconds that splitting should take, if that is less than a sweep would.
-pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64>> {
-    let (arm, n) = (problem.arm, problem.states());
+pub fn estimate(problem: &Problem, job: Job) -> Result<Option<f64>> {
+    let arm = problem.arm;
+    let n = problem.states();
     if arm.average || n < FEWEST_STATES || !problem.is_sparse() {
         return Ok(None);
     }
-    if !arm.classic() && n as f64 * problem.form::<f64>(0, context)?.leak < HORIZONS {
+    if !arm.classic() && n as f64 * problem.form::<f64>(0, job)?.leak < HORIZONS {
         return Ok(None);
     }
-    let Some(ordering) = problem.plan::<f64>(Task::Sweep, context)?.sparse else { return Ok(None) };
+    let Some(ordering) = problem.plan::<f64>(Task::Sweep, job)?.sparse else { return Ok(None) };
     let cost = Size::of_whole(arm, ordering);
     let time = cost.of_a_split(arm.classic());
     Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
@@ -91,13 +92,14 @@ pub(crate) fn estimate(problem: &Problem, context: Context) -> Result<Option<f64
 /// Pieces of the path, without earnings, between which the ladder must fill any gaps; `None` if it
 /// must find all of it. Ranges are swept when that seems cheaper than cutting them, or else once they
 /// have at most `leaf` states. Unless `wants_pcl`, no time is spent on proving that.
-pub(crate) fn split(
+pub fn split(
     problem: &Problem,
     leaf: Option<usize>,
     wants_pcl: bool,
-    context: Context,
+    job: Job,
 ) -> Result<Option<Vec<Path>>> {
-    let (form, n) = (problem.form::<f64>(0, context)?, problem.states());
+    let form = problem.form::<f64>(0, job)?;
+    let n = problem.states();
     // Rounding adds up over the stages that discounting lets count.
     let unit = accuracy::rounding::<f64>((n as f64).min(1.0 / form.leak));
     if unit > SHARPNESS * accuracy::promise(false) * form.leak
@@ -105,8 +107,8 @@ pub(crate) fn split(
     {
         return Ok(None);
     }
-    let ordering = problem.ordering(context)?;
-    let whole = Censored::whole(&form, ordering, context)?;
+    let ordering = problem.ordering(job)?;
+    let whole = Censored::whole(&form, ordering, job)?;
     let tolerances = Tolerances {
         scales: &problem.scales,
         rate: form.rate,
@@ -118,18 +120,18 @@ pub(crate) fn split(
     drop(form);
     let mut better = vec![Better::Either; n];
     let limits = Size::of_whole(problem.arm, ordering).limits(n);
-    let Some(arm) = without_constants(whole, limits, &mut better, &tolerances, context)? else {
+    let Some(arm) = without_constants(whole, limits, &mut better, &tolerances, job)? else {
         return Ok(None);
     };
 
     let mut cutter = Cutter::new(&arm, &tolerances);
-    let Some(high) = cutter.outermost(1.0, context)? else { return Ok(None) };
-    let Some(mut low) = cutter.outermost(-1.0, context)? else { return Ok(None) };
+    let Some(high) = cutter.outermost(1.0, job)? else { return Ok(None) };
+    let Some(mut low) = cutter.outermost(-1.0, job)? else { return Ok(None) };
     // A range that ended at the lowest price itself could not tell what switches there.
     let lowest = problem.lowest_price - (high.price - problem.lowest_price).abs() / 1024.0;
     if low.price < lowest && lowest < high.price {
         let guess = (0..arm.len()).map(|i| high.active[i] ^ (high.crossing(i) > lowest)).collect();
-        low = cutter.at(lowest, guess, context)?.unwrap_or(low);
+        low = cutter.at(lowest, guess, job)?.unwrap_or(low);
     }
     arm.states
         .iter()
@@ -141,10 +143,10 @@ pub(crate) fn split(
     // A state that was left out for its constant advantage has no positive marginal resource.
     let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
     let history = History::new(cost, wants_pcl && arm.len() == choices);
-    let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, context)?;
-    let found = explore(root, budget, &tolerances, context)?;
-    context.count(Use::Split, 1);
-    context.count(Use::Gap, found.gaps.len());
+    let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, job)?;
+    let found = explore(root, budget, &tolerances, job)?;
+    job.count(Use::Split, 1);
+    job.count(Use::Gap, found.gaps.len());
 
     let pcl = found.pcl;
     let mut pieces = switches::join(better, found, &tolerances);
@@ -167,7 +169,7 @@ fn without_constants(
     limits: Limits,
     better: &mut [Better],
     tolerances: &Tolerances,
-    context: Context,
+    job: Job,
 ) -> Result<Option<Censored>> {
     let (mut varies, mut active) = (vec![true; whole.len()], vec![false; whole.len()]);
     for (i, (&state, [rest, act])) in whole.states.iter().zip(&whole.steps).enumerate() {
@@ -175,7 +177,8 @@ fn without_constants(
         if !tolerances.scales.same_moves[state as usize] || rest[RESOURCE] != act[RESOURCE] {
             continue;
         }
-        (varies[i], active[i]) = (false, act[REWARD] > rest[REWARD]);
+        varies[i] = false;
+        active[i] = act[REWARD] > rest[REWARD];
         if rest[REWARD] != act[REWARD] {
             let terms = tolerances.scales.own[state as usize][REWARD].max(rest[REWARD + SIZE]);
             if (act[REWARD] - rest[REWARD]).abs() <= accuracy::promise(false) * terms {
@@ -187,6 +190,6 @@ fn without_constants(
     if !varies.contains(&false) {
         return Ok(Some(whole));
     }
-    let remains = whole.censor(&varies, &active, limits, context)?;
+    let remains = whole.censor(&varies, &active, limits, job)?;
     Ok(remains.map(|remains| remains.arm).filter(|arm| arm.len() > 0))
 }

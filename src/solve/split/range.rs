@@ -1,14 +1,12 @@
 //! One range of prices: screened and censored, and then finished, swept or cut in two.
 
-use super::Tolerances;
-use super::censored::Censored;
 use super::cut::{Cut, Cutter};
 use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
-use super::leaf::sweep_range;
 use super::screen::{ByEnd, Screen};
 use super::switches::{Found, Gap, Switch};
+use super::{Tolerances, censored::Censored, leaf::sweep_range};
 use crate::answer::accuracy;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 use crate::solve::cost::Size;
 use std::sync::Arc;
 
@@ -64,8 +62,9 @@ impl Range {
         Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
     }
 
-    pub fn advance(mut self, tolerances: &Tolerances, context: Context) -> Result<Outcome> {
-        let (n, mut undecided) = (self.arm.len(), std::mem::take(&mut self.undecided));
+    pub fn advance(mut self, tolerances: &Tolerances, job: Job) -> Result<Outcome> {
+        let n = self.arm.len();
+        let mut undecided = std::mem::take(&mut self.undecided);
         let switches = self.switching().count();
         let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, tolerances));
         if is_narrow {
@@ -76,7 +75,7 @@ impl Range {
         }
         self.history.switches = switches;
         if spare_fill(&self.arm, &mut undecided, &self.ends[0].active)? {
-            self.censor(undecided, tolerances, context)?;
+            self.censor(undecided, tolerances, job)?;
         }
 
         let History { cost, stalls, unswept, .. } = self.history;
@@ -85,7 +84,7 @@ impl Range {
             None => cost.favours_sweeping(switches, stalls),
         };
         let sweeps = sweeps && switches < unswept / 2;
-        if sweeps && let Some(done) = self.sweep(tolerances, context)? {
+        if sweeps && let Some(done) = self.sweep(tolerances, job)? {
             return Ok(done);
         }
         // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
@@ -93,14 +92,14 @@ impl Range {
             return Ok(Outcome::Done(self.abandon()));
         }
         for price in [self.median_price(tolerances), self.between(0.5)] {
-            if let Some((parts, time)) = self.cut(price, tolerances, context)? {
+            if let Some((parts, time)) = self.cut(price, tolerances, job)? {
                 let wasted = if sweeps { 2.0 * cost.of_a_sweep(switches) } else { 0.0 };
                 return Ok(Outcome::Cut(parts, time + wasted));
             }
         }
         // Sweeping the whole arm is the ladder's work.
         let is_whole = switches == tolerances.scales.own.len() && tolerances.leaf.is_none();
-        let swept = if sweeps || is_whole { None } else { self.sweep(tolerances, context)? };
+        let swept = if sweeps || is_whole { None } else { self.sweep(tolerances, job)? };
         Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
     }
 
@@ -109,10 +108,10 @@ impl Range {
         ends: ByEnd<Arc<Cut>>,
         history: History,
         tolerances: &Tolerances,
-        context: Context,
+        job: Job,
     ) -> Result<Self> {
         let mut range = Self { arm, ends, undecided: Vec::new(), history };
-        range.undecided = range.screen(tolerances).undecided(context)?;
+        range.undecided = range.screen(tolerances).undecided(job)?;
         Ok(range)
     }
 
@@ -132,12 +131,11 @@ impl Range {
 
     /// Whether the whole range is one price, as far as state `i` can tell.
     fn is_narrow_for(&self, i: usize, tolerances: &Tolerances) -> bool {
-        let ([high, low], state) = (&self.ends, self.arm.states[i]);
+        let [high, low] = &self.ends;
+        let state = self.arm.states[i];
         let blur = high.blur(i, tolerances).max(low.blur(i, tolerances));
-        let (blur, scale) = (
-            blur.min(tolerances.most_blur(state, low.price)),
-            tolerances.scales.price(state as usize),
-        );
+        let blur = blur.min(tolerances.most_blur(state, low.price));
+        let scale = tolerances.scales.price(state as usize);
         !accuracy::is_real(high.price - low.price, low.price, scale, blur)
     }
 
@@ -159,7 +157,8 @@ impl Range {
     /// For a range in which all that happens is a tie.
     fn finish(&self, switches: usize, tolerances: &Tolerances) -> Result<Found> {
         let switch = |i: usize| {
-            let (state, price) = (self.arm.states[i], self.estimate(i, tolerances));
+            let state = self.arm.states[i];
+            let price = self.estimate(i, tolerances);
             let error = self.ends[0].blur(i, tolerances).min(tolerances.most_blur(state, price));
             Switch { state, price: accuracy::reported(price, error), loose: true }
         };
@@ -190,17 +189,12 @@ impl Range {
         self.history.pcl && self.ends.iter().all(|end| end.is_positive())
     }
 
-    fn censor(
-        &mut self,
-        mut keep: Vec<bool>,
-        tolerances: &Tolerances,
-        context: Context,
-    ) -> Result<()> {
-        let (screen, History { cost, switches, pcl, .. }) = (self.screen(tolerances), self.history);
+    fn censor(&mut self, mut keep: Vec<bool>, tolerances: &Tolerances, job: Job) -> Result<()> {
+        let screen = self.screen(tolerances);
+        let History { cost, switches, pcl, .. } = self.history;
         let in_doubt = pcl && !keep_unproven(&screen, &mut keep)?;
         let limits = cost.limits(switches);
-        let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, context)?
-        else {
+        let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, job)? else {
             return Ok(());
         };
         if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
@@ -209,7 +203,7 @@ impl Range {
         self.history.cost =
             self.history.cost.censored(remains.arm.len() as f64, remains.arm.entries() as f64);
         if !self.history.cost.favours_sweeping(self.history.switches, 0) {
-            remains.reorder(context)?;
+            remains.reorder(job)?;
         }
         for end in &mut self.ends {
             *end = Arc::new(end.of_states(&remains.kept)?);
@@ -218,8 +212,8 @@ impl Range {
         Ok(())
     }
 
-    fn sweep(&mut self, tolerances: &Tolerances, context: Context) -> Result<Option<Outcome>> {
-        let found = sweep_range(&self.arm, self.screen(tolerances).ends, tolerances, context)?;
+    fn sweep(&mut self, tolerances: &Tolerances, job: Job) -> Result<Option<Outcome>> {
+        let found = sweep_range(&self.arm, self.screen(tolerances).ends, tolerances, job)?;
         self.history.unswept = self.history.switches;
         Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
     }
@@ -229,7 +223,8 @@ impl Range {
         let mut prices: Vec<f64> = sample.map(|i| self.estimate(i, tolerances)).collect();
         prices.sort_unstable_by(f64::total_cmp);
         // Between two estimates, since a cut at a crossing leaves that state in doubt.
-        let (count, margin) = (prices.len(), self.history.margin);
+        let count = prices.len();
+        let margin = self.history.margin;
         let median = if count < 2 {
             self.between(0.5)
         } else {
@@ -243,7 +238,7 @@ impl Range {
         &self,
         price: f64,
         tolerances: &Tolerances,
-        context: Context,
+        job: Job,
     ) -> Result<Option<(ByEnd<Self>, f64)>> {
         let [high, low] = &self.ends;
         if !(low.price < price && price < high.price) {
@@ -252,14 +247,15 @@ impl Range {
         let mut guess = high.active.clone();
         self.switching().for_each(|i| guess[i] ^= self.estimate(i, tolerances) > price);
         let mut cutter = Cutter::new(&self.arm, tolerances);
-        let Some(middle) = cutter.at(price, guess, context)?.map(Arc::new) else { return Ok(None) };
-        let (cost, margin) = (self.arm.size(&cutter.factors), self.history.margin);
+        let Some(middle) = cutter.at(price, guess, job)?.map(Arc::new) else { return Ok(None) };
+        let cost = self.arm.size(&cutter.factors);
+        let margin = self.history.margin;
         let part = |ends: ByEnd<&Arc<Cut>>| {
             let share = (ends[0].price - ends[1].price) / (high.price - low.price);
             let margin =
                 if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
             let history = History { cost, margin, ..self.history };
-            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, tolerances, context)
+            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, tolerances, job)
         };
         let mut parts = [part([high, &middle])?, part([&middle, low])?];
         let gains = parts

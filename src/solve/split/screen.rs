@@ -3,14 +3,13 @@
 //! Each state's value is convex in the price, so it lies below its chord and above its two end
 //! tangents. That bounds how far any loss can sag below its own chord.
 
-use super::Tolerances;
 use super::censored::{Amounts, Censored, Exit};
 use super::cut::{Cut, NOISE};
-use super::keep::is_worth_censoring;
+use super::{Tolerances, keep::is_worth_censoring};
 use crate::arm::{Bounded, RESOURCE, negated, plus};
 use crate::kernel::Spread;
 use crate::pivot::rules::CLEARLY_POSITIVE;
-use crate::runtime::{Context, Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// Looking two steps ahead is worth it with at most this many entries a state, and for this many passes.
 const SHORT_ROWS: usize = 8;
@@ -30,8 +29,9 @@ pub(super) struct Screen<'a> {
 
 impl Screen<'_> {
     /// By state: whether it may switch in the range.
-    pub fn undecided(&self, context: Context) -> Result<Vec<bool>> {
-        let (n, [high, low]) = (self.arm.len(), self.ends);
+    pub fn undecided(&self, job: Job) -> Result<Vec<bool>> {
+        let n = self.arm.len();
+        let [high, low] = self.ends;
         let mut undecided = memory::collect((0..n).map(|i| high.active[i] != low.active[i]))?;
         if self.tolerances.rested {
             return Ok(undecided);
@@ -45,14 +45,14 @@ impl Screen<'_> {
         }))?;
         let mut scratch = memory::zeros(n)?;
         for i in 0..n {
-            context.check_at(i)?;
+            job.check_at(i)?;
             if undecided[i] {
                 continue;
             }
             let holds = self.holds(i);
             // The other action's equation alone depends, for the worse, only on the state's value.
-            let (own, outflow) =
-                (usize::from(high.active[i]), self.outflow(usize::from(!high.active[i]), i));
+            let own = usize::from(high.active[i]);
+            let outflow = self.outflow(usize::from(!high.active[i]), i);
             if holds(excess[i].map(|excess| outflow * excess)) {
                 continue;
             }
@@ -61,7 +61,7 @@ impl Screen<'_> {
             undecided[i] = !holds(sags);
         }
         if !is_worth_censoring(&undecided) {
-            self.look_further(&mut undecided, &excess, context)?;
+            self.look_further(&mut undecided, &excess, job)?;
         }
         Ok(undecided)
     }
@@ -85,23 +85,19 @@ impl Screen<'_> {
     /// If some states are made to keep their actions, the value of each is exactly that of where it
     /// leads, and all values are still convex. If none of them then gains by its other action, they
     /// keep them freely. So all are assumed to, and those that fail are dropped until none does.
-    fn look_further(
-        &self,
-        undecided: &mut [bool],
-        excess: &[Sags],
-        context: Context,
-    ) -> Result<()> {
-        let (n, [high, low]) = (self.arm.len(), self.ends);
+    fn look_further(&self, undecided: &mut [bool], excess: &[Sags], job: Job) -> Result<()> {
+        let n = self.arm.len();
+        let [high, low] = self.ends;
         if self.arm.entries() > SHORT_ROWS * n {
             return Ok(());
         }
         let mut assumed = memory::collect((0..n).map(|i| high.active[i] == low.active[i]))?;
         let outflows =
             memory::collect((0..n).map(|i| self.outflow(usize::from(high.active[i]), i)))?;
-        let (mut open, mut weights) =
-            (memory::collect((0..n).filter(|&i| undecided[i] && assumed[i]))?, Spread::new(n)?);
+        let mut open = memory::collect((0..n).filter(|&i| undecided[i] && assumed[i]))?;
+        let mut weights = Spread::new(n)?;
         for _ in 0..MOST_PASSES {
-            context.check()?;
+            job.check()?;
             let before = open.len();
             open.retain(|&i| {
                 let other = usize::from(!high.active[i]);
@@ -140,7 +136,8 @@ impl Screen<'_> {
     /// Of the states that are not `undecided`, those whose marginal resource cannot cheaply be shown to
     /// be positive all through the range. `exits` are from censoring them, and may be left empty.
     pub fn unproven(&self, undecided: &[bool], exits: &[Exit]) -> Result<Vec<u32>> {
-        let ([high, low], mut scratch) = (self.ends, memory::zeros(self.arm.len())?);
+        let [high, low] = self.ends;
+        let mut scratch = memory::zeros(self.arm.len())?;
         let mut is_positive = |i: usize| {
             // If it depends on one undecided state, it moves straight from one end's to the other's.
             let exit = || self.arm.next(i).fold(exits[i], |exit, j| exit.or(exits[j]));
@@ -172,7 +169,8 @@ impl Screen<'_> {
         scratch: &mut [f64],
         mut visit: impl FnMut(usize, f64),
     ) {
-        let (own, other) = (&self.arm.moves[action], &self.arm.moves[1 - action]);
+        let own = &self.arm.moves[action];
+        let other = &self.arm.moves[1 - action];
         other.row(i).for_each(|(j, weight)| scratch[j] = weight);
         own.row(i).for_each(|(j, weight)| visit(j, (weight - scratch[j]).max(0.0)));
         other.row(i).for_each(|(j, _)| scratch[j] = 0.0);

@@ -37,11 +37,13 @@ pub(super) struct Gap {
 
 /// The pieces of the path between the gaps, in the units of the scales. `better` is by state, above
 /// all the switches. A piece's `pcl` says only that no state goes back to resting.
-pub(super) fn join(mut better: Vec<Better>, found: Found, tolerances: &Tolerances) -> Vec<Path> {
+pub fn join(mut better: Vec<Better>, found: Found, tolerances: &Tolerances) -> Vec<Path> {
     let Found { mut switches, mut gaps, .. } = found;
     switches.sort_unstable_by_key(|switch| (Reverse(rank(switch.price)), switch.state));
     gaps.sort_unstable_by_key(|gap| Reverse(rank(gap.high)));
-    let (mut pieces, mut rest, mut high) = (Vec::new(), &switches[..], f64::INFINITY);
+    let mut pieces = Vec::new();
+    let mut rest = &switches[..];
+    let mut high = f64::INFINITY;
     for gap in gaps {
         let (above, below) = rest.split_at(rest.partition_point(|switch| switch.price > gap.low));
         if gap.high < high {
@@ -50,7 +52,8 @@ pub(super) fn join(mut better: Vec<Better>, found: Found, tolerances: &Tolerance
             above.iter().for_each(|switch| better[switch.state as usize].reverse());
         }
         gap.switching.iter().for_each(|&state| better[state as usize].reverse());
-        (rest, high) = (below, gap.low);
+        rest = below;
+        high = gap.low;
     }
     pieces.push(piece(&mut better, rest, [high, f64::NEG_INFINITY], tolerances));
     pieces
