@@ -12,7 +12,7 @@ pub trait Bids {
     fn actions(&self, arm: usize) -> usize;
     /// `None` if the action is forbidden.
     fn resource(&self, arm: usize, action: usize) -> Option<f64>;
-    /// Of taking `action` or a higher one, from 1 up.
+    /// The priority of taking `action`, which is at least 1, or a higher one.
     fn priority(&mut self, arm: usize, action: usize) -> f64;
 }
 

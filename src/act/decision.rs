@@ -27,7 +27,7 @@ pub struct Offers<'a> {
     pub at_most: bool,
 }
 
-/// The heap's greatest is the highest gain, and of those the earliest arm's.
+/// Jumps are ordered by their gain, and in a tie the earlier arm comes first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Jump {
     gain: i64,
@@ -44,7 +44,7 @@ struct Choices<'a> {
 }
 
 impl Offers<'_> {
-    /// `cells` has so many `arms` for each run. Returns the action of each.
+    /// Returns each arm's action. `cells` lists the `arms` of one run after those of another.
     pub fn decide(&self, cells: &[usize], arms: usize, job: Job) -> Result<Vec<u32>> {
         let mut actions = memory::zeros(cells.len())?;
         let counted = self.plan.map_or(0, |plan| plan.len() / self.actions);
@@ -130,7 +130,7 @@ impl<'a> Choices<'a> {
         resources[action as usize] - resources[self.actions[arm] as usize]
     }
 
-    /// Of the jumps that fit in `room`, the one with the highest gain; or the least of several.
+    /// Of the jumps that fit in `room`, the one with the highest gain. A tie goes to the smallest.
     fn best_jump(&self, arm: usize, ceiling: u32, room: f64, must_pay: bool) -> Option<Jump> {
         let Offers { price, .. } = self.offers;
         let from = self.actions[arm];

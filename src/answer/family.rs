@@ -140,7 +140,7 @@ impl<F: Fn(&[bool]) -> Result<bool> + Sync> Family for Predicate<F> {
         let free: Vec<usize> = (0..signs.len()).filter(|&i| signs[i] == Better::Either).collect();
         let mut mask: Vec<bool> = signs.iter().map(|&sign| sign == Better::Act).collect();
         for choice in 0..1usize << free.len().min(SEARCHED) {
-            // Any beyond those follow the last.
+            // Any further indifferent states take the action of the last that is tried.
             for (k, &i) in free.iter().enumerate() {
                 mask[i] = choice >> k.min(SEARCHED - 1) & 1 == 1;
             }

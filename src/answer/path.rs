@@ -89,7 +89,7 @@ pub struct Span {
     pub segment: usize,
     /// A price well inside it, where the advantage is farthest from the zeros at its ends.
     pub price: f64,
-    /// As a share of its prices.
+    /// Its width, as a share of its prices.
     pub width: f64,
 }
 

@@ -19,11 +19,11 @@ pub struct Recorder {
     confirmed: Extent,
     /// Whether any two pivots shared a price.
     pub tied: bool,
-    /// As [`Path`] has it, over the segments so far.
+    /// Whether the segments so far meet the conditions of [`Path::pcl`].
     pub pcl: bool,
 }
 
-/// How far a record went at some time.
+/// A position in the record, to which it can be cut back.
 #[derive(Clone, Copy, Default)]
 struct Extent {
     segments: usize,
@@ -49,8 +49,8 @@ impl Recorder {
     }
 
     /// The path from a high price to a low one, without earnings, on which the action of each state
-    /// in `switches` is reversed at its price. `better` is taken from the one end to the other. The
-    /// path's `pcl` says only that no state goes back to resting.
+    /// in `switches` is reversed at its price. `better` is given for the high end, and left at the
+    /// low. The path's `pcl` says only that no state goes back to resting.
     pub fn of_switches(
         better: &mut [Better],
         switches: impl IntoIterator<Item = (usize, f64)>,
@@ -136,8 +136,8 @@ impl Recorder {
         self.confirmed = Extent { segments: self.segments.len(), changes: self.changes.len(), low };
     }
 
-    /// Forgets all that came after that. Another method could not go on from a blurred price, where
-    /// the recorded policy need not be the optimal one.
+    /// Forgets everything after the last confirmed price. Another method could not go on from a
+    /// blurred price, where the recorded policy need not be the optimal one.
     pub fn retreat(&mut self) {
         let Extent { segments, changes, low } = self.confirmed;
         for change in self.changes.drain(changes..).rev() {

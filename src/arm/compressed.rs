@@ -30,7 +30,7 @@ impl Compressed {
         Ok(())
     }
 
-    /// Makes room for so many more entries, and for the end of a row.
+    /// Makes room for more `entries`, and for the end of a row.
     pub fn reserve(&mut self, entries: usize) -> Result<()> {
         memory::grow(&mut self.starts, 1)?;
         memory::grow(&mut self.columns, entries)?;

@@ -124,7 +124,7 @@ pub enum Timing<'a> {
     SemiMarkov { rate: f64, lengths: ByAction<Grid<'a>>, residuals: ByAction<Grid<'a>> },
     /// The paper's transforms, with rewards and resources per stage rather than per unit time.
     Transforms,
-    /// Discrete time, for the decisions of an arm of so many `states`. See [`with_decisions`].
+    /// Discrete time, for the decisions of an arm that has these `states`. See [`with_decisions`].
     Decisions { discount: f64, states: usize },
     /// The same in continuous time: transforms, with the discounted length of each decision's
     /// stage, and amounts per unit time.

@@ -13,7 +13,7 @@ const WIDE_RANGE: f64 = 1e60;
 pub struct Scales {
     /// Powers of two, usually near the largest reward and resource. All below is in these units.
     pub unit: ByEarning<f64>,
-    /// No stage is much longer than this.
+    /// The unit of time. No stage is much longer.
     pub time_unit: f64,
     /// By state: the size of its own reward and resource terms. Never zero.
     pub own: Vec<ByEarning<f64>>,
@@ -66,7 +66,7 @@ impl Scales {
         };
         let mut own: Vec<ByEarning<f64>> = (0..n).map(own_terms).collect();
 
-        // A state with nothing of its own is held to the strictest standard of the others.
+        // A state that earns nothing nearby gets the smallest scale of the others.
         let least = EARNINGS.map(|k| {
             let sizes = own.iter().map(|own| own[k]).filter(|&size| size > 0.0);
             sizes.reduce(f64::min).unwrap_or(1.0)
@@ -166,7 +166,7 @@ impl Checked<'_> {
         Ok(chances[..steps].iter().product())
     }
 
-    /// What a row's entries are shares of.
+    /// The number that a row's entries are divided by to make them probabilities.
     fn outflow(&self, action: usize, i: usize) -> f64 {
         let row = self.rows[i][action];
         match self.model.timing {

@@ -10,7 +10,7 @@ use super::compressed::{COMPRESSED_SPARSITY, Compressed};
 use super::{ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, validate::Row};
 use crate::runtime::{Job, Result, memory, vectorized};
 
-/// So many full rows may come before the sparse ones that make up for them.
+/// The test of sparsity, which goes row by row, allows for this many full rows.
 const FULL_ROWS: usize = 2;
 
 /// The data of a smoothed arm, with the hub as its last state.
@@ -20,7 +20,7 @@ pub struct WithHub {
 }
 
 impl WithHub {
-    /// `None` unless the arm is dense, and sparse but for its floors.
+    /// `None` unless the arm is dense, but sparse once its floors are taken off.
     pub fn of(arm: &Checked, job: Job) -> Result<Option<Self>> {
         let model = &arm.model;
         let n = arm.states();

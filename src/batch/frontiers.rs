@@ -75,7 +75,7 @@ impl Frontiers {
         self.resource.push(earning[RESOURCE]);
     }
 
-    /// For the arm that is being added.
+    /// Adds a switch to the arm that is being added.
     fn push_switch(&mut self, segment: usize, state: usize) {
         self.switch_segment.push(segment as i64);
         self.switch_state.push((self.first.len() + state) as i64);

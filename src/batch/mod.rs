@@ -45,7 +45,7 @@ impl Batch<'_> {
         checked.map(drop)
     }
 
-    /// [`crate::solve::advantage`] of every arm, or `None` if it is that for any.
+    /// [`crate::solve::advantage`] of every arm, or `None` if any arm has none.
     pub fn advantage(&self, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
         let n = self.width();
         let lanes = Lanes::dense(self, job)?;
@@ -68,7 +68,7 @@ impl Batch<'_> {
         pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
     }
 
-    /// `task` of every arm, which is given the arm's number; `None` if it is that for any.
+    /// `task` of every arm, which is given the arm's number. Any `None` makes the result `None`.
     pub fn map<R: Send>(
         &self,
         job: Job,
@@ -81,7 +81,7 @@ impl Batch<'_> {
         pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
     }
 
-    /// `task` of each piece's arms; `None` if it is that for any.
+    /// `task` of each piece's arms. Any `None` makes the result `None`.
     pub fn by_piece<R: Send>(
         &self,
         job: Job,
@@ -130,7 +130,7 @@ impl Batch<'_> {
         }
     }
 
-    /// The worth of one arm in multiply-adds: its cube, and what comes with any arm.
+    /// The work of one arm in multiply-adds: a cubic term, and a quadratic overhead.
     fn arm_work(&self) -> f64 {
         let n = self.width() as f64;
         2.0 * n * n * n + 150.0 * n * n

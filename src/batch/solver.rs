@@ -1,4 +1,4 @@
-//! Solving every arm of a batch in pieces, whatever is meant by solving one.
+//! Solving every arm of a batch in pieces, by whichever [`Solver`] is given.
 
 use super::Batch;
 use crate::answer::Witness;
@@ -125,7 +125,7 @@ impl Piece<'_> {
     }
 
     fn next_pending(&self, from: usize) -> Option<usize> {
-        // Testing for one is much quicker than finding it, and usually there is none.
+        // Usually no arm is pending, and testing for that is much quicker than a search.
         let rest = &self.status[from..];
         rest.contains(&PENDING).then(|| from + rest.iter().take_while(|&&x| x != PENDING).count())
     }

@@ -138,10 +138,9 @@ impl Target<'_> {
                 sums[axes.offset(k)] += sum;
             }
             Self::Summed { sums, axes, .. } => {
-                sums[axes.offset(k) + start..]
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(sum, value)| *sum += value);
+                for (sum, value) in sums[axes.offset(k) + start..].iter_mut().zip(values) {
+                    *sum += value;
+                }
             }
         }
     }
@@ -173,10 +172,8 @@ pub fn in_pieces(
         .fold(PIECES, |pieces, (sum, width)| pieces.min(2 * count * width / sum.room.len().max(1)));
     let whole = if n <= super::MOST_IN_LANES { MOST_LANES } else { 1 };
     let size = count.div_ceil(pieces.max(1)).max(1).next_multiple_of(whole);
-    let mut pieces: Vec<_> = (0..count)
-        .step_by(size)
-        .map(|first| (first..count.min(first + size), Vec::new()))
-        .collect();
+    let piece = |first| (first..count.min(first + size), Vec::new());
+    let mut pieces: Vec<_> = (0..count).step_by(size).map(piece).collect();
 
     let mut terms = Vec::new();
     for (output, width) in &outputs {
@@ -192,9 +189,8 @@ pub fn in_pieces(
     for ((output, width), terms) in outputs.iter_mut().zip(&mut terms) {
         match (output, terms) {
             (Some(output), Some(Terms { sums, axes, width })) => {
-                for ((_, targets), sums) in
-                    pieces.iter_mut().zip(sums.chunks_mut(output.room.len() + GAP))
-                {
+                let copies = sums.chunks_mut(output.room.len() + GAP);
+                for ((_, targets), sums) in pieces.iter_mut().zip(copies) {
                     targets.push(Target::Summed { sums, axes, width: *width });
                 }
             }
@@ -215,11 +211,8 @@ pub fn in_pieces(
     for ((output, _), terms) in outputs.into_iter().zip(terms) {
         if let (Some(Output { mut room, .. }), Some(Terms { sums, .. })) = (output, terms) {
             let len = room.len();
-            room.write(
-                0,
-                (0..len)
-                    .map(|i| sums.iter().skip(i).step_by(len + GAP).fold(0.0, |sum, x| sum + x)),
-            );
+            let total = |i| sums.iter().skip(i).step_by(len + GAP).fold(0.0, |sum, x| sum + x);
+            room.write(0, (0..len).map(total));
         }
     }
     Ok(())

@@ -8,7 +8,7 @@ use crate::arm::{Checked, RESOURCE, REWARD};
 use crate::kernel::{Double, Lane, Real};
 use crate::runtime::{Job, Result, vectorized};
 
-/// The last so many `steps` of an arm. `arms` has one for each of them, or one for all.
+/// The last `steps` of an arm's horizon. `arms` has one for each of them, or one for all.
 pub(super) struct Remainder<'a> {
     pub arms: &'a [Checked<'a>],
     pub steps: usize,

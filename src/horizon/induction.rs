@@ -27,7 +27,8 @@ pub(super) enum Stop {
 /// the same.
 pub(super) struct Doubt {
     pub state: usize,
-    /// Its likely index, and the prices at which the right signs would prove that; none if no few would.
+    /// Its likely index, and a few prices at which the right signs would prove it, if there are
+    /// such.
     pub index: f64,
     pub prices: Vec<f64>,
 }
@@ -71,7 +72,7 @@ pub(super) struct Induction {
     pub measures: bool,
     drift: ByEarning<f64>,
     unchecked: usize,
-    /// Those of the last step.
+    /// The doubts about the step that was taken back last.
     pub doubts: Vec<Doubt>,
 }
 
@@ -100,8 +101,8 @@ impl Induction {
         Ok(())
     }
 
-    /// Goes back one step, and writes that step's indices. If the data are constant, they are
-    /// proven for so many `earlier` steps too, and the values are left as they were.
+    /// Goes back one step, and writes that step's indices. If the data are constant, they are proven
+    /// for that many `earlier` steps too, and the values are left as they were.
     pub fn step(
         &mut self,
         table: &Table,

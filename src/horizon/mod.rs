@@ -18,12 +18,13 @@ use confirm::Remainder;
 use induction::{Doubt, Induction, Stop};
 use table::Table;
 
-/// The induction keeps three matrices of up to `n²·T` numbers. Beyond this many, a sparse arm, with
-/// at most one entry in so many, is expanded instead.
+/// The induction keeps three matrices of up to `n²·T` numbers. If that is more than `MOST_VALUES`, a
+/// sparse arm is expanded in time instead.
 const MOST_VALUES: usize = 1 << 25;
 const EXPANDED_SPARSITY: usize = 8;
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
-/// this share, they are copied. Each failure to show that puts off the next try by one step in so many.
+/// this share, they are copied. After a failed try, the next waits for one in `RETRIES` of the steps
+/// done.
 const SETTLED: f64 = 5e-10;
 /// The indices that prompt a try are two steps old, and so move about this many times as much.
 const LAG: f64 = 3.0;
@@ -32,10 +33,10 @@ const RETRIES: usize = 16;
 const RANGE: f64 = 1e140;
 /// Up to this horizon, values that add up are accurate enough.
 const SHORT_HORIZON: usize = 64;
-/// Beyond it, undiscounted values are made relative to one state's after each so many steps.
+/// Beyond it, undiscounted values are made relative to one state's at this interval of steps.
 const STEPS_TO_ADD_UP: usize = 4;
 
-/// Arms in discrete time, over so many steps.
+/// Arms in discrete time, over a finite number of steps.
 pub struct Horizon<'a> {
     /// The arms at each step, or at all; of one shape.
     pub steps: Vec<Batch<'a>>,
@@ -119,7 +120,7 @@ fn solved(index: Vec<f64>) -> Result<Solution> {
     Ok(Solution { index, ..Solution::without_index(Status::Indexable) })
 }
 
-/// For an arm of `n` states, with so many indices in all and so many links at a step.
+/// Whether the induction fits in memory, or the arm is too dense for its expansion to do better.
 fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
     n.saturating_mul(indices) <= MOST_VALUES || links > n * n / EXPANDED_SPARSITY
 }

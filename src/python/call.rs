@@ -116,7 +116,7 @@ impl From<Error> for PyErr {
     }
 }
 
-/// As `_bridge/faults.py` knows it.
+/// The key under which `_bridge/faults.py` has its advice.
 pub fn kind_name(kind: FaultKind) -> &'static str {
     match kind {
         FaultKind::RowSum => "row_sum",

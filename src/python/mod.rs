@@ -7,19 +7,19 @@ mod arrays;
 mod bound;
 mod call;
 mod gradient;
-mod horizon;
 mod results;
 mod xla;
 
 use crate::answer::family::{Explicit, Family, Precedence, Predicate};
 use crate::arm::Checked;
+use crate::horizon::Horizon;
 use crate::pivot::Direction;
-use crate::runtime::{Error, Job, JobState, USES, memory, reserve, simd};
+use crate::runtime::{Error, Job, JobState, Result, USES, memory, reserve, simd};
 use crate::solve::{Method, Options};
-use arrays::Arm;
+use arrays::{Arm, Numbers, batches, each_arm};
 use call::{Call, call_user};
 use numpy::{PyArray1, PyReadonlyArray1};
-use pyo3::prelude::*;
+use pyo3::{prelude::*, types::PyList};
 use results::{Flat, Metrics, Paths, Solved, owned};
 use std::collections::BTreeMap;
 
@@ -46,11 +46,7 @@ enum FamilyRule {
 }
 
 impl FamilyRule {
-    fn family<'a>(
-        &'a self,
-        states: usize,
-        call: &'a Call,
-    ) -> crate::runtime::Result<Box<dyn Family + 'a>> {
+    fn family<'a>(&'a self, states: usize, call: &'a Call) -> Result<Box<dyn Family + 'a>> {
         Ok(match self {
             Self::Pairs { pairs } => Box::new(Precedence::new(pairs, states)?),
             Self::Sets { sets } => Box::new(Explicit::new(sets, states)?),
@@ -64,7 +60,7 @@ impl FamilyRule {
     }
 }
 
-fn parsed<'a>(method: &str, direction: &str) -> crate::runtime::Result<Options<'a>> {
+fn parsed<'a>(method: &str, direction: &str) -> Result<Options<'a>> {
     let unknown = |name, value, known| {
         Error::model(name, &[], format!("is {value:?}; it must be \"auto\", {known}"))
     };
@@ -110,6 +106,24 @@ fn solve(
             job,
         )
     })?;
+    Ok(Solved::new(py, solved)?)
+}
+
+#[pyfunction]
+fn finite_horizon(
+    py: Python,
+    steps: Bound<PyList>,
+    horizon: usize,
+    terminal: Numbers,
+    tolerant: bool,
+    threads: Option<usize>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Solved> {
+    let arms = each_arm(&steps)?;
+    let steps = batches(&arms)?;
+    let terminal = terminal.operand(&steps[0].shape, &[steps[0].states])?;
+    let problem = Horizon { steps, horizon, terminal };
+    let solved = Call::new(threads, progress).run(py, |job| problem.solve(tolerant, job))?;
     Ok(Solved::new(py, solved)?)
 }
 
@@ -175,11 +189,10 @@ fn by_arm(
     arm: &Arm,
     active: &PyReadonlyArray1<bool>,
     threads: Option<usize>,
-    task: impl Fn(usize, &Checked, &[bool], Job) -> crate::runtime::Result<Option<Vec<f64>>> + Sync,
+    task: impl Fn(usize, &Checked, &[bool], Job) -> Result<Option<Vec<f64>>> + Sync,
 ) -> PyResult<Option<Flat<f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
     let width = batch.width();
-    let task = &task;
     let found = Call::new(threads, None).run(py, |job| {
         let lists =
             batch.map(job, |k, arm, job| task(k, arm, &active[k * width..][..width], job))?;
@@ -224,44 +237,29 @@ fn profile(
     let (solved, seconds) = py.detach(|| {
         JobState::new(threads, None).timed(|owner| batch.solve(options, false, owner.job()))
     });
-    let index = solved?.index;
-    Ok((
-        index,
-        seconds.into_iter().map(|(phase, seconds)| (format!("{phase:?}"), seconds)).collect(),
-    ))
+    let by_name = seconds.into_iter().map(|(phase, seconds)| (format!("{phase:?}"), seconds));
+    Ok((solved?.index, by_name.collect()))
 }
 
 #[pymodule]
-fn _core(module: &Bound<PyModule>) -> PyResult<()> {
-    // If the reserve of memory cannot be had, the first call says so.
-    reserve::hold().ok();
-    module.add_class::<Solved>()?;
-    module.add_class::<Metrics>()?;
-    module.add_class::<Paths>()?;
-    module.add_class::<bound::Programme>()?;
-    module.add_class::<bound::Dual>()?;
-    module.add_class::<bound::Followed>()?;
-    module.add_class::<bound::Linear>()?;
-    module.add_class::<acting::Simulated>()?;
-    module.add_function(wrap_pyfunction!(horizon::finite_horizon, module)?)?;
-    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
-    module.add("USES", USES)?;
-    module.add("SIMD", simd::arch().describe().0)?;
-    module.add_function(wrap_pyfunction!(solve, module)?)?;
-    module.add_function(wrap_pyfunction!(evaluate, module)?)?;
-    module.add_function(wrap_pyfunction!(advantage, module)?)?;
-    module.add_function(wrap_pyfunction!(frontier, module)?)?;
-    module.add_function(wrap_pyfunction!(values, module)?)?;
-    module.add_function(wrap_pyfunction!(occupancy, module)?)?;
-    module.add_function(wrap_pyfunction!(acting::run_experiment, module)?)?;
-    module.add_function(wrap_pyfunction!(acting::decide, module)?)?;
-    module.add_function(wrap_pyfunction!(validate, module)?)?;
-    module.add_function(wrap_pyfunction!(acting::allocate, module)?)?;
-    module.add_class::<gradient::Derivatives>()?;
-    module.add_function(wrap_pyfunction!(gradient::gradient, module)?)?;
-    module.add_function(wrap_pyfunction!(gradient::on_buffers, module)?)?;
-    module.add_function(wrap_pyfunction!(xla::xla_handler, module)?)?;
-    module.add_function(wrap_pyfunction!(acting::top, module)?)?;
-    module.add_function(wrap_pyfunction!(ensure_memory, module)?)?;
-    module.add_function(wrap_pyfunction!(profile, module)?)
+mod _core {
+    use super::*;
+
+    #[pymodule_export]
+    use super::{
+        Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::decide,
+        acting::run_experiment, acting::top, advantage, bound::Dual, bound::Followed,
+        bound::Linear, bound::Programme, ensure_memory, evaluate, finite_horizon, frontier,
+        gradient::Derivatives, gradient::gradient, gradient::on_buffers, occupancy, profile, solve,
+        validate, values, xla::xla_handler,
+    };
+
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        // If the reserve of memory cannot be had, the first call says so.
+        reserve::hold().ok();
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+        module.add("USES", USES)?;
+        module.add("SIMD", simd::arch().describe().0)
+    }
 }

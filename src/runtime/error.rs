@@ -60,7 +60,7 @@ impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Model(Fault { argument, position, arm, problem, .. }) => {
-                // As Python spells it.
+                // Python writes NaN in lower case.
                 let problem = problem.replace("NaN", "nan");
                 match arm[..] {
                     [] => {}

@@ -9,15 +9,15 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-/// Told the units done so far, on the caller's thread; returns whether to go on.
+/// It is called on the caller's thread with the progress so far, and returns whether to go on.
 pub type Watcher<'a> = &'a (dyn Fn(usize) -> bool + Sync);
 
-/// Often enough to feel immediate, rarely enough that taking Python's lock costs nothing.
+/// At this interval Ctrl-C feels immediate, and taking Python's lock costs nothing.
 const WATCH_EVERY_MS: u64 = 100;
 /// A check reads the clock, so loops make one only after this many steps, or this many entries.
 const STEPS_A_CHECK: usize = 32;
 const WORK_A_CHECK: usize = 1 << 15;
-/// Multiply-adds that take about as long as waking a thread, ten times over.
+/// This many multiply-adds take ten times as long as waking a thread.
 const WORTH_THREADS: f64 = 4e6;
 /// A helper's last piece usually ends within this time, which is less than a sleep costs.
 const SPIN: Duration = Duration::from_micros(300);
@@ -195,7 +195,7 @@ impl Job<'_> {
 
     /// Runs `work` here and on helpers, and keeps watching while the helpers finish.
     fn together(self, helpers: usize, work: &(dyn Fn() + Sync)) {
-        /// Signs a helper off, even one that panicked.
+        /// Counts a helper as finished when it is dropped, even after a panic.
         struct Shift<'a>(&'a AtomicUsize, &'a Thread);
         impl Drop for Shift<'_> {
             fn drop(&mut self) {

@@ -1,4 +1,4 @@
-//! Large allocations that fail with an error instead of an abort or the kernel's killer.
+//! Large allocations that fail with an error before the process is aborted or killed.
 
 use super::error::{Error, Result};
 use bytemuck::Zeroable;

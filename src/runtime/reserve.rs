@@ -2,7 +2,7 @@
 //!
 //! Large allocations ask first and fail softly ([`super::memory`]), but Rust aborts the process if
 //! any other is refused. So the allocator then gives up the reserve and tries again, and every job
-//! stops at its next look at the clock.
+//! stops at its next check for cancellation.
 
 use super::{error::Result, memory::refused};
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -10,7 +10,7 @@ use std::ptr::null_mut;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-/// Address space only: it is never touched.
+/// The reserve is only address space, since its pages are never touched.
 const RESERVE: Layout = Layout::new::<[u8; 40 << 20]>();
 
 static HELD: AtomicPtr<u8> = AtomicPtr::new(null_mut());
@@ -29,7 +29,7 @@ pub fn hold() -> Result<()> {
     Ok(())
 }
 
-/// Whether as much again is there, which is plenty for a thread's stack and its own variables.
+/// Whether a second reserve could be had, which is plenty for a new thread.
 pub fn has_room() -> bool {
     // SAFETY: the layout's size is not zero.
     release(std::hint::black_box(unsafe { System.alloc(RESERVE) }))
@@ -43,7 +43,7 @@ fn release(block: *mut u8) -> bool {
     !block.is_null()
 }
 
-/// The shortages so far, when a job began.
+/// How many shortages there had been when a job began.
 pub(super) struct Watch(usize);
 
 impl Watch {
@@ -51,7 +51,7 @@ impl Watch {
         Self(SHORTAGES.load(Relaxed))
     }
 
-    /// Fails if memory has run out since.
+    /// Fails if memory has run out since the job began.
     pub fn check(&self) -> Result<()> {
         if SHORTAGES.load(Relaxed) == self.0 { Ok(()) } else { Err(refused(RESERVE.size() as u64)) }
     }

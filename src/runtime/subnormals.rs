@@ -2,8 +2,8 @@
 
 use std::arch::asm;
 
-/// Runs `work` with IEEE arithmetic, and then puts the thread's own mode back. Threads that it
-/// starts inherit the former.
+/// Runs `work` with IEEE arithmetic, and then puts the thread's own mode back. Any thread that
+/// `work` starts has IEEE arithmetic too.
 pub fn kept<R>(work: impl FnOnce() -> R) -> R {
     let before = mode();
     set_mode(before & !FLUSH_TO_ZERO);

@@ -12,7 +12,7 @@ use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
 use crate::runtime::{Job, Result, Use};
 
-/// Fewer states are walked through sooner than they could be taken apart.
+/// On fewer states, policy iteration is quicker than taking the arm apart.
 const FEWEST_IN_PARTS: usize = 16;
 /// The segments of a piece within which the record must come to agree with it.
 const OVERLAP: usize = 3;
@@ -27,11 +27,11 @@ pub struct Ladder<'a> {
     pub job: Job<'a>,
 }
 
-/// Nobody knows how long a hard range will be. So a dear method is tried once the cheap ones have
+/// Nobody knows how long a hard range will be. So a costly method is tried once the cheap ones have
 /// taken about as long as starting it would, and each try that fails doubles the wait. All times are
 /// estimates, in nanoseconds.
 struct Effort {
-    /// Starting a sweep in float64.
+    /// The time that it takes to start a sweep in float64.
     start: f64,
     /// How long policy iteration is to go on before a sweep is tried again.
     turn: f64,
@@ -108,7 +108,7 @@ impl Ladder<'_> {
                     return Ok(Some(top));
                 }
             }
-            // The aim is the first segment of the next piece, or failing that any more of it.
+            // Aim for the middle of the next piece's first segment, or just below the record.
             let inside = pieces.peek().map(|piece| piece.segments[0].middle().min(record.below()));
             let until = inside.unwrap_or(f64::NEG_INFINITY).max(problem.lowest_price);
             let effort = match &mut effort {

@@ -190,9 +190,9 @@ fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
     ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, job), Ok)?)
 }
 
-/// Errors made at large prices spoil the small ones, and a dense sweep is dear to start again. So
-/// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one
-/// does not: an overloaded queue takes four times as long that way.
+/// Errors made at large prices spoil the small ones, and a dense sweep is costly to start again. So
+/// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one does
+/// not: an overloaded queue takes four times as long that way.
 fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
     let n = problem.states();
     let scales = &problem.scales;

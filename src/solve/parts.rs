@@ -63,8 +63,8 @@ struct Part<'a> {
 }
 
 impl Part<'_> {
-    /// The states that `action` leaves as they are, and that earn what the first of those does.
-    /// There are none unless there are several.
+    /// The states that are absorbing under `action`, and earn the same as the first such state. A
+    /// single one needs no special treatment, and is left out.
     fn retiring(&self, action: usize) -> Vec<usize> {
         let states = self.states.iter().map(|&i| i as usize);
         let mut staying: Vec<_> =

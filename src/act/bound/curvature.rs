@@ -11,7 +11,7 @@ use crate::runtime::{Job, Result, memory, vectorized};
 /// resource. That blurs only the curvature.
 const FADED: f64 = 1e-7;
 
-/// Each has rows by step of the span, of the discounted resource that is used at that step.
+/// Each slope is a row that has, for each step of the span, the discounted resource used then.
 #[derive(Default)]
 pub(super) struct Slopes {
     /// By state: from this step on, and from the next.

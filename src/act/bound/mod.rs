@@ -102,7 +102,7 @@ impl Programme {
         Ok(total)
     }
 
-    /// Follows a policy for so many `steps`. It takes actions in proportion to the table of
+    /// Follows a policy for the first `steps`. It takes actions in proportion to the table of
     /// `weights`, which covers the whole span. Where there are none, it is the best at the prices.
     pub fn follow(
         &self,
@@ -143,7 +143,8 @@ impl Programme {
         self.tabulate(span, steps, 0, job, |worths, a| worths[a])
     }
 
-    /// The table, from action 1 up, of the best worth from that action up less the best below it.
+    /// For each action from 1 up: how much more the best action from there up is worth than any
+    /// below.
     pub fn priorities(&self, span: Span, job: Job) -> Result<Vec<f64>> {
         let best = |worths: &[f64]| worths.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         self.tabulate(span, span.prices.len(), 1, job, |worths, a| {
@@ -196,7 +197,7 @@ impl Programme {
         })
     }
 
-    /// For each group: zero totals with so many `steps`, and a curvature of so many `rows`.
+    /// For each group: totals of zero, sized for the `steps` and for a curvature's `rows`.
     fn blank_parts(&self, steps: usize, rows: usize) -> Result<Vec<Totals>> {
         let blank = |_| {
             let used = memory::zeros(steps)?;

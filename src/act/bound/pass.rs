@@ -104,7 +104,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// Moves the copies so many steps, and adds what they earn and use to `totals`.
+    /// Moves the copies on by `steps`, and adds what they earn and use to `totals`.
     pub fn forward(
         &mut self,
         place: Place,

@@ -37,7 +37,7 @@ pub struct Experiment<'a> {
     pub clocks: &'a [f64],
     /// Whether only positive priorities act.
     pub at_most: bool,
-    /// In steps, or in time.
+    /// The length of a run: a number of steps, or in continuous time a duration.
     pub horizon: f64,
 }
 

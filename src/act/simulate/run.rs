@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 /// The rank of an arm that is not to be chosen.
 const UNWILLING: i64 = i64::MIN;
-/// Tables larger than this are out of the nearer caches, and are asked for so many arms ahead.
+/// Larger tables than this miss the cache, so their rows are prefetched `AHEAD` arms early.
 const CACHED_BYTES: usize = 1 << 18;
 const AHEAD: usize = 8;
 /// A use of the resource within this share of the budget is taken to be the budget.

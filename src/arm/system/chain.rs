@@ -10,7 +10,7 @@ use crate::runtime::{Job, Phase, Result, memory, vectorized};
 const RARELY_VISITED: f64 = 100.0;
 /// One move may land on another state that is rarely visited, where the visits overflow.
 const REFERENCE_MOVES: usize = 4;
-/// About what the vectors of those who use a chain come to.
+/// Code that uses a chain keeps about this many numbers for each state.
 const NUMBERS_A_STATE: usize = 100;
 /// Rows in a piece of work.
 const BAND: usize = 16;
@@ -31,7 +31,7 @@ enum Storage<'a, T> {
 }
 
 impl<'a, T: Real> Chain<'a, T> {
-    /// Not yet factored.
+    /// A chain that has no policy yet.
     pub fn new(form: StageForm<'a, T>, sparse: Option<&'a Ordering>, job: Job) -> Result<Self> {
         let n = form.states();
         memory::ensure(memory::bytes_of::<T>(NUMBERS_A_STATE * n))?;

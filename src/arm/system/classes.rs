@@ -131,7 +131,7 @@ fn kinds_of_rows(arm: &Checked, job: Job) -> Result<Vec<ByAction<u32>>> {
     Ok(kinds)
 }
 
-/// Whether two rows with one pattern are multiples of each other off the diagonal, but for rounding.
+/// Whether two rows with one pattern are multiples of each other off the diagonal, up to rounding.
 fn are_proportional(arm: &Checked, i: usize) -> bool {
     let moves = |action| arm.model.entries(action, i).filter(|&(j, _)| j != i);
     let mut ratios = moves(0).zip(moves(1)).map(|((_, rest), (_, act))| rest / act);

@@ -66,7 +66,7 @@ impl<'a, T: Real> Expansion<'a, T> {
                 )?;
                 self.chain.solve(&mut relative);
             }
-            // The next order has a solution only if each class has the right constant in this.
+            // The next order has a solution only if this one has the right constant in each class.
             self.terms.push(relative);
             let constants = (graph.is_some() || k == 0).then(|| self.constants(classes));
             let choice = graph.filter(|_| classes.count > 1).zip(constants.as_deref());

@@ -223,7 +223,7 @@ impl<S: Simd> Actions<'_, S> {
             };
             *valid = *valid & lower.at_most(resource);
             self.worth[entry % n] = best.max(reward);
-            // A maximum may drop a NaN; a sum keeps it.
+            // A maximum may drop a NaN, so a sum is kept as well to catch one.
             centre = nearer_zero(centre, reward);
             most_resource = most_resource.max(resource);
             finite = finite + reward;

@@ -103,7 +103,7 @@ impl<S: Simd> Group<'_, S> {
         }
     }
 
-    /// Solves those arms.
+    /// Solves the arms whose matrices have been taken in, with every state at rest.
     #[inline(always)]
     pub fn prepare(&mut self, v: &mut Vectors<S>, stages: &Stages<S>) {
         let n = self.n;
@@ -250,7 +250,7 @@ impl<S: Simd> Group<'_, S> {
             spread = spread.max((self.passive[i] - centre).abs().max((out[i] - centre).abs()));
             out[i] = out[i] - self.passive[i];
             self.passive[i] = self.passive[i] - centre;
-            // A maximum may drop a NaN; a sum keeps it.
+            // A maximum may drop a NaN, so a sum is kept as well to catch one.
             sum = sum + out[i];
         }
         subtract_combinations([&mut out[..columns]], [&self.passive[..n]], self.table, self.width);

@@ -43,7 +43,10 @@ fn solve_dense<S: Simd, const N: usize>(simd: S, lanes: &Lanes, piece: &mut Piec
     let n = lanes.batch.states;
     let noise = Noise::new(n, n + 1);
     let mut room = Room::new(simd, n, n + 1, true);
-    let mut stages = lanes.pattern.as_ref().map(|pattern| Stages::new(simd, batch, pattern));
+    let mut stages = None;
+    if let Some(pattern) = &lanes.pattern {
+        stages = Some(Stages::new(simd, batch, pattern));
+    }
     for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
         let start = if let Some(stages) = &mut stages {
             stages.read(arms);

@@ -30,8 +30,8 @@ use vector::Arms;
 const MOST_DENSE: usize = 128;
 /// Up to this size a group costs less than the general sweep of a single arm.
 const ALWAYS: usize = 12;
-/// Sparse arms are solved afresh at each pivot, which pays between these sizes while it takes at
-/// most one product a state for this many states, and never more than that many.
+/// Sparse arms are solved afresh at each pivot, which pays between these two sizes. For each state,
+/// a solve may take one product for every `STATES_A_PRODUCT` states, up to `MOST_PRODUCTS`.
 const FEWEST_SPARSE: usize = 32;
 const MOST_SPARSE: usize = 1000;
 const STATES_A_PRODUCT: usize = 8;
@@ -73,7 +73,7 @@ impl<'a> Lanes<'a> {
         Self::dense(batch, job)
     }
 
-    /// The way for anything else that is asked of them.
+    /// Lanes with a dense tableau, if they suit the batch. These can do more than find indices.
     pub fn dense(batch: &'a Batch<'a>, job: Job) -> Result<Option<Self>> {
         if !Self::are_small(batch)
             || batch.count() < 2

@@ -291,7 +291,7 @@ impl<S: Simd> Source<S> for Sparse<'_, S> {
     }
 }
 
-/// Takes so many items off the front of a list.
+/// Takes the first items off a list.
 #[inline(always)]
 fn next<'a, T>(list: &mut &'a [T], count: u32) -> &'a [T] {
     let (front, rest) = list.split_at(count as usize);

@@ -217,7 +217,7 @@ impl<'a, S: Simd> Stages<'a, S> {
                 self.rates[i][REWARD][action] = reward;
                 self.rates[i][RESOURCE][action] = resource;
                 reward_spread = reward_spread.max((reward - centre).abs());
-                // A maximum may drop a NaN; a sum keeps it.
+                // A maximum may drop a NaN, so a sum is kept as well to catch one.
                 most_resource = most_resource.max(resource);
                 finite = finite + reward + resource;
             }

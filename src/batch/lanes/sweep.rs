@@ -62,7 +62,7 @@ pub(super) struct Pivot<'a, S: Simd> {
     pub left: usize,
     /// The state that switches, or −1 in a lane that has finished, whose `c` is zero.
     pub state: Vector<S>,
-    /// The same by lane, with 0 for −1; and by state, with any others that switch with it.
+    /// That state as an integer for each lane, and the lanes in which each state switches.
     pub places: [usize; MOST_LANES],
     pub chosen: &'a [Mask<S>],
     /// The advantage of that state at the point.
@@ -79,14 +79,14 @@ pub(super) trait Source<S: Simd> {
     fn pivot(&mut self, vectors: &mut Vectors<S>, pivot: &Pivot<S>);
     /// Sets the errors of the ray: before any pivot, or after the last.
     fn slope_errors(&self, vectors: &mut Vectors<S>, first: bool);
-    /// Told of each pivot's price, and whether that has really fallen.
+    /// Is told each pivot's price, and whether the price has really fallen.
     #[inline(always)]
     fn passed(&mut self, _: &mut Vectors<S>, _: &Pivot<S>, _price: Vector<S>, _real: Mask<S>) {}
 }
 
 pub(super) struct Sweep<'a, S: Simd> {
     pub distance: &'a mut [Vector<S>],
-    /// At the last breakpoint, as shares of the allowance there.
+    /// How unsettled each state was at the last breakpoint, as a share of the allowance there.
     pub unsettled: &'a mut [Vector<S>],
     pub index: &'a mut [Vector<S>],
     pub chosen: &'a mut [Mask<S>],
@@ -239,8 +239,8 @@ mod tests {
     use crate::batch::lanes::room::Room;
     use crate::runtime::simd::{Arch, for_arch};
 
-    /// Two states that do not affect each other, with indices 2 and 1. At each pivot the error of
-    /// the one `entry` is `error`.
+    /// Two states that do not affect each other, with indices 2 and 1. Each pivot gives that `error`
+    /// to one `entry`, and none to the others.
     #[derive(Clone, Copy)]
     struct Apart {
         entry: usize,

@@ -80,7 +80,7 @@ impl Induction {
             let mut price = self.prices[column];
             let mut advantage = self.advantage(i, column);
             if self.weights[column] == 0.0 {
-                // Far enough out that the slope has prevailed.
+                // The price is taken so far out that the slope decides the sign.
                 let next = column.clamp(1, self.columns - 2);
                 let distance = scale + 2.0 * (self.advantage(i, next) / advantage).abs();
                 price = self.prices[next] + distance * price;

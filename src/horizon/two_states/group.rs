@@ -11,7 +11,7 @@ use crate::horizon::SETTLED;
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, vectorized_as};
 
-/// The work is quadratic in the steps, so arms that have not settled after so many are given up.
+/// The work is quadratic in the steps, so arms that have not settled after this many are given up.
 const MOST_STEPS: usize = 128;
 /// The outermost columns are this many times beyond the arm's own prices.
 const FAR: f64 = 1e6;
@@ -58,7 +58,7 @@ pub(super) struct Group<S: Simd> {
     typical: ByEarning<Vector<S>>,
     size: ByEarning<Vector<S>>,
     error: ByEarning<Vector<S>>,
-    /// The lanes of which all has been shown so far.
+    /// The lanes whose indices have all been proven so far.
     sound: Mask<S>,
 }
 
@@ -258,8 +258,8 @@ impl<S: Simd> Group<S> {
         resource + reward.plus_product(resource, index.abs()) / half
     }
 
-    /// Whether the advantage of state `i` is, but for rounding, beyond a line of this slope through
-    /// its crossing: above it at lower prices, and below it at higher ones.
+    /// Whether the advantage of state `i` falls through zero at least this steeply. Up to rounding,
+    /// it must be above that line at lower prices, and below it at higher ones.
     #[inline(always)]
     fn falls_through(&self, i: usize, slope: Vector<S>) -> Mask<S> {
         let crossing = &self.columns[self.columns.len() - 2 + i];

@@ -6,7 +6,7 @@ use crate::runtime::{Result, memory};
 pub struct Groups(Vec<u32>);
 
 impl Groups {
-    /// Each state is alone.
+    /// At first each state is a group of its own.
     pub fn new(states: usize) -> Result<Self> {
         memory::collect(0..states as u32).map(Self)
     }

@@ -23,7 +23,7 @@ pub fn factor<T: Real>(mut a: MatMut<T>, slack: &mut [T], job: Job) -> Result<Op
     let (top, bottom) = a.split_rows(h);
     let (mut corner, mut right) = top.split_cols(h);
     let (mut below, mut rest) = bottom.split_cols(h);
-    // To the corner, what leaves for the other rows is slack too.
+    // When the corner is factored alone, the weights below it count as slack.
     let (own_slack, rest_slack) = slack.split_at_mut(h);
     let mut corner_slack = own_slack.to_vec();
     subtract_from_row(&mut corner_slack, &vec![T::of(1.0); n - h], below.view());
@@ -103,7 +103,7 @@ pub fn solve_vector<T: Real>(lu: MatRef<T>, y: &mut [T]) {
 /// `x = (L·U)⁻ᵀ · x`, for `W` right-hand sides in one pass over the factors.
 pub fn solve_transposed<T: Real, const W: usize>(lu: MatRef<T>, x: &mut [[T; W]]) {
     let n = x.len();
-    // Sides are often zero, or copies of each other.
+    // Right-hand sides are often zero, or copies of each other.
     let same = |k: usize, other: usize| x.iter().all(|x| (x[k] - x[other]).is_zero());
     let first_like: [usize; W] =
         std::array::from_fn(|k| (0..k).take_while(|&j| !same(k, j)).count());

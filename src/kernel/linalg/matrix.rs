@@ -10,7 +10,7 @@ const CACHE_LINE: usize = 64;
 
 pub struct Mat<T> {
     buffer: Vec<T>,
-    /// What becomes of the buffer in the end.
+    /// Takes the buffer when the matrix is dropped.
     release: fn(Vec<T>),
     start: usize,
     rows: usize,
@@ -30,7 +30,7 @@ impl<T: Real> Mat<T> {
         Self::new(rows, cols, |reused| reused.fill(T::zero()))
     }
 
-    /// A matrix with any numbers in it, for those who write before they read.
+    /// A matrix that may hold any numbers, for code that writes each entry before reading it.
     pub fn unwritten(rows: usize, cols: usize) -> Result<Self> {
         Self::new(rows, cols, |_| {})
     }

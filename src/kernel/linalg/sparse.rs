@@ -210,7 +210,7 @@ impl<T: Real> Factors<T> {
         self.backward(x);
     }
 
-    /// The first half of that.
+    /// The forward substitution of [`Self::solve`] alone.
     #[inline(always)]
     pub fn solve_lower<const W: usize>(&self, x: &mut [[T; W]]) {
         for i in 0..x.len() {

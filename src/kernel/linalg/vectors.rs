@@ -12,11 +12,8 @@ const STRANDS: usize = 4;
 /// `row -= factors · rows`.
 pub fn subtract_from_row<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<T>) {
     assert!(rows.rows() == factors.len() && rows.cols() == row.len());
-    match (
-        MatMut::packed(row, 1, rows.cols()).typed::<f64>(),
-        as_floats(factors),
-        rows.typed::<f64>(),
-    ) {
+    let float_row = MatMut::packed(row, 1, rows.cols()).typed::<f64>();
+    match (float_row, as_floats(factors), rows.typed::<f64>()) {
         (Some(row), Some(factors), Some(rows)) => {
             with_simd!(simd => subtract_each_row(simd, row.into_row(0), factors, rows))
         }
@@ -79,7 +76,7 @@ fn subtract_rows<S: Simd, const COUNT: usize>(
 /// What one pass over a row of the input finds.
 pub struct Reading {
     pub sum: f64,
-    /// Unless the sum is NaN.
+    /// The least entry, which means nothing if the sum is NaN.
     pub least: f64,
     /// The sum of the positive entries, each times its weight.
     pub weighted: f64,

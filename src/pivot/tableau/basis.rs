@@ -17,7 +17,7 @@ pub const EXTRA_ENTRIES: usize = 2;
 /// Right-hand sides beside reward and resource: the stages' lengths, and 1 at a second reference.
 const TIME: usize = 2;
 const GAP: usize = 3;
-/// How far after each of those its size is.
+/// The size of each right-hand side's terms is stored this many places after it.
 const SIZE: usize = 4;
 type Sides<T> = Bounded<T, 8>;
 
@@ -28,7 +28,7 @@ const SEARCH_LEAK: f64 = 1e-30;
 
 pub struct Basis<'a, T> {
     pub chain: Chain<'a, T>,
-    /// Empty if nobody observes.
+    /// The observer's start distribution, which is empty if no earnings are wanted.
     pub start: &'a [f64],
     /// −1 if the resource, and so the price, is negated.
     sign: f64,
@@ -210,7 +210,7 @@ impl<'a, T: Real> Basis<'a, T> {
             .map(|&unit| raw.iter().map(|raw| charged(raw, unit)).collect())
             .collect();
         for (r, &i) in chain.references.iter().enumerate() {
-            // A reference's own equation holds but for its leak.
+            // A reference's own equation is off by what leaks from it.
             self.borders[r][i] = self.borders[r][i] + T::of(self.side(i));
         }
         let [point, ray, resource, response] =

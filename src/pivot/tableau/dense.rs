@@ -6,8 +6,8 @@ use crate::kernel::{Layout, Mat, MatMut, Real, band_height, linalg, work};
 use crate::pivot::rules::SAMPLES;
 use crate::runtime::{Job, Phase, Result};
 
-/// A deeper panel makes the product more efficient and its own upkeep dearer. It is this share
-/// of the states, within these limits.
+/// Delaying more pivots makes the product faster, and each pivot row slower. One pivot is delayed
+/// for this many states, within the two limits below.
 const STATES_A_DELAYED_PIVOT: usize = 12;
 const SHALLOWEST: usize = if cfg!(test) { 3 } else { 16 };
 const DEEPEST: usize = if cfg!(test) { 6 } else { 256 };
@@ -76,7 +76,7 @@ impl<T: Real> Source<T> for Dense<T> {
     }
 
     fn sample(&mut self, mut out: MatMut<T>, job: Job) -> Result<()> {
-        /// So many rows are still in the cache for the second sample.
+        /// Rows are read this many at a time, so that they are still cached for the second sample.
         const BAND: usize = 8;
         let mut signs = signs::<T>();
         let mut weights = [[T::zero(); BAND]; SAMPLES];

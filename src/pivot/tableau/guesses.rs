@@ -4,7 +4,7 @@ use super::{Source, panel::Panel};
 use crate::kernel::{Mat, Real, top};
 use crate::runtime::{Job, Result};
 
-/// Most rows fetched on one guess: they and their pivots stay in the second-applied cache.
+/// At most this many rows are fetched together, so that they stay in the second-level cache.
 pub(super) const MOST: usize = if cfg!(test) { 4 } else { 32 };
 /// Pivots that gather before they are applied to all the unused rows at once.
 const CATCH_UP: usize = MOST / 4;
@@ -23,7 +23,7 @@ pub(super) struct Guesses<T> {
 impl<T: Real> Guesses<T> {
     pub fn new(source: &dyn Source<T>) -> Result<Self> {
         let (deepest, width) = (source.deepest(), source.width());
-        // A shallow panel is applied to one row as fast as to many.
+        // Fetching ahead gains nothing if only a few pivots are ever waiting.
         let worthwhile = deepest > MOST || source.side_by_side() > 1;
         let most = if worthwhile { MOST } else { 1 };
         Ok(Self {

@@ -37,7 +37,7 @@ trait Source<T: Real> {
     fn layout(&self) -> Option<&Layout> {
         None
     }
-    /// The columns kept.
+    /// How many columns are kept.
     fn width(&self) -> usize;
     /// How many pivots to delay: now, and at the most.
     fn depth(&self) -> usize;

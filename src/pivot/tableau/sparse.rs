@@ -141,7 +141,7 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     }
 }
 
-/// Turns the solutions `x` into rows of `Dᵀ`, but for what a state's own equation takes off those.
+/// Turns the solutions `x` into rows of `Dᵀ`, except for the term on the diagonal.
 fn write_rows_of_d<T: Real, const W: usize>(
     basis: &Basis<T>,
     factors_of_d: &ByAction<Rows<T>>,

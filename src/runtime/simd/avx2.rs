@@ -50,7 +50,8 @@ impl Simd for Avx2 {
         fn abs(a: __m256d) -> __m256d = _mm256_andnot_pd(_mm256_set1_pd(-0.0), a);
         fn max(a: __m256d, b: __m256d) -> __m256d = _mm256_max_pd(a, b);
         fn min(a: __m256d, b: __m256d) -> __m256d = _mm256_min_pd(a, b);
-        // There is no maximum of 64-bit integers. That of each half is too large by 1e-6 at most.
+        // There is no maximum of 64-bit integers. Taking that of each 32-bit half errs upwards, by
+        // 1e-6 at most.
         fn max_or_nan(a: __m256d, b: __m256d) -> __m256d =
             _mm256_castsi256_pd(_mm256_max_epu32(_mm256_castpd_si256(a), _mm256_castpd_si256(b)));
 

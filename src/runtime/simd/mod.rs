@@ -41,7 +41,7 @@ pub const MOST_LANES: usize = 8;
 ///
 /// Kernels use these through [`Vector`](crate::kernel::real::Vector), which says what each one does.
 pub trait Simd: Copy + Send + Sync + 'static {
-    /// As `WHITTLE_RS_SIMD` has it.
+    /// The name by which `WHITTLE_RS_SIMD` asks for it.
     const NAME: &str;
     const LANES: usize;
     type Floats: Pod;

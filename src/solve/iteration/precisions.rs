@@ -6,7 +6,7 @@ use crate::runtime::{Job, Result, Use};
 use crate::solve::cost::Task;
 
 const TYPES: usize = 5;
-/// Once a type has been needed this many times in a row, the one before it is tried only that often.
+/// After this many policies in a row need a precision, the one below is tried at this interval.
 const LONG_RUN: usize = 8;
 /// Wide floats get this many nanoseconds for one arm, by estimate.
 const PATIENCE: f64 = 3e11;

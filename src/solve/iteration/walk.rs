@@ -31,12 +31,12 @@ impl Advantage {
         self.f == Estimate::ZERO && self.g == Estimate::ZERO
     }
 
-    /// Whether its marginal resource clearly is.
+    /// Whether its marginal resource is clearly positive.
     fn is_positive(self) -> bool {
         self.order <= 1 && self.g.value > self.g.error
     }
 
-    /// At an infinite price, only its sign.
+    /// Its value at a price. At an infinite price only the sign has a meaning.
     fn at(self, price: f64) -> Estimate {
         let Self { f, g, .. } = self;
         if price.is_finite() {
@@ -134,8 +134,8 @@ impl<'a> Walk<'a> {
         self.precisions.spent()
     }
 
-    /// Adds to the `record` until it reaches the price `until`; or until a turn of so many
-    /// `nanoseconds` has passed and a sweep could take over. Returns false if no number type can follow the path.
+    /// Adds to the `record` until it reaches the price `until`; or until a turn of `nanoseconds` has
+    /// passed and a sweep could take over. Returns false if no number type can follow the path.
     pub fn go_on(
         &mut self,
         record: &mut Recorder,

@@ -8,7 +8,7 @@ use crate::kernel::{
 };
 use crate::runtime::{Job, Phase, Result, prefetch, vectorized};
 
-/// A deeper panel makes the product more efficient, and each row and column dearer.
+/// A deeper panel makes the product more efficient, and each row and column slower.
 const DEPTH: usize = if cfg!(test) { 3 } else { 64 };
 /// Rows in a piece of work, while the matrix is filled.
 const BAND: usize = 64;

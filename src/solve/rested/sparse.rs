@@ -5,7 +5,7 @@ use crate::arm::StageForm;
 use crate::kernel::Real;
 use crate::runtime::{Job, Result, memory};
 
-/// Merging an entry takes as long as this many lone multiply-adds.
+/// Merging an entry takes as long as this many single multiply-adds.
 const MERGE_WORK: f64 = 2.0;
 /// The share of its time that an impatient elimination may spend ahead of its course.
 const HEAD_START: f64 = 0.05;
@@ -17,7 +17,7 @@ pub(super) struct Sparse<T> {
     /// By state: the rows that have, or had, a weight into it.
     columns: Vec<Vec<u32>>,
     merged: Vec<(u32, T)>,
-    /// Entries that may still be merged, and those merged since the last look at the clock.
+    /// Entries that may still be merged, and those merged since the last review.
     budget: f64,
     /// What each elimination adds to the budget.
     allowance: f64,

@@ -10,7 +10,7 @@ use crate::solve::cost::{Limits, Size};
 
 /// Reward and resource, and then the sizes of their terms.
 pub(super) type Amounts = Bounded<f64, 4>;
-/// How far after an amount its size is.
+/// The size of an amount's terms is stored this many places after it.
 pub(super) const SIZE: usize = 2;
 
 /// Passing through one censored state is worth this many multiply-adds.

@@ -8,9 +8,9 @@ use crate::kernel::Factors;
 use crate::pivot::rules::CLEARLY_POSITIVE;
 use crate::runtime::{Job, Result, memory, vectorized};
 
-/// A change may creep along a chain for many rounds, and a boundary may swing to and fro as it settles.
-/// But a state that changes its action this often is following noise, where a change that is not
-/// clearly a gain counts so many times.
+/// A change may creep along a chain for many rounds, and a boundary may swing to and fro as it
+/// settles. But a state that changes its action this often is following noise, and a change that is
+/// not clearly a gain counts as `DOUBTFUL` changes.
 const MOST_CHANGES: u8 = 240;
 const DOUBTFUL: u8 = 20;
 /// A gain of less than this share of its error is noise, and changes no action.
@@ -28,7 +28,7 @@ pub(super) struct Cut {
 pub(super) struct Cutter<'a> {
     arm: &'a Censored,
     tolerances: &'a Tolerances<'a>,
-    /// Those of the tolerances, by the arm's own numbers.
+    /// The [`Tolerances::fixed_gains`], with the states numbered as in this arm.
     fixed_gains: Vec<(usize, Amounts)>,
     pub factors: Factors<f64>,
     /// The policies solved so far.
@@ -51,7 +51,7 @@ impl Cut {
         if self.active[i] { -self.gains[i][RESOURCE] } else { self.gains[i][RESOURCE] }
     }
 
-    /// Whether every marginal resource is.
+    /// Whether every marginal resource is clearly positive.
     pub fn is_positive(&self) -> bool {
         (0..self.active.len()).all(|i| self.slope(i) > CLEARLY_POSITIVE)
     }

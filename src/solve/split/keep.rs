@@ -6,13 +6,13 @@ use crate::runtime::{Result, memory};
 
 /// Censoring is worth its cost once at most this share of the states is undecided.
 pub(super) const WORTH_CENSORING: f64 = 0.7;
-/// A hub has more than so many links in and out. An arm with more hubs than this is just dense.
+/// A hub has more than `MANY` links in and out. An arm with more hubs than this is just dense.
 const MANY: usize = 4;
 const MOST_HUBS: usize = 8;
-/// Up to so many layers of neighbours are kept, if that makes this many times less fill.
+/// Up to `MOST_LAYERS` layers of neighbours are kept, if that makes this many times less fill.
 const LESS_FILL: f64 = 16.0;
 const MOST_LAYERS: usize = 8;
-/// Few states are at most this share of those that are kept, and of those that are not.
+/// Extra states are few if they are at most this share of the kept, and of the censored.
 const FEW_MORE: f64 = 0.4;
 
 pub fn is_worth_censoring(undecided: &[bool]) -> bool {

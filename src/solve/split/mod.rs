@@ -35,10 +35,10 @@ const HORIZONS: f64 = 1.0;
 const SHARPNESS: f64 = 10.0;
 /// Terms this much smaller than the largest could be lost among the weights that are dropped.
 const LEAST_TERMS: f64 = 1e-100;
-/// With a set size of leaf, the arm may take this many nanoseconds beyond a sweep's.
+/// When a test sets the size of a leaf, splitting may take this many nanoseconds more than a sweep.
 const PATIENCE: f64 = 1e9;
 
-/// What every range is judged by.
+/// The errors that every range of prices is allowed.
 struct Tolerances<'a> {
     scales: &'a Scales,
     /// The discount rate, and the error of a total as a share of the size of its terms.

@@ -27,7 +27,7 @@ pub(super) struct Range {
 
 #[derive(Clone, Copy)]
 pub(super) struct History {
-    /// Of the last policy solved.
+    /// The size of the last policy that was solved.
     cost: Size,
     margin: f64,
     /// The switches of the range, and of the last that could not be swept.
@@ -154,7 +154,7 @@ impl Range {
         }
     }
 
-    /// For a range in which all that happens is a tie.
+    /// Finishes a range in which all the switches are one tie.
     fn finish(&self, switches: usize, tolerances: &Tolerances) -> Result<Found> {
         let switch = |i: usize| {
             let state = self.arm.states[i];
@@ -167,8 +167,8 @@ impl Range {
         Ok(Found::new(memory::collect(self.switching().map(switch))?, pcl))
     }
 
-    /// For a range in which just one state may switch: it does so at its crossing under either end's
-    /// policy, if that is sharp enough.
+    /// Finishes a range in which just one state may switch. It does so at its crossing under either
+    /// end's policy, if that is accurate enough.
     fn lone_switch(&self, undecided: &[bool], tolerances: &Tolerances) -> Result<Option<Found>> {
         let mut open = (0..undecided.len()).filter(|&i| undecided[i]);
         let (Some(i), None, [high, low]) = (open.next(), open.next(), &self.ends) else {
@@ -222,7 +222,7 @@ impl Range {
         let sample = self.switching().step_by(self.history.switches / SAMPLE + 1);
         let mut prices: Vec<f64> = sample.map(|i| self.estimate(i, tolerances)).collect();
         prices.sort_unstable_by(f64::total_cmp);
-        // Between two estimates, since a cut at a crossing leaves that state in doubt.
+        // The cut goes between two estimates, since one at a crossing leaves that state in doubt.
         let count = prices.len();
         let margin = self.history.margin;
         let median = if count < 2 {

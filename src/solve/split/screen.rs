@@ -50,7 +50,7 @@ impl Screen<'_> {
                 continue;
             }
             let holds = self.holds(i);
-            // The other action's equation alone depends, for the worse, only on the state's value.
+            // The other action's loss can sag by no more than this state's own value does.
             let own = usize::from(high.active[i]);
             let outflow = self.outflow(usize::from(!high.active[i]), i);
             if holds(excess[i].map(|excess| outflow * excess)) {

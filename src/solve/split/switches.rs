@@ -59,7 +59,7 @@ pub fn join(mut better: Vec<Better>, found: Found, tolerances: &Tolerances) -> V
     pieces
 }
 
-/// The path between two prices. `better` is taken from the one to the other.
+/// The path between two prices. `better` is given for the higher, and left at the lower.
 fn piece(
     better: &mut [Better],
     switches: &[Switch],
