@@ -6,7 +6,9 @@ import pytest
 import whittle_rs as wr
 from helpers import close, not_indexable
 
-GRID = wr.models.grid_walk(3, discount=0.9)
+# Without its labels, so that it is drawn as one line.
+_GRID = wr.models.grid_walk(3, discount=0.9)
+GRID = wr.Arm(*_GRID.transitions, *_GRID.rewards, discount=0.9)
 
 
 @pytest.fixture
@@ -103,7 +105,7 @@ def test_pairs_of_labels(ax):
         states, lambda s, a: {s: 1}, reward=lambda s, a: a * gain[s], discount=0.9
     )
     lines = {line.get_label(): line for line in wr.plot.index(arm, ax=ax).lines}
-    close(lines["high"].get_xydata(), [[1, 4], [2, 8], [4, 16]])
+    close(lines["state[1] = high"].get_xydata(), [[1, 4], [2, 8], [4, 16]])
     close(
         np.sort(wr.plot.index(arm, pairs="heatmap").images[0].get_array(), None),
         sorted(gain.values()),
@@ -133,3 +135,18 @@ def test_a_budget_that_the_first_step_cannot_meet_is_still_drawn(ax, forbidden):
     with pytest.warns(UserWarning, match="at step 0 of a run"):
         wr.plot.comparison(arm, 0.5, copies=[4], policies=["random"], initial=0, runs=2, ax=ax)
     close(ax.lines[0].get_ydata(), [4.5 if "can_act" in forbidden else 5], 1e-5)
+
+
+def test_a_model_of_pairs_gets_named_lines_that_differ_even_where_they_tie(ax):
+    wr.plot.index(wr.models.belief_chain(0.5, 0.5, 20, discount=0.9), ax=ax)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["state[0] = 0", "state[0] = 1"]
+    first, second = ax.lines
+    close(first.get_ydata(), second.get_ydata())
+    assert first.get_linestyle() != second.get_linestyle()
+    assert first.get_marker() != second.get_marker()
+
+
+def test_the_legend_of_a_policy_is_clear_of_the_title(ax):
+    wr.plot.policy(wr.Arm(**not_indexable(), discount=0.99), ax=ax).set_title("A title " * 6)
+    ax.figure.canvas.draw()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.title.get_window_extent())

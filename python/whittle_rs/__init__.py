@@ -6,11 +6,11 @@ means a higher priority. Start with `Arm.from_function` and `solve`, or `whittle
 
 from importlib import import_module as _import_module
 from types import ModuleType as _Module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import _bridge, distributed, families, holding, models, plot, reference
-from ._arm.arm import Arm
+from ._arm.arm import Arm, MultiActionArm
 from ._arm.by_step import ByStep
-from ._arm.multi_action import MultiActionArm
 from ._errors import (
     AccuracyError,
     ModelError,
@@ -24,9 +24,10 @@ from ._index.evaluate import Evaluation, evaluate
 from ._index.frontier import Frontier, frontier
 from ._index.gradient import Gradient, index_gradient
 from ._index.horizon import finite_horizon
-from ._index.solution import Solution, Status, Witness
+from ._index.solution import Solution
 from ._index.solve import gittins_index, solve, whittle_index
 from ._index.truncation import untruncated_index
+from ._index.verdict import Status, Witness
 from ._input.sparse_batch import SparseBatch
 from ._policy.allocate import allocate
 from ._policy.decide import decide
@@ -34,12 +35,20 @@ from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
 from ._policy.simulate import Simulation, simulate
 
+if _TYPE_CHECKING:
+    from . import jax as jax
+    from . import torch as torch
+else:
 
-def __getattr__(name: str) -> _Module:
-    """These two load their frameworks, so they wait until they are asked for."""
-    if name not in ("jax", "torch"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return _import_module(f"{__name__}.{name}")
+    def __getattr__(name: str) -> _Module:
+        """These two load their frameworks, so they wait until they are asked for."""
+        if name not in ("jax", "torch"):
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        try:
+            return _import_module(f"{__name__}.{name}")
+        except ImportError as error:
+            # Only this kind of error makes `hasattr` say no.
+            raise AttributeError(f"{__name__}.{name}: {error}") from error
 
 
 __version__: str = _bridge.VERSION

@@ -20,6 +20,11 @@ from ._input.numbers import Mask, fault, whole_number
 __all__ = ["Explicit", "Family", "Precedence", "Threshold"]
 
 
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
+
+
 class Precedence(Family):
     """The sets in which, for each pair `(a, b)`, state `a` is active whenever `b` is."""
 

@@ -15,6 +15,11 @@ from ._input.numbers import Floats
 __all__ = ["Deterministic", "Exponential", "Gamma", "Law"]
 
 
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
+
+
 def _shrinkage(function: Floats, x: Floats) -> Floats:
     """`function / x` for a function that equals `x` near 0."""
     return np.divide(function, x, out=np.ones_like(x), where=x > 0)

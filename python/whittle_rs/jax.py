@@ -17,6 +17,12 @@ from ._input import numbers
 
 __all__ = ["whittle_index"]
 
+
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
+
+
 _jax, _jnp = require("jax", "jax"), require("jax.numpy", "jax")
 _ffi = require("jax.ffi" if hasattr(_jax, "ffi") else "jax.extend.ffi", "jax")
 _TARGET = "whittle_rs"

@@ -2,6 +2,7 @@
 
 Costs are negative rewards. An array for a probability, a load or the discount makes a batch.
 With `sparse=True` the matrices are `scipy.sparse` arrays, or for a batch a `SparseBatch`.
+States that are pairs have those pairs as their labels, and can still be given by their numbers.
 """
 
 import math
@@ -34,6 +35,11 @@ __all__ = [
     "service_control",
     "service_speeds",
 ]
+
+
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
 
 
 @public
@@ -175,11 +181,11 @@ def belief_chain(
     It turns good with probability `p01` and stays good with probability `p11`; in a step of
     acting, with `active_p01` and `active_p11` if those are given. Arrays of them make a batch.
 
-    State `s·length + k` means that the arm was last seen in `s`, `k + 1` steps ago. At
-    `k = length − 1` that look is forgotten: both chains have the long-run belief there, and rest
-    in the last state. The reward is the belief that the arm is good, and `arm.rewards[1]` lists
-    the beliefs. A Gilbert-Elliott channel earns it only when acting, and a `collapsing` bandit
-    always.
+    State `(s, k)`, number `s·length + k`, means that the arm was last seen in `s`, `k + 1` steps
+    ago. At `k = length − 1` that look is forgotten: both chains have the long-run belief there, and
+    rest in the last state. The reward is the belief that the arm is good, and `arm.rewards[1]`
+    lists the beliefs. A Gilbert-Elliott channel earns it only when acting, and a `collapsing`
+    bandit always.
     """
     given = {"p01": p01, "p11": p11}
     given["active_p01"] = p01 if active_p01 is None else active_p01
@@ -206,7 +212,9 @@ def belief_chain(
     stays = frozen & (i == length - 1) if frozen.any() else 0.0
     P0 = _matrix(sparse, (older, 1.0 - stays), *[(i, stays)] * bool(frozen.any()))
     P1 = _matrix(sparse, (0 * i, 1 - belief), (0 * i + length, belief))
-    return _arm(door, P0, P1, belief if collapsing else 0.0, belief, discount)
+    return _paired(
+        _arm(door, P0, P1, belief if collapsing else 0.0, belief, discount), *np.divmod(i, length)
+    )
 
 
 @public
@@ -220,12 +228,12 @@ def deadline_scheduling(
     empty: ArrayLike = 0.3,
     sparse: bool = False,
 ) -> Arm:
-    """A charging spot. State `t·(max_work + 1) + w` has `w` units of work due in `t` steps.
+    """A charging spot. State `(t, w)` has `w` units of work due in `t` steps.
 
-    Acting does one unit, if there is any, and earns `1 − processing_cost`. A job that leaves with
-    `w` units undone costs `penalty[w]`, by default `0.2·w²`. The spot then stays empty for a step
-    with probability `empty`, or takes a job with `t, w ≥ 1`, all equally likely. States with
-    `t = 0` are the empty spot.
+    Its number is `t·(max_work + 1) + w`. Acting does one unit, if there is any, and earns `1 −
+    processing_cost`. A job that leaves with `w` units undone costs `penalty[w]`, by default
+    `0.2·w²`. The spot then stays empty for a step with probability `empty`, or takes a job with `t,
+    w ≥ 1`, all equally likely. States with `t = 0` are the empty spot.
     """
     width = whole_number("max_work", max_work, 1) + 1
     i = np.arange((whole_number("max_time", max_time, 1) + 1) * width, dtype=np.intp)
@@ -244,7 +252,9 @@ def deadline_scheduling(
         matrices.append(square(i.size, rows, columns, values, bool(sparse)))
         fine = np.where(t == 1, np.broadcast_to(fines, width)[left], 0.0)
         rewards.append((1 - processing_cost) * (w - left) - fine)
-    return _arm(door, matrices[0], matrices[1], rewards[0], rewards[1], discount)
+    return _paired(
+        _arm(door, matrices[0], matrices[1], rewards[0], rewards[1], discount), *np.divmod(i, width)
+    )
 
 
 @public
@@ -257,8 +267,9 @@ def beta_bernoulli(
 ) -> Arm:
     """A rested arm that pays 1 with an unknown probability, whose prior is Beta(`prior`).
 
-    State `d(d + 1)/2 + s` has seen `s` successes in `d` pulls. Learning stops at `depth` pulls,
-    which changes the index of state `d` by at most a multiple of `discount ** (depth − d)`.
+    State `(d, s)`, number `d(d + 1)/2 + s`, has seen `s` successes in `d` pulls. Learning stops at
+    `depth` pulls, which changes the index of state `d` by at most a multiple of `discount ** (depth
+    − d)`.
     """
     pulls, successes = np.tril_indices(whole_number("depth", depth, 0) + 1)
     weights = numbers.float_array("prior", prior)
@@ -267,7 +278,7 @@ def beta_bernoulli(
     mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size, dtype=np.intp)
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
-    return Arm.rested(P, mean, discount=discount)
+    return _paired(Arm.rested(P, mean, discount=discount), pulls, successes)
 
 
 @public
@@ -309,10 +320,10 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
 
 @public
 def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
-    """State `x·k + y` is a point of a `k × k` grid, and costs its distance from the corner (0, 0).
+    """State `(x, y)`, number `x·k + y`, is a point of a `k × k` grid.
 
-    At rest it moves to one of its four neighbours at random, staying put instead of leaving the
-    grid. Acting resets it to the corner.
+    It costs its distance from the corner (0, 0). At rest it moves to one of its four neighbours at
+    random, staying put instead of leaving the grid. Acting resets it to the corner.
     """
     i = np.arange(whole_number("k", k, 1) ** 2, dtype=np.intp)
     x, y = np.divmod(i, k)
@@ -320,7 +331,7 @@ def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
     moves = [(np.clip(x + dx, 0, k - 1) * k + np.clip(y + dy, 0, k - 1), 0.25) for dx, dy in steps]
     reward = -np.hypot(x, y)
     P0, P1 = _matrix(sparse, *moves), _matrix(sparse, (0 * i, 1.0))
-    return Arm(P0, P1, reward, reward, discount=discount)
+    return _paired(Arm(P0, P1, reward, reward, discount=discount), x, y)
 
 
 @public
@@ -397,6 +408,13 @@ def _arm(door: Door, P0: Any, P1: Any, r0: Any, r1: Any, discount: ArrayLike) ->
     return Arm._of(
         assemble("discrete", (P0, P1), (r0, r1, 0.0, 1.0), discount, door=door, named_axes=True)
     )
+
+
+def _paired(arm: Arm, first: NDArray[Any], second: NDArray[Any]) -> Arm:
+    """The same arm, with these pairs as the labels of its states."""
+    pairs = np.fromiter(zip(first.tolist(), second.tolist(), strict=True), object, first.size)
+    labels = (Axis(STATE, "the model's states", pairs), *arm._data.labels)
+    return Arm._of(arm._data._replace(labels=labels))
 
 
 def _probability(name: str, value: ArrayLike) -> Any:

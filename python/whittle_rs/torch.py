@@ -15,6 +15,12 @@ from ._index.frameworks import INPUTS, MASKS
 
 __all__ = ["whittle_index"]
 
+
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
+
+
 _torch = require("torch", "torch")
 _Function: Any = _torch.autograd.Function
 # How many tensors describe the arms, and how many those and their index.

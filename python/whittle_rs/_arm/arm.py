@@ -1,4 +1,4 @@
-"""An arm, or a batch of arms of one size."""
+"""An arm, or a batch of arms of one size: with two actions, or with more."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
 from .._input.door import Door
-from .._input.labels import STATE, Axis, numbered
+from .._input.labels import Axis
+from .._input.numbers import ByShape
 from .._input.sparse_batch import is_stored_sparse
-from .assemble import FROZEN, assemble
+from .assemble import FROZEN, assemble, timing
+from .assemble_actions import assemble_actions, by_action, matrices_by_action
 from .from_axes import from_axes
 from .from_function import Amount, Moves, from_function
 from .from_log import Names, from_log
@@ -282,8 +284,6 @@ class Arm:
 
     @classmethod
     def _of(cls, data: ArmData) -> Arm:
-        from .multi_action import MultiActionArm
-
         if issubclass(cls, MultiActionArm) != data.multi:
             return (MultiActionArm if data.multi else Arm)._of(data)
         arm = cls.__new__(cls)
@@ -316,7 +316,7 @@ class Arm:
         return self._data.state_labels
 
     @property
-    def labels(self) -> Sequence[Any] | None:
+    def labels(self) -> Sequence[Any] | ByShape:
         """The labels along a batch's first axis; None for a single arm."""
         return self._data.arm_labels
 
@@ -368,29 +368,43 @@ class Arm:
         return f"<{'MultiAction' * self._data.multi}Arm: {', '.join(parts)}>"
 
 
-def data_of(name: str, value: object, *, single: bool = False, multi: bool = False) -> ArmData:
-    """The record of an argument that must be an arm: of two actions, unless `multi`."""
-    if not isinstance(value, Arm):
-        raise ModelError(f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm")
-    if value._data.multi and not multi:
-        raise ModelError(f"{name} is a MultiActionArm; this takes only an Arm of two actions")
-    if single and value.batch_shape:
-        raise ModelError(f"{name} is a batch of shape {value.batch_shape}; it must be one arm")
-    return value._data
+class MultiActionArm(Arm):
+    """An arm whose actions 0, 1, 2, ... use ever more of the resource.
 
+    `P[..., a, i, j]` is the probability of going from `i` to `j` under action `a`; or `P` is a list
+    of sparse matrices by action. `r[..., a, i]` is the reward and `q[..., a, i]` the resource,
+    which may also be just `q[a]`, and cannot fall as `a` rises. Where `allowed[..., a, i]` is False
+    that action is removed, and its values are never read. The rest is as in `Arm`.
 
-def data_of_each(name: str, arms: object) -> list[ArmData]:
-    """The records of an arm or a sequence of arms, with any number of actions."""
-    if isinstance(arms, Sequence):
-        return [
-            x._data if type(x) is Arm else data_of(f"{name}[{k}]", x, multi=True)
-            for k, x in enumerate(arms)
-        ]
-    return [data_of(name, arms, multi=True)]
+    With `rate` in place of `discount`, time is continuous: `P` holds generators, and `r` and `q`
+    are per unit of time, as in `Arm.continuous`.
 
+    Its index has shape `(..., actions − 1, n)`. Row `a − 1` is the highest price at which a state
+    takes action `a` or a higher one. `allocate` turns that into actions.
+    """
 
-def door_for(arm: ArmData) -> Door:
-    """For arguments that go with an arm: their labels must agree with its labels, or numbers."""
-    roles = {axis.role for axis in arm.labels if axis.values is not None}
-    default = numbered("the arm's numbering", (STATE,), arm.by_state)
-    return Door((*arm.labels, *(axis for axis in default if axis.role not in roles)))
+    __module__ = "whittle_rs"
+
+    @public
+    def __init__(
+        self,
+        P: Any,
+        r: ArrayLike,
+        q: ArrayLike,
+        *,
+        discount: ArrayLike | None = None,
+        allowed: ArrayLike = True,
+        normalize: bool = False,
+        rate: ArrayLike | None = None,
+    ) -> None:
+        (kind, clock), door = timing(discount, rate), Door()
+        if kind == "continuous" and normalize:
+            raise ModelError("normalize is True, but with a rate the rows of P must sum to 0")
+        matrices = matrices_by_action(P, door)
+        shape = len(matrices), matrices[0].shape[-1] if matrices else 0
+        rewards, resources, masks = (
+            by_action(*x, *shape, door) for x in (("r", r), ("q", q), ("allowed", allowed))
+        )
+        self._data = assemble_actions(
+            matrices, rewards, resources, masks, clock, normalize, door, kind
+        )

@@ -7,7 +7,8 @@ from typing import Any, overload
 
 from .._errors import ModelError, public
 from .._input.door import Door
-from .arm import Arm, data_of_each
+from .arguments import data_of_each
+from .arm import Arm
 from .assemble import broadcast
 from .record import ArmData
 

@@ -8,7 +8,8 @@ from typing import NamedTuple, TextIO
 
 import numpy as np
 
-from .._index.solution import Solution, Status
+from .._index.solution import Solution
+from .._index.verdict import Status
 
 Results = Solution | list[Solution]
 

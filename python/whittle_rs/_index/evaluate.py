@@ -7,7 +7,9 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, data_of, door_for
+from .. import _html
+from .._arm.arguments import data_of, door_for
+from .._arm.arm import Arm
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.deadline import timed
@@ -36,6 +38,11 @@ class Evaluation:
     """
     marginal_resource: Floats
     """`g`: the extra resource from the same."""
+
+    def _repr_html_(self) -> str:
+        if self.reward.ndim > 1:
+            return _html.fields("Evaluation", vars(self))
+        return _html.table("Evaluation", {"state": range(self.reward.size), **vars(self)})
 
 
 @public

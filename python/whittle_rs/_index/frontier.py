@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arm.arm import Arm, data_of
+from .. import _html
+from .._arm.arguments import data_of
+from .._arm.arm import Arm
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.deadline import timed
@@ -101,6 +103,12 @@ class Frontier:
 
     def __repr__(self) -> str:
         return f"<Frontier: {self._paths.first.size} states, {self.reward.size} corners>"
+
+    def _repr_html_(self) -> str:
+        columns = {"optimal down to the price": np.append(self.prices, -np.inf)}
+        return _html.table(
+            repr(self)[1:-1], columns | {"resource": self.resource, "reward": self.reward}
+        )
 
 
 @public

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, data_of, door_for
+from .. import _html
+from .._arm.arguments import data_of, door_for
+from .._arm.arm import Arm
 from .._arm.by_step import require_steps
 from .._bridge import calls
 from .._bridge.deadline import timed
@@ -14,9 +16,9 @@ from .._bridge.memory import ensure_memory
 from .._bridge.records import SolveOptions
 from .._errors import ModelError, public
 from .._input import numbers
-from .._input.numbers import Floats
+from .._input.numbers import ByShape, Floats
 from .frameworks import OWN_AXES, padded
-from .solution import Status
+from .verdict import Status
 
 # The n×n matrices that one arm's derivatives are worked out in.
 _WORKING_MATRICES = 7
@@ -32,9 +34,9 @@ class Gradient:
     __module__ = "whittle_rs"
 
     index: Floats
-    status: Status | NDArray[np.uint8]
+    status: ByShape
     """As in `Solution`. Only arms that are `INDEXABLE` add to the derivatives."""
-    P0: Floats | None
+    P0: Floats | ByShape
     """None for a rested arm. Rows count as rescaled, so each is orthogonal to its derivatives."""
     P1: Floats
     r0: Floats
@@ -43,6 +45,9 @@ class Gradient:
     q1: Floats
     discount: Floats
     """At a discount of 1, from below."""
+
+    def _repr_html_(self) -> str:
+        return _html.fields("Gradient", vars(self))
 
 
 @public

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, door_for
+from .._arm.arguments import door_for
+from .._arm.arm import Arm
 from .._arm.assemble import broadcast
 from .._arm.by_step import ByStep, aligned_steps
 from .._arm.record import ArmData

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arm.arm import door_for
+from .._arm.arguments import door_for
 from .._arm.record import ArmData
 from .._errors import ModelError, warn
 from .._input import lookup, numbers
@@ -24,7 +24,7 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
     if isinstance(initial, str) or (isinstance(initial, tuple) and initial in labels):
         initial = {initial: 1.0}
     if isinstance(initial, Mapping):
-        initial = _by_number(initial, lookup.numbering("states", labels))
+        initial = _by_number(initial, labels)
     array = numbers.real_array("initial", initial)
     # Integers with one value an arm are numbers of states, whatever the labels are.
     are_states = array.dtype.kind in "iu" and array.shape in ((), batch)
@@ -49,11 +49,11 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
     return np.broadcast_to(weights, (*batch, n)).flatten()
 
 
-def _by_number(chances: Mapping[Any, Any], places: dict[Any, int]) -> Floats:
-    weights = np.zeros(len(places))
+def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
+    places, weights = lookup.state_numbering(labels), np.zeros(len(labels))
     for label, chance in chances.items():
         state = lookup.number_of("initial", label, places, "arm's states")
-        weights[state] = numbers.one_number(f"initial[{label!r}]", chance)
+        weights[state] += numbers.one_number(f"initial[{label!r}]", chance)
     return weights
 
 

@@ -2,81 +2,19 @@
 
 from __future__ import annotations
 
-import enum
 import operator
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cached_property
-from types import MappingProxyType
+from types import EllipsisType, MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._input import lookup
-from .._input.numbers import Floats, Mask
+from .._input.numbers import ByShape, Floats, Mask
 from . import tables
-
-
-class Status(enum.IntEnum):
-    """The verdict on one arm."""
-
-    __module__ = "whittle_rs"
-
-    INDEXABLE = 0
-    """Proven indexable; `index` holds the Whittle index."""
-    NOT_INDEXABLE = 1
-    """Proven not indexable; `witness` shows why."""
-    UNCHECKED = 2
-    """From `method="fp"`: `index` is right if the arm is indexable."""
-    OUTSIDE_FAMILY = 3
-    """At some price no active set of the given family is optimal."""
-    INACCURATE = 4
-    """No method reached the promised accuracy."""
-    INVALID = 5
-    """The arm has bad values; only with `errors="status"`."""
-    NO_GRADIENT = 6
-    """From `index_gradient`: the index is proven, but has no derivative that can be trusted."""
-
-    # Python 3.10 and 3.11 disagree on both.
-    def __str__(self) -> str:
-        return self.name
-
-    def __format__(self, spec: str) -> str:
-        numeric = spec.endswith(tuple("bdoxXneEfFgG%"))
-        return format(self.value if numeric else self.name, spec)
-
-
-@dataclass(frozen=True)
-class Witness:
-    """In `state`, acting is strictly better at `active_price`, and resting at a lower one."""
-
-    __module__ = "whittle_rs"
-
-    state: int
-    active_price: float
-    passive_price: float
-    label: Any = field(default=None, repr=False, compare=False)
-    """The label of `state`, which is its number; None if the states have no labels."""
-    step: int | None = field(default=None, repr=False)
-    """Under a finite horizon, the step at which this happens."""
-    action: int | None = field(default=None, repr=False)
-    """With more than two actions: "acting" is this action or a higher one, "resting" any lower."""
-
-    def __str__(self) -> str:
-        # As few digits as still tell the two prices apart.
-        gap = self.active_price - self.passive_price
-        size = max(abs(self.active_price), abs(self.passive_price))
-        digits = 6 if gap > 1e-3 * size else 17
-        state = self.state if self.label is None else repr(self.label)
-        when = "" if self.step is None else f" at step {self.step}"
-        more, less = ("acting", "resting")
-        if self.action is not None:
-            more, less = f"action {self.action} or more", "a lower action"
-        return (
-            f"in state {state}{when} {more} is better at price {self.active_price:.{digits}g}, "
-            f"yet {less} is better at the lower price {self.passive_price:.{digits}g}"
-        )
+from .verdict import Status, Witness
 
 
 class Solution:
@@ -115,23 +53,23 @@ class Solution:
         return np.where(np.isnan(self._index), -1, np.argsort(-self._index, axis=-1, kind="stable"))
 
     @property
-    def status(self) -> Status | NDArray[np.uint8]:
+    def status(self) -> ByShape:
         """A `Status`; for a batch, an integer array that compares with them."""
         return self._status if self._status.ndim else Status(int(self._status))
 
     @property
-    def indexable(self) -> bool | Mask:
+    def indexable(self) -> ByShape:
         """Whether the status is `INDEXABLE`."""
         solved: Mask = self._status == Status.INDEXABLE
         return solved if solved.ndim else bool(solved)
 
     @property
-    def pcl(self) -> bool | Mask:
+    def pcl(self) -> ByShape:
         """Whether the arm is proven PCL-indexable for the nested family that the sweep found."""
         return self._pcl if self._pcl.ndim else bool(self._pcl)
 
     @property
-    def witness(self) -> Witness | None:
+    def witness(self) -> Witness | ByShape:
         """Why a single arm is not indexable; otherwise None."""
         return None if self._status.ndim else self._witnesses.get(0)
 
@@ -148,11 +86,11 @@ class Solution:
         return self._state_labels or range(self._index.shape[-1])
 
     @property
-    def labels(self) -> Sequence[Any] | None:
+    def labels(self) -> Sequence[Any] | ByShape:
         """The labels along a batch's first axis; None for a single arm."""
         return (self._arm_labels or range(len(self))) if self._status.ndim else None
 
-    def index_of(self, state: Hashable) -> float | Floats:
+    def index_of(self, state: Hashable) -> ByShape:
         """The index of the state with this label; for a batch, an array with its leading axes."""
         found = self._index[..., lookup.number_of("state", state, self._numbers, "arm's states")]
         return found if found.ndim else float(found)
@@ -162,15 +100,25 @@ class Solution:
 
         An index that has a row for each `step` or `action` has that column too.
         """
-        return tables.to_frame(self, [status.name for status in Status])
+        return tables.to_frame(self._contents)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in the command line's JSON; and `states` and `labels`, if it has any."""
-        return tables.to_dict(self, [status.name for status in Status])
+        return tables.to_dict(self._contents)
+
+    def _repr_html_(self) -> str:
+        return tables.to_html(self._contents, repr(self)[1:-1].partition(", index [")[0])
+
+    @property
+    def _contents(self) -> tables.Contents:
+        arrays = self._index, self._status, self._pcl
+        return tables.Contents(
+            *arrays, self._witnesses, self.states, self.labels, self._level_ranges
+        )
 
     @cached_property
     def _numbers(self) -> dict[Any, int]:
-        return lookup.numbering("states", self.states)
+        return lookup.state_numbering(self.states)
 
     @property
     def _level_ranges(self) -> dict[str, range]:
@@ -211,8 +159,11 @@ class Solution:
         return (self[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> Solution:
-        """The arms that `key` picks, as numpy would from the batch's axes."""
-        size = len(self)
+        """The arms that `key` picks, as numpy would from the batch's axes; or by their labels.
+
+        An integer is always a position, even if the labels are integers.
+        """
+        size, key = len(self), self._positions(key)
         key = key if isinstance(key, tuple) else (key,)
         status = np.asarray(self._status[key])
         whole = (*key, *[slice(None)] * (self._index.ndim - self._status.ndim))
@@ -244,6 +195,20 @@ class Solution:
                 k: self._reasons[numbers[k]] for k in failed if numbers[k] in self._reasons
             }
         return picked
+
+    def _positions(self, key: Any) -> Any:
+        """The key, with each label of an arm replaced by its position."""
+        if isinstance(key, tuple):
+            if len(key) > self._status.ndim and lookup.is_among(key, self._rows.numbers):
+                return self._rows.numbers[key]
+            return (*map(self._positions, key[:1]), *key[1:])
+        if isinstance(key, int | slice | EllipsisType | None):
+            return key
+        given = np.asarray(key)
+        if given.dtype.kind in "iub" or not given.size:
+            return key
+        find = lookup.numbers_of if given.ndim else lookup.number_of
+        return find("key", key, self._rows.numbers, "labels of the arms")
 
     def __repr__(self) -> str:
         n = self._index.shape[-1]

@@ -7,7 +7,8 @@ from typing import Any, Literal, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, data_of, data_of_each
+from .._arm.arguments import data_of, data_of_each
+from .._arm.arm import Arm
 from .._arm.assemble import assemble
 from .._arm.record import ArmData
 from .._bridge import calls
@@ -17,9 +18,10 @@ from .._bridge.records import SolveOptions
 from .._errors import AccuracyError, ModelError, NotIndexableError, WhittleError, prefixed, public
 from .._input.numbers import Floats, Mask, fault, one_number, thread_count
 from .family import Family, rule_of
-from .solution import Solution, Status
+from .solution import Solution
 from .stacks import stacks
 from .unpack import solution_of, unstacked
+from .verdict import Status
 
 Method: TypeAlias = Literal["auto", "fp", "rp", "cp"]
 Direction: TypeAlias = Literal["auto", "top-down", "bottom-up"]

@@ -1,46 +1,60 @@
 """A solution as plain values, and as a table."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .. import _html
 from .._extras import require
 from .._input import lookup
+from .._input.numbers import Floats, Mask
+from .verdict import Status, Witness
 
-if TYPE_CHECKING:
-    from .solution import Solution
-
+_NAMES = [status.name for status in Status]
 # What the first row of an index stands for.
 FIRST_LEVEL = {"step": 0, "action": 1}
 
 
-def to_dict(solution: Solution, names: list[str]) -> dict[str, Any]:
+class Contents(NamedTuple):
+    """The fields of a `Solution`, as arrays even for a single arm."""
+
+    indices: Floats
+    status: NDArray[np.uint8]
+    pcl: Mask
+    witnesses: Mapping[int, Witness]
+    states: Sequence[Any]
+    labels: Sequence[Any] | None
+    # For each axis between the batch's and the states': its name, and what it counts.
+    levels: dict[str, range]
+
+
+def to_dict(solution: Contents) -> dict[str, Any]:
     """JSON has no infinity or NaN, so those are "inf", "-inf" and None."""
-    index: Any = solution.index.astype(object)
+    index: Any = solution.indices.astype(object)
     for value, text in ((np.inf, "inf"), (-np.inf, "-inf")):
-        index[solution.index == value] = text
-    index[np.isnan(solution.index)] = None
-    status = np.asarray(solution.status)
+        index[solution.indices == value] = text
+    index[np.isnan(solution.indices)] = None
+    status = solution.status
     witness = np.full(status.shape, None)
-    for number, found in solution._witnesses.items():
-        fields = ("state", "active_price", "passive_price", *solution._level_ranges)
+    for number, found in solution.witnesses.items():
+        fields = ("state", "active_price", "passive_price", *solution.levels)
         witness.flat[number] = {x: getattr(found, x) for x in fields}
     document = {
-        "status": np.array(names)[status].tolist(),
+        "status": np.array(_NAMES)[status].tolist(),
         "index": index.tolist(),
-        "pcl": np.asarray(solution.pcl).tolist(),
+        "pcl": solution.pcl.tolist(),
         "witness": witness.tolist(),
     }
     labels = {"states": solution.states, "labels": solution.labels}
     return document | {key: _plain(x) for key, x in labels.items() if isinstance(x, tuple)}
 
 
-def to_frame(solution: Solution, names: list[str]) -> Any:
+def to_frame(solution: Contents) -> Any:
     pandas, shape = require("pandas", "pandas"), np.shape(solution.status)
-    n, each = solution.index.shape[-1], math.prod(solution.index.shape[len(shape) :])
+    n, each = solution.indices.shape[-1], math.prod(solution.indices.shape[len(shape) :])
 
     def column(labels: Any) -> Any:
         if isinstance(labels, range):
@@ -48,21 +62,43 @@ def to_frame(solution: Solution, names: list[str]) -> Any:
         return pandas.Series(lookup.as_objects(labels)).infer_objects().to_numpy()
 
     columns = {
-        "state": np.tile(column(solution.states), solution.index.size // n),
-        "index": solution.index.ravel(),
+        "state": np.tile(column(solution.states), solution.indices.size // n),
+        "index": solution.indices.ravel(),
     }
     inner = n
-    for name, levels in reversed(solution._level_ranges.items()):
+    for name, levels in reversed(solution.levels.items()):
         column_of_arm = np.array(levels, np.intp).repeat(inner)
         inner *= len(levels)
-        columns = {name: np.tile(column_of_arm, solution.index.size // inner), **columns}
+        columns = {name: np.tile(column_of_arm, solution.indices.size // inner), **columns}
     if solution.labels is not None:
         arms = solution.labels
         if len(shape) > 1:
             arms = [(arms[first], *rest) for first, *rest in np.ndindex(*shape)]
-        status = np.array(names, dtype=object)[np.ravel(solution.status)]
+        status = np.array(_NAMES, dtype=object)[np.ravel(solution.status)]
         columns = {"arm": column(arms).repeat(each), **columns, "status": status.repeat(each)}
     return pandas.DataFrame(columns)
+
+
+def to_html(solution: Contents, caption: str) -> str:
+    """A single arm's states go down the table, unless it has steps or actions to go there."""
+    index, batch = solution.indices, solution.status.shape
+    if index.ndim == 1:
+        return _html.table(caption, {"state": solution.states, "index": index})
+    names = ["arm"] * len(batch) + list(solution.levels)
+    labels = [*map(range, batch), *solution.levels.values()]
+    across = _html.shown(len(solution.states))
+
+    def row(number: int) -> list[Any]:
+        at = np.unravel_index(number, index.shape[:-1])
+        where = [own[k] for own, k in zip(labels, at, strict=True)]
+        if solution.labels is not None:
+            where[0] = solution.labels[int(at[0])]
+            where.append(_NAMES[solution.status[at[: len(batch)]]])
+        return where + [_html.GAP if i is None else index[at][i] for i in across]
+
+    states = (_html.GAP if i is None else f"state {solution.states[i]}" for i in across)
+    heads = [*names, *["status"] * bool(batch), *states]
+    return _html.of_rows(caption, heads, math.prod(index.shape[:-1]), row)
 
 
 def _plain(label: Any) -> Any:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
-from .._arm.arm import Arm, data_of
+from .._arm.arguments import data_of
+from .._arm.arm import Arm
 from .._bridge.deadline import check_deadline, timed
 from .._errors import TruncationError, WhittleError, prefixed, public
 from .._input import lookup, numbers
@@ -45,7 +46,7 @@ def untruncated_index(
     while size <= max_size:
         try:
             arm = data_of("the result", make_arm(size))
-            known = lookup.numbering("states", arm.state_labels)
+            known = lookup.state_numbering(arm.state_labels)
             places = lookup.numbers_of("states", wanted, known, "arm's states")
             history.append(proven_index(arm, None)[..., places])
         except WhittleError as error:

@@ -8,8 +8,9 @@ import numpy as np
 
 from .._arm.record import ArmData
 from .._bridge.calls import Solved
-from .solution import Solution, Status, Witness
+from .solution import Solution
 from .tables import FIRST_LEVEL
+from .verdict import Status, Witness
 
 # A single arm's solution never hands these out, so all can share them.
 _STATUSES = [np.array(status, np.uint8) for status in Status]

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._errors import ModelError
+from .lookup import are_tuples
 
 # What an axis runs over. The batch's axes are "arm", then "arm -2" and so on, from the last.
 STATE, ARM = "state", "arm"
@@ -100,6 +101,14 @@ def _agree(first: Axis, second: Axis) -> bool:
     """Whether the labels are the same. Raises unless they are, or say nothing of each other."""
     if first.values is None or second.values is None or len(first.values) != len(second.values):
         return first.values is second.values
+    if first.role == STATE and are_tuples(first.values) != are_tuples(second.values):
+        # States whose labels are tuples also go by their numbers.
+        first, second = (
+            x._replace(values=range(len(x.values))) if are_tuples(x.values) else x
+            for x in (first, second)
+        )
+        _agree(first, second)
+        return False
     ranges = isinstance(first.values, range) + isinstance(second.values, range)
     if ranges == 2 or _equal(first.values, second.values):
         return True

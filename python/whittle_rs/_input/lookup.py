@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,17 @@ def numbering(name: str, labels: Iterable[Any]) -> dict[Any, int]:
         if first != k:
             raise fault(name, (k,), label, f"so is {name}[{first}]")
     return numbers
+
+
+def are_tuples(labels: Iterable[Any]) -> bool:
+    """If the labels of states are, no number can be mistaken for one, and so gives a position."""
+    return not isinstance(labels, range) and all(map(isinstance, labels, repeat(tuple)))
+
+
+def state_numbering(labels: Sequence[Any]) -> dict[Any, int]:
+    """The number of each state, by everything that may name it."""
+    numbers = numbering("states", labels)
+    return numbers | {k: k for k in range(len(labels))} if are_tuples(labels) else numbers
 
 
 class Rows:

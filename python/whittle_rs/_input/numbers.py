@@ -14,6 +14,9 @@ from .._errors import ModelError
 from .._extras import require
 
 Floats: TypeAlias = NDArray[np.float64]
+# A result that is one value for a single arm, an array for a batch, and a list for a list of arms.
+# No type checker knows an arm's shape, so a union would reject every use that is not guarded.
+ByShape: TypeAlias = Any
 Mask: TypeAlias = NDArray[np.bool_]
 # An array of any real dtype, or a float.
 Numbers: TypeAlias = Any

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arm.arm import Arm, data_of_each
+from .._arm.arguments import data_of_each
+from .._arm.arm import Arm
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._errors import ModelError, WhittleError, prefixed, public

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arm.arm import door_for
+from .._arm.arguments import door_for
 from .._arm.record import ArmData
 from .._errors import ModelError
 from .._input import lookup, numbers
@@ -66,7 +66,7 @@ def rows_in_batch(arm: ArmData, labels: lookup.Rows, states: Any, groups: Any) -
 
 
 def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
-    """The same for a list of so many arms."""
+    """The same for a list that has this many `arms`."""
     count, door = len(states), Door()
     if groups is None and arms != count:
         raise ModelError(f"states has {count} items, but arms has {arms}")
@@ -82,10 +82,10 @@ def states_in_list(
     states: Any, labels: Sequence[Sequence[Any]], owners: NDArray[np.intp]
 ) -> NDArray[np.intp]:
     """The number of each state among the labels of its owner."""
-    if all(isinstance(own, range) for own in labels):
+    if _are_positions(states, labels):
         sizes = np.array([len(own) for own in labels], np.intp)
         return positions("states", states, sizes[owners], "that arm has no such state")
-    places = [lookup.numbering("states", own) for own in labels]
+    places = [lookup.state_numbering(own) for own in labels]
     pairs = enumerate(zip(lookup.as_list(states), owners.tolist(), strict=True))
     found = (
         lookup.number_of(f"states[{k}]", x, places[row], "arm's states") for k, (x, row) in pairs
@@ -96,9 +96,18 @@ def states_in_list(
 def state_numbers(
     states: Any, labels: Sequence[Any], whose: str = "solution's states"
 ) -> NDArray[np.intp]:
-    if not isinstance(labels, range):
-        return lookup.numbers_of("states", states, lookup.numbering("states", labels), whose)
+    if not _are_positions(states, [labels]):
+        return lookup.numbers_of("states", states, lookup.state_numbering(labels), whose)
     return positions("states", states, len(labels), "that arm has no such state")
+
+
+def _are_positions(states: Any, labels: Sequence[Sequence[Any]]) -> bool:
+    """Whether the states can be read as an array of positions, with no label to look up."""
+    named = [own for own in labels if not isinstance(own, range)]
+    if not named:
+        return True
+    is_array = isinstance(states, np.ndarray) and states.ndim == 1 and states.dtype.kind in "iuf"
+    return is_array and all(map(lookup.are_tuples, named))
 
 
 def group_rows(groups: Any, rows: lookup.Rows, arms: int) -> NDArray[np.intp]:

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arm.arm import Arm, data_of, door_for
+from .._arm.arguments import data_of, door_for
+from .._arm.arm import Arm
 from .._arm.by_step import ByStep, aligned_steps, require_steps
 from .._arm.record import NAMES, ArmData
 from .._bridge import calls

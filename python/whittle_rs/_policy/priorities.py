@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arm.arm import Arm, door_for
+from .._arm.arguments import door_for
+from .._arm.arm import Arm
 from .._arm.record import ArmData
 from .._bridge.deadline import check_deadline
 from .._errors import ModelError, warn

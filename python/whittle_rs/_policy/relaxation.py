@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import _html
 from .._bridge.deadline import timed
 from .._errors import AccuracyError, ModelError, public
 from .._index.initial import distribution
-from .._input.numbers import Floats, one_number
+from .._input.numbers import ByShape, Floats, one_number
 from .cells import Cells
 from .endless import Endless
 from .population import Arms, Population, budgets_by_step
@@ -28,9 +29,9 @@ class Relaxation:
 
     value: float
     """An upper bound on the total reward of any policy: discounted, or per unit time."""
-    price: float | Floats
+    price: ByShape
     """The price at which the arms, each on its own, use the budget; with a horizon, by step."""
-    priority: Floats | list[Floats]
+    priority: ByShape
     """By state, the advantage of acting at that price.
 
     In continuous time it is per unit of time. With a horizon it has a row for each step. It is 0
@@ -42,7 +43,7 @@ class Relaxation:
 
     @cached_property
     @public
-    def occupancy(self) -> Floats | list[Floats]:
+    def occupancy(self) -> ByShape:
         """By action and state, the share of each arm's copies that are there and take that action.
 
         With a horizon there is such a table for each step. Without one, it is the share of the
@@ -52,13 +53,19 @@ class Relaxation:
 
     @cached_property
     @public
-    def action_values(self) -> Floats | list[Floats]:
+    def action_values(self) -> ByShape:
         """In the shape of `occupancy`: the worth of each action, with the resource at its price.
 
         It is −inf for a forbidden action. Under the average criterion it is relative to the gain,
         and in continuous time per unit of time. It is computed when it is first asked for.
         """
         return self._solved("action_values").action_values()
+
+    def _repr_html_(self) -> str:
+        return _html.fields(
+            "Relaxation",
+            {x: vars(self).get(x, math.nan) for x in ("value", "gap", "price", "priority")},
+        )
 
     def _solved(self, wanted: str) -> "_Tables":
         if "_tables" not in vars(self):

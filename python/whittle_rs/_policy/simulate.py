@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _html
 from .._bridge import calls
 from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits, ensure_memory
@@ -37,6 +38,9 @@ class Simulation:
     """The standard error of `mean`; NaN after a single run."""
     total: float = field(default=math.nan, repr=False, compare=False)
     """The mean in the units of `Relaxation.value`: at `discount=1`, the sum over the horizon."""
+
+    def _repr_html_(self) -> str:
+        return _html.fields("Simulation", vars(self))
 
 
 @public

@@ -31,6 +31,11 @@ if TYPE_CHECKING:
 __all__ = ["comparison", "frontier", "index", "policy"]
 
 
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__
+
+
 @public
 def frontier(source: Arm | Frontier, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The most reward for each amount of resource. Its slopes are the prices.
@@ -74,5 +79,5 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
         ax.plot(states[stops], lows[stops], "x", color="black", markersize=5, label="stops acting")
     ax.set(xlabel="state", ylabel="price", ylim=(bottom, top), xlim=(-0.5, n - 0.5))
     show_labels(ax.xaxis, states_of(source, n))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4, frameon=False)
+    ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
     return ax

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arm.arm import Arm, data_of
-from .._arm.multi_action import MultiActionArm
+from .._arm.arguments import data_of
+from .._arm.arm import Arm, MultiActionArm
 from .._errors import ModelError, public
 from .._extras import require
 from .._index.frontier import Frontier
 from .._index.solution import Solution
 from .._index.solve import solve
-from .._input import lookup
 from .._input.numbers import Floats, fault
 from ._sources import (
     ALARM,
+    MARKERS,
     NEVER,
     axes,
     index_of,
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 # With more lines than this, a legend would hide them, and they are shaded in order instead.
 _MOST_IN_LEGEND = 10
+# Lines take these dashes and hollow markers in turn, so that those which tie are all still seen.
+_DASHES, _SHAPES = ("-", "--", ":", "-."), "os^Dv"
 
 
 @public
@@ -47,9 +49,10 @@ def index(
 ) -> Axes:
     """The index by state. `label`, `color` and any other options go to matplotlib's line.
 
-    States whose labels are pairs get a line for each second coordinate, or with `pairs="heatmap"`
-    a heat map. So do states laid out row by row, given their `shape`. Infinite indices are
-    triangles at the edge, or red (+∞) and grey (−∞) in a heat map.
+    States whose labels are pairs get a line for each second coordinate, or for each first one if
+    only those are few. Named tuples give the legend their names. With `pairs="heatmap"` they get a
+    heat map, as do states laid out row by row, given their `shape`. Infinite indices are triangles
+    at the edge, or red (+∞) and grey (−∞) in a heat map.
 
     A solution of `finite_horizon` is drawn by step, with a line for each state. One with more than
     two actions has a line for each action. `pairs="heatmap"` works for both.
@@ -75,25 +78,28 @@ def index(
     elif not paired:
         _lines(ax, states, values[None], [style])
     else:
-        firsts, seconds = (list(dict.fromkeys(part)) for part in zip(*states, strict=True))
-        table = np.full((len(seconds), len(firsts)), np.nan)
-        columns, rows = (
-            lookup.numbers_of(
-                "states",
-                [state[k] for state in states],
-                lookup.numbering("states", labels),
-                "states",
-            )
-            for k, labels in enumerate((firsts, seconds))
-        )
-        table[rows, columns] = values
-        if pairs == "heatmap":
-            _heat_map(ax, table, firsts, seconds, style)
-            ax.set(xlabel="state[0]", ylabel="state[1]")
-        else:
-            _lines(ax, firsts, table, _styles(seconds, style))
-            ax.set(xlabel="state[0]")
+        _by_pairs(ax, states, values, pairs, style)
     return ax
+
+
+def _by_pairs(
+    ax: Axes, states: Sequence[Any], values: Floats, pairs: str, style: dict[str, Any]
+) -> None:
+    names = getattr(states[0], "_fields", ("state[0]", "state[1]"))
+    parts = [
+        {x: k for k, x in enumerate(dict.fromkeys(part))} for part in zip(*states, strict=True)
+    ]
+    table = np.full((len(parts[1]), len(parts[0])), np.nan)
+    table[[parts[1][y] for _, y in states], [parts[0][x] for x, _ in states]] = values
+    across, each = map(list, parts)
+    if pairs == "heatmap":
+        _heat_map(ax, table, across, each, style)
+        ax.set(xlabel=names[0], ylabel=names[1])
+        return
+    if len(across) <= _MOST_IN_LEGEND < len(each):
+        table, across, each, names = table.T, each, across, names[::-1]
+    _lines(ax, across, table, _styles([f"{names[1]} = {x}" for x in each], style))
+    ax.set(xlabel=names[0])
 
 
 def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict[str, Any]) -> Axes:
@@ -130,9 +136,18 @@ def _lines(ax: Axes, labels: Sequence[Any], table: Floats, styles: list[dict[str
     x, edge = positions(ax.xaxis, labels), {"transform": ax.get_xaxis_transform(), "clip_on": False}
     order = np.argsort(x, kind="stable")
     x = x[order]
-    for values, style in zip(table[:, order], styles, strict=True):
+    for k, (values, style) in enumerate(zip(table[:, order], styles, strict=True)):
         finite = np.where(np.isfinite(values), values, np.nan)
-        (line,) = ax.plot(x, finite, **line_style(x.size, style))
+        distinct: dict[str, Any] = {}
+        if 1 < len(styles) <= _MOST_IN_LEGEND:
+            distinct = {"linestyle": _DASHES[k % len(_DASHES)]}
+            if x.size <= MARKERS:
+                distinct |= {
+                    "marker": _SHAPES[k % len(_SHAPES)],
+                    "markersize": 6,
+                    "fillstyle": "none",
+                }
+        (line,) = ax.plot(x, finite, **line_style(x.size, style, **distinct))
         for infinity, height, marker, name in ((np.inf, 1, "^", "+∞"), (-np.inf, 0, "v", "−∞")):
             if (at := x[values == infinity]).size:
                 named = None if name in ax.get_legend_handles_labels()[1] else name

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arm.arm import Arm, data_of
+from .._arm.arguments import data_of
+from .._arm.arm import Arm
 from .._errors import ModelError
 from .._extras import require
 from .._index.frontier import Frontier
@@ -29,10 +30,10 @@ MARKERS = 80
 _SHORT_LABEL = 4
 
 
-def line_style(points: int, options: dict[str, Any]) -> dict[str, Any]:
+def line_style(points: int, options: dict[str, Any], **usual: Any) -> dict[str, Any]:
     """The caller's options over ours. Colours are left to the axes, so that curves differ."""
     lines, cbook = require("matplotlib.lines", "plot"), require("matplotlib.cbook", "plot")
-    ours = {"marker": "o" if points <= MARKERS else None, "markersize": 4}
+    ours = {"marker": "o" if points <= MARKERS else None, "markersize": 4} | usual
     options = {"color" if key == "colour" else key: value for key, value in options.items()}
     return ours | dict(cbook.normalize_kwargs(options, lines.Line2D))
 

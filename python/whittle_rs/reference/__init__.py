@@ -16,3 +16,8 @@ __all__ = [
     "multi_action_pivoting",
     "reduced_pivoting",
 ]
+
+
+def __dir__() -> list[str]:
+    """Completion offers only the public names."""
+    return __all__

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._arm.arm import Arm, data_of
+from .._arm.arguments import data_of
+from .._arm.arm import Arm
 from .._bridge import calls
 from .._errors import NotIndexableError, public
 from .._input.numbers import Floats, float_array

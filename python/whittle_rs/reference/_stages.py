@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arm import durations
-from .._arm.arm import Arm, data_of
+from .._arm.arguments import data_of
+from .._arm.arm import Arm
 from .._arm.steps import as_semi_markov
 from .._bridge import calls
 from .._errors import ModelError

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arm.arm import Arm, data_of
+from ..._arm.arguments import data_of
+from ..._arm.arm import Arm
 from ..._arm.assemble_actions import assemble_actions, by_action
 from ..._bridge import calls
 from ..._errors import ModelError, warn

@@ -14,8 +14,8 @@ from ..._arm.arm import Arm
 from ..._arm.from_log import fitted
 from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, warn
-from ..._index.solution import Status
 from ..._index.solve import solve
+from ..._index.verdict import Status
 from ..._input.numbers import Floats
 from ..._log.column import BLANK, Rows
 from ..._log.counts import Counts, count_moves

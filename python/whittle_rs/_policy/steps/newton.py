@@ -1,8 +1,8 @@
 """A window by Newton's method on its dual, which takes time linear in the arms.
 
-The arms' choice is softened, as `src/act/bound/` describes, and then sharpened by stages. At the best
-prices for a softness, the softened policy keeps the budgets. So what it earns shows how far the
-bound can be from the least one, and the search ends when that gap is small.
+The arms' choice is softened, as `src/act/bound/` describes, and then sharpened by stages. At the
+best prices for a softness, the softened policy keeps the budgets. So what it earns shows how far
+the bound can be from the least one, and the search ends when that gap is small.
 """
 
 import contextlib
