@@ -99,8 +99,8 @@ def test_it_never_overspends_or_takes_a_forbidden_action(seed):
             wr.decide(arms, states, least * 0.99, **options)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_no_policy_beats_its_bound_without_a_warning(seed):
+def excesses_over_the_bound(seed):
+    """By how much each policy that got no warning surely earns more than the bound."""
     arms, at_most = some_arms(seed), seed % 5 < 3
     _, _, q, allowed = dense(arms)
     budget = np.where(allowed, q, np.inf).min(axis=0).mean(axis=-1).sum() + seed % 3 + 0.5
@@ -119,11 +119,13 @@ def test_no_policy_beats_its_bound_without_a_warning(seed):
             warnings.filterwarnings("ignore", "horizon=|the policy's priorities|with at_most")
             runs = 3 if arms.discount is None and isinstance(policy, str) else 30
             run = wr.simulate(arms, budget, policy=policy, runs=runs, seed=seed, **options)
-        assert (
-            said
-            or runs < 30
-            or run.total - 4 * run.stderr * 4 ** (arms.discount == 1) <= bound.value + 1e-6
-        )
+        if not said and runs == 30:
+            yield run.total - 4 * run.stderr * 4 ** (arms.discount == 1) - bound.value
+
+
+def test_no_policy_beats_its_bound_without_a_warning():
+    excesses = [x for seed in range(60) for x in excesses_over_the_bound(seed)]
+    assert len(excesses) > 80 and max(excesses) <= 1e-6
 
 
 def test_a_budget_that_is_missed_is_warned_of():

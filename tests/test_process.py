@@ -61,34 +61,41 @@ def test_the_default_thread_count_follows_affinity():
     assert run_python(script).split() == ["0", "2"]
 
 
+# How the package calls the core, and a job that keeps one thread in that call for a long time.
 LONG_JOBS = {
-    "dense": "wr.solve(wr.models.random_arm(3000), progress=note)",
-    "sparse": "wr.solve(wr.models.grid_walk(400, discount=0.95, sparse=True), progress=note)",
-    "batch": "wr.solve(wr.models.random_arm(40, discount=np.full(10**5, 0.9)), progress=note)",
-    "horizon": "wr.finite_horizon(wr.models.random_arm(400), 400, progress=note)",
-    "bound": "note(0, 1); wr.relaxation(wr.models.random_arm(3, batch=10**5), 9, horizon=200)",
-    "gradient": "note(0, 1); wr.index_gradient(wr.models.random_arm(3000), 1)",
-    "simulation": "note(0, 1); wr.simulate(wr.models.random_arm(2, batch=9), 1, horizon=10**12)",
+    "dense": ("_core.solve", "solve(random_arm(3000)"),
+    "sparse": ("_core.solve", "solve(wr.models.grid_walk(400, discount=0.95, sparse=True)"),
+    "batch": ("_core.solve", "solve(random_arm(40, discount=np.full(10**5, 0.9))"),
+    "horizon": ("_core.finite_horizon", "finite_horizon(random_arm(400), 400"),
+    "bound": (".dual(", "relaxation(random_arm(99, batch=200), 9, horizon=500"),
+    "gradient": ("_core.gradient", "index_gradient(random_arm(2000), 1"),
+    "simulation": ("_core.simulate", "simulate(random_arm(2, batch=9), 1, horizon=10**12"),
 }
 
 
 @linux
-@pytest.mark.parametrize("job", LONG_JOBS.values(), ids=LONG_JOBS)
-def test_ctrl_c_stops_a_long_call_and_the_next_works(job):
+@pytest.mark.parametrize(("call", "job"), LONG_JOBS.values(), ids=LONG_JOBS)
+def test_ctrl_c_stops_the_core_where_it_is_and_the_next_call_works(call, job):
+    """The signal is sent only from inside that call, so one that never looks up gets none."""
     script = f"""
-        import os, signal, threading
-        seen = []
-        def note(done, total):
-            if not seen:
-                threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT)).start()
-            seen.append(done / total)
+        import signal, traceback
+        from whittle_rs._bridge import deadline
+        from whittle_rs.models import random_arm
+        usual = deadline.check_deadline
+
+        def looking_up():
+            if any({call!r} in frame.line for frame in traceback.extract_stack()[1:-1]):
+                deadline.check_deadline = usual
+                signal.raise_signal(signal.SIGINT)
+
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        deadline.check_deadline = looking_up
         try:
-            {job}
+            wr.{job}, threads=1)
         except KeyboardInterrupt:
-            print(seen[-1] < 0.5, wr.solve(wr.models.random_arm(300)).indexable)
+            print(wr.solve(random_arm(300)).indexable)
     """
-    assert run_python(script) == "True True\n"
+    assert run_python(script) == "True\n"
 
 
 def test_a_job_that_cannot_fit_is_refused_before_any_copy():

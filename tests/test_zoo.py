@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 import whittle_rs as wr
 
+from zoo.methods import solve_and_count
 from zoo.oracle import Oracle
 from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
 
 ROUNDS = 3 * len(DISCOUNTS)
+# Nearly every arm of these families fails the error test of the lanes.
+BEYOND_THE_LANES = ("stiff_rates", "huge_amounts", "tangled")
 EACH_FAMILY = pytest.mark.parametrize(
     "place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__
 )
 
 
-def sample(place, most_states):
-    for seed in range(place, ROUNDS * len(FAMILIES), len(FAMILIES)):
+def sample(place, most_states, rounds=ROUNDS):
+    for seed in range(place, rounds * len(FAMILIES), len(FAMILIES)):
         one = specimen(seed, most_states)
         yield seed, one.arm, Oracle(one.arm, one.decimal)
 
@@ -38,9 +41,13 @@ def test_indices_and_verdicts(place):
 
 
 @EACH_FAMILY
-def test_the_same_arms_side_by_side_in_lanes(place):
-    for seed, arm, oracle in sample(place, 90):
-        assert oracle.fault(wr.solve(side_by_side(arm))[7]) is None, seed
+def test_a_batch_is_right_whether_the_lanes_answer_or_pass_it_on(place):
+    answered = 0
+    for seed, arm, oracle in [*sample(place, 90), *sample(place, 16, rounds=24)]:
+        batch, uses = solve_and_count(side_by_side(arm))
+        assert oracle.fault(batch[7]) is None, seed
+        answered += "lanes" in uses
+    assert answered >= (0 if FAMILIES[place].__name__ in BEYOND_THE_LANES else 4)
 
 
 @EACH_FAMILY

@@ -98,5 +98,5 @@ def _is_dense(arm: wr.Arm) -> bool:
 
 
 def side_by_side(arm: wr.Arm) -> wr.Arm:
-    """A batch of eight of the same arm, which is enough to be solved in lanes."""
+    """A batch of eight of the same arm, which is enough to be offered to the lanes."""
     return wr.Arm._of(arm._data._replace(shape=(8,)))
