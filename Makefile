@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
+.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -48,6 +48,10 @@ lint: build .venv/dev
 	$(BIN)/mypy --strict python/whittle_rs
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml whittle_rs._core
 
+# The manual as a site, in target/site. A warning, such as a broken link, is an error.
+docs: build .venv/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs target/site
+
 format: .venv/dev
 	cargo fmt
 	$(BIN)/ruff format .
@@ -74,7 +78,7 @@ exhaustive: build .venv/dev
 	$(BIN)/python -m zoo.bounds 2000
 
 bench: build .venv/bench
-	for name in dense products batches kinds real_models structured cliffs whole_zoo large horizon actions gradients writing logs learning process kernels; do $(BIN)/python benches/$$name.py || exit; done
+	$(BIN)/python benches/report.py
 
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py 65ee572
@@ -82,9 +86,6 @@ bench-release: build .venv/bench
 instructions: build
 	scripts/cross.sh arm-library
 	$(BIN)/python benches/instructions.py python/whittle_rs/_core.abi3.so target/cross/aarch64-*/release/*.so
-
-paper: build .venv/bench
-	$(BIN)/python benches/paper.py
 
 build: .venv/built
 
@@ -100,7 +101,7 @@ build: .venv/built
 	$(PIP) 'maturin>=1.9.4,<2'
 	touch $@
 
-.venv/dev .venv/bench .venv/torch: .venv/tools
+.venv/dev .venv/bench .venv/docs .venv/torch: .venv/tools
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(PIP) --group $(@F)
 	touch $@

@@ -23,7 +23,6 @@ def compare(name: str, arms: wr.Arm, like: wr.Arm, one: wr.Arm, aim: str) -> Non
     row(
         name,
         duration(ours),
-        duration(two),
         times(ours / two),
         aim,
         *("over " * (each > PATIENCE) + x for x in (duration(usual), times(usual / ours))),
@@ -31,7 +30,7 @@ def compare(name: str, arms: wr.Arm, like: wr.Arm, one: wr.Arm, aim: str) -> Non
 
 
 if __name__ == "__main__":
-    header("work", "three actions", "two", "ratio", "aim", "programmes", "ratio")
+    header("work", "three actions", "beside two", "aim", "programmes", "times faster")
     large = random_arms(3, 1000)
     compare("1,000 states", large, models.random_arm(1000, seed=0), large, "5×")
     small, like = random_arms(3, 3, 100_000), models.random_arm(3, batch=100_000, seed=0)

@@ -80,7 +80,7 @@ def tying(n: int, count: int) -> list[Any]:
 
 
 def table(peer: Any) -> None:
-    header("states", "arms", "an arm", "peer", "ratio", "numpy sweep", "one read")
+    header("states", "arms", "whittle-rs", "peer", "times faster", "plain numpy", "one read")
     for n, count in ((2, 10**6), (5, 400_000), (10, 100_000), (20, 25_000)):
         compare(peer, str(n), arrays_of(models.random_arm(n, batch=count, seed=n)), 0.8)
     compare(peer, "5, average", arrays_of(models.random_arm(5, batch=400_000, seed=1)), 1.0)
@@ -93,7 +93,8 @@ def one_call(peer: Any) -> None:
     ours = partial(wr.whittle_index, *arrays, discount=0.8)
     (fast, slow), found = race_the_peer([ours], partial(peer_index, peer, arrays, 0.8))
     gap(*found)
-    print(f"\nOne call, 5 states: {duration(fast)}; peer {duration(slow)}; {times(slow / fast)}")
+    header("one call for one arm", "whittle-rs", "peer", "times faster")
+    row("5 states", duration(fast), duration(slow), times(slow / fast))
 
 
 def scaling() -> None:
@@ -104,10 +105,8 @@ def scaling() -> None:
     )
     setup = "arm = wr.models.random_arm(2, batch=10**7, seed=0)"
     extra = in_new_process(setup, "index = wr.solve(arm).index")[1] - 16 * 10**7
-    print(
-        f"Ten million 2-state arms: {duration(large)}, {times(large / small)} one million;", end=" "
-    )
-    print(f"{extra / 1e6:.0f} MB beyond input and output")
+    header("two-state arms", "time beside one million", "memory beyond input and output")
+    row(sizes[1], times(large / small), f"{extra / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

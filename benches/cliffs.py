@@ -13,10 +13,16 @@ from whittle_rs import models
 from zoo import published
 from zoo.specimens import smoothed
 
+# What the work is timed beside: its name, its call, and the aim for the ratio.
+Beside = tuple[str, Callable[[], Any], float]
 
-def compare(name: str, work: Callable[[], Any], like: str, other: Callable[[], Any], aim: float):
-    (ours, theirs), _ = race(work, other, rounds=2)
-    row(name, duration(ours), like, duration(theirs), times(ours / theirs), f"{aim}×")
+
+def compare(name: str, work: Callable[[], Any], *others: Beside) -> None:
+    (ours, *theirs), _ = race(work, *(other for _, other, _ in others), rounds=2)
+    first = name, duration(ours)
+    for (like, _, aim), seconds in zip(others, theirs, strict=True):
+        row(*first, like, times(ours / seconds), f"{aim}×")
+        first = "", ""
 
 
 def solving(arm: wr.Arm, **options: Any) -> Callable[[], None]:
@@ -25,6 +31,10 @@ def solving(arm: wr.Arm, **options: Any) -> Callable[[], None]:
             raise SystemExit(f"an arm of {arm.n_states} states is {status.name}")
 
     return solve
+
+
+def by_one_sweep(arm: wr.Arm) -> Beside:
+    return '`method="rp"`', solving(arm, method="rp"), 1.3
 
 
 def shift(n: int, by: int) -> Any:
@@ -54,11 +64,10 @@ def dense() -> None:
         ("two dense closed classes, average", two_classes, 20),
     ]:
         like = solving(models.random_arm(arm.n_states, seed=0))
-        compare(f"{name}, {arm.n_states:,} states", solving(arm), "a random arm", like, aim)
+        compare(f"{name}, {arm.n_states:,} states", solving(arm), ("a random arm", like, aim))
     like = solving(models.random_arm(600, seed=0))
-    compare(
-        'that walk as a dense arm, by `"rp"`', solving(walk, method="rp"), "a random arm", like, 3
-    )
+    name = 'that walk as a dense arm, by `"rp"`'
+    compare(name, solving(walk, method="rp"), ("a random arm", like, 3))
 
 
 def sparse() -> None:
@@ -87,20 +96,18 @@ def sparse() -> None:
         ),
     }
     for name, (arm, like, other, aim) in hard.items():
-        compare(name, solving(arm), like, solving(other), aim)
-    for name, (arm, *_) in hard.items():
-        compare(name, solving(arm), '`method="rp"`', solving(arm, method="rp"), 1.3)
+        compare(name, solving(arm), (like, solving(other), aim), by_one_sweep(arm))
     for n in (2000, 5000):
         arm = models.service_control(n, discount=0.999, sparse=True)
         name = f"a service queue, {n:,} states, discount 0.999"
-        compare(name, solving(arm), '`method="rp"`', solving(arm, method="rp"), 1.3)
+        compare(name, solving(arm), by_one_sweep(arm))
 
 
 def other_calls() -> None:
     age = partial(models.age_of_information, success=0.7)
     large = age(10_000, discount=0.95, sparse=True)
     bound = partial(wr.relaxation, large, 0.3)
-    compare("`relaxation`, 10,000 states", bound, "`solve`", solving(large), 3)
+    compare("`relaxation`, 10,000 states", bound, ("`solve`", solving(large), 3))
 
     for name, made, horizon in [
         ("an age of 20 states", partial(age, 20), 365),
@@ -110,7 +117,7 @@ def other_calls() -> None:
         plain, discounted = (
             partial(wr.finite_horizon, made(discount=b), horizon) for b in (1, 0.95)
         )
-        compare(f"{name}, {horizon:,} steps, discount 1", plain, "discount 0.95", discounted, 10)
+        compare(f"{name}, {horizon:,} steps, discount 1", plain, ("discount 0.95", discounted, 10))
 
     random = np.random.default_rng(0)
     P, r = random.dirichlet([1, 1], (30_000, 2, 2)), random.random((30_000, 2, 2))
@@ -120,11 +127,11 @@ def other_calls() -> None:
         return partial(wr.simulate, arms, 10, horizon=1, runs=2, policy="random", seed=0)
 
     name = "`simulate`, 30,000 arms sliced from one array"
-    compare(name, simulating(np.asarray), "copies", simulating(np.copy), 1.5)
+    compare(name, simulating(np.asarray), ("copies", simulating(np.copy), 1.5))
 
 
 if __name__ == "__main__":
-    header("work", "time", "beside", "time", "ratio", "aim")
+    header("work", "time", "beside", "ratio", "aim")
     dense()
     sparse()
     other_calls()

@@ -26,7 +26,8 @@ from whittle_rs._bridge.layout import lay_out
 
 def beside_the_peer(sizes: list[int], chart: str | None) -> None:
     peer, curves = load_peer(), []
-    header("n", "whittle-rs", "peer", "ratio", "gap", "`fp`", "peer unchecked", "ratio")
+    proven = "whittle-rs", "peer", "times faster", "difference"
+    header("states", *proven, '`method="fp"`', "peer unchecked", "times faster")
     for n in sizes:
         arrays = arrays_of(models.random_arm(n, seed=n))
         (ours, fp, theirs, unchecked), found = race_the_peer(
@@ -37,9 +38,9 @@ def beside_the_peer(sizes: list[int], chart: str | None) -> None:
             partial(peer_index, peer, arrays, 0.8),
             partial(peer_index, peer, arrays, 0.8, check_indexability=False),
         )
-        proven = [duration(ours), duration(theirs), times(theirs / ours)]
+        checked = [duration(ours), duration(theirs), times(theirs / ours)]
         agreement = gap(np.array(found[:2]), np.array(found[2:]))
-        row(n, *proven, agreement, duration(fp), duration(unchecked), times(unchecked / fp))
+        row(n, *checked, agreement, duration(fp), duration(unchecked), times(unchecked / fp))
         curves.append((ours, theirs))
     if chart:
         draw(sizes, curves, chart)
@@ -60,7 +61,7 @@ def draw(sizes: list[int], curves: list[tuple[float, float]], path: str) -> None
 
 def by_phase(sizes: list[int]) -> None:
     phases = ["Validation", "Assembly", "Factorization", "Solves", "Panel", "Compaction", "Update"]
-    header("n", *(phase.lower() for phase in phases))
+    header("states", *(phase.lower() for phase in phases))
     for n in sizes:
         arm = lay_out(models.random_arm(n, seed=n)._data)
         runs = [_core.profile(arm, "auto", None)[1] for _ in range(2)]
@@ -74,8 +75,8 @@ def by_kind() -> None:
     fading = 0.3 ** np.abs(np.subtract.outer(range(2000), range(2000)))
     full = arrays_of(models.random_arm(2000, seed=0))
     kinds = {
-        "n = 2,000": wr.Arm(*full, discount=0.8),
-        "n = 2,048": models.random_arm(2048, seed=0),
+        "plain": wr.Arm(*full, discount=0.8),
+        "2,048 states, a power of two": models.random_arm(2048, seed=0),
         "average criterion": wr.Arm(*full, discount=1),
         "tridiagonal, stored dense": wr.Arm(*band, discount=0.8),
         "rows that fade to subnormals": wr.Arm(
@@ -86,26 +87,28 @@ def by_kind() -> None:
         ),
     }
     seconds, found = race(*(partial(wr.solve, arm) for arm in kinds.values()), rounds=2)
-    header("kind", "status", "time")
-    for kind, solution, each in zip(kinds, found, seconds, strict=True):
-        row(kind, solution.status.name, duration(each))
+    header("2,000 states", "status", "beside the plain arm")
+    for kind, solution, each in list(zip(kinds, found, seconds, strict=True))[1:]:
+        row(kind, solution.status.name, times(each / seconds[0]))
 
 
 def by_instruction_set() -> None:
-    header("instructions", "n = 1,000", "5 states, an arm")
-    for name in dict.fromkeys([_core.SIMD, "avx2", "portable"]):
-        env, cells = os.environ | {"WHITTLE_RS_SIMD": name}, []
-        for arm, count in (("1000", 1), ("5, batch=200_000", 200_000)):
-            setup = f"arm = wr.models.random_arm({arm}, seed=0); wr.solve(arm)"
-            cells.append(
-                min(in_new_process(setup, "wr.solve(arm)", env)[0] for _ in range(3)) / count
-            )
-        row(name, *map(duration, cells))
+    def seconds(name: str, arm: str) -> float:
+        env = os.environ | {"WHITTLE_RS_SIMD": name}
+        setup = f"arm = wr.models.random_arm({arm}, seed=0); wr.solve(arm)"
+        return min(in_new_process(setup, "wr.solve(arm)", env)[0] for _ in range(5))
+
+    others = [name for name in ("avx2", "portable") if name != _core.SIMD]
+    header(f"time beside {_core.SIMD}", *others)
+    for work, arm in (("1,000 states", "1000"), ("a batch of 5 states", "5, batch=400_000")):
+        best = seconds(_core.SIMD, arm)
+        row(work, *(times(seconds(name, arm) / best) for name in others))
 
 
 def memory(n: int) -> None:
     extra = in_new_process(f"arm = wr.models.random_arm({n}, seed=0)", "wr.solve(arm)")[1]
-    print(f"\nMemory beyond the inputs at n = {n:,}: {extra / (8 * n * n):.2f} n×n matrices")
+    header("states", "memory beyond the inputs")
+    row(n, f"{extra / (8 * n * n):.2f} matrices of that size")
 
 
 if __name__ == "__main__":

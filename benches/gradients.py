@@ -41,7 +41,7 @@ def recipe(P: Any, r: Any, state: Any) -> Any:
 
 
 def beside_solve() -> None:
-    header("work", "`index_gradient`", "`solve`", "ratio; aim 5×")
+    header("work", "`index_gradient`, an arm", "beside `solve`; aim 5×")
     for name, arm in {
         "100,000 arms of 5 states": models.random_arm(5, batch=100_000, seed=0),
         "one arm of 1,000 states": models.random_arm(1000, seed=0),
@@ -53,7 +53,7 @@ def beside_solve() -> None:
         seconds, (found, _) = race(partial(wr.index_gradient, arm, weights), partial(wr.solve, arm))
         if np.any(found.status == wr.Status.NO_GRADIENT):
             raise SystemExit(f"{name}: some arm has no gradient")
-        row(name, *map(duration, seconds), times(seconds[0] / seconds[1]))
+        row(name, duration(seconds[0] / np.prod(arm.batch_shape)), times(seconds[0] / seconds[1]))
 
 
 def beside_a_random_arm() -> None:
@@ -66,7 +66,7 @@ def beside_a_random_arm() -> None:
     }
     seconds, found = race(*(partial(wr.index_gradient, arm, 1.0) for arm in arms.values()))
     header("about 1,000 states", "`index_gradient`", "beside the random arm")
-    for name, taken, gradient in zip(arms, seconds, found, strict=True):
+    for name, taken, gradient in list(zip(arms, seconds, found, strict=True))[1:]:
         if gradient.status != wr.Status.INDEXABLE:
             raise SystemExit(f"{name}: it has no gradient")
         row(name, duration(taken), times(taken / seconds[0]))
@@ -85,21 +85,16 @@ def beside_the_recipe() -> None:
         )
 
     ours = jax.jit(jax.value_and_grad(summed, (0, 1)))
-    seconds, (exact, _, (_, (_, by_reward))) = race(
-        partial(wr.index_gradient, arms, 1.0),
+    seconds, (_, (_, (_, by_reward))) = race(
         lambda: jax.block_until_ready(ours(P, r)),
         lambda: jax.block_until_ready(theirs(P[:RECIPE_ARMS], r[:RECIPE_ARMS])),
     )
-    numpy, in_jax, usual = np.divide(seconds, (len(P), len(P), RECIPE_ARMS))
-    errors = np.abs(by_reward[:, 1] - exact.r1[:RECIPE_ARMS]).max(axis=1)
-    header("5 states, value and gradient", "an arm", "the recipe takes; aim 500×")
-    row("`index_gradient`", duration(numpy), times(usual / numpy))
-    row("`whittle_rs.jax`, jitted", duration(in_jax), times(usual / in_jax))
-    row(
-        "the recipe, jitted",
-        duration(usual),
-        f"off by over 0.01 on {np.mean(errors > 0.01):.0%} of arms",
-    )
+    in_jax, usual = np.divide(seconds, (len(P), RECIPE_ARMS))
+    errors = np.abs(by_reward[:, 1] - wr.index_gradient(arms, 1.0).r1[:RECIPE_ARMS]).max(axis=1)
+    names = "`whittle_rs.jax`", "the recipe", "times faster; aim 500×"
+    header("value and gradient, jitted", *names, "the recipe errs by over 0.01 on")
+    cells = duration(in_jax), duration(usual), times(usual / in_jax)
+    row("an arm of 5 states", *cells, f"{np.mean(errors > 0.01):.1%} of arms")
 
 
 if __name__ == "__main__":

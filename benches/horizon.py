@@ -19,7 +19,7 @@ def indices() -> None:
     # After t pulls or rests, only the states of at most t pulls can have been reached.
     pulls = np.tril_indices(41)[0]
     reached = pulls <= np.arange(steps)[:, None]
-    header("work", "`finite_horizon`", "expanded `solve`", "ratio", "aim", "gap")
+    header("work", "`finite_horizon`", "expanded `solve`", "times faster", "aim", "difference")
     for name, arm, horizon, wanted, aim in (
         (
             "1,000 arms, n = 2, T = 50",

@@ -18,7 +18,7 @@ SETS = {"avx512": "AVX-512", "avx2": "AVX2", "neon": "NEON"}
 # Each kernel by what its symbols contain. Those with a tile come first.
 TILED = {
     "product": r"gemm::subtract_by_tiles",
-    "triangular solve": r"substitution::substitute_by_strips",
+    "triangular solve": r"substitution::substitute",
 }
 KERNELS = TILED | {
     "a row of the panel": r"vectors::subtract_from_row",

@@ -82,16 +82,16 @@ def memory() -> None:
     setup = f"import sys; sys.path += {sys.path[-1:]}; from zoo.families import patients"
     call = "wr.solve(patients(np.random.default_rng(0), 180, 1.0, 10_000, sparse=True))"
     seconds, extra = in_new_process(setup, call)
-    print(f"\n10,000 such chains, built and solved: {duration(seconds)}, {extra / 2**30:.2f} GiB")
+    header("those sparse chains", "time to build and solve", "memory")
+    row(10_000, duration(seconds), f"{extra / 2**30:.2f} GiB")
 
 
 if __name__ == "__main__":
-    header("work", "an arm", "beside", "an arm", "ratio", "aim")
+    header("work", "an arm", "beside", "ratio", "aim")
     parts = {part.__name__: part for part in (timings, lists, sizes, sparse)}
     for part in sys.argv[1:] or parts:
         for name, call, count, other_name, other, other_count, aim in parts[part]():
             seconds = np.divide(race(call, other)[0], (count, other_count))
-            ours, theirs = map(duration, seconds)
-            row(name, ours, other_name, theirs, times(seconds[0] / seconds[1]), aim)
+            row(name, duration(seconds[0]), other_name, times(seconds[0] / seconds[1]), aim)
     if not sys.argv[1:]:
         memory()

@@ -49,10 +49,10 @@ def growth() -> None:
             *(partial(wr.solve, build(call.format(n=n))) for n in (20_000, 200_000)), rounds=2
         )
         row(name, *map(duration, seconds), times(seconds[1] / seconds[0]))
-    header("discount 0.95", "64×64", "128×128", "ratio; aim 8×")
+    header("discount 0.95", "128×128", "beside 64×64; aim 8×")
     grids = (models.grid_walk(k, discount=0.95, sparse=True) for k in (64, 128))
     seconds, _ = race(*(partial(wr.solve, grid) for grid in grids))
-    row("grid", *map(duration, seconds), times(seconds[1] / seconds[0]))
+    row("a walk on a grid", duration(seconds[1]), times(seconds[1] / seconds[0]))
 
 
 def largest() -> None:
@@ -61,19 +61,17 @@ def largest() -> None:
     calls["`beta_bernoulli(200)`, 20,301 states, stored dense"] = (
         "beta_bernoulli(200, discount=0.99)"
     )
+    calls["`beta_bernoulli(1000)`, 501,501 states"] = (
+        "beta_bernoulli(1000, discount=0.99, sparse=True)"
+    )
     calls["grid at discount 0.95, 224×224"] = "grid_walk(224, discount=0.95, sparse=True)"
-    header("discount 0.99", "time", f"dense calls of {duration(dense)}", "memory", "residual")
+    header("discount 0.99", "time", "dense arms of 4,000 states", "memory", "residual")
     for name, call in calls.items():
         seconds, peak, worst = once(call)
         row(name, duration(seconds), f"{seconds / dense:.2f}", f"{peak / 2**30:.2f} GiB", worst)
 
 
-def deepest() -> None:
-    seconds, peak, worst = once("beta_bernoulli(1000, discount=0.99, sparse=True)")
-    print(f"\nDepth 1,000, 501,501 states: {duration(seconds)}, {peak / 2**30:.2f} GiB, {worst}")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (growth, largest, deepest)}
+    parts = {part.__name__: part for part in (growth, largest)}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -47,7 +47,7 @@ def residual(arm: wr.Arm, index: Any) -> float:
 
 def loops(largest: int, plot: str) -> None:
     sizes, table = range(1000, largest + 1, 1000), []
-    header("n", "FP", "RP", "CP", "paper's FP, RP, CP", "residual")
+    header("states", "FP", "RP", "CP", "paper's FP, RP, CP", "residual")
     for n in sizes:
         arm = models.random_arm(n, seed=n)
         runs = [_core.profile(lay_out(arm._data), method, None) for method in METHODS]

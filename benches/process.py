@@ -17,14 +17,17 @@ from whittle_rs import models
 from whittle_rs._cli.report import as_csv
 
 
-def time_to_stop(call: Callable[[], object], after: float) -> float:
-    threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT)).start()
+def time_to_stop(call: Callable[[], object], after: float) -> float | None:
+    """It is None if the call ends before the signal is sent."""
+    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
     sent = time.perf_counter() + after
     try:
         call()
+        timer.cancel()
     except KeyboardInterrupt:
         return time.perf_counter() - sent
-    raise SystemExit("the call ended before the signal")
+    return None
 
 
 def scattered(n: int) -> wr.Arm:
@@ -38,7 +41,7 @@ def writing_csv() -> None:
     solution, out = wr.solve(models.random_arm(2, batch=500_000, seed=0)), io.StringIO()
     start = time.perf_counter()
     as_csv(solution, out)
-    print(f"Writing 500,000 arms as CSV: {duration(time.perf_counter() - start)}")
+    row("time to write 500,000 arms as CSV", duration(time.perf_counter() - start))
 
 
 if __name__ == "__main__":
@@ -53,14 +56,16 @@ if __name__ == "__main__":
     header("Ctrl-C during", "longest wait")
     for name, arm in jobs.items():
         waits = [time_to_stop(partial(wr.solve, arm), after) for after in (0.02, 0.3, 1, 3)]
-        row(name, duration(max(waits)))
+        row(name, duration(max(wait for wait in waits if wait is not None)))
 
+    header("measure", "result")
     P, start = np.broadcast_to(np.float32(0), (10**5, 10**5)), time.perf_counter()
     try:
         wr.whittle_index(P, P, 0, 1, discount=0.9)
     except wr.TooLargeError as error:
-        print(f"\nRefused in {duration(time.perf_counter() - start)}: {error}")
+        seconds = time.perf_counter() - start
+        row(f"time to refuse a job of {error.needed / 2**30:.0f} GiB", duration(seconds))
     setup = "arm = wr.models.random_arm(5); [wr.solve(arm).status for _ in range(1000)]"
     extra = in_new_process(setup, "for _ in range(10**6): wr.solve(arm)")[1]
-    print(f"Memory growth over a million calls: {extra / 1e3:.0f} kB")
+    row("growth of memory over a million calls", f"{extra / 1e3:.0f} kB")
     writing_csv()

@@ -18,11 +18,12 @@ from whittle_rs import _core, models
 KERNELS = {"avx2": "Haswell", "avx512": "SkylakeX"}
 # States, threads, and the most products aimed at on AVX2.
 ARMS = [(4000, 2, 2.2), (1000, 2, 2.6), (300, 1, 3.0), (100, 1, 4.0)]
+# This file runs itself with this argument for each instruction set.
+ROWS_ONLY = "--rows-only"
 
 
 def measure() -> None:
     kernel = threadpool_info()[0].get("architecture")
-    header(f"{_core.SIMD}, beside {kernel}", "whittle-rs", "one product", "products", "aim")
     for n, threads, aim in ARMS:
         arrays = arrays_of(models.random_arm(n, seed=n))
         with threadpool_limits(threads):
@@ -31,15 +32,20 @@ def measure() -> None:
                 partial(np.matmul, *arrays[:2]),
                 rounds=5,
             )
-        cells = duration(ours), duration(product), f"{ours / product:.2f}"
-        row(f"{n:,} states, {threads} thread{'s' * (threads > 1)}", *cells, aim)
+        row(_core.SIMD, kernel, n, threads, duration(product), f"{ours / product:.2f}", aim)
 
 
 if __name__ == "__main__":
+    if sys.argv[1:] != [ROWS_ONLY]:
+        header(
+            "instructions", "numpy's kernel", "states", "threads", "a product", "products", "aim"
+        )
     if "WHITTLE_RS_SIMD" in os.environ or _core.SIMD not in KERNELS:
         measure()
     else:
         # Both libraries choose their instructions when they are loaded.
         for name in sys.argv[1:] or dict.fromkeys(["avx2", _core.SIMD]):
             chosen = {"WHITTLE_RS_SIMD": name, "OPENBLAS_CORETYPE": KERNELS[name]}
-            subprocess.run([sys.executable, __file__], env=os.environ | chosen, check=True)
+            subprocess.run(
+                [sys.executable, __file__, ROWS_ONLY], env=os.environ | chosen, check=True
+            )

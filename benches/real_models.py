@@ -81,16 +81,16 @@ def beside_the_peer() -> None:
 
     (ours, theirs), (solution, expected) = race_the_peer([partial(wr.solve, arms)], loop)
     ours, theirs, agreement = ours / 1000, theirs / few, gap(solution.index[:few], expected)
-    header("collapsing chains, length 30, discount 0.95", "peer", "ratio", "gap")
-    row(duration(ours), duration(theirs), times(theirs / ours), agreement)
+    header("collapsing chains, discount 0.95", "whittle-rs", "peer", "times faster", "difference")
+    row("length 30", duration(ours), duration(theirs), times(theirs / ours), agreement)
 
 
 if __name__ == "__main__":
-    header("work", "an arm", "beside", "an arm", "ratio")
+    header("work", "an arm", "beside", "ratio")
     for name, arm, other_name, other in pairs():
         seconds, (solution, _) = race(partial(wr.solve, arm), partial(wr.solve, other))
         if np.any(solution.status == wr.Status.INACCURATE):
             raise SystemExit(f"{name}: {solution}")
-        ours, theirs = (duration(x / np.prod(arm.batch_shape)) for x in seconds)
-        row(name, ours, other_name, theirs, times(seconds[0] / seconds[1]))
+        ours = duration(seconds[0] / np.prod(arm.batch_shape))
+        row(name, ours, other_name, times(seconds[0] / seconds[1]))
     beside_the_peer()

@@ -32,7 +32,7 @@ def rested() -> None:
         list(ours.values()),
         lambda **setting: peer.rested_bandit_from_P1_R1(P, r).gittins_indices(0.8, **setting),
     )
-    header("rested, n = 2,000", "whittle-rs", "peer", "ratio", "gap")
+    header("rested, 2,000 states", "whittle-rs", "peer", "times faster", "difference")
     for k, name in enumerate(ours):
         ratio = times(seconds[2] / seconds[k])
         row(name, duration(seconds[k]), duration(seconds[2]), ratio, gap(found[k], found[2]))
@@ -44,24 +44,20 @@ def sparse() -> None:
     seconds, found = race_the_peer(
         [partial(wr.solve, small)], partial(peer_index, load_peer(), dense, 0.95)
     )
-    header("grid, 4,096 states", "peer", "ratio", "gap")
-    row(*map(duration, seconds), times(seconds[1] / seconds[0]), gap(found[0].index, found[1]))
+    header("a walk on a grid", "whittle-rs", "peer", "times faster", "difference")
+    ratio, agreement = times(seconds[1] / seconds[0]), gap(found[0].index, found[1])
+    row("64×64", *map(duration, seconds), ratio, agreement)
 
 
 def hard() -> None:
     n = 1000
-    P0, P1, _, r = arrays_of(models.random_arm(n, seed=0))
-    apart = np.kron(np.eye(2), np.ones((n // 2, n // 2)))
+    _, P1, _, r = arrays_of(models.random_arm(n, seed=0))
     arms = {
         "admission control, load 0.5": models.admission_control(n, load=0.5, discount=1),
-        "admission control, load 2": models.admission_control(n, load=2, discount=1),
         "service control, load 0.5": models.service_control(n, load=0.5, discount=1),
         "age of information": models.age_of_information(n, discount=1),
         "belief chain": models.belief_chain(0.2, 0.8, n // 2, discount=1),
         "dense, rested": wr.Arm.rested(P1, r, discount=1),
-        "dense, two closed classes": wr.Arm(
-            P0 * apart, P1 * apart, 0, r, discount=1, normalize=True
-        ),
         "random tridiagonal": models.random_arm(n, bandwidth=1, discount=1, seed=1),
     }
     header("1,000 states, average criterion", "status", "time")

@@ -82,5 +82,5 @@ if __name__ == "__main__":
             counts["slower than the peer"] += is_slower_than_the_peer(peer, arm, seconds)
             # The peer's threads spin for a while.
             time.sleep(SETTLE)
-    header("a random arm", *counts)
-    row(duration(unit), *counts.values())
+    header(*counts)
+    row(*counts.values())
