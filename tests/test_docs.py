@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 import whittle_rs as wr
 from fresh_install import ROOT, examples, promised
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -18,10 +19,21 @@ def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     script = examples(page, "python")
     exec(script, {})
+    plt.close("all")
     printed = capsys.readouterr().out
     assert [text for text in promised(script) if text not in printed] == []
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+def test_the_examples_pass_a_users_type_check(tmp_path):
+    pytest.importorskip("mypy")
+    for k, page in enumerate(PAGES):
+        (tmp_path / f"page{k}.py").write_text(examples(page, "python"), encoding="utf-8")
+    command = [sys.executable, "-m", "mypy", "--ignore-missing-imports", "."]
+    env = os.environ | {"MYPYPATH": str(ROOT / "python")}
+    checked = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert checked.stdout == f"Success: no issues found in {len(PAGES)} source files\n"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")

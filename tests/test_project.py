@@ -1,14 +1,16 @@
 """The layout, the notices, and what the first release stored."""
 
 import ast
+import graphlib
 import pickle
+import re
 import runpy
 import shutil
 
 import numpy as np
 import pytest
 import whittle_rs as wr
-from fresh_install import ROOT
+from fresh_install import ROOT, examples
 from helpers import close
 
 PACKAGE = ROOT / "python" / "whittle_rs"
@@ -16,6 +18,7 @@ PACKAGE = ROOT / "python" / "whittle_rs"
 LAYERS = [
     "_errors",
     "_extras",
+    "_html",
     "_input",
     "_log",
     "_arm",
@@ -27,8 +30,14 @@ LAYERS = [
 ]
 
 
+# From the lowest. Those in one group do not know each other.
+RUST_LAYERS = (
+    "runtime < kernel < arm < answer < pivot < solve < batch < horizon,gradient,act < python"
+)
+
+
 def imports(path):
-    """The parts of the package that a module imports when it runs."""
+    """The dotted path of everything in the package that a module imports when it runs."""
     tree, folder = ast.parse(path.read_text(encoding="utf-8")), path.relative_to(PACKAGE).parts[:-1]
     tree.body = [
         x for x in tree.body if "TYPE_CHECKING" not in ast.unparse(getattr(x, "test", ast.Pass()))
@@ -36,7 +45,7 @@ def imports(path):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
             base = [*folder[: len(folder) + 1 - node.level], *(node.module or "").split(".")]
-            yield from (next(filter(None, [*base, name.name])) for name in node.names)
+            yield from (tuple(filter(None, [*base, name.name])) for name in node.names)
 
 
 def test_nothing_lower_imports_anything_higher():
@@ -47,10 +56,37 @@ def test_nothing_lower_imports_anything_higher():
         (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), part)
         for path in PACKAGE.rglob("*.py")
         if path.name != "__main__.py"
-        for part in imports(path)
+        for part, *_ in imports(path)
     }
     assert {user for user, part in edges if part == "_core"} == {"_bridge"}
     assert [x for x in edges if x[1] != "_core" and height(x[1]) > height(x[0])] == []
+
+
+def test_no_modules_import_each_other_even_inside_functions():
+    files = {x.relative_to(PACKAGE).with_suffix("").parts: x for x in PACKAGE.rglob("*.py")}
+    graph = {
+        module: {x if x in files else x[:-1] for x in imports(path)} & files.keys()
+        for module, path in files.items()
+    }
+    assert ("_index", "tables") in graph["_index", "solution"]
+    # This raises an error that names any cycle.
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_nothing_lower_imports_anything_higher_in_rust():
+    height = {
+        name: k for k, group in enumerate(RUST_LAYERS.split(" < ")) for name in group.split(",")
+    }
+    edges = set()
+    for path in (ROOT / "src").rglob("*.rs"):
+        user, *inside = path.relative_to(ROOT / "src").with_suffix("").parts
+        code = re.sub(r"//.*", "", path.read_text(encoding="utf-8"))
+        # These two would reach another layer without naming it as this test expects.
+        depth = len(inside) + (path.name != "mod.rs")
+        assert "crate::{" not in code and "super::" * (depth + 1) not in code, path
+        edges |= {(user, part) for part in re.findall(r"\bcrate::(\w+)", code) if part != user}
+    assert ("solve", "pivot") in edges
+    assert [(user, part) for user, part in edges if height[part] >= height[user]] == []
 
 
 def test_no_array_has_the_default_integer_which_on_windows_had_32_bits():
@@ -71,11 +107,17 @@ def test_no_array_has_the_default_integer_which_on_windows_had_32_bits():
     assert found == []
 
 
-def test_the_map_names_every_part():
-    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
-    parts = [*PACKAGE.iterdir(), *(ROOT / "src").iterdir()]
-    names = [x.name + "/" * x.is_dir() for x in parts if x.suffix in ("", ".py", ".rs")]
-    assert [x for x in names if x not in page and not x.startswith(("__", "lib.", "tests."))] == []
+def test_the_map_is_the_folder_tree():
+    drawn, above = set(), []
+    for line in examples(ROOT / "docs" / "contributing.md", "text").splitlines():
+        branches, name = re.match(r"([│├└─ ]*)(\S*)", line).groups()
+        above[len(branches) // 4 :] = [name]
+        drawn.add(ROOT.joinpath(*above))
+    assert [x for x in drawn if not x.exists()] == []
+    for top in (PACKAGE, ROOT / "src"):
+        files = [x for x in top.rglob("*") if x.suffix in (".py", ".rs")]
+        wanted = {x.parent for x in files} | {x for x in files if x.parent == top}
+        assert [x for x in wanted - drawn if not x.name.startswith("__")] == []
 
 
 @pytest.mark.skipif(not shutil.which("cargo"), reason="asks cargo what the wheel contains")
