@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -53,3 +54,16 @@ def test_the_api_page_names_everything_public():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     modules = (wr, wr.models, wr.plot, wr.holding, wr.families, wr.reference)
     assert [name for module in modules for name in module.__all__ if name not in page] == []
+
+
+def test_the_benchmarks_fill_their_own_tables_and_leave_out_their_aims():
+    report = runpy.run_path(str(ROOT / "benches" / "report.py"))
+    printed = "\n| work | aim | ratio; aim 2× |\n| --- | --- | --- |\n| new | 5 | 1× |\n"
+    tables = {"a.py": report["tables_in"](printed)}
+    page = "Before.\n\n<!-- a.py -->\n\n| old |\n| --- |\n\nAfter.\n"
+    new = "| work | ratio |\n| --- | --- |\n| new | 1× |"
+    assert report["filled"](page, tables) == page.replace("| old |\n| --- |", new)
+    with pytest.raises(SystemExit, match="has 1 tables, and the page 2"):
+        report["filled"](page * 2, tables)
+    real = report["PAGE"].read_text(encoding="utf-8")
+    assert len(report["MARKED_TABLE"].findall(real)) == real.count("\n| --- |") > 0
