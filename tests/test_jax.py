@@ -1,6 +1,7 @@
 """The index inside JAX. PyTorch's tests are in torch_checks.py."""
 
 import os
+import time
 
 import jax
 import jax.numpy as jnp
@@ -225,6 +226,34 @@ def test_a_bad_row_is_the_first_thing_read(wrap):
         "arm [2, 2500]: P1 row 1 sums to 1.5; each row must sum to 1 (normalize=True rescales rows)"
     )
     assert len(others) <= 1
+
+
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.grad])
+def test_outside_jit_a_bad_row_is_reported_by_the_call_itself(wrap):
+    arrays = random_parts(3, batch=(4, 3000))
+    arrays["P1"][2, 2500, 1] = 0.5
+
+    def ignoring_the_result(x):
+        wr.jax.whittle_index(**x, discount=0.9)
+        return 0.0
+
+    with pytest.raises(Exception, match="sums to"):
+        wrap(ignoring_the_result)(arrays)
+
+
+@pytest.mark.parametrize("wrap", [jax.vmap, jax.jit])
+def test_a_bad_row_never_leaves_numbers_even_if_jax_loses_the_error(wrap):
+    arrays = random_parts(3, batch=(4, 3000))
+    arrays["P1"][2, 2500, 1] = 0.5
+    solve = wrap(lambda x: wr.jax.whittle_index(**x, discount=0.9))
+    try:
+        index = solve(arrays)
+        # JAX 0.4 loses an error that comes before the result is first used.
+        time.sleep(0.3)
+        outcome = str(index[0].max())
+    except Exception as error:
+        outcome = str(error)
+    assert outcome == "nan" or "sums to" in outcome
 
 
 def test_an_argument_of_the_wrong_kind_is_named():

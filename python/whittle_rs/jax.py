@@ -74,7 +74,10 @@ def whittle_index(
         return x.reshape(shape).astype(np.float32 if x.dtype == np.float32 else working)
 
     arms = map(prepared, inputs + masks, shapes)
-    return _index((tolerance(inputs[0]), tolerance(inputs[1])), working, *arms).astype(dtype)
+    index = _index((tolerance(inputs[0]), tolerance(inputs[1])), working, *arms)
+    # Outside `jit`, a bad input is reported here. Old versions of JAX may lose a later error.
+    _jax.block_until_ready(_jax.lax.stop_gradient(index))
+    return index.astype(dtype)
 
 
 def _array(name: str, value: Any) -> Any:

@@ -40,11 +40,10 @@ impl Call {
                 let deadline =
                     py.import("whittle_rs._bridge.deadline")?.getattr("check_deadline")?;
                 call_user(&deadline, PyTuple::empty(py))?;
-                self.progress
-                    .as_ref()
-                    .map(|report| call_user(report.bind(py), (done,).into_pyobject(py)?))
-                    .transpose()
-                    .map(drop)
+                if let Some(report) = &self.progress {
+                    call_user(report.bind(py), (done,).into_pyobject(py)?)?;
+                }
+                Ok(())
             };
             self.back(look).is_ok()
         };

@@ -144,6 +144,11 @@ unsafe extern "C" fn handle(frame: *mut Frame) -> *mut c_void {
             Ok(Err(error)) => (RESOURCE_EXHAUSTED, error.to_string()),
             Err(_) => (INTERNAL, INTERNAL_ERROR.into()),
         };
+        // An old JAX may lose the error and read on, so every bit is set, which makes floats NaN.
+        for array in frame.outputs.each() {
+            let bytes = array.layout().map_or(0, |(wide, _, len)| len * if wide { 8 } else { 4 });
+            (*items(array.data.cast::<u8>(), bytes)).fill(u8::MAX);
+        }
         let message = CString::new(message).unwrap_or_default();
         let header = Header { size: size_of::<NewError>(), extensions: null_mut() };
         ((*frame.api).create_error)(&mut NewError { header, message: message.as_ptr(), code })
@@ -152,10 +157,8 @@ unsafe extern "C" fn handle(frame: *mut Frame) -> *mut c_void {
 
 /// A list as C gives it, where an empty one may be null.
 fn items<T>(first: *mut T, len: usize) -> *mut [T] {
-    std::ptr::slice_from_raw_parts_mut(
-        if len == 0 { NonNull::dangling().as_ptr() } else { first },
-        len,
-    )
+    let first = if len == 0 { NonNull::dangling().as_ptr() } else { first };
+    std::ptr::slice_from_raw_parts_mut(first, len)
 }
 
 impl Frame {
@@ -221,9 +224,7 @@ impl Array {
             (F32, _) => (false, shape),
             (F64, _) => (true, shape),
             (U32, [shape @ .., 2]) if is_aligned || shape.contains(&0) => (true, shape),
-            _ => {
-                return Err(Error::model("an array", &[], "is neither float32 nor float64".into()));
-            }
+            _ => return Err(Error::model("an array", &[], "is not float32 or float64".into())),
         };
         Ok((is_double, shape, shape.iter().product()))
     }
