@@ -250,7 +250,7 @@ def test_a_bad_row_never_leaves_numbers_even_if_jax_loses_the_error(wrap):
         index = solve(arrays)
         # JAX 0.4 loses an error that comes before the result is first used.
         time.sleep(0.3)
-        outcome = str(index[0].max())
+        outcome = "nan" if np.isnan(jax.block_until_ready(index + 1)).all() else "numbers"
     except Exception as error:
         outcome = str(error)
     assert outcome == "nan" or "sums to" in outcome
