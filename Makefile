@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions build
+.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -86,6 +86,9 @@ bench-release: build .venv/bench
 instructions: build
 	scripts/cross.sh arm-library
 	$(BIN)/python benches/instructions.py python/whittle_rs/_core.abi3.so target/cross/aarch64-*/release/*.so
+
+paper: build .venv/bench
+	$(BIN)/python benches/paper.py
 
 build: .venv/built
 
