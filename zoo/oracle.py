@@ -21,9 +21,12 @@ Runs = list[tuple[float, int]]
 
 
 class Oracle:
-    """For one arm in discrete or continuous time. `decimal` reads its numbers as short decimals."""
+    """For one arm in discrete or continuous time. `decimal` reads its numbers as short decimals.
 
-    def __init__(self, arm: wr.Arm, decimal: bool = False) -> None:
+    A move may be up to `drift` times as likely as the move back, all along a chain.
+    """
+
+    def __init__(self, arm: wr.Arm, decimal: bool = False, drift: float = 8) -> None:
         n = self.n = arm.n_states
         self.as_given = arm if decimal else None
         matrices = [np.eye(n) if m is None else np.asarray(m, float) for m in arm.transitions]
@@ -50,7 +53,7 @@ class Oracle:
             return math.log2(sizes.max()) - math.log2(sizes.min()) if sizes.size else 0
 
         # The rarest events here are a few of the rarest moves, or a walk against a drift.
-        rarity = 3 * (bits(np.array(matrices)) + n) if self.average else 0
+        rarity = 3 * bits(np.array(matrices)) + n * math.log2(drift) if self.average else 0
         depth = int(140 + 2 * rarity + bits(self.rewards) + bits(self.resources))
         self.context = gmpy2.context(precision=(5 if self.average else 3) * depth)
         with gmpy2.context(self.context):

@@ -19,7 +19,7 @@ pub(crate) use scales::Scales;
 pub(crate) use smoothing::WithHub;
 pub(crate) use stage::StageForm;
 pub(crate) use system::{
-    Bounded, Chain, Classes, Earned, Expansion, Graph, negated, plus, resident, transposed,
+    Bounded, Chain, Classes, Earned, Expansion, Graph, Solving, negated, plus, resident, transposed,
 };
 pub use validate::Checked;
 pub(crate) use validate::UNDISCOUNTED;

@@ -7,7 +7,7 @@
 use super::scales::least_in_magnitude;
 use super::validate::{READ_WORK, Row};
 use super::{
-    ByAction, ByEarning, Checked, EARNINGS, Grid, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
+    ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
 };
 use crate::kernel::{Real, sum};
 use crate::runtime::{Job, Result, vectorized};
@@ -181,35 +181,32 @@ impl<'a, T: Real> StageForm<'a, T> {
         if rest.approx() > 0.0 { rest } else { T::zero() }
     }
 
-    /// How a vanishing rate `α` discounts the stage of state `i`: it takes `Σ α·(−α)^power·x·V[j]`
-    /// off the values `V`, over all powers. Visits each `(j, x)` of one power.
+    /// Whether a vanishing discount rate needs more of a stage than its length. See [`Self::delays`].
+    #[inline(always)]
+    pub fn has_delays(&self) -> bool {
+        self.arm.average && matches!(self.arm.model.timing, Timing::SemiMarkov { .. })
+    }
+
+    /// How a vanishing rate `α` discounts a semi-Markov stage of state `i`: it takes
+    /// `Σ α·(−α)^power·x·V[j]` off the values `V`, over all powers. These are the `(j, x)` of one power.
     ///
     /// A holding time of mean `m` and residual `ρ` counts as `m / (1 + α·ρ)`, which is exact for
     /// an exponential law, and right in the first two moments for any.
-    #[inline(always)]
-    pub fn delays(&self, action: usize, i: usize, power: usize, mut visit: impl FnMut(usize, T)) {
-        match self.arm.model.timing {
-            Timing::SemiMarkov { residuals, .. } if self.arm.average => {
-                let residuals = residuals[self.arm.model.taken(action, i)];
-                self.delays_by_transition((action, i), residuals, power, &mut visit)
-            }
-            _ if power == 0 => visit(i, self.steps[i][action].length),
-            _ => {}
-        }
-    }
-
-    fn delays_by_transition(
+    pub fn delays(
         &self,
-        (action, i): (usize, usize),
-        residuals: Grid,
+        action: usize,
+        i: usize,
         power: usize,
-        visit: &mut dyn FnMut(usize, T),
-    ) {
-        for (j, p) in self.arm.model.entries(action, i) {
+    ) -> impl Iterator<Item = (usize, T)> {
+        let Timing::SemiMarkov { residuals, .. } = self.arm.model.timing else {
+            unreachable!("only a semi-Markov arm has delays")
+        };
+        let residuals = residuals[self.arm.model.taken(action, i)];
+        self.arm.model.entries(action, i).map(move |(j, p)| {
             let residual = self.read(residuals.at(i, j) / self.scales.time_unit);
             let mean = self.steps[i][action].factor * self.read(p) * self.holding(action, i, j);
-            visit(j, (0..power).fold(mean, |x, _| x * residual));
-        }
+            (j, (0..power).fold(mean, |x, _| x * residual))
+        })
     }
 
     /// The nonzero weights of a row, with their columns.

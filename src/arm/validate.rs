@@ -65,11 +65,12 @@ impl<'a> Checked<'a> {
         Ok(Self { model, links: links(&rows), rows, average, worths, hub: None })
     }
 
-    /// An arm that the core has made itself, with sparse weights and no diagonal.
+    /// An arm that the core has made itself, with no diagonal.
     pub fn derived(model: Model<'a>, average: bool) -> Result<Self> {
         let row = |action: usize, i: usize| {
             let values = model.matrix(action, i).stored(i, model.states);
-            Row { sum: values.iter().sum(), diagonal: 0.0, links: values.len(), worth: 0.0 }
+            let links = values.iter().filter(|&&weight| weight != 0.0).count();
+            Row { sum: sum(values), diagonal: 0.0, links, worth: 0.0 }
         };
         let rows = memory::collect((0..model.states).map(|i| [row(0, i), row(1, i)]))?;
         Ok(Self::of_rows(model, rows, average))

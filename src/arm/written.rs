@@ -1,7 +1,7 @@
 //! Arms that the core writes itself, row by row.
 
 use super::compressed::Compressed;
-use super::{Action, ByAction, ByEarning, Checked, Grid, Model, RESOURCE, REWARD, Timing};
+use super::{Action, ByAction, ByEarning, Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
 use crate::runtime::{Result, memory};
 
 /// Where a state keeps 1 if the action is allowed, after what it earns.
@@ -44,9 +44,15 @@ impl Written {
     }
 }
 
-/// An arm in discrete-stage form: its actions, and by state the lengths of their stages.
+/// An arm in discrete-stage form.
 #[derive(Default)]
-pub struct Derived(ByAction<Written>, ByAction<Vec<[f64; 1]>>);
+pub struct Derived {
+    actions: ByAction<Written>,
+    /// By state: the length of its stage.
+    lengths: ByAction<Vec<[f64; 1]>>,
+    /// A dense copy of a matrix that is more than half full, since dense rows are read far faster.
+    dense: ByAction<Vec<f64>>,
+}
 
 impl Derived {
     /// Gives the next state one of its actions. The `weights` leave out the diagonal, and `rates`
@@ -58,16 +64,27 @@ impl Derived {
         (rates, length): (ByEarning<f64>, f64),
         allowed: bool,
     ) -> Result<()> {
-        self.0[action].push(weights, rates, allowed)?;
-        memory::extend(&mut self.1[action], [[length]])
+        self.actions[action].push(weights, rates, allowed)?;
+        memory::extend(&mut self.lengths[action], [[length]])
     }
 
     /// The arm at a discount `rate`, which is 0 for the average criterion. It must be given its scales.
-    pub fn checked(&self, rate: f64) -> Result<Checked<'_>> {
-        let timing =
-            Timing::Stages { rate, lengths: self.1.each_ref().map(|x| Grid::column(x, 0)) };
-        let model = Model::new(self.0.each_ref().map(Written::action), self.1[0].len(), timing);
-        let forbids = self.0.iter().flat_map(|x| &x.amounts).any(|x| x[ALLOWED] == 0.0);
+    pub fn checked(&mut self, rate: f64) -> Result<Checked<'_>> {
+        let n = self.lengths[0].len();
+        let mut actions = self.actions.each_ref().map(Written::action);
+        for ((action, written), dense) in actions.iter_mut().zip(&self.actions).zip(&mut self.dense)
+        {
+            if 2 * written.moves.entries() > n * n {
+                *dense = memory::zeros(n * n)?;
+                for (i, row) in dense.chunks_mut(n).enumerate() {
+                    action.matrix.entries(i, n).for_each(|(j, weight)| row[j] = weight);
+                }
+                action.matrix = Matrix::Dense(Grid { data: dense, row_stride: n, col_stride: 1 });
+            }
+        }
+        let lengths = self.lengths.each_ref().map(|x| Grid::column(x, 0));
+        let model = Model::new(actions, n, Timing::Stages { rate, lengths });
+        let forbids = self.actions.iter().flat_map(|x| &x.amounts).any(|x| x[ALLOWED] == 0.0);
         Checked::derived(Model { allowed: model.allowed.filter(|_| forbids), ..model }, rate == 0.0)
     }
 }

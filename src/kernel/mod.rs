@@ -4,13 +4,13 @@ pub mod linalg;
 mod ranking;
 pub mod real;
 
-pub(crate) use linalg::sparse::{Factors, Rows, gather};
 pub(crate) use linalg::{
-    Aligned, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Spread, band_height, lanes,
-    read_row, subtract_from_row, subtract_here, subtract_multiple, transpose, transpose_rows, work,
+    Aligned, Factors, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Rows, Spread,
+    band_height, gather, lanes, read_row, subtract_from_row, subtract_here, subtract_multiple,
+    transpose, transpose_rows, work,
 };
 pub use ranking::top;
 pub(crate) use real::{
-    Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Real, Residue, Vector, largest,
+    Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Ranged, Real, Residue, Vector, largest,
     power_of_two, sum, total,
 };

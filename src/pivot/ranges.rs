@@ -82,6 +82,10 @@ impl<T: Real> Sweep<'_, T> {
     /// Records that no state switches below the last breakpoint, if every advantage, and the price
     /// too, clearly moves away for ever.
     pub fn record_last_range(&mut self, record: &mut Recorder) -> Swept<()> {
+        // The first pivot starts the probes, and there may have been none.
+        if let Some(sizes) = self.vectors.just_solved.take() {
+            self.probes.restart(&sizes, 0.0);
+        }
         self.vectors.c.copy_from_slice(&self.vectors.ray);
         let ray = self.vectors.rounded().ray;
         let price = self.probes.price_entry;

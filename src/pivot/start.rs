@@ -39,7 +39,7 @@ fn start<'a, T: Real>(
 ) -> Result<Option<Sweep<'a, T>>> {
     let Course { arm, scales, sparse, direction, window, .. } = course;
     let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, job)?;
-    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), job)?;
+    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), T::NEGLIGIBLE, job)?;
     let mut basis = Basis::new(chain, course.start, direction.sign());
     let of_window = window
         .map(|window| window.entry(direction))

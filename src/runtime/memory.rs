@@ -55,11 +55,13 @@ pub fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
 }
 
 /// Makes room for `more` items at the end of `list`.
-#[inline]
+#[inline(always)]
 pub fn grow<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
-    if list.capacity() - list.len() >= more {
-        return Ok(());
-    }
+    if list.capacity() - list.len() >= more { Ok(()) } else { enlarge(list, more) }
+}
+
+#[cold]
+fn enlarge<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
     // Growing by a share of the capacity keeps many small requests from copying the list each time.
     let more = more.max(list.capacity() + list.capacity() / 2 - list.len());
     ensure(bytes_of::<T>(more))?;

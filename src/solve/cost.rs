@@ -66,6 +66,10 @@ pub(super) const POLICIES_A_START: f64 = 4.0;
 /// A turn of policy iteration lasts at least this many nanoseconds. A tiny arm is finished by then.
 pub(super) const SHORTEST_TURN: f64 = 5e4;
 
+/// The differences of values are kept only if a state has about this many later neighbours at most,
+/// since the tables that they need grow with the square of that.
+const FEW_NEIGHBOURS: f64 = 32.0;
+
 /// What is to be done.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {
@@ -88,6 +92,10 @@ pub fn may_be_sparse(task: Task, n: usize, links: usize, dense: f64) -> bool {
     } else {
         dense >= QUICK && links <= n * n / FILLS_IN
     }
+}
+
+pub fn suits_differences(ordering: &Ordering) -> bool {
+    ordering.work <= FEW_NEIGHBOURS * ordering.fill / 2.0
 }
 
 pub fn sparse_plan<T: Real>(ordering: &Ordering) -> SparsePlan<'_> {

@@ -10,6 +10,8 @@ use crate::runtime::{Job, Phase, Result, memory, vectorized};
 const RARELY_VISITED: f64 = 100.0;
 /// One move may land on another state that is rarely visited, where the visits overflow.
 const REFERENCE_MOVES: usize = 4;
+/// A leak that lets any policy be factored, and is far slower than any mixing that can be used.
+const SEARCH_LEAK: f64 = 1e-30;
 /// Code that uses a chain keeps about this many numbers for each state.
 const NUMBERS_A_STATE: usize = 100;
 /// Rows in a piece of work.
@@ -31,14 +33,21 @@ enum Storage<'a, T> {
 }
 
 impl<'a, T: Real> Chain<'a, T> {
-    /// A chain that has no policy yet.
-    pub fn new(form: StageForm<'a, T>, sparse: Option<&'a Ordering>, job: Job) -> Result<Self> {
+    /// A chain that has no policy yet. If it is sparse, it drops the entries that are below `negligible`.
+    pub fn new(
+        form: StageForm<'a, T>,
+        sparse: Option<&'a Ordering>,
+        negligible: f64,
+        job: Job,
+    ) -> Result<Self> {
         let n = form.states();
         memory::ensure(memory::bytes_of::<T>(NUMBERS_A_STATE * n))?;
         job.enter(Phase::Assembly);
         let storage = match sparse {
             None => Storage::Dense(resident(n, n, job)?),
             Some(ordering) => {
+                let mut factors = Box::new(Factors::new());
+                factors.negligible = negligible;
                 let mut weights = Box::new([Rows::default(), Rows::default()]);
                 for (action, rows) in weights.iter_mut().enumerate() {
                     rows.reserve(form.arm.links[action])?;
@@ -46,11 +55,11 @@ impl<'a, T: Real> Chain<'a, T> {
                         if i % BAND == 0 {
                             job.check()?;
                         }
-                        form.weights(action, i).for_each(|(j, w)| rows.push(j, w.flush()));
+                        form.weights(action, i).for_each(|(j, w)| rows.push(j, factors.flush(w)));
                         rows.end_row();
                     }
                 }
-                Storage::Sparse { ordering, weights, factors: Box::new(Factors::new()) }
+                Storage::Sparse { ordering, weights, factors }
             }
         };
         Ok(Self { form, active: vec![false; n], references: Vec::new(), storage })
@@ -65,29 +74,42 @@ impl<'a, T: Real> Chain<'a, T> {
         self.form.leak * RARELY_VISITED >= 1.0
     }
 
-    /// Factors `B`, with `extra` more leaking from every state. Returns a state of a closed class
-    /// that has no reference, if there is one, as far as `T` can tell.
-    pub fn factor(&mut self, extra: f64, job: Job) -> Result<Option<usize>> {
+    /// Factors `B`, with [`SEARCH_LEAK`] more from every state if `all_leak`. Returns a state of a
+    /// closed class that has no reference, if there is one, as far as `T` can tell.
+    pub fn factor(&mut self, all_leak: bool, job: Job) -> Result<Option<usize>> {
         let (form, active) = (&self.form, &self.active);
-        let length = |i: usize| form.steps[i][usize::from(active[i])].length;
-        let mut slack: Vec<T> =
-            (0..form.states()).map(|i| form.rate * length(i) + T::of(extra)).collect();
-        self.references.iter().for_each(|&i| slack[i] = slack[i] + T::of(1.0));
+        let n = form.states();
+        let mut is_reference = vec![false; n];
+        self.references.iter().for_each(|&i| is_reference[i] = true);
+        let extra = T::of(if all_leak { SEARCH_LEAK } else { 0.0 });
+        let leaks = [extra, extra + T::of(1.0)];
+        let slack = |i: usize| {
+            let length = form.steps[i][usize::from(active[i])].length;
+            form.rate * length + leaks[usize::from(is_reference[i])]
+        };
         match &mut self.storage {
             Storage::Dense(lu) => {
                 job.enter(Phase::Assembly);
                 transposed(form, lu.view_mut(), job, |i| (usize::from(active[i]), 1.0))?;
                 job.enter(Phase::Factorization);
-                linalg::factor(lu.view_mut(), &mut slack, job)
+                linalg::factor(lu.view_mut(), &mut (0..n).map(slack).collect::<Vec<_>>(), job)
             }
             Storage::Sparse { ordering, weights, factors } => {
                 job.enter(Phase::Factorization);
-                let row = |place: usize| {
-                    let i = ordering.states[place] as usize;
-                    let row = weights[usize::from(active[i])].row(i);
-                    row.map(|(j, weight)| (ordering.places[j] as usize, weight))
+                let variant = |i: usize| {
+                    u8::from(active[i]) + 2 * u8::from(is_reference[i]) + 4 * u8::from(all_leak)
                 };
-                let singular = factors.factor(row, ordering.by_place(&slack), slack.len(), job)?;
+                let singular = factors.factor(
+                    ordering.states.iter().map(|&i| variant(i as usize)).collect(),
+                    #[inline(always)]
+                    |place| {
+                        let i = ordering.states[place] as usize;
+                        let row = weights[usize::from(active[i])].row(i);
+                        (row.map(|(j, weight)| (ordering.places[j] as usize, weight)), slack(i))
+                    },
+                    n,
+                    job,
+                )?;
                 Ok(singular.map(|place| ordering.states[place] as usize))
             }
         }
@@ -103,7 +125,7 @@ impl<'a, T: Real> Chain<'a, T> {
     ) -> Result<Option<Vec<T>>> {
         let mut closings = Vec::new();
         for moves_left in (0..=REFERENCE_MOVES).rev() {
-            if let Some(closing) = self.factor(0.0, job)? {
+            if let Some(closing) = self.factor(false, job)? {
                 // With two classes, one reference would only go to and fro between them.
                 let Some(k) = class(closing).filter(|_| !closings.contains(&closing)) else {
                     break;
@@ -134,8 +156,8 @@ impl<'a, T: Real> Chain<'a, T> {
         Ok(None)
     }
 
-    /// `x = B⁻¹ · x`. The sizes allow for the entries that were dropped as negligible.
-    pub fn solve<const W: usize>(&self, x: &mut [Bounded<T, W>]) {
+    /// `x = B⁻¹ · x`. Any sizes have yet to [allow for dropped entries](Self::allow_for_dropped).
+    pub fn solve<const W: usize>(&self, x: &mut [[T; W]]) {
         match &self.storage {
             Storage::Dense(lu) => linalg::solve_transposed(lu.view(), x),
             Storage::Sparse { ordering, factors, .. } => {
@@ -144,21 +166,50 @@ impl<'a, T: Real> Chain<'a, T> {
                 ordering.by_state(&by_place, x);
             }
         }
+    }
+
+    /// Entries below this are dropped.
+    pub fn negligible(&self) -> f64 {
+        match &self.storage {
+            Storage::Dense(_) => T::NEGLIGIBLE,
+            Storage::Sparse { factors, .. } => factors.negligible,
+        }
+    }
+
+    /// Sizes that allow for what the entries that were dropped as negligible would have added to one
+    /// state's equation, where the solution is `x`.
+    #[inline(always)]
+    pub fn dropped_from<const W: usize>(&self, x: &[Bounded<T, W>]) -> Bounded<T, W> {
+        if T::NEGLIGIBLE == 0.0 {
+            return [T::zero(); W];
+        }
+        let mut largest = [0.0; W];
+        for x in x {
+            for k in W / 2..W {
+                largest[k] = largest[k].larger_size(x[k].approx());
+            }
+        }
+        let mut dropped = [T::zero(); W];
+        for k in W / 2..W {
+            dropped[k] = T::of(self.negligible() / T::UNIT * (1.0 + largest[k]));
+        }
+        dropped
+    }
+
+    /// Adds that to the sizes of a solution, once for each of the `stages` that the arm takes to leak
+    /// away from a state. In a well they are so many that a negligible way out may be the main one.
+    pub fn allow_for_dropped<const W: usize>(
+        &self,
+        x: &mut [Bounded<T, W>],
+        stages: impl Fn(usize, &Bounded<T, W>) -> T,
+    ) {
         if T::NEGLIGIBLE > 0.0 {
             vectorized!(T => {
-                let mut largest = [0.0; W];
-                for x in x.iter() {
+                let dropped = self.dropped_from(x);
+                for (i, x) in x.iter_mut().enumerate() {
+                    let times = T::of(1.0) + stages(i, x);
                     for k in W / 2..W {
-                        largest[k] = largest[k].larger_size(x[k].approx());
-                    }
-                }
-                let mut lost = [T::zero(); W];
-                for k in W / 2..W {
-                    lost[k] = T::of(T::NEGLIGIBLE / T::UNIT * (1.0 + largest[k]));
-                }
-                for x in x.iter_mut() {
-                    for k in W / 2..W {
-                        x[k] = x[k] + lost[k];
+                        x[k] = x[k] + times * dropped[k];
                     }
                 }
             });
@@ -180,9 +231,8 @@ impl<'a, T: Real> Chain<'a, T> {
     /// Entry `i` of `(Ψa − I) · x`.
     #[inline(always)]
     pub fn drift<const W: usize>(&self, action: usize, i: usize, x: &[[T; W]]) -> Bounded<T, W> {
-        let step = &self.form.steps[i][action];
         let here = negated(x[i]);
-        let mut sum = plus([T::zero(); W], self.form.rate * step.length, here);
+        let mut sum = self.discounted_away(action, i, x);
         let Storage::Sparse { weights, .. } = &self.storage else {
             return self.add_dense_drift(sum, action, i, x);
         };
@@ -191,6 +241,19 @@ impl<'a, T: Real> Chain<'a, T> {
             sum = plus(sum, weight, added(here, x[j as usize]));
         }
         sum
+    }
+
+    /// The part of that drift which is due to the discount.
+    #[inline(always)]
+    pub fn discounted_away<const W: usize>(
+        &self,
+        action: usize,
+        i: usize,
+        x: &[[T; W]],
+    ) -> Bounded<T, W> {
+        let nothing = [T::zero(); W];
+        let share = || self.form.rate * self.form.steps[i][action].length;
+        if self.form.arm.average { nothing } else { plus(nothing, share(), negated(x[i])) }
     }
 
     #[inline(never)]
@@ -216,16 +279,6 @@ impl<'a, T: Real> Chain<'a, T> {
         }
     }
 
-    #[inline(always)]
-    pub fn each_weight(&self, action: usize, i: usize, mut visit: impl FnMut(usize, T)) {
-        match &self.storage {
-            Storage::Sparse { weights, .. } => {
-                weights[action].row(i).for_each(|(j, w)| visit(j, w))
-            }
-            Storage::Dense(_) => self.form.weights(action, i).for_each(|(j, w)| visit(j, w)),
-        }
-    }
-
     /// `value` of every state, on threads if a pass over the matrices is worth them. It should be
     /// `#[inline(always)]`.
     pub fn by_state<X: Copy + Send>(
@@ -241,7 +294,7 @@ impl<'a, T: Real> Chain<'a, T> {
         let threads = job.threads_for(work);
         job.each(threads, out.chunks_mut(band).enumerate(), |(k, out), job| {
             vectorized!(T => for (i, x) in (k * band..).zip(out.iter_mut()) {
-            *x = value(i);
+                *x = value(i);
             });
             if several { job.check() } else { Ok(()) }
         })?;
@@ -256,9 +309,18 @@ impl<'a, T: Real> Chain<'a, T> {
 
     /// The factors of `B`, for a chain made with an ordering.
     pub fn sparse_factors(&self) -> &Factors<T> {
-        let Storage::Sparse { factors, .. } = &self.storage else {
+        self.sparse().1
+    }
+
+    /// The weights of an action, by state, for such a chain.
+    pub fn sparse_weights(&self, action: usize) -> &Rows<T> {
+        &self.sparse().0[action]
+    }
+
+    fn sparse(&self) -> (&ByAction<Rows<T>>, &Factors<T>) {
+        let Storage::Sparse { weights, factors, .. } = &self.storage else {
             unreachable!("the chain is dense")
         };
-        factors
+        (weights, factors)
     }
 }

@@ -12,6 +12,8 @@ pub struct Graph {
     same_jumps: Vec<bool>,
     /// By state and action: a number that equal rows share. States with such rows have one fate.
     kinds: Vec<ByAction<u32>>,
+    /// By state: whether its action can change the classes, or any fate.
+    matters: Vec<bool>,
 }
 
 pub struct Classes {
@@ -22,6 +24,8 @@ pub struct Classes {
     /// one that is worth the same. That follows from the graph and from equal rows alone. A fate is
     /// one of the states that have it.
     pub fate: Vec<usize>,
+    /// The policy that they were found for, if any.
+    active: Vec<bool>,
 }
 
 const UNSEEN: usize = usize::MAX;
@@ -41,7 +45,15 @@ impl Graph {
         }
         let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
         let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
-        Ok(Self { successors, same_jumps, kinds: kinds_of_rows(arm, job)? })
+        let kinds = kinds_of_rows(arm, job)?;
+        let mut matters: Vec<bool> = (0..n).map(|i| !is_alike(i)).collect();
+        for (row, &kind) in kinds.as_flattened().iter().enumerate() {
+            // A kind is the number of the first row that has it.
+            let (state, first) = (row / 2, kind as usize / 2);
+            matters[state] |= state != first;
+            matters[first] |= state != first;
+        }
+        Ok(Self { successors, same_jumps, kinds, matters })
     }
 
     #[inline(always)]
@@ -56,11 +68,21 @@ impl Graph {
         !self.same_jumps[i] && self.successors(action, i).iter().any(strays)
     }
 
+    /// Makes `classes` those of the policy `active`.
+    pub fn update(&self, classes: &mut Classes, active: &[bool]) {
+        let states = classes.active.iter().zip(active).zip(&self.matters);
+        let differ = states.fold(false, |any, ((old, new), matters)| any | (old != new) & matters);
+        if differ || classes.active.is_empty() {
+            *classes = self.classes(active);
+        }
+    }
+
     /// Tarjan's search, which finishes a component after all that it leads to.
-    pub fn classes(&self, active: &[bool]) -> Classes {
+    fn classes(&self, active: &[bool]) -> Classes {
         let n = active.len();
         let successors = |i: usize| self.successors(usize::from(active[i]), i);
-        let mut classes = Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n] };
+        let mut classes =
+            Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n], active: active.to_vec() };
         // By state: its place among the unfinished, and the lowest such place that it reaches.
         let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
         let (mut unfinished, mut trail) = (Vec::new(), Vec::new());
@@ -142,7 +164,12 @@ fn are_proportional(arm: &Checked, i: usize) -> bool {
 impl Classes {
     /// What stands for the classes under a discount: one that holds every state, or none.
     pub fn discounted(states: usize, count: usize) -> Self {
-        Self { count, of: vec![count.checked_sub(1); states], fate: vec![0; states] }
+        Self {
+            count,
+            of: vec![count.checked_sub(1); states],
+            fate: vec![0; states],
+            active: Vec::new(),
+        }
     }
 
     fn finish<'a>(&mut self, component: &[usize], successors: impl Fn(usize) -> &'a [u32]) {

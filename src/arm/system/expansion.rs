@@ -5,26 +5,53 @@
 //! order 1 is the paper's marginal, and later orders break its ties. Under a discount, `W₀` is any
 //! constant that keeps `W₁` small, and the series ends there.
 
+use super::differences::Differences;
 use super::{Bounded, Chain, Classes, Graph, added, negated, plus};
-use crate::arm::{RESOURCE, REWARD};
-use crate::kernel::Real;
+use crate::arm::{RESOURCE, REWARD, StageForm};
+use crate::kernel::{Double, Ordering, Real, largest};
 use crate::runtime::{Job, Result, vectorized};
 
 /// Reward and resource, and their sizes.
 pub type Earned<T> = Bounded<T, 4>;
 
+/// How each policy's system is solved.
+#[derive(Clone, Copy)]
+pub struct Solving<'a> {
+    /// The elimination order, if the work is sparse.
+    pub sparse: Option<&'a Ordering>,
+    /// Whether sparse work also finds the [`Differences`] of the values, which keeps their digits in wells.
+    pub by_differences: bool,
+}
+
 pub struct Expansion<'a, T> {
     pub chain: Chain<'a, T>,
+    /// Those of the latest term, if marginals are to be made from them.
+    differences: Option<Differences<'a, T>>,
     /// By state of a closed class: its share of the class's stages, up to a factor.
     visits: Vec<T>,
+    /// By state: the stages until the arm leaks away, if `T` drops any entries.
+    stages: Vec<[T; 1]>,
     /// By order, then state.
     terms: Vec<Vec<Earned<T>>>,
     marginals: Vec<Vec<Earned<T>>>,
 }
 
 impl<'a, T: Real> Expansion<'a, T> {
-    pub fn new(chain: Chain<'a, T>) -> Self {
-        Self { chain, visits: Vec::new(), terms: Vec::new(), marginals: Vec::new() }
+    /// An expansion with no policy yet.
+    pub fn new(form: StageForm<'a, T>, solving: Solving<'a>, job: Job) -> Result<Self> {
+        // Wells need all the range that there is, and a subnormal product now and then costs little here.
+        let negligible = T::NEGLIGIBLE * T::NEGLIGIBLE / T::UNIT.max(Double::UNIT);
+        let chain = Chain::new(form, solving.sparse, negligible, job)?;
+        let ordering = solving.sparse.filter(|_| solving.by_differences);
+        let differences = ordering.map(|x| Differences::new(&chain, x, job)).transpose()?;
+        Ok(Self {
+            chain,
+            differences,
+            visits: Vec::new(),
+            stages: Vec::new(),
+            terms: Vec::new(),
+            marginals: Vec::new(),
+        })
     }
 
     /// Starts again with another policy. Returns false if `T` cannot factor it.
@@ -40,8 +67,23 @@ impl<'a, T: Real> Expansion<'a, T> {
         self.chain.active.copy_from_slice(active);
         self.terms.clear();
         self.marginals.clear();
-        let visits = self.chain.factor_at_busy_states(|i| classes.of[i], job)?;
-        Ok(visits.map(|visits| self.visits = visits).is_some())
+        let Some(visits) = self.chain.factor_at_busy_states(|i| classes.of[i], job)? else {
+            return Ok(false);
+        };
+        self.visits = visits;
+        if T::NEGLIGIBLE == 0.0 {
+            return Ok(true);
+        }
+        self.stages = vec![[T::of(1.0)]; active.len()];
+        self.chain.solve(&mut self.stages);
+        // A deeper well could take up the arm's time although all the ways into it were dropped.
+        Ok(largest(self.stages.as_flattened()) * self.chain.negligible() <= T::UNIT)
+    }
+
+    /// `x = B⁻¹ · x`, with its sizes.
+    fn solve(&self, x: &mut [Earned<T>]) {
+        self.chain.solve(x);
+        self.chain.allow_for_dropped(x, |i, _| self.stages[i][0]);
     }
 
     /// Computes the terms and marginals up to `order`. Under the average criterion `graph` is the
@@ -53,25 +95,17 @@ impl<'a, T: Real> Expansion<'a, T> {
         graph: Option<&Graph>,
         job: Job,
     ) -> Result<()> {
+        let n = self.chain.form.states();
         while self.terms.len() <= order {
             let k = self.terms.len();
             let zero = [T::zero(); 4];
-            let mut relative = vec![zero; self.chain.form.states()];
-            if k > 0 {
-                relative = self.chain.by_state(
-                    zero,
-                    job,
-                    #[inline(always)]
-                    |i| self.source(self.chain.action(i), i, k),
-                )?;
-                self.chain.solve(&mut relative);
-            }
+            let relative = if k == 0 { vec![zero; n] } else { self.relative_term(k, job)? };
             // The next order has a solution only if this one has the right constant in each class.
             self.terms.push(relative);
             let constants = (graph.is_some() || k == 0).then(|| self.constants(classes));
             let choice = graph.filter(|_| classes.count > 1).zip(constants.as_deref());
             let marginals = match (k, choice) {
-                (0, None) => vec![zero; self.chain.form.states()],
+                (0, None) => vec![zero; n],
                 _ => self.chain.by_state(
                     zero,
                     job,
@@ -80,11 +114,28 @@ impl<'a, T: Real> Expansion<'a, T> {
                 )?,
             };
             self.marginals.push(marginals);
-            for (term, constant) in self.terms[k].iter_mut().zip(constants.into_iter().flatten()) {
+            let constants = constants.unwrap_or_default();
+            vectorized!(T => for (term, &constant) in self.terms[k].iter_mut().zip(&constants) {
                 *term = added(*term, constant);
-            }
+            });
         }
         Ok(())
+    }
+
+    /// The term of this `order`, but for a constant in each class.
+    fn relative_term(&mut self, order: usize, job: Job) -> Result<Vec<Earned<T>>> {
+        let mut term = self.chain.by_state(
+            [T::zero(); 4],
+            job,
+            #[inline(always)]
+            |i| self.source(self.chain.action(i), i, order),
+        )?;
+        let source = self.differences.is_some().then(|| term.clone());
+        self.solve(&mut term);
+        if let Some((differences, source)) = self.differences.as_mut().zip(source) {
+            differences.solve(&self.chain, &source, &term);
+        }
+        Ok(term)
     }
 
     /// The marginals of state `i` in the latest order. With several classes, `choice` has the arm's
@@ -103,7 +154,11 @@ impl<'a, T: Real> Expansion<'a, T> {
         }
         let mut gain = self.source(other, i, order);
         if order > 0 {
-            gain = added(gain, self.chain.drift(other, i, &self.terms[order]));
+            let drift = match &self.differences {
+                Some(differences) => differences.drift(&self.chain, other, i, &self.terms[order]),
+                None => self.chain.drift(other, i, &self.terms[order]),
+            };
+            gain = added(gain, drift);
         }
         if let Some((graph, constants)) = choice
             && graph.may_change_fate(other, i, classes)
@@ -150,26 +205,36 @@ impl<'a, T: Real> Expansion<'a, T> {
     #[inline(always)]
     fn source(&self, action: usize, i: usize, order: usize) -> Earned<T> {
         let form = &self.chain.form;
+        let zero = [T::zero(); 4];
+        match order {
+            0 => zero,
+            _ if form.has_delays() => self.delayed_source(action, i, order),
+            _ => plus(zero, form.steps[i][action].length, self.net((action, i), i, order - 1)),
+        }
+    }
+
+    #[inline(never)]
+    fn delayed_source(&self, action: usize, i: usize, order: usize) -> Earned<T> {
         let mut sum = [T::zero(); 4];
-        let [reward, resource] = form.steps[i][action].rates;
-        let rates = [reward, resource, T::magnitude(reward), T::magnitude(resource)];
         for power in 0..order {
-            let earlier = order - 1 - power;
-            form.delays(
-                action,
-                i,
-                power,
-                #[inline(always)]
-                |j, delay| {
-                    let mut net = negated(self.terms[earlier][j]);
-                    if earlier == 0 {
-                        net = added(net, rates);
-                    }
-                    sum = plus(sum, delay, if power % 2 == 0 { net } else { negated(net) });
-                },
-            );
+            for (j, delay) in self.chain.form.delays(action, i, power) {
+                let net = self.net((action, i), j, order - 1 - power);
+                sum = plus(sum, delay, if power % 2 == 0 { net } else { negated(net) });
+            }
         }
         sum
+    }
+
+    /// What state `i` earns in one `order`, per unit of time, less that term of state `j`.
+    #[inline(always)]
+    fn net(&self, (action, i): (usize, usize), j: usize, order: usize) -> Earned<T> {
+        let [reward, resource] = self.chain.form.steps[i][action].rates;
+        let net = negated(self.terms[order][j]);
+        if order == 0 {
+            added(net, [reward, resource, reward.size(), resource.size()])
+        } else {
+            net
+        }
     }
 
     /// By state: the constants that the latest term lacks, mixed by the chance of each class.
@@ -178,14 +243,22 @@ impl<'a, T: Real> Expansion<'a, T> {
         let zero = [T::zero(); 4];
         let mut means = vec![zero; classes.count];
         let mut times = vec![T::zero(); classes.count];
-        vectorized!(T => for (i, class) in classes.of.iter().enumerate() {
-                    if let &Some(class) = class {
-        let action = chain.action(i);
-        let visits = self.visits[i];
-                        means[class] = plus(means[class], visits, self.source(action, i, self.terms.len()));
-                        times[class] = times[class] + visits * chain.form.steps[i][action].length;
-                    }
-                });
+        let mut first = 0;
+        // The sums over a run of states in one class stay in registers.
+        vectorized!(T => for run in classes.of.chunk_by(|a, b| a == b) {
+            if let Some(class) = run[0] {
+                let mut mean = means[class];
+                let mut time = times[class];
+                for i in first..first + run.len() {
+                    let action = chain.action(i);
+                    mean = plus(mean, self.visits[i], self.source(action, i, self.terms.len()));
+                    time = time + self.visits[i] * chain.form.steps[i][action].length;
+                }
+                means[class] = mean;
+                times[class] = time;
+            }
+            first += run.len();
+        });
         for (mean, time) in
             means.iter_mut().zip(times).filter(|(_, time)| !(*time - T::of(1.0)).is_zero())
         {
@@ -198,7 +271,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         let mut mixed = vec![zero; classes.of.len()];
         chain.references.iter().zip(&means).for_each(|(&i, &mean)| mixed[i] = mean);
         if classes.fate.iter().any(|&fate| classes.of[fate].is_none()) {
-            chain.solve(&mut mixed);
+            self.solve(&mut mixed);
         }
         let of_fate = |&fate: &usize| classes.of[fate].map_or(mixed[fate], |class| means[class]);
         classes.fate.iter().map(of_fate).collect()
@@ -211,7 +284,7 @@ impl<'a, T: Real> Expansion<'a, T> {
             [REWARD, RESOURCE].map(|k| (act.rates[k] - rest.rates[k]) * act.length);
         let size = |k: usize, gap: T| match gap.approx() {
             0.0 => T::zero(),
-            _ => (T::magnitude(act.rates[k]) + T::magnitude(rest.rates[k])) * act.length,
+            _ => (act.rates[k].size() + rest.rates[k].size()) * act.length,
         };
         [reward, resource, size(REWARD, reward), size(RESOURCE, resource)]
     }

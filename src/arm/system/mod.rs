@@ -9,12 +9,13 @@
 mod assembly;
 mod chain;
 mod classes;
+mod differences;
 mod expansion;
 
 pub(crate) use assembly::{resident, transposed};
 pub(crate) use chain::Chain;
 pub(crate) use classes::{Classes, Graph};
-pub(crate) use expansion::{Earned, Expansion};
+pub(crate) use expansion::{Earned, Expansion, Solving};
 
 use crate::kernel::Real;
 

@@ -4,7 +4,7 @@
 //! state becomes a *clique* that lists them, and takes in the cliques that it belonged to. States
 //! with the same neighbours are merged, and go together.
 
-use super::sparse::Rows;
+use super::Rows;
 use crate::runtime::{Job, Result, memory};
 
 const NONE: u32 = u32::MAX;

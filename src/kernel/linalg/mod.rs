@@ -2,6 +2,7 @@
 //!
 //! Nothing here pivots: every matrix factored is an M-matrix.
 
+mod compressed;
 mod double;
 mod gemm;
 mod groups;
@@ -13,7 +14,7 @@ mod minimum_degree;
 mod ordering;
 mod product;
 mod rows;
-pub(crate) mod sparse;
+mod sparse;
 mod spread;
 mod substitution;
 #[cfg(test)]
@@ -24,6 +25,7 @@ mod triangular;
 mod tuning;
 mod vectors;
 
+pub(crate) use compressed::{Rows, gather};
 pub(crate) use groups::Groups;
 pub(crate) use layout::Layout;
 pub use lu::{factor, solve};
@@ -34,6 +36,7 @@ pub(crate) use ordering::Ordering;
 pub use product::subtract_product;
 pub(crate) use product::{band_height, subtract_here, work};
 pub(crate) use rows::subtract_multiple;
+pub(crate) use sparse::Factors;
 pub(crate) use spread::Spread;
 pub(crate) use transpose::{transpose, transpose_rows};
 pub(crate) use triangular::solve_right;

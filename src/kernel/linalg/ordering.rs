@@ -1,7 +1,7 @@
 //! The order in which a sparse LU eliminates states.
 
+use super::Rows;
 use super::minimum_degree::{self, Block};
-use super::sparse::Rows;
 use crate::runtime::{Job, Result, memory};
 
 /// An elimination order that keeps fill low, with upper bounds on what it costs.

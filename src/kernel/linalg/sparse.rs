@@ -4,73 +4,12 @@
 //! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
 //! the factors has a small relative error however slowly the chain mixes.
 
-use super::Spread;
+use super::{Rows, Spread, gather};
 use crate::kernel::real::Real;
-use crate::runtime::{Job, Result, memory, vectorized};
+use crate::runtime::{Job, Result, vectorized};
 
 /// Shorter rows gain nothing from being added up as a dense block.
 const SHORTEST_IN_A_BLOCK: usize = 6;
-
-/// Compressed rows, built by appending.
-pub struct Rows<T> {
-    pub(super) ends: Vec<usize>,
-    columns: Vec<u32>,
-    values: Vec<T>,
-}
-
-impl<T> Default for Rows<T> {
-    fn default() -> Self {
-        Self { ends: vec![0], columns: Vec::new(), values: Vec::new() }
-    }
-}
-
-impl<T: Copy> Rows<T> {
-    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, T)>) -> Result<()> {
-        self.reserve(entries.size_hint().1.unwrap_or(0))?;
-        entries.for_each(|(j, value)| self.push(j, value));
-        self.end_row();
-        Ok(())
-    }
-
-    pub fn entries(&self) -> usize {
-        self.values.len()
-    }
-
-    /// Makes room for a row of up to `entries` entries.
-    pub fn reserve(&mut self, entries: usize) -> Result<()> {
-        memory::grow(&mut self.ends, 1)?;
-        memory::grow(&mut self.columns, entries)?;
-        memory::grow(&mut self.values, entries)
-    }
-
-    #[inline(always)]
-    pub fn push(&mut self, column: usize, value: T) {
-        self.columns.push(column as u32);
-        self.values.push(value);
-    }
-
-    pub fn end_row(&mut self) {
-        self.ends.push(self.values.len());
-    }
-
-    #[inline(always)]
-    pub fn slices(&self, i: usize) -> (&[u32], &[T]) {
-        let range = self.ends[i]..self.ends[i + 1];
-        (&self.columns[range.clone()], &self.values[range])
-    }
-
-    #[inline(always)]
-    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, T)> {
-        let (columns, values) = self.slices(i);
-        columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
-    }
-
-    pub fn clear(&mut self) {
-        self.ends.truncate(1);
-        self.columns.clear();
-        self.values.clear();
-    }
-}
 
 /// `B = (diag(pivot) − lower) · (I − upper)`, with `lower` and `upper` not negative.
 pub struct Factors<T> {
@@ -83,10 +22,15 @@ pub struct Factors<T> {
     earliest: Vec<usize>,
     /// By row of `upper`: whether the next row has the same columns but for the first, which is its own.
     goes_on: Vec<bool>,
-    /// Multiply-adds of the last factorisation.
+    /// By row: the variant that was factored. It is empty unless the last factorisation was completed.
+    variants: Vec<u8>,
+    /// The multiply-adds of making each row, and their sum.
+    works: Vec<usize>,
     pub work: usize,
     /// Factoring stops, as if at a singular row, once the work is well beyond this.
     pub most_work: usize,
+    /// Smaller entries are dropped, from the factors and from solutions.
+    pub negligible: f64,
 }
 
 impl<T: Real> Factors<T> {
@@ -98,23 +42,50 @@ impl<T: Real> Factors<T> {
             reciprocals: Vec::new(),
             earliest: Vec::new(),
             goes_on: Vec::new(),
+            variants: Vec::new(),
+            works: Vec::new(),
             work: 0,
             most_work: usize::MAX,
+            negligible: T::NEGLIGIBLE,
         }
     }
 
-    /// Factors the matrix whose row `i` has the entries `weights(i)`, with row sums `slack`.
-    /// Returns the row at which it is singular, if it is. It may have more `columns` than rows.
+    /// Factors the matrix in which `row(i)` gives the weights and the slack of row `i`. Returns the
+    /// row at which it is singular, if it is. It may have more `columns` than rows.
+    ///
+    /// Neighbouring policies share most of their rows. So each row has a number in `variants`, such as
+    /// its action, and must be as it was last time if that number is. Only the rows of the factors that
+    /// a change reaches are made again.
     pub fn factor<I: Iterator<Item = (usize, T)>>(
         &mut self,
-        weights: impl Fn(usize) -> I,
-        mut slack: Vec<T>,
+        variants: Vec<u8>,
+        row: impl Fn(usize) -> (I, T),
         columns: usize,
         job: Job,
     ) -> Result<Option<usize>> {
-        let singular = vectorized!(T => self.eliminate(&weights, &mut slack, columns, job));
-        self.slack = slack;
-        singular
+        let n = variants.len();
+        let before = std::mem::take(&mut self.variants);
+        if before.is_empty() {
+            self.lower.clear();
+            self.upper.clear();
+            self.slack.resize(n, T::zero());
+            self.reciprocals.resize(n, T::zero());
+            self.earliest.resize(n, 0);
+            self.goes_on.resize(n, false);
+            self.works.resize(n, 0);
+        }
+        let changed = before.iter().zip(&variants).map(|(before, now)| before != now).collect();
+        let singular = vectorized!(T => self.eliminate(&row, changed, columns, job))?;
+        self.work = self.works.iter().sum();
+        if singular.is_none() {
+            self.variants = variants;
+        }
+        Ok(singular)
+    }
+
+    #[inline(always)]
+    pub fn flush(&self, x: T) -> T {
+        if T::NEGLIGIBLE > 0.0 && x.approx().abs() < self.negligible { T::zero() } else { x }
     }
 
     /// The entries of both factors.
@@ -122,76 +93,99 @@ impl<T: Real> Factors<T> {
         self.lower.entries() + self.upper.entries()
     }
 
+    /// `changed` has an entry for each row that is still stored. That says whether the matrix has
+    /// changed there, and once the row has been passed, whether the rows that use it will notice.
     #[inline(always)]
     fn eliminate<I: Iterator<Item = (usize, T)>>(
         &mut self,
-        weights: impl Fn(usize) -> I,
-        slack: &mut [T],
+        row_of: impl Fn(usize) -> (I, T),
+        mut changed: Vec<bool>,
         columns: usize,
         job: Job,
     ) -> Result<Option<usize>> {
         /// After this many multiply-adds it checks for cancellation, and for too much work.
         const WORK_A_REVIEW: usize = 1 << 18;
-        let n = slack.len();
-        self.lower.clear();
-        self.upper.clear();
-        self.reciprocals.resize(n, T::zero());
-        self.earliest.clear();
-        self.goes_on.clear();
-        self.goes_on.resize(n, false);
-        self.work = 0;
+        let mut work = 0;
         let mut checked = 0;
         let mut row = Spread::new(columns)?;
         let mut right = Vec::new();
-        for i in 0..n {
-            if self.work > checked + WORK_A_REVIEW {
+        for i in 0..self.slack.len() {
+            let uses_a_change = || self.lower.slices(i).0.iter().any(|&k| changed[k as usize]);
+            if changed.get(i) == Some(&false) && !uses_a_change() {
+                continue;
+            }
+            if work > checked + WORK_A_REVIEW {
                 job.check()?;
-                checked = self.work;
-                if self.work > self.most_work {
+                checked = work;
+                if work > self.most_work {
                     return Ok(Some(i));
                 }
             }
             self.lower.reserve(i)?;
             self.upper.reserve(columns - i)?;
-            for (j, weight) in weights(i) {
+            if i > 0 {
+                self.goes_on[i - 1] = false;
+            }
+            let (weights, mut slack) = row_of(i);
+            for (j, weight) in weights {
                 row.add(j, weight);
             }
             let mut pivot = T::zero();
             let mut earliest = i;
+            let work_before = work;
             while let Some((k, weight)) = row.pop() {
                 if k > i {
                     pivot = pivot + weight;
                     right.push((k, weight));
                 } else if k < i {
-                    let weight = weight.flush();
+                    let weight = self.flush(weight);
                     self.lower.push(k, weight);
                     earliest = earliest.min(self.earliest[k]);
-                    slack[i] = slack[i] + weight * slack[k];
-                    self.work += self.add_upper_row(k, weight, &mut row) + 1;
+                    slack = slack + weight * self.slack[k];
+                    work += self.add_upper_row(k, weight, &mut row) + 1;
                 }
             }
-            pivot = pivot + slack[i];
-            if pivot.flush().is_zero() {
+            pivot = pivot + slack;
+            if self.flush(pivot).is_zero() {
                 return Ok(Some(i));
             }
-            // In software a division costs a hundred products, and neighbouring policies share most pivots.
+            // In software a division costs many products, and neighbouring policies share most pivots.
             let is_known = !T::VECTORS && (self.reciprocals[i] * pivot - T::of(1.0)).is_zero();
             let reciprocal = if is_known { self.reciprocals[i] } else { T::of(1.0) / pivot };
-            slack[i] = (slack[i] * reciprocal).flush();
             for (j, weight) in right.drain(..) {
-                self.upper.push(j, (weight * reciprocal).flush());
+                self.upper.push(j, self.flush(weight * reciprocal));
             }
             self.reciprocals[i] = reciprocal;
-            self.earliest.push(earliest);
-            self.lower.end_row();
-            self.upper.end_row();
-            let own = self.upper.slices(i).0;
-            if i > 0 && own.len() >= SHORTEST_IN_A_BLOCK {
-                self.goes_on[i - 1] =
-                    self.upper.slices(i - 1).0.split_first() == Some((&(i as u32), own));
-            }
+            self.earliest[i] = earliest;
+            self.works[i] = work - work_before;
+            self.store_row(i, self.flush(slack * reciprocal), &mut changed);
         }
         Ok(None)
+    }
+
+    /// Makes the open rows of the factors their row `i`. One with new columns has no room where the old
+    /// one was, so all the later rows are dropped.
+    #[inline(always)]
+    fn store_row(&mut self, i: usize, slack: T, changed: &mut Vec<bool>) {
+        let old_slack = std::mem::replace(&mut self.slack[i], slack);
+        let is_stored = i < changed.len();
+        if is_stored && self.lower.open_row_fits(i) && self.upper.open_row_fits(i) {
+            self.lower.overwrite(i);
+            changed[i] = self.upper.overwrite(i) || !(old_slack - slack).is_zero();
+        } else {
+            if is_stored {
+                changed.clear();
+                self.lower.cut_back(i);
+                self.upper.cut_back(i);
+            }
+            self.lower.end_row();
+            self.upper.end_row();
+        }
+        let own = self.upper.slices(i).0;
+        if i > 0 && own.len() >= SHORTEST_IN_A_BLOCK {
+            self.goes_on[i - 1] =
+                self.upper.slices(i - 1).0.split_first() == Some((&(i as u32), own));
+        }
     }
 
     /// Adds a multiple of row `k` of `upper` to a `row` whose entry `k` has just been taken out, and
@@ -241,7 +235,7 @@ impl<T: Real> Factors<T> {
     fn forward<const W: usize>(&self, x: &mut [[T; W]], i: usize) {
         let sum = gather(x[i], &self.lower, i, x);
         for k in 0..W {
-            x[i][k] = (sum[k] * self.reciprocals[i]).flush();
+            x[i][k] = self.flush(sum[k] * self.reciprocals[i]);
         }
     }
 
@@ -250,7 +244,7 @@ impl<T: Real> Factors<T> {
         for i in (0..x.len()).rev() {
             let sum = gather(x[i], &self.upper, i, x);
             for k in 0..W {
-                x[i][k] = sum[k].flush();
+                x[i][k] = self.flush(sum[k]);
             }
         }
     }
@@ -259,36 +253,17 @@ impl<T: Real> Factors<T> {
     #[inline(always)]
     pub fn solve_transposed(&self, y: &mut [T]) {
         for i in 0..y.len() {
-            let value = y[i].flush();
+            let value = self.flush(y[i]);
             for (j, weight) in self.upper.row(i) {
                 y[j] = y[j] + weight * value;
             }
         }
         for i in (0..y.len()).rev() {
-            let value = (y[i] * self.reciprocals[i]).flush();
+            let value = self.flush(y[i] * self.reciprocals[i]);
             y[i] = value;
             for (j, weight) in self.lower.row(i) {
                 y[j] = y[j] + weight * value;
             }
         }
     }
-}
-
-/// `start + rows[i] · x`.
-#[inline(always)]
-pub fn gather<T: Real, const W: usize>(
-    start: [T; W],
-    rows: &Rows<T>,
-    i: usize,
-    x: &[[T; W]],
-) -> [T; W] {
-    let mut sum = start;
-    let (columns, values) = rows.slices(i);
-    for (&j, &weight) in columns.iter().zip(values) {
-        let other = &x[j as usize];
-        for k in 0..W {
-            sum[k] = sum[k] + weight * other[k];
-        }
-    }
-    sum
 }

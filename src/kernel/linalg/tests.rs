@@ -1,7 +1,7 @@
 //! The kernels against plain loops, at sizes on both sides of every (shrunk) block edge.
 
-use super::sparse::{Factors, Rows};
 use super::*;
+use super::{Factors, Rows};
 use crate::kernel::real::{Double, Real};
 use crate::runtime::JobState;
 
@@ -114,7 +114,7 @@ fn sparse_solves_leave_a_residual_of_rounding() {
             weights.end_row();
         }
         let mut factors = Factors::new();
-        assert_eq!(factors.factor(|i| weights.row(i), vec![0.1; n], n, owner.job()), Ok(None));
+        assert_eq!(factors.factor(vec![0; n], |i| (weights.row(i), 0.1), n, owner.job()), Ok(None));
         let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
         let mut x = b.clone();
         factors.solve(&mut x);
@@ -126,9 +126,47 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         factors.solve_transposed(&mut y);
         let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
         assert!(both_ways.abs() < 1e-10);
-        assert!(
-            factors.factor(|i| weights.row(i), vec![0.0; n], n, owner.job()).unwrap().is_some()
-        );
+        let singular = factors.factor(vec![1; n], |i| (weights.row(i), 0.0), n, owner.job());
+        assert!(singular.unwrap().is_some());
+    }
+}
+
+#[test]
+fn factoring_only_what_has_changed_gives_the_same_bits_as_factoring_afresh() {
+    let owner = JobState::new(Some(1), None);
+    let mut random = fastrand::Rng::with_seed(5);
+    // Wide bands make dense blocks. The last variant of a row has other columns than the first two.
+    for (n, band) in [(2, 1), (40, 1), (40, 3), (70, 12), (130, 129)] {
+        let mut variants = [Rows::default(), Rows::default(), Rows::default()];
+        for i in 0..n {
+            let near = || (0..n).filter(move |&j: &usize| j != i && j.abs_diff(i) <= band);
+            for (k, rows) in variants.iter_mut().enumerate() {
+                let columns: Vec<_> = near().filter(|_| k < 2 || random.bool()).collect();
+                rows.push_row(columns.into_iter().map(|j| (j, random.f64()))).unwrap();
+            }
+        }
+        let mut chosen = vec![0; n];
+        let mut kept = Factors::new();
+        let mut rows_read = 0;
+        for _ in 0..100 {
+            chosen[random.usize(..n)] = if random.u8(..8) == 0 { 2 } else { random.u8(..2) };
+            let read = std::cell::Cell::new(0);
+            let solved = |factors: &mut Factors<f64>| {
+                let row = |i: usize| {
+                    read.set(read.get() + 1);
+                    (variants[usize::from(chosen[i])].row(i), 0.1 + f64::from(chosen[i]))
+                };
+                assert_eq!(factors.factor(chosen.clone(), row, n, owner.job()), Ok(None));
+                let mut x = vec![[1.0]; n];
+                factors.solve(&mut x);
+                let mut column = vec![[0.0]; n];
+                factors.inverse_columns(&[n / 2], &mut column);
+                (x, column, factors.work)
+            };
+            assert_eq!(solved(&mut kept), solved(&mut Factors::new()));
+            rows_read += read.get() - n;
+        }
+        assert!(rows_read < 60 * n, "{rows_read} rows of {n} were made again");
     }
 }
 
@@ -273,7 +311,7 @@ fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
         both_ways[ordering.places[i] as usize].push((ordering.places[j] as usize, 1.0));
     }
     let mut factors = Factors::new();
-    factors.factor(|i| both_ways[i].iter().copied(), vec![1.0; n], n, owner.job()).unwrap();
+    factors.factor(vec![0; n], |i| (both_ways[i].iter().copied(), 1.0), n, owner.job()).unwrap();
     (ordering, factors.fill() as f64)
 }
 

@@ -18,6 +18,8 @@ pub use residue::Residue;
 pub(crate) use vector::{Mask, Vector};
 pub use wide::Wide;
 
+/// A few more digits than double-double, and exponents without limit.
+pub type Ranged = Wide<2>;
 /// Floats of 320, 960 and 3,840 bits.
 pub type Long = Wide<5>;
 pub type Longer = Wide<15>;
@@ -74,6 +76,8 @@ pub trait Real:
         fn zero() -> Self = Self::zeroed();
         fn is_zero(self) -> bool = self.approx() == 0.0;
         fn magnitude(self) -> Self = if self.approx() < 0.0 { -self } else { self };
+        /// The magnitude, for an error bound. It, and all that is made from it, may have fewer digits.
+        fn size(self) -> Self = self.magnitude();
         /// Zero if negligible as a matrix entry, else itself.
         fn flush(self) -> Self =
             if self.approx().abs() < Self::NEGLIGIBLE { Self::zero() } else { self };

@@ -10,6 +10,8 @@ pub struct Wide<const L: usize> {
     limbs: [u64; L],
     exponent: i32,
     negative: bool,
+    /// Whether it was made from a [`Real::size`], so that only its first limb matters.
+    is_rough: bool,
 }
 
 // SAFETY: every field is valid as zero bits, and together they are the number zero.
@@ -17,6 +19,8 @@ unsafe impl<const L: usize> Zeroable for Wide<L> {}
 
 /// Smaller numbers become zero, so that exponents cannot overflow.
 const LEAST_EXPONENT: i32 = -(1 << 28);
+/// Up to this many limbs, a product is quickest with its loops unrolled.
+const SHORT: usize = 5;
 
 impl<const L: usize> Wide<L> {
     const UNIT_EXPONENT: i32 = 8 - 64 * L as i32;
@@ -45,10 +49,21 @@ impl<const L: usize> Wide<L> {
     fn shifted(&self, shift: usize) -> [u64; L] {
         let words = shift / 64;
         let bits = shift % 64;
-        let limb = |k: usize| self.limbs.get(k).copied().unwrap_or(0);
-        std::array::from_fn(|k| {
-            (join(limb(k.wrapping_sub(words + 1)), limb(k.wrapping_sub(words))) >> bits) as u64
-        })
+        let mut limbs = [0; L];
+        let mut above = 0;
+        for (limb, &own) in limbs.iter_mut().skip(words).zip(&self.limbs) {
+            *limb = (join(above, own) >> bits) as u64;
+            above = own;
+        }
+        limbs
+    }
+
+    /// The first limb alone, as a rough float of another width.
+    #[inline(always)]
+    fn rough<const M: usize>(&self) -> Wide<M> {
+        let mut limbs = [0; M];
+        limbs[0] = self.limbs[0];
+        Wide { limbs, exponent: self.exponent, negative: self.negative, is_rough: true }
     }
 
     #[inline(never)]
@@ -58,6 +73,9 @@ impl<const L: usize> Wide<L> {
         }
         if self.is_zero() {
             return *other;
+        }
+        if L > 2 && (self.is_rough || other.is_rough) {
+            return self.rough::<1>().sum(&other.rough()).rough();
         }
         let ordered = (self.exponent, &self.limbs) >= (other.exponent, &other.limbs);
         let (mut big, small) = if ordered { (*self, other) } else { (*other, self) };
@@ -88,19 +106,41 @@ impl<const L: usize> Wide<L> {
         if self.is_zero() || other.is_zero() || exponent < LEAST_EXPONENT {
             return Self::zeroed();
         }
-        // Schoolbook, without the partial products that lie wholly below the last limb.
-        let mut limbs = [0; L];
-        for i in (0..L).rev() {
-            let x = u128::from(self.limbs[i]);
-            let mut carry = (x * u128::from(other.limbs[L - 1 - i])) >> 64;
-            for j in (0..L - 1 - i).rev() {
-                carry += x * u128::from(other.limbs[j]) + u128::from(limbs[i + j + 1]);
-                limbs[i + j + 1] = carry as u64;
-                carry >>= 64;
-            }
-            limbs[i] = carry as u64;
+        if L > 2 && (self.is_rough || other.is_rough) {
+            return self.rough::<1>().product(&other.rough()).rough();
         }
-        Self { limbs, exponent, negative: self.negative != other.negative }.normalized()
+        // A column of partial products at a time, without those that lie wholly below the last limb.
+        let (own, others) = (self.used_limbs(), other.used_limbs());
+        let mut limbs = [0; L];
+        let mut sum = 0u128;
+        for column in (0..L.min(own + others - 1)).rev() {
+            let mut carries = 0;
+            for i in (column + 1).saturating_sub(others)..own.min(column + 1) {
+                let part = u128::from(self.limbs[i]) * u128::from(other.limbs[column - i]);
+                let (next, carry) = sum.overflowing_add(part);
+                sum = next;
+                carries += u64::from(carry);
+            }
+            if column + 1 < L {
+                limbs[column + 1] = sum as u64;
+            }
+            sum = join(carries, (sum >> 64) as u64);
+        }
+        limbs[0] = sum as u64;
+        Self { limbs, exponent, negative: self.negative != other.negative, is_rough: false }
+            .normalized()
+    }
+
+    /// How many limbs come before the zeros at the end. An input has only one. Short floats do not look.
+    #[inline(always)]
+    fn used_limbs(&self) -> usize {
+        if L <= SHORT { L } else { L - self.limbs.iter().rev().take_while(|&&x| x == 0).count() }
+    }
+
+    /// With only about this many `bits`, which makes its products cheaper.
+    fn truncated(mut self, bits: usize) -> Self {
+        self.limbs[L.min(bits / 64 + 2)..].fill(0);
+        self
     }
 
     /// Newton's iteration from the `f64` reciprocal, which doubles the good bits each time.
@@ -110,8 +150,10 @@ impl<const L: usize> Wide<L> {
         let mut inverse = Self::of(1.0 / fraction.approx());
         let mut good_bits = 50;
         while good_bits < 64 * L {
-            inverse = inverse + inverse * (Self::of(1.0) - fraction * inverse);
+            let shortfall = Self::of(1.0) - fraction.truncated(2 * good_bits) * inverse;
+            inverse = inverse + inverse * shortfall.truncated(good_bits);
             good_bits *= 2;
+            inverse = inverse.truncated(good_bits);
         }
         inverse.exponent -= self.exponent;
         inverse
@@ -139,7 +181,8 @@ impl<const L: usize> Real for Wide<L> {
         if limbs[0] == 0 {
             return Self::zeroed();
         }
-        Self { limbs, exponent: field.max(1) - 1022, negative: x < 0.0 }.normalized()
+        Self { limbs, exponent: field.max(1) - 1022, negative: x < 0.0, is_rough: false }
+            .normalized()
     }
 
     #[inline]
@@ -162,6 +205,11 @@ impl<const L: usize> Real for Wide<L> {
         let largest = numbers.iter().filter(|x| !x.is_zero()).map(|x| x.exponent).max();
         let shift = largest.map_or(0, |exponent| (LIFTED - exponent).max(0));
         numbers.iter_mut().filter(|x| !x.is_zero()).for_each(|x| x.exponent += shift);
+    }
+
+    #[inline(always)]
+    fn size(self) -> Self {
+        Self { negative: false, ..self.rough() }
     }
 
     /// Its range is far beyond that of `approx`.
@@ -248,12 +296,29 @@ mod tests {
         }
     }
 
+    fn divides_to_its_unit<const L: usize>() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..100 {
+            let [a, b] = [(); 2].map(|()| Wide::<L>::of(random.f64() + 0.5) / Wide::of(-7.0));
+            let error = (a / b * b - a) / a / Wide::unit();
+            assert!(error.approx().abs() <= 1.0, "{L} limbs");
+        }
+    }
+
     #[test]
     fn division_is_accurate_to_the_unit() {
-        let mut random = fastrand::Rng::with_seed(2);
-        for _ in 0..500 {
-            let [a, b] = [(); 2].map(|()| W::of(random.f64() - 0.5) / W::of(7.0));
-            assert!((a / b * b - a).approx().abs() <= W::UNIT * a.approx().abs());
-        }
+        divides_to_its_unit::<2>();
+        divides_to_its_unit::<5>();
+        divides_to_its_unit::<15>();
+        divides_to_its_unit::<60>();
+    }
+
+    #[test]
+    fn a_size_keeps_the_digits_of_a_float_and_all_of_the_range() {
+        let third = W::of(1.0) / W::of(3.0);
+        let tiny = W::of(1e-300) * W::of(1e-300);
+        let size = (-third * tiny).size() * third + tiny;
+        assert!(size.is_rough && !(third * tiny).is_rough);
+        assert!(((size / tiny).approx() - 10.0 / 9.0).abs() < 1e-15);
     }
 }

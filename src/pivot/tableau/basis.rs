@@ -23,8 +23,6 @@ type Sides<T> = Bounded<T, 8>;
 
 /// References are sought again once errors would be this many times those of the best so far.
 const WORSENED: f64 = 4.0;
-/// A leak that lets any policy be factored, and is far slower than any mixing that can be used.
-const SEARCH_LEAK: f64 = 1e-30;
 
 pub struct Basis<'a, T> {
     pub chain: Chain<'a, T>,
@@ -98,13 +96,13 @@ impl<'a, T: Real> Basis<'a, T> {
 
     fn factor_at(&mut self, references: Vec<usize>, job: Job) -> Result<Option<Line<T>>> {
         self.chain.references = references;
-        if self.chain.factor(0.0, job)?.is_some() { Ok(None) } else { self.line(job) }
+        if self.chain.factor(false, job)?.is_some() { Ok(None) } else { self.line(job) }
     }
 
     /// The state in which most time is spent, from all states, before leaking at `references`.
     fn busiest_before(&mut self, references: Vec<usize>, job: Job) -> Result<usize> {
         self.chain.references = references;
-        self.chain.factor(SEARCH_LEAK, job)?;
+        self.chain.factor(true, job)?;
         let mut visits = vec![T::of(1.0); self.chain.active.len()];
         self.chain.solve_transposed(&mut visits);
         Ok((0..visits.len()).max_by_key(|&i| visits[i].approx().to_bits()).unwrap_or(0))
@@ -173,6 +171,7 @@ impl<'a, T: Real> Basis<'a, T> {
         let n = chain.form.states();
         let mut x: Vec<_> = (0..n).map(|i| self.right_sides(chain.action(i), i)).collect();
         chain.solve(&mut x);
+        chain.allow_for_dropped(&mut x, |_, x| x[TIME + SIZE]);
         let mut raw = chain.by_state(
             [zero; 8],
             job,

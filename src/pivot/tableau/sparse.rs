@@ -45,10 +45,10 @@ impl<'a, T: Real> Sparse<'a, T> {
             for i in 0..n {
                 if !form.scales.same_moves[i] {
                     let mut outflow = form.rate * form.steps[i][other].length;
-                    chain.each_weight(other, i, |j, weight| {
+                    for (j, weight) in chain.sparse_weights(other).row(i) {
                         rows.push(place(j), T::of(-side) * weight);
                         outflow = outflow + weight;
-                    });
+                    }
                     rows.push(place(i), T::of(side) * outflow);
                 }
                 rows.end_row();

@@ -5,6 +5,7 @@
 //! and ties are broken by later orders in the discount, so the limit is taken exactly.
 
 mod precisions;
+mod rounds;
 mod solver;
 mod twin;
 mod walk;

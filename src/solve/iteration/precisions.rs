@@ -1,20 +1,21 @@
 //! Puts a question about one policy to solvers of ever higher precision, until one can answer it.
 
 use super::solver::{InPrecision, PolicySolver, Structure};
-use crate::kernel::{Double, Long, Longer, Longest, Real};
+use crate::arm::Solving;
+use crate::kernel::{Double, Long, Longer, Longest, Ranged, Real};
 use crate::runtime::{Job, Result, Use};
-use crate::solve::cost::Task;
+use crate::solve::cost::{Task, suits_differences};
 
-const TYPES: usize = 5;
-/// After this many policies in a row need a precision, the one below is tried at this interval.
-const LONG_RUN: usize = 8;
+/// While one precision goes on answering, the one below is tried ever less often, down to this interval.
+const LONG_RUN: usize = 32;
 /// Wide floats get this many nanoseconds for one arm, by estimate.
 const PATIENCE: f64 = 3e11;
 
 pub struct Precisions<'a> {
     structure: &'a Structure<'a>,
-    /// From the fewest digits to the most, each made when first needed.
+    /// From the least precise to the most, each made when first needed, and how many have been offered.
     made: Vec<Precision<'a>>,
+    offered: usize,
     /// The precision that answered last, and how many times in a row it had before.
     last: usize,
     run: usize,
@@ -32,7 +33,15 @@ struct Precision<'a> {
 
 impl<'a> Precisions<'a> {
     pub fn new(structure: &'a Structure<'a>) -> Self {
-        Self { structure, made: Vec::new(), last: 0, run: 0, spent: 0.0, patience: PATIENCE }
+        Self {
+            structure,
+            made: Vec::new(),
+            offered: 0,
+            last: 0,
+            run: 0,
+            spent: 0.0,
+            patience: PATIENCE,
+        }
     }
 
     pub fn spent(&self) -> f64 {
@@ -47,19 +56,11 @@ impl<'a> Precisions<'a> {
         mut question: impl FnMut(&mut dyn PolicySolver) -> Result<Option<R>>,
     ) -> Result<Option<R>> {
         // Neighbouring policies are about as hard as each other.
-        let tries_fewer_digits = self.run < LONG_RUN || self.run.is_multiple_of(LONG_RUN);
-        for k in self.last.saturating_sub(usize::from(tries_fewer_digits))..TYPES {
+        let tries_fewer_digits = self.run.is_power_of_two() || self.run.is_multiple_of(LONG_RUN);
+        for k in self.last.saturating_sub(usize::from(tries_fewer_digits)).. {
             job.check()?;
-            if self.made.len() == k {
-                let precision = [
-                    Self::precision::<f64>,
-                    Self::precision::<Double>,
-                    Self::precision::<Long>,
-                    Self::precision::<Longer>,
-                    Self::precision::<Longest>,
-                ];
-                let Some(precision) = precision[k](self, job)? else { break };
-                self.made.push(precision);
+            if self.made.len() == k && !self.make_next(job)? {
+                break;
             }
             let Precision { solver, nanoseconds, kind } = &mut self.made[k];
             if matches!(kind, Use::WidePolicy) {
@@ -81,15 +82,38 @@ impl<'a> Precisions<'a> {
         Ok(None)
     }
 
-    fn precision<T: Real>(&self, job: Job) -> Result<Option<Precision<'a>>> {
+    /// Returns false if there is no further precision that could serve.
+    fn make_next(&mut self, job: Job) -> Result<bool> {
+        let problem = self.structure.problem;
+        let by_differences = || {
+            let plan = problem.plan::<f64>(Task::OnePolicy, job)?;
+            Ok(plan.sparse.is_some_and(suits_differences))
+        };
+        self.offered += 1;
+        match self.offered {
+            1 => self.make::<f64>(false, job),
+            2 if by_differences()? => self.make::<f64>(true, job),
+            2 => self.make_next(job),
+            3 => self.make::<Double>(false, job),
+            4 => self.make::<Ranged>(by_differences()?, job),
+            5 => self.make::<Long>(false, job),
+            6 => self.make::<Longer>(false, job),
+            7 => self.make::<Longest>(false, job),
+            _ => Ok(false),
+        }
+    }
+
+    fn make<T: Real>(&mut self, by_differences: bool, job: Job) -> Result<bool> {
         let plan = self.structure.problem.plan::<T>(Task::OnePolicy, job)?;
         let kind = match T::VECTORS {
             true if T::UNIT < f64::UNIT => Use::DoublePolicy,
             true => Use::Policy,
-            false if plan.nanoseconds > self.patience => return Ok(None),
+            false if plan.nanoseconds > self.patience => return Ok(false),
             false => Use::WidePolicy,
         };
-        let solver = Box::new(InPrecision::<T>::new(self.structure, plan.sparse, job)?);
-        Ok(Some(Precision { solver, nanoseconds: plan.nanoseconds, kind }))
+        let solving = Solving { sparse: plan.sparse, by_differences };
+        let solver = Box::new(InPrecision::<T>::new(self.structure, solving, job)?);
+        self.made.push(Precision { solver, nanoseconds: plan.nanoseconds, kind });
+        Ok(true)
     }
 }

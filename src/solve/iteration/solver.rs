@@ -4,10 +4,10 @@ use super::twin::{Solved, Twin, expansion};
 use crate::answer::{Estimate, accuracy};
 use crate::arm::{
     ByEarning, Chain, Classes, EARNINGS, Earned, Expansion, Graph, Nudge, RESOURCE, REWARD,
-    StageForm, input_rounding, plus,
+    Solving, StageForm, input_rounding, plus,
 };
-use crate::kernel::{Ordering, Real, Residue};
-use crate::runtime::{Job, Result};
+use crate::kernel::{Real, Residue};
+use crate::runtime::{Job, Result, vectorized};
 use crate::solve::cost::Task;
 use crate::solve::problem::Problem;
 use std::sync::OnceLock;
@@ -95,7 +95,7 @@ pub trait PolicySolver {
 
 pub(super) struct InPrecision<'a, T> {
     structure: &'a Structure<'a>,
-    sparse: Option<&'a Ordering>,
+    solving: Solving<'a>,
     classes: Classes,
     expansion: Expansion<'a, T>,
     /// Each is made when it is first needed.
@@ -107,12 +107,8 @@ pub(super) struct InPrecision<'a, T> {
 }
 
 impl<'a, T: Real> InPrecision<'a, T> {
-    pub fn new(
-        structure: &'a Structure<'a>,
-        sparse: Option<&'a Ordering>,
-        job: Job,
-    ) -> Result<Self> {
-        let expansion = expansion(structure.problem, sparse, Nudge::NONE, job)?;
+    pub fn new(structure: &'a Structure<'a>, solving: Solving<'a>, job: Job) -> Result<Self> {
+        let expansion = expansion(structure.problem, solving, Nudge::NONE, job)?;
         let n = structure.problem.states();
         let chain = &expansion.chain;
         // Errors gather along the paths that discounting leaves, and across each row.
@@ -124,7 +120,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let classes = Classes::discounted(n, usize::from(!chain.leaks_enough()));
         Ok(Self {
             structure,
-            sparse,
+            solving,
             classes,
             expansion,
             nudged: Vec::new(),
@@ -139,18 +135,20 @@ impl<'a, T: Real> InPrecision<'a, T> {
     }
 
     /// Reward and resource with their errors. Both are enlarged alike if they would underflow.
+    #[inline(always)]
     fn estimates(&self, earned: Earned<T>) -> ByEarning<Estimate> {
         let [reward, resource, reward_size, resource_size] = earned;
         let mut parts =
             [reward, resource, self.rounding * reward_size, self.rounding * resource_size];
         T::lift(&mut parts);
         let lost = T::NEGLIGIBLE * self.form().states() as f64;
-        EARNINGS.map(|k| {
+        let estimate = |k: usize| {
             // It is rounded to `f64` on the way out.
             let value = parts[k].approx();
             let lost = if earned[k + 2].is_zero() { 0.0 } else { lost };
             Estimate { value, error: parts[k + 2].approx() + lost + f64::EPSILON * value.abs() }
-        })
+        };
+        [estimate(REWARD), estimate(RESOURCE)]
     }
 
     /// Whether rounding the input could move `amount` of a state's marginals by as much as it is.
@@ -166,7 +164,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
             if self.nudged.len() == k {
                 self.nudged.push(Twin::new(expansion(
                     self.structure.problem,
-                    self.sparse,
+                    self.solving,
                     nudge,
                     job,
                 )?));
@@ -192,7 +190,8 @@ impl<'a, T: Real> InPrecision<'a, T> {
             None => {
                 let problem = self.structure.problem;
                 let sparse = problem.plan::<Residue>(Task::OnePolicy, job)?.sparse;
-                self.exact.insert(Twin::new(expansion(problem, sparse, Nudge::NONE, job)?))
+                let solving = Solving { sparse, by_differences: false };
+                self.exact.insert(Twin::new(expansion(problem, solving, Nudge::NONE, job)?))
             }
         };
         let policy = solved(self.structure, &self.expansion, &self.classes);
@@ -214,8 +213,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         if estimate == Estimate::ZERO {
             return Ok(true);
         } else if estimate.is_nonzero() {
-            let may_be_rounding = size
-                <= MOST_SENSITIVITY * input_rounding(order) * marginal[k + 2].approx()
+            let may_be_rounding = size <= input_blur(order, marginal[k + 2])
                 && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
             return Ok(may_be_rounding && self.within_input_rounding((order, i), |x| x[k], job)?);
         }
@@ -281,6 +279,12 @@ impl<'a, T: Real> InPrecision<'a, T> {
     }
 }
 
+/// The most that rounding the input can do to a marginal of this `order`, whose terms have this `size`.
+#[inline(always)]
+fn input_blur<T: Real>(order: usize, size: T) -> f64 {
+    MOST_SENSITIVITY * input_rounding(order) * size.approx()
+}
+
 fn solved<'a, T>(
     structure: &'a Structure,
     expansion: &'a Expansion<T>,
@@ -293,7 +297,7 @@ fn solved<'a, T>(
 impl<T: Real> PolicySolver for InPrecision<'_, T> {
     fn adopt(&mut self, active: &[bool], job: Job) -> Result<bool> {
         if let Some(graph) = &self.structure.graph {
-            self.classes = graph.classes(active);
+            graph.update(&mut self.classes, active);
         }
         self.suspects_zeros = false;
         self.nudged.iter_mut().for_each(Twin::forget);
@@ -318,16 +322,29 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
     ) -> Result<Vec<ByEarning<Estimate>>> {
         self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
         let gaps = EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { f64::INFINITY });
-        let mut found = vec![[Estimate::ZERO; 2]; states.len()];
-        for (found, &i) in found.iter_mut().zip(states) {
-            let given = self.estimates(self.expansion.marginal(order)[i]);
+        let mut found = Vec::with_capacity(states.len());
+        let mut doubtful = Vec::new();
+        let marginals = self.expansion.marginal(order);
+        vectorized!(T => for (place, &i) in states.iter().enumerate() {
+            let given = self.estimates(marginals[i]);
+            let is_plain = |k: usize| {
+                let blur = input_blur(order, marginals[i][k + 2]);
+                given[k].is_nonzero() && given[k].value.abs() > blur
+            };
+            if !(is_plain(REWARD) && is_plain(RESOURCE)) {
+                doubtful.push((place, i));
+            }
+            found.push(given);
+        });
+        for (place, i) in doubtful {
+            let given = found[place];
             for k in EARNINGS {
-                if !self.is_zero((order, i), (k, gaps[k]), given[k], zeros, job)? {
-                    found[k] = given[k];
+                if self.is_zero((order, i), (k, gaps[k]), given[k], zeros, job)? {
+                    found[place][k] = Estimate::ZERO;
                 }
             }
             if !self.form().arm.average {
-                self.keep_the_crossing(i, given, found);
+                self.keep_the_crossing(i, given, &mut found[place]);
             }
         }
         Ok(found)

@@ -1,7 +1,7 @@
 //! A solver's policy solved again beside it: on a nudged arm, or in exact residues.
 
-use crate::arm::{Chain, Classes, Earned, Expansion, Graph, Nudge, StageForm};
-use crate::kernel::{Ordering, Real};
+use crate::arm::{Classes, Earned, Expansion, Graph, Nudge, Solving, StageForm};
+use crate::kernel::Real;
 use crate::runtime::{Job, Result};
 use crate::solve::problem::Problem;
 
@@ -23,13 +23,13 @@ pub(super) struct Solved<'a> {
 /// An expansion with no policy yet.
 pub fn expansion<'a, T: Real>(
     problem: &'a Problem<'a>,
-    sparse: Option<&'a Ordering>,
+    solving: Solving<'a>,
     nudge: Nudge,
     job: Job,
 ) -> Result<Expansion<'a, T>> {
     // Not centred, so that sizes bound what the input's rounding can do too.
     let form = StageForm::new(problem.arm, &problem.scales, None, nudge, job)?;
-    Ok(Expansion::new(Chain::new(form, sparse, job)?))
+    Expansion::new(form, solving, job)
 }
 
 impl<'a, T: Real> Twin<'a, T> {

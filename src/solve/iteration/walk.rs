@@ -1,19 +1,19 @@
 //! The optimal policy at every price, by policy iteration just below each breakpoint.
 
+use super::rounds::Rounds;
 use super::{PolicySolver, Precisions, Structure, Zeros};
 use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::pivot::rules;
-use crate::runtime::{Job, Result};
+use crate::runtime::{Job, Result, rank};
 use crate::solve::problem::Problem;
+use std::cmp::Reverse;
 
 /// Two actions that tie in this many orders of the discount are taken to tie in all.
 const MOST_ORDERS: usize = 8;
 /// More digits cost little here, so errors are held to this share of the promise.
 const SHARE_OF_PROMISE: f64 = 0.01;
 
-/// A guess saves digits on the way to a policy. But it can be undone, so each price gets only a few.
-const GUESSES: usize = 3;
 /// The walk pauses after this many turns even if no sweep could take over, since the path so far may
 /// already hold a witness.
 const MOST_TURNS: f64 = 4.0;
@@ -87,6 +87,8 @@ fn advantages(
 /// What a solver found of one policy at one price.
 struct Finding {
     advantages: Vec<Advantage>,
+    /// Whether some of their zeros are only likely.
+    is_guessed: bool,
     /// If it is optimal there.
     range: Option<Range>,
 }
@@ -114,6 +116,7 @@ struct Position<'a> {
     /// The last breakpoint, and the price just below it for which a policy is sought.
     high: f64,
     price: f64,
+    rounds: Rounds,
 }
 
 impl<'a> Walk<'a> {
@@ -124,7 +127,14 @@ impl<'a> Walk<'a> {
         let (high, price) = (f64::INFINITY, f64::INFINITY);
         Self {
             precisions: Precisions::new(structure),
-            position: Position { problem, start, active: vec![false; n], high, price },
+            position: Position {
+                problem,
+                start,
+                active: vec![false; n],
+                high,
+                price,
+                rounds: Rounds::new(n),
+            },
             policies_left: rules::MOST_PIVOTS_A_STATE * (n + 1),
         }
     }
@@ -152,12 +162,11 @@ impl<'a> Walk<'a> {
             here.active = active;
         }
         let (segments, spent) = (record.segments(), precisions.spent());
-        let mut guesses = GUESSES;
+        here.rounds.turn_to_a_new_price();
         while *policies_left > 0 {
             *policies_left -= 1;
-            let found = precisions
-                .ask(&here.active, job, |solver| here.examine(solver, &mut guesses, job))?;
-            let Some(Finding { advantages, range }) = found else { break };
+            let found = precisions.ask(&here.active, job, |solver| here.examine(solver, job))?;
+            let Some(Finding { advantages, is_guessed, range }) = found else { break };
             let has_choice = |i: &usize| problem.arm.model.has_choice(*i);
             record.pcl &= (0..n).filter(has_choice).all(|i| advantages[i].is_positive());
             if let Some(Range { low, below, earning, unichain }) = range {
@@ -185,57 +194,48 @@ impl<'a> Walk<'a> {
                     }
                 }
                 here.price = below;
-                guesses = GUESSES;
+                here.rounds.turn_to_a_new_price();
             }
-            here.improve(&advantages, record);
+            here.improve(&advantages, is_guessed, record);
         }
         Ok(false)
     }
 }
 
 impl Position<'_> {
-    /// Switches every state whose other action is clearly better at the price.
-    fn improve(&mut self, advantages: &[Advantage], record: &mut Recorder) {
-        let mut switches = 0;
-        for (i, advantage) in advantages.iter().enumerate() {
-            if advantage.is_wrong(self.active[i], self.price) {
-                let Estimate { value, error } = advantage.crossing();
-                let own = accuracy::reported(value, error);
-                record.switched(
-                    i,
-                    if (self.price..self.high).contains(&own) { own } else { self.high },
-                );
-                record.pcl &= !self.active[i];
-                self.active[i] ^= true;
-                switches += 1;
-            }
-        }
+    /// Switches states whose other action is clearly better at the price.
+    fn improve(&mut self, advantages: &[Advantage], is_guessed: bool, record: &mut Recorder) {
+        let is_wrong = |&i: &usize| advantages[i].is_wrong(self.active[i], self.price);
+        let mut wrong: Vec<usize> = (0..advantages.len()).filter(is_wrong).collect();
         // The policies between those that were solved have not been seen.
-        record.pcl &= switches <= 1;
+        record.pcl &= wrong.len() <= 1;
+        let gain = |i: usize| {
+            (Reverse(advantages[i].order), rank(advantages[i].at(self.price).value.abs()))
+        };
+        self.rounds.choose(&mut wrong, gain, is_guessed);
+        for i in wrong {
+            let Estimate { value, error } = advantages[i].crossing();
+            let own = accuracy::reported(value, error);
+            record
+                .switched(i, if (self.price..self.high).contains(&own) { own } else { self.high });
+            record.pcl &= !self.active[i];
+            self.active[i] ^= true;
+        }
     }
 
     /// `None` if the solver has too few digits.
-    ///
-    /// It may use up one of the `guesses`, and name improvements that are only likely.
-    fn examine(
-        &self,
-        solver: &mut dyn PolicySolver,
-        guesses: &mut usize,
-        job: Job,
-    ) -> Result<Option<Finding>> {
+    fn examine(&self, solver: &mut dyn PolicySolver, job: Job) -> Result<Option<Finding>> {
         for zeros in [Zeros::Evident, Zeros::Guessed, Zeros::Proven] {
-            if zeros == Zeros::Guessed && *guesses == 0 {
+            let is_guessed = zeros == Zeros::Guessed;
+            if is_guessed && !self.rounds.may_guess() {
                 continue;
             }
             let advantages = advantages(solver, self.problem, zeros, job)?;
             let mut states = advantages.iter().zip(&self.active);
             if states.any(|(advantage, &acts)| advantage.is_wrong(acts, self.price)) {
-                *guesses -= usize::from(zeros == Zeros::Guessed);
-                return Ok(Some(Finding { advantages, range: None }));
-            } else if zeros != Zeros::Guessed
-                && let Some(range) = self.range(solver, &advantages, job)?
-            {
-                return Ok(Some(Finding { advantages, range: Some(range) }));
+                return Ok(Some(Finding { advantages, is_guessed, range: None }));
+            } else if !is_guessed && let Some(range) = self.range(solver, &advantages, job)? {
+                return Ok(Some(Finding { advantages, is_guessed, range: Some(range) }));
             } else if !solver.suspects_zeros() {
                 break;
             }

@@ -134,16 +134,15 @@ impl Censored {
             self.moves[action].row(i as usize).map(|(j, weight)| (places[j] as usize, weight))
         };
         let action = |i: u32| usize::from(active[i as usize]);
-        let steps = || gone.iter().map(|&i| self.steps[i as usize][action(i)]);
+        let step = |i: u32| self.steps[i as usize][action(i)];
         let mut factors = Factors::new();
-        let leaks = memory::collect(steps().map(|step| step.leak))?;
         factors.most_work = limits.work as usize;
-        let rows = |place: usize| row(action(gone[place]), gone[place]);
-        if factors.factor(rows, leaks, self.len(), job)?.is_some() {
+        let rows = |place: usize| (row(action(gone[place]), gone[place]), step(gone[place]).leak);
+        if factors.factor(memory::zeros(gone.len())?, rows, self.len(), job)?.is_some() {
             return Ok(None);
         }
         let mut work = factors.work;
-        let mut earned = memory::collect(steps().map(|step| step.earned))?;
+        let mut earned = memory::collect(gone.iter().map(|&i| step(i).earned))?;
         vectorized!(factors.solve_lower(&mut earned));
 
         let mut arm =

@@ -131,8 +131,9 @@ impl<'a> Cutter<'a> {
         job.check()?;
         self.rounds += 1;
         let action = |i: usize| usize::from(active[i]);
-        let leaks = memory::collect((0..n).map(|i| arm.steps[i][action(i)].leak))?;
-        self.factors.factor(|i| arm.moves[action(i)].row(i), leaks, n, job)?;
+        let row = |i: usize| (arm.moves[action(i)].row(i), arm.steps[i][action(i)].leak);
+        let actions = memory::collect(active.iter().map(|&acts| u8::from(acts)))?;
+        self.factors.factor(actions, row, n, job)?;
         job.check()?;
         vectorized!({
             (0..n).for_each(|i| totals[i] = arm.steps[i][action(i)].earned);

@@ -24,7 +24,7 @@ pub fn sweep_range(
 ) -> Result<Option<Found>> {
     // The sweep's errors grow with its distance from price 0, so prices count from the range.
     let origin = 0f64.clamp(low.price, high.price);
-    let derived = derived(arm, tolerances.rate, origin)?;
+    let mut derived = derived(arm, tolerances.rate, origin)?;
     let derived = derived.checked(tolerances.rate)?;
     let window = Window([high, low].map(|end| (end.price - origin, &end.active[..])));
     // The arm's numbers were rounded in float64, however many digits the sweep has.
