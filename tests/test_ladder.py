@@ -279,3 +279,50 @@ def test_the_bound_of_large_arms_is_that_of_their_whole_frontiers(budget, at_mos
     )
     found = wr.relaxation(arms, budget, at_most=at_most)
     close(found.value, dual[(prices[:, 0] >= 0) | (not at_most)].min())
+
+
+def replacement(seed, n, discount, sparse):
+    """A machine wears at rest, and acting buys one whose age is random. The oldest is replaced anyway."""
+    random, i = np.random.default_rng(seed), np.arange(n)
+    new = random.dirichlet(np.ones(n)) * (random.random(n) < 0.7)
+    P0 = families.birth_death(random.uniform(0.2, 0.9, n), np.zeros(n))
+    P0[-1], P1 = new, np.tile(new, (n, 1))
+    P1[3] = np.eye(n)[1]
+    P0, P1 = (sp.csr_array(P) if sparse else P for P in (P0, P1))
+    cost, can_act = np.sort(random.random(n)), i != 5
+    return wr.Arm(P0, P1, -cost, -cost - 1, discount=discount, can_act=can_act, normalize=True)
+
+
+@pytest.mark.parametrize("discount", [0.9, 1 - 1e-9, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_row_that_many_states_share_is_given_to_a_hub(seed, discount):
+    oracle = Oracle(replacement(seed, 34, discount, sparse=False))
+    for sparse in (False, True):
+        solution, uses = solve_and_count(replacement(seed, 34, discount, sparse))
+        assert uses["hub"] == 1 and oracle.fault(solution) is None
+
+
+def test_a_row_that_is_only_nearly_the_shared_one_stays_as_it_is():
+    P0, P1 = (P.copy() for P in replacement(0, 1200, 0.9, sparse=False).transitions)
+    P1[9, np.flatnonzero(P1[9])[-2:]] = P1[9, np.flatnonzero(P1[9])[:-3:-1]]
+    arm = wr.Arm(P0, P1, -np.sqrt(np.arange(1200)), -30.0, discount=0.9, normalize=True)
+    solution, uses = solve_and_count(arm)
+    assert uses["hub"] == 1
+    close(solution.index, wr.solve(arm, method="rp").index)
+
+
+@pytest.mark.parametrize("discount", [0.95, 1.0])
+def test_the_arrivals_of_a_deadline_arm_are_given_to_a_hub(discount):
+    arm = models.deadline_scheduling(9, 6, discount=discount)
+    solution, uses = solve_and_count(arm)
+    assert uses["hub"] == 1 and Oracle(arm, decimal=True).fault(solution) is None
+
+
+def test_marginals_put_down_to_rounding_do_not_lead_policy_iteration_in_a_circle():
+    """At a price of -3e14 times the largest reward, marginal resources of 1e-17 decide actions."""
+    arm = smoothed(families.huge_amounts(np.random.default_rng([5, 8]), 600, 1.0))
+    solution, uses = solve_and_count(arm)
+    assert solution.witness and policies(uses) < 1000
+    # Smoothing by 1% is the same as a discount of 0.99.
+    oracle = Oracle(families.huge_amounts(np.random.default_rng([5, 8]), 600, 1 - SMOOTHING))
+    assert oracle.fault(solution) is None

@@ -3,10 +3,10 @@
 
 mod compressed;
 mod decisions;
+mod hub;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
-mod smoothing;
 mod stage;
 mod system;
 mod validate;
@@ -14,9 +14,9 @@ mod written;
 
 pub(crate) use compressed::with_compressed;
 pub(crate) use decisions::{Action, Clock, validate as validate_actions, with_decisions};
+pub(crate) use hub::WithHub;
 pub(crate) use nudge::{Nudge, input_rounding};
 pub(crate) use scales::Scales;
-pub(crate) use smoothing::WithHub;
 pub(crate) use stage::StageForm;
 pub(crate) use system::{
     Bounded, Chain, Classes, Earned, Expansion, Graph, Solving, negated, plus, resident, transposed,

@@ -22,7 +22,7 @@ pub struct Checked<'a> {
     /// Whether the criterion is the long-run average.
     pub average: bool,
     pub(super) worths: Worths,
-    /// The last state, if it stands for the uniform moves of a [smoothed arm](super::WithHub).
+    /// The last state, if it is a [hub](super::WithHub) that stands for the moves that many rows share.
     pub(super) hub: Option<usize>,
 }
 

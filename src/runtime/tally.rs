@@ -9,7 +9,7 @@ pub enum Use {
     Lanes,
     /// Rested arms that were eliminated.
     Rested,
-    /// Smoothed arms that were solved as sparse ones with a hub.
+    /// Arms that were solved as sparse ones with a hub.
     Hub,
     /// Arms whose prices were split, and the ranges of those that were left to the ladder.
     Split,

@@ -21,6 +21,8 @@ const BELOW_THE_RAREST: f64 = 1e-6;
 const MOST_SENSITIVITY: f64 = 64.0;
 /// A number this many times what one nudge did to it needs no second opinion.
 const BEYOND_DOUBT: f64 = 1e6;
+/// Nor is it nudged again under later policies, until it has changed by this share.
+const AS_BEFORE: f64 = 0.5;
 
 /// Under a discount, no more than this share of a state's own terms is put down to the input's
 /// rounding. Next to 1 that could make any marginal, and taking some for zero would mix up the rest.
@@ -37,6 +39,8 @@ pub enum Zeros {
     Proven,
     /// All that may well be. That is good only for guessing a policy.
     Guessed,
+    /// As `Proven`. But no marginal is put down to the input's rounding, as it is with the others.
+    Exact,
 }
 
 /// What the solvers of one arm share.
@@ -101,6 +105,8 @@ pub(super) struct InPrecision<'a, T> {
     /// Each is made when it is first needed.
     nudged: Vec<Twin<'a, T>>,
     exact: Option<Twin<'a, Residue>>,
+    /// By state: the last marginals of order 1 that were found to be [`BEYOND_DOUBT`], or 0.
+    sturdy: Vec<ByEarning<f64>>,
     /// The error of a result, as a share of the size of its terms.
     rounding: T,
     suspects_zeros: bool,
@@ -125,6 +131,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
             expansion,
             nudged: Vec::new(),
             exact: None,
+            sturdy: vec![[0.0; 2]; n],
             rounding,
             suspects_zeros: false,
         })
@@ -151,14 +158,15 @@ impl<'a, T: Real> InPrecision<'a, T> {
         [estimate(REWARD), estimate(RESOURCE)]
     }
 
-    /// Whether rounding the input could move `amount` of a state's marginals by as much as it is.
-    fn within_input_rounding(
+    /// How many times larger `amount` of a state's marginals is than what rounding the input could move it by.
+    fn margin_over_rounding(
         &mut self,
         (order, i): (usize, usize),
         amount: impl Fn(&[T; 4]) -> T,
         job: Job,
-    ) -> Result<bool> {
+    ) -> Result<f64> {
         let here = amount(&self.expansion.marginal(order)[i]);
+        let mut margin = f64::INFINITY;
         let policy = solved(self.structure, &self.expansion, &self.classes);
         for (k, nudge) in Nudge::ALL.into_iter().enumerate() {
             if self.nudged.len() == k {
@@ -173,14 +181,14 @@ impl<'a, T: Real> InPrecision<'a, T> {
                 let mut pair = [here, amount(&nudged) - here];
                 T::lift(&mut pair);
                 let [size, moved] = pair.map(|x| x.approx().abs());
-                match size / (moved * input_rounding(order) / Nudge::SHARE) {
-                    ..=1.0 => return Ok(true),
-                    BEYOND_DOUBT.. => break,
-                    _ => {}
+                let found = size / (moved * input_rounding(order) / Nudge::SHARE);
+                margin = margin.min(found);
+                if found <= 1.0 || found >= BEYOND_DOUBT {
+                    break;
                 }
             }
         }
-        Ok(false)
+        Ok(margin)
     }
 
     /// Whether earning `k` of a state's marginals is zero in exact arithmetic.
@@ -215,7 +223,16 @@ impl<'a, T: Real> InPrecision<'a, T> {
         } else if estimate.is_nonzero() {
             let may_be_rounding = size <= input_blur(order, marginal[k + 2])
                 && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
-            return Ok(may_be_rounding && self.within_input_rounding((order, i), |x| x[k], job)?);
+            let is_as_before =
+                order == 1 && (estimate.value / self.sturdy[i][k] - 1.0).abs() < AS_BEFORE;
+            if !may_be_rounding || is_as_before || zeros == Zeros::Exact {
+                return Ok(false);
+            }
+            let margin = self.margin_over_rounding((order, i), |x| x[k], job)?;
+            if order == 1 && margin >= BEYOND_DOUBT {
+                self.sturdy[i][k] = estimate.value;
+            }
+            return Ok(margin <= 1.0);
         }
         // What is nothing beside a huge fine may still decide an action that other states feel.
         let least = form.own(k, i) * (form.scales.least[k] / form.scales.own[i][k]);
@@ -232,7 +249,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         self.suspects_zeros = true;
         match zeros {
             Zeros::Evident => Ok(false),
-            Zeros::Proven => self.is_exactly_zero((order, i), k, job),
+            Zeros::Proven | Zeros::Exact => self.is_exactly_zero((order, i), k, job),
             Zeros::Guessed => Ok(true),
         }
     }
@@ -352,7 +369,7 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
 
     fn is_fragile(&mut self, order: usize, state: usize, price: f64, job: Job) -> Result<bool> {
         let advantage = |x: &[T; 4]| x[REWARD] - T::of(price) * x[RESOURCE];
-        self.within_input_rounding((order, state), advantage, job)
+        Ok(self.margin_over_rounding((order, state), advantage, job)? <= 1.0)
     }
 
     fn earnings(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>> {

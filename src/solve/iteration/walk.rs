@@ -11,8 +11,10 @@ use std::cmp::Reverse;
 
 /// Two actions that tie in this many orders of the discount are taken to tie in all.
 const MOST_ORDERS: usize = 8;
-/// More digits cost little here, so errors are held to this share of the promise.
-const SHARE_OF_PROMISE: f64 = 0.01;
+/// The walk steps over this many times the error of a breakpoint. So that this step and the errors at both
+/// of its ends stay within the promise, each error is held to a share of it.
+const STEP: f64 = 4.0;
+const SHARE_OF_PROMISE: f64 = 0.125;
 
 /// The walk pauses after this many turns even if no sweep could take over, since the path so far may
 /// already hold a witness.
@@ -225,7 +227,8 @@ impl Position<'_> {
 
     /// `None` if the solver has too few digits.
     fn examine(&self, solver: &mut dyn PolicySolver, job: Job) -> Result<Option<Finding>> {
-        for zeros in [Zeros::Evident, Zeros::Guessed, Zeros::Proven] {
+        let usual = [Zeros::Evident, Zeros::Guessed, Zeros::Proven];
+        for &zeros in if self.rounds.takes_input_exactly { &[Zeros::Exact][..] } else { &usual } {
             let is_guessed = zeros == Zeros::Guessed;
             if is_guessed && !self.rounds.may_guess() {
                 continue;
@@ -273,7 +276,7 @@ impl Position<'_> {
         {
             return Ok(None);
         }
-        let below = low - allowance(RESOLUTION, low).max(4.0 * error);
+        let below = low - allowance(RESOLUTION, low).max(STEP * error);
         let unichain = solver.first_order() == 1;
         Ok(self.earning(solver, job)?.map(|earning| Range { low, below, earning, unichain }))
     }
