@@ -1,21 +1,21 @@
 """Every family of the zoo at about 600 states, beside a random dense arm and beside the peer.
 
-Each is solved plain and smoothed, at discounts 0.95 and 1. Only the slow arms get a row.
+Each is solved plain and smoothed, at discounts 0.95 and 1. That is one draw of the zoo, which also
+races the peer. More draws, with other seeds, show the families that are slow only now and then.
 """
 
 import time
-from collections import Counter
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import redirect_stdout
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import whittle_rs as wr
 from harness import (
     PEER_SETTINGS,
-    SETTLE,
     arrays_of,
     duration,
     header,
@@ -32,8 +32,20 @@ from zoo.methods import solve_and_count
 from zoo.specimens import FAMILIES, smoothed
 
 STATES = 600
+DRAWS = 20
 # An arm is given up after this many seconds.
 PATIENCE = 5
+
+
+class Timed(NamedTuple):
+    family: str
+    discount: float
+    seconds: float
+    # The same in random dense arms.
+    ratio: float
+    status: str
+    uses: dict[str, int]
+    arm: wr.Arm | None
 
 
 def once(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -59,28 +71,44 @@ def is_slower_than_the_peer(peer: Any, arm: wr.Arm, seconds: float) -> bool:
         return any(once(call)[0] < seconds for call in calls)
 
 
-if __name__ == "__main__":
-    peer, counts = load_peer(), Counter[str]()
-    (unit,), _ = race(partial(wr.solve, models.random_arm(STATES, seed=0)))
-    header("family", "discount", "time", "random arms", "outcome", "methods")
+def draw(seed: int) -> Iterator[Timed]:
+    """Each arm is timed once. Only those of the first draw are kept, for the peer."""
+    (unit,), _ = race(partial(wr.solve, models.random_arm(STATES, seed=0)), rounds=1)
     for (place, family), discount, smooth in product(enumerate(FAMILIES), (0.95, 1.0), (0, 1)):
         # That family makes a quarter of the states that it is asked for.
         n = STATES * (4 if family is families.decimal_ties else 1)
-        arm = family(np.random.default_rng([0, place]), n, discount)
+        arm = family(np.random.default_rng([seed, place]), n, discount)
         arm = smoothed(arm) if smooth else arm
-        seconds, (status, uses) = once(partial(outcome, arm))
-        counts["arms"] += 1
-        counts["over 10×"] += seconds > 10 * unit
-        counts["over 30×"] += seconds > 30 * unit
-        counts["refused or given up"] += status not in ("INDEXABLE", "NOT_INDEXABLE")
-        if seconds > 10 * unit:
-            name = "smoothed " * smooth + family.__name__.replace("_", " ")
-            methods = ", ".join(f"{method} {count:,}" for method, count in uses.items())
-            row(name, f"{discount:g}", duration(seconds), times(seconds / unit), status, methods)
-        if discount < 1 and arm.discount is not None:
-            counts["raced with the peer"] += 1
-            counts["slower than the peer"] += is_slower_than_the_peer(peer, arm, seconds)
-            # The peer's threads spin for a while.
-            time.sleep(SETTLE)
-    header(*counts)
-    row(*counts.values())
+        seconds, found = once(partial(outcome, arm))
+        name = "smoothed " * smooth + family.__name__.replace("_", " ")
+        yield Timed(name, discount, seconds, seconds / unit, *found, None if seed else arm)
+
+
+def counts(arms: list[Timed]) -> list[int]:
+    over = [sum(x.ratio > limit for x in arms) for limit in (10, 30)]
+    return [len(arms), *over, sum(x.status not in ("INDEXABLE", "NOT_INDEXABLE") for x in arms)]
+
+
+if __name__ == "__main__":
+    draws = [list(draw(seed)) for seed in range(DRAWS)]
+    every = [x for arms in draws for x in arms]
+    header("draws", "arms", "over 10×", "over 30×", "refused or given up", "slowest")
+    for name, arms in (("the first", draws[0]), (f"all {DRAWS}", every)):
+        row(name, *counts(arms), times(max(x.ratio for x in arms)))
+
+    slow = defaultdict(list)
+    for x in every:
+        if x.ratio > 10:
+            slow[x.family, x.discount].append(x)
+    header("family", "discount", "arms over 10×", "slowest", "its time", "its methods")
+    for (name, discount), arms in slow.items():
+        worst = max(arms, key=lambda x: x.ratio)
+        methods = ", ".join(f"{method} {count:,}" for method, count in worst.uses.items())
+        row(name, f"{discount:g}", len(arms), times(worst.ratio), duration(worst.seconds), methods)
+
+    peer = load_peer()
+    raced = [
+        (x.arm, x.seconds) for x in draws[0] if x.arm is not None and (x.arm.discount or 1) < 1
+    ]
+    header("raced with the peer", "slower than the peer")
+    row(len(raced), sum(is_slower_than_the_peer(peer, *x) for x in raced))

@@ -210,7 +210,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
     fn is_zero(
         &mut self,
         (order, i): (usize, usize),
-        (k, gap): (usize, f64),
+        (k, gap): (usize, Option<f64>),
         estimate: Estimate,
         zeros: Zeros,
         job: Job,
@@ -218,9 +218,8 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let form = self.form();
         let marginal = self.expansion.marginal(order)[i];
         let size = estimate.value.abs();
-        if estimate == Estimate::ZERO {
-            return Ok(true);
-        } else if estimate.is_nonzero() {
+        let Some(gap) = gap.filter(|_| estimate != Estimate::ZERO) else { return Ok(true) };
+        if estimate.is_nonzero() {
             let may_be_rounding = size <= input_blur(order, marginal[k + 2])
                 && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
             let is_as_before =
@@ -277,13 +276,24 @@ impl<'a, T: Real> InPrecision<'a, T> {
     }
 
     /// What a true marginal of order 0 is at least, as a share of a state's own terms, short of
-    /// rare events: the least gap between the gains of two classes.
-    fn least_gap(&self, k: usize) -> f64 {
-        let references = self.expansion.chain.references.iter();
+    /// rare events: the least gap between the gains of two classes. `None` if there is no such marginal,
+    /// because every class is one absorbing state and all of those earn the same.
+    fn least_gap(&self, k: usize) -> Option<f64> {
+        let chain = &self.expansion.chain;
+        let arm = chain.form.arm;
+        let given = |i: usize| {
+            let action = chain.action(i);
+            (arm.rows[i][action].links == 0).then(|| arm.model.earnings(k, i)[action])
+        };
+        if chain.references.windows(2).all(|x| given(x[0]).is_some() && given(x[0]) == given(x[1]))
+        {
+            return None;
+        }
+        let references = chain.references.iter();
         let mut gains: Vec<T> = references.map(|&i| self.expansion.term(0)[i][k]).collect();
         gains.sort_unstable_by(|a, b| a.approx().total_cmp(&b.approx()));
         let gaps = gains.windows(2).map(|pair| (pair[1] - pair[0]).approx().abs());
-        gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
+        Some(gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min))
     }
 
     /// The rounding error under which nothing true can hide, as a share of the terms at stake.
@@ -338,7 +348,8 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         job: Job,
     ) -> Result<Vec<ByEarning<Estimate>>> {
         self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
-        let gaps = EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { f64::INFINITY });
+        let gaps =
+            EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { Some(f64::INFINITY) });
         let mut found = Vec::with_capacity(states.len());
         let mut doubtful = Vec::new();
         let marginals = self.expansion.marginal(order);
