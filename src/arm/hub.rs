@@ -11,8 +11,9 @@
 //! new job or a new machine. The hub gets that row. Those states lead only to the hub, as rows do that
 //! are all floor.
 
-use super::compressed::{COMPRESSED_SPARSITY, Compressed};
+use super::compressed::{COMPRESSED_SPARSITY, push_all_but};
 use super::{ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, validate::Row};
+use crate::kernel::Rows;
 use crate::runtime::{Job, Result, memory, vectorized};
 
 /// The test of sparsity, which goes row by row, allows for this many full rows.
@@ -52,7 +53,7 @@ impl WithHub {
 
         let row = |action: usize, i: usize| {
             // Every sparse row but the hub's has an entry for its diagonal.
-            let links = moves[action].entries_in(i) - usize::from(i < n);
+            let links = moves[action].slices(i).0.len() - usize::from(i < n);
             if i == n || renewals.binary_search(&(action, i)).is_ok() {
                 let of_renewal = renewals.first().filter(|_| i == n);
                 let sum = of_renewal.map_or(n as f64, |&(action, i)| arm.rows[i][action].sum);
@@ -63,7 +64,8 @@ impl WithHub {
         };
         let rows = memory::collect((0..=n).map(|i| [row(0, i), row(1, i)]))?;
         // The hub only rests. It earns nothing, in no time, at the rates of state 0.
-        let mut actions = moves.map(|moves| Written { moves, amounts: Vec::new() });
+        let mut actions = [Written::default(), Written::default()];
+        [actions[0].sparse, actions[1].sparse] = moves;
         for (action, i) in (0..2).flat_map(|action| (0..=n).map(move |i| (action, i))) {
             let is_allowed = if i < n { model.allows(action, i) } else { action == 0 };
             actions[action]
@@ -75,7 +77,7 @@ impl WithHub {
     /// It must be given the scales of the arm as `given`.
     pub fn checked<'a>(&'a self, given: &Checked<'a>) -> Checked<'a> {
         let actions = self.actions.each_ref().map(Written::action);
-        let model = Model::new(actions, self.rows.len(), given.model.timing);
+        let model = Model { actions, states: self.rows.len(), ..given.model };
         let mut arm = Checked::of_rows(model, self.rows.clone(), given.average);
         arm.hub = Some(given.states());
         arm
@@ -119,9 +121,9 @@ fn sparse_rows(
     action: usize,
     renewals: &[Place],
     job: Job,
-) -> Result<Option<Compressed>> {
+) -> Result<Option<Rows<f64>>> {
     let n = model.states;
-    let mut moves = Compressed::default();
+    let mut moves = Rows::default();
     for i in 0..n {
         job.check_at(i)?;
         moves.reserve(n + 1)?;
@@ -135,9 +137,9 @@ fn sparse_rows(
             if renewals.is_empty() {
                 floor = least(&row[..i]).min(least(&row[i + 1..]));
             }
-            moves.push_all_but(floor, &row[..i], 0);
+            push_all_but(&mut moves, floor, &row[..i], 0);
             moves.push(i, row[i]);
-            moves.push_all_but(floor, &row[i + 1..], i + 1);
+            push_all_but(&mut moves, floor, &row[i + 1..], i + 1);
         } else {
             let diagonal = matrix.entries(i, n).find(|&(j, _)| j == i).unwrap_or((i, 0.0));
             let others = matrix.entries(i, n).filter(|&(j, _)| j != i);

@@ -13,7 +13,7 @@ mod validate;
 mod written;
 
 pub(crate) use compressed::with_compressed;
-pub(crate) use decisions::{Action, Clock, validate as validate_actions, with_decisions};
+pub(crate) use decisions::{Clock, validate as validate_actions, with_decisions};
 pub(crate) use hub::WithHub;
 pub(crate) use nudge::{Nudge, input_rounding};
 pub(crate) use scales::Scales;
@@ -24,6 +24,8 @@ pub(crate) use system::{
 pub use validate::Checked;
 pub(crate) use validate::UNDISCOUNTED;
 pub(crate) use written::{Derived, Written};
+
+use crate::kernel::Rows;
 
 /// A pair indexed by action: 0 rests and 1 acts.
 pub type ByAction<T> = [T; 2];
@@ -63,22 +65,27 @@ pub enum Matrix<'a> {
     Dense(Grid<'a>),
     /// Compressed rows without duplicates.
     Sparse {
-        starts: &'a [i64],
-        columns: &'a [i64],
+        starts: &'a [usize],
+        columns: &'a [u32],
         values: &'a [f64],
     },
     Identity,
 }
 
 impl<'a> Matrix<'a> {
+    fn of_rows(rows: &'a Rows<f64>) -> Self {
+        let (starts, columns, values) = rows.parts();
+        Self::Sparse { starts, columns, values }
+    }
+
     /// Whether sparse indices describe an `n × n` matrix.
     pub fn is_sound(self, n: usize) -> bool {
         let Self::Sparse { starts, columns, values } = self else { return true };
         starts.len() == n + 1
             && starts[0] == 0
             && starts.is_sorted()
-            && starts[n] as usize <= columns.len().min(values.len())
-            && columns.iter().all(|&j| (0..n as i64).contains(&j))
+            && starts[n] <= columns.len().min(values.len())
+            && columns.iter().all(|&j| (j as usize) < n)
     }
 
     /// The stored entries of row `i` of `n`.
@@ -86,9 +93,7 @@ impl<'a> Matrix<'a> {
     pub fn stored(&self, i: usize, n: usize) -> &'a [f64] {
         match *self {
             Self::Dense(grid) => &grid.data[i * grid.row_stride..][..n],
-            Self::Sparse { starts, values, .. } => {
-                &values[starts[i] as usize..starts[i + 1] as usize]
-            }
+            Self::Sparse { starts, values, .. } => &values[starts[i]..starts[i + 1]],
             Self::Identity => &[1.0],
         }
     }
@@ -96,7 +101,7 @@ impl<'a> Matrix<'a> {
     /// The last entry of a sparse row, with its column.
     fn last_entry(self, i: usize) -> Option<(usize, f64)> {
         let Self::Sparse { starts, columns, values } = self else { return None };
-        let last = (starts[i]..starts[i + 1]).next_back()? as usize;
+        let last = (starts[i]..starts[i + 1]).next_back()?;
         Some((columns[last] as usize, values[last]))
     }
 
@@ -104,7 +109,7 @@ impl<'a> Matrix<'a> {
     pub fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
         let column = move |k: usize| match self {
             Self::Dense(_) => k,
-            Self::Sparse { starts, columns, .. } => columns[starts[i] as usize + k] as usize,
+            Self::Sparse { starts, columns, .. } => columns[starts[i] + k] as usize,
             Self::Identity => i,
         };
         let nonzero = self.stored(i, n).iter().enumerate().filter(|(_, value)| **value != 0.0);
@@ -144,37 +149,44 @@ impl Timing<'_> {
     }
 }
 
+/// One action of an arm.
+#[derive(Clone, Copy)]
+pub struct Action<'a> {
+    pub matrix: Matrix<'a>,
+    pub rewards: Grid<'a>,
+    pub resources: Grid<'a>,
+    /// By state: 0 where it is forbidden. `None` allows it everywhere.
+    pub allowed: Option<Grid<'a>>,
+    /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
+    pub row_tolerance: f64,
+}
+
+impl Action<'_> {
+    #[inline(always)]
+    pub fn allows(&self, i: usize) -> bool {
+        self.allowed.is_none_or(|allowed| allowed.at(i, 0) != 0.0)
+    }
+
+    /// Row `i` of `n` of its probabilities, made to sum to 1.
+    pub fn chances(&self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> {
+        let sum: f64 = self.matrix.stored(i, n).iter().sum();
+        self.matrix.entries(i, n).map(move |(j, p)| (j, p / sum))
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Model<'a> {
+    pub actions: ByAction<Action<'a>>,
     pub states: usize,
-    pub transitions: ByAction<Matrix<'a>>,
-    pub rewards: ByAction<Grid<'a>>,
-    pub resources: ByAction<Grid<'a>>,
-    /// By state: 0 where the action is forbidden. `None` allows everything.
-    pub allowed: Option<ByAction<Grid<'a>>>,
     pub timing: Timing<'a>,
-    /// How far from 1 a row may sum; infinite to normalise whatever it sums to.
-    pub row_tolerance: ByAction<f64>,
 }
 
 /// A state with a forbidden action is the paper's *uncontrollable* state: whichever action is asked
 /// for, it takes the one that it has. So the values of the other are never read.
 impl<'a> Model<'a> {
-    pub fn new([rest, act]: ByAction<Action<'a>>, states: usize, timing: Timing<'a>) -> Self {
-        Self {
-            states,
-            transitions: [rest.matrix, act.matrix],
-            rewards: [rest.rewards, act.rewards],
-            resources: [rest.resources, act.resources],
-            allowed: rest.allowed.zip(act.allowed).map(Into::into),
-            timing,
-            row_tolerance: [rest.row_tolerance, act.row_tolerance],
-        }
-    }
-
     #[inline(always)]
     pub fn allows(&self, action: usize, i: usize) -> bool {
-        self.allowed.as_ref().is_none_or(|allowed| allowed[action].at(i, 0) != 0.0)
+        self.actions[action].allows(i)
     }
 
     pub fn has_choice(&self, i: usize) -> bool {
@@ -189,7 +201,7 @@ impl<'a> Model<'a> {
     /// The matrix that has state `i`'s row.
     #[inline(always)]
     pub fn matrix(&self, action: usize, i: usize) -> Matrix<'a> {
-        self.transitions[self.taken(action, i)]
+        self.actions[self.taken(action, i)].matrix
     }
 
     /// The nonzero entries of that row, with their columns.
@@ -204,7 +216,12 @@ impl<'a> Model<'a> {
     /// State `i`'s rewards or resources.
     #[inline(always)]
     pub fn earnings(&self, k: usize, i: usize) -> ByAction<f64> {
-        let grids = if k == REWARD { &self.rewards } else { &self.resources };
-        [grids[self.taken(0, i)].at(i, 0), grids[self.taken(1, i)].at(i, 0)]
+        let [rest, act] = [&self.actions[self.taken(0, i)], &self.actions[self.taken(1, i)]];
+        let grids = if k == REWARD {
+            [&rest.rewards, &act.rewards]
+        } else {
+            [&rest.resources, &act.resources]
+        };
+        [grids[0].at(i, 0), grids[1].at(i, 0)]
     }
 }

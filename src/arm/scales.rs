@@ -188,7 +188,7 @@ fn expected_worth(arm: &Checked, action: usize, i: usize) -> f64 {
 
 fn same_moves(arm: &Checked, i: usize) -> bool {
     let n = arm.states();
-    let [rest, act] = arm.model.transitions;
+    let [rest, act] = arm.model.actions.map(|action| action.matrix);
     let [rest_row, act_row] = arm.rows[i];
     let same_time = |(j, _)| match arm.model.timing {
         Timing::SemiMarkov { lengths, residuals, .. } => {

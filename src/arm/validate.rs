@@ -42,7 +42,7 @@ impl<'a> Checked<'a> {
         (0..2).try_for_each(|action| model.check_structure(action))?;
         let mut rows = vec![[Row::default(); 2]; n];
         let worths = Worths::new(&model);
-        let stored = |action: usize| model.transitions[action].stored(0, n).len();
+        let stored = |action: usize| model.actions[action].matrix.stored(0, n).len();
         let threads = job.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
         job.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), job| {
             for (k, row) in rows.iter_mut().enumerate() {
@@ -107,7 +107,7 @@ impl Model<'_> {
         match self.timing {
             Timing::Continuous { .. } => ["Q0", "Q1"][action],
             Timing::Transforms => ["psi0", "psi1"][action],
-            _ if matches!(self.transitions[0], Matrix::Identity) => "P",
+            _ if matches!(self.actions[0].matrix, Matrix::Identity) => "P",
             _ => ["P0", "P1"][action],
         }
     }
@@ -129,7 +129,7 @@ impl Model<'_> {
 
     fn check_structure(&self, action: usize) -> Result<()> {
         let n = self.states;
-        let sound = self.transitions[action].is_sound(self.states);
+        let sound = self.actions[action].matrix.is_sound(self.states);
         let problem = || format!("has sparse indices that do not describe a {n}×{n} matrix");
         if sound { Ok(()) } else { Err(Error::model(self.matrix_name(action), &[], problem())) }
     }
@@ -140,7 +140,7 @@ impl Model<'_> {
             return Err(Error::model("can_act", &[i], problem));
         }
         let action = self.taken(action, i);
-        let matrix = self.transitions[action];
+        let matrix = self.actions[action].matrix;
         let n = self.states;
         let values = matrix.stored(i, n);
         let (Reading { sum, least, weighted: worth }, diagonal) = match matrix {
@@ -152,7 +152,7 @@ impl Model<'_> {
 
         let generator = matches!(self.timing, Timing::Continuous { .. });
         let has_chances = !(generator || matches!(self.timing, Timing::Transforms));
-        if has_chances && lane_rules::are_chances(least, sum, self.row_tolerance[action]) {
+        if has_chances && lane_rules::are_chances(least, sum, self.actions[action].row_tolerance) {
             return Ok(row);
         }
         if !sum.is_finite() || negative > usize::from(generator && diagonal < 0.0) {
@@ -177,7 +177,7 @@ impl Model<'_> {
     }
 
     fn broken_sum_rule(&self, action: usize, i: usize, row: Row) -> Option<(FaultKind, String)> {
-        let tolerance = self.row_tolerance[action];
+        let tolerance = self.actions[action].row_tolerance;
         let sum = row.sum;
         let must_sum_to = |target: f64, kind: FaultKind| {
             let rule = format!("each row must sum to {target}");
@@ -212,7 +212,7 @@ impl Model<'_> {
         for (j, value) in (0..n).flat_map(|i| self.entries(action, i)) {
             columns[j] = (columns[j].0 + value, value.abs().max(columns[j].1));
         }
-        let tolerance = self.row_tolerance[action];
+        let tolerance = self.actions[action].row_tolerance;
         columns.iter().all(|&(sum, top)| (sum - target).abs() <= tolerance * target.max(top))
     }
 
@@ -220,10 +220,10 @@ impl Model<'_> {
         let fault = |name, value: f64, rule: &str| {
             Err(Error::model(name, &[i], format!("is {value:?}; {rule}")))
         };
-        let r1 = if matches!(self.transitions[0], Matrix::Identity) { "r" } else { "r1" };
+        let r1 = if matches!(self.actions[0].matrix, Matrix::Identity) { "r" } else { "r1" };
         for action in (0..2).filter(|&action| self.allows(action, i)) {
-            let reward = self.rewards[action].at(i, 0);
-            let resource = self.resources[action].at(i, 0);
+            let reward = self.actions[action].rewards.at(i, 0);
+            let resource = self.actions[action].resources.at(i, 0);
             if !reward.is_finite() {
                 let kind =
                     if reward.is_nan() { FaultKind::Value } else { FaultKind::InfiniteReward };

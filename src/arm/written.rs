@@ -1,7 +1,7 @@
 //! Arms that the core writes itself, row by row.
 
-use super::compressed::Compressed;
 use super::{Action, ByAction, ByEarning, Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
+use crate::kernel::Rows;
 use crate::runtime::{Result, memory};
 
 /// Where a state keeps 1 if the action is allowed, after what it earns.
@@ -10,23 +10,57 @@ const ALLOWED: usize = 2;
 /// One action of such an arm.
 #[derive(Default)]
 pub struct Written {
-    pub(super) moves: Compressed,
+    /// The rows are in `dense`, if that has room for any `states`.
+    pub(super) sparse: Rows<f64>,
+    dense: Vec<f64>,
+    states: usize,
     pub amounts: Vec<[f64; 3]>,
+    forbids: bool,
 }
 
 impl Written {
+    pub fn new(states: usize, is_dense: bool) -> Result<Self> {
+        let dense = memory::zeros(if is_dense { states * states } else { 0 })?;
+        let mut written = Self { dense, states, ..Self::default() };
+        memory::grow(&mut written.amounts, states).map(|()| written)
+    }
+
+    /// The next state's row, if the rows are dense.
+    fn dense_row(&mut self) -> Option<&mut [f64]> {
+        self.dense.get_mut(self.amounts.len() * self.states..).filter(|rest| !rest.is_empty())
+    }
+
     /// Gives the next state its row, what it earns, and whether it may take this action.
     pub fn push(
         &mut self,
-        row: impl Iterator<Item = (usize, f64)>,
+        row: impl IntoIterator<Item = (usize, f64)>,
         earned: ByEarning<f64>,
         allowed: bool,
     ) -> Result<()> {
-        self.moves.push_row(row)?;
+        match self.dense_row() {
+            Some(dense) => row.into_iter().for_each(|(j, entry)| dense[j] = entry),
+            None => self.sparse.push_row(row)?,
+        }
         self.push_amounts(earned, allowed)
     }
 
+    /// The same for an action that is allowed, and has row `i` of a `matrix` of `n` states.
+    pub fn push_copy(
+        &mut self,
+        matrix: Matrix,
+        i: usize,
+        n: usize,
+        earned: ByEarning<f64>,
+    ) -> Result<()> {
+        let (Some(dense), Matrix::Dense(_)) = (self.dense_row(), matrix) else {
+            return self.push(matrix.entries(i, n), earned, true);
+        };
+        dense[..n].copy_from_slice(matrix.stored(i, n));
+        self.push_amounts(earned, true)
+    }
+
     pub fn push_amounts(&mut self, earned: ByEarning<f64>, allowed: bool) -> Result<()> {
+        self.forbids |= !allowed;
         memory::extend(&mut self.amounts, [[earned[REWARD], earned[RESOURCE], f64::from(allowed)]])
     }
 
@@ -34,57 +68,43 @@ impl Written {
     pub fn action(&self) -> Action<'_> {
         let [rewards, resources, allowed] =
             [REWARD, RESOURCE, ALLOWED].map(|k| Grid::column(&self.amounts, k));
-        Action {
-            matrix: self.moves.matrix(),
-            rewards,
-            resources,
-            allowed: Some(allowed),
-            row_tolerance: f64::INFINITY,
-        }
+        let matrix = match &self.dense[..] {
+            [] => Matrix::of_rows(&self.sparse),
+            data => Matrix::Dense(Grid { data, row_stride: self.states, col_stride: 1 }),
+        };
+        let allowed = self.forbids.then_some(allowed);
+        Action { matrix, rewards, resources, allowed, row_tolerance: f64::INFINITY }
     }
 }
 
-/// An arm in discrete-stage form.
-#[derive(Default)]
-pub struct Derived {
-    actions: ByAction<Written>,
-    /// By state: the length of its stage.
-    lengths: ByAction<Vec<[f64; 1]>>,
-    /// A dense copy of a matrix that is more than half full, since dense rows are read far faster.
-    dense: ByAction<Vec<f64>>,
-}
+/// An arm in discrete-stage form: its actions, and by state the lengths of their stages.
+pub struct Derived(ByAction<Written>, ByAction<Vec<[f64; 1]>>);
 
 impl Derived {
+    /// A matrix whose `links` make it over half full is stored dense, which is read far faster.
+    pub fn new(states: usize, links: ByAction<usize>) -> Result<Self> {
+        let [rest, act] = links.map(|links| Written::new(states, 2 * links > states * states));
+        Ok(Self([rest?, act?], Default::default()))
+    }
+
     /// Gives the next state one of its actions. The `weights` leave out the diagonal, and `rates`
     /// are what is earned per unit of time.
     pub fn push(
         &mut self,
         action: usize,
-        weights: impl Iterator<Item = (usize, f64)>,
+        weights: impl IntoIterator<Item = (usize, f64)>,
         (rates, length): (ByEarning<f64>, f64),
         allowed: bool,
     ) -> Result<()> {
-        self.actions[action].push(weights, rates, allowed)?;
-        memory::extend(&mut self.lengths[action], [[length]])
+        self.0[action].push(weights, rates, allowed)?;
+        memory::extend(&mut self.1[action], [[length]])
     }
 
     /// The arm at a discount `rate`, which is 0 for the average criterion. It must be given its scales.
-    pub fn checked(&mut self, rate: f64) -> Result<Checked<'_>> {
-        let n = self.lengths[0].len();
-        let mut actions = self.actions.each_ref().map(Written::action);
-        for ((action, written), dense) in actions.iter_mut().zip(&self.actions).zip(&mut self.dense)
-        {
-            if 2 * written.moves.entries() > n * n {
-                *dense = memory::zeros(n * n)?;
-                for (i, row) in dense.chunks_mut(n).enumerate() {
-                    action.matrix.entries(i, n).for_each(|(j, weight)| row[j] = weight);
-                }
-                action.matrix = Matrix::Dense(Grid { data: dense, row_stride: n, col_stride: 1 });
-            }
-        }
-        let lengths = self.lengths.each_ref().map(|x| Grid::column(x, 0));
-        let model = Model::new(actions, n, Timing::Stages { rate, lengths });
-        let forbids = self.actions.iter().flat_map(|x| &x.amounts).any(|x| x[ALLOWED] == 0.0);
-        Checked::derived(Model { allowed: model.allowed.filter(|_| forbids), ..model }, rate == 0.0)
+    pub fn checked(&self, rate: f64) -> Result<Checked<'_>> {
+        let timing =
+            Timing::Stages { rate, lengths: self.1.each_ref().map(|x| Grid::column(x, 0)) };
+        let actions = self.0.each_ref().map(Written::action);
+        Checked::derived(Model { actions, states: self.1[0].len(), timing }, rate == 0.0)
     }
 }

@@ -1,6 +1,6 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
-use crate::arm::{Action, Clock, Grid, Matrix, Model, Timing};
+use crate::arm::{Action, Clock, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
 use crate::kernel::MOST_LANES;
 
 /// Where each arm of a batch lies in an array: the length and stride of the batch's axes,
@@ -118,8 +118,8 @@ pub enum Transitions<'a> {
     Dense(Operand<'a>),
     /// One pattern of compressed rows. Each arm's values are contiguous.
     Sparse {
-        starts: &'a [i64],
-        columns: &'a [i64],
+        starts: &'a [usize],
+        columns: &'a [u32],
         values: Operand<'a>,
     },
     Identity,
@@ -145,41 +145,34 @@ impl<'a> Transitions<'a> {
     }
 }
 
-/// [`Timing`], with an operand for each of its values.
-#[expect(clippy::large_enum_variant, reason = "there is one for each call")]
-pub enum Kind<'a> {
-    Discrete {
-        discount: Operand<'a>,
-    },
-    Continuous {
-        rate: Operand<'a>,
-    },
-    SemiMarkov {
-        rate: Operand<'a>,
-        lengths: [Operand<'a>; 2],
-        residuals: [Operand<'a>; 2],
-    },
+/// How time passes, as in [`Timing`].
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Discrete,
+    Continuous,
+    SemiMarkov,
     Transforms,
-    /// The actions of a multi-action arm, with its discount; or in continuous time, its rate.
-    Decisions {
-        clock: Operand<'a>,
-        continuous: bool,
-    },
+    /// The actions of a multi-action arm, in discrete time and in continuous time.
+    Decisions,
+    DecisionsInTime,
 }
 
-impl Kind<'_> {
-    pub fn is_continuous(&self) -> bool {
-        matches!(self, Self::Continuous { .. } | Self::Decisions { continuous: true, .. })
-    }
-}
-
-/// One action of every arm: with its operands, or with references to them.
-pub struct Operands<T, O> {
-    pub transitions: T,
-    pub rewards: O,
-    pub resources: O,
-    pub allowed: Option<O>,
+/// One [`Action`] of every arm.
+pub struct Operands<'a> {
+    pub transitions: Transitions<'a>,
+    pub rewards: Operand<'a>,
+    pub resources: Operand<'a>,
+    /// Either every action has this, or none has.
+    pub allowed: Option<Operand<'a>>,
     pub row_tolerance: f64,
+}
+
+impl<'a> Operands<'a> {
+    /// Each earning, with its operand.
+    #[inline(always)]
+    pub fn amounts(&self) -> [(usize, &Operand<'a>); 2] {
+        [(REWARD, &self.rewards), (RESOURCE, &self.resources)]
+    }
 }
 
 /// [`Model`], with an operand for each of its values.
@@ -187,14 +180,12 @@ pub struct Batch<'a> {
     /// Empty for a single arm.
     pub shape: Vec<usize>,
     pub states: usize,
-    pub transitions: [Transitions<'a>; 2],
-    pub rewards: [Operand<'a>; 2],
-    pub resources: [Operand<'a>; 2],
-    pub allowed: Option<[Operand<'a>; 2]>,
-    pub kind: Kind<'a>,
-    pub row_tolerance: [f64; 2],
-    /// The actions from 2 up.
-    pub higher: Vec<Operands<Transitions<'a>, Operand<'a>>>,
+    pub actions: Vec<Operands<'a>>,
+    pub kind: Kind,
+    /// The discount, or the discount rate.
+    pub clock: Operand<'a>,
+    /// By action, if the arms are semi-Markov: the lengths and the residuals of the holding times.
+    pub holding: Vec<[Operand<'a>; 2]>,
 }
 
 impl<'a> Batch<'a> {
@@ -202,79 +193,55 @@ impl<'a> Batch<'a> {
         self.shape.iter().product()
     }
 
-    pub fn actions(&self) -> usize {
-        2 + self.higher.len()
-    }
-
     /// How many indices an arm has.
     pub fn width(&self) -> usize {
-        self.states * (self.actions() - 1)
+        self.states * (self.actions.len() - 1)
     }
 
-    #[inline(always)]
-    pub fn action(&self, a: usize) -> Operands<&Transitions<'a>, &Operand<'a>> {
-        if let Some(Operands { transitions, rewards, resources, allowed, row_tolerance }) =
-            a.checked_sub(2).map(|k| &self.higher[k])
-        {
-            return Operands {
-                transitions,
-                rewards,
-                resources,
-                allowed: allowed.as_ref(),
-                row_tolerance: *row_tolerance,
-            };
-        }
-        Operands {
-            transitions: &self.transitions[a],
-            rewards: &self.rewards[a],
-            resources: &self.resources[a],
-            allowed: self.allowed.as_ref().map(|allowed| &allowed[a]),
-            row_tolerance: self.row_tolerance[a],
-        }
+    pub fn forbids(&self) -> bool {
+        self.actions[0].allowed.is_some()
     }
 
     #[inline(always)]
     pub fn action_of(&self, a: usize, k: usize) -> Action<'a> {
-        let Operands { transitions, rewards, resources, allowed, row_tolerance } = self.action(a);
+        let action = &self.actions[a];
         Action {
-            matrix: transitions.of_arm(k),
-            rewards: rewards.of_arm(k),
-            resources: resources.of_arm(k),
-            allowed: allowed.map(|allowed| allowed.of_arm(k)),
-            row_tolerance,
+            matrix: action.transitions.of_arm(k),
+            rewards: action.rewards.of_arm(k),
+            resources: action.resources.of_arm(k),
+            allowed: action.allowed.as_ref().map(|allowed| allowed.of_arm(k)),
+            row_tolerance: action.row_tolerance,
         }
     }
 
     pub fn actions_of(&self, k: usize) -> Vec<Action<'a>> {
-        (0..self.actions()).map(|a| self.action_of(a, k)).collect()
+        (0..self.actions.len()).map(|a| self.action_of(a, k)).collect()
+    }
+
+    #[inline(always)]
+    pub fn clock_of(&self, k: usize) -> f64 {
+        self.clock.of_arm(k).at(0, 0)
     }
 
     /// What discounts arm `k`, if the arms are to be solved as their decisions.
     pub fn clock_of_decisions(&self, k: usize) -> Option<Clock> {
-        let Kind::Decisions { clock, continuous } = &self.kind else { return None };
-        let value = clock.of_arm(k).at(0, 0);
-        Some(if *continuous { Clock::Rate(value) } else { Clock::Discount(value) })
+        match self.kind {
+            Kind::Decisions => Some(Clock::Discount(self.clock_of(k))),
+            Kind::DecisionsInTime => Some(Clock::Rate(self.clock_of(k))),
+            _ => None,
+        }
     }
 
     /// Arm `k`, counted in row-major order, with its first two actions.
     pub fn model(&self, k: usize) -> Model<'a> {
-        let pair = |operands: &[Operand<'a>; 2]| operands.each_ref().map(|x| x.of_arm(k));
-        let scalar = |operand: &Operand| operand.of_arm(k).at(0, 0);
-        let timing = match &self.kind {
-            Kind::Discrete { discount }
-            | Kind::Decisions { clock: discount, continuous: false } => {
-                Timing::Discrete { discount: scalar(discount) }
-            }
-            Kind::Continuous { rate } | Kind::Decisions { clock: rate, .. } => {
-                Timing::Continuous { rate: scalar(rate) }
-            }
-            Kind::SemiMarkov { rate, lengths, residuals } => Timing::SemiMarkov {
-                rate: scalar(rate),
-                lengths: pair(lengths),
-                residuals: pair(residuals),
-            },
+        let rate = self.clock_of(k);
+        let held = |which: usize| [0, 1].map(|action| self.holding[action][which].of_arm(k));
+        let timing = match self.kind {
+            Kind::Discrete | Kind::Decisions => Timing::Discrete { discount: rate },
+            Kind::Continuous | Kind::DecisionsInTime => Timing::Continuous { rate },
+            Kind::SemiMarkov => Timing::SemiMarkov { rate, lengths: held(0), residuals: held(1) },
             Kind::Transforms => Timing::Transforms,
         };
-        Model::new([self.action_of(0, k), self.action_of(1, k)], self.states, timing)
+        Model { actions: [self.action_of(0, k), self.action_of(1, k)], states: self.states, timing }
     }
 }

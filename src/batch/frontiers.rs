@@ -40,7 +40,7 @@ impl Batch<'_> {
             }
             for (place, k) in arms.enumerate() {
                 if done[place] {
-                    let model = self.allowed.is_some().then(|| self.model(k));
+                    let model = self.forbids().then(|| self.model(k));
                     found.push_corners(&corners[place * (n + 1)..][..n + 1], model.as_ref());
                     continue;
                 }

@@ -4,9 +4,9 @@
 //! stay in the cache, and only the results are rounded.
 
 use super::outputs::{Output, Room, Target, in_pieces};
-use super::{Derivatives, Goal, discount_of, ties, widths};
+use super::{Derivatives, Goal, ties, widths};
 use crate::arm::{ByAction, Grid};
-use crate::batch::{Axes, Batch, Kind, Operand, Transitions, position};
+use crate::batch::{Axes, Batch, Kind, Operand, Operands, Transitions, position};
 use crate::kernel::MOST_LANES;
 use crate::runtime::{Error, Fault, Job, Result, memory};
 use crate::solve::Options;
@@ -15,7 +15,7 @@ use std::ops::Range;
 /// The matrices of one action that are widened at a time have about this many numbers.
 const CHUNK: usize = 1 << 14;
 /// The axes that an arm has of each input: the seven, and then the masks `can_rest` and `can_act`.
-const OWN_AXES: [usize; 9] = [2, 2, 1, 1, 1, 1, 0, 1, 1];
+pub const OWN_AXES: [usize; 9] = [2, 2, 1, 1, 1, 1, 0, 1, 1];
 
 /// Numbers that are to be read.
 #[derive(Clone, Copy)]
@@ -198,19 +198,22 @@ impl Plan<'_> {
         let matrix = |k: usize| {
             Transitions::Dense(if self.sources[k].width == n * n { operand(k) } else { still() })
         };
-        let batch_from = |k: usize, allowed| Batch {
+        let action = |k: usize, a: usize, forbids: bool| Operands {
+            transitions: matrix(k + a),
+            rewards: operand(k + 2 + a),
+            resources: operand(k + 4 + a),
+            allowed: forbids.then(|| operand(7 + a)),
+            row_tolerance: self.row_tolerance[a],
+        };
+        let batch_from = |k: usize, forbids: bool| Batch {
             shape: vec![count],
             states: n,
-            transitions: [matrix(k), matrix(k + 1)],
-            rewards: [operand(k + 2), operand(k + 3)],
-            resources: [operand(k + 4), operand(k + 5)],
-            kind: Kind::Discrete { discount: operand(k + 6) },
-            allowed,
-            row_tolerance: self.row_tolerance,
-            higher: Vec::new(),
+            actions: vec![action(k, 0, forbids), action(k, 1, forbids)],
+            kind: Kind::Discrete,
+            clock: operand(k + 6),
+            holding: Vec::new(),
         };
-        let forbids = copies[7..9].iter().any(|mask| mask.contains(&0.0));
-        let batch = &batch_from(0, forbids.then(|| [operand(7), operand(8)]));
+        let batch = &batch_from(0, copies[7..9].iter().any(|mask| mask.contains(&0.0)));
         if self.task == Task::Index {
             let index = index_with_a_gradient(batch, job)?;
             for target in targets {
@@ -224,7 +227,7 @@ impl Plan<'_> {
         let index = &copies[9];
         let index = if index.len() == count * n { index } else { &index.repeat(count) };
         let goal = match self.task {
-            Task::Forward => Goal::Forward { changes: &batch_from(10, None) },
+            Task::Forward => Goal::Forward { changes: &batch_from(10, false) },
             _ => Goal::Backward { weights: &operand(10) },
         };
         let derivatives = Derivatives { batch, index, goal, first: arms.start, job };
@@ -249,8 +252,7 @@ impl Plan<'_> {
 fn index_with_a_gradient(batch: &Batch, job: Job) -> Result<Vec<f64>> {
     let n = batch.states;
     let mut index = batch.solve(Options::default(), false, job)?.index;
-    let is_doubtful =
-        |&k: &usize| discount_of(batch, k) == 1.0 || ties::may_tie(&index[k * n..][..n]);
+    let is_doubtful = |&k: &usize| batch.clock_of(k) == 1.0 || ties::may_tie(&index[k * n..][..n]);
     let derivatives = Derivatives { batch, index: &index, goal: Goal::Existence, first: 0, job };
     let doubtful: Vec<usize> = (0..batch.count()).filter(is_doubtful).collect();
     for k in derivatives.find(doubtful.into_iter(), &mut [])? {

@@ -3,7 +3,7 @@
 use super::algebra::{Algebra, Block};
 use super::factors::{Factors, transpose};
 use super::order::{AHEAD, Order};
-use super::{Goal, discount_of, outputs::Target};
+use super::{Goal, outputs::Target};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::runtime::{Result, prefetch};
 
@@ -39,7 +39,8 @@ impl<A: Algebra> Group<A> {
             Goal::Existence => Ok(()),
             Goal::Forward { changes } => {
                 for (lane, (&k, order)) in arms.iter().zip(&self.orders).enumerate() {
-                    let matrices = [0, 1].map(|action| changes.transitions[action].of_arm(k));
+                    let matrices =
+                        [0, 1].map(|action| changes.actions[action].transitions.of_arm(k));
                     order.load_matrices(
                         self.factors.algebra,
                         matrices,
@@ -47,7 +48,7 @@ impl<A: Algebra> Group<A> {
                         lane,
                     );
                     order.load_amounts::<A>(changes, k, &mut self.of_amounts, lane);
-                    A::set(&mut self.of_discount, lane, discount_of(changes, k));
+                    A::set(&mut self.of_discount, lane, changes.clock_of(k));
                 }
                 self.forward()
             }

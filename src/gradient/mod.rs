@@ -14,7 +14,7 @@ mod trust;
 
 pub use outputs::{Output, Room};
 
-use crate::batch::{Batch, Kind, Operand};
+use crate::batch::{Batch, Operand};
 use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
 use crate::runtime::{Job, Result, Simd, Use, memory, vectorized_as, with_simd};
 use algebra::{Algebra, ByProducts, InLanes};
@@ -44,12 +44,6 @@ enum Goal<'a> {
 /// How many numbers an arm of `n` states has of each input.
 fn widths(n: usize) -> [usize; 7] {
     [n * n, n * n, n, n, n, n, 1]
-}
-
-#[inline(always)]
-fn discount_of(batch: &Batch, k: usize) -> f64 {
-    let Kind::Discrete { discount } = &batch.kind else { unreachable!("it is discrete") };
-    discount.of_arm(k).at(0, 0)
 }
 
 /// Writes the derivatives of the sum of the indices with these `weights`. Arms whose `index` is
@@ -114,7 +108,7 @@ impl Derivatives<'_> {
         let needed = if self.batch.states <= MOST_TO_REFINE { Trust::Fine } else { Trust::Coarse };
         let trust = self.attempt::<Double>(k, needed, targets)?;
         // Without a discount a policy may be singular, and then no digits are enough.
-        if trust >= needed || (trust == Trust::None && discount_of(self.batch, k) == 1.0) {
+        if trust >= needed || (trust == Trust::None && self.batch.clock_of(k) == 1.0) {
             return Ok(trust >= needed);
         }
         Ok(self.attempt::<Long>(k, Trust::Coarse, targets)? >= Trust::Coarse)

@@ -1,10 +1,11 @@
 //! Takes an arm into [`Factors`], with its states in the order of their indices.
 
 use super::{algebra::Algebra, factors::Factors};
-use crate::arm::{ByAction, Matrix, RESOURCE, REWARD};
+use crate::arm::{ByAction, Matrix};
 use crate::batch::Batch;
 use crate::kernel::Lane;
 use crate::runtime::prefetch;
+use std::iter::zip;
 
 /// Small arms are read and written in bursts, between which the processor stops fetching ahead.
 /// So each access asks for the memory that is this many numbers further on.
@@ -112,10 +113,11 @@ impl Order {
         lane: usize,
     ) {
         let algebra = out.algebra;
-        let matrices = [batch.transitions[0].of_arm(k), batch.transitions[1].of_arm(k)];
+        let matrices =
+            [batch.actions[0].transitions.of_arm(k), batch.actions[1].transitions.of_arm(k)];
         self.load_matrices(algebra, matrices, &mut out.moves, lane);
         self.load_amounts::<A>(batch, k, &mut out.earned[..algebra.states()], lane);
-        A::set(&mut out.discount, lane, super::discount_of(batch, k));
+        A::set(&mut out.discount, lane, batch.clock_of(k));
         for (place, &i) in self.states[..algebra.states()].iter().enumerate() {
             let finite = index[i].is_finite();
             A::set(&mut out.prices[place], lane, if finite { index[i] } else { 0.0 });
@@ -132,8 +134,10 @@ impl Order {
         out: &mut [[ByAction<A::X>; 2]],
         lane: usize,
     ) {
-        for (earning, operands) in [(REWARD, &batch.rewards), (RESOURCE, &batch.resources)] {
-            let given = [operands[0].of_arm(k), operands[1].of_arm(k)];
+        for ((earning, rest), (_, act)) in
+            zip(batch.actions[0].amounts(), batch.actions[1].amounts())
+        {
+            let given = [rest.of_arm(k), act.of_arm(k)];
             prefetch(given[0].data.as_ptr().wrapping_add(AHEAD));
             prefetch(given[1].data.as_ptr().wrapping_add(AHEAD));
             let (states, actions) = (&self.states[..out.len()], &self.actions[..out.len()]);

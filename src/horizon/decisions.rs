@@ -77,7 +77,7 @@ fn push(
     let mut earned = [[0.0; 2]; 2];
     for (k, side) in sides.into_iter().enumerate() {
         match side {
-            Side::Becomes(other) => table.rows.push_row([(other, 1.0)].into_iter())?,
+            Side::Becomes(other) => table.rows.push_row([(other, 1.0)])?,
             Side::Takes(a) => {
                 let action = &step.actions[a];
                 table.rows.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;

@@ -35,7 +35,11 @@ pub fn solve_expanded(
     let mut solution = if as_decisions {
         with_decisions(&actions, states, Clock::Discount(discount), job, task)?
     } else {
-        let model = Model::new([actions[0], actions[1]], states, Timing::Discrete { discount });
+        let model = Model {
+            actions: [actions[0], actions[1]],
+            states,
+            timing: Timing::Discrete { discount },
+        };
         task(&Checked::new(model, job)?)?
     };
 
@@ -62,8 +66,7 @@ fn expand(
 ) -> Result<Written> {
     let n = terminal.len();
     let end = horizon * n;
-    let mut own = Written::default();
-    memory::grow(&mut own.amounts, end + 1)?;
+    let mut own = Written::new(end + 1, false)?;
     for t in 0..horizon {
         let step = &steps[t % steps.len()];
         let is_last = t + 1 == horizon;
@@ -79,7 +82,7 @@ fn expand(
         for i in 0..n {
             job.check()?;
             if !action.allows(i) {
-                own.push([].into_iter(), [0.0; 2], false)?;
+                own.push([], [0.0; 2], false)?;
                 continue;
             }
             let mut reward = action.rewards.at(i, 0);
@@ -94,5 +97,5 @@ fn expand(
             own.push(row.filter(|x| x.1 != 0.0), [reward, action.resources.at(i, 0)], true)?;
         }
     }
-    own.push([(end, 1.0)].into_iter(), [0.0; 2], a == 0).map(|()| own)
+    own.push([(end, 1.0)], [0.0; 2], a == 0).map(|()| own)
 }

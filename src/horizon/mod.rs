@@ -10,7 +10,7 @@ mod table;
 mod two_states;
 
 use crate::answer::{Witness, accuracy};
-use crate::arm::{Action, Checked, REWARD, Scales, Timing, validate_actions};
+use crate::arm::{Action, Checked, REWARD, Scales, validate_actions};
 use crate::batch::{Batch, Operand, PENDING, Piece, Solutions, Solver};
 use crate::runtime::{Error, Fault, Job, Result, memory};
 use crate::solve::{Solution, Status};
@@ -85,10 +85,7 @@ impl Horizon<'_> {
     /// Arm `k` at each step, not validated.
     fn steps_of(&self, k: usize) -> Result<Vec<Step<'_>>> {
         self.each_step(|batch| {
-            let Timing::Discrete { discount } = batch.model(k).timing else {
-                unreachable!("it is discrete")
-            };
-            Ok(Step { actions: batch.actions_of(k), discount })
+            Ok(Step { actions: batch.actions_of(k), discount: batch.clock_of(k) })
         })
     }
 

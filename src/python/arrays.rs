@@ -17,40 +17,21 @@ pub(super) struct Arm<'py> {
     kind: String,
     shape: Vec<usize>,
     pub states: usize,
-    matrices: (Stored<'py>, Stored<'py>),
-    rewards: Pair<'py>,
-    resources: Pair<'py>,
-    allowed: Option<Pair<'py>>,
+    actions: Vec<Action<'py>>,
     clock: Numbers<'py>,
-    holding: Option<Holding<'py>>,
-    row_tolerances: (f64, f64),
-    higher: Vec<Action<'py>>,
+    holding: Vec<(Numbers<'py>, Numbers<'py>)>,
 }
 
-#[derive(FromPyObject)]
-struct Action<'py> {
-    matrix: Stored<'py>,
-    rewards: Numbers<'py>,
-    resources: Numbers<'py>,
-    allowed: Numbers<'py>,
-    row_tolerance: f64,
-}
-
-#[derive(FromPyObject)]
-struct Holding<'py> {
-    lengths: Pair<'py>,
-    residuals: Pair<'py>,
-}
+/// The matrix, the rewards, the resources, the mask and the tolerance of the rows. Reading them by
+/// position is quicker than by name.
+type Action<'py> = (Stored<'py>, Numbers<'py>, Numbers<'py>, Option<Numbers<'py>>, f64);
 
 #[derive(FromPyObject)]
 struct SparseRows<'py> {
-    starts: PyReadonlyArray1<'py, i64>,
-    columns: PyReadonlyArray1<'py, i64>,
+    starts: PyReadonlyArray1<'py, usize>,
+    columns: PyReadonlyArray1<'py, u32>,
     values: Numbers<'py>,
 }
-
-/// By action.
-type Pair<'py> = (Numbers<'py>, Numbers<'py>);
 
 pub(super) enum Numbers<'py> {
     Scalar(f64),
@@ -98,7 +79,7 @@ impl<'py> FromPyObject<'_, 'py> for Stored<'py> {
 
 /// The arms of a list, if there is room for them and for their batches.
 pub fn each_arm<'py>(arms: &Bound<'py, PyList>) -> PyResult<Vec<Arm<'py>>> {
-    let bytes = memory::bytes_of::<(Arm, Batch)>(2 * arms.len());
+    let bytes = memory::bytes_of::<(Arm, Batch, [(Action, Operands); 2])>(2 * arms.len());
     memory::ensure(bytes).and_then(|()| reserve::hold())?;
     arms.extract()
 }
@@ -111,56 +92,31 @@ impl Arm<'_> {
     pub fn batch(&self) -> PyResult<Batch<'_>> {
         let shape = &self.shape;
         let n = self.states;
-        let clock = self.clock.operand(shape, &[])?;
-        let kind = match (self.kind.as_str(), &self.holding) {
-            ("discrete", None) => Kind::Discrete { discount: clock },
-            ("decisions", None) => Kind::Decisions { clock, continuous: false },
-            ("decisions in time", None) => Kind::Decisions { clock, continuous: true },
-            ("continuous", None) => Kind::Continuous { rate: clock },
-            ("semi-Markov", Some(Holding { lengths, residuals })) => Kind::SemiMarkov {
-                rate: clock,
-                lengths: self.pair(lengths, &[n, n])?,
-                residuals: self.pair(residuals, &[n, n])?,
-            },
-            ("transforms", None) => Kind::Transforms,
+        let kind = match (self.kind.as_str(), self.holding.len()) {
+            ("discrete", 0) => Kind::Discrete,
+            ("decisions", 0) => Kind::Decisions,
+            ("decisions in time", 0) => Kind::DecisionsInTime,
+            ("continuous", 0) => Kind::Continuous,
+            ("semi-Markov", 2) => Kind::SemiMarkov,
+            ("transforms", 0) => Kind::Transforms,
             _ => return Err(misfit()),
         };
-        let (rest, act) = &self.matrices;
-        Ok(Batch {
-            shape: shape.clone(),
-            states: n,
-            transitions: [rest.transitions(shape, n)?, act.transitions(shape, n)?],
-            rewards: self.pair(&self.rewards, &[n])?,
-            resources: self.pair(&self.resources, &[n])?,
-            allowed: self.allowed.as_ref().map(|masks| self.pair(masks, &[n])).transpose()?,
-            kind,
-            higher: self
-                .higher
-                .iter()
-                .map(|action| self.higher(action))
-                .collect::<PyResult<_>>()?,
-            row_tolerance: self.row_tolerances.into(),
-        })
-    }
-
-    fn higher<'a>(&self, action: &'a Action) -> PyResult<Operands<Transitions<'a>, Operand<'a>>> {
-        let shape = &self.shape;
-        let n = self.states;
-        Ok(Operands {
-            transitions: action.matrix.transitions(shape, n)?,
-            rewards: action.rewards.operand(shape, &[n])?,
-            resources: action.resources.operand(shape, &[n])?,
-            allowed: self
-                .allowed
-                .as_ref()
-                .map(|_| action.allowed.operand(shape, &[n]))
-                .transpose()?,
-            row_tolerance: action.row_tolerance,
-        })
-    }
-
-    fn pair<'a>(&self, (rest, act): &'a Pair, own: &[usize]) -> PyResult<[Operand<'a>; 2]> {
-        Ok([rest.operand(&self.shape, own)?, act.operand(&self.shape, own)?])
+        let mut actions = Vec::with_capacity(self.actions.len());
+        for &(ref matrix, ref rewards, ref resources, ref allowed, row_tolerance) in &self.actions {
+            actions.push(Operands {
+                transitions: matrix.transitions(shape, n)?,
+                rewards: rewards.operand(shape, &[n])?,
+                resources: resources.operand(shape, &[n])?,
+                allowed: allowed.as_ref().map(|mask| mask.operand(shape, &[n])).transpose()?,
+                row_tolerance,
+            });
+        }
+        let mut holding = Vec::new();
+        for (lengths, residuals) in &self.holding {
+            holding.push([lengths.operand(shape, &[n, n])?, residuals.operand(shape, &[n, n])?]);
+        }
+        let clock = self.clock.operand(shape, &[])?;
+        Ok(Batch { shape: shape.clone(), states: n, actions, kind, clock, holding })
     }
 }
 

@@ -81,7 +81,9 @@ impl Part<'_> {
         let form = self.form;
         let model = &self.form.arm.model;
         let end = self.states.len();
-        let mut arm = Derived::default();
+        let links =
+            |a: usize| self.states.iter().map(|&i| form.arm.rows[i as usize][a].links).sum();
+        let mut arm = Derived::new(end + usize::from(!retiring.is_empty()), [0, 1].map(links))?;
         let first_action = direction.first_action();
         let mut scales = form.scales.of_states(self.states);
         for (place, i) in self.states.iter().map(|&i| i as usize).enumerate() {
@@ -99,9 +101,7 @@ impl Part<'_> {
         }
         if let Some(&i) = retiring.first() {
             let rates = form.steps[i][first_action].rates;
-            (0..2).try_for_each(|action| {
-                arm.push(action, [].into_iter(), (rates, 1.0), action == 0)
-            })?;
+            (0..2).try_for_each(|action| arm.push(action, [], (rates, 1.0), action == 0))?;
             scales = scales.with_state(form.scales.own[i]);
         }
 

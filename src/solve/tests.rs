@@ -4,7 +4,7 @@
 use super::iteration::{Structure, Walk};
 use super::{problem::Problem, rested};
 use crate::answer::{Better, Path, Recorder};
-use crate::arm::{Checked, Grid, Matrix, Model, Timing};
+use crate::arm::{Action, Checked, Grid, Matrix, Model, Timing};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, sweep};
 use crate::runtime::{Error, Job, JobState};
@@ -37,17 +37,19 @@ impl Arm {
     }
 
     fn model(&self) -> Model<'_> {
-        let square = |data| Matrix::Dense(Grid { data, row_stride: self.n, col_stride: 1 });
-        let column = |data| Grid { data, row_stride: 1, col_stride: 0 };
-        Model {
-            states: self.n,
-            transitions: [square(&self.matrices[0]), square(&self.matrices[1])],
-            rewards: [column(&self.rewards[0]), column(&self.rewards[1])],
-            resources: [&0.0, &1.0].map(Grid::scalar),
+        let action = |a: usize| Action {
+            matrix: Matrix::Dense(Grid {
+                data: &self.matrices[a],
+                row_stride: self.n,
+                col_stride: 1,
+            }),
+            rewards: Grid { data: &self.rewards[a], row_stride: 1, col_stride: 0 },
+            resources: Grid::scalar([&0.0, &1.0][a]),
             allowed: None,
-            timing: Timing::Discrete { discount: self.discount },
-            row_tolerance: [1e-6; 2],
-        }
+            row_tolerance: 1e-6,
+        };
+        let timing = Timing::Discrete { discount: self.discount };
+        Model { actions: [0, 1].map(action), states: self.n, timing }
     }
 
     fn solved(&self, method: impl FnOnce(&Problem, Job) -> Option<Path>) -> Option<Path> {

@@ -8,11 +8,11 @@ import numpy as np
 from .._arm import durations
 from .._arm.record import NAMES, ArmData, Kind
 from .._arm.steps import as_semi_markov
-from .._input.numbers import ROW_TOLERANCE, Numbers
+from .._input.numbers import ROW_TOLERANCE
 from .._input.sparse_batch import entries
 from .borrow import FLOAT, readable
 from .memory import ensure_fits
-from .records import Action, Holding, Layout, LayoutKind, SparseRows
+from .records import Action, Borrowable, Layout, LayoutKind, SparseRows
 
 _DECISIONS: dict[Kind, LayoutKind] = {"discrete": "decisions", "continuous": "decisions in time"}
 
@@ -20,40 +20,34 @@ _DECISIONS: dict[Kind, LayoutKind] = {"discrete": "decisions", "continuous": "de
 def lay_out(arm: ArmData) -> Layout:
     ensure_fits(arm, FLOAT.itemsize)
     arm = as_semi_markov(arm)
-    (passive, active, *_), (r0, r1, *_), (q0, q1, *_) = arm.matrices, arm.rewards, arm.resources
+    forbids = arm.forbids
     return Layout(
         _DECISIONS[arm.kind] if arm.multi else arm.kind,
         arm.shape,
         arm.states,
-        (_matrix(arm, 0), _matrix(arm, 1)),
-        (readable(r0), readable(r1)),
-        (readable(q0), readable(q1)),
-        (_mask(arm.allowed[0]), _mask(arm.allowed[1])) if arm.forbids else None,
+        [_action(arm, action, forbids) for action in range(arm.actions)],
         readable(arm.clock),
-        _holding(arm) if arm.laws else None,
-        (_tolerance(arm, passive), _tolerance(arm, active)),
-        tuple(_action(arm, action) for action in range(2, arm.actions)) if arm.multi else (),
+        _holding(arm) if arm.laws else [],
     )
 
 
-def _action(arm: ArmData, a: int) -> Action:
-    amounts = readable(arm.rewards[a]), readable(arm.resources[a])
-    return Action(
-        _matrix(arm, a), *amounts, _mask(arm.allowed[a]), _tolerance(arm, arm.matrices[a])
+def _action(arm: ArmData, a: int, forbids: bool) -> Action:
+    matrix, allowed = arm.matrices[a], arm.allowed[a]
+    return (
+        _matrix(arm, a),
+        readable(arm.rewards[a]),
+        readable(arm.resources[a]),
+        (1.0 if allowed is True else readable(allowed)) if forbids else None,
+        row_tolerance(FLOAT if matrix is None else matrix.dtype, arm.states, arm.normalize),
     )
 
 
-def _mask(allowed: Numbers) -> Numbers:
-    return 1.0 if allowed is True else readable(allowed)
-
-
-def _holding(arm: ArmData) -> Holding:
+def _holding(arm: ArmData) -> list[tuple[Borrowable, Borrowable]]:
     laws, n = [(f"holding{action}", law) for action, law in enumerate(arm.laws)], arm.states
-    rest, act = (readable(durations.lengths(*law, arm.clock, n)) for law in laws)
-    if not np.any(arm.clock == 0):
-        return Holding((rest, act), (0.0, 0.0))
-    rest_residual, act_residual = (readable(durations.residuals(*law, n)) for law in laws)
-    return Holding((rest, act), (rest_residual, act_residual))
+    lengths = [readable(durations.lengths(*law, arm.clock, n)) for law in laws]
+    is_average = np.any(arm.clock == 0)
+    residuals = [readable(durations.residuals(*law, n)) if is_average else 0.0 for law in laws]
+    return list(zip(lengths, residuals, strict=True))
 
 
 def _matrix(arm: ArmData, action: int) -> Any:
@@ -63,14 +57,8 @@ def _matrix(arm: ArmData, action: int) -> Any:
     if type(matrix) is np.ndarray:
         return readable(matrix, rows=True)
     sparse = entries(f"P[{action}]" if arm.multi else NAMES[arm.kind][action], matrix)
-    starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1, dtype=np.intp)).astype(
-        np.int64, copy=False
-    )
-    return SparseRows(starts, sparse.columns, readable(sparse.values, rows=True))
-
-
-def _tolerance(arm: ArmData, matrix: Numbers) -> float:
-    return row_tolerance(FLOAT if matrix is None else matrix.dtype, arm.states, arm.normalize)
+    starts = np.searchsorted(sparse.rows, np.arange(arm.states + 1, dtype=np.intp)).view(np.uintp)
+    return SparseRows(starts, sparse.columns.astype(np.uint32), readable(sparse.values, rows=True))
 
 
 def row_tolerance(dtype: np.dtype[Any], states: int, normalize: bool) -> float:

@@ -16,44 +16,29 @@ LayoutKind: TypeAlias = Kind | Literal["decisions", "decisions in time"]
 
 
 class SparseRows(NamedTuple):
-    starts: NDArray[np.int64]
-    columns: NDArray[np.int64]
+    starts: NDArray[np.uintp]
+    columns: NDArray[np.uint32]
     # With any axes of the batch first.
     values: Floats
 
 
-class Holding(NamedTuple):
-    """By action: the discounted lengths of a semi-Markov arm's stages, and `E T² / (2 E T)`."""
-
-    lengths: tuple[Borrowable, Borrowable]
-    residuals: tuple[Borrowable, Borrowable]
-
-
-class Action(NamedTuple):
-    """One of the actions from 2 up."""
-
-    matrix: Floats | SparseRows
-    rewards: Borrowable
-    resources: Borrowable
-    allowed: Borrowable
-    row_tolerance: float
+# The matrix, which is None for the identity; the rewards; the resources; 0 where the action is
+# forbidden, or None if the arm forbids nothing; and how far from 1 a row may sum.
+Action: TypeAlias = tuple[
+    Floats | SparseRows | None, Borrowable, Borrowable, Borrowable | None, float
+]
 
 
 class Layout(NamedTuple):
-    """An arm or a batch. Pairs are by action, and None is the identity matrix."""
+    """An arm or a batch."""
 
     kind: LayoutKind
     shape: tuple[int, ...]
     states: int
-    matrices: tuple[Floats | SparseRows | None, Floats | SparseRows | None]
-    rewards: tuple[Borrowable, Borrowable]
-    resources: tuple[Borrowable, Borrowable]
-    # 0 where the action is forbidden; None if none is.
-    allowed: tuple[Borrowable, Borrowable] | None
+    actions: list[Action]
     clock: Borrowable
-    holding: Holding | None
-    row_tolerances: tuple[float, float]
-    higher: tuple[Action, ...]
+    # By action of a semi-Markov arm: the discounted lengths of its stages, and `E T² / (2 E T)`.
+    holding: list[tuple[Borrowable, Borrowable]]
 
 
 class Pairs(NamedTuple):

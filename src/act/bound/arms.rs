@@ -65,7 +65,7 @@ impl Arms {
     pub fn add(&mut self, steps: &[Batch], job: Job) -> Result<()> {
         steps.iter().try_for_each(|batch| batch.validate(job))?;
         let states = steps[0].states;
-        let actions = steps[0].actions();
+        let actions = steps[0].actions.len();
         let stride = if steps.len() > 1 { states * actions } else { 0 };
         memory::grow(&mut self.places, steps[0].count())?;
         let mut own = Vec::new();
@@ -93,7 +93,7 @@ impl Arms {
     fn add_choice(&mut self, action: &Action, i: usize, states: usize) -> Result<()> {
         if !action.allows(i) {
             self.choices.push(Choice { reward: f64::NEG_INFINITY, resource: 0.0 });
-            return self.rows.push_row([].into_iter());
+            return self.rows.push_row([]);
         }
         let [reward, resource] = [action.rewards, action.resources].map(|x| x.at(i, 0));
         self.choices.push(Choice { reward, resource });

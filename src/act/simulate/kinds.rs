@@ -1,6 +1,6 @@
 //! The distinct arms of a simulation, as tables to draw from.
 
-use crate::batch::Batch;
+use crate::batch::{Batch, Kind};
 use crate::runtime::{Job, Result, memory, prefetch};
 use fastrand::Rng;
 
@@ -54,8 +54,8 @@ impl Kinds {
         let mut kinds = Self { counted: true, ..Self::default() };
         for batch in batches {
             batch.validate(job)?;
-            kinds.continuous |= batch.kind.is_continuous();
-            kinds.forbids |= batch.allowed.is_some();
+            kinds.continuous |= matches!(batch.kind, Kind::Continuous | Kind::DecisionsInTime);
+            kinds.forbids |= batch.forbids();
             kinds.add(batch, job)?;
         }
         Ok(kinds)
@@ -63,14 +63,14 @@ impl Kinds {
 
     fn add(&mut self, batch: &Batch, job: Job) -> Result<()> {
         let n = batch.states;
-        let count = batch.actions();
+        let count = batch.actions.len();
         let first = self.choices.len();
         memory::grow(&mut self.places, batch.count())?;
         memory::grow(&mut self.choices, batch.count().saturating_mul(n * count))?;
         self.counted &= count == 2;
         let varies =
-            |a: usize| batch.action(a).transitions.values().is_some_and(|x| !x.is_shared());
-        let shared: Vec<bool> = (0..count).map(|a| batch.allowed.is_none() && !varies(a)).collect();
+            |a: usize| batch.actions[a].transitions.values().is_some_and(|x| !x.is_shared());
+        let shared: Vec<bool> = (0..count).map(|a| !batch.forbids() && !varies(a)).collect();
         let mut actions = Vec::new();
         for k in 0..batch.count() {
             actions.clear();

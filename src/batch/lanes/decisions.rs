@@ -11,7 +11,7 @@ use super::sweep::Sizes;
 use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
 use super::{groups, store_lists, store_statuses};
 use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::batch::{Batch, Kind, Piece, Transitions};
+use crate::batch::{Batch, Piece, Transitions};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, vectorized_as, with_simd};
 
@@ -29,9 +29,9 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
     let mut read = Actions {
         simd,
         batch,
-        rows: vec![zero; (batch.actions() + 1) * n * n],
-        earned: vec![[zero; 2]; batch.actions() * n],
-        below: vec![zero; (batch.actions() + 1) * n],
+        rows: vec![zero; (batch.actions.len() + 1) * n * n],
+        earned: vec![[zero; 2]; batch.actions.len() * n],
+        below: vec![zero; (batch.actions.len() + 1) * n],
         worth: vec![zero; n],
     };
     for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
@@ -42,7 +42,7 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
             sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
         }
         // A level is that of the lowest allowed action that reaches it.
-        if batch.allowed.is_some() {
+        if batch.forbids() {
             for entry in 0..width {
                 let i = entry % n;
                 let below = read.below[entry + n];
@@ -56,7 +56,7 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
                 v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
             }
         }
-        let index = if batch.allowed.is_some() { &*v.c } else { &*sweep.index };
+        let index = if batch.forbids() { &*v.c } else { &*sweep.index };
         store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
         store_statuses(v.plain, &mut piece.status[places]);
     }
@@ -80,19 +80,19 @@ impl<S: Simd> Actions<'_, S> {
     fn read(&mut self, arms: Arms) -> Mask<S> {
         let simd = self.simd;
         let n = self.batch.states;
-        let count = self.batch.actions();
+        let count = self.batch.actions.len();
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         let mut valid = one.equals(one);
         let (rows, given) = self.rows.split_at_mut(count * n * n);
         for a in 0..count {
-            let action = self.batch.action(a);
+            let action = &self.batch.actions[a];
             let values =
                 Reader::new(simd, action.transitions.values().expect("none is frozen"), arms);
             let amounts = [
-                Reader::new(simd, action.rewards, arms),
-                Reader::new(simd, action.resources, arms),
+                Reader::new(simd, &action.rewards, arms),
+                Reader::new(simd, &action.resources, arms),
             ];
-            let masks = action.allowed.map(|allowed| Reader::new(simd, allowed, arms));
+            let masks = action.allowed.as_ref().map(|allowed| Reader::new(simd, allowed, arms));
             for i in 0..n {
                 let row = if masks.is_some() {
                     &mut given[..n]
@@ -101,7 +101,7 @@ impl<S: Simd> Actions<'_, S> {
                 };
                 if let Transitions::Sparse { starts, columns, .. } = action.transitions {
                     row.fill(zero);
-                    (starts[i] as usize..starts[i + 1] as usize)
+                    (starts[i]..starts[i + 1])
                         .for_each(|k| row[columns[k] as usize] = values.read(k));
                 } else {
                     for j in 0..n {
@@ -151,12 +151,9 @@ impl<S: Simd> Actions<'_, S> {
     fn prepare(&mut self, room: &mut Room<S>, arms: Arms) -> Start<S> {
         vectorized_as!(self.simd, {
             let n = self.batch.states;
-            let count = self.batch.actions();
+            let count = self.batch.actions.len();
             let width = self.batch.width();
-            let Kind::Decisions { clock: discount, .. } = &self.batch.kind else {
-                unreachable!("it has decisions")
-            };
-            let discount = Reader::new(self.simd, discount, arms).read(0);
+            let discount = Reader::new(self.simd, &self.batch.clock, arms).read(0);
             let (zero, one) = (discount.same(0.0), discount.same(1.0));
             let (_, mut v, mut rest) = room.divide(width, width + 1);
             let mut group = rest.group(width, width + 1);
@@ -201,10 +198,7 @@ impl<S: Simd> Actions<'_, S> {
             for entry in n..width {
                 group.table[entry * (width + 1) + entry - n] = zero - one;
             }
-            group.start(
-                &v,
-                Sizes { choices: self.batch.allowed.is_some().then_some(choices), ..sizes },
-            )
+            group.start(&v, Sizes { choices: self.batch.forbids().then_some(choices), ..sizes })
         })
     }
 
@@ -232,7 +226,7 @@ impl<S: Simd> Actions<'_, S> {
         let mut least = zero.same(RANGE);
         for i in 0..n {
             let mut own = zero;
-            for entry in (0..self.batch.actions()).map(|action| action * n + i) {
+            for entry in (0..self.batch.actions.len()).map(|action| action * n + i) {
                 let reward = self.earned[entry][REWARD];
                 let mut next = zero;
                 for (&chance, &best) in self.rows[entry * n..][..n].iter().zip(&self.worth) {

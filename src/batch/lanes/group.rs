@@ -5,9 +5,9 @@
 
 use super::stages::Stages;
 use super::sweep::{Sizes, Vectors};
-use super::vector::{Arms, RANGE, in_range, least_in_magnitude, load, nearer_zero};
+use super::vector::{Arms, RANGE, Reader, in_range, least_in_magnitude, load, nearer_zero};
 use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::batch::{Batch, Kind, Transitions};
+use crate::batch::{Batch, Transitions};
 use crate::kernel::linalg::lanes::{factor, solve_lower, solve_upper, subtract_combinations};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::Simd;
@@ -46,22 +46,18 @@ impl<S: Simd> Group<'_, S> {
         let n = self.n;
         let zero = self.all(0.0);
         let one = self.all(1.0);
-        let mut discount = [self.all(f64::NAN)];
-        if let Kind::Discrete { discount: given } = &batch.kind {
-            load(self.simd, given, arms, (1, 1), &mut discount, 1);
-        }
-        let [discount] = discount;
+        let discount = Reader::new(self.simd, &batch.clock, arms).read(0);
         v.plain = lane_rules::is_discount(discount);
 
-        load(self.simd, &batch.rewards[0], arms, (n, 1), self.passive, n);
-        load(self.simd, &batch.rewards[1], arms, (n, 1), v.point, n);
+        load(self.simd, &batch.actions[0].rewards, arms, (n, 1), self.passive, n);
+        load(self.simd, &batch.actions[1].rewards, arms, (n, 1), v.point, n);
         let least_reward = self.assemble(v, batch, arms, discount);
         self.initial_solve(v, one - discount);
         let reward_spread = self.marginal(v.point).0;
         v.require(in_range(reward_spread));
 
-        load(self.simd, &batch.resources[0], arms, (n, 1), self.passive, n);
-        load(self.simd, &batch.resources[1], arms, (n, 1), v.ray, n);
+        load(self.simd, &batch.actions[0].resources, arms, (n, 1), self.passive, n);
+        load(self.simd, &batch.actions[1].resources, arms, (n, 1), v.ray, n);
         let mut most_resource = zero;
         for i in 0..n {
             let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.ray[i]]);
@@ -153,8 +149,8 @@ impl<S: Simd> Group<'_, S> {
         let zero = self.all(0.0);
         let one = self.all(1.0);
         let matrices = [(&mut *self.base, n), (&mut *self.table, width)];
-        for (transitions, (out, stride)) in batch.transitions.iter().zip(matrices) {
-            if let Transitions::Dense(operand) = transitions {
+        for (action, (out, stride)) in batch.actions.iter().zip(matrices) {
+            if let Transitions::Dense(operand) = &action.transitions {
                 load(self.simd, operand, arms, (n, n), out, stride);
             } else {
                 out.fill(zero);
@@ -167,6 +163,7 @@ impl<S: Simd> Group<'_, S> {
             self.worth[i] = lane_rules::worth([self.passive[i], v.point[i]], centre);
         }
         let mut least_reward = self.all(RANGE);
+        let tolerances = [batch.actions[0].row_tolerance, batch.actions[1].row_tolerance];
         for i in 0..n {
             let mut sums = [zero; 2];
             let mut next = [zero; 2];
@@ -181,11 +178,7 @@ impl<S: Simd> Group<'_, S> {
                 ];
             }
             for action in 0..2 {
-                v.require(lane_rules::are_chances(
-                    least,
-                    sums[action],
-                    batch.row_tolerance[action],
-                ));
+                v.require(lane_rules::are_chances(least, sums[action], tolerances[action]));
             }
             let shared = one / (sums[0] * sums[1]);
             let factors = [shared * sums[1], shared * sums[0]];

@@ -19,9 +19,7 @@ impl Lanes<'_> {
     pub fn solve(&self, piece: &mut Piece) {
         // With the size known, the loops over the smallest arms unroll completely.
         match (&self.elimination, self.batch.states) {
-            _ if matches!(self.batch.kind, Kind::Decisions { .. }) => {
-                super::decisions::solve(self.batch, piece)
-            }
+            _ if self.batch.kind == Kind::Decisions => super::decisions::solve(self.batch, piece),
             (Some(steps), _) => with_simd!(simd => solve_sparse(simd, self, piece, steps)),
             (_, 2) => with_simd!(simd => solve_dense::<_, 2>(simd, self, piece)),
             (_, 3) => with_simd!(simd => solve_dense::<_, 3>(simd, self, piece)),
@@ -115,11 +113,13 @@ fn solve_sparse<S: Simd>(simd: S, lanes: &Lanes, piece: &mut Piece, steps: &Elim
 
 #[inline(always)]
 fn ahead<S: Simd>(batch: &Batch, arms: Arms) -> [[Ahead; 2]; 2] {
-    let rewards =
-        [Ahead::of::<S>(&batch.rewards[0], arms), Ahead::of::<S>(&batch.rewards[1], arms)];
+    let rewards = [
+        Ahead::of::<S>(&batch.actions[0].rewards, arms),
+        Ahead::of::<S>(&batch.actions[1].rewards, arms),
+    ];
     let mut matrices = rewards;
-    for (next, transitions) in matrices.iter_mut().zip(&batch.transitions) {
-        if let Some(values) = transitions.values() {
+    for (next, action) in matrices.iter_mut().zip(&batch.actions) {
+        if let Some(values) = action.transitions.values() {
             *next = Ahead::of::<S>(values, arms);
         }
     }
@@ -136,7 +136,7 @@ fn store<S: Simd>(
     piece: &mut Piece,
 ) {
     let n = v.n;
-    if let Some([_, can_act]) = &batch.allowed {
+    if let Some(can_act) = &batch.actions[1].allowed {
         let can_act = Reader::new(simd, can_act, arms);
         for i in 0..n {
             let zero = v.side[i].same(0.0);

@@ -50,9 +50,8 @@ impl<'a> Lanes<'a> {
     /// The quickest way to the indices, if lanes suit the batch.
     pub fn for_indices(batch: &'a Batch<'a>, job: Job) -> Result<Option<Self>> {
         let n = batch.states;
-        if let Kind::Decisions { continuous, .. } = batch.kind {
-            let is_sound = |a: usize| batch.action_of(a, 0).matrix.is_sound(n);
-            let suits = !continuous && Self::are_small(batch) && (0..batch.actions()).all(is_sound);
+        if matches!(batch.kind, Kind::Decisions | Kind::DecisionsInTime) {
+            let suits = batch.kind == Kind::Decisions && Self::are_small(batch) && is_sound(batch);
             return Ok(suits.then_some(Self { batch, pattern: None, elimination: None }));
         }
         if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)
@@ -64,9 +63,9 @@ impl<'a> Lanes<'a> {
         {
             return Ok(Some(Self { batch, pattern: Some(pattern), elimination: Some(steps) }));
         }
-        let straight = matches!(batch.kind, Kind::Discrete { .. })
-            && batch.allowed.is_none()
-            && !batch.transitions.iter().any(|t| matches!(t, Transitions::Sparse { .. }));
+        let straight = batch.kind == Kind::Discrete
+            && !batch.forbids()
+            && !batch.actions.iter().any(|x| matches!(x.transitions, Transitions::Sparse { .. }));
         if straight && Self::are_small(batch) {
             return Ok(Some(Self { batch, pattern: None, elimination: None }));
         }
@@ -75,10 +74,7 @@ impl<'a> Lanes<'a> {
 
     /// Lanes with a dense tableau, if they suit the batch. These can do more than find indices.
     pub fn dense(batch: &'a Batch<'a>, job: Job) -> Result<Option<Self>> {
-        if !Self::are_small(batch)
-            || batch.count() < 2
-            || matches!(batch.kind, Kind::Decisions { .. })
-        {
+        if !Self::are_small(batch) || batch.count() < 2 || batch.clock_of_decisions(0).is_some() {
             return Ok(None);
         }
         let pattern = Pattern::new(batch, false, job)?;
@@ -92,6 +88,11 @@ impl<'a> Lanes<'a> {
     fn pattern(&self) -> &Pattern {
         self.pattern.as_ref().expect("only indices are found without one")
     }
+}
+
+/// Whether the indices of the batch's sparse matrices can be trusted.
+fn is_sound(batch: &Batch) -> bool {
+    batch.actions.iter().all(|action| action.transitions.of_arm(0).is_sound(batch.states))
 }
 
 /// The groups of `count` arms from number `first` on, each with its place among those arms. A

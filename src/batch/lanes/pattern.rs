@@ -21,12 +21,12 @@ impl Pattern {
     /// there is no pattern unless most are. Nor is there one if sparse indices are broken.
     pub fn new(batch: &Batch, search: bool, job: Job) -> Result<Option<Self>> {
         let n = batch.states;
-        if (0..2).any(|action| !batch.action_of(action, 0).matrix.is_sound(n)) {
+        if !super::is_sound(batch) {
             return Ok(None);
         }
         let mut used = [Vec::new(), Vec::new()];
-        for (used, transitions) in used.iter_mut().zip(&batch.transitions) {
-            if let (Transitions::Dense(values), true) = (transitions, search) {
+        for (used, action) in used.iter_mut().zip(&batch.actions) {
+            if let (Transitions::Dense(values), true) = (&action.transitions, search) {
                 let Some(found) = used_entries(batch, values, job)? else { return Ok(None) };
                 *used = found;
             }
@@ -45,14 +45,14 @@ impl Pattern {
             };
             slot(i);
             for (action, stored) in pattern.stored.iter_mut().enumerate() {
-                match &batch.transitions[action] {
+                match &batch.actions[action].transitions {
                     Transitions::Dense(values) => {
                         let columns = (0..n).filter(|j| !search || used[action][i * n + j] != 0);
                         let row = i * values.grid.row_stride;
                         memory::extend(stored, columns.map(|j| (row + j, slot(j))))?;
                     }
                     Transitions::Sparse { starts, columns, .. } => {
-                        let entries = starts[i] as usize..starts[i + 1] as usize;
+                        let entries = starts[i]..starts[i + 1];
                         memory::extend(stored, entries.map(|k| (k, slot(columns[k] as usize))))?;
                     }
                     Transitions::Identity => {}

@@ -40,7 +40,7 @@ impl<'a, S: Simd> Stages<'a, S> {
     pub fn new(simd: S, batch: &'a Batch<'a>, pattern: &'a Pattern) -> Self {
         let n = batch.states;
         let zero = Vector::splat(simd, 0.0);
-        let timed = if matches!(batch.kind, Kind::SemiMarkov { .. }) { pattern.len() } else { 0 };
+        let timed = if batch.kind == Kind::SemiMarkov { pattern.len() } else { 0 };
         Self {
             simd,
             batch,
@@ -110,22 +110,17 @@ impl<'a, S: Simd> Stages<'a, S> {
         let pattern = self.pattern;
         let n = self.batch.states;
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
-        (self.rate, self.plain) = match &batch.kind {
-            Kind::Discrete { discount } | Kind::Decisions { clock: discount, .. } => {
-                let discount = Reader::new(simd, discount, arms).read(0);
-                (one - discount, lane_rules::is_discount(discount))
-            }
-            Kind::Continuous { rate } | Kind::SemiMarkov { rate, .. } => {
-                let rate = Reader::new(simd, rate, arms).read(0);
-                (rate, lane_rules::is_rate(rate))
-            }
+        let clock = Reader::new(simd, &batch.clock, arms).read(0);
+        (self.rate, self.plain) = match batch.kind {
+            Kind::Discrete => (one - clock, lane_rules::is_discount(clock)),
             Kind::Transforms => (one, one.equals(one)),
+            _ => (clock, lane_rules::is_rate(clock)),
         };
         for (action, weights) in self.weights.iter_mut().enumerate() {
             if pattern.stored[action].len() < weights.len() {
                 weights.fill(zero);
             }
-            if let Some(values) = batch.transitions[action].values() {
+            if let Some(values) = batch.actions[action].transitions.values() {
                 let values = Reader::new(simd, values, arms);
                 for &(offset, slot) in &pattern.stored[action] {
                     weights[slot] = values.read(offset);
@@ -133,15 +128,15 @@ impl<'a, S: Simd> Stages<'a, S> {
             } else {
                 (0..n).for_each(|i| weights[pattern.slots(i).start] = one);
             }
-            for (k, amounts) in [(REWARD, &batch.rewards), (RESOURCE, &batch.resources)] {
-                let amounts = Reader::new(simd, &amounts[action], arms);
+            for (k, amounts) in batch.actions[action].amounts() {
+                let amounts = Reader::new(simd, amounts, arms);
                 for i in 0..n {
                     self.rates[i][k][action] = amounts.at(i, 0);
                 }
             }
-            if let Kind::SemiMarkov { lengths, .. } = &batch.kind {
-                let varies = lengths[action].grid.col_stride != 0;
-                let lengths = Reader::new(simd, &lengths[action], arms);
+            if let Some([lengths, _]) = batch.holding.get(action) {
+                let varies = lengths.grid.col_stride != 0;
+                let lengths = Reader::new(simd, lengths, arms);
                 for i in 0..n {
                     let first = lengths.at(i, 0);
                     for (slot, j) in pattern.row(i) {
@@ -155,7 +150,8 @@ impl<'a, S: Simd> Stages<'a, S> {
     /// A state takes the action that it has, whichever is asked for.
     #[inline(always)]
     fn forbid(&mut self, arms: Arms) {
-        let Some([rest, act]) = &self.batch.allowed else { return };
+        let actions = &self.batch.actions;
+        let (Some(rest), Some(act)) = (&actions[0].allowed, &actions[1].allowed) else { return };
         let (rest, act) = (Reader::new(self.simd, rest, arms), Reader::new(self.simd, act, arms));
         let (zero, one) = (self.rate.same(0.0), self.rate.same(1.0));
         let mut choices = zero;
@@ -175,7 +171,7 @@ impl<'a, S: Simd> Stages<'a, S> {
         let n = self.batch.states;
         let zero = self.rate.same(0.0);
         let one = self.rate.same(1.0);
-        let per_stage = matches!(self.batch.kind, Kind::Transforms);
+        let per_stage = self.batch.kind == Kind::Transforms;
         let mut centre = self.rates[0][REWARD][0];
         for i in 0..n {
             let [rest, act] = self.rates[i][REWARD];
@@ -223,11 +219,7 @@ impl<'a, S: Simd> Stages<'a, S> {
             }
         }
 
-        let speed = if matches!(self.batch.kind, Kind::Discrete { .. }) {
-            one
-        } else {
-            fastest + self.rate
-        };
+        let speed = if self.batch.kind == Kind::Discrete { one } else { fastest + self.rate };
         let step = one / speed;
         let scale = self.least[REWARD] / most_given;
         let leak = self.rate * step;
@@ -252,7 +244,7 @@ impl<'a, S: Simd> Stages<'a, S> {
     fn make_rates(&mut self, action: usize, i: usize) -> Vector<S> {
         let (zero, one) = (self.rate.same(0.0), self.rate.same(1.0));
         let Range { start, end } = self.pattern.slots(i);
-        let tolerance = self.batch.row_tolerance[action];
+        let tolerance = self.batch.actions[action].row_tolerance;
         let diagonal = self.weights[action][start];
         let mut outflow = zero;
         let mut least = zero;
@@ -264,7 +256,7 @@ impl<'a, S: Simd> Stages<'a, S> {
             next = next + entry * self.worth[j];
         }
         let sum = outflow + diagonal;
-        if let Kind::Continuous { .. } = self.batch.kind {
+        if self.batch.kind == Kind::Continuous {
             let finite = one.same(RANGE).above(outflow - diagonal);
             self.require(
                 zero.at_most(least) & lane_rules::sums_to_zero(sum, diagonal, tolerance) & finite,
@@ -274,8 +266,7 @@ impl<'a, S: Simd> Stages<'a, S> {
         }
 
         // A row of transforms has its own rule for its sum.
-        let tolerance =
-            if let Kind::Transforms = self.batch.kind { f64::INFINITY } else { tolerance };
+        let tolerance = if self.batch.kind == Kind::Transforms { f64::INFINITY } else { tolerance };
         self.require(lane_rules::are_chances(least.min(diagonal), sum, tolerance));
         let share = one / sum;
         let row = &mut self.weights[action][start..end];
@@ -290,7 +281,7 @@ impl<'a, S: Simd> Stages<'a, S> {
                 self.plain = self.plain & ((average & full) | short);
                 average.select(share, one / shortfall)
             }
-            Kind::SemiMarkov { .. } => {
+            Kind::SemiMarkov => {
                 let mut time = zero;
                 for (entry, &holding) in row.iter_mut().zip(&self.holding[action][start..end]) {
                     time = time + *entry * holding;

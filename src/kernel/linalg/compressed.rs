@@ -17,7 +17,8 @@ impl<T> Default for Rows<T> {
 }
 
 impl<T: Copy> Rows<T> {
-    pub fn push_row(&mut self, entries: impl Iterator<Item = (usize, T)>) -> Result<()> {
+    pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, T)>) -> Result<()> {
+        let entries = entries.into_iter();
         self.reserve(entries.size_hint().1.unwrap_or(0))?;
         entries.for_each(|(j, value)| self.push(j, value));
         self.end_row();
@@ -57,6 +58,11 @@ impl<T: Copy> Rows<T> {
     pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, T)> {
         let (columns, values) = self.slices(i);
         columns.iter().zip(values).map(|(&j, &value)| (j as usize, value))
+    }
+
+    /// Where each row starts and the last one ends, and all the columns and values.
+    pub fn parts(&self) -> (&[usize], &[u32], &[T]) {
+        (&self.ends, &self.columns, &self.values)
     }
 
     pub fn clear(&mut self) {

@@ -5,7 +5,7 @@ use super::switches::{Found, Switch};
 use super::{Tolerances, cut::Cut, screen::ByEnd};
 use crate::answer::{Better, Path, Recorder, accuracy};
 use crate::arm::{Derived, RESOURCE, REWARD};
-use crate::kernel::{Double, Real};
+use crate::kernel::{Double, Real, Rows};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
 use crate::solve::problem::Problem;
@@ -24,7 +24,7 @@ pub fn sweep_range(
 ) -> Result<Option<Found>> {
     // The sweep's errors grow with its distance from price 0, so prices count from the range.
     let origin = 0f64.clamp(low.price, high.price);
-    let mut derived = derived(arm, tolerances.rate, origin)?;
+    let derived = derived(arm, tolerances.rate, origin)?;
     let derived = derived.checked(tolerances.rate)?;
     let window = Window([high, low].map(|end| (end.price - origin, &end.active[..])));
     // The arm's numbers were rounded in float64, however many digits the sweep has.
@@ -109,7 +109,7 @@ fn switches(
 
 /// The censored arm, with prices that count from `origin`.
 fn derived(arm: &Censored, rate: f64, origin: f64) -> Result<Derived> {
-    let mut derived = Derived::default();
+    let mut derived = Derived::new(arm.len(), arm.moves.each_ref().map(Rows::entries))?;
     for (i, steps) in arm.steps.iter().enumerate() {
         for (action, &Step { earned, leak }) in steps.iter().enumerate() {
             let length = leak / rate;
