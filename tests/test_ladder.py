@@ -282,7 +282,7 @@ def test_the_bound_of_large_arms_is_that_of_their_whole_frontiers(budget, at_mos
 
 
 def replacement(seed, n, discount, sparse):
-    """A machine wears at rest, and acting buys one whose age is random. The oldest is replaced anyway."""
+    """A machine wears at rest. Acting, or wearing out, brings one whose age is random."""
     random, i = np.random.default_rng(seed), np.arange(n)
     new = random.dirichlet(np.ones(n)) * (random.random(n) < 0.7)
     P0 = families.birth_death(random.uniform(0.2, 0.9, n), np.zeros(n))

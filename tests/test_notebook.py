@@ -43,6 +43,9 @@ def test_a_framework_that_is_missing_is_a_missing_attribute(framework, monkeypat
     assert not hasattr(wr, framework)
     with pytest.raises(AttributeError, match=rf"whittle-rs\[{framework}\]"):
         getattr(wr, framework)
+    for line in (f"wr.{framework}.whittle_index", f"from whittle_rs import {framework}"):
+        with pytest.raises(ImportError, match=rf"whittle-rs\[{framework}\]"):
+            exec(line)
 
 
 def test_an_arm_is_picked_by_its_label():

@@ -13,8 +13,8 @@ STEEPEST = 1e6
 
 
 def landscape(seed, discount, most_states=48):
-    """A walk down the slopes of a few random hills: on a line or a ring, with steps of one or two, and
-    with its states in any order. Acting tilts it. Its wells are up to 1e140 deep.
+    """A walk down the slopes of a few random hills: on a line or a ring, in steps of one or two,
+    and with its states in any order. Acting tilts it. Its wells are up to 1e140 deep.
     """
     random = np.random.default_rng(seed)
     n, reach = random.integers(24, most_states), random.integers(1, 3)

@@ -7,7 +7,7 @@ from whittle_rs import _core
 from whittle_rs._bridge import calls
 from whittle_rs._bridge.deadline import timed
 from whittle_rs._bridge.records import SolveOptions
-from whittle_rs._index.frameworks import INPUTS, OWN_AXES
+from whittle_rs._index.frameworks import INPUTS
 from whittle_rs._index.unpack import solution_of
 
 
@@ -27,6 +27,8 @@ def solve_and_count(
 def gradient_uses(arm: wr.Arm) -> dict[str, int]:
     """How many of the arms had their gradients from each method."""
     data = arm._data
-    shapes = [(1,) * len(data.shape) + (data.states,) * axes for axes in OWN_AXES[: len(INPUTS)]]
+    shapes = [
+        (1,) * len(data.shape) + (data.states,) * axes for axes in _core.OWN_AXES[: len(INPUTS)]
+    ]
     index = calls.solve(data, SolveOptions(), None, None).index
     return uses_of(calls.gradient(data, index, 1.0, shapes, None))

@@ -3,10 +3,8 @@
 from typing import Any
 
 import whittle_rs as wr
-from whittle_rs._bridge import calls
-from whittle_rs._bridge.records import SolveOptions
-from whittle_rs._index.unpack import solution_of
 
+from .methods import solve_and_count
 from .oracle import Oracle
 from .specimens import MOST_STATES, specimen
 from .tally import COLUMNS, DECLINED, main
@@ -15,16 +13,15 @@ DISCOUNTS = (0.9, 0.99, 0.999)
 LEAVES = (0, 4, 16)
 
 
-def split(arm: wr.Arm, leaf: int, threads: int = 1, **options: Any) -> wr.Solution:
-    """`INACCURATE` here means that the split could not begin, and `solve` would have swept."""
-    solved = calls.solve(arm._data, SolveOptions(leaf=leaf, **options), threads, None)
-    return solution_of(arm._data, solved)
+def split(arm: wr.Arm, leaf: int, threads: int = 1, **options: Any) -> wr.Solution | None:
+    """None if the split declines the arm, which `solve` would then sweep."""
+    solution, uses = solve_and_count(arm, threads, leaf=leaf, **options)
+    return solution if "split" in uses else None
 
 
 def outcome(seed: int, most_states: int = MOST_STATES) -> tuple[str, str]:
     one = specimen(seed, most_states, DISCOUNTS)
-    solutions = [split(one.arm, leaf) for leaf in LEAVES]
-    solutions = [x for x in solutions if x.status != wr.Status.INACCURATE]
+    solutions = [x for leaf in LEAVES if (x := split(one.arm, leaf)) is not None]
     if not solutions:
         return one.family, DECLINED
     return one.family, Oracle(one.arm, one.decimal).verdict(solutions, f"seed {seed}")

@@ -4,7 +4,6 @@ Action 0 rests, action 1 acts, rewards are maximised, states count from 0, and a
 means a higher priority. Start with `Arm.from_function` and `solve`, or `whittle_index`.
 """
 
-from importlib import import_module as _import_module
 from types import ModuleType as _Module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
@@ -20,6 +19,7 @@ from ._errors import (
     TruncationError,
     WhittleError,
 )
+from ._extras import load_framework as _load_framework
 from ._index.evaluate import Evaluation, evaluate
 from ._index.frontier import Frontier, frontier
 from ._index.gradient import Gradient, index_gradient
@@ -44,11 +44,7 @@ else:
         """These two load their frameworks, so they wait until they are asked for."""
         if name not in ("jax", "torch"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        try:
-            return _import_module(f"{__name__}.{name}")
-        except ImportError as error:
-            # Only this kind of error makes `hasattr` say no.
-            raise AttributeError(f"{__name__}.{name}: {error}") from error
+        return _load_framework(f"{__name__}.{name}")
 
 
 __version__: str = _bridge.VERSION

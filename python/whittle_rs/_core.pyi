@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from ._bridge.records import Experiment, Layout, Offers, SolveOptions, Span
 
 __all__ = [
+    "BUDGET_SLACK",
+    "NO_GAIN",
+    "OWN_AXES",
     "SIMD",
     "USES",
     "VERSION",
@@ -21,8 +24,8 @@ __all__ = [
     "Programme",
     "Simulated",
     "Solved",
-    "advantage",
     "allocate",
+    "at_price",
     "decide",
     "ensure_memory",
     "evaluate",
@@ -36,7 +39,6 @@ __all__ = [
     "solve",
     "top",
     "validate",
-    "values",
     "xla_handler",
 ]
 
@@ -48,6 +50,11 @@ VERSION: str
 SIMD: str
 # The methods whose uses are counted, as `src/runtime/tally.rs` describes them.
 USES: list[str]
+# The axes that one arm has of each array of JAX's and PyTorch's.
+OWN_AXES: list[int]
+# The share by which a budget may be overspent, and that of a price within which a gain is none.
+BUDGET_SLACK: float
+NO_GAIN: float
 
 @final
 class Solved:
@@ -140,11 +147,12 @@ def solve(
     progress: Callable[[int], None] | None,
 ) -> Solved: ...
 
-# These five give None if the promised accuracy is out of reach.
+# These four give None if the promised accuracy is out of reach.
 def evaluate(arm: Layout, active: _Flags, threads: int | None) -> Metrics | None: ...
-def advantage(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
+def at_price(
+    arm: Layout, active: _Flags, price: float, wants_advantages: bool, threads: int | None
+) -> _Floats | None: ...
 def frontier(arm: Layout, start: _Floats, may_omit: bool, threads: int | None) -> Paths | None: ...
-def values(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
 def occupancy(
     arm: Layout, active: _Flags, start: _Floats, threads: int | None
 ) -> _Floats | None: ...

@@ -16,12 +16,8 @@ from ._input.labels import STATE
 from ._input.numbers import Floats, fault, real_array, thread_count
 
 __all__ = ["whittle_index"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
-
+# Completion offers only those.
+__dir__ = __all__.copy
 
 # Each argument, and how many of its last axes run over states.
 _STATE_AXES = {"P0": 2, "P1": 2, "r0": 1, "r1": 1, "q0": 1, "q1": 1, "discount": 0}

@@ -18,11 +18,8 @@ from ._index.family import Family
 from ._input.numbers import Mask, fault, whole_number
 
 __all__ = ["Explicit", "Family", "Precedence", "Threshold"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
+# Completion offers only those.
+__dir__ = __all__.copy
 
 
 class Precedence(Family):

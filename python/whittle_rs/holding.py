@@ -13,11 +13,8 @@ from ._arm.law import Law, parameter
 from ._input.numbers import Floats
 
 __all__ = ["Deterministic", "Exponential", "Gamma", "Law"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
+# Completion offers only those.
+__dir__ = __all__.copy
 
 
 def _shrinkage(function: Floats, x: Floats) -> Floats:

@@ -9,19 +9,14 @@ import numpy as np
 
 from ._bridge import buffers
 from ._bridge.faults import ADVICE
-from ._bridge.layout import row_tolerance
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
 from ._input import numbers
 
 __all__ = ["whittle_index"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
-
+# Completion offers only those.
+__dir__ = __all__.copy
 
 _jax, _jnp = require("jax", "jax"), require("jax.numpy", "jax")
 _ffi = require("jax.ffi" if hasattr(_jax, "ffi") else "jax.extend.ffi", "jax")
@@ -62,11 +57,8 @@ def whittle_index(
     working = _jnp.promote_types(dtype, np.float32)
 
     def tolerance(matrix: Any) -> float:
-        # Half precision has rows that sum only roughly to 1.
-        own = _jnp.result_type(float, matrix)
-        is_half = min(own.itemsize, dtype.itemsize) < 4
-        narrower = own if own.itemsize < working.itemsize else working
-        return row_tolerance(narrower, shapes[0][-1], bool(normalize) or is_half)
+        itemsize = min(_jnp.result_type(float, matrix).itemsize, dtype.itemsize)
+        return frameworks.tolerance_of(itemsize, shapes[0][-1], bool(normalize))
 
     def prepared(x: Any, shape: tuple[int, ...]) -> Any:
         if isinstance(x, np.ndarray):

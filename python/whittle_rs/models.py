@@ -35,11 +35,8 @@ __all__ = [
     "service_control",
     "service_speeds",
 ]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
+# Completion offers only those.
+__dir__ = __all__.copy
 
 
 @public

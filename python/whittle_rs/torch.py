@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._bridge import buffers
-from ._bridge.layout import row_tolerance
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
 
 __all__ = ["whittle_index"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
-
+# Completion offers only those.
+__dir__ = __all__.copy
 
 _torch = require("torch", "torch")
 _Function: Any = _torch.autograd.Function
@@ -85,10 +80,8 @@ def _index(normalize: bool, *given: Any) -> Any:
     shapes = frameworks.aligned_shapes([x.shape for x in given])
 
     def tolerance(matrix: Any) -> float:
-        # Half precision has rows that sum only roughly to 1.
-        is_half = matrix.dtype in (_torch.float16, _torch.bfloat16)
-        dtype = np.dtype(np.float32 if matrix.dtype == _torch.float32 else np.float64)
-        return row_tolerance(dtype, int(shapes[0][-1]), normalize or is_half)
+        itemsize = matrix.element_size() if matrix.is_floating_point() else 8
+        return frameworks.tolerance_of(itemsize, int(shapes[0][-1]), normalize)
 
     arms = [
         (x if x.dtype == _torch.float32 else x.double()).reshape(shape)

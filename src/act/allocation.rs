@@ -35,8 +35,7 @@ pub fn allocate(bids: &mut impl Bids, budget: f64, only_positive: bool) -> Resul
                 && bids.resource(arm, action).is_some()
                 && (least > 0.0 || !only_positive)
             {
-                // Adding zero makes −0 tie with 0.
-                let key = Reverse(rank(least + 0.0));
+                let key = Reverse(rank(least));
                 jumps.pop_if(|jump| (jump.0, jump.1) == (key, arm));
                 memory::extend(&mut jumps, [(key, arm, action as u32)])?;
             }

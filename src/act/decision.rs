@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 /// A gain within this share of the price may be nothing but the rounding of the price's own term.
-const NO_GAIN: f64 = 1e-9;
+pub const NO_GAIN: f64 = 1e-9;
 
 /// Tables with a row for each *cell*, which is one state of one kind of arm, and a column for each
 /// action.
@@ -140,8 +140,7 @@ impl<'a> Choices<'a> {
             let gain = (worths[action as usize] - worths[from as usize]) / more + price;
             // A jump that uses nothing is of no help in spending the budget.
             let may_lose = !must_pay && more > 0.0;
-            // Adding zero makes −0 tie with 0.
-            let key = rank(if gain.is_nan() { f64::NEG_INFINITY } else { gain + 0.0 });
+            let key = rank(if gain.is_nan() { f64::NEG_INFINITY } else { gain });
             (may_lose || gain > NO_GAIN * price.abs()).then_some(Jump {
                 gain: key,
                 arm: Reverse(arm),

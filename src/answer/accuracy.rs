@@ -53,6 +53,12 @@ impl Estimate {
         self.value.abs() > self.error
     }
 
+    /// This reward, less the charge for a `resource` at a finite `price`.
+    pub fn less(self, price: f64, resource: Self) -> Self {
+        let error = self.error + price.abs() * resource.error;
+        Self { value: self.value - price * resource.value, error }
+    }
+
     /// The value, or 0 if it might be; `None` unless it is within the share `promise` of the
     /// larger of itself and `scale`.
     pub fn within(self, promise: f64, scale: f64) -> Option<f64> {

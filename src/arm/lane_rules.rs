@@ -48,6 +48,12 @@ pub fn resource_rules<X: Lane>([q0, q1]: ByAction<X>) -> [X::Mask; 3] {
     [q0.same(0.0).at_most(q0), q1.above(q1.same(0.0)), q0.at_most(q1)]
 }
 
+/// Earnings are centred on the one nearest zero: an outlier as the centre would round the others away.
+#[inline(always)]
+pub fn nearer_zero<X: Lane>(a: X, b: X) -> X {
+    X::select(a.abs().above(b.abs()), b, a)
+}
+
 /// The size of the reward that a state adds to the scale of those that lead to it. It is that of
 /// the better action, since a huge fine that forbids the other is never paid.
 #[inline(always)]

@@ -44,7 +44,7 @@ impl Worths {
         let per_unit = 1.0 / unit;
         rewards.as_flattened_mut().iter_mut().for_each(|reward| *reward *= per_unit);
         // Adding a constant to all rewards changes nothing, unless they are per stage.
-        let least = least_in_magnitude(rewards.as_flattened().iter().copied(), f64::abs);
+        let least = rewards.as_flattened().iter().copied().reduce(lane_rules::nearer_zero);
         let centre = least.filter(|_| !model.earns_per_stage()).unwrap_or(0.0);
         let by_state = rewards.iter().map(|&pair| lane_rules::worth(pair, centre)).collect();
         Self { unit, centre, by_state }
@@ -227,14 +227,6 @@ fn time_unit(arm: &Checked) -> f64 {
             unit_of((0..n).flat_map(|i| row(0, i).chain(row(1, i))))
         }
     }
-}
-
-/// The centre for a set of earnings: an outlier as the centre would round the others away.
-pub fn least_in_magnitude<T: Copy>(
-    values: impl Iterator<Item = T>,
-    magnitude: impl Fn(T) -> f64,
-) -> Option<T> {
-    values.reduce(|least, x| if magnitude(x) < magnitude(least) { x } else { least })
 }
 
 /// A power of two near the largest of `values`, or midway if they range widely. Dividing by it is

@@ -4,7 +4,7 @@
 //! the stage's discounted length. Its diagonal is the sum of those, so `1 − ψ` is never formed by
 //! subtraction. Rewards and resources are centred and scaled, which shifts no index.
 
-use super::scales::least_in_magnitude;
+use super::lane_rules::nearer_zero;
 use super::validate::{READ_WORK, Row};
 use super::{
     ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
@@ -69,10 +69,7 @@ impl<'a, T: Real> StageForm<'a, T> {
             form.steps.push([form.step(0, i, per_unit), form.step(1, i, per_unit)]);
         }
         for k in EARNINGS {
-            let of_action = |action: usize| {
-                let rates = form.steps.iter().map(|steps| steps[action].rates[k]);
-                least_in_magnitude(rates, |x| x.approx().abs())
-            };
+            let of_action = |a: usize| form.steps.iter().map(|x| x[a].rates[k]).reduce(nearer_zero);
             let centre = centred.and_then(of_action).unwrap_or(T::zero());
             form.steps.as_flattened_mut().iter_mut().for_each(|s| s.rates[k] = s.rates[k] - centre);
             form.centre[k] = centre;

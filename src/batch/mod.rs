@@ -4,6 +4,7 @@
 mod arms;
 mod frontiers;
 mod lanes;
+mod policies;
 mod solver;
 
 pub(crate) use arms::{Axes, position};
@@ -43,42 +44,6 @@ impl Batch<'_> {
             doubtful.try_for_each(|(k, _)| self.with_arm(k, job, |_| Ok(()))).map(Some)
         });
         checked.map(drop)
-    }
-
-    /// [`crate::solve::advantage`] of every arm, or `None` if any arm has none.
-    pub fn advantage(&self, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
-        let n = self.width();
-        let lanes = Lanes::dense(self, job)?;
-        let pieces = self.by_piece(job, |arms, job| {
-            let mut found = memory::zeros(arms.len() * n)?;
-            let mut done = vec![false; arms.len()];
-            if let Some(lanes) = &lanes {
-                lanes.advantage(arms.start, (active, price), &mut found, &mut done);
-            }
-            for ((k, out), _) in arms.zip(found.chunks_mut(n)).zip(done).filter(|&(_, done)| !done)
-            {
-                let own = &active[k * n..][..n];
-                match self.with_arm(k, job, |arm| crate::solve::advantage(arm, own, price, job))? {
-                    Some(gains) => out.copy_from_slice(&gains),
-                    None => return Ok(None),
-                }
-            }
-            Ok(Some(found))
-        })?;
-        pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
-    }
-
-    /// `task` of every arm, which is given the arm's number. Any `None` makes the result `None`.
-    pub fn map<R: Send>(
-        &self,
-        job: Job,
-        task: impl Fn(usize, &Checked, Job) -> Result<Option<R>> + Sync,
-    ) -> Result<Option<Vec<R>>> {
-        let pieces = self.by_piece(job, |arms, job| {
-            arms.map(|k| self.with_arm(k, job, |arm| task(k, arm, job)))
-                .collect::<Result<Option<Vec<R>>>>()
-        })?;
-        pieces.map(|pieces| memory::collect(pieces.into_iter().flatten())).transpose()
     }
 
     /// `task` of each piece's arms. Any `None` makes the result `None`.
@@ -190,10 +155,7 @@ impl Solver for Indices<'_> {
     }
 
     fn solve_in_lanes(&self, piece: &mut Piece, _: Job) {
-        match &self.lanes {
-            Some(lanes) => lanes.solve(piece),
-            None => piece.status.fill(PENDING),
-        }
+        self.lanes.as_ref().expect("it has lanes").solve(piece);
         piece.raise_to(self.options.lowest_price);
     }
 }

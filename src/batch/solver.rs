@@ -39,14 +39,9 @@ pub trait Solver: Sync {
     /// What is reused from arm to arm.
     type Room: Default;
     fn solve(&self, k: usize, room: &mut Self::Room, job: Job) -> Result<Solution>;
-
-    fn has_lanes(&self) -> bool {
-        false
-    }
-    /// Solves those arms that lanes can, and marks the others [`PENDING`].
-    fn solve_in_lanes(&self, piece: &mut Piece, _: Job) {
-        piece.status.fill(PENDING);
-    }
+    fn has_lanes(&self) -> bool;
+    /// If it has lanes: solves those arms that they can, and leaves the others [`PENDING`].
+    fn solve_in_lanes(&self, piece: &mut Piece, job: Job);
 }
 
 impl Batch<'_> {
@@ -77,7 +72,10 @@ impl Batch<'_> {
             pcl,
         });
         self.in_pieces(pieces, work, job, |mut piece, job| {
-            solver.solve_in_lanes(&mut piece, job);
+            piece.status.fill(PENDING);
+            if solver.has_lanes() {
+                solver.solve_in_lanes(&mut piece, job);
+            }
             let mut counted = 0;
             let mut room = Default::default();
             let mut in_lanes = piece.status.len();

@@ -3,6 +3,7 @@
 //!
 //! Factors are stored as in [`crate::kernel::linalg`]: `L` with the reciprocals of its diagonal, and unit `U`.
 
+use crate::kernel::linalg::Side;
 use crate::kernel::{Lane, MatMut, MatRef, Real, Vector, lanes, linalg};
 use crate::runtime::{Job, Result, Simd, one_liners, vectorized_as};
 use std::ops::Range;
@@ -81,11 +82,8 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
         fn states(self) -> usize = if N > 0 { N } else { self.n };
         fn stride(self) -> usize = self.states();
         fn get(x: &Self::X, lane: usize) -> f64 = x.lanes()[lane];
-    }
-
-    #[inline(always)]
-    fn set(x: &mut Self::X, lane: usize, value: f64) {
-        x.lanes_mut()[lane] = value;
+        fn set(x: &mut Self::X, lane: usize, value: f64) -> () = x.lanes_mut()[lane] = value;
+        fn band(self) -> usize = 6;
     }
 
     #[inline(never)]
@@ -147,11 +145,6 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
         });
         Ok(())
     }
-
-    #[inline(always)]
-    fn band(self) -> usize {
-        6
-    }
 }
 
 /// One arm, in the number type of `zero`.
@@ -177,24 +170,12 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
     const LANES: usize = 1;
     const UNIT: f64 = T::UNIT;
 
-    fn zero(self) -> T {
-        self.zero
-    }
-
-    fn states(self) -> usize {
-        self.n
-    }
-
-    fn stride(self) -> usize {
-        linalg::stride_for::<T>(self.n)
-    }
-
-    fn get(x: &T, _: usize) -> f64 {
-        x.approx()
-    }
-
-    fn set(x: &mut T, _: usize, value: f64) {
-        *x = T::of(value);
+    one_liners! {
+        fn zero(self) -> T = self.zero;
+        fn states(self) -> usize = self.n;
+        fn stride(self) -> usize = linalg::stride_for::<T>(self.n);
+        fn get(x: &T, _: usize) -> f64 = x.approx();
+        fn set(x: &mut T, _: usize, value: f64) -> () = *x = T::of(value);
     }
 
     fn factor(self, a: &mut [T]) -> Result<()> {
@@ -211,12 +192,12 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
 
     fn solve_lower(self, lu: &[T], b: &mut [T], columns: usize) -> Result<()> {
         let b = self.view_mut(b).block(0..self.n, 0..columns);
-        linalg::solve_by_lower(self.view(lu), b, self.job)
+        linalg::solve_by(Side::Lower, self.view(lu), b, self.job)
     }
 
     fn solve_upper(self, lu: &[T], b: &mut [T], rows: usize, columns: Range<usize>) -> Result<()> {
         let b = self.view_mut(b).block(0..rows, columns);
-        linalg::solve_by_upper(self.view(lu).block(0..rows, 0..rows), b, self.job)
+        linalg::solve_by(Side::Upper, self.view(lu).block(0..rows, 0..rows), b, self.job)
     }
 
     fn subtract_product(self, c: &mut [T], a: &[T], b: &[T], block: Block) -> Result<()> {

@@ -12,7 +12,7 @@
 //! shifts all values alike, and it needs no reference state that the policy visits.
 
 use super::algebra::Algebra;
-use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD};
+use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD, lane_rules::nearer_zero};
 use crate::kernel::Lane;
 use crate::pivot::rules::Draws;
 use crate::runtime::{Result, memory};
@@ -129,9 +129,7 @@ impl<A: Algebra> Factors<A> {
         let mut centre = self.earned[0][REWARD][0];
         let mut least = one.same(f64::MAX);
         for &[[rest, act], _] in &self.earned {
-            for reward in [rest, act] {
-                centre = Lane::select(centre.abs().above(reward.abs()), reward, centre);
-            }
+            centre = nearer_zero(nearer_zero(centre, rest), act);
             let size = rest.abs().max(act.abs());
             least = Lane::select(size.above(zero), least.min(size), least);
         }

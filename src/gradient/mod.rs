@@ -17,6 +17,7 @@ pub use outputs::{Output, Room};
 use crate::batch::{Batch, Operand};
 use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
 use crate::runtime::{Job, Result, Simd, Use, memory, vectorized_as, with_simd};
+use crate::solve::cost;
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
 use group::Group;
@@ -24,12 +25,6 @@ use order::find_places;
 use outputs::Target;
 use std::sync::{Mutex, PoisonError};
 use trust::Trust;
-
-/// Beyond this many states, matrix products are as fast as lanes.
-const MOST_IN_LANES: usize = 24;
-/// Beyond this many states, floats of 320 bits take seconds. They are then used only if
-/// double-double is not even [`Trust::Coarse`].
-const MOST_TO_REFINE: usize = 256;
 
 #[derive(Clone, Copy)]
 enum Goal<'a> {
@@ -83,7 +78,7 @@ impl Derivatives<'_> {
     ) -> Result<Vec<usize>> {
         let has_index = |&k: &usize| !self.index_of(k)[0].is_nan();
         let mut pending = memory::collect(arms.clone().filter(has_index))?;
-        if self.batch.states <= MOST_IN_LANES && !pending.is_empty() {
+        if self.batch.states <= cost::MOST_FOR_GRADIENTS_IN_LANES && !pending.is_empty() {
             pending = with_simd!(simd => self.in_lanes(simd, &pending, targets))?;
         }
         let mut failed = Vec::new();
@@ -105,7 +100,8 @@ impl Derivatives<'_> {
             return Ok(true);
         }
         self.job.count(Use::PreciseGradient, 1);
-        let needed = if self.batch.states <= MOST_TO_REFINE { Trust::Fine } else { Trust::Coarse };
+        let needed =
+            if self.batch.states <= cost::MOST_TO_REFINE { Trust::Fine } else { Trust::Coarse };
         let trust = self.attempt::<Double>(k, needed, targets)?;
         // Without a discount a policy may be singular, and then no digits are enough.
         if trust >= needed || (trust == Trust::None && self.batch.clock_of(k) == 1.0) {

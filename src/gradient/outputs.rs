@@ -7,6 +7,7 @@ use super::order::AHEAD;
 use crate::batch::{Axes, share_out};
 use crate::kernel::MOST_LANES;
 use crate::runtime::{Job, Result, memory, prefetch};
+use crate::solve::cost;
 use std::ops::Range;
 
 /// Arms are cut into at most this many pieces, whatever the threads, so that no sum depends on
@@ -170,7 +171,7 @@ pub fn in_pieces(
         .filter_map(|(x, width)| x.as_ref().filter(|x| is_sum(x, *width)).map(|x| (x, width)));
     let pieces = sums
         .fold(PIECES, |pieces, (sum, width)| pieces.min(2 * count * width / sum.room.len().max(1)));
-    let whole = if n <= super::MOST_IN_LANES { MOST_LANES } else { 1 };
+    let whole = if n <= cost::MOST_FOR_GRADIENTS_IN_LANES { MOST_LANES } else { 1 };
     let size = count.div_ceil(pieces.max(1)).max(1).next_multiple_of(whole);
     let piece = |first| (first..count.min(first + size), Vec::new());
     let mut pieces: Vec<_> = (0..count).step_by(size).map(piece).collect();

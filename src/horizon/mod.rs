@@ -11,17 +11,13 @@ mod two_states;
 
 use crate::answer::{Witness, accuracy};
 use crate::arm::{Action, Checked, REWARD, Scales, validate_actions};
-use crate::batch::{Batch, Operand, PENDING, Piece, Solutions, Solver};
+use crate::batch::{Batch, Operand, Piece, Solutions, Solver};
 use crate::runtime::{Error, Fault, Job, Result, memory};
-use crate::solve::{Solution, Status};
+use crate::solve::{Solution, Status, cost::suits_induction};
 use confirm::Remainder;
 use induction::{Doubt, Induction, Stop};
 use table::Table;
 
-/// The induction keeps three matrices of up to `n²·T` numbers. If that is more than `MOST_VALUES`, a
-/// sparse arm is expanded in time instead.
-const MOST_VALUES: usize = 1 << 25;
-const EXPANDED_SPARSITY: usize = 8;
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
 /// this share, they are copied. After a failed try, the next waits for one in `RETRIES` of the steps
 /// done.
@@ -57,13 +53,8 @@ impl Horizon<'_> {
         let n = self.steps[0].width() as f64;
         let horizon = self.horizon as f64;
         let work = horizon * (n * n * n * horizon + 2000.0 * n);
-        self.steps[0].solve_with(
-            self,
-            self.steps[0].width().saturating_mul(self.horizon),
-            work,
-            tolerant,
-            job,
-        )
+        let width = self.steps[0].width().saturating_mul(self.horizon);
+        self.steps[0].solve_with(self, width, work, tolerant, job)
     }
 
     /// `read` of each step's batch. An error says which step it is about.
@@ -117,11 +108,6 @@ fn solved(index: Vec<f64>) -> Result<Solution> {
     Ok(Solution { index, ..Solution::without_index(Status::Indexable) })
 }
 
-/// Whether the induction fits in memory, or the arm is too dense for its expansion to do better.
-fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
-    n.saturating_mul(indices) <= MOST_VALUES || links > n * n / EXPANDED_SPARSITY
-}
-
 /// What is reused from arm to arm.
 #[derive(Default)]
 pub struct Room {
@@ -137,10 +123,7 @@ impl Solver for Horizon<'_> {
     }
 
     fn solve_in_lanes(&self, piece: &mut Piece, job: Job) {
-        piece.status.fill(PENDING);
-        if self.has_lanes() {
-            two_states::solve(self, piece, job);
-        }
+        two_states::solve(self, piece, job);
     }
 
     fn solve(&self, k: usize, room: &mut Room, job: Job) -> Result<Solution> {
@@ -168,8 +151,7 @@ impl Solver for Horizon<'_> {
         {
             let scales = Scales::new(first);
             let scales: Vec<f64> = (0..n).map(|i| scales.price(i) * scales.price_unit()).collect();
-            table.clear();
-            table.push(first)?;
+            table.read(first)?;
             if rested::indices(table, idle, (promise, &scales), &mut index, job)? {
                 return solved(index);
             }
@@ -250,8 +232,7 @@ fn induct(
         let (earlier, rest) = index.split_at_mut(t * n);
         let (now, later) = rest.split_at_mut(n);
         if !constant || t + 1 == horizon {
-            table.clear();
-            table.push(&steps[t % steps.len()])?;
+            table.read(&steps[t % steps.len()])?;
         }
         if std::mem::take(&mut induction.measures) {
             if induction.step(table, SETTLED, t + 1, now, job)?.is_none()

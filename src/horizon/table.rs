@@ -43,7 +43,9 @@ impl Table {
         self.states.clear();
     }
 
-    pub fn push(&mut self, arm: &Checked) -> Result<()> {
+    /// Makes it the table of `arm`.
+    pub fn read(&mut self, arm: &Checked) -> Result<()> {
+        self.clear();
         let model = &arm.model;
         let discount = discount_of(arm);
         memory::grow(&mut self.states, arm.states())?;

@@ -11,8 +11,7 @@ pub fn top(
 ) -> Result<Vec<usize>> {
     let mut ranked = Vec::new();
     memory::grow(&mut ranked, candidates.size_hint().1.unwrap_or(0))?;
-    // Adding zero makes −0 tie with 0.
-    ranked.extend(candidates.map(|i| (Reverse(rank(priority[i] + 0.0)), i)));
+    ranked.extend(candidates.map(|i| (Reverse(rank(priority[i])), i)));
     if count < ranked.len() {
         ranked.select_nth_unstable(count);
         ranked.truncate(count);

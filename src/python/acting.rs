@@ -1,7 +1,7 @@
 //! The calls that act on arms: ranking, sharing a budget, and simulating.
 
 use super::arrays::{batches, each_arm};
-use super::call::{Call, call_user};
+use super::call::{Call, call_user, run};
 use super::results::{Flat, owned};
 use crate::act::allocation::Tables;
 use crate::act::simulate::{Kinds, Members, Miss, Outcome};
@@ -114,12 +114,8 @@ fn ask(
 #[pyfunction]
 pub fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
-    let best = Call::new(None, None).run(py, |_| {
-        memory::collect(
-            crate::kernel::top(priority, 0..priority.len(), count)?.into_iter().map(|k| k as isize),
-        )
-    })?;
-    Ok(owned(py, best))
+    let best = run(py, None, |_| crate::kernel::top(priority, 0..priority.len(), count))?;
+    Ok(owned(py, best.into_iter().map(|k| k as isize).collect()))
 }
 
 #[pyfunction]
@@ -132,10 +128,7 @@ pub fn allocate(
 ) -> PyResult<Flat<u32>> {
     let mut tables =
         Tables { actions, resources: resources.as_slice()?, priorities: priorities.as_slice()? };
-    Ok(owned(
-        py,
-        Call::new(None, None).run(py, |_| allocation::allocate(&mut tables, budget, true))?,
-    ))
+    Ok(owned(py, run(py, None, |_| allocation::allocate(&mut tables, budget, true))?))
 }
 
 #[pyfunction]
@@ -157,5 +150,5 @@ pub fn decide(
         budget,
         at_most,
     };
-    Ok(owned(py, Call::new(None, None).run(py, |job| offers.decide(cells, arms, job))?))
+    Ok(owned(py, run(py, None, |job| offers.decide(cells, arms, job))?))
 }

@@ -1,7 +1,7 @@
 //! The calls for the bound that has one price a step.
 
 use super::arrays::{batches, each_arm};
-use super::call::Call;
+use super::call::run;
 use super::results::{Flat, owned};
 use crate::act::bound;
 use numpy::PyReadonlyArray1;
@@ -70,7 +70,7 @@ impl Programme {
     fn new(py: Python, arms: Vec<Bound<PyList>>, threads: Option<usize>) -> PyResult<Self> {
         let arms = arms.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
         let batches = arms.iter().map(|steps| batches(steps)).collect::<PyResult<Vec<_>>>()?;
-        let arms = Call::new(threads, None).run(py, |job| bound::Programme::new(&batches, job))?;
+        let arms = run(py, threads, |job| bound::Programme::new(&batches, job))?;
         Ok(Self { arms, threads })
     }
 
@@ -79,13 +79,13 @@ impl Programme {
     }
 
     fn amounts(&self, py: Python) -> PyResult<(Flat<f64>, Flat<f64>)> {
-        let [rewards, resources] = self.call().run(py, |_| self.arms.amounts())?;
+        let [rewards, resources] = run(py, self.threads, |_| self.arms.amounts())?;
         Ok((owned(py, rewards), owned(py, resources)))
     }
 
     fn dual(&self, py: Python, span: Span) -> PyResult<Dual> {
         let span = span.borrowed()?;
-        let found = self.call().run(py, |job| self.arms.dual(span, job))?;
+        let found = run(py, self.threads, |job| self.arms.dual(span, job))?;
         let (used, curvature) = (owned(py, found.used), owned(py, found.curvature));
         Ok(Dual { value: found.value, earned: found.earned, used, curvature })
     }
@@ -101,33 +101,27 @@ impl Programme {
         let span = span.borrowed()?;
         let weights = weights.as_ref().map(|table| table.as_slice()).transpose()?;
         let bound::Followed { totals, end, occupancy } =
-            self.call().run(py, |job| self.arms.follow(span, weights, (steps, tabulates), job))?;
+            run(py, self.threads, |job| self.arms.follow(span, weights, (steps, tabulates), job))?;
         let [used, end, occupancy] = [totals.used, end, occupancy].map(|list| owned(py, list));
         Ok(Followed { earned: totals.earned, used, end, occupancy })
     }
 
     fn action_values(&self, py: Python, span: Span, steps: usize) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, self.call().run(py, |job| self.arms.action_values(span, steps, job))?))
+        Ok(owned(py, run(py, self.threads, |job| self.arms.action_values(span, steps, job))?))
     }
 
     fn priorities(&self, py: Python, span: Span) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, self.call().run(py, |job| self.arms.priorities(span, job))?))
+        Ok(owned(py, run(py, self.threads, |job| self.arms.priorities(span, job))?))
     }
 
     fn linear(&self, py: Python, span: Span) -> PyResult<Linear> {
         let span = span.borrowed()?;
-        let found = self.call().run(py, |job| self.arms.linear(span, job))?;
+        let found = run(py, self.threads, |job| self.arms.linear(span, job))?;
         let [gains, values, sums] = [found.gains, found.values, found.sums].map(|x| owned(py, x));
         let [places, columns, rows] =
             [found.places, found.columns, found.rows].map(|x| owned(py, x));
         Ok(Linear { gains, places, columns, rows, values, sums })
-    }
-}
-
-impl Programme {
-    fn call(&self) -> Call {
-        Call::new(self.threads, None)
     }
 }

@@ -62,6 +62,15 @@ impl Call {
     }
 }
 
+/// Runs `work` as a call that has no functions of the user's.
+pub fn run<R: Send>(
+    py: Python,
+    threads: Option<usize>,
+    work: impl FnOnce(Job) -> Result<R> + Send,
+) -> PyResult<R> {
+    Call::new(threads, None).run(py, work)
+}
+
 /// Calls a function of the user's, during which the interpreter may shut down.
 ///
 /// Before 3.14, Python ends a daemon thread by unwinding its stack when it next asks for the lock.

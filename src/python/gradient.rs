@@ -1,7 +1,7 @@
 //! The calls for derivatives: one for numpy's arms, and one for the arrays of JAX and PyTorch.
 
 use super::arrays::{Arm, Numbers};
-use super::call::Call;
+use super::call::run;
 use super::results::{Flat, owned};
 use crate::gradient::buffers::{Buffer, Request, Task};
 use crate::gradient::{Output, Room, buffers};
@@ -29,7 +29,7 @@ pub fn gradient(
     let batch = &arm.batch()?;
     let index = index.as_slice()?;
     let weights = &weights.operand(&batch.shape, &[batch.states])?;
-    let (by_input, failed, uses) = Call::new(threads, None).run(py, |job| {
+    let (by_input, failed, uses) = run(py, threads, |job| {
         let arrays = shapes.iter().map(|shape| memory::zeros(shape.iter().product()));
         let mut arrays = arrays.collect::<Result<Vec<_>>>()?;
         let outputs = arrays.iter_mut().zip(&shapes).map(|(array, shape)| {
@@ -104,5 +104,5 @@ pub fn on_buffers(
         };
         request.outputs.push(Buffer { data, shape });
     }
-    Call::new(None, None).run(py, |job| request.run(job))
+    run(py, None, |job| request.run(job))
 }

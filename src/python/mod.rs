@@ -11,13 +11,13 @@ mod results;
 mod xla;
 
 use crate::answer::family::{Explicit, Family, Precedence, Predicate};
-use crate::arm::Checked;
+use crate::batch::Batch;
 use crate::horizon::Horizon;
 use crate::pivot::Direction;
-use crate::runtime::{Error, Job, JobState, Result, USES, memory, reserve, simd};
+use crate::runtime::{Error, JobState, Result, USES, memory, reserve, simd};
 use crate::solve::{Method, Options};
 use arrays::{Arm, Numbers, batches, each_arm};
-use call::{Call, call_user};
+use call::{Call, call_user, run};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::{prelude::*, types::PyList};
 use results::{Flat, Metrics, Paths, Solved, owned};
@@ -135,37 +135,23 @@ fn evaluate(
     threads: Option<usize>,
 ) -> PyResult<Option<Metrics>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let found = Call::new(threads, None).run(py, |job| {
-        let n = batch.states;
-        batch.map(job, |k, arm, job| crate::solve::evaluate(arm, &active[k * n..][..n], job))
-    })?;
+    let found = run(py, threads, |job| batch.evaluate(active, job))?;
     Ok(found.map(|arms| Metrics::new(py, &arms)).transpose()?)
 }
 
+/// The advantages of the policies at a price, or else their values.
 #[pyfunction]
-fn advantage(
+fn at_price(
     py: Python,
     arm: Arm,
     active: PyReadonlyArray1<bool>,
     price: f64,
+    wants_advantages: bool,
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
     let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let found = Call::new(threads, None).run(py, |job| batch.advantage(active, price, job))?;
-    Ok(found.map(|gains| owned(py, gains)))
-}
-
-#[pyfunction]
-fn values(
-    py: Python,
-    arm: Arm,
-    active: PyReadonlyArray1<bool>,
-    price: f64,
-    threads: Option<usize>,
-) -> PyResult<Option<Flat<f64>>> {
-    by_arm(py, &arm, &active, threads, |_, arm, active, job| {
-        crate::solve::values(arm, active, price, job)
-    })
+    let task = if wants_advantages { Batch::advantage } else { Batch::values };
+    Ok(run(py, threads, |job| task(&batch, active, price, job))?.map(|list| owned(py, list)))
 }
 
 #[pyfunction]
@@ -176,29 +162,8 @@ fn occupancy(
     start: PyReadonlyArray1<f64>,
     threads: Option<usize>,
 ) -> PyResult<Option<Flat<f64>>> {
-    let start = start.as_slice()?;
-    let n = arm.states;
-    by_arm(py, &arm, &active, threads, |k, arm, active, job| {
-        crate::solve::occupancy(arm, active, &start[k * n..][..n], job)
-    })
-}
-
-/// The lists that `task` makes of each arm, given its number and its policy, one after another.
-fn by_arm(
-    py: Python,
-    arm: &Arm,
-    active: &PyReadonlyArray1<bool>,
-    threads: Option<usize>,
-    task: impl Fn(usize, &Checked, &[bool], Job) -> Result<Option<Vec<f64>>> + Sync,
-) -> PyResult<Option<Flat<f64>>> {
-    let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let width = batch.width();
-    let found = Call::new(threads, None).run(py, |job| {
-        let lists =
-            batch.map(job, |k, arm, job| task(k, arm, &active[k * width..][..width], job))?;
-        lists.map(|lists| memory::collect(lists.into_iter().flatten())).transpose()
-    })?;
-    Ok(found.map(|list| owned(py, list)))
+    let (batch, active, start) = (arm.batch()?, active.as_slice()?, start.as_slice()?);
+    Ok(run(py, threads, |job| batch.occupancy(active, start, job))?.map(|list| owned(py, list)))
 }
 
 #[pyfunction]
@@ -210,14 +175,14 @@ fn frontier(
     threads: Option<usize>,
 ) -> PyResult<Option<Paths>> {
     let (batch, start) = (arm.batch()?, start.as_slice()?);
-    let found = Call::new(threads, None).run(py, |job| batch.frontiers(start, may_omit, job))?;
+    let found = run(py, threads, |job| batch.frontiers(start, may_omit, job))?;
     Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
 
 #[pyfunction]
 fn validate(py: Python, arm: Arm) -> PyResult<()> {
     let batch = arm.batch()?;
-    Call::new(None, None).run(py, |job| batch.validate(job))
+    run(py, None, |job| batch.validate(job))
 }
 
 #[pyfunction]
@@ -248,10 +213,10 @@ mod _core {
     #[pymodule_export]
     use super::{
         Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::decide,
-        acting::run_experiment, acting::top, advantage, bound::Dual, bound::Followed,
-        bound::Linear, bound::Programme, ensure_memory, evaluate, finite_horizon, frontier,
-        gradient::Derivatives, gradient::gradient, gradient::on_buffers, occupancy, profile, solve,
-        validate, values, xla::xla_handler,
+        acting::run_experiment, acting::top, at_price, bound::Dual, bound::Followed, bound::Linear,
+        bound::Programme, ensure_memory, evaluate, finite_horizon, frontier, gradient::Derivatives,
+        gradient::gradient, gradient::on_buffers, occupancy, profile, solve, validate,
+        xla::xla_handler,
     };
 
     #[pymodule_init]
@@ -260,6 +225,9 @@ mod _core {
         reserve::hold().ok();
         module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
         module.add("USES", USES)?;
+        module.add("OWN_AXES", crate::gradient::buffers::OWN_AXES)?;
+        module.add("BUDGET_SLACK", crate::act::allocation::BUDGET_SLACK)?;
+        module.add("NO_GAIN", crate::act::decision::NO_GAIN)?;
         module.add("SIMD", simd::arch().describe().0)
     }
 }

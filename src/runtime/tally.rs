@@ -2,48 +2,38 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// What is counted.
-#[derive(Clone, Copy)]
-pub enum Use {
-    /// Arms that lanes answered.
-    Lanes,
-    /// Rested arms that were eliminated.
-    Rested,
-    /// Arms that were solved as sparse ones with a hub.
-    Hub,
-    /// Arms whose prices were split, and the ranges of those that were left to the ladder.
-    Split,
-    Gap,
-    /// Sweeps that the ladder began, in float64 and in double-double.
-    Sweep,
-    DoubleSweep,
-    /// Policies that were solved afresh, in float64, in double-double and in wider floats.
-    Policy,
-    DoublePolicy,
-    WidePolicy,
-    /// Arms with a horizon that were solved as time-expanded arms.
-    Expanded,
-    /// Arms outside lanes whose derivatives were worked out in float64, or with more digits.
-    Gradient,
-    PreciseGradient,
+/// Declares what is counted, and the names of those uses in their order.
+macro_rules! uses {
+    ($($(#[$doc:meta])* $use:ident = $name:literal,)*) => {
+        #[derive(Clone, Copy)]
+        pub enum Use { $($(#[$doc])* $use,)* }
+        pub const USES: [&str; [$($name),*].len()] = [$($name),*];
+    };
 }
 
-/// The names of the uses, in their order.
-pub const USES: [&str; 13] = [
-    "lanes",
-    "rested",
-    "hub",
-    "split",
-    "gap",
-    "sweep",
-    "double sweep",
-    "policy",
-    "double policy",
-    "wide policy",
-    "expanded",
-    "gradient",
-    "precise gradient",
-];
+uses! {
+    /// Arms that lanes answered.
+    Lanes = "lanes",
+    /// Rested arms that were eliminated.
+    Rested = "rested",
+    /// Arms that were solved as sparse ones with a hub.
+    Hub = "hub",
+    /// Arms whose prices were split, and the ranges of those that were left to the ladder.
+    Split = "split",
+    Gap = "gap",
+    /// Sweeps that the ladder began, in float64 and in double-double.
+    Sweep = "sweep",
+    DoubleSweep = "double sweep",
+    /// Policies that were solved afresh, in float64, in double-double and in wider floats.
+    Policy = "policy",
+    DoublePolicy = "double policy",
+    WidePolicy = "wide policy",
+    /// Arms with a horizon that were solved as time-expanded arms.
+    Expanded = "expanded",
+    /// Arms outside lanes whose derivatives were worked out in float64, or with more digits.
+    Gradient = "gradient",
+    PreciseGradient = "precise gradient",
+}
 
 #[derive(Default)]
 pub(super) struct Tally([AtomicU64; USES.len()]);

@@ -1,4 +1,5 @@
-//! The cost model: rough nanoseconds on one thread, from which every choice between methods is made.
+//! The cost model: the rough times and the thresholds from which every choice between methods is made.
+//! Times are in nanoseconds on one thread.
 //!
 //! It counts multiply-adds. Those in a matrix product are much cheaper than single ones, and
 //! [`Real::COST`] has the time of both for each number type. A wrong estimate costs only time.
@@ -6,6 +7,21 @@
 use crate::arm::Checked;
 use crate::kernel::{Ordering, Real};
 use crate::pivot::SparsePlan;
+use std::ops::RangeInclusive;
+
+// Lanes or one arm at a time, by the number of states.
+
+/// Up to this size a group of lanes costs less than the general sweep of a single arm.
+pub const ALWAYS_IN_LANES: usize = 12;
+/// Beyond this, a group's dense matrices outgrow the cache and one arm at a time is as fast.
+pub const MOST_IN_LANES: usize = 128;
+/// Sparse arms in lanes are solved afresh at each pivot, which pays at these sizes. For each state,
+/// a solve may take one product for every `STATES_A_PRODUCT` states, up to `MOST_PRODUCTS`.
+pub const IN_SPARSE_LANES: RangeInclusive<usize> = 32..=1000;
+const STATES_A_PRODUCT: usize = 8;
+const MOST_PRODUCTS: usize = 20;
+/// Beyond this, matrix products give a gradient as fast as lanes do.
+pub const MOST_FOR_GRADIENTS_IN_LANES: usize = 24;
 
 // Dense or sparse work.
 
@@ -13,7 +29,7 @@ use crate::pivot::SparsePlan;
 const QUICK: f64 = 1.5e5;
 /// A pattern with more than one entry in this many nearly always fills in. Finding out is worth it
 /// only for a denser pattern that is to be factored again and again.
-pub(super) const FILLS_IN: usize = 8;
+pub const FILLS_IN: usize = 8;
 const FILLS_IN_IF_REPEATED: usize = 3;
 /// The upkeep of one row, in single multiply-adds, in a sparse solve and in a sparse factorisation.
 const SOLVE_ROW: f64 = 8.0;
@@ -32,9 +48,18 @@ const SWEEP_CUBES: f64 = 11.0 / 6.0;
 const RATIO_TEST_ROW: f64 = 1.5;
 /// A longer panel of sparse pivots would outgrow the cache.
 const DEEPEST_PANEL: f64 = 384.0;
+/// In the elimination of a rested arm, merging an entry takes as long as this many single multiply-adds.
+pub const MERGE_WORK: f64 = 2.0;
+/// The share of its time that an impatient elimination may spend ahead of its course.
+pub const HEAD_START: f64 = 0.05;
 
 // Sweeping a range of prices, or splitting it.
 
+/// Sweeps of fewer states are over too soon for an estimate to matter.
+pub const FEWEST_TO_SPLIT: usize = 1000;
+/// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
+/// has this many states for each of those stages.
+pub const HORIZONS: f64 = 1.0;
 /// Solving one policy takes this long for each state, each entry and each multiply-add of its factors.
 const A_STATE: f64 = 50.0;
 const AN_ENTRY: f64 = 3.0;
@@ -58,17 +83,63 @@ const SETTING_UP: f64 = 6.0;
 /// cuts have gained nothing.
 const MOST_STATES: f64 = 20_000.0;
 const STALLS: i32 = 3;
+/// A range with more states is cut again sooner than it is swept in double-double.
+pub const MOST_IN_DOUBLE: usize = 500;
+
+// Which states of a range to censor.
+
+/// Censoring is worth its cost once at most this share of the states is undecided.
+pub const WORTH_CENSORING: f64 = 0.7;
+/// Looking two steps ahead is worth it with at most this many entries a state, and for this many passes.
+pub const SHORT_ROWS: usize = 8;
+pub const MOST_PASSES: usize = 5;
+/// A hub, which is kept, has more links than this both in and out. An arm with more hubs is just dense.
+pub const HUB_LINKS: usize = 4;
+pub const MOST_HUBS: usize = 8;
+/// Up to `MOST_LAYERS` layers of neighbours are kept, if that makes this many times less fill.
+pub const LESS_FILL: f64 = 16.0;
+pub const MOST_LAYERS: usize = 8;
+/// States are kept to prove `pcl` if they are at most this share of the kept, and of the censored.
+pub const FEW_MORE: f64 = 0.4;
+/// Passing through one censored state is worth this many multiply-adds.
+pub const A_VISIT: usize = 16;
+/// With more entries a state than this, censoring has made the inherited order a poor one.
+pub const REORDER: usize = 10;
 
 // Sweeping again, or going on by policy iteration.
 
+/// Up to this many states, keeping the whole tableau is cheaper than ever starting again.
+pub const KEEP_ALL: usize = 32;
+/// From this many states on, the direction that is tried first matters.
+pub const DEAR_TO_RESTART: usize = 200;
+/// On fewer states, policy iteration is quicker than taking the arm apart.
+pub const FEWEST_IN_PARTS: usize = 16;
 /// Starting a sweep costs as much as solving this many policies in the same number type.
-pub(super) const POLICIES_A_START: f64 = 4.0;
+pub const POLICIES_A_START: f64 = 4.0;
 /// A turn of policy iteration lasts at least this many nanoseconds. A tiny arm is finished by then.
-pub(super) const SHORTEST_TURN: f64 = 5e4;
+pub const SHORTEST_TURN: f64 = 5e4;
+/// It pauses after this many turns even if no sweep could take over, since the path so far may
+/// already hold a witness.
+pub const MOST_TURNS: f64 = 4.0;
 
-/// The differences of values are kept only if a state has about this many later neighbours at most,
+// More digits.
+
+/// While one precision goes on answering, the one below is tried ever less often, down to this interval.
+pub const LONG_RUN: usize = 32;
+/// The differences of values are found only if a state has about this many later neighbours at most,
 /// since the tables that they need grow with the square of that.
 const FEW_NEIGHBOURS: f64 = 32.0;
+/// Wide floats get this many nanoseconds for one arm.
+pub const WIDE_PATIENCE: f64 = 3e11;
+/// Beyond this many states, a gradient in 320 bits takes seconds, and is found only if double-double
+/// misses even the coarser tolerance.
+pub const MOST_TO_REFINE: usize = 256;
+
+// Backward induction over a horizon, or the time-expanded arm.
+
+/// The induction keeps three matrices of up to `n²·T` numbers. If that is more than this, a sparse arm is
+/// expanded instead.
+const MOST_VALUES: usize = 1 << 25;
 
 /// What is to be done.
 #[derive(Clone, Copy, PartialEq)]
@@ -94,6 +165,16 @@ pub fn may_be_sparse(task: Task, n: usize, links: usize, dense: f64) -> bool {
     }
 }
 
+/// The most products that a solve of sparse arms of `n` states may take in lanes.
+pub fn most_products_in_lanes(n: usize) -> usize {
+    n * (n / STATES_A_PRODUCT).min(MOST_PRODUCTS)
+}
+
+/// Whether the induction fits in memory, or the arm is too dense for its expansion to do better.
+pub fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
+    n.saturating_mul(indices) <= MOST_VALUES || links > n * n / FILLS_IN
+}
+
 pub fn suits_differences(ordering: &Ordering) -> bool {
     ordering.work <= FEW_NEIGHBOURS * ordering.fill / 2.0
 }
@@ -112,7 +193,7 @@ fn panel_depth<T: Real>(n: f64, factor_work: f64) -> f64 {
 
 /// What the time of sparse work on an arm depends on.
 #[derive(Clone, Copy)]
-pub(super) struct Size {
+pub struct Size {
     pub states: f64,
     pub entries: f64,
     /// The entries of the factors, and the multiply-adds of making them.
@@ -185,7 +266,7 @@ impl Size {
 /// Censoring that takes more multiply-adds, or leaves more entries, has joined states that were far
 /// apart, all to all. What it leaves would be no quicker to work on.
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
+pub struct Limits {
     pub work: f64,
     pub entries: f64,
 }

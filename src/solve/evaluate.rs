@@ -1,6 +1,6 @@
 //! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
 
-use super::iteration::{PolicySolver, Precisions, Structure, Zeros};
+use super::iteration::{PolicySolver, Zeros, ask};
 use super::{problem::Problem, verdict::states_of};
 use crate::answer::{Estimate, RESOLUTION, accuracy};
 use crate::arm::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
@@ -16,8 +16,7 @@ pub struct Evaluation {
 /// `None` if the promised accuracy is out of reach.
 pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evaluation>> {
     let problem = Problem::new(arm);
-    let structure = Structure::new(&problem, job)?;
-    Precisions::new(&structure).ask(active, job, |solver| {
+    ask(&problem, active, job, |solver| {
         let earnings = solver.earnings(job)?;
         let orders = leading_orders(solver, arm, job)?;
         let mut found = Evaluation::default();
@@ -39,7 +38,6 @@ pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evalu
 /// continuous time it is per unit of time, so that it compares across arms.
 pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
-    let structure = Structure::new(&problem, job)?;
     let scales = &problem.scales;
     let unit = |i: usize| match arm.model.timing {
         Timing::Continuous { .. } => scales.unit[REWARD],
@@ -51,13 +49,12 @@ pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result
     let price = price / scales.price_unit();
     let net = |marginal: ByEarning<Estimate>| {
         let (f, g) = (marginal[REWARD], marginal[RESOURCE]);
-        let value = f.value - price * g.value;
-        let error = f.error + price.abs() * g.error;
+        let Estimate { value, error } = f.less(price, g);
         // A state whose crossing is this very price is indifferent, however large its `g`.
         let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
         if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
     };
-    Precisions::new(&structure).ask(active, job, |solver| {
+    ask(&problem, active, job, |solver| {
         let orders = leading_orders(solver, arm, job)?;
         let of_state = |(i, [gain, bias]): (usize, [ByEarning<Estimate>; 2])| {
             let own = solver.own(REWARD, i) + price.abs() * solver.own(RESOURCE, i);
@@ -76,11 +73,10 @@ pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result
 /// that is its bias. In continuous time it is per unit of time, as the advantage is.
 pub fn values(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
-    let structure = Structure::new(&problem, job)?;
     let scales = &problem.scales;
     let is_rate =
         matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
-    Precisions::new(&structure).ask(active, job, |solver| {
+    ask(&problem, active, job, |solver| {
         let is_bias = arm.average && !is_rate;
         let amounts = if is_bias { solver.biases(job)? } else { solver.earnings(job)? };
         let callers = |i: usize, k: usize| match amounts[i][k] {
@@ -105,8 +101,7 @@ pub fn occupancy(
 ) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
     let n = states_of(arm);
-    let structure = Structure::new(&problem, job)?;
-    let shares = Precisions::new(&structure).ask(active, job, |solver| {
+    let shares = ask(&problem, active, job, |solver| {
         let shares = solver.shares_of_time(start);
         Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
     })?;

@@ -4,7 +4,7 @@
 //! The methods are rungs: the sweep in float64, the sweep in double-double, and policy iteration.
 //! Each adds to one record the ranges that it is sure of, and the next goes on from there.
 
-use super::cost::{POLICIES_A_START, SHORTEST_TURN, Task};
+use super::cost::{self, POLICIES_A_START, SHORTEST_TURN, Task};
 use super::iteration::{Structure, Walk};
 use super::{parts, problem::Problem, verdict::is_refuted};
 use crate::answer::{Path, Recorder};
@@ -12,8 +12,6 @@ use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
 use crate::runtime::{Job, Result, Use};
 
-/// On fewer states, policy iteration is quicker than taking the arm apart.
-const FEWEST_IN_PARTS: usize = 16;
 /// The segments of a piece within which the record must come to agree with it.
 const OVERLAP: usize = 3;
 
@@ -73,7 +71,7 @@ impl Ladder<'_> {
             }
             pieces.push(record.finish(direction.sign()));
         }
-        if self.problem.arm.average && self.start.is_empty() && n >= FEWEST_IN_PARTS {
+        if self.problem.arm.average && self.start.is_empty() && n >= cost::FEWEST_IN_PARTS {
             pieces.extend(parts::pieces(self.problem, self.job)?);
         }
         self.complete(pieces)

@@ -1,6 +1,6 @@
 //! One arm, from its model to its solution.
 
-mod cost;
+pub(crate) mod cost;
 mod evaluate;
 mod iteration;
 mod ladder;
@@ -24,10 +24,6 @@ use ladder::Ladder;
 use problem::Problem;
 use verdict::{states_of, verdict};
 
-/// Up to this many states, keeping everything is cheaper than ever starting again.
-const KEEP_ALL: usize = 32;
-/// From this many states on, the direction that is tried first matters.
-const DEAR_TO_RESTART: usize = 200;
 /// Costs grow if some state's scale of prices is this many times another's.
 const WIDE_SCALES: f64 = 100.0;
 
@@ -196,7 +192,7 @@ fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
 fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
     let n = problem.states();
     let scales = &problem.scales;
-    if n < DEAR_TO_RESTART
+    if n < cost::DEAR_TO_RESTART
         || problem.lowest_price > f64::NEG_INFINITY
         || problem.plan::<f64>(Task::Sweep, job)?.sparse.is_some()
     {
@@ -234,5 +230,5 @@ pub fn frontier(arm: &Checked, start: &[f64], may_omit: bool, job: Job) -> Resul
 }
 
 fn proving(arm: &Checked) -> Keep {
-    if arm.states() <= KEEP_ALL { Keep::All } else { Keep::Reduced }
+    if arm.states() <= cost::KEEP_ALL { Keep::All } else { Keep::Reduced }
 }

@@ -1,5 +1,5 @@
 """The only importer of the Rust core."""
 
-from .._core import VERSION
+from .._core import BUDGET_SLACK, NO_GAIN, OWN_AXES, VERSION
 
-__all__ = ["VERSION"]
+__all__ = ["BUDGET_SLACK", "NO_GAIN", "OWN_AXES", "VERSION"]

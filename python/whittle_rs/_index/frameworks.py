@@ -3,7 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .._arm.assemble import broadcast
+from .._bridge import OWN_AXES
+from .._bridge.layout import row_tolerance
 from .._errors import ModelError
 
 Shape = tuple[int, ...]
@@ -11,8 +15,6 @@ Shape = tuple[int, ...]
 # The inputs that have derivatives, and then the masks, in the order that the core takes them.
 INPUTS = ("P0", "P1", "r0", "r1", "q0", "q1", "discount")
 MASKS = ("can_rest", "can_act")
-# The axes that one arm has of each.
-OWN_AXES = (2, 2, 1, 1, 1, 1, 0, 1, 1)
 
 NO_SECOND_DERIVATIVE = "whittle_index has first derivatives only; it cannot be differentiated twice"
 
@@ -44,6 +46,12 @@ def index_shape(aligned: Sequence[Sequence[int]]) -> Shape:
     for shape in aligned:
         batch = [own if size == 1 else size for size, own in zip(batch, shape, strict=False)]
     return (*batch, n)
+
+
+def tolerance_of(itemsize: int, states: int, normalize: bool) -> float:
+    """How far from 1 a row of floats of this size may sum. Half precision is always rescaled."""
+    dtype = np.dtype(np.float32 if itemsize == 4 else np.float64)
+    return row_tolerance(dtype, states, normalize or itemsize < 4)
 
 
 def refuse_dtype(name: str, dtype: Any) -> ModelError:

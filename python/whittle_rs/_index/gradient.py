@@ -10,14 +10,14 @@ from .. import _html
 from .._arm.arguments import data_of, door_for
 from .._arm.arm import Arm
 from .._arm.by_step import require_steps
-from .._bridge import calls
+from .._bridge import OWN_AXES, calls
 from .._bridge.deadline import timed
 from .._bridge.memory import ensure_memory
 from .._bridge.records import SolveOptions
 from .._errors import ModelError, public
 from .._input import numbers
 from .._input.numbers import ByShape, Floats
-from .frameworks import OWN_AXES, padded
+from .frameworks import padded
 from .verdict import Status
 
 # The n×n matrices that one arm's derivatives are worked out in.

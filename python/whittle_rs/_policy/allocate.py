@@ -10,16 +10,13 @@ from numpy.typing import NDArray
 from .._arm.arguments import data_of_each
 from .._arm.arm import Arm
 from .._arm.record import ArmData
-from .._bridge import calls
+from .._bridge import BUDGET_SLACK, calls
 from .._errors import ModelError, WhittleError, prefixed, public
 from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.numbers import Floats
 from .cells import resources_of
 from .places import by_arm, rows_in_batch, rows_in_list, state_numbers
-
-# Resources in tenths must fit a budget in tenths, however their sum was rounded.
-_SLACK = 1e-12
 
 
 @public
@@ -65,7 +62,7 @@ def allocate(
 def check_affordable(resources: Floats, budget: float) -> None:
     """`resources` has a row for each arm, with NaN for a forbidden action."""
     least = functools.reduce(np.fmin, resources.T).sum()
-    if not budget * (1 + _SLACK) >= least:
+    if not budget * (1 + BUDGET_SLACK) >= least:
         raise numbers.fault("budget", (), budget, f"the arms' lowest actions use {least:.9g}")
 
 

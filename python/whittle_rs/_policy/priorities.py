@@ -9,6 +9,7 @@ import numpy as np
 from .._arm.arguments import door_for
 from .._arm.arm import Arm
 from .._arm.record import ArmData
+from .._bridge import NO_GAIN
 from .._bridge.deadline import check_deadline
 from .._errors import ModelError, warn
 from .._index.evaluate import pinned
@@ -25,8 +26,6 @@ from .rules import for_arm, tables_by_member
 REPLAN = "replan"
 _RANKINGS = ("whittle", "finite-horizon", "myopic", "lookahead")
 _NAMED = (*_RANKINGS, "random", REPLAN)
-# A gain within this share of the price is what rounding leaves of 0.
-_ZERO = 1e-9
 # A relaxation's priority within this share of the largest may be that of a marginal state.
 _MARGINAL = 1e-6
 
@@ -149,7 +148,7 @@ def _gains_at(price: float, arm: ArmData, advantages: Floats) -> Floats:
     with np.errstate(all="ignore"):
         gains = advantages / np.subtract(*arm.resources[::-1], dtype=np.float64) + price
         # NaN is no advantage for no resource.
-        gains = np.where(np.abs(gains) > _ZERO * abs(price), gains, 0.0)
+        gains = np.where(np.abs(gains) > NO_GAIN * abs(price), gains, 0.0)
     return pinned(arm, gains)[..., None, :]
 
 

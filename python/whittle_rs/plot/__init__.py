@@ -29,11 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["comparison", "frontier", "index", "policy"]
-
-
-def __dir__() -> list[str]:
-    """Completion offers only the public names."""
-    return __all__
+# Completion offers only those.
+__dir__ = __all__.copy
 
 
 @public

@@ -129,9 +129,8 @@ impl<'a> Run<'a> {
         }
 
         let least = if *at_most { rank(0.0) } else { UNWILLING };
-        // Adding zero makes −0 tie with 0.
         let ranked =
-            |priority: f64| Some(rank(priority + 0.0)).filter(|&x| x > least).unwrap_or(UNWILLING);
+            |priority: f64| Some(rank(priority)).filter(|&x| x > least).unwrap_or(UNWILLING);
         match members.priority {
             Some(table) => {
                 for ((rank, arm), at) in

@@ -21,21 +21,10 @@ pub(super) use relaxed::Corner;
 use super::{Batch, Kind, PENDING, Transitions};
 use crate::kernel::{MOST_LANES, Mask, Vector};
 use crate::runtime::{Job, Result, Simd};
-use crate::solve::Status;
+use crate::solve::{Status, cost};
 use elimination::Elimination;
 use pattern::Pattern;
 use vector::Arms;
-
-/// Beyond this, a group's dense matrices outgrow the cache and one arm at a time is as fast.
-const MOST_DENSE: usize = 128;
-/// Up to this size a group costs less than the general sweep of a single arm.
-const ALWAYS: usize = 12;
-/// Sparse arms are solved afresh at each pivot, which pays between these two sizes. For each state,
-/// a solve may take one product for every `STATES_A_PRODUCT` states, up to `MOST_PRODUCTS`.
-const FEWEST_SPARSE: usize = 32;
-const MOST_SPARSE: usize = 1000;
-const STATES_A_PRODUCT: usize = 8;
-const MOST_PRODUCTS: usize = 20;
 
 /// How a batch is taken into lanes.
 pub(super) struct Lanes<'a> {
@@ -54,10 +43,10 @@ impl<'a> Lanes<'a> {
             let suits = batch.kind == Kind::Decisions && Self::are_small(batch) && is_sound(batch);
             return Ok(suits.then_some(Self { batch, pattern: None, elimination: None }));
         }
-        if (FEWEST_SPARSE..=MOST_SPARSE).contains(&n)
+        if cost::IN_SPARSE_LANES.contains(&n)
             && batch.count() >= MOST_LANES
             && let Some(pattern) = Pattern::new(batch, true, job)?
-            && let most = n * (n / STATES_A_PRODUCT).min(MOST_PRODUCTS)
+            && let most = cost::most_products_in_lanes(n)
             && pattern.len() <= 2 * most
             && let Some(steps) = Elimination::new(&pattern, n, most, job)?
         {
@@ -82,7 +71,8 @@ impl<'a> Lanes<'a> {
     }
 
     pub fn are_small(batch: &Batch) -> bool {
-        batch.width() <= if batch.count() < MOST_LANES { ALWAYS } else { MOST_DENSE }
+        batch.width()
+            <= if batch.count() < MOST_LANES { cost::ALWAYS_IN_LANES } else { cost::MOST_IN_LANES }
     }
 
     fn pattern(&self) -> &Pattern {

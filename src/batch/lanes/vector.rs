@@ -1,18 +1,13 @@
 //! Matrices of vectors, one arm in each lane.
 
-pub(super) use crate::arm::lane_rules::{RANGE, in_range};
+pub(super) use crate::arm::lane_rules::{RANGE, in_range, nearer_zero};
 
 use crate::batch::Operand;
-use crate::kernel::{Lane, MOST_LANES, Vector};
+use crate::kernel::{MOST_LANES, Vector};
 use crate::runtime::{Simd, prefetch};
 
 /// The first arm of a group, and the last that exists.
 pub(super) type Arms = (usize, usize);
-
-#[inline(always)]
-pub fn nearer_zero<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
-    a.abs().above(b.abs()).select(b, a)
-}
 
 #[inline(always)]
 pub fn least_in_magnitude<S: Simd>(values: &[Vector<S>]) -> Vector<S> {
@@ -61,11 +56,7 @@ impl<'a, S: Simd> Reader<'a, S> {
 /// The numbers that `value` gives the arms of a group.
 #[inline(always)]
 pub fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64) -> Vector<S> {
-    let mut vector = Vector::splat(simd, 0.0);
-    for (lane, entry) in vector.lanes_mut().iter_mut().enumerate() {
-        *entry = value(arms.1.min(arms.0 + lane));
-    }
-    vector
+    Vector::by_lane(simd, |lane| value(arms.1.min(arms.0 + lane)))
 }
 
 /// Reads a `rows × cols` operand into `out`, transposed, with its columns `stride` apart.

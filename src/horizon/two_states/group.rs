@@ -67,13 +67,7 @@ impl<S: Simd> Group<S> {
     #[inline(always)]
     pub fn new(simd: S, arms: &[Arm<f64>]) -> Self {
         let gather = |of: &dyn Fn(&Arm<f64>) -> f64| {
-            let mut vector = Vector::splat(simd, 0.0);
-            vector
-                .lanes_mut()
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, lane)| *lane = of(&arms[k.min(arms.len() - 1)]));
-            vector
+            Vector::by_lane(simd, |lane| of(&arms[lane.min(arms.len() - 1)]))
         };
         let pairs = |of: &dyn Fn(&Arm<f64>) -> [[f64; 2]; 2]| {
             [0, 1].map(|i| [0, 1].map(|k| gather(&|arm| of(arm)[i][k])))

@@ -23,8 +23,7 @@ pub fn solve(problem: &Horizon, piece: &mut Piece, job: Job) {
     let mut table = Table::default();
     let read = |k: usize| {
         let arm = problem.steps[0].checked(piece.first + k, job).ok()?;
-        table.clear();
-        table.push(&arm).ok()?;
+        table.read(&arm).ok()?;
         let terminal = [0, 1].map(|i| problem.terminal.of_arm(piece.first + k).at(i, 0));
         Some((k, Arm::new(&table, terminal, accuracy::promise(arm.average))?))
     };

@@ -30,9 +30,7 @@ pub fn factor<T: Real>(mut a: MatMut<T>, slack: &mut [T], job: Job) -> Result<Op
     if let Some(singular) = factor(corner.reborrow(), &mut corner_slack, job)? {
         return Ok(Some(singular));
     }
-    by_strips(right.reborrow(), job, |strip, job| {
-        solve_here(corner.view(), Side::Lower, strip, job)
-    })?;
+    solve_by(Side::Lower, corner.view(), right.reborrow(), job)?;
     solve_right(corner.view(), below.reborrow(), job)?;
     subtract_product(rest.reborrow(), below.view(), right.view(), job)?;
     // The slack is one more row, and is eliminated as those below are.
@@ -77,14 +75,9 @@ pub fn solve<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
     })
 }
 
-/// `b = L⁻¹ · b`.
-pub fn solve_by_lower<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
-    by_strips(b, job, |strip, job| solve_here(lu, Side::Lower, strip, job))
-}
-
-/// `b = U⁻¹ · b`.
-pub fn solve_by_upper<T: Real>(lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
-    by_strips(b, job, |strip, job| solve_here(lu, Side::Upper, strip, job))
+/// `b = L⁻¹ · b` or `b = U⁻¹ · b`.
+pub fn solve_by<T: Real>(side: Side, lu: MatRef<T>, b: MatMut<T>, job: Job) -> Result<()> {
+    by_strips(b, job, |strip, job| solve_here(lu, side, strip, job))
 }
 
 /// `y = (L·U)⁻¹ · y`, for one vector.

@@ -13,7 +13,7 @@ use crate::runtime::{Job, Result, vectorized};
 const SHORT_ROW: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Side {
+pub enum Side {
     /// `b = L⁻¹ · b`.
     Lower,
     /// `b = U⁻¹ · b`.

@@ -5,7 +5,6 @@
 
 use super::{Cost, Real};
 use bytemuck::Zeroable;
-use std::ops::{Add, Div, Mul, Neg, Sub};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Double(f64, f64);
@@ -48,25 +47,6 @@ impl Real for Double {
     }
 }
 
-impl Add for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        let sum = self.0 + other.0;
-        let share = sum - self.0;
-        let error = (self.0 - (sum - share)) + (other.0 - share);
-        Self::renormalized(sum, error + (self.1 + other.1))
-    }
-}
-
-impl Sub for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        self.add(other.neg())
-    }
-}
-
 /// `a·b + c`, with a single rounding. MinGW's C library does not keep that promise.
 #[inline(always)]
 fn rounded_once(a: f64, b: f64, c: f64) -> f64 {
@@ -76,32 +56,26 @@ fn rounded_once(a: f64, b: f64, c: f64) -> f64 {
     a.mul_add(b, c)
 }
 
-impl Mul for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        let product = self.0 * other.0;
-        let error = rounded_once(self.0, other.0, -product);
-        Self::renormalized(product, self.1.mul_add(other.0, self.0.mul_add(other.1, error)))
-    }
-}
-
-impl Div for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn div(self, other: Self) -> Self {
-        let first = self.0 / other.0;
-        let rest = self - other * Self::of(first);
-        Self::renormalized(first, rest.0 / other.0)
-    }
-}
-
-impl Neg for Double {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self(-self.0, -self.1)
-    }
+operators! {
+    Double;
+    Add::add(a, b) = {
+        let sum = a.0 + b.0;
+        let share = sum - a.0;
+        let error = (a.0 - (sum - share)) + (b.0 - share);
+        Self::renormalized(sum, error + (a.1 + b.1))
+    };
+    Sub::sub(a, b) = a + -b;
+    Mul::mul(a, b) = {
+        let product = a.0 * b.0;
+        let error = rounded_once(a.0, b.0, -product);
+        Self::renormalized(product, a.1.mul_add(b.0, a.0.mul_add(b.1, error)))
+    };
+    Div::div(a, b) = {
+        let first = a.0 / b.0;
+        let rest = a - b * Self::of(first);
+        Self::renormalized(first, rest.0 / b.0)
+    };
+    Neg::neg(a) = Self(-a.0, -a.1);
 }
 
 #[cfg(test)]

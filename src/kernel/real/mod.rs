@@ -1,5 +1,22 @@
 //! The number types that the sweep runs in: `f64`, double-double, wide floats, and exact residues.
 
+/// Gives a number type its operators, each as an expression in its operands.
+macro_rules! operators {
+    ($type:ident $(<$size:ident>)?;) => {};
+    ($type:ident $(<$size:ident>)?;
+     $trait:ident::$method:ident($a:ident $(, $b:ident)?) = $body:expr; $($others:tt)*) => {
+        impl$(<const $size: usize>)? std::ops::$trait for $type$(<$size>)? {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self $(, $b: Self)?) -> Self {
+                let $a = self;
+                $body
+            }
+        }
+        operators!($type $(<$size>)?; $($others)*);
+    };
+}
+
 mod double;
 mod lane;
 mod residue;

@@ -5,7 +5,6 @@
 
 use super::{Cost, Real};
 use bytemuck::Zeroable;
-use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::sync::LazyLock;
 
 /// The prime is this far below 2⁶². Modulo a prime such as 2⁶¹ − 1, small powers of 2 would be 1.
@@ -68,44 +67,14 @@ impl Real for Residue {
     }
 }
 
-impl Add for Residue {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self::below_twice_the_prime(self.0 + other.0)
-    }
-}
-
-impl Sub for Residue {
-    type Output = Self;
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        Self::below_twice_the_prime(self.0 + PRIME - other.0)
-    }
-}
-
-impl Mul for Residue {
-    type Output = Self;
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        Self::below_twice_the_prime(fold(fold(u128::from(self.0) * u128::from(other.0))) as u64)
-    }
-}
-
-impl Div for Residue {
-    type Output = Self;
-    /// By Fermat's little theorem.
-    fn div(self, other: Self) -> Self {
-        if other.0 == 1 { self } else { self.mul(other.power(PRIME - 2)) }
-    }
-}
-
-impl Neg for Residue {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self(0) - self
-    }
+operators! {
+    Residue;
+    Add::add(a, b) = Self::below_twice_the_prime(a.0 + b.0);
+    Sub::sub(a, b) = Self::below_twice_the_prime(a.0 + PRIME - b.0);
+    Mul::mul(a, b) = Self::below_twice_the_prime(fold(fold(u128::from(a.0) * u128::from(b.0))) as u64);
+    // The reciprocal is a power, by Fermat's little theorem.
+    Div::div(a, b) = if b.0 == 1 { a } else { a * b.power(PRIME - 2) };
+    Neg::neg(a) = Self(0) - a;
 }
 
 #[cfg(test)]

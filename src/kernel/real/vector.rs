@@ -47,6 +47,16 @@ impl<S: Simd> Vector<S> {
         Self(simd.splat(value), simd)
     }
 
+    /// The vector that has `value` of each lane's number.
+    #[inline(always)]
+    pub fn by_lane(simd: S, value: impl Fn(usize) -> f64) -> Self {
+        let mut vector = Self::splat(simd, 0.0);
+        for (lane, entry) in vector.lanes_mut().iter_mut().enumerate() {
+            *entry = value(lane);
+        }
+        vector
+    }
+
     /// The vector that starts at `first`.
     ///
     /// # Safety

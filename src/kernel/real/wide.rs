@@ -2,7 +2,6 @@
 
 use super::{Cost, Real, power_of_two};
 use bytemuck::Zeroable;
-use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// `±0.limbs × 2^exponent`, most significant limb first, with its top bit set unless zero.
 #[derive(Clone, Copy, Debug)]
@@ -224,42 +223,13 @@ impl<const L: usize> Real for Wide<L> {
     }
 }
 
-impl<const L: usize> Add for Wide<L> {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        self.sum(&other)
-    }
-}
-
-impl<const L: usize> Sub for Wide<L> {
-    type Output = Self;
-    fn sub(self, other: Self) -> Self {
-        self.sum(&other.neg())
-    }
-}
-
-impl<const L: usize> Mul for Wide<L> {
-    type Output = Self;
-    #[inline(always)]
-    fn mul(self, other: Self) -> Self {
-        self.product(&other)
-    }
-}
-
-impl<const L: usize> Div for Wide<L> {
-    type Output = Self;
-    fn div(self, other: Self) -> Self {
-        self.product(&other.reciprocal())
-    }
-}
-
-impl<const L: usize> Neg for Wide<L> {
-    type Output = Self;
-    #[inline(always)]
-    fn neg(self) -> Self {
-        Self { negative: !self.negative, ..self }
-    }
+operators! {
+    Wide<L>;
+    Add::add(a, b) = a.sum(&b);
+    Sub::sub(a, b) = a.sum(&-b);
+    Mul::mul(a, b) = a.product(&b);
+    Div::div(a, b) = a.product(&b.reciprocal());
+    Neg::neg(a) = Self { negative: !a.negative, ..a };
 }
 
 #[cfg(test)]

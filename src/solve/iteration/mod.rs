@@ -10,6 +10,7 @@ mod solver;
 mod twin;
 mod walk;
 
-pub(crate) use precisions::Precisions;
+use precisions::Precisions;
+pub(crate) use precisions::ask;
 pub(crate) use solver::{PolicySolver, Structure, Zeros};
 pub(crate) use walk::{Walk, is_fragile};

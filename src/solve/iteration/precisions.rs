@@ -4,12 +4,8 @@ use super::solver::{InPrecision, PolicySolver, Structure};
 use crate::arm::Solving;
 use crate::kernel::{Double, Long, Longer, Longest, Ranged, Real};
 use crate::runtime::{Job, Result, Use};
-use crate::solve::cost::{Task, suits_differences};
-
-/// While one precision goes on answering, the one below is tried ever less often, down to this interval.
-const LONG_RUN: usize = 32;
-/// Wide floats get this many nanoseconds for one arm, by estimate.
-const PATIENCE: f64 = 3e11;
+use crate::solve::cost::{self, Task, suits_differences};
+use crate::solve::problem::Problem;
 
 pub struct Precisions<'a> {
     structure: &'a Structure<'a>,
@@ -40,7 +36,7 @@ impl<'a> Precisions<'a> {
             last: 0,
             run: 0,
             spent: 0.0,
-            patience: PATIENCE,
+            patience: cost::WIDE_PATIENCE,
         }
     }
 
@@ -56,7 +52,8 @@ impl<'a> Precisions<'a> {
         mut question: impl FnMut(&mut dyn PolicySolver) -> Result<Option<R>>,
     ) -> Result<Option<R>> {
         // Neighbouring policies are about as hard as each other.
-        let tries_fewer_digits = self.run.is_power_of_two() || self.run.is_multiple_of(LONG_RUN);
+        let tries_fewer_digits =
+            self.run.is_power_of_two() || self.run.is_multiple_of(cost::LONG_RUN);
         for k in self.last.saturating_sub(usize::from(tries_fewer_digits)).. {
             job.check()?;
             if self.made.len() == k && !self.make_next(job)? {
@@ -116,4 +113,14 @@ impl<'a> Precisions<'a> {
         self.made.push(Precision { solver, nanoseconds: plan.nanoseconds, kind });
         Ok(true)
     }
+}
+
+/// [`Precisions::ask`], where there is only one policy to ask about.
+pub fn ask<R>(
+    problem: &Problem,
+    active: &[bool],
+    job: Job,
+    question: impl FnMut(&mut dyn PolicySolver) -> Result<Option<R>>,
+) -> Result<Option<R>> {
+    Precisions::new(&Structure::new(problem, job)?).ask(active, job, question)
 }

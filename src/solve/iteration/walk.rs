@@ -1,12 +1,12 @@
 //! The optimal policy at every price, by policy iteration just below each breakpoint.
 
 use super::rounds::Rounds;
-use super::{PolicySolver, Precisions, Structure, Zeros};
+use super::{PolicySolver, Precisions, Structure, Zeros, ask};
 use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::pivot::rules;
 use crate::runtime::{Job, Result, rank};
-use crate::solve::problem::Problem;
+use crate::solve::{cost, problem::Problem};
 use std::cmp::Reverse;
 
 /// Two actions that tie in this many orders of the discount are taken to tie in all.
@@ -15,10 +15,6 @@ const MOST_ORDERS: usize = 8;
 /// of its ends stay within the promise, each error is held to a share of it.
 const STEP: f64 = 4.0;
 const SHARE_OF_PROMISE: f64 = 0.125;
-
-/// The walk pauses after this many turns even if no sweep could take over, since the path so far may
-/// already hold a witness.
-const MOST_TURNS: f64 = 4.0;
 
 /// The advantage `f − λ·g` of one state, in the first order in which it is not zero.
 #[derive(Clone, Copy)]
@@ -42,7 +38,7 @@ impl Advantage {
     fn at(self, price: f64) -> Estimate {
         let Self { f, g, .. } = self;
         if price.is_finite() {
-            Estimate { value: f.value - price * g.value, error: f.error + price.abs() * g.error }
+            f.less(price, g)
         } else if g == Estimate::ZERO {
             f
         } else {
@@ -190,7 +186,7 @@ impl<'a> Walk<'a> {
                         unichain && (0..n).all(|i| is_plain(i) || problem.scales.same_moves[i])
                     };
                     let turns = (precisions.spent() - spent) / nanoseconds;
-                    let hands_back = turns >= MOST_TURNS || (turns >= 1.0 && suits_a_sweep());
+                    let hands_back = turns >= cost::MOST_TURNS || (turns >= 1.0 && suits_a_sweep());
                     if record.reaches(until) || (hands_back && record.segments() > segments) {
                         return Ok(true);
                     }
@@ -307,10 +303,9 @@ pub fn is_fragile(
     span: Span,
     job: Job,
 ) -> Result<Option<bool>> {
-    let structure = Structure::new(problem, job)?;
     let price = span.price / problem.scales.price_unit();
     let active = path.policy(span.segment);
-    Precisions::new(&structure).ask(&active, job, |solver| {
+    ask(problem, &active, job, |solver| {
         let advantage = advantages(solver, problem, Zeros::Proven, job)?[state];
         let here = advantage.at(price);
         if advantage.is_flat() || advantage.is_wrong(active[state], price) {

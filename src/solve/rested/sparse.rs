@@ -4,11 +4,8 @@ use super::Weights;
 use crate::arm::StageForm;
 use crate::kernel::Real;
 use crate::runtime::{Job, Result, memory};
+use crate::solve::cost;
 
-/// Merging an entry takes as long as this many single multiply-adds.
-const MERGE_WORK: f64 = 2.0;
-/// The share of its time that an impatient elimination may spend ahead of its course.
-const HEAD_START: f64 = 0.05;
 /// After making this many entries, it reviews its budget and the memory that is left.
 const ENTRIES_A_REVIEW: usize = 1 << 21;
 
@@ -39,9 +36,12 @@ impl<T: Real> Sparse<T> {
             row.iter().for_each(|&(j, _)| columns[j as usize].push(i as u32));
             rows.push(row);
         }
-        let entries = nanoseconds / (MERGE_WORK * T::COST.alone);
-        let (budget, allowance) =
-            if impatient { (entries * HEAD_START, entries / n as f64) } else { (entries, 0.0) };
+        let entries = nanoseconds / (cost::MERGE_WORK * T::COST.alone);
+        let (budget, allowance) = if impatient {
+            (entries * cost::HEAD_START, entries / n as f64)
+        } else {
+            (entries, 0.0)
+        };
         Ok(Self {
             rows,
             columns,

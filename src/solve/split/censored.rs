@@ -6,17 +6,12 @@
 use crate::arm::{Bounded, ByAction, StageForm, negated, plus};
 use crate::kernel::{Factors, Ordering, Real, Rows, Spread};
 use crate::runtime::{Job, Result, memory, vectorized};
-use crate::solve::cost::{Limits, Size};
+use crate::solve::cost::{self, Limits, Size};
 
 /// Reward and resource, and then the sizes of their terms.
 pub(super) type Amounts = Bounded<f64, 4>;
 /// The size of an amount's terms is stored this many places after it.
 pub(super) const SIZE: usize = 2;
-
-/// Passing through one censored state is worth this many multiply-adds.
-const A_VISIT: usize = 16;
-/// With more entries a state than this, censoring has made the inherited order a poor one.
-const REORDER: usize = 10;
 
 /// States are numbered in their order of elimination.
 pub(super) struct Censored {
@@ -163,7 +158,8 @@ impl Censored {
                         step.earned = plus(step.earned, weight, earned[place]);
                         step.leak += weight * factors.slack[place];
                         if weight > 0.0 || spread.is_in_a_block() {
-                            work += factors.add_upper_row(place, weight, &mut spread) + A_VISIT;
+                            work +=
+                                factors.add_upper_row(place, weight, &mut spread) + cost::A_VISIT;
                         }
                     } else if weight > 0.0 && place != gone.len() + k {
                         moves.push(place - gone.len(), weight);
@@ -189,7 +185,7 @@ impl Remains {
     pub fn reorder(&mut self, job: Job) -> Result<()> {
         let old = &self.arm;
         let n = self.arm.len();
-        if old.entries() <= REORDER * n {
+        if old.entries() <= cost::REORDER * n {
             return Ok(());
         }
         let mut pattern = Rows::default();

@@ -3,20 +3,11 @@
 use super::{censored::Censored, screen::Screen};
 use crate::kernel::Groups;
 use crate::runtime::{Result, memory};
-
-/// Censoring is worth its cost once at most this share of the states is undecided.
-pub(super) const WORTH_CENSORING: f64 = 0.7;
-/// A hub has more than `MANY` links in and out. An arm with more hubs than this is just dense.
-const MANY: usize = 4;
-const MOST_HUBS: usize = 8;
-/// Up to `MOST_LAYERS` layers of neighbours are kept, if that makes this many times less fill.
-const LESS_FILL: f64 = 16.0;
-const MOST_LAYERS: usize = 8;
-/// Extra states are few if they are at most this share of the kept, and of the censored.
-const FEW_MORE: f64 = 0.4;
+use crate::solve::cost;
 
 pub fn is_worth_censoring(undecided: &[bool]) -> bool {
-    undecided.iter().filter(|&&x| x).count() as f64 <= WORTH_CENSORING * undecided.len() as f64
+    undecided.iter().filter(|&&x| x).count() as f64
+        <= cost::WORTH_CENSORING * undecided.len() as f64
 }
 
 /// Adds to `keep`, and returns whether the other states, which take the actions in `active`, are
@@ -33,15 +24,15 @@ pub fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) -> Resu
     // In a queue with a channel, say, the kept states of one level run beside the other levels'.
     // Keeping those too leaves short borders. On a grid no border gets shorter.
     let mut wider = keep.clone();
-    let mut least = fill / LESS_FILL;
-    for _ in 0..MOST_LAYERS {
+    let mut least = fill / cost::LESS_FILL;
+    for _ in 0..cost::MOST_LAYERS {
         for i in memory::collect((0..arm.len()).filter(|&i| wider[i]))? {
             arm.next(i).for_each(|j| wider[j] = true);
         }
         let fill = most_fill(arm, &wider, active)?;
         if fill <= least {
             *keep = wider.clone();
-            least = fill / LESS_FILL;
+            least = fill / cost::LESS_FILL;
         }
         if fill <= arm.len() as f64 {
             break;
@@ -55,7 +46,7 @@ pub fn spare_fill(arm: &Censored, keep: &mut Vec<bool>, active: &[bool]) -> Resu
 pub fn keep_unproven(screen: &Screen, keep: &mut [bool]) -> Result<bool> {
     let unproven = screen.unproven(keep, &[])?;
     let kept = keep.iter().filter(|&&x| x).count();
-    let are_few = unproven.len() as f64 <= FEW_MORE * kept.min(keep.len() - kept) as f64;
+    let are_few = unproven.len() as f64 <= cost::FEW_MORE * kept.min(keep.len() - kept) as f64;
     if are_few {
         unproven.iter().for_each(|&i| keep[i as usize] = true);
     }
@@ -98,13 +89,15 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
         arm.next(i).for_each(|j| inflows[j] += 1);
     }
     let kept = keep.iter().filter(|&&kept| kept).count();
-    let is_hub = |&i: &usize| !keep[i] && inflows[i] as usize > (kept / MOST_HUBS).max(MANY);
+    let is_hub = |&i: &usize| {
+        !keep[i] && inflows[i] as usize > (kept / cost::MOST_HUBS).max(cost::HUB_LINKS)
+    };
     let hubs: Vec<usize> = (0..arm.len()).filter(is_hub).collect();
-    for hub in if hubs.len() > MOST_HUBS { &[][..] } else { &hubs } {
+    for hub in if hubs.len() > cost::MOST_HUBS { &[][..] } else { &hubs } {
         let mut seen = memory::zeros::<bool>(arm.len())?;
         let mut waiting = vec![*hub];
         let mut exits = 0;
-        while let Some(i) = waiting.pop().filter(|_| exits <= MANY) {
+        while let Some(i) = waiting.pop().filter(|_| exits <= cost::HUB_LINKS) {
             for (j, _) in arm.moves[usize::from(active[i])].row(i) {
                 match std::mem::replace(&mut seen[j], true) {
                     true => {}
@@ -113,7 +106,7 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
                 }
             }
         }
-        keep[*hub] = exits > MANY;
+        keep[*hub] = exits > cost::HUB_LINKS;
     }
     Ok(())
 }

@@ -8,12 +8,10 @@ use crate::arm::{Derived, RESOURCE, REWARD};
 use crate::kernel::{Double, Real, Rows};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
-use crate::solve::problem::Problem;
+use crate::solve::{cost, problem::Problem};
 
 /// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
 const ROUNDINGS: f64 = 2.0;
-/// A larger arm is cut again sooner than it is swept in double-double.
-const MOST_IN_DOUBLE: usize = 500;
 
 /// `None` if the sweep cannot vouch for its path.
 pub fn sweep_range(
@@ -51,8 +49,9 @@ pub fn sweep_range(
     let job = job.quiet();
     let mut swept = sweep_window::<f64>(&in_float64, window, first, job)?;
     // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
-    let takes_more_digits =
-        |swept: &Swept<Path>| matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= MOST_IN_DOUBLE;
+    let takes_more_digits = |swept: &Swept<Path>| {
+        matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= cost::MOST_IN_DOUBLE
+    };
     if swept.is_err() && !takes_more_digits(&swept) {
         swept = sweep_window::<f64>(&in_float64, window, first.reversed(), job)?;
     }

@@ -14,7 +14,7 @@ mod range;
 mod screen;
 mod switches;
 
-use super::cost::{Limits, Size, Task};
+use super::cost::{self, Limits, Size, Task};
 use super::problem::Problem;
 use crate::answer::{Better, Estimate, Path, accuracy};
 use crate::arm::{RESOURCE, REWARD, Scales, negated, plus};
@@ -26,11 +26,6 @@ use range::{History, Range};
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// Sweeps of fewer states are over too soon for an estimate to matter.
-const FEWEST_STATES: usize = 1000;
-/// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
-/// has this many states for each of those stages.
-const HORIZONS: f64 = 1.0;
 /// Cuts must tell prices apart to this share of the promise, where marginal resources are near 1.
 const SHARPNESS: f64 = 10.0;
 /// Terms this much smaller than the largest could be lost among the weights that are dropped.
@@ -77,10 +72,10 @@ impl Tolerances<'_> {
 pub fn estimate(problem: &Problem, job: Job) -> Result<Option<f64>> {
     let arm = problem.arm;
     let n = problem.states();
-    if arm.average || n < FEWEST_STATES || !problem.is_sparse() {
+    if arm.average || n < cost::FEWEST_TO_SPLIT || !problem.is_sparse() {
         return Ok(None);
     }
-    if !arm.classic() && n as f64 * problem.form::<f64>(0, job)?.leak < HORIZONS {
+    if !arm.classic() && n as f64 * problem.form::<f64>(0, job)?.leak < cost::HORIZONS {
         return Ok(None);
     }
     let Some(ordering) = problem.plan::<f64>(Task::Sweep, job)?.sparse else { return Ok(None) };

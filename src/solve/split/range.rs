@@ -1,13 +1,13 @@
 //! One range of prices: screened and censored, and then finished, swept or cut in two.
 
 use super::cut::{Cut, Cutter};
-use super::keep::{WORTH_CENSORING, is_worth_censoring, keep_unproven, spare_fill};
+use super::keep::{is_worth_censoring, keep_unproven, spare_fill};
 use super::screen::{ByEnd, Screen};
 use super::switches::{Found, Gap, Switch};
 use super::{Tolerances, censored::Censored, leaf::sweep_range};
 use crate::answer::accuracy;
 use crate::runtime::{Job, Result, memory};
-use crate::solve::cost::Size;
+use crate::solve::cost::{self, Size};
 use std::sync::Arc;
 
 /// Estimated crossings crowd at one end, so a cut keeps this share of the range from either. While
@@ -262,8 +262,8 @@ impl Range {
             .iter()
             .any(|part| is_worth_censoring(&part.undecided) && part.switching().next().is_some());
         for part in &mut parts {
-            let divided =
-                part.switching().count() as f64 <= WORTH_CENSORING * self.history.switches as f64;
+            let divided = part.switching().count() as f64
+                <= cost::WORTH_CENSORING * self.history.switches as f64;
             part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
         }
         Ok(Some((parts, cutter.rounds as f64 * cost.of_a_policy())))

@@ -3,17 +3,14 @@
 //! Each state's value is convex in the price, so it lies below its chord and above its two end
 //! tangents. That bounds how far any loss can sag below its own chord.
 
-use super::censored::{Amounts, Censored, Exit};
+use super::censored::{Censored, Exit};
 use super::cut::{Cut, NOISE};
 use super::{Tolerances, keep::is_worth_censoring};
 use crate::arm::{Bounded, RESOURCE, negated, plus};
 use crate::kernel::Spread;
 use crate::pivot::rules::CLEARLY_POSITIVE;
 use crate::runtime::{Job, Result, memory};
-
-/// Looking two steps ahead is worth it with at most this many entries a state, and for this many passes.
-const SHORT_ROWS: usize = 8;
-const MOST_PASSES: usize = 5;
+use crate::solve::cost;
 
 /// By how much a value may lie above the tangent from each end, and then the errors of that.
 type Sags = Bounded<f64, 4>;
@@ -88,7 +85,7 @@ impl Screen<'_> {
     fn look_further(&self, undecided: &mut [bool], excess: &[Sags], job: Job) -> Result<()> {
         let n = self.arm.len();
         let [high, low] = self.ends;
-        if self.arm.entries() > SHORT_ROWS * n {
+        if self.arm.entries() > cost::SHORT_ROWS * n {
             return Ok(());
         }
         let mut assumed = memory::collect((0..n).map(|i| high.active[i] == low.active[i]))?;
@@ -96,7 +93,7 @@ impl Screen<'_> {
             memory::collect((0..n).map(|i| self.outflow(usize::from(high.active[i]), i)))?;
         let mut open = memory::collect((0..n).filter(|&i| undecided[i] && assumed[i]))?;
         let mut weights = Spread::new(n)?;
-        for _ in 0..MOST_PASSES {
+        for _ in 0..cost::MOST_PASSES {
             job.check()?;
             let before = open.len();
             open.retain(|&i| {
@@ -145,7 +142,7 @@ impl Screen<'_> {
                 return high.slope(i).min(low.slope(i)) > CLEARLY_POSITIVE;
             }
             // Every state's total resource rises from the high end to the low.
-            let rise = |j: usize| (resource(low.totals[j]) - resource(high.totals[j])).abs();
+            let rise = |j: usize| (low.totals[j][RESOURCE] - high.totals[j][RESOURCE]).abs();
             (0..2).any(|action| {
                 let mut least = self.ends[action].slope(i);
                 self.each_lead(action, i, &mut scratch, |j, lead| least -= lead * rise(j));
@@ -176,8 +173,4 @@ impl Screen<'_> {
         other.row(i).for_each(|(j, _)| scratch[j] = 0.0);
         visit(i, (self.outflow(1 - action, i) - self.outflow(action, i)).max(0.0));
     }
-}
-
-fn resource(amounts: Amounts) -> f64 {
-    amounts[RESOURCE]
 }
