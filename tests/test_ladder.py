@@ -293,12 +293,11 @@ def replacement(seed, n, discount, sparse):
     return wr.Arm(P0, P1, -cost, -cost - 1, discount=discount, can_act=can_act, normalize=True)
 
 
-@pytest.mark.parametrize("discount", [0.9, 1 - 1e-9, 1.0])
-@pytest.mark.parametrize("seed", range(3))
-def test_a_row_that_many_states_share_is_given_to_a_hub(seed, discount):
-    oracle = Oracle(replacement(seed, 34, discount, sparse=False))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_row_that_many_states_share_is_given_to_a_hub(seed):
+    oracle = Oracle(replacement(seed, 34, 1.0, sparse=False))
     for sparse in (False, True):
-        solution, uses = solve_and_count(replacement(seed, 34, discount, sparse))
+        solution, uses = solve_and_count(replacement(seed, 34, 1.0, sparse))
         assert uses["hub"] == 1 and oracle.fault(solution) is None
 
 
@@ -311,9 +310,8 @@ def test_a_row_that_is_only_nearly_the_shared_one_stays_as_it_is():
     close(solution.index, wr.solve(arm, method="rp").index)
 
 
-@pytest.mark.parametrize("discount", [0.95, 1.0])
-def test_the_arrivals_of_a_deadline_arm_are_given_to_a_hub(discount):
-    arm = models.deadline_scheduling(9, 6, discount=discount)
+def test_the_arrivals_of_a_deadline_arm_are_given_to_a_hub():
+    arm = models.deadline_scheduling(9, 6, discount=1)
     solution, uses = solve_and_count(arm)
     assert uses["hub"] == 1 and Oracle(arm, decimal=True).fault(solution) is None
 

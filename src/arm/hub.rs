@@ -34,7 +34,7 @@ type Place = (usize, usize);
 
 impl WithHub {
     /// `None` unless the arm is of one of the two kinds, and is sparse with its hub.
-    pub fn of(arm: &Checked, job: Job) -> Result<Option<Self>> {
+    pub fn of(arm: &Checked, seeks_renewals: bool, job: Job) -> Result<Option<Self>> {
         let model = &arm.model;
         let n = arm.states();
         let has_plain_rows =
@@ -42,7 +42,7 @@ impl WithHub {
         if !has_plain_rows || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let renewals = renewals(arm, job)?;
+        let renewals = if seeks_renewals { renewals(arm, job)? } else { Vec::new() };
         let is_dense = arm.links[0] + arm.links[1] > n * n / 4;
         if renewals.is_empty() && !is_dense {
             return Ok(None);

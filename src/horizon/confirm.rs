@@ -7,6 +7,7 @@ use crate::answer::accuracy;
 use crate::arm::{Checked, RESOURCE, REWARD};
 use crate::kernel::{Double, Lane, Real};
 use crate::runtime::{Job, Result, vectorized};
+use std::iter::zip;
 
 /// The last `steps` of an arm's horizon. `arms` has one for each of them, or one for all.
 pub(super) struct Remainder<'a> {
@@ -36,22 +37,24 @@ impl Remainder<'_> {
         let mut values: Vec<Double> = self.terminal.iter().map(|&x| Double::of(x)).collect();
         let mut worths = vec![[Double::zero(); 2]; n];
         let mut sizes = 0.0;
+        // By state and action. With constant data they are worked out once.
+        let mut choices = Vec::new();
         for t in (0..self.steps).rev() {
             let arm = &self.arms[t % self.arms.len()];
+            if choices.is_empty() || self.arms.len() > 1 {
+                choices.clear();
+                choices.extend((0..2 * n).map(|k| choice(arm, k % 2, k / 2, price)));
+            }
             let mut largest = crate::kernel::real::largest(&values);
-            for (i, worths) in worths.iter_mut().enumerate() {
-                for (action, worth) in worths.iter_mut().enumerate() {
-                    let (mut sum, mut later) = (Double::zero(), Double::zero());
-                    for (j, p) in arm.model.entries(action, i) {
-                        sum = sum + Double::of(p);
-                        later = later + Double::of(p) * values[j];
-                    }
-                    let [reward, resource] =
-                        [REWARD, RESOURCE].map(|k| arm.model.earnings(k, i)[action]);
-                    let net = Double::of(reward) - Double::of(price) * Double::of(resource);
-                    *worth = net + Double::of(discount_of(arm)) * later / sum;
-                    largest = largest.larger_size(reward.abs() + (price * resource).abs());
+            for (k, (worth, &(net, size, factor))) in
+                zip(worths.as_flattened_mut(), &choices).enumerate()
+            {
+                let mut later = Double::zero();
+                for (j, p) in arm.model.entries(k % 2, k / 2) {
+                    later = later + Double::of(p) * values[j];
                 }
+                *worth = net + factor * later;
+                largest = largest.larger_size(size);
             }
             sizes += largest;
             for (value, &[rest, act]) in values.iter_mut().zip(&worths) {
@@ -61,4 +64,16 @@ impl Remainder<'_> {
         let [rest, act] = worths[state];
         ((act - rest).approx(), 4.0 * accuracy::rounding::<Double>(n as f64) * sizes)
     }
+}
+
+/// What an action earns in state `i`, the size of those terms, and what turns its row into weights.
+fn choice(arm: &Checked, action: usize, i: usize, price: f64) -> (Double, f64, Double) {
+    let reward = arm.model.earnings(REWARD, i)[action];
+    let resource = arm.model.earnings(RESOURCE, i)[action];
+    vectorized!({
+        let net = Double::of(reward) - Double::of(price) * Double::of(resource);
+        let sum =
+            arm.model.entries(action, i).fold(Double::zero(), |sum, (_, p)| sum + Double::of(p));
+        (net, reward.abs() + (price * resource).abs(), Double::of(discount_of(arm)) / sum)
+    })
 }

@@ -175,6 +175,12 @@ pub fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
     n.saturating_mul(indices) <= MOST_VALUES || links > n * n / FILLS_IN
 }
 
+/// Whether to give a hub the row that many states share. Under a discount, a dense sweep is as quick until
+/// the arm is large enough to split.
+pub fn suits_renewals(arm: &Checked) -> bool {
+    arm.average || arm.states() >= FEWEST_TO_SPLIT
+}
+
 pub fn suits_differences(ordering: &Ordering) -> bool {
     ordering.work <= FEW_NEIGHBOURS * ordering.fill / 2.0
 }

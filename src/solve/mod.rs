@@ -28,7 +28,8 @@ use verdict::{states_of, verdict};
 const WIDE_SCALES: f64 = 100.0;
 
 const NO_PATH: &str = "even 3,840 bits could not tell the optimal policy at every price within the \
-                       promised accuracy, or that would have taken too long";
+                       promised accuracy; or that would have taken too long, or a price is \
+                       beyond the range of float64";
 const OUT_OF_RANGE: &str =
     "an index is finite but beyond the range of float64; rescale the rewards";
 const UNCLEAR_WITNESS: &str = "indexability may fail on a range of prices too narrow to confirm";
@@ -98,7 +99,7 @@ impl Solution {
 
 pub fn solve(arm: &Checked, options: Options, job: Job) -> Result<Solution> {
     let is_free = options.are_plain() && !arm.classic();
-    let hub = if is_free { WithHub::of(arm, job)? } else { None };
+    let hub = if is_free { WithHub::of(arm, cost::suits_renewals(arm), job)? } else { None };
     let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, job) };
     job.count(Use::Hub, 1);
     let sparse = hub.checked(arm);
