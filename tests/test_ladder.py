@@ -310,6 +310,13 @@ def test_a_row_that_is_only_nearly_the_shared_one_stays_as_it_is():
     close(solution.index, wr.solve(arm, method="rp").index)
 
 
+def test_a_smoothed_arm_keeps_its_hub_if_its_rows_are_also_alike():
+    arm = smoothed(models.machine_repair(60, discount=1))
+    solution, uses = solve_and_count(arm)
+    assert uses["hub"] == 1
+    assert Oracle(models.machine_repair(60, discount=1 - SMOOTHING)).fault(solution) is None
+
+
 def test_the_arrivals_of_a_deadline_arm_are_given_to_a_hub():
     arm = models.deadline_scheduling(9, 6, discount=1)
     solution, uses = solve_and_count(arm)

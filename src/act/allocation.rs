@@ -1,6 +1,7 @@
 //! Shares a budget among arms that have two or more actions, in whole jumps down their priorities.
 
-use crate::runtime::{Result, memory, rank};
+use crate::kernel::priority_rank;
+use crate::runtime::{Result, memory};
 use std::cmp::Reverse;
 
 /// Resources in tenths must fit a budget in tenths, however their sum was rounded.
@@ -35,7 +36,7 @@ pub fn allocate(bids: &mut impl Bids, budget: f64, only_positive: bool) -> Resul
                 && bids.resource(arm, action).is_some()
                 && (least > 0.0 || !only_positive)
             {
-                let key = Reverse(rank(least));
+                let key = Reverse(priority_rank(least));
                 jumps.pop_if(|jump| (jump.0, jump.1) == (key, arm));
                 memory::extend(&mut jumps, [(key, arm, action as u32)])?;
             }

@@ -4,7 +4,8 @@
 //! for each unit of the resource. If there is a plan, they first jump only as far as it says.
 
 use super::allocation::BUDGET_SLACK;
-use crate::runtime::{Job, Result, memory, rank};
+use crate::kernel::priority_rank;
+use crate::runtime::{Job, Result, memory};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -140,7 +141,7 @@ impl<'a> Choices<'a> {
             let gain = (worths[action as usize] - worths[from as usize]) / more + price;
             // A jump that uses nothing is of no help in spending the budget.
             let may_lose = !must_pay && more > 0.0;
-            let key = rank(if gain.is_nan() { f64::NEG_INFINITY } else { gain });
+            let key = priority_rank(if gain.is_nan() { f64::NEG_INFINITY } else { gain });
             (may_lose || gain > NO_GAIN * price.abs()).then_some(Jump {
                 gain: key,
                 arm: Reverse(arm),

@@ -35,20 +35,27 @@ type Place = (usize, usize);
 impl WithHub {
     /// `None` unless the arm is of one of the two kinds, and is sparse with its hub.
     pub fn of(arm: &Checked, seeks_renewals: bool, job: Job) -> Result<Option<Self>> {
-        let model = &arm.model;
         let n = arm.states();
         let has_plain_rows =
-            matches!(model.timing, Timing::Discrete { .. } | Timing::Continuous { .. });
+            matches!(arm.model.timing, Timing::Discrete { .. } | Timing::Continuous { .. });
         if !has_plain_rows || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let renewals = if seeks_renewals { renewals(arm, job)? } else { Vec::new() };
         let is_dense = arm.links[0] + arm.links[1] > n * n / 4;
-        if renewals.is_empty() && !is_dense {
-            return Ok(None);
+        let smoothed = if is_dense { Self::new(arm, &[], job)? } else { None };
+        if smoothed.is_some() || !seeks_renewals {
+            return Ok(smoothed);
         }
-        let Some(rest) = sparse_rows(model, 0, &renewals, job)? else { return Ok(None) };
-        let Some(act) = sparse_rows(model, 1, &renewals, job)? else { return Ok(None) };
+        let renewals = renewals(arm, job)?;
+        if renewals.is_empty() { Ok(None) } else { Self::new(arm, &renewals, job) }
+    }
+
+    /// The hub takes the `renewals`, or the floors if there are none.
+    fn new(arm: &Checked, renewals: &[Place], job: Job) -> Result<Option<Self>> {
+        let model = &arm.model;
+        let n = arm.states();
+        let Some(rest) = sparse_rows(model, 0, renewals, job)? else { return Ok(None) };
+        let Some(act) = sparse_rows(model, 1, renewals, job)? else { return Ok(None) };
         let moves = [rest, act];
 
         let row = |action: usize, i: usize| {
@@ -114,8 +121,7 @@ fn renewals(arm: &Checked, job: Job) -> Result<Vec<Place>> {
     Ok(if holds_most && equal.len() >= COMMON { equal } else { Vec::new() })
 }
 
-/// The sparse rows of one action and then the hub's, unless they have too many entries. Floors go to the
-/// hub only if there are no `renewals`.
+/// The sparse rows of one action and then the hub's, unless they have too many entries.
 fn sparse_rows(
     model: &Model,
     action: usize,

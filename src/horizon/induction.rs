@@ -181,8 +181,9 @@ impl Induction {
         let zero = Vector::splat(simd, 0.0);
         let stride = self.stride;
         let earned = table.states[i].earned;
-        let mut number = Vector::by_lane(simd, |lane| lane as f64);
+        let mut number = zero;
         let columns = zero.same(self.columns as f64);
+        (0..S::LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
         let mut first = columns;
         let mut last = zero.same(-1.0);
         let used = self.columns.next_multiple_of(2 * S::LANES);

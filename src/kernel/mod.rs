@@ -9,7 +9,7 @@ pub(crate) use linalg::{
     band_height, gather, lanes, read_row, subtract_from_row, subtract_here, subtract_multiple,
     transpose, transpose_rows, work,
 };
-pub use ranking::top;
+pub use ranking::{priority_rank, top};
 pub(crate) use real::{
     Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Ranged, Real, Residue, Vector, largest,
     power_of_two, sum, total,

@@ -3,7 +3,8 @@
 use super::kinds::{Choice, Kinds, draw};
 use super::{Experiment, Members, Miss, Outcome, threshold::Threshold};
 use crate::act::allocation::{BUDGET_SLACK, Bids, allocate};
-use crate::runtime::{Error, Job, Result, memory, prefetch, rank};
+use crate::kernel::priority_rank;
+use crate::runtime::{Error, Job, Result, memory, prefetch};
 use fastrand::Rng;
 
 /// The rank of an arm that is not to be chosen.
@@ -128,9 +129,10 @@ impl<'a> Run<'a> {
             return Ok(());
         }
 
-        let least = if *at_most { rank(0.0) } else { UNWILLING };
-        let ranked =
-            |priority: f64| Some(rank(priority)).filter(|&x| x > least).unwrap_or(UNWILLING);
+        let least = if *at_most { priority_rank(0.0) } else { UNWILLING };
+        let ranked = |priority: f64| {
+            Some(priority_rank(priority)).filter(|&x| x > least).unwrap_or(UNWILLING)
+        };
         match members.priority {
             Some(table) => {
                 for ((rank, arm), at) in

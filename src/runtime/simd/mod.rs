@@ -199,8 +199,7 @@ pub(crate) use with_simd;
 /// maximum of integers, and not one of floats.
 #[inline(always)]
 pub fn rank(x: f64) -> i64 {
-    // Adding zero makes −0 tie with 0.
-    let bits = (x + 0.0).to_bits() as i64;
+    let bits = x.to_bits() as i64;
     bits ^ ((bits >> 63) & i64::MAX)
 }
 
