@@ -47,7 +47,7 @@ pub(crate) use window::Window;
 use crate::answer::Recorder;
 use crate::kernel::Real;
 use crate::runtime::{Job, vectorized};
-use course::Halt;
+use course::{Halt, Progress};
 use probes::{Pivot, Probes};
 use ranges::Ranges;
 use ratio_test::RatioTest;
@@ -82,7 +82,7 @@ impl<T: Real> Sweep<'_, T> {
         if !self.tableau.holds_row(j) {
             return Err(Stuck::RowDropped.into());
         }
-        self.count_pivot()?;
+        self.progress.count_pivot(self.job)?;
         match self.tableau.absorb_if_full(self.job)? {
             Absorbed::Applied => {}
             Absorbed::Breakdown => return Err(Stuck::Degenerate.into()),
@@ -133,23 +133,11 @@ impl<T: Real> Sweep<'_, T> {
 
     /// Finds how far each state is from switching, and how large the error of that has become.
     fn test_ratios(&mut self, state: usize, step: f64) {
-        let pivot = Pivot { number: self.pivots, state, step, multiples: self.tableau.multiples() };
+        let multiples = self.tableau.multiples();
+        let pivot = Pivot { number: self.progress.pivots, state, step, multiples };
         self.test.run(&mut self.probes, Some(pivot), self.vectors.rounded());
     }
-
-    /// Small arms check for cancellation every 16 pivots; large arms check at every pivot.
-    fn count_pivot(&mut self) -> Result<(), Halt> {
-        self.pivots += 1;
-        if self.pivots.is_multiple_of(16) || self.states > LARGE_ARM {
-            self.job.reach(self.pivots.min(self.states));
-            self.job.check()?;
-        }
-        if self.pivots <= self.most_pivots { Ok(()) } else { Err(Stuck::Degenerate.into()) }
-    }
 }
-
-/// Above this many states, a pivot takes much longer than a check for cancellation.
-const LARGE_ARM: usize = 1000;
 
 /// A sweep under way, in the number type `T`. [`start`] makes one, and [`ranges`] has the two steps
 /// that record what it finds.
@@ -161,8 +149,6 @@ struct Sweep<'a, T> {
     ranges: Ranges<'a>,
     /// By state, how soon it is likely to switch.
     nearness: Vec<f64>,
-    states: usize,
-    pivots: usize,
-    most_pivots: usize,
+    progress: Progress,
     job: Job<'a>,
 }

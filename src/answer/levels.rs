@@ -23,13 +23,9 @@ pub fn levels(decisions: &Path, n: usize) -> Path {
             }
             settle(&better, state % n, &mut actions, |entry, to| {
                 let from = std::mem::replace(&mut levels[entry], to);
-                changes.extend((from != to).then_some(Change {
-                    segment,
-                    state: entry,
-                    price,
-                    from,
-                    to,
-                }));
+                if from != to {
+                    changes.push(Change { segment, state: entry, price, from, to });
+                }
             });
         }
     }
@@ -47,15 +43,7 @@ fn settle(better: &[Better], i: usize, actions: &mut [usize], mut tell: impl FnM
     actions[i] = optimal(before).unwrap_or(before);
     for a in 0..last {
         let forced = optimal(0) > Some(a) || (before..actions[i]).contains(&a);
-        tell(
-            a * n + i,
-            if a >= highest {
-                Better::Rest
-            } else if forced {
-                Better::Act
-            } else {
-                Better::Either
-            },
-        );
+        let if_allowed = if forced { Better::Act } else { Better::Either };
+        tell(a * n + i, if a < highest { if_allowed } else { Better::Rest });
     }
 }

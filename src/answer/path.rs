@@ -64,7 +64,7 @@ pub struct Witness {
 }
 
 /// Segments and changes run from the highest price to the lowest.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Path {
     pub segments: Vec<Segment>,
     /// The better actions on the first segment.
@@ -115,20 +115,14 @@ impl Path {
                 _ => {}
             }
         }
+        let scale = |i: usize| scales.price(i) * scales.price_unit();
         if violators.len() > MOST_VIOLATORS {
-            let width = |&(i, price): &(usize, f64)| {
-                (index[i] - price) / price.abs().max(scales.price(i) * scales.price_unit())
-            };
+            let width = |&(i, price): &(usize, f64)| (index[i] - price) / price.abs().max(scale(i));
             violators.select_nth_unstable_by(MOST_VIOLATORS, |a, b| width(b).total_cmp(&width(a)));
             violators.truncate(MOST_VIOLATORS);
         }
-        let violation =
-            |(state, _)| self.violation(state, scales.price(state) * scales.price_unit());
-        let clearest = violators
-            .into_iter()
-            .filter_map(violation)
-            .max_by(|a, b| a.clarity.total_cmp(&b.clarity));
-        clearest.map_or(Ok(index), Err)
+        let violations = violators.into_iter().filter_map(|(i, _)| self.violation(i, scale(i)));
+        violations.max_by(|a, b| a.clarity.total_cmp(&b.clarity)).map_or(Ok(index), Err)
     }
 
     /// The state's clearest violation.
@@ -169,9 +163,8 @@ impl Path {
 
     /// Gives each state that has only one action that action, and not indifference.
     pub fn pin(&mut self, model: &Model) {
-        for (i, better) in self.first.iter_mut().enumerate().filter(|&(i, _)| !model.has_choice(i))
-        {
-            *better = Better::of(model.allows(1, i));
+        for i in (0..self.first.len()).filter(|&i| !model.has_choice(i)) {
+            self.first[i] = Better::of(model.allows(1, i));
         }
     }
 
@@ -188,10 +181,8 @@ impl Path {
 
     /// Whether it covers all prices.
     pub fn is_whole(&self) -> bool {
-        let ends = self.segments.first().zip(self.segments.last());
-        ends.is_some_and(|(first, last)| {
-            first.high == f64::INFINITY && last.low == f64::NEG_INFINITY
-        })
+        self.segments.first().is_some_and(|first| first.high == f64::INFINITY)
+            && self.segments.last().is_some_and(|last| last.low == f64::NEG_INFINITY)
     }
 
     /// Whether no finite price has overflowed, and so would read as infinite.
@@ -216,9 +207,13 @@ impl Path {
     /// Makes `state` indifferent from its last change up to `segment` until its next.
     pub fn make_indifferent(&mut self, state: usize, segment: usize) {
         let own = self.changes.iter_mut().filter(|change| change.state == state);
-        let (earlier, later): (Vec<_>, Vec<_>) = own.partition(|change| change.segment <= segment);
-        *earlier.into_iter().last().map_or(&mut self.first[state], |change| &mut change.to) =
-            Better::Either;
-        later.into_iter().take(1).for_each(|change| change.from = Better::Either);
+        let (mut earlier, mut later): (Vec<_>, Vec<_>) = own.partition(|x| x.segment <= segment);
+        match earlier.last_mut() {
+            Some(last) => last.to = Better::Either,
+            None => self.first[state] = Better::Either,
+        }
+        if let Some(next) = later.first_mut() {
+            next.from = Better::Either;
+        }
     }
 }

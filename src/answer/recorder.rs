@@ -4,7 +4,7 @@ use super::accuracy;
 use super::path::{Better, Change, Path, Segment};
 use crate::arm::{ByEarning, Scales};
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Recorder {
     segments: Vec<Segment>,
     first: Vec<Better>,
@@ -33,19 +33,8 @@ struct Extent {
 
 impl Recorder {
     pub fn new(states: usize) -> Self {
-        Self {
-            segments: Vec::with_capacity(states + 1),
-            first: Vec::new(),
-            changes: Vec::with_capacity(states),
-            current: Vec::new(),
-            switched: Vec::new(),
-            flats: Vec::new(),
-            states,
-            reopened: false,
-            confirmed: Extent::default(),
-            tied: false,
-            pcl: true,
-        }
+        let segments = Vec::with_capacity(states + 1);
+        Self { segments, changes: Vec::with_capacity(states), states, pcl: true, ..Self::default() }
     }
 
     /// The path from a high price to a low one, without earnings, on which the action of each state

@@ -1,7 +1,7 @@
 //! Models are often written as dense arrays that are nearly all zeros. Compressing those once
 //! spares every later pass the zeros.
 
-use super::{Checked, Matrix};
+use super::{Checked, Matrix, by_action};
 use crate::kernel::Rows;
 use crate::runtime::{Job, Result, vectorized};
 
@@ -31,7 +31,7 @@ pub fn with_compressed<R>(
     job: Job,
     task: impl FnOnce(&Checked) -> Result<R>,
 ) -> Result<R> {
-    let copies = [compress(&arm, 0, job)?, compress(&arm, 1, job)?];
+    let copies = by_action(|action| compress(&arm, action, job))?;
     let mut arm = arm;
     for (action, copy) in arm.model.actions.iter_mut().zip(&copies) {
         action.matrix = copy.as_ref().map_or(action.matrix, Matrix::of_rows);

@@ -116,40 +116,34 @@ pub fn validate(actions: &[Action], n: usize, clock: Clock, job: Job) -> Result<
             Action { matrix: frozen, rewards: zero, resources: zero, allowed: None, ..*action };
         let alone =
             Model { actions: [rest, Action { resources: one, ..*action }], states: n, timing };
-        let checked = Checked::new(alone, job).map_err(|error| match error {
-            Error::Model(fault) if !["discount", "rate"].contains(&fault.argument) => {
-                let argument = if fault.argument.starts_with('r') { "r" } else { "P" };
-                let position = [&[a], &fault.position[..]].concat();
-                Error::Model(Fault { argument, position, ..fault })
-            }
-            other => other,
-        });
+        let checked = Checked::new(alone, job).map_err(|x| x.amended(|x| name_action(x, a)));
         links += checked?.links[1];
     }
-    for i in 0..n {
-        let mut below = None;
-        for (a, action) in actions.iter().enumerate().filter(|(_, action)| action.allows(i)) {
-            let q = action.resources.at(i, 0);
-            let rule = match below.replace((a, q)) {
-                _ if !(0.0..f64::INFINITY).contains(&q) => {
-                    "it must be finite and not negative".into()
-                }
-                Some((b, more)) if q < more => {
-                    format!(
-                        "a resource cannot fall with the action, and in state {i} action {b} uses {more:?}"
-                    )
-                }
-                _ => continue,
-            };
-            return Err(Error::model("q", &[a, i], format!("is {q:?}; {rule}")));
-        }
-        if below.is_none() {
-            return Err(Error::model(
-                "allowed",
-                &[],
-                format!("is False for every action in state {i}"),
-            ));
+    (0..n).try_for_each(|i| check_resources(actions, i))?;
+    Ok(links)
+}
+
+/// Turns a fault of a rested arm into one of action `a`.
+fn name_action(fault: &mut Fault, a: usize) {
+    if !["discount", "rate"].contains(&fault.argument) {
+        fault.argument = if fault.argument.starts_with('r') { "r" } else { "P" };
+        fault.position.insert(0, a);
+    }
+}
+
+/// State `i` must have an action, and its higher actions must not use less.
+fn check_resources(actions: &[Action], i: usize) -> Result<()> {
+    let mut below = None;
+    for (a, action) in actions.iter().enumerate().filter(|(_, action)| action.allows(i)) {
+        let q = action.resources.at(i, 0);
+        if !(0.0..f64::INFINITY).contains(&q) {
+            return Err(Error::value("q", &[a, i], q, "it must be finite and not negative"));
+        } else if let Some((b, more)) = below.replace((a, q)).filter(|&(_, more)| q < more) {
+            let lower = format!("in state {i} action {b} uses {more:?}");
+            let rule = format!("a resource cannot fall with the action, and {lower}");
+            return Err(Error::value("q", &[a, i], q, &rule));
         }
     }
-    Ok(links)
+    let problem = || format!("is False for every action in state {i}");
+    if below.is_some() { Ok(()) } else { Err(Error::model("allowed", &[], problem())) }
 }

@@ -41,7 +41,7 @@ impl WithHub {
         if !has_plain_rows || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let is_dense = arm.links[0] + arm.links[1] > n * n / 4;
+        let is_dense = arm.all_links() > n * n / 4;
         let smoothed = if is_dense { Self::new(arm, &[], job)? } else { None };
         if smoothed.is_some() || !seeks_renewals {
             return Ok(smoothed);
@@ -71,12 +71,12 @@ impl WithHub {
         };
         let rows = memory::collect((0..=n).map(|i| [row(0, i), row(1, i)]))?;
         // The hub only rests. It earns nothing, in no time, at the rates of state 0.
-        let mut actions = [Written::default(), Written::default()];
+        let mut actions = ByAction::<Written>::default();
         [actions[0].sparse, actions[1].sparse] = moves;
         for (action, i) in (0..2).flat_map(|action| (0..=n).map(move |i| (action, i))) {
             let is_allowed = if i < n { model.allows(action, i) } else { action == 0 };
-            actions[action]
-                .push_amounts(EARNINGS.map(|k| model.earnings(k, i % n)[action]), is_allowed)?;
+            let earned = EARNINGS.map(|k| model.earnings(k, i % n)[action]);
+            actions[action].push_amounts(earned, is_allowed)?;
         }
         Ok(Some(Self { actions, rows }))
     }
@@ -115,9 +115,11 @@ fn renewals(arm: &Checked, job: Job) -> Result<Vec<Place>> {
     let mut equal = Vec::new();
     for place in places.filter(|&place| reach(place) == reach(first)) {
         job.check_at(place.1)?;
-        equal.extend(entries(place).eq(entries(first)).then_some(place));
+        if entries(place).eq(entries(first)) {
+            equal.push(place);
+        }
     }
-    let holds_most = 2 * equal.len() * reach(first) > arm.links[0] + arm.links[1];
+    let holds_most = 2 * equal.len() * reach(first) > arm.all_links();
     Ok(if holds_most && equal.len() >= COMMON { equal } else { Vec::new() })
 }
 

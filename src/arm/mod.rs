@@ -17,7 +17,7 @@ pub(crate) use decisions::{Clock, validate as validate_actions, with_decisions};
 pub(crate) use hub::WithHub;
 pub(crate) use nudge::{Nudge, input_rounding};
 pub(crate) use scales::Scales;
-pub(crate) use stage::StageForm;
+pub(crate) use stage::{Stage, StageForm};
 pub(crate) use system::{
     Bounded, Chain, Classes, Earned, Expansion, Graph, Solving, negated, plus, resident, transposed,
 };
@@ -26,6 +26,7 @@ pub(crate) use validate::UNDISCOUNTED;
 pub(crate) use written::{Derived, Written};
 
 use crate::kernel::Rows;
+use crate::runtime::Result;
 
 /// A pair indexed by action: 0 rests and 1 acts.
 pub type ByAction<T> = [T; 2];
@@ -34,6 +35,11 @@ pub type ByEarning<T> = [T; 2];
 pub const REWARD: usize = 0;
 pub const RESOURCE: usize = 1;
 pub const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
+
+/// What `make` gives for each action, unless it fails.
+pub fn by_action<T>(mut make: impl FnMut(usize) -> Result<T>) -> Result<ByAction<T>> {
+    Ok([make(0)?, make(1)?])
+}
 
 /// A strided table. A stride of 0 repeats, so scalars and per-state values are tables too.
 #[derive(Clone, Copy)]
@@ -46,6 +52,11 @@ pub struct Grid<'a> {
 impl<'a> Grid<'a> {
     pub fn scalar(value: &'a f64) -> Self {
         Self { data: std::slice::from_ref(value), row_stride: 0, col_stride: 0 }
+    }
+
+    /// A row-major matrix of `n` states.
+    pub fn square(data: &'a [f64], n: usize) -> Self {
+        Self { data, row_stride: n, col_stride: 1 }
     }
 
     /// Entry `k` of each of the `rows`.
@@ -209,6 +220,7 @@ impl<'a> Model<'a> {
         self.matrix(action, i).entries(i, self.states)
     }
 
+    /// Whether the caller gave earnings per stage, and not per unit of time.
     pub fn earns_per_stage(&self) -> bool {
         matches!(self.timing, Timing::Transforms)
     }

@@ -74,45 +74,25 @@ impl Scales {
         own.iter_mut().for_each(|own| *own = [own[0].max(least[0]), own[1].max(least[1])]);
         let least_price = least_price(&own);
         let same_moves = (0..n).map(|i| !model.has_choice(i) || same_moves(arm, i)).collect();
-        Self {
-            unit,
-            time_unit: time_unit(arm),
-            own,
-            least,
-            least_price,
-            same_moves,
-            rounded: Vec::new(),
-        }
+        let time_unit = time_unit(arm);
+        Self { unit, time_unit, own, least, least_price, same_moves, rounded: Vec::new() }
     }
 
     /// For an arm that stands for some `states` of this one, and is in these units already. Its
     /// prices stand for some that are at least as large as `price`.
-    pub fn of_part(
-        &self,
-        states: &[u32],
-        price: f64,
-        rounded: Vec<ByAction<ByEarning<f64>>>,
-    ) -> Self {
-        let own = states.iter().map(|&i| self.own[i as usize]);
-        let own: Vec<_> =
-            own.map(|[reward, resource]| [reward.max(price * resource), resource]).collect();
+    pub fn of_part(&self, states: &[u32], price: f64) -> Self {
+        let raised = |[reward, resource]: ByEarning<f64>| [reward.max(price * resource), resource];
+        let own: Vec<_> = states.iter().map(|&i| raised(self.own[i as usize])).collect();
         let least_price = least_price(&own);
         let same_moves = vec![false; own.len()];
-        Self {
-            unit: [1.0; 2],
-            time_unit: 1.0,
-            own,
-            least: self.least,
-            least_price,
-            same_moves,
-            rounded,
-        }
+        let rounded = Vec::new();
+        Self { unit: [1.0; 2], time_unit: 1.0, own, least_price, same_moves, rounded, ..*self }
     }
 
     /// For an arm that is some `states` of this one, and is in these units already.
     pub fn of_states(&self, states: &[u32]) -> Self {
         let same_moves = states.iter().map(|&i| self.same_moves[i as usize]).collect();
-        Self { same_moves, least_price: self.least_price, ..self.of_part(states, 0.0, Vec::new()) }
+        Self { same_moves, least_price: self.least_price, ..self.of_part(states, 0.0) }
     }
 
     /// For the same arm with one more state, which has no choice and whose terms are `own`.
@@ -129,7 +109,7 @@ impl Scales {
 
     /// The caller's amount of earning `k` for an amount of 1 in a stage.
     pub fn amount_unit(&self, arm: &Checked, k: usize) -> f64 {
-        self.unit[k] * if arm.earns_per_stage() { 1.0 } else { self.time_unit }
+        self.unit[k] * if arm.model.earns_per_stage() { 1.0 } else { self.time_unit }
     }
 
     /// The caller's price for a price of 1 here.
@@ -190,16 +170,15 @@ fn same_moves(arm: &Checked, i: usize) -> bool {
     let n = arm.states();
     let [rest, act] = arm.model.actions.map(|action| action.matrix);
     let [rest_row, act_row] = arm.rows[i];
-    let same_time = |(j, _)| match arm.model.timing {
-        Timing::SemiMarkov { lengths, residuals, .. } => {
+    let takes_the_same_time = || match arm.model.timing {
+        Timing::SemiMarkov { lengths, residuals, .. } => rest.entries(i, n).all(|(j, _)| {
             [lengths, residuals].iter().all(|[rest, act]| rest.at(i, j) == act.at(i, j))
-        }
+        }),
         _ => true,
     };
     (rest_row.diagonal, rest_row.links) == (act_row.diagonal, act_row.links)
         && rest.entries(i, n).eq(act.entries(i, n))
-        && (!matches!(arm.model.timing, Timing::SemiMarkov { .. })
-            || rest.entries(i, n).all(same_time))
+        && takes_the_same_time()
 }
 
 fn time_unit(arm: &Checked) -> f64 {

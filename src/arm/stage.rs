@@ -14,7 +14,7 @@ use crate::runtime::{Job, Result, vectorized};
 
 /// One state under one action.
 #[derive(Clone, Copy)]
-pub struct Step<T> {
+pub struct Stage<T> {
     /// Turns the caller's matrix entries into weights.
     pub factor: T,
     pub length: T,
@@ -25,7 +25,7 @@ pub struct Step<T> {
 pub struct StageForm<'a, T> {
     pub arm: &'a Checked<'a>,
     pub scales: &'a Scales,
-    pub steps: Vec<ByAction<Step<T>>>,
+    pub steps: Vec<ByAction<Stage<T>>>,
     /// The discount rate `α`, per time unit; 0 under the average criterion.
     pub rate: T,
     /// What was taken off every rate of earning.
@@ -86,7 +86,7 @@ impl<'a, T: Real> StageForm<'a, T> {
     /// The size of the terms of its own that state `i` earns in a stage.
     pub fn own(&self, k: usize, i: usize) -> f64 {
         let length = shortest(self.steps[i].iter().map(|step| step.length.approx()));
-        self.scales.own[i][k] * if self.arm.earns_per_stage() { 1.0 } else { length }
+        self.scales.own[i][k] * if self.arm.model.earns_per_stage() { 1.0 } else { length }
     }
 
     /// The caller's total for earning at a rate of 1 for ever: discounted, or per unit time.
@@ -103,7 +103,7 @@ impl<'a, T: Real> StageForm<'a, T> {
     }
 
     /// `per_unit` has the reciprocals of the scales' units.
-    fn step(&self, action: usize, i: usize, per_unit: ByEarning<f64>) -> Step<T> {
+    fn step(&self, action: usize, i: usize, per_unit: ByEarning<f64>) -> Stage<T> {
         let model = &self.arm.model;
         let one = T::of(1.0);
         let time_unit = self.scales.time_unit;
@@ -153,7 +153,7 @@ impl<'a, T: Real> StageForm<'a, T> {
                 (normalized(self.survival(length)), length)
             }
         };
-        Step { factor, length, rates }
+        Stage { factor, length, rates }
     }
 
     fn per_transition(&self, action: usize, i: usize) -> bool {
@@ -233,7 +233,7 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// Writes `sign` times row `i` of `I − Ψa`.
     pub fn write_row(&self, action: usize, i: usize, sign: f64, out: &mut [T]) {
-        let Step { factor, length, .. } = self.steps[i][action];
+        let Stage { factor, length, .. } = self.steps[i][action];
         let sign = T::of(sign);
         if let Some(row) = self.plain_row(action, i) {
             let scale = -(sign * factor);
@@ -270,7 +270,6 @@ impl<'a, T: Real> StageForm<'a, T> {
 
     /// The worth, in multiply-adds, of one pass over the caller's matrices.
     pub fn pass_work(&self) -> f64 {
-        let links = self.arm.links[0] + self.arm.links[1];
-        links as f64 * READ_WORK * T::COST.alone / f64::COST.alone
+        self.arm.all_links() as f64 * READ_WORK * T::COST.alone / f64::COST.alone
     }
 }

@@ -1,6 +1,7 @@
 //! Checks an arm's values in one pass, and notes what that pass reveals of its structure.
 
-use super::{ByAction, Matrix, Model, RESOURCE, Timing, lane_rules, scales::Worths};
+use super::lane_rules::{self, sums_to_one, sums_to_zero};
+use super::{ByAction, Matrix, Model, RESOURCE, Timing, by_action, scales::Worths};
 use crate::kernel::{Double, Reading, Real, read_row, sum};
 use crate::runtime::{Error, FaultKind, Job, Result, memory, vectorized};
 
@@ -46,8 +47,8 @@ impl<'a> Checked<'a> {
         let threads = job.threads_for(READ_WORK * (n * (stored(0) + stored(1))) as f64);
         job.each(threads, rows.chunks_mut(BAND).enumerate(), |(band, rows), job| {
             for (k, row) in rows.iter_mut().enumerate() {
-                let check = |action| model.check_row(action, band * BAND + k, &worths.by_state);
-                *row = [check(0)?, check(1)?];
+                let i = band * BAND + k;
+                *row = by_action(|action| model.check_row(action, i, &worths.by_state))?;
             }
             if n > BAND { job.check() } else { Ok(()) }
         })?;
@@ -85,9 +86,9 @@ impl<'a> Checked<'a> {
         self.model.states
     }
 
-    /// Whether the caller gave earnings per stage, and not per unit of time.
-    pub fn earns_per_stage(&self) -> bool {
-        self.model.earns_per_stage()
+    /// The links of both actions together.
+    pub fn all_links(&self) -> usize {
+        self.links[0] + self.links[1]
     }
 
     /// Whether this is a classic bandit, which is PCL-indexable by theorem: resting freezes the
@@ -113,18 +114,18 @@ impl Model<'_> {
     }
 
     fn check_timing(&self) -> Result<()> {
-        match self.timing {
-            Timing::Discrete { discount } if !lane_rules::is_discount(discount) => Err(
-                Error::model("discount", &[], format!("is {discount:?}; it must lie in [0, 1]")),
-            ),
+        let (name, value, rule) = match self.timing {
+            Timing::Discrete { discount } if !lane_rules::is_discount(discount) => {
+                ("discount", discount, "it must lie in [0, 1]")
+            }
             Timing::Continuous { rate } | Timing::SemiMarkov { rate, .. }
                 if !lane_rules::is_rate(rate) =>
             {
-                let problem = format!("is {rate:?}; it must be finite and not negative");
-                Err(Error::model("rate", &[], problem))
+                ("rate", rate, "it must be finite and not negative")
             }
-            _ => Ok(()),
-        }
+            _ => return Ok(()),
+        };
+        Err(Error::value(name, &[], value, rule))
     }
 
     fn check_structure(&self, action: usize) -> Result<()> {
@@ -163,15 +164,14 @@ impl Model<'_> {
                     ..0.0 if j != i => "a rate off the diagonal cannot be negative",
                     _ => continue,
                 };
-                let problem = format!("is {value:?}; {rule}");
-                return Err(Error::model(self.matrix_name(action), &[i, j], problem));
+                return Err(Error::value(self.matrix_name(action), &[i, j], value, rule));
             }
         }
         match self.broken_sum_rule(action, i, row) {
             None => Ok(row),
             Some((kind, rule)) => {
                 let problem = format!("row {i} sums to {sum:?}; {rule}");
-                Err(Error::of_kind(kind, self.matrix_name(action), &[], problem))
+                Err(Error::model(self.matrix_name(action), &[], problem).amended(|x| x.kind = kind))
             }
         }
     }
@@ -188,9 +188,7 @@ impl Model<'_> {
         };
         let other = |rule: String| Some((FaultKind::Value, rule));
         match self.timing {
-            Timing::Continuous { .. } if lane_rules::sums_to_zero(sum, row.diagonal, tolerance) => {
-                None
-            }
+            Timing::Continuous { .. } if sums_to_zero(sum, row.diagonal, tolerance) => None,
             Timing::Continuous { .. } => must_sum_to(0.0, FaultKind::Value),
             Timing::Transforms if sum <= 1.0 + UNDISCOUNTED => None,
             Timing::Transforms => other("a row of transforms cannot sum to more than 1".into()),
@@ -198,7 +196,7 @@ impl Model<'_> {
                 other(format!("state {i} has no counts, so there is nothing to normalize"))
             }
             _ if sum == 0.0 => must_sum_to(1.0, FaultKind::EmptyRow),
-            _ if !lane_rules::sums_to_one(sum, tolerance) => must_sum_to(1.0, FaultKind::RowSum),
+            _ if !sums_to_one(sum, tolerance) => must_sum_to(1.0, FaultKind::RowSum),
             _ if !(1.0 / SUM_RANGE..SUM_RANGE).contains(&sum) => {
                 other("that is too extreme to normalize".into())
             }
@@ -217,9 +215,7 @@ impl Model<'_> {
     }
 
     fn check_state(&self, i: usize) -> Result<()> {
-        let fault = |name, value: f64, rule: &str| {
-            Err(Error::model(name, &[i], format!("is {value:?}; {rule}")))
-        };
+        let fault = |name, value: f64, rule: &str| Err(Error::value(name, &[i], value, rule));
         let r1 = if matches!(self.actions[0].matrix, Matrix::Identity) { "r" } else { "r1" };
         for action in (0..2).filter(|&action| self.allows(action, i)) {
             let reward = self.actions[action].rewards.at(i, 0);
@@ -227,8 +223,8 @@ impl Model<'_> {
             if !reward.is_finite() {
                 let kind =
                     if reward.is_nan() { FaultKind::Value } else { FaultKind::InfiniteReward };
-                let problem = format!("is {reward:?}; it must be finite");
-                return Err(Error::of_kind(kind, ["r0", r1][action], &[i], problem));
+                let error = Error::value(["r0", r1][action], &[i], reward, "it must be finite");
+                return Err(error.amended(|fault| fault.kind = kind));
             } else if !resource.is_finite() {
                 return fault(["q0", "q1"][action], resource, "it must be finite");
             }

@@ -1,6 +1,7 @@
 //! Arms that the core writes itself, row by row.
 
-use super::{Action, ByAction, ByEarning, Checked, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
+use super::{Action, ByAction, ByEarning, Checked, Grid, Matrix, Model, Timing};
+use super::{RESOURCE, REWARD, by_action};
 use crate::kernel::Rows;
 use crate::runtime::{Result, memory};
 
@@ -21,8 +22,7 @@ pub struct Written {
 impl Written {
     pub fn new(states: usize, is_dense: bool) -> Result<Self> {
         let dense = memory::zeros(if is_dense { states * states } else { 0 })?;
-        let mut written = Self { dense, states, ..Self::default() };
-        memory::grow(&mut written.amounts, states).map(|()| written)
+        Ok(Self { dense, states, amounts: memory::with_capacity(states)?, ..Self::default() })
     }
 
     /// The next state's row, if the rows are dense.
@@ -70,21 +70,25 @@ impl Written {
             [REWARD, RESOURCE, ALLOWED].map(|k| Grid::column(&self.amounts, k));
         let matrix = match &self.dense[..] {
             [] => Matrix::of_rows(&self.sparse),
-            data => Matrix::Dense(Grid { data, row_stride: self.states, col_stride: 1 }),
+            data => Matrix::Dense(Grid::square(data, self.states)),
         };
         let allowed = self.forbids.then_some(allowed);
         Action { matrix, rewards, resources, allowed, row_tolerance: f64::INFINITY }
     }
 }
 
-/// An arm in discrete-stage form: its actions, and by state the lengths of their stages.
-pub struct Derived(ByAction<Written>, ByAction<Vec<[f64; 1]>>);
+/// An arm in discrete-stage form.
+pub struct Derived {
+    actions: ByAction<Written>,
+    /// By state, the length of a stage.
+    lengths: ByAction<Vec<[f64; 1]>>,
+}
 
 impl Derived {
     /// A matrix whose `links` make it over half full is stored dense, which is read far faster.
     pub fn new(states: usize, links: ByAction<usize>) -> Result<Self> {
-        let [rest, act] = links.map(|links| Written::new(states, 2 * links > states * states));
-        Ok(Self([rest?, act?], Default::default()))
+        let actions = by_action(|a| Written::new(states, 2 * links[a] > states * states))?;
+        Ok(Self { actions, lengths: Default::default() })
     }
 
     /// Gives the next state one of its actions. The `weights` leave out the diagonal, and `rates`
@@ -93,18 +97,19 @@ impl Derived {
         &mut self,
         action: usize,
         weights: impl IntoIterator<Item = (usize, f64)>,
-        (rates, length): (ByEarning<f64>, f64),
+        rates: ByEarning<f64>,
+        length: f64,
         allowed: bool,
     ) -> Result<()> {
-        self.0[action].push(weights, rates, allowed)?;
-        memory::extend(&mut self.1[action], [[length]])
+        self.actions[action].push(weights, rates, allowed)?;
+        memory::extend(&mut self.lengths[action], [[length]])
     }
 
     /// The arm at a discount `rate`, which is 0 for the average criterion. It must be given its scales.
     pub fn checked(&self, rate: f64) -> Result<Checked<'_>> {
-        let timing =
-            Timing::Stages { rate, lengths: self.1.each_ref().map(|x| Grid::column(x, 0)) };
-        let actions = self.0.each_ref().map(Written::action);
-        Checked::derived(Model { actions, states: self.1[0].len(), timing }, rate == 0.0)
+        let lengths = self.lengths.each_ref().map(|x| Grid::column(x, 0));
+        let timing = Timing::Stages { rate, lengths };
+        let actions = self.actions.each_ref().map(Written::action);
+        Checked::derived(Model { actions, states: self.lengths[0].len(), timing }, rate == 0.0)
     }
 }

@@ -139,7 +139,7 @@ impl Solver for Horizon<'_> {
         let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
         let mut index = memory::zeros(horizon * n)?;
         let first = &steps[0];
-        let links = steps[0].links[0] + steps[0].links[1];
+        let links = steps[0].all_links();
 
         // The first of the steps that are left to the time-expanded arm.
         let mut unsolved = 0;

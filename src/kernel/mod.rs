@@ -5,12 +5,11 @@ mod ranking;
 pub mod real;
 
 pub(crate) use linalg::{
-    Aligned, Factors, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Rows, Spread,
-    band_height, gather, lanes, read_row, subtract_from_row, subtract_here, subtract_multiple,
-    transpose, transpose_rows, work,
+    Aligned, Factors, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Rows, Spread, gather,
+    lanes, read_row, subtract_multiple, transpose, transpose_rows, update_in_bands,
 };
 pub use ranking::{priority_rank, top};
 pub(crate) use real::{
     Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Ranged, Real, Residue, Vector, largest,
-    power_of_two, sum, total,
+    largest_of, power_of_two, sum, total,
 };

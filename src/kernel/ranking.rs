@@ -15,8 +15,7 @@ pub fn top(
     candidates: impl Iterator<Item = usize>,
     count: usize,
 ) -> Result<Vec<usize>> {
-    let mut ranked = Vec::new();
-    memory::grow(&mut ranked, candidates.size_hint().1.unwrap_or(0))?;
+    let mut ranked = memory::with_capacity(candidates.size_hint().1.unwrap_or(0))?;
     ranked.extend(candidates.map(|i| (Reverse(priority_rank(priority[i])), i)));
     if count < ranked.len() {
         ranked.select_nth_unstable(count);

@@ -1,9 +1,12 @@
-//! What a sweep is asked to do, and why it may give up.
+//! What a sweep is asked to do, how far it has come, and why it may give up.
 
 use super::tableau::{Keep, SparsePlan};
 use super::window::Window;
 use crate::arm::{Checked, Scales};
-use crate::runtime::Error;
+use crate::runtime::{Error, Job};
+
+/// Above this many states, a pivot takes much longer than a check for cancellation.
+const LARGE_ARM: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub struct Course<'a> {
@@ -41,6 +44,24 @@ impl Direction {
     /// What `g` and the price are multiplied by.
     pub fn sign(self) -> f64 {
         if self == Self::TopDown { 1.0 } else { -1.0 }
+    }
+}
+
+pub(super) struct Progress {
+    pub states: usize,
+    pub pivots: usize,
+    pub most_pivots: usize,
+}
+
+impl Progress {
+    /// Small arms check for cancellation every 16 pivots; large arms check at every pivot.
+    pub fn count_pivot(&mut self, job: Job) -> Result<(), Halt> {
+        self.pivots += 1;
+        if self.pivots.is_multiple_of(16) || self.states > LARGE_ARM {
+            job.reach(self.pivots.min(self.states));
+            job.check()?;
+        }
+        if self.pivots <= self.most_pivots { Ok(()) } else { Err(Stuck::Degenerate.into()) }
     }
 }
 

@@ -20,13 +20,8 @@ impl Observer {
     pub fn new<T: Real>(form: &StageForm<T>, sign: f64) -> Self {
         let centres = form.centre.map(T::approx);
         let units = EARNINGS.map(|k| form.total_unit(k));
-        Self {
-            centres,
-            units,
-            scales: form.scales.least,
-            promise: accuracy::promise(form.arm.average),
-            sign,
-        }
+        let promise = accuracy::promise(form.arm.average);
+        Self { centres, units, scales: form.scales.least, promise, sign }
     }
 
     /// The total reward and resource of the policy that passes through the point along `c`.

@@ -9,7 +9,7 @@ use super::tableau::{Keep, LineSizes};
 use super::{course::Course, vectors::Rounded};
 use crate::answer::accuracy;
 use crate::arm::{RESOURCE, StageForm};
-use crate::kernel::{Aligned, Lane, Mat, Real, Vector};
+use crate::kernel::{Aligned, Lane, Mat, Real, Vector, largest_of};
 use crate::runtime::{Result, Simd, vectorized};
 use std::ops::Range;
 
@@ -111,7 +111,8 @@ impl Probes {
     pub fn carry<S: Simd>(
         &mut self,
         simd: S,
-        (pivot, at_j): (Option<Pivot>, [f64; PROBES]),
+        pivot: Option<Pivot>,
+        at_j: [f64; PROBES],
         vectors: Rounded,
         first: usize,
         errors: &mut [f64],
@@ -120,16 +121,9 @@ impl Probes {
         let zero = Vector::splat(simd, 0.0);
         let ray = &vectors.ray[first..][..len];
         let c = &vectors.c[first..][..len];
-        let (upper, lower) =
-            self.rows.view_mut().block(0..PROBES, first..first + len).split_rows(2);
-        let (first, second) = upper.split_rows(1);
-        let (third, fourth) = lower.split_rows(1);
-        let probes = [
-            &mut first.into_row(0)[..len],
-            &mut second.into_row(0)[..len],
-            &mut third.into_row(0)[..len],
-            &mut fourth.into_row(0)[..len],
-        ];
+        let mut rows = self.rows.view_mut().block(0..PROBES, first..first + len);
+        let probes =
+            [rows.take_row(len), rows.take_row(len), rows.take_row(len), rows.take_row(len)];
         let (number, multiples) = pivot.map_or((0, 0.0), |x| (x.number - 1, x.multiples));
         let draws = [&Draws::fresh(0, number)[..len], &Draws::fresh(1, number)[..len]];
         let multiples = zero.same(1.0 + multiples);
@@ -139,8 +133,8 @@ impl Probes {
             let c = Vector::read(simd, c, k);
             let mut now = [zero; PROBES];
             for row in 0..PROBES {
-                now[row] =
-                    Vector::read(simd, probes[row], k).minus_product(zero.same(at_j[row]), c);
+                let before = Vector::read(simd, probes[row], k);
+                now[row] = before.minus_product(zero.same(at_j[row]), c);
             }
             let fresh = rules::fresh_terms(multiples, c, Vector::read(simd, ray, k));
             for sample in 0..SAMPLES {
@@ -157,16 +151,9 @@ impl Probes {
 
     /// The largest of the entries of `vector` by which rows of the tableau are multiplied.
     pub fn travel_along(&self, vector: &[f64]) -> f64 {
-        let range = self.switched_range.clone();
-        let entries = &vector[range.clone()];
-        let switched = &self.switched[range];
-        let largest = f64::from_bits(vectorized!({
-            let mut bits = 0;
-            for (entry, switched) in entries.iter().zip(switched) {
-                bits = (entry * switched).abs().to_bits().max(bits);
-            }
-            bits
-        }));
+        let entries = &vector[self.switched_range.clone()];
+        let pairs = entries.iter().zip(&self.switched[self.switched_range.clone()]);
+        let largest = vectorized!(largest_of(pairs.map(|(entry, switched)| entry * switched)));
         largest.larger_size(vector[self.price_entry] * self.least_resource)
     }
 

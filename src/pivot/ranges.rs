@@ -28,12 +28,12 @@ pub(super) struct Ranges<'a> {
 }
 
 impl<'a> Ranges<'a> {
-    /// The sweep starts on this `line`, at this `price`.
+    /// The sweep starts on this `line`, at the price `high`.
     pub fn new<T: Real>(
         course: Course<'a>,
         form: &StageForm<T>,
         line: &Line<T>,
-        price: f64,
+        high: f64,
     ) -> Self {
         let is_idle = |&i: &usize| line.sizes[i].point == 0.0 && line.sizes[i].ray == 0.0;
         Self {
@@ -42,7 +42,7 @@ impl<'a> Ranges<'a> {
             observer: (!course.start.is_empty())
                 .then(|| Observer::new(form, course.direction.sign())),
             idle: (0..form.states()).filter(is_idle).collect(),
-            last: Estimate { value: price, error: 0.0 },
+            last: Estimate { value: high, error: 0.0 },
             side_left: 0.0,
             one_way: true,
             is_finished: false,
@@ -141,13 +141,8 @@ impl<T: Real> Sweep<'_, T> {
             0.0 => Better::of(self.test.sign > 0.0),
             side => Better::of(side < 0.0),
         };
-        record.segment(
-            high.value,
-            low.value,
-            earning.transpose()?.unwrap_or_default(),
-            &[],
-            better,
-        );
+        let earning = earning.transpose()?.unwrap_or_default();
+        record.segment(high.value, low.value, earning, &[], better);
         record.pcl &= self.ranges.one_way && self.test.all_positive;
         Ok(())
     }

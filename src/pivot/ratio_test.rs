@@ -40,12 +40,8 @@ pub(super) struct Patches {
 
 impl Patches {
     fn new(len: usize) -> Result<Self> {
-        Ok(Self {
-            values: Aligned::new([], len)?,
-            written: memory::zeros(len)?,
-            count: 0,
-            lanes: 1,
-        })
+        let values = Aligned::new([], len)?;
+        Ok(Self { values, written: memory::zeros(len)?, count: 0, lanes: 1 })
     }
 
     pub fn any(&self) -> bool {
@@ -94,15 +90,11 @@ impl RatioTest {
     ) -> Option<usize> {
         let rate = |i: usize| self.side[i] * vectors.ray[i];
         let (best, state) = with_simd!(simd => best_claim(simd, self, vectors.ray));
-        let claim = |i: usize| rules::claim(self.distance(i, vectors), self.limit, rate(i));
+        let loss = |i: usize| rules::loss(self.side[i], vectors.point[i]);
+        let distance = |i: usize| rules::distances(loss(i), rate(i), 0.0).0;
+        let claim = |i: usize| rules::claim(distance(i), self.limit, rate(i));
         (self.limit < f64::INFINITY && best > 0.0)
             .then(|| guessed.find(|&i| claim(i) > SMALLER_PIVOT * best).unwrap_or(state))
-    }
-
-    #[inline(always)]
-    fn distance(&self, i: usize, vectors: Rounded) -> f64 {
-        let side = self.side[i];
-        rules::distances(rules::loss(side, vectors.point[i]), side * vectors.ray[i], 0.0).0
     }
 
     /// By state: minus the distance to its switch.
@@ -134,110 +126,109 @@ fn test_all<S: Simd>(
     // One loop over a block of entries would need more registers than AVX2 has, so there are two.
     for first in (0..len).step_by(Draws::PERIOD) {
         let len = Draws::PERIOD.min(len - first);
-        probes.carry(simd, (pivot, at_j), vectors, first, &mut test.errors[..len]);
+        probes.carry(simd, pivot, at_j, vectors, first, &mut test.errors[..len]);
         if let Some(j) = pivot.map(|x| x.state).filter(|j| (first..first + len).contains(j)) {
             test.errors[j - first] = 0.0;
         }
-        let input_blur = limit.same(probes.input_blur);
         let block = Block {
+            simd,
             first,
+            sides: &test.side[first..][..len],
             point: &vectors.point[first..][..len],
             ray: &vectors.ray[first..][..len],
-            input_blur,
+            errors: &test.errors[..len],
+            input_blur: limit.same(probes.input_blur),
+            sign: limit.same(test.sign),
         };
-        limit = if test.side.len() <= FEW_ENTRIES {
-            test.test_block::<S, true>(simd, block, limit)
+        let floor = if test.all_positive { rules::CLEARLY_POSITIVE } else { f64::NEG_INFINITY };
+        let has_exceptions = if test.side.len() <= FEW_ENTRIES {
+            block.note_distances::<true>(&mut test.distances, &mut limit, floor)
         } else {
-            test.test_block::<S, false>(simd, block, limit)
+            block.note_distances::<false>(&mut test.distances, &mut limit, floor)
         };
+        if has_exceptions {
+            test.all_positive &= block.note_unsettled(&mut test.unsettled[0]);
+        }
     }
     test.limit = limit.least();
 }
 
 /// Some entries of the sweep's vectors, from the `first` on, whose errors have just been set.
-#[derive(Clone, Copy)]
 struct Block<'a, S: Simd> {
+    simd: S,
     first: usize,
+    sides: &'a [f64],
     point: &'a [f64],
     ray: &'a [f64],
+    errors: &'a [f64],
     input_blur: Vector<S>,
+    sign: Vector<S>,
 }
 
-impl RatioTest {
-    /// Writes the distance of each state that may be next, or of `ALL`. Returns the `limit`, by lane,
-    /// as these states leave it.
+impl<S: Simd> Block<'_, S> {
+    /// The side, the loss, the slope along the ray and the error of the states of vector `k`.
     #[inline(always)]
-    fn test_block<S: Simd, const ALL: bool>(
-        &mut self,
-        simd: S,
-        block: Block<S>,
-        mut limit: Vector<S>,
-    ) -> Vector<S> {
-        let Block { first, point, ray, input_blur } = block;
-        let len = point.len();
-        let sides = &self.side[first..][..len];
-        let errors = &self.errors[..len];
-        let ray = &ray[..len];
-        let zero = input_blur.same(0.0);
-        let sign = input_blur.same(self.sign);
-        let floor = if self.all_positive { rules::CLEARLY_POSITIVE } else { f64::NEG_INFINITY };
-        let mut count = self.distances.count;
-        let written = &mut self.distances.written[..];
-        let values = &mut self.distances.values[first..][..len];
+    fn states(&self, k: usize) -> [Vector<S>; 4] {
+        let side = Vector::read(self.simd, self.sides, k);
+        let loss = rules::loss(side, Vector::read(self.simd, self.point, k));
+        [side, loss, Vector::read(self.simd, self.ray, k), Vector::read(self.simd, self.errors, k)]
+    }
+
+    /// Writes the distance of each state that may be next, or of `ALL`, and lowers the `limit` of each
+    /// lane. Returns whether any state may be indifferent, or has a slope that is not above the `floor`.
+    #[inline(always)]
+    fn note_distances<const ALL: bool>(
+        &self,
+        distances: &mut Patches,
+        limit: &mut Vector<S>,
+        floor: f64,
+    ) -> bool {
+        let len = self.point.len();
+        let zero = self.sign.same(0.0);
+        let mut count = distances.count;
+        let written = &mut distances.written[..];
+        let values = &mut distances.values[self.first..][..len];
         let mut ordinary = zero.equals(zero);
         for k in 0..len / S::LANES {
-            let (side, slope) = (Vector::read(simd, sides, k), Vector::read(simd, ray, k));
-            let loss = rules::loss(side, Vector::read(simd, point, k));
+            let [side, loss, slope, error] = self.states(k);
             let rate = side * slope;
-            let error = Vector::read(simd, errors, k);
-            let is_clear =
-                (error * input_blur).at_most(loss) & (sign * slope).above(zero.same(floor));
+            let is_positive = (self.sign * slope).above(zero.same(floor));
+            let is_clear = (error * self.input_blur).at_most(loss) & is_positive;
             ordinary = ordinary & (is_clear | side.equals(zero));
-            let may_be_next = (rate.above(zero) & loss.at_most(limit * rate)).any();
+            let may_be_next = (rate.above(zero) & loss.at_most(*limit * rate)).any();
             if ALL || may_be_next {
                 let (distance, at_most) = rules::distances(loss, rate, error);
                 distance.write(values, k);
-                limit = limit.min(at_most);
-                written[count] = (first / S::LANES + k) as u32;
+                *limit = limit.min(at_most);
+                written[count] = (self.first / S::LANES + k) as u32;
                 count += usize::from(may_be_next);
             }
         }
-        self.distances.count = count;
-        if (!ordinary).any() {
-            self.note_exceptions(simd, block);
-        }
-        limit
+        distances.count = count;
+        (!ordinary).any()
     }
 
-    /// Notes the states that may be indifferent, or whose slope is not positive.
+    /// Notes the states that may be indifferent. Returns whether every slope is clearly positive.
     #[inline(always)]
-    fn note_exceptions<S: Simd>(&mut self, simd: S, block: Block<S>) {
-        let Block { first, point, ray, input_blur } = block;
-        let len = point.len();
-        let sides = &self.side[first..][..len];
-        let errors = &self.errors[..len];
-        let ray = &ray[..len];
-        let zero = input_blur.same(0.0);
-        let sign = input_blur.same(self.sign);
-        let Patches { values, written, count, .. } = &mut self.unsettled[0];
-        let values = &mut values[first..][..len];
-        let written = &mut written[*count..];
-        let mut more = 0;
+    fn note_unsettled(&self, unsettled: &mut Patches) -> bool {
+        let len = self.point.len();
+        let zero = self.sign.same(0.0);
+        let mut count = unsettled.count;
+        let written = &mut unsettled.written[..];
+        let values = &mut unsettled.values[self.first..][..len];
         let mut not_positive = zero.above(zero);
         for k in 0..len / S::LANES {
-            let (side, error) = (Vector::read(simd, sides, k), Vector::read(simd, errors, k));
-            let loss = rules::loss(side, Vector::read(simd, point, k));
+            let [side, loss, slope, error] = self.states(k);
             let is_state = !side.equals(zero);
-            let gap = is_state.keep(rules::unsettled(loss, error, error * input_blur));
+            let gap = is_state.keep(rules::unsettled(loss, error, error * self.input_blur));
             gap.write(values, k);
-            written[more] = (first / S::LANES + k) as u32;
-            more += usize::from((!gap.equals(zero)).any());
-            let slope = sign * Vector::read(simd, ray, k);
-            not_positive =
-                not_positive | (is_state & !slope.above(zero.same(rules::CLEARLY_POSITIVE)));
+            written[count] = (self.first / S::LANES + k) as u32;
+            count += usize::from((!gap.equals(zero)).any());
+            let is_positive = (self.sign * slope).above(zero.same(rules::CLEARLY_POSITIVE));
+            not_positive = not_positive | (is_state & !is_positive);
         }
-        *count += more;
-        self.all_positive &= !not_positive.any();
+        unsettled.count = count;
+        !not_positive.any()
     }
 }
 
@@ -248,7 +239,8 @@ fn best_claim<S: Simd>(simd: S, test: &RatioTest, ray: &[f64]) -> (f64, usize) {
     let limit = Vector::splat(simd, test.limit);
     let sides = &test.side[..];
     let distances = &test.distances.values[..];
-    let (mut best, mut found) = (zero, zero);
+    let mut best = zero;
+    let mut found = zero;
     for &k in &test.distances.written[..test.distances.count] {
         let number = zero.same(f64::from(k));
         let k = k as usize;

@@ -3,7 +3,7 @@
 use super::course::{Course, Direction, Halt, Stuck, Swept};
 use super::rules::{MARGIN, MOST_PIVOTS_A_STATE};
 use super::tableau::{Basis, Keep, Line, Tableau};
-use super::{Sweep, Vectors, probes::Probes, ranges::Ranges, ratio_test::RatioTest};
+use super::{Progress, Sweep, Vectors, probes::Probes, ranges::Ranges, ratio_test::RatioTest};
 use crate::answer::Recorder;
 use crate::arm::{Chain, Nudge, StageForm};
 use crate::kernel::Real;
@@ -41,10 +41,9 @@ fn start<'a, T: Real>(
     let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, job)?;
     let chain = Chain::new(form, sparse.map(|plan| plan.ordering), T::NEGLIGIBLE, job)?;
     let mut basis = Basis::new(chain, course.start, direction.sign());
-    let of_window = window
-        .map(|window| window.entry(direction))
-        .map(|(price, active)| (price, active.to_vec()));
-    let (price, line) = if let Some((price, active)) = record.reopen().or(of_window) {
+    let of_window = window.map(|window| window.entry(direction));
+    let known = record.reopen().or(of_window.map(|(price, active)| (price, active.to_vec())));
+    let (price, line) = if let Some((price, active)) = known {
         basis.chain.active = active;
         (price, basis.factor(job)?)
     } else {
@@ -64,19 +63,8 @@ fn start<'a, T: Real>(
     test.run(&mut probes, None, vectors.rounded());
     let tableau = Tableau::new(basis, sparse, course.keep, job)?;
     let most_pivots = window.map_or(MOST_PIVOTS_A_STATE * (states + 1), |x| x.most_pivots());
-    let nearness = Vec::new();
-    Ok(Some(Sweep {
-        vectors,
-        tableau,
-        test,
-        probes,
-        ranges,
-        nearness,
-        states,
-        pivots: 0,
-        most_pivots,
-        job,
-    }))
+    let progress = Progress { states, pivots: 0, most_pivots };
+    Ok(Some(Sweep { vectors, tableau, test, probes, ranges, nearness: Vec::new(), progress, job }))
 }
 
 /// Policy iteration at an infinite price, where the least resource wins and, among equals, the
@@ -86,7 +74,8 @@ fn optimal_at_infinity<T: Real>(basis: &mut Basis<T>, job: Job) -> Result<Option
         let Some(line) = basis.factor(job)? else { break };
         let mut improved = false;
         for (i, active) in basis.chain.active.iter_mut().enumerate() {
-            let (f, g) = (line.point[i].approx(), line.ray[i].approx());
+            let f = line.point[i].approx();
+            let g = line.ray[i].approx();
             if g.abs() < MARGIN * f64::UNIT * line.sizes[i].ray {
                 return Ok(None);
             }

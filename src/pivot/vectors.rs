@@ -26,14 +26,10 @@ pub(super) struct Rounded<'a> {
 impl<T: Real> Vectors<T> {
     pub fn new(Line { point, ray, sizes }: Line<T>) -> Result<Self> {
         let len = point.len().next_multiple_of(MOST_LANES);
-        let [point, ray, c] = [point, ray, Vec::new()].map(|entries| Aligned::new(entries, len));
-        Ok(Self {
-            point: point?,
-            ray: ray?,
-            c: c?,
-            just_solved: Some(sizes),
-            copies: Default::default(),
-        })
+        let point = Aligned::new(point, len)?;
+        let ray = Aligned::new(ray, len)?;
+        let c = Aligned::new([], len)?;
+        Ok(Self { point, ray, c, just_solved: Some(sizes), copies: Default::default() })
     }
 
     /// Takes vectors that were solved afresh, and so are free of all earlier error.

@@ -43,16 +43,21 @@ pub enum FaultKind {
 
 impl Error {
     pub fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
-        Self::of_kind(FaultKind::Value, argument, position, problem)
+        let position = position.to_vec();
+        Self::Model(Fault { kind: FaultKind::Value, argument, position, arm: Vec::new(), problem })
     }
 
-    pub fn of_kind(
-        kind: FaultKind,
-        argument: &'static str,
-        position: &[usize],
-        problem: String,
-    ) -> Self {
-        Self::Model(Fault { kind, argument, position: position.to_vec(), arm: Vec::new(), problem })
+    /// For a number that breaks a `rule`.
+    pub fn value(argument: &'static str, position: &[usize], value: f64, rule: &str) -> Self {
+        Self::model(argument, position, format!("is {value:?}; {rule}"))
+    }
+
+    /// The same error, with this change if it is about a bad value.
+    pub fn amended(mut self, change: impl FnOnce(&mut Fault)) -> Self {
+        if let Self::Model(fault) = &mut self {
+            change(fault);
+        }
+        self
     }
 }
 

@@ -5,7 +5,7 @@ use super::laps::{Laps, Phase};
 use super::tally::{Tally, USES, Use};
 use super::{pool::Helpers, reserve::Watch};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -23,6 +23,11 @@ const WORTH_THREADS: f64 = 4e6;
 const SPIN: Duration = Duration::from_micros(300);
 /// No job here splits into more useful pieces; a typo must not start a million threads.
 const MOST_THREADS: usize = 256;
+
+/// Locks what threads share. If one of them has panicked, the call fails in any case.
+pub fn locked<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// What a call owns while it runs.
 pub struct JobState<'a> {
@@ -137,7 +142,7 @@ impl Job<'_> {
     /// Marks the start of a phase, if the job is timed.
     pub fn enter(self, phase: Phase) {
         if let (Some(laps), true) = (&self.state.laps, self.whole) {
-            laps.lock().unwrap_or_else(PoisonError::into_inner).enter(phase);
+            locked(laps).enter(phase);
         }
     }
 
@@ -166,7 +171,7 @@ impl Job<'_> {
         }
         let items = Mutex::new(items.enumerate());
         self.until_done(threads, &|| {
-            let (number, item) = items.lock().unwrap_or_else(PoisonError::into_inner).next()?;
+            let (number, item) = locked(&items).next()?;
             Some((number, task(item, part)))
         })
     }
@@ -178,26 +183,25 @@ impl Job<'_> {
         next: &(dyn Fn() -> Option<(usize, Result<()>)> + Sync),
     ) -> Result<()> {
         let failure = Mutex::new(None::<(usize, Error)>);
-        let lock = || failure.lock().unwrap_or_else(PoisonError::into_inner);
-        let going = || lock().is_none();
+        let going = || locked(&failure).is_none();
         self.together(threads - 1, &|| {
             while let Some((number, outcome)) = going().then(next).flatten() {
                 if let Err(error) = outcome {
-                    let mut failure = lock();
+                    let mut failure = locked(&failure);
                     if failure.as_ref().is_none_or(|(first, _)| number < *first) {
                         *failure = Some((number, error));
                     }
                 }
             }
         });
-        lock().take().map_or(Ok(()), |(_, error)| Err(error))
+        locked(&failure).take().map_or(Ok(()), |(_, error)| Err(error))
     }
 
     /// Runs `work` here and on helpers, and keeps watching while the helpers finish.
     fn together(self, helpers: usize, work: &(dyn Fn() + Sync)) {
         /// Counts a helper as finished when it is dropped, even after a panic.
-        struct Shift<'a>(&'a AtomicUsize, &'a Thread);
-        impl Drop for Shift<'_> {
+        struct Working<'a>(&'a AtomicUsize, &'a Thread);
+        impl Drop for Working<'_> {
             fn drop(&mut self) {
                 self.0.fetch_sub(1, Relaxed);
                 self.1.unpark();
@@ -213,7 +217,7 @@ impl Job<'_> {
         pool.in_place_scope(|scope| {
             for _ in 0..helpers {
                 scope.spawn(|_| {
-                    let _shift = Shift(&busy, &waiter);
+                    let _working = Working(&busy, &waiter);
                     work();
                 });
             }

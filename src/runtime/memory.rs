@@ -45,10 +45,15 @@ pub fn zeros<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     Ok(buffer)
 }
 
+/// An empty list with room for `len` items.
+pub fn with_capacity<T>(len: usize) -> Result<Vec<T>> {
+    let mut list = Vec::new();
+    grow(&mut list, len).map(|()| list)
+}
+
 /// `len` copies of `value`.
 pub fn filled<T: Copy>(value: T, len: usize) -> Result<Vec<T>> {
-    let mut list = Vec::new();
-    grow(&mut list, len)?;
+    let mut list = with_capacity(len)?;
     prefer_huge_pages(list.spare_capacity_mut());
     list.resize(len, value);
     Ok(list)

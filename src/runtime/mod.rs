@@ -15,7 +15,7 @@ pub mod subnormals;
 mod tally;
 
 pub use error::{Error, Fault, FaultKind, Result};
-pub use job::{Job, JobState};
+pub use job::{Job, JobState, locked};
 pub use laps::Phase;
 pub(crate) use simd::{
     MOST_LANES, Simd, arch, one_liners, prefetch, rank, vectorized, vectorized_as, with_simd,

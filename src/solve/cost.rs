@@ -209,9 +209,8 @@ pub struct Size {
 
 impl Size {
     pub fn of_whole(arm: &Checked, ordering: &Ordering) -> Self {
-        let states = arm.states() as f64;
-        let entries = (arm.links[0] + arm.links[1]) as f64;
-        Self { states, entries, fill: ordering.fill, work: ordering.work }
+        let entries = arm.all_links() as f64;
+        Self { states: arm.states() as f64, entries, fill: ordering.fill, work: ordering.work }
     }
 
     /// A guess for the `states` and `entries` that censoring has left, whose rows are no shorter.

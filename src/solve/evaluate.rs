@@ -1,6 +1,6 @@
 //! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
 
-use super::iteration::{PolicySolver, Zeros, ask};
+use super::iteration::{Marginals, PolicySolver, Precisions, Zeros};
 use super::{problem::Problem, verdict::states_of};
 use crate::answer::{Estimate, RESOLUTION, accuracy};
 use crate::arm::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
@@ -16,14 +16,14 @@ pub struct Evaluation {
 /// `None` if the promised accuracy is out of reach.
 pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evaluation>> {
     let problem = Problem::new(arm);
-    ask(&problem, active, job, |solver| {
+    Precisions::new(&problem).ask(active, job, |solver| {
         let earnings = solver.earnings(job)?;
         let orders = leading_orders(solver, arm, job)?;
         let mut found = Evaluation::default();
         let complete = EARNINGS.into_iter().try_for_each(|k| {
             found.totals[k] =
                 earnings.iter().map(|x| solver.total(k, x[k])).collect::<Option<_>>()?;
-            let marginal = |(i, [gain, bias]): (usize, &[ByEarning<Estimate>; 2])| {
+            let marginal = |(i, [gain, bias]): (usize, &[Marginals; 2])| {
                 let amount = limit(arm, gain[k], bias[k], solver.own(k, i))?;
                 Some(amount * problem.scales.amount_unit(arm, k))
             };
@@ -47,16 +47,15 @@ pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result
         _ => scales.amount_unit(arm, REWARD),
     };
     let price = price / scales.price_unit();
-    let net = |marginal: ByEarning<Estimate>| {
-        let (f, g) = (marginal[REWARD], marginal[RESOURCE]);
+    let net = |[f, g]: Marginals| {
         let Estimate { value, error } = f.less(price, g);
         // A state whose crossing is this very price is indifferent, however large its `g`.
         let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
         if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
     };
-    ask(&problem, active, job, |solver| {
+    Precisions::new(&problem).ask(active, job, |solver| {
         let orders = leading_orders(solver, arm, job)?;
-        let of_state = |(i, [gain, bias]): (usize, [ByEarning<Estimate>; 2])| {
+        let of_state = |(i, [gain, bias]): (usize, [Marginals; 2])| {
             let own = solver.own(REWARD, i) + price.abs() * solver.own(RESOURCE, i);
             let charge = (price * bias[RESOURCE].value).abs();
             if gain != [Estimate::ZERO; 2] && net(gain) == Estimate::ZERO {
@@ -74,15 +73,14 @@ pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result
 pub fn values(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
     let scales = &problem.scales;
+    let unit = |k: usize| scales.amount_unit(arm, k);
     let is_rate =
         matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
-    ask(&problem, active, job, |solver| {
+    Precisions::new(&problem).ask(active, job, |solver| {
         let is_bias = arm.average && !is_rate;
         let amounts = if is_bias { solver.biases(job)? } else { solver.earnings(job)? };
         let callers = |i: usize, k: usize| match amounts[i][k] {
-            bias if is_bias => Some(
-                limit(arm, Estimate::ZERO, bias, solver.own(k, i))? * scales.amount_unit(arm, k),
-            ),
+            bias if is_bias => Some(limit(arm, Estimate::ZERO, bias, solver.own(k, i))? * unit(k)),
             rate if is_rate => solver.total(k, rate).map(|_| rate.value * scales.unit[k]),
             rate => solver.total(k, rate),
         };
@@ -101,7 +99,7 @@ pub fn occupancy(
 ) -> Result<Option<Vec<f64>>> {
     let problem = Problem::new(arm);
     let n = states_of(arm);
-    let shares = ask(&problem, active, job, |solver| {
+    let shares = Precisions::new(&problem).ask(active, job, |solver| {
         let shares = solver.shares_of_time(start);
         Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
     })?;
@@ -119,14 +117,11 @@ fn leading_orders(
     solver: &mut dyn PolicySolver,
     arm: &Checked,
     job: Job,
-) -> Result<Vec<[ByEarning<Estimate>; 2]>> {
+) -> Result<Vec<[Marginals; 2]>> {
     let states: Vec<usize> = (0..arm.states()).collect();
     let gains = solver.marginals(0, &states, Zeros::Proven, job)?;
-    Ok(gains
-        .into_iter()
-        .zip(solver.marginals(1, &states, Zeros::Proven, job)?)
-        .map(Into::into)
-        .collect())
+    let biases = solver.marginals(1, &states, Zeros::Proven, job)?;
+    Ok(gains.into_iter().zip(biases).map(Into::into).collect())
 }
 
 /// The limit of `gain / α + bias`, if it is known as well as promised beside terms of size `own`.

@@ -5,8 +5,7 @@
 //! Each adds to one record the ranges that it is sure of, and the next goes on from there.
 
 use super::cost::{self, POLICIES_A_START, SHORTEST_TURN, Task};
-use super::iteration::{Structure, Walk};
-use super::{parts, problem::Problem, verdict::is_refuted};
+use super::{iteration::Walk, parts, problem::Problem, verdict::is_refuted};
 use crate::answer::{Path, Recorder};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
@@ -80,23 +79,19 @@ impl Ladder<'_> {
     /// Finds what is missing between `pieces` of the path, which are in the units of the scales.
     /// `None` if no rung can.
     pub fn complete(&self, mut pieces: Vec<Path>) -> Result<Option<Path>> {
-        let (problem, job) = (self.problem, self.job);
-        let structure = Structure::new(problem, job)?;
-        let mut walk = Walk::new(&structure, self.start);
+        let Self { problem, start, job, .. } = *self;
+        let mut walk = Walk::new(problem, start);
         pieces.retain(|piece| !piece.segments.is_empty());
         pieces.sort_by(|a, b| b.segments[0].high.total_cmp(&a.segments[0].high));
         let mut pieces = pieces.iter().peekable();
         let mut record = Recorder::new(problem.states());
         let mut effort = None;
         loop {
-            // A piece that still disagrees with the record some way into it is of no use.
-            let is_passed = |piece: &Path, record: &Recorder| {
-                piece.segments.get(OVERLAP).is_some_and(|segment| record.reaches(segment.low))
-            };
-            while pieces
-                .next_if(|piece| record.take_in(piece) || is_passed(piece, &record))
-                .is_some()
-            {}
+            while let Some(piece) = pieces.peek()
+                && (record.take_in(piece) || is_passed(piece, &record))
+            {
+                pieces.next();
+            }
             if record.reaches(problem.lowest_price) {
                 return Ok(Some(self.finish(record, Direction::TopDown)));
             }
@@ -169,4 +164,9 @@ impl Ladder<'_> {
     fn finish(&self, record: Recorder, direction: Direction) -> Path {
         record.finish(direction.sign() * self.problem.scales.price_unit())
     }
+}
+
+/// A piece that still disagrees with the record some way into it is of no use.
+fn is_passed(piece: &Path, record: &Recorder) -> bool {
+    piece.segments.get(OVERLAP).is_some_and(|segment| record.reaches(segment.low))
 }

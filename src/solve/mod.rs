@@ -92,6 +92,14 @@ impl Solution {
         Self { status, index: Vec::new(), pcl: false, witness: None, reason: None }
     }
 
+    pub fn indexable(index: Vec<f64>) -> Self {
+        Self { index, ..Self::without_index(Status::Indexable) }
+    }
+
+    pub fn refuted(witness: Witness) -> Self {
+        Self { witness: Some(witness), ..Self::without_index(Status::NotIndexable) }
+    }
+
     pub fn unsolved(status: Status, reason: impl ToString) -> Self {
         Self { reason: Some(reason.to_string()), ..Self::without_index(status) }
     }
@@ -136,14 +144,11 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
     }
     let mut index = match verdict(&problem, &mut path, job)? {
         Some(Ok(index)) => index,
-        Some(Err(witness)) => {
-            let witness = Some(witness);
-            return Ok(Solution { witness, ..Solution::without_index(Status::NotIndexable) });
-        }
+        Some(Err(witness)) => return Ok(Solution::refuted(witness)),
         None => return Ok(Solution::unsolved(Status::Inaccurate, UNCLEAR_WITNESS)),
     };
-    for (i, index) in index.iter_mut().enumerate() {
-        *index = if arm.model.allows(1, i) { index.max(lowest) } else { *index };
+    for i in (0..index.len()).filter(|&i| arm.model.allows(1, i)) {
+        index[i] = index[i].max(lowest);
     }
     if let Some(family) = options.family
         && !holds_path(family, &path, job)?
@@ -152,20 +157,14 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
     }
     let proven = keep != Keep::Minimal;
     let status = if proven { Status::Indexable } else { Status::Unchecked };
-    Ok(Solution {
-        status,
-        index,
-        pcl: (classic || (proven && path.pcl)) && states_of(arm) == arm.states(),
-        witness: None,
-        reason: None,
-    })
+    let pcl = (classic || (proven && path.pcl)) && states_of(arm) == arm.states();
+    Ok(Solution { status, pcl, ..Solution::indexable(index) })
 }
 
 /// The path by the quickest method that vouches for one.
 fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
-    let problem = ladder.problem;
-    let arm = ladder.problem.arm;
-    let job = ladder.job;
+    let Ladder { problem, job, .. } = ladder;
+    let arm = problem.arm;
     let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
     if options.leaf.is_some() {
         let pieces = split::split(problem, options.leaf, wants_pcl, job)?;

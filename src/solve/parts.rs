@@ -27,7 +27,7 @@ pub fn pieces(problem: &Problem, job: Job) -> Result<Vec<Path>> {
         let swept = |direction: Direction| {
             let retiring = part.retiring(direction.first_action());
             if parts.len() == 1 && retiring.is_empty() {
-                Ok(Recorder::new(0).finish(1.0))
+                Ok(Path::default())
             } else {
                 part.sweep(direction, &retiring, job)
             }
@@ -96,12 +96,12 @@ impl Part<'_> {
                 let is_retirement =
                     retires && model.taken(action, i) == model.taken(first_action, i);
                 let weights = weights.chain(is_retirement.then_some((end, 1.0)));
-                arm.push(action, weights, (step.rates, step.length), model.allows(action, i))?;
+                arm.push(action, weights, step.rates, step.length, model.allows(action, i))?;
             }
         }
         if let Some(&i) = retiring.first() {
             let rates = form.steps[i][first_action].rates;
-            (0..2).try_for_each(|action| arm.push(action, [], (rates, 1.0), action == 0))?;
+            (0..2).try_for_each(|action| arm.push(action, [], rates, 1.0, action == 0))?;
             scales = scales.with_state(form.scales.own[i]);
         }
 

@@ -2,7 +2,7 @@
 //! and sparse work, which is whichever is estimated to be quicker of those that fit in memory.
 
 use super::cost::{self, Size, Task};
-use crate::arm::{Checked, Nudge, Scales, StageForm};
+use crate::arm::{Checked, Expansion, Graph, Nudge, Scales, Solving, StageForm};
 use crate::kernel::{Ordering, Real, Rows};
 use crate::pivot::{Course, Direction, Keep};
 use crate::runtime::{Job, Result, memory};
@@ -13,7 +13,10 @@ pub struct Problem<'a> {
     pub scales: Scales,
     /// Prices below this one, in the units of the scales, are of no interest.
     pub lowest_price: f64,
+    /// Each of these is found when it is first needed.
     ordering: OnceLock<Ordering>,
+    graph: OnceLock<Graph>,
+    rarest_event: OnceLock<f64>,
 }
 
 pub struct Plan<'a> {
@@ -29,7 +32,8 @@ impl<'a> Problem<'a> {
     }
 
     pub fn with(arm: &'a Checked<'a>, scales: Scales) -> Self {
-        Self { arm, scales, lowest_price: f64::NEG_INFINITY, ordering: OnceLock::new() }
+        let (ordering, graph, rarest_event) = Default::default();
+        Self { arm, scales, lowest_price: f64::NEG_INFINITY, ordering, graph, rarest_event }
     }
 
     pub fn states(&self) -> usize {
@@ -43,7 +47,7 @@ impl<'a> Problem<'a> {
 
     /// Whether the pattern is sparse enough for sparse work to stand a chance.
     pub fn is_sparse(&self) -> bool {
-        self.arm.links[0] + self.arm.links[1] <= self.states() * self.states() / cost::FILLS_IN
+        self.arm.all_links() <= self.states() * self.states() / cost::FILLS_IN
     }
 
     /// A sweep in `T` of all the prices, on whichever tableau is quicker.
@@ -55,22 +59,31 @@ impl<'a> Problem<'a> {
     ) -> Result<Course<'_>> {
         let sparse = self.plan::<T>(Task::Sweep, job)?.sparse.map(cost::sparse_plan::<T>);
         let Self { arm, scales, .. } = self;
-        Ok(Course {
-            arm,
-            scales,
-            sparse,
-            keep,
-            direction,
-            start: &[],
-            until: f64::NEG_INFINITY,
-            window: None,
-        })
+        let until = f64::NEG_INFINITY;
+        Ok(Course { arm, scales, sparse, keep, direction, start: &[], until, window: None })
+    }
+
+    /// A solver of the arm's policies, which has no policy yet.
+    pub fn expansion<'s, T: Real>(
+        &'s self,
+        solving: Solving<'s>,
+        nudge: Nudge,
+        job: Job,
+    ) -> Result<Expansion<'s, T>> {
+        let graph = self.arm.average.then(|| once(&self.graph, || Graph::new(self.arm, job)));
+        // Not centred, so that sizes bound what the input's rounding can do too.
+        let form = StageForm::new(self.arm, &self.scales, None, nudge, job)?;
+        Expansion::new(form, solving, graph.transpose()?, job)
+    }
+
+    pub fn rarest_event(&self, job: Job) -> Result<f64> {
+        once(&self.rarest_event, || self.arm.rarest_event(job)).copied()
     }
 
     pub fn plan<T: Real>(&self, task: Task, job: Job) -> Result<Plan<'_>> {
         let n = self.states();
         let dense = Plan { sparse: None, nanoseconds: cost::dense::<T>(task, n as f64) };
-        if !cost::may_be_sparse(task, n, self.arm.links[0] + self.arm.links[1], dense.nanoseconds) {
+        if !cost::may_be_sparse(task, n, self.arm.all_links(), dense.nanoseconds) {
             return Ok(dense);
         }
         let matrices = if task == Task::Sweep { 2 } else { 1 };
@@ -87,19 +100,16 @@ impl<'a> Problem<'a> {
 
     /// One order for the union of both patterns serves every policy.
     pub fn ordering(&self, job: Job) -> Result<&Ordering> {
-        if let Some(ordering) = self.ordering.get() {
-            return Ok(ordering);
-        }
         let n = self.states();
         let model = &self.arm.model;
-        let mut pattern = Rows::default();
-        pattern.reserve(self.arm.links[0] + self.arm.links[1] + 2 * n)?;
-        for i in 0..n {
-            job.check()?;
-            pattern
-                .push_row(model.entries(0, i).chain(model.entries(1, i)).map(|(j, _)| (j, ())))?;
-        }
-        let ordering = Ordering::new(pattern, job)?;
-        Ok(self.ordering.get_or_init(|| ordering))
+        let row = |i: usize| model.entries(0, i).chain(model.entries(1, i)).map(|(j, _)| (j, ()));
+        once(&self.ordering, || {
+            Ordering::new(Rows::of(n, self.arm.all_links() + 2 * n, job, row)?, job)
+        })
     }
+}
+
+/// What is in the `cell`, which `make` fills if it is empty.
+fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    cell.get().map_or_else(|| make().map(|made| cell.get_or_init(|| made)), Ok)
 }

@@ -1,8 +1,7 @@
 //! The sweep against the optimality equations, at sizes on both sides of every (shrunk) block
 //! edge, for every tableau, source and number type.
 
-use super::iteration::{Structure, Walk};
-use super::{problem::Problem, rested};
+use super::{iteration::Walk, problem::Problem, rested};
 use crate::answer::{Better, Path, Recorder};
 use crate::arm::{Action, Checked, Grid, Matrix, Model, Timing};
 use crate::kernel::{Double, Real};
@@ -38,11 +37,7 @@ impl Arm {
 
     fn model(&self) -> Model<'_> {
         let action = |a: usize| Action {
-            matrix: Matrix::Dense(Grid {
-                data: &self.matrices[a],
-                row_stride: self.n,
-                col_stride: 1,
-            }),
+            matrix: Matrix::Dense(Grid::square(&self.matrices[a], self.n)),
             rewards: Grid { data: &self.rewards[a], row_stride: 1, col_stride: 0 },
             resources: Grid::scalar([&0.0, &1.0][a]),
             allowed: None,
@@ -53,9 +48,9 @@ impl Arm {
     }
 
     fn solved(&self, method: impl FnOnce(&Problem, Job) -> Option<Path>) -> Option<Path> {
-        let owner = JobState::new(Some(2), None);
-        let arm = Checked::new(self.model(), owner.job()).unwrap();
-        method(&Problem::new(&arm), owner.job())
+        let state = JobState::new(Some(2), None);
+        let arm = Checked::new(self.model(), state.job()).unwrap();
+        method(&Problem::new(&arm), state.job())
     }
 
     fn trace<T: Real>(&self, sparse: bool, keep: Keep, direction: Direction) -> Option<Path> {
@@ -71,9 +66,8 @@ impl Arm {
 
     fn walk(&self) -> Path {
         let walked = self.solved(|problem, job| {
-            let structure = Structure::new(problem, job).unwrap();
             let mut record = Recorder::new(self.n);
-            let mut walk = Walk::new(&structure, &[]);
+            let mut walk = Walk::new(problem, &[]);
             assert_eq!(walk.go_on(&mut record, f64::NEG_INFINITY, f64::INFINITY, job), Ok(true));
             Some(record.finish(problem.scales.price_unit()))
         });
@@ -135,12 +129,10 @@ fn every_way_agrees(band: usize, keeps: &[Keep]) -> usize {
         switched_back += usize::from(expected.changes.len() > arm.n);
         for (&keep, sparse) in keeps.iter().flat_map(|keep| [(keep, false), (keep, true)]) {
             for direction in [Direction::TopDown, Direction::BottomUp] {
-                for path in [
-                    arm.trace::<f64>(sparse, keep, direction),
-                    arm.trace::<Double>(sparse, keep, direction),
-                ] {
-                    let structure = format!("{} states, {keep:?}, {direction:?}, {sparse}", arm.n);
-                    assert!(agree(&path.unwrap(), &expected), "{structure}");
+                let case = format!("{} states, {keep:?}, {direction:?}, {sparse}", arm.n);
+                for trace in [Arm::trace::<f64>, Arm::trace::<Double>] {
+                    let path = trace(&arm, sparse, keep, direction).unwrap();
+                    assert!(agree(&path, &expected), "{case}");
                 }
             }
         }
@@ -192,9 +184,8 @@ fn rested_arms_dense_and_sparse() {
     for (n, band) in SIZES.into_iter().flat_map(|n| [(n, 1), (n, 99)]) {
         let mut arm = Arm::random(n, band);
         arm.matrices[0] = (0..n * n).map(|k| f64::from(k / n == k % n)).collect();
-        arm.check(
-            &arm.solved(|problem, job| rested::eliminate(problem, None, job).unwrap()).unwrap(),
-        );
+        let path = arm.solved(|problem, job| rested::eliminate(problem, None, job).unwrap());
+        arm.check(&path.unwrap());
     }
 }
 

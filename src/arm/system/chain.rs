@@ -1,7 +1,7 @@
 //! The matrix `B` of a policy and its factors, dense or sparse.
 
 use super::{Bounded, added, negated, plus, resident, transposed};
-use crate::arm::{ByAction, StageForm};
+use crate::arm::{ByAction, StageForm, by_action};
 use crate::kernel::{Factors, Lane, Mat, Ordering, Real, Rows, linalg};
 use crate::runtime::{Job, Phase, Result, memory, vectorized};
 
@@ -48,17 +48,10 @@ impl<'a, T: Real> Chain<'a, T> {
             Some(ordering) => {
                 let mut factors = Box::new(Factors::new());
                 factors.negligible = negligible;
-                let mut weights = Box::new([Rows::default(), Rows::default()]);
-                for (action, rows) in weights.iter_mut().enumerate() {
-                    rows.reserve(form.arm.links[action])?;
-                    for i in 0..n {
-                        if i % BAND == 0 {
-                            job.check()?;
-                        }
-                        form.weights(action, i).for_each(|(j, w)| rows.push(j, factors.flush(w)));
-                        rows.end_row();
-                    }
-                }
+                let kept = |(j, weight)| (j, factors.flush(weight));
+                let rows =
+                    |a| Rows::of(n, form.arm.links[a], job, |i| form.weights(a, i).map(kept));
+                let weights = Box::new(by_action(rows)?);
                 Storage::Sparse { ordering, weights, factors }
             }
         };
@@ -99,13 +92,13 @@ impl<'a, T: Real> Chain<'a, T> {
                 let variant = |i: usize| {
                     u8::from(active[i]) + 2 * u8::from(is_reference[i]) + 4 * u8::from(all_leak)
                 };
+                let variants = ordering.states.iter().map(|&i| variant(i as usize)).collect();
                 let singular = factors.factor(
-                    ordering.states.iter().map(|&i| variant(i as usize)).collect(),
+                    variants,
                     #[inline(always)]
                     |place| {
                         let i = ordering.states[place] as usize;
-                        let row = weights[usize::from(active[i])].row(i);
-                        (row.map(|(j, weight)| (ordering.places[j] as usize, weight)), slack(i))
+                        (ordering.placed(weights[usize::from(active[i])].row(i)), slack(i))
                     },
                     n,
                     job,
@@ -189,11 +182,8 @@ impl<'a, T: Real> Chain<'a, T> {
                 largest[k] = largest[k].larger_size(x[k].approx());
             }
         }
-        let mut dropped = [T::zero(); W];
-        for k in W / 2..W {
-            dropped[k] = T::of(self.negligible() / T::UNIT * (1.0 + largest[k]));
-        }
-        dropped
+        let size = |k: usize| T::of(self.negligible() / T::UNIT * (1.0 + largest[k]));
+        std::array::from_fn(|k| if k < W / 2 { T::zero() } else { size(k) })
     }
 
     /// Adds that to the sizes of a solution, once for each of the `stages` that the arm takes to leak

@@ -1,6 +1,6 @@
 //! The closed classes of a policy, from its graph: no rounding can hide one or invent one.
 
-use crate::arm::{ByAction, Checked, EARNINGS, input_rounding};
+use crate::arm::{ByAction, Checked, EARNINGS, by_action, input_rounding};
 use crate::kernel::Rows;
 use crate::runtime::{Job, Result, memory};
 use std::collections::HashMap;
@@ -33,16 +33,10 @@ const UNSEEN: usize = usize::MAX;
 impl Graph {
     pub fn new(arm: &Checked, job: Job) -> Result<Self> {
         let n = arm.states();
-        let mut successors = [Rows::default(), Rows::default()];
-        for (action, rows) in successors.iter_mut().enumerate() {
-            rows.reserve(arm.links[action])?;
-            for i in 0..n {
-                job.check()?;
-                let entries = arm.model.entries(action, i);
-                entries.filter(|&(j, _)| j != i).for_each(|(j, _)| rows.push(j, ()));
-                rows.end_row();
-            }
-        }
+        let successors = by_action(|action| {
+            let others = |i: usize| arm.model.entries(action, i).filter(move |&(j, _)| j != i);
+            Rows::of(n, arm.links[action], job, |i| others(i).map(|(j, _)| (j, ())))
+        })?;
         let is_alike = |i: usize| successors[0].slices(i).0 == successors[1].slices(i).0;
         let same_jumps = (0..n).map(|i| is_alike(i) && are_proportional(arm, i)).collect();
         let kinds = kinds_of_rows(arm, job)?;
@@ -110,8 +104,8 @@ impl Graph {
                     let component = &unfinished[place[i]..];
                     classes.finish(component, successors);
                     for &member in component {
-                        let known =
-                            &mut fates[self.kinds[member][usize::from(active[member])] as usize];
+                        let kind = self.kinds[member][usize::from(active[member])];
+                        let known = &mut fates[kind as usize];
                         if *known == UNSEEN {
                             *known = classes.fate[member];
                         }
@@ -164,12 +158,8 @@ fn are_proportional(arm: &Checked, i: usize) -> bool {
 impl Classes {
     /// What stands for the classes under a discount: one that holds every state, or none.
     pub fn discounted(states: usize, count: usize) -> Self {
-        Self {
-            count,
-            of: vec![count.checked_sub(1); states],
-            fate: vec![0; states],
-            active: Vec::new(),
-        }
+        let of = vec![count.checked_sub(1); states];
+        Self { count, of, fate: vec![0; states], active: Vec::new() }
     }
 
     fn finish<'a>(&mut self, component: &[usize], successors: impl Fn(usize) -> &'a [u32]) {

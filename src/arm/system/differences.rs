@@ -12,7 +12,7 @@
 //! are known by then. A huge value enters only through the small chance of leaving the well.
 
 use super::{Chain, Earned, added, negated, plus};
-use crate::arm::ByAction;
+use crate::arm::{ByAction, by_action};
 use crate::kernel::{Ordering, Real, Rows, gather};
 use crate::runtime::{Job, Result, memory, vectorized};
 
@@ -41,23 +41,29 @@ impl<'a, T: Real> Differences<'a, T> {
             found.map_or(0, |k| slots[k] + u32::from(from > to))
         };
         let mut tables = Vec::new();
-        let mut weights = [Rows::default(), Rows::default()];
         for i in 0..n {
             job.check_at(i)?;
             for (to, _) in neighbours.row(i) {
                 memory::extend(&mut tables, neighbours.row(i).map(|(from, _)| slot(from, to)))?;
             }
-            let place = |state: usize| ordering.places[state] as usize;
-            for (action, rows) in weights.iter_mut().enumerate() {
-                let row = chain.sparse_weights(action).row(i);
-                rows.push_row(row.map(|(j, weight)| (slot(place(j), place(i)) as usize, weight)))?;
-            }
         }
+        let weights = by_action(|action| {
+            let given = chain.sparse_weights(action);
+            Rows::of(n, given.entries(), job, |i| {
+                let own = ordering.places[i] as usize;
+                ordering
+                    .placed(given.row(i))
+                    .map(move |(j, weight)| (slot(j, own) as usize, weight))
+            })
+        })?;
         let slots = memory::zeros(1 + 2 * neighbours.entries())?;
         Ok(Self { ordering, neighbours, tables, weights, slots })
     }
 
     /// Finds the differences of `x`, which is the `chain`'s solution for the right side `source`.
+    ///
+    /// The forward substitution is not the chain's own. Here each dropped entry is allowed for before it,
+    /// since an allowance that was added to the values afterwards would not reach their differences.
     pub fn solve(&mut self, chain: &Chain<T>, source: &[Earned<T>], x: &[Earned<T>]) {
         let Self { ordering, neighbours, tables, slots, .. } = self;
         let factors = chain.sparse_factors();

@@ -25,6 +25,8 @@ pub struct Solving<'a> {
 
 pub struct Expansion<'a, T> {
     pub chain: Chain<'a, T>,
+    /// The arm's graph, under the average criterion.
+    pub graph: Option<&'a Graph>,
     /// Those of the latest term, if marginals are to be made from them.
     differences: Option<Differences<'a, T>>,
     /// By state of a closed class: its share of the class's stages, up to a factor.
@@ -38,20 +40,19 @@ pub struct Expansion<'a, T> {
 
 impl<'a, T: Real> Expansion<'a, T> {
     /// An expansion with no policy yet.
-    pub fn new(form: StageForm<'a, T>, solving: Solving<'a>, job: Job) -> Result<Self> {
+    pub fn new(
+        form: StageForm<'a, T>,
+        solving: Solving<'a>,
+        graph: Option<&'a Graph>,
+        job: Job,
+    ) -> Result<Self> {
         // Wells need all the range that there is, and a subnormal product now and then costs little here.
         let negligible = T::NEGLIGIBLE * T::NEGLIGIBLE / T::UNIT.max(Double::UNIT);
         let chain = Chain::new(form, solving.sparse, negligible, job)?;
         let ordering = solving.sparse.filter(|_| solving.by_differences);
         let differences = ordering.map(|x| Differences::new(&chain, x, job)).transpose()?;
-        Ok(Self {
-            chain,
-            differences,
-            visits: Vec::new(),
-            stages: Vec::new(),
-            terms: Vec::new(),
-            marginals: Vec::new(),
-        })
+        let (visits, stages, terms, marginals) = Default::default();
+        Ok(Self { chain, graph, differences, visits, stages, terms, marginals })
     }
 
     /// Starts again with another policy. Returns false if `T` cannot factor it.
@@ -86,15 +87,9 @@ impl<'a, T: Real> Expansion<'a, T> {
         self.chain.allow_for_dropped(x, |i, _| self.stages[i][0]);
     }
 
-    /// Computes the terms and marginals up to `order`. Under the average criterion `graph` is the
-    /// arm's.
-    pub fn extend(
-        &mut self,
-        order: usize,
-        classes: &Classes,
-        graph: Option<&Graph>,
-        job: Job,
-    ) -> Result<()> {
+    /// Computes the terms and marginals up to `order`.
+    pub fn extend(&mut self, order: usize, classes: &Classes, job: Job) -> Result<()> {
+        let graph = self.graph;
         let n = self.chain.form.states();
         while self.terms.len() <= order {
             let k = self.terms.len();
@@ -209,7 +204,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         match order {
             0 => zero,
             _ if form.has_delays() => self.delayed_source(action, i, order),
-            _ => plus(zero, form.steps[i][action].length, self.net((action, i), i, order - 1)),
+            _ => plus(zero, form.steps[i][action].length, self.net(action, i, i, order - 1)),
         }
     }
 
@@ -218,7 +213,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         let mut sum = [T::zero(); 4];
         for power in 0..order {
             for (j, delay) in self.chain.form.delays(action, i, power) {
-                let net = self.net((action, i), j, order - 1 - power);
+                let net = self.net(action, i, j, order - 1 - power);
                 sum = plus(sum, delay, if power % 2 == 0 { net } else { negated(net) });
             }
         }
@@ -227,7 +222,7 @@ impl<'a, T: Real> Expansion<'a, T> {
 
     /// What state `i` earns in one `order`, per unit of time, less that term of state `j`.
     #[inline(always)]
-    fn net(&self, (action, i): (usize, usize), j: usize, order: usize) -> Earned<T> {
+    fn net(&self, action: usize, i: usize, j: usize, order: usize) -> Earned<T> {
         let [reward, resource] = self.chain.form.steps[i][action].rates;
         let net = negated(self.terms[order][j]);
         if order == 0 {
@@ -259,10 +254,9 @@ impl<'a, T: Real> Expansion<'a, T> {
             }
             first += run.len();
         });
-        for (mean, time) in
-            means.iter_mut().zip(times).filter(|(_, time)| !(*time - T::of(1.0)).is_zero())
-        {
-            let per_time = T::of(1.0) / time;
+        let one = T::of(1.0);
+        for (mean, time) in means.iter_mut().zip(times).filter(|&(_, x)| !(x - one).is_zero()) {
+            let per_time = one / time;
             *mean = mean.map(|sum| sum * per_time);
         }
         if classes.count <= 1 {

@@ -1,7 +1,7 @@
 //! Sparse matrices, stored by rows.
 
 use crate::kernel::real::Real;
-use crate::runtime::{Result, memory};
+use crate::runtime::{Job, Result, memory};
 
 /// Compressed rows, built by appending.
 pub struct Rows<T> {
@@ -17,6 +17,22 @@ impl<T> Default for Rows<T> {
 }
 
 impl<T: Copy> Rows<T> {
+    /// The first `count` rows that `row` gives, which must have at most these `entries` in all.
+    pub fn of<I>(count: usize, entries: usize, job: Job, row: impl Fn(usize) -> I) -> Result<Self>
+    where
+        I: Iterator<Item = (usize, T)>,
+    {
+        let mut rows = Self::default();
+        memory::grow(&mut rows.ends, count)?;
+        rows.reserve(entries)?;
+        for i in 0..count {
+            job.check_at(i)?;
+            row(i).for_each(|(j, value)| rows.push(j, value));
+            rows.end_row();
+        }
+        Ok(rows)
+    }
+
     pub fn push_row(&mut self, entries: impl IntoIterator<Item = (usize, T)>) -> Result<()> {
         let entries = entries.into_iter();
         self.reserve(entries.size_hint().1.unwrap_or(0))?;
@@ -108,15 +124,14 @@ impl<T: Real> Rows<T> {
     }
 }
 
-/// `start + rows[i] · x`.
+/// `sum + rows[i] · x`.
 #[inline(always)]
 pub fn gather<T: Real, const W: usize>(
-    start: [T; W],
+    mut sum: [T; W],
     rows: &Rows<T>,
     i: usize,
     x: &[[T; W]],
 ) -> [T; W] {
-    let mut sum = start;
     let (columns, values) = rows.slices(i);
     for (&j, &weight) in columns.iter().zip(values) {
         let other = &x[j as usize];

@@ -217,19 +217,19 @@ impl<'a, T: Real> MatMut<'a, T> {
         (part(0..at), part(at..self.0.rows))
     }
 
+    /// Takes off the first row, and returns `len` of its entries.
+    #[inline(always)]
+    pub fn take_row(&mut self, len: usize) -> &'a mut [T] {
+        let first;
+        (first, *self) = Self(self.0, PhantomData).split_rows(1);
+        &mut first.into_row(0)[..len]
+    }
+
     /// The columns before `at`, and the rest.
     #[inline(always)]
     pub fn split_cols(self, at: usize) -> (Self, Self) {
         let part = |cols| Self(self.0.block(0..self.0.rows, cols), PhantomData);
         (part(0..at), part(at..self.0.cols))
-    }
-
-    /// Overwrites row `to` with the later or same row `from`.
-    pub fn copy_row(self, from: usize, to: usize) {
-        if from != to {
-            let (front, back) = self.split_rows(from);
-            front.into_row(to).copy_from_slice(back.view().row(0));
-        }
     }
 
     /// Disjoint bands of `height` rows, each with its first row's number.

@@ -20,7 +20,7 @@ pub(super) struct Block {
     pub neighbours: f64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Node {
     /// Its list in [`Search::lists`]: so many cliques, and then states, up to `len` in all.
     start: usize,
@@ -79,18 +79,7 @@ impl Search {
         let n = pattern.ends.len() - 1;
         let links =
             |i: usize| pattern.slices(i).0.iter().map(|&j| j as usize).filter(move |&j| j != i);
-        let blank = Node {
-            start: 0,
-            cliques: 0,
-            len: 0,
-            weight: 1,
-            degree: 0,
-            seen: NONE,
-            outside: 0,
-            parent: NONE,
-            before: NONE,
-            after: NONE,
-        };
+        let blank = Node { weight: 1, seen: NONE, parent: NONE, ..Node::default() };
         let mut nodes = memory::filled(blank, n)?;
         let mut lists = memory::zeros(2 * pattern.entries())?;
         for i in 0..n {
@@ -208,7 +197,7 @@ impl Search {
     /// The pivot's neighbours, taken out of their lists by degree. It takes in its cliques.
     fn gather(&mut self, pivot: u32) -> Result<Vec<u32>> {
         let own = self.nodes[pivot as usize];
-        let cliques = self.nodes[pivot as usize].cliques as usize;
+        let cliques = own.cliques as usize;
         let mut members = memory::collect(self.list(pivot)[cliques..].iter().copied())?;
         for k in own.start..own.start + cliques {
             let clique = self.lists[k] as usize;
@@ -311,8 +300,7 @@ impl Search {
                 node.after = std::mem::replace(&mut eldest[node.parent as usize], i);
             }
         }
-        let mut states = Vec::new();
-        memory::grow(&mut states, n)?;
+        let mut states = memory::with_capacity(n)?;
         for &root in pivots.iter().filter(|&&pivot| self.nodes[pivot as usize].parent == NONE) {
             let mut i = root;
             while i != NONE {

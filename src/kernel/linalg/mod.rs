@@ -27,14 +27,14 @@ mod vectors;
 
 pub(crate) use compressed::{Rows, gather};
 pub(crate) use groups::Groups;
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, update_in_bands};
 pub use lu::{factor, solve};
 pub(crate) use lu::{solve_by, solve_transposed, solve_vector};
 pub(crate) use matrix::{Aligned, stride_for};
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
+pub(crate) use product::subtract_here;
 pub use product::subtract_product;
-pub(crate) use product::{band_height, subtract_here, work};
 pub(crate) use rows::subtract_multiple;
 pub(crate) use sparse::Factors;
 pub(crate) use spread::Spread;

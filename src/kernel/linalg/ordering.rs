@@ -31,6 +31,15 @@ impl Ordering {
         Ok(Self { states, places, fill, work })
     }
 
+    /// The entries of a row, with places for their columns.
+    #[inline(always)]
+    pub fn placed<X>(
+        &self,
+        row: impl Iterator<Item = (usize, X)>,
+    ) -> impl Iterator<Item = (usize, X)> {
+        row.map(|(j, entry)| (self.places[j] as usize, entry))
+    }
+
     /// A list by state, rearranged by place.
     pub fn by_place<X: Copy>(&self, by_state: &[X]) -> Vec<X> {
         self.states.iter().map(|&state| by_state[state as usize]).collect()

@@ -127,9 +127,14 @@ pub fn as_floats<T: Real>(values: &[T]) -> Option<&[f64]> {
 /// The largest magnitude in `values`; NaN if there is one.
 #[inline(always)]
 pub fn largest<T: Real>(values: &[T]) -> f64 {
+    largest_of(values.iter().map(|value| value.approx()))
+}
+
+#[inline(always)]
+pub fn largest_of(values: impl Iterator<Item = f64>) -> f64 {
     let mut bits = 0;
     for value in values {
-        bits = value.approx().abs().to_bits().max(bits);
+        bits = value.abs().to_bits().max(bits);
     }
     f64::from_bits(bits)
 }

@@ -127,17 +127,9 @@ impl<'a, T: Real> Basis<'a, T> {
         let gap = T::of(f64::from(self.chain.references.get(1) == Some(&i)));
         let unit = T::of(step.length.approx().max(1.0));
         let rounded = self.chain.form.scales.rounded.get(i).map_or([0.0; 2], |sizes| sizes[action]);
-        let size = |k: usize, amount: T| T::magnitude(amount) + T::of(rounded[k]);
-        [
-            reward,
-            resource,
-            step.length,
-            gap,
-            size(REWARD, reward),
-            size(RESOURCE, resource),
-            unit,
-            gap,
-        ]
+        let reward_size = reward.magnitude() + T::of(rounded[REWARD]);
+        let resource_size = resource.magnitude() + T::of(rounded[RESOURCE]);
+        [reward, resource, step.length, gap, reward_size, resource_size, unit, gap]
     }
 
     /// The advantage of acting in state `i`, for the solutions `x` as they are before clearing.
@@ -178,9 +170,10 @@ impl<'a, T: Real> Basis<'a, T> {
             #[inline(always)]
             |i| self.advantage(i, &x),
         )?;
-        let (mut observer, mut price) = ([zero; 8], [zero; 8]);
+        let mut observer = [zero; 8];
         observer[TIME] = -one;
         observer[TIME + SIZE] = one;
+        let mut price = [zero; 8];
         price[RESOURCE] = one;
         price[RESOURCE + SIZE] = one;
         for (&p, &x) in self.start.iter().zip(&x) {
@@ -204,10 +197,8 @@ impl<'a, T: Real> Basis<'a, T> {
         let charged_size = |raw: &Sides<T>, [gain, price]: [f64; 2]| {
             gain * raw[TIME + SIZE].approx() + price * raw[RESOURCE + SIZE].approx()
         };
-        self.borders = clearing
-            .iter()
-            .map(|&unit| raw.iter().map(|raw| charged(raw, unit)).collect())
-            .collect();
+        let border = |&unit: &[T; 2]| raw.iter().map(|raw| charged(raw, unit)).collect();
+        self.borders = clearing.iter().map(border).collect();
         for (r, &i) in chain.references.iter().enumerate() {
             // A reference's own equation is off by what leaks from it.
             self.borders[r][i] = self.borders[r][i] + T::of(self.side(i));

@@ -1,8 +1,9 @@
 //! `Dᵀ` stored whole and row-major, with finished states swapped out of the live block.
 
-use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, panel::Panel, signs};
+use super::panel::{Panel, swap_all};
+use super::{Absorbed, Basis, EXTRA_ENTRIES, Keep, Source, signs};
 use crate::arm::{resident, transposed};
-use crate::kernel::{Layout, Mat, MatMut, Real, band_height, linalg, work};
+use crate::kernel::{Layout, Mat, MatMut, Real, linalg, update_in_bands};
 use crate::pivot::rules::SAMPLES;
 use crate::runtime::{Job, Phase, Result};
 
@@ -26,7 +27,7 @@ impl<T: Real> Dense<T> {
     pub fn new(basis: &Basis<T>, keep: Keep, job: Job) -> Result<Self> {
         let form = &basis.chain.form;
         let n = form.states();
-        let width = form.states() + EXTRA_ENTRIES;
+        let width = n + EXTRA_ENTRIES;
         job.enter(Phase::Assembly);
         let mut table = resident(n, width, job)?;
         let (square, mut extra) = table.view_mut().split_cols(n);
@@ -96,35 +97,28 @@ impl<T: Real> Source<T> for Dense<T> {
 
     fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>> {
         job.enter(Phase::Compaction);
-        let old_live = self.rows.len();
         let old_width = self.width();
         let mut swaps = Vec::new();
-        for pivot in panel.pivots.iter_mut().filter(|_| self.keep != Keep::All) {
-            let (place, last) = self.rows.retire(pivot.state);
-            self.table.view_mut().block(0..old_live, 0..old_width).copy_row(last, place);
-            if let Some(columns) = &mut self.columns {
-                let (place, last) = columns.retire(pivot.state);
-                swaps.push((place, last));
-                pivot.column = last;
+        if self.keep != Keep::All {
+            for pivot in &mut panel.pivots {
+                self.rows.retire_row(pivot.state, self.table.view_mut(), old_width);
+                if let Some(columns) = &mut self.columns {
+                    let (place, last) = columns.retire(pivot.state);
+                    swaps.push((place, last));
+                    pivot.column = last;
+                }
             }
         }
         panel.swap_columns(&swaps);
         panel.update_samples(self.width());
 
         job.enter(Phase::Update);
-        let live = self.rows.len();
         let width = self.width();
         let panel = &*panel;
-        let threads = job.threads_for(work::<T>(live * panel.len(), width));
-        let bands =
-            self.table.view_mut().block(0..live, 0..old_width).bands(band_height(live, threads));
-        job.each(threads, bands, |(_, mut band), job| {
-            for i in 0..band.rows() {
-                let row = band.row(i);
-                swaps.iter().for_each(|&(p, q)| row.swap(p, q));
-            }
-            let mut multipliers = Mat::unwritten(band.rows(), panel.len())?;
-            panel.apply(0, band, width, multipliers.view_mut(), job)
+        let live = self.table.view_mut().block(0..self.rows.len(), 0..old_width);
+        update_in_bands(live, panel.len(), width, job, |_, mut band, multipliers, job| {
+            (0..band.rows()).for_each(|i| swap_all(band.row(i), &swaps));
+            panel.apply(0, band, width, multipliers, job)
         })?;
         Ok(Absorbed::Applied)
     }

@@ -3,6 +3,7 @@
 use super::{Source, panel::Panel};
 use crate::kernel::{Mat, Real, top};
 use crate::runtime::{Job, Result};
+use std::ops::Range;
 
 /// At most this many rows are fetched together, so that they stay in the second-level cache.
 pub(super) const MOST: usize = if cfg!(test) { 4 } else { 32 };
@@ -22,13 +23,13 @@ pub(super) struct Guesses<T> {
 
 impl<T: Real> Guesses<T> {
     pub fn new(source: &dyn Source<T>) -> Result<Self> {
-        let (deepest, width) = (source.deepest(), source.width());
+        let deepest = source.deepest();
         // Fetching ahead gains nothing if only a few pivots are ever waiting.
         let worthwhile = deepest > MOST || source.side_by_side() > 1;
         let most = if worthwhile { MOST } else { 1 };
         Ok(Self {
             states: Vec::with_capacity(most),
-            rows: Mat::zeros(most, width)?,
+            rows: Mat::zeros(most, source.width())?,
             multipliers: Mat::zeros(most, deepest)?,
             applied: 0,
             used: most,
@@ -51,7 +52,8 @@ impl<T: Real> Guesses<T> {
     pub fn refill(
         &mut self,
         j: usize,
-        (priority, others): (&[f64], impl Iterator<Item = usize>),
+        priority: &[f64],
+        others: impl Iterator<Item = usize>,
         source: &mut dyn Source<T>,
         panel: &Panel<T>,
         job: Job,
@@ -91,7 +93,7 @@ impl<T: Real> Guesses<T> {
 
     fn apply(
         &mut self,
-        slots: std::ops::Range<usize>,
+        slots: Range<usize>,
         panel: &Panel<T>,
         width: usize,
         job: Job,

@@ -92,13 +92,9 @@ impl<'a, T: Real> Tableau<'a, T> {
         };
         let mut panel = Panel::new(source.deepest(), source.width())?;
         source.sample(panel.samples.view_mut(), job)?;
-        Ok(Self {
-            dropped: vec![false; source.width()],
-            panel,
-            guesses: Guesses::new(source.as_ref())?,
-            by_state: Vec::new(),
-            source,
-        })
+        let guesses = Guesses::new(source.as_ref())?;
+        let dropped = vec![false; source.width()];
+        Ok(Self { source, dropped, panel, guesses, by_state: Vec::new() })
     }
 
     pub fn keep(&self) -> Keep {
@@ -143,7 +139,7 @@ impl<'a, T: Real> Tableau<'a, T> {
         if !guesses.held().any(|i| i == j) {
             let likely = |&i: &usize| i != j && priority[i] > f64::NEG_INFINITY && !dropped[i];
             let others = (0..priority.len()).filter(likely);
-            guesses.refill(j, (priority, others), source.as_mut(), panel, job)?;
+            guesses.refill(j, priority, others, source.as_mut(), panel, job)?;
         }
         dropped[j] = source.keep() != Keep::All;
         let Some(layout) = source.layout() else {

@@ -24,10 +24,9 @@ pub(super) struct Delayed {
 
 impl<T: Real> Panel<T> {
     pub fn new(depth: usize, width: usize) -> Result<Self> {
-        let (rows, triangle) = (Mat::zeros(depth, width)?, Mat::zeros(depth, depth)?);
         Ok(Self {
-            rows,
-            triangle,
+            rows: Mat::zeros(depth, width)?,
+            triangle: Mat::zeros(depth, depth)?,
             pivots: Vec::with_capacity(depth),
             samples: Mat::zeros(SAMPLES, width)?,
         })
@@ -61,27 +60,17 @@ impl<T: Real> Panel<T> {
 
     /// Exchanges columns, in order, as the tableau is about to.
     pub fn swap_columns(&mut self, swaps: &[(usize, usize)]) {
-        for t in 0..self.len() {
-            let row = self.rows.view_mut().into_row(t);
-            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
-        }
-        for sample in 0..SAMPLES {
-            let row = self.samples.view_mut().into_row(sample);
-            swaps.iter().for_each(|&(p, q)| row.swap(p, q));
-        }
+        (0..self.len()).for_each(|t| swap_all(self.rows.view_mut().row(t), swaps));
+        (0..SAMPLES).for_each(|sample| swap_all(self.samples.view_mut().row(sample), swaps));
     }
 
     /// Applies all the pivots to the first `width` columns of the samples.
     pub fn update_samples(&mut self, width: usize) {
         let c = self.rows.view().block(0..self.len(), 0..width);
         for sample in 0..SAMPLES {
-            let multiples: Vec<T> =
-                self.pivots.iter().map(|x| T::of(x.multiples[sample])).collect();
-            linalg::subtract_from_row(
-                &mut self.samples.view_mut().row(sample)[..width],
-                &multiples,
-                c,
-            );
+            let multiples = self.pivots.iter().map(|pivot| T::of(pivot.multiples[sample]));
+            let row = &mut self.samples.view_mut().into_row(sample)[..width];
+            linalg::subtract_from_row(row, &multiples.collect::<Vec<_>>(), c);
         }
     }
 
@@ -113,4 +102,8 @@ impl<T: Real> Panel<T> {
         let c = self.rows.view().block(range, 0..width);
         linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, job)
     }
+}
+
+pub fn swap_all<T>(row: &mut [T], swaps: &[(usize, usize)]) {
+    swaps.iter().for_each(|&(p, q)| row.swap(p, q));
 }

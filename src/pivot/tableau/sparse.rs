@@ -8,6 +8,8 @@ use crate::runtime::{Job, Phase, Result, memory, vectorized};
 
 /// Solves that share one pass over the factors: one cache line of doubles.
 const LANES: usize = 8;
+/// Entries of a row that are written together: one cache line.
+const RUN: usize = 8;
 
 /// How sparse work is to be done, as the cost model has it.
 #[derive(Clone, Copy)]
@@ -60,14 +62,8 @@ impl<'a, T: Real> Sparse<'a, T> {
         }
         let deepest = (plan.panel_depth)(n as f64, ordering.work) as usize;
         let scratch = Mat::zeros(super::guesses::MOST.div_ceil(LANES), n * LANES)?;
-        Ok(Self {
-            basis,
-            plan,
-            factors_of_d,
-            deepest,
-            scratch,
-            signs: memory::collect(signs().take(n))?,
-        })
+        let signs = memory::collect(signs().take(n))?;
+        Ok(Self { basis, plan, factors_of_d, deepest, scratch, signs })
     }
 }
 
@@ -141,36 +137,25 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     }
 }
 
-/// Turns the solutions `x` into rows of `Dᵀ`, except for the term on the diagonal.
+/// Turns the solutions `x` into rows of `Dᵀ`, except for the term on the diagonal. Entry `i` of row `k`
+/// is row `i` of the `factors_of_d` times `x[:, k]`, plus a multiple of each of the basis's borders.
 fn write_rows_of_d<T: Real, const W: usize>(
     basis: &Basis<T>,
     factors_of_d: &ByAction<Rows<T>>,
     ordering: &Ordering,
     x: &[[T; W]],
-    out: MatMut<T>,
+    mut out: MatMut<T>,
 ) {
     let at_references = basis.chain.references.iter().map(|&i| x[ordering.places[i] as usize]);
     let borders: Vec<_> = at_references.zip(&basis.borders).collect();
-    let row_of = |i: usize| &factors_of_d[usize::from(basis.chain.active.get(i) == Some(&true))];
-    write_rows(out, row_of, x, &borders);
-}
-
-/// Row `k` of `out` has, as entry `i`, row `i` of `rows_with(i)` times `x[:, k]`, plus a multiple of each border.
-fn write_rows<'a, T: Real, const W: usize>(
-    mut out: MatMut<T>,
-    rows_with: impl Fn(usize) -> &'a Rows<T>,
-    x: &[[T; W]],
-    borders: &[([T; W], &Vec<T>)],
-) {
-    /// Entries of a row that are written together: one cache line.
-    const RUN: usize = 8;
+    let rows_with = |i: usize| &factors_of_d[usize::from(basis.chain.active.get(i) == Some(&true))];
     vectorized!({
         let mut run = [[T::zero(); W]; RUN];
         for first in (0..out.cols()).step_by(RUN) {
             let len = RUN.min(out.cols() - first);
             for t in 0..len {
                 let mut start = [T::zero(); W];
-                for (multiples, border) in borders {
+                for (multiples, border) in &borders {
                     for k in 0..W {
                         start[k] = start[k] + multiples[k] * border[first + t];
                     }

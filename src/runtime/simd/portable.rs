@@ -5,20 +5,15 @@ use super::{MOST_LANES, Simd, one_liners};
 #[derive(Clone, Copy)]
 pub struct Portable;
 
-#[inline(never)]
-fn run<R>(body: impl FnOnce() -> R) -> R {
-    body()
-}
-
 impl Simd for Portable {
     const NAME: &str = "portable";
     const LANES: usize = 1;
     type Floats = f64;
     type Truths = bool;
 
-    #[inline(always)]
+    #[inline(never)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        run(body)
+        body()
     }
 
     one_liners! {

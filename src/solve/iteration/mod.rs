@@ -10,7 +10,6 @@ mod solver;
 mod twin;
 mod walk;
 
-use precisions::Precisions;
-pub(crate) use precisions::ask;
-pub(crate) use solver::{PolicySolver, Structure, Zeros};
+pub(crate) use precisions::Precisions;
+pub(crate) use solver::{Marginals, PolicySolver, Zeros};
 pub(crate) use walk::{Walk, is_fragile};

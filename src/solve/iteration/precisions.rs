@@ -1,6 +1,6 @@
 //! Puts a question about one policy to solvers of ever higher precision, until one can answer it.
 
-use super::solver::{InPrecision, PolicySolver, Structure};
+use super::solver::{InPrecision, PolicySolver};
 use crate::arm::Solving;
 use crate::kernel::{Double, Long, Longer, Longest, Ranged, Real};
 use crate::runtime::{Job, Result, Use};
@@ -8,15 +8,14 @@ use crate::solve::cost::{self, Task, suits_differences};
 use crate::solve::problem::Problem;
 
 pub struct Precisions<'a> {
-    structure: &'a Structure<'a>,
-    /// From the least precise to the most, each made when first needed, and how many have been offered.
+    problem: &'a Problem<'a>,
+    /// From the least precise to the most, each made when first needed.
     made: Vec<Precision<'a>>,
-    offered: usize,
     /// The precision that answered last, and how many times in a row it had before.
     last: usize,
     run: usize,
     /// The nanoseconds, by estimate, that all have taken; and those that wide floats may still take.
-    spent: f64,
+    pub spent: f64,
     patience: f64,
 }
 
@@ -27,21 +26,13 @@ struct Precision<'a> {
     kind: Use,
 }
 
-impl<'a> Precisions<'a> {
-    pub fn new(structure: &'a Structure<'a>) -> Self {
-        Self {
-            structure,
-            made: Vec::new(),
-            offered: 0,
-            last: 0,
-            run: 0,
-            spent: 0.0,
-            patience: cost::WIDE_PATIENCE,
-        }
-    }
+/// [`Precisions::make`] in one number type.
+type Make<'a> = fn(&mut Precisions<'a>, bool, Job) -> Result<bool>;
 
-    pub fn spent(&self) -> f64 {
-        self.spent
+impl<'a> Precisions<'a> {
+    pub fn new(problem: &'a Problem<'a>) -> Self {
+        let patience = cost::WIDE_PATIENCE;
+        Self { problem, made: Vec::new(), last: 0, run: 0, spent: 0.0, patience }
     }
 
     /// The first answer to `question` about the policy `active`, or `None` if no solver has one.
@@ -81,27 +72,23 @@ impl<'a> Precisions<'a> {
 
     /// Returns false if there is no further precision that could serve.
     fn make_next(&mut self, job: Job) -> Result<bool> {
-        let problem = self.structure.problem;
-        let by_differences = || {
-            let plan = problem.plan::<f64>(Task::OnePolicy, job)?;
-            Ok(plan.sparse.is_some_and(suits_differences))
-        };
-        self.offered += 1;
-        match self.offered {
-            1 => self.make::<f64>(false, job),
-            2 if by_differences()? => self.make::<f64>(true, job),
-            2 => self.make_next(job),
-            3 => self.make::<Double>(false, job),
-            4 => self.make::<Ranged>(by_differences()?, job),
-            5 => self.make::<Long>(false, job),
-            6 => self.make::<Longer>(false, job),
-            7 => self.make::<Longest>(false, job),
-            _ => Ok(false),
-        }
+        let plan = self.problem.plan::<f64>(Task::OnePolicy, job)?;
+        let by_differences = plan.sparse.is_some_and(suits_differences);
+        let in_order: [Option<(Make, bool)>; _] = [
+            Some((Self::make::<f64>, false)),
+            by_differences.then_some((Self::make::<f64>, true)),
+            Some((Self::make::<Double>, false)),
+            Some((Self::make::<Ranged>, by_differences)),
+            Some((Self::make::<Long>, false)),
+            Some((Self::make::<Longer>, false)),
+            Some((Self::make::<Longest>, false)),
+        ];
+        let next = in_order.into_iter().flatten().nth(self.made.len());
+        next.map_or(Ok(false), |(make, by_differences)| make(self, by_differences, job))
     }
 
     fn make<T: Real>(&mut self, by_differences: bool, job: Job) -> Result<bool> {
-        let plan = self.structure.problem.plan::<T>(Task::OnePolicy, job)?;
+        let plan = self.problem.plan::<T>(Task::OnePolicy, job)?;
         let kind = match T::VECTORS {
             true if T::UNIT < f64::UNIT => Use::DoublePolicy,
             true => Use::Policy,
@@ -109,18 +96,8 @@ impl<'a> Precisions<'a> {
             false => Use::WidePolicy,
         };
         let solving = Solving { sparse: plan.sparse, by_differences };
-        let solver = Box::new(InPrecision::<T>::new(self.structure, solving, job)?);
+        let solver = Box::new(InPrecision::<T>::new(self.problem, solving, job)?);
         self.made.push(Precision { solver, nanoseconds: plan.nanoseconds, kind });
         Ok(true)
     }
-}
-
-/// [`Precisions::ask`], where there is only one policy to ask about.
-pub fn ask<R>(
-    problem: &Problem,
-    active: &[bool],
-    job: Job,
-    question: impl FnMut(&mut dyn PolicySolver) -> Result<Option<R>>,
-) -> Result<Option<R>> {
-    Precisions::new(&Structure::new(problem, job)?).ask(active, job, question)
 }

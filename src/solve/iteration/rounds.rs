@@ -7,6 +7,7 @@ const GUESSES: usize = 3;
 /// A boundary is swinging once this many rounds in a row have undone most of the one before.
 const SWINGS: usize = 3;
 
+#[derive(Default)]
 pub(super) struct Rounds {
     /// By state: the round in which it last switched. Rounds are counted over all prices.
     switched_in: Vec<usize>,
@@ -29,17 +30,7 @@ pub(super) struct Rounds {
 
 impl Rounds {
     pub fn new(states: usize) -> Self {
-        Self {
-            switched_in: vec![0; states],
-            round: 0,
-            switches: 0,
-            guesses: 0,
-            swings: 0,
-            digest: 0,
-            seen: HashSet::new(),
-            trusts_guesses: true,
-            takes_input_exactly: false,
-        }
+        Self { switched_in: vec![0; states], trusts_guesses: true, ..Self::default() }
     }
 
     pub fn turn_to_a_new_price(&mut self) {

@@ -1,16 +1,12 @@
 //! Says which of a policy's marginals are zero, and how sure the others are, in one number type.
 
-use super::twin::{Solved, Twin, expansion};
+use super::twin::Twin;
 use crate::answer::{Estimate, accuracy};
-use crate::arm::{
-    ByEarning, Chain, Classes, EARNINGS, Earned, Expansion, Graph, Nudge, RESOURCE, REWARD,
-    Solving, StageForm, input_rounding, plus,
-};
+use crate::arm::{ByEarning, Classes, EARNINGS, Earned, Expansion, Nudge, RESOURCE, REWARD};
+use crate::arm::{Solving, StageForm, input_rounding, plus};
 use crate::kernel::{Real, Residue};
 use crate::runtime::{Job, Result, vectorized};
-use crate::solve::cost::Task;
-use crate::solve::problem::Problem;
-use std::sync::OnceLock;
+use crate::solve::{cost::Task, problem::Problem};
 
 /// A number lost in rounding is zero only if it came out below the first share of the least
 /// terms of any state, and its error is below the second, and below the third of the arm's rarest event.
@@ -43,27 +39,16 @@ pub enum Zeros {
     Exact,
 }
 
-/// What the solvers of one arm share.
-pub struct Structure<'a> {
-    pub problem: &'a Problem<'a>,
-    /// Only under the average criterion.
-    graph: Option<Graph>,
-    rarest_event: OnceLock<f64>,
-}
+/// The marginal reward `f` and the marginal resource `g` of one state.
+pub type Marginals = ByEarning<Estimate>;
 
-impl<'a> Structure<'a> {
-    pub fn new(problem: &'a Problem<'a>, job: Job) -> Result<Self> {
-        let graph = problem.arm.average.then(|| Graph::new(problem.arm, job)).transpose()?;
-        Ok(Self { problem, graph, rarest_event: OnceLock::new() })
-    }
-
-    fn rarest_event(&self, job: Job) -> Result<f64> {
-        if let Some(&known) = self.rarest_event.get() {
-            return Ok(known);
-        }
-        let rarest = self.problem.arm.rarest_event(job)?;
-        Ok(*self.rarest_event.get_or_init(|| rarest))
-    }
+/// One earning of one state's marginals, of one order.
+#[derive(Clone, Copy)]
+struct Entry {
+    order: usize,
+    state: usize,
+    earning: usize,
+    estimate: Estimate,
 }
 
 /// Amounts are in the units of the arm's stage form.
@@ -80,7 +65,7 @@ pub trait PolicySolver {
         states: &[usize],
         zeros: Zeros,
         job: Job,
-    ) -> Result<Vec<ByEarning<Estimate>>>;
+    ) -> Result<Vec<Marginals>>;
     /// Whether any of the policy's marginals so far may be zero, but is not evidently so.
     fn suspects_zeros(&self) -> bool;
     /// Whether rounding the input could make that order of the advantage at `price` zero.
@@ -98,7 +83,7 @@ pub trait PolicySolver {
 }
 
 pub(super) struct InPrecision<'a, T> {
-    structure: &'a Structure<'a>,
+    problem: &'a Problem<'a>,
     solving: Solving<'a>,
     classes: Classes,
     expansion: Expansion<'a, T>,
@@ -113,19 +98,16 @@ pub(super) struct InPrecision<'a, T> {
 }
 
 impl<'a, T: Real> InPrecision<'a, T> {
-    pub fn new(structure: &'a Structure<'a>, solving: Solving<'a>, job: Job) -> Result<Self> {
-        let expansion = expansion(structure.problem, solving, Nudge::NONE, job)?;
-        let n = structure.problem.states();
+    pub fn new(problem: &'a Problem<'a>, solving: Solving<'a>, job: Job) -> Result<Self> {
+        let expansion = problem.expansion(solving, Nudge::NONE, job)?;
+        let n = problem.states();
         let chain = &expansion.chain;
         // Errors gather along the paths that discounting leaves, and across each row.
-        let links = (structure.problem.arm.links[0] + structure.problem.arm.links[1]) / n;
-        let rounding = T::unit()
-            * T::of(accuracy::units_of_rounding(
-                (n as f64).min(links as f64 + 1.0 / chain.form.leak),
-            ));
+        let terms = (n as f64).min((problem.arm.all_links() / n) as f64 + 1.0 / chain.form.leak);
+        let rounding = T::unit() * T::of(accuracy::units_of_rounding(terms));
         let classes = Classes::discounted(n, usize::from(!chain.leaks_enough()));
         Ok(Self {
-            structure,
+            problem,
             solving,
             classes,
             expansion,
@@ -158,31 +140,28 @@ impl<'a, T: Real> InPrecision<'a, T> {
         [estimate(REWARD), estimate(RESOURCE)]
     }
 
-    /// How many times larger `amount` of a state's marginals is than what rounding the input could move it by.
+    /// How many times larger `amount` of the marginals of state `i` is than what rounding the input
+    /// could move it by. `None` if no nudged arm could be factored.
     fn margin_over_rounding(
         &mut self,
-        (order, i): (usize, usize),
+        order: usize,
+        i: usize,
         amount: impl Fn(&[T; 4]) -> T,
         job: Job,
-    ) -> Result<f64> {
+    ) -> Result<Option<f64>> {
         let here = amount(&self.expansion.marginal(order)[i]);
-        let mut margin = f64::INFINITY;
-        let policy = solved(self.structure, &self.expansion, &self.classes);
+        let mut margin = None;
         for (k, nudge) in Nudge::ALL.into_iter().enumerate() {
             if self.nudged.len() == k {
-                self.nudged.push(Twin::new(expansion(
-                    self.structure.problem,
-                    self.solving,
-                    nudge,
-                    job,
-                )?));
+                self.nudged.push(Twin::new(self.problem.expansion(self.solving, nudge, job)?));
             }
-            if let Some(nudged) = self.nudged[k].marginal(policy, order, i, job)? {
-                let mut pair = [here, amount(&nudged) - here];
+            let chain = &self.expansion.chain;
+            if let Some(nudged) = self.nudged[k].marginals(chain, &self.classes, order, job)? {
+                let mut pair = [here, amount(&nudged[i]) - here];
                 T::lift(&mut pair);
                 let [size, moved] = pair.map(|x| x.approx().abs());
                 let found = size / (moved * input_rounding(order) / Nudge::SHARE);
-                margin = margin.min(found);
+                margin = Some(found.min(margin.unwrap_or(f64::INFINITY)));
                 if found <= 1.0 || found >= BEYOND_DOUBT {
                     break;
                 }
@@ -191,48 +170,47 @@ impl<'a, T: Real> InPrecision<'a, T> {
         Ok(margin)
     }
 
-    /// Whether earning `k` of a state's marginals is zero in exact arithmetic.
-    fn is_exactly_zero(&mut self, (order, i): (usize, usize), k: usize, job: Job) -> Result<bool> {
+    /// Whether an entry is zero in exact arithmetic.
+    fn is_exactly_zero(&mut self, entry: Entry, job: Job) -> Result<bool> {
         let exact = match &mut self.exact {
             Some(exact) => exact,
             None => {
-                let problem = self.structure.problem;
-                let sparse = problem.plan::<Residue>(Task::OnePolicy, job)?.sparse;
+                let sparse = self.problem.plan::<Residue>(Task::OnePolicy, job)?.sparse;
                 let solving = Solving { sparse, by_differences: false };
-                self.exact.insert(Twin::new(expansion(problem, solving, Nudge::NONE, job)?))
+                self.exact.insert(Twin::new(self.problem.expansion(solving, Nudge::NONE, job)?))
             }
         };
-        let policy = solved(self.structure, &self.expansion, &self.classes);
-        Ok(exact.marginal(policy, order, i, job)?.is_some_and(|marginal| marginal[k].is_zero()))
+        let marginals = exact.marginals(&self.expansion.chain, &self.classes, entry.order, job)?;
+        Ok(marginals.is_some_and(|all| all[entry.state][entry.earning].is_zero()))
     }
 
-    /// Whether earning `k` of a state's marginals counts as zero. `gap` is [`Self::least_gap`].
-    fn is_zero(
-        &mut self,
-        (order, i): (usize, usize),
-        (k, gap): (usize, Option<f64>),
-        estimate: Estimate,
-        zeros: Zeros,
-        job: Job,
-    ) -> Result<bool> {
+    /// Whether an entry that is not zero for the input as given may be due to that input's rounding.
+    fn is_due_to_rounding(&mut self, entry: Entry, job: Job) -> Result<bool> {
+        let Entry { order, state: i, earning: k, estimate } = entry;
         let form = self.form();
-        let marginal = self.expansion.marginal(order)[i];
-        let size = estimate.value.abs();
+        let may_be = !is_plain(estimate, order, self.expansion.marginal(order)[i][k + 2])
+            && (form.arm.average || estimate.value.abs() <= MOST_ROUNDING * form.own(k, i));
+        if !may_be || (order == 1 && (estimate.value / self.sturdy[i][k] - 1.0).abs() < AS_BEFORE) {
+            return Ok(false);
+        }
+        let Some(margin) = self.margin_over_rounding(order, i, |x| x[k], job)? else {
+            return Ok(false);
+        };
+        if order == 1 && margin >= BEYOND_DOUBT {
+            self.sturdy[i][k] = estimate.value;
+        }
+        Ok(margin <= 1.0)
+    }
+
+    /// Whether an entry counts as zero. `gap` is [`Self::least_gap`].
+    fn is_zero(&mut self, entry: Entry, gap: Option<f64>, zeros: Zeros, job: Job) -> Result<bool> {
+        let Entry { order, state: i, earning: k, estimate } = entry;
         let Some(gap) = gap.filter(|_| estimate != Estimate::ZERO) else { return Ok(true) };
         if estimate.is_nonzero() {
-            let may_be_rounding = size <= input_blur(order, marginal[k + 2])
-                && (form.arm.average || size <= MOST_ROUNDING * form.own(k, i));
-            let is_as_before =
-                order == 1 && (estimate.value / self.sturdy[i][k] - 1.0).abs() < AS_BEFORE;
-            if !may_be_rounding || is_as_before || zeros == Zeros::Exact {
-                return Ok(false);
-            }
-            let margin = self.margin_over_rounding((order, i), |x| x[k], job)?;
-            if order == 1 && margin >= BEYOND_DOUBT {
-                self.sturdy[i][k] = estimate.value;
-            }
-            return Ok(margin <= 1.0);
+            return Ok(zeros != Zeros::Exact && self.is_due_to_rounding(entry, job)?);
         }
+        let form = self.form();
+        let size = estimate.value.abs();
         // What is nothing beside a huge fine may still decide an action that other states feel.
         let least = form.own(k, i) * (form.scales.least[k] / form.scales.own[i][k]);
         let later = if order < 2 { 0.0 } else { self.expansion.term(order)[i][k].approx().abs() };
@@ -248,7 +226,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         self.suspects_zeros = true;
         match zeros {
             Zeros::Evident => Ok(false),
-            Zeros::Proven | Zeros::Exact => self.is_exactly_zero((order, i), k, job),
+            Zeros::Proven | Zeros::Exact => self.is_exactly_zero(entry, job),
             Zeros::Guessed => Ok(true),
         }
     }
@@ -256,21 +234,15 @@ impl<'a, T: Real> InPrecision<'a, T> {
     /// Restores a marginal that was put down to the input's rounding, unless it is negligible beside
     /// the other. If both are that small, a zero would move the state's crossing to where no
     /// neighbouring policy has it.
-    fn keep_the_crossing(
-        &self,
-        i: usize,
-        given: ByEarning<Estimate>,
-        found: &mut ByEarning<Estimate>,
-    ) {
+    fn keep_the_crossing(&self, i: usize, given: Marginals, found: &mut Marginals) {
         for (k, other) in [(REWARD, RESOURCE), (RESOURCE, REWARD)] {
-            if found[k] == Estimate::ZERO && found[other] != Estimate::ZERO {
-                let given = given[k];
-                let share = |k: usize, x: Estimate| x.value.abs() / self.form().own(k, i);
-                if given.is_nonzero()
-                    && share(k, given) > MOST_ROUNDING * share(other, found[other])
-                {
-                    found[k] = given;
-                }
+            let share = |k: usize, x: Estimate| x.value.abs() / self.form().own(k, i);
+            if found[k] == Estimate::ZERO
+                && found[other] != Estimate::ZERO
+                && given[k].is_nonzero()
+                && share(k, given[k]) > MOST_ROUNDING * share(other, found[other])
+            {
+                found[k] = given[k];
             }
         }
     }
@@ -301,29 +273,22 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let form = self.form();
         // Acting now or a step later can differ by the square of what a step discounts.
         let discounting = if form.arm.average { 1.0 } else { form.leak * form.leak };
-        let rarest = BELOW_THE_RAREST * self.structure.rarest_event(job)? * discounting;
+        let rarest = BELOW_THE_RAREST * self.problem.rarest_event(job)? * discounting;
         Ok(INVISIBLE.min(rarest))
     }
 }
 
-/// The most that rounding the input can do to a marginal of this `order`, whose terms have this `size`.
+/// Whether neither arithmetic nor the input's rounding can have made a marginal of this `order`, whose
+/// terms have this `size`.
 #[inline(always)]
-fn input_blur<T: Real>(order: usize, size: T) -> f64 {
-    MOST_SENSITIVITY * input_rounding(order) * size.approx()
-}
-
-fn solved<'a, T>(
-    structure: &'a Structure,
-    expansion: &'a Expansion<T>,
-    classes: &'a Classes,
-) -> Solved<'a> {
-    let Chain { active, references, .. } = &expansion.chain;
-    Solved { active, references, classes, graph: structure.graph.as_ref() }
+fn is_plain<T: Real>(marginal: Estimate, order: usize, size: T) -> bool {
+    let input_blur = MOST_SENSITIVITY * input_rounding(order) * size.approx();
+    marginal.is_nonzero() && marginal.value.abs() > input_blur
 }
 
 impl<T: Real> PolicySolver for InPrecision<'_, T> {
     fn adopt(&mut self, active: &[bool], job: Job) -> Result<bool> {
-        if let Some(graph) = &self.structure.graph {
+        if let Some(graph) = self.expansion.graph {
             graph.update(&mut self.classes, active);
         }
         self.suspects_zeros = false;
@@ -346,8 +311,8 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         states: &[usize],
         zeros: Zeros,
         job: Job,
-    ) -> Result<Vec<ByEarning<Estimate>>> {
-        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
+    ) -> Result<Vec<Marginals>> {
+        self.expansion.extend(order, &self.classes, job)?;
         let gaps =
             EARNINGS.map(|k| if order == 0 { self.least_gap(k) } else { Some(f64::INFINITY) });
         let mut found = Vec::with_capacity(states.len());
@@ -355,10 +320,7 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         let marginals = self.expansion.marginal(order);
         vectorized!(T => for (place, &i) in states.iter().enumerate() {
             let given = self.estimates(marginals[i]);
-            let is_plain = |k: usize| {
-                let blur = input_blur(order, marginals[i][k + 2]);
-                given[k].is_nonzero() && given[k].value.abs() > blur
-            };
+            let is_plain = |k: usize| is_plain(given[k], order, marginals[i][k + 2]);
             if !(is_plain(REWARD) && is_plain(RESOURCE)) {
                 doubtful.push((place, i));
             }
@@ -367,7 +329,8 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         for (place, i) in doubtful {
             let given = found[place];
             for k in EARNINGS {
-                if self.is_zero((order, i), (k, gaps[k]), given[k], zeros, job)? {
+                let entry = Entry { order, state: i, earning: k, estimate: given[k] };
+                if self.is_zero(entry, gaps[k], zeros, job)? {
                     found[place][k] = Estimate::ZERO;
                 }
             }
@@ -380,22 +343,19 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
 
     fn is_fragile(&mut self, order: usize, state: usize, price: f64, job: Job) -> Result<bool> {
         let advantage = |x: &[T; 4]| x[REWARD] - T::of(price) * x[RESOURCE];
-        Ok(self.margin_over_rounding((order, state), advantage, job)? <= 1.0)
+        Ok(self.margin_over_rounding(order, state, advantage, job)?.is_some_and(|x| x <= 1.0))
     }
 
     fn earnings(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>> {
-        let order = usize::from(self.structure.graph.is_none());
-        self.expansion.extend(order, &self.classes, self.structure.graph.as_ref(), job)?;
-        let form = self.form();
-        let of_state = |i: usize| {
-            let (gain, relative) = (self.expansion.term(0)[i], self.expansion.term(order)[i]);
-            self.estimates(plus(gain, form.rate, relative))
-        };
-        Ok((0..form.states()).map(of_state).collect())
+        let order = usize::from(self.expansion.graph.is_none());
+        self.expansion.extend(order, &self.classes, job)?;
+        let rate = self.form().rate;
+        let terms = self.expansion.term(0).iter().zip(self.expansion.term(order));
+        Ok(terms.map(|(&gain, &relative)| self.estimates(plus(gain, rate, relative))).collect())
     }
 
     fn biases(&mut self, job: Job) -> Result<Vec<ByEarning<Estimate>>> {
-        self.expansion.extend(1, &self.classes, self.structure.graph.as_ref(), job)?;
+        self.expansion.extend(1, &self.classes, job)?;
         Ok(self.expansion.term(1).iter().map(|&bias| self.estimates(bias)).collect())
     }
 

@@ -1,35 +1,13 @@
 //! A solver's policy solved again beside it: on a nudged arm, or in exact residues.
 
-use crate::arm::{Classes, Earned, Expansion, Graph, Nudge, Solving, StageForm};
+use crate::arm::{Chain, Classes, Earned, Expansion};
 use crate::kernel::Real;
 use crate::runtime::{Job, Result};
-use crate::solve::problem::Problem;
 
 pub(super) struct Twin<'a, T> {
     expansion: Expansion<'a, T>,
     /// `None` until it has turned to the solver's policy, and false if it could not factor that.
     adopted: Option<bool>,
-}
-
-/// The policy that a solver has solved.
-#[derive(Clone, Copy)]
-pub(super) struct Solved<'a> {
-    pub active: &'a [bool],
-    pub references: &'a [usize],
-    pub classes: &'a Classes,
-    pub graph: Option<&'a Graph>,
-}
-
-/// An expansion with no policy yet.
-pub fn expansion<'a, T: Real>(
-    problem: &'a Problem<'a>,
-    solving: Solving<'a>,
-    nudge: Nudge,
-    job: Job,
-) -> Result<Expansion<'a, T>> {
-    // Not centred, so that sizes bound what the input's rounding can do too.
-    let form = StageForm::new(problem.arm, &problem.scales, None, nudge, job)?;
-    Expansion::new(form, solving, job)
 }
 
 impl<'a, T: Real> Twin<'a, T> {
@@ -42,22 +20,23 @@ impl<'a, T: Real> Twin<'a, T> {
         self.adopted = None;
     }
 
-    /// The marginals of one state, unless the policy cannot be factored.
-    pub fn marginal(
+    /// The marginals of one `order` under the policy of the solver's `chain`, which has these
+    /// `classes`. `None` if the twin cannot factor that policy.
+    pub fn marginals<U>(
         &mut self,
-        policy: Solved,
+        chain: &Chain<U>,
+        classes: &Classes,
         order: usize,
-        state: usize,
         job: Job,
-    ) -> Result<Option<Earned<T>>> {
+    ) -> Result<Option<&[Earned<T>]>> {
         if self.adopted.is_none() {
-            policy.references.clone_into(&mut self.expansion.chain.references);
-            self.adopted = Some(self.expansion.adopt(policy.active, policy.classes, job)?);
+            chain.references.clone_into(&mut self.expansion.chain.references);
+            self.adopted = Some(self.expansion.adopt(&chain.active, classes, job)?);
         }
         if self.adopted == Some(false) {
             return Ok(None);
         }
-        self.expansion.extend(order, policy.classes, policy.graph, job)?;
-        Ok(Some(self.expansion.marginal(order)[state]))
+        self.expansion.extend(order, classes, job)?;
+        Ok(Some(self.expansion.marginal(order)))
     }
 }

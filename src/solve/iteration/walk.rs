@@ -1,7 +1,7 @@
 //! The optimal policy at every price, by policy iteration just below each breakpoint.
 
 use super::rounds::Rounds;
-use super::{PolicySolver, Precisions, Structure, Zeros, ask};
+use super::{PolicySolver, Precisions, Zeros};
 use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::pivot::rules;
@@ -119,27 +119,18 @@ struct Position<'a> {
 
 impl<'a> Walk<'a> {
     /// Earnings are from the distribution `start`, unless that is empty.
-    pub fn new(structure: &'a Structure<'a>, start: &'a [f64]) -> Self {
-        let problem = structure.problem;
-        let n = structure.problem.states();
-        let (high, price) = (f64::INFINITY, f64::INFINITY);
-        Self {
-            precisions: Precisions::new(structure),
-            position: Position {
-                problem,
-                start,
-                active: vec![false; n],
-                high,
-                price,
-                rounds: Rounds::new(n),
-            },
-            policies_left: rules::MOST_PIVOTS_A_STATE * (n + 1),
-        }
+    pub fn new(problem: &'a Problem<'a>, start: &'a [f64]) -> Self {
+        let n = problem.states();
+        let [high, price] = [f64::INFINITY; 2];
+        let active = vec![false; n];
+        let position = Position { problem, start, active, high, price, rounds: Rounds::new(n) };
+        let policies_left = rules::MOST_PIVOTS_A_STATE * (n + 1);
+        Self { precisions: Precisions::new(problem), position, policies_left }
     }
 
     /// The nanoseconds that it has taken, by estimate.
     pub fn spent(&self) -> f64 {
-        self.precisions.spent()
+        self.precisions.spent
     }
 
     /// Adds to the `record` until it reaches the price `until`; or until a turn of `nanoseconds` has
@@ -159,7 +150,8 @@ impl<'a> Walk<'a> {
             here.price = price;
             here.active = active;
         }
-        let (segments, spent) = (record.segments(), precisions.spent());
+        let segments = record.segments();
+        let spent = precisions.spent;
         here.rounds.turn_to_a_new_price();
         while *policies_left > 0 {
             *policies_left -= 1;
@@ -167,25 +159,16 @@ impl<'a> Walk<'a> {
             let Some(Finding { advantages, is_guessed, range }) = found else { break };
             let has_choice = |i: &usize| problem.arm.model.has_choice(*i);
             record.pcl &= (0..n).filter(has_choice).all(|i| advantages[i].is_positive());
+            let is_plain = |i: usize| {
+                (advantages[i].order == 1 && !advantages[i].is_flat())
+                    || problem.scales.same_moves[i]
+            };
             if let Some(Range { low, below, earning, unichain }) = range {
                 if low < here.price {
-                    let flats: Vec<usize> = (0..n).filter(|&i| advantages[i].is_flat()).collect();
-                    let better = |i: usize| {
-                        if advantages[i].is_flat() {
-                            Better::Either
-                        } else {
-                            Better::of(here.active[i])
-                        }
-                    };
-                    record.segment(here.high, low, earning, &flats, better);
-                    here.high = low;
+                    here.record_range(&advantages, low, earning, record);
                     job.reach(record.segments().min(n));
-                    let suits_a_sweep = || {
-                        let is_plain =
-                            |i: usize| advantages[i].order == 1 && !advantages[i].is_flat();
-                        unichain && (0..n).all(|i| is_plain(i) || problem.scales.same_moves[i])
-                    };
-                    let turns = (precisions.spent() - spent) / nanoseconds;
+                    let suits_a_sweep = || unichain && (0..n).all(is_plain);
+                    let turns = (precisions.spent - spent) / nanoseconds;
                     let hands_back = turns >= cost::MOST_TURNS || (turns >= 1.0 && suits_a_sweep());
                     if record.reaches(until) || (hands_back && record.segments() > segments) {
                         return Ok(true);
@@ -201,6 +184,21 @@ impl<'a> Walk<'a> {
 }
 
 impl Position<'_> {
+    /// Records that the policy is optimal from the last breakpoint down to `low`.
+    fn record_range(
+        &mut self,
+        all: &[Advantage],
+        low: f64,
+        earning: ByEarning<f64>,
+        record: &mut Recorder,
+    ) {
+        let flats: Vec<usize> = (0..all.len()).filter(|&i| all[i].is_flat()).collect();
+        let better =
+            |i: usize| if all[i].is_flat() { Better::Either } else { Better::of(self.active[i]) };
+        record.segment(self.high, low, earning, &flats, better);
+        self.high = low;
+    }
+
     /// Switches states whose other action is clearly better at the price.
     fn improve(&mut self, advantages: &[Advantage], is_guessed: bool, record: &mut Recorder) {
         let is_wrong = |&i: &usize| advantages[i].is_wrong(self.active[i], self.price);
@@ -214,8 +212,8 @@ impl Position<'_> {
         for i in wrong {
             let Estimate { value, error } = advantages[i].crossing();
             let own = accuracy::reported(value, error);
-            record
-                .switched(i, if (self.price..self.high).contains(&own) { own } else { self.high });
+            let price = if (self.price..self.high).contains(&own) { own } else { self.high };
+            record.switched(i, price);
             record.pcl &= !self.active[i];
             self.active[i] ^= true;
         }
@@ -224,7 +222,8 @@ impl Position<'_> {
     /// `None` if the solver has too few digits.
     fn examine(&self, solver: &mut dyn PolicySolver, job: Job) -> Result<Option<Finding>> {
         let usual = [Zeros::Evident, Zeros::Guessed, Zeros::Proven];
-        for &zeros in if self.rounds.takes_input_exactly { &[Zeros::Exact][..] } else { &usual } {
+        let attempts = if self.rounds.takes_input_exactly { &[Zeros::Exact][..] } else { &usual };
+        for &zeros in attempts {
             let is_guessed = zeros == Zeros::Guessed;
             if is_guessed && !self.rounds.may_guess() {
                 continue;
@@ -266,10 +265,8 @@ impl Position<'_> {
                 (here.is_nonzero() && (here.value > 0.0) == acts) || (price.is_finite() && sharp())
             })
         };
-        if !(clear(self.price)
-            && clear(low)
-            && (first.is_none() || (low.is_finite() && error <= allowance(promise, low))))
-        {
+        let ends_sharply = first.is_none() || (low.is_finite() && error <= allowance(promise, low));
+        if !(clear(self.price) && clear(low) && ends_sharply) {
             return Ok(None);
         }
         let below = low - allowance(RESOLUTION, low).max(STEP * error);
@@ -305,7 +302,7 @@ pub fn is_fragile(
 ) -> Result<Option<bool>> {
     let price = span.price / problem.scales.price_unit();
     let active = path.policy(span.segment);
-    ask(problem, &active, job, |solver| {
+    Precisions::new(problem).ask(&active, job, |solver| {
         let advantage = advantages(solver, problem, Zeros::Proven, job)?[state];
         let here = advantage.at(price);
         if advantage.is_flat() || advantage.is_wrong(active[state], price) {

@@ -1,11 +1,10 @@
 //! The weights as a matrix. Eliminations wait in a panel and are applied as one product, and only
 //! the row and the column of the state in hand are brought up to date.
 
-use super::Weights;
+use super::{Inflow, Weights};
 use crate::arm::{StageForm, resident};
-use crate::kernel::{
-    Layout, Mat, Real, band_height, subtract_from_row, subtract_here, total, transpose, work,
-};
+use crate::kernel::linalg::{subtract_from_row, subtract_here, transpose, update_in_bands};
+use crate::kernel::{Layout, Mat, Real, total};
 use crate::runtime::{Job, Phase, Result, prefetch, vectorized};
 
 /// A deeper panel makes the product more efficient, and each row and column slower.
@@ -41,26 +40,23 @@ impl<T: Real> Dense<T> {
         Ok(Self { table, layout, columns, rows, waiting, dropped: false })
     }
 
-    /// Brings the next row of `own` up to date. `other` is the other half of the panel.
+    /// Brings the next row of `own` up to date. `other` is the other half of the panel, and `place`
+    /// that of the state in hand.
     fn catch_up(
         own: &mut Mat<T>,
         other: &Mat<T>,
         layout: &Layout,
         waiting: &[usize],
-        state: usize,
+        place: usize,
     ) {
         let count = waiting.len();
-        let place = layout.place(state);
         let mut multipliers = [T::zero(); DEPTH];
         (0..count).for_each(|t| multipliers[t] = other.view().row(t)[place]);
-        let (earlier, rest) = own.view_mut().split_rows(count);
-        let line = &mut rest.into_row(0)[..layout.len()];
-        subtract_from_row(
-            line,
-            &multipliers[..count],
-            earlier.view().block(0..count, 0..line.len()),
-        );
-        waiting.iter().chain([&state]).for_each(|&gone| line[layout.place(gone)] = T::zero());
+        let (earlier, rest) = own.view_mut().block(0..count + 1, 0..layout.len()).split_rows(count);
+        let line = rest.into_row(0);
+        subtract_from_row(line, &multipliers[..count], earlier.view());
+        waiting.iter().for_each(|&gone| line[layout.place(gone)] = T::zero());
+        line[place] = T::zero();
     }
 
     /// Multiplies the next row of `half` by `scale`. Returns whether a weight became negligible.
@@ -80,12 +76,8 @@ impl<T: Real> Dense<T> {
     fn apply(&mut self, job: Job) -> Result<()> {
         job.enter(Phase::Update);
         let before = self.layout.len();
-        let mut swaps = Vec::new();
-        for state in self.waiting.drain(..) {
-            let (place, last) = self.layout.retire(state);
-            self.table.view_mut().block(0..before, 0..before).copy_row(last, place);
-            swaps.push((place, last));
-        }
+        let retire = |state| self.layout.retire_row(state, self.table.view_mut(), before);
+        let swaps: Vec<_> = self.waiting.drain(..).map(retire).collect();
         let compact = |line: &mut [T]| swaps.iter().for_each(|&(to, from)| line[to] = line[from]);
         for t in 0..DEPTH {
             compact(self.columns.view_mut().row(t));
@@ -93,16 +85,12 @@ impl<T: Real> Dense<T> {
         }
         let live = self.layout.len();
         let columns = self.columns.view();
-        let rows = self.rows.view();
-        let threads = job.threads_for(work::<T>(live * DEPTH, live));
-        let bands =
-            self.table.view_mut().block(0..live, 0..before).bands(band_height(live, threads));
-        job.each(threads, bands, |(first, mut band), job| {
+        let rows = self.rows.view().block(0..DEPTH, 0..live);
+        let table = self.table.view_mut().block(0..live, 0..before);
+        update_in_bands(table, DEPTH, live, job, |first, mut band, mut multipliers, job| {
             let height = band.rows();
             (0..height).for_each(|i| compact(band.row(i)));
-            let mut multipliers = Mat::unwritten(height, DEPTH)?;
-            transpose(multipliers.view_mut(), columns.block(0..DEPTH, first..first + height));
-            let rows = rows.block(0..DEPTH, 0..live);
+            transpose(multipliers.reborrow(), columns.block(0..DEPTH, first..first + height));
             subtract_here(band.block(0..height, 0..live), multipliers.view(), rows, job)?;
             job.check()
         })
@@ -111,10 +99,12 @@ impl<T: Real> Dense<T> {
 
 impl<T: Real> Weights<T> for Dense<T> {
     fn outflow(&mut self, state: usize) -> T {
-        let (count, live) = (self.waiting.len(), self.layout.len());
-        let stale = &self.table.view().row(self.layout.place(state))[..live];
+        let count = self.waiting.len();
+        let live = self.layout.len();
+        let place = self.layout.place(state);
+        let stale = &self.table.view().row(place)[..live];
         self.rows.view_mut().row(count)[..live].copy_from_slice(stale);
-        Self::catch_up(&mut self.rows, &self.columns, &self.layout, &self.waiting, state);
+        Self::catch_up(&mut self.rows, &self.columns, &self.layout, &self.waiting, place);
         let row = &self.rows.view().row(count)[..live];
         -vectorized!(T => total(row, row, |x, _| x))
     }
@@ -123,7 +113,7 @@ impl<T: Real> Weights<T> for Dense<T> {
         &mut self,
         state: usize,
         scale: T,
-        inflow: &mut Vec<(usize, T)>,
+        into: &mut Inflow<T>,
         job: Job,
     ) -> Result<bool> {
         job.enter(Phase::Panel);
@@ -135,11 +125,11 @@ impl<T: Real> Weights<T> for Dense<T> {
             prefetch(&table.row((i + AHEAD).min(live - 1))[place]);
             *entry = table.row(i)[place];
         }
-        Self::catch_up(&mut self.columns, &self.rows, &self.layout, &self.waiting, state);
+        Self::catch_up(&mut self.columns, &self.rows, &self.layout, &self.waiting, place);
         self.dropped |= Self::scale(&mut self.rows, count, live, scale);
         self.dropped |= Self::scale(&mut self.columns, count, live, T::of(1.0));
         let column = self.layout.states().iter().zip(self.columns.view().row(count));
-        inflow.extend(column.filter(|(_, entry)| !entry.is_zero()).map(|(&i, &entry)| (i, -entry)));
+        into.extend(column.filter(|(_, entry)| !entry.is_zero()).map(|(&i, &entry)| (i, -entry)));
         self.waiting.push(state);
         if self.waiting.len() == DEPTH {
             self.apply(job)?;

@@ -19,19 +19,17 @@ use queue::Queue;
 /// Weights that were dropped as negligible can matter to a pivot under this share of its `G`.
 const TINY_PIVOT: f64 = 1e-100;
 
+/// The states that have a weight into one, and those weights.
+type Inflow<T> = Vec<(usize, T)>;
+
 /// The weights among the states that are left, without their diagonal.
 trait Weights<T> {
     /// The state's weight to all the others that are left. It is about to be eliminated.
     fn outflow(&mut self, state: usize) -> T;
     /// Eliminates it, adding `scale` times its row to each row for each unit of weight into it,
-    /// and lists those rows with their weights. Returns false if that has become too costly.
-    fn eliminate(
-        &mut self,
-        state: usize,
-        scale: T,
-        inflow: &mut Vec<(usize, T)>,
-        job: Job,
-    ) -> Result<bool>;
+    /// and lists the weights `into` it. Returns false if that has become too costly.
+    fn eliminate(&mut self, state: usize, scale: T, into: &mut Inflow<T>, job: Job)
+    -> Result<bool>;
     /// Whether any weight was dropped as negligible.
     fn has_dropped(&self) -> bool;
 }
@@ -61,12 +59,8 @@ fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, job: Job) -> Result
     let plan = problem.plan::<T>(Task::Rested, job)?;
     if problem.is_sparse() {
         // The indices choose the order, so nothing bounds the fill beforehand.
-        let mut weights = sparse::Sparse::new(
-            &form,
-            at_most.unwrap_or(plan.nanoseconds),
-            at_most.is_some(),
-            job,
-        )?;
+        let nanoseconds = at_most.unwrap_or(plan.nanoseconds);
+        let mut weights = sparse::Sparse::new(&form, nanoseconds, at_most.is_some(), job)?;
         match run(&form, totals.clone(), &mut weights, job)? {
             Outcome::TooCostly if plan.sparse.is_none() => {}
             outcome => return Ok(outcome),

@@ -1,6 +1,6 @@
 //! The weights as sorted rows that fill in.
 
-use super::Weights;
+use super::{Inflow, Weights};
 use crate::arm::StageForm;
 use crate::kernel::Real;
 use crate::runtime::{Job, Result, memory};
@@ -37,20 +37,10 @@ impl<T: Real> Sparse<T> {
             rows.push(row);
         }
         let entries = nanoseconds / (cost::MERGE_WORK * T::COST.alone);
-        let (budget, allowance) = if impatient {
-            (entries * cost::HEAD_START, entries / n as f64)
-        } else {
-            (entries, 0.0)
-        };
-        Ok(Self {
-            rows,
-            columns,
-            merged: Vec::new(),
-            budget,
-            allowance,
-            unchecked: 0,
-            dropped: false,
-        })
+        let budget = if impatient { entries * cost::HEAD_START } else { entries };
+        let allowance = if impatient { entries / n as f64 } else { 0.0 };
+        let merged = Vec::new();
+        Ok(Self { rows, columns, merged, budget, allowance, unchecked: 0, dropped: false })
     }
 
     /// Adds `weight` times `source` to row `i`, apart from its diagonal.
@@ -93,7 +83,7 @@ impl<T: Real> Weights<T> for Sparse<T> {
         &mut self,
         state: usize,
         scale: T,
-        inflow: &mut Vec<(usize, T)>,
+        into: &mut Inflow<T>,
         job: Job,
     ) -> Result<bool> {
         let mut source = std::mem::take(&mut self.rows[state]);
@@ -105,7 +95,7 @@ impl<T: Real> Weights<T> for Sparse<T> {
             };
             let (_, weight) = row.remove(place);
             let Some(weight) = self.kept(weight) else { continue };
-            inflow.push((i as usize, weight));
+            into.push((i as usize, weight));
             self.merge(i, weight, &source);
             if self.unchecked > ENTRIES_A_REVIEW {
                 self.budget -= std::mem::take(&mut self.unchecked) as f64;

@@ -3,7 +3,7 @@
 //! The other states have one action each and are eliminated, without subtraction. What is left is an
 //! arm in discrete-stage form, whose values and advantages are those of the whole.
 
-use crate::arm::{Bounded, ByAction, StageForm, negated, plus};
+use crate::arm::{Bounded, ByAction, Stage, StageForm, by_action, negated, plus};
 use crate::kernel::{Factors, Ordering, Real, Rows, Spread};
 use crate::runtime::{Job, Result, memory, vectorized};
 use crate::solve::cost::{self, Limits, Size};
@@ -62,29 +62,18 @@ impl Censored {
     }
 
     pub fn whole(form: &StageForm<f64>, ordering: &Ordering, job: Job) -> Result<Self> {
-        let mut arm = Self::with_room(ordering.states.clone())?;
-        for (place, i) in ordering.states.iter().map(|&i| i as usize).enumerate() {
-            job.check_at(place)?;
-            for (action, moves) in arm.moves.iter_mut().enumerate() {
-                moves.push_row(
-                    form.weights(action, i).map(|(j, w)| (ordering.places[j] as usize, w)),
-                )?;
-            }
-            arm.steps.push(form.steps[i].map(|step| {
-                let [reward, resource] = step.rates.map(|rate| rate * step.length);
-                Step {
-                    earned: [reward, resource, reward.abs(), resource.abs()],
-                    leak: form.rate * step.length,
-                }
-            }));
-        }
-        Ok(arm)
-    }
-
-    fn with_room(states: Vec<u32>) -> Result<Self> {
-        let mut steps = Vec::new();
-        memory::grow(&mut steps, states.len())?;
-        Ok(Self { states, moves: [Rows::default(), Rows::default()], steps })
+        let states = ordering.states.clone();
+        let moves = by_action(|action| {
+            let row = |place: usize| ordering.placed(form.weights(action, states[place] as usize));
+            Rows::of(states.len(), form.arm.links[action], job, row)
+        })?;
+        let step = |step: Stage<f64>| {
+            let [reward, resource] = step.rates.map(|rate| rate * step.length);
+            let earned = [reward, resource, reward.abs(), resource.abs()];
+            Step { earned, leak: form.rate * step.length }
+        };
+        let steps = memory::collect(states.iter().map(|&i| form.steps[i as usize].map(step)))?;
+        Ok(Self { states, moves, steps })
     }
 
     pub fn len(&self) -> usize {
@@ -122,7 +111,8 @@ impl Censored {
         job: Job,
     ) -> Result<Option<Remains>> {
         let with = |kept: bool| (0..self.len() as u32).filter(move |&i| keep[i as usize] == kept);
-        let (gone, kept) = (memory::collect(with(false))?, memory::collect(with(true))?);
+        let gone = memory::collect(with(false))?;
+        let kept = memory::collect(with(true))?;
         let mut places = memory::zeros::<u32>(self.len())?;
         gone.iter().chain(&kept).zip(0..).for_each(|(&i, place)| places[i as usize] = place);
         let row = |action: usize, i: u32| {
@@ -140,8 +130,9 @@ impl Censored {
         let mut earned = memory::collect(gone.iter().map(|&i| step(i).earned))?;
         vectorized!(factors.solve_lower(&mut earned));
 
-        let mut arm =
-            Self::with_room(memory::collect(kept.iter().map(|&i| self.states[i as usize]))?)?;
+        let states = memory::collect(kept.iter().map(|&i| self.states[i as usize]))?;
+        let steps = memory::with_capacity(kept.len())?;
+        let mut arm = Self { states, moves: Default::default(), steps };
         let mut spread = Spread::new(self.len())?;
         for (k, &i) in kept.iter().enumerate() {
             if work as f64 > limits.work || arm.entries() as f64 > limits.entries {
@@ -188,22 +179,15 @@ impl Remains {
         if old.entries() <= cost::REORDER * n {
             return Ok(());
         }
-        let mut pattern = Rows::default();
-        pattern.reserve(old.entries())?;
-        for i in 0..n {
-            pattern.push_row(old.next(i).map(|j| (j, ())))?;
-        }
+        let pattern = Rows::of(n, old.entries(), job, |i| old.next(i).map(|j| (j, ())))?;
         let ordering = Ordering::new(pattern, job)?;
-        let (states, steps) = (ordering.by_place(&old.states), ordering.by_place(&old.steps));
-        let mut moves = [Rows::default(), Rows::default()];
-        for (moves, old) in moves.iter_mut().zip(&old.moves) {
-            moves.reserve(old.entries())?;
-            for &i in &ordering.states {
-                let row = old.row(i as usize);
-                moves.push_row(row.map(|(j, weight)| (ordering.places[j] as usize, weight)))?;
-            }
-        }
-        self.arm = Censored { states, moves, steps };
+        let moves = by_action(|action| {
+            let rows = &old.moves[action];
+            let row = |place: usize| ordering.placed(rows.row(ordering.states[place] as usize));
+            Rows::of(n, rows.entries(), job, row)
+        })?;
+        let states = ordering.by_place(&old.states);
+        self.arm = Censored { states, moves, steps: ordering.by_place(&old.steps) };
         self.kept = ordering.by_place(&self.kept);
         Ok(())
     }

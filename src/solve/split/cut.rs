@@ -36,11 +36,6 @@ pub(super) struct Cutter<'a> {
 }
 
 impl Cut {
-    fn new(price: f64, active: Vec<bool>) -> Result<Self> {
-        let n = active.len();
-        Ok(Self { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? })
-    }
-
     /// What the other action would lose.
     pub fn loss(&self, i: usize, tolerances: &Tolerances) -> Estimate {
         tolerances.loss(self.gains[i], self.price)
@@ -79,11 +74,8 @@ impl Cut {
 
 impl<'a> Cutter<'a> {
     pub fn new(arm: &'a Censored, tolerances: &'a Tolerances) -> Self {
-        let alike = arm
-            .states
-            .iter()
-            .enumerate()
-            .filter(|(_, i)| tolerances.scales.same_moves[**i as usize]);
+        let states = arm.states.iter().enumerate();
+        let alike = states.filter(|&(_, &i)| tolerances.scales.same_moves[i as usize]);
         let fixed_gains = alike.map(|(k, i)| (k, tolerances.fixed_gains[i])).collect();
         Self { arm, tolerances, fixed_gains, factors: Factors::new(), rounds: 0 }
     }
@@ -156,7 +148,7 @@ impl<'a> Cutter<'a> {
         loss: &dyn Fn(Amounts) -> Estimate,
     ) -> Result<Option<Cut>> {
         let n = self.arm.len();
-        let mut cut = Cut::new(price, active)?;
+        let mut cut = Cut { price, active, totals: memory::zeros(n)?, gains: memory::zeros(n)? };
         let mut changes = memory::zeros::<u8>(n)?;
         let mut creep = Creep::new(self.arm);
         while changes.iter().all(|&changes| changes < MOST_CHANGES) {

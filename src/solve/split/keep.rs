@@ -93,9 +93,12 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
         !keep[i] && inflows[i] as usize > (kept / cost::MOST_HUBS).max(cost::HUB_LINKS)
     };
     let hubs: Vec<usize> = (0..arm.len()).filter(is_hub).collect();
-    for hub in if hubs.len() > cost::MOST_HUBS { &[][..] } else { &hubs } {
+    if hubs.len() > cost::MOST_HUBS {
+        return Ok(());
+    }
+    for hub in hubs {
         let mut seen = memory::zeros::<bool>(arm.len())?;
-        let mut waiting = vec![*hub];
+        let mut waiting = vec![hub];
         let mut exits = 0;
         while let Some(i) = waiting.pop().filter(|_| exits <= cost::HUB_LINKS) {
             for (j, _) in arm.moves[usize::from(active[i])].row(i) {
@@ -106,7 +109,7 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
                 }
             }
         }
-        keep[*hub] = exits > cost::HUB_LINKS;
+        keep[hub] = exits > cost::HUB_LINKS;
     }
     Ok(())
 }

@@ -4,7 +4,7 @@ use super::censored::{Censored, SIZE, Step};
 use super::switches::{Found, Switch};
 use super::{Tolerances, cut::Cut, screen::ByEnd};
 use crate::answer::{Better, Path, Recorder, accuracy};
-use crate::arm::{Derived, RESOURCE, REWARD};
+use crate::arm::{Derived, RESOURCE, REWARD, Scales};
 use crate::kernel::{Double, Real, Rows};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
@@ -34,7 +34,8 @@ pub fn sweep_range(
                     .map(|size| coarseness * ROUNDINGS * size)
             })
         }))?;
-        Ok(Problem::with(&derived, tolerances.scales.of_part(&arm.states, origin.abs(), rounded)))
+        let scales = Scales { rounded, ..tolerances.scales.of_part(&arm.states, origin.abs()) };
+        Ok(Problem::with(&derived, scales))
     };
 
     // Errors grow least from the end at which the pivots to come are most alike.
@@ -59,7 +60,7 @@ pub fn sweep_range(
         let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
         swept = sweep_window::<Double>(&problem(coarseness)?, window, first, job)?;
     }
-    Ok(swept.ok().and_then(|path| switches(arm, [high, low], (&path, origin), tolerances)))
+    Ok(swept.ok().and_then(|path| switches(arm, [high, low], &path, origin, tolerances)))
 }
 
 fn sweep_window<T: Real>(
@@ -80,7 +81,8 @@ fn sweep_window<T: Real>(
 fn switches(
     arm: &Censored,
     ends: ByEnd<&Cut>,
-    (path, origin): (&Path, f64),
+    path: &Path,
+    origin: f64,
     tolerances: &Tolerances,
 ) -> Option<Found> {
     let mut active: Vec<bool> = path.first.iter().map(|&better| better == Better::Act).collect();
@@ -115,7 +117,7 @@ fn derived(arm: &Censored, rate: f64, origin: f64) -> Result<Derived> {
             let per_time = |amount: f64| if length > 0.0 { amount / length } else { 0.0 };
             let net = earned[REWARD] - origin * earned[RESOURCE];
             let rates = [per_time(net), per_time(earned[RESOURCE])];
-            derived.push(action, arm.moves[action].row(i), (rates, length), true)?;
+            derived.push(action, arm.moves[action].row(i), rates, length, true)?;
         }
     }
     Ok(derived)

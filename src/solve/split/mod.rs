@@ -48,10 +48,6 @@ struct Tolerances<'a> {
 }
 
 impl Tolerances<'_> {
-    fn patience(&self) -> f64 {
-        if self.leaf.is_some() { PATIENCE } else { 0.0 }
-    }
-
     /// What is lost at a price by a change that gains these amounts.
     #[inline(always)]
     fn loss(&self, gain: Amounts, price: f64) -> Estimate {
@@ -63,8 +59,8 @@ impl Tolerances<'_> {
 
     /// A state's switch may be misplaced by this much at either end of a range, and within it.
     fn most_blur(&self, state: u32, price: f64) -> f64 {
-        accuracy::allowance(accuracy::promise(false), price, self.scales.price(state as usize))
-            / 4.0
+        let scale = self.scales.price(state as usize);
+        accuracy::allowance(accuracy::promise(false), price, scale) / 4.0
     }
 }
 
@@ -79,9 +75,8 @@ pub fn estimate(problem: &Problem, job: Job) -> Result<Option<f64>> {
         return Ok(None);
     }
     let Some(ordering) = problem.plan::<f64>(Task::Sweep, job)?.sparse else { return Ok(None) };
-    let cost = Size::of_whole(arm, ordering);
-    let time = cost.of_a_split(arm.classic());
-    Ok(Some(time).filter(|&time| time < cost.of_a_sweep(n)))
+    let size = Size::of_whole(arm, ordering);
+    Ok(Some(size.of_a_split(arm.classic())).filter(|&time| time < size.of_a_sweep(n)))
 }
 
 /// Pieces of the path, without earnings, between which the ladder must fill any gaps; `None` if it
@@ -128,18 +123,17 @@ pub fn split(
         let guess = (0..arm.len()).map(|i| high.active[i] ^ (high.crossing(i) > lowest)).collect();
         low = cutter.at(lowest, guess, job)?.unwrap_or(low);
     }
-    arm.states
-        .iter()
-        .zip(&high.active)
-        .for_each(|(&i, &acts)| better[i as usize] = Better::of(acts));
-    let cost = arm.size(&cutter.factors);
+    for (&i, &acts) in arm.states.iter().zip(&high.active) {
+        better[i as usize] = Better::of(acts);
+    }
+    let size = arm.size(&cutter.factors);
     drop(cutter);
-    let budget = cost.of_a_sweep(n) + tolerances.patience();
+    let budget = size.of_a_sweep(n) + if leaf.is_some() { PATIENCE } else { 0.0 };
     // A state that was left out for its constant advantage has no positive marginal resource.
     let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
-    let history = History::new(cost, wants_pcl && arm.len() == choices);
+    let history = History::new(size, wants_pcl && arm.len() == choices);
     let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, job)?;
-    let found = explore(root, budget, &tolerances, job)?;
+    let found = explore(root, budget, job)?;
     job.count(Use::Split, 1);
     job.count(Use::Gap, found.gaps.len());
 
@@ -166,9 +160,10 @@ fn without_constants(
     tolerances: &Tolerances,
     job: Job,
 ) -> Result<Option<Censored>> {
-    let (mut varies, mut active) = (vec![true; whole.len()], vec![false; whole.len()]);
-    for (i, (&state, [rest, act])) in whole.states.iter().zip(&whole.steps).enumerate() {
-        let (rest, act) = (rest.earned, act.earned);
+    let mut varies = vec![true; whole.len()];
+    let mut active = vec![false; whole.len()];
+    for (i, &state) in whole.states.iter().enumerate() {
+        let [rest, act] = whole.steps[i].map(|step| step.earned);
         if !tolerances.scales.same_moves[state as usize] || rest[RESOURCE] != act[RESOURCE] {
             continue;
         }

@@ -17,7 +17,8 @@ const LEAST_MARGIN: f64 = 1e-3;
 /// The median of this many estimates is near enough.
 const SAMPLE: usize = 1000;
 
-pub(super) struct Range {
+pub(super) struct Range<'a> {
+    pub tolerances: &'a Tolerances<'a>,
     arm: Arc<Censored>,
     ends: ByEnd<Arc<Cut>>,
     /// By state: whether it may switch in the range.
@@ -28,7 +29,7 @@ pub(super) struct Range {
 #[derive(Clone, Copy)]
 pub(super) struct History {
     /// The size of the last policy that was solved.
-    cost: Size,
+    size: Size,
     margin: f64,
     /// The switches of the range, and of the last that could not be swept.
     switches: usize,
@@ -39,18 +40,18 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(cost: Size, pcl: bool) -> Self {
-        Self { cost, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
+    pub fn new(size: Size, pcl: bool) -> Self {
+        Self { size, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
     }
 }
 
-pub(super) enum Outcome {
+pub(super) enum Outcome<'a> {
     Done(Found),
     /// The two parts, and the nanoseconds that making them is worth.
-    Cut(ByEnd<Range>, f64),
+    Cut(ByEnd<Range<'a>>, f64),
 }
 
-impl Range {
+impl<'a> Range<'a> {
     pub fn states(&self) -> usize {
         self.arm.len()
     }
@@ -62,44 +63,45 @@ impl Range {
         Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
     }
 
-    pub fn advance(mut self, tolerances: &Tolerances, job: Job) -> Result<Outcome> {
+    pub fn advance(mut self, job: Job) -> Result<Outcome<'a>> {
+        let Tolerances { leaf, scales, .. } = self.tolerances;
         let n = self.arm.len();
         let mut undecided = std::mem::take(&mut self.undecided);
         let switches = self.switching().count();
-        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i, tolerances));
+        let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i));
         if is_narrow {
-            return self.finish(switches, tolerances).map(Outcome::Done);
+            return self.finish(switches).map(Outcome::Done);
         }
-        if let Some(found) = self.lone_switch(&undecided, tolerances)? {
+        if let Some(found) = self.lone_switch(&undecided)? {
             return Ok(Outcome::Done(found));
         }
         self.history.switches = switches;
         if spare_fill(&self.arm, &mut undecided, &self.ends[0].active)? {
-            self.censor(undecided, tolerances, job)?;
+            self.censor(undecided, job)?;
         }
 
-        let History { cost, stalls, unswept, .. } = self.history;
-        let sweeps = match tolerances.leaf {
+        let History { size, stalls, unswept, .. } = self.history;
+        let sweeps = match *leaf {
             Some(states) => self.arm.len() <= states,
-            None => cost.favours_sweeping(switches, stalls),
+            None => size.favours_sweeping(switches, stalls),
         };
         let sweeps = sweeps && switches < unswept / 2;
-        if sweeps && let Some(done) = self.sweep(tolerances, job)? {
+        if sweeps && let Some(done) = self.sweep(job)? {
             return Ok(done);
         }
         // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
-        if sweeps && tolerances.leaf.is_none() && 2 * self.arm.len() > tolerances.scales.own.len() {
+        if sweeps && leaf.is_none() && 2 * self.arm.len() > scales.own.len() {
             return Ok(Outcome::Done(self.abandon()));
         }
-        for price in [self.median_price(tolerances), self.between(0.5)] {
-            if let Some((parts, time)) = self.cut(price, tolerances, job)? {
-                let wasted = if sweeps { 2.0 * cost.of_a_sweep(switches) } else { 0.0 };
+        for price in [self.median_price(), self.between(0.5)] {
+            if let Some((parts, time)) = self.cut(price, job)? {
+                let wasted = if sweeps { 2.0 * size.of_a_sweep(switches) } else { 0.0 };
                 return Ok(Outcome::Cut(parts, time + wasted));
             }
         }
         // Sweeping the whole arm is the ladder's work.
-        let is_whole = switches == tolerances.scales.own.len() && tolerances.leaf.is_none();
-        let swept = if sweeps || is_whole { None } else { self.sweep(tolerances, job)? };
+        let is_whole = switches == scales.own.len() && leaf.is_none();
+        let swept = if sweeps || is_whole { None } else { self.sweep(job)? };
         Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
     }
 
@@ -107,16 +109,20 @@ impl Range {
         arm: Arc<Censored>,
         ends: ByEnd<Arc<Cut>>,
         history: History,
-        tolerances: &Tolerances,
+        tolerances: &'a Tolerances<'a>,
         job: Job,
     ) -> Result<Self> {
-        let mut range = Self { arm, ends, undecided: Vec::new(), history };
-        range.undecided = range.screen(tolerances).undecided(job)?;
+        let mut range = Self { tolerances, arm, ends, undecided: Vec::new(), history };
+        range.undecided = range.screen().undecided(job)?;
         Ok(range)
     }
 
-    fn screen<'a>(&'a self, tolerances: &'a Tolerances) -> Screen<'a> {
-        Screen { arm: &self.arm, ends: self.ends.each_ref().map(|end| &**end), tolerances }
+    fn screen(&self) -> Screen<'_> {
+        Screen {
+            arm: &self.arm,
+            ends: self.ends.each_ref().map(|end| &**end),
+            tolerances: self.tolerances,
+        }
     }
 
     /// The states whose actions differ at the two ends.
@@ -130,17 +136,17 @@ impl Range {
     }
 
     /// Whether the whole range is one price, as far as state `i` can tell.
-    fn is_narrow_for(&self, i: usize, tolerances: &Tolerances) -> bool {
+    fn is_narrow_for(&self, i: usize) -> bool {
         let [high, low] = &self.ends;
         let state = self.arm.states[i];
-        let blur = high.blur(i, tolerances).max(low.blur(i, tolerances));
-        let blur = blur.min(tolerances.most_blur(state, low.price));
-        let scale = tolerances.scales.price(state as usize);
+        let blur = high.blur(i, self.tolerances).max(low.blur(i, self.tolerances));
+        let blur = blur.min(self.tolerances.most_blur(state, low.price));
+        let scale = self.tolerances.scales.price(state as usize);
         !accuracy::is_real(high.price - low.price, low.price, scale, blur)
     }
 
     /// About where state `i` switches.
-    fn estimate(&self, i: usize, tolerances: &Tolerances) -> f64 {
+    fn estimate(&self, i: usize) -> f64 {
         let [high, low] = &self.ends;
         let inside =
             |end: &Cut| Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x));
@@ -148,18 +154,20 @@ impl Range {
             (Some(first), Some(second)) => first / 2.0 + second / 2.0,
             (Some(only), None) | (None, Some(only)) => only,
             (None, None) => {
-                let [above, below] = [high, low].map(|end| end.loss(i, tolerances).value.max(0.0));
+                let [above, below] =
+                    [high, low].map(|end| end.loss(i, self.tolerances).value.max(0.0));
                 self.between(above / (above + below).max(f64::MIN_POSITIVE))
             }
         }
     }
 
     /// Finishes a range in which all the switches are one tie.
-    fn finish(&self, switches: usize, tolerances: &Tolerances) -> Result<Found> {
+    fn finish(&self, switches: usize) -> Result<Found> {
         let switch = |i: usize| {
             let state = self.arm.states[i];
-            let price = self.estimate(i, tolerances);
-            let error = self.ends[0].blur(i, tolerances).min(tolerances.most_blur(state, price));
+            let price = self.estimate(i);
+            let error =
+                self.ends[0].blur(i, self.tolerances).min(self.tolerances.most_blur(state, price));
             Switch { state, price: accuracy::reported(price, error), loose: true }
         };
         // The policies inside a tie have not been seen.
@@ -169,7 +177,7 @@ impl Range {
 
     /// Finishes a range in which just one state may switch. It does so at its crossing under either
     /// end's policy, if that is accurate enough.
-    fn lone_switch(&self, undecided: &[bool], tolerances: &Tolerances) -> Result<Option<Found>> {
+    fn lone_switch(&self, undecided: &[bool]) -> Result<Option<Found>> {
         let mut open = (0..undecided.len()).filter(|&i| undecided[i]);
         let (Some(i), None, [high, low]) = (open.next(), open.next(), &self.ends) else {
             return Ok(None);
@@ -177,8 +185,9 @@ impl Range {
         let state = self.arm.states[i];
         let sharp = |end: &Arc<Cut>| {
             let price = Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x))?;
-            let blur = tolerances.loss(end.gains[i], price).error / end.slope(i).abs();
-            (blur <= tolerances.most_blur(state, price)).then(|| accuracy::reported(price, blur))
+            let blur = self.tolerances.loss(end.gains[i], price).error / end.slope(i).abs();
+            (blur <= self.tolerances.most_blur(state, price))
+                .then(|| accuracy::reported(price, blur))
         };
         let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
         let switches = memory::collect(price.map(|price| Switch { state, price, loose: true }))?;
@@ -189,20 +198,19 @@ impl Range {
         self.history.pcl && self.ends.iter().all(|end| end.is_positive())
     }
 
-    fn censor(&mut self, mut keep: Vec<bool>, tolerances: &Tolerances, job: Job) -> Result<()> {
-        let screen = self.screen(tolerances);
-        let History { cost, switches, pcl, .. } = self.history;
+    fn censor(&mut self, mut keep: Vec<bool>, job: Job) -> Result<()> {
+        let screen = self.screen();
+        let History { size, switches, pcl, .. } = self.history;
         let in_doubt = pcl && !keep_unproven(&screen, &mut keep)?;
-        let limits = cost.limits(switches);
+        let limits = size.limits(switches);
         let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, job)? else {
             return Ok(());
         };
         if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
             self.history.pcl = false;
         }
-        self.history.cost =
-            self.history.cost.censored(remains.arm.len() as f64, remains.arm.entries() as f64);
-        if !self.history.cost.favours_sweeping(self.history.switches, 0) {
+        self.history.size = size.censored(remains.arm.len() as f64, remains.arm.entries() as f64);
+        if !self.history.size.favours_sweeping(switches, 0) {
             remains.reorder(job)?;
         }
         for end in &mut self.ends {
@@ -212,60 +220,53 @@ impl Range {
         Ok(())
     }
 
-    fn sweep(&mut self, tolerances: &Tolerances, job: Job) -> Result<Option<Outcome>> {
-        let found = sweep_range(&self.arm, self.screen(tolerances).ends, tolerances, job)?;
+    fn sweep(&mut self, job: Job) -> Result<Option<Outcome<'a>>> {
+        let found = sweep_range(&self.arm, self.screen().ends, self.tolerances, job)?;
         self.history.unswept = self.history.switches;
         Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
     }
 
-    fn median_price(&self, tolerances: &Tolerances) -> f64 {
+    fn median_price(&self) -> f64 {
         let sample = self.switching().step_by(self.history.switches / SAMPLE + 1);
-        let mut prices: Vec<f64> = sample.map(|i| self.estimate(i, tolerances)).collect();
+        let mut prices: Vec<f64> = sample.map(|i| self.estimate(i)).collect();
         prices.sort_unstable_by(f64::total_cmp);
         // The cut goes between two estimates, since one at a crossing leaves that state in doubt.
-        let count = prices.len();
-        let margin = self.history.margin;
-        let median = if count < 2 {
-            self.between(0.5)
-        } else {
-            prices[count / 2 - 1] / 2.0 + prices[count / 2] / 2.0
+        let median = match prices.len() / 2 {
+            0 => self.between(0.5),
+            half => prices[half - 1] / 2.0 + prices[half] / 2.0,
         };
+        let margin = self.history.margin;
         median.min(self.between(margin)).max(self.between(1.0 - margin))
     }
 
     /// The two parts, and the nanoseconds that making them is worth.
-    fn cut(
-        &self,
-        price: f64,
-        tolerances: &Tolerances,
-        job: Job,
-    ) -> Result<Option<(ByEnd<Self>, f64)>> {
+    fn cut(&self, price: f64, job: Job) -> Result<Option<(ByEnd<Self>, f64)>> {
         let [high, low] = &self.ends;
         if !(low.price < price && price < high.price) {
             return Ok(None);
         }
         let mut guess = high.active.clone();
-        self.switching().for_each(|i| guess[i] ^= self.estimate(i, tolerances) > price);
-        let mut cutter = Cutter::new(&self.arm, tolerances);
+        self.switching().for_each(|i| guess[i] ^= self.estimate(i) > price);
+        let mut cutter = Cutter::new(&self.arm, self.tolerances);
         let Some(middle) = cutter.at(price, guess, job)?.map(Arc::new) else { return Ok(None) };
-        let cost = self.arm.size(&cutter.factors);
+        let size = self.arm.size(&cutter.factors);
         let margin = self.history.margin;
         let part = |ends: ByEnd<&Arc<Cut>>| {
             let share = (ends[0].price - ends[1].price) / (high.price - low.price);
             let margin =
                 if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
-            let history = History { cost, margin, ..self.history };
-            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, tolerances, job)
+            let history = History { size, margin, ..self.history };
+            Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, self.tolerances, job)
         };
         let mut parts = [part([high, &middle])?, part([&middle, low])?];
-        let gains = parts
-            .iter()
-            .any(|part| is_worth_censoring(&part.undecided) && part.switching().next().is_some());
+        let has_gained =
+            |x: &Self| is_worth_censoring(&x.undecided) && x.switching().next().is_some();
+        let gains = parts.iter().any(has_gained);
         for part in &mut parts {
             let divided = part.switching().count() as f64
                 <= cost::WORTH_CENSORING * self.history.switches as f64;
             part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
         }
-        Ok(Some((parts, cutter.rounds as f64 * cost.of_a_policy())))
+        Ok(Some((parts, cutter.rounds as f64 * size.of_a_policy())))
     }
 }

@@ -100,22 +100,18 @@ impl Screen<'_> {
                 let other = usize::from(!high.active[i]);
                 let moves = self.arm.moves[other].row(i).map(|(j, weight)| (j, -weight));
                 for (j, weight) in moves.chain([(i, self.outflow(other, i))]) {
-                    match assumed[j] {
-                        true => weights.add_row(
-                            weight / outflows[j],
-                            self.arm.moves[usize::from(high.active[j])].slices(j),
-                        ),
-                        false => weights.add(j, weight),
+                    if assumed[j] {
+                        let onward = self.arm.moves[usize::from(high.active[j])].slices(j);
+                        weights.add_row(weight / outflows[j], onward);
+                    } else {
+                        weights.add(j, weight);
                     }
                 }
                 // Weights that cancel leave their rounding.
                 let mut sags = [0.0; 4];
+                let rounding = self.tolerances.unit * self.outflow(other, i);
                 while let Some((j, lead)) = weights.pop() {
-                    sags = plus(
-                        sags,
-                        lead.max(0.0) + self.tolerances.unit * self.outflow(other, i),
-                        excess[j],
-                    );
+                    sags = plus(sags, lead.max(0.0) + rounding, excess[j]);
                 }
                 assumed[i] = self.holds(i)(sags);
                 assumed[i]

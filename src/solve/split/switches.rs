@@ -14,6 +14,7 @@ pub(super) struct Switch {
     pub loose: bool,
 }
 
+#[derive(Default)]
 pub(super) struct Found {
     pub switches: Vec<Switch>,
     /// Whether every marginal resource was shown to be positive.
