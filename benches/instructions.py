@@ -24,7 +24,7 @@ KERNELS = TILED | {
     "a row of the panel": r"vectors::subtract_from_row",
     "error probes and ratio test": r"RatioTest>::run",
     "advantages of a policy": r"run::<\[f64; 8\], .*vectors::weighted_sum",
-    "lanes: initial solve": r"indices::load<[^,]*, 0|room::Room<[^>]*>>::prepare",
+    "lanes: initial solve": r"indices::load<[^,]*, 0|workspace::Workspace<[^>]*>>::prepare",
     "lanes: sweep": r"indices::sweep<[^,]*, 0",
     "lanes: uniformising": r"stages::Stages<[^>]*>>::read",
     "lanes: sparse": r"Lanes>::solve::",

@@ -24,8 +24,8 @@ __all__ = [
     "Programme",
     "Simulated",
     "Solved",
+    "advantage",
     "allocate",
-    "at_price",
     "decide",
     "ensure_memory",
     "evaluate",
@@ -39,6 +39,7 @@ __all__ = [
     "solve",
     "top",
     "validate",
+    "values",
     "xla_handler",
 ]
 
@@ -147,11 +148,10 @@ def solve(
     progress: Callable[[int], None] | None,
 ) -> Solved: ...
 
-# These four give None if the promised accuracy is out of reach.
+# These five give None if the promised accuracy is out of reach.
 def evaluate(arm: Layout, active: _Flags, threads: int | None) -> Metrics | None: ...
-def at_price(
-    arm: Layout, active: _Flags, price: float, wants_advantages: bool, threads: int | None
-) -> _Floats | None: ...
+def advantage(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
+def values(arm: Layout, active: _Flags, price: float, threads: int | None) -> _Floats | None: ...
 def frontier(arm: Layout, start: _Floats, may_omit: bool, threads: int | None) -> Paths | None: ...
 def occupancy(
     arm: Layout, active: _Flags, start: _Floats, threads: int | None

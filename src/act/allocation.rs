@@ -31,11 +31,11 @@ pub fn allocate(bids: &mut impl Bids, budget: f64, only_positive: bool) -> Resul
         let mut least = f64::INFINITY;
         for action in 1..bids.actions(arm) {
             let priority = bids.priority(arm, action);
-            least = if action > first { least.min(priority) } else { least };
-            if action > first
-                && bids.resource(arm, action).is_some()
-                && (least > 0.0 || !only_positive)
-            {
+            if action <= first {
+                continue;
+            }
+            least = least.min(priority);
+            if bids.resource(arm, action).is_some() && (least > 0.0 || !only_positive) {
                 let key = Reverse(priority_rank(least));
                 jumps.pop_if(|jump| (jump.0, jump.1) == (key, arm));
                 memory::extend(&mut jumps, [(key, arm, action as u32)])?;

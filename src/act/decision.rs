@@ -142,11 +142,8 @@ impl<'a> Choices<'a> {
             // A jump that uses nothing is of no help in spending the budget.
             let may_lose = !must_pay && more > 0.0;
             let key = priority_rank(if gain.is_nan() { f64::NEG_INFINITY } else { gain });
-            (may_lose || gain > NO_GAIN * price.abs()).then_some(Jump {
-                gain: key,
-                arm: Reverse(arm),
-                action,
-            })
+            let jump = Jump { gain: key, arm: Reverse(arm), action };
+            (may_lose || gain > NO_GAIN * price.abs()).then_some(jump)
         };
         (from + 1..=ceiling).filter_map(jump).min_by_key(|jump| Reverse(jump.gain))
     }

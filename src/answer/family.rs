@@ -74,7 +74,7 @@ impl Precedence {
 
 impl Family for Precedence {
     fn has_member(&self, signs: &[Better]) -> Result<bool> {
-        let mut needed: Vec<bool> = signs.iter().map(|&sign| sign == Better::Act).collect();
+        let mut needed = Better::policy(signs);
         self.pairs.iter().for_each(|&(earlier, later)| needed[earlier] |= needed[later]);
         Ok(!needed.iter().zip(signs).any(|(&needed, &sign)| needed && sign == Better::Rest))
     }
@@ -138,7 +138,7 @@ impl<F: Fn(&[bool]) -> Result<bool> + Sync> Family for Predicate<F> {
         /// Indifferent states are tried in every combination up to this many.
         const SEARCHED: usize = 12;
         let free: Vec<usize> = (0..signs.len()).filter(|&i| signs[i] == Better::Either).collect();
-        let mut mask: Vec<bool> = signs.iter().map(|&sign| sign == Better::Act).collect();
+        let mut mask = Better::policy(signs);
         for choice in 0..1usize << free.len().min(SEARCHED) {
             // Any further indifferent states take the action of the last that is tried.
             for (k, &i) in free.iter().enumerate() {

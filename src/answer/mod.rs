@@ -9,6 +9,6 @@ mod recorder;
 
 pub(crate) use accuracy::{Estimate, RESOLUTION};
 pub(crate) use levels::levels;
-pub(crate) use path::{Better, Span, Violation};
+pub(crate) use path::{Better, TestPrice, Violation};
 pub use path::{Path, Witness};
 pub(crate) use recorder::Recorder;

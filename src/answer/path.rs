@@ -23,6 +23,11 @@ impl Better {
         if acts { Self::Act } else { Self::Rest }
     }
 
+    /// By state: whether acting is strictly better.
+    pub fn policy(all: &[Self]) -> Vec<bool> {
+        all.iter().map(|&better| better == Self::Act).collect()
+    }
+
     pub fn reverse(&mut self) {
         *self = Self::of(*self == Self::Rest);
     }
@@ -78,22 +83,22 @@ pub struct Path {
 #[derive(Clone, Copy)]
 pub struct Violation {
     pub witness: Witness,
-    pub active: Span,
-    pub passive: Span,
-    /// The lesser [`Span::clarity`] of the two.
+    pub active: TestPrice,
+    pub passive: TestPrice,
+    /// The lesser [`TestPrice::clarity`] of the two.
     pub clarity: f64,
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Span {
+/// A price well inside a segment, where the advantage is farthest from the zeros at its ends.
+#[derive(Clone, Copy)]
+pub struct TestPrice {
     pub segment: usize,
-    /// A price well inside it, where the advantage is farthest from the zeros at its ends.
     pub price: f64,
-    /// Its width, as a share of its prices.
+    /// The segment's width, as a share of its prices.
     pub width: f64,
 }
 
-impl Span {
+impl TestPrice {
     /// A remote price is hard for anyone to check.
     fn clarity(self, scale: f64) -> f64 {
         self.width / (1.0 + self.price.abs() / (REMOTE * scale))
@@ -129,27 +134,27 @@ impl Path {
     fn violation(&self, state: usize, scale: f64) -> Option<Violation> {
         let mut changes = self.changes.iter().filter(|change| change.state == state).peekable();
         let mut better = self.first[state];
-        let mut active = None::<Span>;
+        let mut active = None::<TestPrice>;
         let mut best = None::<Violation>;
         for k in 0..self.segments.len() {
             better = changes.next_if(|change| change.segment == k).map_or(better, |c| c.to);
-            let span = self.span(k, scale);
-            let clarity = span.clarity(scale);
+            let test = self.test_price(k, scale);
+            let clarity = test.clarity(scale);
             if better == Better::Act && active.is_none_or(|old| clarity > old.clarity(scale)) {
-                active = Some(span);
+                active = Some(test);
             } else if let (Better::Rest, Some(active)) = (better, active) {
                 let clarity = clarity.min(active.clarity(scale));
                 if best.is_none_or(|old| clarity > old.clarity) {
                     let witness =
-                        Witness { state, active_price: active.price, passive_price: span.price };
-                    best = Some(Violation { witness, active, passive: span, clarity });
+                        Witness { state, active_price: active.price, passive_price: test.price };
+                    best = Some(Violation { witness, active, passive: test, clarity });
                 }
             }
         }
         best
     }
 
-    fn span(&self, segment: usize, scale: f64) -> Span {
+    fn test_price(&self, segment: usize, scale: f64) -> TestPrice {
         let Segment { high, low, .. } = self.segments[segment];
         let size = |price: f64| price.abs().max(scale);
         let (width, price) = match (high.is_finite(), low.is_finite()) {
@@ -158,7 +163,7 @@ impl Path {
             (false, true) => (1.0, low + size(low)),
             (false, false) => (1.0, 0.0),
         };
-        Span { segment, price, width }
+        TestPrice { segment, price, width }
     }
 
     /// Gives each state that has only one action that action, and not indifference.
@@ -197,11 +202,6 @@ impl Path {
             better[change.state] = change.to;
         }
         better
-    }
-
-    /// The states that act on a segment.
-    pub fn policy(&self, segment: usize) -> Vec<bool> {
-        self.better(segment).into_iter().map(|better| better == Better::Act).collect()
     }
 
     /// Makes `state` indifferent from its last change up to `segment` until its next.

@@ -145,7 +145,7 @@ impl Recorder {
         self.confirm();
         let last = self.segments.last()?;
         self.reopened = true;
-        Some((last.middle(), self.current.iter().map(|&better| better == Better::Act).collect()))
+        Some((last.middle(), Better::policy(&self.current)))
     }
 
     /// Goes on with a `piece` of the same path, if the two share a segment. Returns whether they

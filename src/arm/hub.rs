@@ -30,7 +30,7 @@ pub struct WithHub {
 }
 
 /// The action and the state of a row.
-type Place = (usize, usize);
+type RowPlace = (usize, usize);
 
 impl WithHub {
     /// `None` unless the arm is of one of the two kinds, and is sparse with its hub.
@@ -51,7 +51,7 @@ impl WithHub {
     }
 
     /// The hub takes the `renewals`, or the floors if there are none.
-    fn new(arm: &Checked, renewals: &[Place], job: Job) -> Result<Option<Self>> {
+    fn new(arm: &Checked, renewals: &[RowPlace], job: Job) -> Result<Option<Self>> {
         let model = &arm.model;
         let n = arm.states();
         let Some(rest) = sparse_rows(model, 0, renewals, job)? else { return Ok(None) };
@@ -62,7 +62,7 @@ impl WithHub {
             // Every sparse row but the hub's has an entry for its diagonal.
             let links = moves[action].slices(i).0.len() - usize::from(i < n);
             if i == n || renewals.binary_search(&(action, i)).is_ok() {
-                let of_renewal = renewals.first().filter(|_| i == n);
+                let of_renewal = if i == n { renewals.first() } else { None };
                 let sum = of_renewal.map_or(n as f64, |&(action, i)| arm.rows[i][action].sum);
                 Row { sum, links, ..Row::default() }
             } else {
@@ -100,9 +100,9 @@ impl Checked<'_> {
 }
 
 /// The rows that equal the first long one, in order, if they are common and hold most of the arm's links.
-fn renewals(arm: &Checked, job: Job) -> Result<Vec<Place>> {
+fn renewals(arm: &Checked, job: Job) -> Result<Vec<RowPlace>> {
     let n = arm.states();
-    let reach = |(action, i): Place| {
+    let reach = |(action, i): RowPlace| {
         let row = arm.rows[i][action];
         row.links + usize::from(row.diagonal != 0.0)
     };
@@ -111,7 +111,7 @@ fn renewals(arm: &Checked, job: Job) -> Result<Vec<Place>> {
     let Some(first) = places.clone().find(|&place| is_discrete && LONG * reach(place) >= n) else {
         return Ok(Vec::new());
     };
-    let entries = |(action, i): Place| arm.model.entries(action, i);
+    let entries = |(action, i): RowPlace| arm.model.entries(action, i);
     let mut equal = Vec::new();
     for place in places.filter(|&place| reach(place) == reach(first)) {
         job.check_at(place.1)?;
@@ -127,7 +127,7 @@ fn renewals(arm: &Checked, job: Job) -> Result<Vec<Place>> {
 fn sparse_rows(
     model: &Model,
     action: usize,
-    renewals: &[Place],
+    renewals: &[RowPlace],
     job: Job,
 ) -> Result<Option<Rows<f64>>> {
     let n = model.states;

@@ -45,7 +45,7 @@ impl Worths {
         rewards.as_flattened_mut().iter_mut().for_each(|reward| *reward *= per_unit);
         // Adding a constant to all rewards changes nothing, unless they are per stage.
         let least = rewards.as_flattened().iter().copied().reduce(lane_rules::nearer_zero);
-        let centre = least.filter(|_| !model.earns_per_stage()).unwrap_or(0.0);
+        let centre = if model.earns_per_stage() { 0.0 } else { least.unwrap_or(0.0) };
         let by_state = rewards.iter().map(|&pair| lane_rules::worth(pair, centre)).collect();
         Self { unit, centre, by_state }
     }

@@ -5,6 +5,7 @@ use crate::kernel::MOST_LANES;
 
 /// Where each arm of a batch lies in an array: the length and stride of the batch's axes,
 /// innermost first, and merged where they run on.
+#[derive(Default)]
 pub struct Axes(Vec<(usize, usize)>);
 
 impl Axes {
@@ -65,6 +66,14 @@ pub fn position(shape: &[usize], mut k: usize) -> Vec<usize> {
     position
 }
 
+/// The arms that are in the lanes of one vector.
+#[derive(Clone, Copy)]
+pub struct Arms {
+    pub first: usize,
+    /// The last arm that exists. A group that runs out of arms repeats it.
+    pub last: usize,
+}
+
 /// One argument of every arm.
 pub struct Operand<'a> {
     /// The first arm's values, at the start of all the arms' data.
@@ -78,16 +87,21 @@ impl<'a> Operand<'a> {
         Self { grid, axes: Axes::new(axes) }
     }
 
+    /// One that all the arms have in common.
+    pub fn shared(grid: Grid<'a>) -> Self {
+        Self { grid, axes: Axes::default() }
+    }
+
     #[inline(always)]
     pub fn is_shared(&self) -> bool {
         self.axes.is_shared()
     }
 
-    /// The offsets of a group of arms, which repeats the `last` if it runs out, and the farthest.
+    /// The offsets of a group of arms, and the farthest of them.
     #[inline(always)]
     pub fn offsets(
         &self,
-        (first, last): (usize, usize),
+        Arms { first, last }: Arms,
         lanes: usize,
     ) -> ([usize; MOST_LANES], usize) {
         let mut offsets = [0; MOST_LANES];

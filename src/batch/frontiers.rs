@@ -1,7 +1,7 @@
 //! The paths of many arms, as flat lists.
 
 use super::Batch;
-use super::lanes::{Corner, Lanes};
+use super::lanes::{Checklist, Corner, Lanes};
 use crate::answer::{Better, Path};
 use crate::arm::{ByEarning, Model, RESOURCE, REWARD};
 use crate::runtime::{Job, Result, memory};
@@ -31,15 +31,15 @@ impl Batch<'_> {
         let lanes = Lanes::dense(self, job)?;
         let pieces = self.by_piece(job, |arms, job| {
             let mut found = Frontiers::default();
-            let mut done = vec![false; arms.len()];
+            let mut list = Checklist::new(&arms);
             let mut corners = Vec::new();
             if let Some(lanes) = &lanes {
                 corners.resize(arms.len() * (n + 1), Corner::default());
-                lanes.trace(arms.start, start, &mut corners, &mut done);
+                lanes.trace(&mut list, start, &mut corners);
                 found.reserve(corners.len())?;
             }
             for (place, k) in arms.enumerate() {
-                if done[place] {
+                if list.done[place] {
                     let model = self.forbids().then(|| self.model(k));
                     found.push_corners(&corners[place * (n + 1)..][..n + 1], model.as_ref());
                     continue;

@@ -7,7 +7,7 @@ mod lanes;
 mod policies;
 mod solver;
 
-pub(crate) use arms::{Axes, position};
+pub(crate) use arms::{Arms, Axes, position};
 pub use arms::{Batch, Kind, Operand, Operands, Transitions};
 pub use frontiers::Frontiers;
 pub use solver::Solutions;
@@ -15,9 +15,9 @@ pub(crate) use solver::{PENDING, Piece, Solver};
 
 use crate::arm::{Checked, with_compressed, with_decisions};
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Error, Fault, Job, Result, memory};
+use crate::runtime::{Error, Job, Result, memory};
 use crate::solve::{Options, Solution, solve};
-use lanes::Lanes;
+use lanes::{Checklist, Lanes};
 use std::ops::Range;
 
 /// A piece of work is about this many multiply-adds: far above the cost of handing it out, and
@@ -36,12 +36,11 @@ impl Batch<'_> {
     pub fn validate(&self, job: Job) -> Result<()> {
         let lanes = Lanes::dense(self, job)?;
         let checked = self.by_piece(job, |arms, job| {
-            let mut done = vec![false; arms.len()];
+            let mut list = Checklist::new(&arms);
             if let Some(lanes) = &lanes {
-                lanes.validate(arms.start, &mut done);
+                lanes.validate(&mut list);
             }
-            let mut doubtful = arms.zip(done).filter(|&(_, done)| !done);
-            doubtful.try_for_each(|(k, _)| self.with_arm(k, job, |_| Ok(()))).map(Some)
+            list.left().try_for_each(|k| self.with_arm(k, job, |_| Ok(()))).map(Some)
         });
         checked.map(drop)
     }
@@ -56,14 +55,10 @@ impl Batch<'_> {
         let count = self.count();
         let size = if Lanes::are_small(self) { size.next_multiple_of(MOST_LANES) } else { size };
         let mut results = memory::collect((0..count.div_ceil(size)).map(|_| None))?;
-        self.in_pieces(
-            results.iter_mut().enumerate(),
-            self.arm_work(),
-            job,
-            |(piece, result), job| {
-                task(piece * size..count.min((piece + 1) * size), job).map(|found| *result = found)
-            },
-        )?;
+        let pieces = results.iter_mut().zip((0..count).step_by(size));
+        self.in_pieces(pieces, self.arm_work(), job, |(result, first), job| {
+            task(first..count.min(first + size), job).map(|found| *result = found)
+        })?;
         Ok(results.into_iter().collect())
     }
 
@@ -89,10 +84,7 @@ impl Batch<'_> {
     }
 
     pub fn named(&self, k: usize, error: Error) -> Error {
-        match error {
-            Error::Model(fault) => Error::Model(Fault { arm: position(&self.shape, k), ..fault }),
-            other => other,
-        }
+        error.amended(|fault| fault.arm = position(&self.shape, k))
     }
 
     /// The work of one arm in multiply-adds: a cubic term, and a quadratic overhead.
@@ -124,9 +116,9 @@ pub fn share_out<I: Send>(
     task: impl Fn(I, Job) -> Result<()> + Sync,
 ) -> Result<()> {
     let threads = job.threads_for(work);
-    let room = memory::bytes_of::<f64>(4 * threads * n * n);
+    let space = memory::bytes_of::<f64>(4 * threads * n * n);
     let checked = |piece, job: Job| task(piece, job).and_then(|()| job.check());
-    if threads == 1 || pieces.len() < threads || memory::ensure(room).is_err() {
+    if threads == 1 || pieces.len() < threads || memory::ensure(space).is_err() {
         return pieces.try_for_each(|piece| checked(piece, job));
     }
     job.each(threads, pieces, checked)
@@ -144,7 +136,7 @@ struct Indices<'a> {
 }
 
 impl Solver for Indices<'_> {
-    type Room = ();
+    type Workspace = ();
 
     fn solve(&self, k: usize, (): &mut (), job: Job) -> Result<Solution> {
         self.batch.with_arm(k, job, |arm| solve(arm, self.options, job))

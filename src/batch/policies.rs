@@ -2,7 +2,7 @@
 //!
 //! Policies and results go arm after arm. A result is `None` if that of any arm is.
 
-use super::{Batch, lanes::Lanes};
+use super::{Batch, Checklist, Lanes};
 use crate::arm::Checked;
 use crate::runtime::{Job, Result, memory};
 use crate::solve::{Evaluation, advantage, evaluate, occupancy, values};
@@ -26,14 +26,14 @@ impl Batch<'_> {
         let lanes = Lanes::dense(self, job)?;
         joined(self.by_piece(job, |arms, job| {
             let mut found = memory::zeros(arms.len() * n)?;
-            let mut done = vec![false; arms.len()];
+            let mut list = Checklist::new(&arms);
             if let Some(lanes) = &lanes {
-                lanes.advantage(arms.start, (active, price), &mut found, &mut done);
+                lanes.advantage(&mut list, active, price, &mut found);
             }
-            for ((k, out), _) in arms.zip(found.chunks_mut(n)).zip(done).filter(|x| !x.1) {
+            for k in list.left() {
                 let own = &active[k * n..][..n];
                 match self.with_arm(k, job, |arm| advantage(arm, own, price, job))? {
-                    Some(gains) => out.copy_from_slice(&gains),
+                    Some(gains) => found[(k - arms.start) * n..][..n].copy_from_slice(&gains),
                     None => return Ok(None),
                 }
             }

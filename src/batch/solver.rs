@@ -3,9 +3,9 @@
 use super::Batch;
 use crate::answer::Witness;
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Error, Fault, Job, Result, USES, Use, memory};
+use crate::runtime::{Error, Job, Result, USES, Use, locked, memory};
 use crate::solve::{Solution, Status};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 /// A long batch is cut into about this many pieces, each at most this many times larger. Threads
 /// that write next to each other would both fault in, and both clear, the same huge page.
@@ -37,8 +37,8 @@ pub struct Piece<'a> {
 
 pub trait Solver: Sync {
     /// What is reused from arm to arm.
-    type Room: Default;
-    fn solve(&self, k: usize, room: &mut Self::Room, job: Job) -> Result<Solution>;
+    type Workspace: Default;
+    fn solve(&self, k: usize, space: &mut Self::Workspace, job: Job) -> Result<Solution>;
     fn has_lanes(&self) -> bool;
     /// If it has lanes: solves those arms that they can, and leaves the others [`PENDING`].
     fn solve_in_lanes(&self, piece: &mut Piece, job: Job);
@@ -65,33 +65,28 @@ impl Batch<'_> {
         }
         let outputs =
             index.chunks_mut(size * width).zip(status.chunks_mut(size)).zip(pcl.chunks_mut(size));
-        let pieces = outputs.enumerate().map(|(k, ((index, status), pcl))| Piece {
-            first: k * size,
-            index,
-            status,
-            pcl,
-        });
+        let piece = |(((index, status), pcl), first)| Piece { first, index, status, pcl };
+        let pieces = outputs.zip((0..count).step_by(size)).map(piece);
         self.in_pieces(pieces, work, job, |mut piece, job| {
             piece.status.fill(PENDING);
             if solver.has_lanes() {
                 solver.solve_in_lanes(&mut piece, job);
             }
             let mut counted = 0;
-            let mut room = Default::default();
+            let mut space = Default::default();
             let mut in_lanes = piece.status.len();
             while let Some(k) = piece.next_pending(counted) {
-                let solution = match solver.solve(piece.first + k, &mut room, job) {
-                    Err(Error::Model(fault)) if tolerant => Solution::unsolved(
-                        Status::Invalid,
-                        Error::Model(Fault { arm: Vec::new(), ..fault }),
-                    ),
+                let solution = match solver.solve(piece.first + k, &mut space, job) {
+                    Err(error @ Error::Model(_)) if tolerant => {
+                        Solution::unsolved(Status::Invalid, error.amended(|x| x.arm.clear()))
+                    }
                     other => other?,
                 };
                 piece.store(k, &solution);
                 if solution.witness.is_some() || solution.reason.is_some() {
-                    let mut all = evidence.lock().unwrap_or_else(PoisonError::into_inner);
-                    memory::extend(&mut all.0, solution.witness.map(|x| (piece.first + k, x)))?;
-                    memory::extend(&mut all.1, solution.reason.map(|x| (piece.first + k, x)))?;
+                    let (witnesses, reasons) = &mut *locked(&evidence);
+                    memory::extend(witnesses, solution.witness.map(|x| (piece.first + k, x)))?;
+                    memory::extend(reasons, solution.reason.map(|x| (piece.first + k, x)))?;
                 }
                 self.advance(k + 1 - counted, job);
                 counted = k + 1;
@@ -101,7 +96,7 @@ impl Batch<'_> {
             job.count(Use::Lanes, in_lanes);
             Ok(())
         })?;
-        let (witnesses, reasons) = evidence.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (witnesses, reasons) = std::mem::take(&mut *locked(&evidence));
         Ok(Solutions { index, status, pcl, witnesses, reasons, uses: job.uses() })
     }
 

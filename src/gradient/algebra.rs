@@ -25,37 +25,44 @@ pub(super) trait Algebra: Copy {
     fn factor(self, a: &mut [Self::X]) -> Result<()>;
     /// `b = L⁻¹ · b`, for its first so many `columns`.
     fn solve_lower(self, lu: &[Self::X], b: &mut [Self::X], columns: usize) -> Result<()>;
-    /// `b = U⁻¹ · b`, for some `columns` that are zero below the first so many `rows`.
-    fn solve_upper(
-        self,
-        lu: &[Self::X],
-        b: &mut [Self::X],
-        rows: usize,
-        columns: Range<usize>,
-    ) -> Result<()>;
+    /// `b = U⁻¹ · b`, for a part of `b`.
+    fn solve_upper(self, lu: &[Self::X], b: &mut [Self::X], part: Columns) -> Result<()>;
     /// `c -= a · b`, for a block of each.
-    fn subtract_product(
-        self,
-        c: &mut [Self::X],
-        a: &[Self::X],
-        b: &[Self::X],
-        block: Block,
-    ) -> Result<()>;
+    fn subtract(self, c: &mut [Self::X], a: &[Self::X], b: &[Self::X], block: Block) -> Result<()>;
 
     /// A triangular matrix is worked on in bands of this many rows or columns, to skip its zeros.
     fn band(self) -> usize;
 
+    /// The states and the stride.
+    #[inline(always)]
+    fn shape(self) -> (usize, usize) {
+        (self.states(), self.stride())
+    }
+
     #[inline(always)]
     fn bands(self) -> impl Iterator<Item = Range<usize>> {
-        let (n, band) = (self.states(), self.band());
-        (0..n).step_by(band).map(move |first| first..n.min(first + band))
+        linalg::pieces(self.states(), self.band())
     }
 
     /// `b = U⁻¹ · b`, where `b` is upper triangular too.
     #[inline(always)]
     fn solve_triangle(self, lu: &[Self::X], b: &mut [Self::X]) -> Result<()> {
-        self.bands().try_for_each(|band| self.solve_upper(lu, b, band.end, band))
+        self.bands()
+            .try_for_each(|band| self.solve_upper(lu, b, Columns { rows: band.end, columns: band }))
     }
+
+    /// `b = (L·U)⁻¹ · b`, for its first so many `columns`.
+    #[inline(always)]
+    fn solve(self, lu: &[Self::X], b: &mut [Self::X], columns: usize) -> Result<()> {
+        self.solve_lower(lu, b, columns)?;
+        self.solve_upper(lu, b, Columns { rows: self.states(), columns: 0..columns })
+    }
+}
+
+/// Some `columns` of a matrix, which are zero below the first so many `rows`.
+pub(super) struct Columns {
+    pub rows: usize,
+    pub columns: Range<usize>,
 }
 
 /// The `rows` and `columns` of a product, and the terms of its sums that are not zero.
@@ -99,29 +106,17 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
     }
 
     #[inline(never)]
-    fn solve_upper(
-        self,
-        lu: &[Self::X],
-        b: &mut [Self::X],
-        rows: usize,
-        columns: Range<usize>,
-    ) -> Result<()> {
+    fn solve_upper(self, lu: &[Self::X], b: &mut [Self::X], part: Columns) -> Result<()> {
+        let Columns { rows, columns } = part;
         let b = &mut b[columns.start..];
-        vectorized_as!(
-            self.simd,
-            lanes::solve_upper(lu, self.states(), b, self.states(), (rows, columns.len()))
-        );
+        vectorized_as!(self.simd, {
+            lanes::solve_upper(lu, self.states(), b, self.states(), rows, columns.len());
+        });
         Ok(())
     }
 
     #[inline(never)]
-    fn subtract_product(
-        self,
-        c: &mut [Self::X],
-        a: &[Self::X],
-        b: &[Self::X],
-        block: Block,
-    ) -> Result<()> {
+    fn subtract(self, c: &mut [Self::X], a: &[Self::X], b: &[Self::X], block: Block) -> Result<()> {
         let Block { rows, columns, terms } = block;
         vectorized_as!(self.simd, {
             let n = self.states();
@@ -131,13 +126,8 @@ impl<S: Simd, const N: usize> Algebra for InLanes<S, N> {
                 let (first, rest) = c[i * n..].split_at_mut(n);
                 let first = &mut first[columns.clone()];
                 if i + 1 < rows.end {
-                    let second = &mut rest[columns.clone()];
-                    lanes::subtract_combinations(
-                        [first, second],
-                        [factors(i), factors(i + 1)],
-                        b,
-                        n,
-                    );
+                    let pair = [first, &mut rest[columns.clone()]];
+                    lanes::subtract_combinations(pair, [factors(i), factors(i + 1)], b, n);
                 } else {
                     lanes::subtract_combinations([first], [factors(i)], b, n);
                 }
@@ -195,12 +185,12 @@ impl<T: Real> Algebra for ByProducts<'_, T> {
         linalg::solve_by(Side::Lower, self.view(lu), b, self.job)
     }
 
-    fn solve_upper(self, lu: &[T], b: &mut [T], rows: usize, columns: Range<usize>) -> Result<()> {
+    fn solve_upper(self, lu: &[T], b: &mut [T], Columns { rows, columns }: Columns) -> Result<()> {
         let b = self.view_mut(b).block(0..rows, columns);
         linalg::solve_by(Side::Upper, self.view(lu).block(0..rows, 0..rows), b, self.job)
     }
 
-    fn subtract_product(self, c: &mut [T], a: &[T], b: &[T], block: Block) -> Result<()> {
+    fn subtract(self, c: &mut [T], a: &[T], b: &[T], block: Block) -> Result<()> {
         let Block { rows, columns, terms } = block;
         let c = self.view_mut(c).block(rows.clone(), columns.clone());
         let a = self.view(a).block(rows, terms.clone());

@@ -3,12 +3,12 @@
 //! The arrays may be in float32. A few arms at a time are widened to float64, so that the copies
 //! stay in the cache, and only the results are rounded.
 
-use super::outputs::{Output, Room, Target, in_pieces};
+use super::outputs::{FloatsMut, Output, Target, in_pieces};
 use super::{Derivatives, Goal, ties, widths};
 use crate::arm::{ByAction, Grid};
 use crate::batch::{Axes, Batch, Kind, Operand, Operands, Transitions, position};
 use crate::kernel::MOST_LANES;
-use crate::runtime::{Error, Fault, Job, Result, memory};
+use crate::runtime::{Error, Job, Result, memory};
 use crate::solve::Options;
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ pub const OWN_AXES: [usize; 9] = [2, 2, 1, 1, 1, 1, 0, 1, 1];
 
 /// Numbers that are to be read.
 #[derive(Clone, Copy)]
-pub enum Numbers<'a> {
+pub enum Floats<'a> {
     Doubles(&'a [f64]),
     Singles(&'a [f32]),
 }
@@ -31,7 +31,7 @@ pub struct Buffer<'a, Data> {
     pub shape: &'a [usize],
 }
 
-pub type Input<'a> = Buffer<'a, Numbers<'a>>;
+pub type Input<'a> = Buffer<'a, Floats<'a>>;
 
 /// What to compute, and what that takes beyond the nine inputs of the arms.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,20 +51,18 @@ pub struct Request<'a> {
     pub moving: [bool; 7],
     pub row_tolerance: ByAction<f64>,
     pub inputs: Vec<Input<'a>>,
-    pub outputs: Vec<Buffer<'a, Room<'a>>>,
+    pub outputs: Vec<Buffer<'a, FloatsMut<'a>>>,
 }
 
 /// An input, with its place in the batch worked out.
 struct Source<'a> {
-    numbers: Numbers<'a>,
+    numbers: Floats<'a>,
     axes: Axes,
     /// How many numbers it has for an arm.
     width: usize,
 }
 
 impl Source<'_> {
-    const ZERO: Numbers<'static> = Numbers::Doubles(&[0.0]);
-
     /// The numbers of these `arms` in float64, or those of one if all share them.
     fn widen(&self, arms: Range<usize>, out: &mut Vec<f64>) -> Result<()> {
         let count = if self.axes.is_shared() { 1 } else { arms.len() };
@@ -75,8 +73,8 @@ impl Source<'_> {
             let start = self.axes.offset(k);
             let run = start..start + count / runs * self.width;
             match self.numbers {
-                Numbers::Doubles(numbers) => out.extend_from_slice(&numbers[run]),
-                Numbers::Singles(numbers) => out.extend(numbers[run].iter().map(|&x| f64::from(x))),
+                Floats::Doubles(numbers) => out.extend_from_slice(&numbers[run]),
+                Floats::Singles(numbers) => out.extend(numbers[run].iter().map(|&x| f64::from(x))),
             }
         }
         Ok(())
@@ -86,15 +84,13 @@ impl Source<'_> {
     fn operand<'b>(&self, data: &'b [f64], count: usize, n: usize) -> Operand<'b> {
         let row_stride = if self.width == 1 { 0 } else { self.width / n };
         let grid = Grid { data, row_stride, col_stride: usize::from(row_stride > 1) };
-        Operand::new(
-            grid,
-            [(count, if self.axes.is_shared() { 0 } else { self.width })].into_iter(),
-        )
+        let stride = if self.axes.is_shared() { 0 } else { self.width };
+        Operand::new(grid, [(count, stride)].into_iter())
     }
 }
 
 /// A request whose shapes have been checked.
-struct Plan<'a> {
+struct CheckedRequest<'a> {
     task: Task,
     shape: Vec<usize>,
     n: usize,
@@ -103,7 +99,7 @@ struct Plan<'a> {
     sources: Vec<Source<'a>>,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
     pub fn run(self, job: Job) -> Result<()> {
         let Self { task, moving, row_tolerance, inputs, outputs } = self;
         let moving_axes = OWN_AXES.into_iter().zip(moving).filter(|x| x.1).map(|x| x.0);
@@ -115,48 +111,44 @@ impl Request<'_> {
         let shapes = inputs.iter().map(|x| x.shape).chain(outputs.iter().map(|x| x.shape));
         let own_axes = [&OWN_AXES[..], &further_axes, &output_axes].concat();
         let fits = inputs.len() == OWN_AXES.len() + further_axes.len();
-        let (shape, n) =
-            broadcast(&shapes.collect::<Vec<_>>(), &own_axes).filter(|_| fits).ok_or_else(
-                || Error::model("the arrays", &[], "have shapes that do not fit together".into()),
-            )?;
+        let misfit =
+            || Error::model("the arrays", &[], "have shapes that do not fit together".into());
+        let shapes: Vec<_> = shapes.collect();
+        let (shape, n) = broadcast(&shapes, &own_axes).filter(|_| fits).ok_or_else(misfit)?;
         let rank = shape.len();
 
-        let mut sources: Vec<_> = inputs
-            .iter()
-            .map(|input| {
-                let width = input.shape[rank..].iter().product();
-                Source {
-                    numbers: input.data,
-                    axes: Axes::row_major(&shape, &input.shape[..rank], width),
-                    width,
-                }
-            })
-            .collect();
+        let source = |input: &Input<'a>| {
+            let width = input.shape[rank..].iter().product();
+            let axes = Axes::row_major(&shape, &input.shape[..rank], width);
+            Source { numbers: input.data, axes, width }
+        };
+        let mut sources: Vec<_> = inputs.iter().map(source).collect();
         if task == Task::Forward {
             for still in (0..7).filter(|&input| !moving[input]) {
                 let zero =
-                    Source { numbers: Source::ZERO, axes: Axes::new([].into_iter()), width: 1 };
+                    Source { numbers: Floats::Doubles(&[0.0]), axes: Axes::default(), width: 1 };
                 sources.insert(OWN_AXES.len() + 1 + still, zero);
             }
         }
         let mut outputs =
-            outputs.into_iter().map(|x| Output { room: x.data, arms: x.shape[..rank].to_vec() });
+            outputs.into_iter().map(|x| Output { floats: x.data, arms: x.shape[..rank].to_vec() });
         let outputs = match task {
-            Task::Backward => moving
-                .iter()
-                .map(|moves| moves.then(|| outputs.next()).flatten())
-                .zip(widths(n))
-                .collect(),
+            Task::Backward => {
+                let wanted = moving.map(|moves| if moves { outputs.next() } else { None });
+                wanted.into_iter().zip(widths(n)).collect()
+            }
             _ => outputs.map(|output| (Some(output), n)).collect(),
         };
-        let plan = Plan { task, shape, n, row_tolerance, sources };
-        in_pieces(&plan.shape, n, outputs, job, |arms, targets, job| {
-            let mut copies = vec![Vec::new(); plan.sources.len()];
+        let checked = CheckedRequest { task, shape, n, row_tolerance, sources };
+        in_pieces(&checked.shape, n, outputs, job, |arms, targets, job| {
+            let mut copies = vec![Vec::new(); checked.sources.len()];
             let size =
                 if n * n > CHUNK { 1 } else { (CHUNK / (n * n)).next_multiple_of(MOST_LANES) };
             arms.clone().step_by(size).try_for_each(|first| {
                 let chunk = first..arms.end.min(first + size);
-                plan.run(chunk, &mut copies, targets, job).map_err(|error| plan.named(first, error))
+                checked
+                    .run(chunk, &mut copies, targets, job)
+                    .map_err(|error| checked.named(first, error))
             })
         })
     }
@@ -171,12 +163,14 @@ fn broadcast(shapes: &[&[usize]], own_axes: &[usize]) -> Option<(Vec<usize>, usi
         for (len, &given) in batch.iter_mut().zip(arms).filter(|(_, given)| **given != 1) {
             *len = (*len == 1 || *len == given).then_some(given)?;
         }
-        (own == vec![n; axes] || (axes == 1 && own == [1])).then_some(())?;
+        if !(own == vec![n; axes] || (axes == 1 && own == [1])) {
+            return None;
+        }
     }
     (shapes.len() == own_axes.len()).then_some((batch, n))
 }
 
-impl Plan<'_> {
+impl CheckedRequest<'_> {
     /// Does a few `arms`, with `copies` as room for their numbers.
     fn run(
         &self,
@@ -193,8 +187,7 @@ impl Plan<'_> {
         let zero_row = vec![0.0; n];
         let operand = |k: usize| self.sources[k].operand(&copies[k], count, n);
         // A matrix that does not move has one zero for its change.
-        let still =
-            || Operand::new(Grid { data: &zero_row, row_stride: 0, col_stride: 1 }, [].into_iter());
+        let still = || Operand::shared(Grid { data: &zero_row, row_stride: 0, col_stride: 1 });
         let matrix = |k: usize| {
             Transitions::Dense(if self.sources[k].width == n * n { operand(k) } else { still() })
         };
@@ -231,19 +224,14 @@ impl Plan<'_> {
             _ => Goal::Backward { weights: &operand(10) },
         };
         let derivatives = Derivatives { batch, index, goal, first: arms.start, job };
-        match derivatives.find(0..count, targets)?.first() {
-            None => Ok(()),
-            Some(&k) => {
-                Err(batch.named(k, Error::model("the index", &[], "has no derivative here".into())))
-            }
-        }
+        let Some(&k) = derivatives.find(0..count, targets)?.first() else { return Ok(()) };
+        Err(batch.named(k, Error::model("the index", &[], "has no derivative here".into())))
     }
 
     /// Gives a fault, in the arms from `first` on, its position in the whole batch.
     fn named(&self, first: usize, error: Error) -> Error {
-        let Error::Model(fault) = error else { return error };
-        let arm = fault.arm.first().map_or(Vec::new(), |k| position(&self.shape, first + k));
-        Error::Model(Fault { arm, ..fault })
+        let in_the_batch = |k: &usize| position(&self.shape, first + k);
+        error.amended(|fault| fault.arm = fault.arm.first().map_or(Vec::new(), in_the_batch))
     }
 }
 

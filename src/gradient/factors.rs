@@ -11,7 +11,7 @@
 //! Here `Ma` is `I − β·Pa` plus `1/n` in every entry. Like the paper's replaced column, that only
 //! shifts all values alike, and it needs no reference state that the policy visits.
 
-use super::algebra::Algebra;
+use super::algebra::{Algebra, Columns};
 use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD, lane_rules::nearer_zero};
 use crate::kernel::Lane;
 use crate::pivot::rules::Draws;
@@ -110,8 +110,9 @@ impl<A: Algebra> Factors<A> {
     /// no index, and divides them by their spread.
     #[inline(always)]
     pub fn normalise(&mut self) {
-        let (n, stride) = (self.algebra.states(), self.algebra.stride());
-        let (zero, one) = (self.algebra.zero(), self.algebra.zero().same(1.0));
+        let (n, stride) = self.algebra.shape();
+        let zero = self.algebra.zero();
+        let one = zero.same(1.0);
         for action in 0..2 {
             for (i, shares) in self.shares.iter_mut().enumerate() {
                 let row = &mut self.moves[action][i * stride..][..n];
@@ -160,21 +161,14 @@ impl<A: Algebra> Factors<A> {
     /// Leaves the factors of `M0ᵀ` in the first scratch matrix, and `(I + D)ᵀ` in the second.
     #[inline(always)]
     pub fn find_tableau(&mut self, twin: Twin) -> Result<()> {
-        let (algebra, discount) = (self.algebra, self.discount);
-        let (n, stride) = (algebra.states(), algebra.stride());
+        let Self { algebra, discount, .. } = *self;
+        let (n, stride) = algebra.shape();
         // Any constant will do in place of `1/n`, and another changes how every entry is rounded.
         let (constant, nudge) = if twin == Twin::First { (1.0, 0.0) } else { (0.7, 2.0 * A::UNIT) };
         let constant = discount.same(constant / n as f64);
         for action in 0..2 {
             let out = &mut self.scratch[action];
-            transpose(
-                out,
-                &self.moves[action],
-                n,
-                stride,
-                #[inline(always)]
-                |_, _, chance| constant - discount * chance,
-            );
+            transpose(algebra, out, &self.moves[action], constant, |_| discount);
             for i in 0..n {
                 let one = discount.same(1.0) + discount.same(nudge * self.draws[i + action]);
                 out[i * stride + i] = out[i * stride + i] + one;
@@ -182,16 +176,16 @@ impl<A: Algebra> Factors<A> {
         }
         let [base, table] = &mut self.scratch;
         algebra.factor(base)?;
-        algebra.solve_lower(base, table, n)?;
-        algebra.solve_upper(base, table, n, 0..n)
+        algebra.solve(base, table, n)
     }
 
     /// Factors `(I + D)ᵀ = Uᵀ·Lᵀ`, and sets `Y`. Returns the largest entry of the factors.
     #[inline(always)]
     fn find_y(&mut self) -> Result<A::X> {
         let algebra = self.algebra;
-        let (n, stride) = (algebra.states(), algebra.stride());
-        let (zero, one) = (algebra.zero(), algebra.zero().same(1.0));
+        let (n, stride) = algebra.shape();
+        let zero = algebra.zero();
+        let one = zero.same(1.0);
         let table = &mut self.scratch[1];
         let [y0, y1] = &mut self.y;
         algebra.factor(table)?;
@@ -219,8 +213,9 @@ impl<A: Algebra> Factors<A> {
     /// Sets `φ` and `γ`. The report's error is only the factor by which they magnify one.
     #[inline(always)]
     fn find_marginals(&mut self) -> Report<A::X> {
-        let (n, stride) = (self.algebra.states(), self.algebra.stride());
-        let (zero, one) = (self.algebra.zero(), self.algebra.zero().same(1.0));
+        let (n, stride) = self.algebra.shape();
+        let zero = self.algebra.zero();
+        let one = zero.same(1.0);
         self.marginals.fill(Marginals { values: [zero; 2], sizes: [zero; 2] });
         let mut longest = one;
         let mut most_resource = zero;
@@ -242,8 +237,8 @@ impl<A: Algebra> Factors<A> {
         let mut agrees = one.above(zero);
         let mut cancelled = one;
         let mut highest_price = zero;
-        for (k, &Marginals { values: [reward, slope], sizes }) in self.marginals.iter().enumerate()
-        {
+        for k in 0..self.marginals.len() {
+            let Marginals { values: [reward, slope], sizes } = self.marginals[k];
             let price = self.prices[k];
             let infinite = self.finite[k].at_most(zero);
             let residual = (reward - price * slope).abs();
@@ -266,8 +261,9 @@ impl<A: Algebra> Factors<A> {
     #[inline(always)]
     fn find_values(&mut self) -> Result<A::X> {
         let algebra = self.algebra;
-        let (n, stride) = (algebra.states(), algebra.stride());
-        let (zero, one) = (algebra.zero(), algebra.zero().same(1.0));
+        let (n, stride) = algebra.shape();
+        let zero = algebra.zero();
+        let one = zero.same(1.0);
         let values = &mut self.values;
         let [base, table] = &mut self.scratch;
         transpose_factors(base, n, stride);
@@ -277,14 +273,13 @@ impl<A: Algebra> Factors<A> {
         for i in 0..n {
             values[i * stride] = table[i * stride + i] * one.same(self.draws[i]);
         }
-        algebra.solve_upper(table, values, n, 0..1)?;
+        algebra.solve_upper(table, values, Columns { rows: n, columns: 0..1 })?;
         let mut growth = [one; 2];
         for i in 0..n {
             growth[0] = growth[0].larger_size(values[i * stride]);
             values[i * stride] = one.same(self.draws[i]);
         }
-        algebra.solve_lower(base, values, 1)?;
-        algebra.solve_upper(base, values, n, 0..1)?;
+        algebra.solve(base, values, 1)?;
 
         // The advantages of the states that are active at each price come first.
         for i in 0..n {
@@ -302,8 +297,7 @@ impl<A: Algebra> Factors<A> {
                 *entry = *entry + reward[0] - price * resource[0];
             }
         }
-        algebra.solve_lower(base, values, n)?;
-        algebra.solve_upper(base, values, n, 0..n)?;
+        algebra.solve(base, values, n)?;
         Ok(growth[0] * growth[1])
     }
 }
@@ -327,19 +321,20 @@ fn transpose_factors<X: Lane>(lu: &mut [X], n: usize, stride: usize) {
 /// Matrices are transposed this many rows at a time, which stay in the cache.
 const BLOCK: usize = 24;
 
-/// `out[j, i] = entry(i, j, source[i, j])`, a block at a time.
+/// `out[j, i] = constant − factor(j)·source[i, j]`, a block at a time.
 #[inline(always)]
-pub fn transpose<X: Copy>(
-    out: &mut [X],
-    source: &[X],
-    n: usize,
-    stride: usize,
-    entry: impl Fn(usize, usize, X) -> X,
+pub fn transpose<A: Algebra>(
+    algebra: A,
+    out: &mut [A::X],
+    source: &[A::X],
+    constant: A::X,
+    factor: impl Fn(usize) -> A::X,
 ) {
+    let (n, stride) = algebra.shape();
     for first in (0..n).step_by(BLOCK) {
         for j in 0..n {
             for i in first..n.min(first + BLOCK) {
-                out[j * stride + i] = entry(i, j, source[i * stride + j]);
+                out[j * stride + i] = constant - factor(j) * source[i * stride + j];
             }
         }
     }

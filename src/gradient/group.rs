@@ -6,6 +6,7 @@ use super::order::{AHEAD, Order};
 use super::{Goal, outputs::Target};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::runtime::{Result, prefetch};
+use std::ops::Range;
 
 /// As many arms as the algebra has lanes. Everything here goes by place, and not by state.
 pub(super) struct Group<A: Algebra> {
@@ -41,12 +42,8 @@ impl<A: Algebra> Group<A> {
                 for (lane, (&k, order)) in arms.iter().zip(&self.orders).enumerate() {
                     let matrices =
                         [0, 1].map(|action| changes.actions[action].transitions.of_arm(k));
-                    order.load_matrices(
-                        self.factors.algebra,
-                        matrices,
-                        &mut self.factors.scratch,
-                        lane,
-                    );
+                    let Factors { algebra, scratch, .. } = &mut self.factors;
+                    order.load_matrices(*algebra, matrices, scratch, lane);
                     order.load_amounts::<A>(changes, k, &mut self.of_amounts, lane);
                     A::set(&mut self.of_discount, lane, changes.clock_of(k));
                 }
@@ -73,8 +70,7 @@ impl<A: Algebra> Group<A> {
     fn forward(&mut self) -> Result<()> {
         let own = &mut self.factors;
         let algebra = own.algebra;
-        let n = algebra.states();
-        let stride = algebra.stride();
+        let (n, stride) = algebra.shape();
         let zero = algebra.zero();
         self.of_indices.fill(zero);
         for action in 0..2 {
@@ -94,17 +90,13 @@ impl<A: Algebra> Group<A> {
             }
             let losses = moves;
             for rows in algebra.bands() {
-                let columns = if action == 0 { 0..rows.end } else { rows.start..n };
-                algebra.subtract_product(
-                    losses,
-                    changes,
-                    &own.values,
-                    Block { rows, columns, terms: 0..n },
-                )?;
+                let columns = nonzero(action, rows.clone(), n);
+                let block = Block { rows, columns, terms: 0..n };
+                algebra.subtract(losses, changes, &own.values, block)?;
             }
             for i in 0..n {
                 let [reward, resource] = self.of_amounts[i];
-                for k in if action == 0 { 0..i + 1 } else { i..n } {
+                for k in nonzero(action, i..i + 1, n) {
                     let loss = losses[i * stride + k] + own.prices[k] * resource[action];
                     let gain = reward[action] - own.spread * loss;
                     self.of_indices[k] = self.of_indices[k] + own.y[action][i * stride + k] * gain;
@@ -122,39 +114,26 @@ impl<A: Algebra> Group<A> {
     fn backward(&mut self) -> Result<()> {
         let own = &mut self.factors;
         let algebra = own.algebra;
-        let n = algebra.states();
-        let stride = algebra.stride();
+        let (n, stride) = algebra.shape();
         let zero = algebra.zero();
         for (weight, &per_slope) in self.of_indices.iter_mut().zip(&own.per_slope) {
             *weight = *weight * per_slope;
         }
         let weights = &self.of_indices[..n];
-        transpose(
-            &mut own.scratch[0],
-            &own.values,
-            n,
-            stride,
-            #[inline(always)]
-            |_, k, value| zero - weights[k] * value,
-        );
+        transpose(algebra, &mut own.scratch[0], &own.values, zero, |k| weights[k]);
         std::mem::swap(&mut own.scratch[0], &mut own.values);
         self.of_discount = zero;
         for (action, out) in own.scratch.iter_mut().enumerate() {
             let y = &own.y[action];
             out.fill(zero);
             for rows in algebra.bands() {
-                let terms = if action == 0 { 0..rows.end } else { rows.start..n };
-                algebra.subtract_product(
-                    out,
-                    y,
-                    &own.values,
-                    Block { rows, columns: 0..n, terms },
-                )?;
+                let terms = nonzero(action, rows.clone(), n);
+                algebra.subtract(out, y, &own.values, Block { rows, columns: 0..n, terms })?;
             }
             for i in 0..n {
                 let mut by_reward = zero;
                 let mut by_resource = zero;
-                for k in if action == 0 { 0..i + 1 } else { i..n } {
+                for k in nonzero(action, i..i + 1, n) {
                     let term = y[i * stride + k] * weights[k];
                     by_reward = by_reward + term;
                     by_resource = by_resource - term * own.prices[k];
@@ -182,7 +161,7 @@ impl<A: Algebra> Group<A> {
     /// takes has derivatives of zero already, since its rows of `Y` meet no finite index.
     #[inline(always)]
     pub fn store(&self, goal: Goal, lane: usize, targets: &mut [Target], k: usize) {
-        let (n, stride) = (self.factors.algebra.states(), self.factors.algebra.stride());
+        let (n, stride) = self.factors.algebra.shape();
         let places = &self.orders[lane].places[..n];
         match goal {
             Goal::Existence => {}
@@ -192,12 +171,8 @@ impl<A: Algebra> Group<A> {
             Goal::Backward { .. } => {
                 for action in 0..2 {
                     let matrix = &self.factors.scratch[action];
-                    targets[action].put_matrix(
-                        k,
-                        places,
-                        |i| &matrix[i * stride..][..n],
-                        |x| A::get(x, lane),
-                    );
+                    let row = |i: usize| &matrix[i * stride..][..n];
+                    targets[action].put_matrix(k, places, row, |x| A::get(x, lane));
                     for earning in EARNINGS {
                         let amount =
                             |place: usize| A::get(&self.of_amounts[place][earning][action], lane);
@@ -208,4 +183,10 @@ impl<A: Algebra> Group<A> {
             }
         }
     }
+}
+
+/// The columns of `Yaᵀ` that are not zero in these `rows` of `n`.
+#[inline(always)]
+fn nonzero(action: usize, rows: Range<usize>, n: usize) -> Range<usize> {
+    if action == 0 { 0..rows.end } else { rows.start..n }
 }

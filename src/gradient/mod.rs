@@ -12,19 +12,22 @@ mod outputs;
 mod ties;
 mod trust;
 
-pub use outputs::{Output, Room};
+pub use outputs::{FloatsMut, Output};
 
 use crate::batch::{Batch, Operand};
 use crate::kernel::{Double, Long, MOST_LANES, Real, Vector};
-use crate::runtime::{Job, Result, Simd, Use, memory, vectorized_as, with_simd};
+use crate::runtime::{Job, Result, Simd, Use, locked, memory, vectorized_as, with_simd};
 use crate::solve::cost;
 use algebra::{Algebra, ByProducts, InLanes};
 use factors::Twin;
 use group::Group;
 use order::find_places;
 use outputs::Target;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use trust::Trust;
+
+/// Some arms of a batch, by their numbers.
+type ArmList = Vec<usize>;
 
 #[derive(Clone, Copy)]
 enum Goal<'a> {
@@ -49,15 +52,15 @@ pub fn gradient(
     weights: &Operand,
     outputs: Vec<Option<Output>>,
     job: Job,
-) -> Result<Vec<usize>> {
+) -> Result<ArmList> {
     let goal = Goal::Backward { weights };
     let outputs = outputs.into_iter().zip(widths(batch.states)).collect();
     let failed = Mutex::new(Vec::new());
     outputs::in_pieces(&batch.shape, batch.states, outputs, job, |arms, targets, job| {
         let found = Derivatives { batch, index, goal, first: 0, job }.find(arms, targets)?;
-        memory::extend(&mut failed.lock().unwrap_or_else(PoisonError::into_inner), found)
+        memory::extend(&mut locked(&failed), found)
     })?;
-    Ok(failed.into_inner().unwrap_or_else(PoisonError::into_inner))
+    Ok(std::mem::take(&mut locked(&failed)))
 }
 
 struct Derivatives<'a> {
@@ -75,7 +78,7 @@ impl Derivatives<'_> {
         &self,
         arms: impl Iterator<Item = usize> + Clone,
         targets: &mut [Target],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<ArmList> {
         let has_index = |&k: &usize| !self.index_of(k)[0].is_nan();
         let mut pending = memory::collect(arms.clone().filter(has_index))?;
         if self.batch.states <= cost::MOST_FOR_GRADIENTS_IN_LANES && !pending.is_empty() {
@@ -151,7 +154,7 @@ impl Derivatives<'_> {
         simd: S,
         arms: &[usize],
         targets: &mut [Target],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<ArmList> {
         match if const { S::LANES > 1 } { self.batch.states } else { 0 } {
             2 => vectorized_as!(simd, self.of_size::<S, 2>(simd, arms, targets)),
             3 => vectorized_as!(simd, self.of_size::<S, 3>(simd, arms, targets)),
@@ -167,7 +170,7 @@ impl Derivatives<'_> {
         simd: S,
         all: &[usize],
         targets: &mut [Target],
-    ) -> Result<Vec<usize>> {
+    ) -> Result<ArmList> {
         let Self { batch, goal, first, .. } = *self;
         let algebra = InLanes::<S, N> { simd, n: batch.states };
         let n = algebra.states();

@@ -73,7 +73,7 @@ impl Order {
         out: &mut ByAction<Vec<A::X>>,
         lane: usize,
     ) {
-        let (n, stride) = (algebra.states(), algebra.stride());
+        let (n, stride) = algebra.shape();
         let states = &self.states[..n];
         let actions = &self.actions[..n];
         for side in 0..2 {
@@ -134,9 +134,8 @@ impl Order {
         out: &mut [[ByAction<A::X>; 2]],
         lane: usize,
     ) {
-        for ((earning, rest), (_, act)) in
-            zip(batch.actions[0].amounts(), batch.actions[1].amounts())
-        {
+        let amounts = zip(batch.actions[0].amounts(), batch.actions[1].amounts());
+        for ((earning, rest), (_, act)) in amounts {
             let given = [rest.of_arm(k), act.of_arm(k)];
             prefetch(given[0].data.as_ptr().wrapping_add(AHEAD));
             prefetch(given[1].data.as_ptr().wrapping_add(AHEAD));

@@ -14,51 +14,51 @@ use std::ops::Range;
 /// how many there are.
 const PIECES: usize = 16;
 /// The pieces' sums are this many numbers apart, so that no two threads write to one cache line.
-const GAP: usize = 16;
+const PADDING: usize = 16;
 
 /// Numbers that are to be written.
-pub enum Room<'a> {
+pub enum FloatsMut<'a> {
     Doubles(&'a mut [f64]),
     Singles(&'a mut [f32]),
 }
 
-impl<'a> Room<'a> {
+impl<'a> FloatsMut<'a> {
     fn len(&self) -> usize {
         match self {
-            Self::Doubles(room) => room.len(),
-            Self::Singles(room) => room.len(),
+            Self::Doubles(floats) => floats.len(),
+            Self::Singles(floats) => floats.len(),
         }
     }
 
     /// Takes off the first `len`.
-    fn split_off(&mut self, len: usize) -> Room<'a> {
+    fn split_off(&mut self, len: usize) -> FloatsMut<'a> {
         match self {
-            Self::Doubles(room) => Self::Doubles(room.split_off_mut(..len).unwrap_or_default()),
-            Self::Singles(room) => Self::Singles(room.split_off_mut(..len).unwrap_or_default()),
+            Self::Doubles(floats) => Self::Doubles(floats.split_off_mut(..len).unwrap_or_default()),
+            Self::Singles(floats) => Self::Singles(floats.split_off_mut(..len).unwrap_or_default()),
         }
     }
 
     #[inline(always)]
     fn write(&mut self, start: usize, values: impl ExactSizeIterator<Item = f64>) {
         match self {
-            Self::Doubles(room) => fill(&mut room[start..], values),
-            Self::Singles(room) => fill(&mut room[start..], values.map(|x| x as f32)),
+            Self::Doubles(floats) => fill(&mut floats[start..], values),
+            Self::Singles(floats) => fill(&mut floats[start..], values.map(|x| x as f32)),
         }
     }
 }
 
-/// Writes `values` at the start of `room`.
+/// Writes `values` at the start of `floats`.
 #[inline(always)]
-fn fill<T>(room: &mut [T], values: impl ExactSizeIterator<Item = T>) {
-    prefetch(room.as_ptr().wrapping_add(AHEAD));
-    for (entry, value) in room[..values.len()].iter_mut().zip(values) {
+fn fill<T>(floats: &mut [T], values: impl ExactSizeIterator<Item = T>) {
+    prefetch(floats.as_ptr().wrapping_add(AHEAD));
+    for (entry, value) in floats[..values.len()].iter_mut().zip(values) {
         *entry = value;
     }
 }
 
 /// A row-major array for one result of every arm.
 pub struct Output<'a> {
-    pub room: Room<'a>,
+    pub floats: FloatsMut<'a>,
     /// Its length along each axis of the batch: the batch's own, or 1 for a sum along that axis.
     pub arms: Vec<usize>,
 }
@@ -68,7 +68,7 @@ pub(super) enum Target<'a> {
     Unwanted,
     /// Each arm has `width` numbers to itself, from arm `first` on.
     Own {
-        room: Room<'a>,
+        floats: FloatsMut<'a>,
         width: usize,
         first: usize,
     },
@@ -104,13 +104,15 @@ impl Target<'_> {
         };
         // Choosing the kind of target once, and not for each row, matters for tiny arms.
         match self {
-            Self::Own { room: Room::Doubles(room), first, .. } => {
-                for (out, &place) in room[(k - *first) * n * n..].chunks_exact_mut(n).zip(places) {
+            Self::Own { floats: FloatsMut::Doubles(floats), first, .. } => {
+                for (out, &place) in floats[(k - *first) * n * n..].chunks_exact_mut(n).zip(places)
+                {
                     fill(out, values(place));
                 }
             }
-            Self::Own { room: Room::Singles(room), first, .. } => {
-                for (out, &place) in room[(k - *first) * n * n..].chunks_exact_mut(n).zip(places) {
+            Self::Own { floats: FloatsMut::Singles(floats), first, .. } => {
+                for (out, &place) in floats[(k - *first) * n * n..].chunks_exact_mut(n).zip(places)
+                {
                     fill(out, values(place).map(|x| x as f32));
                 }
             }
@@ -130,7 +132,9 @@ impl Target<'_> {
     pub fn put_from(&mut self, k: usize, start: usize, values: impl ExactSizeIterator<Item = f64>) {
         match self {
             Self::Unwanted => {}
-            Self::Own { room, width, first } => room.write((k - *first) * *width + start, values),
+            Self::Own { floats, width, first } => {
+                floats.write((k - *first) * *width + start, values)
+            }
             Self::Summed { sums, axes, width: 1 } => {
                 let mut sum = 0.0;
                 for value in values {
@@ -165,12 +169,13 @@ pub fn in_pieces(
 ) -> Result<()> {
     let count: usize = shape.iter().product();
     // The copies of a sum may take twice the room that its terms would.
-    let is_sum = |output: &Output, width: usize| output.room.len() != count * width;
-    let sums = outputs
-        .iter()
-        .filter_map(|(x, width)| x.as_ref().filter(|x| is_sum(x, *width)).map(|x| (x, width)));
-    let pieces = sums
-        .fold(PIECES, |pieces, (sum, width)| pieces.min(2 * count * width / sum.room.len().max(1)));
+    let is_sum = |output: &Output, width: usize| output.floats.len() != count * width;
+    let mut pieces = PIECES;
+    for (output, width) in &outputs {
+        if let Some(sum) = output.as_ref().filter(|output| is_sum(output, *width)) {
+            pieces = pieces.min(2 * count * width / sum.floats.len().max(1));
+        }
+    }
     let whole = if n <= cost::MOST_FOR_GRADIENTS_IN_LANES { MOST_LANES } else { 1 };
     let size = count.div_ceil(pieces.max(1)).max(1).next_multiple_of(whole);
     let piece = |first| (first..count.min(first + size), Vec::new());
@@ -179,9 +184,9 @@ pub fn in_pieces(
     let mut terms = Vec::new();
     for (output, width) in &outputs {
         terms.push(match output {
-            Some(output @ Output { room, arms }) if is_sum(output, *width) => {
-                let width = room.len() / arms.iter().product::<usize>();
-                let sums = memory::filled(0.0, (room.len() + GAP) * pieces.len())?;
+            Some(output @ Output { floats, arms }) if is_sum(output, *width) => {
+                let width = floats.len() / arms.iter().product::<usize>();
+                let sums = memory::filled(0.0, (floats.len() + PADDING) * pieces.len())?;
                 Some(Terms { sums, axes: Axes::row_major(shape, arms, width), width })
             }
             _ => None,
@@ -190,15 +195,15 @@ pub fn in_pieces(
     for ((output, width), terms) in outputs.iter_mut().zip(&mut terms) {
         match (output, terms) {
             (Some(output), Some(Terms { sums, axes, width })) => {
-                let copies = sums.chunks_mut(output.room.len() + GAP);
+                let copies = sums.chunks_mut(output.floats.len() + PADDING);
                 for ((_, targets), sums) in pieces.iter_mut().zip(copies) {
                     targets.push(Target::Summed { sums, axes, width: *width });
                 }
             }
             (Some(output), None) => {
                 for (arms, targets) in &mut pieces {
-                    let room = output.room.split_off(arms.len() * *width);
-                    targets.push(Target::Own { room, width: *width, first: arms.start });
+                    let floats = output.floats.split_off(arms.len() * *width);
+                    targets.push(Target::Own { floats, width: *width, first: arms.start });
                 }
             }
             (None, _) => pieces.iter_mut().for_each(|(_, targets)| targets.push(Target::Unwanted)),
@@ -210,10 +215,10 @@ pub fn in_pieces(
     })?;
 
     for ((output, _), terms) in outputs.into_iter().zip(terms) {
-        if let (Some(Output { mut room, .. }), Some(Terms { sums, .. })) = (output, terms) {
-            let len = room.len();
-            let total = |i| sums.iter().skip(i).step_by(len + GAP).fold(0.0, |sum, x| sum + x);
-            room.write(0, (0..len).map(total));
+        if let (Some(Output { mut floats, .. }), Some(Terms { sums, .. })) = (output, terms) {
+            let len = floats.len();
+            let total = |i| sums.iter().skip(i).step_by(len + PADDING).fold(0.0, |sum, x| sum + x);
+            floats.write(0, (0..len).map(total));
         }
     }
     Ok(())

@@ -29,7 +29,7 @@ impl<T: Real> Factors<ByProducts<'_, T>> {
     /// The places in a better order: Gaussian elimination of the tableau, with threshold pivoting
     /// on the marginal resources of each tie. The factors are spoilt.
     pub fn untied(&mut self) -> Result<Vec<usize>> {
-        let (n, stride) = (self.algebra.states(), self.algebra.stride());
+        let (n, stride) = self.algebra.shape();
         self.find_tableau(Twin::First)?;
         let table = &mut self.scratch[1];
         // With every state at rest, the marginal resources are `q1 − (I + D)·q0`.

@@ -14,7 +14,7 @@ const TOLERANCE: f64 = 1e-8;
 /// The error allowed in those that are far smaller because the state's own rewards are.
 const LOCAL_TOLERANCE: f64 = 1e-6;
 /// Twins must agree this much better than that, since they may be nearer each other than the truth.
-const MARGIN: f64 = 10.0;
+const TWIN_MARGIN: f64 = 10.0;
 /// Above this estimate twins are not worth their time, since they do not agree.
 const MOST_FOR_TWINS: f64 = 1e4;
 
@@ -76,7 +76,7 @@ impl<T: Real> Factors<ByProducts<'_, T>> {
             pairs.iter().all(|(first, second)| {
                 let Checksum { sum, size, lost } = of(first);
                 let difference = (sum - of(second).sum).approx().abs();
-                size.is_finite() && MARGIN * (difference + lost) <= tolerance * size
+                size.is_finite() && TWIN_MARGIN * (difference + lost) <= tolerance * size
             })
         };
         let measured = within(TOLERANCE, |x| x.by_rewards) && within(TOLERANCE, |x| x.values);
@@ -91,7 +91,7 @@ impl<T: Real> Factors<ByProducts<'_, T>> {
 
     /// One set for each finite index.
     fn checksums(&self) -> Vec<Checksums<T>> {
-        let (n, stride) = (self.algebra.states(), self.algebra.stride());
+        let (n, stride) = self.algebra.shape();
         let empty = Checksum { sum: T::zero(), size: 0.0, lost: 0.0 };
         // The values are in units of the rewards' spread.
         let values = Checksum { size: 1.0, ..empty };
@@ -119,10 +119,6 @@ impl<T: Real> Factors<ByProducts<'_, T>> {
             values.size = values.size.sqrt();
             by_discount.lost *= values.size;
         }
-        all.into_iter()
-            .zip(&self.finite)
-            .filter(|(_, finite)| !finite.is_zero())
-            .map(|x| x.0)
-            .collect()
+        (0..n).filter(|&k| !self.finite[k].is_zero()).map(|k| all[k]).collect()
     }
 }

@@ -5,9 +5,8 @@
 use super::{induction::Doubt, table::discount_of};
 use crate::answer::accuracy;
 use crate::arm::{Checked, RESOURCE, REWARD};
-use crate::kernel::{Double, Lane, Real};
+use crate::kernel::{Double, Lane, Real, largest};
 use crate::runtime::{Job, Result, vectorized};
-use std::iter::zip;
 
 /// The last `steps` of an arm's horizon. `arms` has one for each of them, or one for all.
 pub(super) struct Remainder<'a> {
@@ -45,18 +44,16 @@ impl Remainder<'_> {
                 choices.clear();
                 choices.extend((0..2 * n).map(|k| choice(arm, k % 2, k / 2, price)));
             }
-            let mut largest = crate::kernel::real::largest(&values);
-            for (k, (worth, &(net, size, factor))) in
-                zip(worths.as_flattened_mut(), &choices).enumerate()
-            {
+            let mut terms = largest(&values);
+            for (k, &(net, size, factor)) in choices.iter().enumerate() {
                 let mut later = Double::zero();
                 for (j, p) in arm.model.entries(k % 2, k / 2) {
                     later = later + Double::of(p) * values[j];
                 }
-                *worth = net + factor * later;
-                largest = largest.larger_size(size);
+                worths[k / 2][k % 2] = net + factor * later;
+                terms = terms.larger_size(size);
             }
-            sizes += largest;
+            sizes += terms;
             for (value, &[rest, act]) in values.iter_mut().zip(&worths) {
                 *value = if (act - rest).approx() > 0.0 { act } else { rest };
             }

@@ -5,7 +5,7 @@
 //! values, until decision 0 replaces them. The others hold the value of the decision above.
 
 use super::table::{State, Table};
-use super::{Step, induction::Induction};
+use super::{Aim, Induction, Step};
 use crate::runtime::{Job, Result, memory};
 
 /// What one of a decision's two sides does.
@@ -21,7 +21,7 @@ enum Side {
 pub fn indices(
     steps: &[Step],
     terminal: &[f64],
-    (induction, table): (&mut Induction, &mut Table),
+    induction: &mut Induction,
     promise: f64,
     index: &mut [f64],
     job: Job,
@@ -34,12 +34,13 @@ pub fn indices(
     for (t, index) in index.chunks_exact_mut(levels * n).enumerate().rev() {
         for (a, row) in index.chunks_exact_mut(n).enumerate().rev() {
             let first = if a == 0 { 0 } else { n };
+            let table = &mut induction.table;
             table.clear();
             for state in 0..2 * n {
                 let deciding = (first..first + n).contains(&state);
                 push(table, &steps[t % steps.len()], deciding.then_some(a), state, n)?;
             }
-            let stop = induction.step(table, promise, 0, &mut found, job)?;
+            let stop = induction.step(Aim { promise, earlier: 0 }, &mut found, job)?;
             if stop.is_some() || !induction.doubts.is_empty() {
                 return Ok(false);
             }

@@ -21,10 +21,8 @@ pub fn solve_expanded(
     let build = |action| expand(action, steps, horizon, terminal, discount, job);
     let expanded = (0..steps[0].actions.len()).map(build).collect::<Result<Vec<_>>>()?;
     if expanded.iter().any(|x| x.amounts.iter().any(|amounts| !amounts[REWARD].is_finite())) {
-        return Ok(Solution::unsolved(
-            Status::Inaccurate,
-            "a reward and a terminal reward add up to more than float64 holds",
-        ));
+        let reason = "a reward and a terminal reward add up to more than float64 holds";
+        return Ok(Solution::unsolved(Status::Inaccurate, reason));
     }
     let actions: Vec<Action> = expanded.iter().map(Written::action).collect();
     let n = terminal.len();
@@ -35,12 +33,8 @@ pub fn solve_expanded(
     let mut solution = if as_decisions {
         with_decisions(&actions, states, Clock::Discount(discount), job, task)?
     } else {
-        let model = Model {
-            actions: [actions[0], actions[1]],
-            states,
-            timing: Timing::Discrete { discount },
-        };
-        task(&Checked::new(model, job)?)?
+        let timing = Timing::Discrete { discount };
+        task(&Checked::new(Model { actions: [actions[0], actions[1]], states, timing }, job)?)?
     };
 
     // The solution goes by action first.
@@ -71,13 +65,8 @@ fn expand(
         let step = &steps[t % steps.len()];
         let is_last = t + 1 == horizon;
         // A step that discounts more than the arm does goes to the end with the rest of its weight.
-        let kept = if is_last {
-            0.0
-        } else if discount > 0.0 {
-            step.discount / discount
-        } else {
-            1.0
-        };
+        let share = if discount > 0.0 { step.discount / discount } else { 1.0 };
+        let kept = if is_last { 0.0 } else { share };
         let action = &step.actions[a];
         for i in 0..n {
             job.check()?;

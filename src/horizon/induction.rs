@@ -12,9 +12,19 @@ use crate::answer::{Witness, accuracy};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, MOST_LANES, Vector};
 use crate::runtime::{Job, Result, Simd, memory, with_simd};
+use std::ops::Range;
 
 /// Columns that are worked on together.
 const BLOCK: usize = 2 * MOST_LANES;
+
+/// What is asked of one step's indices.
+#[derive(Clone, Copy)]
+pub(super) struct Aim {
+    pub promise: f64,
+    /// If the data are constant, they are to hold for this many earlier steps too. Unless it is 0, the
+    /// values are left as they were.
+    pub earlier: usize,
+}
 
 /// Why the induction cannot go on.
 pub(super) enum Stop {
@@ -52,7 +62,9 @@ struct Insertion {
 
 /// Rows are `stride` apart, which leaves whole blocks of room. It is reused from arm to arm.
 #[derive(Default)]
-pub(super) struct Induction {
+pub struct Induction {
+    /// The arm at the step that is to be taken back.
+    pub(super) table: Table,
     columns: usize,
     stride: usize,
     prices: Vec<f64>,
@@ -73,7 +85,7 @@ pub(super) struct Induction {
     drift: ByEarning<f64>,
     unchecked: usize,
     /// The doubts about the step that was taken back last.
-    pub doubts: Vec<Doubt>,
+    pub(super) doubts: Vec<Doubt>,
 }
 
 impl Induction {
@@ -88,11 +100,8 @@ impl Induction {
         self.bounds.clear();
         for (row, value) in self.values.chunks_exact_mut(self.stride).zip(terminal) {
             row[..3].copy_from_slice(&[0.0, value, 0.0]);
-            self.bounds.push(Bounds {
-                size: [value.abs(), 0.0],
-                error: [0.0; 2],
-                worth: value.abs(),
-            });
+            let worth = value.abs();
+            self.bounds.push(Bounds { size: [worth, 0.0], error: [0.0; 2], worth });
         }
         self.columns = 3;
         self.least = f64::INFINITY;
@@ -101,17 +110,9 @@ impl Induction {
         Ok(())
     }
 
-    /// Goes back one step, and writes that step's indices. If the data are constant, they are proven
-    /// for that many `earlier` steps too, and the values are left as they were.
-    pub fn step(
-        &mut self,
-        table: &Table,
-        promise: f64,
-        earlier: usize,
-        index: &mut [f64],
-        job: Job,
-    ) -> Result<Option<Stop>> {
-        with_simd!(simd => step_back(simd, self, table, promise, earlier, index, job))
+    /// Goes back one step, and writes that step's indices.
+    pub(super) fn step(&mut self, aim: Aim, index: &mut [f64], job: Job) -> Result<Option<Stop>> {
+        with_simd!(simd => step_back(simd, self, aim, index, job))
     }
 
     fn make_room(&mut self, n: usize, columns: usize) -> Result<()> {
@@ -121,13 +122,8 @@ impl Induction {
         let old = self.stride;
         let stride = (columns + columns / 2 + 2 * BLOCK).next_multiple_of(BLOCK);
         let [rest, act] = &mut self.worths;
-        for (list, rows) in [
-            (&mut self.values, n),
-            (rest, n),
-            (act, n),
-            (&mut self.prices, 1),
-            (&mut self.weights, 1),
-        ] {
+        let lists = [&mut self.values, rest, act, &mut self.prices, &mut self.weights];
+        for (list, rows) in lists.into_iter().zip([n, n, n, 1, 1]) {
             let mut longer = memory::zeros(rows * stride)?;
             if self.columns > 0 {
                 for i in 0..rows {
@@ -143,7 +139,8 @@ impl Induction {
 
     /// The bounds of state `i` at this step, and the size of its own rewards.
     #[inline(always)]
-    fn bounds_of(&self, table: &Table, i: usize, unit: f64) -> (Bounds, f64) {
+    fn bounds_of(&self, i: usize) -> (Bounds, f64) {
+        let Self { ref table, unit, .. } = *self;
         let earned = table.states[i].earned;
         let [rest, act] = earned[REWARD];
         let mut most = Bounds { worth: rest.max(act).abs(), ..Bounds::default() };
@@ -168,16 +165,11 @@ impl Induction {
         (most, own)
     }
 
-    /// Sets what each action is worth in state `i`. Returns the first column in which resting is
-    /// not clearly better, and the one after the last in which acting is not.
+    /// Sets what each action is worth in state `i`. Returns the columns in doubt: from the first in
+    /// which resting is not clearly better to the last in which acting is not.
     #[inline(always)]
-    fn compare<S: Simd>(
-        &mut self,
-        simd: S,
-        table: &Table,
-        i: usize,
-        error: ByEarning<f64>,
-    ) -> (usize, usize) {
+    fn compare<S: Simd>(&mut self, simd: S, i: usize, error: ByEarning<f64>) -> Range<usize> {
+        let table = &self.table;
         let zero = Vector::splat(simd, 0.0);
         let stride = self.stride;
         let earned = table.states[i].earned;
@@ -221,7 +213,7 @@ impl Induction {
                 number = number + zero.same(S::LANES as f64);
             }
         }
-        (first.least() as usize, (last.largest() + 1.0) as usize)
+        first.least() as usize..(last.largest() + 1.0) as usize
     }
 
     #[inline(always)]
@@ -236,14 +228,14 @@ impl Induction {
     }
 
     #[inline(never)]
-    fn measure_drift(&mut self, table: &Table) {
+    fn measure_drift(&mut self) {
+        let table = &self.table;
         let resource = table.states.iter().map(|state| state.most_resource).fold(0.0, f64::max);
         let typical = [self.least.min(RANGE), resource];
         let mut most = 0f64;
         let columns = (0..self.columns).map(|column| ([column; 2], [1.0, 0.0]));
-        for ([high, low], shares) in
-            columns.chain(self.insertions.iter().map(|x| ([x.place - 1, x.place], x.shares)))
-        {
+        let inserted = self.insertions.iter().map(|x| ([x.place - 1, x.place], x.shares));
+        for ([high, low], shares) in columns.chain(inserted) {
             let (mut least_rise, mut most_rise) = (f64::INFINITY, f64::NEG_INFINITY);
             for row in (0..table.states.len()).map(|i| i * self.stride) {
                 let mixed =
@@ -304,6 +296,7 @@ impl Induction {
 /// The first two vectors of `values`.
 #[inline(always)]
 fn read_pair<S: Simd>(simd: S, values: &[f64]) -> [Vector<S>; 2] {
+    // Reading the second vector first leaves one check of the length.
     let second = Vector::read(simd, values, 1);
     [Vector::read(simd, values, 0), second]
 }
@@ -312,9 +305,7 @@ fn read_pair<S: Simd>(simd: S, values: &[f64]) -> [Vector<S>; 2] {
 fn step_back<S: Simd>(
     simd: S,
     induction: &mut Induction,
-    table: &Table,
-    promise: f64,
-    earlier: usize,
+    Aim { promise, earlier }: Aim,
     index: &mut [f64],
     job: Job,
 ) -> Result<Option<Stop>> {
@@ -326,15 +317,15 @@ fn step_back<S: Simd>(
     induction.new_bounds.clear();
     for (i, index) in index.iter_mut().enumerate() {
         job.check_after(n * induction.columns, &mut induction.unchecked)?;
-        let state = &table.states[i];
-        let (bounds, own) = induction.bounds_of(table, i, unit);
+        let state = induction.table.states[i];
+        let (bounds, own) = induction.bounds_of(i);
         if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
             return Ok(Some(Stop::OutOfRange));
         }
         induction.new_bounds.push(bounds);
         let error =
             EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
-        let doubt = induction.compare(simd, table, i, error);
+        let doubt = induction.compare(simd, i, error);
         if own > 0.0 {
             induction.least = Lane::min(induction.least, own);
         }
@@ -344,7 +335,7 @@ fn step_back<S: Simd>(
         }
         let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
         let negligible = bounds.size.map(|size| unit / 2.0 * size);
-        match induction.index(i, doubt, [error, negligible], (promise, scale)) {
+        match induction.index(i, doubt, error, negligible, promise, scale) {
             Ok(found) => *index = found,
             Err(doubt) => match induction.witness(i, error, scale) {
                 Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
@@ -358,7 +349,7 @@ fn step_back<S: Simd>(
     if earlier > 0 {
         return Ok(None);
     } else if induction.measures {
-        induction.measure_drift(table);
+        induction.measure_drift();
     }
     std::mem::swap(&mut induction.bounds, &mut induction.new_bounds);
     induction.merge(simd, n).map(|()| None)

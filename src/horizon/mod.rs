@@ -10,13 +10,12 @@ mod table;
 mod two_states;
 
 use crate::answer::{Witness, accuracy};
-use crate::arm::{Action, Checked, REWARD, Scales, validate_actions};
+use crate::arm::{Action, Checked, validate_actions};
 use crate::batch::{Batch, Operand, Piece, Solutions, Solver};
-use crate::runtime::{Error, Fault, Job, Result, memory};
+use crate::runtime::{Fault, Job, Result, memory};
 use crate::solve::{Solution, Status, cost::suits_induction};
 use confirm::Remainder;
-use induction::{Doubt, Induction, Stop};
-use table::Table;
+use induction::{Aim, Induction, Stop};
 
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
 /// this share, they are copied. After a failed try, the next waits for one in `RETRIES` of the steps
@@ -61,13 +60,9 @@ impl Horizon<'_> {
     fn each_step<'s, R>(&'s self, read: impl Fn(&'s Batch) -> Result<R>) -> Result<Vec<R>> {
         let mut steps = Vec::new();
         for (t, batch) in self.steps.iter().enumerate() {
-            let step = read(batch).map_err(|error| match error {
-                Error::Model(fault) if self.steps.len() > 1 => Error::Model(Fault {
-                    problem: format!("{} (at step {t})", fault.problem),
-                    ..fault
-                }),
-                other => other,
-            });
+            let name_step = |fault: &mut Fault| fault.problem += &format!(" (at step {t})");
+            let step = read(batch)
+                .map_err(|x| if self.steps.len() > 1 { x.amended(name_step) } else { x });
             memory::extend(&mut steps, [step?])?;
         }
         Ok(steps)
@@ -84,7 +79,7 @@ impl Horizon<'_> {
         &self,
         k: usize,
         terminal: &[f64],
-        Room { induction, table }: &mut Room,
+        induction: &mut Induction,
         job: Job,
     ) -> Result<Solution> {
         let n = terminal.len();
@@ -96,27 +91,24 @@ impl Horizon<'_> {
         let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
         let mut index = memory::zeros(self.horizon * self.steps[0].width())?;
         if suits_induction(2 * n, index.len(), 4 * links[0])
-            && decisions::indices(&steps, terminal, (induction, table), promise, &mut index, job)?
+            && decisions::indices(&steps, terminal, induction, promise, &mut index, job)?
         {
-            return solved(index);
+            return Ok(Solution::indexable(index));
         }
         expanded::solve_expanded(&steps, true, self.horizon, terminal, job)
     }
 }
 
-fn solved(index: Vec<f64>) -> Result<Solution> {
-    Ok(Solution { index, ..Solution::without_index(Status::Indexable) })
-}
-
-/// What is reused from arm to arm.
-#[derive(Default)]
-pub struct Room {
-    induction: Induction,
-    table: Table,
+/// How far a method for two actions has come.
+enum Outcome {
+    Solved,
+    NotIndexable(Witness),
+    /// The steps from this one on are left to the time-expanded arm.
+    UnsolvedFrom(usize),
 }
 
 impl Solver for Horizon<'_> {
-    type Room = Room;
+    type Workspace = Induction;
 
     fn has_lanes(&self) -> bool {
         two_states::suits(self)
@@ -126,62 +118,33 @@ impl Solver for Horizon<'_> {
         two_states::solve(self, piece, job);
     }
 
-    fn solve(&self, k: usize, room: &mut Room, job: Job) -> Result<Solution> {
+    fn solve(&self, k: usize, induction: &mut Induction, job: Job) -> Result<Solution> {
         let n = self.steps[0].states;
-        let horizon = self.horizon;
-        let constant = self.steps.len() == 1;
         let terminal: Vec<f64> = (0..n).map(|i| self.terminal.of_arm(k).at(i, 0)).collect();
         if self.steps[0].clock_of_decisions(k).is_some() {
-            return self.solve_as_decisions(k, &terminal, room, job);
+            return self.solve_as_decisions(k, &terminal, induction, job);
         }
-        let Room { induction, table } = room;
         let steps = self.each_step(|batch| batch.checked(k, job))?;
-        let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
-        let mut index = memory::zeros(horizon * n)?;
-        let first = &steps[0];
-        let links = steps[0].all_links();
-
-        // The first of the steps that are left to the time-expanded arm.
-        let mut unsolved = 0;
-        let idle = first.model.earnings(REWARD, 0)[0];
-        if constant
-            && first.classic()
-            && (0..n)
-                .all(|i| first.model.earnings(REWARD, i)[0] == idle && terminal[i] == terminal[0])
-        {
-            let scales = Scales::new(first);
-            let scales: Vec<f64> = (0..n).map(|i| scales.price(i) * scales.price_unit()).collect();
-            table.read(first)?;
-            if rested::indices(table, idle, (promise, &scales), &mut index, job)? {
-                return solved(index);
-            }
-        } else if suits_induction(n, index.len(), links) {
-            induction.begin(terminal.iter().copied())?;
-            let mut doubts = Vec::new();
-            match induct(&steps, (induction, table), promise, (&mut index, &mut doubts), job)? {
-                None => match first_unconfirmed(&steps, horizon, &terminal, &doubts, job)? {
-                    None => return solved(index),
-                    Some(_) if certain::indices(&steps, &terminal, &mut index, job)? => {
-                        return solved(index);
-                    }
-                    Some(t) => unsolved = t,
-                },
-                Some((t, Stop::NotIndexable(found))) => {
-                    let witness = Some(Witness { state: t * n + found.state, ..found });
-                    return Ok(Solution {
-                        witness,
-                        ..Solution::without_index(Status::NotIndexable)
-                    });
-                }
-                Some((_, Stop::OutOfRange)) => {}
-            }
-        }
+        let mut index = memory::zeros(self.horizon * n)?;
+        let outcome = if steps.len() == 1 && rested::suits(&steps[0], &terminal) {
+            let is_solved = rested::indices(&steps[0], &mut induction.table, &mut index, job)?;
+            if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(0) }
+        } else if suits_induction(n, index.len(), steps[0].all_links()) {
+            induct(&steps, &terminal, induction, &mut index, job)?
+        } else {
+            Outcome::UnsolvedFrom(0)
+        };
+        let unsolved = match outcome {
+            Outcome::Solved => return Ok(Solution::indexable(index)),
+            Outcome::NotIndexable(witness) => return Ok(Solution::refuted(witness)),
+            Outcome::UnsolvedFrom(t) => t,
+        };
 
         // The indices of a step depend only on the steps from there on.
         let steps = self.steps_of(k)?;
         let later = from_step(&steps, unsolved);
         let mut solution =
-            expanded::solve_expanded(later, false, horizon - unsolved, &terminal, job)?;
+            expanded::solve_expanded(later, false, self.horizon - unsolved, &terminal, job)?;
         if let Some(witness) = &mut solution.witness {
             witness.state += unsolved * n;
         }
@@ -189,7 +152,7 @@ impl Solver for Horizon<'_> {
             return Ok(solution);
         }
         index[unsolved * n..].copy_from_slice(&solution.index);
-        solved(index)
+        Ok(Solution::indexable(index))
     }
 }
 
@@ -198,46 +161,31 @@ fn from_step<T>(steps: &[T], t: usize) -> &[T] {
     if steps.len() == 1 { steps } else { &steps[t..] }
 }
 
-/// The earliest step with a doubt that more digits do not remove.
-fn first_unconfirmed(
-    steps: &[Checked],
-    horizon: usize,
-    terminal: &[f64],
-    doubts: &[(usize, Doubt)],
-    job: Job,
-) -> Result<Option<usize>> {
-    for &(t, ref doubt) in doubts.iter().rev() {
-        let remainder = Remainder { arms: from_step(steps, t), steps: horizon - t, terminal };
-        if !remainder.confirms(doubt, job)? {
-            return Ok(Some(t));
-        }
-    }
-    Ok(None)
-}
-
-/// Fills `index` from the last step back, unless some step stops that, and lists the `doubts` about it
-/// with their steps.
+/// Fills `index` from the last step back, and then has more digits remove any doubts about it.
 fn induct(
     steps: &[Checked],
-    (induction, table): (&mut Induction, &mut Table),
-    promise: f64,
-    (index, doubts): (&mut [f64], &mut Vec<(usize, Doubt)>),
+    terminal: &[f64],
+    induction: &mut Induction,
+    index: &mut [f64],
     job: Job,
-) -> Result<Option<(usize, Stop)>> {
-    let n = steps[0].states();
+) -> Result<Outcome> {
+    let n = terminal.len();
     let constant = steps.len() == 1;
     let horizon = index.len() / n;
+    let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
+    let mut doubts = Vec::new();
     let mut next_try = usize::MAX;
+    induction.begin(terminal.iter().copied())?;
     for t in (0..horizon).rev() {
+        let arm = &steps[t % steps.len()];
         let (earlier, rest) = index.split_at_mut(t * n);
         let (now, later) = rest.split_at_mut(n);
         if !constant || t + 1 == horizon {
-            table.read(&steps[t % steps.len()])?;
+            induction.table.read(arm)?;
         }
         if std::mem::take(&mut induction.measures) {
-            if induction.step(table, SETTLED, t + 1, now, job)?.is_none()
-                && induction.doubts.is_empty()
-            {
+            let stop = induction.step(Aim { promise: SETTLED, earlier: t + 1 }, now, job)?;
+            if stop.is_none() && induction.doubts.is_empty() {
                 earlier.chunks_exact_mut(n).for_each(|step| step.copy_from_slice(now));
                 break;
             }
@@ -249,17 +197,24 @@ fn induct(
             && t <= next_try
             && later.len() >= 2 * n
             && later[..n].iter().zip(&later[n..]).all(has_settled);
-        if let Some(stop) = induction.step(table, promise, 0, now, job)? {
-            return Ok(Some((t, stop)));
+        match induction.step(Aim { promise, earlier: 0 }, now, job)? {
+            None => memory::extend(&mut doubts, induction.doubts.drain(..).map(|x| (t, x)))?,
+            Some(Stop::OutOfRange) => return Ok(Outcome::UnsolvedFrom(0)),
+            Some(Stop::NotIndexable(found)) => {
+                return Ok(Outcome::NotIndexable(Witness { state: t * n + found.state, ..found }));
+            }
         }
-        memory::extend(doubts, induction.doubts.drain(..).map(|doubt| (t, doubt)))?;
-        if steps[t % steps.len()].average
-            && (horizon - t).is_multiple_of(STEPS_TO_ADD_UP)
-            && horizon > SHORT_HORIZON
-        {
+        if arm.average && (horizon - t).is_multiple_of(STEPS_TO_ADD_UP) && horizon > SHORT_HORIZON {
             induction.make_relative()?;
         }
         job.reach((horizon - t) * n);
     }
-    Ok(None)
+    for &(t, ref doubt) in doubts.iter().rev() {
+        let remainder = Remainder { arms: from_step(steps, t), steps: horizon - t, terminal };
+        if !remainder.confirms(doubt, job)? {
+            let is_exact = certain::indices(steps, terminal, index, job)?;
+            return Ok(if is_exact { Outcome::Solved } else { Outcome::UnsolvedFrom(t) });
+        }
+    }
+    Ok(Outcome::Solved)
 }

@@ -6,7 +6,7 @@
 
 use super::table::Table;
 use crate::answer::{Estimate, accuracy};
-use crate::arm::{RESOURCE, REWARD};
+use crate::arm::{Checked, RESOURCE, REWARD, Scales};
 use crate::kernel::Lane;
 use crate::runtime::{Job, Result};
 use std::ops::RangeInclusive;
@@ -19,30 +19,34 @@ const BAND: usize = 32;
 const STEP_WORK: f64 = 400.0;
 
 /// The discounted chances of being in each state, without having stopped.
-struct Front {
+struct Distribution {
     chances: Vec<f64>,
     states: Vec<(usize, f64)>,
     reached: Vec<usize>,
 }
 
-/// Resting earns `idle` in every state. Returns false if the promise is out of reach.
-pub fn indices(
-    table: &Table,
-    idle: f64,
-    (promise, scales): (f64, &[f64]),
-    index: &mut [f64],
-    job: Job,
-) -> Result<bool> {
-    let n = table.states.len();
-    let horizon = index.len() / table.states.len();
+/// Whether the arm is of this kind: resting earns the same in every state, and so does the end.
+pub fn suits(arm: &Checked, terminal: &[f64]) -> bool {
+    let idle = |i: usize| arm.model.earnings(REWARD, i)[0];
+    arm.classic() && (0..arm.states()).all(|i| idle(i) == idle(0) && terminal[i] == terminal[0])
+}
+
+/// Fills `index`, with `table` as room for the arm. Returns false if the promise is out of reach.
+pub fn indices(arm: &Checked, table: &mut Table, index: &mut [f64], job: Job) -> Result<bool> {
+    table.read(arm)?;
+    let idle = arm.model.earnings(REWARD, 0)[0];
+    let promise = accuracy::promise(arm.average);
+    let scales = Scales::new(arm);
+    let n = arm.states();
+    let horizon = index.len() / n;
     for left in 1..=horizon {
         let (now, later) = index[(horizon - left) * n..].split_at_mut(n);
         let later = &*later;
         let unit = accuracy::rounding::<f64>((n * left) as f64);
         let threads = job.threads_for((n * left * left) as f64 * STEP_WORK);
         job.each(threads, now.chunks_mut(BAND.max(n / 16)).enumerate(), |(band, now), job| {
-            let mut front =
-                Front { chances: vec![0.0; n], states: Vec::new(), reached: Vec::new() };
+            let mut distribution =
+                Distribution { chances: vec![0.0; n], states: Vec::new(), reached: Vec::new() };
             for (i, index) in (band * BAND.max(n / 16)..).zip(now) {
                 if i % BAND == 0 || n * left > BAND * BAND * BAND {
                     job.check()?;
@@ -56,15 +60,16 @@ pub fn indices(
                     (Some(last), Some(before)) => last + RISE * (last - before),
                     (last, _) => last.copied().unwrap_or(f64::INFINITY),
                 };
+                let scale = scales.price(i) * scales.price_unit();
                 let mut best = f64::NEG_INFINITY;
                 *index = loop {
                     let ([reward, resource, size], prices) =
-                        front.follow(table, i, idle, price, later);
+                        distribution.follow(table, i, idle, price, later);
                     let ratio =
                         Estimate { value: reward / resource, error: unit * size / resource };
                     if prices.contains(&ratio.value) || ratio.value <= best || ratio.value.is_nan()
                     {
-                        break ratio.within(promise, scales[i]).unwrap_or(f64::NAN);
+                        break ratio.within(promise, scale).unwrap_or(f64::NAN);
                     }
                     price = ratio.value;
                     best = ratio.value;
@@ -80,7 +85,7 @@ pub fn indices(
     Ok(true)
 }
 
-impl Front {
+impl Distribution {
     /// Acts in `start`, and goes on while the `later` indices are above `price`. Returns the reward,
     /// the resource and the size of the reward's terms; and the prices for which this rule is the best.
     fn follow(

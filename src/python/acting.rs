@@ -1,12 +1,12 @@
 //! The calls that act on arms: ranking, sharing a budget, and simulating.
 
-use super::arrays::{batches, each_arm};
-use super::call::{Call, call_user, run};
+use super::arrays::{Doubles, batches, each_arm};
+use super::call::{Call, Threads, call_user, run};
 use super::results::{Flat, owned};
 use crate::act::allocation::Tables;
 use crate::act::simulate::{Kinds, Members, Miss, Outcome};
 use crate::act::{allocation, simulate};
-use crate::runtime::memory;
+use crate::runtime::{Result, memory};
 use numpy::ndarray::Dimension;
 use numpy::{PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -16,17 +16,17 @@ use pyo3::types::PyList;
 #[derive(FromPyObject)]
 pub(super) struct Experiment<'py> {
     kind: PyReadonlyArray1<'py, usize>,
-    priority: Option<PyReadonlyArray1<'py, f64>>,
+    priority: Option<Doubles<'py>>,
     priority_at: PyReadonlyArray1<'py, usize>,
-    start: PyReadonlyArray1<'py, f64>,
+    start: Doubles<'py>,
     start_at: PyReadonlyArray1<'py, usize>,
     by_step: bool,
-    terminal: Option<PyReadonlyArray1<'py, f64>>,
+    terminal: Option<Doubles<'py>>,
     terminal_at: PyReadonlyArray1<'py, usize>,
-    budgets: PyReadonlyArray1<'py, f64>,
+    budgets: Doubles<'py>,
     at_most: bool,
     horizon: f64,
-    clocks: PyReadonlyArray1<'py, f64>,
+    clocks: Doubles<'py>,
     seeds: PyReadonlyArray1<'py, u64>,
     policy: Option<Py<PyAny>>,
 }
@@ -57,7 +57,7 @@ pub fn run_experiment(
     py: Python,
     steps: Vec<Bound<PyList>>,
     experiment: Experiment,
-    threads: Option<usize>,
+    threads: Threads,
 ) -> PyResult<Simulated> {
     let arms = steps.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
     let steps = arms.iter().map(|arms| batches(arms)).collect::<PyResult<Vec<_>>>()?;
@@ -72,12 +72,13 @@ pub fn run_experiment(
         start_at: experiment.start_at.as_slice()?,
     };
     let Experiment { at_most, horizon, ref policy, .. } = experiment;
-    let (seeds, budgets) = (experiment.seeds.as_slice()?, experiment.budgets.as_slice()?);
+    let seeds = experiment.seeds.as_slice()?;
+    let budgets = experiment.budgets.as_slice()?;
     let clocks = experiment.clocks.as_slice()?;
     let call = Call::new(threads, None);
     let (results, over, under) = call.run(py, |job| {
         let kinds = steps.iter().map(|batches| Kinds::new(batches, job));
-        let kinds = &kinds.collect::<crate::runtime::Result<Vec<_>>>()?;
+        let kinds = &kinds.collect::<Result<Vec<_>>>()?;
         let experiment = simulate::Experiment { kinds, members, budgets, clocks, at_most, horizon };
         let outcomes = match policy {
             None => experiment.run(seeds, job)?,
@@ -90,21 +91,13 @@ pub fn run_experiment(
             let miss = misses.fold(Miss::default(), |a, b| if b.by > a.by { b } else { a });
             (miss.by > 0.0).then_some((miss.step, miss.used))
         };
-        Ok((
-            memory::collect(outcomes.iter().map(|x| x.result))?,
-            worst(|x| x.over),
-            worst(|x| x.under),
-        ))
+        let results = memory::collect(outcomes.iter().map(|outcome| outcome.result))?;
+        Ok((results, worst(|outcome| outcome.over), worst(|outcome| outcome.under)))
     })?;
     Ok(Simulated { results: owned(py, results), over, under })
 }
 
-fn ask(
-    call: &Call,
-    policy: &Py<PyAny>,
-    step: usize,
-    states: Vec<isize>,
-) -> crate::runtime::Result<Vec<u32>> {
+fn ask(call: &Call, policy: &Py<PyAny>, step: usize, states: Vec<isize>) -> Result<Vec<u32>> {
     call.back(|py| {
         let actions = call_user(policy.bind(py), (step, owned(py, states)).into_pyobject(py)?)?;
         Ok(actions.extract::<PyReadonlyArray1<u32>>()?.as_slice()?.to_vec())
@@ -112,7 +105,7 @@ fn ask(
 }
 
 #[pyfunction]
-pub fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResult<Flat<isize>> {
+pub fn top(py: Python, priority: Doubles, count: usize) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
     let best = run(py, None, |_| crate::kernel::top(priority, 0..priority.len(), count))?;
     Ok(owned(py, best.into_iter().map(|k| k as isize).collect()))
@@ -122,8 +115,8 @@ pub fn top(py: Python, priority: PyReadonlyArray1<f64>, count: usize) -> PyResul
 pub fn allocate(
     py: Python,
     actions: usize,
-    resources: PyReadonlyArray1<f64>,
-    priorities: PyReadonlyArray1<f64>,
+    resources: Doubles,
+    priorities: Doubles,
     budget: f64,
 ) -> PyResult<Flat<u32>> {
     let mut tables =

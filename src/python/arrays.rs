@@ -11,6 +11,9 @@ use pyo3::types::{PyFloat, PyList, PyTuple};
 /// ndarray views have no more axes.
 const MOST_AXES: usize = 32;
 
+pub(super) type Doubles<'py> = PyReadonlyArray1<'py, f64>;
+pub(super) type Flags<'py> = PyReadonlyArray1<'py, bool>;
+
 /// `Layout` of `_bridge/records.py`.
 #[derive(FromPyObject)]
 pub(super) struct Arm<'py> {
@@ -150,9 +153,9 @@ impl Numbers<'_> {
     /// Broadcasts to the shape `batch + own`, as numpy does.
     pub fn operand(&self, batch: &[usize], own: &[usize]) -> PyResult<Operand<'_>> {
         let view = match self {
-            Self::Scalar(value) => return Ok(Operand::new(Grid::scalar(value), [].into_iter())),
+            Self::Scalar(value) => return Ok(Operand::shared(Grid::scalar(value))),
             Self::Array(array) if array.is_empty() && (batch.contains(&0) || own.contains(&0)) => {
-                return Ok(Operand::new(Grid::scalar(&0.0), [].into_iter()));
+                return Ok(Operand::shared(Grid::scalar(&0.0)));
             }
             Self::Array(array) if array.is_empty() => return Err(misfit()),
             // SAFETY: the view is only read, while `self` keeps it alive. As with any numpy routine

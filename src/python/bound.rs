@@ -1,10 +1,9 @@
 //! The calls for the bound that has one price a step.
 
-use super::arrays::{batches, each_arm};
-use super::call::run;
-use super::results::{Flat, owned};
+use super::arrays::{Doubles, batches, each_arm};
+use super::call::{Threads, run};
+use super::results::{Flat, lists, owned};
 use crate::act::bound;
-use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
@@ -12,11 +11,11 @@ use pyo3::types::PyList;
 #[derive(FromPyObject)]
 struct Span<'py> {
     first: usize,
-    discounts: PyReadonlyArray1<'py, f64>,
-    prices: PyReadonlyArray1<'py, f64>,
+    discounts: Doubles<'py>,
+    prices: Doubles<'py>,
     softness: f64,
-    start: PyReadonlyArray1<'py, f64>,
-    terminal: PyReadonlyArray1<'py, f64>,
+    start: Doubles<'py>,
+    terminal: Doubles<'py>,
 }
 
 impl Span<'_> {
@@ -48,26 +47,22 @@ pub(super) struct Followed {
     occupancy: Flat<f64>,
 }
 
-#[pyclass(frozen, get_all, module = "whittle_rs._core")]
-pub(super) struct Linear {
-    gains: Flat<f64>,
-    places: Flat<i64>,
-    columns: Flat<i64>,
-    rows: Flat<i64>,
-    values: Flat<f64>,
-    sums: Flat<f64>,
+lists! {
+    Linear from bound::Linear {
+        gains: f64, places: i64, columns: i64, rows: i64, values: f64, sums: f64
+    }
 }
 
 #[pyclass(frozen, module = "whittle_rs._core")]
 pub(super) struct Programme {
     arms: bound::Programme,
-    threads: Option<usize>,
+    threads: Threads,
 }
 
 #[pymethods]
 impl Programme {
     #[new]
-    fn new(py: Python, arms: Vec<Bound<PyList>>, threads: Option<usize>) -> PyResult<Self> {
+    fn new(py: Python, arms: Vec<Bound<PyList>>, threads: Threads) -> PyResult<Self> {
         let arms = arms.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
         let batches = arms.iter().map(|steps| batches(steps)).collect::<PyResult<Vec<_>>>()?;
         let arms = run(py, threads, |job| bound::Programme::new(&batches, job))?;
@@ -75,7 +70,7 @@ impl Programme {
     }
 
     fn size(&self) -> (usize, usize) {
-        self.arms.size()
+        self.arms.size
     }
 
     fn amounts(&self, py: Python) -> PyResult<(Flat<f64>, Flat<f64>)> {
@@ -86,7 +81,7 @@ impl Programme {
     fn dual(&self, py: Python, span: Span) -> PyResult<Dual> {
         let span = span.borrowed()?;
         let found = run(py, self.threads, |job| self.arms.dual(span, job))?;
-        let (used, curvature) = (owned(py, found.used), owned(py, found.curvature));
+        let [used, curvature] = [found.used, found.curvature].map(|list| owned(py, list));
         Ok(Dual { value: found.value, earned: found.earned, used, curvature })
     }
 
@@ -94,14 +89,14 @@ impl Programme {
         &self,
         py: Python,
         span: Span,
-        weights: Option<PyReadonlyArray1<f64>>,
+        weights: Option<Doubles>,
         steps: usize,
         tabulates: bool,
     ) -> PyResult<Followed> {
         let span = span.borrowed()?;
         let weights = weights.as_ref().map(|table| table.as_slice()).transpose()?;
         let bound::Followed { totals, end, occupancy } =
-            run(py, self.threads, |job| self.arms.follow(span, weights, (steps, tabulates), job))?;
+            run(py, self.threads, |job| self.arms.follow(span, weights, steps, tabulates, job))?;
         let [used, end, occupancy] = [totals.used, end, occupancy].map(|list| owned(py, list));
         Ok(Followed { earned: totals.earned, used, end, occupancy })
     }
@@ -118,10 +113,6 @@ impl Programme {
 
     fn linear(&self, py: Python, span: Span) -> PyResult<Linear> {
         let span = span.borrowed()?;
-        let found = run(py, self.threads, |job| self.arms.linear(span, job))?;
-        let [gains, values, sums] = [found.gains, found.values, found.sums].map(|x| owned(py, x));
-        let [places, columns, rows] =
-            [found.places, found.columns, found.rows].map(|x| owned(py, x));
-        Ok(Linear { gains, places, columns, rows, values, sums })
+        Ok(Linear::new(py, run(py, self.threads, |job| self.arms.linear(span, job))?))
     }
 }

@@ -10,15 +10,18 @@ use std::sync::OnceLock;
 /// What is said of a panic.
 pub(super) const INTERNAL_ERROR: &str = "internal error; please report it";
 
+/// `None` stands for all the cores that this process may use.
+pub(super) type Threads = Option<usize>;
+
 pub(super) struct Call {
-    threads: Option<usize>,
+    threads: Threads,
     progress: Option<Py<PyAny>>,
     /// The first exception of a signal handler or a callback.
     raised: OnceLock<PyErr>,
 }
 
 impl Call {
-    pub fn new(threads: Option<usize>, progress: Option<Py<PyAny>>) -> Self {
+    pub fn new(threads: Threads, progress: Option<Py<PyAny>>) -> Self {
         Self { threads, progress, raised: OnceLock::new() }
     }
 
@@ -65,7 +68,7 @@ impl Call {
 /// Runs `work` as a call that has no functions of the user's.
 pub fn run<R: Send>(
     py: Python,
-    threads: Option<usize>,
+    threads: Threads,
     work: impl FnOnce(Job) -> Result<R> + Send,
 ) -> PyResult<R> {
     Call::new(threads, None).run(py, work)

@@ -1,12 +1,12 @@
 //! The calls for derivatives: one for numpy's arms, and one for the arrays of JAX and PyTorch.
 
-use super::arrays::{Arm, Numbers};
-use super::call::run;
+use super::arrays::{Arm, Doubles, Numbers};
+use super::call::{Threads, run};
 use super::results::{Flat, owned};
-use crate::gradient::buffers::{Buffer, Request, Task};
-use crate::gradient::{Output, Room, buffers};
+use crate::gradient::buffers::{Buffer, Floats, Request, Task};
+use crate::gradient::{FloatsMut, Output};
 use crate::runtime::{Error, Result, USES, memory};
-use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 #[pyclass(frozen, get_all, module = "whittle_rs._core")]
@@ -21,10 +21,10 @@ pub(super) struct Derivatives {
 pub fn gradient(
     py: Python,
     arm: Arm,
-    index: PyReadonlyArray1<f64>,
+    index: Doubles,
     weights: Numbers,
     shapes: Vec<Vec<usize>>,
-    threads: Option<usize>,
+    threads: Threads,
 ) -> PyResult<Derivatives> {
     let batch = &arm.batch()?;
     let index = index.as_slice()?;
@@ -33,7 +33,10 @@ pub fn gradient(
         let arrays = shapes.iter().map(|shape| memory::zeros(shape.iter().product()));
         let mut arrays = arrays.collect::<Result<Vec<_>>>()?;
         let outputs = arrays.iter_mut().zip(&shapes).map(|(array, shape)| {
-            Some(Output { room: Room::Doubles(array), arms: shape[..batch.shape.len()].to_vec() })
+            Some(Output {
+                floats: FloatsMut::Doubles(array),
+                arms: shape[..batch.shape.len()].to_vec(),
+            })
         });
         let failed = crate::gradient::gradient(batch, index, weights, outputs.collect(), job)?;
         Ok((arrays, failed, job.uses()))
@@ -79,28 +82,22 @@ pub fn on_buffers(
     inputs: Vec<Given>,
     mut outputs: Vec<Wanted>,
 ) -> PyResult<()> {
-    let shapes: Vec<_> = outputs
-        .iter()
-        .map(|output| match output {
-            Wanted::Doubles(array) => array.shape().to_vec(),
-            Wanted::Singles(array) => array.shape().to_vec(),
-        })
-        .collect();
+    let shape = |output: &Wanted| match output {
+        Wanted::Doubles(array) => array.shape().to_vec(),
+        Wanted::Singles(array) => array.shape().to_vec(),
+    };
+    let shapes: Vec<_> = outputs.iter().map(shape).collect();
     let mut request = request(settings)?;
     for input in &inputs {
         request.inputs.push(match input {
-            Given::Doubles(x) => {
-                Buffer { data: buffers::Numbers::Doubles(x.as_slice()?), shape: x.shape() }
-            }
-            Given::Singles(x) => {
-                Buffer { data: buffers::Numbers::Singles(x.as_slice()?), shape: x.shape() }
-            }
+            Given::Doubles(x) => Buffer { data: Floats::Doubles(x.as_slice()?), shape: x.shape() },
+            Given::Singles(x) => Buffer { data: Floats::Singles(x.as_slice()?), shape: x.shape() },
         });
     }
     for (output, shape) in outputs.iter_mut().zip(&shapes) {
         let data = match output {
-            Wanted::Doubles(array) => Room::Doubles(array.as_slice_mut()?),
-            Wanted::Singles(array) => Room::Singles(array.as_slice_mut()?),
+            Wanted::Doubles(array) => FloatsMut::Doubles(array.as_slice_mut()?),
+            Wanted::Singles(array) => FloatsMut::Singles(array.as_slice_mut()?),
         };
         request.outputs.push(Buffer { data, shape });
     }

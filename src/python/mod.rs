@@ -14,11 +14,11 @@ use crate::answer::family::{Explicit, Family, Precedence, Predicate};
 use crate::batch::Batch;
 use crate::horizon::Horizon;
 use crate::pivot::Direction;
-use crate::runtime::{Error, JobState, Result, USES, memory, reserve, simd};
+use crate::runtime::{Error, Job, JobState, Result, USES, memory, reserve, simd};
 use crate::solve::{Method, Options};
-use arrays::{Arm, Numbers, batches, each_arm};
-use call::{Call, call_user, run};
-use numpy::{PyArray1, PyReadonlyArray1};
+use arrays::{Arm, Doubles, Flags, Numbers, batches, each_arm};
+use call::{Call, Threads, call_user, run};
+use numpy::PyArray1;
 use pyo3::{prelude::*, types::PyList};
 use results::{Flat, Metrics, Paths, Solved, owned};
 use std::collections::BTreeMap;
@@ -85,26 +85,17 @@ fn solve(
     py: Python,
     arm: Arm,
     options: SolveOptions,
-    threads: Option<usize>,
+    threads: Threads,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Solved> {
     let batch = arm.batch()?;
     let call = Call::new(threads, progress);
     let solved = call.run(py, |job| {
+        let SolveOptions { lowest_price, skips_pcl, leaf, tolerant, ref family, .. } = options;
         let parsed = parsed(&options.method, &options.direction)?;
-        let family =
-            options.family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
-        batch.solve(
-            Options {
-                family: family.as_deref(),
-                lowest_price: options.lowest_price,
-                skips_pcl: options.skips_pcl,
-                leaf: options.leaf,
-                ..parsed
-            },
-            options.tolerant,
-            job,
-        )
+        let family = family.as_ref().map(|rule| rule.family(batch.states, &call)).transpose()?;
+        let family = family.as_deref();
+        batch.solve(Options { family, lowest_price, skips_pcl, leaf, ..parsed }, tolerant, job)
     })?;
     Ok(Solved::new(py, solved)?)
 }
@@ -116,7 +107,7 @@ fn finite_horizon(
     horizon: usize,
     terminal: Numbers,
     tolerant: bool,
-    threads: Option<usize>,
+    threads: Threads,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Solved> {
     let arms = each_arm(&steps)?;
@@ -128,53 +119,55 @@ fn finite_horizon(
 }
 
 #[pyfunction]
-fn evaluate(
-    py: Python,
-    arm: Arm,
-    active: PyReadonlyArray1<bool>,
-    threads: Option<usize>,
-) -> PyResult<Option<Metrics>> {
-    let (batch, active) = (arm.batch()?, active.as_slice()?);
+fn evaluate(py: Python, arm: Arm, active: Flags, threads: Threads) -> PyResult<Option<Metrics>> {
+    let batch = arm.batch()?;
+    let active = active.as_slice()?;
     let found = run(py, threads, |job| batch.evaluate(active, job))?;
     Ok(found.map(|arms| Metrics::new(py, &arms)).transpose()?)
 }
 
-/// The advantages of the policies at a price, or else their values.
 #[pyfunction]
-fn at_price(
-    py: Python,
-    arm: Arm,
-    active: PyReadonlyArray1<bool>,
-    price: f64,
-    wants_advantages: bool,
-    threads: Option<usize>,
-) -> PyResult<Option<Flat<f64>>> {
-    let (batch, active) = (arm.batch()?, active.as_slice()?);
-    let task = if wants_advantages { Batch::advantage } else { Batch::values };
-    Ok(run(py, threads, |job| task(&batch, active, price, job))?.map(|list| owned(py, list)))
+fn advantage(py: Python, arm: Arm, active: Flags, price: f64, threads: Threads) -> ByState {
+    let active = active.as_slice()?;
+    by_state(py, arm, threads, |batch, job| batch.advantage(active, price, job))
 }
 
 #[pyfunction]
-fn occupancy(
+fn values(py: Python, arm: Arm, active: Flags, price: f64, threads: Threads) -> ByState {
+    let active = active.as_slice()?;
+    by_state(py, arm, threads, |batch, job| batch.values(active, price, job))
+}
+
+#[pyfunction]
+fn occupancy(py: Python, arm: Arm, active: Flags, start: Doubles, threads: Threads) -> ByState {
+    let active = active.as_slice()?;
+    let start = start.as_slice()?;
+    by_state(py, arm, threads, |batch, job| batch.occupancy(active, start, job))
+}
+
+/// A list by state of all the arms, or `None` if the promised accuracy is out of reach.
+type ByState = PyResult<Option<Flat<f64>>>;
+
+fn by_state(
     py: Python,
     arm: Arm,
-    active: PyReadonlyArray1<bool>,
-    start: PyReadonlyArray1<f64>,
-    threads: Option<usize>,
-) -> PyResult<Option<Flat<f64>>> {
-    let (batch, active, start) = (arm.batch()?, active.as_slice()?, start.as_slice()?);
-    Ok(run(py, threads, |job| batch.occupancy(active, start, job))?.map(|list| owned(py, list)))
+    threads: Threads,
+    task: impl FnOnce(&Batch, Job) -> Result<Option<Vec<f64>>> + Send,
+) -> ByState {
+    let batch = arm.batch()?;
+    Ok(run(py, threads, |job| task(&batch, job))?.map(|list| owned(py, list)))
 }
 
 #[pyfunction]
 fn frontier(
     py: Python,
     arm: Arm,
-    start: PyReadonlyArray1<f64>,
+    start: Doubles,
     may_omit: bool,
-    threads: Option<usize>,
+    threads: Threads,
 ) -> PyResult<Option<Paths>> {
-    let (batch, start) = (arm.batch()?, start.as_slice()?);
+    let batch = arm.batch()?;
+    let start = start.as_slice()?;
     let found = run(py, threads, |job| batch.frontiers(start, may_omit, job))?;
     Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
@@ -195,7 +188,7 @@ fn profile(
     py: Python,
     arm: Arm,
     method: &str,
-    threads: Option<usize>,
+    threads: Threads,
 ) -> PyResult<(Vec<f64>, BTreeMap<String, f64>)> {
     let batch = arm.batch()?;
     let options = parsed(method, "top-down")?;
@@ -213,10 +206,10 @@ mod _core {
     #[pymodule_export]
     use super::{
         Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::decide,
-        acting::run_experiment, acting::top, at_price, bound::Dual, bound::Followed, bound::Linear,
-        bound::Programme, ensure_memory, evaluate, finite_horizon, frontier, gradient::Derivatives,
-        gradient::gradient, gradient::on_buffers, occupancy, profile, solve, validate,
-        xla::xla_handler,
+        acting::run_experiment, acting::top, advantage, bound::Dual, bound::Followed,
+        bound::Linear, bound::Programme, ensure_memory, evaluate, finite_horizon, frontier,
+        gradient::Derivatives, gradient::gradient, gradient::on_buffers, occupancy, profile, solve,
+        validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]

@@ -76,27 +76,24 @@ impl Metrics {
     }
 }
 
-#[pyclass(frozen, get_all, module = "whittle_rs._core")]
-pub(super) struct Paths {
-    high: Flat<f64>,
-    reward: Flat<f64>,
-    resource: Flat<f64>,
-    first: Flat<bool>,
-    ends: Flat<i64>,
-    switch_segment: Flat<i64>,
-    switch_state: Flat<i64>,
-}
+/// Declares a record that takes over the lists of one of the core's, under the same names.
+macro_rules! lists {
+    ($name:ident from $core:ty { $($list:ident: $item:ty),* }) => {
+        #[pyclass(frozen, get_all, module = "whittle_rs._core")]
+        pub(super) struct $name { $($list: Flat<$item>),* }
 
-impl Paths {
-    pub fn new(py: Python, found: Frontiers) -> Self {
-        Self {
-            high: owned(py, found.high),
-            reward: owned(py, found.reward),
-            resource: owned(py, found.resource),
-            first: owned(py, found.first),
-            ends: owned(py, found.ends),
-            switch_segment: owned(py, found.switch_segment),
-            switch_state: owned(py, found.switch_state),
+        impl $name {
+            pub fn new(py: Python, found: $core) -> Self {
+                Self { $($list: owned(py, found.$list)),* }
+            }
         }
+    };
+}
+pub(super) use lists;
+
+lists! {
+    Paths from Frontiers {
+        high: f64, reward: f64, resource: f64, first: bool,
+        ends: i64, switch_segment: i64, switch_state: i64
     }
 }

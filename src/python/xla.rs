@@ -5,8 +5,8 @@
 
 use super::call::{INTERNAL_ERROR, kind_name};
 use super::gradient::request;
-use crate::gradient::Room;
-use crate::gradient::buffers::{Buffer, Numbers};
+use crate::gradient::FloatsMut;
+use crate::gradient::buffers::{Buffer, Floats};
 use crate::runtime::{Error, JobState, Result, reserve, subnormals};
 use pyo3::prelude::*;
 use std::ffi::{CString, c_char, c_int, c_void};
@@ -170,9 +170,9 @@ impl Frame {
             // SAFETY: the layout is the array's own, and nothing writes to an input.
             let data = unsafe {
                 if is_double {
-                    Numbers::Doubles(&*items(array.data.cast(), len))
+                    Floats::Doubles(&*items(array.data.cast(), len))
                 } else {
-                    Numbers::Singles(&*items(array.data.cast(), len))
+                    Floats::Singles(&*items(array.data.cast(), len))
                 }
             };
             request.inputs.push(Buffer { data, shape });
@@ -182,9 +182,9 @@ impl Frame {
             // SAFETY: the layout is the array's own, and an output shares its memory with nothing.
             let data = unsafe {
                 if is_double {
-                    Room::Doubles(&mut *items(array.data.cast(), len))
+                    FloatsMut::Doubles(&mut *items(array.data.cast(), len))
                 } else {
-                    Room::Singles(&mut *items(array.data.cast(), len))
+                    FloatsMut::Singles(&mut *items(array.data.cast(), len))
                 }
             };
             request.outputs.push(Buffer { data, shape });

@@ -2,7 +2,7 @@
 
 use super::error::{Error, Result};
 use super::laps::{Laps, Phase};
-use super::tally::{Tally, USES, Use};
+use super::tally::{USES, Use};
 use super::{pool::Helpers, reserve::Watch};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -41,7 +41,8 @@ pub struct JobState<'a> {
     watched_ms: AtomicU64,
     done: AtomicUsize,
     stopped: AtomicBool,
-    tally: Tally,
+    /// By [`Use`].
+    counts: [AtomicU64; USES.len()],
     pub(super) laps: Option<Mutex<Laps>>,
 }
 
@@ -59,7 +60,7 @@ impl<'a> JobState<'a> {
             watched_ms: AtomicU64::new(0),
             done: AtomicUsize::new(0),
             stopped: AtomicBool::new(false),
-            tally: Tally::default(),
+            counts: Default::default(),
             laps: None,
         }
     }
@@ -126,12 +127,12 @@ impl Job<'_> {
     }
 
     pub fn count(self, which: Use, count: usize) {
-        self.state.tally.add(which, count);
+        self.state.counts[which as usize].fetch_add(count as u64, Relaxed);
     }
 
     /// How often the job has made each of the [`USES`] so far.
     pub fn uses(self) -> [u64; USES.len()] {
-        self.state.tally.counts()
+        self.state.counts.each_ref().map(|count| count.load(Relaxed))
     }
 
     /// For one arm of many, whose steps are not the job's progress.
@@ -209,7 +210,7 @@ impl Job<'_> {
         }
 
         let most = self.threads_for(f64::INFINITY).max(2) - 1;
-        let Some(pool) = self.state.helpers.get_or_init(|| Helpers::new(most)).pool() else {
+        let Some(pool) = &self.state.helpers.get_or_init(|| Helpers::new(most)).pool else {
             return work();
         };
         let busy = AtomicUsize::new(helpers);

@@ -4,21 +4,21 @@ use std::path::Path;
 
 /// Where a version of control groups is mounted, and what it calls a limit and the memory that
 /// counts against it. File cache does not, since the kernel gives it back.
-struct Groups {
+struct ControlGroups {
     mount: &'static str,
     controller: &'static str,
     limit: &'static str,
     used: [&'static str; 2],
 }
 
-const VERSIONS: [Groups; 2] = [
-    Groups {
+const VERSIONS: [ControlGroups; 2] = [
+    ControlGroups {
         mount: "sys/fs/cgroup",
         controller: "",
         limit: "memory.max",
         used: ["anon ", "shmem "],
     },
-    Groups {
+    ControlGroups {
         mount: "sys/fs/cgroup/memory",
         controller: "memory",
         limit: "memory.limit_in_bytes",
@@ -44,7 +44,7 @@ pub fn available(root: &Path) -> Option<u64> {
     groups.chain(process).chain([free]).flatten().min()
 }
 
-impl Groups {
+impl ControlGroups {
     fn left(&self, root: &Path, memberships: &str) -> Option<u64> {
         let own = memberships.lines().find_map(|line| {
             let (controllers, path) = line.split_once(':')?.1.split_once(':')?;

@@ -6,7 +6,7 @@ use rayon_core::{ThreadPool, ThreadPoolBuilder};
 use std::thread::{self, JoinHandle};
 
 pub(super) struct Helpers {
-    pool: Option<ThreadPool>,
+    pub pool: Option<ThreadPool>,
     threads: Vec<JoinHandle<()>>,
 }
 
@@ -23,10 +23,6 @@ impl Helpers {
             Ok(())
         });
         Self { pool: builder.build().ok(), threads }
-    }
-
-    pub fn pool(&self) -> Option<&ThreadPool> {
-        self.pool.as_ref()
     }
 }
 

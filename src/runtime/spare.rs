@@ -17,8 +17,11 @@ static KEPT: Mutex<Vec<Vec<f64>>> = Mutex::new(Vec::new());
 
 /// A buffer of at least `len` items, and less than twice as many, with anything in it.
 pub fn take<T: 'static>(len: usize) -> Option<Vec<T>> {
+    if len < FEWEST_FLOATS {
+        return None;
+    }
     let mut buffer = Vec::new();
-    let floats = as_floats(&mut buffer).filter(|_| len >= FEWEST_FLOATS)?;
+    let floats = as_floats(&mut buffer)?;
     let mut kept = KEPT.try_lock().ok()?;
     let fits = |&k: &usize| (len..2 * len).contains(&kept[k].len());
     let shortest = (0..kept.len()).rev().filter(fits).min_by_key(|&k| kept[k].len())?;

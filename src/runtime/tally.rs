@@ -1,6 +1,4 @@
-//! Counts which methods a job has used, so that tests and benchmarks can tell which one answered.
-
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+//! The methods whose uses a job counts, so that tests and benchmarks can tell which one answered.
 
 /// Declares what is counted, and the names of those uses in their order.
 macro_rules! uses {
@@ -33,17 +31,4 @@ uses! {
     /// Arms outside lanes whose derivatives were worked out in float64, or with more digits.
     Gradient = "gradient",
     PreciseGradient = "precise gradient",
-}
-
-#[derive(Default)]
-pub(super) struct Tally([AtomicU64; USES.len()]);
-
-impl Tally {
-    pub fn add(&self, which: Use, count: usize) {
-        self.0[which as usize].fetch_add(count as u64, Relaxed);
-    }
-
-    pub fn counts(&self) -> [u64; USES.len()] {
-        self.0.each_ref().map(|count| count.load(Relaxed))
-    }
 }

@@ -21,18 +21,18 @@ pub fn verdict(
             Ok(index) => return Ok(Some(Ok(index))),
             Err(violation) => violation,
         };
-        for span in [active, passive].into_iter().filter(|span| span.width < NARROW) {
+        for test in [active, passive].into_iter().filter(|test| test.width < NARROW) {
             for decision in (witness.state % n..entries).step_by(n) {
                 if !problem.arm.model.has_choice(decision)
-                    || path.better(span.segment)[decision] == Better::Either
+                    || path.better(test.segment)[decision] == Better::Either
                 {
                     continue;
                 }
-                match is_fragile(problem, path, decision, span, job)? {
+                match is_fragile(problem, path, decision, test, job)? {
                     None => return Ok(None),
                     Some(false) => {}
                     Some(true) => {
-                        path.make_indifferent(decision, span.segment);
+                        path.make_indifferent(decision, test.segment);
                         continue 'violations;
                     }
                 }

@@ -56,11 +56,11 @@ def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:
 
 
 def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats | None:
-    return _call(_core.at_price, arm, np.ravel(active != 0), price, True, threads)
+    return _call(_core.advantage, arm, np.ravel(active != 0), price, threads)
 
 
 def values(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats | None:
-    return _call(_core.at_price, arm, np.ravel(active != 0), price, False, threads)
+    return _call(_core.values, arm, np.ravel(active != 0), price, threads)
 
 
 def occupancy(arm: ArmData, active: Mask, start: Floats, threads: int | None) -> Floats | None:

@@ -49,20 +49,26 @@ impl Place {
     }
 }
 
+/// The arms that share the budget.
 #[derive(Default)]
-pub(super) struct Arms {
-    pub places: Vec<Place>,
-    pub choices: Vec<Choice>,
+pub struct Programme {
+    pub(super) places: Vec<Place>,
+    pub(super) choices: Vec<Choice>,
     /// By choice: the probabilities of the next states, which count within the arm.
-    pub rows: Rows<f64>,
-    pub states: usize,
+    pub(super) rows: Rows<f64>,
+    pub(super) states: usize,
     /// The choices at the first step, and the entries of their rows.
     pub size: (usize, usize),
 }
 
-impl Arms {
-    /// Validates and adds a batch, which is given once for each step or once for all.
-    pub fn add(&mut self, steps: &[Batch], job: Job) -> Result<()> {
+impl Programme {
+    /// Each item is a batch: once for each step, or once for all. They are validated.
+    pub fn new(batches: &[Vec<Batch>], job: Job) -> Result<Self> {
+        let mut programme = Self::default();
+        batches.iter().try_for_each(|steps| programme.add(steps, job)).map(|()| programme)
+    }
+
+    fn add(&mut self, steps: &[Batch], job: Job) -> Result<()> {
         steps.iter().try_for_each(|batch| batch.validate(job))?;
         let states = steps[0].states;
         let actions = steps[0].actions.len();

@@ -6,6 +6,7 @@
 
 use super::{arms::Place, pass::Pass};
 use crate::runtime::{Job, Result, memory, vectorized};
+use std::ops::Range;
 
 /// A step is left out once the state makes less difference to its use than this share of the largest
 /// resource. That blurs only the curvature.
@@ -34,14 +35,12 @@ impl Pass<'_> {
         for t in (first_mixed..steps).rev() {
             job.check_after(place.width() * (end - t), &mut self.unchecked)?;
             vectorized!(for i in 0..n {
-                largest = largest.max(self.add_state(place, (t, i), end, curvature));
+                largest = largest.max(self.add_state(place, i, t..end, curvature));
             });
             let Slopes { now, next, .. } = &mut self.slopes;
             let differs = |u: usize| {
-                now[u..n * steps]
-                    .iter()
-                    .step_by(steps)
-                    .any(|x| (x - now[u]).abs() > FADED * largest)
+                let mut by_state = now[u..n * steps].iter().step_by(steps);
+                by_state.any(|slope| (slope - now[u]).abs() > FADED * largest)
             };
             while end > t && !differs(end - 1) {
                 end -= 1;
@@ -57,8 +56,8 @@ impl Pass<'_> {
     fn add_state(
         &mut self,
         place: Place,
-        (t, i): (usize, usize),
-        end: usize,
+        i: usize,
+        Range { start: t, end }: Range<usize>,
         curvature: &mut [f64],
     ) -> f64 {
         let span = self.span;
@@ -89,11 +88,8 @@ impl Pass<'_> {
             let weight = weights[t] * self.counts[t * place.states + i] * reach * mixes[a].bend;
             if weight > 0.0 {
                 for u in 0..len {
-                    add(
-                        &mut curvature[(t + u) * (steps + 1)..][..len - u],
-                        weight * own[u],
-                        &own[u..],
-                    );
+                    let row = &mut curvature[(t + u) * (steps + 1)..][..len - u];
+                    add(row, weight * own[u], &own[u..]);
                 }
             }
         }
@@ -105,14 +101,11 @@ impl Slopes {
     fn make_room(&mut self, states: usize, discounts: &[f64]) -> Result<()> {
         let steps = discounts.len();
         if self.now.len() < states * steps {
-            let by_state = || memory::zeros(states * steps);
-            let weights = discounts
-                .iter()
-                .scan(1.0, |weight, discount| Some(std::mem::replace(weight, *weight * discount)));
-            let now = by_state()?;
-            let next = by_state()?;
-            let own = memory::zeros(steps)?;
-            *self = Self { now, next, own, weights: memory::collect(weights)? };
+            self.now = memory::zeros(states * steps)?;
+            self.next = memory::zeros(states * steps)?;
+            self.own = memory::zeros(steps)?;
+            self.weights = memory::filled(1.0, steps)?;
+            (1..steps).for_each(|t| self.weights[t] = self.weights[t - 1] * discounts[t - 1]);
         }
         Ok(())
     }

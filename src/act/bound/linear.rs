@@ -20,6 +20,8 @@ pub struct Linear {
     pub values: Vec<f64>,
     /// By row: what it must add up to. The steps' budgets are left at 0.
     pub sums: Vec<f64>,
+    /// Where in that table the arm that is being added begins.
+    first_place: usize,
 }
 
 impl Programme {
@@ -27,26 +29,19 @@ impl Programme {
     pub fn linear(&self, span: Span, job: Job) -> Result<Linear> {
         let steps = span.discounts.len();
         let mut linear = Linear { sums: memory::zeros(steps)?, ..Linear::default() };
-        let mut first_place = 0;
-        for &place in &self.0.places {
-            self.add_arm(&mut linear, span, (place, first_place), job)?;
-            first_place += steps * place.width();
+        for &place in &self.places {
+            self.add_arm(&mut linear, span, place, job)?;
+            linear.first_place += steps * place.width();
         }
         Ok(linear)
     }
 
-    fn add_arm(
-        &self,
-        linear: &mut Linear,
-        span: Span,
-        (place, first_place): (Place, usize),
-        job: Job,
-    ) -> Result<()> {
-        let arms = &self.0;
+    fn add_arm(&self, linear: &mut Linear, span: Span, place: Place, job: Job) -> Result<()> {
         let n = place.states;
         let mut weight = 1.0;
         // By state: its row at this step, and at the next.
-        let (mut now, mut next) = (memory::filled(UNREACHED, n)?, memory::filled(UNREACHED, n)?);
+        let mut now = memory::filled(UNREACHED, n)?;
+        let mut next = now.clone();
         for (row, &count) in now.iter_mut().zip(place.part(span.start)) {
             *row = if count > 0.0 { linear.add_row(count)? } else { UNREACHED };
         }
@@ -55,7 +50,7 @@ impl Programme {
             let reached = (0..n).filter(|&i| now[i] != UNREACHED);
             for (i, a) in reached.flat_map(|i| (0..place.actions).map(move |a| (i, a))) {
                 let k = place.at_step(span.first + t) + i * place.actions + a;
-                let choice = arms.choices[k];
+                let choice = self.choices[k];
                 let mut later = 0.0;
                 if !choice.is_allowed() {
                     continue;
@@ -63,16 +58,16 @@ impl Programme {
                 linear.add_entry(t as i64, choice.resource)?;
                 linear.add_entry(now[i], 1.0)?;
                 if t + 1 == span.discounts.len() {
-                    later = discount * arms.mean(k, place.part(span.terminal));
+                    later = discount * self.mean(k, place.part(span.terminal));
                 } else {
-                    for (j, chance) in arms.rows.row(k) {
+                    for (j, chance) in self.rows.row(k) {
                         if next[j] == UNREACHED {
                             next[j] = linear.add_row(0.0)?;
                         }
                         linear.add_entry(next[j], -chance)?;
                     }
                 }
-                let at = first_place + t * place.width() + a * n + i;
+                let at = linear.first_place + t * place.width() + a * n + i;
                 linear.end_variable(weight * (choice.reward + later), at)?;
             }
             std::mem::swap(&mut now, &mut next);

@@ -13,17 +13,17 @@ mod linear;
 mod pass;
 mod softening;
 
-use crate::batch::Batch;
+pub use arms::Programme;
+pub use linear::Linear;
+
 use crate::runtime::{Job, Result, memory};
-use arms::{Arms, Place};
+use arms::Place;
 use pass::Pass;
 
 /// Arms are added up in this many groups, whatever the threads, so that sums do not depend on them.
 const GROUPS: usize = 16;
 /// One entry of a row, at one step, is worth this many multiply-adds.
 const ENTRY_WORK: f64 = 75.0;
-
-pub struct Programme(Arms);
 
 /// Some successive steps of a programme, and the prices there.
 #[derive(Clone, Copy)]
@@ -61,21 +61,9 @@ pub struct Followed {
 }
 
 impl Programme {
-    /// Each item is a batch: once for each step, or once for all.
-    pub fn new(batches: &[Vec<Batch>], job: Job) -> Result<Self> {
-        let mut arms = Arms::default();
-        batches.iter().try_for_each(|steps| arms.add(steps, job))?;
-        Ok(Self(arms))
-    }
-
-    /// The choices of all arms at the first step, and their nonzero probabilities.
-    pub fn size(&self) -> (usize, usize) {
-        self.0.size
-    }
-
     /// The rewards and the resources of all the choices that are allowed.
     pub fn amounts(&self) -> Result<[Vec<f64>; 2]> {
-        let allowed = || self.0.choices.iter().filter(|choice| choice.is_allowed());
+        let allowed = || self.choices.iter().filter(|choice| choice.is_allowed());
         let rewards = memory::collect(allowed().map(|choice| choice.reward))?;
         Ok([rewards, memory::collect(allowed().map(|choice| choice.resource))?])
     }
@@ -108,12 +96,13 @@ impl Programme {
         &self,
         span: Span,
         weights: Option<&[f64]>,
-        (steps, tabulates): (usize, bool),
+        steps: usize,
+        tabulates: bool,
         job: Job,
     ) -> Result<Followed> {
         let size = |place: Place| if tabulates { steps * place.width() } else { 0 };
         let mut occupancy = self.table(size)?;
-        let mut end = memory::zeros(self.0.states)?;
+        let mut end = memory::zeros(self.states)?;
         let mut parts = self.blank_parts(steps, 0)?;
         let mut skipped = 0;
         let given = self.groups().map(|places| {
@@ -179,7 +168,7 @@ impl Programme {
     }
 
     fn groups(&self) -> impl Iterator<Item = &[Place]> {
-        self.0.places.chunks(self.0.places.len().div_ceil(GROUPS).max(1))
+        self.places.chunks(self.places.len().div_ceil(GROUPS).max(1))
     }
 
     /// Runs `task` on every arm, with the item of its group.
@@ -190,9 +179,9 @@ impl Programme {
         job: Job,
         task: impl Fn(&mut Pass, Place, &mut I, Job) -> Result<()> + Sync,
     ) -> Result<()> {
-        let threads = job.threads_for((self.size().1 * span.prices.len()) as f64 * ENTRY_WORK);
+        let threads = job.threads_for((self.size.1 * span.prices.len()) as f64 * ENTRY_WORK);
         job.each(threads, self.groups().zip(items), |(places, mut item), job| {
-            let mut pass = Pass::new(&self.0, span, places)?;
+            let mut pass = Pass::new(self, span, places)?;
             places.iter().try_for_each(|&place| task(&mut pass, place, &mut item, job))
         })
     }
@@ -201,14 +190,13 @@ impl Programme {
     fn blank_parts(&self, steps: usize, rows: usize) -> Result<Vec<Totals>> {
         let blank = |_| {
             let used = memory::zeros(steps)?;
-            let curvature = memory::zeros(rows * steps)?;
-            Ok(Totals { used, curvature, ..Totals::default() })
+            Ok(Totals { used, curvature: memory::zeros(rows * steps)?, ..Totals::default() })
         };
         self.groups().map(blank).collect()
     }
 
     fn table(&self, size: impl Fn(Place) -> usize) -> Result<Vec<f64>> {
-        memory::zeros(self.0.places.iter().map(|&place| size(place)).sum())
+        memory::zeros(self.places.iter().map(|&place| size(place)).sum())
     }
 
     /// Each group's part of a table, in which each arm has so many entries.

@@ -1,6 +1,6 @@
 //! One arm at the prices: its values by backward induction, and then where its copies go.
 
-use super::arms::{Arms, Place};
+use super::arms::{Place, Programme};
 use super::softening::{Mix, Softening};
 use super::{Span, Totals, curvature::Slopes};
 use crate::runtime::{Job, Result, memory};
@@ -10,7 +10,7 @@ const TAKES: Mix = Mix { takes: 1.0, passes: 0.0, bend: 0.0 };
 
 /// It is reused from arm to arm.
 pub(super) struct Pass<'a> {
-    pub arms: &'a Arms,
+    pub arms: &'a Programme,
     pub span: Span<'a>,
     /// By step, state and action: its worth, and the choice between it and the higher ones.
     pub worths: Vec<f64>,
@@ -28,7 +28,7 @@ pub(super) struct Pass<'a> {
 
 impl<'a> Pass<'a> {
     /// With room for any of the arms at `places`.
-    pub fn new(arms: &'a Arms, span: Span<'a>, places: &[Place]) -> Result<Self> {
+    pub fn new(arms: &'a Programme, span: Span<'a>, places: &[Place]) -> Result<Self> {
         let most = |size: fn(&Place) -> usize| places.iter().map(size).max().unwrap_or(0);
         let states = most(|x| x.states);
         let width = most(|x| x.width());
@@ -57,7 +57,8 @@ impl<'a> Pass<'a> {
 
     #[inline(always)]
     fn go_back(&mut self, place: Place, actions: usize, job: Job) -> Result<f64> {
-        let (Span { first, discounts, prices, softness, .. }, arms) = (self.span, self.arms);
+        let Span { first, discounts, prices, softness, .. } = self.span;
+        let arms = self.arms;
         let width = place.width();
         let [now, next] = &mut self.values;
         let (mut now, mut next) = (&mut now[..place.states], &mut next[..place.states]);

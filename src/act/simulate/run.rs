@@ -1,6 +1,6 @@
 //! One run of an experiment.
 
-use super::kinds::{Choice, Kinds, draw};
+use super::kinds::{Choice, Kinds, Place, draw};
 use super::{Experiment, Members, Miss, Outcome, threshold::Threshold};
 use crate::act::allocation::{BUDGET_SLACK, Bids, allocate};
 use crate::kernel::priority_rank;
@@ -49,13 +49,12 @@ impl<'a> Run<'a> {
         let kinds = &experiment.kinds[0];
         let members = &experiment.members;
         let mut random = Rng::with_seed(seed);
-        let arms =
-            memory::collect(members.kind.iter().zip(members.start_at).map(|(&kind, &at)| {
-                let place = kinds.places[kind];
-                let state = draw(&members.start[at..][..place.states], &mut random) as u32;
-                let (states, actions) = (place.states as u32, place.actions as u32);
-                Arm { first_choice: place.first_choice, states, actions, state, action: 0 }
-            }))?;
+        let start = |(&kind, &at): (&usize, &usize)| {
+            let Place { first_choice, states, actions } = kinds.places[kind];
+            let state = draw(&members.start[at..][..states], &mut random) as u32;
+            Arm { first_choice, states: states as u32, actions: actions as u32, state, action: 0 }
+        };
+        let arms = memory::collect(members.kind.iter().zip(members.start_at).map(start))?;
         Ok(Self {
             experiment,
             random,
@@ -135,9 +134,8 @@ impl<'a> Run<'a> {
         };
         match members.priority {
             Some(table) => {
-                for ((rank, arm), at) in
-                    self.ranks.iter_mut().zip(&self.arms).zip(members.priority_at)
-                {
+                let arms = self.arms.iter().zip(members.priority_at);
+                for (rank, (arm, at)) in self.ranks.iter_mut().zip(arms) {
                     *rank = ranked(table[at + row * arm.states as usize + arm.state as usize]);
                 }
             }
@@ -270,20 +268,15 @@ impl Bids for Run<'_> {
     }
 
     fn resource(&self, arm: usize, action: usize) -> Option<f64> {
-        Some(self.option(arm, action))
-            .filter(|choice| choice.row.allowed)
-            .map(|choice| choice.resource)
+        let choice = self.option(arm, action);
+        choice.row.allowed.then_some(choice.resource)
     }
 
     fn priority(&mut self, arm: usize, action: usize) -> f64 {
         let members = &self.experiment.members;
-        let Arm { states, state, .. } = &self.arms[arm];
+        let Some(table) = members.priority else { return self.random.f64() };
+        let Arm { states, state, .. } = self.arms[arm];
         let row = self.row() * (self.actions(arm) - 1) + action - 1;
-        match members.priority {
-            Some(table) => {
-                table[members.priority_at[arm] + row * *states as usize + *state as usize]
-            }
-            None => self.random.f64(),
-        }
+        table[members.priority_at[arm] + row * states as usize + state as usize]
     }
 }

@@ -120,9 +120,7 @@ impl<'a, T: Real> Chain<'a, T> {
         for moves_left in (0..=REFERENCE_MOVES).rev() {
             if let Some(closing) = self.factor(false, job)? {
                 // With two classes, one reference would only go to and fro between them.
-                let Some(k) = class(closing).filter(|_| !closings.contains(&closing)) else {
-                    break;
-                };
+                let (Some(k), false) = (class(closing), closings.contains(&closing)) else { break };
                 closings.extend([self.references[k], closing]);
                 self.references[k] = closing;
                 continue;

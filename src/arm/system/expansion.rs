@@ -49,7 +49,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         // Wells need all the range that there is, and a subnormal product now and then costs little here.
         let negligible = T::NEGLIGIBLE * T::NEGLIGIBLE / T::UNIT.max(Double::UNIT);
         let chain = Chain::new(form, solving.sparse, negligible, job)?;
-        let ordering = solving.sparse.filter(|_| solving.by_differences);
+        let ordering = if solving.by_differences { solving.sparse } else { None };
         let differences = ordering.map(|x| Differences::new(&chain, x, job)).transpose()?;
         let (visits, stages, terms, marginals) = Default::default();
         Ok(Self { chain, graph, differences, visits, stages, terms, marginals })
@@ -98,7 +98,7 @@ impl<'a, T: Real> Expansion<'a, T> {
             // The next order has a solution only if this one has the right constant in each class.
             self.terms.push(relative);
             let constants = (graph.is_some() || k == 0).then(|| self.constants(classes));
-            let choice = graph.filter(|_| classes.count > 1).zip(constants.as_deref());
+            let choice = if classes.count > 1 { graph.zip(constants.as_deref()) } else { None };
             let marginals = match (k, choice) {
                 (0, None) => vec![zero; n],
                 _ => self.chain.by_state(

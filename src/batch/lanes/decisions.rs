@@ -6,12 +6,12 @@
 use super::dense::Noise;
 use super::group::Start;
 use super::indices::sweep;
-use super::room::Room;
 use super::sweep::Sizes;
-use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
-use super::{groups, store_lists, store_statuses};
-use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::batch::{Batch, Piece, Transitions};
+use super::workspace::Workspace;
+use super::{groups, store, vector::Reader};
+use crate::arm::lane_rules::{self, RANGE, in_range, nearer_zero};
+use crate::arm::{ByEarning, RESOURCE, REWARD};
+use crate::batch::{Arms, Batch, Piece, Transitions};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, vectorized_as, with_simd};
 
@@ -25,7 +25,7 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
     let width = batch.width();
     let zero = Vector::splat(simd, 0.0);
     let noise = Noise::new(width, width + 1);
-    let mut room = Room::new(simd, width, width + 1, true);
+    let mut space = Workspace::new(simd, width, width + 1, true);
     let mut read = Actions {
         simd,
         batch,
@@ -35,9 +35,9 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
         worth: vec![zero; n],
     };
     for (arms, places) in groups::<S>(piece.first, piece.status.len()) {
-        let start = read.prepare(&mut room, arms);
-        sweep::<S, 0>(&mut room, &noise, &start, None);
-        let (sweep, v, _) = room.divide(width, width + 1);
+        let start = read.prepare(&mut space, arms);
+        sweep::<S, 0>(&mut space, &noise, &start, None);
+        let (sweep, v, _) = space.divide(width, width + 1);
         for entry in n..width {
             sweep.index[entry] = sweep.index[entry].min(sweep.index[entry - n]);
         }
@@ -49,16 +49,14 @@ fn solve_groups<S: Simd>(simd: S, batch: &Batch, piece: &mut Piece) {
                 let infinite = zero.same(f64::INFINITY);
                 let mut index = infinite;
                 for a in 0..=entry / n {
-                    index = below
-                        .equals(zero.same(a as f64 + 1.0))
-                        .select(sweep.index[a * n + i], index);
+                    let is_lowest = below.equals(zero.same(a as f64 + 1.0));
+                    index = is_lowest.select(sweep.index[a * n + i], index);
                 }
                 v.c[entry] = below.equals(read.below[width + n + i]).select(zero - infinite, index);
             }
         }
         let index = if batch.forbids() { &*v.c } else { &*sweep.index };
-        store_lists(index, width, &mut piece.index[places.start * width..places.end * width]);
-        store_statuses(v.plain, &mut piece.status[places]);
+        store(piece, places, &index[..width], v.plain, zero.above(zero));
     }
 }
 
@@ -88,17 +86,12 @@ impl<S: Simd> Actions<'_, S> {
             let action = &self.batch.actions[a];
             let values =
                 Reader::new(simd, action.transitions.values().expect("none is frozen"), arms);
-            let amounts = [
-                Reader::new(simd, &action.rewards, arms),
-                Reader::new(simd, &action.resources, arms),
-            ];
+            let rewards = Reader::new(simd, &action.rewards, arms);
+            let resources = Reader::new(simd, &action.resources, arms);
             let masks = action.allowed.as_ref().map(|allowed| Reader::new(simd, allowed, arms));
             for i in 0..n {
-                let row = if masks.is_some() {
-                    &mut given[..n]
-                } else {
-                    &mut rows[(a * n + i) * n..][..n]
-                };
+                let own = &mut rows[(a * n + i) * n..][..n];
+                let row = if masks.is_some() { &mut given[..n] } else { own };
                 if let Transitions::Sparse { starts, columns, .. } = action.transitions {
                     row.fill(zero);
                     (starts[i]..starts[i + 1])
@@ -115,7 +108,7 @@ impl<S: Simd> Actions<'_, S> {
                 }
                 let sound = lane_rules::are_chances(least, sum, action.row_tolerance);
                 let share = one / sum;
-                let earned = [amounts[REWARD].at(i, 0), amounts[RESOURCE].at(i, 0)];
+                let earned = [rewards.at(i, 0), resources.at(i, 0)];
                 for entry in row {
                     *entry = *entry * share;
                 }
@@ -131,10 +124,9 @@ impl<S: Simd> Actions<'_, S> {
                 self.below[(a + 1) * n + i] = below + allowed;
                 for place in 0..count {
                     let takes = allowed.above(zero) & below.at_most(one.same(place as f64));
-                    let pairs = rows[(place * n + i) * n..][..n].iter_mut().zip(&*given);
-                    for (old, &new) in
-                        pairs.chain(self.earned[place * n + i].iter_mut().zip(&earned))
-                    {
+                    let chances = rows[(place * n + i) * n..][..n].iter_mut().zip(&*given);
+                    let amounts = self.earned[place * n + i].iter_mut().zip(&earned);
+                    for (old, &new) in chances.chain(amounts) {
                         *old = takes.select(new, *old);
                     }
                 }
@@ -148,15 +140,15 @@ impl<S: Simd> Actions<'_, S> {
 
     /// Reads, validates and solves a group.
     #[inline(never)]
-    fn prepare(&mut self, room: &mut Room<S>, arms: Arms) -> Start<S> {
+    fn prepare(&mut self, space: &mut Workspace<S>, arms: Arms) -> Start<S> {
         vectorized_as!(self.simd, {
             let n = self.batch.states;
             let count = self.batch.actions.len();
             let width = self.batch.width();
             let discount = Reader::new(self.simd, &self.batch.clock, arms).read(0);
             let (zero, one) = (discount.same(0.0), discount.same(1.0));
-            let (_, mut v, mut rest) = room.divide(width, width + 1);
-            let mut group = rest.group(width, width + 1);
+            let (_, mut v, mut unused) = space.divide(width, width + 1);
+            let mut group = unused.group(width, width + 1);
             group.n = n;
             group.base = &mut std::mem::take(&mut group.base)[..n * n];
             v.plain = self.read(arms) & lane_rules::is_discount(discount);
@@ -178,8 +170,8 @@ impl<S: Simd> Actions<'_, S> {
             }
             for i in 0..n {
                 for j in 0..n - 1 {
-                    group.base[j * n + i] = if i == j { one } else { zero }
-                        .minus_product(discount, self.rows[i * n + j]);
+                    let identity = if i == j { one } else { zero };
+                    group.base[j * n + i] = identity.minus_product(discount, self.rows[i * n + j]);
                 }
                 group.base[(n - 1) * n + i] = one;
             }
@@ -238,12 +230,7 @@ impl<S: Simd> Actions<'_, S> {
             least = own.above(zero).select(own.min(least), least);
         }
         *valid = *valid & in_range(spread + finite * zero) & in_range(most_resource);
-        Sizes {
-            leak,
-            reward_spread: spread + spread,
-            most_resource,
-            scale: least / most_resource,
-            choices: None,
-        }
+        let scale = least / most_resource;
+        Sizes { leak, reward_spread: spread + spread, most_resource, scale, choices: None }
     }
 }

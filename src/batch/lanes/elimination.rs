@@ -47,10 +47,7 @@ pub(super) struct Product {
 impl Elimination {
     /// `None` if it would take more than this many products.
     pub fn new(pattern: &Pattern, n: usize, most: usize, job: Job) -> Result<Option<Self>> {
-        let mut links = Rows::default();
-        for i in 0..n {
-            links.push_row(pattern.row(i).map(|(_, j)| (j, ())))?;
-        }
+        let links = Rows::of(n, pattern.len(), job, |i| pattern.row(i).map(|(_, j)| (j, ())))?;
         let Ordering { states, places, .. } = Ordering::new(links, job)?;
         let mut steps = Self { cells: pattern.len(), ..Self::default() };
         let mut starts = vec![0];
@@ -66,28 +63,21 @@ impl Elimination {
                 row.first_entry().filter(|x| *x.key() < place).map(|x| x.remove_entry())
             {
                 let made = steps.products.len();
-                for above in
-                    steps.right[starts[k]..starts[k + 1]].iter().filter(|x| x.column != state)
-                {
-                    let target = *row
-                        .entry(places[above.column as usize] as usize)
-                        .or_insert(steps.cells as u32);
+                let pivot_row = &steps.right[starts[k]..starts[k + 1]];
+                for above in pivot_row.iter().filter(|above| above.column != state) {
+                    let column = places[above.column as usize] as usize;
+                    let target = *row.entry(column).or_insert(steps.cells as u32);
                     steps.cells = steps.cells.max(target as usize + 1);
                     steps.products.push(Product { target, source: above.cell });
                 }
-                steps.left.push(Left {
-                    entry: entry((k, cell)),
-                    products: (steps.products.len() - made) as u32,
-                });
+                let products = (steps.products.len() - made) as u32;
+                steps.left.push(Left { entry: entry((k, cell)), products });
             }
             if steps.products.len() > most {
                 return Ok(None);
             }
-            steps.rows.push(Row {
-                state,
-                left: (steps.left.len() - before) as u32,
-                right: row.len() as u32,
-            });
+            let left = (steps.left.len() - before) as u32;
+            steps.rows.push(Row { state, left, right: row.len() as u32 });
             steps.right.extend(row.into_iter().map(entry));
             starts.push(steps.right.len());
         }

@@ -5,9 +5,10 @@
 
 use super::stages::Stages;
 use super::sweep::{Sizes, Vectors};
-use super::vector::{Arms, RANGE, Reader, in_range, least_in_magnitude, load, nearer_zero};
-use crate::arm::{ByEarning, RESOURCE, REWARD, lane_rules};
-use crate::batch::{Batch, Transitions};
+use super::vector::{Reader, least_in_magnitude, load};
+use crate::arm::lane_rules::{self, RANGE, in_range, nearer_zero};
+use crate::arm::{ByEarning, RESOURCE, REWARD};
+use crate::batch::{Arms, Batch, Transitions};
 use crate::kernel::linalg::lanes::{factor, solve_lower, solve_upper, subtract_combinations};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::Simd;
@@ -49,15 +50,15 @@ impl<S: Simd> Group<'_, S> {
         let discount = Reader::new(self.simd, &batch.clock, arms).read(0);
         v.plain = lane_rules::is_discount(discount);
 
-        load(self.simd, &batch.actions[0].rewards, arms, (n, 1), self.passive, n);
-        load(self.simd, &batch.actions[1].rewards, arms, (n, 1), v.point, n);
+        load(self.simd, &batch.actions[0].rewards, arms, n, 1, self.passive, n);
+        load(self.simd, &batch.actions[1].rewards, arms, n, 1, v.point, n);
         let least_reward = self.assemble(v, batch, arms, discount);
         self.initial_solve(v, one - discount);
         let reward_spread = self.marginal(v.point).0;
         v.require(in_range(reward_spread));
 
-        load(self.simd, &batch.actions[0].resources, arms, (n, 1), self.passive, n);
-        load(self.simd, &batch.actions[1].resources, arms, (n, 1), v.ray, n);
+        load(self.simd, &batch.actions[0].resources, arms, n, 1, self.passive, n);
+        load(self.simd, &batch.actions[1].resources, arms, n, 1, v.ray, n);
         let mut most_resource = zero;
         for i in 0..n {
             let [a, b, c] = lane_rules::resource_rules([self.passive[i], v.ray[i]]);
@@ -75,7 +76,7 @@ impl<S: Simd> Group<'_, S> {
 
     /// Takes in the matrices of arms that have been read.
     #[inline(always)]
-    pub fn copy_matrices(&mut self, stages: &Stages<S>, observed: Option<&[Vector<S>]>) {
+    pub fn copy_matrices(&mut self, stages: &Stages<S>, observed: &[Vector<S>]) {
         let n = self.n;
         let width = self.width;
         let pattern = stages.pattern;
@@ -93,7 +94,7 @@ impl<S: Simd> Group<'_, S> {
             self.table[(n - 1) * width + i] = zero;
         }
         // The observer is the gain, plus the leak's share of the relative value from the start.
-        for (j, &chance) in observed.into_iter().flatten().enumerate() {
+        for (j, &chance) in observed.iter().enumerate() {
             self.table[j * width + n + 1] =
                 zero - if j + 1 < n { stages.sizes.leak * chance } else { one };
         }
@@ -151,7 +152,7 @@ impl<S: Simd> Group<'_, S> {
         let matrices = [(&mut *self.base, n), (&mut *self.table, width)];
         for (action, (out, stride)) in batch.actions.iter().zip(matrices) {
             if let Transitions::Dense(operand) = &action.transitions {
-                load(self.simd, operand, arms, (n, n), out, stride);
+                load(self.simd, operand, arms, n, n, out, stride);
             } else {
                 out.fill(zero);
                 (0..n).for_each(|i| out[i * stride + i] = one);
@@ -172,10 +173,8 @@ impl<S: Simd> Group<'_, S> {
                 let (rest, act) = (self.base[j * n + i], self.table[j * width + i]);
                 sums = [sums[0] + rest, sums[1] + act];
                 least = least.min(rest.min(act));
-                next = [
-                    next[0].minus_product(rest, self.worth[j]),
-                    next[1].minus_product(act, self.worth[j]),
-                ];
+                next[0] = next[0].minus_product(rest, self.worth[j]);
+                next[1] = next[1].minus_product(act, self.worth[j]);
             }
             for action in 0..2 {
                 v.require(lane_rules::are_chances(least, sums[action], tolerances[action]));
@@ -219,7 +218,7 @@ impl<S: Simd> Group<'_, S> {
             }
         }
         solve_lower(self.base, n, self.table, width, columns);
-        solve_upper(self.base, n, self.table, width, (n, columns));
+        solve_upper(self.base, n, self.table, width, n, columns);
         let mut largest = zero;
         for i in 0..n {
             for &entry in &self.table[i * width..][..columns] {

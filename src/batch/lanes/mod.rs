@@ -10,21 +10,21 @@ mod group;
 mod indices;
 mod pattern;
 mod relaxed;
-mod room;
 mod sparse;
 mod stages;
 mod sweep;
 mod vector;
+mod workspace;
 
-pub(super) use relaxed::Corner;
+pub(super) use relaxed::{Checklist, Corner};
 
-use super::{Batch, Kind, PENDING, Transitions};
+use super::{Arms, Batch, Kind, PENDING, Piece, Transitions};
 use crate::kernel::{MOST_LANES, Mask, Vector};
 use crate::runtime::{Job, Result, Simd};
 use crate::solve::{Status, cost};
 use elimination::Elimination;
 use pattern::Pattern;
-use vector::Arms;
+use std::ops::Range;
 
 /// How a batch is taken into lanes.
 pub(super) struct Lanes<'a> {
@@ -71,8 +71,8 @@ impl<'a> Lanes<'a> {
     }
 
     pub fn are_small(batch: &Batch) -> bool {
-        batch.width()
-            <= if batch.count() < MOST_LANES { cost::ALWAYS_IN_LANES } else { cost::MOST_IN_LANES }
+        let fills_a_group = batch.count() >= MOST_LANES;
+        batch.width() <= if fills_a_group { cost::MOST_IN_LANES } else { cost::ALWAYS_IN_LANES }
     }
 
     fn pattern(&self) -> &Pattern {
@@ -88,27 +88,33 @@ fn is_sound(batch: &Batch) -> bool {
 /// The groups of `count` arms from number `first` on, each with its place among those arms. A
 /// short last group repeats its last arm.
 #[inline(always)]
-fn groups<S: Simd>(
-    first: usize,
-    count: usize,
-) -> impl Iterator<Item = (Arms, std::ops::Range<usize>)> {
-    (0..count)
-        .step_by(S::LANES)
-        .map(move |k| ((first + k, first + count - 1), k..count.min(k + S::LANES)))
+fn groups<S: Simd>(first: usize, count: usize) -> impl Iterator<Item = (Arms, Range<usize>)> {
+    let arms = move |k: usize| Arms { first: first + k, last: first + count - 1 };
+    (0..count).step_by(S::LANES).map(move |k| (arms(k), k..count.min(k + S::LANES)))
 }
 
+/// Writes the results of a group, whose arms are at these `places` of the piece.
 #[inline(always)]
-fn store_statuses<S: Simd>(plain: Mask<S>, out: &mut [u8]) {
-    for (status, plain) in out.iter_mut().zip(plain.truths()) {
+fn store<S: Simd>(
+    piece: &mut Piece,
+    places: Range<usize>,
+    index: &[Vector<S>],
+    plain: Mask<S>,
+    pcl: Mask<S>,
+) {
+    let n = index.len();
+    store_lists(index, &mut piece.index[places.start * n..places.end * n]);
+    piece.pcl[places.clone()].copy_from_slice(&pcl.truths()[..places.len()]);
+    for (status, plain) in piece.status[places].iter_mut().zip(plain.truths()) {
         *status = if plain { Status::Indexable as u8 } else { PENDING };
     }
 }
 
-/// Writes each lane's list of `n` numbers, arm after arm.
+/// Writes each lane's `list`, arm after arm.
 #[inline(always)]
-fn store_lists<S: Simd>(list: &[Vector<S>], n: usize, out: &mut [f64]) {
-    for (lane, out) in out.chunks_exact_mut(n).enumerate() {
-        for i in 0..n {
+fn store_lists<S: Simd>(list: &[Vector<S>], out: &mut [f64]) {
+    for (lane, out) in out.chunks_exact_mut(list.len()).enumerate() {
+        for i in 0..list.len() {
             out[i] = list[i].lanes()[lane];
         }
     }

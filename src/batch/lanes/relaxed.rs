@@ -1,14 +1,15 @@
 //! What Whittle's relaxation asks of a piece of a batch: validity, frontiers and advantages.
-//!
-//! Each method marks the arms that it has `done`.
 
 use super::dense::{Dense, Noise, UNIT};
 use super::sweep::{Pivot, Source, Vectors};
-use super::{Lanes, group::Start, groups, room::Room, stages::Stages, store_lists, vector::by_arm};
+use super::{
+    Lanes, group::Start, groups, stages::Stages, store_lists, vector::by_arm, workspace::Workspace,
+};
 use crate::answer::{RESOLUTION, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, with_simd};
+use std::ops::Range;
 
 /// A policy on an arm's path, and the switch that ends it.
 #[derive(Clone, Copy, Default)]
@@ -20,34 +21,50 @@ pub struct Corner<X = f64> {
     pub price: X,
 }
 
+/// Which of the arms from number `first` on have been done in lanes.
+pub struct Checklist {
+    first: usize,
+    pub done: Vec<bool>,
+}
+
+impl Checklist {
+    pub fn new(arms: &Range<usize>) -> Self {
+        Self { first: arms.start, done: vec![false; arms.len()] }
+    }
+
+    /// The arms that are left to the general methods.
+    pub fn left(&self) -> impl Iterator<Item = usize> {
+        (self.first..).zip(&self.done).filter(|&(_, done)| !done).map(|(k, _)| k)
+    }
+
+    #[inline(always)]
+    fn mark<S: Simd>(&mut self, places: Range<usize>, plain: Mask<S>) {
+        self.done[places.clone()].copy_from_slice(&plain.truths()[..places.len()]);
+    }
+}
+
 impl Lanes<'_> {
-    pub fn validate(&self, first: usize, done: &mut [bool]) {
-        with_simd!(simd => validate(simd, self, first, done))
+    pub fn validate(&self, list: &mut Checklist) {
+        with_simd!(simd => validate(simd, self, list))
     }
 
     /// Writes one more corner for each arm than it has states. `start` is by state of all arms.
-    pub fn trace(&self, first: usize, start: &[f64], out: &mut [Corner], done: &mut [bool]) {
-        with_simd!(simd => trace(simd, self, first, done, start, out))
+    pub fn trace(&self, list: &mut Checklist, start: &[f64], out: &mut [Corner]) {
+        with_simd!(simd => trace(simd, self, list, start, out))
     }
 
     /// As [`crate::solve::advantage`]. `active` is by state of all arms.
-    pub fn advantage(
-        &self,
-        first: usize,
-        (active, price): (&[bool], f64),
-        out: &mut [f64],
-        done: &mut [bool],
-    ) {
-        with_simd!(simd => advantage(simd, self, first, done, active, price, out))
+    pub fn advantage(&self, list: &mut Checklist, active: &[bool], price: f64, out: &mut [f64]) {
+        with_simd!(simd => advantage(simd, self, list, active, price, out))
     }
 }
 
 #[inline(always)]
-fn validate<S: Simd>(simd: S, lanes: &Lanes, first: usize, done: &mut [bool]) {
+fn validate<S: Simd>(simd: S, lanes: &Lanes, list: &mut Checklist) {
     let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
-    for (arms, places) in groups::<S>(first, done.len()) {
+    for (arms, places) in groups::<S>(list.first, list.done.len()) {
         stages.read(arms);
-        done[places.clone()].copy_from_slice(&stages.plain.truths()[..places.len()]);
+        list.mark(places, stages.plain);
     }
 }
 
@@ -55,8 +72,7 @@ fn validate<S: Simd>(simd: S, lanes: &Lanes, first: usize, done: &mut [bool]) {
 fn advantage<S: Simd>(
     simd: S,
     lanes: &Lanes,
-    first: usize,
-    done: &mut [bool],
+    list: &mut Checklist,
     active: &[bool],
     price: f64,
     out: &mut [f64],
@@ -64,18 +80,18 @@ fn advantage<S: Simd>(
     let n = lanes.batch.states;
     let zero = Vector::splat(simd, 0.0);
     let price = Vector::splat(simd, price);
-    let mut room = Room::new(simd, n, n + 1, true);
+    let mut space = Workspace::new(simd, n, n + 1, true);
     let mut signs = vec![zero; n];
     let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
-    for (arms, places) in groups::<S>(first, done.len()) {
+    for (arms, places) in groups::<S>(list.first, list.done.len()) {
         // With the actions of its active states exchanged, the policy rests everywhere.
         stages.read(arms);
         for i in 0..n {
             signs[i] = by_arm(simd, arms, |k| if active[k * n + i] { -1.0 } else { 1.0 });
             stages.swap_actions(i, zero.above(signs[i]));
         }
-        let Start { sizes, size, plain, .. } = room.prepare(&stages, n + 1, None);
-        let (_, mut v, _) = room.divide(n, n + 1);
+        let Start { sizes, size, plain, .. } = space.prepare(&stages, n + 1, &[]);
+        let (_, mut v, _) = space.divide(n, n + 1);
         v.plain = plain;
         let terms = sizes.reward_spread + price.abs() * sizes.most_resource;
         let error = zero.same(UNIT) * size * terms;
@@ -89,37 +105,30 @@ fn advantage<S: Simd>(
             let tied = error.max(zero.same(RESOLUTION) * charge.abs() - error);
             v.point[i] = accuracy::reported(value, tied) * other;
         }
-        store_lists(v.point, n, &mut out[places.start * n..places.end * n]);
-        done[places.clone()].copy_from_slice(&v.plain.truths()[..places.len()]);
+        store_lists(&v.point[..n], &mut out[places.start * n..places.end * n]);
+        list.mark(places, v.plain);
     }
 }
 
 #[inline(always)]
-fn trace<S: Simd>(
-    simd: S,
-    lanes: &Lanes,
-    first: usize,
-    done: &mut [bool],
-    start: &[f64],
-    out: &mut [Corner],
-) {
+fn trace<S: Simd>(simd: S, lanes: &Lanes, list: &mut Checklist, start: &[f64], out: &mut [Corner]) {
     let n = lanes.batch.states;
     let width = lanes.batch.states + 2;
     let zero = Vector::splat(simd, 0.0);
     let noise = Noise::new(n, width);
-    let mut room = Room::new(simd, n, width, true);
+    let mut space = Workspace::new(simd, n, width, true);
     let mut stages = Stages::new(simd, lanes.batch, lanes.pattern());
     let mut chances = vec![zero; n];
     let mut corners =
         vec![Corner { earning: [zero; 2], state: zero.same(-1.0), price: zero }; n + 1];
-    for (arms, places) in groups::<S>(first, done.len()) {
+    for (arms, places) in groups::<S>(list.first, list.done.len()) {
         stages.read(arms);
         for j in 0..n {
             chances[j] = by_arm(simd, arms, |k| start[k * n + j]);
         }
-        let solved = room.prepare(&stages, width, Some(&chances));
-        let (mut sweep, mut v, rest) = room.divide(n, width);
-        let dense = rest.into_dense(n, width, &noise, &solved);
+        let solved = space.prepare(&stages, width, &chances);
+        let (mut sweep, mut v, unused) = space.divide(n, width);
+        let dense = unused.into_dense(n, width, &noise, &solved);
         let centres = solved.centres;
         let mut observed = Observed { dense, stages: &stages, centres, corners: &mut corners };
         v.plain = solved.plain;
@@ -135,7 +144,7 @@ fn trace<S: Simd>(
                 *out = Corner { earning, state: own(&corner.state), price: own(&corner.price) };
             }
         }
-        done[places.clone()].copy_from_slice(&v.plain.truths()[..places.len()]);
+        list.mark(places, v.plain);
     }
 }
 

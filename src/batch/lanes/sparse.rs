@@ -6,10 +6,10 @@
 //! multiples: one at each reference, and that the state which switched last is indifferent.
 
 use super::elimination::{Elimination, Product};
+use super::stages::Stages;
 use super::sweep::{Pivot, Source, Vectors};
-use super::{stages::Stages, vector::nearer_zero};
 use crate::answer::accuracy;
-use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD, lane_rules::nearer_zero};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::Simd;
 
@@ -21,7 +21,8 @@ type Sides<S> = [Vector<S>; 4];
 
 /// A state becomes a reference if it would take this many steps, and so many more for each state,
 /// to get past it.
-const LONGEST_STAY: (f64, f64) = (100.0, 4.0);
+const LONGEST_STAY: f64 = 100.0;
+const STAY_A_STATE: f64 = 4.0;
 
 pub(super) struct Sparse<'a, S: Simd> {
     /// Action 0 is each state's present one.
@@ -89,7 +90,7 @@ impl<'a, S: Simd> Sparse<'a, S> {
         let mut rights = &steps.right[..];
         let mut products = &steps.products[..];
         let mut count = zero;
-        let longest = one.same(LONGEST_STAY.0 + LONGEST_STAY.1 * n as f64);
+        let longest = one.same(LONGEST_STAY + STAY_A_STATE * n as f64);
         for (place, row) in steps.rows.iter().enumerate() {
             let k = row.state as usize;
             let rates = &self.stages.rates[row.state as usize];
@@ -125,12 +126,9 @@ impl<'a, S: Simd> Sparse<'a, S> {
                 own[GAP] = own[GAP] + which[1].select(one, zero);
             }
             let reciprocal = one / pivot;
-            x[k] = [
-                own[0] * reciprocal,
-                own[1] * reciprocal,
-                own[2] * reciprocal,
-                own[3] * reciprocal,
-            ];
+            for side in 0..4 {
+                x[k][side] = own[side] * reciprocal;
+            }
             slack[k] = leak * reciprocal;
             for entry in right {
                 cells[entry.cell as usize] = cells[entry.cell as usize] * reciprocal;
@@ -231,10 +229,8 @@ impl<'a, S: Simd> Sparse<'a, S> {
         for (values, x) in self.values.iter_mut().zip(&self.x) {
             *values = [x[REWARD], zero];
             for k in 1..4 {
-                *values = [
-                    values[0].plus_product(point[k], x[k]),
-                    values[1].plus_product(along[k], x[k]),
-                ];
+                values[0] = values[0].plus_product(point[k], x[k]);
+                values[1] = values[1].plus_product(along[k], x[k]);
             }
         }
         let other = &self.stages.weights[1][..];

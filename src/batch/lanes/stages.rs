@@ -4,10 +4,10 @@
 //! leaves an arm in continuous time. Watched at its fastest rate, that is an arm in discrete time
 //! which earns its rates of reward and resource at each step.
 
-use super::vector::{Arms, RANGE, Reader, in_range, nearer_zero};
-use super::{pattern::Pattern, sweep::Sizes};
-use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED, lane_rules};
-use crate::batch::{Batch, Kind};
+use super::{pattern::Pattern, sweep::Sizes, vector::Reader};
+use crate::arm::lane_rules::{self, RANGE, in_range, nearer_zero};
+use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, UNDISCOUNTED};
+use crate::batch::{Arms, Batch, Kind};
 use crate::kernel::{Lane, Mask, Vector};
 use crate::runtime::{Simd, vectorized_as};
 use std::ops::Range;
@@ -53,13 +53,7 @@ impl<'a, S: Simd> Stages<'a, S> {
             worth: vec![zero; n],
             rate: zero,
             least: [zero; 2],
-            sizes: Sizes {
-                leak: zero,
-                reward_spread: zero,
-                most_resource: zero,
-                scale: zero,
-                choices: None,
-            },
+            sizes: Sizes::all(zero),
             plain: zero.equals(zero),
         }
     }
@@ -84,9 +78,8 @@ impl<'a, S: Simd> Stages<'a, S> {
     /// Gives each action of state `i` the other's values in its `lanes`.
     #[inline(always)]
     fn replace_actions(&mut self, i: usize, lanes: ByAction<Mask<S>>) {
-        for [rest, act] in
-            [&mut self.weights, &mut self.holding].into_iter().filter(|x| !x[0].is_empty())
-        {
+        let tables = [&mut self.weights, &mut self.holding];
+        for [rest, act] in tables.into_iter().filter(|table| !table[0].is_empty()) {
             for slot in self.pattern.slots(i) {
                 let mut pair = [rest[slot], act[slot]];
                 replace(&mut pair, lanes);
@@ -223,9 +216,8 @@ impl<'a, S: Simd> Stages<'a, S> {
         let step = one / speed;
         let scale = self.least[REWARD] / most_given;
         let leak = self.rate * step;
-        self.require(
-            in_range(speed) & in_range(reward_spread + finite * zero) & in_range(most_resource),
-        );
+        self.require(in_range(reward_spread + finite * zero) & in_range(most_resource));
+        self.require(in_range(speed));
         self.require(in_range(leak) | self.rate.equals(zero));
         for weights in &mut self.weights {
             weights.iter_mut().for_each(|weight| *weight = *weight * step);
@@ -258,9 +250,8 @@ impl<'a, S: Simd> Stages<'a, S> {
         let sum = outflow + diagonal;
         if self.batch.kind == Kind::Continuous {
             let finite = one.same(RANGE).above(outflow - diagonal);
-            self.require(
-                zero.at_most(least) & lane_rules::sums_to_zero(sum, diagonal, tolerance) & finite,
-            );
+            self.require(zero.at_most(least) & finite);
+            self.require(lane_rules::sums_to_zero(sum, diagonal, tolerance));
             self.weights[action][start] = zero - outflow;
             return outflow.above(zero).select(next / outflow, zero);
         }

@@ -48,6 +48,11 @@ pub(super) struct Sizes<S: Simd> {
 
 impl<S: Simd> Sizes<S> {
     #[inline(always)]
+    pub fn all(size: Vector<S>) -> Self {
+        Self { leak: size, reward_spread: size, most_resource: size, scale: size, choices: None }
+    }
+
+    #[inline(always)]
     pub fn promise(&self) -> Vector<S> {
         let leak = self.leak;
         let average = accuracy::promise(true);
@@ -96,12 +101,10 @@ impl<S: Simd> Sweep<'_, S> {
     /// Sets the `index` of each state that has a choice, and returns the lanes that are
     /// PCL-indexable.
     #[inline(always)]
-    pub fn run<F: Source<S>>(
-        &mut self,
-        v: &mut Vectors<S>,
-        sizes: Sizes<S>,
-        source: &mut F,
-    ) -> Mask<S> {
+    pub fn run<F>(&mut self, v: &mut Vectors<S>, sizes: Sizes<S>, source: &mut F) -> Mask<S>
+    where
+        F: Source<S>,
+    {
         let n = v.n;
         let zero = sizes.scale.same(0.0);
         let one = sizes.scale.same(1.0);
@@ -236,7 +239,7 @@ const QUICK_STATES: usize = 5;
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::batch::lanes::room::Room;
+    use crate::batch::lanes::workspace::Workspace;
     use crate::runtime::simd::{Arch, for_arch};
 
     /// Two states that do not affect each other, with indices 2 and 1. Each pivot gives that `error`
@@ -263,20 +266,13 @@ mod tests {
 
     impl Apart {
         fn passes<S: Simd>(mut self, simd: S) -> bool {
-            let mut room = Room::new(simd, 2, 3, false);
+            let mut space = Workspace::new(simd, 2, 3, false);
             let one = Vector::splat(simd, 1.0);
-            let (mut sweep, mut v, _) = room.divide(2, 3);
+            let (mut sweep, mut v, _) = space.divide(2, 3);
             v.point.copy_from_slice(&[one + one, one, one.same(0.0)]);
             v.ray.fill(one);
             v.side.fill(one);
-            let sizes = Sizes {
-                leak: one,
-                reward_spread: one,
-                most_resource: one,
-                scale: one,
-                choices: None,
-            };
-            sweep.run(&mut v, sizes, &mut self);
+            sweep.run(&mut v, Sizes::all(one), &mut self);
             v.plain.any()
         }
     }

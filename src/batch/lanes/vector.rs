@@ -1,13 +1,9 @@
-//! Matrices of vectors, one arm in each lane.
+//! Reads the caller's arrays into vectors, one arm in each lane.
 
-pub(super) use crate::arm::lane_rules::{RANGE, in_range, nearer_zero};
-
-use crate::batch::Operand;
+use crate::arm::lane_rules::nearer_zero;
+use crate::batch::{Arms, Operand};
 use crate::kernel::{MOST_LANES, Vector};
 use crate::runtime::{Simd, prefetch};
-
-/// The first arm of a group, and the last that exists.
-pub(super) type Arms = (usize, usize);
 
 #[inline(always)]
 pub fn least_in_magnitude<S: Simd>(values: &[Vector<S>]) -> Vector<S> {
@@ -56,7 +52,7 @@ impl<'a, S: Simd> Reader<'a, S> {
 /// The numbers that `value` gives the arms of a group.
 #[inline(always)]
 pub fn by_arm<S: Simd>(simd: S, arms: Arms, value: impl Fn(usize) -> f64) -> Vector<S> {
-    Vector::by_lane(simd, |lane| value(arms.1.min(arms.0 + lane)))
+    Vector::by_lane(simd, |lane| value(arms.last.min(arms.first + lane)))
 }
 
 /// Reads a `rows × cols` operand into `out`, transposed, with its columns `stride` apart.
@@ -65,7 +61,8 @@ pub fn load<S: Simd>(
     simd: S,
     operand: &Operand,
     arms: Arms,
-    (rows, cols): (usize, usize),
+    rows: usize,
+    cols: usize,
     out: &mut [Vector<S>],
     stride: usize,
 ) {
@@ -101,7 +98,7 @@ pub(super) struct Ahead(*const f64);
 impl Ahead {
     #[inline(always)]
     pub fn of<S: Simd>(operand: &Operand, arms: Arms) -> Self {
-        Self(operand.grid.data.as_ptr().wrapping_add(operand.axes.offset(arms.0 + S::LANES)))
+        Self(operand.grid.data.as_ptr().wrapping_add(operand.axes.offset(arms.first + S::LANES)))
     }
 
     /// Asks for the numbers that will fill vector `k`, if the arms are contiguous.

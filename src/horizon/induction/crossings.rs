@@ -3,6 +3,7 @@
 use super::{Doubt, Induction, Insertion};
 use crate::answer::{Witness, accuracy};
 use crate::arm::{ByEarning, RESOURCE, REWARD};
+use std::ops::Range;
 
 /// A witness's advantages are this many times their errors, far beyond the input's rounding.
 const CLEAR: f64 = 1e3;
@@ -15,11 +16,8 @@ impl Induction {
     fn zero_between(&self, place: usize, [high, low]: [f64; 2]) -> Insertion {
         let scale = 1.0 / (low * self.weights[place - 1] - high * self.weights[place]);
         let shares = [low * scale, -high * scale];
-        Insertion {
-            place,
-            shares,
-            price: shares[0] * self.prices[place - 1] + shares[1] * self.prices[place],
-        }
+        let price = shares[0] * self.prices[place - 1] + shares[1] * self.prices[place];
+        Insertion { place, shares, price }
     }
 
     /// Where the advantage of state `i`, plus a `shift`, is zero before column `place`.
@@ -32,12 +30,14 @@ impl Induction {
     /// The index of state `i`, whose advantage is in doubt in the columns `first..end`, unless
     /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
     #[inline(always)]
-    pub fn index(
+    pub(super) fn index(
         &mut self,
         i: usize,
-        (first, end): (usize, usize),
-        [error, negligible]: [ByEarning<f64>; 2],
-        (promise, scale): (f64, f64),
+        Range { start: first, end }: Range<usize>,
+        error: ByEarning<f64>,
+        negligible: ByEarning<f64>,
+        promise: f64,
+        scale: f64,
     ) -> std::result::Result<f64, Doubt> {
         if first == self.columns || end == 0 {
             return Ok(if end == 0 { f64::INFINITY } else { f64::NEG_INFINITY });
@@ -75,7 +75,9 @@ impl Induction {
     /// The clearest pair of prices at which state `i` acts and then rests, if any is clear enough.
     #[cold]
     pub fn witness(&self, i: usize, error: ByEarning<f64>, scale: f64) -> Option<Witness> {
-        let (mut acting, mut best) = ((0.0, 0.0), (CLEAR, None));
+        // The clearest price so far at which it acts, and the clearest witness, each with its clarity.
+        let mut acting = (0.0, 0.0);
+        let mut best = (CLEAR, None);
         for column in 0..self.columns {
             let mut price = self.prices[column];
             let mut advantage = self.advantage(i, column);

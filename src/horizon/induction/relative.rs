@@ -17,13 +17,8 @@ impl Induction {
         let base = &self.values[least.unwrap_or(0) * self.stride..][..len];
         let base = memory::collect(base.iter().copied())?;
         // Columns of padding count for nothing, and neither does that of price 0.
-        let per_price = |column: usize| {
-            if column < self.columns && self.prices[column] != 0.0 {
-                1.0 / self.prices[column].abs()
-            } else {
-                0.0
-            }
-        };
+        let counts = |column: usize| column < self.columns && self.prices[column] != 0.0;
+        let per_price = |k: usize| if counts(k) { 1.0 / self.prices[k].abs() } else { 0.0 };
         let per_price = memory::collect((0..len).map(per_price))?;
         with_simd!(simd => subtract_base(simd, self, &base, &per_price));
         Ok(())

@@ -18,6 +18,9 @@ const FAR: f64 = 1e6;
 /// Settling is tried once it would need the advantages to be only this share as steep as at the end.
 const LIKELY_SLOPE: f64 = 0.5;
 
+/// A vector for each of the two states.
+type Pair<S> = [Vector<S>; 2];
+
 /// The advantage of one state is `reward − price·resource + pull·lead`.
 #[derive(Clone, Copy)]
 struct Advantage<S: Simd> {
@@ -38,7 +41,7 @@ struct Column<S: Simd> {
     price: Vector<S>,
     lead: Vector<S>,
     /// By state, at the step that is being taken.
-    advantages: [Vector<S>; 2],
+    advantages: Pair<S>,
     /// The reciprocal of a typical amount at this price.
     per_amount: Vector<S>,
 }
@@ -111,11 +114,7 @@ impl<S: Simd> Group<S> {
     /// Calls `store` with each step, from the last, and its indices by state. Returns the lanes
     /// whose indices are proven.
     #[inline(always)]
-    pub fn solve(
-        &mut self,
-        horizon: usize,
-        mut store: impl FnMut(usize, &[Vector<S>; 2]),
-    ) -> Mask<S> {
+    pub fn solve(&mut self, horizon: usize, mut store: impl FnMut(usize, &Pair<S>)) -> Mask<S> {
         let mut first = horizon;
         while first > 0 && self.sound.any() {
             if horizon - first == MOST_STEPS {
@@ -131,7 +130,7 @@ impl<S: Simd> Group<S> {
 
     /// Takes step `t` back. Returns its indices, and whether they hold for all earlier steps too.
     #[inline(never)]
-    fn step(&mut self, t: usize, is_last: bool) -> ([Vector<S>; 2], bool) {
+    fn step(&mut self, t: usize, is_last: bool) -> (Pair<S>, bool) {
         vectorized_as!(self.simd, {
             let zero = Vector::splat(self.simd, 0.0);
             let crossings = self.crossings();
@@ -295,10 +294,8 @@ impl<S: Simd> Group<S> {
     #[inline(always)]
     fn next_slopes(&self) -> [Vector<S>; 2] {
         let acting = self.arm.difference((1, 1), (0, 1));
-        [
-            self.at_rest.pull * self.slopes[0] - self.at_rest.resource,
-            acting.pull * self.slopes[1] - acting.resource,
-        ]
+        let above = self.at_rest.pull * self.slopes[0] - self.at_rest.resource;
+        [above, acting.pull * self.slopes[1] - acting.resource]
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 //! The high and the low parts of `B` are packed into separate vectors. A sum then gathers the
 //! rounding of its high part in its low part, and is put in order only at the end of a short run.
 
-use super::{MatMut, MatRef, gemm::pieces, tile::with_room};
+use super::{MatMut, MatRef, pieces, tile::with_room};
 use crate::kernel::real::{Double, Lane, Real, Vector};
 use crate::runtime::{Job, Result, Simd, with_simd};
 

@@ -5,7 +5,7 @@
 
 use super::tile::{Strided, multiply, pad, with_room, with_vectors};
 use super::tuning::{self, DEPTH, LINE, MOST_ROWS, Tile};
-use super::{MatMut, MatRef, vectors::subtract_from_row};
+use super::{MatMut, MatRef, pieces, vectors::subtract_from_row};
 use crate::kernel::real::Vector;
 use crate::runtime::{Job, Result, Simd, prefetch, with_simd};
 use std::ops::Range;
@@ -49,17 +49,6 @@ pub fn subtract_by_tiles(
             }
         }
         Ok(())
-    })
-}
-
-/// `0..len` in pieces of `size`, of which the last may be shorter.
-#[inline(always)]
-pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
-    let mut end = 0;
-    std::iter::from_fn(move || {
-        let start = end;
-        end = len.min(start + size);
-        (start < len).then_some(start..end)
     })
 }
 

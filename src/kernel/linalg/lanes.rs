@@ -63,7 +63,8 @@ pub fn solve_upper<S: Simd>(
     n: usize,
     b: &mut [Vector<S>],
     stride: usize,
-    (rows, columns): (usize, usize),
+    rows: usize,
+    columns: usize,
 ) {
     // A last row that has no partner is solved as it stands.
     for i in (0..rows / 2).rev().map(|pair| 2 * pair) {
@@ -82,7 +83,7 @@ pub fn solve_upper<S: Simd>(
 /// `targets[t] -= factors[t] · rows`, four rows to a pass. The rows start `stride` apart.
 #[inline(always)]
 pub fn subtract_combinations<S: Simd, const T: usize>(
-    targets: [&mut [Vector<S>]; T],
+    mut targets: [&mut [Vector<S>]; T],
     factors: [&[Vector<S>]; T],
     rows: &[Vector<S>],
     stride: usize,
@@ -91,7 +92,8 @@ pub fn subtract_combinations<S: Simd, const T: usize>(
     fn pass<S: Simd, const T: usize, const K: usize>(
         targets: &mut [&mut [Vector<S>]; T],
         factors: [&[Vector<S>]; T],
-        (rows, stride): (&[Vector<S>], usize),
+        rows: &[Vector<S>],
+        stride: usize,
         first: usize,
     ) {
         let n = targets[0].len();
@@ -114,17 +116,16 @@ pub fn subtract_combinations<S: Simd, const T: usize>(
             }
         }
     }
-    let mut targets = targets;
     let count = factors[0].len();
     let mut done = 0;
     while done + 4 <= count {
-        pass::<S, T, 4>(&mut targets, factors, (rows, stride), done);
+        pass::<S, T, 4>(&mut targets, factors, rows, stride, done);
         done += 4;
     }
     match count - done {
-        3 => pass::<S, T, 3>(&mut targets, factors, (rows, stride), done),
-        2 => pass::<S, T, 2>(&mut targets, factors, (rows, stride), done),
-        1 => pass::<S, T, 1>(&mut targets, factors, (rows, stride), done),
+        3 => pass::<S, T, 3>(&mut targets, factors, rows, stride, done),
+        2 => pass::<S, T, 2>(&mut targets, factors, rows, stride, done),
+        1 => pass::<S, T, 1>(&mut targets, factors, rows, stride, done),
         _ => {}
     }
 }

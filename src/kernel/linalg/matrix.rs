@@ -162,10 +162,8 @@ impl<'a, T: Real> MatRef<'a, T> {
 impl<'a, T: Real> MatMut<'a, T> {
     pub fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
         assert!(n <= stride && n * stride <= values.len());
-        Self(
-            MatRef { first: values.as_mut_ptr(), rows: n, cols: n, stride, life: PhantomData },
-            PhantomData,
-        )
+        let first = values.as_mut_ptr();
+        Self(MatRef { first, rows: n, cols: n, stride, life: PhantomData }, PhantomData)
     }
 
     /// The matrix whose rows follow each other in `values`.
@@ -235,18 +233,25 @@ impl<'a, T: Real> MatMut<'a, T> {
     /// Disjoint bands of `height` rows, each with its first row's number.
     pub fn bands(self, height: usize) -> impl Iterator<Item = (usize, Self)> + Send {
         let all = self.0;
-        let height = height.max(1);
-        (0..all.rows).step_by(height).map(move |at| {
-            (at, Self(all.block(at..all.rows.min(at + height), 0..all.cols), PhantomData))
-        })
+        let band = move |rows: Range<usize>| Self(all.block(rows, 0..all.cols), PhantomData);
+        pieces(all.rows, height.max(1)).map(move |rows| (rows.start, band(rows)))
     }
 
     /// Disjoint strips of `width` columns, each with its first column's number.
     pub fn strips(self, width: usize) -> impl Iterator<Item = (usize, Self)> + Send {
         let all = self.0;
-        let width = width.max(1);
-        (0..all.cols).step_by(width).map(move |at| {
-            (at, Self(all.block(0..all.rows, at..all.cols.min(at + width)), PhantomData))
-        })
+        let strip = move |cols: Range<usize>| Self(all.block(0..all.rows, cols), PhantomData);
+        pieces(all.cols, width.max(1)).map(move |cols| (cols.start, strip(cols)))
     }
+}
+
+/// `0..len` in pieces of `size`, of which the last may be shorter.
+#[inline(always)]
+pub fn pieces(len: usize, size: usize) -> impl Iterator<Item = Range<usize>> {
+    let mut end = 0;
+    std::iter::from_fn(move || {
+        let start = end;
+        end = len.min(start + size);
+        (start < len).then_some(start..end)
+    })
 }

@@ -30,7 +30,7 @@ pub(crate) use groups::Groups;
 pub(crate) use layout::{Layout, update_in_bands};
 pub use lu::{factor, solve};
 pub(crate) use lu::{solve_by, solve_transposed, solve_vector};
-pub(crate) use matrix::{Aligned, stride_for};
+pub(crate) use matrix::{Aligned, pieces, stride_for};
 pub use matrix::{Mat, MatMut, MatRef};
 pub(crate) use ordering::Ordering;
 pub(crate) use product::subtract_here;

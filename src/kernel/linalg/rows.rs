@@ -1,6 +1,6 @@
 //! The plain kernels, which go a row at a time and serve every number type.
 
-use super::{MatMut, MatRef, vectors::subtract_from_row};
+use super::{MatMut, MatRef, pieces, vectors::subtract_from_row};
 use crate::kernel::real::Real;
 use crate::runtime::{Job, Result};
 
@@ -21,15 +21,12 @@ pub fn subtract_by_rows<T: Real>(
 ) -> Result<()> {
     /// This many rows of a strip of `b` stay in cache while the rows of `c` pass.
     const DEPTH: usize = 128;
-    for start in (0..a.cols()).step_by(DEPTH) {
-        let depth = start..a.cols().min(start + DEPTH);
+    for depth in pieces(a.cols(), DEPTH) {
         let b = b.block(depth.clone(), 0..b.cols());
         for i in 0..c.rows() {
             // A row in wide floats takes as long as several ordinary steps.
             job.check_at(4 * i + 3)?;
-            let row = c.row(i);
-            let factors = &a.row(i)[depth.clone()];
-            subtract_from_row(row, factors, b);
+            subtract_from_row(c.row(i), &a.row(i)[depth.clone()], b);
         }
     }
     Ok(())
@@ -46,7 +43,8 @@ pub fn subtract_combination<T: Real>(row: &mut [T], factors: &[T], rows: MatRef<
         }
         let p = &rows.row(4 * k)[..len];
         let q = &rows.row(4 * k + 1)[..len];
-        let (r, s) = (&rows.row(4 * k + 2)[..len], &rows.row(4 * k + 3)[..len]);
+        let r = &rows.row(4 * k + 2)[..len];
+        let s = &rows.row(4 * k + 3)[..len];
         for j in 0..len {
             row[j] = row[j] - ((w * p[j] + x * q[j]) + (y * r[j] + z * s[j]));
         }

@@ -19,12 +19,8 @@ pub struct Spread<T> {
 impl<T: Real> Spread<T> {
     pub fn new(columns: usize) -> Result<Self> {
         let present = vec![0; columns.div_ceil(64)];
-        Ok(Self {
-            values: memory::zeros(columns)?,
-            present,
-            words: BinaryHeap::new(),
-            block: Vec::new(),
-        })
+        let values = memory::zeros(columns)?;
+        Ok(Self { values, present, words: BinaryHeap::new(), block: Vec::new() })
     }
 
     #[inline(always)]

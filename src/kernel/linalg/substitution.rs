@@ -5,7 +5,7 @@
 
 use super::tile::{Strided, Sums, multiply, pad, unpad, with_room, with_vectors};
 use super::tuning::{LINE, MOST_ROWS, Tile};
-use super::{MatMut, MatRef, gemm::pieces, transpose::transpose_scaled, triangular::Side};
+use super::{MatMut, MatRef, pieces, transpose::transpose_scaled, triangular::Side};
 use crate::kernel::real::Vector;
 use crate::runtime::{Result, Simd, prefetch, vectorized_as, with_simd};
 use std::hint::black_box;
@@ -73,17 +73,13 @@ fn solve_strip<S: Simd>(simd: S, lu: MatRef<f64>, side: Side, x: MatMut<f64>) {
         Side::Upper => (n - 1, -1, -stride, -x_stride),
         Side::Right => (0, stride, 1, x_stride),
     };
+    let corner = lu.as_ptr().wrapping_add(first * (lu.stride() + 1));
+    let unknown = x.view().as_ptr().cast_mut().wrapping_add(first * x.view().stride());
     let system = System {
-        triangle: Strided {
-            first: lu.as_ptr().wrapping_add(first * (lu.stride() + 1)),
-            step: across,
-        },
+        triangle: Strided { first: corner, step: across },
         down,
         has_diagonal: side == Side::Lower,
-        x: Strided {
-            first: x.view().as_ptr().cast_mut().wrapping_add(first * x.view().stride()),
-            step: x_step,
-        },
+        x: Strided { first: unknown, step: x_step },
     };
     // The unknowns that do not fill a tile come first, where they have no earlier terms.
     let height = Tile::of::<S>().rows;
@@ -114,9 +110,8 @@ impl System {
         let mut rows = [triangle.first; MOST_ROWS];
         for i in 0..height {
             // Seeing that the rows are evenly spaced, the compiler would add up each address anew.
-            rows[i] = black_box(
-                triangle.first.wrapping_offset((done + i.min(count - 1)) as isize * down),
-            );
+            let row = (done + i.min(count - 1)) as isize;
+            rows[i] = black_box(triangle.first.wrapping_offset(row * down));
         }
         let left = Strided { first: rows, step: triangle.step };
         let right = Strided { first: x.first.cast_const(), step: x.step };

@@ -21,9 +21,7 @@ fn random<T: Real>(rows: usize, cols: usize, diagonal: f64) -> Mat<T> {
 
 /// The largest entry of `target − a·b − rest`.
 fn residual<T: Real>(target: &Mat<T>, a: &Mat<T>, b: &Mat<T>, rest: Option<&Mat<T>>) -> f64 {
-    let target = target.view();
-    let a = a.view();
-    let b = b.view();
+    let [target, a, b] = [target, a, b].map(Mat::view);
     let mut worst: f64 = 0.0;
     for i in 0..target.rows() {
         for j in 0..target.cols() {
@@ -38,14 +36,13 @@ fn residual<T: Real>(target: &Mat<T>, a: &Mat<T>, b: &Mat<T>, rest: Option<&Mat<
 
 #[test]
 fn products_match_the_definition() {
-    let owner = JobState::new(Some(3), None);
-    let edges = SIZES.iter().flat_map(|&m| SIZES.iter().map(move |&n| (m, n)));
-    let shapes = edges.flat_map(|(m, n)| [1, 15, 16, 17, 33].map(|k| (m, n, k)));
+    let state = JobState::new(Some(3), None);
+    let shapes = shapes().flat_map(|(m, n)| [1, 15, 16, 17, 33].map(|k| (m, n, k)));
     for (m, n, k) in shapes.chain([(901, 50, 99), (150, 301, 99)]) {
         let a = random::<f64>(m, k, 0.0);
         let b = random(k, n, 0.0);
         let mut c = random(m, n, 0.0);
-        subtract_product(c.view_mut(), a.view(), b.view(), owner.job()).unwrap();
+        subtract_product(c.view_mut(), a.view(), b.view(), state.job()).unwrap();
         assert!(residual(&random(m, n, 0.0), &a, &b, Some(&c)) < 1e-13, "{m}×{n}×{k}");
     }
 }
@@ -66,13 +63,13 @@ fn dominant<T: Real>(n: usize, slack: f64) -> Mat<T> {
 }
 
 fn solves<T: Real>(sizes: &[usize]) {
-    let owner = JobState::new(Some(2), None);
+    let state = JobState::new(Some(2), None);
     for &n in sizes {
         let mut lu = dominant::<T>(n, n as f64);
         let mut x = random(n, n + 1, 0.0);
         let mut slack = vec![T::of(n as f64); n];
-        assert_eq!(factor(lu.view_mut(), &mut slack, owner.job()), Ok(None));
-        solve(lu.view(), x.view_mut(), owner.job()).unwrap();
+        assert_eq!(factor(lu.view_mut(), &mut slack, state.job()), Ok(None));
+        solve(lu.view(), x.view_mut(), state.job()).unwrap();
         let gap = residual(&random(n, n + 1, 0.0), &dominant(n, n as f64), &x, None);
         assert!(gap < 100.0 * T::UNIT, "order {n}: {gap}");
     }
@@ -80,19 +77,19 @@ fn solves<T: Real>(sizes: &[usize]) {
 
 #[test]
 fn a_nearly_singular_matrix_keeps_its_digits_and_a_singular_one_is_found() {
-    let owner = JobState::new(Some(2), None);
+    let state = JobState::new(Some(2), None);
     for n in SIZES {
         // The columns sum to 1e-40, so the solutions have sums that are known.
         let mut lu = dominant::<f64>(n, 0.0);
         let mut y = vec![1.0; n];
         let mut x = vec![[1e-40]; n];
-        assert_eq!(factor(lu.view_mut(), &mut vec![1e-40; n], owner.job()), Ok(None));
+        assert_eq!(factor(lu.view_mut(), &mut vec![1e-40; n], state.job()), Ok(None));
         solve_vector(lu.view(), &mut y);
         solve_transposed(lu.view(), &mut x);
         assert!((1e-40 * y.iter().sum::<f64>() / n as f64 - 1.0).abs() < 1e-14);
         assert!(x.iter().all(|[x]| (x - 1.0).abs() < 1e-14));
         let mut closed = dominant::<f64>(n, 0.0);
-        assert_eq!(factor(closed.view_mut(), &mut vec![0.0; n], owner.job()), Ok(Some(n - 1)));
+        assert_eq!(factor(closed.view_mut(), &mut vec![0.0; n], state.job()), Ok(Some(n - 1)));
     }
 }
 
@@ -105,7 +102,7 @@ fn dense_solves_leave_a_residual_of_rounding() {
 
 #[test]
 fn sparse_solves_leave_a_residual_of_rounding() {
-    let owner = JobState::new(Some(1), None);
+    let state = JobState::new(Some(1), None);
     let mut random = fastrand::Rng::with_seed(3);
     for n in [2, 63, 64, 65, 200] {
         let mut weights = Rows::default();
@@ -114,7 +111,7 @@ fn sparse_solves_leave_a_residual_of_rounding() {
             weights.end_row();
         }
         let mut factors = Factors::new();
-        assert_eq!(factors.factor(vec![0; n], |i| (weights.row(i), 0.1), n, owner.job()), Ok(None));
+        assert_eq!(factors.factor(vec![0; n], |i| (weights.row(i), 0.1), n, state.job()), Ok(None));
         let b: Vec<_> = (0..n).map(|_| [random.f64()]).collect();
         let mut x = b.clone();
         factors.solve(&mut x);
@@ -126,14 +123,14 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         factors.solve_transposed(&mut y);
         let both_ways: f64 = (0..n).map(|i| y[i] * b[i][0] - x[i][0]).sum();
         assert!(both_ways.abs() < 1e-10);
-        let singular = factors.factor(vec![1; n], |i| (weights.row(i), 0.0), n, owner.job());
+        let singular = factors.factor(vec![1; n], |i| (weights.row(i), 0.0), n, state.job());
         assert!(singular.unwrap().is_some());
     }
 }
 
 #[test]
 fn factoring_only_what_has_changed_gives_the_same_bits_as_factoring_afresh() {
-    let owner = JobState::new(Some(1), None);
+    let state = JobState::new(Some(1), None);
     let mut random = fastrand::Rng::with_seed(5);
     // Wide bands make dense blocks. The last variant of a row has other columns than the first two.
     for (n, band) in [(2, 1), (40, 1), (40, 3), (70, 12), (130, 129)] {
@@ -156,7 +153,7 @@ fn factoring_only_what_has_changed_gives_the_same_bits_as_factoring_afresh() {
                     read.set(read.get() + 1);
                     (variants[usize::from(chosen[i])].row(i), 0.1 + f64::from(chosen[i]))
                 };
-                assert_eq!(factors.factor(chosen.clone(), row, n, owner.job()), Ok(None));
+                assert_eq!(factors.factor(chosen.clone(), row, n, state.job()), Ok(None));
                 let mut x = vec![[1.0]; n];
                 factors.solve(&mut x);
                 let mut column = vec![[0.0]; n];
@@ -173,7 +170,7 @@ fn factoring_only_what_has_changed_gives_the_same_bits_as_factoring_afresh() {
 #[test]
 fn products_skip_only_zeros() {
     let n = 70;
-    let owner = JobState::new(Some(1), None);
+    let state = JobState::new(Some(1), None);
     let mut random = fastrand::Rng::with_seed(0);
     let shapes: [fn(usize, usize) -> bool; 5] = [
         |i, j| i <= j,
@@ -182,15 +179,13 @@ fn products_skip_only_zeros() {
         |i, j| i == 40 && j == 69,
         |_, _| false,
     ];
-    for (left, right) in
-        shapes.iter().flat_map(|left| shapes.iter().map(move |right| (left, right)))
-    {
+    for (left, right) in shapes.into_iter().flat_map(|left| shapes.map(|right| (left, right))) {
         let [mut a, mut b, mut c] = [(); 3].map(|()| Mat::<f64>::zeros(n, n).unwrap());
         for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
             a.view_mut().row(i)[j] = f64::from(left(i, j)) * f64::from(random.i8(..));
             b.view_mut().row(i)[j] = f64::from(right(i, j)) * f64::from(random.i8(..));
         }
-        subtract_product(c.view_mut(), a.view(), b.view(), owner.job()).unwrap();
+        subtract_product(c.view_mut(), a.view(), b.view(), state.job()).unwrap();
         for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
             let product: f64 = (0..n).map(|k| a.view().row(i)[k] * b.view().row(k)[j]).sum();
             assert_eq!(c.view().row(i)[j], -product);
@@ -229,13 +224,13 @@ fn a_transpose_is_exact_and_stays_in_its_block() {
 
 #[test]
 fn a_right_solve_undoes_the_product_and_stays_in_its_block() {
-    let owner = JobState::new(Some(2), None);
+    let state = JobState::new(Some(2), None);
     for (rows, n) in shapes() {
         let mut u = random::<f64>(n, n, 0.0);
         (0..n).for_each(|i| u.view_mut().row(i).iter_mut().for_each(|x| *x /= n as f64));
         let given = random::<f64>(rows + 2, n + 2, 0.0);
         let mut x = random(rows + 2, n + 2, 0.0);
-        solve_right(u.view(), x.view_mut().block(1..rows + 1, 1..n + 1), owner.job()).unwrap();
+        solve_right(u.view(), x.view_mut().block(1..rows + 1, 1..n + 1), state.job()).unwrap();
         for (i, j) in (1..=rows).flat_map(|i| (0..n).map(move |j| (i, j))) {
             let solved = &x.view().row(i)[1..];
             let again = solved[j] + (0..j).map(|k| solved[k] * u.view().row(k)[j]).sum::<f64>();
@@ -247,14 +242,14 @@ fn a_right_solve_undoes_the_product_and_stays_in_its_block() {
 
 #[test]
 fn products_and_left_solves_stay_in_their_blocks() {
-    let owner = JobState::new(Some(1), None);
+    let state = JobState::new(Some(1), None);
     for (rows, cols) in shapes() {
         let a = random::<f64>(rows, rows, 0.0);
         let b = random(rows, cols, 0.0);
         let mut c = random(rows + 2, cols + 2, 0.0);
         let mut block = c.view_mut().block(1..rows + 1, 1..cols + 1);
-        subtract_product(block.reborrow(), a.view(), b.view(), owner.job()).unwrap();
-        solve(a.view(), block, owner.job()).unwrap();
+        subtract_product(block.reborrow(), a.view(), b.view(), state.job()).unwrap();
+        solve(a.view(), block, state.job()).unwrap();
         assert_border_is_untouched(&c);
     }
 }
@@ -296,14 +291,14 @@ fn a_matrix_of_zeros_has_nothing_of_one_that_was_dropped() {
 
 /// The ordering of a symmetric pattern, and the entries of the factors that it really gives.
 fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
-    let owner = JobState::new(Some(1), None);
+    let state = JobState::new(Some(1), None);
     let mut pattern = Rows::default();
     let mut both_ways = vec![Vec::new(); n];
     for i in 0..n {
         links.iter().filter(|link| link.0 == i).for_each(|&(_, j)| pattern.push(j, ()));
         pattern.end_row();
     }
-    let ordering = Ordering::new(pattern, owner.job()).unwrap();
+    let ordering = Ordering::new(pattern, state.job()).unwrap();
     let mut sorted = ordering.states.clone();
     sorted.sort_unstable();
     assert!(sorted.into_iter().eq(0..n as u32));
@@ -311,7 +306,7 @@ fn ordered(n: usize, links: &[(usize, usize)]) -> (Ordering, f64) {
         both_ways[ordering.places[i] as usize].push((ordering.places[j] as usize, 1.0));
     }
     let mut factors = Factors::new();
-    factors.factor(vec![0; n], |i| (both_ways[i].iter().copied(), 1.0), n, owner.job()).unwrap();
+    factors.factor(vec![0; n], |i| (both_ways[i].iter().copied(), 1.0), n, state.job()).unwrap();
     (ordering, factors.fill() as f64)
 }
 

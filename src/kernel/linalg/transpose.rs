@@ -1,6 +1,6 @@
 //! Transposing, a square of vectors at a time.
 
-use super::{MatMut, MatRef, gemm::pieces};
+use super::{MatMut, MatRef, pieces};
 use crate::kernel::real::{Lane, MOST_LANES, Real, Vector};
 use crate::runtime::{Simd, with_simd};
 

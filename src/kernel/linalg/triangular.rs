@@ -34,14 +34,13 @@ pub fn half(order: usize) -> usize {
 /// Solves on this thread.
 pub fn solve_here<T: Real>(lu: MatRef<T>, side: Side, mut b: MatMut<T>, job: Job) -> Result<()> {
     let n = lu.rows();
-    if side == Side::Right && b.rows() == 1 && n <= SHORT_ROW {
-        substitute_by_rows(lu, side, b);
-        return Ok(());
-    } else if n <= TRIANGLE
+    let is_short_row = side == Side::Right && b.rows() == 1 && n <= SHORT_ROW;
+    if n <= TRIANGLE
+        && !is_short_row
         && let (Some(lu), Some(b)) = (lu.typed::<f64>(), b.reborrow().typed::<f64>())
     {
         return substitute(lu, side, b);
-    } else if n <= LINE {
+    } else if n <= LINE || is_short_row {
         substitute_by_rows(lu, side, b);
         return Ok(());
     }

@@ -115,11 +115,6 @@ fn read_by_vectors<S: Simd>(simd: S, entries: &[f64], weights: &[f64]) -> Readin
     reading
 }
 
-#[inline(always)]
-fn joined<S: Simd>([a, b, c, d]: [Vector<S>; STRANDS]) -> Vector<S> {
-    (a + b) + (c + d)
-}
-
 /// `Σ weights[j]·(x[j] + shift)` over every `j` but `skipped`, in any number type.
 pub fn weighted_sum<T: Real, const W: usize>(
     weights: &[f64],
@@ -179,7 +174,8 @@ fn sum_by_vectors<S: Simd, const W: usize>(
     }
     let mut total = [0.0; W];
     for v in 0..vectors {
-        joined(sums[v]).write_first(&mut total[v * S::LANES..]);
+        let [a, b, c, d] = sums[v];
+        ((a + b) + (c + d)).write_first(&mut total[v * S::LANES..]);
     }
     total
 }

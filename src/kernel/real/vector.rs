@@ -210,11 +210,8 @@ mod tests {
             let larger = |a, b| for_arch!(arch, simd => Vector::splat(simd, a).larger_size(Vector::splat(simd, b)).lanes()[0]);
             for other in [0.0, -0.1, 1e300, f64::NEG_INFINITY] {
                 for nan in [f64::NAN, -f64::NAN] {
-                    assert!(
-                        larger(nan, other).is_nan() && larger(other, nan).is_nan(),
-                        "{:?}",
-                        arch.describe()
-                    );
+                    let is_kept = larger(nan, other).is_nan() && larger(other, nan).is_nan();
+                    assert!(is_kept, "{:?}", arch.describe());
                 }
             }
             for (a, b) in [(0.1, -0.3), (-0.3, 0.1), (0.0, 0.3)] {

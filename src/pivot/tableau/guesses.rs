@@ -15,6 +15,8 @@ const SPENT: usize = usize::MAX;
 pub(super) struct Guesses<T> {
     states: Vec<usize>,
     rows: Mat<T>,
+    /// How many columns the source kept when they were fetched.
+    width: usize,
     multipliers: Mat<T>,
     /// How many of the panel's pivots the rows have had.
     applied: usize,
@@ -27,13 +29,10 @@ impl<T: Real> Guesses<T> {
         // Fetching ahead gains nothing if only a few pivots are ever waiting.
         let worthwhile = deepest > MOST || source.side_by_side() > 1;
         let most = if worthwhile { MOST } else { 1 };
-        Ok(Self {
-            states: Vec::with_capacity(most),
-            rows: Mat::zeros(most, source.width())?,
-            multipliers: Mat::zeros(most, deepest)?,
-            applied: 0,
-            used: most,
-        })
+        let rows = Mat::zeros(most, source.width())?;
+        let multipliers = Mat::zeros(most, deepest)?;
+        let states = Vec::with_capacity(most);
+        Ok(Self { states, rows, width: 0, multipliers, applied: 0, used: most })
     }
 
     pub fn are_worthwhile(&self) -> bool {
@@ -68,37 +67,31 @@ impl<T: Real> Guesses<T> {
         self.used = 0;
         self.applied = 0;
         let count = self.states.len();
-        let width = source.width();
-        let rows = self.rows.view_mut().block(0..count, 0..width);
+        self.width = source.width();
+        let rows = self.rows.view_mut().block(0..count, 0..self.width);
         source.fetch(&self.states, rows, job)?;
-        self.apply(0..count, panel, width, job)?;
+        self.apply(0..count, panel, job)?;
         self.applied = panel.len();
         Ok(())
     }
 
     /// The row of a held state, up to date.
-    pub fn take(&mut self, state: usize, panel: &Panel<T>, width: usize, job: Job) -> Result<&[T]> {
+    pub fn take(&mut self, state: usize, panel: &Panel<T>, job: Job) -> Result<&[T]> {
         let spent = self.states.iter().take_while(|&&other| other == SPENT).count();
         let unused = spent..self.states.len();
         if panel.len() - self.applied >= CATCH_UP && unused.len() >= CATCH_UP {
-            self.apply(unused, panel, width, job)?;
+            self.apply(unused, panel, job)?;
             self.applied = panel.len();
         }
         let slot = self.states.iter().take_while(|&&other| other != state).count();
-        self.apply(slot..slot + 1, panel, width, job)?;
+        self.apply(slot..slot + 1, panel, job)?;
         self.states[slot] = SPENT;
         self.used += 1;
-        Ok(&self.rows.view().row(slot)[..width])
+        Ok(&self.rows.view().row(slot)[..self.width])
     }
 
-    fn apply(
-        &mut self,
-        slots: Range<usize>,
-        panel: &Panel<T>,
-        width: usize,
-        job: Job,
-    ) -> Result<()> {
-        let rows = self.rows.view_mut().block(slots, 0..width);
-        panel.apply(self.applied, rows, width, self.multipliers.view_mut(), job)
+    fn apply(&mut self, slots: Range<usize>, panel: &Panel<T>, job: Job) -> Result<()> {
+        let rows = self.rows.view_mut().block(slots, 0..self.width);
+        panel.apply(self.applied, rows, self.width, self.multipliers.view_mut(), job)
     }
 }

@@ -144,11 +144,11 @@ impl<'a, T: Real> Tableau<'a, T> {
         dropped[j] = source.keep() != Keep::All;
         let Some(layout) = source.layout() else {
             panel.push(j, j).copy_from_slice(&c[..source.width()]);
-            return guesses.take(j, panel, source.width(), job);
+            return guesses.take(j, panel, job);
         };
         let kept = layout.states();
         panel.push(j, layout.place(j)).iter_mut().zip(kept).for_each(|(x, &i)| *x = c[i]);
-        let row = guesses.take(j, panel, source.width(), job)?;
+        let row = guesses.take(j, panel, job)?;
         by_state.clear();
         by_state.resize(dropped.len(), T::zero());
         kept.iter().zip(row).filter(|&(&i, _)| !dropped[i]).for_each(|(&i, &x)| by_state[i] = x);

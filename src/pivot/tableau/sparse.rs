@@ -7,7 +7,7 @@ use crate::pivot::rules::SAMPLES;
 use crate::runtime::{Job, Phase, Result, memory, vectorized};
 
 /// Solves that share one pass over the factors: one cache line of doubles.
-const LANES: usize = 8;
+const TOGETHER: usize = 8;
 /// Entries of a row that are written together: one cache line.
 const RUN: usize = 8;
 
@@ -38,7 +38,7 @@ impl<'a, T: Real> Sparse<'a, T> {
     pub fn new(basis: Basis<'a, T>, plan: SparsePlan<'a>) -> Result<Self> {
         let ordering = plan.ordering;
         let chain = &basis.chain;
-        let form = &basis.chain.form;
+        let form = &chain.form;
         let n = form.states();
         let place = |state: usize| ordering.places[state] as usize;
         let mut factors_of_d = [Rows::default(), Rows::default()];
@@ -61,7 +61,7 @@ impl<'a, T: Real> Sparse<'a, T> {
             (0..EXTRA_ENTRIES).for_each(|_| rows.end_row());
         }
         let deepest = (plan.panel_depth)(n as f64, ordering.work) as usize;
-        let scratch = Mat::zeros(super::guesses::MOST.div_ceil(LANES), n * LANES)?;
+        let scratch = Mat::zeros(super::guesses::MOST.div_ceil(TOGETHER), n * TOGETHER)?;
         let signs = memory::collect(signs().take(n))?;
         Ok(Self { basis, plan, factors_of_d, deepest, scratch, signs })
     }
@@ -87,19 +87,19 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     }
 
     fn side_by_side(&self) -> usize {
-        LANES
+        TOGETHER
     }
 
     fn fetch(&mut self, states: &[usize], out: MatMut<T>, job: Job) -> Result<()> {
         job.enter(Phase::Solves);
-        let groups = states.len().div_ceil(LANES);
+        let groups = states.len().div_ceil(TOGETHER);
         let threads = job.threads_for(self.plan.solve_work * groups as f64).min(groups);
         let basis = &self.basis;
         let rows = &self.factors_of_d;
         let ordering = self.plan.ordering;
-        let work = out.bands(LANES).zip(self.scratch.view_mut().bands(1));
+        let work = out.bands(TOGETHER).zip(self.scratch.view_mut().bands(1));
         job.each(threads, work, |((first, mut out), (_, scratch)), _| {
-            let x = scratch.into_row(0).as_chunks_mut::<LANES>().0;
+            let x = scratch.into_row(0).as_chunks_mut::<TOGETHER>().0;
             let states = &states[first..][..out.rows()];
             let wanted: Vec<_> = states.iter().map(|&i| ordering.places[i] as usize).collect();
             vectorized!(basis.chain.sparse_factors().inverse_columns(&wanted, x));

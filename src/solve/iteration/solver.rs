@@ -44,7 +44,7 @@ pub type Marginals = ByEarning<Estimate>;
 
 /// One earning of one state's marginals, of one order.
 #[derive(Clone, Copy)]
-struct Entry {
+struct Marginal {
     order: usize,
     state: usize,
     earning: usize,
@@ -170,8 +170,8 @@ impl<'a, T: Real> InPrecision<'a, T> {
         Ok(margin)
     }
 
-    /// Whether an entry is zero in exact arithmetic.
-    fn is_exactly_zero(&mut self, entry: Entry, job: Job) -> Result<bool> {
+    /// Whether a marginal is zero in exact arithmetic.
+    fn is_exactly_zero(&mut self, marginal: Marginal, job: Job) -> Result<bool> {
         let exact = match &mut self.exact {
             Some(exact) => exact,
             None => {
@@ -180,13 +180,14 @@ impl<'a, T: Real> InPrecision<'a, T> {
                 self.exact.insert(Twin::new(self.problem.expansion(solving, Nudge::NONE, job)?))
             }
         };
-        let marginals = exact.marginals(&self.expansion.chain, &self.classes, entry.order, job)?;
-        Ok(marginals.is_some_and(|all| all[entry.state][entry.earning].is_zero()))
+        let Marginal { order, state, earning, .. } = marginal;
+        let found = exact.marginals(&self.expansion.chain, &self.classes, order, job)?;
+        Ok(found.is_some_and(|all| all[state][earning].is_zero()))
     }
 
-    /// Whether an entry that is not zero for the input as given may be due to that input's rounding.
-    fn is_due_to_rounding(&mut self, entry: Entry, job: Job) -> Result<bool> {
-        let Entry { order, state: i, earning: k, estimate } = entry;
+    /// Whether a marginal that is not zero for the input as given may be due to that input's rounding.
+    fn is_due_to_rounding(&mut self, marginal: Marginal, job: Job) -> Result<bool> {
+        let Marginal { order, state: i, earning: k, estimate } = marginal;
         let form = self.form();
         let may_be = !is_plain(estimate, order, self.expansion.marginal(order)[i][k + 2])
             && (form.arm.average || estimate.value.abs() <= MOST_ROUNDING * form.own(k, i));
@@ -202,12 +203,18 @@ impl<'a, T: Real> InPrecision<'a, T> {
         Ok(margin <= 1.0)
     }
 
-    /// Whether an entry counts as zero. `gap` is [`Self::least_gap`].
-    fn is_zero(&mut self, entry: Entry, gap: Option<f64>, zeros: Zeros, job: Job) -> Result<bool> {
-        let Entry { order, state: i, earning: k, estimate } = entry;
+    /// Whether a marginal counts as zero. `gap` is [`Self::least_gap`].
+    fn is_zero(
+        &mut self,
+        marginal: Marginal,
+        gap: Option<f64>,
+        zeros: Zeros,
+        job: Job,
+    ) -> Result<bool> {
+        let Marginal { order, state: i, earning: k, estimate } = marginal;
         let Some(gap) = gap.filter(|_| estimate != Estimate::ZERO) else { return Ok(true) };
         if estimate.is_nonzero() {
-            return Ok(zeros != Zeros::Exact && self.is_due_to_rounding(entry, job)?);
+            return Ok(zeros != Zeros::Exact && self.is_due_to_rounding(marginal, job)?);
         }
         let form = self.form();
         let size = estimate.value.abs();
@@ -226,7 +233,7 @@ impl<'a, T: Real> InPrecision<'a, T> {
         self.suspects_zeros = true;
         match zeros {
             Zeros::Evident => Ok(false),
-            Zeros::Proven | Zeros::Exact => self.is_exactly_zero(entry, job),
+            Zeros::Proven | Zeros::Exact => self.is_exactly_zero(marginal, job),
             Zeros::Guessed => Ok(true),
         }
     }
@@ -329,8 +336,8 @@ impl<T: Real> PolicySolver for InPrecision<'_, T> {
         for (place, i) in doubtful {
             let given = found[place];
             for k in EARNINGS {
-                let entry = Entry { order, state: i, earning: k, estimate: given[k] };
-                if self.is_zero(entry, gaps[k], zeros, job)? {
+                let marginal = Marginal { order, state: i, earning: k, estimate: given[k] };
+                if self.is_zero(marginal, gaps[k], zeros, job)? {
                     found[place][k] = Estimate::ZERO;
                 }
             }

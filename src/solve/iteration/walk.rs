@@ -2,7 +2,7 @@
 
 use super::rounds::Rounds;
 use super::{PolicySolver, Precisions, Zeros};
-use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, Span, accuracy};
+use crate::answer::{Better, Estimate, Path, RESOLUTION, Recorder, TestPrice, accuracy};
 use crate::arm::{ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::pivot::rules;
 use crate::runtime::{Job, Result, rank};
@@ -88,10 +88,10 @@ struct Finding {
     /// Whether some of their zeros are only likely.
     is_guessed: bool,
     /// If it is optimal there.
-    range: Option<Range>,
+    range: Option<OptimalRange>,
 }
 
-struct Range {
+struct OptimalRange {
     /// The lowest price at which it is still optimal, and one just below at which it is not.
     low: f64,
     below: f64,
@@ -163,7 +163,7 @@ impl<'a> Walk<'a> {
                 (advantages[i].order == 1 && !advantages[i].is_flat())
                     || problem.scales.same_moves[i]
             };
-            if let Some(Range { low, below, earning, unichain }) = range {
+            if let Some(OptimalRange { low, below, earning, unichain }) = range {
                 if low < here.price {
                     here.record_range(&advantages, low, earning, record);
                     job.reach(record.segments().min(n));
@@ -247,7 +247,7 @@ impl Position<'_> {
         solver: &mut dyn PolicySolver,
         advantages: &[Advantage],
         job: Job,
-    ) -> Result<Option<Range>> {
+    ) -> Result<Option<OptimalRange>> {
         let states = || advantages.iter().zip(&self.active).filter(|(a, _)| !a.is_flat());
         let turning = states().filter(|(a, acts)| a.g.is_nonzero() && (a.g.value > 0.0) != **acts);
         let first = turning.map(|(a, _)| a.crossing()).max_by(|a, b| a.value.total_cmp(&b.value));
@@ -271,7 +271,7 @@ impl Position<'_> {
         }
         let below = low - allowance(RESOLUTION, low).max(STEP * error);
         let unichain = solver.first_order() == 1;
-        Ok(self.earning(solver, job)?.map(|earning| Range { low, below, earning, unichain }))
+        Ok(self.earning(solver, job)?.map(|earning| OptimalRange { low, below, earning, unichain }))
     }
 
     fn earning(&self, solver: &mut dyn PolicySolver, job: Job) -> Result<Option<ByEarning<f64>>> {
@@ -291,17 +291,17 @@ impl Position<'_> {
     }
 }
 
-/// Whether rounding the input could have made the better action of `state` on a `span` of `path`.
+/// Whether rounding the input could have made the better action of `state` at a `test` price of `path`.
 /// `None` if no number type can tell.
 pub fn is_fragile(
     problem: &Problem,
     path: &Path,
     state: usize,
-    span: Span,
+    test: TestPrice,
     job: Job,
 ) -> Result<Option<bool>> {
-    let price = span.price / problem.scales.price_unit();
-    let active = path.policy(span.segment);
+    let price = test.price / problem.scales.price_unit();
+    let active = Better::policy(&path.better(test.segment));
     Precisions::new(problem).ask(&active, job, |solver| {
         let advantage = advantages(solver, problem, Zeros::Proven, job)?[state];
         let here = advantage.at(price);

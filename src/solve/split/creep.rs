@@ -11,7 +11,7 @@ use crate::runtime::{Result, memory};
 /// Policy iteration usually ends in fewer rounds than this.
 const USUAL_ROUNDS: usize = 4;
 /// Each round of creeping takes this many times more states along than the one before.
-const GROWTH: usize = 4;
+const STRIDE_GROWTH: usize = 4;
 
 pub(super) struct Creep<'a> {
     arm: &'a Censored,
@@ -101,9 +101,9 @@ impl Front {
             self.longest_stride = self.stride / 2;
             self.stride = 0;
         } else if is_late && is_steady {
-            self.stride = (GROWTH * self.stride.max(left)).min(self.longest_stride);
+            self.stride = (STRIDE_GROWTH * self.stride.max(left)).min(self.longest_stride);
         } else {
-            self.stride = self.stride.min(left * GROWTH);
+            self.stride = self.stride.min(left * STRIDE_GROWTH);
         }
         self.stride
     }

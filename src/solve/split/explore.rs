@@ -1,6 +1,6 @@
 //! Shares the ranges among the threads, as they keep being cut in two.
 
-use super::range::{Outcome, Range};
+use super::range::{Outcome, PriceRange};
 use super::switches::Found;
 use crate::runtime::{Job, Result, locked, memory};
 use std::sync::Mutex;
@@ -10,9 +10,9 @@ const SHARES: usize = 8;
 
 /// Works through all the ranges. Those that are left once cutting has taken the `budget` of
 /// nanoseconds are abandoned.
-pub fn explore(root: Range, budget: f64, job: Job) -> Result<Found> {
+pub fn explore(root: PriceRange, budget: f64, job: Job) -> Result<Found> {
     struct Shared<'a> {
-        waiting: Vec<Range<'a>>,
+        waiting: Vec<PriceRange<'a>>,
         found: Found,
         budget: f64,
     }

@@ -100,7 +100,9 @@ fn keep_hubs(arm: &Censored, keep: &mut [bool], active: &[bool]) -> Result<()> {
         let mut seen = memory::zeros::<bool>(arm.len())?;
         let mut waiting = vec![hub];
         let mut exits = 0;
-        while let Some(i) = waiting.pop().filter(|_| exits <= cost::HUB_LINKS) {
+        while exits <= cost::HUB_LINKS
+            && let Some(i) = waiting.pop()
+        {
             for (j, _) in arm.moves[usize::from(active[i])].row(i) {
                 match std::mem::replace(&mut seen[j], true) {
                     true => {}

@@ -85,7 +85,7 @@ fn switches(
     origin: f64,
     tolerances: &Tolerances,
 ) -> Option<Found> {
-    let mut active: Vec<bool> = path.first.iter().map(|&better| better == Better::Act).collect();
+    let mut active = Better::policy(&path.first);
     let mut switches = Vec::new();
     let mut changes = path.changes.iter().peekable();
     for (end, inside) in ends.into_iter().zip([false, true]) {

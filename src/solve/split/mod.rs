@@ -22,7 +22,7 @@ use crate::runtime::{Job, Result, Use, memory};
 use censored::{Amounts, Censored, SIZE};
 use cut::Cutter;
 use explore::explore;
-use range::{History, Range};
+use range::{History, PriceRange};
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -132,7 +132,8 @@ pub fn split(
     // A state that was left out for its constant advantage has no positive marginal resource.
     let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
     let history = History::new(size, wants_pcl && arm.len() == choices);
-    let root = Range::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, job)?;
+    let root =
+        PriceRange::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, job)?;
     let found = explore(root, budget, job)?;
     job.count(Use::Split, 1);
     job.count(Use::Gap, found.gaps.len());

@@ -12,12 +12,12 @@ use std::sync::Arc;
 
 /// Estimated crossings crowd at one end, so a cut keeps this share of the range from either. While
 /// the estimates prove right, as they do in a large tie, the share is squared, down to the least.
-const MARGIN: f64 = 0.25;
+const USUAL_MARGIN: f64 = 0.25;
 const LEAST_MARGIN: f64 = 1e-3;
 /// The median of this many estimates is near enough.
 const SAMPLE: usize = 1000;
 
-pub(super) struct Range<'a> {
+pub(super) struct PriceRange<'a> {
     pub tolerances: &'a Tolerances<'a>,
     arm: Arc<Censored>,
     ends: ByEnd<Arc<Cut>>,
@@ -41,17 +41,17 @@ pub(super) struct History {
 
 impl History {
     pub fn new(size: Size, pcl: bool) -> Self {
-        Self { size, margin: MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
+        Self { size, margin: USUAL_MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
     }
 }
 
 pub(super) enum Outcome<'a> {
     Done(Found),
     /// The two parts, and the nanoseconds that making them is worth.
-    Cut(ByEnd<Range<'a>>, f64),
+    Cut(ByEnd<PriceRange<'a>>, f64),
 }
 
-impl<'a> Range<'a> {
+impl<'a> PriceRange<'a> {
     pub fn states(&self) -> usize {
         self.arm.len()
     }
@@ -72,7 +72,7 @@ impl<'a> Range<'a> {
         if is_narrow {
             return self.finish(switches).map(Outcome::Done);
         }
-        if let Some(found) = self.lone_switch(&undecided)? {
+        if let Some(found) = self.lone_switch(&undecided) {
             return Ok(Outcome::Done(found));
         }
         self.history.switches = switches;
@@ -177,11 +177,10 @@ impl<'a> Range<'a> {
 
     /// Finishes a range in which just one state may switch. It does so at its crossing under either
     /// end's policy, if that is accurate enough.
-    fn lone_switch(&self, undecided: &[bool]) -> Result<Option<Found>> {
+    fn lone_switch(&self, undecided: &[bool]) -> Option<Found> {
         let mut open = (0..undecided.len()).filter(|&i| undecided[i]);
-        let (Some(i), None, [high, low]) = (open.next(), open.next(), &self.ends) else {
-            return Ok(None);
-        };
+        let (Some(i), None) = (open.next(), open.next()) else { return None };
+        let [high, low] = &self.ends;
         let state = self.arm.states[i];
         let sharp = |end: &Arc<Cut>| {
             let price = Some(end.crossing(i)).filter(|x| (low.price..=high.price).contains(x))?;
@@ -189,9 +188,9 @@ impl<'a> Range<'a> {
             (blur <= self.tolerances.most_blur(state, price))
                 .then(|| accuracy::reported(price, blur))
         };
-        let price = self.ends.iter().find_map(sharp).filter(|_| high.active[i] != low.active[i]);
-        let switches = memory::collect(price.map(|price| Switch { state, price, loose: true }))?;
-        Ok(price.map(|_| Found::new(switches, self.pcl_at_ends())))
+        let price = self.ends.iter().find_map(sharp)?;
+        let switch = Switch { state, price, loose: true };
+        (high.active[i] != low.active[i]).then(|| Found::new(vec![switch], self.pcl_at_ends()))
     }
 
     fn pcl_at_ends(&self) -> bool {
@@ -253,8 +252,11 @@ impl<'a> Range<'a> {
         let margin = self.history.margin;
         let part = |ends: ByEnd<&Arc<Cut>>| {
             let share = (ends[0].price - ends[1].price) / (high.price - low.price);
-            let margin =
-                if share < 1.1 * margin { (margin * margin).max(LEAST_MARGIN) } else { MARGIN };
+            let margin = if share < 1.1 * margin {
+                (margin * margin).max(LEAST_MARGIN)
+            } else {
+                USUAL_MARGIN
+            };
             let history = History { size, margin, ..self.history };
             Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, self.tolerances, job)
         };

@@ -8,8 +8,9 @@ import numpy as np
 from ..._arm.arguments import data_of
 from ..._arm.arm import Arm
 from ..._arm.assemble_actions import assemble_actions, by_action
-from ..._bridge import calls
+from ..._bridge import OWN_AXES, calls
 from ..._errors import ModelError, warn
+from ..._index.frameworks import INPUTS
 from ..._input.door import Door
 from ..._input.numbers import check, fault, is_sparse, real_array
 from . import stacking
@@ -20,7 +21,7 @@ DEEPEST = 16
 
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 # How many axes each argument has in one arm.
-_OWN_AXES = {"P0": 2, "P1": 2, "r0": 1, "r1": 1, "q0": 1, "q1": 1, "discount": 0}
+_OWN_AXES = dict(zip(INPUTS, OWN_AXES, strict=False))
 
 
 class Choices(NamedTuple):

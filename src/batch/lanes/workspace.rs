@@ -11,19 +11,19 @@ use crate::runtime::{Simd, vectorized_as};
 const SWEEP_LISTS: usize = 8;
 const DENSE_LISTS: usize = 6;
 
-pub(super) struct Room<S: Simd> {
+pub(super) struct Workspace<S: Simd> {
     pub simd: S,
     pub n: usize,
-    /// The lanes that are plain, between one division of the room and the next.
+    /// The lanes that are plain, between one division of the workspace and the next.
     pub plain: Mask<S>,
     vectors: Vec<Vector<S>>,
     masks: Vec<Mask<S>>,
 }
 
-/// What is left of the room.
-pub(super) struct Rest<'a, S: Simd>(S, &'a mut [Vector<S>]);
+/// The part of the workspace that has not been handed out.
+pub(super) struct Unused<'a, S: Simd>(S, &'a mut [Vector<S>]);
 
-impl<S: Simd> Room<S> {
+impl<S: Simd> Workspace<S> {
     /// For `n` states and lists of `width` entries; with a tableau if `dense`.
     #[inline(always)]
     pub fn new(simd: S, n: usize, width: usize, dense: bool) -> Self {
@@ -43,40 +43,40 @@ impl<S: Simd> Room<S> {
         &mut self,
         n: usize,
         width: usize,
-    ) -> (Sweep<'_, S>, Vectors<'_, S>, Rest<'_, S>) {
+    ) -> (Sweep<'_, S>, Vectors<'_, S>, Unused<'_, S>) {
         let plain = self.plain;
-        let mut rest = Rest(self.simd, &mut self.vectors[..]);
+        let mut unused = Unused(self.simd, &mut self.vectors[..]);
         let sweep = Sweep {
-            distance: rest.take(width),
-            unsettled: rest.take(width),
-            index: rest.take(width),
+            distance: unused.take(width),
+            unsettled: unused.take(width),
+            index: unused.take(width),
             chosen: &mut self.masks[..n],
         };
         let vectors = Vectors {
             n,
-            point: rest.take(width),
-            ray: rest.take(width),
-            c: rest.take(width),
-            error: rest.take(width),
-            side: rest.take(width),
+            point: unused.take(width),
+            ray: unused.take(width),
+            c: unused.take(width),
+            error: unused.take(width),
+            side: unused.take(width),
             plain,
         };
-        (sweep, vectors, rest)
+        (sweep, vectors, unused)
     }
 
-    /// Solves arms that have been read. An observer's entry is of the value from the distribution
-    /// `observed`. This is a function of its own, so that it is compiled once.
+    /// Solves arms that have been read. Unless `observed` is empty, an observer's entry is of the value
+    /// from that distribution. This is a function of its own, so that it is compiled once.
     #[inline(never)]
     pub fn prepare(
         &mut self,
         stages: &Stages<S>,
         width: usize,
-        observed: Option<&[Vector<S>]>,
+        observed: &[Vector<S>],
     ) -> Start<S> {
         vectorized_as!(self.simd, {
             let n = self.n;
-            let (_, mut v, mut rest) = self.divide(n, width);
-            let mut group = rest.group(n, width);
+            let (_, mut v, mut unused) = self.divide(n, width);
+            let mut group = unused.group(n, width);
             group.copy_matrices(stages, observed);
             group.prepare(&mut v, stages);
             group.start(&v, stages.sizes)
@@ -84,12 +84,10 @@ impl<S: Simd> Room<S> {
     }
 }
 
-impl<'a, S: Simd> Rest<'a, S> {
+impl<'a, S: Simd> Unused<'a, S> {
     #[inline(always)]
     fn take(&mut self, len: usize) -> &'a mut [Vector<S>] {
-        let (taken, rest) = std::mem::take(&mut self.1).split_at_mut(len);
-        self.1 = rest;
-        taken
+        self.1.split_off_mut(..len).expect("the workspace was made to fit")
     }
 
     #[inline(always)]
@@ -108,7 +106,7 @@ impl<'a, S: Simd> Rest<'a, S> {
         }
     }
 
-    /// The source for a group that has been solved in this room.
+    /// The source for a group that has been solved in this workspace.
     #[inline(always)]
     pub fn into_dense(
         mut self,
