@@ -37,6 +37,7 @@ pub const RESOURCE: usize = 1;
 pub const EARNINGS: ByEarning<usize> = [REWARD, RESOURCE];
 
 /// What `make` gives for each action, unless it fails.
+#[inline(always)]
 pub fn by_action<T>(mut make: impl FnMut(usize) -> Result<T>) -> Result<ByAction<T>> {
     Ok([make(0)?, make(1)?])
 }

@@ -31,9 +31,9 @@ pub fn rounding_unit<T: Real>(promise: f64) -> f64 {
 }
 
 /// A pivot that has just been made.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Pivot {
-    /// Counted from 1.
+    /// Counted from 1. It seeds the errors that the pivot adds to the probes.
     pub number: usize,
     pub state: usize,
     /// How far it moved the advantage of that state.
@@ -124,7 +124,7 @@ impl Probes {
         let mut rows = self.rows.view_mut().block(0..PROBES, first..first + len);
         let probes =
             [rows.take_row(len), rows.take_row(len), rows.take_row(len), rows.take_row(len)];
-        let (number, multiples) = pivot.map_or((0, 0.0), |x| (x.number - 1, x.multiples));
+        let Pivot { number, multiples, .. } = pivot.unwrap_or_default();
         let draws = [&Draws::fresh(0, number)[..len], &Draws::fresh(1, number)[..len]];
         let multiples = zero.same(1.0 + multiples);
         let unit = zero.same(self.unit);
