@@ -71,9 +71,10 @@ impl<'a> Problem<'a> {
         job: Job,
     ) -> Result<Expansion<'s, T>> {
         let graph = self.arm.average.then(|| once(&self.graph, || Graph::new(self.arm, job)));
+        let graph = graph.transpose()?;
         // Not centred, so that sizes bound what the input's rounding can do too.
         let form = StageForm::new(self.arm, &self.scales, None, nudge, job)?;
-        Expansion::new(form, solving, graph.transpose()?, job)
+        Expansion::new(form, solving, graph, job)
     }
 
     pub fn rarest_event(&self, job: Job) -> Result<f64> {

@@ -41,7 +41,7 @@ impl Programme {
         let mut weight = 1.0;
         // By state: its row at this step, and at the next.
         let mut now = memory::filled(UNREACHED, n)?;
-        let mut next = now.clone();
+        let mut next = memory::filled(UNREACHED, n)?;
         for (row, &count) in now.iter_mut().zip(place.part(span.start)) {
             *row = if count > 0.0 { linear.add_row(count)? } else { UNREACHED };
         }
