@@ -46,7 +46,7 @@ pub fn with_decisions<R>(
         (1..last).for_each(|_| lengths.extend_from_within(..n));
     }
     let push_move = |side: &mut Written, action: &Action, i: usize| {
-        let earned = [action.rewards.at(i, 0), action.resources.at(i, 0)];
+        let earned = action.earned(i);
         let Clock::Rate(rate) = clock else { return side.push_copy(action.matrix, i, n, earned) };
         let moves = || action.matrix.entries(i, n).map(|(j, rate)| (j, rate * lengths[i]));
         let stays = (i, 1.0 - (outflow(action, i, n) + rate) * lengths[i]);
@@ -67,7 +67,7 @@ pub fn with_decisions<R>(
             taking.push([], [0.0; 2], false)?;
         }
         // A pass has the amounts that lie beyond it, which gives each decision its scale.
-        let beyond = from(a + 1).map(|x| [x.rewards.at(i, 0), x.resources.at(i, 0)]);
+        let beyond = from(a + 1).map(|action| action.earned(i));
         match beyond.reduce(|most, x| [most[0].max(x[0]), most[1].max(x[1])]) {
             None => passing.push([], [0.0; 2], false)?,
             Some(_) if a + 1 == last => push_move(&mut passing, &actions[last], i)?,

@@ -179,6 +179,11 @@ impl Action<'_> {
         self.allowed.is_none_or(|allowed| allowed.at(i, 0) != 0.0)
     }
 
+    #[inline(always)]
+    pub fn earned(&self, i: usize) -> ByEarning<f64> {
+        [self.rewards.at(i, 0), self.resources.at(i, 0)]
+    }
+
     /// Row `i` of `n` of its probabilities, made to sum to 1.
     pub fn chances(&self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> {
         let sum: f64 = self.matrix.stored(i, n).iter().sum();

@@ -218,8 +218,7 @@ impl Model<'_> {
         let fault = |name, value: f64, rule: &str| Err(Error::value(name, &[i], value, rule));
         let r1 = if matches!(self.actions[0].matrix, Matrix::Identity) { "r" } else { "r1" };
         for action in (0..2).filter(|&action| self.allows(action, i)) {
-            let reward = self.actions[action].rewards.at(i, 0);
-            let resource = self.actions[action].resources.at(i, 0);
+            let [reward, resource] = self.actions[action].earned(i);
             if !reward.is_finite() {
                 let kind =
                     if reward.is_nan() { FaultKind::Value } else { FaultKind::InfiniteReward };

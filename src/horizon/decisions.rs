@@ -82,8 +82,7 @@ fn push(
             Side::Takes(a) => {
                 let action = &step.actions[a];
                 table.rows.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;
-                [earned[0][k], earned[1][k]] =
-                    [action.rewards, action.resources].map(|x| x.at(i, 0));
+                [earned[0][k], earned[1][k]] = action.earned(i);
             }
         }
     }

@@ -74,7 +74,7 @@ fn expand(
                 own.push([], [0.0; 2], false)?;
                 continue;
             }
-            let mut reward = action.rewards.at(i, 0);
+            let [mut reward, resource] = action.earned(i);
             if is_last {
                 let later = action.chances(i, n).map(|(j, chance)| chance * terminal[j]);
                 reward += step.discount * later.sum::<f64>();
@@ -83,7 +83,7 @@ fn expand(
             let sum: f64 = action.matrix.stored(i, n).iter().sum();
             let onward = action.matrix.entries(i, n).map(|(j, p)| ((t + 1) * n + j, kept * p));
             let row = onward.chain([(end, (1.0 - kept) * sum)]);
-            own.push(row.filter(|x| x.1 != 0.0), [reward, action.resources.at(i, 0)], true)?;
+            own.push(row.filter(|x| x.1 != 0.0), [reward, resource], true)?;
         }
     }
     own.push([(end, 1.0)], [0.0; 2], a == 0).map(|()| own)

@@ -85,7 +85,7 @@ impl Kinds {
                 } else {
                     self.add_row(n, action.matrix.entries(i, n), taken == a)?
                 };
-                let (reward, resource) = (action.rewards.at(i, 0), action.resources.at(i, 0));
+                let [reward, resource] = action.earned(i);
                 self.counted &= resource == taken as f64;
                 self.choices.push(Choice { reward, resource, row });
             }
