@@ -70,7 +70,7 @@ impl Programme {
     }
 
     fn size(&self) -> (usize, usize) {
-        self.arms.size
+        (self.arms.width, self.arms.entries)
     }
 
     fn amounts(&self, py: Python) -> PyResult<(Flat<f64>, Flat<f64>)> {

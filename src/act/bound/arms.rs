@@ -4,6 +4,7 @@ use crate::arm::Action;
 use crate::batch::Batch;
 use crate::kernel::Rows;
 use crate::runtime::{Job, Result, memory};
+use std::ops::Range;
 
 /// A *choice* is one action in one state.
 #[derive(Clone, Copy)]
@@ -24,8 +25,9 @@ impl Choice {
 pub(super) struct Place {
     pub states: usize,
     pub actions: usize,
-    /// The states of the arms before it.
+    /// The states of the arms before it, and their choices at one step.
     pub first_state: usize,
+    width_before: usize,
     first_choice: usize,
     /// From one step's choices to the next's; 0 if all steps have the same.
     stride: usize,
@@ -43,6 +45,11 @@ impl Place {
         self.first_choice + t * self.stride
     }
 
+    /// Where it lies in a table of so many `steps`.
+    pub fn in_table(self, steps: usize) -> Range<usize> {
+        steps * self.width_before..steps * (self.width_before + self.width())
+    }
+
     /// Its part of a list that is by state of all arms.
     pub fn part(self, by_state: &[f64]) -> &[f64] {
         &by_state[self.first_state..][..self.states]
@@ -58,7 +65,8 @@ pub struct Programme {
     pub(super) rows: Rows<f64>,
     pub(super) states: usize,
     /// The choices at the first step, and the entries of their rows.
-    pub size: (usize, usize),
+    pub width: usize,
+    pub entries: usize,
 }
 
 impl Programme {
@@ -76,10 +84,12 @@ impl Programme {
         memory::grow(&mut self.places, steps[0].count())?;
         let mut own = Vec::new();
         for k in 0..steps[0].count() {
-            let first_state = self.states;
+            let Self { states: first_state, width: width_before, .. } = *self;
             let first_choice = self.choices.len();
-            self.places.push(Place { states, actions, first_state, first_choice, stride });
+            let place = Place { states, actions, first_state, width_before, first_choice, stride };
+            self.places.push(place);
             self.states += states;
+            self.width += place.width();
             for batch in steps {
                 own.clear();
                 own.extend((0..actions).map(|a| batch.action_of(a, k)));
@@ -89,8 +99,8 @@ impl Programme {
                     own.iter().try_for_each(|action| self.add_choice(action, i, states))?;
                 }
             }
-            for k in (first_choice..).take(states * actions) {
-                self.size = (self.size.0 + 1, self.size.1 + self.rows.slices(k).0.len());
+            for k in (first_choice..).take(place.width()) {
+                self.entries += self.rows.row(k).count();
             }
         }
         Ok(())
@@ -101,7 +111,7 @@ impl Programme {
             self.choices.push(Choice { reward: f64::NEG_INFINITY, resource: 0.0 });
             return self.rows.push_row([]);
         }
-        let [reward, resource] = [action.rewards, action.resources].map(|x| x.at(i, 0));
+        let [reward, resource] = action.earned(i);
         self.choices.push(Choice { reward, resource });
         self.rows.push_row(action.chances(i, states))
     }

@@ -31,7 +31,8 @@ impl Pass<'_> {
         let n = place.states;
         let steps = self.span.prices.len();
         self.slopes.make_room(n, self.span.discounts)?;
-        let (mut end, mut largest) = (steps, 0f64);
+        let mut end = steps;
+        let mut largest = 0f64;
         for t in (first_mixed..steps).rev() {
             job.check_after(place.width() * (end - t), &mut self.unchecked)?;
             vectorized!(for i in 0..n {

@@ -20,18 +20,14 @@ pub struct Linear {
     pub values: Vec<f64>,
     /// By row: what it must add up to. The steps' budgets are left at 0.
     pub sums: Vec<f64>,
-    /// Where in that table the arm that is being added begins.
-    first_place: usize,
 }
 
 impl Programme {
     /// The span's prices and softness play no part.
     pub fn linear(&self, span: Span, job: Job) -> Result<Linear> {
-        let steps = span.discounts.len();
-        let mut linear = Linear { sums: memory::zeros(steps)?, ..Linear::default() };
+        let mut linear = Linear { sums: memory::zeros(span.discounts.len())?, ..Linear::default() };
         for &place in &self.places {
             self.add_arm(&mut linear, span, place, job)?;
-            linear.first_place += steps * place.width();
         }
         Ok(linear)
     }
@@ -67,7 +63,7 @@ impl Programme {
                         linear.add_entry(next[j], -chance)?;
                     }
                 }
-                let at = linear.first_place + t * place.width() + a * n + i;
+                let at = place.in_table(span.discounts.len()).start + t * place.width() + a * n + i;
                 linear.end_variable(weight * (choice.reward + later), at)?;
             }
             std::mem::swap(&mut now, &mut next);

@@ -104,20 +104,12 @@ impl Programme {
         let mut occupancy = self.table(size)?;
         let mut end = memory::zeros(self.states)?;
         let mut parts = self.blank_parts(steps, 0)?;
-        let mut skipped = 0;
-        let given = self.groups().map(|places| {
-            let own = weights.map(|table| &table[skipped * span.prices.len()..]);
-            skipped += places.iter().map(|place| place.width()).sum::<usize>();
-            own
-        });
         let outputs = self.divided(&mut occupancy, size).zip(self.divided(&mut end, |x| x.states));
-        let items = parts.iter_mut().zip(given).zip(outputs);
-        self.by_group(span, items, job, |pass, place, item, job| {
-            let ((part, weights), (occupancy, end)) = item;
+        let items = parts.iter_mut().zip(outputs);
+        self.by_group(span, items, job, |pass, place, (part, (occupancy, end)), job| {
             pass.backward(place, job)?;
             if let Some(weights) = weights {
-                let own = weights.split_off(..span.prices.len() * place.width());
-                pass.adopt(place, own.expect("the table covers the span"));
+                pass.adopt(place, &weights[place.in_table(span.prices.len())]);
             }
             pass.forward(place, steps, part, job)?;
             pass.write_occupancy(place, taken(occupancy, size(place)));
@@ -179,7 +171,7 @@ impl Programme {
         job: Job,
         task: impl Fn(&mut Pass, Place, &mut I, Job) -> Result<()> + Sync,
     ) -> Result<()> {
-        let threads = job.threads_for((self.size.1 * span.prices.len()) as f64 * ENTRY_WORK);
+        let threads = job.threads_for((self.entries * span.prices.len()) as f64 * ENTRY_WORK);
         job.each(threads, self.groups().zip(items), |(places, mut item), job| {
             let mut pass = Pass::new(self, span, places)?;
             places.iter().try_for_each(|&place| task(&mut pass, place, &mut item, job))

@@ -115,8 +115,7 @@ impl<'a> Pass<'a> {
     ) -> Result<()> {
         let n = place.states;
         let width = place.width();
-        let arms = self.arms;
-        let span = self.span;
+        let Self { arms, span, .. } = *self;
         self.counts[..n].copy_from_slice(place.part(span.start));
         self.counts[n..][..steps * n].fill(0.0);
         let mut weight = 1.0;
