@@ -60,10 +60,6 @@ impl<T: Real> Source<T> for Dense<T> {
         self.columns.as_ref()
     }
 
-    fn width(&self) -> usize {
-        self.layout().map_or(self.table.view().cols(), Layout::len)
-    }
-
     fn depth(&self) -> usize {
         self.depth
     }
@@ -97,7 +93,7 @@ impl<T: Real> Source<T> for Dense<T> {
 
     fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>> {
         job.enter(Phase::Compaction);
-        let old_width = self.width();
+        let old_width = panel.width;
         let mut swaps = Vec::new();
         if self.keep != Keep::All {
             for pivot in &mut panel.pivots {
@@ -109,16 +105,15 @@ impl<T: Real> Source<T> for Dense<T> {
                 }
             }
         }
-        panel.swap_columns(&swaps);
-        panel.update_samples(self.width());
+        panel.drop_columns(&swaps);
+        panel.update_samples();
 
         job.enter(Phase::Update);
-        let width = self.width();
         let panel = &*panel;
         let live = self.table.view_mut().block(0..self.rows.len(), 0..old_width);
-        update_in_bands(live, panel.len(), width, job, |_, mut band, multipliers, job| {
+        update_in_bands(live, panel.len(), panel.width, job, |_, mut band, multipliers, job| {
             (0..band.rows()).for_each(|i| swap_all(band.row(i), &swaps));
-            panel.apply(0, band, width, multipliers, job)
+            panel.apply(0, band, multipliers, job)
         })?;
         Ok(Absorbed::Applied)
     }

@@ -15,8 +15,6 @@ const SPENT: usize = usize::MAX;
 pub(super) struct Guesses<T> {
     states: Vec<usize>,
     rows: Mat<T>,
-    /// How many columns the source kept when they were fetched.
-    width: usize,
     multipliers: Mat<T>,
     /// How many of the panel's pivots the rows have had.
     applied: usize,
@@ -24,15 +22,15 @@ pub(super) struct Guesses<T> {
 }
 
 impl<T: Real> Guesses<T> {
-    pub fn new(source: &dyn Source<T>) -> Result<Self> {
+    pub fn new(source: &dyn Source<T>, width: usize) -> Result<Self> {
         let deepest = source.deepest();
         // Fetching ahead gains nothing if only a few pivots are ever waiting.
         let worthwhile = deepest > MOST || source.side_by_side() > 1;
         let most = if worthwhile { MOST } else { 1 };
-        let rows = Mat::zeros(most, source.width())?;
+        let rows = Mat::zeros(most, width)?;
         let multipliers = Mat::zeros(most, deepest)?;
         let states = Vec::with_capacity(most);
-        Ok(Self { states, rows, width: 0, multipliers, applied: 0, used: most })
+        Ok(Self { states, rows, multipliers, applied: 0, used: most })
     }
 
     pub fn are_worthwhile(&self) -> bool {
@@ -67,9 +65,7 @@ impl<T: Real> Guesses<T> {
         self.used = 0;
         self.applied = 0;
         let count = self.states.len();
-        self.width = source.width();
-        let rows = self.rows.view_mut().block(0..count, 0..self.width);
-        source.fetch(&self.states, rows, job)?;
+        source.fetch(&self.states, self.rows.view_mut().block(0..count, 0..panel.width), job)?;
         self.apply(0..count, panel, job)?;
         self.applied = panel.len();
         Ok(())
@@ -87,11 +83,11 @@ impl<T: Real> Guesses<T> {
         self.apply(slot..slot + 1, panel, job)?;
         self.states[slot] = SPENT;
         self.used += 1;
-        Ok(&self.rows.view().row(slot)[..self.width])
+        Ok(&self.rows.view().row(slot)[..panel.width])
     }
 
     fn apply(&mut self, slots: Range<usize>, panel: &Panel<T>, job: Job) -> Result<()> {
-        let rows = self.rows.view_mut().block(slots, 0..self.width);
-        panel.apply(self.applied, rows, self.width, self.multipliers.view_mut(), job)
+        let rows = self.rows.view_mut().block(slots, 0..panel.width);
+        panel.apply(self.applied, rows, self.multipliers.view_mut(), job)
     }
 }

@@ -37,8 +37,6 @@ trait Source<T: Real> {
     fn layout(&self) -> Option<&Layout> {
         None
     }
-    /// How many columns are kept.
-    fn width(&self) -> usize;
     /// How many pivots to delay: now, and at the most.
     fn depth(&self) -> usize;
     fn deepest(&self) -> usize {
@@ -86,14 +84,15 @@ impl<'a, T: Real> Tableau<'a, T> {
         keep: Keep,
         job: Job,
     ) -> Result<Self> {
+        let width = basis.chain.form.states() + EXTRA_ENTRIES;
         let mut source: Box<dyn Source<T> + 'a> = match sparse {
             Some(plan) => Box::new(sparse::Sparse::new(basis, plan)?),
             None => Box::new(dense::Dense::new(&{ basis }, keep, job)?),
         };
-        let mut panel = Panel::new(source.deepest(), source.width())?;
+        let mut panel = Panel::new(source.deepest(), width)?;
         source.sample(panel.samples.view_mut(), job)?;
-        let guesses = Guesses::new(source.as_ref())?;
-        let dropped = vec![false; source.width()];
+        let guesses = Guesses::new(source.as_ref(), width)?;
+        let dropped = vec![false; width];
         Ok(Self { source, dropped, panel, guesses, by_state: Vec::new() })
     }
 
@@ -143,7 +142,7 @@ impl<'a, T: Real> Tableau<'a, T> {
         }
         dropped[j] = source.keep() != Keep::All;
         let Some(layout) = source.layout() else {
-            panel.push(j, j).copy_from_slice(&c[..source.width()]);
+            panel.push(j, j).copy_from_slice(&c[..dropped.len()]);
             return guesses.take(j, panel, job);
         };
         let kept = layout.states();

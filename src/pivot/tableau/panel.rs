@@ -10,6 +10,8 @@ pub(super) struct Panel<T> {
     /// Above the diagonal, entry `(s, t)` is `c` of pivot `s` at the state of pivot `t`.
     triangle: Mat<T>,
     pub pivots: Vec<Delayed>,
+    /// How many columns the tableau still keeps.
+    pub width: usize,
     /// Sums of all the rows of the tableau, with random signs, before these pivots. An entry is
     /// about as large as the length of that column.
     pub samples: Mat<T>,
@@ -28,6 +30,7 @@ impl<T: Real> Panel<T> {
             rows: Mat::zeros(depth, width)?,
             triangle: Mat::zeros(depth, depth)?,
             pivots: Vec::with_capacity(depth),
+            width,
             samples: Mat::zeros(SAMPLES, width)?,
         })
     }
@@ -58,34 +61,28 @@ impl<T: Real> Panel<T> {
         self.rows.view_mut().into_row(t)
     }
 
-    /// Exchanges columns, in order, as the tableau is about to.
-    pub fn swap_columns(&mut self, swaps: &[(usize, usize)]) {
+    /// Exchanges columns in order, as the tableau is about to, and drops one for each exchange.
+    pub fn drop_columns(&mut self, swaps: &[(usize, usize)]) {
         (0..self.len()).for_each(|t| swap_all(self.rows.view_mut().row(t), swaps));
         (0..SAMPLES).for_each(|sample| swap_all(self.samples.view_mut().row(sample), swaps));
+        self.width -= swaps.len();
     }
 
-    /// Applies all the pivots to the first `width` columns of the samples.
-    pub fn update_samples(&mut self, width: usize) {
-        let c = self.rows.view().block(0..self.len(), 0..width);
+    /// Applies all the pivots to the samples.
+    pub fn update_samples(&mut self) {
+        let c = self.rows.view().block(0..self.len(), 0..self.width);
         for sample in 0..SAMPLES {
             let multiples = self.pivots.iter().map(|pivot| T::of(pivot.multiples[sample]));
-            let row = &mut self.samples.view_mut().into_row(sample)[..width];
+            let row = &mut self.samples.view_mut().into_row(sample)[..self.width];
             linalg::subtract_from_row(row, &multiples.collect::<Vec<_>>(), c);
         }
     }
 
-    /// Applies the pivots from number `from` on to the first `width` columns of `rows`.
+    /// Applies the pivots from number `from` on to the columns of `rows` that are kept.
     ///
     /// Pivot `t` subtracts `c` times the row's entry in its column *at that time*. Those
     /// multipliers solve a unit triangular system, and then one product does the rest.
-    pub fn apply(
-        &self,
-        from: usize,
-        rows: MatMut<T>,
-        width: usize,
-        scratch: MatMut<T>,
-        job: Job,
-    ) -> Result<()> {
+    pub fn apply(&self, from: usize, rows: MatMut<T>, scratch: MatMut<T>, job: Job) -> Result<()> {
         let range = from..self.len();
         let count = rows.rows();
         let pivots = &self.pivots[range.clone()];
@@ -99,8 +96,8 @@ impl<T: Real> Panel<T> {
         }
         let triangle = self.triangle.view().block(range.clone(), range.clone());
         linalg::solve_right(triangle, multipliers.reborrow(), job)?;
-        let c = self.rows.view().block(range, 0..width);
-        linalg::subtract_product(rows.block(0..count, 0..width), multipliers.view(), c, job)
+        let c = self.rows.view().block(range, 0..self.width);
+        linalg::subtract_product(rows.block(0..count, 0..self.width), multipliers.view(), c, job)
     }
 }
 

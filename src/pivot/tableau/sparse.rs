@@ -72,10 +72,6 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
         Keep::All
     }
 
-    fn width(&self) -> usize {
-        self.plan.ordering.states.len() + EXTRA_ENTRIES
-    }
-
     fn depth(&self) -> usize {
         let n = self.plan.ordering.states.len();
         let work = self.basis.chain.sparse_factors().work;
