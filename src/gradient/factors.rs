@@ -16,6 +16,7 @@ use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD, lane_rules::nearer_zero}
 use crate::kernel::Lane;
 use crate::pivot::rules::Draws;
 use crate::runtime::{Result, memory};
+use std::ops::Range;
 
 /// The factors must give each index again to this share of its terms, or they are of another path.
 const AGREEMENT: f64 = 1e-6;
@@ -85,7 +86,8 @@ pub(super) struct Factors<A: Algebra> {
 impl<A: Algebra> Factors<A> {
     #[inline(always)]
     pub fn new(algebra: A) -> Result<Self> {
-        let (n, zero) = (algebra.states(), algebra.zero());
+        let n = algebra.states();
+        let zero = algebra.zero();
         let matrix = || memory::filled(zero, n.saturating_mul(algebra.stride()));
         Ok(Self {
             algebra,
@@ -221,7 +223,8 @@ impl<A: Algebra> Factors<A> {
         let mut most_resource = zero;
         for (i, earned) in self.earned.iter().enumerate() {
             most_resource = most_resource.max(earned[RESOURCE][1]);
-            for (action, columns) in [(0, 0..i + 1), (1, i..n)] {
+            for action in 0..2 {
+                let columns = nonzero(action, i..i + 1, n);
                 let amounts = [earned[REWARD][action], earned[RESOURCE][action]];
                 let row = &self.y[action][i * stride..][columns.clone()];
                 for (sum, &y) in self.marginals[columns].iter_mut().zip(row) {
@@ -300,6 +303,12 @@ impl<A: Algebra> Factors<A> {
         algebra.solve(base, values, n)?;
         Ok(growth[0] * growth[1])
     }
+}
+
+/// The columns of `Yaᵀ` that are not zero in these `rows` of `n`.
+#[inline(always)]
+pub fn nonzero(action: usize, rows: Range<usize>, n: usize) -> Range<usize> {
+    if action == 0 { 0..rows.end } else { rows.start..n }
 }
 
 /// Turns the factors of a matrix into those of its transpose.

@@ -1,12 +1,11 @@
 //! The chain rule for a group of arms, forwards and backwards, by the formula of [`Factors`].
 
 use super::algebra::{Algebra, Block};
-use super::factors::{Factors, transpose};
+use super::factors::{Factors, nonzero, transpose};
 use super::order::{AHEAD, Order};
 use super::{Goal, outputs::Target};
 use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
 use crate::runtime::{Result, prefetch};
-use std::ops::Range;
 
 /// As many arms as the algebra has lanes. Everything here goes by place, and not by state.
 pub(super) struct Group<A: Algebra> {
@@ -23,7 +22,8 @@ pub(super) struct Group<A: Algebra> {
 impl<A: Algebra> Group<A> {
     #[inline(always)]
     pub fn new(algebra: A) -> Result<Self> {
-        let (n, zero) = (algebra.states(), algebra.zero());
+        let n = algebra.states();
+        let zero = algebra.zero();
         Ok(Self {
             factors: Factors::new(algebra)?,
             orders: vec![Order::new(n); A::LANES],
@@ -183,10 +183,4 @@ impl<A: Algebra> Group<A> {
             }
         }
     }
-}
-
-/// The columns of `Yaᵀ` that are not zero in these `rows` of `n`.
-#[inline(always)]
-fn nonzero(action: usize, rows: Range<usize>, n: usize) -> Range<usize> {
-    if action == 0 { 0..rows.end } else { rows.start..n }
 }
