@@ -85,7 +85,8 @@ impl Recorder {
         flats: &[usize],
         better: impl Fn(usize) -> Better,
     ) {
-        let (segment, changes) = (self.segments.len(), self.changes.len());
+        let segment = self.segments.len();
+        let changes = self.changes.len();
         if segment == 0 {
             self.first = (0..self.states).map(&better).collect();
             self.current = self.first.clone();

@@ -128,7 +128,8 @@ impl Checked<'_> {
         let mut random = fastrand::Rng::with_seed(0);
         let keys: Vec<u64> = (0..n).map(|_| random.u64(..)).collect();
         for i in 0..n {
-            let (mut key, mut rarest) = (0u64, 1f64);
+            let mut key = 0u64;
+            let mut rarest = 1f64;
             for action in 0..2 {
                 let outflow = self.outflow(action, i);
                 for (j, entry) in self.model.entries(action, i).filter(|&(_, entry)| entry > 0.0) {

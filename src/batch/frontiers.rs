@@ -110,7 +110,8 @@ impl Frontiers {
     }
 
     fn append(&mut self, piece: Self) -> Result<()> {
-        let (segments, states) = (self.high.len() as i64, self.first.len() as i64);
+        let segments = self.high.len() as i64;
+        let states = self.first.len() as i64;
         for (list, more, offset) in [
             (&mut self.ends, piece.ends, segments),
             (&mut self.switch_segment, piece.switch_segment, segments),

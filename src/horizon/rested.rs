@@ -6,7 +6,7 @@
 
 use super::table::Table;
 use crate::answer::{Estimate, accuracy};
-use crate::arm::{Checked, RESOURCE, REWARD, Scales};
+use crate::arm::{Checked, REWARD, Scales};
 use crate::kernel::Lane;
 use crate::runtime::{Job, Result};
 use std::ops::RangeInclusive;
@@ -105,8 +105,7 @@ impl Distribution {
         while !self.states.is_empty() {
             let next = steps.next();
             for (i, chance) in self.states.drain(..) {
-                let earned = table.states[i].earned;
-                let (reward, resource) = (earned[REWARD][1], earned[RESOURCE][1]);
+                let [reward, resource] = table.states[i].earned.map(|[_, acting]| acting);
                 let terms = [reward - idle, resource, reward.abs() + idle.abs()];
                 totals = [0, 1, 2].map(|k| totals[k] + chance * terms[k]);
                 let Some(next) = next else { continue };

@@ -43,7 +43,7 @@ pub fn pieces(problem: &Problem, job: Job) -> Result<Vec<Path>> {
 /// The sets of states that moves join, in either direction and under either action.
 fn parts(problem: &Problem, job: Job) -> Result<Vec<Vec<u32>>> {
     let n = problem.states();
-    let mut groups = Groups::new(problem.states())?;
+    let mut groups = Groups::new(n)?;
     for i in 0..n {
         job.check()?;
         let moves = (0..2).flat_map(|action| problem.arm.model.entries(action, i));

@@ -16,7 +16,8 @@ impl Threshold {
 
     /// The `count`-th highest of `ranks`, from 1, and how many of those equal to it are needed.
     pub fn find(&mut self, ranks: &[i64], count: usize) -> (i64, usize) {
-        let (mut above, mut len) = (0, 0);
+        let mut above = 0;
+        let mut len = 0;
         for &rank in ranks {
             self.near[len] = rank;
             above += usize::from(rank > self.high);

@@ -76,7 +76,7 @@ fn turn_plain_rows<T: Real>(
     };
     transpose_rows(block.reborrow(), &|k| {
         let i = first + k;
-        let (action, sign) = choice(first + k);
+        let (action, sign) = choice(i);
         let row = form.arm.model.matrix(action, i).stored(i, form.states());
         (row, -sign * form.steps[i][action].factor.approx())
     });

@@ -70,17 +70,17 @@ impl<'a, T: Real> Chain<'a, T> {
     /// Factors `B`, with [`SEARCH_LEAK`] more from every state if `all_leak`. Returns a state of a
     /// closed class that has no reference, if there is one, as far as `T` can tell.
     pub fn factor(&mut self, all_leak: bool, job: Job) -> Result<Option<usize>> {
-        let (form, active) = (&self.form, &self.active);
+        let Self { form, active, references, storage } = self;
         let n = form.states();
         let mut is_reference = vec![false; n];
-        self.references.iter().for_each(|&i| is_reference[i] = true);
+        references.iter().for_each(|&i| is_reference[i] = true);
         let extra = T::of(if all_leak { SEARCH_LEAK } else { 0.0 });
         let leaks = [extra, extra + T::of(1.0)];
         let slack = |i: usize| {
             let length = form.steps[i][usize::from(active[i])].length;
             form.rate * length + leaks[usize::from(is_reference[i])]
         };
-        match &mut self.storage {
+        match storage {
             Storage::Dense(lu) => {
                 job.enter(Phase::Assembly);
                 transposed(form, lu.view_mut(), job, |i| (usize::from(active[i]), 1.0))?;

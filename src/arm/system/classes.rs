@@ -43,7 +43,8 @@ impl Graph {
         let mut matters: Vec<bool> = (0..n).map(|i| !is_alike(i)).collect();
         for (row, &kind) in kinds.as_flattened().iter().enumerate() {
             // A kind is the number of the first row that has it.
-            let (state, first) = (row / 2, kind as usize / 2);
+            let state = row / 2;
+            let first = kind as usize / 2;
             matters[state] |= state != first;
             matters[first] |= state != first;
         }
@@ -79,7 +80,8 @@ impl Graph {
             Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n], active: active.to_vec() };
         // By state: its place among the unfinished, and the lowest such place that it reaches.
         let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
-        let (mut unfinished, mut trail) = (Vec::new(), Vec::new());
+        let mut unfinished = Vec::new();
+        let mut trail = Vec::new();
         // By kind of row: the fate of the first state that was seen to have it.
         let mut fates = vec![UNSEEN; 2 * n];
         for root in 0..n {

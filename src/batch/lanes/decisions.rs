@@ -101,7 +101,8 @@ impl<S: Simd> Actions<'_, S> {
                         row[j] = values.at(i, j);
                     }
                 }
-                let (mut sum, mut least) = (zero, zero);
+                let mut sum = zero;
+                let mut least = zero;
                 for &entry in &*row {
                     sum = sum + entry;
                     least = least.min(entry);
@@ -209,9 +210,9 @@ impl<S: Simd> Actions<'_, S> {
             };
             *valid = *valid & lower.at_most(resource);
             self.worth[entry % n] = best.max(reward);
-            // A maximum may drop a NaN, so a sum is kept as well to catch one.
             centre = nearer_zero(centre, reward);
             most_resource = most_resource.max(resource);
+            // A maximum may drop a NaN, so a sum is kept as well to catch one.
             finite = finite + reward;
         }
         let mut spread = zero;

@@ -46,7 +46,7 @@ impl<S: Simd> Dense<'_, S> {
     /// Makes ready to sweep the group just solved.
     #[inline(always)]
     pub fn begin(&mut self) {
-        let (n, size) = (self.n, self.size);
+        let Self { n, size, .. } = *self;
         for i in 0..self.row.len() {
             self.state_of_row[i] = size.same(f64::from(i as u32));
             for sample in 0..SAMPLES {

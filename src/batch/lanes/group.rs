@@ -77,8 +77,7 @@ impl<S: Simd> Group<'_, S> {
     /// Takes in the matrices of arms that have been read.
     #[inline(always)]
     pub fn copy_matrices(&mut self, stages: &Stages<S>, observed: &[Vector<S>]) {
-        let n = self.n;
-        let width = self.width;
+        let Self { n, width, .. } = *self;
         let pattern = stages.pattern;
         let zero = self.all(0.0);
         let one = self.all(1.0);
@@ -145,8 +144,7 @@ impl<S: Simd> Group<'_, S> {
         arms: Arms,
         discount: Vector<S>,
     ) -> Vector<S> {
-        let n = self.n;
-        let width = self.width;
+        let Self { n, width, .. } = *self;
         let zero = self.all(0.0);
         let one = self.all(1.0);
         let matrices = [(&mut *self.base, n), (&mut *self.table, width)];
@@ -203,8 +201,7 @@ impl<S: Simd> Group<'_, S> {
     #[inline(always)]
     pub fn initial_solve(&mut self, v: &mut Vectors<S>, leak: Vector<S>) {
         let columns = self.columns();
-        let n = self.n;
-        let width = self.width;
+        let Self { n, width, .. } = *self;
         let zero = self.all(0.0);
         let one = self.all(1.0);
         factor(self.base, n);

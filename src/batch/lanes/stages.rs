@@ -98,10 +98,8 @@ impl<'a, S: Simd> Stages<'a, S> {
 
     #[inline(always)]
     fn load(&mut self, arms: Arms) {
-        let simd = self.simd;
-        let batch = self.batch;
-        let pattern = self.pattern;
-        let n = self.batch.states;
+        let Self { simd, batch, pattern, .. } = *self;
+        let n = batch.states;
         let (zero, one) = (Vector::splat(simd, 0.0), Vector::splat(simd, 1.0));
         let clock = Reader::new(simd, &batch.clock, arms).read(0);
         (self.rate, self.plain) = match batch.kind {
@@ -180,7 +178,8 @@ impl<'a, S: Simd> Stages<'a, S> {
             self.worth[i] = lane_rules::worth(self.rates[i][REWARD], centre);
         }
 
-        let (mut fastest, mut most_given) = (zero, zero);
+        let mut fastest = zero;
+        let mut most_given = zero;
         let mut reward_spread = zero;
         let mut most_resource = zero;
         let mut finite = zero;
@@ -202,12 +201,13 @@ impl<'a, S: Simd> Stages<'a, S> {
             }
             for action in 0..2 {
                 let per_time = if per_stage { one / self.lengths[i][action] } else { one };
-                let (reward, resource) = (rewards[action] * per_time, resources[action] * per_time);
+                let reward = rewards[action] * per_time;
+                let resource = resources[action] * per_time;
                 self.rates[i][REWARD][action] = reward;
                 self.rates[i][RESOURCE][action] = resource;
                 reward_spread = reward_spread.max((reward - centre).abs());
-                // A maximum may drop a NaN, so a sum is kept as well to catch one.
                 most_resource = most_resource.max(resource);
+                // A maximum may drop a NaN, so a sum is kept as well to catch one.
                 finite = finite + reward + resource;
             }
         }
@@ -302,7 +302,8 @@ fn replace<S: Simd>(pair: &mut ByAction<Vector<S>>, lanes: ByAction<Mask<S>>) {
 /// One minus the sum of a row that sums to at most 1, with the rounding of each step put back.
 #[inline(always)]
 fn shortfall<S: Simd>(row: &[Vector<S>]) -> Vector<S> {
-    let (mut left, mut lost) = (row[0].same(1.0), row[0].same(0.0));
+    let mut left = row[0].same(1.0);
+    let mut lost = row[0].same(0.0);
     for &entry in row {
         let less = left - entry;
         (left, lost) = (less, lost + ((left - less) - entry));

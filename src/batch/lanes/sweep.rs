@@ -55,9 +55,8 @@ impl<S: Simd> Sizes<S> {
     #[inline(always)]
     pub fn promise(&self) -> Vector<S> {
         let leak = self.leak;
-        let average = accuracy::promise(true);
-        let discounted = accuracy::promise(false);
-        leak.equals(leak.same(0.0)).select(leak.same(average), leak.same(discounted))
+        let is_average = leak.equals(leak.same(0.0));
+        is_average.select(leak.same(accuracy::promise(true)), leak.same(accuracy::promise(false)))
     }
 }
 

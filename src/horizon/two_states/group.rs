@@ -186,27 +186,29 @@ impl<S: Simd> Group<S> {
         let mut found = [(zero, zero); 2];
         for i in 0..2 {
             // The highest column in which acting is better, and the lowest in which it is not.
-            let mut low = (zero.same(f64::NEG_INFINITY), zero);
-            let mut high = (zero.same(f64::INFINITY), zero);
+            let mut low = zero.same(f64::NEG_INFINITY);
+            let mut high = zero.same(f64::INFINITY);
+            let [mut low_lead, mut high_lead] = [zero; 2];
             for column in &mut self.columns {
-                let (price, lead) = (column.price, column.lead);
+                let Column { price, lead, .. } = *column;
                 let advantage = of_state[i].at(price, lead);
                 let acts = advantage.above(zero);
-                let raises = acts & price.above(low.0);
-                let lowers = !acts & high.0.above(price);
-                low = (raises.select(price, low.0), raises.select(lead, low.1));
-                high = (lowers.select(price, high.0), lowers.select(lead, high.1));
+                let raises = acts & price.above(low);
+                let lowers = !acts & high.above(price);
+                low = raises.select(price, low);
+                low_lead = raises.select(lead, low_lead);
+                high = lowers.select(price, high);
+                high_lead = lowers.select(lead, high_lead);
                 column.advantages[i] = advantage;
             }
-            let (above, below) = (of_state[i].at(low.0, low.1), of_state[i].at(high.0, high.1));
+            let (above, below) = (of_state[i].at(low, low_lead), of_state[i].at(high, high_lead));
             let per_fall = zero.same(1.0) / (above - below);
             let shares = [zero - below * per_fall, above * per_fall];
+            let price = shares[0] * low + shares[1] * high;
+            let lead = shares[0] * low_lead + shares[1] * high_lead;
             // Rounding may put them out of order, where many columns all but coincide.
-            let in_order = high.0.above(low.0);
-            found[i] = (
-                in_order.select(shares[0] * low.0 + shares[1] * high.0, low.0),
-                in_order.select(shares[0] * low.1 + shares[1] * high.1, low.1),
-            );
+            let in_order = high.above(low);
+            found[i] = (in_order.select(price, low), in_order.select(lead, low_lead));
         }
         found
     }

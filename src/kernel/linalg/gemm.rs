@@ -145,7 +145,8 @@ unsafe fn subtract_tile<S: Simd, const V: usize>(
 ) {
     let height = Tile::of::<S>().rows;
     let width = V * S::LANES;
-    let (first, stride) = (tile.view().as_ptr(), tile.view().stride());
+    let first = tile.view().as_ptr();
+    let stride = tile.view().stride();
     for i in 0..height {
         for line in 0..width.div_ceil(LINE) {
             prefetch(first.wrapping_add(i * stride + line * LINE));

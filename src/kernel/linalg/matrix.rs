@@ -161,9 +161,7 @@ impl<'a, T: Real> MatRef<'a, T> {
 
 impl<'a, T: Real> MatMut<'a, T> {
     pub fn of(values: &'a mut [T], n: usize, stride: usize) -> Self {
-        assert!(n <= stride && n * stride <= values.len());
-        let first = values.as_mut_ptr();
-        Self(MatRef { first, rows: n, cols: n, stride, life: PhantomData }, PhantomData)
+        Self::packed(values, n, stride).block(0..n, 0..n)
     }
 
     /// The matrix whose rows follow each other in `values`.

@@ -97,11 +97,12 @@ fn substitute_by_rows<T: Real>(lu: MatRef<T>, side: Side, mut b: MatMut<T>) {
         let i = if side == Side::Lower { k } else { n - 1 - k };
         let (above, rest) = b.reborrow().split_rows(i);
         let (row, below) = rest.split_rows(1);
-        let (row, factors) = (row.into_row(0), lu.row(i));
+        let factors = lu.row(i);
         let (factors, done, scale) = match side {
             Side::Lower => (&factors[..i], above.view(), factors[i]),
             _ => (&factors[i + 1..], below.view(), T::of(1.0)),
         };
+        let row = row.into_row(0);
         subtract_combination(row, factors, done);
         for x in row {
             *x = (*x * scale).flush();

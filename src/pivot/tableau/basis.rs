@@ -205,7 +205,8 @@ impl<'a, T: Real> Basis<'a, T> {
         }
         let [point, ray, resource, response] =
             [REWARD, if at.len() == 2 { GAP } else { RESOURCE }, RESOURCE, TIME].map(|side| {
-                let (mut charge, mut charge_size) = ([zero; 2], [0.0; 2]);
+                let mut charge = [zero; 2];
+                let mut charge_size = [0.0; 2];
                 for (r, (at, unit)) in at.iter().zip(&clearing).enumerate() {
                     let excess = at[side] - T::of(f64::from(side == GAP && r == 1));
                     charge = [0, 1].map(|k| charge[k] + excess * unit[k]);

@@ -144,7 +144,7 @@ impl<'a> Walk<'a> {
     ) -> Result<bool> {
         let Self { precisions, position: here, policies_left } = self;
         let problem = here.problem;
-        let n = here.problem.states();
+        let n = problem.states();
         if let Some((price, active)) = record.reopen() {
             here.high = price;
             here.price = price;

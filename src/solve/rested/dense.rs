@@ -36,8 +36,8 @@ impl<T: Real> Dense<T> {
             if n > BAND { job.check() } else { Ok(()) }
         })?;
         let (columns, rows) = (Mat::zeros(DEPTH.min(n), n)?, Mat::zeros(DEPTH.min(n), n)?);
-        let (layout, waiting) = (Layout::new(n), Vec::with_capacity(DEPTH));
-        Ok(Self { table, layout, columns, rows, waiting, dropped: false })
+        let waiting = Vec::with_capacity(DEPTH);
+        Ok(Self { table, layout: Layout::new(n), columns, rows, waiting, dropped: false })
     }
 
     /// Brings the next row of `own` up to date. `other` is the other half of the panel, and `place`

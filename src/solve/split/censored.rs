@@ -57,7 +57,8 @@ impl Exit {
 
 impl Censored {
     pub fn size(&self, factors: &Factors<f64>) -> Size {
-        let (states, entries) = (self.len() as f64, self.entries() as f64);
+        let states = self.len() as f64;
+        let entries = self.entries() as f64;
         Size { states, entries, fill: factors.fill() as f64, work: factors.work as f64 }
     }
 
