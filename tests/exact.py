@@ -125,17 +125,18 @@ class ExactHorizon:
 
     def __init__(self, steps, terminal):
         self.steps = [(*map(rational, dense(arm)[:3]), dense(arm)[3]) for arm in steps]
+        self.steps = [(P / P.sum(axis=-1, keepdims=True), *rest) for P, *rest in self.steps]
         self.discount, self.terminal = mpq(float(steps[0].discount)), rational(terminal)
         self.limit = self.discount == 1
 
     def advantages(self, price, first=0):
         """By step from the `first`, and state."""
-        value, found, discount = self.terminal, [], self.discount
+        value, found, discount = self.terminal, [], self.discount - EPSILON * self.limit
         for P, r, q, allowed in reversed(self.steps[first:]):
             worth = r - mpq(price) * q + discount * P @ value
             worth = np.where(allowed, worth, worth[::-1])
             found.insert(0, np.where(allowed.all(axis=0), worth[1] - worth[0], 2 * allowed[1] - 1))
-            value, discount = worth.max(axis=0), self.discount - EPSILON * self.limit
+            value = worth.max(axis=0)
         return np.array(found)
 
     def index(self):

@@ -25,7 +25,7 @@ def like_the_expanded_arm(steps, terminal=0.0):
     found = wr.finite_horizon(wr.ByStep(steps), terminal=terminal)
     expected, n = wr.solve(expanded(steps, terminal)), steps[0].n_states
     assert found.status == expected.status
-    index = expected.index[:, :-1].reshape(-1, len(steps), n).swapaxes(0, 1)
+    index = expected.index[:, : len(steps) * n].reshape(-1, len(steps), n).swapaxes(0, 1)
     np.testing.assert_allclose(found.index, index, 2e-7, 2e-7)
     records = [x._data for x in steps]
     solved = calls.finite_horizon(records, len(steps), terminal + np.zeros(n), False, 1, None)

@@ -68,7 +68,8 @@ def test_many_copies_come_near_the_linear_programme(actions):
     for policy in (bound, "replan"):
         run = wr.simulate(arms, 500 * budgets, policy=policy, runs=20, seed=0, **options)
         assert 0.995 * bound.value < run.total < bound.value + 3 * run.stderr
-    close(wr.finite_horizon(arms).index, wr.finite_horizon(list(arms), 5).index)
+    with pytest.warns(wr.WhittleWarning, match="To mean steps, pass ByStep"):
+        close(wr.finite_horizon(arms).index, wr.finite_horizon(list(arms), 5).index)
 
 
 def test_it_is_a_value_that_slices_and_pickles():

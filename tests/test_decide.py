@@ -273,3 +273,16 @@ def test_a_plan_that_is_not_solved_closely_is_warned_of(monkeypatch):
     monkeypatch.setattr(newton, "_LEAST_SOFTNESS", 1.0)
     with pytest.warns(UserWarning, match="could not be solved closely"):
         assert wr.decide(MACHINE, [1, 1, 0], 1, horizon=5).sum() == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("discount", [0.3, 0.9, 1.0])
+def test_without_scipy_a_plan_is_as_good_and_gives_no_warning(discount, monkeypatch):
+    for seed in range(30):
+        arms = wr.models.random_arm(3, batch=6, discount=discount, seed=seed)
+        call = (arms, [0, 1, 2] * 2, 2)
+        options = {"horizon": 2 + seed, "at_most": seed % 3 == 0}
+        by_highs = wr.decide(*call, **options)
+        with monkeypatch.context() as patched:
+            patched.setattr(simplex, "is_available", lambda: False)
+            assert np.array_equal(wr.decide(*call, **options), by_highs), seed

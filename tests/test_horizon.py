@@ -20,14 +20,18 @@ from zoo.specimens import FAMILIES, specimen
 
 
 def like_the_expanded_arm(steps, terminal=0.0, constant=False):
-    found = wr.finite_horizon(steps[0] if constant else steps, len(steps), terminal=terminal)
+    found = wr.finite_horizon(
+        steps[0] if constant else wr.ByStep(steps), len(steps), terminal=terminal
+    )
     expected = wr.solve(expanded(steps, terminal))
     assert np.array_equal(found.status, expected.status)
     index, tolerance = (
         found.index.reshape(*steps[0].batch_shape, -1),
         1e-7 if steps[0].discount == 1 else 2e-9,
     )
-    np.testing.assert_allclose(index, expected.index[..., :-1], rtol=tolerance, atol=tolerance)
+    np.testing.assert_allclose(
+        index, expected.index[..., : index.shape[-1]], rtol=tolerance, atol=tolerance
+    )
     return found
 
 
@@ -58,7 +62,9 @@ def test_arms_built_to_tie_agree_with_exact_rationals(first):
     statuses = set()
     for seed in range(first, first + 300):
         steps, terminal = tying_steps(seed)
-        found = wr.finite_horizon(steps[0] if seed % 2 else steps, len(steps), terminal=terminal)
+        found = wr.finite_horizon(
+            steps[0] if seed % 2 else wr.ByStep(steps), len(steps), terminal=terminal
+        )
         assert ExactHorizon(steps, terminal).disagreement(found) is None, seed
         statuses.add(found.status)
     assert statuses == {wr.Status.INDEXABLE, wr.Status.NOT_INDEXABLE}
@@ -105,7 +111,7 @@ def test_the_bernoulli_bandit_and_long_horizons():
 def test_a_discount_that_changes_and_a_large_sparse_arm():
     arrays = random_parts(3)
     early, late = (wr.Arm(**arrays, discount=x) for x in (0.0, 0.9))
-    found = wr.finite_horizon([late, early, late], 3).index
+    found = wr.finite_horizon(wr.ByStep([late, early, late])).index
     close(found[:2], wr.finite_horizon(late, 2).index)
     ages = models.age_of_information(5000, discount=0.5, sparse=True)
     close(wr.finite_horizon(ages, 2).index[:, :-1], np.outer([0.5, 0], np.arange(1, 5000)))
@@ -319,7 +325,7 @@ def test_certain_moves_and_whole_amounts_agree_with_exact_rationals():
     for seed in range(200):
         steps = certain_steps(seed)
         terminal = np.arange(steps[0].n_states) % 3 * float(seed % 11 < 4)
-        found = wr.finite_horizon(steps, len(steps), terminal=terminal)
+        found = wr.finite_horizon(wr.ByStep(steps), terminal=terminal)
         assert ExactHorizon(steps, terminal).disagreement(found) is None, seed
         records = [x._data for x in steps]
         solved = calls.finite_horizon(records, len(steps), terminal, False, None, None)
@@ -347,7 +353,9 @@ def test_only_the_last_steps_are_expanded_if_only_they_are_in_doubt():
     steps = [plain] * 3 + [tied] * 7
     solved = calls.finite_horizon([x._data for x in steps], 10, 0.0, False, None, None)
     assert uses_of(solved)["expanded"] == 1
-    assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps, 10)) is None
+    assert (
+        ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(wr.ByStep(steps))) is None
+    )
 
 
 def two_state_arms(kind, discount, count=64):

@@ -148,12 +148,60 @@ def test_a_constant_is_not_rounded_to_float32(kind, route):
 
 
 def test_subnormal_numbers_are_not_flushed():
-    arrays = random_parts(3)
-    arrays |= {"r0": 1e-305 * (1 + 1e-4 * arrays["r0"]), "r1": 1e-305 * (1 + 1e-4 * arrays["r1"])}
-    arrays |= {"q1": 1e-100, "discount": 0.9}
+    """The rewards are normal numbers, and their differences are not."""
+    arrays, tiny = random_parts(3) | {"q1": 2.0**-300, "discount": 0.9}, 2.0**-1020
+    plain = arrays | {name: 1 + arrays[name] / 4 for name in ("r0", "r1")}
     with enable_x64():
-        found = jax.jit(lambda x: wr.jax.whittle_index(**x))(arrays)
-    close(np.asarray(found) / wr.whittle_index(**arrays), np.ones(3), 1e-6)
+        scaled = plain | {name: tiny * plain[name] for name in ("r0", "r1")}
+        found = jax.jit(lambda x: wr.jax.whittle_index(**x))(scaled)
+    close(np.asarray(found) / tiny / wr.whittle_index(**plain), np.ones(3))
+
+
+@pytest.mark.skipif(not hasattr(jax, "shard_map"), reason="it came with JAX 0.6")
+@pytest.mark.parametrize("through_python", [False, True])
+def test_derivatives_across_devices_are_those_on_one(through_python):
+    script = f"""
+        import jax
+        from jax.sharding import Mesh, PartitionSpec as S
+        if {through_python}:
+            jax.lax.platform_dependent = lambda *x, cpu, default: default(*x)
+        arm = wr.models.random_arm(3, batch=(2, 4), seed=0)
+        (P0, P1), r1 = np.float32(arm.transitions), np.float32(arm.rewards[1])
+        shared, weight = P1[0, 0], np.float32(1.5)
+
+        def total(weight, P0, P1, r1):
+            return (weight * wr.jax.whittle_index(P0, P1, [0.0] * 3, r1, discount=0.8) ** 2).sum()
+
+        mesh = Mesh(np.reshape(jax.devices(), (2, 2)), ("a", "b"))
+        across = jax.shard_map(
+            lambda *x: jax.lax.psum(total(*x), ("a", "b")),
+            mesh=mesh, in_specs=(S(), S("a"), S(), S(None, "b")), out_specs=S(),
+        )
+        given = weight, P0[:, :1], shared, r1[:1]
+        ways = [jax.grad(lambda x, f=f: f(*x)) for f in (total, jax.jit(across))]
+        ways += [lambda x, f=f: jax.jvp(f, x, tuple(y**2 for y in x)) for f in (total, across)]
+        for on_one, on_four in (ways[:2], ways[2:]):
+            for expected, found in zip(on_one(given), on_four(given)):
+                print(np.allclose(found, expected, 1e-4, 1e-5))
+    """
+    devices = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    assert run_python(script, env=devices).split() == ["True"] * 6
+
+
+@pytest.mark.parametrize("dtype", [jnp.float16, jnp.bfloat16])
+def test_rows_in_half_precision_may_miss_1_only_by_its_rounding(dtype):
+    P = jax.nn.softmax(jax.random.normal(jax.random.key(0), (50, 40, 40), dtype))
+    assert (wr.jax.whittle_index(P, P, 0.0, 1.0, discount=0.9) == 1).all()
+    with pytest.raises(Exception, match=r"P0 row 0 sums to 1\.[01]"):
+        wr.jax.whittle_index(1.1 * P, P, 0.0, 1.0, discount=0.9)
+
+
+def test_a_residue_and_a_traced_mask_of_0_and_1():
+    P = [[0.9, 0.1, 1 - 0.9 - 0.1]] * 3
+    index = jax.jit(lambda mask: wr.jax.whittle_index(P, P, 0.0, 1.0, discount=0.9, can_act=mask))
+    close(index(jnp.array([1, 0, 1])), [1, -np.inf, 1])
+    with pytest.raises(Exception, match=r"can_act\[1\] is 2"):
+        index(jnp.array([1, 2, 1])).block_until_ready()
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="it pins the process to one core")

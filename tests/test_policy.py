@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -164,3 +165,18 @@ ARM, OTHER = models.random_arm(2, batch=3, seed=0), models.random_arm(2, discoun
 def test_bad_populations_are_named(call, message):
     with pytest.raises(wr.ModelError, match=message):
         call()
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_start_that_could_be_read_two_ways_warns_and_the_plain_ways_do_not(listed):
+    # Nothing moves, so the total says where the arms started.
+    rewards = np.array([[1, 2], [10, 20]])
+    each = [wr.Arm(np.eye(2), np.eye(2), r, r, discount=0) for r in rewards]
+    arms = each if listed else wr.Arm(np.eye(2)[None], np.eye(2), rewards, rewards, discount=0)
+    for initial, reading, total in [([1, 0], "a state for each", 12), ([1.0, 0.0], "one dis", 11)]:
+        with pytest.warns(wr.WhittleWarning, match=f"read as {reading}"):
+            assert wr.relaxation(arms, 1, initial=initial).value == total
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for initial, total in [(0, 11), (np.eye(2)[[1, 0]], 12), ([1, 1], 22), ([0.5, 0.5], 16.5)]:
+            assert wr.relaxation(arms, 1, initial=initial).value == total

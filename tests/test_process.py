@@ -76,20 +76,22 @@ LONG_JOBS = {
 @linux
 @pytest.mark.parametrize(("call", "job"), LONG_JOBS.values(), ids=LONG_JOBS)
 def test_ctrl_c_stops_the_core_where_it_is_and_the_next_call_works(call, job):
-    """The signal is sent only from inside that call, so one that never looks up gets none."""
+    """A timer raises the second time that it finds that call, so the core must have looked up."""
     script = f"""
         import signal, traceback
-        from whittle_rs._bridge import deadline
         from whittle_rs.models import random_arm
-        usual = deadline.check_deadline
+        seen = []
 
-        def looking_up():
-            if any({call!r} in frame.line for frame in traceback.extract_stack()[1:-1]):
-                deadline.check_deadline = usual
-                signal.raise_signal(signal.SIGINT)
+        def looking_up(_, frame):
+            if any({call!r} in x.line for x in traceback.extract_stack(frame)[1:]):
+                if frame in seen:
+                    signal.raise_signal(signal.SIGINT)
+                seen.append(frame)
+            signal.setitimer(signal.ITIMER_REAL, 0.02)
 
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        deadline.check_deadline = looking_up
+        signal.signal(signal.SIGALRM, looking_up)
+        signal.setitimer(signal.ITIMER_REAL, 0.02)
         try:
             wr.{job}, threads=1)
         except KeyboardInterrupt:

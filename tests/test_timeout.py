@@ -1,5 +1,6 @@
 """Every call that can run long can be given a timeout."""
 
+import contextvars
 import threading
 import time
 
@@ -61,6 +62,22 @@ def test_a_timeout_does_not_reach_other_threads():
     with pytest.raises(wr.TimeLimitError):
         wr.simulate(SMALL, 0, policy=policy, horizon=10**9, timeout=0.1)
     assert found
+
+
+def test_a_copy_of_the_context_does_not_keep_the_deadline():
+    """A new thread of free-threaded Python starts with such a copy."""
+    contexts = []
+    wr.solve(SMALL, timeout=0.05, progress=lambda *_: contexts.append(contextvars.copy_context()))
+    time.sleep(0.1)
+    assert contexts[0].run(wr.relaxation, SMALL, 0.3, horizon=3).gap < 1e-6
+
+
+def test_a_call_inside_another_has_the_earlier_deadline():
+    def policy(step, states):
+        wr.solve(LARGE, timeout=1000)
+
+    with pytest.raises(wr.TimeLimitError, match=r"timeout of 0\.01 s"):
+        wr.simulate(SMALL, 0, policy=policy, horizon=1, terminal=1.0, timeout=0.01)
 
 
 def test_the_command_line(tmp_path, capsys):

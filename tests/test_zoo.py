@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import whittle_rs as wr
 
+from zoo.families import equal_resources
 from zoo.methods import solve_and_count
 from zoo.oracle import Oracle
 from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
@@ -38,6 +39,15 @@ def test_indices_and_verdicts(place):
             ways += [{"method": "fp"}, {"method": "fp", "direction": "bottom-up"}]
         for way in ways:
             assert oracle.fault(wr.solve(arm, **way), runs) is None, (seed, way)
+
+
+@pytest.mark.parametrize("discount", [0.3, 0.5, 0.9])
+def test_equal_resources_where_the_price_is_hardly_felt(discount):
+    for seed in range(12):
+        arm = equal_resources(np.random.default_rng(seed), 40 + 10 * seed, discount)
+        solution = wr.solve(arm)
+        assert Oracle(arm).fault(solution) is None, seed
+        assert wr.decide(arm, [1, arm.n_states // 2, arm.n_states - 1], 3).shape == (3,)
 
 
 @EACH_FAMILY

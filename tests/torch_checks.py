@@ -1,5 +1,7 @@
 """PyTorch's function. `make test-torch` runs these."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import torch
@@ -216,9 +218,103 @@ def test_bad_input_is_named():
     for change, message in [
         ({"discount": 2}, "discount is 2"),
         ({"P1": 2 * ARRAYS["P1"]}, r"^P1 row 0 sums to 2.*normalize=True"),
-        ({"can_act": torch.tensor([0, 1, 2])}, "can_act has dtype torch.int64"),
+        ({"can_act": torch.tensor([0, 1, 2])}, r"can_act\[2\] is 2.0; it must be a boolean mask"),
+        ({"r1": [R1[0], R1[1:]]}, r"r1 is ragged: r1\[1\] has shape \(2,\)"),
         ({"r0": 1j * R1}, "r0 has dtype torch.complex128"),
         ({"can_rest": [True, False]}, r"can_rest has shape \(2,\)"),
     ]:
         with pytest.raises(wr.ModelError, match=message):
             wr.torch.whittle_index(**ARRAYS | {"discount": 0.9} | change)
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize(("function", "x"), [(of_rewards, R1), (of_chances, ARRAYS["P1"].log())])
+def test_an_exported_module_keeps_its_derivatives(function, x, strict):
+    class Module(torch.nn.Module):
+        def forward(self, x):
+            return function(x) + x.sum()
+
+    expected, program = differences(Module(), x), torch.export.export(Module(), (x,), strict=strict)
+    for module in (program.module(), program.run_decompositions().module()):
+        for route in ("jacobian", "dual numbers"):
+            close(JACOBIANS[route](module, x).tolist(), expected.tolist(), 1e-7)
+
+
+@pytest.mark.parametrize("route", JACOBIANS)
+def test_tensors_in_lists_keep_their_derivatives(route):
+    def listed(x):
+        P1 = [[x[0], 1 - x[0], 0.0], ARRAYS["P1"][1], [0, x[1], 1 - x[1]]]
+        return wr.torch.whittle_index(
+            ARRAYS["P0"], P1, 0.0, (x[2], 0.5, -x[2]), discount=0.9, normalize=True
+        )
+
+    x = torch.tensor([0.3, 0.6, 0.2]).double()
+    close(JACOBIANS[route](listed, x).tolist(), differences(listed, x).tolist(), 1e-7)
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+def test_rows_in_half_precision_may_miss_1_only_by_its_rounding(dtype):
+    P = torch.randn(50, 40, 40, generator=torch.Generator().manual_seed(0)).to(dtype).softmax(-1)
+    assert wr.torch.whittle_index(P, P, 0.0, 1.0, discount=0.9).eq(1).all()
+    with pytest.raises(wr.ModelError, match=r"P0 row 0 sums to 1\.[01]"):
+        wr.torch.whittle_index(1.1 * P, P, 0.0, 1.0, discount=0.9)
+
+
+def test_no_float64_reaches_a_device_that_may_lack_it():
+    from torch._subclasses import FakeTensorMode
+    from torch.utils._python_dispatch import TorchDispatchMode
+
+    copies = []
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, operator, _, arguments=(), options=None):
+            result = operator(*arguments, **options or {})
+            if operator is torch.ops.aten._to_copy.default:
+                copies.append([(x.device.type, x.dtype) for x in (arguments[0], result)])
+            return result
+
+    with FakeTensorMode(), Watch():
+        P = torch.empty(3, 3, device="meta", requires_grad=True)
+        index = wr.torch.whittle_index(P, P, 0.0, 1.0, discount=0.9)
+        index.sum().backward()
+    moves = [(before, after) for before, after in copies if before[0] != after[0]]
+    assert index.device == P.grad.device == P.device and len(moves) >= 4
+    assert all(before[1] == after[1] == torch.float32 for before, after in moves)
+
+
+@pytest.mark.parametrize("constant", [list, tuple, np.array])
+def test_one_compilation_serves_every_batch_size_and_any_constants(constant):
+    graphs, P1, r0 = [], constant(ARRAYS["P1"].tolist()), constant([0.0, 0.1, 0.2])
+
+    def index(r1):
+        return wr.torch.whittle_index(ARRAYS["P0"], P1, r0, r1, discount=0.9, can_act=[1, 1, 0])
+
+    def counting(graph, inputs):
+        graphs.append(graph)
+        return torch._dynamo.lookup_backend("aot_eager")(graph, inputs)
+
+    torch.compiler.reset()
+    compiled = torch.compile(index, fullgraph=True, dynamic=True, backend=counting)
+    for count in range(4, 20):
+        r1 = torch.linspace(0, 1, 3 * count, dtype=torch.float64).reshape(count, 3)
+        expected = wr.whittle_index(
+            ARRAYS["P0"].tolist(), P1, r0, r1.tolist(), discount=0.9, can_act=[True, True, False]
+        )
+        close(compiled(r1).tolist(), expected)
+        if count == 4:
+            at_first = len(graphs)
+    assert len(graphs) == at_first
+
+
+def test_a_numpy_constant_is_not_read_number_by_number():
+    P0 = np.array(ARRAYS["P0"].tolist())[::-1].copy()[::-1]
+    P0.flags.writeable = False
+    found = wr.torch.whittle_index(**ARRAYS | {"P0": P0}, discount=0.9)
+    close(found.tolist(), of_rewards(R1).tolist())
+    many = np.broadcast_to(P0, (20_000, 3, 3))
+    tracemalloc.start()
+    wr.torch.whittle_index(**ARRAYS | {"P0": many}, discount=0.9)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # A list would take 32 bytes a number, and an array takes 8.
+    assert peak < 16 * many.size

@@ -6,6 +6,7 @@ import numpy as np
 import whittle_rs as wr
 from numpy.random import Generator
 from whittle_rs import models
+from whittle_rs._arm.cuts import comparing_sizes
 
 FEWEST_STATES = 6
 
@@ -136,6 +137,8 @@ def decimal_ties(random: Generator, n: int, discount: float) -> wr.Arm:
     return wr.Arm(*P, *r, q1=random.choice([1, 0.3]), discount=discount)
 
 
+# The zoo's chains are solved as they are cut, however short that is.
+@comparing_sizes()
 def patients(
     random: Generator, length: int, discount: float, shape: Any = (), sparse: bool = False
 ) -> wr.Arm:
@@ -159,6 +162,7 @@ def with_two_ends(patient: wr.Arm) -> wr.Arm:
     return wr.Arm(P0, P1, belief, belief, discount=patient.discount)
 
 
+@comparing_sizes()
 def belief_chain(random: Generator, n: int, discount: float) -> wr.Arm:
     """A patient or a channel; or a short chain as users cut it, with two ends."""
     kind, length = random.integers(4), n // 2
@@ -216,3 +220,42 @@ def tangled(random: Generator, n: int, discount: float) -> wr.Arm:
     q1 = 10 ** random.uniform(-heaviest, heaviest, n)
     q0 = q1 * random.random(n) * (random.random() < 0.3)
     return wr.Arm(*P, r[0], r[-1], q0=q0, q1=q1, discount=discount, normalize=True)
+
+
+def equal_resources(random: Generator, n: int, discount: float) -> wr.Arm:
+    """A textbook arm in a part of which resting uses as much as acting.
+
+    Deep in that part a price is felt only faintly, through the states beyond it.
+    """
+    i, edge = np.arange(n), random.integers(n // 3, 2 * n // 3 + 1)
+    is_free = [i < edge, i >= edge, i % 3 > 0][random.integers(3)]
+    if random.random() < 0.5:
+        arm = textbook(random, n, discount)
+        return wr.Arm(*arm.transitions, *arm.rewards, q0=1.0 * is_free, discount=discount)
+    arrival = np.full(n, random.uniform(0.05, 0.3))
+    P = [birth_death(arrival, np.full(n, x)) for x in np.sort(random.uniform(0.1, 0.7, 2))]
+    return wr.Arm(*P, -i, -i, q0=1.0 * is_free, discount=discount)
+
+
+def common_offset(random: Generator, n: int, discount: float) -> wr.Arm:
+    """A textbook arm, or a few links, with a large income that no state or action changes."""
+    if random.random() < 0.5:
+        arm = textbook(random, n, discount, np.arange(n) ** random.integers(1, 3))
+        P, r = arm.transitions, np.array([np.broadcast_to(x, n) for x in arm.rewards])
+    else:
+        P, r = [few_links(random, n), few_links(random, n)], random.integers(1024, size=(2, n)) / 64
+    offset = random.choice([-1, 1]) * 10.0 ** random.integers(2, 7)
+    return wr.Arm(*P, *(r + offset), discount=discount)
+
+
+def terminal_ties(random: Generator, n: int, discount: float) -> wr.Arm:
+    """A short programme, written out by step, whose terminal rewards repeat its running ones."""
+    width = random.integers(2, 4)
+    steps = min(n // width, 8)
+    moves = np.eye(width)[random.integers(width, size=(2, 2, width))].mean(axis=0)
+    onward = np.eye(steps, k=1)
+    P = np.pad([np.kron(onward, own) for own in moves], ((0, 0), (0, 1), (0, 1)))
+    P[:, -width - 1 :, -1] = 1
+    running, terminal = random.integers(2, size=(2, width)), random.integers(3, size=width)
+    r = np.c_[np.tile(running, steps - 1), [terminal] * 2, [0, 0]]
+    return wr.Arm(*P, *r, can_act=np.arange(r.shape[1]) < (steps - 1) * width, discount=discount)

@@ -25,7 +25,21 @@ def dense(arm: wr.Arm) -> tuple[Any, Any, Any, Any]:
 
 
 def expanded(steps: Sequence[wr.Arm], terminal: Any = 0.0, wanted: Any = None) -> wr.Arm:
-    """Its states are the `wanted` pairs of a step and a state, in that order, and then the end."""
+    """Its states are the `wanted` pairs of a step and a state, in that order, and then the end.
+
+    Terminal rewards, if there are any, are earned in one more step, in which no state can act.
+    """
+    if np.any(terminal):
+        P, r, q, allowed = dense(steps[-1])
+        only_rests = (np.arange(len(P)) == 0).reshape(-1, *[1] * (r.ndim - 1)) | (0 * r > 0)
+        fields = {
+            "matrices": P,
+            "rewards": terminal + 0 * r,
+            "resources": 0 * q,
+            "allowed": only_rests,
+        }
+        last = steps[-1]._data._replace(**{name: tuple(x) for name, x in fields.items()})
+        steps = [*steps, wr.Arm._of(last)]
     n, discount, shape = steps[0].n_states, steps[0].discount, steps[0].batch_shape
     wanted = np.ones((len(steps), n), bool) if wanted is None else wanted
     number, end = np.cumsum(wanted).reshape(wanted.shape) - 1, int(wanted.sum())
@@ -35,12 +49,7 @@ def expanded(steps: Sequence[wr.Arm], terminal: Any = 0.0, wanted: Any = None) -
     for t, arm in enumerate(steps):
         P, r, q, allowed = read[id(arm)]
         is_last = t + 1 == len(steps)
-        amounts.append(
-            [
-                x[..., wanted[t]]
-                for x in (r + is_last * discount * (P @ (terminal + np.zeros(n))), q, allowed)
-            ]
-        )
+        amounts.append([x[..., wanted[t]] for x in (r, q, allowed)])
         for action, own in enumerate(moves):
             i, j = np.nonzero(P[action].reshape(-1, n, n).any(axis=0) & wanted[t, :, None])
             own.append(

@@ -54,6 +54,10 @@ class Oracle:
 
         # The rarest events here are a few of the rarest moves, or a walk against a drift.
         rarity = 3 * bits(np.array(matrices)) + n * math.log2(drift) if self.average else 0
+        # Where both actions use the same, a price may be felt only from the far end of the arm.
+        is_free = (self.resources[0] == self.resources[1]) & self.allowed.all(axis=0)
+        if not self.average and is_free.any():
+            rarity = 8 * n
         depth = int(140 + 2 * rarity + bits(self.rewards) + bits(self.resources))
         self.context = gmpy2.context(precision=(5 if self.average else 3) * depth)
         with gmpy2.context(self.context):

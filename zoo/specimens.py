@@ -47,6 +47,9 @@ FAMILIES: list[Callable[[Generator, int, float], wr.Arm]] = [
     published.thermostat,
     published.closed_classes,
     published.playback_buffer,
+    families.equal_resources,
+    families.common_offset,
+    families.terminal_ties,
 ]
 
 

@@ -18,6 +18,7 @@ from ._errors import (
     TooLargeError,
     TruncationError,
     WhittleError,
+    WhittleWarning,
 )
 from ._extras import load_framework as _load_framework
 from ._index.evaluate import Evaluation, evaluate
@@ -68,6 +69,7 @@ __all__ = [
     "TooLargeError",
     "TruncationError",
     "WhittleError",
+    "WhittleWarning",
     "Witness",
     "allocate",
     "decide",

@@ -70,6 +70,12 @@ class TruncationError(WhittleError):
     indices: Any
 
 
+class WhittleWarning(UserWarning):
+    """The category of every warning of this package."""
+
+    __module__ = "whittle_rs"
+
+
 def prefixed(error: WhittleError, where: str) -> WhittleError:
     """The same error, saying first which of several inputs it is about."""
     error.args = (f"{where}: {error}",)
@@ -104,4 +110,4 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, WhittleWarning, stacklevel=level)

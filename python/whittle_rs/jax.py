@@ -9,6 +9,7 @@ import numpy as np
 
 from ._bridge import buffers
 from ._bridge.faults import ADVICE
+from ._bridge.layout import row_tolerance
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
@@ -57,15 +58,16 @@ def whittle_index(
     working = _jnp.promote_types(dtype, np.float32)
 
     def tolerance(matrix: Any) -> float:
-        itemsize = min(_jnp.result_type(float, matrix).itemsize, dtype.itemsize)
-        return frameworks.tolerance_of(itemsize, shapes[0][-1], bool(normalize))
+        epsilon = max(float(_jnp.finfo(x).eps) for x in (_jnp.result_type(float, matrix), dtype))
+        return row_tolerance(epsilon, shapes[0][-1], bool(normalize))
 
     def prepared(x: Any, shape: tuple[int, ...]) -> Any:
         if isinstance(x, np.ndarray):
             return _bits(x.reshape(shape))
         return x.reshape(shape).astype(np.float32 if x.dtype == np.float32 else working)
 
-    arms = map(prepared, inputs + masks, shapes)
+    arms = list(map(prepared, inputs + masks, shapes))
+    arms = _varying_as(arms, arms)
     index = _index((tolerance(inputs[0]), tolerance(inputs[1])), working, *arms)
     # Outside `jit`, a bad input is reported here. Old versions of JAX may lose a later error.
     _jax.block_until_ready(_jax.lax.stop_gradient(index))
@@ -80,8 +82,11 @@ def _array(name: str, value: Any) -> Any:
         if is_constant and not _is_half(value)
         else _jnp.asarray(value)
     )
-    if array.dtype != bool if name in MASKS else _jnp.iscomplexobj(array):
-        raise frameworks.refuse_dtype(name, array.dtype)
+    if _jnp.iscomplexobj(array):
+        raise frameworks.refuse_complex(name, array.dtype)
+    # The core checks a mask whose values are not known yet.
+    if name in MASKS and not isinstance(array, _jax.core.Tracer):
+        numbers.mask(name, np.asarray(array))
     return array
 
 
@@ -93,15 +98,42 @@ def _bits(x: Any) -> Any:
     return np.ascontiguousarray(x, np.float64).view(_BITS).reshape(*x.shape, 2)
 
 
+def _mesh_axes(x: Any) -> frozenset[Any]:
+    """Those of a `shard_map` over which the array varies. JAX has kept them in two places."""
+    if not isinstance(x, _jax.core.Tracer):
+        return frozenset()
+    if hasattr(x.aval, "manual_axis_type"):
+        return frozenset(x.aval.manual_axis_type.varying)
+    return frozenset(getattr(x.aval, "vma", ()))
+
+
+def _varying_as(inputs: Sequence[Any], arrays: Sequence[Any]) -> list[Any]:
+    """The arrays, marked as varying over every axis of a `shard_map` that any of `inputs` does.
+
+    JAX takes an unmarked array to be the same on all devices, and sums derivatives accordingly.
+    """
+    axes = frozenset().union(*map(_mesh_axes, inputs))
+
+    def marked(x: Any) -> Any:
+        if not (missing := tuple(sorted(axes - _mesh_axes(x), key=str))):
+            return x
+        if hasattr(_jax.lax, "pcast"):
+            return _jax.lax.pcast(x, missing, to="varying")
+        return _jax.lax.pvary(x, missing)
+
+    return list(map(marked, arrays))
+
+
 def _core(settings: str, outputs: Sequence[Any], *inputs: Any) -> Any:
     """Calls the core for results like `outputs`: directly on a CPU, and else through Python."""
     results = [_jax.ShapeDtypeStruct(x.shape, x.dtype) for x in outputs]
     direct = _ffi.ffi_call(_TARGET, results, vmap_method="expand_dims")
-    return _jax.lax.platform_dependent(
+    found = _jax.lax.platform_dependent(
         *inputs,
         cpu=lambda *inputs: list(direct(*inputs, settings=settings, **ADVICE)),
         default=partial(_through_python, settings, results),
     )
+    return _varying_as(inputs, found)
 
 
 def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list[Any]:

@@ -3,14 +3,18 @@
 Costs are negative rewards. An array for a probability, a load or the discount makes a batch.
 With `sparse=True` the matrices are `scipy.sparse` arrays, or for a batch a `SparseBatch`.
 States that are pairs have those pairs as their labels, and can still be given by their numbers.
+
+Ages, beliefs and posteriors go on for ever, so those models are cut. They warn if their default
+size may change an early state's index by over 1e-4, and `belief_chain` does at any length.
 """
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._arm import cuts
 from ._arm.arm import Arm
 from ._arm.assemble import FROZEN, assemble, broadcast
 from ._arm.assemble_actions import assemble_actions, by_action
@@ -37,6 +41,9 @@ __all__ = [
 ]
 # Completion offers only those.
 __dir__ = __all__.copy
+
+_AGES = cuts.Default(10)
+_PULLS = cuts.Default(30)
 
 
 @public
@@ -142,7 +149,7 @@ def service_speeds(
 
 @public
 def age_of_information(
-    n: int = 10,
+    n: int = _AGES,
     *,
     discount: ArrayLike,
     success: ArrayLike = 1.0,
@@ -158,14 +165,17 @@ def age_of_information(
     success = _by_arm(door, "success", success, _probability, i.size)
     older = np.minimum(i + 1, i[-1])
     P0, P1 = _matrix(sparse, (older, 1.0)), _matrix(sparse, (0 * i, success), (older, 1 - success))
-    return _arm(door, P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount)
+    arm = _arm(door, P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount)
+    if n is _AGES and cost is None:
+        cuts.of_ages(success, np.expand_dims(arm._data.clock, -1)).warn_if_it_matters(n)
+    return arm
 
 
 @public
 def belief_chain(
     p01: ArrayLike,
     p11: ArrayLike,
-    length: int = 30,
+    length: int | Literal["auto"] = 30,
     *,
     discount: ArrayLike,
     active_p01: ArrayLike | None = None,
@@ -183,6 +193,9 @@ def belief_chain(
     rest in the last state. The reward is the belief that the arm is good, and `arm.rewards[1]`
     lists the beliefs. A Gilbert-Elliott channel earns it only when acting, and a `collapsing`
     bandit always.
+
+    A slow chain is still far from its long-run belief at the cut, and then there is a warning. With
+    `length="auto"` the cut changes no index in the first half of a chain by more than about 1e-7.
     """
     given = {"p01": p01, "p11": p11}
     given["active_p01"] = p01 if active_p01 is None else active_p01
@@ -193,16 +206,23 @@ def belief_chain(
     arrays = {name: _probability(name, value) for name, value in given.items()}
     shape = broadcast({name: array.shape for name, array in arrays.items()})
     rise, stay, *first = (np.broadcast_to(array, shape)[..., None] for array in arrays.values())
-    length = whole_number("length", length, 1)
-    ensure_memory(32 * length * math.prod(shape))
-
-    chains = [np.concatenate(first, axis=-1)]
-    for _ in range(length - 1):
-        chains.append(chains[-1] * stay + (1 - chains[-1]) * rise)
     # A hidden state that never changes has no long-run belief, and its two ends are exact.
     changes = rise + (1 - stay)
     frozen = changes == 0
-    chains[-1] = np.where(frozen, chains[-1], rise / np.where(frozen, 1, changes))
+    seen = np.concatenate(first, axis=-1)
+    settled = rise / np.where(frozen, 1, changes)
+    discounts = numbers.float_array("discount", discount)
+    broadcast({"the probabilities": shape, "discount": discounts.shape})
+    cut = cuts.of_beliefs(abs(seen - settled) * ~frozen, abs(stay - rise), discounts[..., None])
+    is_automatic = isinstance(length, str) and length == "auto"
+    length = cut.automatic_size() if is_automatic else whole_number("length", length, 1)
+    cut.warn_if_it_matters(length)
+    ensure_memory(32 * length * math.prod(shape))
+
+    chains = [seen]
+    for _ in range(length - 1):
+        chains.append(chains[-1] * stay + (1 - chains[-1]) * rise)
+    chains[-1] = np.where(frozen, chains[-1], settled)
     belief = np.stack(chains, axis=-1).reshape(*shape, 2 * length)
     i = np.arange(2 * length, dtype=np.intp)
     older = np.where(i % length < length - 1, i + 1, i[-1])
@@ -256,7 +276,7 @@ def deadline_scheduling(
 
 @public
 def beta_bernoulli(
-    depth: int = 30,
+    depth: int = _PULLS,
     *,
     discount: ArrayLike,
     prior: tuple[ArrayLike, ArrayLike] = (1.0, 1.0),
@@ -275,7 +295,10 @@ def beta_bernoulli(
     mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size, dtype=np.intp)
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
-    return _paired(Arm.rested(P, mean, discount=discount), pulls, successes)
+    arm = Arm.rested(P, mean, discount=discount)
+    if depth is _PULLS:
+        cuts.of_pulls((a + b)[..., 0], np.asarray(arm._data.clock)).warn_if_it_matters(depth)
+    return _paired(arm, pulls, successes)
 
 
 @public
@@ -294,7 +317,8 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
         shapes = f"sizes has shape {given.shape} and probabilities {chances.shape}"
         raise ModelError(f"{shapes}; they must be lists of one length, and not empty")
     numbers.check("sizes", given, (given > 0) & (given < np.inf), "it must be positive and finite")
-    total = np.asarray(_probability("probabilities", chances).sum())
+    chances = _probability("probabilities", chances)
+    total = np.asarray(chances.sum())
     numbers.check(
         "the sum of probabilities", total, abs(total - 1) <= ROW_TOLERANCE, "it must be 1"
     )
@@ -415,9 +439,7 @@ def _paired(arm: Arm, first: NDArray[Any], second: NDArray[Any]) -> Arm:
 
 
 def _probability(name: str, value: ArrayLike) -> Any:
-    array = numbers.float_array(name, value)
-    numbers.check(name, array, (array >= 0) & (array <= 1), "it must lie in [0, 1]")
-    return array
+    return numbers.chances(name, numbers.float_array(name, value), "it must lie in [0, 1]")
 
 
 def _arrival(name: str, value: ArrayLike) -> Any:

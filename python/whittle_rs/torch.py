@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._bridge import buffers
+from ._bridge.layout import row_tolerance
+from ._errors import ModelError
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
+from ._input import numbers
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
@@ -18,6 +21,8 @@ __dir__ = __all__.copy
 
 _torch = require("torch", "torch")
 _Function: Any = _torch.autograd.Function
+# PyTorch 2.2 cannot say.
+_is_compiling = getattr(_torch.compiler, "is_compiling", lambda: False)
 # How many tensors describe the arms, and how many those and their index.
 _ARMS = len(INPUTS + MASKS)
 _SOLVED = _ARMS + 1
@@ -44,22 +49,43 @@ def whittle_index(
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
     """
     given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
-    tensors = [x for x in given if isinstance(x, _torch.Tensor)]
+    tensors = _tensors_in(given)
     types = [x.dtype for x in tensors if x.dtype.is_floating_point] or [_torch.get_default_dtype()]
     arms = [_tensor(name, x) for name, x in zip(INPUTS + MASKS, given, strict=True)]
-    index = _index(bool(normalize), *arms)
-    return index.to(tensors[0].device if tensors else None, reduce(_torch.promote_types, types))
+    # A device may have no float64, so the index is rounded before it moves.
+    index = _index(bool(normalize), *arms).to(reduce(_torch.promote_types, types))
+    return index.to(tensors[0].device) if tensors else index
+
+
+def _tensors_in(value: Any) -> list[Any]:
+    """The tensors of an argument, which may be one, or have some in nested lists."""
+    if isinstance(value, list | tuple):
+        return [x for item in value if type(item) is not float for x in _tensors_in(item)]
+    return [value] if isinstance(value, _torch.Tensor) else []
 
 
 def _tensor(name: str, value: Any) -> Any:
-    if not isinstance(value, _torch.Tensor):
-        # By way of a list, this works whichever numpy PyTorch was built for.
-        is_number = isinstance(value, bool | int | float)
-        listed = value if is_number else np.asarray(value).tolist()
-        value = _torch.tensor(listed, dtype=None if name in MASKS else _torch.float64, device="cpu")
-    if value.dtype != _torch.bool if name in MASKS else value.dtype.is_complex:
-        raise frameworks.refuse_dtype(name, value.dtype)
-    return value.cpu()
+    """The argument as one tensor on the host. A constant keeps all its digits."""
+    if isinstance(value, _torch.Tensor):
+        if value.dtype.is_complex:
+            raise frameworks.refuse_complex(name, value.dtype)
+        return value.cpu()
+    if isinstance(value, list | tuple) and (_tensors_in(value) or _is_compiling()):
+        items = [_tensor(f"{name}[{k}]", item) for k, item in enumerate(value)]
+        for k, item in enumerate(items):
+            if item.shape != items[0].shape:
+                shapes = f"{tuple(item.shape)} but {name}[0] has {tuple(items[0].shape)}"
+                raise ModelError(f"{name} is ragged: {name}[{k}] has shape {shapes}")
+        dtype = reduce(_torch.promote_types, [item.dtype for item in items])
+        return _torch.stack([item.to(dtype) for item in items])
+    if isinstance(value, bool | int | float):
+        return _torch.tensor(value, dtype=_torch.float64, device="cpu")
+    if _is_compiling():
+        return _torch.as_tensor(value, device="cpu")
+    # DLPack works whichever numpy PyTorch was built for.
+    array = numbers.real_array(name, value)
+    dtype = array.dtype.type if array.dtype.kind == "f" and array.itemsize < 8 else np.float64
+    return _torch.from_dlpack(np.array(array, dtype, order="C"))
 
 
 class _Call(NamedTuple):
@@ -72,7 +98,10 @@ class _Call(NamedTuple):
 
     def of(self, task: buffers.Task, *tensors: Any) -> Any:
         settings = buffers.settings(task, self.tolerances, self.moving)
-        return getattr(_torch.ops.whittle_rs, task)(settings, self.moving, self.mapped, *tensors)
+        operator = getattr(_torch.ops.whittle_rs, task)
+        # The functions below, which call this, have taken care of the derivatives.
+        with _torch._C._AutoDispatchBelowAutograd():
+            return operator(settings, self.moving, self.mapped, *tensors)
 
 
 @_torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
@@ -80,8 +109,8 @@ def _index(normalize: bool, *given: Any) -> Any:
     shapes = frameworks.aligned_shapes([x.shape for x in given])
 
     def tolerance(matrix: Any) -> float:
-        itemsize = matrix.element_size() if matrix.is_floating_point() else 8
-        return frameworks.tolerance_of(itemsize, int(shapes[0][-1]), normalize)
+        epsilon = _torch.finfo(matrix.dtype).eps if matrix.is_floating_point() else 0.0
+        return row_tolerance(epsilon, int(shapes[0][-1]), normalize)
 
     arms = [
         (x if x.dtype == _torch.float32 else x.double()).reshape(shape)
@@ -134,8 +163,14 @@ def _define(task: buffers.Task, inputs: int, outputs: int) -> None:
     _library.impl(task, partial(_operate, task, False), "Meta")
 
 
+def _differentiable_index(settings: str, _: Sequence[bool], mapped: int, *arms: Any) -> Any:
+    """For a graph from `torch.export`, which keeps the operator and not the function around it."""
+    return _Index.apply(_Call(buffers.row_tolerances(settings), mapped=mapped), *arms)
+
+
 _library = _torch.library.Library("whittle_rs", "FRAGMENT")
 _define("index", _ARMS, 1)
+_library.impl("index", _differentiable_index, "Autograd")
 _define("forward", _SOLVED + len(INPUTS), 1)
 _define("backward", _SOLVED + 1, len(INPUTS))
 

@@ -27,15 +27,15 @@ fn outflow(action: &Action, i: usize, n: usize) -> f64 {
     action.matrix.entries(i, n).filter(|&(j, _)| j != i).map(|(_, rate)| rate).sum()
 }
 
-/// Validates an arm of `n` states, and works on its decisions.
+/// Works on the decisions of a valid arm of `n` states, which has `links` entries off the diagonals.
 pub fn with_decisions<R>(
     actions: &[Action],
     n: usize,
+    links: usize,
     clock: Clock,
     job: Job,
     task: impl FnOnce(&Checked) -> Result<R>,
 ) -> Result<R> {
-    let links = validate(actions, n, clock, job)?;
     let last = actions.len() - 1;
     let width = n * last;
     // In continuous time, by decision: the discounted time until the next tick.

@@ -164,7 +164,9 @@ impl Model<'_> {
                     ..0.0 if j != i => "a rate off the diagonal cannot be negative",
                     _ => continue,
                 };
-                return Err(Error::value(self.matrix_name(action), &[i, j], value, rule));
+                let error = Error::value(self.matrix_name(action), &[i, j], value, rule);
+                let kind = if value < 0.0 { FaultKind::Negative } else { FaultKind::Value };
+                return Err(error.amended(|fault| fault.kind = kind));
             }
         }
         match self.broken_sum_rule(action, i, row) {

@@ -1,5 +1,6 @@
 //! A batch of arms as strided views of the caller's arrays: what is shared is not copied.
 
+use super::Residues;
 use crate::arm::{Action, Clock, Grid, Matrix, Model, RESOURCE, REWARD, Timing};
 use crate::kernel::MOST_LANES;
 
@@ -142,10 +143,17 @@ pub enum Transitions<'a> {
 impl<'a> Transitions<'a> {
     #[inline(always)]
     pub fn of_arm(&self, k: usize) -> Matrix<'a> {
+        self.of_arm_in(k, None)
+    }
+
+    /// The same, read from a `copy` of the data if there is one.
+    #[inline(always)]
+    fn of_arm_in(&self, k: usize, copy: Option<&'a [f64]>) -> Matrix<'a> {
+        let own = |x: &Operand<'a>| &copy.unwrap_or(x.grid.data)[x.axes.offset(k)..];
         match self {
-            Self::Dense(operand) => Matrix::Dense(operand.of_arm(k)),
+            Self::Dense(operand) => Matrix::Dense(Grid { data: own(operand), ..operand.grid }),
             Self::Sparse { starts, columns, values } => {
-                Matrix::Sparse { starts, columns, values: &values.of_arm(k).data[..columns.len()] }
+                Matrix::Sparse { starts, columns, values: &own(values)[..columns.len()] }
             }
             Self::Identity => Matrix::Identity,
         }
@@ -179,6 +187,7 @@ pub struct Operands<'a> {
     /// Either every action has this, or none has.
     pub allowed: Option<Operand<'a>>,
     pub row_tolerance: f64,
+    pub residues: Residues,
 }
 
 impl<'a> Operands<'a> {
@@ -217,10 +226,10 @@ impl<'a> Batch<'a> {
     }
 
     #[inline(always)]
-    pub fn action_of(&self, a: usize, k: usize) -> Action<'a> {
+    pub fn action_of(&self, a: usize, k: usize) -> Action<'_> {
         let action = &self.actions[a];
         Action {
-            matrix: action.transitions.of_arm(k),
+            matrix: action.transitions.of_arm_in(k, action.residues.cleared()),
             rewards: action.rewards.of_arm(k),
             resources: action.resources.of_arm(k),
             allowed: action.allowed.as_ref().map(|allowed| allowed.of_arm(k)),
@@ -228,7 +237,7 @@ impl<'a> Batch<'a> {
         }
     }
 
-    pub fn actions_of(&self, k: usize) -> Vec<Action<'a>> {
+    pub fn actions_of(&self, k: usize) -> Vec<Action<'_>> {
         (0..self.actions.len()).map(|a| self.action_of(a, k)).collect()
     }
 
@@ -247,7 +256,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Arm `k`, counted in row-major order, with its first two actions.
-    pub fn model(&self, k: usize) -> Model<'a> {
+    pub fn model(&self, k: usize) -> Model<'_> {
         let rate = self.clock_of(k);
         let held = |which: usize| [0, 1].map(|action| self.holding[action][which].of_arm(k));
         let timing = match self.kind {

@@ -5,15 +5,17 @@ mod arms;
 mod frontiers;
 mod lanes;
 mod policies;
+mod residues;
 mod solver;
 
 pub(crate) use arms::{Arms, Axes, position};
 pub use arms::{Batch, Kind, Operand, Operands, Transitions};
 pub use frontiers::Frontiers;
+pub use residues::Residues;
 pub use solver::Solutions;
 pub(crate) use solver::{PENDING, Piece, Solver};
 
-use crate::arm::{Checked, with_compressed, with_decisions};
+use crate::arm::{Checked, Clock, validate_actions, with_compressed, with_decisions};
 use crate::kernel::MOST_LANES;
 use crate::runtime::{Error, Job, Result, memory};
 use crate::solve::{Options, Solution, solve};
@@ -72,15 +74,23 @@ impl Batch<'_> {
         let Some(clock) = self.clock_of_decisions(k) else {
             return with_compressed(self.checked(k, job)?, job, task);
         };
-        job.check()?;
-        with_decisions(&self.actions_of(k), self.states, clock, job, task)
+        let links = self.validate_actions(k, clock, job)?;
+        with_decisions(&self.actions_of(k), self.states, links, clock, job, task)
             .map_err(|error| self.named(k, error))
+    }
+
+    /// Validates arm `k` of any number of actions. Returns its entries off the diagonals.
+    pub fn validate_actions(&self, k: usize, clock: Clock, job: Job) -> Result<usize> {
+        job.check()?;
+        let validate = || validate_actions(&self.actions_of(k), self.states, clock, job);
+        self.without_residues(job, validate).map_err(|error| self.named(k, error))
     }
 
     /// Arm `k` of two actions, validated.
     pub fn checked(&self, k: usize, job: Job) -> Result<Checked<'_>> {
         job.check()?;
-        Checked::new(self.model(k), job).map_err(|error| self.named(k, error))
+        let validate = || Checked::new(self.model(k), job);
+        self.without_residues(job, validate).map_err(|error| self.named(k, error))
     }
 
     pub fn named(&self, k: usize, error: Error) -> Error {

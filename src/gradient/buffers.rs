@@ -6,7 +6,7 @@
 use super::outputs::{FloatsMut, Output, Target, in_pieces};
 use super::{Derivatives, Goal, ties, widths};
 use crate::arm::{ByAction, Grid};
-use crate::batch::{Axes, Batch, Kind, Operand, Operands, Transitions, position};
+use crate::batch::{Axes, Batch, Kind, Operand, Operands, Residues, Transitions, position};
 use crate::kernel::MOST_LANES;
 use crate::runtime::{Error, Job, Result, memory};
 use crate::solve::Options;
@@ -184,6 +184,14 @@ impl CheckedRequest<'_> {
         for (source, copy) in self.sources.iter().zip(&mut *copies) {
             source.widen(arms.clone(), copy)?;
         }
+        for (name, k) in [("can_rest", 7), ("can_act", 8)] {
+            if let Some(place) = copies[k].iter().position(|&x| x != 0.0 && x != 1.0) {
+                let Source { width, .. } = self.sources[k];
+                let rule = "it must be a boolean mask over states, or have only 0 and 1";
+                let error = Error::value(name, &[place % width], copies[k][place], rule);
+                return Err(error.amended(|fault| fault.arm = vec![place / width]));
+            }
+        }
         let zero_row = vec![0.0; n];
         let operand = |k: usize| self.sources[k].operand(&copies[k], count, n);
         // A matrix that does not move has one zero for its change.
@@ -197,6 +205,10 @@ impl CheckedRequest<'_> {
             resources: operand(k + 4 + a),
             allowed: forbids.then(|| operand(7 + a)),
             row_tolerance: self.row_tolerance[a],
+            residues: Residues::new(match self.sources[k + a].numbers {
+                Floats::Doubles(_) => f64::EPSILON,
+                Floats::Singles(_) => f32::EPSILON.into(),
+            }),
         };
         let batch_from = |k: usize, forbids: bool| Batch {
             shape: vec![count],

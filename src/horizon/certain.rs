@@ -63,8 +63,13 @@ pub fn indices(steps: &[Checked], terminal: &[f64], index: &mut [f64], job: Job)
     let horizon = index.len() / n;
     let whole = |k: usize, amount: f64| (amount / units[k]).round() as i64;
     let mut found = memory::zeros::<f64>(index.len())?;
-    let ended = Piece { low: LOWEST, series: [[0; 2]; ORDERS] };
-    let mut later = vec![vec![ended]; n];
+    let ended = |&reward: &f64| {
+        vec![Piece {
+            low: LOWEST,
+            series: step_back([whole(REWARD, reward), 0], &[[0; 2]; ORDERS]),
+        }]
+    };
+    let mut later: Vec<_> = terminal.iter().map(ended).collect();
     let mut now = later.clone();
     for t in (0..horizon).rev() {
         let model = &steps[t % steps.len()].model;
@@ -73,14 +78,11 @@ pub fn indices(steps: &[Checked], terminal: &[f64], index: &mut [f64], job: Job)
             // A forbidden action has the other's row and earnings.
             let moves = [0, 1].map(|action| {
                 let (next, _) = model.entries(action, i).next().expect("its move is certain");
-                let mut earned = EARNINGS.map(|k| whole(k, model.earnings(k, i)[action]));
-                if t + 1 < horizon {
-                    return Move { next, earned };
-                }
-                earned[REWARD] += whole(REWARD, terminal[next]);
-                Move { next: 0, earned }
+                Move { next, earned: EARNINGS.map(|k| whole(k, model.earnings(k, i)[action])) }
             });
-            let Some(price) = better_of(moves, &later, &mut now[i])? else { return Ok(false) };
+            let Some(price) = better_of(moves, horizon - t, &later, &mut now[i])? else {
+                return Ok(false);
+            };
             found[t * n + i] = if model.allows(0, i) {
                 price.above as f64 / price.below as f64 * (units[REWARD] / units[RESOURCE])
             } else {
@@ -97,6 +99,7 @@ pub fn indices(steps: &[Checked], terminal: &[f64], index: &mut [f64], job: Job)
 /// none, if a tie is not broken, or if the numbers have grown too large.
 fn better_of(
     moves: ByAction<Move>,
+    steps_left: usize,
     later: &[Vec<Piece>],
     value: &mut Vec<Piece>,
 ) -> Result<Option<Fraction>> {
@@ -112,7 +115,8 @@ fn better_of(
         let gap = |order: usize| EARNINGS.map(|k| worths[1][order][k] - worths[0][order][k]);
         let advantage = (0..ORDERS).map(gap).find(|&gap| gap != [0; 2]);
         let is_too_large = worths.as_flattened().as_flattened().iter().any(|x| x.abs() > LARGEST);
-        if is_too_large || (advantage.is_none() && moves[0].next != moves[1].next) {
+        let may_differ = steps_left >= ORDERS && moves[0].next != moves[1].next;
+        if is_too_large || (advantage.is_none() && may_differ) {
             return Ok(None);
         }
         for (low, acts) in signs(advantage.unwrap_or([0; 2]), high, low).into_iter().flatten() {

@@ -6,6 +6,7 @@
 
 use super::table::{State, Table};
 use super::{Aim, Induction, Step};
+use crate::arm::REWARD;
 use crate::runtime::{Job, Result, memory};
 
 /// What one of a decision's two sides does.
@@ -32,13 +33,16 @@ pub fn indices(
     let horizon = index.len() / (levels * n);
     induction.begin((0..2 * n).map(|i| terminal[i % n]))?;
     for (t, index) in index.chunks_exact_mut(levels * n).enumerate().rev() {
+        let step = &steps[t % steps.len()];
+        let centre = step.centre(n);
         for (a, row) in index.chunks_exact_mut(n).enumerate().rev() {
             let first = if a == 0 { 0 } else { n };
             let table = &mut induction.table;
             table.clear();
+            table.centre = centre;
             for state in 0..2 * n {
                 let deciding = (first..first + n).contains(&state);
-                push(table, &steps[t % steps.len()], deciding.then_some(a), state, n)?;
+                push(table, step, deciding.then_some(a), state, n)?;
             }
             let stop = induction.step(Aim { promise, earlier: 0 }, &mut found, job)?;
             if stop.is_some() || !induction.doubts.is_empty() {
@@ -83,6 +87,7 @@ fn push(
                 let action = &step.actions[a];
                 table.rows.push_row(action.chances(i, n).map(|(j, p)| (j, step.discount * p)))?;
                 [earned[0][k], earned[1][k]] = action.earned(i);
+                earned[REWARD][k] -= table.centre;
             }
         }
     }

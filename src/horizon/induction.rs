@@ -7,9 +7,9 @@
 mod crossings;
 mod relative;
 
-use super::{RANGE, table::Table};
+use super::{RANGE, centre, table::Table};
 use crate::answer::{Witness, accuracy};
-use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD};
+use crate::arm::{ByAction, ByEarning, EARNINGS, RESOURCE, REWARD, input_rounding};
 use crate::kernel::{Lane, MOST_LANES, Vector};
 use crate::runtime::{Job, Result, Simd, memory, with_simd};
 use std::ops::Range;
@@ -41,6 +41,12 @@ pub(super) struct Doubt {
     /// such.
     pub index: f64,
     pub prices: Vec<f64>,
+}
+
+impl Doubt {
+    fn flat(state: usize) -> Self {
+        Self { state, index: f64::NAN, prices: Vec::new() }
+    }
 }
 
 /// Bounds on one state's value, for each earning: on its terms, and on its error.
@@ -77,6 +83,8 @@ pub struct Induction {
     insertions: Vec<Insertion>,
     /// The least size of any state's own rewards so far.
     least: f64,
+    /// The size of the largest amount that was taken off any step's rewards so far.
+    offset: f64,
     /// The rounding of one step, as a share of its terms.
     unit: f64,
     /// Whether to measure the drift: by how much, at the most, the last step changed the differences
@@ -90,7 +98,7 @@ pub struct Induction {
 
 impl Induction {
     /// Starts from the values after the last step.
-    pub fn begin(&mut self, terminal: impl ExactSizeIterator<Item = f64>) -> Result<()> {
+    pub fn begin(&mut self, terminal: impl ExactSizeIterator<Item = f64> + Clone) -> Result<()> {
         let n = terminal.len();
         self.columns = 0;
         self.make_room(n, 3)?;
@@ -98,12 +106,15 @@ impl Induction {
         self.prices[..3].copy_from_slice(&[1.0, 0.0, -1.0]);
         self.weights[..3].copy_from_slice(&[0.0, 1.0, 0.0]);
         self.bounds.clear();
-        for (row, value) in self.values.chunks_exact_mut(self.stride).zip(terminal) {
+        let offset = centre(terminal.clone());
+        for (row, reward) in self.values.chunks_exact_mut(self.stride).zip(terminal) {
+            let value = reward - offset;
             row[..3].copy_from_slice(&[0.0, value, 0.0]);
             let worth = value.abs();
             self.bounds.push(Bounds { size: [worth, 0.0], error: [0.0; 2], worth });
         }
         self.columns = 3;
+        self.offset = offset.abs();
         self.least = f64::INFINITY;
         self.measures = false;
         self.unit = accuracy::rounding::<f64>(n as f64);
@@ -312,6 +323,9 @@ fn step_back<S: Simd>(
     let n = index.len();
     let unit = induction.unit;
     let drift = induction.drift.map(|drift| drift * earlier as f64);
+    induction.offset = induction.offset.max(induction.table.centre.abs());
+    // The rewards were rounded with their offset in them, and what that could make is no advantage.
+    let blur = 2.0 * input_rounding(1) * induction.offset;
     induction.doubts.clear();
     induction.insertions.clear();
     induction.new_bounds.clear();
@@ -325,7 +339,8 @@ fn step_back<S: Simd>(
         induction.new_bounds.push(bounds);
         let error =
             EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
-        let doubt = induction.compare(simd, i, error);
+        let blurred = [Lane::max(error[REWARD], blur), error[RESOURCE]];
+        let mut doubt = induction.compare(simd, i, blurred);
         if own > 0.0 {
             induction.least = Lane::min(induction.least, own);
         }
@@ -335,9 +350,16 @@ fn step_back<S: Simd>(
         }
         let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
         let negligible = bounds.size.map(|size| unit / 2.0 * size);
-        match induction.index(i, doubt, error, negligible, promise, scale) {
+        let mut may_be_flat = false;
+        if blurred != error {
+            let scale = scale + induction.offset / state.most_resource;
+            may_be_flat = induction.may_be_flat(i, &doubt, blurred, promise, scale);
+            doubt = induction.narrowed(i, doubt, error);
+        }
+        let found = induction.index(i, doubt, error, negligible, promise, scale);
+        match if may_be_flat { Err(Doubt::flat(i)) } else { found } {
             Ok(found) => *index = found,
-            Err(doubt) => match induction.witness(i, error, scale) {
+            Err(doubt) => match induction.witness(i, blurred, scale) {
                 Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
                 None => {
                     *index = doubt.index;

@@ -10,12 +10,13 @@ mod table;
 mod two_states;
 
 use crate::answer::{Witness, accuracy};
-use crate::arm::{Action, Checked, validate_actions};
+use crate::arm::{Action, Checked, REWARD};
 use crate::batch::{Batch, Operand, Piece, Solutions, Solver};
 use crate::runtime::{Fault, Job, Result, memory};
 use crate::solve::{Solution, Status, cost::suits_induction};
 use confirm::Remainder;
 use induction::{Aim, Induction, Stop};
+use table::centre;
 
 /// With constant data the indices settle, going back. Once no earlier one can be off by more than
 /// this share, they are copied. After a failed try, the next waits for one in `RETRIES` of the steps
@@ -44,6 +45,14 @@ pub struct Horizon<'a> {
 struct Step<'a> {
     actions: Vec<Action<'a>>,
     discount: f64,
+}
+
+impl Step<'_> {
+    /// The [`centre`] of its rewards, if it has `n` states.
+    fn centre(&self, n: usize) -> f64 {
+        let choices = self.actions.iter().flat_map(|action| (0..n).map(move |i| (action, i)));
+        centre(choices.filter(|(action, i)| action.allows(*i)).map(|(x, i)| x.earned(i)[REWARD]))
+    }
 }
 
 impl Horizon<'_> {
@@ -85,7 +94,7 @@ impl Horizon<'_> {
         let n = terminal.len();
         let links = self.each_step(|batch| {
             let clock = batch.clock_of_decisions(k).expect("all steps are of one kind");
-            validate_actions(&batch.actions_of(k), n, clock, job).map_err(|x| batch.named(k, x))
+            batch.validate_actions(k, clock, job)
         })?;
         let steps = self.steps_of(k)?;
         let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));

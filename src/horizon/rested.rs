@@ -34,7 +34,7 @@ pub fn suits(arm: &Checked, terminal: &[f64]) -> bool {
 /// Fills `index`, with `table` as room for the arm. Returns false if the promise is out of reach.
 pub fn indices(arm: &Checked, table: &mut Table, index: &mut [f64], job: Job) -> Result<bool> {
     table.read(arm)?;
-    let idle = arm.model.earnings(REWARD, 0)[0];
+    let idle = table.states[0].earned[REWARD][0];
     let promise = accuracy::promise(arm.average);
     let scales = Scales::new(arm);
     let n = arm.states();

@@ -10,6 +10,6 @@ pub(crate) use linalg::{
 };
 pub use ranking::{priority_rank, top};
 pub(crate) use real::{
-    Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Ranged, Real, Residue, Vector, largest,
-    largest_of, power_of_two, sum, total,
+    Double, Lane, Long, Longer, Longest, MOST_LANES, Mask, Ranged, Real, Residue, Vector, VeryLong,
+    largest, largest_of, power_of_two, sum, total,
 };

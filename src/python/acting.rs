@@ -1,7 +1,7 @@
 //! The calls that act on arms: ranking, sharing a budget, and simulating.
 
 use super::arrays::{Doubles, batches, each_arm};
-use super::call::{Call, Threads, call_user, run};
+use super::call::{Call, Limits, call_user, run};
 use super::results::{Flat, owned};
 use crate::act::allocation::Tables;
 use crate::act::simulate::{Kinds, Members, Miss, Outcome};
@@ -57,7 +57,7 @@ pub fn run_experiment(
     py: Python,
     steps: Vec<Bound<PyList>>,
     experiment: Experiment,
-    threads: Threads,
+    limits: Limits,
 ) -> PyResult<Simulated> {
     let arms = steps.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
     let steps = arms.iter().map(|arms| batches(arms)).collect::<PyResult<Vec<_>>>()?;
@@ -75,7 +75,7 @@ pub fn run_experiment(
     let seeds = experiment.seeds.as_slice()?;
     let budgets = experiment.budgets.as_slice()?;
     let clocks = experiment.clocks.as_slice()?;
-    let call = Call::new(threads, None);
+    let call = Call::new(limits, None);
     let (results, over, under) = call.run(py, |job| {
         let kinds = steps.iter().map(|batches| Kinds::new(batches, job));
         let kinds = &kinds.collect::<Result<Vec<_>>>()?;
@@ -105,9 +105,9 @@ fn ask(call: &Call, policy: &Py<PyAny>, step: usize, states: Vec<isize>) -> Resu
 }
 
 #[pyfunction]
-pub fn top(py: Python, priority: Doubles, count: usize) -> PyResult<Flat<isize>> {
+pub fn top(py: Python, priority: Doubles, count: usize, limits: Limits) -> PyResult<Flat<isize>> {
     let priority = priority.as_slice()?;
-    let best = run(py, None, |_| crate::kernel::top(priority, 0..priority.len(), count))?;
+    let best = run(py, limits, |_| crate::kernel::top(priority, 0..priority.len(), count))?;
     Ok(owned(py, best.into_iter().map(|k| k as isize).collect()))
 }
 
@@ -118,10 +118,11 @@ pub fn allocate(
     resources: Doubles,
     priorities: Doubles,
     budget: f64,
+    limits: Limits,
 ) -> PyResult<Flat<u32>> {
     let mut tables =
         Tables { actions, resources: resources.as_slice()?, priorities: priorities.as_slice()? };
-    Ok(owned(py, run(py, None, |_| allocation::allocate(&mut tables, budget, true))?))
+    Ok(owned(py, run(py, limits, |_| allocation::allocate(&mut tables, budget, true))?))
 }
 
 #[pyfunction]
@@ -132,6 +133,7 @@ pub fn decide(
     arms: usize,
     budget: f64,
     at_most: bool,
+    limits: Limits,
 ) -> PyResult<Flat<u32>> {
     let cells = cells.as_slice()?;
     let offers = crate::act::decision::Offers {
@@ -143,5 +145,5 @@ pub fn decide(
         budget,
         at_most,
     };
-    Ok(owned(py, run(py, None, |job| offers.decide(cells, arms, job))?))
+    Ok(owned(py, run(py, limits, |job| offers.decide(cells, arms, job))?))
 }

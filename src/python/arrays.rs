@@ -1,7 +1,7 @@
 //! Borrows numpy arrays as a [`Batch`].
 
 use crate::arm::Grid;
-use crate::batch::{Batch, Kind, Operand, Operands, Transitions};
+use crate::batch::{Batch, Kind, Operand, Operands, Residues, Transitions};
 use crate::runtime::{memory, reserve};
 use numpy::{PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -25,9 +25,9 @@ pub(super) struct Arm<'py> {
     holding: Vec<(Numbers<'py>, Numbers<'py>)>,
 }
 
-/// The matrix, the rewards, the resources, the mask and the tolerance of the rows. Reading them by
-/// position is quicker than by name.
-type Action<'py> = (Stored<'py>, Numbers<'py>, Numbers<'py>, Option<Numbers<'py>>, f64);
+/// The matrix, the rewards, the resources, the mask, the tolerance of the rows and the spacing of
+/// their floats. Reading them by position is quicker than by name.
+type Action<'py> = (Stored<'py>, Numbers<'py>, Numbers<'py>, Option<Numbers<'py>>, f64, f64);
 
 #[derive(FromPyObject)]
 struct SparseRows<'py> {
@@ -105,13 +105,14 @@ impl Arm<'_> {
             _ => return Err(misfit()),
         };
         let mut actions = Vec::with_capacity(self.actions.len());
-        for &(ref matrix, ref rewards, ref resources, ref allowed, row_tolerance) in &self.actions {
+        for (matrix, rewards, resources, allowed, row_tolerance, epsilon) in &self.actions {
             actions.push(Operands {
                 transitions: matrix.transitions(shape, n)?,
                 rewards: rewards.operand(shape, &[n])?,
                 resources: resources.operand(shape, &[n])?,
                 allowed: allowed.as_ref().map(|mask| mask.operand(shape, &[n])).transpose()?,
-                row_tolerance,
+                row_tolerance: *row_tolerance,
+                residues: Residues::new(*epsilon),
             });
         }
         let mut holding = Vec::new();

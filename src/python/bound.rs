@@ -1,7 +1,7 @@
 //! The calls for the bound that has one price a step.
 
 use super::arrays::{Doubles, batches, each_arm};
-use super::call::{Threads, run};
+use super::call::{Limits, run};
 use super::results::{Flat, lists, owned};
 use crate::act::bound;
 use pyo3::prelude::*;
@@ -56,31 +56,30 @@ lists! {
 #[pyclass(frozen, module = "whittle_rs._core")]
 pub(super) struct Programme {
     arms: bound::Programme,
-    threads: Threads,
 }
 
 #[pymethods]
 impl Programme {
     #[new]
-    fn new(py: Python, arms: Vec<Bound<PyList>>, threads: Threads) -> PyResult<Self> {
+    fn new(py: Python, arms: Vec<Bound<PyList>>, limits: Limits) -> PyResult<Self> {
         let arms = arms.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
         let batches = arms.iter().map(|steps| batches(steps)).collect::<PyResult<Vec<_>>>()?;
-        let arms = run(py, threads, |job| bound::Programme::new(&batches, job))?;
-        Ok(Self { arms, threads })
+        let arms = run(py, limits, |job| bound::Programme::new(&batches, job))?;
+        Ok(Self { arms })
     }
 
     fn size(&self) -> (usize, usize) {
         (self.arms.width, self.arms.entries)
     }
 
-    fn amounts(&self, py: Python) -> PyResult<(Flat<f64>, Flat<f64>)> {
-        let [rewards, resources] = run(py, self.threads, |_| self.arms.amounts())?;
+    fn amounts(&self, py: Python, limits: Limits) -> PyResult<(Flat<f64>, Flat<f64>)> {
+        let [rewards, resources] = run(py, limits, |_| self.arms.amounts())?;
         Ok((owned(py, rewards), owned(py, resources)))
     }
 
-    fn dual(&self, py: Python, span: Span) -> PyResult<Dual> {
+    fn dual(&self, py: Python, span: Span, limits: Limits) -> PyResult<Dual> {
         let span = span.borrowed()?;
-        let found = run(py, self.threads, |job| self.arms.dual(span, job))?;
+        let found = run(py, limits, |job| self.arms.dual(span, job))?;
         let [used, curvature] = [found.used, found.curvature].map(|list| owned(py, list));
         Ok(Dual { value: found.value, earned: found.earned, used, curvature })
     }
@@ -92,27 +91,34 @@ impl Programme {
         weights: Option<Doubles>,
         steps: usize,
         tabulates: bool,
+        limits: Limits,
     ) -> PyResult<Followed> {
         let span = span.borrowed()?;
         let weights = weights.as_ref().map(|table| table.as_slice()).transpose()?;
         let bound::Followed { totals, end, occupancy } =
-            run(py, self.threads, |job| self.arms.follow(span, weights, steps, tabulates, job))?;
+            run(py, limits, |job| self.arms.follow(span, weights, steps, tabulates, job))?;
         let [used, end, occupancy] = [totals.used, end, occupancy].map(|list| owned(py, list));
         Ok(Followed { earned: totals.earned, used, end, occupancy })
     }
 
-    fn action_values(&self, py: Python, span: Span, steps: usize) -> PyResult<Flat<f64>> {
+    fn action_values(
+        &self,
+        py: Python,
+        span: Span,
+        steps: usize,
+        limits: Limits,
+    ) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, run(py, self.threads, |job| self.arms.action_values(span, steps, job))?))
+        Ok(owned(py, run(py, limits, |job| self.arms.action_values(span, steps, job))?))
     }
 
-    fn priorities(&self, py: Python, span: Span) -> PyResult<Flat<f64>> {
+    fn priorities(&self, py: Python, span: Span, limits: Limits) -> PyResult<Flat<f64>> {
         let span = span.borrowed()?;
-        Ok(owned(py, run(py, self.threads, |job| self.arms.priorities(span, job))?))
+        Ok(owned(py, run(py, limits, |job| self.arms.priorities(span, job))?))
     }
 
-    fn linear(&self, py: Python, span: Span) -> PyResult<Linear> {
+    fn linear(&self, py: Python, span: Span, limits: Limits) -> PyResult<Linear> {
         let span = span.borrowed()?;
-        Ok(Linear::new(py, run(py, self.threads, |job| self.arms.linear(span, job))?))
+        Ok(Linear::new(py, run(py, limits, |job| self.arms.linear(span, job))?))
     }
 }

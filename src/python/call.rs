@@ -1,34 +1,38 @@
 //! Runs the core without Python's lock, and turns whatever stops it into an exception.
 
-use crate::runtime::{Error, FaultKind, Job, JobState, Result, reserve};
+use crate::runtime::{Error, FaultKind, Job, JobState, Result, float_mode, reserve};
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
+use std::time::Instant;
 
 /// What is said of a panic.
 pub(super) const INTERNAL_ERROR: &str = "internal error; please report it";
 
-/// `None` stands for all the cores that this process may use.
-pub(super) type Threads = Option<usize>;
+/// `Limits` of `_bridge/deadline.py`: the threads, where `None` stands for all the cores that this
+/// process may use; and, if there is a timeout, the seconds left and what to say when they are over.
+#[derive(FromPyObject)]
+pub(super) struct Limits(Option<usize>, Option<(f64, String)>);
 
 pub(super) struct Call {
-    threads: Threads,
+    limits: Limits,
     progress: Option<Py<PyAny>>,
     /// The first exception of a signal handler or a callback.
     raised: OnceLock<PyErr>,
 }
 
 impl Call {
-    pub fn new(threads: Threads, progress: Option<Py<PyAny>>) -> Self {
-        Self { threads, progress, raised: OnceLock::new() }
+    pub fn new(limits: Limits, progress: Option<Py<PyAny>>) -> Self {
+        Self { limits, progress, raised: OnceLock::new() }
     }
 
     /// Calls back into Python. An exception stops the job and is raised at its end.
     pub fn back<R>(&self, call: impl FnOnce(Python) -> PyResult<R>) -> Result<R> {
-        let outcome =
-            Python::try_attach(|py| call(py).map_err(|error| drop(self.raised.set(error))));
+        let attached = |py: Python| call(py).map_err(|error| drop(self.raised.set(error)));
+        // The user's code may change the thread's arithmetic.
+        let outcome = float_mode::standard(|| Python::try_attach(attached));
         outcome.and_then(|result| result.ok()).ok_or(Error::Stopped)
     }
 
@@ -37,12 +41,16 @@ impl Call {
         py: Python,
         work: impl FnOnce(Job) -> Result<R> + Send,
     ) -> PyResult<R> {
+        let Limits(threads, deadline) = &self.limits;
+        let deadline = deadline.as_ref().map(|deadline| (Instant::now(), deadline));
         let watcher = |done: usize| {
             let look = |py: Python| {
                 py.check_signals()?;
-                let deadline =
-                    py.import("whittle_rs._bridge.deadline")?.getattr("check_deadline")?;
-                call_user(&deadline, PyTuple::empty(py))?;
+                if let Some((started, (seconds, overrun))) = deadline
+                    && started.elapsed().as_secs_f64() > *seconds
+                {
+                    return Err(raise(py, "TimeLimitError", overrun.clone()));
+                }
                 if let Some(report) = &self.progress {
                     call_user(report.bind(py), (done,).into_pyobject(py)?)?;
                 }
@@ -50,12 +58,12 @@ impl Call {
             };
             self.back(look).is_ok()
         };
-        let outcome = py.detach(|| {
-            catch_unwind(AssertUnwindSafe(|| {
-                reserve::hold()?;
-                work(JobState::new(self.threads, Some(&watcher)).job())
-            }))
-        });
+        let watched = || {
+            reserve::hold()?;
+            work(JobState::new(*threads, Some(&watcher)).job())
+        };
+        let outcome =
+            py.detach(|| float_mode::standard(|| catch_unwind(AssertUnwindSafe(watched))));
         match (self.raised.get(), outcome) {
             (Some(error), _) => Err(error.clone_ref(py)),
             (None, Ok(result)) => Ok(result?),
@@ -68,10 +76,10 @@ impl Call {
 /// Runs `work` as a call that has no functions of the user's.
 pub fn run<R: Send>(
     py: Python,
-    threads: Threads,
+    limits: Limits,
     work: impl FnOnce(Job) -> Result<R> + Send,
 ) -> PyResult<R> {
-    Call::new(threads, None).run(py, work)
+    Call::new(limits, None).run(py, work)
 }
 
 /// Calls a function of the user's, during which the interpreter may shut down.
@@ -134,7 +142,7 @@ pub fn kind_name(kind: FaultKind) -> &'static str {
         FaultKind::EmptyRow => "empty_row",
         FaultKind::Transposed => "transposed",
         FaultKind::InfiniteReward => "infinite_reward",
-        FaultKind::Value => "value",
+        FaultKind::Negative | FaultKind::Value => "value",
     }
 }
 

@@ -1,7 +1,7 @@
 //! The calls for derivatives: one for numpy's arms, and one for the arrays of JAX and PyTorch.
 
 use super::arrays::{Arm, Doubles, Numbers};
-use super::call::{Threads, run};
+use super::call::{Limits, run};
 use super::results::{Flat, owned};
 use crate::gradient::buffers::{Buffer, Floats, Request, Task};
 use crate::gradient::{FloatsMut, Output};
@@ -24,12 +24,12 @@ pub fn gradient(
     index: Doubles,
     weights: Numbers,
     shapes: Vec<Vec<usize>>,
-    threads: Threads,
+    limits: Limits,
 ) -> PyResult<Derivatives> {
     let batch = &arm.batch()?;
     let index = index.as_slice()?;
     let weights = &weights.operand(&batch.shape, &[batch.states])?;
-    let (by_input, failed, uses) = run(py, threads, |job| {
+    let (by_input, failed, uses) = run(py, limits, |job| {
         let arrays = shapes.iter().map(|shape| memory::zeros(shape.iter().product()));
         let mut arrays = arrays.collect::<Result<Vec<_>>>()?;
         let outputs = arrays.iter_mut().zip(&shapes).map(|(array, shape)| {
@@ -81,6 +81,7 @@ pub fn on_buffers(
     settings: &str,
     inputs: Vec<Given>,
     mut outputs: Vec<Wanted>,
+    limits: Limits,
 ) -> PyResult<()> {
     let shape = |output: &Wanted| match output {
         Wanted::Doubles(array) => array.shape().to_vec(),
@@ -101,5 +102,5 @@ pub fn on_buffers(
         };
         request.outputs.push(Buffer { data, shape });
     }
-    run(py, None, |job| request.run(job))
+    run(py, limits, |job| request.run(job))
 }

@@ -14,12 +14,12 @@ use crate::answer::family::{Explicit, Family, Precedence, Predicate};
 use crate::batch::Batch;
 use crate::horizon::Horizon;
 use crate::pivot::Direction;
-use crate::runtime::{Error, Job, JobState, Result, USES, memory, reserve, simd};
+use crate::runtime::{Error, Job, JobState, Result, USES, float_mode, memory, reserve, simd};
 use crate::solve::{Method, Options};
 use arrays::{Arm, Doubles, Flags, Numbers, batches, each_arm};
-use call::{Call, Threads, call_user, run};
+use call::{Call, Limits, call_user, run};
 use numpy::PyArray1;
-use pyo3::{prelude::*, types::PyList};
+use pyo3::{prelude::*, types::PyList, types::PyTuple};
 use results::{Flat, Metrics, Paths, Solved, owned};
 use std::collections::BTreeMap;
 
@@ -85,11 +85,11 @@ fn solve(
     py: Python,
     arm: Arm,
     options: SolveOptions,
-    threads: Threads,
+    limits: Limits,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Solved> {
     let batch = arm.batch()?;
-    let call = Call::new(threads, progress);
+    let call = Call::new(limits, progress);
     let solved = call.run(py, |job| {
         let SolveOptions { lowest_price, skips_pcl, leaf, tolerant, ref family, .. } = options;
         let parsed = parsed(&options.method, &options.direction)?;
@@ -107,42 +107,42 @@ fn finite_horizon(
     horizon: usize,
     terminal: Numbers,
     tolerant: bool,
-    threads: Threads,
+    limits: Limits,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Solved> {
     let arms = each_arm(&steps)?;
     let steps = batches(&arms)?;
     let terminal = terminal.operand(&steps[0].shape, &[steps[0].states])?;
     let problem = Horizon { steps, horizon, terminal };
-    let solved = Call::new(threads, progress).run(py, |job| problem.solve(tolerant, job))?;
+    let solved = Call::new(limits, progress).run(py, |job| problem.solve(tolerant, job))?;
     Ok(Solved::new(py, solved)?)
 }
 
 #[pyfunction]
-fn evaluate(py: Python, arm: Arm, active: Flags, threads: Threads) -> PyResult<Option<Metrics>> {
+fn evaluate(py: Python, arm: Arm, active: Flags, limits: Limits) -> PyResult<Option<Metrics>> {
     let batch = arm.batch()?;
     let active = active.as_slice()?;
-    let found = run(py, threads, |job| batch.evaluate(active, job))?;
+    let found = run(py, limits, |job| batch.evaluate(active, job))?;
     Ok(found.map(|arms| Metrics::new(py, &arms)).transpose()?)
 }
 
 #[pyfunction]
-fn advantage(py: Python, arm: Arm, active: Flags, price: f64, threads: Threads) -> ByState {
+fn advantage(py: Python, arm: Arm, active: Flags, price: f64, limits: Limits) -> ByState {
     let active = active.as_slice()?;
-    by_state(py, arm, threads, |batch, job| batch.advantage(active, price, job))
+    by_state(py, arm, limits, |batch, job| batch.advantage(active, price, job))
 }
 
 #[pyfunction]
-fn values(py: Python, arm: Arm, active: Flags, price: f64, threads: Threads) -> ByState {
+fn values(py: Python, arm: Arm, active: Flags, price: f64, limits: Limits) -> ByState {
     let active = active.as_slice()?;
-    by_state(py, arm, threads, |batch, job| batch.values(active, price, job))
+    by_state(py, arm, limits, |batch, job| batch.values(active, price, job))
 }
 
 #[pyfunction]
-fn occupancy(py: Python, arm: Arm, active: Flags, start: Doubles, threads: Threads) -> ByState {
+fn occupancy(py: Python, arm: Arm, active: Flags, start: Doubles, limits: Limits) -> ByState {
     let active = active.as_slice()?;
     let start = start.as_slice()?;
-    by_state(py, arm, threads, |batch, job| batch.occupancy(active, start, job))
+    by_state(py, arm, limits, |batch, job| batch.occupancy(active, start, job))
 }
 
 /// A list by state of all the arms, or `None` if the promised accuracy is out of reach.
@@ -151,11 +151,11 @@ type ByState = PyResult<Option<Flat<f64>>>;
 fn by_state(
     py: Python,
     arm: Arm,
-    threads: Threads,
+    limits: Limits,
     task: impl FnOnce(&Batch, Job) -> Result<Option<Vec<f64>>> + Send,
 ) -> ByState {
     let batch = arm.batch()?;
-    Ok(run(py, threads, |job| task(&batch, job))?.map(|list| owned(py, list)))
+    Ok(run(py, limits, |job| task(&batch, job))?.map(|list| owned(py, list)))
 }
 
 #[pyfunction]
@@ -164,18 +164,18 @@ fn frontier(
     arm: Arm,
     start: Doubles,
     may_omit: bool,
-    threads: Threads,
+    limits: Limits,
 ) -> PyResult<Option<Paths>> {
     let batch = arm.batch()?;
     let start = start.as_slice()?;
-    let found = run(py, threads, |job| batch.frontiers(start, may_omit, job))?;
+    let found = run(py, limits, |job| batch.frontiers(start, may_omit, job))?;
     Ok(found.map(|frontiers| Paths::new(py, frontiers)))
 }
 
 #[pyfunction]
-fn validate(py: Python, arm: Arm) -> PyResult<()> {
+fn validate(py: Python, arm: Arm, limits: Limits) -> PyResult<()> {
     let batch = arm.batch()?;
-    run(py, None, |job| batch.validate(job))
+    run(py, limits, |job| batch.validate(job))
 }
 
 #[pyfunction]
@@ -183,12 +183,18 @@ fn ensure_memory(needed: u64) -> PyResult<()> {
     Ok(memory::ensure(needed)?)
 }
 
+/// Calls `function` with no arguments, in standard arithmetic.
+#[pyfunction]
+fn in_standard_arithmetic<'py>(function: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    float_mode::standard(|| call_user(function, PyTuple::empty(function.py())))
+}
+
 #[pyfunction]
 fn profile(
     py: Python,
     arm: Arm,
     method: &str,
-    threads: Threads,
+    threads: Option<usize>,
 ) -> PyResult<(Vec<f64>, BTreeMap<String, f64>)> {
     let batch = arm.batch()?;
     let options = parsed(method, "top-down")?;
@@ -208,8 +214,8 @@ mod _core {
         Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::decide,
         acting::run_experiment, acting::top, advantage, bound::Dual, bound::Followed,
         bound::Linear, bound::Programme, ensure_memory, evaluate, finite_horizon, frontier,
-        gradient::Derivatives, gradient::gradient, gradient::on_buffers, occupancy, profile, solve,
-        validate, values, xla::xla_handler,
+        gradient::Derivatives, gradient::gradient, gradient::on_buffers, in_standard_arithmetic,
+        occupancy, profile, solve, validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]

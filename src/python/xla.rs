@@ -7,7 +7,7 @@ use super::call::{INTERNAL_ERROR, kind_name};
 use super::gradient::request;
 use crate::gradient::FloatsMut;
 use crate::gradient::buffers::{Buffer, Floats};
-use crate::runtime::{Error, JobState, Result, reserve, subnormals};
+use crate::runtime::{Error, JobState, Result, float_mode, reserve};
 use pyo3::prelude::*;
 use std::ffi::{CString, c_char, c_int, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -135,7 +135,7 @@ unsafe extern "C" fn handle(frame: *mut Frame) -> *mut c_void {
             return null_mut();
         }
         let frame = &*frame;
-        let outcome = subnormals::kept(|| catch_unwind(AssertUnwindSafe(|| frame.run())));
+        let outcome = float_mode::standard(|| catch_unwind(AssertUnwindSafe(|| frame.run())));
         let (code, message) = match outcome {
             Ok(Ok(())) => return null_mut(),
             Ok(Err(ref error @ Error::Model(ref fault))) => {

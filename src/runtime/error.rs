@@ -37,6 +37,8 @@ pub enum FaultKind {
     /// The columns sum to what the rows should.
     Transposed,
     InfiniteReward,
+    /// An entry of a matrix, which may be only what rounding has left of 0.
+    Negative,
     /// Any other.
     Value,
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod caches;
 mod error;
+pub mod float_mode;
 mod job;
 mod laps;
 #[cfg(target_os = "linux")]
@@ -11,7 +12,6 @@ mod pool;
 pub mod reserve;
 pub mod simd;
 pub(crate) mod spare;
-pub mod subnormals;
 mod tally;
 
 pub use error::{Error, Fault, FaultKind, Result};

@@ -2,7 +2,9 @@
 //! Times are in nanoseconds on one thread.
 //!
 //! It counts multiply-adds. Those in a matrix product are much cheaper than single ones, and
-//! [`Real::COST`] has the time of both for each number type. A wrong estimate costs only time.
+//! [`Real::COST`] has the time of both for each number type. A wrong estimate changes no index and no
+//! verdict. It costs time, and it decides whether an arm's prices are split, after which `pcl` may
+//! be left unproven.
 
 use crate::arm::Checked;
 use crate::kernel::{Ordering, Real};

@@ -27,7 +27,7 @@ use verdict::{states_of, verdict};
 /// Costs grow if some state's scale of prices is this many times another's.
 const WIDE_SCALES: f64 = 100.0;
 
-const NO_PATH: &str = "even 3,840 bits could not tell the optimal policy at every price within the \
+const NO_PATH: &str = "even 15,360 bits could not tell the optimal policy at every price within the \
                        promised accuracy; or that would have taken too long, or a price is \
                        beyond the range of float64";
 const OUT_OF_RANGE: &str =

@@ -33,8 +33,9 @@ class Arm:
 
     Rows must sum to 1 within 1e-6, unless `normalize`, which also makes counts valid input.
 
-    `can_act` and `can_rest` are boolean masks by state. Where one is False that action is removed:
-    its row, reward and resource are never read, and the state's index is −inf or +inf.
+    `can_act` and `can_rest` are masks by state, of booleans or of 0 and 1. Where one is False that
+    action is removed: its row, reward and resource are never read, and the state's index is −inf
+    or +inf.
 
     The arm borrows the arrays and never writes to them. Shapes are checked now, and values
     whenever the arm is used, so you may update the arrays in place and solve it again.

@@ -21,8 +21,6 @@ from .square import square
 Moves: TypeAlias = Callable[[Any, int], Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None]
 Amount: TypeAlias = Callable[[Any, int], Any]
 
-# A chance below this share of its row's total is what rounding leaves of 0, as in `1 - .8 - .2`.
-_ROUNDING = 2.0**-50
 # The column of a move to something that is not a state.
 _OUTSIDE = -1
 
@@ -97,7 +95,7 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     _require(values, np.isfinite(values), entry, "must be finite and not negative")
     sums = np.zeros((n, *values.shape[1:]))
     np.add.at(sums, rows, values)
-    is_rounding = np.abs(values) <= _ROUNDING * sums[rows]
+    is_rounding = np.abs(values) <= numbers.RESIDUE * sums[rows]
     _require(values, (values >= 0) | is_rounding, entry, "must be finite and not negative")
     inside = targets != _OUTSIDE
     is_zero = is_rounding.all(axis=tuple(range(1, values.ndim)))

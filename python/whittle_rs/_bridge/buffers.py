@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from .. import _core
 from .._core import xla_handler
 from .._errors import ModelError
+from .deadline import limits
 from .faults import ADVICE
 
-__all__ = ["Task", "run", "settings", "xla_handler"]
+__all__ = ["Task", "row_tolerances", "run", "settings", "xla_handler"]
 
 Task = Literal["index", "forward", "backward"]
 
@@ -25,11 +26,15 @@ def settings(task: Task, row_tolerances: Sequence[float], moving: Sequence[bool]
     return " ".join([task, digits, *map(repr, row_tolerances)])
 
 
+def row_tolerances(settings: str) -> tuple[float, ...]:
+    return tuple(map(float, settings.split()[2:]))
+
+
 def run(settings: str, inputs: Iterable[NDArray[Any]], outputs: list[NDArray[Any]]) -> None:
     """Fills the `outputs`. Every array is in float32 or float64."""
     try:
         _core.on_buffers(
-            settings, [np.require(x, requirements=["C", "A"]) for x in inputs], outputs
+            settings, [np.require(x, requirements=["C", "A"]) for x in inputs], outputs, limits()
         )
     except ModelError as error:
         error.args = (f"{error}{ADVICE.get(error._kind or '', '')}",)

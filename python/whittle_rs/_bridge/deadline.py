@@ -1,46 +1,79 @@
-"""The `timeout=` argument. The core looks at the deadline about ten times a second."""
+"""The `timeout=` argument. The core is given the time left, and looks ten times a second."""
 
 import functools
 import math
+import sys
+import threading
 import time
 from collections.abc import Callable
-from contextvars import ContextVar
-from typing import ParamSpec, TypeVar
+from typing import NamedTuple, ParamSpec, TypeAlias, TypeVar
 
+from .. import _core
 from .._errors import TimeLimitError
 from .._input.numbers import fault, one_number
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-# When the present call must end, and the timeout that it was given. Each thread has its own.
-_DEADLINE = ContextVar("deadline", default=(math.inf, math.inf))
+# For the core: the threads; and, if there is a timeout, the seconds left and the error after them.
+Limits: TypeAlias = tuple[int | None, tuple[float, str] | None]
+
+_LEAST_NORMAL = sys.float_info.min
+
+
+class _Deadline(NamedTuple):
+    end: float
+    overrun: str
+
+
+class _Thread(threading.local):
+    """A context variable would not do: a new thread may inherit it, and keep it after the call."""
+
+    deadline: _Deadline | None = None
+
+
+_THREAD = _Thread()
 
 
 def timed(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Holds all that `function` does to its keyword argument `timeout`, which it need not read."""
+    """Holds all that `function` does to its keyword argument `timeout`, which it need not read.
+
+    If the thread flushes subnormal numbers to zero, it does not during the call.
+    """
 
     @functools.wraps(function)
     def limited(*arguments: _P.args, **options: _P.kwargs) -> _R:
+        if _LEAST_NORMAL / 2 == 0:
+            return _core.in_standard_arithmetic(functools.partial(limited, *arguments, **options))
         if (timeout := options.get("timeout")) is None:
             return function(*arguments, **options)
         seconds = one_number("timeout", timeout)
         if seconds < 0:
             raise fault("timeout", (), timeout, "it cannot be negative")
-        earlier = _DEADLINE.set(min(_DEADLINE.get(), (time.monotonic() + seconds, seconds)))
+        outer = _THREAD.deadline
+        if seconds < seconds_left():
+            overrun = f"the call ran past its timeout of {seconds:g} s"
+            _THREAD.deadline = _Deadline(time.monotonic() + seconds, overrun)
         try:
             return function(*arguments, **options)
         finally:
-            _DEADLINE.reset(earlier)
+            _THREAD.deadline = outer
 
     return limited
 
 
 def seconds_left() -> float:
-    return _DEADLINE.get()[0] - time.monotonic()
+    deadline = _THREAD.deadline
+    return math.inf if deadline is None else deadline.end - time.monotonic()
+
+
+def limits(threads: int | None = None) -> Limits:
+    """For a call of the core that is about to be made."""
+    deadline = _THREAD.deadline
+    return threads, None if deadline is None else (seconds_left(), deadline.overrun)
 
 
 def check_deadline() -> None:
-    """For the core, and for any loop of calls that may each be too short to look."""
-    if seconds_left() < 0:
-        raise TimeLimitError(f"the call ran past its timeout of {_DEADLINE.get()[1]:g} s")
+    """For any loop of calls that may each be too short to look."""
+    if _THREAD.deadline is not None and seconds_left() < 0:
+        raise TimeLimitError(_THREAD.deadline.overrun)

@@ -14,6 +14,7 @@ from .borrow import FLOAT, readable
 from .memory import ensure_fits
 from .records import Action, Borrowable, Layout, LayoutKind, SparseRows
 
+_EPSILON = float(np.finfo(FLOAT).eps)
 _DECISIONS: dict[Kind, LayoutKind] = {"discrete": "decisions", "continuous": "decisions in time"}
 
 
@@ -33,12 +34,14 @@ def lay_out(arm: ArmData) -> Layout:
 
 def _action(arm: ArmData, a: int, forbids: bool) -> Action:
     matrix, allowed = arm.matrices[a], arm.allowed[a]
+    epsilon = _EPSILON if matrix is None or matrix.dtype is FLOAT else spacing(matrix.dtype)
     return (
         _matrix(arm, a),
         readable(arm.rewards[a]),
         readable(arm.resources[a]),
         (1.0 if allowed is True else readable(allowed)) if forbids else None,
-        row_tolerance(FLOAT if matrix is None else matrix.dtype, arm.states, arm.normalize),
+        row_tolerance(epsilon, arm.states, arm.normalize),
+        epsilon,
     )
 
 
@@ -61,12 +64,17 @@ def _matrix(arm: ArmData, action: int) -> Any:
     return SparseRows(starts, sparse.columns.astype(np.uint32), readable(sparse.values, rows=True))
 
 
-def row_tolerance(dtype: np.dtype[Any], states: int, normalize: bool) -> float:
-    """How far from 1 a row may sum: further if it was normalised in a narrow float."""
+def spacing(dtype: np.dtype[Any]) -> float:
+    """The spacing of these numbers next to 1, once the core has read them as float64."""
+    return max(float(np.finfo(dtype).eps), _EPSILON) if dtype.kind == "f" else _EPSILON
+
+
+def row_tolerance(epsilon: float, states: int, normalize: bool) -> float:
+    """How far from 1 a row may sum: further if it was normalised in floats of a wide spacing."""
     if normalize:
         return math.inf
-    if dtype.itemsize >= 8 or dtype.kind != "f":
+    if epsilon <= _EPSILON:
         return ROW_TOLERANCE
-    # numpy adds float16 in float32, so only that type's error grows with the length of the row.
+    # Half precision is added in float32, so only that type's error grows with the row's length.
     summing = float(np.finfo(np.float32).eps) * math.sqrt(states)
-    return max(ROW_TOLERANCE, 2 * (float(np.finfo(dtype).eps) + summing))
+    return max(ROW_TOLERANCE, 2 * (epsilon + summing))

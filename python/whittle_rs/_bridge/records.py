@@ -23,9 +23,10 @@ class SparseRows(NamedTuple):
 
 
 # The matrix, which is None for the identity; the rewards; the resources; 0 where the action is
-# forbidden, or None if the arm forbids nothing; and how far from 1 a row may sum.
+# forbidden, or None if the arm forbids nothing; how far from 1 a row may sum; and the spacing, next
+# to 1, of the floats that the matrix was given in.
 Action: TypeAlias = tuple[
-    Floats | SparseRows | None, Borrowable, Borrowable, Borrowable | None, float
+    Floats | SparseRows | None, Borrowable, Borrowable, Borrowable | None, float, float
 ]
 
 

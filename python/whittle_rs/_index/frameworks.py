@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from .._arm.assemble import broadcast
 from .._bridge import OWN_AXES
-from .._bridge.layout import row_tolerance
 from .._errors import ModelError
 
 Shape = tuple[int, ...]
@@ -32,8 +29,14 @@ def aligned_shapes(given: Sequence[Sequence[int]]) -> list[Shape]:
                 f"{name} has shape {shape}; it must be (..., {own}){', or a scalar' * (axes == 1)}"
             )
         leading[name] = shape[:split]
-    rank = len(broadcast(leading))
-    return [padded(shape, rank + axes) for shape, axes in zip(shapes, OWN_AXES, strict=True)]
+    rank = max(map(len, leading.values()))
+    aligned = [padded(shape, rank + axes) for shape, axes in zip(shapes, OWN_AXES, strict=True)]
+    # A compiler's sizes may be symbols. numpy would fix their values, so it only words the error.
+    batch = index_shape(aligned)[:-1]
+    for shape in aligned:
+        if any(own != 1 and own != size for own, size in zip(shape, batch, strict=False)):
+            broadcast(leading)
+    return aligned
 
 
 def padded(shape: Shape, rank: int) -> Shape:
@@ -48,12 +51,5 @@ def index_shape(aligned: Sequence[Sequence[int]]) -> Shape:
     return (*batch, n)
 
 
-def tolerance_of(itemsize: int, states: int, normalize: bool) -> float:
-    """How far from 1 a row of floats of this size may sum. Half precision is always rescaled."""
-    dtype = np.dtype(np.float32 if itemsize == 4 else np.float64)
-    return row_tolerance(dtype, states, normalize or itemsize < 4)
-
-
-def refuse_dtype(name: str, dtype: Any) -> ModelError:
-    wanted = "a boolean mask over states" if name in MASKS else "real"
-    return ModelError(f"{name} has dtype {dtype}; it must be {wanted}")
+def refuse_complex(name: str, dtype: Any) -> ModelError:
+    return ModelError(f"{name} has dtype {dtype}; it must be real")

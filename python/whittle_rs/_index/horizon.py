@@ -15,7 +15,7 @@ from .._bridge import calls
 from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits
 from .._bridge.progress import Progress, reporter
-from .._errors import ModelError, public
+from .._errors import ModelError, public, warn
 from .._input import numbers
 from .._input.numbers import Numbers
 from .solution import Solution
@@ -45,7 +45,8 @@ def finite_horizon(
     For a `MultiActionArm` it is `index[..., t, a − 1, i]`, for each action `a` from 1 up.
 
     Args:
-        arm: an arm or a batch in discrete time; or a `ByStep` or a list, with one for each step.
+        arm: an arm or a batch in discrete time; or a `ByStep`, with one for each step. A list
+            is read as a `ByStep`, with a warning, since elsewhere it means separate arms.
         horizon: the number of steps. A `ByStep` brings its own.
         terminal: by state, the reward for being there after the last step.
         errors, threads, progress, timeout: as in `solve`.
@@ -59,6 +60,12 @@ def finite_horizon(
             f"arm is {what} of {len(arm)}; it must have one for each of the {length} steps"
         )
     steps = aligned_steps("arm", arm)
+    if isinstance(arm, Sequence) and any(step is not arm[0] for step in arm):
+        warn(
+            f"arm is a list of {length}, and is read as one arm's data for each step, although "
+            "other calls read a list as separate arms. To mean steps, pass ByStep(arm). For "
+            "separate arms, make one call for each, or a batch."
+        )
     final, n = terminal_rewards(steps[0], terminal), steps[0].states * (steps[0].actions - 1)
     shape = broadcast({"arm": steps[0].shape, "terminal": np.shape(final)[:-1]})
     steps = [step._replace(shape=shape) for step in steps]

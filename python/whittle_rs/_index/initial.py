@@ -28,6 +28,8 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
     array = numbers.real_array("initial", initial)
     # Integers with one value an arm are numbers of states, whatever the labels are.
     are_states = array.dtype.kind in "iu" and array.shape in ((), batch)
+    if batch == (n,):
+        warn_if_read_two_ways(array, n, are_states)
     door_for(arm).note("initial", initial, () if are_states else (STATE,))
     if are_states:
         advice = "" if isinstance(labels, range) else f", numbered from 0; {_BY_LABEL}"
@@ -37,8 +39,8 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
         _warn_if_also_labels(array, labels)
         weights = (array[..., None] == np.arange(n, dtype=np.intp)).astype(np.float64)
     elif array.shape in ((n,), (*batch, n)):
-        weights = array.astype(np.float64)
-        numbers.check("initial", weights, weights >= 0, "it must be a probability")
+        given = array.astype(np.float64)
+        weights = numbers.chances("initial", given, "it must be a probability", np.inf)
         sums = weights.sum(axis=-1)
         fine = np.abs(sums - 1) <= ROW_TOLERANCE
         numbers.check("the sum of initial", np.asarray(sums), fine, "it must be 1")
@@ -47,6 +49,19 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
         rule = f"it must be integer states of shape {batch}, or probabilities of {(*batch, n)}"
         raise ModelError(f"initial has shape {array.shape}; {rule}")
     return np.broadcast_to(weights, (*batch, n)).flatten()
+
+
+def warn_if_read_two_ways(initial: Any, n: int, are_states: bool) -> None:
+    """With `n` arms of `n` states, `[1, 0]` could be a state for each or a distribution for all."""
+    if n == 1 or np.shape(initial) != (n,) or sorted(initial) != [0] * (n - 1) + [1]:
+        return
+    readings = ["one distribution for all the arms", "a state for each arm"]
+    warn(
+        f"initial is read as {readings[are_states]}, since it holds "
+        f"{'integers' if are_states else 'floats'}, but it could be {readings[not are_states]}. To "
+        "start all the arms in one state, give that state alone. To start each in its own, give a "
+        "distribution for each, as in np.eye(n)[states]."
+    )
 
 
 def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
@@ -58,7 +73,9 @@ def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
 
 
 def _warn_if_also_labels(states: Any, labels: Sequence[Any]) -> None:
-    for state in () if isinstance(labels, range) else np.unique(states).tolist():
+    if isinstance(labels, range):
+        return
+    for state in np.unique(states).tolist():
         if labels[state] != state and state in labels:
             meant = f"the state in position {state}, whose label is {labels[state]!r}"
             warn(f"initial {state} is {meant}, and not the state labelled {state}; {_BY_LABEL}")

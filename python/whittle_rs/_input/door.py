@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ModelError
 from . import labels, numbers, sparse_batch
 from .labels import STATE, Labels
 from .numbers import Floats, Numbers
@@ -70,14 +69,10 @@ class Door:
         return array
 
     def mask(self, name: str, value: Any, n: int) -> Numbers:
-        """A truth, or an array of them whose last axis runs over the `n` states."""
+        """A truth, or an array of them whose last axis runs over the `n` states. 0 and 1 serve."""
         if value is True:
             return value
-        array = self.per_state(name, value, n)
-        # Integers could as well be state numbers, and the two readings differ.
-        if (dtype := np.asarray(array).dtype).kind != "b":
-            raise ModelError(f"{name} has dtype {dtype}; it must be a boolean mask over states")
-        return array
+        return numbers.mask(name, np.asarray(self.per_state(name, value, n)))
 
     def per_arm(self, name: str, value: Any) -> Numbers:
         """A float, or an array with one value for each arm."""

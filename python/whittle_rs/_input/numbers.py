@@ -23,6 +23,8 @@ Numbers: TypeAlias = Any
 
 # How far from 1 probabilities may sum.
 ROW_TOLERANCE = 1e-6
+# A chance below this share of its total is what rounding leaves of 0, as in `1 - .8 - .2`.
+RESIDUE = 2.0**-50
 
 _REAL_KINDS = "fiub"
 # numpy's own limit on axes; it also ends the walk of a list that contains itself.
@@ -41,6 +43,22 @@ def check(name: str, values: NDArray[Any], good: Any, rule: str) -> None:
     if not np.all(good):
         position = _first(~np.asarray(good))
         raise fault(name, position, values[position], rule)
+
+
+def chances(name: str, values: Floats, rule: str, most: float = 1.0) -> Floats:
+    """The values, which must lie between 0 and `most` but for rounding, brought into that range."""
+    if np.all((values >= 0) & (values <= most)):
+        return values
+    check(name, values, (values >= -RESIDUE) & (values <= most + RESIDUE), rule)
+    return np.asarray(np.clip(values, 0, most))
+
+
+def mask(name: str, values: NDArray[Any]) -> Mask:
+    """Truths, or 0 and 1, as truths. Any other number may mean a state, and is refused."""
+    if values.dtype.kind != "b":
+        rule = f"{name} has dtype {values.dtype}, so it must have only 0 and 1, as a boolean mask"
+        check(name, values, (values == 0) | (values == 1), rule)
+    return values.astype(np.bool_, copy=False)
 
 
 def whole_number(name: str, value: Any, least: int, most: float = sys.maxsize) -> int:

@@ -15,6 +15,7 @@ from .._bridge import calls
 from .._bridge.deadline import check_deadline
 from .._errors import ModelError, WhittleError, prefixed, warn
 from .._index.horizon import terminal_rewards
+from .._index.initial import warn_if_read_two_ways
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM
@@ -138,9 +139,15 @@ class Population:
         is_label = isinstance(initial, str | tuple) and initial in self.members[0].state_labels
         if is_label or getattr(initial, "ndim", 1) == 0:
             return True
-        kinds = {type(item) for item in lookup.as_list(initial)}
-        is_flat = kinds <= {int, float, np.float64, np.int64}
-        return is_flat and (len(initial) != len(self.members) or bool(kinds & {float, np.float64}))
+        items = lookup.as_list(initial)
+        if not all(isinstance(item, int | float | np.number) for item in items):
+            return False
+        if len(items) != len(self.members):
+            return True
+        is_shared = any(isinstance(item, float | np.floating) for item in items)
+        if self.listed and all(arm.states == len(items) for arm in self.kinds.values()):
+            warn_if_read_two_ways(items, len(items), not is_shared)
+        return is_shared
 
     def has_terminal(self, terminal: Any) -> bool:
         return (type(terminal) is not float or terminal != 0) and any(

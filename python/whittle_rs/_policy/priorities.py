@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arm.arguments import door_for
 from .._arm.arm import Arm
+from .._arm.by_step import ByStep
 from .._arm.record import ArmData
 from .._bridge import NO_GAIN
 from .._bridge.deadline import check_deadline
@@ -101,7 +102,7 @@ def _of_arm(
         raise ModelError('the policy "finite-horizon" needs a horizon in steps of discrete time')
     else:
         arms = [Arm._of(step) for step in steps]
-        whole = arms if len(arms) > 1 else arms[0]
+        whole = ByStep(arms) if len(arms) > 1 else arms[0]
         solution = finite_horizon(whole, setting.steps, terminal=final, threads=setting.threads)
         table = index_or_error(solution)
     if arm.multi:

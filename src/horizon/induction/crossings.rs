@@ -27,6 +27,40 @@ impl Induction {
         self.zero_between(place, [high, self.advantage(i, place) + self.amount(shift, place)]).price
     }
 
+    /// Whether the advantage of state `i`, which is in doubt in these columns, stays within `error` of
+    /// zero over more prices than the promise allows.
+    #[inline(always)]
+    pub(super) fn may_be_flat(
+        &self,
+        i: usize,
+        &Range { start: first, end }: &Range<usize>,
+        error: ByEarning<f64>,
+        promise: f64,
+        scale: f64,
+    ) -> bool {
+        if first == self.columns || end == 0 {
+            return false;
+        } else if first == 0 || end == self.columns {
+            return true;
+        }
+        let top = self.edge(i, first, error);
+        top - self.edge(i, end, error.map(|x| -x)) > accuracy::allowance(promise, top, scale)
+    }
+
+    /// Those of the columns in `doubt` that still are with a smaller `error`.
+    #[inline(always)]
+    pub(super) fn narrowed(
+        &self,
+        i: usize,
+        doubt: Range<usize>,
+        error: ByEarning<f64>,
+    ) -> Range<usize> {
+        let rests = |&k: &usize| self.advantage(i, k) < -self.amount(error, k);
+        let acts = |&k: &usize| self.advantage(i, k) > self.amount(error, k);
+        let first = doubt.start + doubt.clone().take_while(rests).count();
+        first..doubt.end - doubt.rev().take_while(acts).count()
+    }
+
     /// The index of state `i`, whose advantage is in doubt in the columns `first..end`, unless
     /// that is too wide. Asks for a column at each change of sign that is not `negligible`.
     #[inline(always)]
@@ -55,7 +89,7 @@ impl Induction {
             }
         }
         let Some(index) = index.filter(|_| first > 0 && end < self.columns) else {
-            return Err(Doubt { state: i, index: f64::NAN, prices: Vec::new() });
+            return Err(Doubt::flat(i));
         };
         let top = self.edge(i, first, error);
         let bottom = self.edge(i, end, error.map(|x| -x));

@@ -4,7 +4,7 @@
 
 mod group;
 
-use super::{Horizon, RANGE, table::Table};
+use super::{Horizon, RANGE, centre, table::Table};
 use crate::answer::accuracy;
 use crate::arm::{ByAction, ByEarning, REWARD};
 use crate::batch::Piece;
@@ -80,6 +80,8 @@ impl<X: Lane> Arm<X> {
 impl Arm<f64> {
     /// `None` unless each state has a choice, and all amounts are of ordinary size.
     pub fn new(table: &Table, terminal: [f64; 2], promise: f64) -> Option<Self> {
+        let offset = centre(terminal);
+        let terminal = terminal.map(|reward| reward - offset);
         let states = [table.states[0], table.states[1]];
         let amounts = states.iter().flat_map(|state| state.earned.as_flattened()).chain(&terminal);
         let is_ordinary = |x: &f64| *x == 0.0 || (1.0 / RANGE..RANGE).contains(&x.abs());

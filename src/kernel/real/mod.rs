@@ -37,10 +37,11 @@ pub use wide::Wide;
 
 /// A few more digits than double-double, and exponents without limit.
 pub type Ranged = Wide<2>;
-/// Floats of 320, 960 and 3,840 bits.
+/// Floats of 320, 960, 3,840 and 15,360 bits.
 pub type Long = Wide<5>;
 pub type Longer = Wide<15>;
-pub type Longest = Wide<60>;
+pub type VeryLong = Wide<60>;
+pub type Longest = Wide<240>;
 
 /// Rough nanoseconds of one multiply-add.
 pub struct Cost {

@@ -281,6 +281,7 @@ mod tests {
         divides_to_its_unit::<5>();
         divides_to_its_unit::<15>();
         divides_to_its_unit::<60>();
+        divides_to_its_unit::<240>();
     }
 
     #[test]

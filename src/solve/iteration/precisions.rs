@@ -2,7 +2,7 @@
 
 use super::solver::{InPrecision, PolicySolver};
 use crate::arm::Solving;
-use crate::kernel::{Double, Long, Longer, Longest, Ranged, Real};
+use crate::kernel::{Double, Long, Longer, Longest, Ranged, Real, VeryLong};
 use crate::runtime::{Job, Result, Use};
 use crate::solve::cost::{self, Task, suits_differences};
 use crate::solve::problem::Problem;
@@ -81,6 +81,7 @@ impl<'a> Precisions<'a> {
             Some((Self::make::<Ranged>, by_differences)),
             Some((Self::make::<Long>, false)),
             Some((Self::make::<Longer>, false)),
+            Some((Self::make::<VeryLong>, false)),
             Some((Self::make::<Longest>, false)),
         ];
         let next = in_order.into_iter().flatten().nth(self.made.len());

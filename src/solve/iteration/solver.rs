@@ -35,7 +35,8 @@ pub enum Zeros {
     Proven,
     /// All that may well be. That is good only for guessing a policy.
     Guessed,
-    /// As `Proven`. But no marginal is put down to the input's rounding, as it is with the others.
+    /// Only those that are zero in exact arithmetic. No marginal is put down to the input's rounding,
+    /// as it is with the others.
     Exact,
 }
 
@@ -224,7 +225,8 @@ impl<'a, T: Real> InPrecision<'a, T> {
         let terms = form.own(k, i).max(later);
         let at_stake =
             if order == 0 { gap.clamp(f64::UNIT * least, least) } else { least.max(later) };
-        if size <= VANISHED * at_stake && estimate.error <= self.invisible(job)? * at_stake {
+        let has_vanished = zeros != Zeros::Exact && size <= VANISHED * at_stake;
+        if has_vanished && estimate.error <= self.invisible(job)? * at_stake {
             return Ok(true);
         }
         if estimate.error > PLAUSIBLE * terms {

@@ -108,8 +108,9 @@ class StepBound:
 
 def first_step(problem: Problem, step: int, counts: Floats) -> tuple[float, Floats, Floats]:
     """The first step of the plan from `step` on: its price, and worths and occupancy by cell."""
-    piece, cells = _solved(problem, step, counts, _LEAST_KEPT, 1.0)._replace(kept=1), problem.cells
-
+    # The first step is right only if the later ones that count keep their budgets too.
+    piece = _solved(problem, step, counts, _LEAST_KEPT, _GOOD_PLAN)._replace(kept=1)
+    cells = problem.cells
     if piece.window.share_of(piece.answer.gap(piece.window), piece.answer.bound) > _GOOD_PLAN:
         warn("the plan could not be solved closely; the actions are within the budget all the same")
 

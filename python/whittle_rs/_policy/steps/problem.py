@@ -41,7 +41,7 @@ class Problem:
         self.cells, self.budgets, self.at_most = cells, np.array(budgets), at_most
         self.discounts = np.broadcast_to(population.clocks, steps).copy()
         self.terminal = np.concatenate([finals[k].ravel() for k in cells.leaders])
-        self.programme = calls.programme(
+        self.programme = calls.Programme(
             [population.steps[k] for k in cells.leaders], numbers.thread_count(threads)
         )
         rewards, resources = self.programme.amounts()
