@@ -60,7 +60,7 @@ wheel: .venv/tools
 	rm -rf dist
 	$(BIN)/maturin build --release --locked --out dist
 
-# The README's examples, from an empty environment outside the checkout.
+# The manual's examples that need no extra, from an empty environment outside the checkout.
 check-wheel: wheel
 	$(BIN)/python tests/fresh_install.py dist/*.whl
 

@@ -1,7 +1,6 @@
 """Install each given source in an empty environment, and check the examples there."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -34,17 +33,6 @@ assert core.SIMD == best, f"the core uses {core.SIMD}, and not {best}"
 """
 
 
-def examples(page, language):
-    """The fenced blocks of a Markdown page, joined into one script."""
-    text = page.read_text(encoding="utf-8")
-    return "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
-
-
-def promised(script):
-    """What the comments on a script's `print` lines say that it prints."""
-    return re.findall(r"^print\(.*\)  # (.*)$", script, re.MULTILINE)
-
-
 def expect(command, expected, folder, **variables):
     env = os.environ | {"PYTHONUTF8": "1"} | variables
     printed = subprocess.check_output(command, cwd=folder, env=env, encoding="utf-8")
@@ -57,10 +45,10 @@ def try_install(source):
     with tempfile.TemporaryDirectory() as folder:
         venv.create(Path(folder, "env"), with_pip=True)
         programs = Path(folder, "env", "Scripts" if sys.platform == "win32" else "bin")
-        python, readme = programs / "python", examples(ROOT / "README.md", "python")
+        python = programs / "python"
         checks = [
             ([python, "-m", "pip", "install", "--quiet", source], []),
-            ([python, "-I", "-c", readme], promised(readme)),
+            ([python, "-I", ROOT / "tests" / "manual.py"], ["the manual holds"]),
             ([programs / "whittle-rs", "solve", ROOT / "examples" / "arm.json"], ["10.82608696"]),
             ([python, "-I", ROOT / "examples" / "collapsing_patients.py"], ["1000 INDEXABLE"]),
             ([python, "-I", "-c", INSTRUCTIONS + EVERY_PATH], ["all agree"]),

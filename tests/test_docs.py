@@ -10,21 +10,30 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 import whittle_rs as wr
-from fresh_install import ROOT, examples, promised
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+from manual import PAGES, ROOT, examples, run
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
+def test_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    script = examples(page, "python")
-    exec(script, {})
+    run(examples(page, "python"))
     plt.close("all")
-    printed = capsys.readouterr().out
-    assert [text for text in promised(script) if text not in printed] == []
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "print(True)  # True\nprint(False)  # True",
+        "for k in (0, 1):\n    print(k == 0)  # True",
+        "print(10.83)  # 10.8",
+        "if False:\n    print(1)  # 1",
+    ],
+)
+def test_a_broken_promise_is_noticed(script):
+    with pytest.raises(AssertionError):
+        run(script)
 
 
 def test_the_examples_pass_a_users_type_check(tmp_path):

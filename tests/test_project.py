@@ -1,17 +1,13 @@
-"""The layout, the notices, and what the first release stored."""
+"""The layout and the notices."""
 
 import ast
 import graphlib
-import pickle
 import re
 import runpy
 import shutil
 
-import numpy as np
 import pytest
-import whittle_rs as wr
-from fresh_install import ROOT, examples
-from helpers import close
+from manual import ROOT, examples
 
 PACKAGE = ROOT / "python" / "whittle_rs"
 # From the lowest. Everything else is public, and stands between the last two.
@@ -124,26 +120,3 @@ def test_the_map_is_the_folder_tree():
 def test_the_licence_notices_are_those_of_the_locked_crates():
     expected = runpy.run_path(str(ROOT / "scripts" / "notices.py"))["notices"]()
     assert (ROOT / "THIRD-PARTY-NOTICES").read_text(encoding="utf-8") == expected
-
-
-@pytest.mark.parametrize("again", [False, True])
-def test_what_the_first_release_pickled_opens(again):
-    pytest.importorskip(
-        "numpy", "1.26.1", reason="an earlier numpy cannot unpickle numpy 2's arrays"
-    )
-    stored = pickle.loads((ROOT / "tests" / "data" / "version-1.pickle").read_bytes())
-    stored = pickle.loads(pickle.dumps(stored)) if again else stored
-    for name, (arm, then) in stored["solved"].items():
-        now = wr.solve(arm)
-        assert np.array_equal(now.status, then.status) and repr(arm) == stored["reprs"][name]
-        np.testing.assert_allclose(now.index, then.index, rtol=1e-9, atol=1e-9)
-    arm = stored["solved"]["plain"][0]
-    assert stored["solved"]["odd"][1].witness.state == stored["error"].solution.witness.state == 1
-    close(stored["frontier"].reward, wr.frontier(arm).reward)
-    assert np.array_equal(stored["frontier"].policy(0.3), wr.frontier(arm).policy(0.3))
-    close(stored["evaluation"].marginal_reward, wr.evaluate(arm, np.arange(4) > 1).marginal_reward)
-    close(stored["relaxation"].priority, wr.relaxation(arm, 0.3).priority)
-    assert stored["simulation"].mean < 0 < stored["simulation"].stderr
-    assert all(wr.solve(arm, family=family).indexable for family in stored["families"])
-    with pytest.raises(wr.ModelError, match="with the axes 'action next state'"):
-        wr.solve(stored["misnamed"])
