@@ -89,3 +89,8 @@ def test_a_simulated_total_is_in_the_units_of_the_bound(discount, steps):
     arm, options = wr.Arm([[1.0]], [[1.0]], 1, 3, discount=discount), {"horizon": 4, "copies": 2}
     total = wr.simulate(arm, [1] * 4, **options).total
     assert total == 4 * steps == pytest.approx(wr.relaxation(arm, 1, **options).value)
+
+
+def test_a_start_that_nearly_sums_to_1_is_rescaled():
+    values = [wr.relaxation(PATIENT, 0.3, initial=[x, x]).value for x in (0.5, 0.5000004)]
+    assert values[0] == pytest.approx(values[1], rel=1e-12)

@@ -148,8 +148,8 @@ def test_a_constant_is_not_rounded_to_float32(kind, route):
 
 
 def test_subnormal_numbers_are_not_flushed():
-    """The rewards are normal numbers, and their differences are not."""
-    arrays, tiny = random_parts(3) | {"q1": 2.0**-300, "discount": 0.9}, 2.0**-1020
+    """Flushed, these rewards would all be 0."""
+    arrays, tiny = random_parts(3) | {"q1": 2.0**-300, "discount": 0.9}, 2.0**-1026
     plain = arrays | {name: 1 + arrays[name] / 4 for name in ("r0", "r1")}
     with enable_x64():
         scaled = plain | {name: tiny * plain[name] for name in ("r0", "r1")}
@@ -194,6 +194,13 @@ def test_rows_in_half_precision_may_miss_1_only_by_its_rounding(dtype):
     assert (wr.jax.whittle_index(P, P, 0.0, 1.0, discount=0.9) == 1).all()
     with pytest.raises(Exception, match=r"P0 row 0 sums to 1\.[01]"):
         wr.jax.whittle_index(1.1 * P, P, 0.0, 1.0, discount=0.9)
+
+
+def test_an_average_arm_with_distinct_indices_and_no_gradient_is_nan():
+    """Every policy of a rested arm but the last has several closed classes."""
+    P, r = random_parts(3)["P1"], np.array([0.2, 0.5, 0.9])
+    assert wr.index_gradient(wr.Arm.rested(P, r, discount=1), 1).status == wr.Status.NO_GRADIENT
+    assert np.isnan(wr.jax.whittle_index(np.eye(3), P, 0.0, r, discount=1.0)).all()
 
 
 def test_a_residue_and_a_traced_mask_of_0_and_1():

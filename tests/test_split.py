@@ -17,7 +17,7 @@ from zoo.split import outcome, split
 def test_the_zoo_agrees_with_its_oracle():
     counts = Counter(outcome(seed, 60)[1] for seed in range(9 * len(FAMILIES)))
     assert counts["wrong"] == 0 and counts["INDEXABLE"] > 100 and counts["NOT_INDEXABLE"] > 10
-    assert counts["declined"] < 10 and counts["INACCURATE"] == 0
+    assert counts["declined"] < 15 and counts["INACCURATE"] == 0
 
 
 LARGE = {

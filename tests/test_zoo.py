@@ -10,8 +10,8 @@ from zoo.oracle import Oracle
 from zoo.specimens import DISCOUNTS, FAMILIES, side_by_side, specimen
 
 ROUNDS = 3 * len(DISCOUNTS)
-# Nearly every arm of these families fails the error test of the lanes.
-BEYOND_THE_LANES = ("stiff_rates", "huge_amounts", "tangled")
+# Nearly every arm of these families fails the error test of the lanes, or has an infinite index.
+BEYOND_THE_LANES = ("stiff_rates", "huge_amounts", "tangled", "equal_resources")
 EACH_FAMILY = pytest.mark.parametrize(
     "place", range(len(FAMILIES)), ids=lambda k: FAMILIES[k].__name__
 )
@@ -77,6 +77,10 @@ def test_the_metrics_of_any_policy(place):
             assert within_promise(
                 found.marginal_reward[free] / stage, f[free], oracle, own[free]
             ), seed
+            # In the long run a huge resource is felt everywhere, and so is its rounding.
+            g[
+                (found.marginal_resource == 0) & oracle.average & (abs(g) < 1e-16 * resources.max())
+            ] = 0
             assert within_promise(found.marginal_resource / stage, g, oracle, resources), seed
 
 

@@ -123,9 +123,9 @@ def programme(*arguments: Any, **options: Any) -> float:
     It is −inf if the budgets cannot be met, and NaN if HiGHS cannot tell.
     """
     tolerances = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
-    found = linprog(
-        **linear_programme(*arguments, **options), options=tolerances | {"time_limit": 10}
-    )
+    # Undoing a presolve can leave shares of −1e-9, which a long climb has turned into 1e-4.
+    settings = tolerances | {"time_limit": 10, "presolve": False}
+    found = linprog(**linear_programme(*arguments, **options), options=settings)
     return -found.fun if found.success else -np.inf if found.status == 2 else np.nan
 
 
