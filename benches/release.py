@@ -12,6 +12,12 @@ from pathlib import Path
 from harness import duration, header, row, times
 
 ROUNDS, TURN_SECONDS, LONG_SECONDS = 10, 0.15, 0.5
+DECIDED = {
+    "random arms of 2 states, average": "models.random_arm(2, batch=10**5, discount=1, seed=0)",
+    "random arms of 5 states, 0.95": "models.random_arm(5, batch=10**5, discount=0.95, seed=0)",
+    "machines, 0.99": "models.machine_repair(6, discount=0.99, wear=np.linspace(0.1, 0.6, 10**5))",
+    "copies of a machine, average": "models.machine_repair(10, discount=1)",
+}
 WORK = {
     **{
         f"dense, n = {n:,}": f"models.random_arm({n}, seed=0)" for n in (100, 300, 1000, 2000, 4000)
@@ -26,15 +32,19 @@ WORK = {
         f"`simulate`, {count:,} arms of {n} states": f"simulation({count}, {n})"
         for count, n in ((100, 3), (1000, 5), (10_000, 2), (10_000, 20))
     },
+    **{f"`decide`, 100,000 {name}": f"decision({arms})" for name, arms in DECIDED.items()},
 }
 # Each line is an arm to make, or blank for the last one again. It answers with the best time.
 WORKER = f"""
-import sys, time, whittle_rs as wr
+import sys, time, numpy as np, whittle_rs as wr
 from whittle_rs import models
 two_of = lambda arm: (arm.transitions[1], arm.rewards[1])
 def simulation(count, n):
     arms, steps = models.random_arm(n, batch=count, discount=1, seed=0), 10**6 // count
     return lambda: wr.simulate(arms, count // 10, horizon=steps, runs=10, seed=0)
+def decision(arms):
+    states = np.random.default_rng(0).integers(arms.n_states, size=10**5)
+    return lambda: wr.decide(arms, states, 20_000)
 for line in sys.stdin:
     arm = eval(line) if line.strip() else arm
     best, until = float("inf"), time.perf_counter() + {TURN_SECONDS}

@@ -14,11 +14,14 @@ print(
     f"\nWith wear {wear_now} and 2 crews, repair machines {wr.select(solution.index, wear_now, 2)}"
 )
 
-# Over a year of weeks, the bound has a price for each week in which the crews are short.
+# Ten machines are few enough to find the best policy of all, over a year of weeks.
 year = {"budget": [2] * 52, "horizon": 52, "copies": wear_now.size, "at_most": True}
-least = -wr.relaxation(machine, **year).value
-print(f"\nOver 52 weeks, no policy costs less than {least:.1f}")
-for policy in ("whittle", "finite-horizon", "random"):
-    run = wr.simulate(machine, **year, policy=policy, runs=2000, seed=0)
-    cost = -run.mean
-    print(f"The {policy} policy costs {cost:.1f} ± {run.stderr:.1f}, {cost / least - 1:.0%} more")
+least, bound = -wr.exact(machine, **year).value, -wr.relaxation(machine, **year).value
+print(f"\nOver 52 weeks the best policy costs {least:.2f}; the relaxation's bound is {bound:.2f}")
+for policy in ("whittle", "finite-horizon"):
+    cost = -wr.exact(machine, **year, policy=policy).value
+    print(f"The {policy} policy costs {cost:.2f}, {cost / least - 1:.2%} more than the best")
+run = wr.simulate(machine, **year, policy="random", runs=2000, seed=0)
+print(
+    f"The random policy costs {-run.mean:.1f} ± {run.stderr:.1f}, {-run.mean / least - 1:.0%} more"
+)

@@ -6,6 +6,8 @@ import pytest
 import whittle_rs as wr
 from helpers import close, not_indexable
 
+from zoo.joint import Joint
+
 # Without its labels, so that it is drawn as one line.
 _GRID = wr.models.grid_walk(3, discount=0.9)
 GRID = wr.Arm(*_GRID.transitions, *_GRID.rewards, discount=0.9)
@@ -117,6 +119,31 @@ def test_comparison_with_the_bound(ax):
     wr.plot.comparison(steady, 0.5, copies=[2, 10], policies=["random"], runs=2, ax=ax)
     close(ax.lines[0].get_xydata(), [[2, 4], [10, 4]], 1e-5)
     assert np.array(ax.lines[1].get_ydata(), float) == pytest.approx(4, rel=1e-5)
+
+
+def lines_by_label(ax):
+    return {line.get_label(): line.get_xydata() for line in ax.lines}
+
+
+def test_the_optimum_is_drawn_only_where_it_is_cheap(ax):
+    arm = wr.models.machine_repair(3, discount=1)
+    options = {"policies": ["whittle"], "horizon": 200, "burn_in": 50, "runs": 2}
+    wr.plot.comparison(arm, 0.25, copies=[4, 40_000], ax=ax, **options)
+    close(lines_by_label(ax)["optimum"], [[4, Joint([arm] * 4, 1).endless() / 4]], 1e-7)
+    assert ax.get_ylabel() == "cost per arm" and ax.yaxis_inverted()
+    assert ax.yaxis.get_major_formatter()(-1.5) == "1.5" and "lower bound" in lines_by_label(ax)
+
+
+def test_the_gap_is_a_share_of_the_bound_on_logarithmic_axes(ax):
+    """Each arm pays in one of its two states, which are equally likely whatever is done."""
+    coin = wr.Arm(*[np.full((2, 2), 0.5)] * 2, 0, [0, 1], discount=1)
+    options = {"policies": ["random"], "horizon": 500, "seed": 0}
+    wr.plot.comparison(coin, 0.5, copies=[2, 4], gap=True, ax=ax, **options)
+    close(lines_by_label(ax)["optimum"], [[2, 1 / 4], [4, 3 / 16]], 1e-7)
+    assert np.array(ax.lines[0].get_ydata(), float) == pytest.approx(0.5, abs=0.01)
+    assert ax.get_xscale() == ax.get_yscale() == "log"
+    with pytest.raises(wr.ModelError, match="the bound is 0"):
+        wr.plot.comparison(coin, 0, gap=True, **options)
 
 
 @pytest.mark.parametrize("options", [{}, {"horizon": 80}, {"horizon": 80, "policies": ["replan"]}])

@@ -69,6 +69,7 @@ LONG_JOBS = {
     "horizon": ("_core.finite_horizon", "finite_horizon(random_arm(400), 400"),
     "bound": (".dual(", "relaxation(random_arm(99, batch=200), 9, horizon=500"),
     "gradient": ("_core.gradient", "index_gradient(random_arm(2000), 1"),
+    "exact": ("_core.exact", "exact(random_arm(10, batch=6, discount=1), 3"),
     "simulation": ("_core.simulate", "simulate(random_arm(2, batch=9), 1, horizon=10**12"),
 }
 
@@ -233,6 +234,7 @@ CAPPED = {
         "a = [random_arm(2, discount=1)] * 30_000",
         "wr.simulate(a, 9, horizon=1, policy='random')",
     ),
+    "exact": ("a = random_arm(20, batch=4, discount=0.5)", "wr.exact(a, 1)"),
     "evaluate": ("a = random_arm(2, batch=300_000)", "wr.evaluate(a, [True, False])"),
     "witnesses": ("a = random_arm(8, batch=10**5, bandwidth=1, discount=0.999)", "wr.solve(a)"),
     "a split": (

@@ -35,6 +35,11 @@ LONG_CALLS = {
     "by HiGHS": lambda **x: wr.relaxation(models.random_arm(2, discount=1), 0.3, horizon=9000, **x),
     "decide": lambda **x: wr.decide(MANY, [0] * 30_000, 999, horizon=200, **x),
     "simulate": lambda **x: wr.simulate(SMALL, 1, horizon=10**12, **x),
+    "exact": lambda **x: wr.exact(models.random_arm(10, batch=6), 3, **x),
+    "exact, by step": lambda **x: wr.exact(SMALL, 9, copies=30, horizon=10**4, **x),
+    "in time": lambda **x: wr.simulate(
+        wr.Arm.continuous(*[[[-1, 1], [1, -1]]] * 2, 0, 1, rate=0), 1, horizon=1e12, **x
+    ),
     "replan": lambda **x: wr.simulate(SMALL, 1, policy="replan", runs=10**4, copies=50, **x),
     "a function": lambda **x: wr.simulate(SMALL, 0, policy=lambda t, s: 0 * s, horizon=10**9, **x),
 }

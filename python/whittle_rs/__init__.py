@@ -32,18 +32,21 @@ from ._index.verdict import Status, Witness
 from ._input.sparse_batch import SparseBatch
 from ._policy.allocate import allocate
 from ._policy.decide import decide
+from ._policy.exact import Exact, exact
 from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
-from ._policy.simulate import Simulation, simulate
+from ._policy.simulate import simulate
+from ._policy.simulation import Difference, Simulation
 
 if _TYPE_CHECKING:
+    from . import gym as gym
     from . import jax as jax
     from . import torch as torch
 else:
 
     def __getattr__(name: str) -> _Module:
-        """These two load their frameworks, so they wait until they are asked for."""
-        if name not in ("jax", "torch"):
+        """These load their frameworks, so they wait until they are asked for."""
+        if name not in ("gym", "jax", "torch"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return _load_framework(f"{__name__}.{name}")
 
@@ -54,7 +57,9 @@ __all__ = [
     "AccuracyError",
     "Arm",
     "ByStep",
+    "Difference",
     "Evaluation",
+    "Exact",
     "Frontier",
     "Gradient",
     "ModelError",
@@ -75,6 +80,7 @@ __all__ = [
     "decide",
     "distributed",
     "evaluate",
+    "exact",
     "families",
     "finite_horizon",
     "frontier",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._bridge.deadline import Limits
-from ._bridge.records import Experiment, Layout, Offers, SolveOptions, Span
+from ._bridge.records import Experiment, JointProblem, Layout, Policy, SolveOptions, Span, System
 
 __all__ = [
     "BUDGET_SLACK",
@@ -16,21 +16,26 @@ __all__ = [
     "SIMD",
     "USES",
     "VERSION",
+    "Arms",
     "Derivatives",
     "Dual",
     "Followed",
+    "JointSolved",
     "Linear",
     "Metrics",
+    "Numbering",
     "Paths",
-    "Programme",
     "Simulated",
     "Solved",
     "advantage",
     "allocate",
-    "decide",
+    "draw_starts",
     "ensure_memory",
     "evaluate",
+    "exact",
+    "exact_cost",
     "finite_horizon",
+    "fluid",
     "frontier",
     "gradient",
     "in_standard_arithmetic",
@@ -116,8 +121,11 @@ class Linear:
     sums: Final[_Floats]
 
 @final
-class Programme:
-    def __new__(cls, arms: list[list[Layout]], limits: Limits) -> Programme: ...
+class Arms:
+    def __new__(cls, arms: list[list[Layout]], limits: Limits) -> Arms: ...
+    def move_once(
+        self, step: int, choices: NDArray[np.uintp], seed: int, limits: Limits
+    ) -> tuple[float, NDArray[np.intp]]: ...
     def size(self) -> tuple[int, int]: ...
     def amounts(self, limits: Limits) -> tuple[_Floats, _Floats]: ...
     def dual(self, span: Span, limits: Limits) -> Dual: ...
@@ -130,8 +138,14 @@ class Programme:
 
 @final
 class Simulated:
-    # By run.
-    results: Final[_Floats]
+    """`Record` of `src/act/simulate/`, with its visits."""
+
+    by_run: Final[_Floats]
+    by_cohort: Final[_Floats]
+    by_step: Final[_Floats]
+    visits: Final[NDArray[np.uint64]]
+    # By run: its times, states and actions.
+    paths: Final[list[tuple[_Floats, NDArray[np.uint32], NDArray[np.uint32]]]]
     # The step and the use that were furthest above their budget, and below it, if any were.
     over: Final[tuple[int, float] | None]
     under: Final[tuple[int, float] | None]
@@ -159,18 +173,41 @@ def frontier(arm: Layout, start: _Floats, may_omit: bool, limits: Limits) -> Pat
 def occupancy(arm: Layout, active: _Flags, start: _Floats, limits: Limits) -> _Floats | None: ...
 
 # These act on arms.
-def simulate(steps: list[list[Layout]], experiment: Experiment, limits: Limits) -> Simulated: ...
-def decide(
-    offers: Offers,
+def simulate(
+    system: System, policy: Policy, experiment: Experiment, limits: Limits
+) -> Simulated: ...
+def draw_starts(system: System, seed: int, limits: Limits) -> NDArray[np.intp]: ...
+def fluid(
+    system: System, policy: Policy, most_steps: int, limits: Limits
+) -> tuple[_Floats, float]: ...
+def allocate(
+    resources: _Floats,
+    policy: Policy,
     cells: NDArray[np.uintp],
-    arms: int,
     budget: float,
     at_most: bool,
     limits: Limits,
 ) -> NDArray[np.uint32]: ...
-def allocate(
-    actions: int, resources: _Floats, priorities: _Floats, budget: float, limits: Limits
-) -> NDArray[np.uint32]: ...
+
+@final
+class JointSolved:
+    """`Solved` of `src/act/exact/`."""
+
+    value: Final[float]
+    error: Final[float]
+    is_loose: Final[bool]
+    misses: Final[bool]
+    actions: Final[NDArray[np.uint8]]
+
+@final
+class Numbering:
+    def __new__(cls, shapes: list[tuple[int, int]], limits: Limits) -> Numbering: ...
+    def numbers(self, states: NDArray[np.uintp], limits: Limits) -> NDArray[np.uintp]: ...
+
+def exact_cost(problem: JointProblem, limits: Limits) -> tuple[float, float]: ...
+def exact(
+    problem: JointProblem, limits: Limits, progress: Callable[[int], None] | None
+) -> JointSolved: ...
 
 @final
 class Derivatives:

@@ -1,9 +1,10 @@
-//! The calls for the bound that has one price a step.
+//! The flattened arms, and the calls on them for the bound that has one price a step.
 
 use super::arrays::{Doubles, batches, each_arm};
 use super::call::{Limits, run};
 use super::results::{Flat, lists, owned};
-use crate::act::bound;
+use super::system::Places;
+use crate::act::{arms, bound, episode};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 
@@ -53,19 +54,34 @@ lists! {
     }
 }
 
+/// The distinct arms of a system, flattened.
 #[pyclass(frozen, module = "whittle_rs._core")]
-pub(super) struct Programme {
-    arms: bound::Programme,
+pub(super) struct Arms {
+    pub arms: arms::Arms,
 }
 
 #[pymethods]
-impl Programme {
+impl Arms {
     #[new]
     fn new(py: Python, arms: Vec<Bound<PyList>>, limits: Limits) -> PyResult<Self> {
         let arms = arms.iter().map(each_arm).collect::<PyResult<Vec<_>>>()?;
         let batches = arms.iter().map(|steps| batches(steps)).collect::<PyResult<Vec<_>>>()?;
-        let arms = run(py, limits, |job| bound::Programme::new(&batches, job))?;
-        Ok(Self { arms })
+        Ok(Self { arms: run(py, limits, |job| arms::Arms::new(&batches, job))? })
+    }
+
+    /// `choices` has an arm, its state and its action, for one arm after another.
+    fn move_once(
+        &self,
+        py: Python,
+        step: usize,
+        choices: Places,
+        seed: u64,
+        limits: Limits,
+    ) -> PyResult<(f64, Flat<isize>)> {
+        let (choices, _) = choices.as_slice()?.as_chunks();
+        let (reward, states) =
+            run(py, limits, |_| episode::move_once(&self.arms, step, choices, seed))?;
+        Ok((reward, owned(py, states)))
     }
 
     fn size(&self) -> (usize, usize) {

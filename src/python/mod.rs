@@ -6,8 +6,10 @@ mod acting;
 mod arrays;
 mod bound;
 mod call;
+mod exact;
 mod gradient;
 mod results;
+mod system;
 mod xla;
 
 use crate::answer::family::{Explicit, Family, Precedence, Predicate};
@@ -211,9 +213,10 @@ mod _core {
 
     #[pymodule_export]
     use super::{
-        Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::decide,
-        acting::run_experiment, acting::top, advantage, bound::Dual, bound::Followed,
-        bound::Linear, bound::Programme, ensure_memory, evaluate, finite_horizon, frontier,
+        Metrics, Paths, Solved, acting::Simulated, acting::allocate, acting::draw_starts,
+        acting::fluid, acting::run_experiment, acting::top, advantage, bound::Arms, bound::Dual,
+        bound::Followed, bound::Linear, ensure_memory, evaluate, exact::JointSolved,
+        exact::Numbering, exact::exact_cost, exact::solve_exactly, finite_horizon, frontier,
         gradient::Derivatives, gradient::gradient, gradient::on_buffers, in_standard_arithmetic,
         occupancy, profile, solve, validate, values, xla::xla_handler,
     };
@@ -226,7 +229,7 @@ mod _core {
         module.add("USES", USES)?;
         module.add("OWN_AXES", crate::gradient::buffers::OWN_AXES)?;
         module.add("BUDGET_SLACK", crate::act::allocation::BUDGET_SLACK)?;
-        module.add("NO_GAIN", crate::act::decision::NO_GAIN)?;
+        module.add("NO_GAIN", crate::act::policy::NO_GAIN)?;
         module.add("SIMD", simd::arch().describe().0)
     }
 }

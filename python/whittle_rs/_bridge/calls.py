@@ -8,16 +8,26 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arm.record import ArmData
-from .._core import Derivatives, Dual, Followed, Linear, Metrics, Paths, Simulated, Solved
+from .._core import (
+    Derivatives,
+    Dual,
+    Followed,
+    JointSolved,
+    Linear,
+    Metrics,
+    Paths,
+    Simulated,
+    Solved,
+)
 from .._errors import ModelError
 from .._input.numbers import Floats, Mask, Numbers
 from .borrow import readable
 from .deadline import limits
 from .faults import advise
 from .layout import lay_out
-from .records import Experiment, Offers, SolveOptions, Span
+from .records import Experiment, JointProblem, Policy, SolveOptions, Span, System
 
-__all__ = ["Derivatives", "Followed", "Programme", "Simulated", "Solved"]
+__all__ = ["Arms", "Derivatives", "Followed", "Simulated", "Solved"]
 
 _R = TypeVar("_R")
 
@@ -49,35 +59,47 @@ def finite_horizon(
     return _call(solve_steps, steps[0])
 
 
-class Programme:
-    """The arms of a bound with one price a step. `src/act/bound/` describes its methods."""
+class Arms:
+    """The distinct arms of a system, flattened. `src/act/bound/` describes the methods."""
 
     def __init__(self, arms: Sequence[Sequence[ArmData]], threads: int | None) -> None:
         """Each item has a batch at each step, or at all."""
         layouts = [[lay_out(step) for step in steps] for steps in arms]
-        self._arms = _core.Programme(layouts, limits(threads))
+        self.core = _core.Arms(layouts, limits(threads))
         self._threads = threads
 
+    def move(
+        self,
+        step: int,
+        arms: NDArray[np.intp],
+        states: NDArray[np.intp],
+        actions: NDArray[np.intp],
+        seed: int,
+    ) -> tuple[float, NDArray[np.intp]]:
+        """One step of these arms, whose actions are allowed: their reward and next states."""
+        choices = np.stack([arms, states, actions], axis=1).astype(np.uintp).ravel()
+        return self.core.move_once(step, choices, seed, limits())
+
     def size(self) -> tuple[int, int]:
-        return self._arms.size()
+        return self.core.size()
 
     def amounts(self) -> tuple[Floats, Floats]:
-        return self._arms.amounts(limits(self._threads))
+        return self.core.amounts(limits(self._threads))
 
     def dual(self, span: Span) -> Dual:
-        return self._arms.dual(span, limits(self._threads))
+        return self.core.dual(span, limits(self._threads))
 
     def follow(self, span: Span, weights: Floats | None, steps: int, tabulates: bool) -> Followed:
-        return self._arms.follow(span, weights, steps, tabulates, limits(self._threads))
+        return self.core.follow(span, weights, steps, tabulates, limits(self._threads))
 
     def action_values(self, span: Span, steps: int) -> Floats:
-        return self._arms.action_values(span, steps, limits(self._threads))
+        return self.core.action_values(span, steps, limits(self._threads))
 
     def priorities(self, span: Span) -> Floats:
-        return self._arms.priorities(span, limits(self._threads))
+        return self.core.priorities(span, limits(self._threads))
 
     def linear(self, span: Span) -> Linear:
-        return self._arms.linear(span, limits(self._threads))
+        return self.core.linear(span, limits(self._threads))
 
 
 def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:
@@ -101,30 +123,50 @@ def frontier(arm: ArmData, start: Floats, may_omit: bool, threads: int | None) -
 
 
 def simulate(
-    steps: Sequence[Sequence[ArmData]], experiment: Experiment, threads: int | None
+    system: System, policy: Policy, experiment: Experiment, threads: int | None
 ) -> Simulated:
-    """`steps` has the kinds of arm at each step, or at all."""
-    return _core.simulate(
-        [[lay_out(arm) for arm in arms] for arms in steps], experiment, limits(threads)
-    )
+    return _core.simulate(system, policy, experiment, limits(threads))
 
 
-def decide(
-    offers: Offers, cells: NDArray[np.intp], budget: float, at_most: bool
+def draw_starts(system: System, seed: int) -> NDArray[np.intp]:
+    """The first state of each copy of each arm."""
+    return _core.draw_starts(system, seed, limits())
+
+
+def fluid(system: System, policy: Policy, most_steps: int) -> tuple[Floats, float]:
+    """The reward of each step in the limit of many copies, and how long a step lasts."""
+    return _core.fluid(system, policy, most_steps, limits())
+
+
+def allocate(
+    resources: Floats, policy: Policy, cells: NDArray[np.intp], budget: float, at_most: bool
 ) -> NDArray[np.intp]:
-    """The action of each arm, given its cell. Any first axis is for independent runs."""
-    actions = _core.decide(
-        offers, cells.astype(np.uintp).ravel(), cells.shape[-1], budget, at_most, limits()
-    )
-    return actions.astype(np.intp).reshape(cells.shape)
-
-
-def allocate(resources: Floats, priorities: Floats, budget: float) -> NDArray[np.intp]:
-    """Each has a row for each arm. The resource of a forbidden action is NaN."""
-    actions = _core.allocate(
-        resources.shape[1], resources.ravel(), priorities.ravel(), budget, limits()
-    )
+    """The action of each arm, given its cell. `resources` and the policy's tables are by cell."""
+    rows = np.ascontiguousarray(resources)
+    actions = _core.allocate(rows, policy, cells.astype(np.uintp), budget, at_most, limits())
     return actions.astype(np.intp)
+
+
+def exact_cost(problem: JointProblem) -> tuple[float, float]:
+    """The nanoseconds of one pass over the joint states, and the bytes."""
+    return _core.exact_cost(problem, limits())
+
+
+def exact(
+    problem: JointProblem, threads: int | None, report: Callable[[int], None] | None
+) -> JointSolved:
+    return _core.exact(problem, limits(threads), report)
+
+
+class Numbering:
+    """The joint states of axes that have these numbers of states and of copies."""
+
+    def __init__(self, shapes: list[tuple[int, int]]) -> None:
+        self._core = _core.Numbering(shapes, limits())
+
+    def numbers(self, states: NDArray[np.intp]) -> NDArray[np.uintp]:
+        """Each row has the states of all the copies, axis after axis."""
+        return self._core.numbers(states.astype(np.uintp).ravel(), limits())
 
 
 def gradient(

@@ -1,13 +1,16 @@
 """What the core is given. `src/python/` reads these by the names of their fields."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arm.record import Kind
 from .._input.numbers import Floats, Mask
+
+if TYPE_CHECKING:
+    from .._core import Arms
 
 # A float, or a float64 array that the core can borrow.
 Borrowable: TypeAlias = float | Floats
@@ -72,38 +75,54 @@ class SolveOptions(NamedTuple):
     leaf: int | None = None
 
 
-class Experiment(NamedTuple):
-    """Each arm is of some kind, and has its numbers by state at some place in shared tables."""
+class System(NamedTuple):
+    """Arms under a budget, as in `src/act/mod.rs`. The first four lists are by cohort."""
 
-    kind: NDArray[np.uintp]
-    # None acts on arms at random.
-    priority: Floats | None
-    priority_at: NDArray[np.uintp]
-    # Whether each arm has priorities for every step, one step after another.
-    by_step: bool
-    terminal: Floats | None
-    terminal_at: NDArray[np.uintp]
-    # Running sums of the probabilities of starting in each state.
-    start: Floats
+    arms: "Arms"
+    arm: NDArray[np.uintp]
+    copies: NDArray[np.uint64]
     start_at: NDArray[np.uintp]
-    # Both have one for each step, or one for all.
+    table_at: NDArray[np.uintp]
+    starts: Floats
+    terminal: Floats
     budgets: Floats
     clocks: Floats
     at_most: bool
-    horizon: float
-    # One for each run.
-    seeds: NDArray[np.uint64]
-    # In place of priorities: from a step and the states of all runs to their actions.
-    policy: Callable[[int, NDArray[np.intp]], NDArray[np.uint32]] | None
 
 
-class Offers(NamedTuple):
-    """Tables by cell and action, as `src/act/decision.rs` describes them."""
+Rule: TypeAlias = Literal["priorities", "random", "turns", "worths"]
 
-    resources: Floats
-    worths: Floats
-    price: float
+
+class Policy(NamedTuple):
+    """One that the core follows by itself, as `src/act/policy.rs` describes it."""
+
+    rule: Rule
+    table: Floats
+    by_step: bool = False
+    prices: Floats = np.zeros(1)
     plan: Floats | None = None
+    share: float = 0.0
+    random_ties: bool = False
+
+
+class Experiment(NamedTuple):
+    """The runs of a simulation, as `src/act/simulate/` describes them."""
+
+    burn_in: float
+    horizon: float
+    seeds: NDArray[np.uint64]
+    keeps_paths: bool = False
+    # In place of the policy: from a step and the states of all runs to their actions.
+    function: Callable[[int, NDArray[np.intp]], NDArray[np.uint32]] | None = None
+
+
+class JointProblem(NamedTuple):
+    """A system with a cohort for each copy, as `src/act/exact/` describes it."""
+
+    system: System
+    axes: NDArray[np.uintp]
+    policy: Policy | None
+    horizon: int | None
 
 
 class Span(NamedTuple):

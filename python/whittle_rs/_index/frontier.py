@@ -45,6 +45,12 @@ class Paths:
         odd: Mask = np.bincount(flipped, minlength=self.first.size) % 2 == 1
         return self.first ^ odd
 
+    def highest_prices(self) -> Floats:
+        """By state of every arm, the highest price at which it acts: its index, if it has one."""
+        prices = np.where(self.first, np.inf, -np.inf)
+        np.maximum.at(prices, self.switch_state, self.high[self.switch_segment])
+        return prices
+
     def totals(self, price: float, copies: Floats) -> tuple[float, float]:
         """The reward and the resource of those actions, over so many copies of each arm."""
         starts = np.concatenate([[0], self.ends])[:-1]

@@ -11,12 +11,13 @@ from .._arm.arguments import data_of_each
 from .._arm.arm import Arm
 from .._arm.record import ArmData
 from .._bridge import BUDGET_SLACK, calls
+from .._bridge.records import Policy
 from .._errors import ModelError, WhittleError, prefixed, public
 from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.numbers import Floats
-from .cells import resources_of
 from .places import by_arm, rows_in_batch, rows_in_list, state_numbers
+from .population import resources_of
 
 
 @public
@@ -56,7 +57,8 @@ def allocate(
         raise ModelError(f"arm {np.argmax(unranked)} has no index; see skip_unsolved")
     priorities[unranked] = -np.inf
     check_affordable(resources, amount)
-    return calls.allocate(resources, priorities, amount)
+    each = np.arange(len(resources), dtype=np.intp)
+    return calls.allocate(resources, Policy("priorities", priorities.ravel()), each, amount, True)
 
 
 def check_affordable(resources: Floats, budget: float) -> None:

@@ -5,16 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._bridge import calls
 from .._bridge.deadline import timed
-from .._bridge.records import Offers
 from .._errors import ModelError, public
 from .._input import numbers
 from .._input.numbers import Floats
 from .allocate import check_affordable
+from .arguments import Arms, budgets_by_step, read_population, read_steps
 from .places import by_arm, located
-from .planner import Planner
-from .population import Arms, Population, budgets_by_step
+from .planner import EndlessPlanner, StepPlanner, counts_of
 
 
 @public
@@ -39,6 +37,10 @@ def decide(
     the resource. Budget that the best jumps leave over goes to smaller ones that pay. With a
     horizon the arms first follow the solution's first step, as nearly as whole arms can.
 
+    Without a horizon it first checks that this ranking brings many such arms near the bound. If
+    not, it ranks by Whittle's index, or lets the earlier arms follow the relaxation while the later
+    ones make up the budget. So give the arms in the same order at every step.
+
     Args:
         arms: one arm that all are like, a batch with one axis, a `ByStep`, or a list of those.
         states: each arm's present state, by its label. It may be a mapping from the labels of
@@ -58,16 +60,18 @@ class Decision(NamedTuple):
 
     actions: NDArray[np.intp]
     cells: NDArray[np.intp]
-    offers: Offers
+    resources: Floats
+    worths: Floats
+    price: float
 
     def gains(self) -> Floats:
         """By arm, what its action gains over action 0, for each unit of the resource."""
         worths, resources = (
             table[self.cells, self.actions] - table[self.cells, 0]
-            for table in (self.offers.worths, self.offers.resources)
+            for table in (self.worths, self.resources)
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            gains: Floats = worths / resources + self.offers.price
+            gains: Floats = worths / resources + self.price
         return gains
 
 
@@ -82,25 +86,36 @@ def decision(
     seed: Any = None,
     threads: int | None = None,
 ) -> Decision:
-    population = Population(arms, 1)
-    steps = population.steps_of(np.size(budget) if horizon is None and np.ndim(budget) else horizon)
-    if steps is None and population.has_terminal(terminal):
+    population = read_population(arms, terminal=terminal, threads=threads)
+    steps = read_steps(
+        population, np.size(budget) if horizon is None and np.ndim(budget) else horizon
+    )
+    if steps is None and population.has_terminal:
         raise ModelError("terminal needs a horizon")
-    budgets = budgets_by_step(budget, steps or 1)
+    budgets, at_most = budgets_by_step(budget, steps or 1), bool(at_most)
     given = budgets if np.ndim(budget) else budgets[0, ...]
     numbers.check("budget", given, given >= 0, "it cannot be negative")
-    states, groups = by_arm(states, groups, population.listed or bool(population.members[0].shape))
-    rows, state_numbers = located(population.members, population.listed, states, groups)
+    members = population.by_member(population.arms)
+    states, groups = by_arm(states, groups, population.listed or bool(members[0].shape))
+    rows, state_numbers = located(members, population.listed, states, groups)
 
-    finals, at_most = population.terminal(terminal), bool(at_most)
-    planner = Planner(population, finals, budgets, steps is not None, at_most, threads)
-    cells, resources = planner.cells.firsts()[rows] + state_numbers, planner.cells.resources(0)
+    cells, resources = population.first_cells()[rows] + state_numbers, population.resources(0)
     check_affordable(resources[cells], float(budgets[0]))
     if not cells.size:
-        return Decision(cells, cells, Offers(resources, resources, 0.0))
-    offers = planner.offers(0, cells, resources)
-    # Ties go to the earlier arm, so a seed shuffles them.
-    order = slice(None) if seed is None else numbers.generator(seed).permutation(cells.size)
+        return Decision(cells, cells, resources, resources, 0.0)
+    planner = (
+        EndlessPlanner(population, float(budgets[0]), at_most)
+        if steps is None
+        else StepPlanner(population, budgets, at_most)
+    )
+    offers = planner.offers(0, counts_of(population, cells), resources)
+    # Ties go to the earlier arm, so a seed shuffles them. Arms that take turns must keep theirs.
+    random = None if seed is None else numbers.generator(seed)
+    order = (
+        slice(None)
+        if random is None or offers.policy.rule == "turns"
+        else random.permutation(cells.size)
+    )
     actions = np.empty_like(cells)
-    actions[order] = calls.decide(offers, cells[order], float(budgets[0]), at_most)
-    return Decision(actions, cells, offers)
+    actions[order] = offers.actions(cells[order])
+    return Decision(actions, cells, resources, offers.worths, offers.price)

@@ -11,11 +11,13 @@ from .._bridge.deadline import check_deadline
 from .._index import evaluate
 from .._index.frontier import trace
 from .._input.numbers import Floats, Mask, fault
-from .cells import Cells
 from .corners import Traced, near_the_budget
+from .population import Population, naming
 
 # Totals of resource are this accurate, so a budget this near a corner is on it.
 _SLACK = 1e-9
+# A budget that is missed by no more than this share is met.
+_MET = 1e-6
 # More corners than this are halved before they are sorted.
 _SORTED = 1000
 
@@ -29,57 +31,97 @@ class Endless:
 
     def __init__(
         self,
-        cells: Cells,
+        population: Population,
         counts: Floats,
         budget: float,
         at_most: bool,
-        threads: int | None,
         *,
         lenient: bool = False,
     ) -> None:
-        population, traced = cells.population, []
-        rate = 1 - population.clock if population.discrete else population.clock
-        duration = 1 / rate if rate else 1.0
-        for k, arm, part in zip(cells.leaders, cells.arms, cells.slices, strict=True):
+        self.population, self.counts, self.budget, self.at_most = (
+            population,
+            counts,
+            budget,
+            at_most,
+        )
+        self._arms, self._threads = population.arms, population.threads
+        traced: list[Traced] = []
+        for group, part in zip(population.groups, population.slices, strict=True):
             # Totals are linear in the start, so an arm's copies are traced once, from their mean.
+            arm = group.arm
             own = counts[part].reshape(arm.arms, arm.states)
             copies = np.einsum("ki->k", own)
             start = (own / np.maximum(copies, 0.5)[:, None]).ravel()
-            with population.naming(k):
-                paths = trace(arm, start, threads, may_omit=not (arm.shape or arm.multi))
-            traced.append(Traced(arm, start, copies, paths, threads))
+            with naming(group.name):
+                paths = trace(arm, start, self._threads, may_omit=not (arm.shape or arm.multi))
+            traced.append(Traced(arm, start, copies, paths, self._threads))
             check_deadline()
+        self._traced = traced
+        self._paths = [kind.paths for kind in traced]
 
-        allowed = budget * duration
+        duration = 1 / population.leak if population.leak else 1.0
+        self._allowed = allowed = budget * duration
         known = near_the_budget(traced, allowed)
         self.price = price = _clearing_price(known, budget, duration, at_most, lenient)
         self._prices = price, float(np.nextafter(price, -np.inf))
-        above, below = (np.sum([kind.totals(x) for kind in traced], axis=0) for x in self._prices)
+        above, below = map(self._totals, self._prices)
         more_reward, more_resource = below - above
-        spends = more_resource > 0 and not (at_most and price == 0)
+        is_free = at_most and price == 0
+        spends = more_resource > 0 and not is_free
         self._share = min(max((allowed - above[1]) / more_resource, 0), 1) if spends else 0.0
         self.value = float(above[0] + price * (allowed - above[1]))
         self.gap = max(self.value - float(above[0] + self._share * more_reward), 0.0)
+        unspent = allowed - above[1] - self._share * more_resource
+        self.meets_the_budget = bool(is_free or abs(unspent) <= _MET * allowed)
+        self.losses = self.losses_at(price)
 
-        self._cells, self._arms, self._threads = cells, cells.arms, threads
-        self._paths = [kind.paths for kind in traced]
-        self.losses = []
-        for arm, active in zip(cells.arms, self._policies(price), strict=True):
-            self.losses.append(evaluate.losses(arm, active, price, threads))
+    def _totals(self, price: float) -> Floats:
+        """The reward and the resource of all the copies, at the policy just above `price`."""
+        return np.asarray(np.sum([kind.totals(price) for kind in self._traced], axis=0))
+
+    def bound_at(self, price: float) -> float:
+        reward, resource = self._totals(price)
+        return float(reward + price * (self._allowed - resource))
+
+    def losses_at(self, price: float) -> list[Floats]:
+        """By action and state: what it is worth at the price, less what the best action is."""
+        found = []
+        for arm, active in zip(self._arms, self._policies(price), strict=True):
+            found.append(evaluate.losses(arm, active, price, self._threads))
             check_deadline()
+        return found
+
+    def indices(self) -> list[Floats]:
+        """From action 1 up: the highest price at which a state takes that action or more."""
+        pairs = zip(self._arms, self._paths, strict=True)
+        return [paths.highest_prices().reshape(*arm.shape, -1, arm.states) for arm, paths in pairs]
+
+    def mixed_actions(self) -> tuple[list[Floats], float]:
+        """The actions of the two policies that it mixes, as two rows; and the second's share."""
+
+        def actions(arm: ArmData, active: Mask) -> Floats:
+            passes = active.reshape(*arm.shape, -1, arm.states)
+            return np.asarray(
+                np.logical_and.accumulate(passes, axis=-2).sum(axis=-2, dtype=np.float64)
+            )
+
+        both = zip(self._arms, *map(self._policies, self._prices), strict=True)
+        tables = [np.stack([actions(arm, x), actions(arm, y)], axis=-2) for arm, x, y in both]
+        return tables, self._share
 
     def keep_the_arms(self) -> None:
         """Copies them, so that later tables are right even if the caller changes theirs."""
         self._arms = [_owned(arm) for arm in self._arms]
 
-    def priorities(self) -> list[Floats]:
+    def priorities(self, price: float | None = None) -> list[Floats]:
         """From action 1 up: the best worth from that action up, less the best below it."""
+        losses = self.losses if price is None else self.losses_at(price)
         return [
             np.maximum.accumulate(x[..., :0:-1, :], axis=-2)[..., ::-1, :]
             - np.maximum.accumulate(x[..., :-1, :], axis=-2)
             if x.shape[-2] > 2
             else x[..., 1:, :] - x[..., :1, :]
-            for x in self.losses
+            for x in losses
         ]
 
     def action_values(self) -> list[Floats]:

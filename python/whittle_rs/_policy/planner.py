@@ -1,47 +1,79 @@
 """From the cells that arms are in to their actions, by solving the relaxation from there."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._bridge.records import Offers
+from .._bridge import calls
+from .._bridge.records import Policy
 from .._input.numbers import Floats
-from .cells import Cells
 from .endless import Endless
 from .population import Population
 from .steps.bound import first_step
 from .steps.problem import Problem
+from .traps import RuleName, choose_rule
 
 
-class Planner:
-    """Plans to the last of `budgets` if the programme `ends`, and otherwise for ever.
+class Offers(NamedTuple):
+    """How one step is decided. The tables have a row for each cell."""
 
-    `finals` are the terminal rewards by member. A budget that cannot be met is met as nearly as
-    it can be.
+    # NaN for an action that is forbidden.
+    resources: Floats
+    # What each action is worth, with the resource paid for at the price.
+    worths: Floats
+    price: float
+    policy: Policy
+    budget: float
+    at_most: bool
+
+    def actions(self, cells: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Those of arms that are in these cells."""
+        return calls.allocate(self.resources, self.policy, cells, self.budget, self.at_most)
+
+
+def counts_of(population: Population, cells: NDArray[np.intp]) -> Floats:
+    return np.bincount(cells, minlength=population.size).astype(np.float64)
+
+
+class EndlessPlanner:
+    """Plans for ever, by this `rule` or else by the one that it chooses at its first step.
+
+    A budget that cannot be met is met as nearly as it can be.
     """
 
     def __init__(
-        self,
-        population: Population,
-        finals: Sequence[Floats],
-        budgets: Floats,
-        ends: bool,
-        at_most: bool,
-        threads: int | None,
+        self, population: Population, budget: float, at_most: bool, rule: RuleName | None = None
     ) -> None:
-        self.cells = cells = Cells(population, finals)
-        self._endless = float(budgets[0]), at_most, threads
-        self._problem = (
-            Problem(cells, finals, budgets, at_most, threads).lenient() if ends else None
-        )
+        self._population, self._budget, self._at_most = population, budget, at_most
+        self._rule = rule
 
-    def offers(self, step: int, occupied: NDArray[np.intp], resources: Floats) -> Offers:
-        """`occupied` has each arm's cell, and `resources` are those of the cells at this step."""
-        cells = self.cells
-        counts = np.bincount(occupied, minlength=cells.size).astype(np.float64)
-        if self._problem is None:
-            solved = Endless(cells, counts, *self._endless, lenient=True)
-            return Offers(resources, cells.rows(solved.losses, -np.inf), solved.price)
-        price, worths, plan = first_step(self._problem, step, counts)
-        return Offers(resources, worths, price, plan)
+    def offers(self, step: int, counts: Floats, resources: Floats) -> Offers:
+        """For so many arms in each cell."""
+        population = self._population
+        solved = Endless(population, counts, self._budget, self._at_most, lenient=True)
+        self._rule = self._rule or choose_rule(solved).rule
+        worths = population.rows(solved.losses, -np.inf)
+        if self._rule == "gains":
+            policy = Policy("worths", worths.ravel(), prices=np.array([solved.price]))
+        elif self._rule == "index":
+            policy = Policy("priorities", population.rows(solved.indices(), -np.inf).ravel())
+        else:
+            actions, share = solved.mixed_actions()
+            policy = Policy("turns", population.rows(actions, 0.0).ravel(), share=share)
+        return Offers(resources, worths, solved.price, policy, self._budget, self._at_most)
+
+
+class StepPlanner:
+    """Plans to the last of the `budgets`, and meets each as nearly as it can."""
+
+    def __init__(self, population: Population, budgets: Floats, at_most: bool) -> None:
+        self._problem = Problem(population, budgets, at_most).lenient()
+
+    def offers(self, step: int, counts: Floats, resources: Floats) -> Offers:
+        problem = self._problem
+        price, worths, plan = first_step(problem, step, counts)
+        policy = Policy("worths", worths.ravel(), prices=np.array([price]), plan=plan.ravel())
+        return Offers(
+            resources, worths, price, policy, float(problem.budgets[step]), problem.at_most
+        )

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .. import _html
 from .._bridge.deadline import timed
 from .._errors import AccuracyError, ModelError, public
-from .._index.initial import distribution
-from .._input.numbers import ByShape, Floats, one_number
-from .cells import Cells
+from .._input import numbers
+from .._input.numbers import ByShape, Floats
+from .arguments import Arms, budgets_by_step, read_population, read_steps
 from .endless import Endless
-from .population import Arms, Population, budgets_by_step
+from .population import Population
 from .steps.bound import StepBound
 from .steps.problem import Problem
 
@@ -82,31 +82,28 @@ class Relaxation:
 
 
 class _Tables(NamedTuple):
-    """Gives the caller's arms their tables. `starts` are by member."""
+    """Gives the caller's arms their tables."""
 
     solution: Endless | StepBound
-    cells: Cells
-    starts: list[Floats]
+    population: Population
 
     def priority(self) -> Floats | list[Floats]:
-        pairs = zip(self.cells.arms, self.solution.priorities(), strict=True)
-        return self._as_given(
-            self.cells.by_member([x if a.multi else x[..., 0, :] for a, x in pairs])
-        )
+        pairs = zip(self.population.arms, self.solution.priorities(), strict=True)
+        return self._as_given([table if arm.multi else table[..., 0, :] for arm, table in pairs])
 
     def action_values(self) -> Floats | list[Floats]:
-        return self._as_given(self.cells.by_member(self.solution.action_values()))
+        return self._as_given(self.solution.action_values())
 
     def occupancy(self) -> Floats | list[Floats]:
-        members = list(zip(self.cells.group_of, self.starts, strict=True))
-        distinct: list[dict[int, Floats]] = [{} for _ in self.cells.arms]
-        for group, start in members:
-            distinct[group][id(start)] = start
+        members = self.population.members
+        distinct: list[dict[int, Floats]] = [{} for _ in self.population.groups]
+        for member in members:
+            distinct[member.group][id(member.start)] = member.start
         found = self.solution.occupancies(distinct)
-        return self._as_given([found[group][id(start)] for group, start in members])
+        return self.population.as_given([found[x.group][id(x.start)] for x in members])
 
-    def _as_given(self, by_member: list[Floats]) -> Floats | list[Floats]:
-        return by_member if self.cells.population.listed else by_member[0]
+    def _as_given(self, of_groups: list[Floats]) -> Floats | list[Floats]:
+        return self.population.as_given(self.population.by_member(of_groups))
 
 
 @public
@@ -134,26 +131,31 @@ def relaxation(
     step. `terminal` is by state the reward after the last, and `discount=1` is the plain sum. A
     `ByStep` brings its own horizon. There is a warning if `gap` is over 1e-6 of `value`.
     """
-    population = Population(arms, copies)
-    starts = population.by_member(
-        "initial", initial, distribution, population.shares_initial(initial)
+    population = read_population(
+        arms, copies=copies, initial=initial, terminal=terminal, threads=threads
     )
-    steps, finals = population.steps_of(horizon), population.terminal(terminal)
-    cells = Cells(population, finals)
+    steps, at_most = read_steps(population, horizon, copies), bool(at_most)
     solution: Endless | StepBound
     if steps is not None:
         budgets = budgets_by_step(budget, steps)
-        population.check_usable(budget, bool(at_most))
-        problem = Problem(cells, finals, budgets, bool(at_most), threads)
-        solution = StepBound(problem, cells.counts(starts))
-    elif np.ndim(budget) or population.has_terminal(terminal):
+        _check_usable(population, budget, at_most)
+        solution = StepBound(Problem(population, budgets, at_most), population.starting_counts())
+    elif np.ndim(budget) or population.has_terminal:
         raise ModelError(f"{'budget by step' if np.ndim(budget) else 'terminal'} needs a horizon")
     else:
-        amount = one_number("budget", budget, finite=True)
-        solution = Endless(cells, cells.counts(starts), amount, bool(at_most), threads)
+        amount = numbers.one_number("budget", budget, finite=True)
+        solution = Endless(population, population.starting_counts(), amount, at_most)
         solution.keep_the_arms()
-    tables = _Tables(solution, cells, starts)
+    tables = _Tables(solution, population)
     price = solution.price.copy() if isinstance(solution, StepBound) else solution.price
     result = Relaxation(solution.value, price, tables.priority(), solution.gap)
     vars(result)["_tables"] = tables
     return result
+
+
+def _check_usable(population: Population, budget: ArrayLike, at_most: bool) -> None:
+    """Refuses a budget that is plainly out of reach, as it can be if each arm uses 0 or 1."""
+    if population.has_default_resources and not any(x.forbids for x in population.every_arm()):
+        given, count = numbers.float_array("budget", budget), population.count
+        usable = (given >= 0) & (at_most | (given <= count))
+        numbers.check("budget", given, usable, f"these arms can use only from 0 to {count:g}")

@@ -1,4 +1,4 @@
-"""How long a simulated run lasts."""
+"""How long a simulated run lasts, and a warning if that shows in its result."""
 
 import math
 from typing import Any
@@ -7,24 +7,26 @@ import numpy as np
 
 from .._errors import ModelError, warn
 from .._input import numbers
+from .._input.numbers import Floats
+from .arguments import read_steps
+from .policies import Following, Policy
 from .population import Population
-from .priorities import REPLAN, is_named
-from .relaxation import Relaxation
 
-# The share of the discounted total that lies beyond a horizon: when it is chosen, and at the most
-# before there is a warning.
-_NEGLIGIBLE, _NOTICEABLE = 1e-6, 1e-3
-
-
-def ends_at_horizon(policy: Any) -> bool:
-    """Whether the policy takes the horizon for the end of the programme."""
-    is_by_step = isinstance(policy, Relaxation) and np.ndim(policy.price) > 0
-    return is_by_step or is_named(policy, "finite-horizon", REPLAN)
+# This share of the discounted total lies beyond a horizon that is chosen.
+_NEGLIGIBLE = 1e-6
+# A horizon that leaves out more than this gets a warning.
+_NOTICEABLE = 1e-3
+# To see whether the start still shows, a run is cut into this many blocks.
+_BLOCKS = 20
+# It does if it moves the mean by this share, and by this many times what chance would.
+_SHOWS = 0.02
+_SURELY = 5.0
 
 
 def _rate(population: Population) -> float:
-    clock = population.clock
-    return clock if not population.discrete else -math.log(clock) if clock else math.inf
+    if not population.discrete:
+        return population.leak
+    return -math.log(population.clocks[0]) if population.clocks[0] else math.inf
 
 
 def lasting(population: Population) -> float:
@@ -35,25 +37,47 @@ def lasting(population: Population) -> float:
     return max(math.ceil(length), 1) if population.discrete else length
 
 
+def implied_horizon(
+    population: Population, horizon: Any, budget: Any, policy: Policy | None
+) -> Any:
+    """The `horizon` argument; or that of arms, budgets or a policy that are given by step."""
+    if horizon is not None:
+        return horizon
+    return population.horizon or (
+        np.size(budget) if np.ndim(budget) == 1 else policy and policy.steps
+    )
+
+
+def checked_steps(
+    population: Population, horizon: Any, policy: Policy | None, copies: Any
+) -> int | None:
+    steps = read_steps(population, horizon, copies)
+    if policy is not None and policy.steps not in (None, steps):
+        what = "Relaxation" if isinstance(policy, Following) else "Solution"
+        raise numbers.fault("horizon", (), horizon, f"the {what} has {policy.steps} steps")
+    return steps
+
+
 def run_length(
-    population: Population, horizon: Any, budget: Any, policy: Any
+    population: Population, horizon: Any, budget: Any, policy: Policy, copies: Any
 ) -> tuple[float, int | None]:
     """How long a run is; and the same in steps, if a horizon in steps is given or implied."""
-    planned = (
-        np.size(policy.price)
-        if isinstance(policy, Relaxation) and ends_at_horizon(policy)
-        else None
-    )
-    if horizon is None:
-        horizon = population.horizon or (np.size(budget) if np.ndim(budget) == 1 else planned)
-    if horizon is None:
+    if (horizon := implied_horizon(population, horizon, budget, policy)) is None:
         return lasting(population), None
-    steps = population.steps_of(horizon) if population.discrete or planned else None
-    if planned not in (None, steps):
-        raise numbers.fault("horizon", (), horizon, f"the Relaxation has {planned} steps")
-    if (length := steps or numbers.one_number("horizon", horizon, True)) <= 0:
+    if population.discrete or policy.steps:
+        steps = checked_steps(population, horizon, policy, copies)
+        return steps or 0, steps
+    if (length := numbers.one_number("horizon", horizon, True)) <= 0:
         raise numbers.fault("horizon", (), horizon, "it must be positive")
-    return length, steps
+    return length, None
+
+
+def read_burn_in(population: Population, burn_in: Any) -> float:
+    if population.discrete:
+        return numbers.whole_number("burn_in", burn_in, 0)
+    if (length := numbers.one_number("burn_in", burn_in, True)) < 0:
+        raise numbers.fault("burn_in", (), burn_in, "it cannot be negative")
+    return length
 
 
 def warn_if_short(population: Population, horizon: Any, length: float) -> None:
@@ -62,4 +86,21 @@ def warn_if_short(population: Population, horizon: Any, length: float) -> None:
             f"horizon={horizon} leaves out {beyond:.1%} of the discounted total, so the result "
             "compares only with relaxation's bound for that horizon; leave horizon out to have it "
             "chosen, or give the budget by step if the programme ends there"
+        )
+
+
+def warn_if_the_start_shows(by_step: Floats, burn_in: float, length: float) -> None:
+    """For a long-run average. The blocks of the second half show how much chance moves a mean."""
+    if by_step.size < _BLOCKS:
+        return
+    blocks = np.array([block.mean() for block in np.array_split(by_step, _BLOCKS)])
+    late = blocks[_BLOCKS // 2 :]
+    mean, settled, noise = by_step.mean(), late.mean(), late.std(ddof=1)
+    if abs(mean - settled) > max(_SHOWS * abs(settled), _SURELY * noise / math.sqrt(_BLOCKS)):
+        unsettled = np.flatnonzero(np.abs(blocks - settled) > 3 * noise).max(initial=0) + 1
+        enough = math.ceil(burn_in + 2 * length * unsettled / _BLOCKS)
+        warn(
+            f"the start still shows: the mean is {mean:.4g}, but over the second half of the run "
+            f"it is {settled:.4g}. For the long run, give burn_in={enough} or more. If the "
+            "programme ends there, give the budget by step."
         )

@@ -1,46 +1,38 @@
 """Monte Carlo estimates of what a policy earns."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _html
+from .._arm.assemble import flag
 from .._bridge import calls
 from .._bridge.deadline import timed
 from .._bridge.memory import ensure_fits, ensure_memory
 from .._bridge.records import Experiment
 from .._errors import ModelError, public, warn
-from .._index.initial import distribution
 from .._index.solve import lowest_of
 from .._input import numbers
 from .._input.numbers import Floats
-from . import rules
-from .planner import Planner
-from .population import Arms, Population, budgets_by_step
-from .priorities import REPLAN, Setting, has_marginal_state, is_named, priorities
-from .relaxation import Relaxation
-from .run_length import ends_at_horizon, run_length, warn_if_short
+from .arguments import Arms, hard_budgets, read_population, require_moves
+from .policies import Function, Policy, Ranking, Replanning, read_policy
+from .population import Population, consecutive
+from .rankings import Setting, has_marginal_state
+from .run_length import read_burn_in, run_length, warn_if_short, warn_if_the_start_shows
+from .simulation import Simulation, standard_error
+from .tabled import Tabled
 
-_BYTES_A_STATE, _BYTES_AN_ARM = 150, 150
+# The memory of each state of each distinct arm, of each run, and of each arm that is followed
+# singly.
+_BYTES_A_STATE = 150
+_BYTES_A_RUN = 64
+_BYTES_AN_ARM = 150
+# Each state and action of a path is kept by the core, and then in the result.
+_BYTES_IN_A_PATH = 24
 
-
-@dataclass(frozen=True)
-class Simulation:
-    """The total reward of all arms: discounted over the horizon, or else per unit of time."""
-
-    __module__ = "whittle_rs"
-
-    mean: float
-    stderr: float
-    """The standard error of `mean`; NaN after a single run."""
-    total: float = field(default=math.nan, repr=False, compare=False)
-    """The mean in the units of `Relaxation.value`: at `discount=1`, the sum over the horizon."""
-
-    def _repr_html_(self) -> str:
-        return _html.fields("Simulation", vars(self))
+_CALL = "policy(step, states)"
 
 
 @public
@@ -60,15 +52,19 @@ def simulate(
     terminal: Any = 0.0,
     lowest_price: float = -math.inf,
     timeout: float | None = None,
+    burn_in: float = 0,
+    ties: Literal["first", "random"] = "first",
+    paths: bool = False,
 ) -> Simulation:
     """Act on the arms of highest priority, within `budget`, in independent runs.
 
     The arms share one discount or rate. With the default resources, `budget` of them act at each
     step. With others, each acts in turn if what it adds still fits. An arm that cannot rest always
     acts, and counts against the budget. In continuous time the choice is made again whenever an arm
-    moves. Ties go to the earlier arm. Arms with more than two actions share the budget as in
-    `allocate`, and have a row of priorities for each action from 1 up. There is a warning if any
-    step is over its budget, or under it without `at_most`, since the bound does not hold then.
+    moves. Arms with more than two actions share the budget as in `allocate`, and have a row of
+    priorities for each action from 1 up. There is a warning if any step is over its budget, or
+    under it without `at_most`, since the bound does not hold then; and if a long-run average still
+    shows its start.
 
     Args:
         budget: one number, or one for each step.
@@ -76,112 +72,102 @@ def simulate(
             that the rest does not matter. A `ByStep` or a `Relaxation` by step brings its own.
         policy: "whittle"; "finite-horizon", the index of each step; "myopic", by the gain in this
             step's reward; "lookahead", by that and the gain in the next step's reward at rest;
-            "random"; or priorities by state, or by step and state. Three more need no priorities:
+            "random"; a `Solution`; or priorities by state, or by step and state. Also,
             "replan" calls `decide` at every step; a `Relaxation` is followed as `decide` would;
             and a function of `(step, states)` returns the actions. Both of its arrays are
             `(runs, arms)`, with states by number and the copies of an arm side by side.
         seed: gives the same result on any number of threads.
         initial: a starting state or distribution, or chances by label; uniform by default.
-        copies: how many there are of each arm. They are solved once.
+        copies: how many there are of each arm. They are solved once. In discrete time many are
+            only counted, unless the policy is "replan" or a function, or `paths` are kept.
         at_most: act only on positive priorities, and allow any budget.
         terminal: by state, the reward after the last step.
         lowest_price: as in `solve`, for the policy "whittle".
+        burn_in: steps or time that are run first and not counted. A function counts its steps too.
+        ties: go to the "first" arm, or at "random". Among copies they may go either way.
+        paths: keep every state and action after the burn-in.
 
     For a list of arms, `policy`, `initial`, `copies` and `terminal` have an item for each, or one
     for all.
     """
-    population = Population(arms, copies)
-    for k, arm in population.kinds.items():
+    population = read_population(
+        arms, copies=copies, initial=initial, terminal=terminal, threads=threads
+    )
+    require_moves(population, "simulated")
+    for arm in population.arms:
         ensure_fits(arm, _BYTES_A_STATE)
-        if arm.kind == "semi-Markov" or arm.durations is not None:
-            raise ModelError(f"arms[{k}] has holding times or durations, which cannot be simulated")
-    length, steps = run_length(population, horizon, budget, policy)
-    finals, has_terminal = population.terminal(terminal), population.has_terminal(terminal)
-    if steps is None and (has_terminal or np.ndim(budget)):
-        what = "terminal" if has_terminal else "budget by step"
-        raise ModelError(f"{what} needs a horizon in steps of discrete time")
-    budgets = _budgets(population, budget, steps, bool(at_most))
-    runs, threads = numbers.whole_number("runs", runs, 1), numbers.thread_count(threads)
-    setting = Setting(steps, bool(at_most), _lowest(lowest_price, policy), threads)
-    rule = _rule(population, policy, finals, budgets, setting)
-    ensure_memory(64 * runs + _BYTES_AN_ARM * population.count * (runs if rule else 1))
+    asked, at_most, paths = read_policy(policy), bool(at_most), flag("paths", paths)
+    length, steps = run_length(population, horizon, budget, asked, copies)
+    budgets = hard_budgets(population, budget, steps, at_most)
+    runs, warm_up = numbers.whole_number("runs", runs, 1), read_burn_in(population, burn_in)
+    if ties not in ("first", "random"):
+        raise numbers.fault("ties", (), ties, 'it must be "first" or "random"')
+    ensure_memory(_BYTES_A_RUN * runs)
     seeds = numbers.generator(seed).integers(2**64, size=runs, dtype=np.uint64)
 
-    def running_sums(arm: Any, given: Any) -> Floats:
-        return distribution(arm, given).reshape(arm.by_state).cumsum(axis=-1)
-
-    starts = population.by_member(
-        "initial", initial, running_sums, population.shares_initial(initial)
-    )
-    tables = None if rule else priorities(population, policy, finals, setting)
-    by_step = any(table.shape[-2] > 1 for table in tables or ())
-    if not (
-        by_step or has_terminal or np.ndim(budget) or population.horizon or ends_at_horizon(policy)
-    ):
+    # After a burn-in the run is a part of an endless one, which is what is then planned for.
+    planned_steps = None if warm_up and isinstance(asked, Replanning) else steps
+    lowest = _lowest(lowest_price, asked)
+    prepared = asked.prepared(Setting(population, budgets, planned_steps, at_most, lowest))
+    tabled = prepared if isinstance(prepared, Tabled) else Tabled.at_random(population)
+    is_by_step = bool(tabled.steps > 1 or np.ndim(budget) or population.horizon)
+    if warm_up and is_by_step:
+        raise numbers.fault("burn_in", (), burn_in, "the arms, budgets or priorities are by step")
+    ends = is_by_step or population.has_terminal or (asked.ends and not warm_up)
+    if not ends:
         warn_if_short(population, horizon, length)
-    kinds = {k: np.empty((arm.arms, 1)) for k, arm in population.kinds.items()}
-    kind = _joined(population, [kinds[k] for k in population.kind_of])[1]
-    priority, priority_at = None, kind
-    if tables is not None:
-        rows = {id(x): _rows(x, int(length) if by_step else 1) for x in tables}
-        priority, priority_at = _joined(population, [rows[id(x)] for x in tables])
-    final, final_at = _joined(population, finals) if has_terminal else (None, kind)
-    start, start_at = _joined(population, starts)
-    experiment = Experiment(
-        kind,
-        priority,
-        priority_at,
-        by_step,
-        final,
-        final_at,
-        start,
-        start_at,
-        budgets,
-        population.clocks,
-        setting.at_most,
-        length,
-        seeds,
-        rule and rules.for_the_core(rule, runs),
+
+    function = None
+    if not isinstance(prepared, Tabled):
+        ensure_memory(_BYTES_AN_ARM * population.count * runs)
+        function = _for_the_core(prepared, runs)
+    if paths and population.discrete:
+        ensure_memory(_BYTES_IN_A_PATH * population.count * runs * int(length))
+    system = tabled.for_the_core(population, budgets, at_most, ties == "random")
+    found = calls.simulate(
+        *system, Experiment(warm_up, length, seeds, paths, function), population.threads
     )
-    arms_by_step = [population.at_step(t) for t in range(population.horizon or 1)]
-    found = calls.simulate(arms_by_step, experiment, threads)
-    _warn_of_misses(found, budgets, setting.at_most, population.discrete)
-    is_given = not isinstance(policy, str | Relaxation)
-    if at_most and found.under and is_given and tables and has_marginal_state(tables):
+
+    _warn_of_misses(found, budgets, at_most, population.discrete)
+    are_numbers = isinstance(asked, Ranking) and asked.are_numbers
+    if at_most and found.under and are_numbers and has_marginal_state(tabled.tables):
         warn(
             "with at_most, a state whose priority is 0 never acts, and some budget was left. "
             "If these are the priorities of a Relaxation, pass that itself as the policy."
         )
-    stderr = float(found.results.std(ddof=1)) / math.sqrt(runs) if runs > 1 else math.nan
-    mean = float(found.results.mean())
-    is_per_step = population.discrete and np.all(population.clocks == 1)
-    return Simulation(mean, stderr, mean * length if is_per_step else mean)
+    result = _simulation(population, found, seeds, length)
+    if population.is_average and not ends:
+        warn_if_the_start_shows(result.by_step, warm_up, length)
+    return result
 
 
-def _lowest(lowest_price: float, policy: Any) -> float | None:
+def _lowest(lowest_price: float, policy: Policy) -> float | None:
     lowest = lowest_of(lowest_price)
-    each = policy if isinstance(policy, list | tuple) else [policy]
-    if lowest is not None and not any(is_named(x, "whittle") for x in each):
+    if lowest is not None and not (isinstance(policy, Ranking) and policy.is_named("whittle")):
         raise numbers.fault("lowest_price", (), lowest, 'it is only for the policy "whittle"')
     return lowest
 
 
-def _rule(
-    population: Population, policy: Any, finals: list[Floats], budgets: Floats, setting: Setting
-) -> rules.Rule | None:
-    """The policy as a function, unless it is a ranking, which the core follows by itself."""
-    if is_named(policy, REPLAN):
-        ends, budgets = setting.steps is not None, np.resize(budgets, setting.steps or 1)
-        planner = Planner(population, finals, budgets, ends, setting.at_most, setting.threads)
-        return rules.replanning(planner, budgets, ends, setting.at_most)
-    if isinstance(policy, Relaxation):
-        is_ranking = not (
-            ends_at_horizon(policy)
-            or population.horizon
-            or any(arm.multi for arm in population.every_arm())
-        )
-        return None if is_ranking else rules.following(population, policy, budgets, setting.at_most)
-    return policy if callable(policy) else None
+def _for_the_core(function: Function, runs: int) -> Callable[[int, Any], NDArray[np.uint32]]:
+    """The function on flat arrays, with its result checked. The core finds forbidden actions."""
+
+    def flat(step: int, states: NDArray[np.intp]) -> NDArray[np.uint32]:
+        shape = runs, states.size // runs
+        actions = numbers.real_array(_CALL, function(step, states.reshape(shape)))
+        if actions.shape != shape:
+            raise ModelError(
+                f"{_CALL} has shape {actions.shape} at step {step}; it must be that of states, "
+                f"{shape}, which is by run and then arm"
+            )
+        if actions.dtype.kind != "b":
+            is_action = (actions >= 0) & (actions.astype(np.float64) < 2**31)
+            is_action &= actions.dtype.kind != "f" or actions == np.floor(actions)
+            numbers.check(
+                _CALL, actions, is_action, f"at step {step} it must be an action's number"
+            )
+        return actions.astype(np.uint32).ravel()
+
+    return flat
 
 
 def _warn_of_misses(found: calls.Simulated, budgets: Floats, at_most: bool, discrete: bool) -> None:
@@ -197,36 +183,50 @@ def _warn_of_misses(found: calls.Simulated, budgets: Floats, at_most: bool, disc
             warn(f"{when} the arms used {used:.9g} of a budget of {budget:.9g}. That is {side}")
 
 
-def _rows(table: Floats, steps: int) -> Floats:
-    """By arm, its priorities for so many steps."""
-    *shape, _, n = table.shape
-    return np.broadcast_to(table, (*shape, steps, n)).reshape(-1, steps * n)
+def _simulation(
+    population: Population, found: calls.Simulated, seeds: NDArray[np.uint64], length: float
+) -> Simulation:
+    mean = float(found.by_run.mean())
+    averaged_steps = int(length) if population.discrete and population.is_average else None
+    by_arm = found.by_cohort / seeds.size
+    states, actions, times = _paths(population, found)
+    return Simulation(
+        mean=mean,
+        stderr=standard_error(found.by_run),
+        total=mean * (averaged_steps or 1),
+        by_run=found.by_run,
+        by_arm=by_arm if population.listed else by_arm.reshape(population.arms[0].shape or 1),
+        by_step=found.by_step / seeds.size,
+        occupancy=population.as_given(_occupancies(population, found.visits)),
+        states=states,
+        actions=actions,
+        times=times,
+        _seeds=seeds,
+        _averaged_steps=averaged_steps,
+    )
 
 
-def _joined(population: Population, tables: list[Floats]) -> tuple[Floats, NDArray[np.uintp]]:
-    """The members' distinct tables as one, and where each copy of each arm has its row in that."""
-    distinct = {id(table): table for table in tables}
-    sizes = np.array([table.size for table in distinct.values()], np.intp)
-    firsts = dict(zip(distinct, (np.cumsum(sizes) - sizes).tolist(), strict=True))
-    rows = [
-        np.arange(firsts[id(x)], firsts[id(x)] + x.size, x.shape[-1], dtype=np.intp) for x in tables
+def _occupancies(population: Population, visits: NDArray[np.uint64]) -> list[Floats]:
+    """By member. An arm without copies has zeros."""
+    arms = population.by_member(population.arms)
+    widths = np.array([arm.states * arm.actions for arm in arms], np.intp).repeat(
+        [x.arms for x in arms]
+    )
+    shares = visits.astype(np.float64)
+    shares /= np.maximum(np.add.reduceat(shares, np.cumsum(widths) - widths), 1).repeat(widths)
+    parts = consecutive([arm.arms * arm.states * arm.actions for arm in arms])
+    pairs = zip(arms, parts, strict=True)
+    return [
+        shares[part].reshape(*arm.by_state, arm.actions).swapaxes(-1, -2) for arm, part in pairs
     ]
-    joined = np.concatenate([table.ravel() for table in distinct.values()])
-    return joined, np.concatenate(rows).astype(np.uintp).repeat(np.concatenate(population.copies))
 
 
-def _budgets(population: Population, budget: Any, steps: int | None, at_most: bool) -> Floats:
-    whole = not at_most and all(arm.has_default_resources for arm in population.every_arm())
-    count = population.count
-    given = budgets_by_step(budget, steps or 0).tolist() if np.ndim(budget) else [budget]
-    amounts = np.empty(len(given))
-    for t, value in enumerate(given):
-        name = f"budget[{t}]" if np.ndim(budget) else "budget"
-        amounts[t] = (
-            numbers.whole_number(name, value, 0, count)
-            if whole
-            else numbers.one_number(name, value)
-        )
-        if amounts[t] < 0:
-            raise numbers.fault(name, (), value, "it cannot be negative")
-    return amounts
+def _paths(population: Population, found: calls.Simulated) -> tuple[Any, Any, Any]:
+    """The states, the actions and the times; or None for each if they were not kept."""
+    if not (paths := found.paths):
+        return None, None, None
+    times, *tables = zip(*paths, strict=True)
+    states, actions = ([x.reshape(-1, population.count) for x in table] for table in tables)
+    if population.discrete:
+        return np.array(states, np.intp), np.array(actions, np.intp), times[0].astype(np.intp)
+    return [x.astype(np.intp) for x in states], [x.astype(np.intp) for x in actions], list(times)

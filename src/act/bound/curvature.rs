@@ -4,7 +4,8 @@
 //! its sign changed. A choice that is mixed adds the square of the difference between the slopes
 //! of its two sides, times its bend and the discounted number of copies that make it.
 
-use super::{arms::Place, pass::Pass};
+use super::pass::Pass;
+use crate::act::arms::Place;
 use crate::runtime::{Job, Result, memory, vectorized};
 use std::ops::Range;
 
@@ -77,7 +78,7 @@ impl Pass<'_> {
             slopes.fill(0.0);
             slopes[0] = self.arms.choices[k].resource;
             most = most.max(slopes[0]);
-            for (j, onward) in self.arms.rows.row(k) {
+            for (j, onward) in self.arms.row(&self.arms.choices[k]) {
                 add(&mut slopes[1..], span.discounts[t] * onward, &next[j * steps + t + 1..]);
             }
             if a == highest {

@@ -4,7 +4,8 @@
 //! steps' uses of the resource. Each later one says that a state's arms at a step are those that
 //! came there. States that no arm can have reached are left out.
 
-use super::{Programme, Span, arms::Place};
+use super::Span;
+use crate::act::arms::{Arms, Place};
 use crate::runtime::{Job, Result, memory};
 
 const UNREACHED: i64 = -1;
@@ -22,7 +23,7 @@ pub struct Linear {
     pub sums: Vec<f64>,
 }
 
-impl Programme {
+impl Arms {
     /// The span's prices and softness play no part.
     pub fn linear(&self, span: Span, job: Job) -> Result<Linear> {
         let mut linear = Linear { sums: memory::zeros(span.discounts.len())?, ..Linear::default() };
@@ -54,9 +55,9 @@ impl Programme {
                 linear.add_entry(t as i64, choice.resource)?;
                 linear.add_entry(now[i], 1.0)?;
                 if t + 1 == span.discounts.len() {
-                    later = discount * self.mean(k, place.part(span.terminal));
+                    later = discount * self.mean(&choice, place.part(span.terminal));
                 } else {
-                    for (j, chance) in self.rows.row(k) {
+                    for (j, chance) in self.row(&choice) {
                         if next[j] == UNREACHED {
                             next[j] = linear.add_row(0.0)?;
                         }

@@ -7,17 +7,15 @@
 //!
 //! Lists go by state of all arms, and tables by arm, step, action and state.
 
-mod arms;
 mod curvature;
 mod linear;
 mod pass;
 mod softening;
 
-pub use arms::Programme;
 pub use linear::Linear;
 
+use super::arms::{Arms, Place};
 use crate::runtime::{Job, Result, memory};
-use arms::Place;
 use pass::Pass;
 
 /// Arms are added up in this many groups, whatever the threads, so that sums do not depend on them.
@@ -60,7 +58,7 @@ pub struct Followed {
     pub occupancy: Vec<f64>,
 }
 
-impl Programme {
+impl Arms {
     /// The rewards and the resources of all the choices that are allowed.
     pub fn amounts(&self) -> Result<[Vec<f64>; 2]> {
         let allowed = || self.choices.iter().filter(|choice| choice.is_allowed());

@@ -1,8 +1,8 @@
 //! One arm at the prices: its values by backward induction, and then where its copies go.
 
-use super::arms::{Place, Programme};
 use super::softening::{Mix, Softening};
 use super::{Span, Totals, curvature::Slopes};
+use crate::act::arms::{Arms, Place};
 use crate::runtime::{Job, Result, memory};
 
 /// The highest action has none above it.
@@ -10,7 +10,7 @@ const TAKES: Mix = Mix { takes: 1.0, passes: 0.0, bend: 0.0 };
 
 /// It is reused from arm to arm.
 pub(super) struct Pass<'a> {
-    pub arms: &'a Programme,
+    pub arms: &'a Arms,
     pub span: Span<'a>,
     /// By step, state and action: its worth, and the choice between it and the higher ones.
     pub worths: Vec<f64>,
@@ -28,7 +28,7 @@ pub(super) struct Pass<'a> {
 
 impl<'a> Pass<'a> {
     /// With room for any of the arms at `places`.
-    pub fn new(arms: &'a Programme, span: Span<'a>, places: &[Place]) -> Result<Self> {
+    pub fn new(arms: &'a Arms, span: Span<'a>, places: &[Place]) -> Result<Self> {
         let most = |size: fn(&Place) -> usize| places.iter().map(size).max().unwrap_or(0);
         let states = most(|x| x.states);
         let width = most(|x| x.width());
@@ -72,7 +72,7 @@ impl<'a> Pass<'a> {
                 let own = &mut worths[i * actions..][..actions];
                 for (k, worth) in (place.at_step(first + t) + i * actions..).zip(own.iter_mut()) {
                     let net = arms.choices[k].reward - price * arms.choices[k].resource;
-                    *worth = net + discount * arms.mean(k, next);
+                    *worth = net + discount * arms.mean(&arms.choices[k], next);
                 }
                 let mixes = &mut mixes[i * actions..][..actions];
                 *value = own[actions - 1];
@@ -134,7 +134,8 @@ impl<'a> Pass<'a> {
                     if share > 0.0 {
                         reward += share * arms.choices[k].reward;
                         used += share * arms.choices[k].resource;
-                        arms.rows.row(k).for_each(|(j, onward)| next[j] += share * onward);
+                        arms.row(&arms.choices[k])
+                            .for_each(|(j, onward)| next[j] += share * onward);
                         first_mixed = if mix.bend > 0.0 { first_mixed.min(t) } else { first_mixed };
                     }
                     rest *= mix.passes;

@@ -34,7 +34,7 @@ class _Piece(NamedTuple):
 
     def follow(self, start: Floats, tabulates: bool) -> Followed:
         span, weights = self.answer.span._replace(start=start), self.answer.weights
-        return self.window.problem.programme.follow(span, weights, self.kept, tabulates)
+        return self.window.problem.arms.follow(span, weights, self.kept, tabulates)
 
 
 class StepBound:
@@ -73,21 +73,21 @@ class StepBound:
         return Answer(prices, bound, span, None, earned, np.concatenate(used))
 
     def priorities(self) -> list[Floats]:
-        table = self._problem.programme.priorities(self._whole.at(self.price))
-        return self._problem.cells.split(table, self._steps, lowest=1)
+        table = self._problem.arms.priorities(self._whole.at(self.price))
+        return self._problem.population.split(table, self._steps, lowest=1)
 
     def action_values(self) -> list[Floats]:
-        table = self._problem.programme.action_values(self._whole.at(self.price), self._steps)
-        return self._problem.cells.split(table, self._steps)
+        table = self._problem.arms.action_values(self._whole.at(self.price), self._steps)
+        return self._problem.population.split(table, self._steps)
 
     def occupancies(self, starts: Sequence[dict[int, Floats]]) -> list[dict[int, Floats]]:
         """For each group, from each of its starting distributions."""
-        cells = self._problem.cells
+        population = self._problem.population
         found: list[dict[int, Floats]] = [{} for _ in starts]
         # One pass takes one start of each group.
         for keys in zip_longest(*starts):
-            start = np.zeros(cells.size)
-            for own, key, part in zip(starts, keys, cells.slices, strict=True):
+            start = np.zeros(population.size)
+            for own, key, part in zip(starts, keys, population.slices, strict=True):
                 start[part] = own.get(key, 0.0)
             for own, key, table in zip(found, keys, self._occupancy(start), strict=True):
                 if key is not None:
@@ -98,11 +98,11 @@ class StepBound:
         parts = []
         for piece in self._pieces:
             followed = piece.follow(start, True)
-            parts.append(self._problem.cells.split(followed.occupancy, piece.kept))
+            parts.append(self._problem.population.split(followed.occupancy, piece.kept))
             start = followed.end
         if len(parts) == 1:
             return parts[0]
-        ensure_memory(8 * self._steps * self._problem.programme.size()[0])
+        ensure_memory(8 * self._steps * self._problem.arms.size()[0])
         return [np.concatenate(own, axis=-3) for own in zip(*parts, strict=True)]
 
 
@@ -110,22 +110,22 @@ def first_step(problem: Problem, step: int, counts: Floats) -> tuple[float, Floa
     """The first step of the plan from `step` on: its price, and worths and occupancy by cell."""
     # The first step is right only if the later ones that count keep their budgets too.
     piece = _solved(problem, step, counts, _LEAST_KEPT, _GOOD_PLAN)._replace(kept=1)
-    cells = problem.cells
+    population = problem.population
     if piece.window.share_of(piece.answer.gap(piece.window), piece.answer.bound) > _GOOD_PLAN:
         warn("the plan could not be solved closely; the actions are within the budget all the same")
 
     def rows(table: Floats, blank: float) -> Floats:
-        return cells.rows([x[..., 0, :, :] for x in cells.split(table, 1)], blank)
+        return population.rows([x[..., 0, :, :] for x in population.split(table, 1)], blank)
 
     def worths_at(prices: Floats) -> Floats:
-        return rows(problem.programme.action_values(piece.window.at(prices), 1), -np.inf)
+        return rows(problem.arms.action_values(piece.window.at(prices), 1), -np.inf)
 
     prices, plan = piece.answer.prices, rows(piece.follow(counts, True).occupancy, 0.0)
     if problem.at_most and prices[0] == 0:
         # A free resource may be planned for an action that changes nothing. Such an action ties
         # with a lower one at other prices too, which a tie that the later budgets rest on does not.
         others = worths_at(prices * np.linspace(1.001, 1.002, prices.size))
-        for lower, higher in combinations(range(cells.actions), 2):
+        for lower, higher in combinations(range(population.actions), 2):
             moved = plan[:, higher] * (others[:, higher] == others[:, lower])
             plan[:, lower], plan[:, higher] = plan[:, lower] + moved, plan[:, higher] - moved
     return float(prices[0]), worths_at(prices), plan

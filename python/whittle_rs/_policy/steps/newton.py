@@ -80,7 +80,7 @@ def _from_a_sample(
     window: Window, kept: int, softness: float, prices: Floats
 ) -> tuple[float, Floats] | None:
     """A softness and prices to start from. The early stages cost most, and need no accuracy."""
-    problem, sizes = window.problem, window.problem.cells.arm_sizes()
+    problem, sizes = window.problem, window.problem.population.arm_sizes()
     if sizes.size < _VERY_MANY:
         return None
     copies = np.add.reduceat(window.span.start, np.cumsum(sizes) - sizes)

@@ -1,17 +1,14 @@
 """What is to be solved, and how a solution of it is measured."""
 
 import copy
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._bridge import calls
 from ..._bridge.memory import ensure_memory
 from ..._bridge.records import Span
-from ..._input import numbers
 from ..._input.numbers import Floats
-from ..cells import Cells
+from ..population import Population
 
 # A search aims for a gap within the first share of the bound, and has failed beyond the second.
 GOAL, PROMISE = 1e-7, 1e-6
@@ -26,25 +23,16 @@ _SAMPLE = 10_000
 
 
 class Problem:
-    """Arms, and a budget for each step. `finals` are the terminal rewards by member."""
+    """Arms, and a budget for each step."""
 
-    def __init__(
-        self,
-        cells: Cells,
-        finals: Sequence[Floats],
-        budgets: Floats,
-        at_most: bool,
-        threads: int | None,
-    ) -> None:
-        population, steps = cells.population, budgets.size
-        ensure_memory(8 * steps * (cells.size * (cells.actions - 1) + 8))
-        self.cells, self.budgets, self.at_most = cells, np.array(budgets), at_most
+    def __init__(self, population: Population, budgets: Floats, at_most: bool) -> None:
+        steps = budgets.size
+        ensure_memory(8 * steps * (population.size * (population.actions - 1) + 8))
+        self.population, self.budgets, self.at_most = population, np.array(budgets), at_most
         self.discounts = np.broadcast_to(population.clocks, steps).copy()
-        self.terminal = np.concatenate([finals[k].ravel() for k in cells.leaders])
-        self.programme = calls.Programme(
-            [population.steps[k] for k in cells.leaders], numbers.thread_count(threads)
-        )
-        rewards, resources = self.programme.amounts()
+        self.terminal = population.terminal()
+        self.arms = population.flattened
+        rewards, resources = self.arms.amounts()
         self.least_reward, self.least_terminal = float(rewards.min()), float(self.terminal.min())
         # For one arm and step: how far rewards differ as a rule and at the most, and a resource.
         typical = _spread(rewards) + _spread(self.terminal) / steps
@@ -95,7 +83,7 @@ class Window:
 
     def bound(self, prices: Floats) -> float:
         """No solution earns more than this, whatever the prices are."""
-        paid = self.problem.programme.dual(self.at(prices)).value
+        paid = self.problem.arms.dual(self.at(prices)).value
         return paid + float(self.weights * prices @ self.budgets)
 
     def misses(self, used: Floats) -> Floats:

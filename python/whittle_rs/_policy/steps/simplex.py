@@ -40,21 +40,21 @@ def is_possible(window: Window) -> bool:
 
 def is_quicker(window: Window) -> bool:
     problem = window.problem
-    choices, entries = problem.programme.size()
+    choices, entries = problem.arms.size()
     is_uneven = problem.widest > _FINE * problem.reward or entries <= choices
     few = _FEW * _IF_UNEVEN if is_uneven else _FEW
     return _size(window) <= few or window.steps > _STEPS_A_CHOICE * choices
 
 
 def _size(window: Window) -> float:
-    choices, entries = window.problem.programme.size()
+    choices, entries = window.problem.arms.size()
     return window.steps * max(choices, entries / _ENTRIES)
 
 
 def solve(window: Window, kept: int) -> Answer | None:
     """None if HiGHS finds no solution. Whether there is one is then left to Newton's method."""
     problem, steps = window.problem, window.steps
-    linear = problem.programme.linear(window.span)
+    linear = problem.arms.linear(window.span)
     # Counts are in units of a typical cell's, and resources of a typical action's.
     arms = window.count / np.count_nonzero(window.span.start)
     gain_unit = problem.reward * min(window.weights[kept - 1] / _LEAST_REWARD, 1)
@@ -83,9 +83,9 @@ def solve(window: Window, kept: int) -> Answer | None:
         return None
     prices: Floats = -found.eqlin.marginals[:steps] * gain_unit / problem.resource / window.weights
     prices = (np.maximum(prices, 0) if problem.at_most else prices) + 0.0
-    weights = np.zeros(steps * problem.programme.size()[0])
+    weights = np.zeros(steps * problem.arms.size()[0])
     weights[linear.places] = found.x[: linear.places.size]
     # What HiGHS says holds only within its tolerances, so both sides are measured afresh.
     span = window.at(prices)
-    followed = problem.programme.follow(span, weights, steps, False)
+    followed = problem.arms.follow(span, weights, steps, False)
     return Answer(prices, window.bound(prices), span, weights, followed.earned, followed.used)

@@ -53,7 +53,7 @@ class Stage:
     def at(self, prices: Floats) -> Point:
         check_deadline()
         window, weights = self.window, self.window.weights
-        found = window.problem.programme.dual(window.at(prices, self.softness))
+        found = window.problem.arms.dual(window.at(prices, self.softness))
         beyond = prices - self.allowed(prices)
         value = found.value + weights @ (prices * window.budgets + self.stiffness * beyond**2 / 2)
         # A bound below what any policy earns proves that none keeps the budgets.

@@ -3,7 +3,7 @@
 use crate::runtime::{Result, memory};
 
 /// It moves little from one step to the next, so only the ranks near the last one are sorted out.
-pub(super) struct Threshold {
+pub struct Threshold {
     near: Vec<i64>,
     low: i64,
     high: i64,

@@ -1,7 +1,6 @@
-"""What `simulate` ranks the states by."""
+"""The priorities that a ranking gives to each state: by name, from a `Solution`, or as numbers."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,116 +14,145 @@ from .._bridge.deadline import check_deadline
 from .._errors import ModelError, warn
 from .._index.evaluate import pinned
 from .._index.horizon import finite_horizon
+from .._index.solution import Solution
 from .._index.solve import index_or_error, proven_index
+from .._index.verdict import Status
 from .._input import numbers
 from .._input.labels import STATE
 from .._input.numbers import Floats
 from .._input.sparse_batch import SparseBatch, entries, is_stored_sparse, row_sums
-from .population import Population, is_flat
-from .relaxation import Relaxation
-from .rules import for_arm, tables_by_member
+from .arguments import is_flat, per_member
+from .population import Group, Population
 
-REPLAN = "replan"
-_RANKINGS = ("whittle", "finite-horizon", "myopic", "lookahead")
-_NAMED = (*_RANKINGS, "random", REPLAN)
+NAMES = ("whittle", "finite-horizon", "myopic", "lookahead")
 # A relaxation's priority within this share of the largest may be that of a marginal state.
 _MARGINAL = 1e-6
 
 
 class Setting(NamedTuple):
-    """What a ranking may depend on. `steps` is the horizon, if that was given in steps."""
+    """What a policy may depend on. `steps` is the horizon, if that was given in steps."""
 
+    population: Population
+    budgets: Floats
     steps: int | None
     at_most: bool
-    lowest_price: float | None
-    threads: int | None
+    lowest_price: float | None = None
 
 
-def is_named(policy: Any, *names: str) -> bool:
-    return isinstance(policy, str) and policy in names
+def priorities(ranking: Any, setting: Setting) -> list[Floats]:
+    """By member, a table with axes for its arms, the steps, each action from 1 up and the states.
 
-
-def priorities(
-    population: Population, policy: Any, finals: list[Floats], setting: Setting
-) -> list[Floats] | None:
-    """By member, a table with axes for arms, steps and states; None to act at random.
-
-    A table for all steps has one row. With more than two actions, a row has them all from 1 up.
+    A table for all steps has one row.
     """
-    named, members = isinstance(policy, str), population.members
-    if policy is None or (named and policy not in _NAMED):
-        others = "or priorities, a Relaxation or a function"
-        raise numbers.fault("policy", (), policy, f"it must be one of {_NAMED}, {others}")
-    if named and policy == "random":
-        return None
-    if isinstance(policy, Relaxation):
-        gains = partial(_gains_at, float(policy.price))
-        return tables_by_member(population, "policy.priority", policy.priority, gains)
-    # The next step, in continuous time, is one at the fastest rate of any arm.
-    rates = (_fastest(arm) for arm in population.kinds.values())
-    ahead = population.clocks if population.discrete else [1 / (population.clock + max(rates) or 1)]
-    # One table by step may serve a whole list, unless it could have an item for each member.
-    axes = getattr(policy, "ndim", 0) - members[0].multi
-    shared = (
-        is_flat(policy) or axes == 1 or (axes == 2 and len(policy) == setting.steps != len(members))
+    population = setting.population
+    ahead: Sequence[float] = population.clocks.tolist()
+    if not population.discrete:
+        # The next step, in continuous time, is one at the fastest rate of any arm.
+        ahead = [1 / (population.leak + max(map(_fastest, population.arms)) or 1)]
+    tables = per_member(
+        "policy",
+        ranking,
+        _is_for_all(ranking, setting),
+        [member.group for member in population.members],
+        population.listed,
+        lambda group, item: _of_group(population.groups[group], item, ahead, setting),
     )
-    of_arm = partial(_of_arm, ahead, setting)
-    tables = population.by_member("policy", policy, of_arm, shared, finals, population.steps)
-    distinct = {id(table): table[np.isfinite(table)] for table in tables}.values()
+    distinct = _finite_values(tables)
     values = np.concatenate([[x.min(), x.max()] for x in distinct if x.size] or [[]])
     if sum(x.size for x in distinct) > 1 and values.min() == values.max():
-        advice = '; try "lookahead"' * (named and policy == "myopic")
-        warn(f"the policy's priorities are all equal, so it always acts on the first arms{advice}")
+        advice = '; try "lookahead"' * (isinstance(ranking, str) and ranking == "myopic")
+        warn(f"the policy's priorities are all equal, so ties alone decide who acts{advice}")
     return tables
 
 
 def has_marginal_state(tables: list[Floats]) -> bool:
     """Whether some priority is about 0, as a relaxation's are, and they are not just 0 and 1."""
-    distinct = {id(table): table[np.isfinite(table)] for table in tables}.values()
-    sizes = np.abs(np.concatenate(list(distinct)))
+    sizes = np.abs(np.concatenate(_finite_values(tables)))
     is_mask = sizes.any() and np.isin(sizes, (0, 1)).all()
     return bool(sizes.size and not is_mask and sizes.min() <= _MARGINAL * sizes.max())
 
 
-def _of_arm(
-    ahead: Any, setting: Setting, arm: ArmData, policy: Any, final: Floats, steps: Sequence[ArmData]
-) -> Floats:
-    """`steps` has the arm at each step, or at all. `ahead` has the weight of each next step."""
-    if not isinstance(policy, str):
-        table = _given(arm, policy, setting.steps)
-    elif policy not in _RANKINGS:
-        raise numbers.fault("policy", (), policy, f"for one arm it must be one of {_RANKINGS}")
-    elif policy != "finite-horizon":
+def _finite_values(tables: list[Floats]) -> list[Floats]:
+    return [table[np.isfinite(table)] for table in {id(x): x for x in tables}.values()]
+
+
+def _is_for_all(ranking: Any, setting: Setting) -> bool:
+    """One table by step may serve a whole list, unless it could have an item for each member."""
+    if isinstance(ranking, Solution) or is_flat(ranking):
+        return True
+    axes = getattr(ranking, "ndim", 0) - setting.population.arms[0].multi
+    is_by_step = axes == 2 and len(ranking) == setting.steps != len(setting.population.members)
+    return bool(axes == 1 or is_by_step)
+
+
+def _of_group(group: Group, ranking: Any, ahead: Sequence[float], setting: Setting) -> Floats:
+    """`ahead` has the weight of each next step."""
+    arm, steps = group.arm, group.steps
+    if isinstance(ranking, Solution):
+        table = _of_solution(arm, ranking, setting)
+    elif not isinstance(ranking, str):
+        table = _given(arm, ranking, setting.steps)
+    elif ranking not in NAMES:
+        raise numbers.fault("policy", (), ranking, f"for one arm it must be one of {NAMES}")
+    elif ranking != "finite-horizon":
         following = zip(steps, [*steps[1:], steps[-1]], ahead, strict=False)
-        rows = [_ranking(policy, setting, *each) for each in following]
+        rows = [_ranking(ranking, setting, *each) for each in following]
         table = np.stack([np.broadcast_to(x, arm.index_shape) for x in rows], axis=len(arm.shape))
     elif setting.steps is None:
         raise ModelError('the policy "finite-horizon" needs a horizon in steps of discrete time')
     else:
         arms = [Arm._of(step) for step in steps]
         whole = ByStep(arms) if len(arms) > 1 else arms[0]
-        solution = finite_horizon(whole, setting.steps, terminal=final, threads=setting.threads)
+        threads = setting.population.threads
+        solution = finite_horizon(whole, setting.steps, terminal=group.terminal, threads=threads)
         table = index_or_error(solution)
-    if arm.multi:
-        table = table.reshape(*table.shape[:-2], arm.states * (arm.actions - 1))
-    return np.broadcast_to(table, (*arm.shape, *table.shape[-2:]))
+    table = table if arm.multi else table[..., None, :]
+    return np.broadcast_to(table, (*arm.shape, *table.shape[-3:]))
+
+
+def steps_of(solution: Solution) -> int | None:
+    """Its horizon, if it has an index for each step."""
+    steps = solution._level_ranges.get("step")
+    return None if steps is None else len(steps)
+
+
+def _of_solution(arm: ArmData, solution: Solution, setting: Setting) -> Floats:
+    """With an axis for the steps, even if there is one row for all."""
+    own = arm.index_shape[len(arm.shape) :]
+    by_step = () if steps_of(solution) is None else (setting.steps,)
+    if solution.index.shape not in ((*arm.shape, *by_step, *own), (*by_step, *own)):
+        needed = (*arm.shape, *by_step, *own)
+        raise ModelError(f"policy.index has shape {solution.index.shape}; these arms need {needed}")
+    for name, ours, theirs in (
+        ("states", arm.state_labels, solution.states),
+        ("labels", arm.arm_labels, solution.labels),
+    ):
+        are_named = not any(x is None or isinstance(x, range) for x in (ours, theirs))
+        if are_named and list(ours or ()) != list(theirs):
+            raise ModelError(f"policy.{name} are not those of the arms, in their order")
+    index = (
+        solution.index if np.all(solution.status == Status.UNCHECKED) else index_or_error(solution)
+    )
+    index = _known_gains(index, solution._lowest_price, setting.at_most)
+    return index if by_step else np.expand_dims(index, -1 - len(own))
+
+
+def _known_gains(index: Floats, lowest: float | None, at_most: bool) -> Floats:
+    """An index that was cut off at the `lowest` price is not known to be a gain."""
+    if at_most and lowest is not None:
+        return np.where(index == lowest, min(lowest, 0.0), index)
+    return index
 
 
 def _ranking(policy: str, setting: Setting, arm: ArmData, then: ArmData, ahead: float) -> Floats:
     """For one step, after which the arm is as `then`."""
     check_deadline()
+    threads, lowest = setting.population.threads, setting.lowest_price
     if policy == "whittle":
-        index, lowest = (
-            proven_index(arm, setting.threads, setting.lowest_price),
-            setting.lowest_price,
-        )
-        # An index that was cut off is not known to be a gain.
-        if setting.at_most and lowest is not None:
-            index[index == lowest] = min(lowest, 0.0)
-        return index
+        return _known_gains(proven_index(arm, threads, lowest), lowest, setting.at_most)
     weight = float(ahead) * (policy == "lookahead")
     if arm.multi:
-        return _one_step_index(arm, weight, _rewards_at_rest(then), setting.threads)
+        return _one_step_index(arm, weight, _rewards_at_rest(then), threads)
     return _gain(arm, weight, _rewards_at_rest(then))
 
 
@@ -143,14 +171,13 @@ def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
     return np.expand_dims(table, -1 - len(own)) if steady else table
 
 
-def _gains_at(price: float, arm: ArmData, advantages: Floats) -> Floats:
+def gains_at(price: float, arm: ArmData, advantages: Floats) -> Floats:
     """What acting gains for each unit of the resource, from its advantage at a price."""
-    advantages = for_arm("policy.priority", advantages, arm, (arm.states,))
     with np.errstate(all="ignore"):
         gains = advantages / np.subtract(*arm.resources[::-1], dtype=np.float64) + price
         # NaN is no advantage for no resource.
         gains = np.where(np.abs(gains) > NO_GAIN * abs(price), gains, 0.0)
-    return pinned(arm, gains)[..., None, :]
+    return pinned(arm, gains)[..., None, None, :]
 
 
 def _rewards_at_rest(arm: ArmData) -> Floats:
