@@ -88,15 +88,6 @@ def table(peer: Any) -> None:
     compare(peer, "5, built to tie, average", tying(5, 10_000), 1.0, ordinary=False)
 
 
-def one_call(peer: Any) -> None:
-    arrays = arrays_of(models.random_arm(5, seed=0))
-    ours = partial(wr.whittle_index, *arrays, discount=0.8)
-    (fast, slow), found = race_the_peer([ours], partial(peer_index, peer, arrays, 0.8))
-    gap(*found)
-    header("one call for one arm", "whittle-rs", "peer", "times faster")
-    row("5 states", duration(fast), duration(slow), times(slow / fast))
-
-
 def scaling() -> None:
     sizes = (10**6, 10**7)
     batches = [arrays_of(models.random_arm(2, batch=count, seed=0)) for count in sizes]
@@ -112,5 +103,4 @@ def scaling() -> None:
 if __name__ == "__main__":
     peer = load_peer()
     table(peer)
-    one_call(peer)
     scaling()

@@ -24,6 +24,12 @@ HEADLINES = {
     "one dense arm, 4,000 states": ("dense.py", 0, "4,000"),
     "a Gittins index, 2,000 states": ("structured.py", 0, "`gittins_index`"),
     "a sparse grid, 4,096 states": ("structured.py", 1, "64×64"),
+    "a Kalman filter on 4,000 points": ("structure.py", 0, "a Kalman filter on 4,000 points"),
+    "a dense arm with a reset, 2,000 states": (
+        "structure.py",
+        0,
+        "a dense arm with a reset, 2,000 states",
+    ),
     "each of a batch of patients, 60 states": ("real_models.py", 1, "length 30"),
     "each of a batch of random 2-state arms": ("batches.py", 0, "2"),
     "each of a batch of random 20-state arms": ("batches.py", 0, "20"),

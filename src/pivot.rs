@@ -86,6 +86,7 @@ impl<T: Real> Sweep<'_, T> {
         match self.tableau.absorb_if_full(self.job)? {
             Absorbed::Applied => {}
             Absorbed::Breakdown => return Err(Stuck::Degenerate.into()),
+            Absorbed::FilledIn => return Err(Stuck::FilledIn.into()),
             Absorbed::Afresh(line) => self.vectors.restart(line),
         }
         if self.tableau.will_guess(j) {
@@ -107,7 +108,11 @@ impl<T: Real> Sweep<'_, T> {
         c[j] = T::of(1.0);
         point[j] = T::zero();
         let Some(sizes) = just_solved.take() else { return step.approx() };
-        self.probes.restart(&sizes, (step * reciprocal).approx().abs());
+        self.probes.restart(
+            &sizes,
+            (step * reciprocal).approx().abs(),
+            self.vectors.rounded().point,
+        );
         0.0
     }
 

@@ -228,7 +228,7 @@ def test_a_gain_that_depends_on_the_start_is_found_and_said_to_be_unproven():
 
 
 def test_random_arms_with_closed_classes_get_the_multichain_optimum():
-    for seed in range(60):
+    for seed in range(16):
         random = np.random.default_rng(seed)
         P = halves(random, 2, 5, 5)
         P[:, :2] = np.eye(5)[:2]

@@ -4,11 +4,13 @@ import gmpy2
 import numpy as np
 import pytest
 import whittle_rs as wr
-from exact import ExactHorizon, halves
+from exact import ExactHorizon, halves, rational
 from gmpy2 import mpfr
 from helpers import close
 from whittle_rs._bridge import calls
 
+from zoo import actions
+from zoo.horizon import dense
 from zoo.methods import uses_of
 
 
@@ -102,3 +104,77 @@ def test_an_advantage_that_takes_hundreds_of_rare_moves_is_seen(rare, steps):
 
     for t in (0, 1):
         assert advantages(index[t, 1] + 1e-7)[t] < 0 < advantages(index[t, 1] - 1e-7)[t]
+
+
+def by_induction(arm, steps, terminal=0.0):
+    solved = calls.finite_horizon([arm._data], steps, terminal, False, None, None)
+    assert uses_of(solved) == {}
+    return solved.index.reshape(steps, -1, arm.n_states)
+
+
+def best_actions(arm, steps, price, discount):
+    """By step and state, the lowest and the highest optimal action, in exact rationals."""
+    P, r, q, allowed = dense(arm)
+    P, net = rational(P), rational(r) - gmpy2.mpq(price) * rational(q)
+    P, values, found = P / P.sum(axis=-1, keepdims=True), rational(np.zeros(arm.n_states)), []
+    for _ in range(steps):
+        worths = np.where(allowed, net + discount * (P @ values), -(10**30))
+        values = worths.max(axis=0)
+        is_best = worths == values
+        found.insert(0, [is_best.argmax(axis=0), len(P) - 1 - is_best[::-1].argmax(axis=0)])
+    return np.swapaxes(found, 0, 1)
+
+
+def assert_optimal_beside_its_indices(arm, index, random):
+    discount = gmpy2.mpq(arm.discount) - gmpy2.mpq(int(arm.discount), 2**200)
+    for price in random.choice(index[np.isfinite(index)], 4):
+        for near in price + np.array([-3e-7, 3e-7]) * max(abs(price), 1):
+            lowest, highest = best_actions(arm, len(index), near, discount)
+            taken = (index > near).sum(axis=1)
+            assert np.all((lowest <= taken) & (taken <= highest))
+
+
+@pytest.mark.parametrize("cost", [np.sqrt, np.log1p, lambda x: 0.1 * x, lambda x: 1.37**x])
+def test_certain_moves_with_any_costs_need_no_expansion(cost):
+    arm = wr.models.age_of_information(7, cost=cost(np.arange(1.0, 8)), discount=1)
+    index = by_induction(arm, 60)
+    expanded = wr.solve(time_expanded(arm, 60)).index[: 60 * 7]
+    close(index.ravel(), expanded, 1e-7)
+
+
+def time_expanded(arm, steps):
+    shift = np.eye(steps + 1)[np.minimum(np.arange(steps + 1) + 1, steps)]
+    lasts = np.repeat(np.arange(steps + 1) < steps, arm.n_states)
+    moves = (np.kron(shift, P) for P in arm.transitions)
+    rewards = (np.resize(r, lasts.size) * lasts for r in arm.rewards)
+    return wr.Arm(*moves, *rewards, discount=1, can_act=lasts)
+
+
+def test_costs_that_differ_only_by_their_rounding_tie():
+    """The roots of 2 and 18 add up to that of 32, but for rounding. So two paths cost the same."""
+    P0, P1 = np.eye(5)[[1, 2, 4, 4, 4]], np.eye(5)[[3, 2, 4, 4, 4]]
+    cost = np.sqrt([3, 2, 18, 32, 0])
+    assert cost[1] + cost[2] != cost[3]
+    arm = wr.Arm(P0, P1, -cost, -cost, q0=1, q1=1, discount=1, can_act=np.arange(5) == 0)
+    assert wr.finite_horizon(arm, 6).index[0, 0] == -np.inf
+
+
+@pytest.mark.parametrize("discount", [0.875, 1.0])
+@pytest.mark.parametrize("family", actions.FAMILIES)
+def test_more_actions_by_the_same_induction(family, discount):
+    answered = 0
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        arm = family(random, 4 + seed % 3, discount)
+        solved = calls.finite_horizon([arm._data], 12, 0.0, False, None, None)
+        answered += uses_of(solved) == {}
+        if solved.status[0] == wr.Status.INDEXABLE:
+            assert_optimal_beside_its_indices(
+                arm, solved.index.reshape(12, -1, arm.n_states), random
+            )
+    assert answered >= 5
+
+
+def test_doubts_about_more_actions_are_removed_without_an_expansion():
+    arm = wr.models.service_speeds(14, discount=0.96875, cost=np.arange(14) ** 3)
+    assert_optimal_beside_its_indices(arm, by_induction(arm, 60), np.random.default_rng(0))

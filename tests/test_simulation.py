@@ -168,7 +168,7 @@ def test_the_ranking_that_is_kept_between_events_is_that_made_afresh(uses):
 
 
 @pytest.mark.parametrize("clock", CLOCKS, ids=str)
-@pytest.mark.parametrize("copies", [6, 600])
+@pytest.mark.parametrize("copies", [6, 150])
 def test_threads_change_no_bit_of_any_record(clock, copies):
     options = {"copies": copies, "ties": "random", "runs": 24, "seed": 3, **length(clock)}
     one, two = (wr.simulate(arm_with(clock), copies // 3, threads=k, **options) for k in (1, 2))

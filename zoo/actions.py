@@ -72,3 +72,38 @@ def index_by_programme(arm: wr.Arm, action: int, state: int, seconds: float) -> 
         options={"time_limit": seconds},
     )
     return found.x[-1] if found.success else np.nan
+
+
+def graded_repairs(random: np.random.Generator, n: int, discount: float) -> wr.Arm:
+    """Wear, which a higher action takes back further."""
+    wear, actions = random.uniform(0.2, 0.8), int(random.integers(3, 6))
+    return wr.Arm.from_function(
+        range(n),
+        lambda x, a: [(max(x - 2 * a, 0), 1 - wear), (min(max(x - 2 * a, 0) + 1, n - 1), wear)],
+        cost=lambda x, a: x**1.5 + 0.3 * a,
+        resource=lambda x, a: a**1.3,
+        discount=discount,
+        actions=actions,
+    )
+
+
+def speeds(random: np.random.Generator, n: int, discount: float) -> wr.Arm:
+    """A queue, some of whose speeds may never be worth their resource."""
+    rates, uses = np.sort(random.uniform(0.1, [[0.6], [4]], (2, 3)))
+    return wr.models.service_speeds(n, speeds=[0, *rates], resource=[0, *uses], discount=discount)
+
+
+def certain_updates(random: np.random.Generator, n: int, discount: float) -> wr.Arm:
+    """An age, which an update halves and a larger one ends."""
+    power = random.choice([0.5, 1, 1.3])
+    return wr.Arm.from_function(
+        range(n),
+        lambda x, a: [([min(x + 1, n - 1), x // 2, 0][a], 1)],
+        cost=lambda x, a: (1 + x) ** power,
+        resource=lambda x, a: [0, 1, 2.5][a],
+        discount=discount,
+        actions=3,
+    )
+
+
+FAMILIES = (graded_repairs, speeds, certain_updates)

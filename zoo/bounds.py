@@ -112,9 +112,12 @@ def faults(one: Case, found: wr.Relaxation, optimum: float) -> list[str]:
     dual += (weights[:-1] * found.price) @ one.budgets
     wrong += ["dual"] * int(abs(value - dual) > near / 100)
     wrong += ["gap"] * int(not -near <= value - earned <= gap + near / 100 <= 1.01 * near)
-    # HiGHS drops very rare moves, and cannot keep a budget against so large a resource.
-    tables = [by_step(arm, steps) for arm in one.arms]
-    is_sound = all(P[P > 0].min() > 1e-8 and np.nanmax(q) < 1e6 for P, _, q, *_ in tables)
+    # HiGHS drops very rare moves, and its tolerance lets it shave a rare one that leads to a fine.
+    # Nor can it keep a budget against so large a resource.
+    is_sound = all(
+        P[P > 0].min() > max(1e-8, 1e-12 * abs(r).max()) and np.nanmax(q) < 1e6
+        for P, r, q, *_ in (by_step(arm, steps) for arm in one.arms)
+    )
     return wrong + ["optimum"] * int(is_sound and abs(value - optimum) > near)
 
 

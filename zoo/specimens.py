@@ -7,7 +7,7 @@ import numpy as np
 import whittle_rs as wr
 from numpy.random import Generator
 
-from . import families, published
+from . import families, published, shaped
 from .families import FEWEST_STATES
 
 DISCOUNTS = (0.9, 1 - 1e-9, 1.0)
@@ -50,6 +50,14 @@ FAMILIES: list[Callable[[Generator, int, float], wr.Arm]] = [
     families.equal_resources,
     families.common_offset,
     families.terminal_ties,
+    shaped.kalman_filter,
+    shaped.missed_detections,
+    shaped.seasons,
+    shaped.battery,
+    shaped.fallow_soil,
+    shaped.token_bucket,
+    shaped.hiring,
+    shaped.restarts,
 ]
 
 

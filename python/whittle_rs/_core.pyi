@@ -41,6 +41,7 @@ __all__ = [
     "in_standard_arithmetic",
     "occupancy",
     "on_buffers",
+    "plain_index",
     "profile",
     "simulate",
     "solve",
@@ -164,9 +165,14 @@ def solve(
     limits: Limits,
     progress: Callable[[int], None] | None,
 ) -> Solved: ...
+def plain_index(
+    arguments: tuple[object, ...], row_tolerance: float, limits: Limits
+) -> _Floats | None: ...
 
 # These five give None if the promised accuracy is out of reach.
-def evaluate(arm: Layout, active: _Flags, limits: Limits) -> Metrics | None: ...
+def evaluate(
+    arm: Layout, active: _Flags, with_marginals: bool, limits: Limits
+) -> Metrics | None: ...
 def advantage(arm: Layout, active: _Flags, price: float, limits: Limits) -> _Floats | None: ...
 def values(arm: Layout, active: _Flags, price: float, limits: Limits) -> _Floats | None: ...
 def frontier(arm: Layout, start: _Floats, may_omit: bool, limits: Limits) -> Paths | None: ...

@@ -10,5 +10,5 @@ mod recorder;
 pub(crate) use accuracy::{Estimate, RESOLUTION};
 pub(crate) use levels::levels;
 pub(crate) use path::{Better, TestPrice, Violation};
-pub use path::{Path, Witness};
+pub use path::{Path, Segment, Witness};
 pub(crate) use recorder::Recorder;

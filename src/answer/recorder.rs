@@ -115,6 +115,11 @@ impl Recorder {
         self.segments.last().is_some_and(|segment| segment.low <= price)
     }
 
+    /// In how many states the last segment differs from these better actions.
+    pub fn switches_to(&self, better: &[Better]) -> usize {
+        self.current.iter().zip(better).filter(|(now, then)| now != then).count()
+    }
+
     /// The highest price that they do not reach.
     pub fn below(&self) -> f64 {
         self.segments.last().map_or(f64::INFINITY, |segment| segment.low.next_down())

@@ -1,27 +1,24 @@
-//! Many models have long rows only because those share their moves. Such an arm is a sparse one with
-//! one more state, the *hub*, which takes no time and makes the shared moves. There are two kinds.
+//! Many models have long rows only because those share their moves: a small part of every row is spread
+//! over all the states, or many states lead to the distribution of a new job or a new machine. Such an arm
+//! is a sparse one with one more state, the *hub*, which takes no time and has the *shared row*.
 //!
-//! In a *smoothed* arm, a small share of every row is spread evenly over all states. That share leads
-//! to the hub, which leads to every state alike. A row's *floor* is its least entry off the diagonal.
-//! The sparse row keeps the entries above the floor as they are, and has the floor itself in the hub's
-//! column. The floor is taken off them only in the stage form, so nothing is rounded before a number
-//! type is chosen.
-//!
-//! In an arm with *renewals*, many states have one and the same long row, such as the distribution of a
-//! new job or a new machine. The hub gets that row. Those states lead only to the hub, as rows do that
-//! are all floor.
+//! A state's *floor* is the multiple of the shared row that its own contains. Its sparse row keeps as they
+//! are the entries that are above that, and has the floor in the hub's column. Either the shared row is
+//! all ones or every floor is 0 or 1, and it is taken off only in the stage form. So nothing is rounded
+//! before a number type is chosen.
 
 use super::compressed::{COMPRESSED_SPARSITY, push_all_but};
-use super::{ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, validate::Row};
-use crate::kernel::Rows;
+use super::shared_row::SharedRow;
+use super::{
+    ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, by_action, validate::Row,
+};
+use crate::kernel::{Rows, sum};
 use crate::runtime::{Job, Result, memory, vectorized};
 
 /// The test of sparsity, which goes row by row, allows for this many full rows.
 const FULL_ROWS: usize = 2;
-
-/// A row is long if it leads to at least one state in this many, and common if it is repeated this often.
-const LONG: usize = 8;
-const COMMON: usize = 4;
+/// A row of this many entries is short, however few the states are.
+const SHORT_ROW: usize = 3;
 
 /// The data of such an arm, with the hub as its last state.
 pub struct WithHub {
@@ -29,56 +26,85 @@ pub struct WithHub {
     rows: Vec<ByAction<Row>>,
 }
 
-/// The action and the state of a row.
-type RowPlace = (usize, usize);
-
 impl WithHub {
-    /// `None` unless the arm is of one of the two kinds, and is sparse with its hub.
-    pub fn of(arm: &Checked, seeks_renewals: bool, job: Job) -> Result<Option<Self>> {
+    /// `None` unless a hub leaves both matrices sparse; or one of them, if `one_will_do`. The shared row is
+    /// all ones unless it `may_be_uneven`.
+    pub fn of(
+        arm: &Checked,
+        may_be_uneven: bool,
+        one_will_do: bool,
+        job: Job,
+    ) -> Result<Option<Self>> {
         let n = arm.states();
         let has_plain_rows =
             matches!(arm.model.timing, Timing::Discrete { .. } | Timing::Continuous { .. });
         if !has_plain_rows || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let is_dense = arm.all_links() > n * n / 4;
-        let smoothed = if is_dense { Self::new(arm, &[], job)? } else { None };
-        if smoothed.is_some() || !seeks_renewals {
-            return Ok(smoothed);
+        let mut found = None;
+        // The row of ones is tried first, and then the row that each action's states share.
+        for action in [None, Some(0), Some(1)].into_iter().filter(|x| may_be_uneven || x.is_none())
+        {
+            let mut shared = action.map_or(Ok(None), |action| SharedRow::of(arm, action, job))?;
+            if shared.is_none() && (action.is_some() || arm.all_links() <= n * n / 4) {
+                continue;
+            }
+            let moves = by_action(|action| sparse_rows(arm, action, shared.as_mut(), job))?;
+            let is_shortened =
+                |a: usize| moves[a].as_ref().is_some_and(|x| 2 * x.entries() < arm.links[a]);
+            let are_sparse = moves.iter().all(Option::is_some);
+            if (is_shortened(0) || is_shortened(1))
+                && (are_sparse || (one_will_do && found.is_none()))
+            {
+                found = Some((moves, shared));
+                if are_sparse {
+                    break;
+                }
+            }
         }
-        let renewals = renewals(arm, job)?;
-        if renewals.is_empty() { Ok(None) } else { Self::new(arm, &renewals, job) }
+        let Some((moves, shared)) = found else { return Ok(None) };
+        let shared = shared.map_or_else(|| memory::filled(1.0, n), |shared| Ok(shared.values))?;
+        Self::new(arm, moves, &shared, job).map(Some)
     }
 
-    /// The hub takes the `renewals`, or the floors if there are none.
-    fn new(arm: &Checked, renewals: &[RowPlace], job: Job) -> Result<Option<Self>> {
+    /// An action that has no sparse `moves` is copied as it is.
+    fn new(
+        arm: &Checked,
+        mut moves: ByAction<Option<Rows<f64>>>,
+        shared: &[f64],
+        job: Job,
+    ) -> Result<Self> {
         let model = &arm.model;
         let n = arm.states();
-        let Some(rest) = sparse_rows(model, 0, renewals, job)? else { return Ok(None) };
-        let Some(act) = sparse_rows(model, 1, renewals, job)? else { return Ok(None) };
-        let moves = [rest, act];
-
-        let row = |action: usize, i: usize| {
-            // Every sparse row but the hub's has an entry for its diagonal.
-            let links = moves[action].slices(i).0.len() - usize::from(i < n);
-            if i == n || renewals.binary_search(&(action, i)).is_ok() {
-                let of_renewal = if i == n { renewals.first() } else { None };
-                let sum = of_renewal.map_or(n as f64, |&(action, i)| arm.rows[i][action].sum);
-                Row { sum, links, ..Row::default() }
-            } else {
-                Row { links, ..arm.rows[i][action] }
+        let links = shared.iter().filter(|&&x| x != 0.0).count();
+        let of_the_hub = [Row { sum: sum(shared), links, ..Row::default() }; 2];
+        let mut rows = memory::collect(arm.rows.iter().copied().chain([of_the_hub]))?;
+        let actions = by_action(|action| {
+            let sparse = moves[action].take();
+            let is_dense =
+                sparse.is_none() && matches!(model.actions[action].matrix, Matrix::Dense(_));
+            let mut written = Written::new(n + 1, is_dense)?;
+            let earned = |i: usize| EARNINGS.map(|k| model.earnings(k, i)[action]);
+            for i in 0..n {
+                job.check_at(i)?;
+                match &sparse {
+                    _ if !model.allows(action, i) => written.push([], earned(i), false)?,
+                    Some(sparse) => {
+                        // Every sparse row has an entry for its diagonal.
+                        rows[i][action].links = sparse.slices(i).0.len() - 1;
+                        written.push(sparse.row(i), earned(i), true)?;
+                    }
+                    None => written.push_copy(model.matrix(action, i), i, n, earned(i))?,
+                }
             }
-        };
-        let rows = memory::collect((0..=n).map(|i| [row(0, i), row(1, i)]))?;
-        // The hub only rests. It earns nothing, in no time, at the rates of state 0.
-        let mut actions = ByAction::<Written>::default();
-        [actions[0].sparse, actions[1].sparse] = moves;
-        for (action, i) in (0..2).flat_map(|action| (0..=n).map(move |i| (action, i))) {
-            let is_allowed = if i < n { model.allows(action, i) } else { action == 0 };
-            let earned = EARNINGS.map(|k| model.earnings(k, i % n)[action]);
-            actions[action].push_amounts(earned, is_allowed)?;
+            // The hub only rests. It earns nothing, in no time, at the rates of state 0.
+            written.push(shared.iter().copied().enumerate(), earned(0), action == 0)?;
+            Ok(written)
+        })?;
+        for (i, row) in rows[..n].iter_mut().enumerate() {
+            *row = [0, 1].map(|action| row[model.taken(action, i)]);
         }
-        Ok(Some(Self { actions, rows }))
+        Ok(Self { actions, rows })
     }
 
     /// It must be given the scales of the arm as `given`.
@@ -97,73 +123,49 @@ impl Checked<'_> {
         let last = |hub| self.model.matrix(action, i).last_entry(i).filter(|&(j, _)| j == hub);
         self.hub.and_then(last).map_or(0.0, |(_, floor)| floor)
     }
-}
 
-/// The rows that equal the first long one, in order, if they are common and hold most of the arm's links.
-fn renewals(arm: &Checked, job: Job) -> Result<Vec<RowPlace>> {
-    let n = arm.states();
-    let reach = |(action, i): RowPlace| {
-        let row = arm.rows[i][action];
-        row.links + usize::from(row.diagonal != 0.0)
-    };
-    let places = (0..2).flat_map(|action| (0..n).map(move |i| (action, i)));
-    let is_discrete = matches!(arm.model.timing, Timing::Discrete { .. });
-    let Some(first) = places.clone().find(|&place| is_discrete && LONG * reach(place) >= n) else {
-        return Ok(Vec::new());
-    };
-    let entries = |(action, i): RowPlace| arm.model.entries(action, i);
-    let mut equal = Vec::new();
-    for place in places.filter(|&place| reach(place) == reach(first)) {
-        job.check_at(place.1)?;
-        if entries(place).eq(entries(first)) {
-            equal.push(place);
-        }
+    /// By state: its entry of the shared row. It is empty without a hub.
+    pub fn shared_row(&self) -> &[f64] {
+        self.hub.map_or(&[], |hub| &self.model.matrix(0, hub).stored(hub, self.states())[..hub])
     }
-    let holds_most = 2 * equal.len() * reach(first) > arm.all_links();
-    Ok(if holds_most && equal.len() >= COMMON { equal } else { Vec::new() })
 }
 
-/// The sparse rows of one action and then the hub's, unless they have too many entries.
+/// The sparse rows of one action, unless they have too many entries. Without a `shared` row, it is all ones.
 fn sparse_rows(
-    model: &Model,
+    arm: &Checked,
     action: usize,
-    renewals: &[RowPlace],
+    mut shared: Option<&mut SharedRow>,
     job: Job,
 ) -> Result<Option<Rows<f64>>> {
-    let n = model.states;
+    let n = arm.states();
     let mut moves = Rows::default();
     for i in 0..n {
         job.check_at(i)?;
         moves.reserve(n + 1)?;
-        let matrix = model.matrix(action, i);
+        let matrix = arm.model.matrix(action, i);
+        let diagonal = arm.rows[i][action].diagonal;
         let mut floor = 0.0;
-        if renewals.binary_search(&(action, i)).is_ok() {
-            floor = 1.0;
-            moves.push(i, floor);
+        if let Some(shared) = &mut shared {
+            floor = f64::from(shared.push_the_rest(matrix, i, &mut moves));
         } else if let Matrix::Dense(_) = matrix {
             let row = matrix.stored(i, n);
-            if renewals.is_empty() {
-                floor = least(&row[..i]).min(least(&row[i + 1..]));
-            }
+            floor = least(&row[..i]).min(least(&row[i + 1..]));
             push_all_but(&mut moves, floor, &row[..i], 0);
-            moves.push(i, row[i]);
             push_all_but(&mut moves, floor, &row[i + 1..], i + 1);
         } else {
-            let diagonal = matrix.entries(i, n).find(|&(j, _)| j == i).unwrap_or((i, 0.0));
-            let others = matrix.entries(i, n).filter(|&(j, _)| j != i);
-            others.chain([diagonal]).for_each(|(j, value)| moves.push(j, value));
+            matrix
+                .entries(i, n)
+                .filter(|&(j, _)| j != i)
+                .for_each(|(j, value)| moves.push(j, value));
         }
+        moves.push(i, diagonal);
         if floor > 0.0 {
             moves.push(n, floor);
         }
         moves.end_row();
-        if moves.entries() > (i + 1) * n / COMPRESSED_SPARSITY + FULL_ROWS * n {
+        if moves.entries() > (i + 1) * (n / COMPRESSED_SPARSITY).max(SHORT_ROW) + FULL_ROWS * n {
             return Ok(None);
         }
-    }
-    match renewals.first() {
-        Some(&(action, i)) => moves.push_row(model.entries(action, i))?,
-        None => moves.push_row((0..n).map(|j| (j, 1.0)))?,
     }
     Ok(Some(moves))
 }

@@ -7,6 +7,7 @@ mod hub;
 pub(crate) mod lane_rules;
 mod nudge;
 mod scales;
+mod shared_row;
 mod stage;
 mod system;
 mod validate;
@@ -117,6 +118,12 @@ impl<'a> Matrix<'a> {
         Some((columns[last] as usize, values[last]))
     }
 
+    /// The columns that are stored in a sparse row.
+    fn columns(self, i: usize) -> &'a [u32] {
+        let Self::Sparse { starts, columns, .. } = self else { return &[] };
+        &columns[starts[i]..starts[i + 1]]
+    }
+
     /// The nonzero entries of row `i` of `n`, with their columns.
     pub fn entries(self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> + 'a {
         let column = move |k: usize| match self {
@@ -182,12 +189,6 @@ impl Action<'_> {
     #[inline(always)]
     pub fn earned(&self, i: usize) -> ByEarning<f64> {
         [self.rewards.at(i, 0), self.resources.at(i, 0)]
-    }
-
-    /// Row `i` of `n` of its probabilities, made to sum to 1.
-    pub fn chances(&self, i: usize, n: usize) -> impl Iterator<Item = (usize, f64)> {
-        let sum: f64 = self.matrix.stored(i, n).iter().sum();
-        self.matrix.entries(i, n).map(move |(j, p)| (j, p / sum))
     }
 }
 

@@ -9,7 +9,7 @@ use super::validate::{READ_WORK, Row};
 use super::{
     ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
 };
-use crate::kernel::{Real, sum};
+use crate::kernel::{Real, sum, total};
 use crate::runtime::{Job, Result, vectorized};
 
 /// One state under one action.
@@ -33,6 +33,8 @@ pub struct StageForm<'a, T> {
     /// The least share of value that a stage discounts away: `1 − β` in discrete time.
     pub leak: f64,
     nudge: Nudge,
+    /// The sum of the row that a hub has.
+    shared_sum: T,
 }
 
 /// A pass from one decision to the next takes no time, and is no stage.
@@ -62,7 +64,9 @@ impl<'a, T: Real> StageForm<'a, T> {
         };
         let steps = Vec::with_capacity(arm.states());
         let centre = [T::zero(); 2];
-        let mut form = Self { arm, scales, steps, rate, centre, leak: 0.0, nudge };
+        let mut form =
+            Self { arm, scales, steps, rate, centre, leak: 0.0, nudge, shared_sum: T::zero() };
+        form.shared_sum = total(arm.shared_row(), arm.shared_row(), |x, _| form.read_factor(x));
         let per_unit = scales.unit.map(f64::recip);
         for i in 0..arm.states() {
             job.check_at(i)?;
@@ -102,6 +106,29 @@ impl<'a, T: Real> StageForm<'a, T> {
         T::of(self.nudge.apply(value))
     }
 
+    /// A floor or an entry of the shared row. One of the two is an exact 1, and the other an input.
+    fn read_factor(&self, value: f64) -> T {
+        if value == 1.0 { T::of(1.0) } else { self.read(value) }
+    }
+
+    /// What the sum of a row's stored entries lacks, if it leads to a hub.
+    fn left_to_the_hub(&self, action: usize, i: usize) -> T {
+        let floor = self.arm.floor(action, i);
+        if floor == 0.0 {
+            return T::zero();
+        }
+        let shared = self.arm.shared_row();
+        let stored = self
+            .arm
+            .model
+            .matrix(action, i)
+            .columns(i)
+            .iter()
+            .filter_map(|&j| shared.get(j as usize));
+        let others = stored.fold(self.shared_sum, |sum, &entry| sum - self.read_factor(entry));
+        self.read_factor(floor) * others - self.read(floor)
+    }
+
     /// `per_unit` has the reciprocals of the scales' units.
     fn step(&self, action: usize, i: usize, per_unit: ByEarning<f64>) -> Stage<T> {
         let model = &self.arm.model;
@@ -109,15 +136,11 @@ impl<'a, T: Real> StageForm<'a, T> {
         let time_unit = self.scales.time_unit;
         let normalized = |x: T| {
             let stored = || model.matrix(action, i).stored(i, model.states);
-            let floors_left_out = || {
-                let count = self.arm.hub.map_or(0.0, |n| n as f64 - stored().len() as f64);
-                self.read(self.arm.floor(action, i)) * T::of(count)
-            };
             let sum = match T::UNIT < f64::UNIT {
-                _ if self.nudge != Nudge::NONE => {
-                    stored().iter().fold(floors_left_out(), |sum, &p| sum + self.read(p))
-                }
-                true => floors_left_out() + sum(stored()),
+                _ if self.nudge != Nudge::NONE => stored()
+                    .iter()
+                    .fold(self.left_to_the_hub(action, i), |sum, &p| sum + self.read(p)),
+                true => self.left_to_the_hub(action, i) + sum(stored()),
                 false => T::of(self.arm.rows[i][action].sum),
             };
             if (sum - one).is_zero() { x } else { x / sum }
@@ -212,12 +235,13 @@ impl<'a, T: Real> StageForm<'a, T> {
         let varies = self.per_transition(action, i);
         let entries = self.arm.model.entries(action, i);
         let floor = self.arm.floor(action, i);
+        let shared = self.arm.shared_row();
         entries.filter(move |&(j, _)| j != i).map(move |(j, entry)| {
             let weight = factor
-                * match self.arm.hub {
-                    None => self.read(entry),
-                    Some(hub) if j == hub => self.read(floor) * T::of(hub as f64),
-                    Some(_) => T::magnitude(self.read(entry) - self.read(floor)),
+                * match shared.get(j) {
+                    _ if floor == 0.0 => self.read(entry),
+                    None => self.read_factor(floor) * self.shared_sum,
+                    Some(&below) => T::magnitude(self.read(entry) - self.read(floor * below)),
                 };
             (j, if varies { weight * self.survival(self.holding(action, i, j)) } else { weight })
         })

@@ -24,7 +24,7 @@ pub struct Checked<'a> {
     pub average: bool,
     pub(super) worths: Worths,
     /// The last state, if it is a [hub](super::WithHub) that stands for the moves that many rows share.
-    pub(super) hub: Option<usize>,
+    pub hub: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default)]

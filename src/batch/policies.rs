@@ -8,8 +8,15 @@ use crate::runtime::{Job, Result, memory};
 use crate::solve::{Evaluation, advantage, evaluate, occupancy, values};
 
 impl Batch<'_> {
-    pub fn evaluate(&self, active: &[bool], job: Job) -> Result<Option<Vec<Evaluation>>> {
-        self.lists(active, job, |_, arm, own, job| Ok(evaluate(arm, own, job)?.map(|x| vec![x])))
+    pub fn evaluate(
+        &self,
+        active: &[bool],
+        with_marginals: bool,
+        job: Job,
+    ) -> Result<Option<Vec<Evaluation>>> {
+        self.lists(active, job, |_, arm, own, job| {
+            Ok(evaluate(arm, own, with_marginals, job)?.map(|x| vec![x]))
+        })
     }
 
     pub fn values(&self, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {

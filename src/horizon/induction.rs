@@ -5,6 +5,7 @@
 //! which rewards count in it. A new column goes wherever an advantage changes sign.
 
 mod crossings;
+mod envelope;
 mod relative;
 
 use super::{RANGE, centre, table::Table};
@@ -29,24 +30,20 @@ pub(super) struct Aim {
 /// Why the induction cannot go on.
 pub(super) enum Stop {
     NotIndexable(Witness),
-    /// A value may overflow, or be lost.
-    OutOfRange,
+    /// A value may overflow, or be lost; or it may bend where two actions meet that were not compared.
+    Unsuited,
 }
 
 /// A state whose advantage may be flat, or for which digits are lacking. The values are sound all
 /// the same.
 pub(super) struct Doubt {
     pub state: usize,
+    /// The two actions that were compared.
+    pub pair: ByAction<usize>,
     /// Its likely index, and a few prices at which the right signs would prove it, if there are
     /// such.
     pub index: f64,
     pub prices: Vec<f64>,
-}
-
-impl Doubt {
-    fn flat(state: usize) -> Self {
-        Self { state, index: f64::NAN, prices: Vec::new() }
-    }
 }
 
 /// Bounds on one state's value, for each earning: on its terms, and on its error.
@@ -77,7 +74,10 @@ pub struct Induction {
     weights: Vec<f64>,
     /// By state: its value at the next step, and what each action is worth at this one.
     values: Vec<f64>,
-    worths: ByAction<Vec<f64>>,
+    worths: Vec<Vec<f64>>,
+    /// The lower and the higher of the two actions that are being compared.
+    pair: ByAction<usize>,
+    envelope: Vec<envelope::Corner>,
     bounds: Vec<Bounds>,
     new_bounds: Vec<Bounds>,
     insertions: Vec<Insertion>,
@@ -98,9 +98,11 @@ pub struct Induction {
 
 impl Induction {
     /// Starts from the values after the last step.
-    pub fn begin(&mut self, terminal: impl ExactSizeIterator<Item = f64> + Clone) -> Result<()> {
+    pub fn begin(&mut self, terminal: &[f64], actions: usize) -> Result<()> {
         let n = terminal.len();
+        let terminal = terminal.iter().copied();
         self.columns = 0;
+        self.worths.resize(actions, Vec::new());
         self.make_room(n, 3)?;
         // With a column at 0, errors are linear in the price between any two columns.
         self.prices[..3].copy_from_slice(&[1.0, 0.0, -1.0]);
@@ -121,7 +123,7 @@ impl Induction {
         Ok(())
     }
 
-    /// Goes back one step, and writes that step's indices.
+    /// Goes back one step, and writes that step's indices, by action from 1 up and state.
     pub(super) fn step(&mut self, aim: Aim, index: &mut [f64], job: Job) -> Result<Option<Stop>> {
         with_simd!(simd => step_back(simd, self, aim, index, job))
     }
@@ -132,9 +134,8 @@ impl Induction {
         }
         let old = self.stride;
         let stride = (columns + columns / 2 + 2 * BLOCK).next_multiple_of(BLOCK);
-        let [rest, act] = &mut self.worths;
-        let lists = [&mut self.values, rest, act, &mut self.prices, &mut self.weights];
-        for (list, rows) in lists.into_iter().zip([n, n, n, 1, 1]) {
+        let by_state = self.worths.iter_mut().chain([&mut self.values]).map(|list| (list, n));
+        for (list, rows) in by_state.chain([(&mut self.prices, 1), (&mut self.weights, 1)]) {
             let mut longer = memory::zeros(rows * stride)?;
             if self.columns > 0 {
                 for i in 0..rows {
@@ -152,13 +153,12 @@ impl Induction {
     #[inline(always)]
     fn bounds_of(&self, i: usize) -> (Bounds, f64) {
         let Self { ref table, unit, .. } = *self;
-        let earned = table.states[i].earned;
-        let [rest, act] = earned[REWARD];
-        let mut most = Bounds { worth: rest.max(act).abs(), ..Bounds::default() };
-        let mut own = rest.abs().max(act.abs());
-        for action in 0..2 {
-            let mut sum =
-                Bounds { size: EARNINGS.map(|k| earned[k][action].abs()), ..Bounds::default() };
+        let rewards = || table.choices(i).iter().map(|choice| choice.earned[REWARD]);
+        let worth = rewards().fold(f64::NEG_INFINITY, Lane::max).abs();
+        let mut most = Bounds { worth, ..Bounds::default() };
+        let mut own = rewards().map(f64::abs).fold(0.0, Lane::max);
+        for (action, choice) in table.choices(i).iter().enumerate() {
+            let mut sum = Bounds { size: choice.earned.map(f64::abs), ..Bounds::default() };
             for (j, weight) in table.row(i, action) {
                 let next = &self.bounds[j];
                 for k in EARNINGS {
@@ -176,60 +176,71 @@ impl Induction {
         (most, own)
     }
 
-    /// Sets what each action is worth in state `i`. Returns the columns in doubt: from the first in
-    /// which resting is not clearly better to the last in which acting is not.
+    /// Sets what each action is worth in state `i`.
     #[inline(always)]
-    fn compare<S: Simd>(&mut self, simd: S, i: usize, error: ByEarning<f64>) -> Range<usize> {
-        let table = &self.table;
+    fn weigh<S: Simd>(&mut self, simd: S, i: usize) {
         let zero = Vector::splat(simd, 0.0);
         let stride = self.stride;
-        let earned = table.states[i].earned;
-        let mut number = zero;
-        let columns = zero.same(self.columns as f64);
-        (0..S::LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
-        let mut first = columns;
-        let mut last = zero.same(-1.0);
         let used = self.columns.next_multiple_of(2 * S::LANES);
-        let rows = [table.slices(i, 0), table.slices(i, 1)];
-        let prices = self.prices[..used].chunks_exact(2 * S::LANES);
-        let weights = self.weights[..used].chunks_exact(2 * S::LANES);
         let values = &self.values[..];
-        let [rest, act] = &mut self.worths;
-        let outs = [&mut rest[i * stride..][..used], &mut act[i * stride..][..used]];
-        for (pair, (price, weight)) in prices.zip(weights).enumerate() {
-            let (price, weight) = (read_pair(simd, price), read_pair(simd, weight));
-            let mut worths = [[zero; 2]; 2];
-            for (action, worth) in worths.iter_mut().enumerate() {
+        for (action, (choice, out)) in
+            self.table.choices(i).iter().zip(&mut self.worths).enumerate()
+        {
+            let [reward, resource] =
+                [zero.same(choice.earned[REWARD]), zero.same(choice.earned[RESOURCE])];
+            let (targets, chances) = self.table.slices(i, action);
+            let prices = self.prices[..used].chunks_exact(2 * S::LANES);
+            let weights = self.weights[..used].chunks_exact(2 * S::LANES);
+            let outs = out[i * stride..][..used].chunks_exact_mut(2 * S::LANES);
+            for (pair, ((price, weight), out)) in prices.zip(weights).zip(outs).enumerate() {
+                let (price, weight) = (read_pair(simd, price), read_pair(simd, weight));
+                let mut worth = [zero; 2];
                 for k in 0..2 {
-                    let reward = zero.same(earned[REWARD][action]) * weight[k];
-                    worth[k] = reward.minus_product(zero.same(earned[RESOURCE][action]), price[k]);
+                    worth[k] = (reward * weight[k]).minus_product(resource, price[k]);
                 }
-                for (&j, &chance) in rows[action].0.iter().zip(rows[action].1) {
+                for (&j, &chance) in targets.iter().zip(chances) {
                     let next =
                         read_pair(simd, &values[j as usize * stride + 2 * pair * S::LANES..]);
                     for k in 0..2 {
                         worth[k] = worth[k].plus_product(zero.same(chance), next[k]);
                     }
                 }
-                for k in 0..2 {
-                    worth[k].write(outs[action], 2 * pair + k);
-                }
+                worth[1].write(out, 1);
+                worth[0].write(out, 0);
             }
-            for k in 0..2 {
-                let error = (zero.same(error[REWARD]) * weight[k])
-                    .plus_product(zero.same(error[RESOURCE]), price[k].abs());
-                let advantage = worths[1][k] - worths[0][k];
-                first = first.min((zero - error).above(advantage).select(columns, number));
-                last = (advantage.at_most(error) & columns.above(number)).select(number, last);
-                number = number + zero.same(S::LANES as f64);
-            }
+        }
+    }
+
+    /// The columns in which the pair of actions is in doubt in state `i`: from the first in which the lower
+    /// is not clearly better to the last in which the higher is not.
+    #[inline(always)]
+    fn compare<S: Simd>(&self, simd: S, i: usize, error: ByEarning<f64>) -> Range<usize> {
+        let zero = Vector::splat(simd, 0.0);
+        let mut number = zero;
+        let columns = zero.same(self.columns as f64);
+        (0..S::LANES).for_each(|lane| number.lanes_mut()[lane] = lane as f64);
+        let mut first = columns;
+        let mut last = zero.same(-1.0);
+        let used = self.columns.next_multiple_of(S::LANES);
+        let lower = &self.worths[self.pair[0]][i * self.stride..][..used];
+        let higher = &self.worths[self.pair[1]][i * self.stride..][..used];
+        let (prices, weights) = (&self.prices[..used], &self.weights[..used]);
+        for k in 0..used / S::LANES {
+            let error = (zero.same(error[REWARD]) * Vector::read(simd, weights, k))
+                .plus_product(zero.same(error[RESOURCE]), Vector::read(simd, prices, k).abs());
+            let advantage = Vector::read(simd, higher, k) - Vector::read(simd, lower, k);
+            first = first.min((zero - error).above(advantage).select(columns, number));
+            last = (advantage.at_most(error) & columns.above(number)).select(number, last);
+            number = number + zero.same(S::LANES as f64);
         }
         first.least() as usize..(last.largest() + 1.0) as usize
     }
 
+    /// How much more the higher of the pair is worth.
     #[inline(always)]
     fn advantage(&self, i: usize, column: usize) -> f64 {
-        self.worths[1][i * self.stride + column] - self.worths[0][i * self.stride + column]
+        let place = i * self.stride + column;
+        self.worths[self.pair[1]][place] - self.worths[self.pair[0]][place]
     }
 
     /// An amount of each earning, at a column's price.
@@ -241,18 +252,18 @@ impl Induction {
     #[inline(never)]
     fn measure_drift(&mut self) {
         let table = &self.table;
-        let resource = table.states.iter().map(|state| state.most_resource).fold(0.0, f64::max);
+        let resource = (0..table.states).map(|i| table.most_resource(i)).fold(0.0, f64::max);
         let typical = [self.least.min(RANGE), resource];
         let mut most = 0f64;
         let columns = (0..self.columns).map(|column| ([column; 2], [1.0, 0.0]));
         let inserted = self.insertions.iter().map(|x| ([x.place - 1, x.place], x.shares));
         for ([high, low], shares) in columns.chain(inserted) {
             let (mut least_rise, mut most_rise) = (f64::INFINITY, f64::NEG_INFINITY);
-            for row in (0..table.states.len()).map(|i| i * self.stride) {
+            for row in (0..table.states).map(|i| i * self.stride) {
                 let mixed =
                     |list: &[f64]| shares[0] * list[row + high] + shares[1] * list[row + low];
-                let rise =
-                    Lane::max(mixed(&self.worths[0]), mixed(&self.worths[1])) - mixed(&self.values);
+                let best = self.worths.iter().map(|x| mixed(x)).fold(f64::NEG_INFINITY, Lane::max);
+                let rise = best - mixed(&self.values);
                 least_rise = Lane::min(least_rise, rise);
                 most_rise = Lane::max(most_rise, rise);
             }
@@ -263,7 +274,7 @@ impl Induction {
         self.drift = typical.map(|amount| most * amount);
     }
 
-    /// Inserts the new columns, and makes each state's value the better of its actions'.
+    /// Inserts the new columns, and makes each state's value the best of its actions'.
     #[inline(always)]
     fn merge<S: Simd>(&mut self, simd: S, n: usize) -> Result<()> {
         self.insertions
@@ -272,9 +283,10 @@ impl Induction {
         let old = self.columns;
         let new = self.columns + self.insertions.len();
         self.make_room(n, new)?;
-        let rows =
-            self.worths[0].chunks_exact(self.stride).zip(self.worths[1].chunks_exact(self.stride));
-        for (values, (rest, act)) in self.values.chunks_exact_mut(self.stride).zip(rows) {
+        let stride = self.stride;
+        let ([rest, act], others) = self.worths.split_first_chunk().expect("it has two actions");
+        let rows = rest.chunks_exact(stride).zip(act.chunks_exact(stride)).enumerate();
+        for (values, (i, (rest, act))) in self.values.chunks_exact_mut(stride).zip(rows) {
             let mut from = 0;
             for shift in 0..self.insertions.len() + 1 {
                 let insertion = self.insertions.get(shift);
@@ -282,11 +294,16 @@ impl Induction {
                 // Whole vectors run past the end, onto what is written next.
                 for k in (from..to).step_by(S::LANES) {
                     let read = |row: &[f64]| Vector::read(simd, &row[k..][..S::LANES], 0);
-                    read(rest).max(read(act)).write(&mut values[k + shift..][..S::LANES], 0);
+                    let mut best = read(rest).max(read(act));
+                    for other in others {
+                        best = best.max(read(&other[i * stride..]));
+                    }
+                    best.write(&mut values[k + shift..][..S::LANES], 0);
                 }
                 if let Some(&Insertion { shares, .. }) = insertion {
                     let mixed = |row: &[f64]| shares[0] * row[to - 1] + shares[1] * row[to];
-                    values[to + shift] = Lane::max(mixed(rest), mixed(act));
+                    let others = others.iter().map(|other| mixed(&other[i * stride..]));
+                    values[to + shift] = others.fold(Lane::max(mixed(rest), mixed(act)), Lane::max);
                 }
                 from = to;
             }
@@ -320,7 +337,7 @@ fn step_back<S: Simd>(
     index: &mut [f64],
     job: Job,
 ) -> Result<Option<Stop>> {
-    let n = index.len();
+    let n = induction.table.states;
     let unit = induction.unit;
     let drift = induction.drift.map(|drift| drift * earlier as f64);
     induction.offset = induction.offset.max(induction.table.centre.abs());
@@ -329,43 +346,28 @@ fn step_back<S: Simd>(
     induction.doubts.clear();
     induction.insertions.clear();
     induction.new_bounds.clear();
-    for (i, index) in index.iter_mut().enumerate() {
+    for i in 0..n {
         job.check_after(n * induction.columns, &mut induction.unchecked)?;
-        let state = induction.table.states[i];
         let (bounds, own) = induction.bounds_of(i);
         if bounds.size.iter().any(|&size| size > RANGE || (size > 0.0 && size < 1.0 / RANGE)) {
-            return Ok(Some(Stop::OutOfRange));
+            return Ok(Some(Stop::Unsuited));
         }
         induction.new_bounds.push(bounds);
         let error =
             EARNINGS.map(|k| 2.0 * bounds.error[k] + if earlier > 0 { drift[k] } else { 0.0 });
-        let blurred = [Lane::max(error[REWARD], blur), error[RESOURCE]];
-        let mut doubt = induction.compare(simd, i, blurred);
         if own > 0.0 {
             induction.least = Lane::min(induction.least, own);
         }
-        if !state.has_choice() {
-            *index = state.forced_index();
-            continue;
-        }
-        let scale = if own > 0.0 { own } else { induction.least } / state.most_resource;
-        let negligible = bounds.size.map(|size| unit / 2.0 * size);
-        let mut may_be_flat = false;
-        if blurred != error {
-            let scale = scale + induction.offset / state.most_resource;
-            may_be_flat = induction.may_be_flat(i, &doubt, blurred, promise, scale);
-            doubt = induction.narrowed(i, doubt, error);
-        }
-        let found = induction.index(i, doubt, error, negligible, promise, scale);
-        match if may_be_flat { Err(Doubt::flat(i)) } else { found } {
-            Ok(found) => *index = found,
-            Err(doubt) => match induction.witness(i, blurred, scale) {
-                Some(witness) => return Ok(Some(Stop::NotIndexable(witness))),
-                None => {
-                    *index = doubt.index;
-                    induction.doubts.push(doubt);
-                }
-            },
+        let margins = envelope::Margins {
+            error,
+            blurred: [Lane::max(error[REWARD], blur), error[RESOURCE]],
+            negligible: bounds.size.map(|size| unit / 2.0 * size),
+            promise,
+            scale: if own > 0.0 { own } else { induction.least } / induction.table.most_resource(i),
+        };
+        induction.weigh(simd, i);
+        if let Some(stop) = induction.rank_the_actions(simd, i, margins, index) {
+            return Ok(Some(stop));
         }
     }
     if earlier > 0 {

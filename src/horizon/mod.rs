@@ -2,7 +2,6 @@
 
 mod certain;
 mod confirm;
-mod decisions;
 mod expanded;
 mod induction;
 mod rested;
@@ -10,11 +9,11 @@ mod table;
 mod two_states;
 
 use crate::answer::{Witness, accuracy};
-use crate::arm::{Action, Checked, REWARD};
+use crate::arm::{Action, REWARD};
 use crate::batch::{Batch, Operand, Piece, Solutions, Solver};
 use crate::runtime::{Fault, Job, Result, memory};
 use crate::solve::{Solution, Status, cost::suits_induction};
-use confirm::Remainder;
+use confirm::Precise;
 use induction::{Aim, Induction, Stop};
 use table::centre;
 
@@ -83,32 +82,9 @@ impl Horizon<'_> {
             Ok(Step { actions: batch.actions_of(k), discount: batch.clock_of(k) })
         })
     }
-
-    fn solve_as_decisions(
-        &self,
-        k: usize,
-        terminal: &[f64],
-        induction: &mut Induction,
-        job: Job,
-    ) -> Result<Solution> {
-        let n = terminal.len();
-        let links = self.each_step(|batch| {
-            let clock = batch.clock_of_decisions(k).expect("all steps are of one kind");
-            batch.validate_actions(k, clock, job)
-        })?;
-        let steps = self.steps_of(k)?;
-        let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
-        let mut index = memory::zeros(self.horizon * self.steps[0].width())?;
-        if suits_induction(2 * n, index.len(), 4 * links[0])
-            && decisions::indices(&steps, terminal, induction, promise, &mut index, job)?
-        {
-            return Ok(Solution::indexable(index));
-        }
-        expanded::solve_expanded(&steps, true, self.horizon, terminal, job)
-    }
 }
 
-/// How far a method for two actions has come.
+/// How far a method has come.
 enum Outcome {
     Solved,
     NotIndexable(Witness),
@@ -130,18 +106,24 @@ impl Solver for Horizon<'_> {
     fn solve(&self, k: usize, induction: &mut Induction, job: Job) -> Result<Solution> {
         let n = self.steps[0].states;
         let terminal: Vec<f64> = (0..n).map(|i| self.terminal.of_arm(k).at(i, 0)).collect();
-        if self.steps[0].clock_of_decisions(k).is_some() {
-            return self.solve_as_decisions(k, &terminal, induction, job);
-        }
-        let steps = self.each_step(|batch| batch.checked(k, job))?;
-        let mut index = memory::zeros(self.horizon * n)?;
-        let outcome = if steps.len() == 1 && rested::suits(&steps[0], &terminal) {
-            let is_solved = rested::indices(&steps[0], &mut induction.table, &mut index, job)?;
-            if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(0) }
-        } else if suits_induction(n, index.len(), steps[0].all_links()) {
-            induct(&steps, &terminal, induction, &mut index, job)?
-        } else {
-            Outcome::UnsolvedFrom(0)
+        let width = self.steps[0].width();
+        let has_decisions = self.steps[0].clock_of_decisions(k).is_some();
+        // By step: its links, and the arm itself if it has two actions.
+        let checked = self.each_step(|batch| match batch.clock_of_decisions(k) {
+            Some(clock) => Ok((batch.validate_actions(k, clock, job)?, None)),
+            None => batch.checked(k, job).map(|arm| (arm.all_links(), Some(arm))),
+        })?;
+        let steps = self.steps_of(k)?;
+        let mut index = memory::zeros(self.horizon * width)?;
+        let outcome = match &checked[..] {
+            [(_, Some(arm))] if rested::suits(arm, &terminal) => {
+                let is_solved = rested::indices(arm, &mut induction.table, &mut index, job)?;
+                if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(0) }
+            }
+            [(links, _), ..] if suits_induction(n, index.len(), *links) => {
+                induct(&steps, &terminal, induction, &mut index, job)?
+            }
+            _ => Outcome::UnsolvedFrom(0),
         };
         let unsolved = match outcome {
             Outcome::Solved => return Ok(Solution::indexable(index)),
@@ -150,29 +132,28 @@ impl Solver for Horizon<'_> {
         };
 
         // The indices of a step depend only on the steps from there on.
-        let steps = self.steps_of(k)?;
-        let later = from_step(&steps, unsolved);
-        let mut solution =
-            expanded::solve_expanded(later, false, self.horizon - unsolved, &terminal, job)?;
+        let later = if steps.len() == 1 { &steps } else { &steps[unsolved..] };
+        let mut solution = expanded::solve_expanded(
+            later,
+            has_decisions,
+            self.horizon - unsolved,
+            &terminal,
+            job,
+        )?;
         if let Some(witness) = &mut solution.witness {
-            witness.state += unsolved * n;
+            witness.state += unsolved * width;
         }
         if solution.status != Status::Indexable {
             return Ok(solution);
         }
-        index[unsolved * n..].copy_from_slice(&solution.index);
+        index[unsolved * width..].copy_from_slice(&solution.index);
         Ok(Solution::indexable(index))
     }
 }
 
-/// The arms of the steps from `t` on, given one for each step or one for all.
-fn from_step<T>(steps: &[T], t: usize) -> &[T] {
-    if steps.len() == 1 { steps } else { &steps[t..] }
-}
-
 /// Fills `index` from the last step back, and then has more digits remove any doubts about it.
 fn induct(
-    steps: &[Checked],
+    steps: &[Step],
     terminal: &[f64],
     induction: &mut Induction,
     index: &mut [f64],
@@ -180,22 +161,33 @@ fn induct(
 ) -> Result<Outcome> {
     let n = terminal.len();
     let constant = steps.len() == 1;
-    let horizon = index.len() / n;
-    let promise = accuracy::promise(steps.iter().any(|arm| arm.average));
+    let actions = steps[0].actions.len();
+    let width = n * (actions - 1);
+    let horizon = index.len() / width;
+    let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
+    // Where a doubt stays, the indices of the earlier steps hold only if all the actions were compared.
+    let give_up = |t: usize, index: &mut [f64]| {
+        let is_exact = certain::indices(steps, terminal, index, job)?;
+        Ok(if is_exact {
+            Outcome::Solved
+        } else {
+            Outcome::UnsolvedFrom(if actions > 2 { 0 } else { t })
+        })
+    };
     let mut doubts = Vec::new();
     let mut next_try = usize::MAX;
-    induction.begin(terminal.iter().copied())?;
+    induction.begin(terminal, actions)?;
     for t in (0..horizon).rev() {
         let arm = &steps[t % steps.len()];
-        let (earlier, rest) = index.split_at_mut(t * n);
-        let (now, later) = rest.split_at_mut(n);
+        let (earlier, rest) = index.split_at_mut(t * width);
+        let (now, later) = rest.split_at_mut(width);
         if !constant || t + 1 == horizon {
-            induction.table.read(arm)?;
+            induction.table.read(&arm.actions, n, arm.discount)?;
         }
         if std::mem::take(&mut induction.measures) {
             let stop = induction.step(Aim { promise: SETTLED, earlier: t + 1 }, now, job)?;
             if stop.is_none() && induction.doubts.is_empty() {
-                earlier.chunks_exact_mut(n).for_each(|step| step.copy_from_slice(now));
+                earlier.chunks_exact_mut(width).for_each(|step| step.copy_from_slice(now));
                 break;
             }
             next_try = t.saturating_sub(1 + (horizon - t) / RETRIES);
@@ -204,25 +196,29 @@ fn induct(
             |(a, b): (&f64, &f64)| a == b || (a - b).abs() * t as f64 <= LAG * SETTLED * a.abs();
         induction.measures = constant
             && t <= next_try
-            && later.len() >= 2 * n
-            && later[..n].iter().zip(&later[n..]).all(has_settled);
+            && later.len() >= 2 * width
+            && later[..width].iter().zip(&later[width..]).all(has_settled);
         match induction.step(Aim { promise, earlier: 0 }, now, job)? {
             None => memory::extend(&mut doubts, induction.doubts.drain(..).map(|x| (t, x)))?,
-            Some(Stop::OutOfRange) => return Ok(Outcome::UnsolvedFrom(0)),
+            Some(Stop::Unsuited) => return give_up(0, index),
             Some(Stop::NotIndexable(found)) => {
                 return Ok(Outcome::NotIndexable(Witness { state: t * n + found.state, ..found }));
             }
         }
-        if arm.average && (horizon - t).is_multiple_of(STEPS_TO_ADD_UP) && horizon > SHORT_HORIZON {
+        if arm.discount == 1.0
+            && (horizon - t).is_multiple_of(STEPS_TO_ADD_UP)
+            && horizon > SHORT_HORIZON
+        {
             induction.make_relative()?;
         }
-        job.reach((horizon - t) * n);
+        job.reach((horizon - t) * width);
     }
-    for &(t, ref doubt) in doubts.iter().rev() {
-        let remainder = Remainder { arms: from_step(steps, t), steps: horizon - t, terminal };
-        if !remainder.confirms(doubt, job)? {
-            let is_exact = certain::indices(steps, terminal, index, job)?;
-            return Ok(if is_exact { Outcome::Solved } else { Outcome::UnsolvedFrom(t) });
+    if !doubts.is_empty() {
+        let precise = Precise::new(steps, horizon, terminal, job)?;
+        for &(t, ref doubt) in doubts.iter().rev() {
+            if !precise.confirms(t, doubt, job)? {
+                return give_up(t, index);
+            }
         }
     }
     Ok(Outcome::Solved)

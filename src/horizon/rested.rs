@@ -33,8 +33,8 @@ pub fn suits(arm: &Checked, terminal: &[f64]) -> bool {
 
 /// Fills `index`, with `table` as room for the arm. Returns false if the promise is out of reach.
 pub fn indices(arm: &Checked, table: &mut Table, index: &mut [f64], job: Job) -> Result<bool> {
-    table.read(arm)?;
-    let idle = table.states[0].earned[REWARD][0];
+    table.read_checked(arm)?;
+    let idle = table.state(0).earned[REWARD][0];
     let promise = accuracy::promise(arm.average);
     let scales = Scales::new(arm);
     let n = arm.states();
@@ -51,8 +51,8 @@ pub fn indices(arm: &Checked, table: &mut Table, index: &mut [f64], job: Job) ->
                 if i % BAND == 0 || n * left > BAND * BAND * BAND {
                     job.check()?;
                 }
-                if !table.states[i].has_choice() {
-                    *index = table.states[i].forced_index();
+                if !table.state(i).has_choice() {
+                    *index = table.state(i).forced_index();
                     continue;
                 }
                 // More steps raise an index, by less and less.
@@ -105,7 +105,7 @@ impl Distribution {
         while !self.states.is_empty() {
             let next = steps.next();
             for (i, chance) in self.states.drain(..) {
-                let [reward, resource] = table.states[i].earned.map(|[_, acting]| acting);
+                let [reward, resource] = table.state(i).earned.map(|[_, acting]| acting);
                 let terms = [reward - idle, resource, reward.abs() + idle.abs()];
                 totals = [0, 1, 2].map(|k| totals[k] + chance * terms[k]);
                 let Some(next) = next else { continue };

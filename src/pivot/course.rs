@@ -3,6 +3,7 @@
 use super::tableau::{Keep, SparsePlan};
 use super::window::Window;
 use crate::arm::{Checked, Scales};
+use crate::kernel::Ordering;
 use crate::runtime::{Error, Job};
 
 /// Above this many states, a pivot takes much longer than a check for cancellation.
@@ -14,6 +15,8 @@ pub struct Course<'a> {
     pub scales: &'a Scales,
     /// `None` for a dense tableau.
     pub sparse: Option<SparsePlan<'a>>,
+    /// For a dense one: an ordering in which the first action's matrix has sparse factors, if there is one.
+    pub simple_start: Option<&'a Ordering>,
     pub keep: Keep,
     pub direction: Direction,
     /// The distribution from which earnings are counted, or empty if they are not wanted.
@@ -74,6 +77,8 @@ pub enum Stuck {
     Degenerate,
     /// A state whose row was dropped is switching back.
     RowDropped,
+    /// Sparse factors have grown dearer than a dense tableau.
+    FilledIn,
 }
 
 pub type Swept<X> = std::result::Result<X, Stuck>;

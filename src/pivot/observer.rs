@@ -33,7 +33,7 @@ impl Observer {
         let price = probes.price_entry;
         let own = price - 1;
         let c = vectors.rounded().c;
-        let travel = probes.travel_along(c) / c[price].abs();
+        let travel = probes.travel_along(c, 0.0) / c[price].abs();
         let Vectors { point, c, .. } = vectors;
         let slope = c[own] / c[price];
         let steepness = slope.approx().abs();

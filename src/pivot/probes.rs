@@ -51,8 +51,11 @@ pub(super) struct Probes {
     /// The least that any state uses of the resource.
     least_resource: f64,
     rows: Mat<f64>,
-    /// The largest loss or charge, so far, that the tableau has been multiplied by.
+    /// The largest loss or change of the charge, so far, that the tableau has been multiplied by.
     travel: f64,
+    /// The price's entry at the first breakpoint since the vectors were solved. The fixed probes have the
+    /// error of getting there, so travel counts from there.
+    origin: f64,
     /// 1 for a state that has switched since the vectors were solved, and otherwise 0.
     switched: Aligned<f64>,
     /// The range that holds all of those.
@@ -72,13 +75,14 @@ impl Probes {
             least_resource: resources.fold(f64::INFINITY, f64::min),
             rows: Mat::zeros(PROBES, len)?,
             travel: 0.0,
+            origin: 0.0,
             switched: Aligned::new([], len)?,
             switched_range: Range::default(),
         })
     }
 
-    /// Starts the probes from vectors just solved, on which the sweep is `distance` from the point.
-    pub fn restart(&mut self, sizes: &[LineSizes], distance: f64) {
+    /// Starts the probes from vectors just solved, along which the sweep has gone `distance` to this `point`.
+    pub fn restart(&mut self, sizes: &[LineSizes], distance: f64, point: &[f64]) {
         let mut probes = self.rows.view_mut();
         let per_resource = 1.0 / self.least_resource;
         for sample in 0..SAMPLES {
@@ -90,6 +94,7 @@ impl Probes {
         }
         self.switched[std::mem::take(&mut self.switched_range)].fill(0.0);
         self.travel = 0.0;
+        self.origin = point[self.price_entry];
     }
 
     /// Notes a pivot. Returns the probes' entries at its state, which [`Self::carry`] needs.
@@ -97,7 +102,8 @@ impl Probes {
         let Range { start, end } = self.switched_range;
         self.switched_range = if start == end { j..j + 1 } else { start.min(j)..end.max(j + 1) };
         self.switched[j] = 1.0;
-        self.travel = self.travel.larger_size(self.travel_along(point)).larger_size(step);
+        self.travel =
+            self.travel.larger_size(self.travel_along(point, self.origin)).larger_size(step);
         std::array::from_fn(|k| self.rows.view().row(k)[j])
     }
 
@@ -149,12 +155,15 @@ impl Probes {
         }
     }
 
-    /// The largest of the entries of `vector` by which rows of the tableau are multiplied.
-    pub fn travel_along(&self, vector: &[f64]) -> f64 {
+    /// The largest of the entries of `vector` by which rows of the tableau are multiplied. That of the
+    /// price counts from `origin`.
+    pub fn travel_along(&self, vector: &[f64], origin: f64) -> f64 {
         let entries = &vector[self.switched_range.clone()];
         let pairs = entries.iter().zip(&self.switched[self.switched_range.clone()]);
         let largest = vectorized!(largest_of(pairs.map(|(entry, switched)| entry * switched)));
-        largest.larger_size(vector[self.price_entry] * self.least_resource)
+        let price = vector[self.price_entry];
+        let change = (price - origin).abs().min(price.larger_size(origin));
+        largest.larger_size(change * self.least_resource)
     }
 
     /// The error of entry `i` of the point.
@@ -192,6 +201,7 @@ mod tests {
             least_resource: 1.0,
             rows: Mat::zeros(PROBES, len).unwrap(),
             travel: 0.0,
+            origin: 0.0,
             switched: Aligned::new([], len).unwrap(),
             switched_range: Range::default(),
         };

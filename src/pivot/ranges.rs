@@ -84,12 +84,12 @@ impl<T: Real> Sweep<'_, T> {
     pub fn record_last_range(&mut self, record: &mut Recorder) -> Swept<()> {
         // The first pivot starts the probes, and there may have been none.
         if let Some(sizes) = self.vectors.just_solved.take() {
-            self.probes.restart(&sizes, 0.0);
+            self.probes.restart(&sizes, 0.0, self.vectors.rounded().point);
         }
         self.vectors.c.copy_from_slice(&self.vectors.ray);
         let ray = self.vectors.rounded().ray;
         let price = self.probes.price_entry;
-        let travel = self.probes.travel_along(ray) * self.probes.input_blur;
+        let travel = self.probes.travel_along(ray, 0.0) * self.probes.input_blur;
         let clear = |i: usize, slope: f64| slope >= self.probes.slope_error(i, travel);
         let mut states = self.test.side.iter().enumerate().filter(|(_, side)| **side != 0.0);
         // While the price stays put, some state must still switch, if only one that was dropped.

@@ -7,7 +7,7 @@ use super::{Progress, Sweep, Vectors, probes::Probes, ranges::Ranges, ratio_test
 use crate::answer::Recorder;
 use crate::arm::{Chain, Nudge, StageForm};
 use crate::kernel::Real;
-use crate::runtime::{Job, Result};
+use crate::runtime::{Job, Result, Use};
 
 /// The policy that uses the least resource is nearly always found in two or three rounds.
 const MOST_STARTS: usize = 20;
@@ -25,10 +25,14 @@ pub fn sweep<T: Real>(course: Course, record: &mut Recorder, job: Job) -> Result
     };
     drop(started);
     record.retreat();
-    if stuck == Stuck::RowDropped {
-        return sweep::<T>(Course { keep: Keep::All, ..course }, record, job);
+    match stuck {
+        Stuck::RowDropped => sweep::<T>(Course { keep: Keep::All, ..course }, record, job),
+        Stuck::FilledIn => {
+            job.count(Use::FilledIn, 1);
+            sweep::<T>(Course { sparse: None, ..course }, record, job)
+        }
+        _ => Ok(Err(stuck)),
     }
-    Ok(Err(stuck))
 }
 
 /// `None` if the first policy has several closed classes, or cannot be told from another.
@@ -39,7 +43,10 @@ fn start<'a, T: Real>(
 ) -> Result<Option<Sweep<'a, T>>> {
     let Course { arm, scales, sparse, direction, window, .. } = course;
     let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, job)?;
-    let chain = Chain::new(form, sparse.map(|plan| plan.ordering), T::NEGLIGIBLE, job)?;
+    let chain = match course.simple_start.filter(|_| record.is_empty()) {
+        Some(ordering) => Chain::with_a_simple_start(form, ordering),
+        None => Chain::new(form, sparse.map(|plan| plan.ordering), T::NEGLIGIBLE, job)?,
+    };
     let mut basis = Basis::new(chain, course.start, direction.sign());
     let of_window = window.map(|window| window.entry(direction));
     let known = record.reopen().or(of_window.map(|(price, active)| (price, active.to_vec())));

@@ -8,6 +8,7 @@ mod bound;
 mod call;
 mod exact;
 mod gradient;
+mod plain;
 mod results;
 mod system;
 mod xla;
@@ -121,10 +122,16 @@ fn finite_horizon(
 }
 
 #[pyfunction]
-fn evaluate(py: Python, arm: Arm, active: Flags, limits: Limits) -> PyResult<Option<Metrics>> {
+fn evaluate(
+    py: Python,
+    arm: Arm,
+    active: Flags,
+    with_marginals: bool,
+    limits: Limits,
+) -> PyResult<Option<Metrics>> {
     let batch = arm.batch()?;
     let active = active.as_slice()?;
-    let found = run(py, limits, |job| batch.evaluate(active, job))?;
+    let found = run(py, limits, |job| batch.evaluate(active, with_marginals, job))?;
     Ok(found.map(|arms| Metrics::new(py, &arms)).transpose()?)
 }
 
@@ -218,7 +225,7 @@ mod _core {
         bound::Followed, bound::Linear, ensure_memory, evaluate, exact::JointSolved,
         exact::Numbering, exact::exact_cost, exact::solve_exactly, finite_horizon, frontier,
         gradient::Derivatives, gradient::gradient, gradient::on_buffers, in_standard_arithmetic,
-        occupancy, profile, solve, validate, values, xla::xla_handler,
+        occupancy, plain::plain_index, profile, solve, validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]

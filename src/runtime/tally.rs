@@ -22,6 +22,11 @@ uses! {
     /// Sweeps that the ladder began, in float64 and in double-double.
     Sweep = "sweep",
     DoubleSweep = "double sweep",
+    /// Orderings that have each policy factored by its components, and sweeps that went dense all the same.
+    Components = "components",
+    FilledIn = "filled in",
+    /// Dense tableaux that were made from sparse factors.
+    SimpleStart = "simple start",
     /// Policies that were solved afresh, in float64, in double-double and in wider floats.
     Policy = "policy",
     DoublePolicy = "double policy",

@@ -9,6 +9,7 @@
 use crate::arm::Checked;
 use crate::kernel::{Ordering, Real};
 use crate::pivot::SparsePlan;
+use crate::runtime::memory;
 use std::ops::RangeInclusive;
 
 // Lanes or one arm at a time, by the number of states.
@@ -36,6 +37,12 @@ const FILLS_IN_IF_REPEATED: usize = 3;
 /// The upkeep of one row, in single multiply-adds, in a sparse solve and in a sparse factorisation.
 const SOLVE_ROW: f64 = 8.0;
 const FACTOR_ROW: f64 = 10.0;
+/// The same in finding a policy's components. They are used if that leaves this many times less fill.
+const COMPONENTS_ROW: f64 = 40.0;
+const SPARED_FILL: f64 = 3.0;
+/// A dense arm of this many states starts from sparse factors that have at most one entry in this many.
+pub const FEWEST_FOR_A_SIMPLE_START: usize = if cfg!(test) { 6 } else { DEAR_TO_RESTART };
+const SIMPLE_FILL: usize = if cfg!(test) { 2 } else { 12 };
 /// The same in solving the sweep's vectors afresh, which follows each of its factorisations.
 const REFRESH_ROW: f64 = 20.0;
 /// Eight sparse solves side by side are this many times as quick as one after another.
@@ -59,13 +66,10 @@ pub const HEAD_START: f64 = 0.05;
 
 /// Sweeps of fewer states are over too soon for an estimate to matter.
 pub const FEWEST_TO_SPLIT: usize = 1000;
-/// A switch is felt as far away as discounting lets count, so the screen gains little unless the arm
-/// has this many states for each of those stages.
-pub const HORIZONS: f64 = 1.0;
 /// Solving one policy takes this long for each state, each entry and each multiply-add of its factors.
 const A_STATE: f64 = 50.0;
 const AN_ENTRY: f64 = 3.0;
-const A_PRODUCT: f64 = 0.7;
+pub const A_PRODUCT: f64 = 0.7;
 /// Splitting a whole arm is worth about this many policies. A rested arm's passive states have no
 /// moves, so its policies fill in much less than its pattern would.
 const POLICIES_A_SPLIT: f64 = 100.0;
@@ -81,10 +85,20 @@ const CENSORING: f64 = 20.0;
 const GROWTH: f64 = 3.0;
 /// Starting the sweep of a range is worth this many policies.
 const SETTING_UP: f64 = 6.0;
-/// A sweep keeps a hundred numbers for each state. Beyond this many states it waits until so many
-/// cuts have gained nothing.
+/// A sweep keeps a hundred numbers for each state, so one of more states than this is a last resort.
 const MOST_STATES: f64 = 20_000.0;
-const STALLS: i32 = 3;
+/// What the search for a budget's price takes for each link, if the path has no earnings.
+const SEARCH_A_LINK: f64 = 300.0;
+/// Screening a range, or choosing what to censor, is worth this many policies.
+pub const A_SCREEN: f64 = 1.5;
+/// Before it has gained anything, a split may spend this share of the sweep that it would replace: if the
+/// arm's pattern fills little, so that censoring is sure to be cheap; and otherwise.
+const CREDIT_IF_NARROW: f64 = 1.0;
+const CREDIT: f64 = 0.2;
+/// A range that cannot be swept has cost this many sweeps to find that out. It may overdraw its credit by
+/// this many sweeps of its switches on the whole arm, which is what double-double would take.
+pub const FAILED_SWEEPS: f64 = 3.0;
+pub const OVERDRAFT: f64 = 10.0;
 /// A range with more states is cut again sooner than it is swept in double-double.
 pub const MOST_IN_DOUBLE: usize = 500;
 
@@ -95,6 +109,8 @@ pub const WORTH_CENSORING: f64 = 0.7;
 /// Looking two steps ahead is worth it with at most this many entries a state, and for this many passes.
 pub const SHORT_ROWS: usize = 8;
 pub const MOST_PASSES: usize = 5;
+/// It does not look through a row of more entries than this.
+pub const LONG_ROW: usize = 64;
 /// A hub, which is kept, has more links than this both in and out. An arm with more hubs is just dense.
 pub const HUB_LINKS: usize = 4;
 pub const MOST_HUBS: usize = 8;
@@ -118,6 +134,10 @@ pub const DEAR_TO_RESTART: usize = 200;
 pub const FEWEST_IN_PARTS: usize = 16;
 /// Starting a sweep costs as much as solving this many policies in the same number type.
 pub const POLICIES_A_START: f64 = 4.0;
+/// A piece of the path is of use if it has this many switches, or one for every so many states.
+pub const FEWEST_IN_A_PIECE: usize = 64;
+/// A gap between two pieces of the path is first given to policy iteration, for this share of a sweep of it.
+pub const TRIAL_OF_A_GAP: f64 = 0.1;
 /// A turn of policy iteration lasts at least this many nanoseconds. A tiny arm is finished by then.
 pub const SHORTEST_TURN: f64 = 5e4;
 /// It pauses after this many turns even if no sweep could take over, since the path so far may
@@ -177,10 +197,34 @@ pub fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
     n.saturating_mul(indices) <= MOST_VALUES || links > n * n / FILLS_IN
 }
 
-/// Whether to give a hub the row that many states share. Under a discount, a dense sweep is as quick until
-/// the arm is large enough to split.
-pub fn suits_renewals(arm: &Checked) -> bool {
-    arm.average || arm.states() >= FEWEST_TO_SPLIT
+/// The fill and the work that are likely if each policy is factored by components, unless that would
+/// spare too little. `uniform` has those of the policies in which all states take one action.
+pub fn by_components(
+    ordering: &Ordering,
+    links: usize,
+    uniform: &[(f64, f64)],
+) -> Option<(f64, f64)> {
+    let (fill, work) = uniform.iter().fold((0.0, 0.0), |(a, b), x| (x.0.max(a), x.1.max(b)));
+    let n = ordering.states.len() as f64;
+    let fill = fill + links as f64 / uniform.len() as f64;
+    let spares = SPARED_FILL * (fill + n) < ordering.fill
+        && SPARED_FILL * (work + COMPONENTS_ROW * n) < ordering.work;
+    spares.then_some((fill, work))
+}
+
+/// Whether factors with this `fill` are so sparse that nothing better need be looked for.
+pub fn fills_little(n: usize, links: usize, fill: f64) -> bool {
+    fill <= SPARED_FILL * (links / 2 + n) as f64
+}
+
+/// Whether to look for a shared row that is not uniform. Under a discount, a small arm's dense sweep is quicker.
+pub fn suits_an_uneven_hub(arm: &Checked, task: Task) -> bool {
+    arm.average || task != Task::Sweep || arm.states() >= DEAR_TO_RESTART
+}
+
+/// Whether a dense tableau of `n` states is made sooner from sparse factors with this much `fill`.
+pub fn suits_a_simple_start(n: usize, fill: f64) -> bool {
+    n >= FEWEST_FOR_A_SIMPLE_START && fill <= (n * n / SIMPLE_FILL) as f64
 }
 
 pub fn suits_differences(ordering: &Ordering) -> bool {
@@ -188,9 +232,25 @@ pub fn suits_differences(ordering: &Ordering) -> bool {
 }
 
 pub fn sparse_plan<T: Real>(ordering: &Ordering) -> SparsePlan<'_> {
-    let work = ordering.fill + SOLVE_ROW * ordering.states.len() as f64;
-    let solve_work = work * T::COST.alone / f64::COST.in_product;
-    SparsePlan { ordering, solve_work, panel_depth: panel_depth::<T> }
+    let n = ordering.states.len() as f64;
+    let solve_work = (ordering.effort().0 + SOLVE_ROW * n) * T::COST.alone / f64::COST.in_product;
+    // The effort by components is only a guess, which the sweep holds it to.
+    let may_go_dense = ordering.by_components.is_some()
+        && memory::ensure(memory::bytes_of::<T>((2.0 * n * n) as usize)).is_ok();
+    let as_dense = dense::<T>(Task::Sweep, n) / n * DEEPEST_PANEL / (2.0 * T::COST.alone);
+    let most_work = if may_go_dense { as_dense } else { f64::INFINITY };
+    SparsePlan {
+        ordering,
+        solve_work,
+        panel_depth: panel_depth::<T>,
+        upkeep: upkeep(ordering),
+        most_work,
+    }
+}
+
+/// What each factorisation takes besides its multiply-adds, if it must first find the components.
+fn upkeep(ordering: &Ordering) -> f64 {
+    ordering.by_components.map_or(0.0, |_| COMPONENTS_ROW * ordering.states.len() as f64)
 }
 
 /// Sparse pivots between factorisations, such that applying them costs as much as factoring does.
@@ -212,7 +272,8 @@ pub struct Size {
 impl Size {
     pub fn of_whole(arm: &Checked, ordering: &Ordering) -> Self {
         let entries = arm.all_links() as f64;
-        Self { states: arm.states() as f64, entries, fill: ordering.fill, work: ordering.work }
+        let (fill, work) = ordering.effort();
+        Self { states: arm.states() as f64, entries, fill, work: work + upkeep(ordering) }
     }
 
     /// A guess for the `states` and `entries` that censoring has left, whose rows are no shorter.
@@ -257,16 +318,34 @@ impl Size {
         dense.min(sparse + SETTING_UP * self.of_a_policy())
     }
 
+    /// The same for each switch, without the setting up.
+    pub fn of_a_switch(self) -> f64 {
+        self.of_a_sweep(self.states as usize) / self.states
+    }
+
     pub fn limits(self, switches: usize) -> Limits {
         let time = (CENSORING * self.of_a_policy()).max(self.of_a_sweep(switches) / CENSORING);
         Limits { work: time / A_PRODUCT, entries: GROWTH * (self.entries + self.fill) }
     }
 
-    /// After each of the `stalls`, cutting seems half as likely to pay.
-    pub fn favours_sweeping(self, switches: usize, stalls: i32) -> bool {
+    pub fn favours_sweeping(self, switches: usize) -> bool {
         let worth = POLICIES_A_CUT * self.of_a_policy() + FACTORINGS * A_PRODUCT * self.work;
-        (self.states <= MOST_STATES || stalls >= STALLS)
-            && self.of_a_sweep(switches) <= worth * 2f64.powi((stalls - 1).max(0))
+        self.states <= MOST_STATES && self.of_a_sweep(switches) <= worth
+    }
+}
+
+/// Whether a path without earnings is worth having in place of a `sweep`. A search for one price then
+/// evaluates a dozen policies, and each time reads the arm as it was given, with all its `links`.
+pub fn suits_omitting(links: usize, sweep: f64) -> bool {
+    SEARCH_A_LINK * (links as f64) < sweep
+}
+
+/// The share of a sweep that a split may spend before it has gained anything.
+pub fn first_credit(arm: &Checked, ordering: &Ordering) -> f64 {
+    if fills_little(arm.states(), arm.all_links(), ordering.fill) {
+        CREDIT_IF_NARROW
+    } else {
+        CREDIT
     }
 }
 

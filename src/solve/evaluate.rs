@@ -1,7 +1,7 @@
 //! The paper's metrics `F`, `G`, `f` and `g` of one active set, each as accurate as an index.
 
 use super::iteration::{Marginals, PolicySolver, Precisions, Zeros};
-use super::{problem::Problem, verdict::states_of};
+use super::{cost::Task, problem::Problem, verdict::states_of};
 use crate::answer::{Estimate, RESOLUTION, accuracy};
 use crate::arm::{ByEarning, Checked, EARNINGS, RESOURCE, REWARD, Timing};
 use crate::runtime::{Job, Result, memory};
@@ -13,12 +13,16 @@ pub struct Evaluation {
     pub marginals: ByEarning<Vec<f64>>,
 }
 
-/// `None` if the promised accuracy is out of reach.
-pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evaluation>> {
-    let problem = Problem::new(arm);
-    Precisions::new(&problem).ask(active, job, |solver| {
-        let earnings = solver.earnings(job)?;
-        let orders = leading_orders(solver, arm, job)?;
+/// `None` if the promised accuracy is out of reach. The marginals are left empty unless `with_marginals`.
+pub fn evaluate(
+    arm: &Checked,
+    active: &[bool],
+    with_marginals: bool,
+    job: Job,
+) -> Result<Option<Evaluation>> {
+    ask(arm, active, job, |problem, solver| {
+        let earnings = &solver.earnings(job)?[..arm.states()];
+        let orders = if with_marginals { leading_orders(solver, arm, job)? } else { Vec::new() };
         let mut found = Evaluation::default();
         let complete = EARNINGS.into_iter().try_for_each(|k| {
             found.totals[k] =
@@ -37,23 +41,22 @@ pub fn evaluate(arm: &Checked, active: &[bool], job: Job) -> Result<Option<Evalu
 /// By state, the advantage `f − price·g`, which can be finite where `f` and `g` diverge. In
 /// continuous time it is per unit of time, so that it compares across arms.
 pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
-    let problem = Problem::new(arm);
-    let scales = &problem.scales;
-    let unit = |i: usize| match arm.model.timing {
-        Timing::Continuous { .. } => scales.unit[REWARD],
-        Timing::DecisionsInTime { lengths, .. } => {
-            scales.amount_unit(arm, REWARD) / lengths.at(i, 0)
-        }
-        _ => scales.amount_unit(arm, REWARD),
-    };
-    let price = price / scales.price_unit();
-    let net = |[f, g]: Marginals| {
-        let Estimate { value, error } = f.less(price, g);
-        // A state whose crossing is this very price is indifferent, however large its `g`.
-        let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
-        if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
-    };
-    Precisions::new(&problem).ask(active, job, |solver| {
+    ask(arm, active, job, |problem, solver| {
+        let scales = &problem.scales;
+        let unit = |i: usize| match arm.model.timing {
+            Timing::Continuous { .. } => scales.unit[REWARD],
+            Timing::DecisionsInTime { lengths, .. } => {
+                scales.amount_unit(arm, REWARD) / lengths.at(i, 0)
+            }
+            _ => scales.amount_unit(arm, REWARD),
+        };
+        let price = price / scales.price_unit();
+        let net = |[f, g]: Marginals| {
+            let Estimate { value, error } = f.less(price, g);
+            // A state whose crossing is this very price is indifferent, however large its `g`.
+            let crosses_here = value.abs() + error <= RESOLUTION * (price * g.value).abs();
+            if crosses_here { Estimate::ZERO } else { Estimate { value, error } }
+        };
         let orders = leading_orders(solver, arm, job)?;
         let of_state = |(i, [gain, bias]): (usize, [Marginals; 2])| {
             let own = solver.own(REWARD, i) + price.abs() * solver.own(RESOURCE, i);
@@ -71,12 +74,11 @@ pub fn advantage(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result
 /// By state: what the policy is worth if the resource has this price. Under the average criterion
 /// that is its bias. In continuous time it is per unit of time, as the advantage is.
 pub fn values(arm: &Checked, active: &[bool], price: f64, job: Job) -> Result<Option<Vec<f64>>> {
-    let problem = Problem::new(arm);
-    let scales = &problem.scales;
-    let unit = |k: usize| scales.amount_unit(arm, k);
     let is_rate =
         matches!(arm.model.timing, Timing::Continuous { .. } | Timing::DecisionsInTime { .. });
-    Precisions::new(&problem).ask(active, job, |solver| {
+    ask(arm, active, job, |problem, solver| {
+        let scales = &problem.scales;
+        let unit = |k: usize| scales.amount_unit(arm, k);
         let is_bias = arm.average && !is_rate;
         let amounts = if is_bias { solver.biases(job)? } else { solver.earnings(job)? };
         let callers = |i: usize, k: usize| match amounts[i][k] {
@@ -97,10 +99,10 @@ pub fn occupancy(
     start: &[f64],
     job: Job,
 ) -> Result<Option<Vec<f64>>> {
-    let problem = Problem::new(arm);
     let n = states_of(arm);
-    let shares = Precisions::new(&problem).ask(active, job, |solver| {
-        let shares = solver.shares_of_time(start);
+    let shares = ask(arm, active, job, |_, solver| {
+        let mut shares = solver.shares_of_time(start);
+        shares.truncate(arm.states());
         Ok(((shares.iter().sum::<f64>() - 1.0).abs() <= RESOLUTION).then_some(shares))
     })?;
     let Some(shares) = shares else { return Ok(None) };
@@ -110,6 +112,19 @@ pub fn occupancy(
         table[i + n * arm.model.taken(usize::from(active[i]), i)] += share;
     }
     Ok(Some(table))
+}
+
+/// The first answer that some precision has to a `question` about the policy `active`.
+fn ask<R>(
+    arm: &Checked,
+    active: &[bool],
+    job: Job,
+    mut question: impl FnMut(&Problem, &mut dyn PolicySolver) -> Result<Option<R>>,
+) -> Result<Option<R>> {
+    Problem::simplified(arm, Task::OnePolicy, job, |problem| {
+        let active = problem.padded(active)?;
+        Precisions::new(&problem).ask(&active, job, |solver| question(&problem, solver))
+    })
 }
 
 /// By state, the marginals of orders 0 and 1.

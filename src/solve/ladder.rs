@@ -6,7 +6,7 @@
 
 use super::cost::{self, POLICIES_A_START, SHORTEST_TURN, Task};
 use super::{iteration::Walk, parts, problem::Problem, verdict::is_refuted};
-use crate::answer::{Path, Recorder};
+use crate::answer::{Path, Recorder, Segment};
 use crate::kernel::{Double, Real};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, sweep};
 use crate::runtime::{Job, Result, Use};
@@ -81,11 +81,19 @@ impl Ladder<'_> {
     pub fn complete(&self, mut pieces: Vec<Path>) -> Result<Option<Path>> {
         let Self { problem, start, job, .. } = *self;
         let mut walk = Walk::new(problem, start);
-        pieces.retain(|piece| !piece.segments.is_empty());
+        // A sweep passes a few switches in less time than it takes to stop and start again.
+        let is_worth_a_stop = |piece: &Path| {
+            let is_an_end = |x: &Segment| x.high == f64::INFINITY || x.low == f64::NEG_INFINITY;
+            piece.changes.len()
+                >= cost::FEWEST_IN_A_PIECE.min(problem.states() / cost::FEWEST_IN_A_PIECE)
+                || piece.segments.iter().any(is_an_end)
+        };
+        pieces.retain(|piece| !piece.segments.is_empty() && is_worth_a_stop(piece));
         pieces.sort_by(|a, b| b.segments[0].high.total_cmp(&a.segments[0].high));
         let mut pieces = pieces.iter().peekable();
         let mut record = Recorder::new(problem.states());
         let mut effort = None;
+        let mut tried_before = None;
         loop {
             while let Some(piece) = pieces.peek()
                 && (record.take_in(piece) || is_passed(piece, &record))
@@ -101,6 +109,7 @@ impl Ladder<'_> {
                     return Ok(Some(top));
                 }
             }
+            let pieces_left = pieces.len();
             // Aim for the middle of the next piece's first segment, or just below the record.
             let inside = pieces.peek().map(|piece| piece.segments[0].middle().min(record.below()));
             let until = inside.unwrap_or(f64::NEG_INFINITY).max(problem.lowest_price);
@@ -109,6 +118,20 @@ impl Ladder<'_> {
                 None => effort.insert(Effort::new(problem, job)?),
             };
 
+            // A gap may be one large tie, which policy iteration crosses in a few rounds, and a sweep in
+            // a pivot for each state. So that goes first, for a small share of the sweep's time.
+            if let Some(piece) = pieces.peek().filter(|_| tried_before != Some(pieces_left)) {
+                tried_before = Some(pieces_left);
+                let sweep = problem.plan::<f64>(Task::Sweep, job)?.nanoseconds;
+                let share = record.switches_to(&piece.first) as f64 / problem.states() as f64;
+                let turn = cost::TRIAL_OF_A_GAP * share * sweep;
+                if turn > effort.start {
+                    if !walk.go_on(&mut record, until, turn, job)? {
+                        return Ok(None);
+                    }
+                    continue;
+                }
+            }
             // An empty record is that of a sweep that could not begin.
             if !record.is_empty() && self.try_sweeps(&mut record, until, effort)? {
                 effort.turn = effort.start;
@@ -150,7 +173,11 @@ impl Ladder<'_> {
         let Self { problem, keep, start, job, .. } = *self;
         job.count(if T::UNIT < f64::UNIT { Use::DoubleSweep } else { Use::Sweep }, 1);
         let course = problem.course::<T>(keep, direction, job)?;
-        sweep::<T>(Course { start, until, ..course }, record, job)
+        let mut course = Course { start, until, ..course };
+        if course.sparse.is_none() && record.is_empty() {
+            course.simple_start = problem.simple_start(direction.first_action(), job)?;
+        }
+        sweep::<T>(course, record, job)
     }
 
     /// The price at which a sweep may stop, with the sign that it gives to prices.

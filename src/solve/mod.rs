@@ -16,7 +16,7 @@ pub use evaluate::{Evaluation, advantage, evaluate, occupancy, values};
 
 use crate::answer::family::{Family, holds_path};
 use crate::answer::{Path, Witness};
-use crate::arm::{Checked, RESOURCE, REWARD, Scales, WithHub};
+use crate::arm::{Checked, RESOURCE, REWARD, by_action};
 use crate::pivot::{Direction, Keep};
 use crate::runtime::{Job, Result, Use};
 use cost::Task;
@@ -106,15 +106,13 @@ impl Solution {
 }
 
 pub fn solve(arm: &Checked, options: Options, job: Job) -> Result<Solution> {
-    let is_free = options.are_plain() && !arm.classic();
-    let hub = if is_free { WithHub::of(arm, cost::suits_renewals(arm), job)? } else { None };
-    let Some(hub) = hub else { return solve_problem(Problem::new(arm), options, job) };
-    job.count(Use::Hub, 1);
-    let sparse = hub.checked(arm);
-    let scales = Scales::new(arm);
-    let of_the_hub = scales.own[0];
-    let problem = Problem::with(&sparse, scales.with_state(of_the_hub));
-    let mut solution = solve_problem(problem, options, job)?;
+    if !(Options { leaf: None, ..options }).are_plain() {
+        return solve_problem(Problem::new(arm), options, job);
+    }
+    let solve = |problem: Problem| solve_problem(problem, options, job);
+    // A split that is asked for works one policy at a time.
+    let task = if options.leaf.is_some() { Task::OnePolicy } else { Task::Sweep };
+    let mut solution = Problem::simplified(arm, task, job, solve)?;
     solution.index.truncate(arm.states());
     Ok(solution)
 }
@@ -132,7 +130,7 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
         Method::Conventional => Keep::All,
     };
     let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, job };
-    let Some(mut path) = trace(ladder, options)? else {
+    let Some(mut path) = trace(ladder, options, true)? else {
         return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
     };
     path.pin(&arm.model);
@@ -161,8 +159,9 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
     Ok(Solution { status, pcl, ..Solution::indexable(index) })
 }
 
-/// The path by the quickest method that vouches for one.
-fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
+/// The path by the quickest method that vouches for one. Only the ladder finds earnings, so they are NaN
+/// if another method answers. Unless `may_omit` them, none is asked.
+fn trace(ladder: Ladder, options: Options, may_omit: bool) -> Result<Option<Path>> {
     let Ladder { problem, job, .. } = ladder;
     let arm = problem.arm;
     let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
@@ -170,25 +169,27 @@ fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
         let pieces = split::split(problem, options.leaf, wants_pcl, job)?;
         return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
     }
-    let free = options.method == Method::Auto && options.direction.is_none();
-    let splitting = if free { split::estimate(problem, job)? } else { None };
-    if arm.classic()
+    let is_free = may_omit && options.method == Method::Auto && options.direction.is_none();
+    let splitting = if is_free { split::estimate(problem, job)? } else { None };
+    if (ladder.start.is_empty() || splitting.is_some())
+        && arm.classic()
         && let Some(path) = rested::eliminate(problem, splitting, job)?
     {
         job.count(Use::Rested, 1);
-        return Ok(Some(path));
+        return Ok(Some(path.without_earnings()));
     }
     if splitting.is_some()
         && let Some(pieces) = split::split(problem, None, wants_pcl, job)?
     {
-        return ladder.complete(pieces);
+        return Ok(Ladder { start: &[], ..ladder }.complete(pieces)?.map(Path::without_earnings));
     }
     ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, job), Ok)?)
 }
 
 /// Errors made at large prices spoil the small ones, and a dense sweep is costly to start again. So
 /// one whose costs grow, and whose prices are likely to, goes from the bottom up. A sparse one does
-/// not: an overloaded queue takes four times as long that way.
+/// not: an overloaded queue takes four times as long that way. But a start that saves most of the time
+/// is tried first in any case.
 fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
     let n = problem.states();
     let scales = &problem.scales;
@@ -197,6 +198,10 @@ fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
         || problem.plan::<f64>(Task::Sweep, job)?.sparse.is_some()
     {
         return Ok(Direction::TopDown);
+    }
+    let [rest, act] = by_action(|action| Ok(problem.simple_start(action, job)?.is_some()))?;
+    if rest != act {
+        return Ok(if rest { Direction::TopDown } else { Direction::BottomUp });
     }
     let largest = (0..n).map(|i| scales.price(i)).fold(0.0, f64::max);
     let loses_much_by_acting = |i: usize| {
@@ -212,21 +217,19 @@ fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
 ///
 /// If `may_omit`, the earnings are NaN where the path is found much sooner without them.
 pub fn frontier(arm: &Checked, start: &[f64], may_omit: bool, job: Job) -> Result<Option<Path>> {
-    let problem = Problem::new(arm);
-    let keep = proving(arm);
-    let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, job };
-    let omits = may_omit && split::estimate(&problem, job)?.is_some();
-    let path = if omits {
-        trace(Ladder { start: &[], ..ladder }, Options { skips_pcl: true, ..Options::default() })?
-    } else {
-        ladder.climb(Direction::TopDown)?
-    };
-    let Some(mut path) = path else { return Ok(None) };
-    if omits {
-        path.segments.iter_mut().for_each(|segment| segment.earning = [f64::NAN; 2]);
-    }
-    path.pin(&arm.model);
-    Ok(Some(path).filter(Path::is_in_range))
+    Problem::simplified(arm, Task::Sweep, job, |problem| {
+        let start = &problem.padded(start)?;
+        let sweep = problem.plan::<f64>(Task::Sweep, job)?.nanoseconds;
+        let may_omit = may_omit && cost::suits_omitting(arm.all_links(), sweep);
+        let keep = proving(arm);
+        let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, job };
+        let options = Options { skips_pcl: true, ..Options::default() };
+        let Some(mut path) = trace(ladder, options, may_omit)? else { return Ok(None) };
+        path.first.truncate(arm.states());
+        path.changes.retain(|change| change.state < arm.states());
+        path.pin(&arm.model);
+        Ok(Some(path).filter(Path::is_in_range))
+    })
 }
 
 fn proving(arm: &Checked) -> Keep {

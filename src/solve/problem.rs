@@ -2,10 +2,10 @@
 //! and sparse work, which is whichever is estimated to be quicker of those that fit in memory.
 
 use super::cost::{self, Size, Task};
-use crate::arm::{Checked, Expansion, Graph, Nudge, Scales, Solving, StageForm};
-use crate::kernel::{Ordering, Real, Rows};
+use crate::arm::{ByAction, Checked, Expansion, Graph, Nudge, Scales, Solving, StageForm, WithHub};
+use crate::kernel::{Components, Ordering, Real, Rows};
 use crate::pivot::{Course, Direction, Keep};
-use crate::runtime::{Job, Result, memory};
+use crate::runtime::{Job, Result, Use, memory};
 use std::sync::OnceLock;
 
 pub struct Problem<'a> {
@@ -13,8 +13,11 @@ pub struct Problem<'a> {
     pub scales: Scales,
     /// Prices below this one, in the units of the scales, are of no interest.
     pub lowest_price: f64,
+    /// The fill and the work of factoring its policies by components, if that is known to suit them.
+    pub by_components: Option<(f64, f64)>,
     /// Each of these is found when it is first needed.
     ordering: OnceLock<Ordering>,
+    simple_starts: ByAction<OnceLock<Option<Ordering>>>,
     graph: OnceLock<Graph>,
     rarest_event: OnceLock<f64>,
 }
@@ -32,8 +35,42 @@ impl<'a> Problem<'a> {
     }
 
     pub fn with(arm: &'a Checked<'a>, scales: Scales) -> Self {
-        let (ordering, graph, rarest_event) = Default::default();
-        Self { arm, scales, lowest_price: f64::NEG_INFINITY, ordering, graph, rarest_event }
+        let (ordering, simple_starts, graph, rarest_event) = Default::default();
+        Self {
+            arm,
+            scales,
+            lowest_price: f64::NEG_INFINITY,
+            by_components: None,
+            ordering,
+            simple_starts,
+            graph,
+            rarest_event,
+        }
+    }
+
+    /// Works on the arm, with a hub if that makes it quicker for the `task`. The hub is then one more state.
+    pub fn simplified<R>(
+        arm: &Checked,
+        task: Task,
+        job: Job,
+        work: impl FnOnce(Problem) -> Result<R>,
+    ) -> Result<R> {
+        let one_will_do = task == Task::Sweep && arm.states() >= cost::FEWEST_FOR_A_SIMPLE_START;
+        let hub = if arm.classic() {
+            None
+        } else {
+            WithHub::of(arm, cost::suits_an_uneven_hub(arm, task), one_will_do, job)?
+        };
+        let Some(hub) = hub else { return work(Problem::new(arm)) };
+        job.count(Use::Hub, 1);
+        let scales = Scales::new(arm);
+        let of_the_hub = scales.own[0];
+        work(Problem::with(&hub.checked(arm), scales.with_state(of_the_hub)))
+    }
+
+    /// A list by state, with a default for any hub.
+    pub fn padded<X: Copy + Default>(&self, by_state: &[X]) -> Result<Vec<X>> {
+        memory::collect((0..self.states()).map(|i| by_state.get(i).copied().unwrap_or_default()))
     }
 
     pub fn states(&self) -> usize {
@@ -60,7 +97,17 @@ impl<'a> Problem<'a> {
         let sparse = self.plan::<T>(Task::Sweep, job)?.sparse.map(cost::sparse_plan::<T>);
         let Self { arm, scales, .. } = self;
         let until = f64::NEG_INFINITY;
-        Ok(Course { arm, scales, sparse, keep, direction, start: &[], until, window: None })
+        Ok(Course {
+            arm,
+            scales,
+            sparse,
+            simple_start: None,
+            keep,
+            direction,
+            start: &[],
+            until,
+            window: None,
+        })
     }
 
     /// A solver of the arm's policies, which has no policy yet.
@@ -95,18 +142,53 @@ impl<'a> Problem<'a> {
             return Ok(dense);
         }
         // A pattern that fills in is refused now, not after hours of factoring.
-        memory::ensure(memory::bytes_of::<(T, u32)>(ordering.fill as usize))?;
+        memory::ensure(memory::bytes_of::<(T, u32)>(ordering.effort().0 as usize))?;
         Ok(Plan { sparse: Some(ordering), nanoseconds })
     }
 
     /// One order for the union of both patterns serves every policy.
     pub fn ordering(&self, job: Job) -> Result<&Ordering> {
+        once(&self.ordering, || self.order(&[0, 1], job))
+    }
+
+    /// If a dense sweep had better start from sparse factors of this action's matrix: their ordering.
+    pub fn simple_start(&self, action: usize, job: Job) -> Result<Option<&Ordering>> {
+        let suits = |fill: f64| cost::suits_a_simple_start(self.states(), fill);
+        let found = once(&self.simple_starts[action], || {
+            let ordering = suits(self.arm.links[action] as f64).then(|| self.order(&[action], job));
+            Ok(ordering.transpose()?.filter(|ordering| suits(ordering.effort().0)))
+        });
+        found.map(Option::as_ref)
+    }
+
+    /// For the policies that take only these `actions`.
+    fn order(&self, actions: &[usize], job: Job) -> Result<Ordering> {
         let n = self.states();
-        let model = &self.arm.model;
-        let row = |i: usize| model.entries(0, i).chain(model.entries(1, i)).map(|(j, _)| (j, ()));
-        once(&self.ordering, || {
-            Ordering::new(Rows::of(n, self.arm.all_links() + 2 * n, job, row)?, job)
-        })
+        let links = actions.iter().map(|&action| self.arm.links[action]).sum::<usize>();
+        if let Some(effort) =
+            self.by_components.filter(|&(fill, _)| cost::fills_little(n, links, fill))
+        {
+            return Ordering::as_given(n, effort);
+        }
+        let pattern = |actions: &[usize]| {
+            let row = |i| actions.iter().flat_map(move |&action| self.arm.model.entries(action, i));
+            Rows::of(n, links + 2 * n, job, |i| row(i).map(|(j, _)| (j, ())))
+        };
+        let mut ordering = Ordering::new(pattern(actions)?, job)?;
+        if cost::fills_little(n, links, ordering.fill) {
+            return Ok(ordering);
+        }
+        ordering.by_components = self.by_components;
+        if ordering.by_components.is_none() {
+            let within = |action: &[usize]| {
+                let own = pattern(action)?;
+                Ok(ordering.within(&Components::new(n, |i| own.slices(i).0)?))
+            };
+            let uniform = actions.chunks(1).map(within).collect::<Result<Vec<_>>>()?;
+            ordering.by_components = cost::by_components(&ordering, links, &uniform);
+            job.count(Use::Components, usize::from(ordering.by_components.is_some()));
+        }
+        Ok(ordering)
     }
 }
 

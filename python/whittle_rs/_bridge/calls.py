@@ -20,7 +20,7 @@ from .._core import (
     Solved,
 )
 from .._errors import ModelError
-from .._input.numbers import Floats, Mask, Numbers
+from .._input.numbers import ROW_TOLERANCE, Floats, Mask, Numbers
 from .borrow import readable
 from .deadline import limits
 from .faults import advise
@@ -40,6 +40,11 @@ def solve(
     arm: ArmData, options: SolveOptions, threads: int | None, report: Callable[[int], None] | None
 ) -> Solved:
     return _call(_core.solve, arm, options, limits(threads), report)
+
+
+def plain_index(arguments: tuple[object, ...], threads: int | None) -> Floats | None:
+    """None unless they are one small arm of plain arrays, which has an index."""
+    return _core.plain_index(arguments, ROW_TOLERANCE, limits(threads))
 
 
 def finite_horizon(
@@ -102,8 +107,10 @@ class Arms:
         return self.core.linear(span, limits(self._threads))
 
 
-def evaluate(arm: ArmData, active: Mask, threads: int | None) -> Metrics | None:
-    return _call(_core.evaluate, arm, np.ravel(active != 0), limits(threads))
+def evaluate(
+    arm: ArmData, active: Mask, threads: int | None, with_marginals: bool = True
+) -> Metrics | None:
+    return _call(_core.evaluate, arm, np.ravel(active != 0), with_marginals, limits(threads))
 
 
 def advantage(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats | None:

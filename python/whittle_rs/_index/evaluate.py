@@ -68,6 +68,15 @@ def metrics(arm: ArmData, active: Mask, threads: int | None) -> Evaluation:
     return Evaluation(F, G, pinned(arm, f), g)
 
 
+def mean_totals(
+    arm: ArmData, active: Mask, start: Floats, threads: int | None
+) -> tuple[float, float]:
+    """The reward and the resource of one arm, of any number of actions, from `start`."""
+    ensure_fits(arm, _OUTPUT_BYTES)
+    found = _accurate(calls.evaluate(arm, active, thread_count(threads), with_marginals=False))
+    return float(start @ found.reward[: arm.states]), float(start @ found.resource[: arm.states])
+
+
 def losses(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
     """By action and state, its worth at the price less the best action's; −inf if it is forbidden.
 

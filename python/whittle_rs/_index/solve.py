@@ -171,6 +171,10 @@ def whittle_index(
         AccuracyError: an arm could not be solved to the promised accuracy.
         TooLargeError: the job does not fit in memory.
     """
+    if normalize is False and can_act is True and can_rest is True:
+        index = calls.plain_index((P0, P1, r0, r1, q0, q1, discount), thread_count(threads))
+        if index is not None:
+            return index
     arm = assemble(
         "discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize, allowed=(can_rest, can_act)
     )

@@ -35,9 +35,10 @@ class SparseBatch:
             given = np.take(given, order, axis=-1)
             if keys.size < order.size:
                 given = np.add.reduceat(given, firsts, axis=-1, dtype=wide)
+            i, j = np.divmod(keys, n)
         self.shape: tuple[int, ...] = (*given.shape[:-1], n, n)
-        self.rows: NDArray[np.int64] = keys // n
-        self.columns: NDArray[np.int64] = keys % n
+        self.rows: NDArray[np.int64] = i.copy()
+        self.columns: NDArray[np.int64] = j.copy()
         self.values: NDArray[Any] = given
 
     @property

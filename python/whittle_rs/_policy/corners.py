@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arm.record import ArmData
-from .._index.evaluate import metrics
+from .._index.evaluate import mean_totals
 from .._index.frontier import Paths
 from .._input.numbers import Floats
 
@@ -33,9 +33,8 @@ class Traced(NamedTuple):
         if not self.arm.shape:
             segment = max(int(np.count_nonzero(paths.high > price)) - 1, 0)
             if np.isnan(paths.resource[segment]):
-                found = metrics(self.arm, paths.active(price), self.threads)
-                paths.reward[segment] = self.start @ found.reward
-                paths.resource[segment] = self.start @ found.resource
+                found = mean_totals(self.arm, paths.active(price), self.start, self.threads)
+                paths.reward[segment], paths.resource[segment] = found
         return paths.totals(price, self.copies)
 
 

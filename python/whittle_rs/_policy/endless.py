@@ -53,7 +53,7 @@ class Endless:
             copies = np.einsum("ki->k", own)
             start = (own / np.maximum(copies, 0.5)[:, None]).ravel()
             with naming(group.name):
-                paths = trace(arm, start, self._threads, may_omit=not (arm.shape or arm.multi))
+                paths = trace(arm, start, self._threads, may_omit=not arm.shape)
             traced.append(Traced(arm, start, copies, paths, self._threads))
             check_deadline()
         self._traced = traced

@@ -2,8 +2,8 @@
 
 use super::{Bounded, added, negated, plus, resident, transposed};
 use crate::arm::{ByAction, StageForm, by_action};
-use crate::kernel::{Factors, Lane, Mat, Ordering, Real, Rows, linalg};
-use crate::runtime::{Job, Phase, Result, memory, vectorized};
+use crate::kernel::{Factors, Lane, Mat, MatMut, Ordering, Real, Rows, linalg};
+use crate::runtime::{Job, Phase, Result, Use, memory, vectorized};
 
 /// Relative values grow with the time to reach a reference state. So a reference moves to any
 /// state that the policy visits this many times more often.
@@ -28,8 +28,13 @@ pub struct Chain<'a, T> {
 enum Storage<'a, T> {
     /// The factors of `Bᵀ`.
     Dense(Mat<T>),
-    /// Weights are by state, and factors by place in the ordering.
-    Sparse { ordering: &'a Ordering, weights: Box<ByAction<Rows<T>>>, factors: Box<Factors<T>> },
+    /// Weights are by state, and factors by place in the ordering. An arm that is sparse only under its
+    /// first policy has no list of its weights.
+    Sparse {
+        ordering: &'a Ordering,
+        weights: Option<Box<ByAction<Rows<T>>>>,
+        factors: Box<Factors<T>>,
+    },
 }
 
 impl<'a, T: Real> Chain<'a, T> {
@@ -48,14 +53,30 @@ impl<'a, T: Real> Chain<'a, T> {
             Some(ordering) => {
                 let mut factors = Box::new(Factors::new());
                 factors.negligible = negligible;
+                factors.by_components = ordering.by_components.is_some();
                 let kept = |(j, weight)| (j, factors.flush(weight));
                 let rows =
                     |a| Rows::of(n, form.arm.links[a], job, |i| form.weights(a, i).map(kept));
-                let weights = Box::new(by_action(rows)?);
+                let weights = Some(Box::new(by_action(rows)?));
                 Storage::Sparse { ordering, weights, factors }
             }
         };
         Ok(Self { form, active: vec![false; n], references: Vec::new(), storage })
+    }
+
+    /// The same for a dense arm whose first policy has sparse factors in this `ordering`.
+    pub fn with_a_simple_start(form: StageForm<'a, T>, ordering: &'a Ordering) -> Self {
+        let mut factors = Box::new(Factors::new());
+        factors.by_components = ordering.by_components.is_some();
+        let storage = Storage::Sparse { ordering, weights: None, factors };
+        Self { active: vec![false; form.states()], form, references: Vec::new(), storage }
+    }
+
+    /// Has all its policies factored in the ordering itself. It must have had none yet.
+    pub fn keep_to_the_ordering(&mut self) {
+        if let Storage::Sparse { factors, .. } = &mut self.storage {
+            factors.by_components = false;
+        }
     }
 
     pub fn action(&self, i: usize) -> usize {
@@ -80,6 +101,12 @@ impl<'a, T: Real> Chain<'a, T> {
             let length = form.steps[i][usize::from(active[i])].length;
             form.rate * length + leaks[usize::from(is_reference[i])]
         };
+        if let Storage::Sparse { ordering, weights: None, .. } = storage {
+            let links = |i: usize| form.arm.rows[i][usize::from(active[i])].links;
+            if (0..n).map(links).sum::<usize>() as f64 > ordering.fill {
+                *storage = Storage::Dense(resident(n, n, job)?);
+            }
+        }
         match storage {
             Storage::Dense(lu) => {
                 job.enter(Phase::Assembly);
@@ -93,12 +120,19 @@ impl<'a, T: Real> Chain<'a, T> {
                     u8::from(active[i]) + 2 * u8::from(is_reference[i]) + 4 * u8::from(all_leak)
                 };
                 let variants = ordering.states.iter().map(|&i| variant(i as usize)).collect();
+                let state = |place: usize| ordering.states[place] as usize;
+                let action = |place: usize| usize::from(active[state(place)]);
+                let mut own = Rows::default();
+                if weights.is_none() {
+                    (0..n)
+                        .try_for_each(|i| own.push_row(form.weights(usize::from(active[i]), i)))?;
+                }
                 let singular = factors.factor(
                     variants,
                     #[inline(always)]
                     |place| {
-                        let i = ordering.states[place] as usize;
-                        (ordering.placed(weights[usize::from(active[i])].row(i)), slack(i))
+                        let rows = weights.as_ref().map_or(&own, |both| &both[action(place)]);
+                        (ordering.placed(rows.row(state(place))), slack(state(place)))
                     },
                     n,
                     job,
@@ -221,7 +255,7 @@ impl<'a, T: Real> Chain<'a, T> {
     pub fn drift<const W: usize>(&self, action: usize, i: usize, x: &[[T; W]]) -> Bounded<T, W> {
         let here = negated(x[i]);
         let mut sum = self.discounted_away(action, i, x);
-        let Storage::Sparse { weights, .. } = &self.storage else {
+        let Storage::Sparse { weights: Some(weights), .. } = &self.storage else {
             return self.add_dense_drift(sum, action, i, x);
         };
         let (columns, weights) = weights[action].slices(i);
@@ -289,10 +323,15 @@ impl<'a, T: Real> Chain<'a, T> {
         Ok(out)
     }
 
-    /// The factors of `Bᵀ`, for a chain made without an ordering.
-    pub fn dense_factors(&self) -> &Mat<T> {
-        let Storage::Dense(lu) = &self.storage else { unreachable!("the chain is sparse") };
-        lu
+    /// [`Self::solve_transposed`] for each column of a `table`.
+    pub fn solve_transposed_columns(&self, table: MatMut<T>, job: Job) -> Result<()> {
+        match &self.storage {
+            Storage::Dense(lu) => linalg::solve(lu.view(), table, job),
+            Storage::Sparse { ordering, factors, .. } => {
+                job.count(Use::SimpleStart, 1);
+                factors.solve_transposed_columns(table, &ordering.states, job)
+            }
+        }
     }
 
     /// The factors of `B`, for a chain made with an ordering.
@@ -306,7 +345,7 @@ impl<'a, T: Real> Chain<'a, T> {
     }
 
     fn sparse(&self) -> (&ByAction<Rows<T>>, &Factors<T>) {
-        let Storage::Sparse { weights, factors, .. } = &self.storage else {
+        let Storage::Sparse { weights: Some(weights), factors, .. } = &self.storage else {
             unreachable!("the chain is dense")
         };
         (weights, factors)

@@ -1,7 +1,7 @@
 //! The closed classes of a policy, from its graph: no rounding can hide one or invent one.
 
 use crate::arm::{ByAction, Checked, EARNINGS, by_action, input_rounding};
-use crate::kernel::Rows;
+use crate::kernel::{Components, Rows};
 use crate::runtime::{Job, Result, memory};
 use std::collections::HashMap;
 
@@ -64,60 +64,34 @@ impl Graph {
     }
 
     /// Makes `classes` those of the policy `active`.
-    pub fn update(&self, classes: &mut Classes, active: &[bool]) {
+    pub fn update(&self, classes: &mut Classes, active: &[bool]) -> Result<()> {
         let states = classes.active.iter().zip(active).zip(&self.matters);
         let differ = states.fold(false, |any, ((old, new), matters)| any | (old != new) & matters);
         if differ || classes.active.is_empty() {
-            *classes = self.classes(active);
+            *classes = self.classes(active)?;
         }
+        Ok(())
     }
 
-    /// Tarjan's search, which finishes a component after all that it leads to.
-    fn classes(&self, active: &[bool]) -> Classes {
+    fn classes(&self, active: &[bool]) -> Result<Classes> {
         let n = active.len();
         let successors = |i: usize| self.successors(usize::from(active[i]), i);
         let mut classes =
             Classes { count: 0, of: vec![None; n], fate: vec![UNSEEN; n], active: active.to_vec() };
-        // By state: its place among the unfinished, and the lowest such place that it reaches.
-        let (mut place, mut lowest) = (vec![UNSEEN; n], vec![UNSEEN; n]);
-        let mut unfinished = Vec::new();
-        let mut trail = Vec::new();
         // By kind of row: the fate of the first state that was seen to have it.
         let mut fates = vec![UNSEEN; 2 * n];
-        for root in 0..n {
-            if place[root] == UNSEEN {
-                trail.push((root, 0));
-            }
-            while let Some((i, done)) = trail.pop() {
-                if place[i] == UNSEEN {
-                    place[i] = unfinished.len();
-                    lowest[i] = unfinished.len();
-                    unfinished.push(i);
+        let components = Components::new(n, successors)?;
+        for component in components.ranges().map(|range| &components.states[range]) {
+            classes.finish(component, successors);
+            for member in component.iter().map(|&i| i as usize) {
+                let known = &mut fates[self.kinds[member][usize::from(active[member])] as usize];
+                if *known == UNSEEN {
+                    *known = classes.fate[member];
                 }
-                let mut least = lowest[i];
-                let unseen = successors(i)[done..].iter().position(|&j| {
-                    least = least.min(lowest[j as usize]);
-                    place[j as usize] == UNSEEN
-                });
-                lowest[i] = least;
-                if let Some(k) = unseen {
-                    trail.extend([(i, done + k), (successors(i)[done + k] as usize, 0)]);
-                } else if lowest[i] == place[i] {
-                    let component = &unfinished[place[i]..];
-                    classes.finish(component, successors);
-                    for &member in component {
-                        let kind = self.kinds[member][usize::from(active[member])];
-                        let known = &mut fates[kind as usize];
-                        if *known == UNSEEN {
-                            *known = classes.fate[member];
-                        }
-                        classes.fate[member] = *known;
-                    }
-                    unfinished.drain(place[i]..).for_each(|member| lowest[member] = UNSEEN);
-                }
+                classes.fate[member] = *known;
             }
         }
-        classes
+        Ok(classes)
     }
 }
 
@@ -164,13 +138,14 @@ impl Classes {
         Self { count, of, fate: vec![0; states], active: Vec::new() }
     }
 
-    fn finish<'a>(&mut self, component: &[usize], successors: impl Fn(usize) -> &'a [u32]) {
-        let reached = component.iter().flat_map(|&i| successors(i)).map(|&j| self.fate[j as usize]);
+    fn finish<'a>(&mut self, component: &[u32], successors: impl Fn(usize) -> &'a [u32]) {
+        let members = || component.iter().map(|&i| i as usize);
+        let reached = members().flat_map(successors).map(|&j| self.fate[j as usize]);
         let mut exits = reached.filter(|&fate| fate != UNSEEN);
         let first = exits.next();
         let shared = exits.all(|fate| Some(fate) == first);
-        for &i in component {
-            self.fate[i] = if shared { first.unwrap_or(component[0]) } else { i };
+        for i in members() {
+            self.fate[i] = if shared { first.unwrap_or(component[0] as usize) } else { i };
             self.of[i] = first.is_none().then_some(self.count);
         }
         self.count += usize::from(first.is_none());

@@ -48,7 +48,10 @@ impl<'a, T: Real> Expansion<'a, T> {
     ) -> Result<Self> {
         // Wells need all the range that there is, and a subnormal product now and then costs little here.
         let negligible = T::NEGLIGIBLE * T::NEGLIGIBLE / T::UNIT.max(Double::UNIT);
-        let chain = Chain::new(form, solving.sparse, negligible, job)?;
+        let mut chain = Chain::new(form, solving.sparse, negligible, job)?;
+        if solving.by_differences {
+            chain.keep_to_the_ordering();
+        }
         let ordering = if solving.by_differences { solving.sparse } else { None };
         let differences = ordering.map(|x| Differences::new(&chain, x, job)).transpose()?;
         let (visits, stages, terms, marginals) = Default::default();

@@ -11,6 +11,10 @@ const CLEAR: f64 = 1e3;
 const MOST_IN_DOUBT: usize = 16;
 
 impl Induction {
+    pub(super) fn flat(&self, state: usize) -> Doubt {
+        Doubt { state, pair: self.pair, index: f64::NAN, prices: Vec::new() }
+    }
+
     /// Where a line is zero that has these values at column `place − 1` and at `place`.
     #[inline(always)]
     fn zero_between(&self, place: usize, [high, low]: [f64; 2]) -> Insertion {
@@ -89,7 +93,7 @@ impl Induction {
             }
         }
         let Some(index) = index.filter(|_| first > 0 && end < self.columns) else {
-            return Err(Doubt::flat(i));
+            return Err(self.flat(i));
         };
         let top = self.edge(i, first, error);
         let bottom = self.edge(i, end, error.map(|x| -x));
@@ -103,7 +107,7 @@ impl Induction {
             let columns = self.prices[first.min(end)..end].iter();
             prices.extend(columns.filter(|&price| (price - index).abs() > near));
         }
-        Err(Doubt { state: i, index, prices })
+        Err(Doubt { state: i, pair: self.pair, index, prices })
     }
 
     /// The clearest pair of prices at which state `i` acts and then rests, if any is clear enough.

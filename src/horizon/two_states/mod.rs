@@ -6,7 +6,7 @@ mod group;
 
 use super::{Horizon, RANGE, centre, table::Table};
 use crate::answer::accuracy;
-use crate::arm::{ByAction, ByEarning, REWARD};
+use crate::arm::{ByAction, ByEarning, RESOURCE, REWARD};
 use crate::batch::Piece;
 use crate::kernel::{Lane, MOST_LANES};
 use crate::runtime::{Job, Simd, with_simd};
@@ -23,7 +23,7 @@ pub fn solve(problem: &Horizon, piece: &mut Piece, job: Job) {
     let mut table = Table::default();
     let read = |k: usize| {
         let arm = problem.steps[0].checked(piece.first + k, job).ok()?;
-        table.read(&arm).ok()?;
+        table.read_checked(&arm).ok()?;
         let terminal = [0, 1].map(|i| problem.terminal.of_arm(piece.first + k).at(i, 0));
         Some((k, Arm::new(&table, terminal, accuracy::promise(arm.average))?))
     };
@@ -82,7 +82,7 @@ impl Arm<f64> {
     pub fn new(table: &Table, terminal: [f64; 2], promise: f64) -> Option<Self> {
         let offset = centre(terminal);
         let terminal = terminal.map(|reward| reward - offset);
-        let states = [table.states[0], table.states[1]];
+        let states = [table.state(0), table.state(1)];
         let amounts = states.iter().flat_map(|state| state.earned.as_flattened()).chain(&terminal);
         let is_ordinary = |x: &f64| *x == 0.0 || (1.0 / RANGE..RANGE).contains(&x.abs());
         if !(states.iter().all(|state| state.has_choice()) && amounts.into_iter().all(is_ordinary))
@@ -95,7 +95,7 @@ impl Arm<f64> {
         let worths = states.map(|state| state.earned[REWARD][0].max(state.earned[REWARD][1]).abs());
         let scale = |i: usize, next: [f64; 2]| {
             let own = [0, 1].map(|a| states[i].earned[REWARD][a].abs().max(mean(i, a, next)));
-            own[0].max(own[1]) / states[i].most_resource
+            own[0].max(own[1]) / states[i].earned[RESOURCE][1]
         };
         Some(Self {
             earned: states.map(|state| state.earned),

@@ -81,6 +81,11 @@ impl<T: Copy> Rows<T> {
         (&self.ends, &self.columns, &self.values)
     }
 
+    /// Gives each column `j` the number `numbers[j]`.
+    pub(super) fn renumber(&mut self, numbers: &[u32]) {
+        self.columns.iter_mut().for_each(|j| *j = numbers[*j as usize]);
+    }
+
     pub fn clear(&mut self) {
         self.ends.truncate(1);
         self.columns.clear();

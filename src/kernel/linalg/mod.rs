@@ -2,6 +2,7 @@
 //!
 //! Nothing here pivots: every matrix factored is an M-matrix.
 
+mod components;
 mod compressed;
 mod double;
 mod gemm;
@@ -15,6 +16,7 @@ mod ordering;
 mod product;
 mod rows;
 mod sparse;
+mod sparse_solves;
 mod spread;
 mod substitution;
 #[cfg(test)]
@@ -25,6 +27,7 @@ mod triangular;
 mod tuning;
 mod vectors;
 
+pub(crate) use components::Components;
 pub(crate) use compressed::{Rows, gather};
 pub(crate) use groups::Groups;
 pub(crate) use layout::{Layout, update_in_bands};

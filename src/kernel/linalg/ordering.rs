@@ -1,7 +1,7 @@
 //! The order in which a sparse LU eliminates states.
 
-use super::Rows;
 use super::minimum_degree::{self, Block};
+use super::{Components, Rows};
 use crate::runtime::{Job, Result, memory};
 
 /// An elimination order that keeps fill low, with upper bounds on what it costs.
@@ -12,6 +12,8 @@ pub struct Ordering {
     /// Entries of both factors, and the multiply-adds to compute them.
     pub fill: f64,
     pub work: f64,
+    /// If its matrices are better factored by components: the fill and the work that are then likely.
+    pub by_components: Option<(f64, f64)>,
 }
 
 impl Ordering {
@@ -28,7 +30,26 @@ impl Ordering {
         let states = minimum_degree::order(&pattern, add_up, job)?;
         let mut places = memory::zeros(states.len())?;
         states.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place as u32);
-        Ok(Self { states, places, fill, work })
+        Ok(Self { states, places, fill, work, by_components: None })
+    }
+
+    /// Leaves `n` states in their order, for matrices that take this fill and work by components.
+    pub fn as_given(n: usize, (fill, work): (f64, f64)) -> Result<Self> {
+        let states = memory::collect(0..n as u32)?;
+        Ok(Self { places: states.clone(), states, fill, work, by_components: Some((fill, work)) })
+    }
+
+    /// About the fill and the work of the part of the pattern that has these components.
+    pub fn within(&self, components: &Components) -> (f64, f64) {
+        let n = self.states.len() as f64;
+        let sizes = || components.ranges().map(|range| range.len() as f64);
+        let fill = sizes().map(|m| (m * (m - 1.0)).min(self.fill * m / n)).sum();
+        (fill, sizes().map(|m| (m * m * (m - 1.0) / 3.0).min(self.work * m / n)).sum())
+    }
+
+    /// The likely fill and work.
+    pub fn effort(&self) -> (f64, f64) {
+        self.by_components.unwrap_or((self.fill, self.work))
     }
 
     /// The entries of a row, with places for their columns.

@@ -3,23 +3,27 @@
 //! The matrix is given by its off-diagonal weights `w ≥ 0` and its row sums `slack ≥ 0`. Each
 //! pivot is rebuilt as a sum of those (Grassmann, Taksar and Heyman's rule), so every entry of
 //! the factors has a small relative error however slowly the chain mixes.
+//!
+//! One policy's matrix is often nearly triangular, although those of all policies together fill in. It can
+//! then be factored *by components*: only the moves within each strongly connected component take part
+//! in the elimination, and those that leave it are kept as they are.
 
-use super::{Rows, Spread, gather};
+use super::{Components, Rows, Spread};
 use crate::kernel::real::Real;
-use crate::runtime::{Job, Result, vectorized};
+use crate::runtime::{Job, Result, memory, vectorized};
 
 /// Shorter rows gain nothing from being added up as a dense block.
 const SHORTEST_IN_A_BLOCK: usize = 6;
 
 /// `B = (diag(pivot) − lower) · (I − upper)`, with `lower` and `upper` not negative.
 pub struct Factors<T> {
-    lower: Rows<T>,
+    pub(super) lower: Rows<T>,
     pub upper: Rows<T>,
     /// By row: what leaks away, as a share of its pivot.
     pub slack: Vec<T>,
-    reciprocals: Vec<T>,
+    pub(super) reciprocals: Vec<T>,
     /// By row: the first row on which its entry of a forward solve depends.
-    earliest: Vec<usize>,
+    pub(super) earliest: Vec<usize>,
     /// By row of `upper`: whether the next row has the same columns but for the first, which is its own.
     goes_on: Vec<bool>,
     /// By row: the variant that was factored. It is empty unless the last factorisation was completed.
@@ -31,6 +35,12 @@ pub struct Factors<T> {
     pub most_work: usize,
     /// Smaller entries are dropped, from the factors and from solutions.
     pub negligible: f64,
+    /// Whether to factor by components, which takes a square matrix.
+    pub by_components: bool,
+    /// If it was: they, and the weights that leave them. All rows are then by place among the components,
+    /// while their columns have the matrix's own numbers.
+    pub(super) components: Option<Components>,
+    pub(super) leaving: Rows<T>,
 }
 
 impl<T: Real> Factors<T> {
@@ -47,6 +57,9 @@ impl<T: Real> Factors<T> {
             work: 0,
             most_work: usize::MAX,
             negligible: T::NEGLIGIBLE,
+            by_components: false,
+            components: None,
+            leaving: Rows::default(),
         }
     }
 
@@ -57,6 +70,46 @@ impl<T: Real> Factors<T> {
     /// its action, and must be as it was last time if that number is. Only the rows of the factors that
     /// a change reaches are made again.
     pub fn factor<I: Iterator<Item = (usize, T)>>(
+        &mut self,
+        variants: Vec<u8>,
+        row: impl Fn(usize) -> (I, T),
+        columns: usize,
+        job: Job,
+    ) -> Result<Option<usize>> {
+        if !self.by_components {
+            return self.factor_in_order(variants, row, columns, job);
+        }
+        let n = variants.len();
+        let mut rows = Rows::default();
+        let mut slacks = memory::with_capacity(n)?;
+        for (weights, slack) in (0..n).map(row) {
+            rows.push_row(weights)?;
+            slacks.push(slack);
+        }
+        let components = Components::new(n, |i| rows.slices(i).0)?;
+        let Components { states, places, .. } = &components;
+        let mut within = Rows::default();
+        self.leaving.clear();
+        for (first, place) in components.ranges().flat_map(|x| x.clone().map(move |k| (x.start, k)))
+        {
+            let i = states[place] as usize;
+            let stays = |&(j, _): &(usize, T)| places[j] as usize >= first;
+            within.push_row(rows.row(i).filter(stays).map(|(j, x)| (places[j] as usize, x)))?;
+            self.leaving.push_row(rows.row(i).filter(|entry| !stays(entry)))?;
+            slacks[i] =
+                self.leaving.row(place).fold(slacks[i], |slack, (_, weight)| slack + weight);
+        }
+        self.variants.clear();
+        let row = |place: usize| (within.row(place), slacks[states[place] as usize]);
+        let singular = self.factor_in_order(variants, row, n, job)?;
+        let singular = singular.map(|place| states[place] as usize);
+        self.lower.renumber(states);
+        self.upper.renumber(states);
+        self.components = Some(components);
+        Ok(singular)
+    }
+
+    fn factor_in_order<I: Iterator<Item = (usize, T)>>(
         &mut self,
         variants: Vec<u8>,
         row: impl Fn(usize) -> (I, T),
@@ -90,7 +143,7 @@ impl<T: Real> Factors<T> {
 
     /// The entries of both factors.
     pub fn fill(&self) -> usize {
-        self.lower.entries() + self.upper.entries()
+        self.lower.entries() + self.upper.entries() + self.leaving.entries()
     }
 
     /// `changed` has an entry for each row that is still stored. That says whether the matrix has
@@ -195,75 +248,5 @@ impl<T: Real> Factors<T> {
         let upper = self.upper.slices(k);
         row.add_row_of_block(weight, upper, self.goes_on[k]);
         upper.0.len()
-    }
-
-    /// `x = B⁻¹ · x`, for `W` right-hand sides side by side.
-    #[inline(always)]
-    pub fn solve<const W: usize>(&self, x: &mut [[T; W]]) {
-        self.solve_lower(x);
-        self.backward(x);
-    }
-
-    /// The forward substitution of [`Self::solve`] alone.
-    #[inline(always)]
-    pub fn solve_lower<const W: usize>(&self, x: &mut [[T; W]]) {
-        for i in 0..x.len() {
-            self.forward(x, i);
-        }
-    }
-
-    /// Column `k` of `x` becomes column `columns[k]` of `B⁻¹`.
-    #[inline(always)]
-    pub fn inverse_columns<const W: usize>(&self, columns: &[usize], x: &mut [[T; W]]) {
-        let mut waiting: Vec<(usize, usize)> = columns.iter().copied().zip(0..).collect();
-        waiting.sort_unstable_by(|a, b| b.cmp(a));
-        let mut latest = None;
-        for i in 0..x.len() {
-            x[i] = [T::zero(); W];
-            if let Some((_, k)) = waiting.pop_if(|&mut (column, _)| column == i) {
-                x[i][k] = T::of(1.0);
-                latest = Some(i);
-            }
-            if latest >= Some(self.earliest[i]) {
-                self.forward(x, i);
-            }
-        }
-        self.backward(x);
-    }
-
-    #[inline(always)]
-    fn forward<const W: usize>(&self, x: &mut [[T; W]], i: usize) {
-        let sum = gather(x[i], &self.lower, i, x);
-        for k in 0..W {
-            x[i][k] = self.flush(sum[k] * self.reciprocals[i]);
-        }
-    }
-
-    #[inline(always)]
-    fn backward<const W: usize>(&self, x: &mut [[T; W]]) {
-        for i in (0..x.len()).rev() {
-            let sum = gather(x[i], &self.upper, i, x);
-            for k in 0..W {
-                x[i][k] = self.flush(sum[k]);
-            }
-        }
-    }
-
-    /// `y = y · B⁻¹`.
-    #[inline(always)]
-    pub fn solve_transposed(&self, y: &mut [T]) {
-        for i in 0..y.len() {
-            let value = self.flush(y[i]);
-            for (j, weight) in self.upper.row(i) {
-                y[j] = y[j] + weight * value;
-            }
-        }
-        for i in (0..y.len()).rev() {
-            let value = self.flush(y[i] * self.reciprocals[i]);
-            y[i] = value;
-            for (j, weight) in self.lower.row(i) {
-                y[j] = y[j] + weight * value;
-            }
-        }
     }
 }

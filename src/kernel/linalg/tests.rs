@@ -1,7 +1,7 @@
 //! The kernels against plain loops, at sizes on both sides of every (shrunk) block edge.
 
 use super::*;
-use super::{Factors, Rows};
+use super::{Factors, MatMut, Rows};
 use crate::kernel::real::{Double, Real};
 use crate::runtime::JobState;
 
@@ -125,6 +125,46 @@ fn sparse_solves_leave_a_residual_of_rounding() {
         assert!(both_ways.abs() < 1e-10);
         let singular = factors.factor(vec![1; n], |i| (weights.row(i), 0.0), n, state.job());
         assert!(singular.unwrap().is_some());
+    }
+}
+
+#[test]
+fn factors_by_components_solve_as_those_in_order_do() {
+    let state = JobState::new(Some(2), None);
+    let job = state.job();
+    let mut random = fastrand::Rng::with_seed(4);
+    // With one link a state the components are cycles and single states. With three, one is large.
+    for (n, links) in [(2, 1), (40, 1), (90, 2), (60, 3)] {
+        let mut weights = Rows::default();
+        for i in 0..n {
+            let count = random.usize(..=links);
+            let row: Vec<_> =
+                (0..count).map(|_| ((i + random.usize(1..n)) % n, random.f64())).collect();
+            weights.push_row(row).unwrap();
+        }
+        let rows: Vec<u32> = (0..n as u32).collect();
+        let [in_order, by_components] = [false, true].map(|by_components| {
+            let mut factors = Factors::new();
+            factors.by_components = by_components;
+            assert!(
+                factors.factor(vec![0; n], |i| (weights.row(i), 0.0), n, job).unwrap().is_some()
+            );
+            assert_eq!(factors.factor(vec![1; n], |i| (weights.row(i), 0.1), n, job), Ok(None));
+            let mut x: Vec<_> = (0..n).map(|i| [i as f64]).collect();
+            factors.solve(&mut x);
+            let mut columns = vec![[f64::NAN; 2]; n];
+            factors.inverse_columns(&[n / 2, 0], &mut columns);
+            let mut y: Vec<_> = (0..n).map(|i| i as f64).collect();
+            factors.solve_transposed(&mut y);
+            let mut table: Vec<_> = (0..7 * n).map(|k| (k / 7) as f64).collect();
+            factors.solve_transposed_columns(MatMut::packed(&mut table, n, 7), &rows, job).unwrap();
+            assert!(table.iter().enumerate().all(|(k, entry)| (entry - y[k / 7]).abs() < 1e-9));
+            [x.as_flattened(), columns.as_flattened(), &y].concat()
+        });
+        assert!(
+            in_order.iter().zip(&by_components).all(|(a, b)| (a - b).abs() < 1e-9),
+            "{n} states"
+        );
     }
 }
 

@@ -41,7 +41,7 @@ impl<T: Real> Dense<T> {
             row.iter_mut().zip(border).for_each(|(entry, &more)| *entry = *entry + more);
         }
         job.enter(Phase::Solves);
-        linalg::solve(basis.chain.dense_factors().view(), table.view_mut(), job)?;
+        basis.chain.solve_transposed_columns(table.view_mut(), job)?;
         for i in 0..n {
             table.view_mut().row(i)[i] = table.view().row(i)[i] - T::of(basis.side(i));
         }

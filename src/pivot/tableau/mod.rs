@@ -65,6 +65,7 @@ pub enum Absorbed<T> {
     /// The source was solved again from the arm itself, and this is free of all earlier error.
     Afresh(Line<T>),
     Breakdown,
+    FilledIn,
 }
 
 pub struct Tableau<'a, T> {

@@ -19,6 +19,10 @@ pub struct SparsePlan<'a> {
     pub solve_work: f64,
     /// How many pivots to delay, given the states and the multiply-adds of a factorisation.
     pub panel_depth: fn(f64, f64) -> f64,
+    /// What a factorisation takes besides those.
+    pub upkeep: f64,
+    /// Once a factorisation takes more, a dense tableau is quicker.
+    pub most_work: f64,
 }
 
 pub(super) struct Sparse<'a, T> {
@@ -60,7 +64,7 @@ impl<'a, T: Real> Sparse<'a, T> {
             }
             (0..EXTRA_ENTRIES).for_each(|_| rows.end_row());
         }
-        let deepest = (plan.panel_depth)(n as f64, ordering.work) as usize;
+        let deepest = (plan.panel_depth)(n as f64, ordering.work + plan.upkeep) as usize;
         let scratch = Mat::zeros(super::guesses::MOST.div_ceil(TOGETHER), n * TOGETHER)?;
         let signs = memory::collect(signs().take(n))?;
         Ok(Self { basis, plan, factors_of_d, deepest, scratch, signs })
@@ -75,7 +79,8 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     fn depth(&self) -> usize {
         let n = self.plan.ordering.states.len();
         let work = self.basis.chain.sparse_factors().work;
-        ((self.plan.panel_depth)(n as f64, work as f64) as usize).min(self.deepest)
+        ((self.plan.panel_depth)(n as f64, work as f64 + self.plan.upkeep) as usize)
+            .min(self.deepest)
     }
 
     fn deepest(&self) -> usize {
@@ -128,6 +133,9 @@ impl<T: Real> Source<T> for Sparse<'_, T> {
     fn absorb(&mut self, panel: &mut Panel<T>, job: Job) -> Result<Absorbed<T>> {
         panel.pivots.iter().for_each(|pivot| self.basis.chain.active[pivot.state] ^= true);
         let Some(line) = self.basis.refactor(job)? else { return Ok(Absorbed::Breakdown) };
+        if self.basis.chain.sparse_factors().work as f64 > self.plan.most_work {
+            return Ok(Absorbed::FilledIn);
+        }
         self.sample(panel.samples.view_mut(), job)?;
         Ok(Absorbed::Afresh(line))
     }

@@ -298,7 +298,7 @@ fn is_plain<T: Real>(marginal: Estimate, order: usize, size: T) -> bool {
 impl<T: Real> PolicySolver for InPrecision<'_, T> {
     fn adopt(&mut self, active: &[bool], job: Job) -> Result<bool> {
         if let Some(graph) = self.expansion.graph {
-            graph.update(&mut self.classes, active);
+            graph.update(&mut self.classes, active)?;
         }
         self.suspects_zeros = false;
         self.nudged.iter_mut().for_each(Twin::forget);

@@ -4,7 +4,7 @@
 //! arm in discrete-stage form, whose values and advantages are those of the whole.
 
 use crate::arm::{Bounded, ByAction, Stage, StageForm, by_action, negated, plus};
-use crate::kernel::{Factors, Ordering, Real, Rows, Spread};
+use crate::kernel::{Components, Factors, Ordering, Real, Rows, Spread};
 use crate::runtime::{Job, Result, memory, vectorized};
 use crate::solve::cost::{self, Limits, Size};
 
@@ -20,6 +20,8 @@ pub(super) struct Censored {
     /// Weights off the diagonal.
     pub moves: ByAction<Rows<f64>>,
     pub steps: Vec<ByAction<Step>>,
+    /// Whether its policies are eliminated by components, and in that order only within each.
+    pub by_components: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -36,6 +38,8 @@ pub(super) struct Remains {
     pub kept: Vec<u32>,
     /// By former state: the kept state in which the arm is next seen from there.
     pub exits: Vec<Exit>,
+    /// The multiply-adds that censoring took.
+    pub work: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -74,7 +78,7 @@ impl Censored {
             Step { earned, leak: form.rate * step.length }
         };
         let steps = memory::collect(states.iter().map(|&i| form.steps[i as usize].map(step)))?;
-        Ok(Self { states, moves, steps })
+        Ok(Self { states, moves, steps, by_components: ordering.by_components.is_some() })
     }
 
     pub fn len(&self) -> usize {
@@ -112,7 +116,14 @@ impl Censored {
         job: Job,
     ) -> Result<Option<Remains>> {
         let with = |kept: bool| (0..self.len() as u32).filter(move |&i| keep[i as usize] == kept);
-        let gone = memory::collect(with(false))?;
+        let mut gone = memory::collect(with(false))?;
+        if self.by_components {
+            let onward = |i: usize| {
+                if keep[i] { &[] } else { self.moves[usize::from(active[i])].slices(i).0 }
+            };
+            gone = Components::new(self.len(), onward)?.states;
+            gone.retain(|&i| !keep[i as usize]);
+        }
         let kept = memory::collect(with(true))?;
         let mut places = memory::zeros::<u32>(self.len())?;
         gone.iter().chain(&kept).zip(0..).for_each(|(&i, place)| places[i as usize] = place);
@@ -133,7 +144,7 @@ impl Censored {
 
         let states = memory::collect(kept.iter().map(|&i| self.states[i as usize]))?;
         let steps = memory::with_capacity(kept.len())?;
-        let mut arm = Self { states, moves: Default::default(), steps };
+        let mut arm = Self { states, moves: Default::default(), steps, ..*self };
         let mut spread = Spread::new(self.len())?;
         for (k, &i) in kept.iter().enumerate() {
             if work as f64 > limits.work || arm.entries() as f64 > limits.entries {
@@ -168,7 +179,7 @@ impl Censored {
                 factors.upper.row(place).fold(Exit::Never, |exit, (j, _)| exit.or(exits[j]));
         }
         let exits = memory::collect(places.iter().map(|&place| exits[place as usize]))?;
-        Ok(Some(Remains { arm, kept, exits }))
+        Ok(Some(Remains { arm, kept, exits, work }))
     }
 }
 
@@ -188,7 +199,7 @@ impl Remains {
             Rows::of(n, rows.entries(), job, row)
         })?;
         let states = ordering.by_place(&old.states);
-        self.arm = Censored { states, moves, steps: ordering.by_place(&old.steps) };
+        self.arm = Censored { states, moves, steps: ordering.by_place(&old.steps), ..*old };
         self.kept = ordering.by_place(&self.kept);
         Ok(())
     }

@@ -77,7 +77,9 @@ impl<'a> Cutter<'a> {
         let states = arm.states.iter().enumerate();
         let alike = states.filter(|&(_, &i)| tolerances.scales.same_moves[i as usize]);
         let fixed_gains = alike.map(|(k, i)| (k, tolerances.fixed_gains[i])).collect();
-        Self { arm, tolerances, fixed_gains, factors: Factors::new(), rounds: 0 }
+        let mut factors = Factors::new();
+        factors.by_components = arm.by_components;
+        Self { arm, tolerances, fixed_gains, factors, rounds: 0 }
     }
 
     /// `None` unless every state is clearly right there, or clearly about to switch. One whose
@@ -97,13 +99,15 @@ impl<'a> Cutter<'a> {
     /// A cut beyond which no state switches: above all switches if `sign` is 1, and below if −1.
     pub fn outermost(&mut self, sign: f64, job: Job) -> Result<Option<Cut>> {
         let tolerances = self.tolerances;
-        let guess = vec![sign < 0.0; self.arm.len()];
+        let has_choice = |i: &usize| tolerances.hub != Some(self.arm.states[*i]);
+        let choosing = memory::collect((0..self.arm.len()).filter(has_choice))?;
+        let guess = (0..self.arm.len()).map(|i| sign < 0.0 && has_choice(&i)).collect();
         let loss = |gain: Amounts| Estimate {
             value: sign * gain[RESOURCE],
             error: tolerances.unit * gain[RESOURCE + SIZE],
         };
         let Some(mut cut) = self.iterate(0.0, guess, job, &loss)? else { return Ok(None) };
-        let crossings = (0..self.arm.len()).map(|i| sign * cut.crossing(i));
+        let crossings = choosing.iter().map(|&i| sign * cut.crossing(i));
         let farthest = crossings.fold(f64::NEG_INFINITY, f64::max);
         let scale = self.arm.states.iter().map(|&i| tolerances.scales.price(i as usize));
         // A little beyond, so that the last state is clear of its crossing.
@@ -112,7 +116,7 @@ impl<'a> Cutter<'a> {
             let here = cut.loss(i, tolerances);
             loss(cut.gains[i]).is_nonzero() && here.value > here.error
         };
-        Ok((0..self.arm.len()).all(clear).then_some(cut))
+        Ok(choosing.into_iter().all(clear).then_some(cut))
     }
 
     /// Fills in the totals and gains of the cut's policy, whether or not that is optimal.

@@ -8,26 +8,25 @@ use std::sync::Mutex;
 /// A thread gets a range to itself once that has at most one state in this many, for each thread.
 const SHARES: usize = 8;
 
-/// Works through all the ranges. Those that are left once cutting has taken the `budget` of
-/// nanoseconds are abandoned.
-pub fn explore(root: PriceRange, budget: f64, job: Job) -> Result<Found> {
+/// Works through all the ranges.
+pub fn explore(root: PriceRange, job: Job) -> Result<Found> {
     struct Shared<'a> {
         waiting: Vec<PriceRange<'a>>,
         found: Found,
-        budget: f64,
     }
     let states = root.tolerances.scales.own.len();
     let threads = job.threads_for(f64::INFINITY);
     let small = root.states() / (SHARES * threads);
     let found = Found::new(Vec::new(), true);
-    let shared = Mutex::new(Shared { waiting: vec![root], found, budget });
+    let shared = Mutex::new(Shared { waiting: vec![root], found });
     let lock = || locked(&shared);
     loop {
         // Large ranges advance a step at a time, so that their halves are shared among the threads.
         let ranges = std::mem::take(&mut lock().waiting);
         let (mut now, mut later): (Vec<_>, Vec<_>) =
             ranges.into_iter().partition(|x| x.states() > small);
-        let in_steps = !now.is_empty() && now.len() + later.len() < 2 * SHARES * threads;
+        let in_steps =
+            threads > 1 && !now.is_empty() && now.len() + later.len() < 2 * SHARES * threads;
         if !in_steps {
             now.append(&mut later);
         }
@@ -38,9 +37,7 @@ pub fn explore(root: PriceRange, budget: f64, job: Job) -> Result<Found> {
         job.each(threads.min(now.len()), now.into_iter(), |range, job| {
             let mut own = vec![range];
             while let Some(range) = own.pop() {
-                let has_time = lock().budget > 0.0;
-                let outcome =
-                    if has_time { range.advance(job)? } else { Outcome::Done(range.abandon()) };
+                let outcome = range.advance(job)?;
                 let shared = &mut *lock();
                 match outcome {
                     Outcome::Done(Found { switches, pcl, gaps }) => {
@@ -49,9 +46,8 @@ pub fn explore(root: PriceRange, budget: f64, job: Job) -> Result<Found> {
                         shared.found.pcl &= pcl;
                         job.reach(shared.found.switches.len().min(states));
                     }
-                    Outcome::Cut(halves, time) => {
-                        shared.budget -= time;
-                        if in_steps { &mut shared.waiting } else { &mut own }.extend(halves);
+                    Outcome::Cut(halves) => {
+                        if in_steps { &mut shared.waiting } else { &mut own }.extend(*halves);
                     }
                 }
             }

@@ -8,7 +8,7 @@ use crate::arm::{Derived, RESOURCE, REWARD, Scales};
 use crate::kernel::{Double, Real, Rows};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
-use crate::solve::{cost, problem::Problem};
+use crate::solve::{cost, cost::Size, problem::Problem};
 
 /// Each censoring rounds an arm's numbers again, as if their terms were this many times larger.
 const ROUNDINGS: f64 = 2.0;
@@ -16,6 +16,7 @@ const ROUNDINGS: f64 = 2.0;
 /// `None` if the sweep cannot vouch for its path.
 pub fn sweep_range(
     arm: &Censored,
+    size: Size,
     [high, low]: ByEnd<&Cut>,
     tolerances: &Tolerances,
     job: Job,
@@ -35,7 +36,9 @@ pub fn sweep_range(
             })
         }))?;
         let scales = Scales { rounded, ..tolerances.scales.of_part(&arm.states, origin.abs()) };
-        Ok(Problem::with(&derived, scales))
+        let mut problem = Problem::with(&derived, scales);
+        problem.by_components = arm.by_components.then_some((size.fill, size.work));
+        Ok(problem)
     };
 
     // Errors grow least from the end at which the pivots to come are most alike.

@@ -33,6 +33,9 @@ const LEAST_TERMS: f64 = 1e-100;
 /// When a test sets the size of a leaf, splitting may take this many nanoseconds more than a sweep.
 const PATIENCE: f64 = 1e9;
 
+/// What acting gains in a hub, so that it clearly rests at every price.
+const NEVER_PAYS: Amounts = [-1.0, 0.0, 0.0, 0.0];
+
 /// The errors that every range of prices is allowed.
 struct Tolerances<'a> {
     scales: &'a Scales,
@@ -45,6 +48,8 @@ struct Tolerances<'a> {
     /// What acting gains in each state that moves alike under both actions. That is the same under
     /// every policy, and is free of the rounding of the values.
     fixed_gains: HashMap<u32, Amounts>,
+    /// The arm's hub. It has no choice, but censoring it at once would bring back the long rows.
+    hub: Option<u32>,
 }
 
 impl Tolerances<'_> {
@@ -69,9 +74,6 @@ pub fn estimate(problem: &Problem, job: Job) -> Result<Option<f64>> {
     let arm = problem.arm;
     let n = problem.states();
     if arm.average || n < cost::FEWEST_TO_SPLIT || !problem.is_sparse() {
-        return Ok(None);
-    }
-    if !arm.classic() && n as f64 * problem.form::<f64>(0, job)?.leak < cost::HORIZONS {
         return Ok(None);
     }
     let Some(ordering) = problem.plan::<f64>(Task::Sweep, job)?.sparse else { return Ok(None) };
@@ -106,6 +108,7 @@ pub fn split(
         rested: problem.arm.classic(),
         leaf,
         fixed_gains: fixed_gains(&whole, problem)?,
+        hub: problem.arm.hub.map(|hub| hub as u32),
     };
     drop(form);
     let mut better = vec![Better::Either; n];
@@ -123,18 +126,20 @@ pub fn split(
         let guess = (0..arm.len()).map(|i| high.active[i] ^ (high.crossing(i) > lowest)).collect();
         low = cutter.at(lowest, guess, job)?.unwrap_or(low);
     }
-    for (&i, &acts) in arm.states.iter().zip(&high.active) {
+    for (&i, &acts) in arm.states.iter().zip(&high.active).filter(|x| tolerances.hub != Some(*x.0))
+    {
         better[i as usize] = Better::of(acts);
     }
     let size = arm.size(&cutter.factors);
     drop(cutter);
-    let budget = size.of_a_sweep(n) + if leaf.is_some() { PATIENCE } else { 0.0 };
+    let credit = cost::first_credit(problem.arm, ordering) * size.of_a_sweep(n)
+        + if leaf.is_some() { PATIENCE } else { 0.0 };
     // A state that was left out for its constant advantage has no positive marginal resource.
     let choices = (0..n).filter(|&i| problem.arm.model.has_choice(i)).count();
-    let history = History::new(size, wants_pcl && arm.len() == choices);
+    let history = History::new(size, credit, wants_pcl && arm.len() == choices);
     let root =
         PriceRange::new(Arc::new(arm), [high, low].map(Arc::new), history, &tolerances, job)?;
-    let found = explore(root, budget, job)?;
+    let found = explore(root, job)?;
     job.count(Use::Split, 1);
     job.count(Use::Gap, found.gaps.len());
 
@@ -148,7 +153,8 @@ fn fixed_gains(whole: &Censored, problem: &Problem) -> Result<HashMap<u32, Amoun
     let is_fixed = |i: usize| problem.scales.same_moves[i] && problem.arm.model.has_choice(i);
     let fixed = || whole.states.iter().zip(&whole.steps).filter(|(i, _)| is_fixed(**i as usize));
     memory::ensure(memory::bytes_of::<(u32, Amounts)>(3 * fixed().count()))?;
-    Ok(fixed().map(|(&i, [rest, act])| (i, plus(act.earned, 1.0, negated(rest.earned)))).collect())
+    let gains = fixed().map(|(&i, [rest, act])| (i, plus(act.earned, 1.0, negated(rest.earned))));
+    Ok(gains.chain(problem.arm.hub.map(|hub| (hub as u32, NEVER_PAYS))).collect())
 }
 
 /// Censors the states whose advantage is the same at every price, and notes their `better` action.
@@ -165,7 +171,9 @@ fn without_constants(
     let mut active = vec![false; whole.len()];
     for (i, &state) in whole.states.iter().enumerate() {
         let [rest, act] = whole.steps[i].map(|step| step.earned);
-        if !tolerances.scales.same_moves[state as usize] || rest[RESOURCE] != act[RESOURCE] {
+        let is_constant =
+            tolerances.scales.same_moves[state as usize] && rest[RESOURCE] == act[RESOURCE];
+        if !is_constant || tolerances.hub == Some(state) {
             continue;
         }
         varies[i] = false;

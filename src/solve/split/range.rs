@@ -1,7 +1,7 @@
 //! One range of prices: screened and censored, and then finished, swept or cut in two.
 
 use super::cut::{Cut, Cutter};
-use super::keep::{is_worth_censoring, keep_unproven, spare_fill};
+use super::keep::{keep_unproven, spare_fill};
 use super::screen::{ByEnd, Screen};
 use super::switches::{Found, Gap, Switch};
 use super::{Tolerances, censored::Censored, leaf::sweep_range};
@@ -34,21 +34,34 @@ pub(super) struct History {
     /// The switches of the range, and of the last that could not be swept.
     switches: usize,
     unswept: usize,
-    /// Cuts in a row that divided the switches and yet let neither part be censored.
-    stalls: i32,
+    /// The nanoseconds that it may still spend before it gives up cutting.
+    credit: f64,
+    /// Those that a sweep takes for each switch: on the arm as far as it has been censored, and on the whole.
+    a_switch: f64,
+    a_switch_of_all: f64,
     pcl: bool,
 }
 
 impl History {
-    pub fn new(size: Size, pcl: bool) -> Self {
-        Self { size, margin: USUAL_MARGIN, switches: 0, unswept: usize::MAX, stalls: 0, pcl }
+    pub fn new(size: Size, credit: f64, pcl: bool) -> Self {
+        let a_switch = size.of_a_switch();
+        let (margin, unswept) = (USUAL_MARGIN, usize::MAX);
+        Self {
+            size,
+            margin,
+            switches: 0,
+            unswept,
+            credit,
+            a_switch,
+            a_switch_of_all: a_switch,
+            pcl,
+        }
     }
 }
 
 pub(super) enum Outcome<'a> {
     Done(Found),
-    /// The two parts, and the nanoseconds that making them is worth.
-    Cut(ByEnd<PriceRange<'a>>, f64),
+    Cut(Box<ByEnd<PriceRange<'a>>>),
 }
 
 impl<'a> PriceRange<'a> {
@@ -57,7 +70,7 @@ impl<'a> PriceRange<'a> {
     }
 
     /// Leaves the range to the ladder.
-    pub fn abandon(self) -> Found {
+    fn abandon(self) -> Found {
         let switching = self.switching().map(|i| self.arm.states[i]).collect();
         let gap = Gap { high: self.ends[0].price, low: self.ends[1].price, switching };
         Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
@@ -80,23 +93,22 @@ impl<'a> PriceRange<'a> {
             self.censor(undecided, job)?;
         }
 
-        let History { size, stalls, unswept, .. } = self.history;
-        let sweeps = match *leaf {
-            Some(states) => self.arm.len() <= states,
-            None => size.favours_sweeping(switches, stalls),
-        };
-        let sweeps = sweeps && switches < unswept / 2;
+        let History { size, credit, a_switch_of_all, unswept, .. } = self.history;
+        // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
+        let is_nearly_whole = leaf.is_none() && 2 * self.arm.len() > scales.own.len();
+        let is_cheap = leaf.map_or(size.favours_sweeping(switches), |most| self.arm.len() <= most);
+        let sweeps = (is_cheap || credit < 0.0) && switches < unswept / 2;
         if sweeps && let Some(done) = self.sweep(job)? {
             return Ok(done);
         }
-        // With so little censored, the ladder is as quick, and is free of the censoring's rounding.
-        if sweeps && leaf.is_none() && 2 * self.arm.len() > scales.own.len() {
+        // A range that could not be swept may overdraw its credit, since the ladder will find it hard too.
+        let overdraft = cost::OVERDRAFT * a_switch_of_all * (switches + 1) as f64;
+        if (sweeps && is_cheap && is_nearly_whole) || self.history.credit < -overdraft {
             return Ok(Outcome::Done(self.abandon()));
         }
         for price in [self.median_price(), self.between(0.5)] {
-            if let Some((parts, time)) = self.cut(price, job)? {
-                let wasted = if sweeps { 2.0 * size.of_a_sweep(switches) } else { 0.0 };
-                return Ok(Outcome::Cut(parts, time + wasted));
+            if let Some(parts) = self.cut(price, job)? {
+                return Ok(Outcome::Cut(Box::new(parts)));
             }
         }
         // Sweeping the whole arm is the ladder's work.
@@ -202,14 +214,18 @@ impl<'a> PriceRange<'a> {
         let History { size, switches, pcl, .. } = self.history;
         let in_doubt = pcl && !keep_unproven(&screen, &mut keep)?;
         let limits = size.limits(switches);
-        let Some(mut remains) = self.arm.censor(&keep, &self.ends[0].active, limits, job)? else {
-            return Ok(());
-        };
-        if in_doubt && !screen.unproven(&keep, &remains.exits)?.is_empty() {
-            self.history.pcl = false;
+        let remains = self.arm.censor(&keep, &self.ends[0].active, limits, job)?;
+        let work = remains.as_ref().map_or(limits.work, |remains| remains.work as f64);
+        if let Some(remains) = remains.as_ref().filter(|_| in_doubt) {
+            self.history.pcl = screen.unproven(&keep, &remains.exits)?.is_empty();
         }
+        self.history.credit -= cost::A_SCREEN * size.of_a_policy() + cost::A_PRODUCT * work;
+        let Some(mut remains) = remains else { return Ok(()) };
         self.history.size = size.censored(remains.arm.len() as f64, remains.arm.entries() as f64);
-        if !self.history.size.favours_sweeping(switches, 0) {
+        let a_switch = self.history.size.of_a_switch().min(self.history.a_switch);
+        self.history.credit += (self.history.a_switch - a_switch) * switches as f64;
+        self.history.a_switch = a_switch;
+        if !self.history.size.favours_sweeping(switches) {
             remains.reorder(job)?;
         }
         for end in &mut self.ends {
@@ -220,8 +236,11 @@ impl<'a> PriceRange<'a> {
     }
 
     fn sweep(&mut self, job: Job) -> Result<Option<Outcome<'a>>> {
-        let found = sweep_range(&self.arm, self.screen().ends, self.tolerances, job)?;
+        let found =
+            sweep_range(&self.arm, self.history.size, self.screen().ends, self.tolerances, job)?;
         self.history.unswept = self.history.switches;
+        self.history.credit -=
+            cost::FAILED_SWEEPS * self.history.size.of_a_sweep(self.history.switches);
         Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
     }
 
@@ -238,8 +257,7 @@ impl<'a> PriceRange<'a> {
         median.min(self.between(margin)).max(self.between(1.0 - margin))
     }
 
-    /// The two parts, and the nanoseconds that making them is worth.
-    fn cut(&self, price: f64, job: Job) -> Result<Option<(ByEnd<Self>, f64)>> {
+    fn cut(&self, price: f64, job: Job) -> Result<Option<ByEnd<Self>>> {
         let [high, low] = &self.ends;
         if !(low.price < price && price < high.price) {
             return Ok(None);
@@ -261,14 +279,13 @@ impl<'a> PriceRange<'a> {
             Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, self.tolerances, job)
         };
         let mut parts = [part([high, &middle])?, part([&middle, low])?];
-        let has_gained =
-            |x: &Self| is_worth_censoring(&x.undecided) && x.switching().next().is_some();
-        let gains = parts.iter().any(has_gained);
-        for part in &mut parts {
-            let divided = part.switching().count() as f64
-                <= cost::WORTH_CENSORING * self.history.switches as f64;
-            part.history.stalls = if gains { 0 } else { part.history.stalls + i32::from(divided) };
+        // The parts share what is left of the credit by their switches, so that threads decide nothing.
+        let policies = cutter.rounds as f64 + 2.0 * cost::A_SCREEN;
+        let credit = self.history.credit - policies * size.of_a_policy();
+        let weights = parts.each_ref().map(|part| 1.0 + part.switching().count() as f64);
+        for (part, weight) in parts.iter_mut().zip(weights) {
+            part.history.credit = credit * weight / (weights[0] + weights[1]);
         }
-        Ok(Some((parts, cutter.rounds as f64 * size.of_a_policy())))
+        Ok(Some(parts))
     }
 }

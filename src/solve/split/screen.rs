@@ -88,7 +88,11 @@ impl Screen<'_> {
         if self.arm.entries() > cost::SHORT_ROWS * n {
             return Ok(());
         }
-        let mut assumed = memory::collect((0..n).map(|i| high.active[i] == low.active[i]))?;
+        let is_short = |i: usize| {
+            self.arm.moves[usize::from(high.active[i])].slices(i).0.len() <= cost::LONG_ROW
+        };
+        let mut assumed =
+            memory::collect((0..n).map(|i| high.active[i] == low.active[i] && is_short(i)))?;
         let outflows =
             memory::collect((0..n).map(|i| self.outflow(usize::from(high.active[i]), i)))?;
         let mut open = memory::collect((0..n).filter(|&i| undecided[i] && assumed[i]))?;
