@@ -22,7 +22,8 @@ const LEAST_EXPONENT: i32 = -(1 << 28);
 const SHORT: usize = 5;
 
 impl<const L: usize> Wide<L> {
-    const UNIT_EXPONENT: i32 = 8 - 64 * L as i32;
+    /// A product leaves out up to one unit of the last limb for each limb, so long floats lose more bits.
+    const UNIT_EXPONENT: i32 = 8 + L as i32 / 64 - 64 * L as i32;
 
     /// Shifts the leading zeros out.
     #[inline(always)]
