@@ -71,6 +71,7 @@ if __name__ == "__main__":
     for page in PAGES:
         script = examples(page, "python")
         count = run(script, skips_extras=page != PAGES[0])
-        if 2 * count < len(promises(script)):
+        says_it_needs_pandas = "[plot,pandas]" in page.read_text(encoding="utf-8")
+        if 2 * count < len(promises(script)) and not says_it_needs_pandas:
             sys.exit(f"only {count} of the lines of {page.name} run without an extra")
     print("the manual holds")

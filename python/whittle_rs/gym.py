@@ -68,6 +68,7 @@ class Environment(_Env):  # type: ignore[misc]
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.int64], dict[str, Any]]:
+        """Starts an episode. Returns its first observation, and an empty `info`."""
         super().reset(seed=seed)
         self._states = calls.draw_starts(
             self._population.system(self._budgets, self._at_most), self._seed()
@@ -78,6 +79,7 @@ class Environment(_Env):  # type: ignore[misc]
     def step(
         self, action: ArrayLike
     ) -> tuple[NDArray[np.int64], float, bool, bool, dict[str, Any]]:
+        """Returns the observation, the reward, False, whether the episode is over, and `info`."""
         if self._step == self.horizon:
             raise WhittleError("no episode is under way; call reset first")
         population, budget = self._population, float(self._budgets[self._step % self._budgets.size])
