@@ -197,6 +197,23 @@ def test_every_call_on_an_arm_with_a_hub_agrees_with_the_programme(discount):
     )
 
 
+@pytest.mark.parametrize("discount", [0.9, 1.0])
+@pytest.mark.parametrize("acting", [shapes.renewing, shapes.stepping_back])
+def test_the_totals_of_a_frontier_that_starts_from_acting(acting, discount):
+    arm = normalized(shapes.drifting(210, discount, acting))
+    traced, (P0, P1) = wr.frontier(arm), arm.transitions
+    prices = np.r_[traced.prices, -np.inf]
+    for k in (5, prices.size // 2, prices.size - 1):
+        active = traced.policy(prices[k])
+        P = np.where(active[:, None], P1, P0)
+        earned = np.c_[np.where(active, arm.rewards[1], arm.rewards[0]), active]
+        if discount == 1:
+            totals = np.linalg.matrix_power(P, 2**20) @ earned
+        else:
+            totals = np.linalg.solve(np.eye(210) - discount * P, earned)
+        close([traced.reward[k], traced.resource[k]], totals.mean(axis=0), 1e-7)
+
+
 @pytest.mark.parametrize("family", actions.FAMILIES)
 def test_the_bound_of_a_large_arm_with_more_actions_is_the_least_dual(family):
     arm = family(np.random.default_rng(0), 600, 0.9)

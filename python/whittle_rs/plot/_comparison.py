@@ -44,8 +44,6 @@ def comparison(
     copies: Sequence[int] = (5, 10, 20, 50, 100),
     policies: Sequence[str] | dict[str, Any] = ("whittle", "lookahead", "random"),
     ax: Axes | None = None,
-    gap: bool = False,
-    optimum: bool = True,
     **options: Any,
 ) -> Axes:
     """Simulated reward per arm beside the relaxation's bound, as the number of arms grows.
@@ -55,9 +53,10 @@ def comparison(
     `policies` are names, or a mapping from a name to what `simulate` takes. Other options, such as
     `horizon`, `runs` and `seed`, go to `simulate`. Bars are two standard errors.
 
-    The exact `optimum` is drawn where it takes about a second or less. With `gap`, the picture is
-    of how far each is from the bound, as a share of that, on logarithmic axes. If no reward is
-    positive, the axis reads in costs and rises with them; its data are still rewards.
+    Two options are for the picture. Unless `optimum=False`, the exact optimum is drawn where it
+    takes about a second or less. With `gap=True`, the picture is of how far each is from the bound,
+    as a share of that, on logarithmic axes. If no reward is positive, the axis reads in costs and
+    rises with them; its data are still rewards.
 
     Under a discount the bound is that with a budget at every step, of the horizon or for as long as
     `simulate` would run. The endless one is looser. It is shown in continuous time, and under the
@@ -65,7 +64,9 @@ def comparison(
     """
     population, share = read_population(arms), numbers.one_number("budget", budget, finite=True)
     counts = np.array([numbers.whole_number(f"copies[{k}]", x, 1) for k, x in enumerate(copies)])
-    totals, gap = counts * population.count, flag("gap", gap)
+    totals = counts * population.count
+    gap = flag("gap", options.pop("gap", False))
+    with_optimum = flag("optimum", options.pop("optimum", True))
     is_whole = population.has_default_resources
     cases = [(round(share * x) if is_whole else share * x, x) for x in counts.tolist()]
     named = policies if isinstance(policies, dict) else {name: name for name in policies}
@@ -91,7 +92,7 @@ def comparison(
         means, errors = np.array([(run.mean, run.stderr) for run in runs]).T
         style: dict[str, Any] = {"marker": marker, "fillstyle": "none", "capsize": 2, "label": name}
         ax.errorbar(totals, heights(means), 2 * errors / unit, **style)
-    optima = np.array([problem.optimum(*x) if flag("optimum", optimum) else np.nan for x in cases])
+    optima = np.array([problem.optimum(*x) if with_optimum else np.nan for x in cases])
     if (is_known := np.isfinite(optima)).any():
         ax.plot(totals[is_known], heights(optima)[is_known], "*:", color="black", label="optimum")
 
