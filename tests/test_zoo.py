@@ -41,6 +41,19 @@ def test_indices_and_verdicts(place):
             assert oracle.fault(wr.solve(arm, **way), runs) is None, (seed, way)
 
 
+@pytest.mark.parametrize("fine", [1e12, 2.5202e17, 1e22])
+@pytest.mark.parametrize("discount", [0.9, 1 - 1e-9, 1.0])
+def test_fast_pivoting_beside_two_huge_fines(fine, discount):
+    for wear in (0.2, 0.5, 1.0):
+        cost = np.arange(14.0) ** 2
+        cost[[5, 7]] = 3.3467e8, fine
+        moves = wr.models.machine_repair(14, wear=wear, discount=discount).transitions
+        arm = wr.Arm(*moves, -cost, -5, discount=discount)
+        if wr.solve(arm).indexable:
+            for way in ("top-down", "bottom-up"):
+                assert Oracle(arm).fault(wr.solve(arm, method="fp", direction=way)) is None
+
+
 @pytest.mark.parametrize("discount", [0.3, 0.5, 0.9])
 def test_equal_resources_where_the_price_is_hardly_felt(discount):
     for seed in range(12):

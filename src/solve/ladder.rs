@@ -13,6 +13,9 @@ use crate::runtime::{Job, Result, Use};
 
 /// The segments of a piece within which the record must come to agree with it.
 const OVERLAP: usize = 3;
+/// The minimal tableau only guesses at the losses of the states that it drops. That is no guide to its
+/// error if some state's scale of prices is this many times another's.
+const MOST_BLIND_RANGE: f64 = 1e9;
 
 pub struct Ladder<'a> {
     pub problem: &'a Problem<'a>,
@@ -52,6 +55,12 @@ impl Ladder<'_> {
     /// A path within the promised accuracy, or `None` if no rung reaches it.
     pub fn climb(mut self, first: Direction) -> Result<Option<Path>> {
         let n = self.problem.states();
+        let scales = &self.problem.scales;
+        if self.keep == Keep::Minimal
+            && (0..n).any(|i| scales.price(i) > MOST_BLIND_RANGE * scales.least_price)
+        {
+            self.keep = Keep::Reduced;
+        }
         if self.keep == Keep::Minimal {
             // Inside a tie a state may have to switch back, which the minimal tableau cannot see.
             let mut record = Recorder::new(n);
