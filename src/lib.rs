@@ -5,7 +5,7 @@
 //! | module | job |
 //! |---|---|
 //! | `python` | the bindings, behind the `python` feature |
-//! | `act`, `gradient`, `horizon` | choosing among arms; derivatives; indices by step |
+//! | `act`, `gittins`, `gradient`, `horizon` | choosing among arms; Bayesian bandits; derivatives; indices by step |
 //! | `batch` | many arms at once, side by side in SIMD lanes where they are small |
 //! | `solve` | one arm: the choice of method, and the methods other than the paper's |
 //! | `pivot` | the paper's algorithm |
@@ -23,6 +23,7 @@ mod act;
 mod answer;
 mod arm;
 mod batch;
+mod gittins;
 mod gradient;
 mod horizon;
 pub mod kernel;

@@ -337,7 +337,7 @@ def test_certain_moves_and_whole_amounts_agree_with_exact_rationals():
 @pytest.mark.parametrize("power", [1, 2])
 def test_a_certain_age_is_not_expanded_though_its_advantages_are_flat(unit, power):
     arm = models.age_of_information(12, discount=1, cost=unit * np.arange(2, 14) ** power)
-    assert uses_of(calls.finite_horizon([arm._data], 80, 0.0, False, None, None)) == {}
+    assert uses_of(calls.finite_horizon([arm._data], 80, 0.0, False, None, None)) == {"pieces": 1}
     like_the_expanded_arm([arm] * 80, constant=True)
 
 
@@ -347,12 +347,12 @@ def test_a_reward_that_is_just_off_the_lattice_breaks_the_tie():
     assert ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(steps[0], 9)) is None
 
 
-def test_only_the_last_steps_are_expanded_if_only_they_are_in_doubt():
+def test_only_the_last_steps_are_done_again_if_only_they_are_in_doubt():
     tied = models.age_of_information(4, discount=1)
     plain = models.random_arm(4, discount=1, seed=0)
     steps = [plain] * 3 + [tied] * 7
     solved = calls.finite_horizon([x._data for x in steps], 10, 0.0, False, None, None)
-    assert uses_of(solved)["expanded"] == 1
+    assert uses_of(solved) == {"pieces": 1}
     assert (
         ExactHorizon(steps, np.zeros(4)).disagreement(wr.finite_horizon(wr.ByStep(steps))) is None
     )

@@ -9,7 +9,7 @@ from gmpy2 import mpfr
 from helpers import close
 from whittle_rs._bridge import calls
 
-from zoo import actions
+from zoo import actions, shapes
 from zoo.horizon import dense
 from zoo.methods import uses_of
 
@@ -108,7 +108,7 @@ def test_an_advantage_that_takes_hundreds_of_rare_moves_is_seen(rare, steps):
 
 def by_induction(arm, steps, terminal=0.0):
     solved = calls.finite_horizon([arm._data], steps, terminal, False, None, None)
-    assert uses_of(solved) == {}
+    assert "expanded" not in uses_of(solved)
     return solved.index.reshape(steps, -1, arm.n_states)
 
 
@@ -142,6 +142,40 @@ def test_certain_moves_with_any_costs_need_no_expansion(cost):
     close(index.ravel(), expanded, 1e-7)
 
 
+@pytest.mark.parametrize("discount", [0.75, 1.0])
+@pytest.mark.parametrize("unit", [1, 0.1, np.pi])
+def test_flat_advantages_with_random_moves_and_any_resources(unit, discount):
+    by_pieces = 0
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        n, horizon = random.integers(2, 5), random.integers(2, 8)
+        P, r, q = (
+            halves(random, 2, n, n),
+            random.integers(3, size=(2, n)),
+            random.integers(2, size=n),
+        )
+        resources = {"q0": q, "q1": q + (q == 0) + random.integers(2, size=n) * (seed % 2)}
+        expected = ExactHorizon(
+            [wr.Arm(*P, *r, **resources, discount=discount)] * horizon, np.zeros(n)
+        ).index()
+        resources = {name: x * 2**0.5 for name, x in resources.items()}
+        arm = wr.Arm(*P, *unit * r, **resources, discount=discount)
+        solved = calls.finite_horizon([arm._data], horizon, 0.0, False, None, None)
+        by_pieces += uses_of(solved) == {"pieces": 1}
+        assert (solved.status[0] == wr.Status.INDEXABLE) == (expected is not None), seed
+        if expected is not None:
+            close(solved.index.reshape(horizon, n), unit * expected / 2**0.5, 1e-7)
+    assert by_pieces >= 10
+
+
+@pytest.mark.parametrize("arrival", [0.3, 0.625])
+def test_jobs_with_deadlines_that_arrive_at_random_need_no_expansion(arrival):
+    arm = shapes.deadlines(4, 3, arrival, 1.0)
+    solved = calls.finite_horizon([arm._data], 30, 0.0, False, None, None)
+    assert uses_of(solved) == {"pieces": 1}
+    close(solved.index, wr.solve(time_expanded(arm, 30)).index[: 30 * arm.n_states], 1e-7)
+
+
 def time_expanded(arm, steps):
     shift = np.eye(steps + 1)[np.minimum(np.arange(steps + 1) + 1, steps)]
     lasts = np.repeat(np.arange(steps + 1) < steps, arm.n_states)
@@ -167,7 +201,7 @@ def test_more_actions_by_the_same_induction(family, discount):
         random = np.random.default_rng(seed)
         arm = family(random, 4 + seed % 3, discount)
         solved = calls.finite_horizon([arm._data], 12, 0.0, False, None, None)
-        answered += uses_of(solved) == {}
+        answered += "expanded" not in uses_of(solved)
         if solved.status[0] == wr.Status.INDEXABLE:
             assert_optimal_beside_its_indices(
                 arm, solved.index.reshape(12, -1, arm.n_states), random

@@ -28,7 +28,7 @@ LAYERS = [
 
 # From the lowest. Those in one group do not know each other.
 RUST_LAYERS = (
-    "runtime < kernel < arm < answer < pivot < solve < batch < horizon,gradient,act < python"
+    "runtime < kernel < arm < answer < pivot < solve < batch < horizon,gradient,gittins,act < python"
 )
 
 

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 import whittle_rs as wr
 from helpers import close, not_indexable, random_parts
-from whittle_rs import models
+from whittle_rs import _core, models
 from whittle_rs._bridge import calls
 
 from zoo import actions, shaped, shapes
@@ -165,6 +165,90 @@ def test_a_hub_takes_any_shared_row(clock, store):
     assert uses["hub"] == 1 and Oracle(restarting(36, clock), drift=1).fault(solution) is None
 
 
+def finishing(n, discount, store=np.asarray, seed=0):
+    """Each state has its own chance of a fresh start, and every row is rescaled afterwards."""
+    random = np.random.default_rng(seed)
+    queue = models.service_control(n, discount=0.9)
+    fresh, chances = random.dirichlet(np.ones(n)), 0.2 * random.random((2, n, 1))
+    P = np.array(queue.transitions) + chances * fresh
+    return wr.Arm(*map(store, P / P.sum(axis=2, keepdims=True)), *queue.rewards, discount=discount)
+
+
+@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hub_takes_multiples_of_a_row_that_were_rounded(seed, store):
+    solution, uses = solve_and_count(finishing(40, 0.95, store, seed), leaf=8)
+    assert uses["hub"] == uses["split"] == 1
+    assert Oracle(finishing(40, 0.95, seed=seed)).fault(solution) is None
+    large = finishing(1200, 0.95, store, seed)
+    solution, uses = solve_and_count(large)
+    assert uses["hub"] == 1
+    close(solution.index, wr.solve(large, direction="bottom-up").index, 2e-9)
+
+
+def test_a_rounded_hub_is_dropped_where_more_digits_are_needed():
+    """Rare fresh starts leave advantages that are nearly flat."""
+    jobs, random = shapes.deadlines(8, 3, 1.0, 1.0), np.random.default_rng(0)
+    n = jobs.n_states
+    fresh = 1e-6 * random.random((2, n, 1)) * random.dirichlet(np.ones(n))
+    P = np.array(jobs.transitions) + fresh
+    P[:, :4] = np.eye(n)[-1] + fresh[:, :4]
+    P /= P.sum(axis=2, keepdims=True)
+    plain = wr.Arm(*P, *random.random((2, n)), discount=1)
+    assert solve_and_count(plain)[1]["hub"] == 1
+    arm = wr.Arm(*P, *jobs.rewards, discount=1)
+    solution, uses = solve_and_count(arm)
+    assert "hub" not in uses and Oracle(arm, drift=1).fault(solution) is None
+
+
+@pytest.mark.parametrize("clock", [{"discount": 0.9}, {"rate": 0.1}, {"discount": 1.0}], ids=str)
+@pytest.mark.parametrize("smoothing", [0, 0.01])
+def test_an_arm_with_more_actions_has_a_hub(smoothing, clock):
+    n = 300
+    x = np.arange(n)
+    worn = 0.6 * np.eye(n) + 0.4 * np.eye(n)[np.minimum(x + 1, n - 1)]
+    fresh = np.tile(np.random.default_rng(0).dirichlet(np.ones(n)), (n, 1))
+    P = np.array([worn, np.eye(n)[np.maximum(x - 3, 0)], np.eye(n)[0 * x] if smoothing else fresh])
+    P = (1 - smoothing) * P + smoothing / n - ("rate" in clock) * np.eye(n)
+    arm = wr.MultiActionArm(P, np.tile(-np.sqrt(x), (3, 1)), [0, 1, 4], **clock)
+    solution, uses = solve_and_count(arm)
+    plain = wr.solve(arm, direction="top-down")
+    assert uses["hub"] == 1 and solution.status == plain.status
+    np.testing.assert_allclose(solution.index, plain.index, 1e-7, 1e-7)
+    if clock == {"discount": 0.9}:
+        close(wr.relaxation(arm, 0.5).value, actions.occupancy_bound([arm], 0.5, False), 1e-7)
+
+
+SPLIT_FRONTIERS = [
+    lambda: shapes.kalman_filter(3000, 0.95),
+    lambda: shapes.shuffled(shapes.missed_detections(2500, 0.9, 0.8, 0.3, 0.3)),
+    lambda: models.age_of_information(3000, success=0.6, discount=0.99, sparse=True),
+    lambda: shaped.restarts(np.random.default_rng(0), 3000, 0.95),
+    lambda: shapes.fallow_soil(3000, 0.95),
+]
+
+
+@pytest.mark.parametrize("make", SPLIT_FRONTIERS)
+@pytest.mark.parametrize("initial", [None, 7])
+def test_a_frontier_is_split_and_has_the_totals_of_its_policies(make, initial):
+    arm = make()
+    n = arm.n_states
+    start = np.full(n, 1 / n) if initial is None else np.eye(1, n, initial)[0]
+    uses = dict(zip(_core.USES, calls.frontier(arm._data, start, False, 1)[1], strict=True))
+    assert uses["split"] == 1 and uses["sweep"] == 0
+    traced = wr.frontier(arm, initial)
+    P0, P1 = map(sp.csr_array, arm.transitions)
+    prices = np.r_[traced.prices, -np.inf]
+    for k in np.linspace(0, prices.size - 1, 5).astype(int):
+        active = traced.policy(prices[k])
+        P = sp.diags(1.0 * active) @ P1 + sp.diags(1.0 - active) @ P0
+        earned = np.c_[np.where(active, arm.rewards[1], arm.rewards[0]), active]
+        totals = np.zeros((n, 2))
+        for _ in range(int(-36 / np.log(arm.discount))):
+            totals = earned + arm.discount * (P @ totals)
+        close([traced.reward[k], traced.resource[k]], start @ totals, 1e-9)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_split_keeps_the_hub(seed):
     small = restarting(60, {"discount": 0.95}, seed=seed)
@@ -218,7 +302,7 @@ def test_the_totals_of_a_frontier_that_starts_from_acting(acting, discount):
 def test_the_bound_of_a_large_arm_with_more_actions_is_the_least_dual(family):
     arm = family(np.random.default_rng(0), 600, 0.9)
     start = np.pad(np.full(600, 1 / 600), (0, 600 * (arm.n_actions - 2)))
-    assert np.isnan(calls.frontier(arm._data, start, True, 1).reward).all()
+    assert np.isnan(calls.frontier(arm._data, start, True, 1)[0].reward).all()
     P, r, q, _ = dense(arm)
     P = sp.csr_array(np.concatenate(P))
 

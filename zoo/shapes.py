@@ -157,3 +157,19 @@ def seasons(periods: int, n: int, discount: float, swing: float = 0.5) -> wr.Arm
 
     states = list(np.ndindex(periods, n))
     return wr.Arm.from_function(states, moves, cost=lambda x, _: x[1] ** 2, discount=discount)
+
+
+def deadlines(longest: int, most_work: int, arrival: float, discount: float) -> wr.Arm:
+    """A place for one job, with its steps and its work left. Work that is left at the end is fined."""
+    jobs = [(steps, work) for steps in range(1, longest + 1) for work in range(most_work + 1)]
+    fresh = [(job, arrival / len(jobs)) for job in jobs] + [((1, 0), 1 - arrival)]
+
+    def moves(job: tuple[int, int], action: int) -> list[tuple[tuple[int, int], float]]:
+        steps, work = job
+        return fresh if steps == 1 else [((steps - 1, max(work - action, 0)), 1.0)]
+
+    def reward(job: tuple[int, int], action: int) -> float:
+        steps, work = job
+        return min(work, action) / 2 - (steps == 1) * max(work - action, 0) ** 2 / 5
+
+    return wr.Arm.from_function(jobs, moves, reward=reward, discount=discount)

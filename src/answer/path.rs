@@ -184,11 +184,6 @@ impl Path {
         self.segments.iter_mut().for_each(|segment| segment.low = segment.low.max(lowest));
     }
 
-    pub fn without_earnings(mut self) -> Self {
-        self.segments.iter_mut().for_each(|segment| segment.earning = [f64::NAN; 2]);
-        self
-    }
-
     /// Whether it covers all prices.
     pub fn is_whole(&self) -> bool {
         self.segments.first().is_some_and(|first| first.high == f64::INFINITY)

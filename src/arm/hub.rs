@@ -3,12 +3,12 @@
 //! is a sparse one with one more state, the *hub*, which takes no time and has the *shared row*.
 //!
 //! A state's *floor* is the multiple of the shared row that its own contains. Its sparse row keeps as they
-//! are the entries that are above that, and has the floor in the hub's column. Either the shared row is
-//! all ones or every floor is 0 or 1, and it is taken off only in the stage form. So nothing is rounded
-//! before a number type is chosen.
+//! are the entries that are above that, and has the floor in the hub's column. The multiple is taken off only
+//! in the stage form. If the shared row is all ones or every floor is 0 or 1, nothing is thus rounded before a
+//! number type is chosen. Any other hub is *rounded*, and serves only in float64.
 
 use super::compressed::{COMPRESSED_SPARSITY, push_all_but};
-use super::shared_row::SharedRow;
+use super::shared_row::{Fit, SharedRow};
 use super::{
     ByAction, Checked, EARNINGS, Matrix, Model, Timing, Written, by_action, validate::Row,
 };
@@ -24,58 +24,75 @@ const SHORT_ROW: usize = 3;
 pub struct WithHub {
     actions: ByAction<Written>,
     rows: Vec<ByAction<Row>>,
+    is_rounded: bool,
+}
+
+/// The hubs that are of use.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    /// How rows may contain a shared row that is not all ones, if they may have one.
+    pub uneven: Option<Fit>,
+    /// How many of the two matrices must be left sparse.
+    pub sparse_actions: usize,
+}
+
+/// A shared row, which is all ones if there is none, and the sparse rows of the actions that it leaves sparse.
+struct Candidate {
+    shared: Option<SharedRow>,
+    moves: ByAction<Option<Rows<f64>>>,
+}
+
+impl Candidate {
+    fn new(arm: &Checked, mut shared: Option<SharedRow>, job: Job) -> Result<Self> {
+        let moves = by_action(|action| sparse_rows(arm, action, shared.as_mut(), job))?;
+        Ok(Self { shared, moves })
+    }
+
+    /// How many matrices it leaves sparse, if it halves the entries of one.
+    fn sparse_actions(&self, arm: &Checked) -> usize {
+        let is_halved =
+            |a: usize| self.moves[a].as_ref().is_some_and(|x| 2 * x.entries() < arm.links[a]);
+        if is_halved(0) || is_halved(1) { self.moves.iter().flatten().count() } else { 0 }
+    }
 }
 
 impl WithHub {
-    /// `None` unless a hub leaves both matrices sparse; or one of them, if `one_will_do`. The shared row is
-    /// all ones unless it `may_be_uneven`.
-    pub fn of(
-        arm: &Checked,
-        may_be_uneven: bool,
-        one_will_do: bool,
-        job: Job,
-    ) -> Result<Option<Self>> {
+    /// The first hub that leaves both matrices sparse, or else the first that is wanted. The row of ones is tried
+    /// first, and then the row that each action's states share.
+    pub fn of(arm: &Checked, wanted: Wanted, job: Job) -> Result<Option<Self>> {
         let n = arm.states();
         let has_plain_rows =
-            matches!(arm.model.timing, Timing::Discrete { .. } | Timing::Continuous { .. });
+            matches!(arm.model.timing, Timing::Discrete { .. } | Timing::Continuous { .. })
+                || arm.model.timing.deciding_states().is_some();
         if !has_plain_rows || n < FULL_ROWS * COMPRESSED_SPARSITY {
             return Ok(None);
         }
-        let mut found = None;
-        // The row of ones is tried first, and then the row that each action's states share.
-        for action in [None, Some(0), Some(1)].into_iter().filter(|x| may_be_uneven || x.is_none())
-        {
-            let mut shared = action.map_or(Ok(None), |action| SharedRow::of(arm, action, job))?;
-            if shared.is_none() && (action.is_some() || arm.all_links() <= n * n / 4) {
-                continue;
+        let of_ones = (arm.all_links() > n * n / 4).then_some(Ok(None));
+        let of_action = |action: usize| SharedRow::of(arm, action, wanted.uneven?, job).transpose();
+        let uneven = (0..2).filter_map(of_action).map(|shared| shared.map(Some));
+        let mut best = None;
+        let mut needed = wanted.sparse_actions;
+        for shared in of_ones.into_iter().chain(uneven) {
+            let candidate = Candidate::new(arm, shared?, job)?;
+            let sparse_actions = candidate.sparse_actions(arm);
+            if sparse_actions >= needed {
+                needed = sparse_actions + 1;
+                best = Some(candidate);
             }
-            let moves = by_action(|action| sparse_rows(arm, action, shared.as_mut(), job))?;
-            let is_shortened =
-                |a: usize| moves[a].as_ref().is_some_and(|x| 2 * x.entries() < arm.links[a]);
-            let are_sparse = moves.iter().all(Option::is_some);
-            if (is_shortened(0) || is_shortened(1))
-                && (are_sparse || (one_will_do && found.is_none()))
-            {
-                found = Some((moves, shared));
-                if are_sparse {
-                    break;
-                }
+            if sparse_actions == 2 {
+                break;
             }
         }
-        let Some((moves, shared)) = found else { return Ok(None) };
-        let shared = shared.map_or_else(|| memory::filled(1.0, n), |shared| Ok(shared.values))?;
-        Self::new(arm, moves, &shared, job).map(Some)
+        best.map(|candidate| Self::new(arm, candidate, job)).transpose()
     }
 
     /// An action that has no sparse `moves` is copied as it is.
-    fn new(
-        arm: &Checked,
-        mut moves: ByAction<Option<Rows<f64>>>,
-        shared: &[f64],
-        job: Job,
-    ) -> Result<Self> {
+    fn new(arm: &Checked, Candidate { shared, mut moves }: Candidate, job: Job) -> Result<Self> {
         let model = &arm.model;
         let n = arm.states();
+        let is_rounded = shared.as_ref().is_some_and(|shared| shared.is_rounded);
+        let shared =
+            &shared.map_or_else(|| memory::filled(1.0, n), |shared| Ok(shared.values))?[..];
         let links = shared.iter().filter(|&&x| x != 0.0).count();
         let of_the_hub = [Row { sum: sum(shared), links, ..Row::default() }; 2];
         let mut rows = memory::collect(arm.rows.iter().copied().chain([of_the_hub]))?;
@@ -104,7 +121,7 @@ impl WithHub {
         for (i, row) in rows[..n].iter_mut().enumerate() {
             *row = [0, 1].map(|action| row[model.taken(action, i)]);
         }
-        Ok(Self { actions, rows })
+        Ok(Self { actions, rows, is_rounded })
     }
 
     /// It must be given the scales of the arm as `given`.
@@ -113,11 +130,17 @@ impl WithHub {
         let model = Model { actions, states: self.rows.len(), ..given.model };
         let mut arm = Checked::of_rows(model, self.rows.clone(), given.average);
         arm.hub = Some(given.states());
+        arm.is_rounded = self.is_rounded;
         arm
     }
 }
 
 impl Checked<'_> {
+    /// The number of its states, without any hub.
+    pub fn given_states(&self) -> usize {
+        self.hub.unwrap_or(self.states())
+    }
+
     /// The floor of a row, which is 0 unless the row leads to a hub.
     pub fn floor(&self, action: usize, i: usize) -> f64 {
         let last = |hub| self.model.matrix(action, i).last_entry(i).filter(|&(j, _)| j == hub);
@@ -146,7 +169,7 @@ fn sparse_rows(
         let diagonal = arm.rows[i][action].diagonal;
         let mut floor = 0.0;
         if let Some(shared) = &mut shared {
-            floor = f64::from(shared.push_the_rest(matrix, i, &mut moves));
+            floor = shared.push_the_rest(matrix, i, &mut moves);
         } else if let Matrix::Dense(_) = matrix {
             let row = matrix.stored(i, n);
             floor = least(&row[..i]).min(least(&row[i + 1..]));

@@ -15,9 +15,10 @@ mod written;
 
 pub(crate) use compressed::with_compressed;
 pub(crate) use decisions::{Clock, validate as validate_actions, with_decisions};
-pub(crate) use hub::WithHub;
+pub(crate) use hub::{Wanted, WithHub};
 pub(crate) use nudge::{Nudge, input_rounding};
 pub(crate) use scales::Scales;
+pub(crate) use shared_row::Fit;
 pub(crate) use stage::{Stage, StageForm};
 pub(crate) use system::{
     Bounded, Chain, Classes, Earned, Expansion, Graph, Solving, negated, plus, resident, transposed,

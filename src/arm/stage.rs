@@ -10,7 +10,7 @@ use super::{
     ByAction, ByEarning, Checked, EARNINGS, Matrix, Nudge, RESOURCE, REWARD, Scales, Timing,
 };
 use crate::kernel::{Real, sum, total};
-use crate::runtime::{Job, Result, vectorized};
+use crate::runtime::{Error, Job, Result, vectorized};
 
 /// One state under one action.
 #[derive(Clone, Copy)]
@@ -51,6 +51,9 @@ impl<'a, T: Real> StageForm<'a, T> {
         nudge: Nudge,
         job: Job,
     ) -> Result<Self> {
+        if arm.is_rounded && (T::UNIT < f64::UNIT || nudge != Nudge::NONE) {
+            return Err(Error::RoundedHub);
+        }
         let rate = match arm.model.timing {
             _ if arm.average => T::zero(),
             Timing::Discrete { discount } | Timing::Decisions { discount, .. } => {
@@ -106,7 +109,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         T::of(self.nudge.apply(value))
     }
 
-    /// A floor or an entry of the shared row. One of the two is an exact 1, and the other an input.
+    /// A floor or an entry of the shared row. Unless the hub is rounded, one is an exact 1, and the other an input.
     fn read_factor(&self, value: f64) -> T {
         if value == 1.0 { T::of(1.0) } else { self.read(value) }
     }
@@ -150,7 +153,7 @@ impl<'a, T: Real> StageForm<'a, T> {
         let (factor, length) = match model.timing {
             _ if self.arm.hub == Some(i) => (normalized(one), T::zero()),
             Timing::Decisions { states, .. } | Timing::DecisionsInTime { states, .. }
-                if model.taken(action, i) == 1 && i + states < model.states =>
+                if model.taken(action, i) == 1 && i + states < self.arm.given_states() =>
             {
                 (normalized(one), T::zero())
             }

@@ -25,6 +25,8 @@ pub struct Checked<'a> {
     pub(super) worths: Worths,
     /// The last state, if it is a [hub](super::WithHub) that stands for the moves that many rows share.
     pub hub: Option<usize>,
+    /// Whether the hub stands for them only within the rounding of float64.
+    pub is_rounded: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -63,7 +65,7 @@ impl<'a> Checked<'a> {
             Timing::Stages { .. } => false,
             Timing::Transforms => model.undiscounted_transforms(&rows)?,
         };
-        Ok(Self { model, links: links(&rows), rows, average, worths, hub: None })
+        Ok(Self { model, links: links(&rows), rows, average, worths, hub: None, is_rounded: false })
     }
 
     /// An arm that the core has made itself, with no diagonal.
@@ -79,7 +81,15 @@ impl<'a> Checked<'a> {
 
     /// An arm whose rows the core already knows. It must be given its scales.
     pub fn of_rows(model: Model<'a>, rows: Vec<ByAction<Row>>, average: bool) -> Self {
-        Self { model, links: links(&rows), rows, average, worths: Worths::default(), hub: None }
+        Self {
+            model,
+            links: links(&rows),
+            rows,
+            average,
+            worths: Worths::default(),
+            hub: None,
+            is_rounded: false,
+        }
     }
 
     pub fn states(&self) -> usize {

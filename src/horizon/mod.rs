@@ -1,9 +1,9 @@
 //! A finite horizon: indices by step.
 
-mod certain;
 mod confirm;
 mod expanded;
 mod induction;
+mod pieces;
 mod rested;
 mod table;
 mod two_states;
@@ -11,7 +11,7 @@ mod two_states;
 use crate::answer::{Witness, accuracy};
 use crate::arm::{Action, REWARD};
 use crate::batch::{Batch, Operand, Piece, Solutions, Solver};
-use crate::runtime::{Fault, Job, Result, memory};
+use crate::runtime::{Fault, Job, Result, Use, memory};
 use crate::solve::{Solution, Status, cost::suits_induction};
 use confirm::Precise;
 use induction::{Aim, Induction, Stop};
@@ -167,12 +167,11 @@ fn induct(
     let promise = accuracy::promise(steps.iter().any(|step| step.discount == 1.0));
     // Where a doubt stays, the indices of the earlier steps hold only if all the actions were compared.
     let give_up = |t: usize, index: &mut [f64]| {
-        let is_exact = certain::indices(steps, terminal, index, job)?;
-        Ok(if is_exact {
-            Outcome::Solved
-        } else {
-            Outcome::UnsolvedFrom(if actions > 2 { 0 } else { t })
-        })
+        let first = if actions > 2 { 0 } else { t };
+        let later = if constant { steps } else { &steps[first..] };
+        let is_solved = pieces::indices(later, terminal, &mut index[first * width..], job)?;
+        job.count(Use::Pieces, usize::from(is_solved));
+        Ok(if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(first) })
     };
     let mut doubts = Vec::new();
     let mut next_try = usize::MAX;

@@ -5,8 +5,9 @@ mod ranking;
 pub mod real;
 
 pub(crate) use linalg::{
-    Aligned, Components, Factors, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading, Rows,
-    Spread, gather, lanes, read_row, subtract_multiple, transpose, transpose_rows, update_in_bands,
+    Aligned, Components, Effort, Factors, Groups, Layout, Mat, MatMut, MatRef, Ordering, Reading,
+    Rows, Spread, gather, lanes, read_row, subtract_multiple, transpose, transpose_rows,
+    update_in_bands,
 };
 pub use ranking::{priority_rank, top};
 pub(crate) use real::{

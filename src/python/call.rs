@@ -122,13 +122,13 @@ impl From<Error> for PyErr {
             let class = match error {
                 Error::Model(_) => "ModelError",
                 Error::TooLarge { .. } => "TooLargeError",
-                Error::Stopped => "WhittleError",
+                Error::Stopped | Error::RoundedHub => "WhittleError",
             };
             let exception = raise(py, class, error.to_string());
             let noted = match error {
                 Error::TooLarge { needed, .. } => exception.value(py).setattr("needed", needed),
                 Error::Model(fault) => exception.value(py).setattr("_kind", kind_name(fault.kind)),
-                Error::Stopped => Ok(()),
+                Error::Stopped | Error::RoundedHub => Ok(()),
             };
             noted.err().unwrap_or(exception)
         })

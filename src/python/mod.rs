@@ -7,6 +7,7 @@ mod arrays;
 mod bound;
 mod call;
 mod exact;
+mod gittins;
 mod gradient;
 mod plain;
 mod results;
@@ -174,11 +175,12 @@ fn frontier(
     start: Doubles,
     may_omit: bool,
     limits: Limits,
-) -> PyResult<Option<Paths>> {
+) -> PyResult<(Option<Paths>, [u64; USES.len()])> {
     let batch = arm.batch()?;
     let start = start.as_slice()?;
-    let found = run(py, limits, |job| batch.frontiers(start, may_omit, job))?;
-    Ok(found.map(|frontiers| Paths::new(py, frontiers)))
+    let (found, uses) =
+        run(py, limits, |job| Ok((batch.frontiers(start, may_omit, job)?, job.uses())))?;
+    Ok((found.map(|frontiers| Paths::new(py, frontiers)), uses))
 }
 
 #[pyfunction]
@@ -224,8 +226,9 @@ mod _core {
         acting::fluid, acting::run_experiment, acting::top, advantage, bound::Arms, bound::Dual,
         bound::Followed, bound::Linear, ensure_memory, evaluate, exact::JointSolved,
         exact::Numbering, exact::exact_cost, exact::solve_exactly, finite_horizon, frontier,
-        gradient::Derivatives, gradient::gradient, gradient::on_buffers, in_standard_arithmetic,
-        occupancy, plain::plain_index, profile, solve, validate, values, xla::xla_handler,
+        gittins::bernoulli_index, gittins::normal_index, gradient::Derivatives, gradient::gradient,
+        gradient::on_buffers, in_standard_arithmetic, occupancy, plain::plain_index, profile,
+        solve, validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]

@@ -13,6 +13,8 @@ pub enum Error {
     },
     /// The caller's watcher, or a callback of the caller's, asked to stop.
     Stopped,
+    /// More digits were asked of an arm whose hub has only those of float64. Whoever made the hub starts again.
+    RoundedHub,
 }
 
 /// A bad value in the input.
@@ -88,6 +90,7 @@ impl fmt::Display for Error {
                 }
             }
             Self::Stopped => write!(out, "stopped by the caller"),
+            Self::RoundedHub => write!(out, "a rounded hub lacks the digits that are needed"),
         }
     }
 }

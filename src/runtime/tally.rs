@@ -31,7 +31,8 @@ uses! {
     Policy = "policy",
     DoublePolicy = "double policy",
     WidePolicy = "wide policy",
-    /// Arms with a horizon that were solved as time-expanded arms.
+    /// Arms with a horizon whose flat advantages were settled piece by piece, or as time-expanded arms.
+    Pieces = "pieces",
     Expanded = "expanded",
     /// Arms outside lanes whose derivatives were worked out in float64, or with more digits.
     Gradient = "gradient",

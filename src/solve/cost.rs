@@ -6,8 +6,8 @@
 //! verdict. It costs time, and it decides whether an arm's prices are split, after which `pcl` may
 //! be left unproven.
 
-use crate::arm::Checked;
-use crate::kernel::{Ordering, Real};
+use crate::arm::{Checked, Fit, Wanted};
+use crate::kernel::{Effort, Ordering, Real};
 use crate::pivot::SparsePlan;
 use crate::runtime::memory;
 use std::ops::RangeInclusive;
@@ -41,7 +41,7 @@ const FACTOR_ROW: f64 = 10.0;
 const COMPONENTS_ROW: f64 = 40.0;
 const SPARED_FILL: f64 = 3.0;
 /// A dense arm of this many states starts from sparse factors that have at most one entry in this many.
-pub const FEWEST_FOR_A_SIMPLE_START: usize = if cfg!(test) { 6 } else { DEAR_TO_RESTART };
+const FEWEST_FOR_A_SIMPLE_START: usize = if cfg!(test) { 6 } else { DEAR_TO_RESTART };
 const SIMPLE_FILL: usize = if cfg!(test) { 2 } else { 12 };
 /// The same in solving the sweep's vectors afresh, which follows each of its factorisations.
 const REFRESH_ROW: f64 = 20.0;
@@ -61,6 +61,9 @@ const DEEPEST_PANEL: f64 = 384.0;
 pub const MERGE_WORK: f64 = 2.0;
 /// The share of its time that an impatient elimination may spend ahead of its course.
 pub const HEAD_START: f64 = 0.05;
+
+/// An induction makes this many pieces in the time that it takes to set up a time-expanded arm.
+const FEW_PIECES: usize = 10_000;
 
 // Sweeping a range of prices, or splitting it.
 
@@ -89,6 +92,8 @@ const SETTING_UP: f64 = 6.0;
 const MOST_STATES: f64 = 20_000.0;
 /// What the search for a budget's price takes for each link, if the path has no earnings.
 const SEARCH_A_LINK: f64 = 300.0;
+/// The earnings of a path that was split may take this share of the sweep that would find them too.
+const SHARE_FOR_EARNINGS: f64 = 0.5;
 /// Screening a range, or choosing what to censor, is worth this many policies.
 pub const A_SCREEN: f64 = 1.5;
 /// Before it has gained anything, a split may spend this share of the sweep that it would replace: if the
@@ -197,19 +202,21 @@ pub fn suits_induction(n: usize, indices: usize, links: usize) -> bool {
     n.saturating_mul(indices) <= MOST_VALUES || links > n * n / FILLS_IN
 }
 
-/// The fill and the work that are likely if each policy is factored by components, unless that would
-/// spare too little. `uniform` has those of the policies in which all states take one action.
-pub fn by_components(
-    ordering: &Ordering,
-    links: usize,
-    uniform: &[(f64, f64)],
-) -> Option<(f64, f64)> {
-    let (fill, work) = uniform.iter().fold((0.0, 0.0), |(a, b), x| (x.0.max(a), x.1.max(b)));
+/// The pieces that an induction for so many indices may make before the time-expanded arm would be quicker.
+pub fn most_pieces(indices: usize) -> usize {
+    indices.saturating_mul(indices).saturating_add(FEW_PIECES)
+}
+
+/// The effort that is likely if each policy is factored by components, unless that would spare too little.
+/// `uniform` has those of the policies in which all states take one action.
+pub fn by_components(ordering: &Ordering, links: usize, uniform: &[Effort]) -> Option<Effort> {
     let n = ordering.states.len() as f64;
-    let fill = fill + links as f64 / uniform.len() as f64;
-    let spares = SPARED_FILL * (fill + n) < ordering.fill
-        && SPARED_FILL * (work + COMPONENTS_ROW * n) < ordering.work;
-    spares.then_some((fill, work))
+    let work = uniform.iter().map(|effort| effort.work).fold(0.0, f64::max);
+    let fill = uniform.iter().map(|effort| effort.fill).fold(0.0, f64::max)
+        + links as f64 / uniform.len() as f64;
+    let spares = SPARED_FILL * (fill + n) < ordering.in_order.fill
+        && SPARED_FILL * (work + COMPONENTS_ROW * n) < ordering.in_order.work;
+    spares.then_some(Effort { fill, work })
 }
 
 /// Whether factors with this `fill` are so sparse that nothing better need be looked for.
@@ -217,9 +224,21 @@ pub fn fills_little(n: usize, links: usize, fill: f64) -> bool {
     fill <= SPARED_FILL * (links / 2 + n) as f64
 }
 
-/// Whether to look for a shared row that is not uniform. Under a discount, a small arm's dense sweep is quicker.
-pub fn suits_an_uneven_hub(arm: &Checked, task: Task) -> bool {
-    arm.average || task != Task::Sweep || arm.states() >= DEAR_TO_RESTART
+/// The hubs that would speed up a task. Under a discount, a small arm's dense sweep is quicker than looking for an
+/// uneven row. One sparse matrix is enough for a simple start.
+pub fn wanted_hub(arm: &Checked, task: Task, fit: Fit) -> Wanted {
+    let is_a_sweep = task == Task::Sweep;
+    let suits_uneven = arm.average || !is_a_sweep || arm.states() >= DEAR_TO_RESTART;
+    let may_start_simply = is_a_sweep && arm.states() >= FEWEST_FOR_A_SIMPLE_START;
+    Wanted {
+        uneven: suits_uneven.then_some(fit),
+        sparse_actions: if may_start_simply { 1 } else { 2 },
+    }
+}
+
+/// The multiply-adds that passing through so many states and entries is worth.
+pub fn visits_in_products(visits: usize) -> f64 {
+    (A_VISIT * visits) as f64
 }
 
 /// Whether a dense tableau of `n` states is made sooner from sparse factors with this much `fill`.
@@ -228,12 +247,13 @@ pub fn suits_a_simple_start(n: usize, fill: f64) -> bool {
 }
 
 pub fn suits_differences(ordering: &Ordering) -> bool {
-    ordering.work <= FEW_NEIGHBOURS * ordering.fill / 2.0
+    ordering.in_order.work <= FEW_NEIGHBOURS * ordering.in_order.fill / 2.0
 }
 
 pub fn sparse_plan<T: Real>(ordering: &Ordering) -> SparsePlan<'_> {
     let n = ordering.states.len() as f64;
-    let solve_work = (ordering.effort().0 + SOLVE_ROW * n) * T::COST.alone / f64::COST.in_product;
+    let solve_work =
+        (ordering.effort().fill + SOLVE_ROW * n) * T::COST.alone / f64::COST.in_product;
     // The effort by components is only a guess, which the sweep holds it to.
     let may_go_dense = ordering.by_components.is_some()
         && memory::ensure(memory::bytes_of::<T>((2.0 * n * n) as usize)).is_ok();
@@ -272,7 +292,7 @@ pub struct Size {
 impl Size {
     pub fn of_whole(arm: &Checked, ordering: &Ordering) -> Self {
         let entries = arm.all_links() as f64;
-        let (fill, work) = ordering.effort();
+        let Effort { fill, work } = ordering.effort();
         Self { states: arm.states() as f64, entries, fill, work: work + upkeep(ordering) }
     }
 
@@ -328,6 +348,15 @@ impl Size {
         Limits { work: time / A_PRODUCT, entries: GROWTH * (self.entries + self.fill) }
     }
 
+    /// What finding the earnings of a known path may take, before a sweep finds both instead.
+    pub fn limits_of_earnings(self) -> Limits {
+        let states = self.states as usize;
+        Limits {
+            work: SHARE_FOR_EARNINGS * self.of_a_sweep(states) / A_PRODUCT,
+            ..self.limits(states)
+        }
+    }
+
     pub fn favours_sweeping(self, switches: usize) -> bool {
         let worth = POLICIES_A_CUT * self.of_a_policy() + FACTORINGS * A_PRODUCT * self.work;
         self.states <= MOST_STATES && self.of_a_sweep(switches) <= worth
@@ -342,7 +371,7 @@ pub fn suits_omitting(links: usize, sweep: f64) -> bool {
 
 /// The share of a sweep that a split may spend before it has gained anything.
 pub fn first_credit(arm: &Checked, ordering: &Ordering) -> f64 {
-    if fills_little(arm.states(), arm.all_links(), ordering.fill) {
+    if fills_little(arm.states(), arm.all_links(), ordering.in_order.fill) {
         CREDIT_IF_NARROW
     } else {
         CREDIT

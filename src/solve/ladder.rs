@@ -127,14 +127,9 @@ impl Ladder<'_> {
                 None => effort.insert(Effort::new(problem, job)?),
             };
 
-            // A gap may be one large tie, which policy iteration crosses in a few rounds, and a sweep in
-            // a pivot for each state. So that goes first, for a small share of the sweep's time.
             if let Some(piece) = pieces.peek().filter(|_| tried_before != Some(pieces_left)) {
                 tried_before = Some(pieces_left);
-                let sweep = problem.plan::<f64>(Task::Sweep, job)?.nanoseconds;
-                let share = record.switches_to(&piece.first) as f64 / problem.states() as f64;
-                let turn = cost::TRIAL_OF_A_GAP * share * sweep;
-                if turn > effort.start {
+                if let Some(turn) = self.trial_of_a_gap(&record, piece, effort)? {
                     if !walk.go_on(&mut record, until, turn, job)? {
                         return Ok(None);
                     }
@@ -153,6 +148,19 @@ impl Ladder<'_> {
             effort.spent += walk.spent() - before;
             effort.turn *= 2.0;
         }
+    }
+
+    /// A gap may be one large tie, which policy iteration crosses in a few rounds, and a sweep in a pivot for each
+    /// state. So that goes first, for a small share of the sweep's time. Returns that, if it is worth a start.
+    fn trial_of_a_gap(
+        &self,
+        record: &Recorder,
+        next: &Path,
+        effort: &Effort,
+    ) -> Result<Option<f64>> {
+        let sweep = self.problem.plan::<f64>(Task::Sweep, self.job)?.nanoseconds;
+        let share = record.switches_to(&next.first) as f64 / self.problem.states() as f64;
+        Ok(Some(cost::TRIAL_OF_A_GAP * share * sweep).filter(|&turn| turn > effort.start))
     }
 
     /// Sweeps afresh from the end of the record. Returns whether that went far enough to pay.

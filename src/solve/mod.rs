@@ -22,7 +22,7 @@ use crate::runtime::{Job, Result, Use};
 use cost::Task;
 use ladder::Ladder;
 use problem::Problem;
-use verdict::{states_of, verdict};
+use verdict::{has_levels, verdict};
 
 /// Costs grow if some state's scale of prices is this many times another's.
 const WIDE_SCALES: f64 = 100.0;
@@ -130,7 +130,7 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
         Method::Conventional => Keep::All,
     };
     let ladder = Ladder { problem: &problem, keep, start: &[], stops_at_a_witness: true, job };
-    let Some(mut path) = trace(ladder, options, true)? else {
+    let Some(mut path) = trace(ladder, options)? else {
         return Ok(Solution::unsolved(Status::Inaccurate, NO_PATH));
     };
     path.pin(&arm.model);
@@ -155,33 +155,37 @@ fn solve_problem(mut problem: Problem, options: Options, job: Job) -> Result<Sol
     }
     let proven = keep != Keep::Minimal;
     let status = if proven { Status::Indexable } else { Status::Unchecked };
-    let pcl = (classic || (proven && path.pcl)) && states_of(arm) == arm.states();
+    let pcl = (classic || (proven && path.pcl)) && !has_levels(arm);
     Ok(Solution { status, pcl, ..Solution::indexable(index) })
 }
 
-/// The path by the quickest method that vouches for one. Only the ladder finds earnings, so they are NaN
-/// if another method answers. Unless `may_omit` them, none is asked.
-fn trace(ladder: Ladder, options: Options, may_omit: bool) -> Result<Option<Path>> {
-    let Ladder { problem, job, .. } = ladder;
+/// The path by the quickest method that vouches for one. It has earnings only if the ladder has a start.
+fn trace(ladder: Ladder, options: Options) -> Result<Option<Path>> {
+    let Ladder { problem, start, job, .. } = ladder;
     let arm = problem.arm;
-    let wants_pcl = !(options.skips_pcl || arm.classic()) && states_of(arm) == arm.states();
-    if options.leaf.is_some() {
-        let pieces = split::split(problem, options.leaf, wants_pcl, job)?;
-        return pieces.map_or(Ok(None), |pieces| ladder.complete(pieces));
-    }
-    let is_free = may_omit && options.method == Method::Auto && options.direction.is_none();
+    let wants_pcl = !(options.skips_pcl || arm.classic() || has_levels(arm));
+    let is_free = options.method == Method::Auto && options.direction.is_none();
     let splitting = if is_free { split::estimate(problem, job)? } else { None };
-    if (ladder.start.is_empty() || splitting.is_some())
-        && arm.classic()
-        && let Some(path) = rested::eliminate(problem, splitting, job)?
-    {
-        job.count(Use::Rested, 1);
-        return Ok(Some(path.without_earnings()));
+    // Only the ladder finds earnings on its way. The other methods leave them to a pass of their own.
+    let mut path = None;
+    if options.leaf.is_none() && arm.classic() && (start.is_empty() || splitting.is_some()) {
+        path = rested::eliminate(problem, splitting, job)?;
+        job.count(Use::Rested, usize::from(path.is_some()));
     }
-    if splitting.is_some()
-        && let Some(pieces) = split::split(problem, None, wants_pcl, job)?
+    if path.is_none() && (splitting.is_some() || options.leaf.is_some()) {
+        match split::split(problem, options.leaf, wants_pcl, job)? {
+            Some(pieces) => match (Ladder { start: &[], ..ladder }).complete(pieces)? {
+                None => return Ok(None),
+                whole => path = whole,
+            },
+            None if options.leaf.is_some() => return Ok(None),
+            None => {}
+        }
+    }
+    if let Some(mut path) = path
+        && (start.is_empty() || split::add_earnings(problem, start, &mut path, job)?)
     {
-        return Ok(Ladder { start: &[], ..ladder }.complete(pieces)?.map(Path::without_earnings));
+        return Ok(Some(path));
     }
     ladder.climb(options.direction.map_or_else(|| likelier_direction(problem, job), Ok)?)
 }
@@ -218,13 +222,18 @@ fn likelier_direction(problem: &Problem, job: Job) -> Result<Direction> {
 /// If `may_omit`, the earnings are NaN where the path is found much sooner without them.
 pub fn frontier(arm: &Checked, start: &[f64], may_omit: bool, job: Job) -> Result<Option<Path>> {
     Problem::simplified(arm, Task::Sweep, job, |problem| {
-        let start = &problem.padded(start)?;
         let sweep = problem.plan::<f64>(Task::Sweep, job)?.nanoseconds;
-        let may_omit = may_omit && cost::suits_omitting(arm.all_links(), sweep);
+        let omits = may_omit
+            && cost::suits_omitting(arm.all_links(), sweep)
+            && split::estimate(&problem, job)?.is_some();
+        let start = &if omits { Vec::new() } else { problem.padded(start)? };
         let keep = proving(arm);
         let ladder = Ladder { problem: &problem, keep, start, stops_at_a_witness: false, job };
         let options = Options { skips_pcl: true, ..Options::default() };
-        let Some(mut path) = trace(ladder, options, may_omit)? else { return Ok(None) };
+        let Some(mut path) = trace(ladder, options)? else { return Ok(None) };
+        if omits {
+            path.segments.iter_mut().for_each(|segment| segment.earning = [f64::NAN; 2]);
+        }
         path.first.truncate(arm.states());
         path.changes.retain(|change| change.state < arm.states());
         path.pin(&arm.model);

@@ -2,10 +2,12 @@
 //! and sparse work, which is whichever is estimated to be quicker of those that fit in memory.
 
 use super::cost::{self, Size, Task};
-use crate::arm::{ByAction, Checked, Expansion, Graph, Nudge, Scales, Solving, StageForm, WithHub};
-use crate::kernel::{Components, Ordering, Real, Rows};
+use crate::arm::{
+    ByAction, Checked, Expansion, Fit, Graph, Nudge, Scales, Solving, StageForm, WithHub,
+};
+use crate::kernel::{Components, Effort, Ordering, Real, Rows};
 use crate::pivot::{Course, Direction, Keep};
-use crate::runtime::{Job, Result, Use, memory};
+use crate::runtime::{Error, Job, Result, Use, memory};
 use std::sync::OnceLock;
 
 pub struct Problem<'a> {
@@ -13,8 +15,8 @@ pub struct Problem<'a> {
     pub scales: Scales,
     /// Prices below this one, in the units of the scales, are of no interest.
     pub lowest_price: f64,
-    /// The fill and the work of factoring its policies by components, if that is known to suit them.
-    pub by_components: Option<(f64, f64)>,
+    /// The effort of factoring its policies by components, if that is known to suit them.
+    pub by_components: Option<Effort>,
     /// Each of these is found when it is first needed.
     ordering: OnceLock<Ordering>,
     simple_starts: ByAction<OnceLock<Option<Ordering>>>,
@@ -53,19 +55,25 @@ impl<'a> Problem<'a> {
         arm: &Checked,
         task: Task,
         job: Job,
-        work: impl FnOnce(Problem) -> Result<R>,
+        mut work: impl FnMut(Problem) -> Result<R>,
     ) -> Result<R> {
-        let one_will_do = task == Task::Sweep && arm.states() >= cost::FEWEST_FOR_A_SIMPLE_START;
-        let hub = if arm.classic() {
-            None
-        } else {
-            WithHub::of(arm, cost::suits_an_uneven_hub(arm, task), one_will_do, job)?
+        let mut with_a_hub = |fit: Fit| {
+            let hub = if arm.classic() {
+                None
+            } else {
+                WithHub::of(arm, cost::wanted_hub(arm, task, fit), job)?
+            };
+            let Some(hub) = hub else { return work(Problem::new(arm)) };
+            let scales = Scales::new(arm);
+            let of_the_hub = scales.own[0];
+            let found = work(Problem::with(&hub.checked(arm), scales.with_state(of_the_hub)))?;
+            job.count(Use::Hub, 1);
+            Ok(found)
         };
-        let Some(hub) = hub else { return work(Problem::new(arm)) };
-        job.count(Use::Hub, 1);
-        let scales = Scales::new(arm);
-        let of_the_hub = scales.own[0];
-        work(Problem::with(&hub.checked(arm), scales.with_state(of_the_hub)))
+        match with_a_hub(Fit::Rounded) {
+            Err(Error::RoundedHub) => with_a_hub(Fit::Exact),
+            found => found,
+        }
     }
 
     /// A list by state, with a default for any hub.
@@ -142,7 +150,7 @@ impl<'a> Problem<'a> {
             return Ok(dense);
         }
         // A pattern that fills in is refused now, not after hours of factoring.
-        memory::ensure(memory::bytes_of::<(T, u32)>(ordering.effort().0 as usize))?;
+        memory::ensure(memory::bytes_of::<(T, u32)>(ordering.effort().fill as usize))?;
         Ok(Plan { sparse: Some(ordering), nanoseconds })
     }
 
@@ -156,7 +164,7 @@ impl<'a> Problem<'a> {
         let suits = |fill: f64| cost::suits_a_simple_start(self.states(), fill);
         let found = once(&self.simple_starts[action], || {
             let ordering = suits(self.arm.links[action] as f64).then(|| self.order(&[action], job));
-            Ok(ordering.transpose()?.filter(|ordering| suits(ordering.effort().0)))
+            Ok(ordering.transpose()?.filter(|ordering| suits(ordering.effort().fill)))
         });
         found.map(Option::as_ref)
     }
@@ -166,7 +174,7 @@ impl<'a> Problem<'a> {
         let n = self.states();
         let links = actions.iter().map(|&action| self.arm.links[action]).sum::<usize>();
         if let Some(effort) =
-            self.by_components.filter(|&(fill, _)| cost::fills_little(n, links, fill))
+            self.by_components.filter(|effort| cost::fills_little(n, links, effort.fill))
         {
             return Ordering::as_given(n, effort);
         }
@@ -175,7 +183,7 @@ impl<'a> Problem<'a> {
             Rows::of(n, links + 2 * n, job, |i| row(i).map(|(j, _)| (j, ())))
         };
         let mut ordering = Ordering::new(pattern(actions)?, job)?;
-        if cost::fills_little(n, links, ordering.fill) {
+        if cost::fills_little(n, links, ordering.in_order.fill) {
             return Ok(ordering);
         }
         ordering.by_components = self.by_components;

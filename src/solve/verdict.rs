@@ -48,12 +48,16 @@ pub fn is_refuted(problem: &Problem, top: &Path) -> bool {
 }
 
 fn indices(problem: &Problem, path: &Path) -> std::result::Result<Vec<f64>, Violation> {
-    let n = states_of(problem.arm);
-    let by_level = (n < problem.states()).then(|| levels(path, n));
+    let by_level = has_levels(problem.arm).then(|| levels(path, states_of(problem.arm)));
     by_level.as_ref().unwrap_or(path).indices(&problem.scales)
 }
 
 /// The arm's own states, which with more than two actions are fewer than its decisions.
 pub fn states_of(arm: &Checked) -> usize {
-    arm.model.timing.deciding_states().unwrap_or(arm.states())
+    arm.model.timing.deciding_states().unwrap_or(arm.given_states())
+}
+
+/// Whether it has more than two actions.
+pub fn has_levels(arm: &Checked) -> bool {
+    states_of(arm) < arm.given_states()
 }

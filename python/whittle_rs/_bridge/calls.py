@@ -125,7 +125,10 @@ def occupancy(arm: ArmData, active: Mask, start: Floats, threads: int | None) ->
     return _call(_core.occupancy, arm, np.ravel(active != 0), start, limits(threads))
 
 
-def frontier(arm: ArmData, start: Floats, may_omit: bool, threads: int | None) -> Paths | None:
+def frontier(
+    arm: ArmData, start: Floats, may_omit: bool, threads: int | None
+) -> tuple[Paths | None, list[int]]:
+    """The paths, unless they are out of reach; and how often each method was used."""
     return _call(_core.frontier, arm, start, may_omit, limits(threads))
 
 
@@ -185,6 +188,14 @@ def gradient(
 ) -> Derivatives:
     """The derivatives by the seven inputs, whose `shapes` have every axis of the batch."""
     return _call(_core.gradient, arm, index, readable(weights), shapes, limits(threads))
+
+
+def bernoulli_index(beliefs: list[Floats], discount: float, tolerance: float) -> Floats:
+    return _core.bernoulli_index(beliefs, discount, tolerance, limits())
+
+
+def normal_index(beliefs: list[Floats], discount: float, tolerance: float) -> Floats:
+    return _core.normal_index(beliefs, discount, tolerance, limits())
 
 
 def top(priority: Floats, count: int) -> NDArray[np.intp]:

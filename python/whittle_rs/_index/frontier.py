@@ -65,7 +65,7 @@ def trace(arm: ArmData, start: Floats, threads: int | None, may_omit: bool = Fal
         # An arm starts at a state's first decision.
         first = start.reshape(-1, arm.states)
         start = np.pad(first, ((0, 0), (0, arm.states * (arm.actions - 2)))).ravel()
-    found = calls.frontier(arm, start, may_omit, thread_count(threads))
+    found, _ = calls.frontier(arm, start, may_omit, thread_count(threads))
     if found is None:
         raise AccuracyError("the optimal policies could not be traced to the promised accuracy")
     return Paths(**{field.name: getattr(found, field.name) for field in fields(Paths)})

@@ -103,7 +103,7 @@ impl<'a, T: Real> Chain<'a, T> {
         };
         if let Storage::Sparse { ordering, weights: None, .. } = storage {
             let links = |i: usize| form.arm.rows[i][usize::from(active[i])].links;
-            if (0..n).map(links).sum::<usize>() as f64 > ordering.fill {
+            if (0..n).map(links).sum::<usize>() as f64 > ordering.in_order.fill {
                 *storage = Storage::Dense(resident(n, n, job)?);
             }
         }

@@ -35,7 +35,7 @@ pub use lu::{factor, solve};
 pub(crate) use lu::{solve_by, solve_transposed, solve_vector};
 pub(crate) use matrix::{Aligned, pieces, stride_for};
 pub use matrix::{Mat, MatMut, MatRef};
-pub(crate) use ordering::Ordering;
+pub(crate) use ordering::{Effort, Ordering};
 pub(crate) use product::subtract_here;
 pub use product::subtract_product;
 pub(crate) use rows::subtract_multiple;

@@ -9,11 +9,19 @@ pub struct Ordering {
     /// The state eliminated at each place, and the place of each state.
     pub states: Vec<u32>,
     pub places: Vec<u32>,
-    /// Entries of both factors, and the multiply-adds to compute them.
+    /// The effort of factoring in this order.
+    pub in_order: Effort,
+    /// If its matrices are better factored by components: the effort that is then likely.
+    pub by_components: Option<Effort>,
+}
+
+/// What a sparse factorisation takes.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The entries of both factors.
     pub fill: f64,
+    /// The multiply-adds to compute them.
     pub work: f64,
-    /// If its matrices are better factored by components: the fill and the work that are then likely.
-    pub by_components: Option<(f64, f64)>,
 }
 
 impl Ordering {
@@ -30,26 +38,29 @@ impl Ordering {
         let states = minimum_degree::order(&pattern, add_up, job)?;
         let mut places = memory::zeros(states.len())?;
         states.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place as u32);
-        Ok(Self { states, places, fill, work, by_components: None })
+        Ok(Self { states, places, in_order: Effort { fill, work }, by_components: None })
     }
 
-    /// Leaves `n` states in their order, for matrices that take this fill and work by components.
-    pub fn as_given(n: usize, (fill, work): (f64, f64)) -> Result<Self> {
+    /// Leaves `n` states in their order, for matrices that take this effort by components.
+    pub fn as_given(n: usize, effort: Effort) -> Result<Self> {
         let states = memory::collect(0..n as u32)?;
-        Ok(Self { places: states.clone(), states, fill, work, by_components: Some((fill, work)) })
+        Ok(Self { places: states.clone(), states, in_order: effort, by_components: Some(effort) })
     }
 
-    /// About the fill and the work of the part of the pattern that has these components.
-    pub fn within(&self, components: &Components) -> (f64, f64) {
+    /// About the effort of the part of the pattern that has these components.
+    pub fn within(&self, components: &Components) -> Effort {
         let n = self.states.len() as f64;
+        let Effort { fill, work } = self.in_order;
         let sizes = || components.ranges().map(|range| range.len() as f64);
-        let fill = sizes().map(|m| (m * (m - 1.0)).min(self.fill * m / n)).sum();
-        (fill, sizes().map(|m| (m * m * (m - 1.0) / 3.0).min(self.work * m / n)).sum())
+        Effort {
+            fill: sizes().map(|m| (m * (m - 1.0)).min(fill * m / n)).sum(),
+            work: sizes().map(|m| (m * m * (m - 1.0) / 3.0).min(work * m / n)).sum(),
+        }
     }
 
-    /// The likely fill and work.
-    pub fn effort(&self) -> (f64, f64) {
-        self.by_components.unwrap_or((self.fill, self.work))
+    /// The effort that is likely.
+    pub fn effort(&self) -> Effort {
+        self.by_components.unwrap_or(self.in_order)
     }
 
     /// The entries of a row, with places for their columns.

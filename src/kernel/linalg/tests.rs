@@ -367,6 +367,6 @@ fn an_ordering_bounds_its_fill_and_keeps_it_low() {
     for (n, count) in (1..60).flat_map(|n| [0, n, 3 * n, n * n].map(|count| (n, count))) {
         let links: Vec<_> = (0..count).map(|_| (random.usize(..n), random.usize(..n))).collect();
         let (ordering, fill) = ordered(n, &links);
-        assert!((fill..=1.1 * fill).contains(&ordering.fill), "{n} states, {count} links");
+        assert!((fill..=1.1 * fill).contains(&ordering.in_order.fill), "{n} states, {count} links");
     }
 }

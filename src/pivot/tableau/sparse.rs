@@ -64,7 +64,7 @@ impl<'a, T: Real> Sparse<'a, T> {
             }
             (0..EXTRA_ENTRIES).for_each(|_| rows.end_row());
         }
-        let deepest = (plan.panel_depth)(n as f64, ordering.work + plan.upkeep) as usize;
+        let deepest = (plan.panel_depth)(n as f64, ordering.in_order.work + plan.upkeep) as usize;
         let scratch = Mat::zeros(super::guesses::MOST.div_ceil(TOGETHER), n * TOGETHER)?;
         let signs = memory::collect(signs().take(n))?;
         Ok(Self { basis, plan, factors_of_d, deepest, scratch, signs })

@@ -5,7 +5,7 @@ use super::switches::{Found, Switch};
 use super::{Tolerances, cut::Cut, screen::ByEnd};
 use crate::answer::{Better, Path, Recorder, accuracy};
 use crate::arm::{Derived, RESOURCE, REWARD, Scales};
-use crate::kernel::{Double, Real, Rows};
+use crate::kernel::{Double, Effort, Real, Rows};
 use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
 use crate::solve::{cost, cost::Size, problem::Problem};
@@ -37,7 +37,8 @@ pub fn sweep_range(
         }))?;
         let scales = Scales { rounded, ..tolerances.scales.of_part(&arm.states, origin.abs()) };
         let mut problem = Problem::with(&derived, scales);
-        problem.by_components = arm.by_components.then_some((size.fill, size.work));
+        problem.by_components =
+            arm.by_components.then_some(Effort { fill: size.fill, work: size.work });
         Ok(problem)
     };
 

@@ -7,12 +7,15 @@
 mod censored;
 mod creep;
 mod cut;
+mod earnings;
 mod explore;
 mod keep;
 mod leaf;
 mod range;
 mod screen;
 mod switches;
+
+pub use earnings::add_earnings;
 
 use super::cost::{self, Limits, Size, Task};
 use super::problem::Problem;
