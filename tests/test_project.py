@@ -15,6 +15,7 @@ LAYERS = [
     "_errors",
     "_extras",
     "_html",
+    "_memory",
     "_input",
     "_log",
     "_arm",
@@ -54,7 +55,7 @@ def test_nothing_lower_imports_anything_higher():
         if path.name != "__main__.py"
         for part, *_ in imports(path)
     }
-    assert {user for user, part in edges if part == "_core"} == {"_bridge"}
+    assert {user for user, part in edges if part == "_core"} == {"_bridge", "_memory"}
     assert [x for x in edges if x[1] != "_core" and height(x[1]) > height(x[0])] == []
 
 

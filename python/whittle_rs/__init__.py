@@ -7,7 +7,7 @@ means a higher priority. Start with `Arm.from_function` and `solve`, or `whittle
 from types import ModuleType as _Module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import _bridge, distributed, families, holding, models, plot, reference
+from . import _bridge, distributed, families, gittins, holding, models, plot, reference
 from ._arm.arm import Arm, MultiActionArm
 from ._arm.by_step import ByStep
 from ._errors import (
@@ -25,9 +25,9 @@ from ._index.evaluate import Evaluation, evaluate
 from ._index.frontier import Frontier, frontier
 from ._index.gradient import Gradient, index_gradient
 from ._index.horizon import finite_horizon
+from ._index.refine import Refinement, refine, untruncated_index
 from ._index.solution import Solution
 from ._index.solve import gittins_index, solve, whittle_index
-from ._index.truncation import untruncated_index
 from ._index.verdict import Status, Witness
 from ._input.sparse_batch import SparseBatch
 from ._policy.allocate import allocate
@@ -65,6 +65,7 @@ __all__ = [
     "ModelError",
     "MultiActionArm",
     "NotIndexableError",
+    "Refinement",
     "Relaxation",
     "Simulation",
     "Solution",
@@ -84,12 +85,14 @@ __all__ = [
     "families",
     "finite_horizon",
     "frontier",
+    "gittins",
     "gittins_index",
     "holding",
     "index_gradient",
     "models",
     "plot",
     "reference",
+    "refine",
     "relaxation",
     "select",
     "simulate",

@@ -45,7 +45,10 @@ class _NoIndexError(WhittleError):
 
 
 class NotIndexableError(_NoIndexError):
-    """An arm has no Whittle index. `solution` holds the witness, and the rest of a batch."""
+    """An arm has no Whittle index. `solution` holds the witness, and the rest of a batch.
+
+    Often only a few states lack an index, and narrowly: see `Frontier.index_range`.
+    """
 
     __module__ = "whittle_rs"
 
@@ -63,7 +66,11 @@ class TimeLimitError(WhittleError, TimeoutError):
 
 
 class TruncationError(WhittleError):
-    """An index depends on where the model is cut. `indices[k]` is what `sizes[k]` gave."""
+    """An index depends on where the model is cut. `indices[k]` is what `sizes[k]` gave.
+
+    In the long run a queue's index often grows with its buffer for ever, and then ranks the queues
+    wrongly. The index that is wanted there is the limit of the rate times the discounted one.
+    """
 
     __module__ = "whittle_rs"
     sizes: list[int]

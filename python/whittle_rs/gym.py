@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._bridge import BUDGET_SLACK, calls
-from ._bridge.memory import ensure_memory
 from ._bridge.records import Policy
 from ._errors import ModelError, WhittleError, public, warn
 from ._extras import require
 from ._input import numbers
+from ._memory import ensure_memory
 from ._policy.arguments import Arms, hard_budgets, read_population, read_steps
 
 __all__ = ["Environment"]

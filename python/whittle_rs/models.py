@@ -19,12 +19,12 @@ from ._arm.arm import Arm
 from ._arm.assemble import FROZEN, assemble, broadcast
 from ._arm.assemble_actions import assemble_actions, by_action
 from ._arm.square import square
-from ._bridge.memory import ensure_memory
 from ._errors import ModelError, public, warn
 from ._input import lookup, numbers
 from ._input.door import Door
 from ._input.labels import STATE, Axis, numbered
 from ._input.numbers import ROW_TOLERANCE, Floats, whole_number
+from ._memory import ensure_memory
 
 __all__ = [
     "admission_control",

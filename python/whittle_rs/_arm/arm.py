@@ -5,24 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
 from .._input.door import Door
-from .._input.labels import Axis
-from .._input.numbers import ByShape
-from .._input.sparse_batch import is_stored_sparse
 from .assemble import FROZEN, assemble, timing
 from .assemble_actions import assemble_actions, by_action, matrices_by_action
+from .base import ArmBase
 from .from_axes import from_axes
-from .from_function import Amount, Moves, from_function
+from .from_function import Moves, from_function
 from .from_log import Names, from_log
+from .functions import Amount, outline_of
+from .hidden import hidden
 from .law import Law
-from .record import NAMES, ArmData
+from .on_grid import GridMoves, on_grid
+from .record import ArmData
 
 
-class Arm:
+class Arm(ArmBase):
     """A restless bandit in discrete time. The class methods make the other kinds.
 
     `P0[..., i, j]` and `P1[..., i, j]` are the probabilities of going from `i` to `j` when
@@ -42,8 +42,6 @@ class Arm:
     """
 
     __module__ = "whittle_rs"
-
-    _data: ArmData
 
     @public
     def __init__(
@@ -92,7 +90,72 @@ class Arm:
         With more than two `actions`, which count from 0, the arm is a `MultiActionArm`.
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
-        return cls._of(from_function(states, moves, amounts, discount, rate, actions))
+        outline = outline_of(moves, amounts, discount, rate, actions)
+        return cls._of(from_function(states, moves, outline))
+
+    @classmethod
+    @public
+    def on_grid(
+        cls,
+        grid: ArrayLike | tuple[ArrayLike, ...],
+        moves: GridMoves,
+        *,
+        reward: Amount | None = None,
+        cost: Amount | None = None,
+        resource: Amount | None = None,
+        discount: ArrayLike,
+        actions: int = 2,
+    ) -> Arm:
+        """A sparse arm whose states are the points of a grid, and stand for a continuous state.
+
+        `grid` is a rising array, or a tuple of them for several dimensions. `moves(x, action)` gets
+        all the points at once, as one array or a tuple of arrays. It returns a list of pairs
+        `(next x, chance)`, in which each part is one number or has one for each point. A next value
+        is shared among its neighbours by linear interpolation, and one beyond the grid goes to its
+        edge. `reward`, `cost` and `resource` are called likewise, and the rest is as in
+        `from_function`. Leading axes of chances and amounts make a batch.
+
+        The states' labels are their coordinates. `Solution.index_at` reads the index between them,
+        and `refine` says how far it is from that of the continuous model.
+
+        >>> def moves(dirt, clean):
+        ...     return [(0, 1)] if clean else [(dirt + 0.1, 0.5), (1.5 * dirt, 0.5)]
+        >>> wr.Arm.on_grid(np.linspace(0, 5, 501), moves, cost=lambda x, _: x, discount=0.9)
+        <Arm: 501 states, sparse, discount 0.9>
+        """
+        amounts = {"reward": reward, "cost": cost, "resource": resource}
+        return cls._of(on_grid(grid, moves, outline_of(moves, amounts, discount, None, actions)))
+
+    @classmethod
+    @public
+    def hidden(
+        cls,
+        P0: Any,
+        P1: Any,
+        r0: ArrayLike,
+        r1: ArrayLike,
+        *,
+        observe1: ArrayLike | None,
+        observe0: ArrayLike | None = None,
+        discount: ArrayLike,
+        points: int,
+    ) -> Arm:
+        """A sparse arm for a hidden chain that is seen through noise. Its states are beliefs.
+
+        The matrices and the rewards are those of the hidden chain. `observe1[i, y]` is the chance
+        of seeing `y` when acting in the hidden state `i`, before the move, and `observe0` is the
+        same for resting. None is seeing nothing.
+
+        The beliefs have `points` along each edge of the simplex, so `k` hidden states give
+        `comb(points + k − 2, k − 1)` of them. They are the states' labels. `next_belief` tracks a
+        live arm, and `Solution.index_at` reads the index of any belief.
+
+        >>> P, sensor = [[0.9, 0.1], [0.2, 0.8]], [[0.95, 0.05], [0.3, 0.7]]
+        >>> arm = wr.Arm.hidden(P, P, 0, [0, 1], observe1=sensor, discount=0.9, points=201)
+        >>> arm.next_belief([0.5, 0.5], action=1, seen=1).round(3)
+        array([0.247, 0.753])
+        """
+        return cls._of(hidden((P0, P1), (r0, r1), (observe0, observe1), discount, points))
 
     @classmethod
     @public
@@ -290,83 +353,6 @@ class Arm:
         arm = cls.__new__(cls)
         arm._data = data
         return arm
-
-    # A pickle holds the record's fields one by one, so that it names no private class and a field
-    # that is added later can take its default.
-    def __getstate__(self) -> dict[str, Any]:
-        state = {f"_{field}": value for field, value in self._data._asdict().items()}
-        state["_labels"] = [tuple(axis) for axis in self._data.labels]
-        return {key: x for key, x in vars(self).items() if key != "_data"} | state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = state | {"_labels": tuple(Axis(*axis) for axis in state.get("_labels", ()))}
-        fields = {name: state.pop(f"_{name}") for name in ArmData._fields if f"_{name}" in state}
-        vars(self).update(state, _data=ArmData(**fields))
-
-    @property
-    def n_states(self) -> int:
-        return self._data.states
-
-    @property
-    def n_actions(self) -> int:
-        return self._data.actions
-
-    @property
-    def states(self) -> Sequence[Any]:
-        """The labels of the states; `range(n)` by default."""
-        return self._data.state_labels
-
-    @property
-    def labels(self) -> Sequence[Any] | ByShape:
-        """The labels along a batch's first axis; None for a single arm."""
-        return self._data.arm_labels
-
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        """The leading axes; `()` for a single arm."""
-        return self._data.shape
-
-    @property
-    def transitions(self) -> tuple[Any, ...]:
-        """The matrices by action, as given. The first is None for a rested arm."""
-        return self._data.matrices
-
-    @property
-    def rewards(self) -> tuple[Any, ...]:
-        """By action, as given."""
-        return self._data.rewards
-
-    @property
-    def resources(self) -> tuple[Any, ...]:
-        """By action, as given."""
-        return self._data.resources
-
-    @property
-    def discount(self) -> Any:
-        """The discount factor of a discrete-time arm; otherwise None."""
-        return self._data.clock if self._data.kind == "discrete" else None
-
-    @property
-    def rate(self) -> Any:
-        """The discount rate of a continuous-time or semi-Markov arm; otherwise None."""
-        return self._data.clock if self._data.kind in ("continuous", "semi-Markov") else None
-
-    def __repr__(self) -> str:
-        parts = [f"{self._data.states} state{'s' * (self._data.states != 1)}"]
-        if self._data.multi:
-            parts.append(f"{self._data.actions} actions")
-        if self._data.shape:
-            parts.insert(0, f"batch {self._data.shape}")
-        if self._data.kind != "discrete":
-            parts.append(self._data.kind)
-        if self._data.matrices[0] is None:
-            parts.append("rested")
-        if any(map(is_stored_sparse, self._data.matrices)):
-            parts.append("sparse")
-        if self._data.kind != "transforms":
-            value = "varies" if np.ndim(self._data.clock) else float(self._data.clock)
-            parts.append(f"{NAMES[self._data.kind].clock} {value}")
-        return f"<{'MultiAction' * self._data.multi}Arm: {', '.join(parts)}>"
 
 
 class MultiActionArm(Arm):

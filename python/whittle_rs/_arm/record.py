@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._input.labels import STATE, Labels, first_axis, labels_of
-from .._input.numbers import Numbers
+from .._input.numbers import Floats, Numbers
 from .law import Law
 
 Kind: TypeAlias = Literal["discrete", "continuous", "semi-Markov", "transforms"]
@@ -53,6 +53,8 @@ class ArmData(NamedTuple):
     durations: Numbers | None = None
     # Whether it is a MultiActionArm, whose index has a row for each action from 1 up.
     multi: bool = False
+    # Where its states lie, if they stand for a continuous one; see `grid.py`.
+    grid: dict[str, Floats] | None = None
 
     @property
     def actions(self) -> int:

@@ -1,4 +1,4 @@
-"""The only importer of the Rust core."""
+"""The only importer of the Rust core, but for the check of memory in `_memory.py`."""
 
 from .._core import BUDGET_SLACK, NO_GAIN, OWN_AXES, VERSION
 

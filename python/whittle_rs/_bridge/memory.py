@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import _core
 from .._arm.record import ArmData
 from .._input.sparse_batch import SparseBatch
+from .._memory import ensure_memory
 from .borrow import copy_size
 
 # Rows of n numbers that any method holds, and that a dense sweep adds to its square matrices.
@@ -31,8 +31,3 @@ def ensure_fits(arm: ArmData, bytes_a_state: int) -> None:
     for vector in (*arm.rewards, *arm.resources, arm.clock):
         needed += 0 if type(vector) is float else copy_size(vector, rows=False)
     ensure_memory(needed)
-
-
-def ensure_memory(needed: int) -> None:
-    """Raise TooLargeError unless `needed` more bytes fit. The core counts in 64 bits."""
-    _core.ensure_memory(min(needed, 2**64 - 1))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _html
 from .._arm.arguments import data_of
 from .._arm.arm import Arm
+from .._arm.grid import Stored
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.deadline import timed
@@ -51,6 +52,15 @@ class Paths:
         np.maximum.at(prices, self.switch_state, self.high[self.switch_segment])
         return prices
 
+    def price_ranges(self) -> Floats:
+        """By state of every arm, in two rows: the price below which it always acts, and that above
+        which it never does.
+        """
+        last_switch = np.full(self.first.size, np.inf)
+        np.minimum.at(last_switch, self.switch_state, self.high[self.switch_segment])
+        always = np.where(self.active(-np.inf), last_switch, -np.inf)
+        return np.array([always, self.highest_prices()])
+
     def totals(self, price: float, copies: Floats) -> tuple[float, float]:
         """The reward and the resource of those actions, over so many copies of each arm."""
         starts = np.concatenate([[0], self.ends])[:-1]
@@ -82,6 +92,7 @@ class Frontier:
 
     # The labels of the states, if they have any.
     _states: Sequence[Any] | None = None
+    _grid: Stored | None = None
 
     def __init__(self, paths: Paths, states: Sequence[Any] | None = None) -> None:
         self._paths, self._states = paths, states
@@ -90,6 +101,15 @@ class Frontier:
         """The prices at which the optimal policy changes, falling."""
         self.resource: Floats = paths.resource[corners]
         self.reward: Floats = paths.reward[corners]
+
+    @property
+    def index_range(self) -> Floats:
+        """By state, with shape `(2, n)`: the price below which acting always pays, and the price
+        above which it never does.
+
+        In a state that has an index, both are that index, whether or not other states have one.
+        """
+        return self._paths.price_ranges()
 
     def policy(self, price: float) -> Mask:
         """An optimal active set at `price`, as a boolean mask. Indifferent states rest."""
@@ -132,4 +152,6 @@ def frontier(
     discounted, or per unit time under the average criterion.
     """
     data = data_of("arm", arm, single=True)
-    return Frontier(trace(data, distribution(data, initial), threads), data.state_labels)
+    traced = Frontier(trace(data, distribution(data, initial), threads), data.state_labels)
+    traced._grid = data.grid
+    return traced

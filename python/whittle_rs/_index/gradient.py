@@ -12,11 +12,11 @@ from .._arm.arm import Arm
 from .._arm.by_step import require_steps
 from .._bridge import OWN_AXES, calls
 from .._bridge.deadline import timed
-from .._bridge.memory import ensure_memory
 from .._bridge.records import SolveOptions
 from .._errors import ModelError, public
 from .._input import numbers
 from .._input.numbers import ByShape, Floats
+from .._memory import ensure_memory
 from .frameworks import padded
 from .verdict import Status
 

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arm.grid import Stored, grid_of
+from .._errors import ModelError, public
 from .._input import lookup
 from .._input.numbers import ByShape, Floats, Mask
 from . import tables
@@ -30,6 +32,7 @@ class Solution:
     # What the index is by, between the batch's axes and the states: "step", "action", or both.
     _levels: str | None = None
     _reasons: Mapping[int, str] = MappingProxyType({})
+    _grid: Stored | None = None
 
     def __init__(
         self, index: Floats, status: NDArray[np.uint8], pcl: Mask, witnesses: dict[int, Witness]
@@ -93,6 +96,21 @@ class Solution:
     def index_of(self, state: Hashable) -> ByShape:
         """The index of the state with this label; for a batch, an array with its leading axes."""
         found = self._index[..., lookup.number_of("state", state, self._numbers, "arm's states")]
+        return found if found.ndim else float(found)
+
+    @public
+    def index_at(self, x: Any) -> ByShape:
+        """The index between the points of a grid, by linear interpolation.
+
+        `x` is a number or an array; a tuple of those, if the grid was a tuple; or beliefs, with the
+        hidden states on the last axis. Its axes take the place of the states' axis in `index`. A
+        value beyond the grid gets the index of the edge, with a warning.
+        """
+        if self._grid is None:
+            raise ModelError(
+                "the arm is not from Arm.on_grid or Arm.hidden, so it has no grid; use index_of"
+            )
+        found = grid_of(self._grid).around("x", x).mean(self._index)
         return found if found.ndim else float(found)
 
     def to_frame(self) -> Any:
@@ -170,6 +188,7 @@ class Solution:
         picked = Solution(self._index[whole], status, np.asarray(self._pcl[key]), {})
         picked._state_labels, picked._levels = self._state_labels, self._levels
         picked._lowest_price = self._lowest_price
+        picked._grid = self._grid
         if self._can_act is not True:
             picked._can_act = np.broadcast_to(self._can_act, self._index.shape)[whole]
         if self._arm_labels and status.ndim == self._status.ndim and len(key) == 1:

@@ -231,7 +231,10 @@ def index_or_error(solution: Solution) -> Floats:
         f"arm {position[0] if len(position) == 1 else list(position)}" if position else "the arm"
     )
     if failed.status == Status.NOT_INDEXABLE:
-        raise NotIndexableError(f"{which} is not indexable: {failed.witness}", solution)
+        message = f"{which} is not indexable: {failed.witness}"
+        if not solution._levels:
+            message += ". frontier(arm).index_range gives each state the range of its index"
+        raise NotIndexableError(message, solution)
     raise AccuracyError(
         f"{which} could not be solved to the promised accuracy: {failed.reason}", solution
     )

@@ -78,6 +78,8 @@ def _reasons(solved: Solved) -> dict[int, str]:
 def _label(solution: Solution, arm: ArmData) -> None:
     if arm.allowed[1] is not True:
         solution._can_act = np.array(arm.allowed[1])
+    if arm.grid is not None:
+        solution._grid = arm.grid
     if not arm.labels:
         return
     states, arms = arm.state_labels, arm.arm_labels

@@ -41,7 +41,7 @@ def fault(name: str, position: Sequence[int], value: object, rule: str) -> Model
 def check(name: str, values: NDArray[Any], good: Any, rule: str) -> None:
     """Raise for the first of `values` at which `good` is false."""
     if not np.all(good):
-        position = _first(~np.asarray(good))
+        position = first_true(~np.asarray(good))
         raise fault(name, position, values[position], rule)
 
 
@@ -51,6 +51,15 @@ def chances(name: str, values: Floats, rule: str, most: float = 1.0) -> Floats:
         return values
     check(name, values, (values >= -RESIDUE) & (values <= most + RESIDUE), rule)
     return np.asarray(np.clip(values, 0, most))
+
+
+def distributions(name: str, values: Floats) -> Floats:
+    """The values, which must be chances that sum to 1 along the last axis, rescaled to do so."""
+    check(name, values, np.isfinite(values) & (values >= -RESIDUE), "it must be a chance")
+    values = np.maximum(values, 0)
+    sums = np.asarray(values.sum(axis=-1))
+    check(f"the sum of {name}", sums, np.abs(sums - 1) <= ROW_TOLERANCE, "it must be 1")
+    return np.asarray(values / sums[..., None])
 
 
 def mask(name: str, values: NDArray[Any]) -> Mask:
@@ -115,7 +124,7 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     if array.dtype.kind in _REAL_KINDS:
         return array
     if array.dtype.kind == "c" and array.size:
-        position = _first(array.imag != 0)
+        position = first_true(array.imag != 0)
         raise fault(name, position, array[position], "it must be real, not complex")
     # numpy has turned every entry to text if one was, so look at the originals.
     entries = np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
@@ -180,18 +189,19 @@ def _without_nullable(name: str, value: Any) -> Any:
         return value
     missing = np.asarray(value.isna())
     if missing.any():
-        raise fault(name, _first(missing), pandas.NA, "it must be a real number")
+        raise fault(name, first_true(missing), pandas.NA, "it must be a real number")
     return value.to_numpy(np.result_type(*plain))
 
 
-def _first(flags: Any) -> tuple[int, ...]:
+def first_true(flags: Any) -> tuple[int, ...]:
+    """The position of the first true flag."""
     return tuple(int(k) for k in np.unravel_index(np.argmax(flags), np.shape(flags)))
 
 
 def _refuse_masked(name: str, value: Any, position: tuple[int, ...]) -> None:
     """numpy would silently use whatever lies under a mask."""
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
-        where = position + _first(np.ma.getmaskarray(value))
+        where = position + first_true(np.ma.getmaskarray(value))
         raise fault(name, where, np.ma.masked, "masked values are not allowed")
     nested = isinstance(value, list | tuple) and value and not isinstance(value[0], float | int)
     if nested and len(position) < _DEEPEST:

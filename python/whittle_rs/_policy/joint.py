@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._bridge import calls
-from .._bridge.memory import ensure_memory
 from .._bridge.records import JointProblem
 from .._errors import ModelError, TooLargeError
+from .._memory import ensure_memory
 from .policies import Following, Ranking
 from .population import Population
 from .rankings import Setting

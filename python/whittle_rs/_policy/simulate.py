@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from .._arm.assemble import flag
 from .._bridge import calls
 from .._bridge.deadline import timed
-from .._bridge.memory import ensure_fits, ensure_memory
+from .._bridge.memory import ensure_fits
 from .._bridge.records import Experiment
 from .._errors import ModelError, public, warn
 from .._index.solve import lowest_of
 from .._input import numbers
 from .._input.numbers import Floats
+from .._memory import ensure_memory
 from .arguments import Arms, hard_budgets, read_population, require_moves
 from .policies import Function, Policy, Ranking, Replanning, read_policy
 from .population import Population, consecutive

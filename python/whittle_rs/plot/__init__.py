@@ -19,6 +19,7 @@ from ._sources import (
     REST,
     axes,
     frontier_of,
+    line_of,
     line_style,
     ranges_of,
     show_labels,
@@ -61,20 +62,38 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
     top, bottom = prices.max() + margin, prices.min() - margin
     stops = lows > -np.inf
     broken = np.isin(states, states[stops])
-    style: dict[str, Any] = {"width": 0.9 if n <= MARKERS else 1.0, "linewidth": 0}
-    ax.bar(
-        np.arange(n, dtype=np.intp), top - bottom, bottom=bottom, color=REST, label="rest", **style
-    )
+    line = line_of(source)
+    x = np.arange(n, dtype=np.float64) if line is None else line[0]
+    sides = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]] if line else np.r_[x, n] - 0.5
+    gap = 0.1 if line is None and n <= MARKERS else 0.0
+
+    def bars(which: Any, high: Any, low: Any, color: str, label: str) -> None:
+        width = np.diff(sides)[which] - gap
+        middle = (sides[:-1] + sides[1:])[which] / 2
+        ax.bar(middle, high - low, width, bottom=low, color=color, label=label, linewidth=0)
+
     highs, lows = np.minimum(highs, top), np.maximum(lows, bottom)
-    for which, color, label in ((~broken, ACT, "act"), (broken, ALARM, "act, not indexable")):
-        if which.any():
-            heights = highs[which] - lows[which]
-            ax.bar(states[which], heights, bottom=lows[which], color=color, label=label, **style)
+    if line is None:
+        bars(slice(None), top, bottom, REST, "rest")
+        if not broken.all():
+            bars(states[~broken], highs[~broken], lows[~broken], ACT, "act")
+    else:
+        # A bar for each point of a fine grid would take minutes to draw.
+        heights = np.full(n, bottom)
+        heights[states[~broken]] = highs[~broken]
+        ax.axhspan(bottom, top, color=REST, label="rest", linewidth=0)
+        ax.fill_between(sides.repeat(2)[1:-1], bottom, heights.repeat(2), color=ACT, label="act")
+    if broken.any():
+        bars(states[broken], highs[broken], lows[broken], ALARM, "act, not indexable")
     if stops.any():
         # Among thousands of states a bar is thinner than a pixel.
-        ax.vlines(states[broken], lows[broken], highs[broken], ALARM, linewidth=0.8)
-        ax.plot(states[stops], lows[stops], "x", color="black", markersize=5, label="stops acting")
-    ax.set(xlabel="state", ylabel="price", ylim=(bottom, top), xlim=(-0.5, n - 0.5))
-    show_labels(ax.xaxis, states_of(source, n))
+        ax.vlines(x[states[broken]], lows[broken], highs[broken], ALARM, linewidth=0.8)
+        ax.plot(
+            x[states[stops]], lows[stops], "x", color="black", markersize=5, label="stops acting"
+        )
+    ax.set(xlabel=line[1] if line else "state", ylabel="price")
+    ax.set(ylim=(bottom, top), xlim=(sides[0], sides[-1]))
+    if line is None:
+        show_labels(ax.xaxis, states_of(source, n))
     ax.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False)
     return ax

@@ -10,22 +10,24 @@ from numpy.typing import ArrayLike
 
 from .._arm.arguments import data_of
 from .._arm.arm import Arm, MultiActionArm
+from .._arm.grid import Simplex
 from .._errors import ModelError, public
 from .._extras import require
 from .._index.frontier import Frontier
 from .._index.solution import Solution
 from .._index.solve import solve
 from .._input.numbers import Floats, fault
+from ._maps import Places, heat_map, plane, triangle
 from ._sources import (
     ALARM,
     MARKERS,
-    NEVER,
     axes,
-    index_of,
+    grid_in,
+    index_range_of,
     levels_of,
+    line_of,
     line_style,
     positions,
-    show_labels,
     states_of,
 )
 
@@ -54,6 +56,13 @@ def index(
     heat map, as do states laid out row by row, given their `shape`. Infinite indices are triangles
     at the edge, or red (+∞) and grey (−∞) in a heat map.
 
+    An arm on a grid is drawn at its real coordinates. Two dimensions get a heat map, unless one has
+    only a few points, and three get that of the middle of the last. Beliefs over three hidden
+    states get a triangle.
+
+    For an arm or a frontier without an index, this draws the top of each state's `index_range`, and
+    marks in red the states whose range is not one price.
+
     A solution of `finite_horizon` is drawn by step, with a line for each state. One with more than
     two actions has a line for each action. `pairs="heatmap"` works for both.
     """
@@ -62,55 +71,68 @@ def index(
         source = solve(source)
     if isinstance(source, Solution) and (table := levels_of(source)) is not None:
         return _by_level(axes(ax), source, table, pairs, style)
-    values = index_of(source)
+    ranges, grid = index_range_of(source), grid_in(source)
+    values = ranges[1]
     states = states_of(source, values.size)
     if shape is not None and (len(shape) != 2 or shape[0] * shape[1] != values.size):
         raise ModelError(f"shape is {shape}; it must be rows and columns for {values.size} states")
     paired = all(isinstance(state, tuple) and len(state) == 2 for state in states)
-    if pairs != "lines" and not (pairs == "heatmap" and paired):
+    if pairs != "lines" and not (pairs == "heatmap" and (paired or grid)):
         raise fault(
             "pairs", (), pairs, 'it must be "lines", or "heatmap" for states that are pairs'
         )
     ax = axes(ax)
     if shape is not None:
-        _heat_map(ax, values.reshape(shape), range(shape[1]), range(shape[0]), style)
+        heat_map(ax, values.reshape(shape), range(shape[1]), range(shape[0]), style)
         ax.set(xlabel="column", ylabel="row")
-    elif not paired:
-        _lines(ax, states, values[None], [style])
+        rows, columns = np.divmod(np.arange(values.size, dtype=np.float64), shape[1])
+        places = Places(columns, rows)
+    elif line := line_of(source):
+        places = Places(_lines(ax, states, values[None], [style]))
+        ax.set(xlabel=line[1])
+    elif isinstance(grid, Simplex):
+        places = triangle(ax, grid, values, style)
+    elif grid and (not paired or pairs == "heatmap" or min(grid.shape) > _MOST_IN_LEGEND):
+        places = plane(ax, grid, values, style)
+    elif paired:
+        places = _by_pairs(ax, states, values, pairs, style)
     else:
-        _by_pairs(ax, states, values, pairs, style)
+        places = Places(_lines(ax, states, values[None], [style]))
+    _mark_ranges(ax, places, ranges)
     return ax
 
 
 def _by_pairs(
     ax: Axes, states: Sequence[Any], values: Floats, pairs: str, style: dict[str, Any]
-) -> None:
+) -> Places:
     names = getattr(states[0], "_fields", ("state[0]", "state[1]"))
     parts = [
         {x: k for k, x in enumerate(dict.fromkeys(part))} for part in zip(*states, strict=True)
     ]
     table = np.full((len(parts[1]), len(parts[0])), np.nan)
-    table[[parts[1][y] for _, y in states], [parts[0][x] for x, _ in states]] = values
+    columns, rows = (np.array([parts[k][x[k]] for x in states], np.intp) for k in (0, 1))
+    table[rows, columns] = values
     across, each = map(list, parts)
     if pairs == "heatmap":
-        _heat_map(ax, table, across, each, style)
+        heat_map(ax, table, across, each, style)
         ax.set(xlabel=names[0], ylabel=names[1])
-        return
+        return Places(columns.astype(np.float64), rows.astype(np.float64))
     if len(across) <= _MOST_IN_LEGEND < len(each):
-        table, across, each, names = table.T, each, across, names[::-1]
-    _lines(ax, across, table, _styles([f"{names[1]} = {x}" for x in each], style))
+        table, across, each, names, columns = table.T, each, across, names[::-1], rows
+    x = _lines(ax, across, table, _styles([f"{names[1]} = {x}" for x in each], style))
     ax.set(xlabel=names[0])
+    return Places(x[columns])
 
 
 def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict[str, Any]) -> Axes:
     if pairs not in ("lines", "heatmap"):
         raise fault("pairs", (), pairs, 'it must be "lines" or "heatmap"')
     names: list[str] = ["state", "action"]
-    across, each = source.states, list(range(1, len(table) + 1))
+    across, each = states_of(source, table.shape[1]), list(range(1, len(table) + 1))
     if source._levels == "step":
         names, across, each, table = ["step", "state"], range(len(table)), list(across), table.T
     if pairs == "heatmap":
-        _heat_map(ax, table, across, each, style)
+        heat_map(ax, table, across, each, style)
         ax.set(ylabel=names[1])
     else:
         _lines(ax, across, table, _styles([f"{names[1]} {x}" for x in each], style))
@@ -132,10 +154,12 @@ def _styles(seconds: list[Any], style: dict[str, Any]) -> list[dict[str, Any]]:
     return styles
 
 
-def _lines(ax: Axes, labels: Sequence[Any], table: Floats, styles: list[dict[str, Any]]) -> None:
-    x, edge = positions(ax.xaxis, labels), {"transform": ax.get_xaxis_transform(), "clip_on": False}
-    order = np.argsort(x, kind="stable")
-    x = x[order]
+def _lines(ax: Axes, labels: Sequence[Any], table: Floats, styles: list[dict[str, Any]]) -> Floats:
+    """Returns where each label stands."""
+    by_label = positions(ax.xaxis, labels)
+    edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+    order = np.argsort(by_label, kind="stable")
+    x = by_label[order]
     for k, (values, style) in enumerate(zip(table[:, order], styles, strict=True)):
         finite = np.where(np.isfinite(values), values, np.nan)
         distinct: dict[str, Any] = {}
@@ -157,26 +181,22 @@ def _lines(ax: Axes, labels: Sequence[Any], table: Floats, styles: list[dict[str
     ax.set(xlabel="state", ylabel="Whittle index")
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
+    return np.asarray(by_label, np.float64)
 
 
-def _heat_map(
-    ax: Axes, table: Floats, across: Sequence[Any], up: Sequence[Any], style: dict[str, Any]
-) -> None:
-    finite = table[np.isfinite(table)]
-    low, high = (finite.min(), finite.max()) if finite.size else (-1, 1)
-    margin = (high - low) or abs(high) or 1
-    low, high = (low, high) if high > low else (low - margin / 2, high + margin / 2)
-    colours = require("matplotlib", "plot").colormaps.get_cmap(style.get("cmap", "viridis"))
-    options: dict[str, Any] = {
-        "vmin": low,
-        "vmax": high,
-        "origin": "lower",
-        "aspect": "auto",
-        "interpolation": "nearest",
-    }
-    options |= style | {"cmap": colours.with_extremes(over=ALARM, under=NEVER)}
-    image = ax.imshow(np.clip(table, low - margin, high + margin), **options)
-    ends = ["neither", "min", "max", "both"][(-np.inf in table) + 2 * (np.inf in table)]
-    ax.figure.colorbar(image, ax=ax, label="Whittle index", extend=ends)
-    show_labels(ax.xaxis, across)
-    show_labels(ax.yaxis, up)
+def _mark_ranges(ax: Axes, places: Places, ranges: Floats) -> None:
+    """Marks the states that have no index. Where the index runs up, a bar spans each range."""
+    lacking = (ranges[0] < ranges[1]) & ~np.isnan(places.x)
+    if not lacking.any():
+        return
+    x, name = places.x[lacking], "not indexable"
+    if places.y is None:
+        ends = ranges[:, lacking]
+        ax.plot(np.tile(x, 2), np.where(np.isfinite(ends), ends, np.nan).ravel(), "_", color=ALARM)
+        bottom, top = ax.get_ylim()
+        lows, highs = np.clip(ends, bottom, top)
+        ax.vlines(x, lows, highs, ALARM, label=name)
+        ax.set_ylim(bottom, top)
+    else:
+        ax.plot(x, places.y[lacking], "x", color=ALARM, label=name)
+    ax.legend()

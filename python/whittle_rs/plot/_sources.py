@@ -10,7 +10,8 @@ import numpy as np
 
 from .._arm.arguments import data_of
 from .._arm.arm import Arm
-from .._errors import ModelError
+from .._arm.grid import Box, Grid, Simplex, grid_of
+from .._errors import ModelError, NotIndexableError
 from .._extras import require
 from .._index.frontier import Frontier
 from .._index.frontier import frontier as _trace
@@ -58,7 +59,27 @@ def positions(axis: Any, labels: Sequence[Any]) -> Any:
     return np.arange(len(labels), dtype=np.intp)
 
 
+def grid_in(source: object) -> Grid | None:
+    if isinstance(source, Arm):
+        stored = source._data.grid
+    else:
+        stored = source._grid if isinstance(source, Solution | Frontier) else None
+    return None if stored is None else grid_of(stored)
+
+
+def line_of(source: object) -> tuple[numbers.Floats, str] | None:
+    """If the states are points on a line: their coordinates, and the name of that axis."""
+    grid = grid_in(source)
+    if isinstance(grid, Box) and len(grid.axes) == 1:
+        return grid.axes[0], "state"
+    if isinstance(grid, Simplex) and grid.hidden == 2:
+        return grid.beliefs()[:, 1], "belief in hidden state 1"
+    return None
+
+
 def states_of(source: object, n: int) -> Sequence[Any]:
+    if line := line_of(source):
+        return list(line[0].tolist())
     if isinstance(source, Arm | Solution):
         return source.states
     return (source._states if isinstance(source, Frontier) else None) or range(n)
@@ -99,14 +120,18 @@ def levels_of(source: object) -> numbers.Floats | None:
     return index_or_error(source)
 
 
-def index_of(source: Any) -> numbers.Floats:
+def index_range_of(source: Any) -> numbers.Floats:
+    """As `Frontier.index_range`. The rows differ only for an arm or a frontier without an index."""
     if isinstance(source, Arm):
-        return proven_index(data_of("source", source, single=True), None)
-    if isinstance(source, Frontier):
-        n, states, highs, lows = ranges_of(source)
-        values = np.full(n, -np.inf)
-        values[states] = np.nan if np.any(lows > -np.inf) else highs
-    elif isinstance(source, Solution):
+        try:
+            source = proven_index(data_of("source", source, single=True), None)
+        except NotIndexableError:
+            source = _trace(source)
+    return source.index_range if isinstance(source, Frontier) else np.array([index_of(source)] * 2)
+
+
+def index_of(source: Any) -> numbers.Floats:
+    if isinstance(source, Solution):
         values = source.index
     else:
         door = Door()
@@ -116,5 +141,10 @@ def index_of(source: Any) -> numbers.Floats:
         raise ModelError(f"source has indices by {source._levels}, which only plot.index draws")
     if values.ndim != 1:
         raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
-    numbers.check("index", values, ~np.isnan(values), "without one, try plot.policy(arm)")
+    numbers.check(
+        "index",
+        values,
+        ~np.isnan(values),
+        "without one, give the arm itself, or try plot.policy(arm)",
+    )
     return values

@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, prefixed
+from ..._memory import ensure_memory
 from .fields import DEEPEST
 from .keys import BY_ACTION, Fields, known_keys
 from .limits import MOST_JSON

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, WhittleError
+from ..._memory import ensure_memory
 
 # Two dense matrices of 20,000 states fit; a small file that inflates beyond this is refused.
 MOST_DECLARED = 8 << 30

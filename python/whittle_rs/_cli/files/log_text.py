@@ -10,8 +10,8 @@ from typing import TextIO
 
 import numpy as np
 
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, warn
+from ..._memory import ensure_memory
 from .limits import MOST_DECLARED, parsing
 from .table import MOST_TITLE_LINES, Block, Table, Wanted, by_column, collect, find_header
 

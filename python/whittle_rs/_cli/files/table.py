@@ -6,11 +6,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError
 from ..._input.numbers import Mask
 from ..._log.column import Coder, Column, Rows, code_type, spelling
 from ..._log.frames import advice_if_wide
+from ..._memory import ensure_memory
 
 # The line of each of some rows, and then their cells by column.
 Block: TypeAlias = tuple[Rows, Sequence[Sequence[str]]]

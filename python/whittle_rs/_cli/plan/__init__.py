@@ -12,13 +12,13 @@ import numpy as np
 
 from ..._arm.arm import Arm
 from ..._arm.from_log import fitted
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, warn
 from ..._index.solve import solve
 from ..._index.verdict import Status
 from ..._input.numbers import Floats
 from ..._log.column import BLANK, Rows
 from ..._log.counts import Counts, count_moves
+from ..._memory import ensure_memory
 from ..terminal import printable, say
 from . import cells, choice, summary
 from .choice import People

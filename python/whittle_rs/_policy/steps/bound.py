@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._bridge.calls import Followed
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError, warn
 from ..._input.numbers import Floats
+from ..._memory import ensure_memory
 from . import newton, simplex
 from .problem import PROMISE, Answer, Problem, Window
 

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
-from ..._bridge.memory import ensure_memory
 from ..._errors import ModelError
 from ..._input.numbers import Floats
+from ..._memory import ensure_memory
 from .problem import GOAL, Answer, Window
 from .stage import Stage
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._bridge.memory import ensure_memory
 from ..._bridge.records import Span
 from ..._input.numbers import Floats
+from ..._memory import ensure_memory
 from ..population import Population
 
 # A search aims for a gap within the first share of the bound, and has failed beyond the second.

@@ -1,0 +1,110 @@
+"""What every arm can do once it is made. `arm.py` has the constructors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import public
+from .._input.labels import Axis
+from .._input.numbers import ByShape, Floats
+from .._input.sparse_batch import is_stored_sparse
+from .hidden import next_belief
+from .record import NAMES, ArmData
+
+
+class ArmBase:
+    _data: ArmData
+
+    # A pickle holds the record's fields one by one, so that it names no private class and a field
+    # that is added later can take its default.
+    def __getstate__(self) -> dict[str, Any]:
+        state = {f"_{field}": value for field, value in self._data._asdict().items()}
+        state["_labels"] = [tuple(axis) for axis in self._data.labels]
+        return {key: x for key, x in vars(self).items() if key != "_data"} | state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = state | {"_labels": tuple(Axis(*axis) for axis in state.get("_labels", ()))}
+        fields = {name: state.pop(f"_{name}") for name in ArmData._fields if f"_{name}" in state}
+        vars(self).update(state, _data=ArmData(**fields))
+
+    @property
+    def n_states(self) -> int:
+        return self._data.states
+
+    @property
+    def n_actions(self) -> int:
+        return self._data.actions
+
+    @property
+    def states(self) -> Sequence[Any]:
+        """The labels of the states; `range(n)` by default."""
+        return self._data.state_labels
+
+    @property
+    def labels(self) -> Sequence[Any] | ByShape:
+        """The labels along a batch's first axis; None for a single arm."""
+        return self._data.arm_labels
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The leading axes; `()` for a single arm."""
+        return self._data.shape
+
+    @property
+    def transitions(self) -> tuple[Any, ...]:
+        """The matrices by action, as given. The first is None for a rested arm."""
+        return self._data.matrices
+
+    @property
+    def rewards(self) -> tuple[Any, ...]:
+        """By action, as given."""
+        return self._data.rewards
+
+    @property
+    def resources(self) -> tuple[Any, ...]:
+        """By action, as given."""
+        return self._data.resources
+
+    @property
+    def discount(self) -> Any:
+        """The discount factor of a discrete-time arm; otherwise None."""
+        return self._data.clock if self._data.kind == "discrete" else None
+
+    @property
+    def rate(self) -> Any:
+        """The discount rate of a continuous-time or semi-Markov arm; otherwise None."""
+        return self._data.clock if self._data.kind in ("continuous", "semi-Markov") else None
+
+    @public
+    def next_belief(
+        self, belief: ArrayLike, action: ArrayLike, seen: ArrayLike | None = None
+    ) -> Floats:
+        """For an arm from `Arm.hidden`: the belief after Bayes's rule, and then the move.
+
+        `belief` has the hidden states on its last axis, and need not be on the grid. Its other
+        axes broadcast with `action` and `seen`, so one call tracks many arms. `seen` is a column of
+        that action's `observe`, or None if there was no reading. It is ignored where the action
+        sees nothing.
+        """
+        return next_belief(self._data.grid, belief, action, seen)
+
+    def __repr__(self) -> str:
+        parts = [f"{self._data.states} state{'s' * (self._data.states != 1)}"]
+        if self._data.multi:
+            parts.append(f"{self._data.actions} actions")
+        if self._data.shape:
+            parts.insert(0, f"batch {self._data.shape}")
+        if self._data.kind != "discrete":
+            parts.append(self._data.kind)
+        if self._data.matrices[0] is None:
+            parts.append("rested")
+        if any(map(is_stored_sparse, self._data.matrices)):
+            parts.append("sparse")
+        if self._data.kind != "transforms":
+            value = "varies" if np.ndim(self._data.clock) else float(self._data.clock)
+            parts.append(f"{NAMES[self._data.kind].clock} {value}")
+        return f"<{'MultiAction' * self._data.multi}Arm: {', '.join(parts)}>"
