@@ -1,5 +1,7 @@
 """The manual's examples and the example programs run."""
 
+import doctest
+import inspect
 import os
 import re
 import runpy
@@ -8,6 +10,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import whittle_rs as wr
 from manual import PAGES, ROOT, examples, run
@@ -76,3 +79,19 @@ def test_the_benchmarks_fill_their_own_tables_and_leave_out_their_aims():
         report["filled"](page * 2, tables)
     real = report["PAGE"].read_text(encoding="utf-8")
     assert len(report["MARKED_TABLE"].findall(real)) == real.count("\n| --- |") > 0
+
+
+def test_the_examples_in_docstrings_print_what_they_say(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner, seen = doctest.DocTestRunner(), set()
+    modules = [wr, *(x for x in vars(wr).values() if inspect.ismodule(x) and hasattr(x, "__all__"))]
+    things = [getattr(module, name) for module in modules for name in module.__all__]
+    things += [
+        x for thing in things if inspect.isclass(thing) for _, x in inspect.getmembers(thing)
+    ]
+    for text in filter(None, map(inspect.getdoc, things)):
+        if "wr." in text and text not in seen:
+            seen.add(text)
+            names = {"np": np, "wr": wr}
+            runner.run(doctest.DocTestParser().get_doctest(text, names, text[:60], None, 0))
+    assert runner.tries >= 8 and runner.failures == 0

@@ -6,6 +6,7 @@ import pytest
 import whittle_rs as wr
 from helpers import close, not_indexable
 
+from zoo.continuous import Channel, Kalman
 from zoo.joint import Joint
 
 # Without its labels, so that it is drawn as one line.
@@ -86,7 +87,6 @@ def test_each_plot_takes_what_it_can_and_says_what_it_needs(ax):
         (lambda: wr.plot.frontier(solution), "Solution; this needs the arm"),
         (lambda: wr.plot.policy(wr.solve(odd)), "Solution; this needs the arm"),
         (lambda: wr.plot.policy([1, 2]), "list; this needs the arm"),
-        (lambda: wr.plot.index(wr.frontier(odd)), "try plot.policy"),
         (lambda: wr.plot.policy(wr.models.random_arm(2, batch=2)), "source is a batch"),
     ]:
         with pytest.raises(wr.ModelError, match=message):
@@ -177,3 +177,44 @@ def test_the_legend_of_a_policy_is_clear_of_the_title(ax):
     wr.plot.policy(wr.Arm(**not_indexable(), discount=0.99), ax=ax).set_title("A title " * 6)
     ax.figure.canvas.draw()
     assert not ax.get_legend().get_window_extent().overlaps(ax.title.get_window_extent())
+
+
+def test_a_grid_is_drawn_at_its_coordinates():
+    kalman = Kalman().arm(50)
+    (line,) = wr.plot.index(wr.solve(kalman)).lines
+    assert line.get_xdata().tolist() == list(kalman.states)
+    assert wr.plot.policy(kalman).get_xlim() == (0, Kalman().most)
+    ax = wr.plot.index(wr.frontier(Channel().arm(11)))
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), np.linspace(0, 1, 11))
+    assert "belief" in ax.get_xlabel()
+    for shares, cut in (((0.2, 0.8), ()), ((0.2, 0.7, 0.1), (6,))):
+        solution = wr.solve(Kalman().in_parts(12, shares))
+        ax = wr.plot.index(solution)
+        expected = solution.index.reshape([12] * len(shares))[(..., *cut)].T
+        assert np.array_equal(ax.collections[0].get_array().reshape(12, 12), expected)
+        assert 1 < ax.get_ylim()[1] / (shares[1] * Kalman().most) < 1.1
+
+
+def test_three_hidden_states_fill_a_triangle():
+    def arm(k):
+        return wr.Arm.hidden(
+            np.eye(k), np.eye(k), 0, range(k), observe1=None, discount=0.9, points=7
+        )
+
+    cells = wr.plot.index(arm(3)).collections[0]
+    corners = np.array([path.vertices[:3] for path in cells.get_paths()])
+    areas = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / 2
+    np.testing.assert_allclose(areas, [3**0.5 / 4 / 36] * 36)
+    assert len(np.unique(corners.mean(axis=1).round(9), axis=0)) == 36
+    with pytest.raises(wr.ModelError, match="4 hidden states"):
+        wr.plot.index(arm(4))
+
+
+def test_states_without_an_index_show_their_range():
+    arm = wr.Arm(**not_indexable(), discount=0.99)
+    low, high = wr.frontier(arm).index_range
+    for source in (arm, wr.frontier(arm)):
+        ax = wr.plot.index(source)
+        np.testing.assert_allclose(ax.collections[0].get_segments(), [[[1, low[1]], [1, high[1]]]])
+        np.testing.assert_allclose(ax.lines[0].get_ydata(), high)
+    assert wr.plot.index(arm, shape=(3, 1)).lines[0].get_xydata().tolist() == [[0, 1]]

@@ -29,7 +29,8 @@ LAYERS = [
 
 # From the lowest. Those in one group do not know each other.
 RUST_LAYERS = (
-    "runtime < kernel < arm < answer < pivot < solve < batch < horizon,gradient,gittins,act < python"
+    "runtime < kernel < arm < answer < pivot < solve < batch"
+    " < horizon,gradient,gittins,act < python"
 )
 
 

@@ -160,7 +160,7 @@ def seasons(periods: int, n: int, discount: float, swing: float = 0.5) -> wr.Arm
 
 
 def deadlines(longest: int, most_work: int, arrival: float, discount: float) -> wr.Arm:
-    """A place for one job, with its steps and its work left. Work that is left at the end is fined."""
+    """A place for one job, with its steps and its work left. Unfinished work is fined."""
     jobs = [(steps, work) for steps in range(1, longest + 1) for work in range(most_work + 1)]
     fresh = [(job, arrival / len(jobs)) for job in jobs] + [((1, 0), 1 - arrival)]
 

@@ -26,8 +26,8 @@ _ROUNDING = 1e-12
 # Up to about this many states an arm is cheap to solve, so a smaller one is not trusted.
 _ENOUGH_STATES = 1000
 # On a grid, one change may be small by chance. So earlier ones count too, with these weights from
-# the latest back.
-_WEIGHTS_ON_A_GRID = (1.0, 0.5, 0.25)
+# the latest back. Where the index is smooth, a doubling divides its error by four.
+_WEIGHTS_ON_A_GRID = (1.0, 1 / 4, 1 / 16)
 
 
 class Trial(NamedTuple):
