@@ -99,3 +99,14 @@ def test_statuses_let_the_other_arms_through():
     index, status = da.compute(*wr.distributed.whittle_index(**lazy, errors="status"))
     assert status.tolist() == [0, wr.Status.NOT_INDEXABLE, wr.Status.INVALID, 0, 0, 0]
     assert np.array_equal(index, wr.solve(wr.Arm(**arrays), errors="status").index, equal_nan=True)
+
+
+@pytest.mark.parametrize("errors", ["raise", "status"])
+def test_masks_may_be_lazy_or_shared(errors):
+    parts = random_parts(3, batch=10)
+    masks = {"can_act": np.arange(30).reshape(10, 3) % 4 > 0, "can_rest": [1, 1, 1]}
+    masks["can_rest"] = np.where(masks["can_act"][:, :1], [0, 1, 1], 1)
+    lazy = masks | {"can_act": da.from_array(masks["can_act"], (4, 2))}
+    found = wr.distributed.whittle_index(**parts, **lazy, discount=0.9, errors=errors)
+    index = found if errors == "raise" else found[0]
+    close(index.compute(), wr.whittle_index(**parts, **masks, discount=0.9))

@@ -196,11 +196,37 @@ def test_rows_in_half_precision_may_miss_1_only_by_its_rounding(dtype):
         wr.jax.whittle_index(1.1 * P, P, 0.0, 1.0, discount=0.9)
 
 
-def test_an_average_arm_with_distinct_indices_and_no_gradient_is_nan():
+def test_an_average_arm_with_distinct_indices_and_no_gradient_is_nan_only_if_differentiated():
     """Every policy of a rested arm but the last has several closed classes."""
     P, r = random_parts(3)["P1"], np.array([0.2, 0.5, 0.9])
     assert wr.index_gradient(wr.Arm.rested(P, r, discount=1), 1).status == wr.Status.NO_GRADIENT
-    assert np.isnan(wr.jax.whittle_index(np.eye(3), P, 0.0, r, discount=1.0)).all()
+
+    def index(r):
+        return wr.jax.whittle_index(np.eye(3), P, 0.0, r, discount=1.0)
+
+    r = jnp.asarray(r)
+    close(jax.jit(index)(r), wr.gittins_index(P, np.asarray(r), discount=1), 1e-6)
+    assert np.isnan(jax.vjp(index, r)[0]).all() and np.isnan(jax.jvp(index, [r], [r])[0]).all()
+
+
+@pytest.mark.usefixtures("route")
+def test_under_status_a_bad_arm_is_nan_and_spoils_no_other():
+    parts = {k: x.astype(np.float32) for k, x in random_parts(3, batch=5).items()}
+    expected = wr.index_gradient(
+        wr.Arm(**parts, discount=0.9), np.arange(5)[:, None] != 2 + np.zeros(3)
+    )
+    parts["P1"][2, 0] = [np.nan, -1, 7]
+
+    def loss(parts, threads=1):
+        index = wr.jax.whittle_index(**parts, discount=0.9, errors="status", threads=threads)
+        return jnp.nansum(index), index
+
+    slopes, index = jax.jit(jax.grad(loss, has_aux=True))(parts)
+    assert np.isnan(index).any(axis=1).tolist() == [False, False, True, False, False]
+    np.testing.assert_array_equal(loss(parts, None)[1], index)
+    close(slopes["P1"], expected.P1, 1e-4)
+    with pytest.raises(wr.ModelError, match="threads is 0"):
+        loss(parts, 0)
 
 
 def test_a_residue_and_a_traced_mask_of_0_and_1():
@@ -264,7 +290,7 @@ def test_an_arm_without_a_gradient_is_nan_and_an_empty_batch_is_empty():
         return wr.jax.whittle_index(*arm.transitions, *arm.rewards, discount=discount)
 
     discounts = jnp.array([1.0, 0.5])
-    assert np.isnan(index(discounts)).all(axis=1).tolist() == [True, False]
+    assert np.isnan(jax.vjp(index, discounts)[0]).all(axis=1).tolist() == [True, False]
     slopes = jax.grad(lambda x: index(x).sum())
     assert (slopes(discounts) == 0).tolist() == [True, False]
     assert index(discounts[:0]).shape == (0, arm.n_states) and slopes(discounts[:0]).shape == (0,)

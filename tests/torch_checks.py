@@ -318,3 +318,38 @@ def test_a_numpy_constant_is_not_read_number_by_number():
     tracemalloc.stop()
     # A list would take 32 bytes a number, and an array takes 8.
     assert peak < 16 * many.size
+
+
+def test_under_status_a_bad_arm_is_nan_and_spoils_no_other():
+    parts = random_parts(3, batch=5)
+    weights = np.arange(5)[:, None] != 2 + np.zeros(3)
+    expected = wr.index_gradient(wr.Arm(**parts, discount=0.9), weights)
+    parts["P1"][2, 0] = [np.nan, -1, 7]
+    P1 = torch.tensor(parts.pop("P1"), requires_grad=True)
+    index = wr.torch.whittle_index(**parts, P1=P1, discount=0.9, errors="status", threads=1)
+    index.nansum().backward()
+    assert index.isnan().any(dim=1).tolist() == [False, False, True, False, False]
+    close(P1.grad.numpy(), expected.P1)
+    with pytest.raises(wr.ModelError, match=r"arm 2: P1"):
+        wr.torch.whittle_index(**parts, P1=P1, discount=0.9)
+
+
+def test_an_index_without_a_gradient_is_nan_only_if_it_may_be_differentiated():
+    P, r = (random_parts(3)[name] for name in ("P1", "r1"))
+    assert wr.index_gradient(wr.Arm.rested(P, r, discount=1), 1).status == wr.Status.NO_GRADIENT
+
+    def index(r):
+        return wr.torch.whittle_index(np.eye(3), P, 0.0, r, discount=1.0)
+
+    expected, rewards = wr.gittins_index(P, r, discount=1), torch.tensor(r[None])
+    mapped, watched = torch.func.vmap(index), rewards.clone().requires_grad_()
+    with torch.no_grad():
+        close(index(watched)[0].numpy(), expected)
+    close(mapped(rewards)[0].numpy(), expected)
+    for found in (
+        index(watched),
+        mapped(watched),
+        torch.func.vjp(mapped, rewards)[0],
+        torch.func.jvp(index, (rewards,), (rewards,))[0],
+    ):
+        assert found.isnan().all()

@@ -37,6 +37,7 @@ from ._policy.relaxation import Relaxation, relaxation
 from ._policy.select import select
 from ._policy.simulate import simulate
 from ._policy.simulation import Difference, Simulation
+from ._saved import load, save
 
 if _TYPE_CHECKING:
     from . import gym as gym
@@ -89,11 +90,13 @@ __all__ = [
     "gittins_index",
     "holding",
     "index_gradient",
+    "load",
     "models",
     "plot",
     "reference",
     "refine",
     "relaxation",
+    "save",
     "select",
     "simulate",
     "solve",

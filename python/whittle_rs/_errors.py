@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import inspect
 import math
+import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 if TYPE_CHECKING:
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+# An argument, with any numbered items of it, and then any field, key or call.
+_PART_OF_AN_ARGUMENT = re.compile(r"(?P<argument>\w+)(?P<items>(\[\d+\])*)([.(\['].*)?")
 
 
 class WhittleError(Exception):
@@ -23,11 +27,43 @@ class WhittleError(Exception):
 
 
 class ModelError(WhittleError, ValueError):
-    """Bad input. The message names the argument, the position and the value."""
+    """Bad input. The message names the argument, the position and the value.
+
+    Attributes:
+        argument: the name of the argument at fault, or None if there is no single one.
+        position: where in it, or `()` for the whole. In a batch the arm's position comes first.
+        arm: that position alone, if a value was found bad when the batch was used; otherwise `()`.
+    """
 
     __module__ = "whittle_rs"
+    argument: str | None = None
+    position: tuple[int, ...] = ()
+    arm: tuple[int, ...] = ()
     # The kind of a fault that the core found.
     _kind: str | None = None
+
+    def __init__(self, *args: object, argument: str = "", position: Sequence[int] = ()) -> None:
+        super().__init__(*args)
+        self._locate(argument, position)
+
+    def _locate(self, name: str, position: Sequence[int]) -> None:
+        """`name` is as messages have it. It may be a part of an argument, such as `P[1]`."""
+        if part := _PART_OF_AN_ARGUMENT.fullmatch(name):
+            self.argument = part["argument"]
+            self.position = (*map(int, re.findall(r"\d+", part["items"])), *map(int, position))
+
+    def _found_by_the_core(
+        self, kind: str, name: str, arm: Sequence[int], position: Sequence[int]
+    ) -> None:
+        self._kind = kind
+        self.arm = tuple(arm)
+        self._locate(name, (*arm, *position))
+
+
+class UnknownLabel(ModelError, KeyError):
+    """What `loc` raises, so that a program may catch it as it would from a mapping."""
+
+    __str__ = ModelError.__str__
 
 
 # With MemoryError second, tblib (which Dask installs) cannot unpickle it.

@@ -2,27 +2,64 @@
 
 import math
 import sys
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
 from ._arm.arm import Arm
+from ._bridge import OWN_AXES
 from ._errors import ModelError, WhittleError, prefixed, public
 from ._extras import require
-from ._index.solve import solve
+from ._index.frameworks import INPUTS, MASKS
+from ._index.solve import solve, tolerates
 from ._index.solve import whittle_index as _local_index
 from ._input.door import Door
 from ._input.labels import STATE
-from ._input.numbers import Floats, fault, real_array, thread_count
+from ._input.numbers import Floats, real_array, thread_count
+
+if TYPE_CHECKING:
+    from dask.array import Array
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
 __dir__ = __all__.copy
 
 # Each argument, and how many of its last axes run over states.
-_STATE_AXES = {"P0": 2, "P1": 2, "r0": 1, "r1": 1, "q0": 1, "q1": 1, "discount": 0}
+_STATE_AXES = dict(zip(INPUTS + MASKS, OWN_AXES, strict=True))
 
 
+@overload
+def whittle_index(
+    P0: Any,
+    P1: Any,
+    r0: Any,
+    r1: Any,
+    *,
+    discount: Any,
+    q0: Any = 0.0,
+    q1: Any = 1.0,
+    normalize: bool = False,
+    threads: int = 1,
+    errors: Literal["raise"] = "raise",
+    can_act: Any = True,
+    can_rest: Any = True,
+) -> "Array": ...
+@overload
+def whittle_index(
+    P0: Any,
+    P1: Any,
+    r0: Any,
+    r1: Any,
+    *,
+    discount: Any,
+    q0: Any = 0.0,
+    q1: Any = 1.0,
+    normalize: bool = False,
+    threads: int = 1,
+    errors: Literal["status"],
+    can_act: Any = True,
+    can_rest: Any = True,
+) -> "tuple[Array, Array]": ...
 @public
 def whittle_index(
     P0: Any,
@@ -36,7 +73,9 @@ def whittle_index(
     normalize: bool = False,
     threads: int = 1,
     errors: Literal["raise", "status"] = "raise",
-) -> Any:
+    can_act: Any = True,
+    can_rest: Any = True,
+) -> "Array | tuple[Array, Array]":
     """`whittle_rs.whittle_index` as a lazy Dask array, with one task for each chunk of arms.
 
     Any argument may be a Dask array, an xarray, or a stored array such as Zarr's or HDF5's. None is
@@ -49,14 +88,17 @@ def whittle_index(
     `dask.compute`, to solve each arm once.
     """
     da, door = require("dask.array", "dask"), Door()
-    if errors not in ("raise", "status"):
-        raise fault("errors", (), errors, 'it must be "raise" or "status"')
+    tolerant = tolerates(errors)
     arrays = {}
-    for name, value in zip(_STATE_AXES, (P0, P1, r0, r1, q0, q1, discount), strict=True):
+    given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
+    for name, value in zip(_STATE_AXES, given, strict=True):
         door.note(name, value, (STATE,) * _STATE_AXES[name])
         arrays[name] = _unread(name, value)
     # Stand-ins of the same shapes, which take no memory.
-    blanks = {k: np.broadcast_to(np.zeros((), x.dtype), x.shape) for k, x in arrays.items()}
+    blanks: dict[str, Any] = {
+        name: np.broadcast_to(np.zeros((), bool if name in MASKS else x.dtype), x.shape)
+        for name, x in arrays.items()
+    }
     arm = Arm(**blanks, normalize=normalize)
     batch = arm.batch_shape
 
@@ -78,7 +120,7 @@ def whittle_index(
         (*arms, "state"),
         *operands,
         concatenate=True,
-        adjust_chunks={"state": lambda n: n + (errors == "status")},
+        adjust_chunks={"state": lambda n: n + tolerant},
         meta=np.empty((0,) * (len(batch) + 1)),
         normalize=normalize,
         threads=thread_count(threads),
@@ -100,7 +142,8 @@ def _unread(name: str, value: Any) -> Any:
     if any(math.isnan(size) for size in value.shape):
         rule = "call its compute_chunk_sizes() first"
         raise ModelError(
-            f"{name} has chunks of unknown size, so its shape is {value.shape}; {rule}"
+            f"{name} has chunks of unknown size, so its shape is {value.shape}; {rule}",
+            argument=name,
         )
     return value
 
@@ -111,6 +154,8 @@ def _solve_chunk(*blocks: Any, normalize: bool, threads: int, errors: str) -> Fl
     named = dict(zip(_STATE_AXES, arguments, strict=True))
     # Otherwise a chunk of n arms that share their matrices would look like rewards by transition.
     named["P1"] = named["P1"][(None,) * (len(numbers) + 2 - named["P1"].ndim)]
+    # An arm that forbids nothing is solved sooner.
+    named |= {name: True for name in MASKS if named[name].ndim == 0 and named[name] == 1}
     if errors == "status":
         solution = solve(Arm(**named, normalize=normalize), errors="status", threads=threads)
         return np.concatenate([solution.index, np.asarray(solution.status)[..., None]], axis=-1)

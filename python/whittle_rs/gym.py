@@ -109,7 +109,10 @@ class Environment(_Env):  # type: ignore[misc]
         """Priorities that take each arm in turn up to the action that it asks for."""
         asked, counts = numbers.real_array("action", action), self.action_space.nvec
         if asked.shape != counts.shape:
-            raise ModelError(f"action has shape {asked.shape}; it must be {counts.shape}, by arm")
+            raise ModelError(
+                f"action has shape {asked.shape}; it must be {counts.shape}, by arm",
+                argument="action",
+            )
         is_action = (asked >= 0) & (asked < counts) & (asked == np.floor(asked.astype(np.float64)))
         numbers.check("action", asked, is_action, "that arm has no such action")
         levels = np.arange(1, self._population.actions, dtype=np.intp)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from ._bridge.layout import row_tolerance
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
+from ._index.solve import tolerates
 from ._input import numbers
+
+if TYPE_CHECKING:
+    import jax
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
@@ -40,11 +44,14 @@ def whittle_index(
     can_act: Any = True,
     can_rest: Any = True,
     normalize: bool = False,
-) -> Any:
+    errors: Literal["raise", "status"] = "raise",
+    threads: int | None = None,
+) -> "jax.Array":
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
-    An arm without an index, or without a gradient, gives NaN and adds nothing to any derivative.
-    A forbidden action gives an infinite index, which adds nothing either. Mask both before a
+    An arm without an index gives NaN, and adds nothing to any derivative. So does an arm with bad
+    values under `errors="status"`, and one without a gradient if the call is differentiated. A
+    forbidden action gives an infinite index, which adds nothing either. Mask both before a
     nonlinear loss. The index and its derivatives are worked out on the host in float64, and
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
     """
@@ -68,7 +75,9 @@ def whittle_index(
 
     arms = list(map(prepared, inputs + masks, shapes))
     arms = _varying_as(arms, arms)
-    index = _index((tolerance(inputs[0]), tolerance(inputs[1])), working, *arms)
+    tolerances = tolerance(inputs[0]), tolerance(inputs[1])
+    options = buffers.Options(tolerances, tolerates(errors), numbers.thread_count(threads))
+    index: jax.Array = _index(options, working, *arms)
     # Outside `jit`, a bad input is reported here. Old versions of JAX may lose a later error.
     _jax.block_until_ready(_jax.lax.stop_gradient(index))
     return index.astype(dtype)
@@ -164,16 +173,18 @@ def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list
     ]
 
 
-def _solve(tolerances: tuple[float, float], dtype: Any, *arms: Any) -> Any:
+def _solve(options: buffers.Options, dtype: Any, *arms: Any, is_differentiated: bool) -> Any:
     """The index in `dtype`, and the bits of its float64."""
     shape = frameworks.index_shape([x.shape[:-1] if x.dtype == _BITS else x.shape for x in arms])
     outputs = [_jax.ShapeDtypeStruct(shape, dtype), _jax.ShapeDtypeStruct((*shape, 2), _BITS)]
-    return _core(buffers.settings("index", tolerances, [False] * len(INPUTS)), outputs, *arms)
+    return _core(
+        buffers.settings("index", options, [is_differentiated] * len(INPUTS)), outputs, *arms
+    )
 
 
-def _with_tangent(tolerances: tuple[float, float], dtype: Any, arms: Any, tangents: Any) -> Any:
+def _with_tangent(options: buffers.Options, dtype: Any, arms: Any, tangents: Any) -> Any:
     arms = _once(arms)
-    index, bits = _solve(tolerances, dtype, *arms)
+    index, bits = _solve(options, dtype, *arms, is_differentiated=True)
     moving = [
         x.dtype != _BITS and not isinstance(tangent, _jax.custom_derivatives.SymbolicZero)
         for x, tangent in zip(arms[: len(INPUTS)], tangents, strict=False)
@@ -185,12 +196,12 @@ def _with_tangent(tolerances: tuple[float, float], dtype: Any, arms: Any, tangen
     # This is JAX's one public way to give a linear map its transpose that also works under `vmap`.
     # It is meant for square maps, so both take and return a pair, half of which is zero.
     def forward(_: Any, pair: Any) -> Any:
-        settings = buffers.settings("forward", tolerances, moving)
+        settings = buffers.settings("forward", options, moving)
         (change,) = _core(settings, [index], *arms, bits, *pair[0])
         return list(map(_jnp.zeros_like, pair[0])), change
 
     def backward(_: Any, pair: Any) -> Any:
-        settings = buffers.settings("backward", tolerances, moving)
+        settings = buffers.settings("backward", options, moving)
         return _core(settings, pair[0], *arms, bits, pair[1]), _jnp.zeros_like(pair[1])
 
     def zero(arrays: Any) -> Any:
@@ -212,6 +223,8 @@ def _refuse(*_: Any) -> Any:
 _once = _jax.custom_jvp(lambda x: x)
 _once.defjvp(_refuse)
 
-_differentiable = _jax.custom_jvp(lambda *given: _solve(*given)[0], nondiff_argnums=(0, 1))
+_differentiable = _jax.custom_jvp(
+    lambda *given: _solve(*given, is_differentiated=False)[0], nondiff_argnums=(0, 1)
+)
 _differentiable.defjvp(_with_tangent, symbolic_zeros=True)
 _index = _jax.jit(_differentiable, static_argnums=(0, 1))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arm import cuts
 from ._arm.arm import Arm
-from ._arm.assemble import FROZEN, assemble, broadcast
+from ._arm.assemble import assemble, broadcast
 from ._arm.assemble_actions import assemble_actions, by_action
 from ._arm.square import square
 from ._errors import ModelError, public, warn
@@ -125,7 +125,10 @@ def service_speeds(
     i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     comes, served = _by_arm(door, "arrival", arrival, _probability), _probability("speeds", speeds)
     if served.ndim != 1 or served.size < 2:
-        raise ModelError(f"speeds has shape {served.shape}; it must list two or more, by action")
+        raise ModelError(
+            f"speeds has shape {served.shape}; it must list two or more, by action",
+            argument="speeds",
+        )
     matrices = []
     for leaves in served[:, None] * (i > 0):
         up, down = comes * (1 - leaves), leaves * (1 - comes)
@@ -336,7 +339,7 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
     )
     door = Door((Axis(STATE, "the job's states", lookup.as_objects([*range(done), "done"])),))
     vectors, lengths = (0.0, np.r_[ends, 0], 0.0, 1.0), np.r_[np.diff(distinct, prepend=0), 1]
-    return Arm._of(assemble("discrete", (FROZEN, P), vectors, 1.0, lengths=lengths, door=door))
+    return Arm._of(assemble("discrete", (None, P), vectors, 1.0, lengths=lengths, door=door))
 
 
 @public

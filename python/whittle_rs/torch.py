@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,11 @@ from ._errors import ModelError
 from ._extras import require
 from ._index import frameworks
 from ._index.frameworks import INPUTS, MASKS
+from ._index.solve import tolerates
 from ._input import numbers
+
+if TYPE_CHECKING:
+    import torch
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
@@ -40,11 +44,14 @@ def whittle_index(
     can_act: Any = True,
     can_rest: Any = True,
     normalize: bool = False,
-) -> Any:
+    errors: Literal["raise", "status"] = "raise",
+    threads: int | None = None,
+) -> "torch.Tensor":
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
-    An arm without an index, or without a gradient, gives NaN and adds nothing to any derivative.
-    A forbidden action gives an infinite index, which adds nothing either. Mask both before a
+    An arm without an index gives NaN, and adds nothing to any derivative. So does an arm with bad
+    values under `errors="status"`, and one without a gradient if the call is differentiated. A
+    forbidden action gives an infinite index, which adds nothing either. Mask both before a
     nonlinear loss. The index and its derivatives are worked out on the host in float64, and
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
     """
@@ -53,7 +60,8 @@ def whittle_index(
     types = [x.dtype for x in tensors if x.dtype.is_floating_point] or [_torch.get_default_dtype()]
     arms = [_tensor(name, x) for name, x in zip(INPUTS + MASKS, given, strict=True)]
     # A device may have no float64, so the index is rounded before it moves.
-    index = _index(bool(normalize), *arms).to(reduce(_torch.promote_types, types))
+    options = bool(normalize), tolerates(errors), numbers.thread_count(threads)
+    index: torch.Tensor = _index(*options, *arms).to(reduce(_torch.promote_types, types))
     return index.to(tensors[0].device) if tensors else index
 
 
@@ -75,7 +83,7 @@ def _tensor(name: str, value: Any) -> Any:
         for k, item in enumerate(items):
             if item.shape != items[0].shape:
                 shapes = f"{tuple(item.shape)} but {name}[0] has {tuple(items[0].shape)}"
-                raise ModelError(f"{name} is ragged: {name}[{k}] has shape {shapes}")
+                raise ModelError(f"{name} is ragged: {name}[{k}] has shape {shapes}", argument=name)
         dtype = reduce(_torch.promote_types, [item.dtype for item in items])
         return _torch.stack([item.to(dtype) for item in items])
     if isinstance(value, bool | int | float):
@@ -91,13 +99,20 @@ def _tensor(name: str, value: Any) -> Any:
 class _Call(NamedTuple):
     """What an operator needs beside its tensors."""
 
-    tolerances: tuple[float, ...]
+    options: buffers.Options
     moving: tuple[bool, ...] = (False,) * len(INPUTS)
     # How many axes `vmap` has put in front. A gradient is not summed along those.
     mapped: int = 0
 
+    def watching(self, arms: Sequence[Any]) -> "_Call":
+        """The same call for the index, with its inputs moving if a derivative may be asked for."""
+        in_reverse = _torch.is_grad_enabled() and any(x.requires_grad for x in arms)
+        if in_reverse or _torch.autograd.forward_ad._current_level >= 0:
+            return self._replace(moving=(True,) * len(INPUTS))
+        return self
+
     def of(self, task: buffers.Task, *tensors: Any) -> Any:
-        settings = buffers.settings(task, self.tolerances, self.moving)
+        settings = buffers.settings(task, self.options, self.moving)
         operator = getattr(_torch.ops.whittle_rs, task)
         # The functions below, which call this, have taken care of the derivatives.
         with _torch._C._AutoDispatchBelowAutograd():
@@ -105,7 +120,7 @@ class _Call(NamedTuple):
 
 
 @_torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
-def _index(normalize: bool, *given: Any) -> Any:
+def _index(normalize: bool, tolerant: bool, threads: int | None, *given: Any) -> Any:
     shapes = frameworks.aligned_shapes([x.shape for x in given])
 
     def tolerance(matrix: Any) -> float:
@@ -116,7 +131,8 @@ def _index(normalize: bool, *given: Any) -> Any:
         (x if x.dtype == _torch.float32 else x.double()).reshape(shape)
         for x, shape in zip(given, shapes, strict=True)
     ]
-    return _Index.apply(_Call((tolerance(given[0]), tolerance(given[1]))), *arms)
+    options = buffers.Options((tolerance(given[0]), tolerance(given[1])), tolerant, threads)
+    return _Index.apply(_Call(options).watching(arms), *arms)
 
 
 # The three operators, which `torch.compile` calls without looking inside.
@@ -165,7 +181,7 @@ def _define(task: buffers.Task, inputs: int, outputs: int) -> None:
 
 def _differentiable_index(settings: str, _: Sequence[bool], mapped: int, *arms: Any) -> Any:
     """For a graph from `torch.export`, which keeps the operator and not the function around it."""
-    return _Index.apply(_Call(buffers.row_tolerances(settings), mapped=mapped), *arms)
+    return _Index.apply(_Call(buffers.options_of(settings), mapped=mapped).watching(arms), *arms)
 
 
 _library = _torch.library.Library("whittle_rs", "FRAGMENT")
@@ -211,6 +227,8 @@ class _Operator(_Function):  # type: ignore[misc]
             x.unsqueeze(0) if axis is None else x.movedim(axis, 0)
             for x, axis in zip(tensors, axes[1:], strict=True)
         ]
+        # A mapped tensor hides whether it requires a gradient.
+        call = call.watching(in_front) if cls is _Index else call
         return cls.apply(call._replace(mapped=call.mapped + 1), *in_front), 0
 
 
@@ -221,14 +239,12 @@ class _Index(_Operator):
 
     @staticmethod
     def jvp(context: Any, _: None, *changes: Any) -> Any:
-        return _forward(
-            _Call(context.call.tolerances), context.saved_tensors, changes[: len(INPUTS)]
-        )
+        return _forward(_Call(context.call.options), context.saved_tensors, changes[: len(INPUTS)])
 
     @staticmethod
     def backward(context: Any, weights: Any) -> Any:
         moving = context.needs_input_grad[1 : 1 + len(INPUTS)]
-        found = _backward(_Call(context.call.tolerances), context.saved_tensors, weights, moving)
+        found = _backward(_Call(context.call.options), context.saved_tensors, weights, moving)
         return None, *found, *[None] * len(MASKS)
 
 

@@ -182,8 +182,7 @@ impl Model<'_> {
         match self.broken_sum_rule(action, i, row) {
             None => Ok(row),
             Some((kind, rule)) => {
-                let problem = format!("row {i} sums to {sum:?}; {rule}");
-                Err(Error::model(self.matrix_name(action), &[], problem).amended(|x| x.kind = kind))
+                Err(Error::row(self.matrix_name(action), i, sum, &rule).amended(|x| x.kind = kind))
             }
         }
     }
@@ -263,8 +262,7 @@ impl Model<'_> {
             Some(_) if rows.as_flattened().iter().all(full) => Ok(true),
             Some(k) => {
                 let rule = "rows of transforms must all sum to less than 1, or all to 1";
-                let problem = format!("row {} sums to {:?}; {rule}", k / 2, rows[k / 2][k % 2].sum);
-                Err(Error::model(self.matrix_name(k % 2), &[], problem))
+                Err(Error::row(self.matrix_name(k % 2), k / 2, rows[k / 2][k % 2].sum, rule))
             }
         }
     }

@@ -36,8 +36,8 @@ pub type Input<'a> = Buffer<'a, Floats<'a>>;
 /// What to compute, and what that takes beyond the nine inputs of the arms.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {
-    /// The index, which is NaN for an arm without one or without a gradient. It is written to
-    /// every output.
+    /// The index, which is written to every output. It is NaN for an arm without one; and, if any
+    /// input moves, for an arm without a gradient.
     Index,
     /// From the index and the changes of the inputs that move, to the change of the index.
     Forward,
@@ -50,6 +50,10 @@ pub struct Request<'a> {
     /// Which of the seven inputs are differentiated.
     pub moving: [bool; 7],
     pub row_tolerance: ByAction<f64>,
+    /// Whether an arm with bad values has NaN for its index, and is no error.
+    pub tolerant: bool,
+    /// For whoever starts the job.
+    pub threads: Option<usize>,
     pub inputs: Vec<Input<'a>>,
     pub outputs: Vec<Buffer<'a, FloatsMut<'a>>>,
 }
@@ -92,6 +96,8 @@ impl Source<'_> {
 /// A request whose shapes have been checked.
 struct CheckedRequest<'a> {
     task: Task,
+    is_differentiated: bool,
+    tolerant: bool,
     shape: Vec<usize>,
     n: usize,
     row_tolerance: ByAction<f64>,
@@ -101,7 +107,7 @@ struct CheckedRequest<'a> {
 
 impl<'a> Request<'a> {
     pub fn run(self, job: Job) -> Result<()> {
-        let Self { task, moving, row_tolerance, inputs, outputs } = self;
+        let Self { task, moving, row_tolerance, tolerant, inputs, outputs, .. } = self;
         let moving_axes = OWN_AXES.into_iter().zip(moving).filter(|x| x.1).map(|x| x.0);
         let (further_axes, output_axes): (Vec<_>, Vec<_>) = match task {
             Task::Index => (vec![], vec![1; outputs.len()]),
@@ -139,7 +145,9 @@ impl<'a> Request<'a> {
             }
             _ => outputs.map(|output| (Some(output), n)).collect(),
         };
-        let checked = CheckedRequest { task, shape, n, row_tolerance, sources };
+        let is_differentiated = moving.contains(&true);
+        let checked =
+            CheckedRequest { task, is_differentiated, tolerant, shape, n, row_tolerance, sources };
         in_pieces(&checked.shape, n, outputs, job, |arms, targets, job| {
             let mut copies = vec![Vec::new(); checked.sources.len()];
             let size =
@@ -220,7 +228,10 @@ impl CheckedRequest<'_> {
         };
         let batch = &batch_from(0, copies[7..9].iter().any(|mask| mask.contains(&0.0)));
         if self.task == Task::Index {
-            let index = index_with_a_gradient(batch, job)?;
+            let mut index = batch.solve(Options::default(), self.tolerant, job)?.index;
+            if self.is_differentiated {
+                drop_those_without_a_gradient(batch, &mut index, job)?;
+            }
             for target in targets {
                 for (k, own) in arms.clone().zip(index.chunks_exact(n)) {
                     target.put_from(k, 0, own.iter().copied());
@@ -247,16 +258,15 @@ impl CheckedRequest<'_> {
     }
 }
 
-/// The indices, with NaN for each arm that has none or has no gradient. A discounted arm can lack
-/// a gradient only at a tie, so the others need not be factored to find out.
-fn index_with_a_gradient(batch: &Batch, job: Job) -> Result<Vec<f64>> {
+/// Sets their indices to NaN. A discounted arm can lack a gradient only at a tie, so the others
+/// need not be factored to find out.
+fn drop_those_without_a_gradient(batch: &Batch, index: &mut [f64], job: Job) -> Result<()> {
     let n = batch.states;
-    let mut index = batch.solve(Options::default(), false, job)?.index;
     let is_doubtful = |&k: &usize| batch.clock_of(k) == 1.0 || ties::may_tie(&index[k * n..][..n]);
-    let derivatives = Derivatives { batch, index: &index, goal: Goal::Existence, first: 0, job };
     let doubtful: Vec<usize> = (0..batch.count()).filter(is_doubtful).collect();
+    let derivatives = Derivatives { batch, index, goal: Goal::Existence, first: 0, job };
     for k in derivatives.find(doubtful.into_iter(), &mut [])? {
         index[k * n..][..n].fill(f64::NAN);
     }
-    Ok(index)
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! Runs the core without Python's lock, and turns whatever stops it into an exception.
 
-use crate::runtime::{Error, FaultKind, Job, JobState, Result, float_mode, reserve};
+use crate::runtime::{Error, Fault, FaultKind, Job, JobState, Result, float_mode, reserve};
 use pyo3::ffi;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
@@ -127,7 +127,10 @@ impl From<Error> for PyErr {
             let exception = raise(py, class, error.to_string());
             let noted = match error {
                 Error::TooLarge { needed, .. } => exception.value(py).setattr("needed", needed),
-                Error::Model(fault) => exception.value(py).setattr("_kind", kind_name(fault.kind)),
+                Error::Model(Fault { kind, argument, position, arm, .. }) => {
+                    let place = (kind_name(kind), argument, arm, position);
+                    exception.value(py).call_method1("_found_by_the_core", place).map(drop)
+                }
                 Error::Stopped | Error::RoundedHub => Ok(()),
             };
             noted.err().unwrap_or(exception)

@@ -60,8 +60,9 @@ pub(super) enum Wanted<'py> {
 /// A request without its arrays, from the text that `_bridge/buffers.py` makes of its settings.
 pub fn request<'a>(settings: &str) -> Result<Request<'a>> {
     let parse = || {
-        let [task, moving, rest, act] = settings.split(' ').collect::<Vec<_>>().try_into().ok()?;
-        let task = match task {
+        let words: Vec<_> = settings.split(' ').collect();
+        let ([task, moving, rest, act], options) = words.split_first_chunk()?;
+        let task = match *task {
             "index" => Task::Index,
             "forward" => Task::Forward,
             "backward" => Task::Backward,
@@ -69,7 +70,10 @@ pub fn request<'a>(settings: &str) -> Result<Request<'a>> {
         };
         let moving = <[u8; 7]>::try_from(moving.as_bytes()).ok()?.map(|digit| digit == b'1');
         let row_tolerance = [rest.parse().ok()?, act.parse().ok()?];
-        Some(Request { task, moving, row_tolerance, inputs: Vec::new(), outputs: Vec::new() })
+        let tolerant = options.contains(&"tolerant");
+        let threads = options.iter().find_map(|word| word.parse().ok());
+        let (inputs, outputs) = (Vec::new(), Vec::new());
+        Some(Request { task, moving, row_tolerance, tolerant, threads, inputs, outputs })
     };
     parse()
         .ok_or_else(|| Error::model("settings", &[], format!("is {settings:?}, which is unknown")))

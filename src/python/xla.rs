@@ -189,7 +189,8 @@ impl Frame {
             };
             request.outputs.push(Buffer { data, shape });
         }
-        request.run(JobState::new(None, None).job())
+        let state = JobState::new(request.threads, None);
+        request.run(state.job())
     }
 
     /// The text of this name, or none.

@@ -24,6 +24,8 @@ pub struct Fault {
     pub argument: &'static str,
     /// Where in the argument, within one arm.
     pub position: Vec<usize>,
+    /// Whether that is a whole row of a matrix.
+    pub is_a_row: bool,
     /// Which arm of a batch.
     pub arm: Vec<usize>,
     /// The rest of the sentence: the value and the rule that it breaks.
@@ -48,7 +50,13 @@ pub enum FaultKind {
 impl Error {
     pub fn model(argument: &'static str, position: &[usize], problem: String) -> Self {
         let position = position.to_vec();
-        Self::Model(Fault { kind: FaultKind::Value, argument, position, arm: Vec::new(), problem })
+        let (kind, arm) = (FaultKind::Value, Vec::new());
+        Self::Model(Fault { kind, argument, position, is_a_row: false, arm, problem })
+    }
+
+    /// For row `i` of a matrix, whose `sum` breaks a `rule`.
+    pub fn row(matrix: &'static str, i: usize, sum: f64, rule: &str) -> Self {
+        Self::model(matrix, &[i], format!("sums to {sum:?}; {rule}")).amended(|x| x.is_a_row = true)
     }
 
     /// For a number that breaks a `rule`.
@@ -68,7 +76,7 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Model(Fault { argument, position, arm, problem, .. }) => {
+            Self::Model(Fault { argument, position, is_a_row, arm, problem, .. }) => {
                 // Python writes NaN in lower case.
                 let problem = problem.replace("NaN", "nan");
                 match arm[..] {
@@ -78,6 +86,7 @@ impl fmt::Display for Error {
                 }
                 match position[..] {
                     [] => write!(out, "{argument} {problem}"),
+                    [i] if *is_a_row => write!(out, "{argument} row {i} {problem}"),
                     _ => write!(out, "{argument}{position:?} {problem}"),
                 }
             }

@@ -12,11 +12,17 @@ from .record import ArmData
 def data_of(name: str, value: object, *, single: bool = False, multi: bool = False) -> ArmData:
     """The record of an argument that must be an arm: of two actions, unless `multi`."""
     if not isinstance(value, Arm):
-        raise ModelError(f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm")
+        raise ModelError(
+            f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm", argument=name
+        )
     if value._data.multi and not multi:
-        raise ModelError(f"{name} is a MultiActionArm; this takes only an Arm of two actions")
+        raise ModelError(
+            f"{name} is a MultiActionArm; this takes only an Arm of two actions", argument=name
+        )
     if single and value.batch_shape:
-        raise ModelError(f"{name} is a batch of shape {value.batch_shape}; it must be one arm")
+        raise ModelError(
+            f"{name} is a batch of shape {value.batch_shape}; it must be one arm", argument=name
+        )
     return value._data
 
 

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
 from .._input.door import Door
-from .assemble import FROZEN, assemble, timing
+from .assemble import assemble, timing
 from .assemble_actions import assemble_actions, by_action, matrices_by_action
 from .base import ArmBase
+from .fields import labelled
 from .from_axes import from_axes
 from .from_function import Moves, from_function
 from .from_log import Names, from_log
@@ -30,6 +31,11 @@ class Arm(ArmBase):
     `r1` are the rewards, and `q0` and `q1` the resource used, by state or as scalars. `discount`
     lies in [0, 1], and 1 means the long-run average. Leading axes are a batch, and broadcast.
     A `SparseBatch`, or a list of sparse matrices, is a batch that stays sparse.
+
+    A column of Arrow or Polars, of nested lists or of tensors, has a row for each arm. A null in it
+    is a bad value, as NaN is. `P0=None` is a state that stays as it is, as in `rested`.
+
+    `labels` names the arms along a batch's first axis, and `states` the states.
 
     Rows must sum to 1 within 1e-6, unless `normalize`, which also makes counts valid input.
 
@@ -57,10 +63,13 @@ class Arm(ArmBase):
         normalize: bool = False,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> None:
-        self._data = assemble(
+        arm = assemble(
             "discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize, allowed=(can_rest, can_act)
         )
+        self._data = labelled(arm, labels, states)
 
     @classmethod
     @public
@@ -75,6 +84,7 @@ class Arm(ArmBase):
         discount: ArrayLike | None = None,
         rate: ArrayLike | None = None,
         actions: int = 2,
+        labels: Any = None,
     ) -> Arm:
         """An arm from functions of a state's label and an action, 0 (rest) or 1 (act).
 
@@ -91,7 +101,8 @@ class Arm(ArmBase):
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
         outline = outline_of(moves, amounts, discount, rate, actions)
-        return cls._of(from_function(states, moves, outline))
+        arm = from_function(states, moves, outline)
+        return cls._of(labelled(arm, labels, None))
 
     @classmethod
     @public
@@ -105,6 +116,7 @@ class Arm(ArmBase):
         resource: Amount | None = None,
         discount: ArrayLike,
         actions: int = 2,
+        labels: Any = None,
     ) -> Arm:
         """A sparse arm whose states are the points of a grid, and stand for a continuous state.
 
@@ -124,7 +136,8 @@ class Arm(ArmBase):
         <Arm: 501 states, sparse, discount 0.9>
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
-        return cls._of(on_grid(grid, moves, outline_of(moves, amounts, discount, None, actions)))
+        arm = on_grid(grid, moves, outline_of(moves, amounts, discount, None, actions))
+        return cls._of(labelled(arm, labels, None))
 
     @classmethod
     @public
@@ -139,6 +152,7 @@ class Arm(ArmBase):
         observe0: ArrayLike | None = None,
         discount: ArrayLike,
         points: int,
+        labels: Any = None,
     ) -> Arm:
         """A sparse arm for a hidden chain that is seen through noise. Its states are beliefs.
 
@@ -155,7 +169,8 @@ class Arm(ArmBase):
         >>> arm.next_belief([0.5, 0.5], action=1, seen=1).round(3)
         array([0.247, 0.753])
         """
-        return cls._of(hidden((P0, P1), (r0, r1), (observe0, observe1), discount, points))
+        arm = hidden((P0, P1), (r0, r1), (observe0, observe1), discount, points)
+        return cls._of(labelled(arm, labels, None))
 
     @classmethod
     @public
@@ -211,6 +226,8 @@ class Arm(ArmBase):
         durations: ArrayLike = 1.0,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> Arm:
         """A classic bandit: resting freezes the state and earns nothing.
 
@@ -219,17 +236,16 @@ class Arm(ArmBase):
         """
         lengths = None if type(durations) in (float, int) and durations == 1 else durations
         vectors, allowed = (0.0, r, 0.0, 1.0), (can_rest, can_act)
-        return cls._of(
-            assemble(
-                "discrete",
-                (FROZEN, P),
-                vectors,
-                discount,
-                normalize,
-                allowed=allowed,
-                lengths=lengths,
-            )
+        arm = assemble(
+            "discrete",
+            (None, P),
+            vectors,
+            discount,
+            normalize,
+            allowed=allowed,
+            lengths=lengths,
         )
+        return cls._of(labelled(arm, labels, states))
 
     @classmethod
     @public
@@ -248,6 +264,8 @@ class Arm(ArmBase):
         can_rest: ArrayLike = True,
         q: ArrayLike | None = None,
         allowed: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> Arm:
         """An arm from arrays whose axes you name, such as "arm state action next".
 
@@ -259,9 +277,8 @@ class Arm(ArmBase):
         """
         for_two = {"q0": q0, "q1": q1, "can_rest": can_rest, "can_act": can_act}
         given = (transitions, transition_axes), (rewards, reward_axes)
-        return cls._of(
-            from_axes(*given, discount, normalize, for_two, {"q": q, "allowed": allowed})
-        )
+        arm = from_axes(*given, discount, normalize, for_two, {"q": q, "allowed": allowed})
+        return cls._of(labelled(arm, labels, states))
 
     @classmethod
     @public
@@ -277,15 +294,16 @@ class Arm(ArmBase):
         q1: ArrayLike = 1.0,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> Arm:
         """An arm in continuous time, from generators whose rows sum to 0.
 
         Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
         long-run average.
         """
-        return cls._of(
-            assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate, allowed=(can_rest, can_act))
-        )
+        arm = assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate, allowed=(can_rest, can_act))
+        return cls._of(labelled(arm, labels, states))
 
     @classmethod
     @public
@@ -304,6 +322,8 @@ class Arm(ArmBase):
         normalize: bool = False,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> Arm:
         """An arm whose stages last a random time, with laws from `whittle_rs.holding`.
 
@@ -311,17 +331,16 @@ class Arm(ArmBase):
         long-run average.
         """
         laws = (holding0, holding1)
-        return cls._of(
-            assemble(
-                "semi-Markov",
-                (P0, P1),
-                (r0, r1, q0, q1),
-                rate,
-                normalize,
-                allowed=(can_rest, can_act),
-                laws=laws,
-            )
+        arm = assemble(
+            "semi-Markov",
+            (P0, P1),
+            (r0, r1, q0, q1),
+            rate,
+            normalize,
+            allowed=(can_rest, can_act),
+            laws=laws,
         )
+        return cls._of(labelled(arm, labels, states))
 
     @classmethod
     @public
@@ -336,15 +355,18 @@ class Arm(ArmBase):
         q1: ArrayLike,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
+        labels: Any = None,
+        states: Any = None,
     ) -> Arm:
         """The paper's discrete stages: `psi[i, j]` is `E[exp(−α·T); next state j]`.
 
         Rewards and resources are per stage. All rows sum to less than 1; or all sum to 1, which
         means the average per stage.
         """
-        return cls._of(
-            assemble("transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0, allowed=(can_rest, can_act))
+        arm = assemble(
+            "transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0, allowed=(can_rest, can_act)
         )
+        return cls._of(labelled(arm, labels, states))
 
     @classmethod
     def _of(cls, data: ArmData) -> Arm:
@@ -383,15 +405,19 @@ class MultiActionArm(Arm):
         allowed: ArrayLike = True,
         normalize: bool = False,
         rate: ArrayLike | None = None,
+        labels: Any = None,
+        states: Any = None,
     ) -> None:
         (kind, clock), door = timing(discount, rate), Door()
         if kind == "continuous" and normalize:
-            raise ModelError("normalize is True, but with a rate the rows of P must sum to 0")
+            raise ModelError(
+                "normalize is True, but with a rate the rows of P must sum to 0",
+                argument="normalize",
+            )
         matrices = matrices_by_action(P, door)
         shape = len(matrices), matrices[0].shape[-1] if matrices else 0
         rewards, resources, masks = (
             by_action(*x, *shape, door) for x in (("r", r), ("q", q), ("allowed", allowed))
         )
-        self._data = assemble_actions(
-            matrices, rewards, resources, masks, clock, normalize, door, kind
-        )
+        arm = assemble_actions(matrices, rewards, resources, masks, clock, normalize, door, kind)
+        self._data = labelled(arm, labels, states)

@@ -12,9 +12,6 @@ from . import durations
 from .law import Law
 from .record import NAMES, ArmData, Kind
 
-# Stands for the passive matrix of a rested arm, which is never built.
-FROZEN: Any = object()
-
 
 def assemble(
     kind: Kind,
@@ -31,18 +28,21 @@ def assemble(
     named_axes: bool = False,
 ) -> ArmData:
     """`vectors` are r0, r1, q0 and q1. `allowed` is `can_rest` and `can_act`, and `lengths` are a
-    rested arm's `durations`. `door` has the labels of arguments taken so far. With `named_axes` the
+    rested arm's `durations`; its passive matrix is None.
+    `door` has the labels of arguments taken so far. With `named_axes` the
     caller has said what each axis is.
     """
     (passive_name, active_name, clock_name), door = NAMES[kind], door or Door()
-    rested = matrices[0] is FROZEN
+    rested = matrices[0] is None and kind == "discrete"
     active_name, r1_name = ("P", "r") if rested else (active_name, "r1")
     passive = None if rested else door.matrix(passive_name, matrices[0])
     active = door.matrix(active_name, matrices[1])
     n = active.shape[-1]
     if passive is not None and passive.shape[-1] != n:
         shapes = f"{passive_name} has shape {passive.shape} but {active_name} has {active.shape}"
-        raise ModelError(f"{shapes}; both must have the same number of states")
+        raise ModelError(
+            f"{shapes}; both must have the same number of states", argument=active_name
+        )
     normalize = flag("normalize", normalize)
     names = ("r0", r1_name, "q0", "q1")
     r0, r1, q0, q1 = values = tuple(map(door.per_state, names, vectors, (n, n, n, n)))

@@ -23,7 +23,9 @@ def matrices_by_action(P: Any, door: Door) -> list[Any]:
     whole = Door().matrix("P", P)
     door.note("P", P, (ACTION, STATE, STATE))
     if whole.ndim < 3:
-        raise ModelError(f"P has shape {whole.shape}; it must be (..., actions, n, n)")
+        raise ModelError(
+            f"P has shape {whole.shape}; it must be (..., actions, n, n)", argument="P"
+        )
     if type(whole) is SparseBatch:
         n, values = whole.shape[-1], np.moveaxis(whole.values, -2, 0)
         return [SparseBatch(n, whole.rows, whole.columns, each) for each in values]
@@ -40,7 +42,9 @@ def by_action(name: str, value: Any, actions: int, n: int, door: Door) -> list[A
         return [np.asarray(x) for x in np.broadcast_to(array, actions)]
     if array.ndim < 2 or array.shape[-2] not in (1, actions) or array.shape[-1] not in (1, n):
         also = f", or ({actions},)" * (name == "q")
-        raise ModelError(f"{name} has shape {array.shape}; it must be (..., {actions}, {n}){also}")
+        raise ModelError(
+            f"{name} has shape {array.shape}; it must be (..., {actions}, {n}){also}", argument=name
+        )
     door.note(name, value, (ACTION, STATE))
     return list(np.moveaxis(np.broadcast_to(array, (*array.shape[:-2], actions, n)), -2, 0))
 
@@ -58,14 +62,17 @@ def assemble_actions(
     """The sequences are by action. `clock` is the discount, or in continuous time the rate."""
     if len(matrices) < 2:
         raise ModelError(
-            f"P has {len(matrices)} along its axis of actions; an arm needs at least 2"
+            f"P has {len(matrices)} along its axis of actions; an arm needs at least 2",
+            argument="P",
         )
     matrices = [door.matrix(f"P[{a}]", matrix) for a, matrix in enumerate(matrices)]
     n, clock = matrices[0].shape[-1], door.per_arm(NAMES[kind].clock, clock)
     leading = {NAMES[kind].clock: np.shape(clock)}
     for a, matrix in enumerate(matrices):
         if matrix.shape[-1] != n:
-            raise ModelError(f"P[{a}] has shape {matrix.shape}, but P[0] has {n} states")
+            raise ModelError(
+                f"P[{a}] has shape {matrix.shape}, but P[0] has {n} states", argument="P"
+            )
         leading[f"P[{a}]"] = matrix.shape[:-2]
     r, q = (
         [door.per_state(f"{name}[{a}]", x, n) for a, x in enumerate(values)]

@@ -27,10 +27,12 @@ class ByStep:
     def __init__(self, steps: Iterable[Arm]) -> None:
         if not isinstance(steps, Iterable):
             kind = type(steps).__name__
-            raise ModelError(f"steps is a {kind}; it must be a list with an arm for each step")
+            raise ModelError(
+                f"steps is a {kind}; it must be a list with an arm for each step", argument="steps"
+            )
         self._steps = tuple(steps)
         if not self._steps:
-            raise ModelError("steps is empty; there must be at least one")
+            raise ModelError("steps is empty; there must be at least one", argument="steps")
         aligned_steps("steps", self)
 
     def __len__(self) -> int:
@@ -63,10 +65,13 @@ def aligned_steps(name: str, steps: Any) -> list[ArmData]:
         require_steps(own, step, "a finite horizon")
         if step.states != records[0].states:
             raise ModelError(
-                f"{own} has {step.states} states, but {names[0]} has {records[0].states}"
+                f"{own} has {step.states} states, but {names[0]} has {records[0].states}",
+                argument=own,
             )
         if _actions(step) != _actions(records[0]):
-            raise ModelError(f"{own} is {_actions(step)}, but {names[0]} is {_actions(records[0])}")
+            raise ModelError(
+                f"{own} is {_actions(step)}, but {names[0]} is {_actions(records[0])}", argument=own
+            )
         door.take(step.labels)
     shape = broadcast({own: step.shape for own, step in zip(names, records, strict=True)})
     return [step._replace(shape=shape, labels=door.labels) for step in records]
@@ -75,7 +80,7 @@ def aligned_steps(name: str, steps: Any) -> list[ArmData]:
 def require_steps(name: str, arm: ArmData, purpose: str) -> None:
     if arm.kind != "discrete" or arm.durations is not None:
         what = "has durations" if arm.kind == "discrete" else f"is of the kind {arm.kind!r}"
-        raise ModelError(f"{name} {what}; {purpose} needs steps of discrete time")
+        raise ModelError(f"{name} {what}; {purpose} needs steps of discrete time", argument=name)
 
 
 def _actions(arm: ArmData) -> str:

@@ -47,7 +47,7 @@ def _table(name: str, law: Law, rate: float, n: int) -> Floats:
     try:
         answer = law.discounted_length(rate)
     except ValueError as error:
-        raise ModelError(f"{name}: {error}") from error
+        raise ModelError(f"{name}: {error}", argument=name) from error
     table = _fitted(name, "discounted length", answer, n)
     rule = f"at rate {rate} it cannot exceed 1 / rate"
     numbers.check(f"{name}'s discounted length", table, rate * table <= 1 + _SLACK, rule)
@@ -59,5 +59,5 @@ def _fitted(name: str, what: str, values: Any, n: int) -> Floats:
     if table.shape[-2:] not in ((1, 1), (n, 1), (n, n)):
         shape = table.shape[:1] if table.shape[1:] == (1,) else table.shape
         rule = f"they must be scalars, ({n},) per state or ({n}, {n}) per transition"
-        raise ModelError(f"{name} has parameters of shape {shape}; {rule}")
+        raise ModelError(f"{name} has parameters of shape {shape}; {rule}", argument=name)
     return table

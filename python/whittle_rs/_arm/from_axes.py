@@ -35,14 +35,18 @@ def from_axes(
     actions, n = len(matrices), matrices[0].shape[-1]
     earned = earned if "action" in reward_names else earned * actions
     if len(earned) != actions:
-        raise ModelError(f"rewards has {len(earned)} actions, but transitions has {actions}")
+        raise ModelError(
+            f"rewards has {len(earned)} actions, but transitions has {actions}", argument="rewards"
+        )
     if "next" in reward_names:
         earned = list(map(mean_reward, earned, matrices))
     unused, defaults = (for_more, _FOR_MORE) if actions == 2 else (for_two, _FOR_TWO)
     for name, default in defaults.items():
         if np.ndim(unused[name]) or unused[name] != default:
             instead = ", ".join(_FOR_TWO if actions == 2 else _FOR_MORE)
-            raise ModelError(f"{name} is given, but an arm of {actions} actions takes {instead}")
+            raise ModelError(
+                f"{name} is given, but an arm of {actions} actions takes {instead}", argument=name
+            )
 
     origin = None if whole is None else (whole, names)
     if actions == 2:
@@ -84,7 +88,7 @@ def _split(name: str, value: Any, names: Sequence[str], door: Door) -> tuple[lis
     if len(value) < 2 or list(names[:-2]) != leading or set(names[-2:]) != {"state", "next"}:
         orders = " or ".join(repr(" ".join([*leading, x])) for x in ("state next", "next state"))
         rule = f"it must have two or more, and the axes {orders}"
-        raise ModelError(f"{name} is a list of {len(value)} sparse matrices; {rule}")
+        raise ModelError(f"{name} is a list of {len(value)} sparse matrices; {rule}", argument=name)
     return parts if names[-1] == "next" else list(map(_transposed, parts)), None
 
 

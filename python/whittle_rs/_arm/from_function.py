@@ -27,7 +27,7 @@ def from_function(states: Iterable[Hashable], moves: Moves, outline: Outline) ->
         raise numbers.fault("states", (), states, "it must list the states' labels")
     places = lookup.numbering("states", lookup.as_list(states))
     if not places:
-        raise ModelError("states is empty; an arm needs at least one state")
+        raise ModelError("states is empty; an arm needs at least one state", argument="states")
     labels = list(places)
     matrix_of = partial(_matrix, places, moves, rates=outline.kind == "continuous")
     return assemble_functions(outline, labels, matrix_of, partial(_by_state, labels))
@@ -65,7 +65,7 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     is_zero = is_rounding.all(axis=tuple(range(1, values.ndim)))
     for k in np.flatnonzero(~inside & ~is_zero).tolist():
         call = call_at("moves", labels, action, rows[k])
-        raise ModelError(f"{call} leads to {leads_to[k]!r}, which is not in states")
+        raise ModelError(f"{call} leads to {leads_to[k]!r}, which is not in states", argument=call)
     rows, targets, values = rows[inside], targets[inside], np.maximum(values[inside], 0)
     if rates:
         every = np.arange(n, dtype=np.intp)

@@ -10,6 +10,7 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
 from .._input.numbers import Floats
+from .._input.rows import Rows
 from .._log import doubts
 from .._log.actions import numbered
 from .._log.column import BLANK, Column, spelling, warn_of_twins
@@ -47,7 +48,9 @@ def from_log(
     count = actions if isinstance(actions, int) else len(actions)
     q = numbers.float_array("resource", list(range(count)) if resource is None else resource)
     if q.shape != (count,):
-        raise ModelError(f"resource has shape {q.shape}; it must be ({count},), by action")
+        raise ModelError(
+            f"resource has shape {q.shape}; it must be ({count},), by action", argument="resource"
+        )
 
     counts = _counted(Frame(log), names, actions)
     rewards = [_reward_of(reward, state) for state in counts.states]
@@ -66,7 +69,7 @@ def fitted(
     matrices = np.ascontiguousarray(np.moveaxis(chances, -1, 1))
     labels = [Axis(STATE, "the log's states", lookup.as_objects(counts.states))]
     if counts.by:
-        labels.append(Axis(ARM, counts.by.name, lookup.as_objects(counts.by.labels)))
+        labels.append(Axis(ARM, counts.by.name, Rows(counts.by.labels)))
     by_action = tuple(matrices if counts.by else matrices[:, 0])
     door, r, actions = Door(tuple(labels)), np.array(rewards, np.float64), len(resources)
     if actions > 2:
@@ -157,6 +160,6 @@ def _reward_of(reward: Any, state: Any) -> float:
         if callable(reward):
             raise
         raise ModelError(
-            f"reward has nothing for the state {state!r}, which is in the log"
+            f"reward has nothing for the state {state!r}, which is in the log", argument="reward"
         ) from None
     return numbers.one_number(f"reward[{state!r}]", value, finite=True)

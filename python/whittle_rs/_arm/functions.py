@@ -56,7 +56,9 @@ def assemble_functions(
     matrices, masks = zip(*map(matrix_of, each), strict=True)
     if stuck := np.flatnonzero(~np.any(masks, axis=0)).tolist():
         which = "both actions" if outline.actions == 2 else "every action"
-        raise ModelError(f"moves is None for {which} in state {labels[stuck[0]]!r}")
+        raise ModelError(
+            f"moves is None for {which} in state {labels[stuck[0]]!r}", argument="moves"
+        )
     for action in np.flatnonzero(~np.any(masks, axis=1)).tolist():
         warn(f"moves is None for action {action} in every state; is a return missing?")
     r = [amount_of(outline.earning, outline.earned, a, masks[a]) for a in each]

@@ -144,7 +144,7 @@ class Simplex(NamedTuple):
         beliefs = numbers.float_array(name, x)
         if beliefs.shape[-1:] != (self.hidden,):
             rule = f"its last axis must have a chance for each of the {self.hidden} hidden states"
-            raise ModelError(f"{name} has shape {beliefs.shape}; {rule}")
+            raise ModelError(f"{name} has shape {beliefs.shape}; {rule}", argument=name)
         return numbers.distributions(name, beliefs)
 
     def around(self, name: str, x: Any) -> Neighbours:
@@ -189,7 +189,7 @@ def _rising(name: str, given: Any) -> Floats:
     axis = numbers.float_array(name, given).copy()
     if axis.ndim != 1 or axis.size < 2:
         rule = "an axis must be a rising array of at least two points, and several go in a tuple"
-        raise ModelError(f"{name} has shape {axis.shape}; {rule}")
+        raise ModelError(f"{name} has shape {axis.shape}; {rule}", argument=name)
     numbers.check(name, axis, np.isfinite(axis), "it must be finite")
     if np.any(axis[1:] <= axis[:-1]):
         (k,) = numbers.first_true(axis[1:] <= axis[:-1])

@@ -49,7 +49,9 @@ def hidden(
     k = len(actions[0].transitions)
     if len(actions[1].transitions) != k:
         shapes = [action.transitions.shape for action in actions]
-        raise ModelError(f"P0 has shape {shapes[0]} but P1 has {shapes[1]}; they must agree")
+        raise ModelError(
+            f"P0 has shape {shapes[0]} but P1 has {shapes[1]}; they must agree", argument="P0"
+        )
     by_hidden = [np.asarray(door.per_state(f"r{a}", rewards[a], k), np.float64) for a in (0, 1)]
     for a, reward in enumerate(by_hidden):
         numbers.check(f"r{a}", reward, np.isfinite(reward), "it must be finite")
@@ -68,8 +70,8 @@ def hidden(
 
 def next_belief(stored: Stored | None, belief: Any, action: Any, seen: Any) -> Floats:
     simplex = None if stored is None else grid_of(stored)
-    if stored is None or not isinstance(simplex, Simplex):
-        raise ModelError("this arm has no beliefs; next_belief is for one made by Arm.hidden")
+    if stored is None or not isinstance(simplex, Simplex) or "signals 0" not in stored:
+        raise ModelError("this arm has no hidden chain; next_belief is for one made by Arm.hidden")
     beliefs = simplex.read("belief", belief)
     acts = numbers.mask("action", numbers.real_array("action", action))
     signals = _readings(seen)
@@ -98,12 +100,12 @@ def _action(a: int, transitions: Any, signals: Any, door: Door) -> Action:
     moves = numbers.float_array(f"P{a}", door.matrix(f"P{a}", transitions))
     if moves.ndim != 2 or len(moves) < 2:
         rule = "it must be one matrix, of at least two hidden states"
-        raise ModelError(f"P{a} has shape {moves.shape}; {rule}")
+        raise ModelError(f"P{a} has shape {moves.shape}; {rule}", argument=f"P{a}")
     k, name = len(moves), f"observe{a}"
     seen = np.ones((k, 1)) if signals is None else door.floats(name, signals, (STATE, "signal"))
     if seen.ndim != 2 or len(seen) != k:
         rule = f"it must have a row for each of the {k} hidden states, and a column for each signal"
-        raise ModelError(f"{name} has shape {seen.shape}; {rule}")
+        raise ModelError(f"{name} has shape {seen.shape}; {rule}", argument=name)
     # The two actions need not have the same signals.
     door.labels = tuple(axis for axis in door.labels if axis.role != "signal")
     return Action(numbers.distributions(f"P{a}", moves), numbers.distributions(name, seen))

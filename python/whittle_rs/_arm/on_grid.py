@@ -116,7 +116,9 @@ def _move(box: Box, labels: list[Any], pair: str, following: Any, given: Any) ->
     cannot_happen = np.all(chance.reshape(-1, box.size) <= numbers.RESIDUE, axis=0)
     for values in coordinates:
         if values.ndim > 1:
-            raise ModelError(f"{name} has shape {values.shape}; only chances may differ by arm")
+            raise ModelError(
+                f"{name} has shape {values.shape}; only chances may differ by arm", argument=name
+            )
         _require(values, ~np.isnan(values) | cannot_happen, name, labels, "must be a number")
     is_known = ~np.isnan(coordinates).any(axis=0)
     known = [np.where(is_known, values, 0.0) for values in coordinates]

@@ -6,8 +6,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._input.labels import STATE, Labels, first_axis, labels_of
+from .._input.labels import STATE, Labels, labels_of, rows_along
 from .._input.numbers import Floats, Numbers
+from .._input.rows import Rows
 from .law import Law
 
 Kind: TypeAlias = Literal["discrete", "continuous", "semi-Markov", "transforms"]
@@ -79,8 +80,13 @@ class ArmData(NamedTuple):
         return labels_of(self.labels, STATE, self.states)
 
     @property
+    def rows(self) -> Rows:
+        """The labels along the first axis. A single arm has none."""
+        return rows_along(self.labels, self.shape)
+
+    @property
     def arm_labels(self) -> Sequence[Any] | None:
-        return labels_of(self.labels, first_axis(self.shape), self.shape[0]) if self.shape else None
+        return self.rows.labels if self.shape else None
 
     @property
     def arms(self) -> int:

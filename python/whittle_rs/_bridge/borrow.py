@@ -3,8 +3,11 @@
 import numpy as np
 
 from .._input.numbers import Numbers
+from .deadline import check_deadline
 
 FLOAT = np.dtype(np.float64)
+# So many numbers are converted in about ten milliseconds.
+_BLOCK = 2**22
 
 
 def _distinct(array: Numbers, rows: bool) -> Numbers:
@@ -30,5 +33,21 @@ def readable(value: Numbers, rows: bool = False) -> Numbers:
     """A float or a float64 array that the core can read; with `rows`, contiguous in each row."""
     if type(value) is float or _borrowable(value, rows):
         return value
+    given = _distinct(value, rows)
+    copy = np.empty(given.shape, FLOAT)
     with np.errstate(over="ignore"):
-        return np.array(_distinct(value, rows), dtype=FLOAT, order="C")
+        _convert(given, copy)
+    return copy
+
+
+def _convert(given: Numbers, copy: Numbers) -> None:
+    """In blocks, between which a timeout or Ctrl-C is seen."""
+    if given.size <= _BLOCK:
+        copy[...] = given
+    elif len(given) == 1:
+        _convert(given[0], copy[0])
+    else:
+        step = max(_BLOCK * len(given) // given.size, 1)
+        for first in range(0, len(given), step):
+            check_deadline()
+            _convert(given[first : first + step], copy[first : first + step])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._arm.record import ArmData
+from .._arm.take import key_of, part, take
 from .._core import (
     Derivatives,
     Dual,
@@ -17,7 +18,6 @@ from .._core import (
     Metrics,
     Paths,
     Simulated,
-    Solved,
 )
 from .._errors import ModelError
 from .._input.numbers import ROW_TOLERANCE, Floats, Mask, Numbers
@@ -25,6 +25,7 @@ from .borrow import readable
 from .deadline import limits
 from .faults import advise
 from .layout import lay_out
+from .pieces import Report, Solved, pieces_of, solve_in_pieces
 from .records import Experiment, JointProblem, Policy, SolveOptions, Span, System
 
 __all__ = ["Arms", "Derivatives", "Followed", "Simulated", "Solved"]
@@ -36,10 +37,17 @@ def validate(arm: ArmData) -> None:
     _call(_core.validate, arm, limits())
 
 
-def solve(
-    arm: ArmData, options: SolveOptions, threads: int | None, report: Callable[[int], None] | None
-) -> Solved:
-    return _call(_core.solve, arm, options, limits(threads), report)
+def solve(arm: ArmData, options: SolveOptions, threads: int | None, report: Report) -> Solved:
+    width = arm.states * (arm.actions - 1)
+    pieces = pieces_of([arm], width) if arm.shape else None
+    if pieces is None:
+        return _call(_core.solve, arm, options, limits(threads), report)
+
+    def solve_piece(rows: range, report: Report) -> _core.Solved:
+        piece = take(arm, rows)._replace(origin=arm.origin)
+        return _call(_core.solve, piece, options, limits(threads), report)
+
+    return solve_in_pieces(arm.shape, pieces, width, solve_piece, report)
 
 
 def plain_index(arguments: tuple[object, ...], threads: int | None) -> Floats | None:
@@ -53,15 +61,26 @@ def finite_horizon(
     terminal: Numbers,
     tolerant: bool,
     threads: int | None,
-    report: Callable[[int], None] | None,
+    report: Report,
 ) -> Solved:
-    def solve_steps(first: Any) -> Solved:
-        layouts = [first, *map(lay_out, steps[1:])]
-        return _core.finite_horizon(
-            layouts, horizon, readable(terminal), tolerant, limits(threads), report
-        )
+    def solve_steps(steps: Sequence[ArmData], terminal: Numbers, report: Report) -> _core.Solved:
+        def with_first(first: Any) -> _core.Solved:
+            layouts = [first, *map(lay_out, steps[1:])]
+            final = readable(terminal)
+            return _core.finite_horizon(layouts, horizon, final, tolerant, limits(threads), report)
 
-    return _call(solve_steps, steps[0])
+        return _call(with_first, steps[0])
+
+    def solve_piece(rows: range, report: Report) -> _core.Solved:
+        final = part(terminal, shape, key_of(shape, rows), 1)
+        return solve_steps([take(step, rows) for step in steps], final, report)
+
+    shape = steps[0].shape
+    width = horizon * steps[0].states * (steps[0].actions - 1)
+    pieces = pieces_of(steps, width)
+    if pieces is None:
+        return solve_steps(steps, terminal, report)
+    return solve_in_pieces(shape, pieces, width, solve_piece, report)
 
 
 class Arms:

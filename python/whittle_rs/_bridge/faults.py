@@ -14,6 +14,8 @@ ADVICE = {
 
 
 def advise(error: ModelError, arm: ArmData) -> None:
+    if error.arm and " is nan" in str(error):
+        error.args = (f"{error} (a null in a table is read as nan)",)
     if error._kind in ADVICE:
         other_axes = (
             ""

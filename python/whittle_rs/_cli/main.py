@@ -8,12 +8,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import plot
 from .._arm.arm import Arm
+from .._arm.by_step import ByStep
 from .._bridge import VERSION
 from .._bridge.deadline import timed
 from .._bridge.faults import NORMALIZE
@@ -42,7 +43,7 @@ example:
 The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize;
 and with --horizon, terminal.
 P and R may stand for both actions, or for more, with q and allowed.
-Leading axes make a batch.
+Leading axes make a batch. A file from whittle_rs.save is read as it was saved.
 Limits: {MOST_JSON >> 30} GiB of JSON, \
 {MOST_DECLARED >> 30} GiB of arrays, {DEEPEST} levels of nesting.
 
@@ -115,19 +116,7 @@ def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
     choices = files.Choices(
         options.discount, options.normalize, options.batch_axis, options.horizon is not None
     )
-    loaded = files.load(options.file, choices)
-    arms = [each.arm for each in loaded] if isinstance(loaded, list) else loaded.arm
-    figure = options.plot and _blank_figure(arms, options.plot)
-    if options.horizon is None:
-        lowest = -np.inf if options.lowest_price is None else options.lowest_price
-        results: report.Results = solve(arms, progress=sys.stderr.isatty(), lowest_price=lowest)
-    elif options.lowest_price is None:
-        results = _by_step(loaded, options.horizon)
-    else:
-        raise ModelError("--lowest-price does not go with --horizon")
-    if figure and isinstance(arms, Arm) and isinstance(results, Solution):
-        _draw(arms, results, figure)
-        figure.savefig(options.plot, dpi=150)
+    results = _results(files.load(options.file, choices), options)
     report.FORMATS[options.format](results, sys.stdout)
     sys.stdout.flush()
     if all(
@@ -138,6 +127,37 @@ def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
     for verdict in report.failures(results) if options.format == "csv" else ():
         print(verdict, file=sys.stderr)
     return NO_INDEX
+
+
+def _results(contents: Any, options: argparse.Namespace) -> report.Results:
+    if isinstance(contents[0] if isinstance(contents, list) else contents, Solution):
+        for name in ("horizon", "lowest_price", "plot"):
+            if getattr(options, name) is not None:
+                raise ModelError(
+                    f"--{name.replace('_', '-')} is given, but the file has a solution"
+                )
+        saved: report.Results = contents
+        return saved
+    is_by_step = isinstance(contents, ByStep)
+    if options.lowest_price is not None and (is_by_step or options.horizon is not None):
+        raise ModelError("--lowest-price does not go with --horizon")
+    if isinstance(contents, list):
+        arms: Arm | list[Arm] = [each.arm for each in contents]
+    else:
+        arms = contents[0] if is_by_step else contents.arm
+    figure = options.plot and _blank_figure(arms, options.plot)
+    results: report.Results
+    if is_by_step:
+        results = finite_horizon(contents, options.horizon, progress=sys.stderr.isatty())
+    elif options.horizon is None:
+        lowest = -np.inf if options.lowest_price is None else options.lowest_price
+        results = solve(arms, progress=sys.stderr.isatty(), lowest_price=lowest)
+    else:
+        results = _by_step(contents, options.horizon)
+    if figure and isinstance(arms, Arm) and isinstance(results, Solution):
+        _draw(arms, results, figure)
+        figure.savefig(options.plot, dpi=150)
+    return results
 
 
 def _by_step(loaded: files.Loaded | list[files.Loaded], horizon: int) -> report.Results:

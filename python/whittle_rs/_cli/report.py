@@ -10,6 +10,7 @@ import numpy as np
 
 from .._index.solution import Solution
 from .._index.verdict import Status
+from .terminal import printable
 
 Results = Solution | list[Solution]
 
@@ -19,7 +20,7 @@ _NAMES = np.array([member.name for member in Status], dtype=object)
 
 
 class Block(NamedTuple):
-    """Some arms of one size, in one dimension. Positions are text, empty for a single arm."""
+    """Some arms of one size, in one dimension. Each has its position or its label, unless alone."""
 
     positions: list[str]
     solution: Solution
@@ -33,7 +34,10 @@ def blocks(results: Results) -> Iterator[Block]:
     step = max(_LINES // math.prod(row.index.shape[1:]), 1)
     for first in range(0, len(row), step):
         numbers = np.arange(first, min(first + step, len(row)), dtype=np.intp)
-        digits = [map(str, x.tolist()) for x in np.unravel_index(numbers, shape or (1,))]
+        places = list(np.unravel_index(numbers, shape or (1,)))
+        if not results._rows.are_positions:
+            places[0] = results._rows.array[places[0]]
+        digits = [map(printable, map(str, x.tolist())) for x in places]
         positions = list(map(",".join, zip(*digits, strict=True))) if shape else [""]
         yield Block(positions, row[first : first + step])
 
@@ -53,7 +57,7 @@ def _verdict(position: str, arm: Solution | None) -> str:
 
 def _places(solution: Solution) -> list[tuple[object, ...]]:
     """What an arm's indices are by, and then where each of them is."""
-    axes = solution._level_ranges | {"state": range(solution.index.shape[-1])}
+    axes = {**solution._level_ranges, "state": [printable(str(x)) for x in solution.states]}
     return [tuple(axes), *itertools.product(*axes.values())]
 
 
@@ -76,17 +80,21 @@ def table(results: Results, out: TextIO) -> None:
         print(*lines, sep="\n", file=out)
 
 
+def _quoted(cell: str) -> str:
+    return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell
+
+
 def as_csv(results: Results, out: TextIO) -> None:
     several = isinstance(results, list) or np.ndim(results.status) > 0
     levels = (results[0] if isinstance(results, list) else results)._level_ranges
     out.write("arm," * several + ",".join([*levels, "state,index,status\n"]))
     for positions, solution in blocks(results):
-        places = ["".join(f"{x}," for x in cells) for cells in _places(solution)[1:]]
+        places = ["".join(f"{_quoted(str(x))}," for x in cells) for cells in _places(solution)[1:]]
         arms, n = len(positions), len(places)
-        starts = [f'"{x}",' if "," in x else f"{x}," * several for x in positions]
+        starts = [f"{_quoted(x)}," * several for x in positions]
         values = np.array(list(map(repr, solution.index.ravel().tolist())), dtype=object)
         values[np.isnan(solution.index.ravel())] = ""
-        # No cell needs quoting, and joining them is several times as quick as a csv writer.
+        # Joining the cells is several times as quick as a csv writer.
         cells = np.empty((arms, n, 4), dtype=object)
         cells[..., 0] = np.array(starts, dtype=object)[:, None]
         cells[..., 1] = places
@@ -98,7 +106,9 @@ def as_csv(results: Results, out: TextIO) -> None:
 def as_json(results: Results, out: TextIO) -> None:
     if isinstance(results, list):
         each = [solution.to_dict() for solution in results]
-        document = {key: [one[key] for one in each] for key in each[0]}
+        document = {
+            key: [one.get(key) for one in each] for key in dict.fromkeys(itertools.chain(*each))
+        }
     else:
         document = results.to_dict()
     print(json.dumps(document, allow_nan=False), file=out)

@@ -54,7 +54,7 @@ def evaluate(
     data = data_of("arm", arm)
     mask, shape = np.asarray(door_for(data).mask("active", active, data.states)), data.by_state
     if mask.shape not in (shape, shape[-1:]):
-        raise ModelError(f"active has shape {mask.shape}; it must be {shape}")
+        raise ModelError(f"active has shape {mask.shape}; it must be {shape}", argument="active")
     possible = np.broadcast_to(np.where(mask, data.allowed[1], data.allowed[0]), shape)
     check("active", np.broadcast_to(mask, shape), possible, "that action is forbidden there")
     return metrics(data, np.broadcast_to(mask, shape), threads)

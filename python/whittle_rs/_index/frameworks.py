@@ -26,7 +26,8 @@ def aligned_shapes(given: Sequence[Sequence[int]]) -> list[Shape]:
         if not n or (shape[split:] != (n,) * axes and (axes == 2 or shape)):
             own = ", ".join([str(n or "n")] * axes)
             raise ModelError(
-                f"{name} has shape {shape}; it must be (..., {own}){', or a scalar' * (axes == 1)}"
+                f"{name} has shape {shape}; it must be (..., {own}){', or a scalar' * (axes == 1)}",
+                argument=name,
             )
         leading[name] = shape[:split]
     rank = max(map(len, leading.values()))
@@ -52,4 +53,4 @@ def index_shape(aligned: Sequence[Sequence[int]]) -> Shape:
 
 
 def refuse_complex(name: str, dtype: Any) -> ModelError:
-    return ModelError(f"{name} has dtype {dtype}; it must be real")
+    return ModelError(f"{name} has dtype {dtype}; it must be real", argument=name)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,9 @@ from .._memory import ensure_memory
 from .frameworks import padded
 from .verdict import Status
 
+if TYPE_CHECKING:
+    from .verdict import StatusByArm
+
 # The n×n matrices that one arm's derivatives are worked out in.
 _WORKING_MATRICES = 7
 
@@ -34,7 +38,7 @@ class Gradient:
     __module__ = "whittle_rs"
 
     index: Floats
-    status: ByShape
+    status: "StatusByArm"
     """As in `Solution`. Only arms that are `INDEXABLE` add to the derivatives."""
     P0: Floats | ByShape
     """None for a rested arm. Rows count as rescaled, so each is orthogonal to its derivatives."""
@@ -68,7 +72,8 @@ def index_gradient(
         spread = np.broadcast_to(given, data.by_state)
     except ValueError:
         raise ModelError(
-            f"weights has shape {given.shape}; it must broadcast to the index's {data.by_state}"
+            f"weights has shape {given.shape}; it must broadcast to the index's {data.by_state}",
+            argument="weights",
         ) from None
     n, inputs = data.states, (*data.matrices, *data.rewards, *data.resources, data.clock)
     shapes = [(n, n) if x is None else np.shape(x) for x in inputs]
@@ -87,7 +92,7 @@ def index_gradient(
     P0, *others = (x.reshape(shape) for x, shape in zip(found.by_input, shapes, strict=True))
     return Gradient(
         index,
-        status if data.shape else Status(int(status)),
+        cast("StatusByArm", status if data.shape else Status(int(status))),
         None if data.matrices[0] is None else P0,
         *others,
     )

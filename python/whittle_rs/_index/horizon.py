@@ -13,11 +13,11 @@ from .._arm.by_step import ByStep, aligned_steps
 from .._arm.record import ArmData
 from .._bridge import calls
 from .._bridge.deadline import timed
-from .._bridge.memory import ensure_fits
 from .._bridge.progress import Progress, reporter
 from .._errors import ModelError, public, warn
 from .._input import numbers
 from .._input.numbers import Numbers
+from .._memory import ensure_memory
 from .solution import Solution
 from .solve import tolerates
 from .unpack import solution_of
@@ -57,7 +57,8 @@ def finite_horizon(
     if isinstance(arm, ByStep | Sequence) and len(arm) != length:
         what = "a ByStep" if isinstance(arm, ByStep) else "a list"
         raise ModelError(
-            f"arm is {what} of {len(arm)}; it must have one for each of the {length} steps"
+            f"arm is {what} of {len(arm)}; it must have one for each of the {length} steps",
+            argument="arm",
         )
     steps = aligned_steps("arm", arm)
     if isinstance(arm, Sequence) and any(step is not arm[0] for step in arm):
@@ -69,7 +70,7 @@ def finite_horizon(
     final, n = terminal_rewards(steps[0], terminal), steps[0].states * (steps[0].actions - 1)
     shape = broadcast({"arm": steps[0].shape, "terminal": np.shape(final)[:-1]})
     steps = [step._replace(shape=shape) for step in steps]
-    ensure_fits(steps[0], 8 * length)
+    ensure_memory(8 * length * n * steps[0].arms)
     numbers.whole_number("horizon", length, 1, _MOST_PAIRS // n)
     options = tolerates(errors), numbers.thread_count(threads)
 

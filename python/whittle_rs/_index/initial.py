@@ -47,7 +47,7 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
         weights /= sums[..., None]
     else:
         rule = f"it must be integer states of shape {batch}, or probabilities of {(*batch, n)}"
-        raise ModelError(f"initial has shape {array.shape}; {rule}")
+        raise ModelError(f"initial has shape {array.shape}; {rule}", argument="initial")
     return np.broadcast_to(weights, (*batch, n)).flatten()
 
 

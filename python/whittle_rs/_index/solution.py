@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
-from types import EllipsisType, MappingProxyType
-from typing import Any
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arm.grid import Stored, grid_of
 from .._errors import ModelError, public
-from .._input import lookup
+from .._input import keys, lookup
 from .._input.numbers import ByShape, Floats, Mask
+from .._input.rows import Rows
 from . import tables
+from .picking import picked, updated
 from .verdict import Status, Witness
+
+if TYPE_CHECKING:
+    import pyarrow
+
+    from .verdict import StatusByArm, TruthByArm
 
 
 class Solution:
@@ -26,7 +32,8 @@ class Solution:
 
     # What a solution has unless `solve` sets otherwise, as one from an early pickle does.
     _state_labels: Sequence[Any] | None = None
-    _arm_labels: Sequence[Any] | None = None
+    # As a pickle has them. Everything else reads `_rows`.
+    _arm_labels: Any = None
     _can_act: Any = True
     _lowest_price: float = -np.inf
     # What the index is by, between the batch's axes and the states: "step", "action", or both.
@@ -56,20 +63,20 @@ class Solution:
         return np.where(np.isnan(self._index), -1, np.argsort(-self._index, axis=-1, kind="stable"))
 
     @property
-    def status(self) -> ByShape:
+    def status(self) -> StatusByArm:
         """A `Status`; for a batch, an integer array that compares with them."""
-        return self._status if self._status.ndim else Status(int(self._status))
+        return cast("StatusByArm", self._status if self._status.ndim else Status(int(self._status)))
 
     @property
-    def indexable(self) -> ByShape:
+    def indexable(self) -> TruthByArm:
         """Whether the status is `INDEXABLE`."""
         solved: Mask = self._status == Status.INDEXABLE
-        return solved if solved.ndim else bool(solved)
+        return cast("TruthByArm", solved if solved.ndim else bool(solved))
 
     @property
-    def pcl(self) -> ByShape:
+    def pcl(self) -> TruthByArm:
         """Whether the arm is proven PCL-indexable for the nested family that the sweep found."""
-        return self._pcl if self._pcl.ndim else bool(self._pcl)
+        return cast("TruthByArm", self._pcl if self._pcl.ndim else bool(self._pcl))
 
     @property
     def witness(self) -> Witness | ByShape:
@@ -91,7 +98,7 @@ class Solution:
     @property
     def labels(self) -> Sequence[Any] | ByShape:
         """The labels along a batch's first axis; None for a single arm."""
-        return (self._arm_labels or range(len(self))) if self._status.ndim else None
+        return self._rows.labels if self._status.ndim else None
 
     def index_of(self, state: Hashable) -> ByShape:
         """The index of the state with this label; for a batch, an array with its leading axes."""
@@ -120,6 +127,15 @@ class Solution:
         """
         return tables.to_frame(self._contents)
 
+    @public
+    def to_arrow(self) -> pyarrow.Table:
+        """An Arrow table with a row for each arm: `arm`, `status` by name, and `index` as a list.
+
+        An index by step or action is a list of lists. The numbers are not copied. It needs the
+        `arrow` extra.
+        """
+        return tables.to_arrow(self._contents)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in the command line's JSON; and `states` and `labels`, if it has any."""
         return tables.to_dict(self._contents)
@@ -131,7 +147,7 @@ class Solution:
     def _contents(self) -> tables.Contents:
         arrays = self._index, self._status, self._pcl
         return tables.Contents(
-            *arrays, self._witnesses, self.states, self.labels, self._level_ranges
+            *arrays, self._witnesses, self.states, self._rows, self._level_ranges
         )
 
     @cached_property
@@ -151,18 +167,30 @@ class Solution:
         return max(self._lowest_price, 0.0)
 
     @cached_property
-    def _rows(self) -> lookup.Rows:
-        return lookup.Rows(self.labels or ())
+    def _rows(self) -> Rows:
+        numbered = range(len(self._status) if self._status.ndim else 0)
+        return Rows(numbered if self._arm_labels is None else self._arm_labels)
 
     def __getstate__(self) -> dict[str, Any]:
         """What is kept only to find labels quickly is not stored."""
-        return {name: value for name, value in vars(self).items() if name != "_rows"}
+        state = {name: value for name, value in vars(self).items() if name != "_rows"}
+        return state if self._rows.are_positions else state | {"_arm_labels": self._rows.array}
+
+    def _like(self, index: Floats, status: NDArray[np.uint8], pcl: Mask) -> Solution:
+        """A solution of other arms with the same states, as yet without labels or evidence."""
+        other = Solution(index, status, pcl, {})
+        other._state_labels = self._state_labels
+        other._levels = self._levels
+        other._lowest_price = self._lowest_price
+        other._grid = self._grid
+        return other
 
     def _as_row(self) -> Solution:
         """The same arms as a batch of one dimension."""
         index = self._index.reshape(-1, *self._index.shape[self._status.ndim :])
         row = Solution(index, self._status.ravel(), self._pcl.ravel(), self._witnesses)
         row._levels = self._levels
+        row._state_labels = self._state_labels
         return row
 
     def __len__(self) -> int:
@@ -174,60 +202,49 @@ class Solution:
         return True
 
     def __iter__(self) -> Iterator[Solution]:
-        return (self[k] for k in range(len(self)))
+        return (self.iloc[k] for k in range(len(self)))
 
     def __getitem__(self, key: Any) -> Solution:
         """The arms that `key` picks, as numpy would from the batch's axes; or by their labels.
 
-        An integer is always a position, even if the labels are integers.
+        An integer is a position, with a warning if it is also another arm's label.
         """
-        size, key = len(self), self._positions(key)
-        key = key if isinstance(key, tuple) else (key,)
-        status = np.asarray(self._status[key])
-        whole = (*key, *[slice(None)] * (self._index.ndim - self._status.ndim))
-        picked = Solution(self._index[whole], status, np.asarray(self._pcl[key]), {})
-        picked._state_labels, picked._levels = self._state_labels, self._levels
-        picked._lowest_price = self._lowest_price
-        picked._grid = self._grid
-        if self._can_act is not True:
-            picked._can_act = np.broadcast_to(self._can_act, self._index.shape)[whole]
-        if self._arm_labels and status.ndim == self._status.ndim and len(key) == 1:
-            picked._arm_labels = tuple(lookup.as_objects(self._arm_labels)[key[0]].tolist())
-        failed = (
-            np.flatnonzero(status != Status.INDEXABLE).tolist()
-            if self._witnesses or self._reasons
-            else []
-        )
-        if failed:
-            if self._status.ndim == 1 and status.ndim == 0:
-                numbers = np.array([operator.index(key[0]) % size])
-            elif self._status.ndim == 1 and isinstance(key[0], slice):
-                numbers = np.arange(*key[0].indices(size), dtype=np.intp)
-            else:
-                numbers = np.ravel(
-                    np.arange(self._status.size, dtype=np.intp).reshape(self._status.shape)[key]
-                )
-            picked._witnesses = {
-                k: self._witnesses[numbers[k]] for k in failed if numbers[k] in self._witnesses
-            }
-            picked._reasons = {
-                k: self._reasons[numbers[k]] for k in failed if numbers[k] in self._reasons
-            }
-        return picked
+        return picked(self, keys.by_either(key, self._batch_rows, self._status.ndim))
 
-    def _positions(self, key: Any) -> Any:
-        """The key, with each label of an arm replaced by its position."""
-        if isinstance(key, tuple):
-            if len(key) > self._status.ndim and lookup.is_among(key, self._rows.numbers):
-                return self._rows.numbers[key]
-            return (*map(self._positions, key[:1]), *key[1:])
-        if isinstance(key, int | slice | EllipsisType | None):
-            return key
-        given = np.asarray(key)
-        if given.dtype.kind in "iub" or not given.size:
-            return key
-        find = lookup.numbers_of if given.ndim else lookup.number_of
-        return find("key", key, self._rows.numbers, "labels of the arms")
+    @property
+    def loc(self) -> keys.Picker[Solution]:
+        """`solution.loc[label]` is one arm's, and a list of labels gives a batch.
+
+        It is always by label. An unknown one raises a `ModelError` that is also a `KeyError`.
+        """
+        return keys.Picker(lambda key: picked(self, keys.by_label(key, self._batch_rows)))
+
+    @property
+    def iloc(self) -> keys.Picker[Solution]:
+        """The same by position."""
+        return keys.Picker(lambda key: picked(self, keys.by_position(key)))
+
+    @property
+    def _batch_rows(self) -> Rows:
+        """A single arm has no length, and so raises a TypeError."""
+        len(self)
+        return self._rows
+
+    @public
+    def update(self, other: Solution) -> Solution:
+        """A new solution, in which the arms of `other` replace those of the same label.
+
+        New labels come last. Neither solution changes, so other threads may go on reading them.
+
+        >>> arms = wr.models.random_arm(2, batch=3, seed=0).replace(labels=["a", "b", "c"])
+        >>> changed = arms.loc[["b", "c"]].replace(discount=0.5, labels=["b", "new"])
+        >>> wr.solve(arms).update(wr.solve(changed)).labels
+        ('a', 'b', 'c', 'new')
+        """
+        if not isinstance(other, Solution):
+            kind = type(other).__name__
+            raise ModelError(f"other is a {kind}; it must be what solve returned", argument="other")
+        return updated(self, other)
 
     def __repr__(self) -> str:
         n = self._index.shape[-1]

@@ -98,7 +98,9 @@ def solve(
 
     def solve_one(data: ArmData, report: Callable[[int], None] | None) -> Solution:
         if data.multi and family is not None:
-            raise ModelError("family is given, but a MultiActionArm has no active sets")
+            raise ModelError(
+                "family is given, but a MultiActionArm has no active sets", argument="family"
+            )
         own = options if family is None else options._replace(family=rule_of(family, data.states))
         return marked(solution_of(data, calls.solve(data, own, threads, report)))
 
@@ -226,7 +228,7 @@ def index_or_error(solution: Solution) -> Floats:
         return solution.index
     status = np.asarray(solution.status)
     position = tuple(map(int, np.unravel_index(np.argmax(status != 0), status.shape)))
-    failed = solution[position] if position else solution
+    failed = solution.iloc[position] if position else solution
     which = (
         f"arm {position[0] if len(position) == 1 else list(position)}" if position else "the arm"
     )

@@ -1,5 +1,6 @@
 """A solution as plain values, and as a table."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 from .. import _html
 from .._extras import require
-from .._input import lookup
+from .._input import columns, lookup
 from .._input.numbers import Floats, Mask
+from .._input.rows import Rows
 from .verdict import Status, Witness
 
 _NAMES = [status.name for status in Status]
@@ -26,9 +28,19 @@ class Contents(NamedTuple):
     pcl: Mask
     witnesses: Mapping[int, Witness]
     states: Sequence[Any]
-    labels: Sequence[Any] | None
+    rows: Rows
     # For each axis between the batch's and the states': its name, and what it counts.
     levels: dict[str, range]
+
+    @property
+    def labels(self) -> Sequence[Any] | None:
+        return self.rows.labels if self.status.ndim else None
+
+    def arm_names(self) -> Sequence[Any]:
+        """One for each arm of a batch. With several axes it is a tuple."""
+        if self.status.ndim == 1:
+            return self.rows.labels
+        return [(self.rows.labels[first], *rest) for first, *rest in np.ndindex(self.status.shape)]
 
 
 def to_dict(solution: Contents) -> dict[str, Any]:
@@ -61,7 +73,7 @@ def to_frame(solution: Contents) -> Any:
             return np.arange(len(labels), dtype=np.intp)
         return pandas.Series(lookup.as_objects(labels)).infer_objects().to_numpy()
 
-    columns = {
+    table = {
         "state": np.tile(column(solution.states), solution.indices.size // n),
         "index": solution.indices.ravel(),
     }
@@ -69,14 +81,40 @@ def to_frame(solution: Contents) -> Any:
     for name, levels in reversed(solution.levels.items()):
         column_of_arm = np.array(levels, np.intp).repeat(inner)
         inner *= len(levels)
-        columns = {name: np.tile(column_of_arm, solution.indices.size // inner), **columns}
+        table = {name: np.tile(column_of_arm, solution.indices.size // inner), **table}
     if solution.labels is not None:
-        arms = solution.labels
-        if len(shape) > 1:
-            arms = [(arms[first], *rest) for first, *rest in np.ndindex(*shape)]
+        arms = solution.arm_names()
         status = np.array(_NAMES, dtype=object)[np.ravel(solution.status)]
-        columns = {"arm": column(arms).repeat(each), **columns, "status": status.repeat(each)}
-    return pandas.DataFrame(columns)
+        table = {"arm": column(arms).repeat(each), **table, "status": status.repeat(each)}
+    return pandas.DataFrame(table)
+
+
+def to_arrow(solution: Contents) -> Any:
+    pyarrow = require("pyarrow", "arrow")
+    index = pyarrow.array(np.ravel(solution.indices))
+    for width in reversed(solution.indices.shape[solution.status.ndim :]):
+        is_large = len(index) > np.iinfo(np.int32).max
+        offsets = np.arange(0, len(index) + 1, width, dtype=np.int64 if is_large else np.int32)
+        lists = pyarrow.LargeListArray if is_large else pyarrow.ListArray
+        index = lists.from_arrays(offsets, index)
+    status = pyarrow.DictionaryArray.from_arrays(np.ravel(solution.status).view(np.int8), _NAMES)
+    table = {"arm": _arm_column(pyarrow, solution), "status": status, "index": index}
+    states = json.dumps(_plain(tuple(solution.states)))
+    return pyarrow.table(table, metadata={"states": states})
+
+
+def _arm_column(pyarrow: Any, solution: Contents) -> Any:
+    """Labels that have no one type in Arrow are written as text."""
+    rows = solution.rows
+    if solution.status.ndim == 0:
+        return pyarrow.array([0])
+    if solution.status.ndim == 1 and rows.column is not None:
+        return rows.column if columns.is_arrow(rows.column) else rows.column.to_arrow()
+    names = rows.array if solution.status.ndim == 1 else solution.arm_names()
+    try:
+        return pyarrow.array(names)
+    except (pyarrow.ArrowException, OverflowError):
+        return pyarrow.array(list(map(str, names)))
 
 
 def to_html(solution: Contents, caption: str) -> str:

@@ -82,8 +82,9 @@ def _label(solution: Solution, arm: ArmData) -> None:
         solution._grid = arm.grid
     if not arm.labels:
         return
-    states, arms = arm.state_labels, arm.arm_labels
-    solution._arm_labels = arms if isinstance(arms, tuple) else None
+    states = arm.state_labels
+    if arm.shape:
+        solution._rows = arm.rows
     if isinstance(states, tuple):
         solution._state_labels = states
         for k, witness in solution._witnesses.items():

@@ -2,7 +2,9 @@
 
 import enum
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 
 class Status(enum.IntEnum):
@@ -32,6 +34,17 @@ class Status(enum.IntEnum):
     def __format__(self, spec: str) -> str:
         numeric = spec.endswith(tuple("bdoxXneEfFgG%"))
         return format(self.value if numeric else self.name, spec)
+
+
+if TYPE_CHECKING:
+    # No type checker knows whether an arm is a batch, and a union would reject every use that is
+    # not guarded. So these two pass both for one arm's value and for a batch's array.
+
+    class StatusByArm(np.ndarray[Any, np.dtype[np.uint8]], Status):  # type: ignore[misc]
+        """A `Status`; for a batch, an array of their numbers."""
+
+    class TruthByArm(np.ndarray[Any, np.dtype[np.bool_]], bool):  # type: ignore[misc]
+        """A `bool`; for a batch, an array of them."""
 
 
 @dataclass(frozen=True)

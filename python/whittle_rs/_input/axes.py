@@ -24,7 +24,7 @@ def parse(name: str, axes: Any, known: Sequence[str], required: Sequence[str]) -
     problems += [f"{axis!r} is repeated" for axis in names if names.count(axis) > 1]
     problems += [f"{axis!r} is missing" for axis in required if axis not in names]
     if problems:
-        raise ModelError(f"{name} is {axes!r}; {problems[0]}")
+        raise ModelError(f"{name} is {axes!r}; {problems[0]}", argument=name)
     return names
 
 
@@ -34,10 +34,12 @@ def by_action(
     """Views of each action's part, or of one for all, with their other axes in `order`."""
     described = f"{name} has shape {array.shape} with axes {' '.join(names)!r}"
     if array.ndim != len(names):
-        raise ModelError(f"{described}; that is {len(names)} names for {array.ndim} axes")
+        raise ModelError(
+            f"{described}; that is {len(names)} names for {array.ndim} axes", argument=name
+        )
     if problem := _misfit(array.shape, names):
         hint = advice(array, names) if name == "transitions" else ""
-        raise ModelError(f"{described}; {problem}{hint}")
+        raise ModelError(f"{described}; {problem}{hint}", argument=name)
     present = sorted((axis for axis in order if axis in names), key=lambda axis: axis != "action")
     view = array.transpose([names.index(axis) for axis in present])
     return list(view) if "action" in names else [view]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import ModelError
 from .lookup import are_tuples
+from .rows import Rows
 
 # What an axis runs over. The batch's axes are "arm", then "arm -2" and so on, from the last.
 STATE, ARM = "state", "arm"
@@ -17,7 +18,7 @@ class Axis(NamedTuple):
     role: str
     # Whose axis it is, for messages.
     owner: str
-    # An array, or a range for the default numbering; None if the axis has only a name.
+    # An array or `Rows`, or a range for the default numbering; None if the axis has only a name.
     values: Any
     # In xarray: its name, and those of all the array's axes.
     dimension: str | None = None
@@ -35,9 +36,21 @@ def numbered(owner: str, roles: Sequence[str], shape: Sequence[int]) -> Labels:
 
 def labels_of(labels: Labels, role: str, size: int) -> Sequence[Any]:
     """Those of the axis with this role, or else the default numbering."""
+    values = _values_along(labels, role, size)
+    return tuple(values.tolist()) if isinstance(values, np.ndarray) else values
+
+
+def rows_along(labels: Labels, shape: Sequence[int]) -> Rows:
+    """The same for the first axis of a batch."""
+    values = _values_along(labels, first_axis(shape), shape[0] if shape else 0)
+    return values if isinstance(values, Rows) else Rows(values)
+
+
+def _values_along(labels: Labels, role: str, size: int) -> Any:
     for axis in labels:
-        if axis.role == role and isinstance(axis.values, np.ndarray) and len(axis.values) == size:
-            return tuple(axis.values.tolist())
+        is_named = isinstance(axis.values, np.ndarray | Rows)
+        if axis.role == role and is_named and len(axis.values) == size:
+            return axis.values
     return range(size)
 
 
@@ -62,7 +75,13 @@ def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
                 break
             yield from axes_of(f"{name}[{k}]", item, roles)
     for role, axis in zip(_from_the_last(roles), reversed(found), strict=False):
-        yield Axis(role, *axis)
+        yield axis_of(role, *axis)
+
+
+def axis_of(role: str, owner: str, values: Any, *dimensions: Any) -> Axis:
+    """The labels of arms become `Rows`, which keep what it takes to find one."""
+    is_of_arms = role.startswith(ARM) and isinstance(values, np.ndarray)
+    return Axis(role, owner, Rows(values) if is_of_arms else values, *dimensions)
 
 
 def joined(known: Labels, axis: Axis) -> Labels:
@@ -110,7 +129,7 @@ def _agree(first: Axis, second: Axis) -> bool:
         _agree(first, second)
         return False
     ranges = isinstance(first.values, range) + isinstance(second.values, range)
-    if ranges == 2 or _equal(first.values, second.values):
+    if ranges == 2 or first.values is second.values or _equal(first.values, second.values):
         return True
     # A CSV header turns the label 0 into "0".
     expected, found = ([str(label) for label in axis.values] for axis in (first, second))

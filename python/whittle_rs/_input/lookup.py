@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import islice, repeat
 from typing import Any
 
@@ -11,6 +10,9 @@ from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .numbers import fault
+
+# How many labels a message lists.
+SHOWN = 7
 
 
 def as_list(values: Any) -> list[Any]:
@@ -50,25 +52,6 @@ def state_numbering(labels: Sequence[Any]) -> dict[Any, int]:
     return numbers | {k: k for k in range(len(labels))} if are_tuples(labels) else numbers
 
 
-class Rows:
-    """The labels of a batch's arms. What finding them needs is made once, when it is first used."""
-
-    def __init__(self, labels: Sequence[Any]) -> None:
-        self.labels = labels
-
-    @cached_property
-    def numbers(self) -> dict[Any, int]:
-        return numbering("labels of index", self.labels)
-
-    @cached_property
-    def has_numeric_labels(self) -> bool:
-        return any(isinstance(label, int | np.integer | float) for label in self.labels)
-
-    @cached_property
-    def objects(self) -> NDArray[np.object_]:
-        return as_objects(self.labels)
-
-
 def numbers_of(name: str, wanted: Any, numbers: dict[Any, int], of: str) -> NDArray[np.intp]:
     """The number of each of the `wanted` labels, in the `numbering` of those `of` something."""
     wanted = as_list(wanted)
@@ -76,12 +59,12 @@ def numbers_of(name: str, wanted: Any, numbers: dict[Any, int], of: str) -> NDAr
         return np.fromiter(map(numbers.__getitem__, wanted), np.intp, len(wanted))
     except (KeyError, TypeError):
         k = next(k for k, label in enumerate(wanted) if not is_among(label, numbers))
-        raise fault(name, (k,), wanted[k], _not_among(numbers, of)) from None
+        raise fault(name, (k,), wanted[k], not_among(numbers, of)) from None
 
 
 def number_of(name: str, label: Any, numbers: dict[Any, int], of: str) -> int:
     if not is_among(label, numbers):
-        raise fault(name, (), label, _not_among(numbers, of))
+        raise fault(name, (), label, not_among(numbers, of))
     return numbers[label]
 
 
@@ -92,6 +75,14 @@ def is_among(label: Any, numbers: dict[Any, int]) -> bool:
         return False
 
 
+def is_missing(label: Any) -> bool:
+    """None, NaN, or one of the missing values of pandas and numpy."""
+    try:
+        return label is None or bool(label != label)
+    except TypeError:
+        return True
+
+
 def sorted_labels(name: str, labels: Iterable[Any]) -> list[Any]:
     try:
         return sorted(labels)
@@ -99,5 +90,5 @@ def sorted_labels(name: str, labels: Iterable[Any]) -> list[Any]:
         raise ModelError(f"the labels in {name} cannot be sorted: {error}") from None
 
 
-def _not_among(labels: Iterable[Any], of: str) -> str:
-    return f"it is not one of the {of}, {reprlib.repr(list(islice(labels, 7)))}"
+def not_among(labels: Iterable[Any], of: str) -> str:
+    return f"it is not one of the {of}, {reprlib.repr(list(islice(labels, SHOWN)))}"

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .._extras import require
+from . import columns
 
 Floats: TypeAlias = NDArray[np.float64]
 # A result that is one value for a single arm, an array for a batch, and a list for a list of arms.
@@ -35,7 +36,8 @@ def fault(name: str, position: Sequence[int], value: object, rule: str) -> Model
     """The error for one bad entry."""
     where = f"[{', '.join(str(k) for k in position)}]" if len(position) else ""
     shown = value.item() if isinstance(value, np.generic) else value
-    return ModelError(f"{name}{where} is {reprlib.repr(shown)}; {rule}")
+    message = f"{name}{where} is {reprlib.repr(shown)}; {rule}"
+    return ModelError(message, argument=name, position=position)
 
 
 def check(name: str, values: NDArray[Any], good: Any, rule: str) -> None:
@@ -58,7 +60,10 @@ def distributions(name: str, values: Floats) -> Floats:
     check(name, values, np.isfinite(values) & (values >= -RESIDUE), "it must be a chance")
     values = np.maximum(values, 0)
     sums = np.asarray(values.sum(axis=-1))
-    check(f"the sum of {name}", sums, np.abs(sums - 1) <= ROW_TOLERANCE, "it must be 1")
+    if (is_off := np.abs(sums - 1) > ROW_TOLERANCE).any():
+        position = first_true(is_off)
+        message = fault(f"the sum of {name}", position, sums[position], "it must be 1")
+        raise ModelError(str(message), argument=name, position=position)
     return np.asarray(values / sums[..., None])
 
 
@@ -106,9 +111,9 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
-def compressed(n: int, rows: NDArray[Any], columns: NDArray[Any], values: NDArray[Any]) -> Any:
+def compressed(n: int, rows: NDArray[Any], targets: NDArray[Any], values: NDArray[Any]) -> Any:
     """A scipy matrix, in which repeated entries add up."""
-    return require("scipy.sparse", "scipy").csr_array((values, (rows, columns)), shape=(n, n))
+    return require("scipy.sparse", "scipy").csr_array((values, (rows, targets)), shape=(n, n))
 
 
 def real_array(name: str, value: Any) -> NDArray[Any]:
@@ -116,6 +121,7 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     if type(value) is np.ndarray and value.dtype.kind in _REAL_KINDS:
         return value
     _refuse_masked(name, value, ())
+    value = columns.as_array(name, value) if columns.is_column(value) else value
     value = _without_nullable(name, value)
     try:
         array = np.asarray(value.toarray() if is_sparse(value) else value)
@@ -158,9 +164,13 @@ def matrix(name: str, value: Any) -> Numbers:
     shape = value.shape
     if len(shape) < 2 or shape[-1] != shape[-2]:
         empty = " (an arm needs at least one state)" if 0 in shape else ""
-        raise ModelError(f"{name} has shape {shape}; its last two axes must be n×n{empty}")
+        raise ModelError(
+            f"{name} has shape {shape}; its last two axes must be n×n{empty}", argument=name
+        )
     if shape[-1] == 0:
-        raise ModelError(f"{name} has shape {shape}; an arm needs at least one state")
+        raise ModelError(
+            f"{name} has shape {shape}; an arm needs at least one state", argument=name
+        )
     return value
 
 
@@ -173,7 +183,7 @@ def per_state(name: str, value: Any, n: int) -> Numbers:
     # Broadcasting a column vector would silently make a batch of n arms.
     if array.ndim and array.shape[-1] != n:
         rule = f"it must be a scalar, or its last axis must have the arm's {n} states"
-        raise ModelError(f"{name} has shape {array.shape}; {rule}")
+        raise ModelError(f"{name} has shape {array.shape}; {rule}", argument=name)
     return array
 
 
@@ -208,7 +218,7 @@ def _refuse_masked(name: str, value: Any, position: tuple[int, ...]) -> None:
         for k, item in enumerate(value):
             _refuse_masked(name, item, (*position, k))
     elif nested:
-        raise ModelError(f"{name} is nested more than {_DEEPEST} levels deep")
+        raise ModelError(f"{name} is nested more than {_DEEPEST} levels deep", argument=name)
 
 
 def _ragged(name: str, value: Any) -> ModelError:
@@ -224,7 +234,7 @@ def _ragged(name: str, value: Any) -> ModelError:
                 break
             if shapes[k] != shapes[0]:
                 detail = f"{where}[{k}] has shape {shapes[k]} but {where}[0] has {shapes[0]}"
-                return ModelError(f"{name} is ragged: {detail}")
+                return ModelError(f"{name} is ragged: {detail}", argument=name)
         else:
             break
-    return ModelError(f"{name} is ragged, or is not an array of numbers")
+    return ModelError(f"{name} is ragged, or is not an array of numbers", argument=name)

@@ -108,7 +108,7 @@ def entries(name: str, sparse: Any) -> SparseBatch:
             own.shape, np.ravel_multi_index(arms, own.shape[:-2]), rows, columns, own.data
         )
     except ValueError as error:
-        raise ModelError(f"{name} is a broken sparse matrix: {error}") from None
+        raise ModelError(f"{name} is a broken sparse matrix: {error}", argument=name) from None
 
 
 def row_sums(sparse: SparseBatch, terms: Any) -> Floats:
@@ -126,7 +126,7 @@ def _joined(name: str, items: Sequence[Any]) -> SparseBatch:
     for k, item in enumerate(given):
         if item.ndim != 2 or item.shape != given[0].shape:
             rule = f"each must be one matrix, and {name}[0] has {given[0].shape}"
-            raise ModelError(f"{name}[{k}] has shape {item.shape}; {rule}")
+            raise ModelError(f"{name}[{k}] has shape {item.shape}; {rule}", argument=name)
     n, first = given[0].shape[-1], given[0]
     if all(_has_pattern_of(first, item) for item in given):
         entries(f"{name}[0]", first)
@@ -172,7 +172,7 @@ def _positions(name: str, value: ArrayLike, n: int, values: NDArray[Any]) -> NDA
         rule = (
             f"it must have one number for each entry along the last axis of values, {values.shape}"
         )
-        raise ModelError(f"{name} has shape {array.shape}; {rule}")
+        raise ModelError(f"{name} has shape {array.shape}; {rule}", argument=name)
     good = (array >= 0) & (array < n) & (array.dtype.kind != "f" or array == np.floor(array))
     numbers.check(name, array, good, f"it must be a state, from 0 to {n - 1}")
     return array.astype(np.int64, copy=False)

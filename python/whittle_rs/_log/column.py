@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
+from .._input.coding import code_type
 
 Codes: TypeAlias = NDArray[np.signedinteger[Any]]
 Rows: TypeAlias = NDArray[np.intp]
@@ -89,11 +90,6 @@ class Coder:
 
     def codes(self) -> Codes:
         return np.concatenate(self._blocks)
-
-
-def code_type(labels: int) -> Any:
-    """Small integers save memory, and numpy sorts those of 16 bits in linear time."""
-    return np.min_scalar_type(-labels - 1)
 
 
 def spelling(text: str) -> str:

@@ -15,14 +15,19 @@ from .column import Coder, Column, listed
 class Frame:
     def __init__(self, log: Any) -> None:
         if hasattr(type(log), "collect"):
-            raise ModelError(f"log is a {type(log).__name__}; call its collect() first")
+            raise ModelError(
+                f"log is a {type(log).__name__}; call its collect() first", argument="log"
+            )
         if hasattr(log, "keys"):
             names = log.keys()
         else:
             # Arrow's `columns` are the columns themselves.
             names = getattr(log, "column_names", None) or getattr(log, "columns", None)
         if names is None:
-            raise ModelError(f"log is a {type(log).__name__}; it must be a DataFrame or a mapping")
+            raise ModelError(
+                f"log is a {type(log).__name__}; it must be a DataFrame or a mapping",
+                argument="log",
+            )
         self.names = list(names)
         self._log, self._door = log, Door()
         self._read: dict[Any, Column] = {}
@@ -39,7 +44,7 @@ class Frame:
             lengths = ", ".join(f"{column.name} {len(column.codes)}" for column in columns)
             raise ModelError(f"the columns differ in length: {lengths}")
         if not len(self._read[name].codes):
-            raise ModelError("log has no rows")
+            raise ModelError("log has no rows", argument="log")
         return self._read[name]
 
     def _coded(self, name: str, given: Any) -> Column:
@@ -48,7 +53,9 @@ class Frame:
         try:
             coder.add(lookup.as_list(given))
         except TypeError:
-            raise ModelError(f"{name} must be one column of hashable labels") from None
+            raise ModelError(
+                f"{name} must be one column of hashable labels", argument=name
+            ) from None
         labels, codes = list(coder.code_of), coder.codes()
 
         def describe(row: int) -> str:
@@ -58,11 +65,7 @@ class Frame:
 
 
 def _unless_missing(label: Any) -> Any:
-    try:
-        return None if label == "" or label != label else label
-    except TypeError:
-        # pandas' own missing value has no truth.
-        return None
+    return None if lookup.is_missing(label) or label == "" else label
 
 
 def advice_if_wide(names: Iterable[Any]) -> str:

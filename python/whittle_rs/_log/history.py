@@ -8,8 +8,9 @@ import numpy as np
 
 from .._errors import warn
 from .._input import lookup
+from .._input.coding import code_type
 from .._input.numbers import Floats, Mask
-from .column import BLANK, Codes, Column, Rows, code_type
+from .column import BLANK, Codes, Column, Rows
 from .times import Times
 
 # Steps are missing between two rows that are more than this many usual steps apart.

@@ -1,11 +1,11 @@
 """Sharing a budget among arms that have more than two actions."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, SupportsFloat
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arm.arguments import data_of_each
 from .._arm.arm import Arm
@@ -18,6 +18,7 @@ from .._input import lookup, numbers
 from .._input.numbers import Floats
 from .places import by_arm, rows_in_batch, rows_in_list, state_numbers
 from .population import resources_of
+from .regions import regions_of
 
 
 @public
@@ -25,10 +26,11 @@ def allocate(
     arms: Arm | Sequence[Arm],
     solution: Solution | Sequence[Solution],
     states: Any,
-    budget: float,
+    budget: SupportsFloat | Mapping[Any, Any] | ArrayLike,
     *,
     groups: Any = None,
     skip_unsolved: bool = False,
+    regions: Any = None,
 ) -> NDArray[np.intp]:
     """The action of each arm, such that their resources come to at most `budget`.
 
@@ -43,9 +45,13 @@ def allocate(
         states: each arm's present state, by its label. It may be a mapping from the labels of
             some of the arms, in any order, to their states; the actions are then in that order.
         groups: for each of `states`, the arm of the batch or list that it is like, or its label.
+            All the arms still share one budget; for a budget each, see `regions`.
+        regions: each arm's region, in the order of `states` or as a mapping by the arms' labels.
+            Every region then has its own budget: `budget` is one number that each gets, a mapping
+            by region, or a list by the regions 0, 1, 2, ...
         skip_unsolved: leave an arm without an index at its lowest action. Otherwise it is an error.
     """
-    members, amount = data_of_each("arms", arms), numbers.one_number("budget", budget)
+    members, given_states = data_of_each("arms", arms), states
     states, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))
     if isinstance(arms, Arm):
         resources, priorities = _of_batch(members[0], solution, states, groups)
@@ -56,6 +62,20 @@ def allocate(
     if unranked.any() and not skip_unsolved:
         raise ModelError(f"arm {np.argmax(unranked)} has no index; see skip_unsolved")
     priorities[unranked] = -np.inf
+    if regions is None:
+        return _share(resources, priorities, budget)
+    actions = np.zeros(len(states), np.intp)
+    is_batch = isinstance(arms, Arm) and bool(arms.batch_shape)
+    rows = members[0].rows if is_batch and groups is None else None
+    for region in regions_of(regions, budget, given_states, rows):
+        with region.named():
+            own = region.arms
+            actions[own] = _share(resources[own], priorities[own], region.budget)
+    return actions
+
+
+def _share(resources: Floats, priorities: Floats, budget: Any) -> NDArray[np.intp]:
+    amount = numbers.one_number("budget", budget)
     check_affordable(resources, amount)
     each = np.arange(len(resources), dtype=np.intp)
     return calls.allocate(resources, Policy("priorities", priorities.ravel()), each, amount, True)
@@ -81,7 +101,10 @@ def _of_list(
 ) -> tuple[Floats, Floats]:
     count = len(states)
     if not isinstance(solutions, Sequence) or len(solutions) != len(arms):
-        raise ModelError(f"solution must be a list with one for each of the {len(arms)} arms")
+        raise ModelError(
+            f"solution must be a list with one for each of the {len(arms)} arms",
+            argument="solution",
+        )
     rows = rows_in_list(len(arms), states, groups).tolist()
     actions = max((arm.actions for arm in arms), default=2)
     resources, priorities = (
@@ -106,10 +129,14 @@ def _of_list(
 def _index(arm: ArmData, solution: Any) -> Floats:
     """With a row for each action from 1 up."""
     if not isinstance(solution, Solution):
-        raise ModelError(f"solution is a {type(solution).__name__}; it must be what solve returned")
+        raise ModelError(
+            f"solution is a {type(solution).__name__}; it must be what solve returned",
+            argument="solution",
+        )
     if solution.index.shape != arm.index_shape or "step" in solution._level_ranges:
         raise ModelError(
-            f"solution.index has shape {solution.index.shape}; the arm's is {arm.index_shape}"
+            f"solution.index has shape {solution.index.shape}; the arm's is {arm.index_shape}",
+            argument="solution",
         )
     return solution.index.reshape(*arm.shape, arm.actions - 1, arm.states)
 

@@ -49,7 +49,7 @@ def read_population(
     names = {k: f"arms[{k}]" if listed else None for k in first_like.values()}
     steps = {k: _steps(name or "arms", given[k]) for k, name in names.items()}
     if not any(own[0].arms for own in steps.values()):
-        raise ModelError("arms is empty; there must be at least one arm")
+        raise ModelError("arms is empty; there must be at least one arm", argument="arms")
     horizon = _common_length(steps, [k for k in steps if isinstance(given[k], ByStep)], listed)
     for k, own in steps.items():
         _validate(names[k], own)
@@ -136,7 +136,9 @@ def _initial_is_for_all(initial: Any, arms: list[ArmData]) -> bool:
 
 def _items(name: str, value: Any, count: int) -> list[Any]:
     if not (isinstance(value, Sequence) or np.ndim(value) > 0) or len(value) != count:
-        raise ModelError(f"{name} must have one item for each of the {count} listed arms")
+        raise ModelError(
+            f"{name} must have one item for each of the {count} listed arms", argument=name
+        )
     if isinstance(value, Sequence):
         return list(value)
     # A table has a row for each arm, and each row keeps the labels of the columns.
@@ -172,7 +174,8 @@ def budgets_by_step(budget: Any, steps: int) -> Floats:
     given = door.floats("budget", budget, ("step",))
     if given.shape not in ((), (steps,)):
         raise ModelError(
-            f"budget has shape {given.shape}; it must be one number, or {steps} by step"
+            f"budget has shape {given.shape}; it must be one number, or {steps} by step",
+            argument="budget",
         )
     door.require_numbered("steps", ("step",), (steps,))
     numbers.check("budget", given, np.isfinite(given), "it must be finite")
@@ -203,7 +206,9 @@ def require_moves(population: Population, purpose: str) -> None:
     for group in population.groups:
         if not can_be_followed(group.arm):
             name = group.name or "arms[0]"
-            raise ModelError(f"{name} has holding times or durations, which cannot be {purpose}")
+            raise ModelError(
+                f"{name} has holding times or durations, which cannot be {purpose}", argument=name
+            )
 
 
 def can_be_followed(arm: ArmData) -> bool:
@@ -224,7 +229,8 @@ def _common_length(
     for k in by_step:
         if len(steps[k]) != length:
             raise ModelError(
-                f"arms[{k}] has {len(steps[k])} steps, but arms[{by_step[0]}] has {length}"
+                f"arms[{k}] has {len(steps[k])} steps, but arms[{by_step[0]}] has {length}",
+                argument="arms",
             )
     for k, own in steps.items():
         require_steps(f"arms[{k}]" if listed else "arms", own[0], "a finite horizon")
@@ -246,9 +252,14 @@ def _common_clocks(steps: dict[int, Sequence[ArmData]], horizon: int | None) -> 
     kind = steps[0][0].kind
     for k, own in steps.items():
         if own[0].kind == "transforms":
-            raise ModelError(f"arms[{k}] is given by transforms, so it has no time to budget over")
+            raise ModelError(
+                f"arms[{k}] is given by transforms, so it has no time to budget over",
+                argument="arms",
+            )
         if (own[0].kind == "discrete") != (kind == "discrete"):
-            raise ModelError(f"arms[{k}] and arms[0] mix discrete and continuous time")
+            raise ModelError(
+                f"arms[{k}] and arms[0] mix discrete and continuous time", argument="arms"
+            )
     common = np.empty(horizon or 1)
     for t in range(common.size):
         each = [np.ravel(own[t % len(own)].clock) for own in steps.values()]
@@ -257,14 +268,19 @@ def _common_clocks(steps: dict[int, Sequence[ArmData]], horizon: int | None) -> 
         if (others := clocks[clocks > common[t]]).size:
             when = f" at step {t}" * (common.size > 1)
             both = f"{common[t]} and {others.min()}"
-            raise ModelError(f"arms must share one {NAMES[kind].clock}, but{when} there are {both}")
+            raise ModelError(
+                f"arms must share one {NAMES[kind].clock}, but{when} there are {both}",
+                argument="arms",
+            )
     return common
 
 
 def _terminal(arm: ArmData, terminal: Any) -> Floats:
     values = terminal_rewards(arm, terminal)
     if values.shape not in ((), (arm.states,), arm.by_state):
-        raise ModelError(f"terminal has shape {values.shape}; it must be {arm.by_state}")
+        raise ModelError(
+            f"terminal has shape {values.shape}; it must be {arm.by_state}", argument="terminal"
+        )
     return np.broadcast_to(values, arm.by_state)
 
 
@@ -273,5 +289,8 @@ def _copies(arm: ArmData, copies: Any) -> NDArray[np.int64]:
     good = (array >= 0) & (array <= _MOST_COPIES) & (array == np.floor(array))
     numbers.check("copies", array, good, "it must be a whole number, and not negative")
     if array.shape not in ((), arm.shape):
-        raise ModelError(f"copies has shape {array.shape}; it must be one number, or {arm.shape}")
+        raise ModelError(
+            f"copies has shape {array.shape}; it must be one number, or {arm.shape}",
+            argument="copies",
+        )
     return np.broadcast_to(array.astype(np.int64), arm.shape).ravel()

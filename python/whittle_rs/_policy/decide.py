@@ -1,18 +1,22 @@
 """Actions for any arms, whether or not they have an index."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._bridge.deadline import timed
-from .._errors import ModelError, public
+from .._errors import ModelError, public, warn
 from .._input import numbers
 from .._input.numbers import Floats
+from .._input.rows import Rows
 from .allocate import check_affordable
-from .arguments import Arms, budgets_by_step, read_population, read_steps
+from .arguments import Arms, budgets_by_step, is_flat, read_population, read_steps
 from .places import by_arm, located
 from .planner import EndlessPlanner, StepPlanner, counts_of
+from .population import Population
+from .regions import regions_of
 
 
 @public
@@ -20,7 +24,7 @@ from .planner import EndlessPlanner, StepPlanner, counts_of
 def decide(
     arms: Arms,
     states: Any,
-    budget: ArrayLike,
+    budget: ArrayLike | Mapping[Any, Any],
     *,
     horizon: int | None = None,
     groups: Any = None,
@@ -29,6 +33,7 @@ def decide(
     seed: int | np.random.Generator | None = None,
     threads: int | None = None,
     timeout: float | None = None,
+    regions: Any = None,
 ) -> NDArray[np.intp]:
     """The action of each arm now, such that their resources come to at most `budget`.
 
@@ -48,11 +53,59 @@ def decide(
         budget: one number; or one for each step that is left, of which the first is spent now.
         horizon: how many steps are left, with this one. Without it there is no end.
         groups: for each of `states`, the arm of the batch or list that it is like, or its label.
+            All the arms still share one budget; for a budget each, see `regions`.
+        regions: each arm's region, in the order of `states` or as a mapping by the arms' labels.
+            Every region then has its own budget: `budget` is one number that each gets, a mapping
+            by region, or a list by the regions 0, 1, 2, ...
+            With a horizon, a region's own may be one for each step.
         at_most: take only jumps that pay. Otherwise the budget is spent as far as it can be.
         terminal: by state, the reward after the last step.
         seed: break ties at random. Without one they go to the earlier arm.
     """
-    return decision(arms, states, budget, horizon, groups, at_most, terminal, seed, threads).actions
+    present = located_arms(arms, states, groups, terminal, threads)
+    if regions is None:
+        return decision(present, budget, horizon, at_most, seed).actions
+    steps = horizon or present.population.horizon
+    if (
+        isinstance(budget, list | tuple | np.ndarray)
+        and is_flat(budget)
+        and np.size(budget) == steps
+    ):
+        warn(
+            "budget is as long as the horizon, but with regions a list is by region. To be clear, "
+            "give a mapping from each region to its budget, or to its budgets by step."
+        )
+    random = None if seed is None else numbers.generator(seed)
+    actions = np.zeros(present.cells.size, np.intp)
+    for region in regions_of(regions, budget, states, present.rows):
+        with region.named():
+            own = present.part(region.arms)
+            actions[region.arms] = decision(own, region.budget, horizon, at_most, random).actions
+    return actions
+
+
+class Present(NamedTuple):
+    """The arms that are to be decided on, and the cell of each."""
+
+    population: Population
+    cells: NDArray[np.intp]
+    # Their labels, if they are a whole batch in its order.
+    rows: Rows | None = None
+
+    def part(self, arms: NDArray[np.intp]) -> "Present":
+        return Present(*self.population.around(self.cells[arms]))
+
+
+def located_arms(
+    arms: Arms, states: Any, groups: Any = None, terminal: Any = 0.0, threads: int | None = None
+) -> Present:
+    population = read_population(arms, terminal=terminal, threads=threads)
+    members = population.by_member(population.arms)
+    states, groups = by_arm(states, groups, population.listed or bool(members[0].shape))
+    rows, state_numbers = located(members, population.listed, states, groups)
+    is_whole = not population.listed and bool(members[0].shape) and groups is None
+    cells = population.first_cells()[rows] + state_numbers
+    return Present(population, cells, members[0].rows if is_whole else None)
 
 
 class Decision(NamedTuple):
@@ -76,30 +129,18 @@ class Decision(NamedTuple):
 
 
 def decision(
-    arms: Arms,
-    states: Any,
-    budget: Any,
-    horizon: int | None = None,
-    groups: Any = None,
-    at_most: bool = False,
-    terminal: Any = 0.0,
-    seed: Any = None,
-    threads: int | None = None,
+    present: Present, budget: Any, horizon: int | None, at_most: bool, seed: Any
 ) -> Decision:
-    population = read_population(arms, terminal=terminal, threads=threads)
+    population, cells, _ = present
     steps = read_steps(
         population, np.size(budget) if horizon is None and np.ndim(budget) else horizon
     )
     if steps is None and population.has_terminal:
-        raise ModelError("terminal needs a horizon")
+        raise ModelError("terminal needs a horizon", argument="terminal")
     budgets, at_most = budgets_by_step(budget, steps or 1), bool(at_most)
     given = budgets if np.ndim(budget) else budgets[0, ...]
     numbers.check("budget", given, given >= 0, "it cannot be negative")
-    members = population.by_member(population.arms)
-    states, groups = by_arm(states, groups, population.listed or bool(members[0].shape))
-    rows, state_numbers = located(members, population.listed, states, groups)
-
-    cells, resources = population.first_cells()[rows] + state_numbers, population.resources(0)
+    resources = population.resources(0)
     check_affordable(resources[cells], float(budgets[0]))
     if not cells.size:
         return Decision(cells, cells, resources, resources, 0.0)

@@ -68,7 +68,9 @@ class Exact:
             not hasattr(states, "__len__")
             or (states.shape[-1] if is_table else len(states)) != count
         ):
-            raise ModelError(f"states must have one state for each of the {count} arms")
+            raise ModelError(
+                f"states must have one state for each of the {count} arms", argument="states"
+            )
         if not is_table:
             states = states if isinstance(states, np.ndarray) else lookup.as_list(states)
             return states_in_list(states, self._labels, np.arange(count, dtype=np.intp))

@@ -47,7 +47,8 @@ def joint_system(setting: Setting, policy: Ranking | Following | None) -> JointS
     population = setting.population
     if population.actions > _MOST_ACTIONS:
         raise ModelError(
-            f"arms has {population.actions} actions; exact takes up to {_MOST_ACTIONS}"
+            f"arms has {population.actions} actions; exact takes up to {_MOST_ACTIONS}",
+            argument="arms",
         )
     arms = population.cohort_arms()
     _check_states(population.arm_sizes(), np.bincount(arms, population.copies))

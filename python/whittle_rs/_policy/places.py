@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from .._arm.arguments import door_for
 from .._arm.record import ArmData
 from .._errors import ModelError
-from .._input import lookup, numbers
+from .._input import columns, lookup, numbers
+from .._input.coding import coded
 from .._input.door import Door
+from .._input.rows import Rows, as_labels
 
 
 def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Any, Any]:
@@ -19,14 +21,18 @@ def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Any, Any]:
     Its keys stand for `groups` if there are none, and the index `has_rows` to choose among.
     """
     if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
-        raise ModelError("states has shape (); it must have one state for each arm")
+        raise ModelError(
+            "states has shape (); it must have one state for each arm", argument="states"
+        )
     if not isinstance(states, Mapping):
         if isinstance(groups, Mapping):
-            raise ModelError("groups is a mapping, so states must be one too")
+            raise ModelError("groups is a mapping, so states must be one too", argument="groups")
         return states, groups
     if isinstance(groups, Mapping):
         for label in states.keys() - groups.keys():
-            raise ModelError(f"groups has nothing for {label!r}, which is in states")
+            raise ModelError(
+                f"groups has nothing for {label!r}, which is in states", argument="groups"
+            )
         groups = [groups[label] for label in states]
     return list(states.values()), _Keys(states) if groups is None and has_rows else groups
 
@@ -41,7 +47,7 @@ def located(
     """For each of `states`: which of all the members' arms it is like, and its state's number."""
     if not listed:
         arm = members[0]
-        rows = rows_in_batch(arm, lookup.Rows(arm.arm_labels or ()), states, groups)
+        rows = rows_in_batch(arm, arm.rows, states, groups)
         return rows, state_numbers(states, arm.state_labels, "arm's states")
     sizes = [arm.arms for arm in members]
     rows = rows_in_list(sum(sizes), states, groups)
@@ -49,7 +55,7 @@ def located(
     return rows, states_in_list(states, [arm.state_labels for arm in members], owners)
 
 
-def rows_in_batch(arm: ArmData, labels: lookup.Rows, states: Any, groups: Any) -> NDArray[np.intp]:
+def rows_in_batch(arm: ArmData, labels: Rows, states: Any, groups: Any) -> NDArray[np.intp]:
     """For each of `states`, the arm of a batch that it is like; 0 if there is only one arm."""
     count = len(states)
     door = door_for(arm) if groups is None and arm.shape else Door()
@@ -62,18 +68,18 @@ def rows_in_batch(arm: ArmData, labels: lookup.Rows, states: Any, groups: Any) -
     needs = "groups needs a batch with one axis"
     if groups is None:
         needs = f"states needs one arm or {count}"
-    raise ModelError(f"arms has the batch shape {arm.shape}; {needs}")
+    raise ModelError(f"arms has the batch shape {arm.shape}; {needs}", argument="arms")
 
 
 def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
     """The same for a list that has this many `arms`."""
     count, door = len(states), Door()
     if groups is None and arms != count:
-        raise ModelError(f"states has {count} items, but arms has {arms}")
+        raise ModelError(f"states has {count} items, but arms has {arms}", argument="states")
     door.note("states", states, ())
     door.note("groups", groups, ())
     if groups is not None:
-        return group_rows(groups, lookup.Rows(range(arms)), count)
+        return group_rows(groups, Rows(range(arms)), count)
     door.require_numbered("the list", (), (count,))
     return np.arange(count, dtype=np.intp)
 
@@ -97,7 +103,12 @@ def state_numbers(
     states: Any, labels: Sequence[Any], whose: str = "solution's states"
 ) -> NDArray[np.intp]:
     if not _are_positions(states, [labels]):
-        return lookup.numbers_of("states", states, lookup.state_numbering(labels), whose)
+        numbering = lookup.state_numbering(labels)
+        if columns.is_column(states):
+            distinct, codes = coded("states", states)
+            if all(lookup.is_among(label, numbering) for label in distinct):
+                return lookup.numbers_of("states", distinct, numbering, whose).take(codes)
+        return lookup.numbers_of("states", states, numbering, whose)
     return positions("states", states, len(labels), "that arm has no such state")
 
 
@@ -110,23 +121,27 @@ def _are_positions(states: Any, labels: Sequence[Sequence[Any]]) -> bool:
     return is_array and all(map(lookup.are_tuples, named))
 
 
-def group_rows(groups: Any, rows: lookup.Rows, arms: int) -> NDArray[np.intp]:
+def group_rows(groups: Any, rows: Rows, arms: int) -> NDArray[np.intp]:
     """Integers are rows, unless the labels are integers themselves."""
     if not hasattr(groups, "__len__") or len(groups) != arms:
-        raise ModelError(f"groups must have one item for each of the {arms} arms in states")
+        raise ModelError(
+            f"groups must have one item for each of the {arms} arms in states", argument="groups"
+        )
     name = "list(states)" if isinstance(groups, _Keys) else "groups"
-    if not isinstance(rows.labels, range):
-        given = lookup.as_list(groups)
-        are_rows = name == "groups" and all(isinstance(x, int | np.integer) for x in given)
-        if rows.has_numeric_labels or not are_rows:
-            return lookup.numbers_of(name, given, rows.numbers, "labels of index")
-    return positions(name, groups, len(rows.labels), "index has no such row")
+    if not rows.are_positions:
+        given = as_labels(groups)
+        are_rows = name == "groups" and given.dtype.kind == "i"
+        if not are_rows or rows.has_numbers:
+            return rows.positions_of(name, given, "labels of index")
+    return positions(name, groups, len(rows), "index has no such row")
 
 
 def positions(name: str, value: Any, sizes: Any, rule: str) -> NDArray[np.intp]:
     array = numbers.real_array(name, value)
     if array.ndim != 1:
-        raise ModelError(f"{name} has shape {array.shape}; it must have one number for each arm")
+        raise ModelError(
+            f"{name} has shape {array.shape}; it must have one number for each arm", argument=name
+        )
     if array.dtype.kind == "f":
         numbers.check(name, array, array == np.floor(array), "it must be a whole number")
     numbers.check(name, array, (array >= 0) & (array < sizes), rule)

@@ -165,7 +165,9 @@ class Following(NamedTuple):
         except AttributeError as error:
             raise ModelError(f"policy cannot be followed: {error}") from None
         if isinstance(tables, list) and not population.listed:
-            raise ModelError(f"{name} is for a list of {len(tables)} arms, but arms is not a list")
+            raise ModelError(
+                f"{name} is for a list of {len(tables)} arms, but arms is not a list", argument=name
+            )
 
         def checked(group: int, table: Floats) -> Floats:
             arm = population.arms[group]
@@ -177,7 +179,8 @@ class Following(NamedTuple):
             own = (*[self.steps or 0] * self.ends, *own)
             if table.shape not in (own, (*arm.shape, *own)):
                 raise ModelError(
-                    f"{name} has shape {table.shape}; these arms need {(*arm.shape, *own)}"
+                    f"{name} has shape {table.shape}; these arms need {(*arm.shape, *own)}",
+                    argument=name,
                 )
             return convert(arm, np.broadcast_to(table, (*arm.shape, *own)))
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arm.record import ArmData
+from .._arm.take import take
 from .._bridge import calls
 from .._bridge.records import System
 from .._errors import WhittleError, prefixed
@@ -139,6 +140,31 @@ class Population:
         """By cohort, the cell of its state 0."""
         states = self.by_member([arm.states for arm in self.arms])
         return runs_in(self.by_member(self.slices), states)
+
+    def around(self, cells: NDArray[np.intp]) -> tuple["Population", NDArray[np.intp]]:
+        """One copy of only the arms that have these cells, and the numbers of the cells there."""
+        owners = np.searchsorted(self._first_cells_of_groups, cells, side="right") - 1
+        order = np.argsort(owners, kind="stable")
+        groups: list[Group] = []
+        members = []
+        new_cells, size = np.empty_like(cells), 0
+        for own in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
+            group, first = self.groups[owners[own[0]]], self.slices[owners[own[0]]].start
+            n = group.arm.states
+            rows, places = np.unique((cells[own] - first) // n, return_inverse=True)
+            new_cells[own] = size + n * places + (cells[own] - first) % n
+            size += n * rows.size
+            if group.arm.shape:
+                steps = [take(step, rows) for step in group.steps]
+                group = Group(group.name, steps, group.terminal.reshape(-1, n)[rows])
+            start = np.full(n * rows.size, 1 / n)
+            members.append(Member(len(groups), np.ones(rows.size, np.int64), start))
+            groups.append(group)
+        return Population(groups, members, self.clocks, self.horizon, self.threads), new_cells
+
+    @cached_property
+    def _first_cells_of_groups(self) -> NDArray[np.intp]:
+        return np.array([part.start for part in self.slices], np.intp)
 
     def terminal(self) -> Floats:
         """By cell."""

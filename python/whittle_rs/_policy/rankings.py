@@ -122,7 +122,10 @@ def _of_solution(arm: ArmData, solution: Solution, setting: Setting) -> Floats:
     by_step = () if steps_of(solution) is None else (setting.steps,)
     if solution.index.shape not in ((*arm.shape, *by_step, *own), (*by_step, *own)):
         needed = (*arm.shape, *by_step, *own)
-        raise ModelError(f"policy.index has shape {solution.index.shape}; these arms need {needed}")
+        raise ModelError(
+            f"policy.index has shape {solution.index.shape}; these arms need {needed}",
+            argument="policy",
+        )
     for name, ours, theirs in (
         ("states", arm.state_labels, solution.states),
         ("labels", arm.arm_labels, solution.labels),
@@ -163,7 +166,9 @@ def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
     if not steady and table.shape not in ((*arm.shape, steps, *own), (steps, *own)):
         by_step = f", or by step {(*arm.shape, steps, *own)}" * (steps is not None)
         raise ModelError(
-            f"policy has shape {table.shape}; priorities must have shape {arm.index_shape}{by_step}"
+            f"policy has shape {table.shape}; "
+            f"priorities must have shape {arm.index_shape}{by_step}",
+            argument="policy",
         )
     rows = ["row"] * arm.multi + ["step"] * (not steady)
     door_for(arm).note("policy", policy, (*rows, STATE))

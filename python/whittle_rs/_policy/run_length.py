@@ -32,7 +32,10 @@ def _rate(population: Population) -> float:
 def lasting(population: Population) -> float:
     """A time after which nothing matters."""
     if (rate := _rate(population)) == 0:
-        raise ModelError("horizon is needed under the average criterion; the longer the better")
+        raise ModelError(
+            "horizon is needed under the average criterion; the longer the better",
+            argument="horizon",
+        )
     length = -math.log(_NEGLIGIBLE) / rate
     return max(math.ceil(length), 1) if population.discrete else length
 

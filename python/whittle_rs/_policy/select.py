@@ -1,7 +1,7 @@
 """The index policy: act on the arms whose current states rank highest."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,21 +11,24 @@ from .._errors import ModelError, public
 from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.door import Door
-from .._input.labels import ARM, STATE, Axis, labels_of
+from .._input.labels import ARM, STATE, Axis, rows_along
 from .._input.numbers import Floats
+from .._input.rows import Rows
 from .places import by_arm, group_rows, state_numbers, states_in_list
+from .regions import regions_of
 
 
 @public
 def select(
     index: Solution | ArrayLike | Sequence[ArrayLike] | Sequence[Solution],
     states: Any,
-    budget: int,
+    budget: SupportsIndex | Mapping[Any, Any] | ArrayLike,
     *,
     groups: Any = None,
     at_most: bool = False,
     skip_unsolved: bool = False,
     seed: int | np.random.Generator | None = None,
+    regions: Any = None,
 ) -> NDArray[np.intp]:
     """The positions of the `budget` arms to act on, best first. The time is linear in the arms.
 
@@ -37,6 +40,10 @@ def select(
             positions are then those in `list(states)`. An arm whose `Solution` says that it
             cannot act there is never chosen.
         groups: for each arm, the row of `index` that it uses, or that row's label.
+            All the arms still share one budget; for a budget each, see `regions`.
+        regions: each arm's region, in the order of `states` or as a mapping by the arms' labels.
+            Every region then has its own budget: `budget` is one number that each gets, a mapping
+            by region, or a list by the regions 0, 1, 2, ...
         at_most: take only positive indices that `lowest_price` did not cut off; allow any budget.
         skip_unsolved: leave out the arms that have no index, which are otherwise an error.
         seed: break ties at random. Without one they go to the lower position.
@@ -49,11 +56,11 @@ def select(
         and (isinstance(index[0], Solution) or np.ndim(index[0]) > 0)
     )
     table = None if is_list else _Table("index", index)
+    given_states = states
     states, groups = by_arm(states, groups, table is None or table.rows is not None)
-    door, arms = Door(), len(states)
+    door = Door()
     door.note("states", states, ())
     door.note("groups", groups, ())
-    count = min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
     if table is None:
         priority, least_gain, possible = _from_list(index, states, groups, door)
     else:
@@ -63,13 +70,37 @@ def select(
     if unranked.any() and not skip_unsolved:
         arm = int(np.argmax(unranked))
         where = f"arm {arm} in state {lookup.as_list(states)[arm]!r}"
-        raise ModelError(f"index is nan for {where}, so it has no rank; see skip_unsolved")
+        raise ModelError(
+            f"index is nan for {where}, so it has no rank; see skip_unsolved", argument="index"
+        )
     eligible = possible & (priority > least_gain if at_most else ~unranked)
-    if seed is None and eligible.all():
-        return calls.top(priority, count)
-    candidates = np.flatnonzero(eligible)
-    if seed is not None:
-        candidates = numbers.generator(seed).permutation(candidates)
+    random = None if seed is None else numbers.generator(seed)
+    if regions is None:
+        count = _count(budget, len(states), at_most)
+        if random is None and eligible.all():
+            return calls.top(priority, count)
+        return _best(priority, np.flatnonzero(eligible), count, random)
+
+    chosen = [np.zeros(0, np.intp)]
+    rows = table.rows if table is not None and groups is None else None
+    are_all_eligible = eligible.all()
+    for region in regions_of(regions, budget, given_states, rows):
+        with region.named():
+            count = _count(region.budget, region.arms.size, at_most)
+        candidates = region.arms if are_all_eligible else region.arms[eligible[region.arms]]
+        chosen.append(_best(priority, candidates, count, random))
+    everyone = np.sort(np.concatenate(chosen))
+    return _best(priority, everyone, everyone.size, random)
+
+
+def _count(budget: Any, arms: int, at_most: bool) -> int:
+    return min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
+
+
+def _best(
+    priority: Floats, candidates: NDArray[np.intp], count: int, random: np.random.Generator | None
+) -> NDArray[np.intp]:
+    candidates = candidates if random is None else random.permutation(candidates)
     return candidates[calls.top(priority[candidates], count)]
 
 
@@ -82,13 +113,15 @@ class _Table:
         if isinstance(index, Solution) and index._levels:
             advice = {"step": "pass one step's, as in .index[..., t, :]", "action": "use allocate"}
             raise ModelError(
-                f"{name} has indices by {index._levels}; {advice.get(index._levels, 'use decide')}"
+                f"{name} has indices by {index._levels}; {advice.get(index._levels, 'use decide')}",
+                argument=name,
             )
         if isinstance(index, Solution):
             self.values, self.can_act = index.index, index._can_act
-            self.states, self.rows = index.states, None if index.labels is None else index._rows
-            is_named = isinstance(index.labels, tuple)
-            self.axes = [Axis(ARM, f"{name}.labels", index._rows.objects)] if is_named else []
+            self.states = index.states
+            self.rows = index._rows if index._status.ndim else None
+            is_named = not index._rows.are_positions
+            self.axes = [Axis(ARM, f"{name}.labels", index._rows)] if is_named else []
         else:
             door = Door()
             self.values = door.array(name, index, (STATE,))
@@ -96,7 +129,7 @@ class _Table:
             self.states = range(self.values.shape[-1] if self.values.ndim else 0)
             self.rows = None
             if self.values.ndim == 2:
-                self.rows = lookup.Rows(labels_of(door.labels, ARM, len(self.values)))
+                self.rows = rows_along(door.labels, self.values.shape[:1])
             self.axes = [axis for axis in door.labels if axis.role == ARM]
 
 
@@ -114,7 +147,7 @@ def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Fl
         needs = (
             f"states needs ({arms}, n) or (n,)" if groups is None else "groups needs (groups, n)"
         )
-        raise ModelError(f"index has shape {shape}; {needs}")
+        raise ModelError(f"index has shape {shape}; {needs}", argument="index")
     at = (*at, state_numbers(states, table.states))
     possible = True if table.can_act is True else np.broadcast_to(table.can_act, shape)[at]
     return table.values[at].astype(np.float64, copy=False), table.least_gain, possible
@@ -123,13 +156,15 @@ def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Fl
 def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
     tables, arms = [_Table(f"index[{k}]", item) for k, item in enumerate(index)], len(states)
     if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
-        raise ModelError(f"index must have one vector for each of the {arms} arms in states")
+        raise ModelError(
+            f"index must have one vector for each of the {arms} arms in states", argument="index"
+        )
     if groups is None:
         door.require_numbered("the list", (), (arms,))
     rows = (
         np.arange(arms, dtype=np.intp)
         if groups is None
-        else group_rows(groups, lookup.Rows(range(len(tables))), arms)
+        else group_rows(groups, Rows(range(len(tables))), arms)
     )
     sizes = np.array([len(table.states) for table in tables], np.intp)
     current = states_in_list(states, [table.states for table in tables], rows)

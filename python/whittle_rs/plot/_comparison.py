@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Sequence
 from functools import cache, partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsFloat
 
 import numpy as np
 
@@ -39,7 +39,7 @@ _OF_THE_PROBLEM = ("initial", "at_most", "threads", "terminal")
 @public
 def comparison(
     arms: Arms,
-    budget: float,
+    budget: SupportsFloat,
     *,
     copies: Sequence[int] = (5, 10, 20, 50, 100),
     policies: Sequence[str] | dict[str, Any] = ("whittle", "lookahead", "random"),

@@ -75,7 +75,10 @@ def index(
     values = ranges[1]
     states = states_of(source, values.size)
     if shape is not None and (len(shape) != 2 or shape[0] * shape[1] != values.size):
-        raise ModelError(f"shape is {shape}; it must be rows and columns for {values.size} states")
+        raise ModelError(
+            f"shape is {shape}; it must be rows and columns for {values.size} states",
+            argument="shape",
+        )
     paired = all(isinstance(state, tuple) and len(state) == 2 for state in states)
     if pairs != "lines" and not (pairs == "heatmap" and (paired or grid)):
         raise fault(

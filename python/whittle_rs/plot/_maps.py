@@ -57,7 +57,7 @@ def plane(ax: Axes, box: Box, values: Floats, style: dict[str, Any]) -> Places:
 def triangle(ax: Axes, simplex: Simplex, values: Floats, style: dict[str, Any]) -> Places:
     if simplex.hidden != len(_CORNERS):
         rule = "only two or three can be drawn, so draw a section with Solution.index_at"
-        raise ModelError(f"source has {simplex.hidden} hidden states; {rule}")
+        raise ModelError(f"source has {simplex.hidden} hidden states; {rule}", argument="source")
     x, y = (simplex.beliefs() @ _CORNERS).T
     shown, options = _coloured(values, style)
     options.setdefault("shading", "gouraud")

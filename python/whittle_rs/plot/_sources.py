@@ -94,7 +94,10 @@ def frontier_of(source: object) -> Frontier:
         return source
     if not isinstance(source, Arm):
         kind = type(source).__name__
-        raise ModelError(f"source is a {kind}; this needs the arm, or what frontier(arm) returned")
+        raise ModelError(
+            f"source is a {kind}; this needs the arm, or what frontier(arm) returned",
+            argument="source",
+        )
     data_of("source", source, single=True)
     return _trace(source)
 
@@ -114,9 +117,14 @@ def levels_of(source: object) -> numbers.Floats | None:
     if not isinstance(source, Solution) or not source._levels:
         return None
     if source.labels is not None:
-        raise ModelError(f"source has indices of shape {source.index.shape}; pick one arm")
+        raise ModelError(
+            f"source has indices of shape {source.index.shape}; pick one arm", argument="source"
+        )
     if len(source._level_ranges) > 1:
-        raise ModelError("source has indices by step and action; draw one row, source.index[t, a]")
+        raise ModelError(
+            "source has indices by step and action; draw one row, source.index[t, a]",
+            argument="source",
+        )
     return index_or_error(source)
 
 
@@ -138,9 +146,14 @@ def index_of(source: Any) -> numbers.Floats:
         values = door.floats("source", source, (STATE,))
         door.require_numbered("states", (STATE,), values.shape[-1:])
     if levels_of(source) is not None:
-        raise ModelError(f"source has indices by {source._levels}, which only plot.index draws")
+        raise ModelError(
+            f"source has indices by {source._levels}, which only plot.index draws",
+            argument="source",
+        )
     if values.ndim != 1:
-        raise ModelError(f"source has indices of shape {values.shape}; pick one arm")
+        raise ModelError(
+            f"source has indices of shape {values.shape}; pick one arm", argument="source"
+        )
     numbers.check(
         "index",
         values,

@@ -32,7 +32,9 @@ class Stages:
 def stages(arm: Arm) -> Stages:
     data = as_semi_markov(data_of("arm", arm, single=True))
     if data.forbids:
-        raise ModelError("arm has forbidden actions, which the references do not take")
+        raise ModelError(
+            "arm has forbidden actions, which the references do not take", argument="arm"
+        )
     n = data.states
     calls.validate(data)
     matrices = np.stack([_dense(matrix, n) for matrix in arm.transitions])

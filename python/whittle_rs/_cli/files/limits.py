@@ -4,8 +4,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..._errors import ModelError, WhittleError
+from ..._errors import ModelError
 from ..._memory import ensure_memory
+from ..._saved.archive import damage_is_an_error
 
 # Two dense matrices of 20,000 states fit; a small file that inflates beyond this is refused.
 MOST_DECLARED = 8 << 30
@@ -22,12 +23,7 @@ def check_declared(sizes: dict[str, int]) -> None:
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """These parsers answer a damaged file with errors and warnings of any type."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except WhittleError:
-        raise
-    except Exception as error:
-        raise ModelError(f"truncated, damaged or not a {kind} file ({error})") from None
+    """These parsers answer a damaged file with warnings too."""
+    with damage_is_an_error(kind), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield

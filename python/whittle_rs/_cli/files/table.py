@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._errors import ModelError
+from ..._input.coding import code_type
 from ..._input.numbers import Mask
-from ..._log.column import Coder, Column, Rows, code_type, spelling
+from ..._log.column import Coder, Column, Rows, spelling
 from ..._log.frames import advice_if_wide
 from ..._memory import ensure_memory
 

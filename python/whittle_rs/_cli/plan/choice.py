@@ -12,7 +12,7 @@ from ..._input import numbers
 from ..._input.numbers import Floats
 from ..._log.column import Rows
 from ..._policy.allocate import allocate
-from ..._policy.decide import decision
+from ..._policy.decide import decision, located_arms
 from ..._policy.select import select
 from ..terminal import say
 
@@ -60,9 +60,9 @@ def decided(
     arms: Arm, people: People, budget: float, options: argparse.Namespace, has_costs: bool
 ) -> Choice | None:
     """None if even the relaxation is out of reach."""
-    ways = {"at_most": options.at_most or has_costs, "seed": options.seed}
+    present = located_arms(arms, people.states, people.arms)
     try:
-        found = decision(arms, people.states, budget, groups=people.arms, **ways)
+        found = decision(present, budget, None, options.at_most or has_costs, options.seed)
     except AccuracyError:
         return None
     return _ranked(found.actions, found.gains())

@@ -63,7 +63,8 @@ class Stage:
             amount = "little" if prices[t] > 0 else "much"
             raise ModelError(
                 f"budget[{window.span.first + t}] cannot be met; these arms cannot use so {amount} "
-                "at that step"
+                "at that step",
+                argument="budget",
             )
         curvature = found.curvature.reshape(window.steps, window.steps)
         curvature.flat[:: window.steps + 1] += weights * self.stiffness * (beyond != 0)
