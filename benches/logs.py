@@ -38,7 +38,13 @@ def plan(path: Path) -> None:
 
 
 def fitting(folder: Path) -> None:
-    header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`", "`plan`, text quoted")
+    header(
+        "a million rows",
+        "`from_log`",
+        'with `prior="learn"`',
+        "`plan`; aim 4×",
+        "`plan`, text quoted",
+    )
     for people, weeks in [(10_000, 100), (200_000, 5)]:
         log, paths = frame(people, weeks), [folder / "plain.csv", folder / "quoted.csv"]
         log.to_csv(paths[0], index=False)

@@ -201,6 +201,7 @@ def test_a_move_that_nobody_makes_gets_no_chance():
     assert not wr.solve(arm).index[:, 2].any()
 
 
+@pytest.mark.filterwarnings("ignore::whittle_rs.WhittleWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_any_small_log_gives_chances_whatever_the_order_of_its_rows(seed):
     random = np.random.default_rng(seed)
@@ -243,7 +244,7 @@ def test_the_labels_of_a_solution_are_numbered_once(named, monkeypatch):
     )
     for _ in range(3):
         wr.select(solution, {"cy": 2}, 1)
-    assert numbered.count(solution.labels) == 1
+    assert numbered.count(list(solution.labels)) == 1
 
 
 def test_a_start_by_label_and_one_by_position_are_told_apart():

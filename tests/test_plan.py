@@ -1,10 +1,15 @@
 """`whittle-rs plan` reads CSV as people save it."""
 
 import csv
+import errno
+import io
+import os
+import sys
 
 import numpy as np
 import pytest
 import whittle_rs as wr
+from manual import ROOT
 from whittle_rs._cli.main import main
 
 LOG = "id,state,action,next\n=1+1,0,1,1\n=1+1,1,0,0\n007,0,0,1\n007,1,0,1\nzoë,0,0,0\n"
@@ -112,3 +117,42 @@ def test_a_row_of_totals_is_nobody(plan, name):
     code, out, err = plan(f"{LOG}{name},2,1,3\n")
     assert (code, out) == (2, "") and f"line 7: id is {name!r}; that row seems to add up" in err
     assert plan(f"{LOG}{name},0,1,1\n{name},1,0,1\n")[0] == 0
+
+
+class Failing(io.RawIOBase):
+    """Takes a few bytes at a time, until it has no room."""
+
+    def __init__(self, room, error):
+        self.taken, self.room, self.error = b"", room, error
+
+    def writable(self):
+        return True
+
+    def write(self, data):
+        if len(self.taken) >= self.room:
+            raise OSError(self.error, os.strerror(self.error))
+        self.taken += bytes(data[:7])
+        return len(data[:7])
+
+
+@pytest.mark.parametrize("command", ["plan", "solve"])
+def test_output_is_whole_or_an_error_that_does_not_blame_the_input(
+    command, tmp_path, capsys, monkeypatch
+):
+    (tmp_path / "log.csv").write_text(LOG, encoding="utf-8")
+    plan = ["plan", str(tmp_path / "log.csv"), "--budget", "3", "--quiet", "--prior", "1"]
+    arguments = plan if command == "plan" else ["solve", str(ROOT / "examples" / "arm.json")]
+    assert main(arguments) == 0
+    whole = capsys.readouterr().out.encode()
+
+    def written(room, error):
+        stream = Failing(room, error)
+        monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(stream, write_through=True))
+        return main(arguments), stream.taken, capsys.readouterr().err
+
+    assert written(10**6, 0)[:2] == (0, whole)
+    code, _, said = written(20, errno.ENOSPC)
+    assert code == 2 and "could not write the output" in said and arguments[1] not in said
+    assert written(20, errno.EPIPE)[::2] == (141, "")
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert written(20, errno.EINVAL)[::2] == (141, "")

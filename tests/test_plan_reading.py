@@ -3,9 +3,12 @@
 import csv
 import gzip
 import io
+import re
+import zipfile
 from datetime import date, timedelta
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import whittle_rs as wr
@@ -107,6 +110,9 @@ SAME_LIST = {
     "Y and N": LOG.assign(action=LOG["action"].map({0: "N", 1: "y"})),
     "none and call": LOG.assign(action=LOG["action"].map({0: "None", 1: "call"})),
     "some blank next states": LOG.assign(next=LOG["next"].mask((LOG.index % 5 == 0) & ~IS_LATEST)),
+    "a blank for no call": LOG.assign(action=LOG["action"].map({0: "", 1: "call"})),
+    "a blank beside ones": LOG.assign(action=LOG["action"].map({0: "", 1: "1"})),
+    "Parquet": LOG.to_parquet(),
     "all quoted": LOG.to_csv(index=False, quoting=csv.QUOTE_ALL),
     "gzip": gzip.compress(LOG.to_csv(index=False).encode()),
     "a workbook": workbook(notes=pd.DataFrame({"about": ["calls"]}), log=LOG),
@@ -124,6 +130,7 @@ def test_the_list_is_that_of_the_clean_log(plan, kind):
         *("%Y-%m-%d", "%Y-%m-%dT08:30:00Z", "%Y/%m/%d", "%Y%m%d", "%d%m%Y", "%G-W%V", "%GW%V-1"),
         *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y 14:05", "%m/%d/%Y 2:05:00 PM", "%m/%d/%y"),
         *("%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d/%m"),
+        *("%Y-%m-%d 9:30", "%Y-%m-%d 9:30 PM", "%Y-%m-%d 10:00:00.5 UTC", "%d/%m/%Y 10:00 GMT"),
     ],
 )
 def test_dates_that_one_reading_fits_order_a_log_without_next_states(plan, form):
@@ -292,7 +299,7 @@ def test_doubts_are_those_that_the_log_deserves(plan, spread, effect):
     error = plan(shaped(spread, effect))[2]
     assert ("cannot tell people apart" in error) == (spread == 0)
     assert ("cannot tell acting from resting" in error) == (effect == 0)
-    assert error.count("warning") == (spread == 0) + (effect == 0)
+    assert error.count("warning") == (spread == 0) + (effect == 0) * (1 + ("negative" in error))
 
 
 @pytest.mark.parametrize(
@@ -355,3 +362,168 @@ def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
     once = LOG.assign(id=LOG.index)
     assert "--id one of id" in plan(once)[2]
     assert len(plan(once, "--id", "id")[1]) == len(LOG)
+
+
+STEPS = UNDATED.drop(columns="next")
+WEEK = SIMULATED["week"]
+
+
+def of_periods(unit, form):
+    return [(pd.Period("2024-09", unit) + week).strftime(form) for week in WEEK]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"month": of_periods("M", "%b-%y")},
+        {"when": of_periods("M", "%B %y")},
+        {"when": of_periods("Q", "%YQ%q")},
+        {"quarter": of_periods("Q", "Q%q-%y")},
+        {"year": of_periods("Q", "%Y"), "quarter": of_periods("Q", "Q%q")},
+        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%b")},
+        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%m")},
+        {
+            name: dated(form)["date"]
+            for name, form in (("day", "%d"), ("month", "%m"), ("year", "%Y"))
+        },
+        {"week": dated("%V")["date"]},
+        {"period": dated("week %V")["date"]},
+        {"month": of_periods("M", "%m")},
+        {"when": dated("%b-%d")["date"]},
+    ],
+    ids=lambda x: str([next(iter(column)) for column in x.values()]),
+)
+def test_periods_of_every_kind_order_a_log(plan, times):
+    log = STEPS.assign(**times).sample(frac=1, random_state=0)
+    named = ",".join(sorted(times, key=lambda name: (name != "year", name == "day")))
+    assert plan(log)[:2] == plan(log, "--time", named)[:2] == (0, SO_FAR)
+
+
+def test_a_whole_year_of_weeks_begins_where_the_file_does(plan):
+    log = simulated(count=5, weeks=52)[["id", "week", "state", "action"]]
+    found = plan(log.assign(week=(log["week"] + 29) % 52 + 1))
+    assert found[:2] == plan(log)[:2] and "pass the new year, from 31 to 30" in found[2]
+
+
+MINUTES = np.random.default_rng(0).gamma(2, 30, len(LOG))
+DRIVERS = np.concatenate([np.random.default_rng(k).permutation(COUNT) for k in range(WEEKS)])
+DATED = LOG.drop(columns="next")
+
+
+@pytest.mark.parametrize(
+    ("log", "said", "cure"),
+    [
+        (
+            DATED.rename(columns={"id": "van"}).assign(driver_id=DRIVERS),
+            "or else --id van",
+            "--id van",
+        ),
+        (
+            DATED.rename(columns={"id": "van"}).assign(user_id=DRIVERS),
+            "or else --id van",
+            "--id van",
+        ),
+        (
+            DATED.rename(columns={"id": "van"}).assign(trip=2 * PERSON + (WEEK > 4)),
+            "else --id van",
+            "--id van",
+        ),
+        (
+            DATED.rename(columns={"date": "seen"}).assign(repair_time=MINUTES),
+            "--time seen to",
+            "--time seen",
+        ),
+        (STEPS.assign(repair_time=MINUTES), "or else --time none", "--time none"),
+        (
+            STEPS.assign(visit_date=LOG["date"].mask(LOG.index == 0)),
+            "line 2: visit_date is ''",
+            "--time none",
+        ),
+        (
+            STEPS.assign(seen_day=[f"{k}th visit" for k in WEEK]),
+            "ordered by the file",
+            "--time none",
+        ),
+    ],
+    ids=lambda x: x if isinstance(x, str) else "",
+)
+def test_a_guess_names_its_rival(plan, log, said, cure):
+    assert said in plan(log, "--quiet")[2]
+    assert plan(log, "--quiet", *cure.split()) == (0, SO_FAR, "")
+
+
+@pytest.mark.parametrize("closing", ["", 'rim 17"'])
+def test_a_stray_quote_swallows_no_rows(plan, closing):
+    notes = {50: '"call back', 300: closing}
+    lines = LOG.to_csv(index=False, sep="\t").splitlines()
+    text = "".join(f"{line}\t{notes.get(k, 'x')}\n" for k, line in enumerate(lines))
+    code, found, said = plan(text)
+    assert (code, found) == (0, CLEAN) and "line 51 has broken quotes" in said
+    assert plan(text.replace("\t", ","))[0] == 2
+
+
+def sheet_of(log, change):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in [list(log.columns), *log.to_numpy(object).tolist()]:
+        book.active.append(row)
+    change(book.active)
+    book.save(saved)
+    return saved.getvalue()
+
+
+def with_values(book, value, is_calculated):
+    """As other programs write formulas."""
+    with (
+        zipfile.ZipFile(io.BytesIO(book)) as old,
+        zipfile.ZipFile(saved := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            text = re.sub(
+                r"<f>(\d)</f><v ?/?>(</v>)?", rf"<f>\1</f><v>{value}</v>", old.read(name).decode()
+            )
+            new.writestr(name, text.replace('fullCalcOnLoad="1"', "") if is_calculated else text)
+    return saved.getvalue()
+
+
+def test_formulas_count_only_if_they_were_calculated(plan):
+    book = sheet_of(LOG.assign(state="=" + LOG["state"].astype(str)), lambda _: None)
+    for uncalculated in (book, with_values(book, "0", False)):
+        code, _, said = plan(uncalculated)
+        assert code == 2 and "line 2: state is a formula; it was never calculated" in said
+    assert (
+        plan(with_values(book, r"\1", True))[:2]
+        == plan(with_values(book, r"\1", False))[:2]
+        == (0, CLEAN)
+    )
+    assert plan(sheet_of(LOG.assign(unused="=1"), lambda _: None))[:2] == (0, CLEAN)
+
+
+def test_merged_cells_notes_and_far_formats_change_nothing(plan):
+    def decorate(sheet):
+        for first in range(2, len(LOG), WEEKS):
+            sheet.merge_cells(f"A{first}:A{first + WEEKS - 1}")
+        sheet["H3"], sheet["G400"] = "checked", "end"
+        sheet["XFD1"].font = sheet["B900"].font = openpyxl.styles.Font(bold=True)
+
+    assert plan(sheet_of(by_person(LOG), decorate))[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("form", "shown"), [("00000", "00012"), ('"P"000\\-0', "P001-2"), ("0.00", "12")]
+)
+def test_ids_are_written_as_the_workbook_shows_them(plan, form, shown):
+    def formatted(sheet):
+        for (cell,) in sheet.iter_rows(min_row=2, max_col=1):
+            cell.number_format = form
+
+    assert plan(sheet_of(LOG.assign(id=PERSON), formatted))[1][shown] == CLEAN["Zo\u00eb 12"]
+
+
+def test_ids_that_a_spreadsheet_rounded_are_named(plan):
+    for log in (
+        LOG.assign(id=[f"{1e17 + k * 1e12:.5E}" for k in PERSON]),
+        workbook(log=LOG.assign(id=1e17 + 1e3 * PERSON)),
+    ):
+        code, _, said = plan(log)
+        assert code == 2 and "a spreadsheet has rounded it" in said
+    assert "only 15 digits" in plan(workbook(log=LOG.assign(id=10**15 + 10 * PERSON)))[2]

@@ -218,3 +218,17 @@ def test_states_without_an_index_show_their_range():
         np.testing.assert_allclose(ax.collections[0].get_segments(), [[[1, low[1]], [1, high[1]]]])
         np.testing.assert_allclose(ax.lines[0].get_ydata(), high)
     assert wr.plot.index(arm, shape=(3, 1)).lines[0].get_xydata().tolist() == [[0, 1]]
+
+
+def test_labels_with_dollars_stay_text():
+    names = ["cost_$0_$50", "$\\frac$"]
+    for states in (names, [(x, y) for x in names for y in names]):
+        arm = wr.models.random_arm(len(states), seed=0).replace(states=states)
+        for ax in (
+            wr.plot.index(arm),
+            wr.plot.policy(arm),
+            wr.plot.index(wr.finite_horizon(arm, 2)),
+        ):
+            ax.figure.canvas.draw()
+            texts = [*ax.get_xticklabels(), *(ax.get_legend().texts if ax.get_legend() else ())]
+            assert any(r"cost_\$0_\$50" in text.get_text() for text in texts)

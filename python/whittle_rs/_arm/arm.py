@@ -189,7 +189,9 @@ class Arm(ArmBase):
         resource: ArrayLike | None = None,
         within: Hashable | None = None,
         person: Hashable | None = None,
-        time: Hashable | None = None,
+        time: Hashable | list[Hashable] | None = None,
+        features: Sequence[Hashable] | None = None,
+        last: int | None = None,
     ) -> Arm:
         """An arm estimated from a log, which has a row for each step.
 
@@ -209,10 +211,18 @@ class Arm(ArmBase):
             within: names a column that groups the arms, such as a clinic, for `prior="learn"`.
             person: names the column that says whose row it is, if that is not `by`.
             time: names a column of numbers or dates that orders each person's rows. A row that
-                repeats another of the same person and time counts once.
+                repeats another of the same person and time counts once. A list names the columns
+                of the year, and then of the week, the quarter, the month, or the month and the day.
+            features: names columns that describe a person, with numbers or categories, from which
+                `prior="learn"` may learn.
+            last: keeps only the rows of so many of the log's latest steps.
+
+        It warns if few rows became moves, if an action was never seen in a state, if the same
+        people were always acted on, if the effect of acting has drifted, or if acting seems to
+        harm.
         """
-        names = Names(state, action, next, by, within, person, time)
-        return cls._of(from_log(log, names, reward, discount, prior, actions, resource))
+        names = Names(state, action, next, by, within, person, time, features)
+        return cls._of(from_log(log, names, reward, discount, prior, actions, resource, last))
 
     @classmethod
     @public

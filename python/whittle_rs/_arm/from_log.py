@@ -7,18 +7,19 @@ import numpy as np
 
 from .._errors import ModelError, warn
 from .._input import lookup, numbers
+from .._input.coding import coded
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
 from .._input.numbers import Floats
 from .._input.rows import Rows
 from .._log import doubts
 from .._log.actions import numbered
-from .._log.column import BLANK, Column, spelling, warn_of_twins
+from .._log.column import BLANK, Column, spelling, standing, warn_of_twins
 from .._log.counts import Counts, count_moves
 from .._log.frames import Frame
 from .._log.history import History, Log, with_common_states
 from .._log.learn import learn
-from .._log.times import read_times
+from .._log.times import Times, joined_times, read_times
 from .assemble import assemble
 from .assemble_actions import assemble_actions
 from .record import ArmData
@@ -35,16 +36,25 @@ class Names(NamedTuple):
     by: Hashable | None
     within: Hashable | None
     person: Hashable | None
-    time: Hashable | None
+    time: Hashable | list[Hashable] | None
+    features: Sequence[Hashable] | None
 
 
 def from_log(
-    log: Any, names: Names, reward: Any, discount: Any, prior: Any, actions: Any, resource: Any
+    log: Any,
+    names: Names,
+    reward: Any,
+    discount: Any,
+    prior: Any,
+    actions: Any,
+    resource: Any,
+    last: Any,
 ) -> ArmData:
     prior, actions = checked_prior("prior", prior), _checked_actions(actions)
-    if names.within is not None and (prior != LEARN or names.by is None):
-        rule = 'it groups the arms of by, so it needs by and prior="learn"'
-        raise numbers.fault("within", (), names.within, rule)
+    for name, given in (("within", names.within), ("features", names.features)):
+        if given is not None and (prior != LEARN or names.by is None):
+            rule = 'it describes the arms of by, so it needs by and prior="learn"'
+            raise numbers.fault(name, (), given, rule)
     count = actions if isinstance(actions, int) else len(actions)
     q = numbers.float_array("resource", list(range(count)) if resource is None else resource)
     if q.shape != (count,):
@@ -52,21 +62,27 @@ def from_log(
             f"resource has shape {q.shape}; it must be ({count},), by action", argument="resource"
         )
 
-    counts = _counted(Frame(log), names, actions)
-    rewards = [_reward_of(reward, state) for state in counts.states]
-    if (code := doubts.missing_code(counts.states)) is not None and code in rewards:
+    history = _history(Frame(log), names, actions)
+    if last is not None:
+        history = history.part(history.steps_to_the_end() < numbers.whole_number("last", last, 1))
+    counts = count_moves(history)
+    rewards = np.array([_reward_of(reward, state) for state in counts.states])
+    if (code := doubts.missing_code(counts.states)) is not None and code in rewards.tolist():
         warn(f"the state {code!r} is its own reward, and looks like a code for a missing value")
-    if prior != LEARN and (doubt := doubts.prior_outweighs(counts.moves, prior, 'prior="learn"')):
+    found = [doubts.few_moves(history, counts, "{}"), doubts.acting_harms(counts, rewards)]
+    found += doubts.of_the_evidence(counts, rewards, "{}")
+    if prior != LEARN:
+        found.append(doubts.prior_outweighs(counts.moves, prior, 'prior="learn"'))
+    for doubt in filter(None, found):
         warn(doubt)
     return fitted(counts, rewards, discount, prior, q.tolist())
 
 
 def fitted(
-    counts: Counts, rewards: Sequence[float], discount: Any, prior: Any, resources: list[float]
+    counts: Counts, rewards: Floats, discount: Any, prior: Any, resources: list[float]
 ) -> ArmData:
     """`rewards` are by state, and `resources` by action."""
-    chances = learn(counts.moves, counts.groups) if prior == LEARN else _shares(counts, prior)
-    matrices = np.ascontiguousarray(np.moveaxis(chances, -1, 1))
+    matrices = np.ascontiguousarray(np.moveaxis(chances_of(counts, rewards, prior), -1, 1))
     labels = [Axis(STATE, "the log's states", lookup.as_objects(counts.states))]
     if counts.by:
         labels.append(Axis(ARM, counts.by.name, Rows(counts.by.labels)))
@@ -77,6 +93,11 @@ def fitted(
             by_action, [r] * actions, resources, [True] * actions, discount, False, door
         )
     return assemble("discrete", by_action, (r, r, resources[0], resources[1]), discount, door=door)
+
+
+def chances_of(counts: Counts, rewards: Floats, prior: Any) -> Floats:
+    """With the axes of the counts."""
+    return learn(counts, rewards) if prior == LEARN else _shares(counts, prior)
 
 
 def checked_prior(name: str, prior: Any) -> Any:
@@ -96,7 +117,7 @@ def _checked_actions(actions: Any) -> int | list[Any]:
     return list(actions)
 
 
-def _counted(frame: Frame, names: Names, actions: int | list[Any]) -> Counts:
+def _history(frame: Frame, names: Names, actions: int | list[Any]) -> History:
     def column(role: str) -> Column | None:
         name = getattr(names, role)
         return None if name is None else frame.column(role, name).filled()
@@ -106,29 +127,51 @@ def _counted(frame: Frame, names: Names, actions: int | list[Any]) -> Counts:
     state, following = with_common_states(
         state.filled(), frame.column("next", names.next) if has_next else None
     )
-    by, within, time = column("by"), column("within"), column("time")
+    by, advice = column("by"), "convert the column to dates, or to steps that count from 0"
+    if isinstance(names.time, list):
+        time: Times | None = joined_times([frame.column("time", x) for x in names.time], advice)
+    else:
+        time = (
+            None
+            if names.time is None
+            else read_times(frame.column("time", names.time), None, advice)
+        )
+    described = [names.features] if isinstance(names.features, str) else names.features
     log = Log(
         state,
         numbered(action, actions, "actions, as their number or as a list of their names"),
         following,
         column("person") or by,
-        time and read_times(time, None, "convert the column to dates"),
+        time,
+        by,
+        column("within"),
+        tuple(frame.column("features", name) for name in (() if described is None else described)),
     )
     for labelled in filter(None, (state, log.person)):
         warn_of_twins(labelled, spelling)
-    history = None
-    if time or following.codes.min() == BLANK:
-        history = History.of(log).without_repeats("if they are of different people, give person")
-        _warn_of_breaks(history)
-    counts = count_moves(log, history, by, within)
-    if not counts.moves.any():
-        raise ModelError(
-            "no row of log has a next state, of its own or in the following step's row"
-        )
-    return counts
+    history = History.of(log).without_repeats("if they are of different people, give person")
+    if following.codes.min() == BLANK and not _warn_of_breaks(history) and names.person is None:
+        _warn_of_strangers(history, frame)
+    return history
 
 
-def _warn_of_breaks(history: History) -> None:
+def _warn_of_strangers(history: History, frame: Frame) -> None:
+    """A column that was not named may show that rows which are chained are of different people."""
+    is_filled = history.follows & (history.next[:-1] == BLANK)
+    for name in frame.unread():
+        if is_filled.any() and (
+            standing(str(name).casefold()) or not (history.log.person or history.log.time)
+        ):
+            codes = coded(str(name), frame.given(name))[1][history.rows]
+            if codes.max() < len(codes) / 2 and np.any(is_filled & (codes[1:] != codes[:-1])):
+                warn(
+                    f"each row's next state is taken from the following row, though {name!r} "
+                    f"differs between them; if it says whose row it is, give person={name!r}"
+                )
+                return
+
+
+def _warn_of_breaks(history: History) -> bool:
     """Next states that are given show whether those that are filled in can be trusted."""
     breaks = history.disagrees & history.follows
     if breaks.any() and (history.follows & (history.next[:-1] == BLANK)).any():
@@ -137,6 +180,8 @@ def _warn_of_breaks(history: History) -> None:
             f"{where}, but that person's following row has another state, so the blanks that are "
             "filled from following rows may be wrong; check person and time"
         )
+        return True
+    return False
 
 
 def _shares(counts: Counts, prior: float) -> Floats:
@@ -155,6 +200,8 @@ def _reward_of(reward: Any, state: Any) -> float:
     if not callable(reward) and not hasattr(reward, "__getitem__"):
         raise numbers.fault("reward", (), reward, "it must map each state to its reward")
     try:
+        if isinstance(reward, Sequence | np.ndarray) and state < 0:
+            raise IndexError
         value = reward(state) if callable(reward) else reward[state]
     except (LookupError, TypeError):
         if callable(reward):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -24,10 +23,11 @@ from .._index.frontier import frontier
 from .._index.horizon import finite_horizon
 from .._index.solution import Solution
 from .._index.solve import solve
+from ..plot._sources import as_text
 from . import files, plan, report
 from .files.fields import DEEPEST
 from .files.limits import MOST_DECLARED, MOST_JSON
-from .terminal import say
+from .terminal import Output, OutputError, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,9 +97,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             if options.command == "plan":
                 return INDEXABLE if plan.run(options) else NO_INDEX
             return _run(options, timeout=options.timeout)
+    except OutputError as error:
+        if error.is_a_closed_pipe:
+            return PIPE_CLOSED
+        message = str(error)
     except BrokenPipeError:
-        # Python would otherwise complain when it flushes the closed pipe on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return PIPE_CLOSED
     except KeyboardInterrupt:
         return INTERRUPTED
@@ -117,8 +119,7 @@ def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
         options.discount, options.normalize, options.batch_axis, options.horizon is not None
     )
     results = _results(files.load(options.file, choices), options)
-    report.FORMATS[options.format](results, sys.stdout)
-    sys.stdout.flush()
+    report.FORMATS[options.format](results, Output())
     if all(
         np.all(each.indexable) for each in (results if isinstance(results, list) else [results])
     ):
@@ -156,7 +157,10 @@ def _results(contents: Any, options: argparse.Namespace) -> report.Results:
         results = _by_step(contents, options.horizon)
     if figure and isinstance(arms, Arm) and isinstance(results, Solution):
         _draw(arms, results, figure)
-        figure.savefig(options.plot, dpi=150)
+        try:
+            figure.savefig(options.plot, dpi=150)
+        except OSError as error:
+            raise OutputError(options.plot, error) from None
     return results
 
 
@@ -194,7 +198,11 @@ def _draw(arm: Arm, solution: Solution, figure: Figure) -> None:
             plot.index(solution, ax=ax)
         else:
             ax.text(
-                0.5, 0.5, f"No index: {solution.witness or solution.reason}", ha="center", wrap=True
+                0.5,
+                0.5,
+                as_text(f"No index: {solution.witness or solution.reason}"),
+                ha="center",
+                wrap=True,
             )
             ax.set_axis_off()
         return

@@ -4,13 +4,13 @@ import itertools
 import json
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
 import numpy as np
 
 from .._index.solution import Solution
 from .._index.verdict import Status
-from .terminal import printable
+from .terminal import Output, printable
 
 Results = Solution | list[Solution]
 
@@ -61,7 +61,7 @@ def _places(solution: Solution) -> list[tuple[object, ...]]:
     return [tuple(axes), *itertools.product(*axes.values())]
 
 
-def table(results: Results, out: TextIO) -> None:
+def table(results: Results, out: Output) -> None:
     for positions, solution in blocks(results):
         names, *places = (" ".join(f"{x:>7}" for x in cells) for cells in _places(solution))
         header, shape = f"{names} {'index':>17} {'rank':>7}", (len(positions), -1)
@@ -77,14 +77,14 @@ def table(results: Results, out: TextIO) -> None:
             if solved:
                 lines.append(header)
                 lines += [f"{places[i]} {x:>17.10g} {ranks[k][i]:>7}" for i, x in enumerate(index)]
-        print(*lines, sep="\n", file=out)
+        out.write("\n".join(lines) + "\n")
 
 
 def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if "," in cell or '"' in cell else cell
 
 
-def as_csv(results: Results, out: TextIO) -> None:
+def as_csv(results: Results, out: Output) -> None:
     several = isinstance(results, list) or np.ndim(results.status) > 0
     levels = (results[0] if isinstance(results, list) else results)._level_ranges
     out.write("arm," * several + ",".join([*levels, "state,index,status\n"]))
@@ -103,7 +103,7 @@ def as_csv(results: Results, out: TextIO) -> None:
         out.write("".join(cells.ravel().tolist()))
 
 
-def as_json(results: Results, out: TextIO) -> None:
+def as_json(results: Results, out: Output) -> None:
     if isinstance(results, list):
         each = [solution.to_dict() for solution in results]
         document = {
@@ -111,7 +111,7 @@ def as_json(results: Results, out: TextIO) -> None:
         }
     else:
         document = results.to_dict()
-    print(json.dumps(document, allow_nan=False), file=out)
+    out.write(json.dumps(document, allow_nan=False) + "\n")
 
 
 FORMATS = {"table": table, "csv": as_csv, "json": as_json}

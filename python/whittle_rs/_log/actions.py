@@ -3,20 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .column import Column, listed
+import numpy as np
+
+from .column import BLANK, Column, listed
 
 _RESTING = (
-    "no",
-    "n",
-    "false",
-    "f",
-    "rest",
-    "none",
-    "nothing",
-    "passive",
-    "wait",
-    "skip",
-    "no call",
+    *("no", "n", "false", "f", "none", "nothing"),
+    *("rest", "passive", "wait", "skip", "no call"),
 )
 _ACTING = ("yes", "y", "true", "t", "act", "active")
 _WORDS = dict.fromkeys(_RESTING, 0) | dict.fromkeys(_ACTING, 1)
@@ -34,6 +27,10 @@ def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Colum
         # Beside a word for resting, the only other word is the one for acting.
         if actions == 2 and len(others) == 1 and {known.get(x) for x in found} == {0, None}:
             known |= {word: 1 for word in others if isinstance(word, str) and found & {*_RESTING}}
+        # Beside the one label for acting, a blank is for resting.
+        if actions == 2 and len(found) == 1 and column.codes.min() == BLANK:
+            known = {x: 1 for x in found if isinstance(x, str)} | known
+            known |= {None: 0} if known.get(found.pop()) else {}
         rule = "0 (rest) or 1 (act), or no or yes" if actions == 2 else f"from 0 to {actions - 1}"
         rule += f"; for others, give {option}"
     else:
@@ -42,8 +39,11 @@ def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Colum
     numbers = [known.get(_folded(label)) for label in column.labels]
     if None in numbers:
         raise column.fault(column.first_row(numbers.index(None)), f"an action must be {rule}")
-    return column.relabelled(numbers, list(range(count)))
+    column = column.relabelled(numbers, list(range(count)))
+    if None in known:
+        return column._replace(codes=np.where(column.codes == BLANK, known[None], column.codes))
+    return column
 
 
 def _folded(label: Any) -> Any:
-    return label.strip().casefold() if isinstance(label, str) else label
+    return (label.strip().casefold() or None) if isinstance(label, str) else label

@@ -1,5 +1,6 @@
 """A column of a log, as its distinct labels and a small number for each row."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -19,6 +20,9 @@ Rows: TypeAlias = NDArray[np.intp]
 BLANK = -1
 # Characters that take no room: a zero-width space, a word joiner and a byte-order mark.
 _INVISIBLE = dict.fromkeys((0x200B, 0x2060, 0xFEFF))
+_PERSON = re.compile(
+    r"(id|pid|person|patient|beneficiary|user|participant|subject|member|client|customer)(_?id)?"
+)
 
 
 class Column(NamedTuple):
@@ -97,6 +101,11 @@ def spelling(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
+
+
+def standing(name: str) -> int:
+    """How surely a column of this name says whose row it is: 2, 1 or 0."""
+    return 2 if _PERSON.fullmatch(name) else 1 if re.fullmatch(r"name|arm|.*_id", name) else 0
 
 
 def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:

@@ -1,14 +1,34 @@
-"""The moves of a log, counted by arm."""
+"""The moves of a log, and their counts by arm."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import ModelError
 from .._input import lookup
-from .._input.numbers import Floats
-from .column import BLANK, Column, Rows
-from .history import History, Log
+from .._input.numbers import Floats, Mask
+from .._memory import ensure_memory
+from .column import BLANK, Codes, Column, Rows
+from .features import categories, features_of
+from .history import History
+
+# Fitting holds about this many bytes for each chance of each arm.
+_BYTES_A_CHANCE = 32
+
+
+class Moves(NamedTuple):
+    """By move. A cell is the number of its action, state and next state together."""
+
+    cells: Rows
+    arms: Codes
+    # How many steps before the log's end it was made.
+    ages: Floats
+
+    @property
+    def is_late(self) -> Mask:
+        """Whether it is among the latest third."""
+        return np.asarray(self.ages <= (np.quantile(self.ages, 1 / 3) if self.ages.size else 0))
 
 
 class Counts(NamedTuple):
@@ -19,32 +39,60 @@ class Counts(NamedTuple):
     by: Column | None
     # By arm: the number of its group, if there are groups.
     groups: Rows | None
+    # By feature and arm. The groups are among them.
+    features: Floats
+    # By state and arm: how many of its people began there. All are 0 if the order is unknown.
+    starts: Floats
+    each: Moves
+
+    def of_moves(self, which: Mask) -> "Counts":
+        each = Moves._make(x[which] for x in self.each)
+        return self._replace(moves=_counted(each, self.moves.shape), each=each)
 
 
-def count_moves(
-    log: Log, history: History | None, by: Column | None, within: Column | None
-) -> Counts:
-    """Without a `history`, every row counts, and has its own next state."""
-    rows = history.rows if history else slice(None)
-    state, action = log.state.codes[rows], log.action.codes[rows]
-    following = history.filled_next() if history else log.next.codes
-    is_a_move = (state != BLANK) & (following != BLANK)
-    if (unknown := is_a_move & (action == BLANK)).any():
-        row = np.arange(len(log.state.codes), dtype=np.intp)[rows][np.argmax(unknown)]
+def count_moves(history: History) -> Counts:
+    log, rows, following = history.log, history.rows, history.filled_next()
+    is_a_move = (history.state != BLANK) & (following != BLANK)
+    if (unknown := is_a_move & (history.action == BLANK)).any():
         rule = "the value is missing, which only a row with no next state may be; fill it in"
-        raise log.action.fault(row, rule)
+        raise log.action.fault(rows[np.argmax(unknown)], rule)
+    if not is_a_move.any():
+        raise ModelError(
+            "no row of log has a next state, of its own or in the following step's row"
+        )
 
-    n = len(log.state.labels)
-    shape = (len(log.action.labels), n, n, len(by.labels) if by else 1)
-    cell = (action.astype(np.intp) * n + state) * n + following
-    groups = None
-    if by:
-        by = by.relabelled(by.labels, lookup.sorted_labels(by.name, by.labels))
-        cell = cell * shape[-1] + by.codes[rows]
-        if within:
-            # An arm that changes its group is in the one of its last row.
-            last = np.zeros(shape[-1], np.intp)
-            np.maximum.at(last, by.codes[rows], np.arange(len(cell), dtype=np.intp))
-            groups = np.unique(within.codes[rows][last], return_inverse=True)[1]
-    moves = np.bincount(cell[is_a_move], minlength=np.prod(shape)).astype(np.float64)
-    return Counts(moves.reshape(shape), log.state.labels, by, groups)
+    by = log.by and log.by.relabelled(
+        log.by.labels, lookup.sorted_labels(log.by.name, log.by.labels)
+    )
+    n, arms = len(log.state.labels), len(by.labels) if by else 1
+    shape = (len(log.action.labels), n, n, arms)
+    ensure_memory(_BYTES_A_CHANCE * shape[0] * n * n * arms)
+    arm_of_row = by.codes if by else np.zeros(len(log.state.codes), np.int8)
+    features, groups = features_of(log.features, arm_of_row, arms), None
+    if log.within:
+        # An arm that changes its group is in the one of its last row.
+        last = np.zeros(arms, np.intp)
+        np.maximum.at(last, arm_of_row[rows], np.arange(len(rows), dtype=np.intp))
+        within = log.within.relabelled(log.within.labels, sorted(log.within.labels, key=str))
+        groups = np.unique(within.codes[rows[last]], return_inverse=True)[1]
+        features = np.vstack([features, categories(groups, np.arange(arms, dtype=np.intp), arms)])
+    cells = (history.action.astype(np.intp) * n + history.state) * n + following
+    each = Moves(
+        cells[is_a_move], arm_of_row[rows][is_a_move], history.steps_to_the_end()[is_a_move]
+    )
+    starts = _starts(history, arm_of_row, arms)
+    return Counts(_counted(each, shape), log.state.labels, by, groups, features, starts, each)
+
+
+def _starts(history: History, arm_of_row: Codes, arms: int) -> Floats:
+    firsts = np.append(0, history.last[:-1] + 1)
+    firsts = firsts[history.state[firsts] != BLANK]
+    starts = np.zeros((len(history.log.state.labels), arms))
+    if history.log.time or not history.disagrees[history.follows].any():
+        np.add.at(starts, (history.state[firsts], arm_of_row[history.rows[firsts]]), 1)
+    return starts
+
+
+def _counted(each: Moves, shape: tuple[int, ...]) -> Floats:
+    counts = np.bincount(each.cells * shape[-1] + each.arms, minlength=np.prod(shape))
+    return counts.astype(np.float64).reshape(shape)

@@ -3,12 +3,17 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from .._input.numbers import Floats
-from .learn import agreements, pooled
+from .column import listed
+from .counts import Counts
+from .history import History
+from .learn.everyone import pooled
+from .learn.levels import agreements
 
 # A difference counts once it is this many standard errors, as it is by chance in 1 log in 200.
 _EVIDENT = 2.6
@@ -19,6 +24,136 @@ _MOST_LEVELS, _FEWEST_MEASUREMENTS = 20, 6
 _CODE, _FAR = re.compile(r"-?(9+|9+[678]|77+|88+)"), 3
 # Differences between arms are sought in at most about this many counts.
 _SAMPLE = 1 << 21
+# The checks that every log gets ask for this many standard errors,
+# so that a sound log rarely fails any.
+_BEYOND_DOUBT = 3.0
+# Too few rows became moves if it is under this share of those that another row follows.
+_LEAST_SHARE = 0.6
+# It says little that an action is missing from fewer moves than this.
+_FEWEST_MOVES = 10
+# A pattern that is evident in a long log must also be large enough to matter: a correlation between
+# two of one person's actions, or a change as a share of the effect.
+_LEAST_FAVOUR = 0.02
+_LEAST_DRIFT = 0.3
+
+
+def of_the_evidence(counts: Counts, rewards: Floats, option: str) -> list[str | None]:
+    """`option` makes the caller's name for an argument out of a word, as in "--{}"."""
+    return [_unseen_actions(counts), _favourites(counts), _drift(counts, rewards, option)]
+
+
+def few_moves(history: History, counts: Counts, option: str) -> str | None:
+    """This catches many ways to misread a log, and not only those that anyone has thought of."""
+    moves, rows = len(counts.each.cells), len(history.rows)
+    if moves >= _LEAST_SHARE * (rows - len(history.last)):
+        return None
+    time = history.log.time
+    cause = "the others have no known state, or no row after them"
+    if time and history.step < np.inf:
+        step = f"{history.step:.3g}{' days' * time.are_dates}"
+        cause = f"a step is taken to be {step}, and a longer gap makes no move"
+    return (
+        f"only {moves:,} of the {rows:,} rows became moves ({moves / rows:.0%}): {cause}. Check "
+        f"{option.format('time')} and whose rows they are, and keep one row for a person and step"
+    )
+
+
+def _unseen_actions(counts: Counts) -> str | None:
+    moves = counts.moves.sum(axis=(2, 3))
+    is_unseen = (moves == 0) & (moves.sum(axis=0) >= _FEWEST_MOVES)
+    parts = []
+    for action in np.flatnonzero(is_unseen.any(axis=1)).tolist():
+        states = listed(map(repr, compress(counts.states, is_unseen[action])))
+        parts.append(f"action {action} was never seen in the state {states}")
+    if not parts:
+        return None
+    return (
+        f"{'; '.join(parts)}. What it does there is a guess, and so is the index; take it there "
+        "now and then, at random"
+    )
+
+
+def _favourites(counts: Counts) -> str | None:
+    """Whether the same people keep being acted on, beyond what their states and groups explain."""
+    visits = counts.moves.sum(axis=(0, 2))
+    acted = visits - counts.moves[0].sum(axis=1)
+    groups = np.zeros(visits.shape[-1], np.intp) if counts.groups is None else counts.groups
+    by_group = np.array([[np.bincount(groups, row) for row in x] for x in (acted, visits)])
+    rates = (by_group[0] / np.maximum(by_group[1], 1))[:, groups]
+    # Sums over the pairs of one person's moves: of the products of their surprises, and of sizes.
+    alone = (acted * (1 - rates) ** 2 + (visits - acted) * rates**2).sum(axis=0)
+    agreement = (acted - visits * rates).sum(axis=0) ** 2 - alone
+    variances = rates * (1 - rates)
+    pairs = (visits * np.sqrt(variances)).sum(axis=0) ** 2 - (visits * variances).sum(axis=0)
+    by_chance = math.sqrt(2 * ((visits * variances).sum(axis=0) ** 2).sum())
+    if agreement.sum() <= max(_BEYOND_DOUBT * by_chance, _LEAST_FAVOUR * pairs.sum()):
+        return None
+    return (
+        "the calls went to favourites: the same people keep being acted on, beyond what their "
+        "states explain. Unless they were picked at random, whatever set them apart is "
+        "mistaken for the effect of acting; make some calls at random"
+    )
+
+
+def effects(moves: Floats, rewards: Floats) -> tuple[Floats, Floats]:
+    """By action from 1 up and state: what it adds to the next reward, and the variance of that.
+
+    `moves` has no axis of arms. Where an action is too rare, the variance is infinite.
+    """
+    sizes = moves.sum(axis=2)
+    means = moves @ rewards / np.maximum(sizes, 1)
+    # The spread under all actions together is safe where one of them is rare.
+    shares = moves.sum(axis=0) / np.maximum(sizes.sum(axis=0), 1)[:, None]
+    spread = (shares * (rewards - (shares @ rewards)[:, None]) ** 2).sum(axis=1)
+    is_known = (sizes >= _FEWEST_MOVES) & (spread > 0)
+    variances = np.where(is_known, spread / np.maximum(sizes, 1), np.inf)
+    return means[1:] - means[0], variances[1:] + variances[0]
+
+
+def _drift(counts: Counts, rewards: Floats, option: str) -> str | None:
+    """Whether the effects of acting in the last third of the log are those of the rest."""
+    total = counts.moves.sum(axis=-1)
+    is_late = counts.each.is_late
+    late = np.bincount(counts.each.cells[is_late], minlength=total.size)
+    recent = late.reshape(total.shape).astype(np.float64)
+    (before, unsure_before), (after, unsure_after) = (
+        effects(x, rewards) for x in (total - recent, recent)
+    )
+    weights = 1 / (unsure_before + unsure_after)
+    statistic = (weights * (after - before) ** 2).sum()
+    size = (weights * np.maximum(before**2, after**2)).sum()
+    is_evident = _is_evident(statistic, int(np.count_nonzero(weights)), _BEYOND_DOUBT)
+    if not is_evident or statistic < _LEAST_DRIFT**2 * size:
+        return None
+    worst = np.unravel_index(np.argmax(weights * (after - before) ** 2), weights.shape)
+    steps = int(counts.each.ages[is_late].max()) + 1
+    return (
+        f"the effect of acting has drifted: in the state {counts.states[int(worst[1])]!r} it added "
+        f"{before[worst]:.2g} to the next reward, and in the last third of the log "
+        f"{after[worst]:.2g}. To use only that part, set {option.format('last')} to {steps}"
+    )
+
+
+def acting_harms(counts: Counts, rewards: Floats) -> str | None:
+    """For a caller who has no indices yet."""
+    added, variances = effects(counts.moves.sum(axis=-1), rewards)
+    scores = (added / np.sqrt(variances))[np.isfinite(variances)]
+    if (
+        not scores.size
+        or scores.max() > 1
+        or scores.sum() > -_BEYOND_DOUBT * math.sqrt(scores.size)
+    ):
+        return None
+    return (
+        "acting seems to lower the reward in every state, so the indices will be negative; if a "
+        "higher state is worse, give it a lower reward"
+    )
+
+
+def _is_evident(statistic: float, freedom: int, errors: float) -> bool:
+    """Of a chi-squared variable, whose cube root is nearly normal (Wilson and Hilferty)."""
+    variance = 2 / (9 * max(freedom, 1))
+    return bool(freedom and np.cbrt(statistic / freedom) > 1 - variance + errors * variance**0.5)
 
 
 def prior_outweighs(moves: Floats, prior: float, cure: str) -> str | None:
@@ -59,9 +194,7 @@ def actions_look_alike(moves: Floats) -> str | None:
     statistic = ((total - expected) ** 2 / np.where(expected > 0, expected, 1)).sum()
     seen = [np.count_nonzero(by_action, axis=(0, 2)), np.count_nonzero(by_next, axis=(0, 2))]
     freedom = np.maximum(np.array(seen) - 1, 0).prod(axis=0).sum()
-    # The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
-    variance = 2 / (9 * max(freedom, 1))
-    if freedom and np.cbrt(statistic / freedom) > 1 - variance + _EVIDENT * math.sqrt(variance):
+    if _is_evident(statistic, freedom, _EVIDENT):
         return None
     return (
         "the log cannot tell acting from resting: where people go next depends on the action no "

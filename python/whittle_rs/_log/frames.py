@@ -47,6 +47,12 @@ class Frame:
             raise ModelError("log has no rows", argument="log")
         return self._read[name]
 
+    def unread(self) -> list[Any]:
+        return [name for name in self.names if name not in self._read]
+
+    def given(self, name: Any) -> Any:
+        return self._log[name]
+
     def _coded(self, name: str, given: Any) -> Column:
         self._door.note(name, given, ("row",))
         coder = Coder()

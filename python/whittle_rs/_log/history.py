@@ -28,6 +28,18 @@ class Log(NamedTuple):
     next: Column
     person: Column | None = None
     time: Times | None = None
+    # The columns of the arms, of their groups, and of what describes them.
+    by: Column | None = None
+    within: Column | None = None
+    features: tuple[Column, ...] = ()
+
+    def of_rows(self, rows: Rows) -> "Log":
+        state, following = with_common_states(self.state.of_rows(rows), self.next.of_rows(rows))
+        action = self.action.of_rows(rows)
+        action = action.relabelled(action.labels, self.action.labels)
+        others: list[Any] = [x and x.of_rows(rows) for x in self[3:-1]]
+        features = tuple(x.of_rows(rows) for x in self.features)
+        return Log(state, action, following, *others)._replace(features=features)
 
 
 def with_common_states(state: Column, following: Column | None) -> tuple[Column, Column]:
@@ -50,8 +62,8 @@ class History:
     A *pair* is one of those rows and the one after it. Arrays by pair are one shorter than `rows`.
     """
 
-    def __init__(self, log: Log, rows: Rows) -> None:
-        self.log, self.rows = log, rows
+    def __init__(self, log: Log, rows: Rows, newest_first: bool) -> None:
+        self.log, self.rows, self.newest_first = log, rows, newest_first
         self.state, self.action, self.next = (column.codes[rows] for column in log[:3])
 
     @classmethod
@@ -65,7 +77,11 @@ class History:
             keys.append(log.person.codes)
         if newest_first:
             rows, keys = rows[::-1], [key[::-1] for key in keys]
-        return cls(log, rows[np.lexsort(keys)] if keys else rows)
+        return cls(log, rows[np.lexsort(keys)] if keys else rows, newest_first)
+
+    def part(self, kept: Mask) -> "History":
+        """Only some of its rows, and only the people and the states that they have."""
+        return History.of(self.log.of_rows(np.sort(self.rows[kept])), self.newest_first)
 
     @cached_property
     def same_person(self) -> Mask:
@@ -82,6 +98,13 @@ class History:
     def times(self, places: Any = slice(None)) -> Floats:
         assert self.log.time
         return np.asarray(self.log.time.values[self.log.time.column.codes[self.rows[places]]])
+
+    def steps_to_the_end(self) -> Floats:
+        """By row: to the log's last time, or without times to the person's last row."""
+        if self.step < np.inf:
+            return np.asarray(np.rint((self.times().max() - self.times()) / self.step))
+        ends = np.repeat(self.last, np.diff(self.last, prepend=-1))
+        return np.asarray(ends - np.arange(len(ends), dtype=np.float64))
 
     @cached_property
     def _gaps(self) -> tuple[float, Mask, Mask]:
@@ -162,7 +185,7 @@ class History:
             fullest_first = np.lexsort(
                 [self.action == BLANK, self.next == BLANK, is_first.cumsum()]
             )
-            return History(self.log, self.rows[fullest_first][is_first])
+            return History(self.log, self.rows[fullest_first][is_first], self.newest_first)
         return self
 
 

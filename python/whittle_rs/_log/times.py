@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input.numbers import Floats
 from .column import Column, Rows, spelling
 
@@ -19,14 +19,30 @@ Reader: TypeAlias = Callable[[Any], float]
 NUMBER = "number"
 ISO = "ISO"
 _DAY, _YEAR = timedelta(days=1), 366
-_CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)?$", re.IGNORECASE)
+_CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$", re.I)
+_QUARTER = re.compile(r"(?P<year>\d{4})\W?q(?P<quarter>[1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.IGNORECASE)
 # A number after a word, as in "week 3".
 _COUNTED = re.compile(r"[a-z]+[ _]?(?=\d+$)", re.IGNORECASE)
 # The orders in which dates are written, by their number of fields, in the letters of `strptime`.
 _ORDERS = {
-    2: ["Ym", "GV", "mY", "VG", "dm", "md", "db", "bd", "bY", "BY"],
-    3: ["Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "GVu", "dbY", "dby", "dBY", "bdY", "BdY", "Ybd"],
+    2: ["Ym", "GV", "mY", "VG", "dm", "md", "db", "bd", "bY", "BY", "by", "By", "Yb", "YB"],
+    3: [
+        "Ymd",
+        "dmY",
+        "mdY",
+        "dmy",
+        "mdy",
+        "ymd",
+        "GVu",
+        "dbY",
+        "dby",
+        "dBY",
+        "bdY",
+        "BdY",
+        "Ybd",
+        "YBd",
+    ],
 }
 _EIGHT_DIGITS = ("%Y%m%d", "%d%m%Y", "%m%d%Y")
 # Years that a number may stand for.
@@ -79,6 +95,11 @@ def read_times(column: Column, form: str | None, advice: str) -> Times:
         raise column.fault(column.first_row(int(readings[nearest])), rule)
     if fitting.keys() & _EIGHT_DIGITS:
         fitting.pop(NUMBER, None)
+    for months in [each for each in fitting if re.fullmatch(r"%[bB]\W*%y", each) and not form]:
+        # `Jan-25` is a month if the labels are then months apart, and otherwise a day.
+        if np.median(np.diff(np.sort(fitting[months]), prepend=fitting[months].min())) < _YEAR / 3:
+            return Times(column, fitting[months], months)
+        fitting = {each: x for each, x in fitting.items() if each != months} or fitting
     (first, values), *others = fitting.items()
     for other, differing in others:
         # Numbers, and months beside weeks, are the same times in other units if their order is.
@@ -88,7 +109,45 @@ def read_times(column: Column, form: str | None, advice: str) -> Times:
             where = column.describe(column.first_row(int(np.flatnonzero(unlike)[-1])))
             readings_that_fit = " or ".join(map(repr, fitting))
             raise AmbiguousError(f"{where}; it can be read as {readings_that_fit}; {advice}")
-    return Times(column, values, first)
+    is_a_guess = first == NUMBER and not form
+    return Times(
+        column, _past_the_new_year(column, values, advice) if is_a_guess else values, first
+    )
+
+
+def _past_the_new_year(column: Column, values: Floats, advice: str) -> Floats:
+    """Numbers of weeks or months without a year may start again at 1."""
+    unit = re.search(r"week|wk|month", f"{column.name} {column.labels[0]}", re.IGNORECASE)
+    length = 12 if unit and unit[0].casefold() == "month" else max(52, values.max())
+    if not unit or values.min() < 1 or values.max() > min(length, 53):
+        return values
+    first, last = values[column.codes[[0, -1]]]
+    # A whole year has no gap to show where it begins, but its rows may be in order.
+    is_whole = len(values) == length and first == last + 1
+    counted = values + length * (values < first) if is_whole else _round_the_year(values, length)
+    if np.any(counted != values):
+        warn(
+            f"{column.name} is taken to pass the new year, from {counted.min():g} to "
+            f"{counted.max() - length:g}; if it does not, {advice}"
+        )
+    return counted
+
+
+def joined_times(parts: Sequence[Column], advice: str) -> Times:
+    """From columns for the year and then the week, the quarter, the month, or the month and day."""
+    keys = np.ravel_multi_index([x.filled().codes for x in parts], [len(x.labels) for x in parts])
+    _, rows, codes = np.unique(keys, return_index=True, return_inverse=True)
+    name = " and ".join(part.name for part in parts)
+    join = "-Q" if "quarter" in name else "-"
+    labels = [join.join(str(x.label(row)).lstrip("Qq") for x in parts) for row in rows]
+    column = Column(name, labels, codes, lambda row: ", ".join(x.describe(row) for x in parts))
+    if "week" not in name:
+        return read_times(column, None, advice)
+    years, weeks = (read_times(x, NUMBER, advice).values[x.codes[rows]] for x in parts[:2])
+    # A year has 53 weeks if the log says so.
+    return Times(
+        column, 52 * years + np.searchsorted(np.unique(years[weeks == 53]), years) + weeks, NUMBER
+    )
 
 
 def _ranks(values: Floats) -> Any:
@@ -101,7 +160,7 @@ def _forms(labels: Sequence[Any]) -> Iterator[str]:
     if isinstance(first, int) and len(str(first)) == len("20260131"):
         first = str(first)
     yield NUMBER
-    if not isinstance(first, str) or re.match(r"\d{4}-\d\d-\d\d", first):
+    if not isinstance(first, str) or re.match(r"\d{4}-\d\d-\d\d", first) or _QUARTER.match(first):
         yield ISO
         return
     written = _CLOCK.sub("", spelling(first))
@@ -133,11 +192,11 @@ def _has_year(form: str) -> bool:
     return form in _READERS or bool(re.search("%[YyGcx]", form))
 
 
-def _round_the_year(days: Floats) -> Floats:
-    """Dates without a year begin after their longest gap, which need not be at the new year."""
-    ordered = np.sort(days)
-    start = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - _YEAR))]
-    return np.where(days < start, days + _YEAR, days)
+def _round_the_year(times: Floats, length: float = _YEAR) -> Floats:
+    """Times without a year begin after their longest gap, which need not be at the new year."""
+    ordered = np.sort(times)
+    start = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - length))]
+    return np.where(times < start, times + length, times)
 
 
 def _number(label: Any) -> float:
@@ -154,16 +213,15 @@ def _number(label: Any) -> float:
 
 
 def _iso(label: Any) -> float:
-    """Of an ISO date, or of an object that is a date. A pandas `Period` counts by its start."""
+    """Of an ISO date, a quarter, or an object for a date. A pandas `Period` counts by its start."""
     moment = getattr(label, "start_time", label)
-    if isinstance(moment, str):
-        try:
-            moment = datetime.fromisoformat(re.sub("Z$", "+00:00", moment))
-        except ValueError:
-            # Before Python 3.11 it took only three or six decimals of a second.
-            if not re.fullmatch(r"\d{4}-\d\d(-\d\d[ T][\d:.]+)?", moment):
-                raise
-            moment = np.datetime64(moment)
+    if isinstance(moment, str) and (quarter := _QUARTER.fullmatch(moment)):
+        year, number = (int(quarter[k] or quarter[5 - k]) for k in (1, 2))
+        moment = date(year if year in _YEARS else 2000 + year, 3 * number - 2, 1)
+    elif isinstance(moment, str) and _CLOCK.search(moment):
+        return _with_clock(_iso, False, moment)
+    elif isinstance(moment, str):
+        moment = datetime.fromisoformat(moment + "-01" * (len(moment) == len("2026-01")))
     if isinstance(moment, np.datetime64):
         moment = moment.astype("datetime64[us]").item()
     if not isinstance(moment, datetime):

@@ -21,6 +21,7 @@ from ._maps import Places, heat_map, plane, triangle
 from ._sources import (
     ALARM,
     MARKERS,
+    as_text,
     axes,
     grid_in,
     index_range_of,
@@ -145,7 +146,7 @@ def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict
 
 def _styles(seconds: list[Any], style: dict[str, Any]) -> list[dict[str, Any]]:
     prefix = f"{style['label']}, " if "label" in style else ""
-    styles = [style | {"label": f"{prefix}{second}"} for second in seconds]
+    styles = [style | {"label": f"{prefix}{as_text(second)}"} for second in seconds]
     if len(styles) > _MOST_IN_LEGEND:
         shades = require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 1, len(styles)))
         coloured = style.keys() & {"c", "color", "colour"}

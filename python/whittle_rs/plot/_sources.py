@@ -39,12 +39,19 @@ def line_style(points: int, options: dict[str, Any], **usual: Any) -> dict[str, 
     return ours | dict(cbook.normalize_kwargs(options, lines.Line2D))
 
 
+def as_text(label: object) -> str:
+    """Matplotlib would read what stands between two dollar signs as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
 def show_labels(axis: Any, labels: Sequence[Any]) -> None:
     """Names the positions 0, 1, 2, ... along an axis."""
     ticker = require("matplotlib.ticker", "plot")
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
     if not isinstance(labels, range):
-        axis.set_major_formatter(lambda x, _: str(labels[int(x)]) if 0 <= x < len(labels) else "")
+        axis.set_major_formatter(
+            lambda x, _: as_text(labels[int(x)]) if 0 <= x < len(labels) else ""
+        )
         if axis.axis_name == "x" and max(len(str(label)) for label in labels) > _SHORT_LABEL:
             axis.set_tick_params(labelrotation=30)
 

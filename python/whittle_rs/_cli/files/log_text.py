@@ -44,12 +44,25 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     top = [_line(stream).lstrip("\ufeff") for _ in range(MOST_TITLE_LINES)]
     splits = (line.split(separator) for line, separator in product(top, _SEPARATORS))
     skipped, which = divmod(find_header(splits, wanted), len(_SEPARATORS))
-    stream.seek(0)
-    for _ in range(skipped):
-        _line(stream)
     separator = _SEPARATORS[which]
-    line, header = next(_rows([_line(stream).lstrip("\ufeff")], stream, separator, skipped))
-    return collect(header, line, _blocks(stream, separator, len(header), line), wanted)
+
+    def table(quote: str | None) -> Table:
+        stream.seek(0)
+        first = [_line(stream).lstrip("\ufeff") for _ in range(skipped + 1)][-1]
+        line, header = next(_rows([first], stream, separator, '"', skipped))
+        return collect(header, line, _blocks(stream, separator, quote, len(header), line), wanted)
+
+    try:
+        return table('"')
+    except _BrokenQuotes as error:
+        if separator != "\t":
+            raise
+        warn(f"{error}, so quotes are read as plain text")
+        return table(None)
+
+
+class _BrokenQuotes(ModelError):
+    """Many programs that write tabs give quotes no meaning."""
 
 
 def _decoded(data: bytes, given: str | None) -> TextIO:
@@ -77,14 +90,16 @@ def _line(stream: TextIO) -> str:
     return line
 
 
-def _blocks(stream: TextIO, separator: str, width: int, above: int) -> Iterator[Block]:
+def _blocks(
+    stream: TextIO, separator: str, quote: str | None, width: int, above: int
+) -> Iterator[Block]:
     """The rows below so many lines."""
     while text := stream.read(_BLOCK) + _line(stream):
         text += "\n" * (not text.endswith("\n"))
         if columns := _plain_columns(text, separator, width):
             block: Block = above + 1 + np.arange(len(columns[0]), dtype=np.intp), columns
         else:
-            rows = _rows(io.StringIO(text).readlines(), stream, separator, above)
+            rows = _rows(io.StringIO(text).readlines(), stream, separator, quote, above)
             block = by_column(rows, width, f"; is a {separator!r} in a cell unquoted?")
         above = int(block[0][-1])
         yield block
@@ -120,14 +135,23 @@ def _has_needless_quotes(lines: bytes, separator: str) -> bool:
 
 
 def _rows(
-    lines: list[str], more: TextIO, separator: str, above: int
+    lines: list[str], more: TextIO, separator: str, quote: str | None, above: int
 ) -> Iterator[tuple[int, list[str]]]:
     """Each row that begins in `lines`, with the line on which it ends, which may be in `more`."""
-    reader = csv.reader(chain(lines, more), delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        chain(lines, more), delimiter=separator, quotechar=quote, skipinitialspace=True, strict=True
+    )
+    first = above + 1
     try:
         for row in islice(reader, len(lines)):
-            yield above + reader.line_num, row
+            breaks = above + reader.line_num - first
+            if breaks and sum(x.count(separator) for x in row if "\n" in x) >= breaks * (
+                len(row) - 1
+            ):
+                raise csv.Error(f"one cell would take in the {breaks:,} rows below")
+            first = above + reader.line_num + 1
+            yield first - 1, row
             if reader.line_num >= len(lines):
                 return
     except csv.Error as error:
-        raise ModelError(f"line {above + reader.line_num} has broken quotes ({error})") from None
+        raise _BrokenQuotes(f"line {first} has broken quotes ({error})") from None

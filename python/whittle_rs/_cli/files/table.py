@@ -1,8 +1,10 @@
 """The cells of a log, by column, whatever kind of file they came from."""
 
 import reprlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from datetime import datetime, time
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,10 +22,12 @@ Block: TypeAlias = tuple[Rows, Sequence[Sequence[str]]]
 MOST_TITLE_LINES = 50
 # Stands for a cell beyond the end of a short row.
 ABSENT = "\0absent"
+# Stands for a formula whose value the workbook does not have.
+UNCALCULATED = "\0a formula"
 # Unless it is asked for by name, a column is not kept once this many rows have no cell twice.
 _MOST_UNREPEATED = 2_000_000
 # Bytes of memory that working on a row takes, beside those of its cells' codes.
-_BYTES_A_ROW = 100
+BYTES_A_ROW = 100
 # Asking the system for its free memory takes as long as reading some hundred rows.
 _ROWS_A_CHECK = 100_000
 
@@ -45,6 +49,15 @@ class Table(NamedTuple):
 
 def plain_name(header: str) -> str:
     return "_".join(spelling(header.casefold().replace("-", " ").replace("_", " ")).split())
+
+
+def text_of(value: Any) -> str:
+    """As a typed cell would be written in CSV, with dates in ISO form."""
+    if isinstance(value, datetime) and value.time() == time() and not value.tzinfo:
+        value = value.date()
+    elif isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    return "" if value is None else str(value)
 
 
 def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
@@ -80,42 +93,57 @@ def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) ->
 
 def collect(header: list[str], line: int, blocks: Iterable[Block], wanted: Wanted) -> Table:
     """`line` is that of the `header`."""
-    names = [plain_name(cell) for cell in header]
-    for name in {name for name in names if name and names.count(name) > 1}:
-        raise ModelError(f"the header on line {line} has the column {name!r} twice")
+    names = names_in(header, f"the header on line {line}")
     coders, lines, count = {k: Coder() for k, name in enumerate(names) if name}, [], 0
     for numbers, cells in blocks:
         lines.append(numbers.astype(code_type(int(numbers[-1]))))
         count += len(numbers)
         if count % _ROWS_A_CHECK < len(numbers):
-            ensure_memory(_BYTES_A_ROW * count)
+            ensure_memory(BYTES_A_ROW * count)
         for k, coder in list(coders.items()):
             coder.add(cells[k])
             if len(coder.code_of) == count > _MOST_UNREPEATED and names[k] not in wanted.named:
                 del coders[k]
 
-    if count:
-        line_of = np.concatenate(lines)
-        columns = {names[k]: _column(names[k], coder, line_of) for k, coder in coders.items()}
-        headers = dict(zip(names, (cell.strip() for cell in header), strict=True))
-        # Files that were joined repeat their header.
-        is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
-        rows = np.flatnonzero(~(is_empty | _rows_that_have(columns, lambda x: (headers[x],))))
-        if len(rows) == count:
-            return Table(columns, headers)
-        if len(rows):
-            return Table({name: x.of_rows(rows) for name, x in columns.items()}, headers)
-    raise ModelError("there are no rows below the header")
+    if not count:
+        raise ModelError("there are no rows below the header")
+    columns = {}
+    line_of = np.concatenate(lines)
+    while coders:
+        k, coder = coders.popitem()
+        columns[k] = column_of(
+            names[k], coder.code_of, coder.codes(), lambda x: f"line {line_of[x]}"
+        )
+    return table_of(header, {names[k]: columns[k] for k in sorted(columns)})
 
 
-def _column(name: str, coder: Coder, line_of: Rows) -> Column:
-    cells, codes = [cell.strip() for cell in coder.code_of], coder.codes()
-    coder.code_of.clear()
+def names_in(header: Sequence[str], where: str) -> list[str]:
+    names = [plain_name(cell) for cell in header]
+    for name, count in Counter(filter(None, names)).most_common(1):
+        if count > 1:
+            raise ModelError(f"{where} has the column {name!r} twice")
+    return names
+
+
+def table_of(header: Sequence[str], columns: dict[str, Column]) -> Table:
+    """Without empty rows, or those that repeat the header, as files that were joined do."""
+    headers = {plain_name(cell): cell.strip() for cell in header}
+    is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
+    is_dropped = is_empty | _rows_that_have(columns, lambda name: (headers[name],))
+    if is_dropped.all():
+        raise ModelError("there are no rows below the header")
+    if is_dropped.any():
+        columns = {name: x.of_rows(np.flatnonzero(~is_dropped)) for name, x in columns.items()}
+    return Table(columns, headers)
+
+
+def column_of(name: str, labels: Iterable[str], codes: Any, place: Callable[[int], str]) -> Column:
+    cells = [cell.strip() for cell in labels]
 
     def describe(row: int) -> str:
         cell = cells[codes[row]]
-        shown = "absent" if cell == ABSENT else reprlib.repr(cell)
-        return f"line {line_of[row]}: {name} is {shown}"
+        shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell)
+        return f"{place(row)}: {name} is {shown}"
 
     return Column(name, cells, codes, describe).relabelled(cells, list(dict.fromkeys(cells)))
 

@@ -1,9 +1,10 @@
 """A log in an Excel workbook."""
 
 import io
+import re
 import zipfile
 from collections.abc import Iterator
-from datetime import datetime, time
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -11,11 +12,26 @@ from ..._errors import ModelError
 from ..._extras import require
 from ..._log.column import listed
 from .limits import check_declared, parsing
-from .table import MOST_TITLE_LINES, Table, Wanted, by_column, collect, find_header
+from .table import (
+    MOST_TITLE_LINES,
+    UNCALCULATED,
+    Table,
+    Wanted,
+    by_column,
+    collect,
+    find_header,
+    text_of,
+)
 
 _ZIP_START, _OLD_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Rows that are turned into columns together.
 _BLOCK = 4096
+_VALUE_OF_A_FORMULA = re.compile(
+    rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*<[^>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
+)
+_MERGED = re.compile(rb'mergeCell ref="(\w+:\w+)"')
+# Such as 00000, "P"0000 or 000\-00.
+_FIXED_DIGITS = re.compile(r'(?=.*00)(0|"[^"]+"|\\[^0]|-)+')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -27,20 +43,46 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     if data.startswith(_OLD_START):
         raise ModelError("this is an .xls workbook, or has a password; save it as .xlsx or CSV")
     with parsing("xlsx"):
-        sizes = {x.filename: x.file_size for x in zipfile.ZipFile(io.BytesIO(data)).infolist()}
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    sizes = {member.filename: member.file_size for member in archive.infolist()}
     if not any(name.startswith("xl/") for name in sizes):
         raise ModelError("this is an archive, and no .xlsx workbook; unpack it, or save it as CSV")
     check_declared(sizes)
-    openpyxl = require("openpyxl", "xlsx")
+    load = partial(require("openpyxl", "xlsx").load_workbook, io.BytesIO(data), read_only=True)
     with parsing("xlsx"):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        chosen, above = _with_the_header(_named(book.worksheets, sheet), wanted)
-        rows = islice(enumerate(_rows(chosen), 1), above, None)
-        line, header = next(rows)
-        # A workbook does not store the empty cells at the end of a row.
-        full = ((line, row + [""] * (len(header) - len(row))) for line, row in rows)
-        pieces = iter(lambda: list(islice(full, _BLOCK)), [])
-        return collect(header, line, (by_column(x, len(header), "") for x in pieces), wanted)
+        chosen, above = _with_the_header(_named(load(data_only=True).worksheets, sheet), wanted)
+        text = archive.read(chosen._worksheet_path)
+        if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
+            chosen = load(data_only=False)[chosen.title]
+        header = next(islice(_rows(chosen), above, None))
+        # Whatever stands to the right of the header's last name is no part of the table.
+        header = header[: max(k for k, cell in enumerate(header) if cell.strip()) + 1]
+        below = islice(_unmerged(_rows(chosen, len(header)), text), above + 1, None)
+        rows = (numbered for numbered in below if any(numbered[1]))
+        pieces = iter(lambda: list(islice(rows, _BLOCK)), [])
+        return collect(header, above + 1, (by_column(x, len(header), "") for x in pieces), wanted)
+
+
+def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
+    """Programs that write formulas store no value, or store 0 and ask for a calculation."""
+    values = set(_VALUE_OF_A_FORMULA.findall(sheet))
+    unknown = {b"", b"0"} if re.search(rb'fullCalcOnLoad="(1|true)"', workbook) else {b""}
+    return bool(values) and values <= unknown
+
+
+def _unmerged(rows: Iterator[list[str]], sheet: bytes) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its line. A cell that is merged downwards stands in all its rows."""
+    boundaries = require("openpyxl.utils", "xlsx").range_boundaries
+    merges = sorted((boundaries(x.decode()) for x in _MERGED.findall(sheet)), key=lambda x: -x[1])
+    # By column: the last line of its latest merged cell, and that cell.
+    merged: dict[int, tuple[int, str]] = {}
+    for line, row in enumerate(rows, 1):
+        while merges and merges[-1][1] == line:
+            column, _, _, bottom = merges.pop()
+            merged |= {column - 1: (bottom, row[column - 1])} if column <= len(row) else {}
+        for k, (bottom, cell) in merged.items():
+            row[k] = cell if line <= bottom else row[k]
+        yield line, row
 
 
 def _named(sheets: list[Any], name: str | None) -> list[Any]:
@@ -69,16 +111,21 @@ def _with_the_header(sheets: list[Any], wanted: Wanted) -> tuple[Any, int]:
     return found[0]
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
-    return ([_text(value) for value in row] for row in sheet.iter_rows(values_only=True))
+    return (list(map(_text, row)) for row in sheet.iter_rows(max_col=width))
 
 
-def _text(value: Any) -> str:
-    """As a cell would be written in CSV, with dates in ISO form."""
-    if isinstance(value, datetime) and value.time() == time():
-        value = value.date()
-    elif isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return "" if value is None else str(value)
+def _text(cell: Any) -> str:
+    """A whole number is written as its format shows it, if that has fixed digits."""
+    if cell.data_type == "f":
+        return UNCALCULATED
+    text = text_of(cell.value)
+    if cell.data_type == "n" and text.isdigit() and _FIXED_DIGITS.fullmatch(cell.number_format):
+        parts = re.findall(r'"([^"]*)"|\\?([^0])|0', cell.number_format)
+        places = parts.count(("", ""))
+        digits = text.zfill(places)
+        filling = iter([digits[: len(digits) - places + 1], *digits[len(digits) - places + 1 :]])
+        return "".join(quoted + mark or next(filling) for quoted, mark in parts)
+    return text

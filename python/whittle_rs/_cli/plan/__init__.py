@@ -4,23 +4,21 @@ import argparse
 import csv
 import io
 import math
-import sys
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ..._arm.arm import Arm
 from ..._arm.from_log import fitted
-from ..._errors import ModelError, warn
+from ..._errors import warn
 from ..._index.solve import solve
 from ..._index.verdict import Status
 from ..._input.numbers import Floats
+from ..._log import doubts
 from ..._log.column import BLANK, Rows
 from ..._log.counts import Counts, count_moves
-from ..._memory import ensure_memory
-from ..terminal import printable, say
-from . import cells, choice, summary
+from ..terminal import Output, printable, say
+from . import cells, choice, explain, summary
 from .choice import People
 from .options import EPILOG, action_names, add_options, check, costs
 from .reading import Understood, understand
@@ -29,61 +27,50 @@ __all__ = ["EPILOG", "add_options", "run"]
 
 # A spreadsheet takes a cell that starts with one of these for a formula.
 _FORMULA_STARTS = tuple("=+-@")
-# Fitting holds about this many bytes for each chance of each arm.
-_BYTES_A_CHANCE = 32
 
 
 def run(options: argparse.Namespace) -> bool:
     """Returns whether everyone could be considered."""
     check(options)
     prices, understood = costs(options), understand(options)
-    rewards = cells.rewards(options.reward, understood.history.log)
+    log = understood.history.log
+    rewards = np.array(cells.rewards(options.reward, log))
+    if options.higher_is_worse:
+        rewards = 0.0 - rewards
     if not options.quiet:
         summary.describe(understood, options)
-    counts = _counted(understood)
-    if not options.quiet:
-        summary.doubt(counts, options)
+    counts = count_moves(understood.history)
+    summary.judge(understood, counts, rewards, options)
     arms = Arm._of(fitted(counts, rewards, options.discount, options.prior, prices or [0.0, 1.0]))
     solution, people = solve(arms), _people(understood, counts)
+    chosen = choice.choose(arms, solution, people, prices, options)
 
-    indices = solution.index[people.arms, ..., people.state_numbers]
-    indices = indices.reshape(len(people.ids), arms.n_actions - 1)
-    budget = _budget(options.budget, len(people.ids), prices)
-    without_index = np.flatnonzero(np.isnan(indices[:, 0])).tolist()
-    decided = choice.decided(arms, people, budget, options, bool(prices)) if without_index else None
-    actions, chosen = decided or (
-        choice.allocated(arms, solution, people, indices, budget, options.seed)
-        if prices
-        else choice.selected(solution, people, budget, options)
-    )
-
-    assert understood.history.log.person
-    table: list[tuple[str, list[Any]]] = [
-        (understood.headers[understood.history.log.person.name], people.ids),
-        *[(understood.headers[understood.by.name], people.clusters)] * bool(options.by),
-        ("state", people.states),
-    ]
+    assert log.person and log.by
+    table: dict[str, list[Any]] = {understood.headers[log.person.name]: people.ids}
+    if options.by:
+        table[understood.headers[log.by.name]] = people.clusters
+    if understood.regions:
+        table[understood.headers[options.budget_by]] = understood.regions
+    columns = [*table.items(), ("state", people.states)]
+    names = summary.names_of_actions(options, arms.n_actions)
     if prices:
-        names = action_names(options) or range(len(prices))
-        table.append(("action", [names[action] for action in actions.tolist()]))
-    _write(table, choice.index_of(actions, indices), chosen)
-    if decided:
-        choice.say_how_it_was_decided([people.ids[k] for k in without_index])
+        shown = action_names(options) or range(len(prices))
+        columns.append(("action", [shown[action] for action in chosen.actions.tolist()]))
+    if options.random:
+        columns.append(("chosen", ["random" if x else "index" for x in chosen.is_random.tolist()]))
+    if options.explain:
+        columns += explain.chances(arms, people, rewards, names)
+        say(explain.back_test(counts, rewards, options.prior))
+    _write(columns, chosen.indices, chosen.order)
+
+    _warn_of_harm(chosen, doubts.acting_harms(counts, rewards) is not None, options)
+    if chosen.is_decided:
+        choice.say_how_it_was_decided([people.ids[k] for k in chosen.without_index])
         return True
-    for k in without_index:
+    for k in chosen.without_index:
         status = Status(int(np.asarray(solution.status)[people.arms[k]]))
         say(f"{people.ids[k]!r} is left out: {status.name}")
-    return not without_index
-
-
-def _counted(understood: Understood) -> Counts:
-    history, by = understood.history, understood.by
-    states, actions = len(history.log.state.labels), len(history.log.action.labels)
-    ensure_memory(_BYTES_A_CHANCE * len(by.labels) * actions * states**2)
-    counts = count_moves(history.log, history, by, understood.within)
-    if not counts.moves.any():
-        raise ModelError("no row has a next state, of its own or in that person's following row")
-    return counts
+    return not chosen.without_index
 
 
 def _people(understood: Understood, counts: Counts) -> People:
@@ -93,28 +80,35 @@ def _people(understood: Understood, counts: Counts) -> People:
     now = np.where(history.next[places] == BLANK, history.state[places], history.next[places])
     ids, clusters = ([x.labels[k] for k in x.codes[rows].tolist()] for x in (person, by))
     states = [counts.states[k] for k in now.tolist()]
-    return People(ids, clusters, by.codes[rows].astype(np.intp), states, now.astype(np.intp))
+    arms = by.codes[rows].astype(np.intp)
+    return People(ids, clusters, arms, states, now.astype(np.intp), understood.regions)
 
 
-def _budget(given: Any, people: int, prices: list[float] | None) -> Any:
-    """A share is of the people, rounded down; or of what the dearest action would cost for all."""
-    if not isinstance(given, Fraction):
-        return given
-    if prices:
-        return float(given * people) * prices[-1]
-    if given and given * people < 1:
-        warn(f"{float(given):.3g} of {people} people is less than one, so the list is empty")
-    return math.floor(given * people)
+def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Namespace) -> None:
+    """Where the harm `is_evident` in the log as a whole, a few positive indices are only noise."""
+    on_the_list = chosen.indices[chosen.order[~chosen.is_random[chosen.order]]]
+    indices = on_the_list if on_the_list.size else chosen.indices
+    are_all_negative = np.any(indices < 0) and not np.any(indices > 0)
+    if are_all_negative or is_evident:
+        turned = (
+            "leave out --higher-is-worse" if options.higher_is_worse else "give --higher-is-worse"
+        )
+        advice = (
+            "check --reward" if options.reward else f"if the states run the other way, {turned}"
+        )
+        whose = "every index on the list is" if are_all_negative else "most indices are"
+        warn(f"{whose} negative, so acting seems to do harm; {advice}")
 
 
-def _write(table: list[tuple[str, list[Any]]], index: Floats, chosen: Rows) -> None:
-    text = io.StringIO()
+def _write(columns: list[tuple[str, Any]], index: Floats, chosen: Rows) -> None:
+    text, output = io.StringIO(), Output()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow([*(_as_text(printable(header)) for header, _ in table), "index"])
+    writer.writerow([*(_as_text(printable(header)) for header, _ in columns), "index"])
     for k in chosen.tolist():
         own = "" if math.isnan(index[k]) else float(index[k])
-        writer.writerow([*(_as_text(column[k]) for _, column in table), own])
-    sys.stdout.buffer.write(text.getvalue().encode())
+        writer.writerow([*(_as_text(column[k]) for _, column in columns), own])
+    lines = text.getvalue().split("\n")
+    output.write("\n".join(map(printable, lines) if output.is_a_terminal else lines))
 
 
 def _as_text(cell: Any) -> Any:

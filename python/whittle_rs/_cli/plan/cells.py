@@ -1,20 +1,24 @@
 """What the text in a log's cells stands for."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
-from ..._errors import ModelError
+from ..._errors import ModelError, warn
 from ..._log import doubts
 from ..._log.column import Column, listed, spelling, warn_of_twins
 from ..._log.history import Log, with_common_states
-from ..files.table import ABSENT
+from ..files.table import ABSENT, UNCALCULATED
 from ..terminal import is_control
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 _TOTALS = ("total", "totals", "grand total", "sum")
 _TRUTHS = {"false": 0, "true": 1, "no": 0, "yes": 1}
+_ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d\d")
+_DIGITS = 15
+_AS_TEXT = "export the column again as text"
 
 
 def value(cell: str) -> Any:
@@ -31,6 +35,8 @@ def value(cell: str) -> Any:
 def _text(cell: str) -> str:
     if cell == ABSENT:
         raise ValueError("the row has fewer cells than the header")
+    if cell == UNCALCULATED:
+        raise ValueError("it was never calculated; open the workbook in a spreadsheet and save it")
     if not cell.isprintable() and any(map(is_control, cell)):
         raise ValueError("it has a control character")
     return spelling(cell)
@@ -49,15 +55,20 @@ def names(column: Column) -> Column:
 def checked_names(column: Column) -> Column:
     """The same column, if every row has a name that can be printed. Near twins are warned of."""
     column = column.converted(lambda cell: cell if _text(cell) else None).filled()
+    for code, label in enumerate(column.labels):
+        if _ROUNDED.fullmatch(label):
+            raise column.fault(column.first_row(code), f"a spreadsheet has rounded it; {_AS_TEXT}")
+    if all(len(label) > _DIGITS and label[_DIGITS:].strip("0") == "" for label in column.labels):
+        warn(f"{column.describe(0)}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
     warn_of_twins(column, _loosely)
     return column
 
 
-def refuse_a_row_of_totals(person: Column) -> None:
+def refuse_a_row_of_totals(column: Column) -> None:
     """A spreadsheet's last row may add up the others, and would be taken for one more person."""
-    last = person.codes.size - 1
-    if _loosely(person.label(last)) in _TOTALS and person.first_row(person.codes[last]) == last:
-        raise person.fault(last, "that row seems to add up the others, so remove it")
+    last = column.codes.size - 1
+    if _loosely(column.label(last)) in _TOTALS and column.first_row(column.codes[last]) == last:
+        raise column.fault(last, "that row seems to add up the others, so remove it")
 
 
 def _loosely(name: str) -> str:

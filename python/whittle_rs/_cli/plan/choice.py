@@ -1,15 +1,18 @@
-"""Whom to act on, and in what order: by their indices, or without if some have none."""
+"""Whom to act on, and in what order: some at random, and the rest by their indices or without."""
 
 import argparse
-from typing import Any, NamedTuple, TypeAlias
+import math
+from collections import defaultdict
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arm.arm import Arm
-from ..._errors import AccuracyError
+from ..._errors import AccuracyError, warn
 from ..._index.solution import Solution
 from ..._input import numbers
-from ..._input.numbers import Floats
+from ..._input.numbers import Floats, Mask
 from ..._log.column import Rows
 from ..._policy.allocate import allocate
 from ..._policy.decide import decision, located_arms
@@ -18,9 +21,6 @@ from ..terminal import say
 
 # So many of the people without an index are named.
 _NAMED = 5
-
-# Each person's action; and those who are acted on, from the first to call to the last.
-Choice: TypeAlias = tuple[Rows, Rows]
 
 
 class People(NamedTuple):
@@ -31,49 +31,145 @@ class People(NamedTuple):
     arms: Rows
     states: list[Any]
     state_numbers: Rows
+    regions: list[str] | None
 
 
-def selected(
-    solution: Solution, people: People, budget: int, options: argparse.Namespace
+class Choice(NamedTuple):
+    """The arrays are by person, who has the index of their action, or else of the first."""
+
+    actions: Rows
+    indices: Floats
+    is_random: Mask
+    # Those who are acted on, from the first to call to the last.
+    order: Rows
+    without_index: list[int]
+    # Whether the choice is by `decide`, since some have no index.
+    is_decided: bool
+
+
+class _Share(NamedTuple):
+    """The people of one region who were not drawn at random, and what is left of its budget."""
+
+    members: Rows
+    budget: Any
+
+
+def choose(
+    arms: Arm,
+    solution: Solution,
+    people: People,
+    prices: list[float] | None,
+    options: argparse.Namespace,
 ) -> Choice:
-    most, actions = min(budget, len(people.ids)), np.zeros_like(people.arms)
-    ways = {"at_most": options.at_most, "skip_unsolved": True, "seed": options.seed}
-    chosen = select(solution.index, people.state_numbers, most, groups=people.arms, **ways)
-    actions[chosen] = 1
-    return actions, chosen
-
-
-def allocated(
-    arms: Arm, solution: Solution, people: People, indices: Floats, budget: float, seed: Any
-) -> Choice:
-    # Ties go to the earlier person, so a seed shuffles them.
-    order = np.arange(len(people.ids), dtype=np.intp)
-    order = order if seed is None else numbers.generator(seed).permutation(order)
-    states, actions = [people.states[k] for k in order.tolist()], np.empty_like(order)
-    actions[order] = allocate(
-        arms, solution, states, budget, groups=people.arms[order], skip_unsolved=True
+    count = len(people.ids)
+    indices = solution.index[people.arms, ..., people.state_numbers].reshape(
+        count, arms.n_actions - 1
     )
-    return _ranked(actions, index_of(actions, indices))
+    without_index = np.flatnonzero(np.isnan(indices[:, 0])).tolist()
+    actions, random = np.zeros(count, np.intp), numbers.generator(options.seed)
+    shares = [
+        _after_random_calls(members, prices, options, actions, random)
+        for members in _regions(people)
+    ]
+    is_random = actions > 0
+    if options.random and not is_random.any():
+        warn("--random leaves too little for one call, so none is made at random")
+
+    gains = (
+        _decided(arms, people, shares, bool(prices), options, actions) if without_index else None
+    )
+    order = []
+    ways: dict[str, Any]
+    for members, budget in shares if gains is None else ():
+        # Ties go to the earlier person, so a seed shuffles them.
+        members = members if options.seed is None else random.permutation(members)
+        if prices:
+            states = [people.states[k] for k in members.tolist()]
+            ways = {"groups": people.arms[members], "skip_unsolved": True}
+            actions[members] = allocate(arms, solution, states, budget, **ways)
+        else:
+            ways = {
+                "groups": people.arms[members],
+                "skip_unsolved": True,
+                "at_most": options.at_most,
+            }
+            most = min(budget, members.size)
+            members = members[select(solution.index, people.state_numbers[members], most, **ways)]
+            actions[members] = 1
+        order.append(members)
+    index = indices[np.arange(count, dtype=np.intp), np.maximum(actions - 1, 0)]
+    listed = np.concatenate(order) if order else np.arange(count, dtype=np.intp)
+    listed = np.sort(listed) if options.seed is None else listed
+    listed = listed[(actions[listed] > 0) & ~is_random[listed]]
+    listed = listed[np.argsort(-(index if gains is None else gains)[listed], kind="stable")]
+    listed = np.concatenate([listed, np.flatnonzero(is_random)])
+    return Choice(actions, index, is_random, listed, without_index, gains is not None)
 
 
-def decided(
-    arms: Arm, people: People, budget: float, options: argparse.Namespace, has_costs: bool
-) -> Choice | None:
-    """None if even the relaxation is out of reach."""
-    present = located_arms(arms, people.states, people.arms)
+def _regions(people: People) -> list[Rows]:
+    if people.regions is None:
+        return [np.arange(len(people.ids), dtype=np.intp)]
+    members = defaultdict(list)
+    for k, region in enumerate(people.regions):
+        members[region].append(k)
+    return [np.array(own, np.intp) for own in members.values()]
+
+
+def _after_random_calls(
+    members: Rows,
+    prices: list[float] | None,
+    options: argparse.Namespace,
+    actions: Rows,
+    random: np.random.Generator,
+) -> _Share:
+    """Sets the `actions` of those who are drawn. Everyone is as likely to be, whatever their index."""
+    budget = _budget(options.budget, members.size, prices)
+    if not options.random or not 0 < budget < math.inf:
+        return _Share(members, budget)
+    costs = np.array(prices or [0.0, 1.0])
+    spare = budget - costs[0] * members.size
+    kept = options.random * spare if isinstance(options.random, Fraction) else options.random
+    kept = min(kept if prices else math.floor(kept + 0.5), spare)
+    drawn = random.permutation(members)
+    offered = random.integers(1, len(costs), size=members.size)
+    fits = np.cumsum(costs[offered] - costs[0]) <= kept
+    actions[drawn[fits]] = offered[fits]
+    return _Share(np.sort(drawn[~fits]), budget - costs[offered[fits]].sum())
+
+
+def _budget(given: Any, people: int, prices: list[float] | None) -> Any:
+    """A share is of the people, rounded down; or of what the dearest action would cost for all."""
+    if not isinstance(given, Fraction):
+        return given
+    if prices:
+        return float(given * people) * prices[-1]
+    if given and given * people < 1:
+        warn(f"{float(given):.3g} of {people} people is less than one, so their list is empty")
+    return math.floor(given * people)
+
+
+def _decided(
+    arms: Arm,
+    people: People,
+    shares: list[_Share],
+    has_costs: bool,
+    options: argparse.Namespace,
+    actions: Rows,
+) -> Floats | None:
+    """Sets the `actions` and returns their gains, unless even the relaxation is out of reach."""
+    present, at_most = located_arms(arms, people.states, people.arms), options.at_most or has_costs
+    shares = [share for share in shares if share.members.size]
     try:
-        found = decision(present, budget, None, options.at_most or has_costs, options.seed)
+        found = [
+            decision(present.part(x), budget, None, at_most, options.seed) for x, budget in shares
+        ]
     except AccuracyError:
         return None
-    return _ranked(found.actions, found.gains())
-
-
-def _ranked(actions: Rows, gains: Floats) -> Choice:
-    return actions, np.flatnonzero(actions)[np.argsort(-gains[actions > 0], kind="stable")]
-
-
-def index_of(actions: Rows, indices: Floats) -> Floats:
-    return indices[np.arange(len(actions), dtype=np.intp), actions - 1]
+    gains = np.zeros(len(actions))
+    for share, own in zip(shares, found, strict=True):
+        actions[share.members] = own.actions
+        gains[share.members] = own.gains()
+    return gains
 
 
 def say_how_it_was_decided(without_index: list[str]) -> None:

@@ -24,21 +24,28 @@ exit status: 0 done, 1 someone could not be solved and was left out, 2 bad input
 
 def add_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", type=Path, metavar="LOG", help="CSV, gzip or .xlsx; - is standard input")
+    add("file", type=Path, metavar="LOG", help="CSV, gzip, .xlsx or Parquet; - is standard input")
     about = "how many to act on, or with --costs how much to spend; or a share, like 10%%"
     add("--budget", type=_amount, required=True, metavar="K", help=about)
-    add("--actions", metavar="A0,A1,...", help="the actions' names, from resting up")
+    add("--budget-by", metavar="COLUMN", help="give each of its regions that budget")
+    about = "keep this share of the budget, like 10%%, for calls at random"
+    add("--random", type=_amount, default=0, metavar="SHARE", help=about)
+    about = "the actions' names, from resting up; in ,call a blank is resting"
+    add("--actions", metavar="A0,A1,...", help=about)
     add("--costs", metavar="C0,C1,...", help="what each action uses; default: 0,1,2,...")
     add("--reward", metavar="S=R,...", help="each state's reward; default: its own number")
+    add("--higher-is-worse", action="store_true", help="a state's number is its cost")
     add("--discount", type=float, default=0.95, metavar="B", help="default: 0.95; 1 is the average")
     about = (
         f"{LEARN}, the default, borrows strength between people; a number is added to every count"
     )
     add("--prior", type=_prior, default=LEARN, metavar="C", help=about)
     add("--within", metavar="COLUMN", help="groups, such as clinics, whose people are more alike")
+    add("--features", metavar="COLUMN,...", help="what describes a person, like age,distance")
+    add("--last", type=int, metavar="N", help="use only the log's latest N steps")
     add("--by", metavar="COLUMN", help="fit one arm to each cluster, not to each person")
     add("--id", metavar="COLUMN", help="default: the column under which the rows chain")
-    add("--time", metavar="COLUMN", help="numbers or dates that order each person's rows")
+    add("--time", metavar="COLUMN", help="what orders a person's rows; year,month,day; or none")
     add("--date-format", metavar="FORMAT", help="of the times, like %%d/%%m/%%Y; or number")
     add("--since", metavar="TIME", help="leave out the people who have no row from then on")
     for role in ("state", "action", "next"):
@@ -48,6 +55,7 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")
     add("--at-most", action="store_true", help="leave out those whose index is not positive")
     add("--seed", type=int, help="break ties at random, not by the order of the log")
+    add("--explain", action="store_true", help="add each person's chances, and a back-test")
     add("--quiet", action="store_true", help="no summary, and no doubts about the evidence")
 
 
@@ -69,15 +77,22 @@ def _prior(text: str) -> Any:
 
 
 def check(options: argparse.Namespace) -> None:
-    if checked_prior("--prior", options.prior) != LEARN and options.within:
-        raise ModelError(f"--within needs --prior {LEARN}, but --prior is {options.prior:g}")
+    for name in ("within", "features"):
+        if checked_prior("--prior", options.prior) != LEARN and getattr(options, name):
+            raise ModelError(f"--{name} needs --prior {LEARN}, but --prior is {options.prior:g}")
+    if options.last is not None and options.last < 1:
+        raise ModelError(f"--last is {options.last}; it must be at least 1")
+    if isinstance(options.random, float) or options.random < 0:
+        raise ModelError(f"--random is {options.random}; it must be a share, like 10%, or a count")
+    if options.higher_is_worse and options.reward:
+        raise ModelError("--higher-is-worse does not go with --reward, which says what is worse")
 
 
 def action_names(options: argparse.Namespace) -> list[str] | None:
     if options.actions is None:
         return None
     names = [name.strip() for name in options.actions.split(",")]
-    if len(names) < 2 or "" in names or len(set(map(value, names))) < len(names):
+    if len(names) < 2 or "" in names[1:] or len(set(map(value, names))) < len(names):
         rule = "it must be two or more different names, like none,call,visit"
         raise ModelError(f"--actions is {options.actions!r}; {rule}")
     return names

@@ -10,15 +10,15 @@ from ..._errors import ModelError, warn
 from ..._input.numbers import Mask
 from ..._log.actions import numbered
 from ..._log.column import BLANK, Column, Rows, listed
-from ..._log.history import History, Log, with_common_states
-from ..files import STANDARD_INPUT
+from ..._log.history import History, Log
+from ..files import STANDARD_INPUT, parquet
 from ..files.log_text import inflated, read_text
 from ..files.table import Table, Wanted, plain_name
 from ..files.workbook import is_workbook, read_workbook
 from . import cells, roles
 from .options import action_names, costs
 
-_ROLES = ("state", "action", "next", "id", "time", "by", "within")
+_ROLES = ("state", "action", "next", "id", "by", "within", "budget_by")
 _USUAL_NAMES = {
     "state": ("state",),
     "action": ("action",),
@@ -32,39 +32,57 @@ _SEEN_BY_THE_END = 0.95
 
 class Understood(NamedTuple):
     history: History
-    by: Column
-    within: Column | None
     # By name: the header as it was written.
     headers: dict[str, str]
     has_next: bool
     # The place in the history of each person's last row, in the order in which ties are broken.
     people: Rows
+    # The region of each of those people, if there are regions.
+    regions: list[str] | None
 
 
 def understand(options: argparse.Namespace) -> Understood:
     for role in _ROLES:
         setattr(options, role, getattr(options, role) and plain_name(getattr(options, role)))
+    for role in ("time", "features"):
+        setattr(
+            options, role, [plain_name(x) for x in (getattr(options, role) or "").split(",") if x]
+        )
     table = _table(options)
-    named = {role: name for role in _ROLES if (name := _name(table, role, options))}
+    for column in table.columns.values():
+        cells.refuse_a_row_of_totals(column)
+    named = {role: name for role in _ROLES if (name := _name(table, role, getattr(options, role)))}
+    for role, name in [
+        *(("time", x) for x in options.time),
+        *(("features", x) for x in options.features),
+    ]:
+        if (role, name) != ("time", roles.NO_TIME):
+            named[f"{role} {name}"] = _name(table, role, name) or name
     free = [name for name in table.headers if name and name not in named.values()]
-    reading = roles.choose(_steps(table, named, options), table, free, options)
-    if reading.newest_first and not reading.history.log.time:
+    history = roles.choose(_steps(table, named, options), table, free, options)
+    if history.newest_first and not history.log.time:
         warn("the rows chain only from the newest to the oldest, so they are read in that order")
-    person = cells.checked_names(reading.person)
-    cells.refuse_a_row_of_totals(person)
-    history = reading.history.without_repeats("if they are of different people, give --id")
 
     def clusters(role: str) -> Column | None:
         column = table.columns.get(named.get(role, ""))
         return column and cells.checked_names(cells.names(column))
 
-    by, within = clusters("by") or person, clusters("within")
-    if (rows := _rows_of_those_who_remain(history, options)) is not None:
-        history = History.of(_part(history.log, rows), reading.newest_first)
-        by, within = by.of_rows(rows), within and within.of_rows(rows)
+    assert history.log.person
+    person, region = cells.checked_names(history.log.person), clusters("budget_by")
+    features = tuple(table.columns[name].converted(cells.value) for name in options.features)
+    history.log = history.log._replace(
+        by=clusters("by") or person, within=clusters("within"), features=features
+    )
+    history = history.without_repeats("if they are of different people, give --id")
+    region_of = region and {
+        person.label(row): region.label(row) for row in history.rows[history.last]
+    }
+    history = _of_those_who_remain(history, options)
     _warn_of_breaks(history)
-    people = _in_order_of_appearance(history, reading.newest_first, bool(options.time))
-    return Understood(history, by, within, table.headers, "next" in named, people)
+    people = _in_order_of_appearance(history, bool(options.time))
+    assert history.log.person
+    regions = region_of and [region_of[history.log.person.label(x)] for x in history.rows[people]]
+    return Understood(history, table.headers, "next" in named, people, regions or None)
 
 
 def _table(options: argparse.Namespace) -> Table:
@@ -72,20 +90,22 @@ def _table(options: argparse.Namespace) -> Table:
     data = inflated(data)
     wanted = Wanted(
         [getattr(options, role) or role for role in ("state", "action")],
-        [getattr(options, role) for role in _ROLES],
+        [*(getattr(options, role) for role in _ROLES), *options.time, *options.features],
     )
     if is_workbook(data):
         return read_workbook(data, wanted, options.sheet)
     if options.sheet:
         raise ModelError(f"--sheet is {options.sheet!r}, but this is no workbook")
+    if data.startswith(parquet.START):
+        return parquet.read_parquet(data, wanted)
     return read_text(data, wanted, options.encoding)
 
 
-def _name(table: Table, role: str, options: argparse.Namespace) -> str | None:
+def _name(table: Table, role: str, given: str | None) -> str | None:
     """Of the column that has this role by an option or by its usual name."""
-    if (given := getattr(options, role)) and given not in table.columns:
+    if given and given not in table.columns:
         known = listed(filter(None, table.headers), 30)
-        raise ModelError(f"no column is {given!r}; give --{role} one of {known}")
+        raise ModelError(f"no column is {given!r}; give --{role.replace('_', '-')} one of {known}")
     return given or next((x for x in _USUAL_NAMES.get(role, ()) if x in table.columns), None)
 
 
@@ -100,13 +120,23 @@ def _steps(table: Table, named: dict[str, str], options: argparse.Namespace) -> 
     return Log(state, action, following)
 
 
-def _rows_of_those_who_remain(history: History, options: argparse.Namespace) -> Rows | None:
-    """The rows of the people who have not left, in the log's order; None if nobody has."""
+def _of_those_who_remain(history: History, options: argparse.Namespace) -> History:
+    """Without the people who have left, or the steps before those of `--last`."""
+    if options.last:
+        everyone, history = (
+            len(history.last),
+            history.part(history.steps_to_the_end() < options.last),
+        )
+        if gone := everyone - len(history.last):
+            warn(
+                f"left out, since they have no row in the last {options.last} steps: {gone:,} "
+                "of the people"
+            )
     time = history.log.time
     if not time:
         if options.since:
             raise ModelError("--since needs a column of times; give --time")
-        return None
+        return history
     seen = history.times(history.last)
     if options.since:
         if (since := time.value_of(options.since)) is None:
@@ -123,12 +153,11 @@ def _rows_of_those_who_remain(history: History, options: argparse.Namespace) -> 
         if (stay := is_stale & ~has_left).any():
             warn(f"last seen over {_STALE_STEPS} steps ago: {_who(history, stay)}; see --since")
     if not has_left.any():
-        return None
+        return history
     if not (options.since and options.quiet):
         why = f"before {options.since}" if options.since else "long ago (see --since)"
         warn(f"left out, since they were last seen {why}: {_who(history, has_left)}")
-    lengths = np.diff(history.last, prepend=-1)
-    return np.sort(history.rows[np.repeat(~has_left, lengths)])
+    return history.part(np.repeat(~has_left, np.diff(history.last, prepend=-1)))
 
 
 def _who(history: History, which: Mask) -> str:
@@ -138,14 +167,6 @@ def _who(history: History, which: Mask) -> str:
     rows = history.rows[history.last[which]]
     names = (f"{person.label(row)!r} ({time.column.label(row)})" for row in rows)
     return f"{len(rows):,} of the people, {listed(names, 3)}"
-
-
-def _part(log: Log, rows: Rows) -> Log:
-    assert log.person and log.time
-    state, following = with_common_states(log.state.of_rows(rows), log.next.of_rows(rows))
-    action = log.action.of_rows(rows)
-    action = action.relabelled(action.labels, log.action.labels)
-    return Log(state, action, following, log.person.of_rows(rows), log.time.of_rows(rows))
 
 
 def _warn_of_breaks(history: History) -> None:
@@ -166,11 +187,13 @@ def _warn_of_breaks(history: History) -> None:
             warn("every row has a duplicate, as if exported twice; without times, all are counted")
 
 
-def _in_order_of_appearance(history: History, newest_first: bool, by_time: bool) -> Rows:
+def _in_order_of_appearance(history: History, by_time: bool) -> Rows:
     """Each person's last place in the history. Someone with no known state there is left out."""
     firsts = np.append(0, history.last[:-1] + 1)
-    keys = [-history.rows[firsts] if newest_first else history.rows[firsts]]
-    places = history.last[np.lexsort([*keys, history.times(firsts)] if by_time else keys)]
+    keys = [-history.rows[firsts] if history.newest_first else history.rows[firsts]]
+    places = history.last[
+        np.lexsort([*keys, history.times(firsts)] if by_time and history.log.time else keys)
+    ]
     is_known = (history.next[places] != BLANK) | (history.state[places] != BLANK)
     if not is_known.all():
         assert history.log.person

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._arm.from_log import LEARN
 from ..._errors import warn
+from ..._input.numbers import Floats
 from ..._log import doubts
 from ..._log.column import BLANK, Codes, listed
 from ..._log.counts import Counts
@@ -29,10 +30,11 @@ def describe(understood: Understood, options: argparse.Namespace) -> None:
         "state": log.state,
         "action": log.action,
         "next": log.next if understood.has_next else None,
-        "by": understood.by if options.by else None,
-        "within": understood.within,
+        "by": log.by if options.by else None,
+        "within": log.within,
     }
     columns = [f"{role}={headers.get(x.name, x.name)}" for role, x in used.items() if x]
+    columns += [f"feature={headers[column.name]}" for column in log.features]
     note = "" if understood.has_next else "; next is the state of the person's following row"
     say(f"columns: {', '.join(columns)}{note}")
     sizes = f"{people:,} {'person' if people == 1 else 'people'}, {len(history.rows):,} rows"
@@ -64,12 +66,36 @@ def _tally(labels: Sequence[object], codes: Codes) -> str:
     return listed((f"{label} ({count:,} rows)" for label, count in pairs), _MOST_SHOWN)
 
 
-def doubt(counts: Counts, options: argparse.Namespace) -> None:
-    found = [
-        doubts.arms_look_alike(counts.moves, "clusters" if options.by else "people"),
-        doubts.actions_look_alike(counts.moves),
-    ]
-    if options.prior != LEARN:
-        found.append(doubts.prior_outweighs(counts.moves, options.prior, f"--prior {LEARN}"))
+def names_of_actions(options: argparse.Namespace, count: int) -> list[str]:
+    usual = ["not called", "called"] if count == 2 else [f"action {a}" for a in range(count)]
+    return [name or "blank" for name in action_names(options) or usual]
+
+
+def judge(
+    understood: Understood, counts: Counts, rewards: Floats, options: argparse.Namespace
+) -> None:
+    """Says what the rows became, and warns of what they cannot support."""
+    found = [doubts.few_moves(understood.history, counts, "--{}")]
+    if not options.quiet:
+        _describe_moves(counts, len(understood.history.rows), rewards, options)
+        found += doubts.of_the_evidence(counts, rewards, "--{}")
+        found.append(doubts.arms_look_alike(counts.moves, "clusters" if options.by else "people"))
+        found.append(doubts.actions_look_alike(counts.moves))
+        if options.prior != LEARN:
+            found.append(doubts.prior_outweighs(counts.moves, options.prior, f"--prior {LEARN}"))
     for message in filter(None, found):
         warn(message)
+
+
+def _describe_moves(
+    counts: Counts, rows: int, rewards: Floats, options: argparse.Namespace
+) -> None:
+    moves = counts.moves.sum(axis=(2, 3)).astype(np.int64)
+    say(f"{moves.sum():,} of the {rows:,} rows became moves ({moves.sum() / rows:.0%})")
+    for action, own in zip(names_of_actions(options, len(moves)), moves.tolist(), strict=True):
+        by_state = (
+            f"{count:,} from {state}" for state, count in zip(counts.states, own, strict=True)
+        )
+        say(f"moves, {action}: {listed(by_state, _MOST_SHOWN)}")
+    pairs = (f"{state}={reward:g}" for state, reward in zip(counts.states, rewards, strict=True))
+    say(f"rewards: {listed(pairs, _MOST_SHOWN)}")

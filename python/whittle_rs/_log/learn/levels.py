@@ -5,8 +5,6 @@ level above in two ways. One is shared by all actions, as when a person tends to
 done; the other belongs to a single action. How large each kind of departure is, is measured on all
 the members together. So the effect of acting, which a few rows cannot show, comes from the group
 unless the log shows that it varies. docs/logs.md has the formulas.
-
-Counts and chances have the axes `[action, state, next state, member]`.
 """
 
 from typing import NamedTuple
@@ -14,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.numbers import Floats
+from ..._input.numbers import Floats
+from .everyone import normalized
 
 # Before any evidence, each kind of departure makes two moves of one member this correlated. That
 # guess counts for as much as this many pairs of moves.
@@ -39,28 +38,14 @@ class Spread(NamedTuple):
     own: Floats
 
 
-def learn(counts: Floats, groups: NDArray[np.intp] | None) -> Floats:
-    """The chances of each arm. `groups` gives each arm the number of its group."""
-    above = pooled(counts)
+def by_levels(counts: Floats, everyone: Floats, groups: NDArray[np.intp] | None) -> Floats:
+    """The chances of each arm, given those of `everyone`. `groups` has each arm's group."""
     if groups is None:
-        return _borrowing(counts, above, np.zeros(counts.shape[-1], np.intp))
+        return _borrowing(counts, everyone, np.zeros(counts.shape[-1], np.intp))
     cells, size = counts.reshape(-1, len(groups)), int(groups.max()) + 1
     totals = np.array([np.bincount(groups, cell, size) for cell in cells], np.float64)
-    of_groups = _borrowing(totals.reshape(*counts.shape[:-1], size), above, np.zeros(size, np.intp))
-    return _borrowing(counts, of_groups, groups)
-
-
-def pooled(counts: Floats) -> Floats:
-    """Everyone's chances, as those of one member.
-
-    Each action gets one more move, spread as those of all actions are, so a move that nobody
-    makes gets no chance. A state that nobody is seen to leave stays as it is.
-    """
-    total = counts.sum(axis=-1, keepdims=True)
-    any_action = total.sum(axis=0)
-    unseen = np.flatnonzero(~any_action.any(axis=(1, 2)))
-    any_action[unseen, unseen] = 1
-    return _normalized(total + _normalized(any_action))
+    totals = totals.reshape(*counts.shape[:-1], size)
+    return _borrowing(counts, _borrowing(totals, everyone, np.zeros(size, np.intp)), groups)
 
 
 def _borrowing(counts: Floats, above: Floats, parents: NDArray[np.intp]) -> Floats:
@@ -86,7 +71,7 @@ def _posterior(counts: Floats, expected: Floats, spread: Spread) -> Floats:
     prior = shared * expected.mean(axis=0)
     observed, foreseen = (worth * counts).sum(axis=0), (worth * moves * expected).sum(axis=0)
     tilt = (prior + observed) / np.where(prior > 0, prior + foreseen, 1)
-    return np.asarray((counts + own * _normalized(expected * tilt)) / (moves + own))
+    return np.asarray((counts + own * normalized(expected * tilt)) / (moves + own))
 
 
 def _spread(counts: Floats, expected: Floats) -> Spread:
@@ -127,7 +112,3 @@ def _ratio(agreement: Floats, pairs: Floats) -> Floats:
     overall = (agreement.sum() + _GUESS_PAIRS * _GUESS) / (pairs.sum() + _GUESS_PAIRS)
     found = (agreement + _POOLED_PAIRS * overall) / (pairs + _POOLED_PAIRS)
     return np.asarray(np.clip(found, _LEAST, _MOST))
-
-
-def _normalized(weights: Floats) -> Floats:
-    return np.asarray(weights / weights.sum(axis=-2, keepdims=True))
