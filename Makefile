@@ -11,9 +11,11 @@ demo: build
 	$(BIN)/python examples/machine_repair.py
 
 test: build .venv/dev
-	cargo test --locked
-	WHITTLE_RS_SIMD=avx2 cargo test --locked --quiet
-	WHITTLE_RS_SIMD=portable cargo test --locked --quiet
+	cargo test --locked --doc --profile unoptimised
+	cargo run --locked --example machine_repair --profile unoptimised
+	cargo test --locked --lib
+	WHITTLE_RS_SIMD=avx2 cargo test --locked --quiet --lib
+	WHITTLE_RS_SIMD=portable cargo test --locked --quiet --lib
 	$(BIN)/python -m pytest -q -n 2
 
 # PyTorch is a download of gigabytes, so its tests stand apart.

@@ -6,8 +6,8 @@ use faer::linalg::lu::partial_pivoting::factor::{lu_in_place, lu_in_place_scratc
 use faer::linalg::{matmul::matmul, triangular_solve};
 use faer::{Accum, Par};
 use std::time::Instant;
-use whittle_rs::kernel::linalg::{self, Mat};
-use whittle_rs::runtime::JobState;
+use whittle_rs::kernels::JobState;
+use whittle_rs::kernels::linalg::{self, Mat};
 
 /// The same M-matrix in our matrix and in faer's.
 fn matrices(rows: usize, cols: usize) -> (Mat<f64>, faer::Mat<f64>) {

@@ -39,14 +39,37 @@ def test_a_broken_promise_is_noticed(script):
         run(script)
 
 
+# Results have types, so the last lines are errors; and numpy's integers are budgets.
+TYPED = """# mypy: warn-unused-ignores
+import numpy as np
+import whittle_rs as wr
+arm = wr.models.random_arm(2, batch=3)
+solution, budget = wr.solve(arm), np.int64(1)
+status: wr.Status = solution[0].status
+truth: bool = solution.loc[0].indexable
+print(status.name, solution.status.name, (solution.status == wr.Status.INVALID).any())
+print(solution.indexable.all(), solution.index[~solution.indexable])
+print(arm[:1].replace(discount=1).n_states)
+wr.select(solution, [0, 0, 0], budget)
+wr.allocate(arm, solution, [0, 0, 0], budget)
+wr.decide(arm, [0, 0, 0], budget)
+wr.simulate(arm, budget)
+wr.plot.comparison(arm, budget, copies=[1])
+solution.status.nmae  # type: ignore[attr-defined]
+solution.indexable.al  # type: ignore[attr-defined]
+wr.jax.whittle_index(0, 0, 0, 0, discount=1).shpe  # type: ignore[attr-defined]
+"""
+
+
 def test_the_examples_pass_a_users_type_check(tmp_path):
     pytest.importorskip("mypy")
+    (tmp_path / "typed.py").write_text(TYPED, encoding="utf-8")
     for k, page in enumerate(PAGES):
         (tmp_path / f"page{k}.py").write_text(examples(page, "python"), encoding="utf-8")
     command = [sys.executable, "-m", "mypy", "--ignore-missing-imports", "."]
     env = os.environ | {"MYPYPATH": str(ROOT / "python")}
     checked = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert checked.stdout == f"Success: no issues found in {len(PAGES)} source files\n"
+    assert checked.stdout == f"Success: no issues found in {len(PAGES) + 1} source files\n"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a POSIX shell")

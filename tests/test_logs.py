@@ -13,7 +13,9 @@ from helpers import close
 
 from zoo import people
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:the prior outweighs")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:the prior outweighs", "ignore:action . was never seen"
+)
 
 
 def fit(log, **options):
@@ -201,7 +203,6 @@ def test_a_move_that_nobody_makes_gets_no_chance():
     assert not wr.solve(arm).index[:, 2].any()
 
 
-@pytest.mark.filterwarnings("ignore::whittle_rs.WhittleWarning")
 @pytest.mark.parametrize("seed", range(40))
 def test_any_small_log_gives_chances_whatever_the_order_of_its_rows(seed):
     random = np.random.default_rng(seed)

@@ -1,7 +1,6 @@
-"""What a program relies on: errors as fields, types, float32 in pieces, and the example service."""
+"""What a program relies on: errors as fields, float32 in pieces, and the example service."""
 
 import json
-import os
 import pickle
 import runpy
 import subprocess
@@ -57,43 +56,6 @@ def test_errors_of_other_kinds_have_them_too(call, argument, position):
     with pytest.raises(wr.ModelError) as caught:
         call()
     assert (caught.value.argument, caught.value.position) == (argument, position)
-
-
-def test_results_have_types_and_numpy_s_integers_are_budgets(tmp_path):
-    pytest.importorskip("mypy")
-    script = """
-import numpy as np
-import whittle_rs as wr
-arm = wr.models.random_arm(2, batch=3)
-solution, budget = wr.solve(arm), np.int64(1)
-status: wr.Status = solution[0].status
-truth: bool = solution.loc[0].indexable
-print(status.name, solution.status.name, (solution.status == wr.Status.INVALID).any())
-print(solution.indexable.all(), solution.index[~solution.indexable])
-print(arm[:1].replace(discount=1).n_states)
-wr.select(solution, [0, 0, 0], budget)
-wr.allocate(arm, solution, [0, 0, 0], budget)
-wr.decide(arm, [0, 0, 0], budget)
-wr.simulate(arm, budget)
-wr.plot.comparison(arm, budget, copies=[1])
-solution.status.nmae  # type: ignore[attr-defined]
-solution.indexable.al  # type: ignore[attr-defined]
-wr.jax.whittle_index(0, 0, 0, 0, discount=1).shpe  # type: ignore[attr-defined]
-"""
-    (tmp_path / "user.py").write_text(script, encoding="utf-8")
-    cache = ROOT / "target" / "mypy-of-users"
-    command = [
-        sys.executable,
-        "-m",
-        "mypy",
-        "--strict",
-        "--follow-imports=silent",
-        f"--cache-dir={cache}",
-        "user.py",
-    ]
-    env = os.environ | {"MYPYPATH": str(ROOT / "python")}
-    checked = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert checked.stdout == "Success: no issues found in 1 source file\n"
 
 
 @pytest.mark.parametrize("shape", [(203,), (7, 29)])

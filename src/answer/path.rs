@@ -63,8 +63,11 @@ pub struct Change {
 /// A state that is strictly better active at one price, and passive at a lower one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Witness {
+    /// Its number, from 0.
     pub state: usize,
+    /// A price at which acting is better there.
     pub active_price: f64,
+    /// A lower price, at which resting is.
     pub passive_price: f64,
 }
 

@@ -212,6 +212,25 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
+    /// Dense arms in discrete time, from `P0`, `P1`, `r0`, `r1`, `q0`, `q1` and the discount.
+    pub fn discrete(
+        shape: Vec<usize>,
+        states: usize,
+        [p0, p1, r0, r1, q0, q1, clock]: [Operand<'a>; 7],
+        row_tolerance: f64,
+    ) -> Self {
+        let action = |matrix, rewards, resources| Operands {
+            transitions: Transitions::Dense(matrix),
+            rewards,
+            resources,
+            allowed: None,
+            row_tolerance,
+            residues: Residues::new(f64::EPSILON),
+        };
+        let actions = vec![action(p0, r0, q0), action(p1, r1, q1)];
+        Self { shape, states, actions, kind: Kind::Discrete, clock, holding: Vec::new() }
+    }
+
     pub fn count(&self) -> usize {
         self.shape.iter().product()
     }

@@ -6,7 +6,7 @@
 use super::arrays::Numbers;
 use super::call::{Limits, run};
 use super::results::{Flat, owned};
-use crate::batch::{Batch, Kind, Operands, Residues, Transitions};
+use crate::batch::Batch;
 use crate::runtime::Error;
 use crate::solve::{Options, Status, cost::MOST_IN_LANES};
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
@@ -49,24 +49,9 @@ pub(super) fn plain_index(
         return Ok(None);
     }
     let operand = |k: usize| numbers[k].as_ref().expect("all are plain").operand(&[], shapes[k]);
-    let action = |a: usize| -> PyResult<_> {
-        Ok(Operands {
-            transitions: Transitions::Dense(operand(a)?),
-            rewards: operand(2 + a)?,
-            resources: operand(4 + a)?,
-            allowed: None,
-            row_tolerance,
-            residues: Residues::new(f64::EPSILON),
-        })
-    };
-    let batch = Batch {
-        shape: Vec::new(),
-        states: n,
-        actions: vec![action(0)?, action(1)?],
-        kind: Kind::Discrete,
-        clock: operand(6)?,
-        holding: Vec::new(),
-    };
+    let [p0, p1, r0, r1, q0, q1, discount] = std::array::from_fn(operand);
+    let operands = [p0?, p1?, r0?, r1?, q0?, q1?, discount?];
+    let batch = Batch::discrete(Vec::new(), n, operands, row_tolerance);
     let options = Options { skips_pcl: true, ..Options::default() };
     let solved = run(py, limits, |job| match batch.solve(options, false, job) {
         Err(Error::Model(_)) => Ok(None),

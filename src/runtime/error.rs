@@ -87,6 +87,9 @@ impl fmt::Display for Error {
                 match position[..] {
                     [] => write!(out, "{argument} {problem}"),
                     [i] if *is_a_row => write!(out, "{argument} row {i} {problem}"),
+                    [action, i] if *is_a_row => {
+                        write!(out, "{argument}[{action}] row {i} {problem}")
+                    }
                     _ => write!(out, "{argument}{position:?} {problem}"),
                 }
             }

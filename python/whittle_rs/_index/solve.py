@@ -173,6 +173,8 @@ def whittle_index(
         AccuracyError: an arm could not be solved to the promised accuracy.
         TooLargeError: the job does not fit in memory.
     """
+    if P0 is None:
+        raise fault("P0", (), P0, "for an arm that rests unchanged, use gittins_index or Arm")
     if normalize is False and can_act is True and can_rest is True:
         index = calls.plain_index((P0, P1, r0, r1, q0, q1, discount), thread_count(threads))
         if index is not None:

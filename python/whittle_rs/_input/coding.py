@@ -56,15 +56,16 @@ def _of_integers(values: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
     is_used = np.zeros(most - least + 1, np.bool_)
     is_used[places] = True
     labels = np.flatnonzero(is_used) + least
-    return labels.tolist(), (np.cumsum(is_used) - 1).astype(code_type(labels.size))[places]
+    return labels.tolist(), places if is_used.all() else (np.cumsum(is_used) - 1)[places]
 
 
 def _of_arrow(column: Any) -> tuple[list[Any], NDArray[Any]]:
     pyarrow = sys.modules["pyarrow"]
     whole = column.combine_chunks() if isinstance(column, pyarrow.ChunkedArray) else column
     if not pyarrow.types.is_dictionary(whole.type):
-        whole = whole.dictionary_encode()
-    # A dictionary may repeat a value, or have some that no row uses.
+        whole = whole.dictionary_encode(null_encoding="encode")
+        return whole.dictionary.to_pylist(), whole.indices.to_numpy()
+    # A caller's dictionary may repeat a value, or have some that no row uses.
     labels, merged = coded("dictionary", [*whole.dictionary.to_pylist(), None])
     entries = whole.indices.cast("int64").fill_null(len(whole.dictionary)).to_numpy()
     used, codes = _of_integers(merged[entries])

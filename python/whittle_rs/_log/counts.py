@@ -22,6 +22,8 @@ class Moves(NamedTuple):
 
     cells: Rows
     arms: Codes
+    # Each person's moves are together, and in order.
+    people: Rows
     # How many steps before the log's end it was made.
     ages: Floats
 
@@ -29,6 +31,13 @@ class Moves(NamedTuple):
     def is_late(self) -> Mask:
         """Whether it is among the latest third."""
         return np.asarray(self.ages <= (np.quantile(self.ages, 1 / 3) if self.ages.size else 0))
+
+    @property
+    def ends_a_history(self) -> Mask:
+        """Whether it is among the last third of that person's moves."""
+        sizes = np.bincount(self.people)
+        first_held = np.cumsum(sizes) - (sizes + 1) // 3
+        return np.asarray(np.arange(self.people.size, dtype=np.intp) >= first_held[self.people])
 
 
 class Counts(NamedTuple):
@@ -77,9 +86,9 @@ def count_moves(history: History) -> Counts:
         groups = np.unique(within.codes[rows[last]], return_inverse=True)[1]
         features = np.vstack([features, categories(groups, np.arange(arms, dtype=np.intp), arms)])
     cells = (history.action.astype(np.intp) * n + history.state) * n + following
-    each = Moves(
-        cells[is_a_move], arm_of_row[rows][is_a_move], history.steps_to_the_end()[is_a_move]
-    )
+    people = np.cumsum(np.append(False, ~history.same_person), dtype=np.intp)
+    by_row = cells, arm_of_row[rows], people, history.steps_to_the_end()
+    each = Moves._make(x[is_a_move] for x in by_row)
     starts = _starts(history, arm_of_row, arms)
     return Counts(_counted(each, shape), log.state.labels, by, groups, features, starts, each)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._bridge.deadline import check_deadline
 from .._errors import ModelError, WhittleError, prefixed
 from .._input import lookup
-from .._input.coding import code_type, coded
+from .._input.coding import coded
 from .._input.door import Door
 from .._input.numbers import fault
 from .._input.rows import Rows
@@ -53,7 +53,8 @@ def regions_of(regions: Any, budget: Any, states: Any, rows: Rows | None) -> lis
     for code, label in enumerate(labels):
         if lookup.is_missing(label):
             raise fault("regions", (int(np.argmax(codes == code)),), label, "it cannot be missing")
-    order = np.argsort(codes.astype(code_type(len(labels)), copy=False), kind="stable")
+    codes = codes.astype(np.min_scalar_type(len(labels)), copy=False)
+    order = np.argsort(codes, kind="stable")
     ends = np.searchsorted(codes, np.arange(1, len(labels), dtype=codes.dtype), sorter=order)
     return list(map(Region, labels, np.split(order, ends), _budgets(budget, labels)))
 

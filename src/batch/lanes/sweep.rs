@@ -96,6 +96,29 @@ pub(super) struct Sweep<'a, S: Simd> {
     pub chosen: &'a mut [Mask<S>],
 }
 
+/// What each pivot hands on to the next.
+struct Progress<S: Simd> {
+    /// The least marginal resource so far, which decides PCL-indexability.
+    least_slope: Vector<S>,
+    last_price: Vector<S>,
+    last_error: Vector<S>,
+    after_tie: bool,
+    /// How many states have yet to switch.
+    passive: Vector<S>,
+}
+
+/// The state whose advantage reaches zero first.
+struct Next<S: Simd> {
+    /// As in [`Pivot`].
+    state: Vector<S>,
+    step: Vector<S>,
+    /// Its marginal resource, and the reciprocal of that.
+    slope: Vector<S>,
+    reciprocal: Vector<S>,
+    /// Every state within this distance ties with it.
+    limit: Vector<S>,
+}
+
 impl<S: Simd> Sweep<'_, S> {
     /// Sets the `index` of each state that has a choice, and returns the lanes that are
     /// PCL-indexable.
@@ -104,122 +127,144 @@ impl<S: Simd> Sweep<'_, S> {
     where
         F: Source<S>,
     {
-        let n = v.n;
         let zero = sizes.scale.same(0.0);
-        let one = sizes.scale.same(1.0);
-        let promise = sizes.promise();
-        let mut least_slope = one;
-        let mut last_price = one.same(f64::INFINITY);
-        let mut last_error = zero;
-        let mut after_tie = false;
-        let mut passive = sizes.choices.unwrap_or(one.same(n as f64));
+        let mut progress = self.start(v, sizes, source);
+        for left in (0..v.n).rev() {
+            let limit = self.test_ratios(v, &mut progress);
+            let may_finish_early = F::TAKES_TIES || sizes.choices.is_some();
+            let next = self.choose_next_state(v, &progress, limit, may_finish_early);
+            let going =
+                if F::TAKES_TIES { v.plain & progress.passive.above(zero) } else { v.plain };
+            if v.n > QUICK_STATES && !going.any() {
+                break;
+            }
+            self.switch_sides(v, &mut progress, &next, F::TAKES_TIES);
+            let pivot = pivot_on(v, source, &next, &self.chosen[..v.n], left);
+            let (index, real) = check_breakpoint(v, &mut progress, &pivot, sizes, self.unsettled);
+            for i in 0..v.n {
+                self.index[i] = pivot.chosen[i].plus(index, self.index[i]);
+            }
+            source.passed(v, &pivot, index, real);
+        }
+        self.finish(v, source, progress.least_slope)
+    }
+
+    #[inline(always)]
+    fn start(
+        &mut self,
+        v: &mut Vectors<S>,
+        sizes: Sizes<S>,
+        source: &impl Source<S>,
+    ) -> Progress<S> {
+        let zero = sizes.scale.same(0.0);
         source.slope_errors(v, true);
-        for i in 0..n {
+        for i in 0..v.n {
             self.unsettled[i] = zero;
             self.index[i] = zero;
             // Otherwise resting everywhere is not clearly optimal at an infinite price.
             v.require(v.ray[i].above(v.error[i]) | v.has_no_choice(i));
             v.error[i] = zero;
         }
-
-        for left in (0..n).rev() {
-            // Choose the state whose advantage reaches zero first. It must be a passive one.
-            let mut limit = one.same(f64::INFINITY);
-            for i in 0..n {
-                let loss = rules::loss(v.side[i], v.point[i]);
-                let rate = v.side[i] * v.ray[i];
-                let (distance, at_most) = rules::distances(loss, rate, v.error[i]);
-                self.distance[i] = distance;
-                limit = limit.min(at_most);
-                least_slope = least_slope.min(v.ray[i] + (one - v.side[i].abs()));
-            }
-            let mut j = zero - one;
-            let mut best = zero;
-            let mut step = zero;
-            let mut slope = zero;
-            let mut number = zero;
-            for i in 0..n {
-                let claim = rules::claim(self.distance[i], limit, v.side[i] * v.ray[i]);
-                let wins = claim.above(best);
-                j = wins.select(number, j);
-                best = wins.select(claim, best);
-                step = wins.select(v.point[i], step);
-                slope = wins.select(v.ray[i], slope);
-                number = number + one;
-            }
-            let mut enters = slope.above(zero);
-            let mut reciprocal = one / slope;
-            if F::TAKES_TIES || sizes.choices.is_some() {
-                let finished = passive.at_most(zero);
-                j = finished.select(zero - one, j);
-                reciprocal = finished.select(zero, reciprocal);
-                enters = enters | finished;
-            }
-            v.require(enters);
-            let going = if F::TAKES_TIES { v.plain & passive.above(zero) } else { v.plain };
-            if n > QUICK_STATES && !going.any() {
-                break;
-            }
-
-            // Move to its breakpoint, and pivot.
-            // The policies inside a tie are needed only to prove PCL-indexability.
-            let whole_tie =
-                least_slope.at_most(one.same(rules::CLEARLY_POSITIVE)) & slope.above(zero);
-            number = zero;
-            passive = passive - one;
-            for i in 0..n {
-                self.chosen[i] = j.equals(number);
-                number = number + one;
-                if F::TAKES_TIES {
-                    let tied = whole_tie & self.distance[i].at_most(limit) & v.side[i].above(zero);
-                    passive = passive - self.chosen[i].select(zero, tied.select(one, zero));
-                    self.chosen[i] = self.chosen[i] | tied;
-                }
-                v.side[i] = self.chosen[i].plus(one.same(-2.0), v.side[i]);
-            }
-            for i in 0..v.c.len() {
-                v.c[i] = v.ray[i] * reciprocal;
-            }
-            let mut places = [0; MOST_LANES];
-            places.iter_mut().zip(j.lanes()).for_each(|(place, &j)| *place = j as usize);
-            let pivot = Pivot { left, state: j, chosen: &self.chosen[..n], places, step };
-            source.pivot(v, &pivot);
-
-            // Every error must be within the promise.
-            let price = zero - v.point[n];
-            let error = v.error[n];
-            let allowance = accuracy::allowance(promise, price, sizes.scale);
-            v.require((error + error).at_most(allowance) & (price - last_price).at_most(allowance));
-            let index = accuracy::reported(price, error).min(last_price);
-            let mut near = zero.above(zero);
-            number = zero;
-            for i in 0..n {
-                v.error[i] = j.equals(number).select(zero, v.error[i] * v.side[i].abs());
-                number = number + one;
-                near = near | !v.error[i].at_most(rules::loss(v.side[i], v.point[i]));
-                self.index[i] = pivot.chosen[i].plus(index, self.index[i]);
-            }
-            let real =
-                accuracy::is_real(last_price - price, price, sizes.scale, error + last_error);
-            // Only in a tie is any other state near zero.
-            if near.any() || after_tie {
-                let price_slope = real.select(v.c[n], zero);
-                let share = one / allowance;
-                for i in 0..n {
-                    let loss = rules::loss(v.side[i], v.point[i]);
-                    let gap = rules::unsettled(loss, v.error[i], v.error[i]) * share;
-                    let wider = gap.larger_size(self.unsettled[i]);
-                    v.require(rules::settles(wider, v.c[i], price_slope));
-                    self.unsettled[i] = gap;
-                }
-            }
-            source.passed(v, &pivot, index, real);
-            after_tie = near.any();
-            last_price = index;
-            last_error = error;
+        Progress {
+            least_slope: zero.same(1.0),
+            last_price: zero.same(f64::INFINITY),
+            last_error: zero,
+            after_tie: false,
+            passive: sizes.choices.unwrap_or(zero.same(v.n as f64)),
         }
+    }
 
-        // No state may leave below the last index either.
+    /// Sets each state's distance to its breakpoint, and returns how far the point may move.
+    #[inline(always)]
+    fn test_ratios(&mut self, v: &Vectors<S>, progress: &mut Progress<S>) -> Vector<S> {
+        let one = progress.passive.same(1.0);
+        let mut limit = one.same(f64::INFINITY);
+        for i in 0..v.n {
+            let loss = rules::loss(v.side[i], v.point[i]);
+            let (distance, at_most) = rules::distances(loss, v.side[i] * v.ray[i], v.error[i]);
+            self.distance[i] = distance;
+            limit = limit.min(at_most);
+            progress.least_slope = progress.least_slope.min(v.ray[i] + (one - v.side[i].abs()));
+        }
+        limit
+    }
+
+    /// It must be a passive state, unless its lane has finished.
+    #[inline(always)]
+    fn choose_next_state(
+        &self,
+        v: &mut Vectors<S>,
+        progress: &Progress<S>,
+        limit: Vector<S>,
+        may_finish_early: bool,
+    ) -> Next<S> {
+        let zero = limit.same(0.0);
+        let one = limit.same(1.0);
+        let mut state = zero - one;
+        let mut best = zero;
+        let mut step = zero;
+        let mut slope = zero;
+        let mut number = zero;
+        for i in 0..v.n {
+            let claim = rules::claim(self.distance[i], limit, v.side[i] * v.ray[i]);
+            let wins = claim.above(best);
+            state = wins.select(number, state);
+            best = wins.select(claim, best);
+            step = wins.select(v.point[i], step);
+            slope = wins.select(v.ray[i], slope);
+            number = number + one;
+        }
+        let mut enters = slope.above(zero);
+        let mut reciprocal = one / slope;
+        if may_finish_early {
+            let finished = progress.passive.at_most(zero);
+            state = finished.select(zero - one, state);
+            reciprocal = finished.select(zero, reciprocal);
+            enters = enters | finished;
+        }
+        v.require(enters);
+        Next { state, step, slope, reciprocal, limit }
+    }
+
+    /// Makes that state active. The policies inside a tie are needed only to prove PCL-indexability,
+    /// so once that is ruled out, a source that `takes_ties` gets the whole tie.
+    #[inline(always)]
+    fn switch_sides(
+        &mut self,
+        v: &mut Vectors<S>,
+        progress: &mut Progress<S>,
+        next: &Next<S>,
+        takes_ties: bool,
+    ) {
+        let zero = next.limit.same(0.0);
+        let one = next.limit.same(1.0);
+        let is_not_pcl = progress.least_slope.at_most(one.same(rules::CLEARLY_POSITIVE));
+        let whole_tie = is_not_pcl & next.slope.above(zero);
+        let mut number = zero;
+        progress.passive = progress.passive - one;
+        for i in 0..v.n {
+            self.chosen[i] = next.state.equals(number);
+            number = number + one;
+            if takes_ties {
+                let tied = whole_tie & self.distance[i].at_most(next.limit) & v.side[i].above(zero);
+                let also_switches = self.chosen[i].select(zero, tied.select(one, zero));
+                progress.passive = progress.passive - also_switches;
+                self.chosen[i] = self.chosen[i] | tied;
+            }
+            v.side[i] = self.chosen[i].plus(one.same(-2.0), v.side[i]);
+        }
+    }
+
+    /// No state may leave below the last index either. Returns the lanes that are PCL-indexable.
+    #[inline(always)]
+    fn finish(
+        &self,
+        v: &mut Vectors<S>,
+        source: &impl Source<S>,
+        mut least_slope: Vector<S>,
+    ) -> Mask<S> {
+        let n = v.n;
+        let one = least_slope.same(1.0);
         source.slope_errors(v, false);
         for i in 0..n {
             v.require(rules::settles(self.unsettled[i], v.ray[i], v.ray[n]));
@@ -230,6 +275,69 @@ impl<S: Simd> Sweep<'_, S> {
         v.require(v.ray[n].above(v.error[n]));
         least_slope.above(one.same(rules::CLEARLY_POSITIVE))
     }
+}
+
+/// Moves to the next state's breakpoint, and turns the ray.
+#[inline(always)]
+fn pivot_on<'a, S: Simd>(
+    v: &mut Vectors<S>,
+    source: &mut impl Source<S>,
+    next: &Next<S>,
+    chosen: &'a [Mask<S>],
+    left: usize,
+) -> Pivot<'a, S> {
+    for i in 0..v.c.len() {
+        v.c[i] = v.ray[i] * next.reciprocal;
+    }
+    let mut places = [0; MOST_LANES];
+    places.iter_mut().zip(next.state.lanes()).for_each(|(place, &j)| *place = j as usize);
+    let pivot = Pivot { left, state: next.state, chosen, places, step: next.step };
+    source.pivot(v, &pivot);
+    pivot
+}
+
+/// Requires every error to be within the promise. Returns the index, and whether the price has
+/// really fallen.
+#[inline(always)]
+fn check_breakpoint<S: Simd>(
+    v: &mut Vectors<S>,
+    progress: &mut Progress<S>,
+    pivot: &Pivot<S>,
+    sizes: Sizes<S>,
+    unsettled: &mut [Vector<S>],
+) -> (Vector<S>, Mask<S>) {
+    let n = v.n;
+    let zero = sizes.scale.same(0.0);
+    let one = sizes.scale.same(1.0);
+    let Progress { last_price, last_error, .. } = *progress;
+    let price = zero - v.point[n];
+    let error = v.error[n];
+    let allowance = accuracy::allowance(sizes.promise(), price, sizes.scale);
+    v.require((error + error).at_most(allowance) & (price - last_price).at_most(allowance));
+    let index = accuracy::reported(price, error).min(last_price);
+    let mut near = zero.above(zero);
+    let mut number = zero;
+    for i in 0..n {
+        v.error[i] = pivot.state.equals(number).select(zero, v.error[i] * v.side[i].abs());
+        number = number + one;
+        near = near | !v.error[i].at_most(rules::loss(v.side[i], v.point[i]));
+    }
+    let real = accuracy::is_real(last_price - price, price, sizes.scale, error + last_error);
+    // Only in a tie is any other state near zero.
+    if near.any() || progress.after_tie {
+        let price_slope = real.select(v.c[n], zero);
+        let share = one / allowance;
+        for i in 0..n {
+            let loss = rules::loss(v.side[i], v.point[i]);
+            let gap = rules::unsettled(loss, v.error[i], v.error[i]) * share;
+            v.require(rules::settles(gap.larger_size(unsettled[i]), v.c[i], price_slope));
+            unsettled[i] = gap;
+        }
+    }
+    progress.after_tie = near.any();
+    progress.last_price = index;
+    progress.last_error = error;
+    (index, real)
 }
 
 /// Up to this size, finishing a hopeless group is cheaper than asking whether it is one.

@@ -23,6 +23,8 @@ _FEWEST_MOVES = 300
 _SAMPLE = 2**16
 _LEAST_SAMPLE = 300
 _TILTING_ROUNDS = 15
+# Arms whose moves differ only in which are held out are told apart by this factor.
+_HELD_MARK = 37
 _WEIGHING_ROUNDS = 20
 # The weights of the levels, the kinds and the tilts lean on these, as if on so many moves.
 _PRIOR_MOVES = np.array([1.0, 0.3, 0.3])
@@ -45,7 +47,10 @@ def learn(counts: Counts, rewards: Floats) -> Floats:
     moves, random = counts.moves[ranked], np.random.default_rng(0)
     starts = counts.starts[order]
     features = np.vstack([np.ones(arms), _first_reward(starts, rewards[order]), counts.features])
-    sample = _sample(moves, counts.groups, features, random)
+    # A move from the middle of a history would be given away by those after it.
+    is_held = counts.each.ends_a_history & bool(starts.any())
+    held = counts.of_moves(is_held).moves[ranked]
+    sample = _sample(moves + _HELD_MARK * held, counts.groups, features, random)
     evidence = _Evidence(
         np.ascontiguousarray(np.take(moves, sample, axis=-1)),
         starts[:, sample],
@@ -54,10 +59,8 @@ def learn(counts: Counts, rewards: Floats) -> Floats:
         features[:, sample],
         rewards[order],
     )
-    # A move from the middle of a history would be given away by those after it.
-    if starts.any():
-        held = np.take(counts.of_moves(counts.each.is_late).moves, sample, axis=-1)[ranked]
-    else:
+    held = np.take(held, sample, axis=-1)
+    if not starts.any():
         held = random.binomial(evidence.moves.astype(np.int64), 1 / 3).astype(np.float64)
     of_levels, of_kinds, of_tilts = _weights(evidence, held, random)
     kinds, tilts = evidence.fitted(random)
@@ -137,4 +140,4 @@ def _stacked(foreseen: Floats, held: Floats) -> Floats:
         curvature = (apart * held) @ apart.T + np.diag(_PRIOR_MOVES)
         weights = weights * np.exp(np.clip(np.linalg.solve(curvature, slope), -1, 1))
         weights /= weights.sum()
-    return weights
+    return np.asarray(weights)
