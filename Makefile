@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch test-lowest test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
+.PHONY: demo test test-torch test-lowest test-free-threaded test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -31,6 +31,23 @@ test-lowest: wheel
 	target/lowest/bin/pip install --quiet --no-compile dist/*.whl -r target/lowest/pins.txt \
 		gmpy2 hypothesis polars pyarrow pytest pytest-xdist xarray zarr
 	target/lowest/bin/python -m pytest -q -n 2 tests/test_*.py tests/torch_checks.py
+
+# Python without its lock, from conda-forge unless FREE_PYTHON names one. It needs a wheel of its own.
+# Polars has none for it, so the files that import Polars are left out.
+FREE_PYTHON ?= target/free/base/bin/python
+target/free/base/bin/python:
+	micromamba create --yes --quiet --prefix $(CURDIR)/target/free/base -c conda-forge 'python=3.14.*=*cp314t'
+
+test-free-threaded: .venv/tools $(filter target/%,$(FREE_PYTHON))
+	$(FREE_PYTHON) -m venv --clear target/free/env
+	rm -rf target/free/dist
+	$(BIN)/maturin build --release --locked --interpreter target/free/env/bin/python \
+		--target-dir target/free/cargo --out target/free/dist
+	target/free/env/bin/pip install --quiet --no-compile --only-binary=:all: target/free/dist/*.whl \
+		'dask[array,distributed]' gmpy2 gymnasium hypothesis jax matplotlib openpyxl pandas pyarrow pytest \
+		pytest-xdist scipy xarray zarr
+	target/free/env/bin/python -c 'import sys, whittle_rs; assert not sys._is_gil_enabled()'
+	target/free/env/bin/python -m pytest -q -n 2 $$(grep -l '^import polars' tests/*.py | sed 's/^/--ignore=/')
 
 # Other platforms, from Debian 12 on x86-64. These install system packages, so they stand apart too.
 test-arm:

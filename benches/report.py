@@ -1,6 +1,6 @@
-"""Runs every benchmark once, and writes their tables into docs/performance.md and the README.
+"""Runs every benchmark once, and writes their tables into docs/performance*.md and the README.
 
-In the page, a comment such as `<!-- dense.py -->` stands above each table. The tables that a
+In a page, a comment such as `<!-- dense.py -->` stands above each table. The tables that a
 benchmark prints replace those under its name, in order. Its aims are printed, but left out there.
 """
 
@@ -12,7 +12,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGE, README = ROOT / "docs" / "performance.md", ROOT / "README.md"
+PAGES = sorted(ROOT.glob("docs/performance*.md"), reverse=True)
+README = ROOT / "README.md"
 # What each benchmark has printed, so that a run that was interrupted can go on.
 PRINTED = ROOT / "target" / "benchmarks"
 OPTIONS = {"dense.py": ["--chart", "docs/dense.png"]}
@@ -93,10 +94,14 @@ def main() -> None:
     if not parser.parse_args().resume:
         shutil.rmtree(PRINTED, ignore_errors=True)
     PRINTED.mkdir(parents=True, exist_ok=True)
-    scripts = dict.fromkeys(MARKED_TABLE.findall(PAGE.read_text(encoding="utf-8")))
-    tables = {script: tables_in(run(script)) for script in scripts}
-    for path, own in ((PAGE, tables), (README, {"report.py": [headlines(tables)]})):
-        path.write_text(filled(path.read_text(encoding="utf-8"), own), encoding="utf-8")
+    tables: dict[str, list[Table]] = {}
+    for path in PAGES:
+        page = path.read_text(encoding="utf-8")
+        own = {name: tables_in(run(name)) for name in dict.fromkeys(MARKED_TABLE.findall(page))}
+        path.write_text(filled(page, own), encoding="utf-8")
+        tables |= own
+    readme = filled(README.read_text(encoding="utf-8"), {"report.py": [headlines(tables)]})
+    README.write_text(readme, encoding="utf-8")
 
 
 if __name__ == "__main__":

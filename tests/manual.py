@@ -4,6 +4,7 @@ As a program it runs every page, and leaves out what needs an extra that is not 
 """
 
 import ast
+import doctest
 import io
 import re
 import sys
@@ -59,6 +60,23 @@ def run(script, skips_extras=False):
     if never := promised.keys() - kept - skipped:
         raise AssertionError(f"the lines {sorted(never)} were never run")
     return len(kept)
+
+
+def run_examples(thing):
+    """Runs the examples in its docstring, and returns how many lines they have."""
+    import numpy as np
+    import whittle_rs as wr
+
+    test = doctest.DocTestParser().get_doctest(
+        thing.__doc__ or "", {"np": np, "wr": wr}, "", None, 0
+    )
+    report = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", wr.WhittleWarning)
+        failed, tried = doctest.DocTestRunner(verbose=False).run(test, out=report.append)
+    if failed:
+        raise AssertionError("".join(report))
+    return tried
 
 
 def _names_bound_by(statement):

@@ -1,6 +1,5 @@
 """The manual's examples and the example programs run."""
 
-import doctest
 import inspect
 import os
 import re
@@ -10,10 +9,9 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 import whittle_rs as wr
-from manual import PAGES, ROOT, examples, run
+from manual import PAGES, ROOT, examples, run, run_examples
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -85,10 +83,9 @@ def test_an_example_program_runs(program, tmp_path):
     assert subprocess.check_output([sys.executable, program], cwd=tmp_path)
 
 
-def test_the_api_page_names_everything_public():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    modules = (wr, wr.models, wr.plot, wr.holding, wr.families, wr.reference)
-    assert [name for module in modules for name in module.__all__ if name not in page] == []
+def test_the_reference_has_every_public_name():
+    pages = "".join(x.read_text(encoding="utf-8") for x in ROOT.glob("docs/reference/*.rst"))
+    assert set(re.findall(r":: whittle_rs\.(\w+)", pages)) == {*wr.__all__, "gym", "jax", "torch"}
 
 
 def test_the_benchmarks_fill_their_own_tables_and_leave_out_their_aims():
@@ -100,21 +97,36 @@ def test_the_benchmarks_fill_their_own_tables_and_leave_out_their_aims():
     assert report["filled"](page, tables) == page.replace("| old |\n| --- |", new)
     with pytest.raises(SystemExit, match="has 1 tables, and the page 2"):
         report["filled"](page * 2, tables)
-    real = report["PAGE"].read_text(encoding="utf-8")
+    real = "".join(path.read_text(encoding="utf-8") for path in report["PAGES"])
     assert len(report["MARKED_TABLE"].findall(real)) == real.count("\n| --- |") > 0
 
 
-def test_the_examples_in_docstrings_print_what_they_say(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    runner, seen = doctest.DocTestRunner(), set()
-    modules = [wr, *(x for x in vars(wr).values() if inspect.ismodule(x) and hasattr(x, "__all__"))]
-    things = [getattr(module, name) for module in modules for name in module.__all__]
-    things += [
-        x for thing in things if inspect.isclass(thing) for _, x in inspect.getmembers(thing)
+MODULES = [wr, wr.gym, wr.jax, *(x for x in map(vars(wr).get, wr.__all__) if inspect.ismodule(x))]
+
+
+def public(module):
+    """Its functions, its classes and their methods."""
+    things = [getattr(module, name) for name in module.__all__]
+    classes = [x for x in things if inspect.isclass(x) and not issubclass(x, BaseException)]
+    methods = [getattr(x, name) for x in classes for name in dir(x) if not name.startswith("_")]
+    return [
+        x for x in things + methods if callable(x) and "whittle" in getattr(x, "__module__", "")
     ]
-    for text in filter(None, map(inspect.getdoc, things)):
-        if "wr." in text and text not in seen:
-            seen.add(text)
-            names = {"np": np, "wr": wr}
-            runner.run(doctest.DocTestParser().get_doctest(text, names, text[:60], None, 0))
-    assert runner.tries >= 8 and runner.failures == 0
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_every_function_and_constructor_has_an_example_that_holds(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    results = {wr.Solution, wr.Frontier, wr.Status, wr.Witness, wr.Exact}
+    for thing in public(module):
+        is_made_by_users = inspect.isclass(thing) and not (
+            thing in results or issubclass(thing, BaseException) or hasattr(thing, "_repr_html_")
+        )
+        is_a_constructor = inspect.ismethod(thing) and inspect.isclass(thing.__self__)
+        is_a_function = getattr(module, thing.__name__, None) is thing and not inspect.isclass(
+            thing
+        )
+        assert run_examples(thing) or not (is_made_by_users or is_a_constructor or is_a_function), (
+            thing
+        )
+    plt.close("all")

@@ -8,6 +8,7 @@ import torch
 import whittle_rs as wr
 import whittle_rs.torch
 from helpers import close, not_indexable, random_parts, steep_ages
+from manual import run_examples
 
 
 def in_torch(P0, P1, r0, r1, q0, q1, discount):
@@ -353,3 +354,7 @@ def test_an_index_without_a_gradient_is_nan_only_if_it_may_be_differentiated():
         torch.func.jvp(index, (rewards,), (rewards,))[0],
     ):
         assert found.isnan().all()
+
+
+def test_the_example_in_its_docstring_holds():
+    assert run_examples(wr.torch.whittle_index)

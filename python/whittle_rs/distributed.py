@@ -86,6 +86,11 @@ def whittle_index(
     With `errors="status"` the result is a pair of lazy arrays, the index and the `Status` of each
     arm, and an arm without an index has NaN and fails nothing. Compute both together, with
     `dask.compute`, to solve each arm once.
+
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> lazy = wr.distributed.whittle_index(P0, P1, [0, -4], -1, discount=[0.5, 0.9])
+    >>> lazy.compute()[:, 1].round(2)
+    array([ 5.86, 10.83])
     """
     da, door = require("dask.array", "dask"), Door()
     tolerant = tolerates(errors)

@@ -23,7 +23,12 @@ __dir__ = __all__.copy
 
 
 class Precedence(Family):
-    """The sets in which, for each pair `(a, b)`, state `a` is active whenever `b` is."""
+    """The sets in which, for each pair `(a, b)`, state `a` is active whenever `b` is.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.solve(arm, family=wr.families.Precedence([(0, 3)])).status.name
+    'OUTSIDE_FAMILY'
+    """
 
     def __init__(self, pairs: Iterable[Iterable[int]]) -> None:
         self._pairs = _lists("pairs", pairs)
@@ -42,7 +47,12 @@ class Precedence(Family):
 
 
 class Threshold(Precedence):
-    """The leading parts of `order`, which lists every state in the order they become active."""
+    """The leading parts of `order`, which lists every state in the order they become active.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.solve(arm, family=wr.families.Threshold([3, 2, 1, 0])).status.name
+    'INDEXABLE'
+    """
 
     def __init__(self, order: Iterable[int]) -> None:
         self._order = _states("order", order)
@@ -68,6 +78,10 @@ class Explicit(Family):
 
     They must meet the paper's Assumption 1: within the family, every set but the empty one can
     lose a state, and every set but the full one can gain one. That is checked on solving.
+
+    >>> arm = wr.models.machine_repair(2, discount=0.9)
+    >>> wr.solve(arm, family=wr.families.Explicit([[], [1], [0, 1]])).status.name
+    'INDEXABLE'
     """
 
     def __init__(self, sets: Iterable[Iterable[int]]) -> None:

@@ -32,6 +32,12 @@ class Environment(_Env):  # type: ignore[misc]
     all that an arm allows is raised. `info["actions"]` has what was done, and `info["used"]` its
     resource. Unless `at_most`, an episode that has left some budget ends with a warning, since
     `relaxation` and `exact` then spend it all. The last step is reported as truncated.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> plant = wr.gym.Environment(arm, budget=2, copies=4, horizon=52, at_most=True)
+    >>> observation, _ = plant.reset(seed=0)
+    >>> plant.step([1, 1, 1, 1])[-1]["actions"].tolist()
+    [1, 1, 0, 0]
     """
 
     @public

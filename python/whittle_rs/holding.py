@@ -32,7 +32,11 @@ class _WithMean(Law):
 
 
 class Deterministic(_WithMean):
-    """`T` is exactly `mean`."""
+    """`T` is exactly `mean`.
+
+    >>> wr.holding.Deterministic(2).discounted_length(rate=0.1).round(3).item()
+    1.813
+    """
 
     def discounted_length(self, rate: float) -> Floats:
         mean = parameter("mean", self.mean)
@@ -43,7 +47,11 @@ class Deterministic(_WithMean):
 
 
 class Exponential(_WithMean):
-    """`T` is exponential with this `mean`."""
+    """`T` is exponential with this `mean`.
+
+    >>> wr.holding.Exponential(2).discounted_length(rate=0.1).round(3).item()
+    1.667
+    """
 
     def discounted_length(self, rate: float) -> Floats:
         mean = parameter("mean", self.mean)
@@ -55,7 +63,11 @@ class Exponential(_WithMean):
 
 @dataclass(frozen=True, eq=False)
 class Gamma(_WithMean):
-    """`T` has a gamma law with this `mean` and `shape`; a whole shape makes it Erlang."""
+    """`T` has a gamma law with this `mean` and `shape`; a whole shape makes it Erlang.
+
+    >>> wr.holding.Gamma(2, shape=3).discounted_length(rate=0.1).round(3).item()
+    1.76
+    """
 
     shape: ArrayLike
 

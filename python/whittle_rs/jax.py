@@ -54,6 +54,18 @@ def whittle_index(
     forbidden action gives an infinite index, which adds nothing either. Mask both before a
     nonlinear loss. The index and its derivatives are worked out on the host in float64, and
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
+
+    The result keeps the caller's dtype and device. `jit`, `vmap`, `shard_map` and forward and
+    reverse derivatives all work. A Python or numpy number keeps all its digits, unless JAX has
+    rounded it as the argument of a jitted function. JAX 0.4 may lose the error for a bad input
+    under `jit` or `vmap`, and every result is then NaN.
+
+    >>> import jax
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> def broken(discount):
+    ...     return wr.jax.whittle_index(P0, P1, [0, -4], -1, discount=discount)[1]
+    >>> round(float(jax.grad(broken)(0.9)), 1)
+    18.9
     """
     given = (P0, P1, r0, r1, q0, q1, discount)
     inputs = [_array(name, x) for name, x in zip(INPUTS, given, strict=True)]

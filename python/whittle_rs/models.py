@@ -60,6 +60,9 @@ def machine_repair(
 
     Left running, it costs `cost[i]` (by default `i²`) and wears one level with probability
     `wear`. Acting repairs it to new, for `repair_cost`, which may be by state or by arm.
+
+    >>> wr.solve(wr.models.machine_repair(4, discount=0.9)).index.round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
     """
     i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     wear = _by_arm(door, "wear", wear, _probability, i.size)
@@ -88,6 +91,9 @@ def admission_control(
 
     Each step is an arrival with probability `load / (1 + load)`, and otherwise a service. Holding
     `i` jobs costs `cost[i]`, by default `i`.
+
+    >>> wr.solve(wr.models.admission_control(4, discount=0.9)).index.round(2)
+    array([0.43, 0.89, 0.84, 0.  ])
     """
     return _queue(n, ((1, 1), (0, 1)), discount, load, cost, sparse)
 
@@ -101,7 +107,11 @@ def service_control(
     cost: ArrayLike | None = None,
     sparse: bool = False,
 ) -> Arm:
-    """The queue of `admission_control`, but all arrivals join and only acting serves."""
+    """The queue of `admission_control`, but all arrivals join and only acting serves.
+
+    >>> wr.solve(wr.models.service_control(4, discount=0.9)).index.round(2)
+    array([0.  , 3.47, 3.07, 2.52])
+    """
     return _queue(n, ((1, 0), (1, 1)), discount, load, cost, sparse)
 
 
@@ -121,6 +131,9 @@ def service_speeds(
     In each step a job arrives with probability `arrival`, and under action `a` one of those already
     there leaves with probability `speeds[a]`. That uses `resource[a]`, by default `a`. Holding `i`
     jobs costs `cost[i]`, by default `i²`.
+
+    >>> wr.solve(wr.models.service_speeds(4, discount=0.9)).index[0].round(2)
+    array([0.  , 5.91, 5.99, 4.77])
     """
     i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     comes, served = _by_arm(door, "arrival", arrival, _probability), _probability("speeds", speeds)
@@ -163,6 +176,9 @@ def age_of_information(
 
     Acting sends an update, which arrives with probability `success`. Each step costs `cost[i]`,
     by default the age.
+
+    >>> wr.solve(wr.models.age_of_information(4, discount=1)).index[:3].round(2)
+    array([1., 3., 6.])
     """
     i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
     success = _by_arm(door, "success", success, _probability, i.size)
@@ -199,6 +215,9 @@ def belief_chain(
 
     A slow chain is still far from its long-run belief at the cut, and then there is a warning. With
     `length="auto"` the cut changes no index in the first half of a chain by more than about 1e-7.
+
+    >>> wr.solve(wr.models.belief_chain(0.2, 0.8, "auto", discount=1)).index[:3].round(2)
+    array([0.2 , 0.39, 0.52])
     """
     given = {"p01": p01, "p11": p11}
     given["active_p01"] = p01 if active_p01 is None else active_p01
@@ -254,6 +273,9 @@ def deadline_scheduling(
     processing_cost`. A job that leaves with `w` units undone costs `penalty[w]`, by default
     `0.2·w²`. The spot then stays empty for a step with probability `empty`, or takes a job with `t,
     w ≥ 1`, all equally likely. States with `t = 0` are the empty spot.
+
+    >>> wr.solve(wr.models.deadline_scheduling(2, 2, discount=0.9)).index[-3:].round(2)
+    array([0.  , 0.5 , 0.68])
     """
     width = whole_number("max_work", max_work, 1) + 1
     i = np.arange((whole_number("max_time", max_time, 1) + 1) * width, dtype=np.intp)
@@ -290,6 +312,9 @@ def beta_bernoulli(
     State `(d, s)`, number `d(d + 1)/2 + s`, has seen `s` successes in `d` pulls. Learning stops at
     `depth` pulls, which changes the index of state `d` by at most a multiple of `discount ** (depth
     − d)`.
+
+    >>> wr.solve(wr.models.beta_bernoulli(60, discount=0.9)).index[:3].round(2)
+    array([0.7, 0.5, 0.8])
     """
     pulls, successes = np.tril_indices(whole_number("depth", depth, 0) + 1)
     weights = numbers.float_array("prior", prior)
@@ -310,6 +335,9 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
 
     The sizes are sorted, and equal ones joined. State `k` has outlived `k` of them, and the last
     state is "done". The index is the best rate of completion per unit of service.
+
+    >>> wr.solve(wr.models.job([1, 10], [0.8, 0.2])).index[:2].round(2)
+    array([0.8 , 0.11])
     """
     door = Door()
     given, chances = (
@@ -348,6 +376,9 @@ def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
 
     It costs its distance from the corner (0, 0). At rest it moves to one of its four neighbours at
     random, staying put instead of leaving the grid. Acting resets it to the corner.
+
+    >>> wr.solve(wr.models.grid_walk(2, discount=0.9)).index.round(2)
+    array([0.45, 1.05, 1.05, 1.87])
     """
     i = np.arange(whole_number("k", k, 1) ** 2, dtype=np.intp)
     x, y = np.divmod(i, k)
@@ -370,6 +401,9 @@ def random_arm(
     """The paper's instances: rows of uniform entries, rescaled, and uniform active rewards.
 
     With a `bandwidth`, a state moves by at most that much: 1 makes the arm tridiagonal.
+
+    >>> wr.models.random_arm(5, batch=100, seed=0)
+    <Arm: batch (100,), 5 states, discount 0.8>
     """
     n, random = whole_number("n", n, 1), np.random.default_rng(seed)
     shape = tuple(whole_number("batch", size, 0) for size in np.atleast_1d(batch))

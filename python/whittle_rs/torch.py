@@ -54,6 +54,17 @@ def whittle_index(
     forbidden action gives an infinite index, which adds nothing either. Mask both before a
     nonlinear loss. The index and its derivatives are worked out on the host in float64, and
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
+
+    The result keeps the caller's dtype and device. `vmap`, `torch.compile`, `torch.export` and
+    forward and reverse derivatives all work, and tensors may stand in lists. Without PyTorch,
+    `wr.torch` raises `ImportError`, and `hasattr(wr, "torch")` is false.
+
+    >>> import torch
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> discount = torch.tensor(0.9, requires_grad=True)
+    >>> wr.torch.whittle_index(P0, P1, [0, -4], -1, discount=discount)[1].backward()
+    >>> round(discount.grad.item(), 1)
+    18.9
     """
     given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
     tensors = _tensors_in(given)

@@ -45,6 +45,11 @@ class Arm(ArmBase):
 
     The arm borrows the arrays and never writes to them. Shapes are checked now, and values
     whenever the arm is used, so you may update the arrays in place and solve it again.
+
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> arm = wr.Arm(P0, P1, r0=[0, -4], r1=-1, discount=0.9, states=["up", "down"])
+    >>> round(wr.solve(arm).index_of("down"), 2)
+    10.83
     """
 
     __module__ = "whittle_rs"
@@ -98,6 +103,14 @@ class Arm(ArmBase):
         with one sparse pattern. A large single arm is sparse.
 
         With more than two `actions`, which count from 0, the arm is a `MultiActionArm`.
+
+        It warns if an action is forbidden in every state.
+
+        >>> def moves(age, sends):
+        ...     return {0 if sends else min(age + 1, 9): 1}
+        >>> arm = wr.Arm.from_function(range(10), moves, cost=lambda age, _: age, discount=1)
+        >>> wr.solve(arm).index[:4].round(2)
+        array([ 1.,  3.,  6., 10.])
         """
         amounts = {"reward": reward, "cost": cost, "resource": resource}
         outline = outline_of(moves, amounts, discount, rate, actions)
@@ -220,6 +233,11 @@ class Arm(ArmBase):
         It warns if few rows became moves, if an action was never seen in a state, if the same
         people were always acted on, if the effect of acting has drifted, or if acting seems to
         harm.
+
+        >>> log = {"state": [0, 1, 0, 1] * 3, "action": [1, 0, 0, 1] * 3, "next": [1, 0, 0, 1] * 3}
+        >>> wr.Arm.from_log(log, reward=[0, 1], discount=0.9).transitions[1]
+        array([[0.2, 0.8],
+               [0.2, 0.8]])
         """
         names = Names(state, action, next, by, within, person, time, features)
         return cls._of(from_log(log, names, reward, discount, prior, actions, resource, last))
@@ -243,6 +261,9 @@ class Arm(ArmBase):
 
         A step from state `i` earns `r[i]` at its start and lasts `durations[i]`, so what follows
         is discounted by `discount ** durations[i]`. The index is a reward per unit of time.
+
+        >>> wr.solve(wr.Arm.rested([[0, 1], [0, 1]], [1, 3], discount=0.5)).index.round(2)
+        array([2., 3.])
         """
         lengths = None if type(durations) in (float, int) and durations == 1 else durations
         vectors, allowed = (0.0, r, 0.0, 1.0), (can_rest, can_act)
@@ -284,6 +305,11 @@ class Arm(ArmBase):
 
         With more than two actions the arm is a `MultiActionArm`, and takes its `q` and `allowed`
         in place of the arguments for two. `q` is the action itself by default.
+
+        >>> counts = [[[6, 4], [9, 0]], [[0, 7], [3, 0]]]
+        >>> axes = "state action next"
+        >>> wr.Arm.from_axes(counts, axes, [0, -4], "state", discount=0.9, normalize=True)
+        <Arm: 2 states, discount 0.9>
         """
         for_two = {"q0": q0, "q1": q1, "can_rest": can_rest, "can_act": can_act}
         given = (transitions, transition_axes), (rewards, reward_axes)
@@ -311,6 +337,10 @@ class Arm(ArmBase):
 
         Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
         long-run average.
+
+        >>> Q0, Q1 = [[-2, 2], [0, 0]], [[0, 0], [5, -5]]
+        >>> wr.solve(wr.Arm.continuous(Q0, Q1, [0, -4], [-1, -5], rate=0)).index.round(2)
+        array([0.6, 9. ])
         """
         arm = assemble("continuous", (Q0, Q1), (r0, r1, q0, q1), rate, allowed=(can_rest, can_act))
         return cls._of(labelled(arm, labels, states))
@@ -339,6 +369,11 @@ class Arm(ArmBase):
 
         Rewards and resources are per unit time. `rate` is the discount rate α, and 0 means the
         long-run average.
+
+        >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+        >>> laws = {"holding0": wr.holding.Deterministic(1), "holding1": wr.holding.Exponential(3)}
+        >>> wr.Arm.semi_markov(P0, P1, [0, -4], -1, rate=0.1, **laws)
+        <Arm: 2 states, semi-Markov, rate 0.1>
         """
         laws = (holding0, holding1)
         arm = assemble(
@@ -372,6 +407,10 @@ class Arm(ArmBase):
 
         Rewards and resources are per stage. All rows sum to less than 1; or all sum to 1, which
         means the average per stage.
+
+        >>> psi = 0.9 * np.array([[[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]])
+        >>> wr.solve(wr.Arm.from_transforms(*psi, [0, -4], -1, q0=0, q1=1)).index.round(2)
+        array([-1.  , 10.83])
         """
         arm = assemble(
             "transforms", (psi0, psi1), (r0, r1, q0, q1), 0.0, allowed=(can_rest, can_act)
@@ -400,6 +439,12 @@ class MultiActionArm(Arm):
 
     Its index has shape `(..., actions − 1, n)`. Row `a − 1` is the highest price at which a state
     takes action `a` or a higher one. `allocate` turns that into actions.
+
+    It goes to every call but `evaluate`, `frontier` and those for gradients.
+
+    >>> P = [[[1 - p, p], [0.3, 0.7]] for p in (0.1, 0.5, 0.7)]
+    >>> wr.solve(wr.MultiActionArm(P, [[0, 1]], q=[0, 1, 3], discount=0.9)).index.round(2)[:, 0]
+    array([0.78, 0.12])
     """
 
     __module__ = "whittle_rs"

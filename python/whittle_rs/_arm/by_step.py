@@ -19,6 +19,14 @@ class ByStep:
     `steps[t]` is what it is like at step `t`. All are in discrete time, and have the same states
     and the same number of actions. Their batch shapes broadcast. Its length is the horizon, and
     `by_step[t:]` is what remains of it at step `t`.
+
+    Anything else may change, the discount too. In `relaxation`, `simulate` and `decide` it may
+    stand in a list beside other arms.
+
+    >>> def season(price):
+    ...     return wr.models.machine_repair(3, discount=1, repair_cost=price)
+    >>> wr.finite_horizon(wr.ByStep(map(season, [1, 1, 5]))).index[:, 2].round(2)
+    array([10.6,  7. , -1. ])
     """
 
     __module__ = "whittle_rs"

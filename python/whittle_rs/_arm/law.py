@@ -10,7 +10,14 @@ from .._input.numbers import Floats
 
 
 class Law(ABC):
-    """Subclass this for a law of your own."""
+    """Subclass this for a law of your own.
+
+    >>> class OneOrThree(wr.holding.Law):
+    ...     def discounted_length(self, rate):
+    ...         return -(np.expm1(-rate) + np.expm1(-3 * rate)) / (2 * rate) if rate else 2.0
+    ...     def second_moment(self):
+    ...         return 5.0
+    """
 
     __module__ = "whittle_rs.holding"
 

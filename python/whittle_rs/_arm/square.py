@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from .._input.numbers import Floats, compressed
 from .._input.sparse_batch import SparseBatch
 
+# A matrix of up to this many states is cheap to keep dense.
+_MOST_DENSE = 200
 # scipy is optional, so without it a matrix stays dense for longer.
-_MOST_DENSE, _MOST_WITHOUT_SCIPY = 200, 10_000
+_MOST_WITHOUT_SCIPY = 10_000
 
 
 def square(

@@ -7,8 +7,10 @@ from .._input.sparse_batch import SparseBatch
 from .._memory import ensure_memory
 from .borrow import copy_size
 
-# Rows of n numbers that any method holds, and that a dense sweep adds to its square matrices.
-_WORKING_ROWS, _DENSE_ROWS = 40, 180
+# Rows of n numbers that any method holds.
+_WORKING_ROWS = 40
+# Those that a dense sweep adds to its square matrices.
+_DENSE_ROWS = 180
 # Bytes for each stored entry of a sparse matrix, over its conversions and the core's copies.
 _SPARSE_ENTRY = 100
 # Below this many numbers a job is not worth sizing up.

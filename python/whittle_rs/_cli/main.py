@@ -32,13 +32,17 @@ from .terminal import Output, OutputError, say
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-INDEXABLE, NO_INDEX, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
+INDEXABLE = 0
+NO_INDEX = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+PIPE_CLOSED = 141
 
 _EPILOG = f"""\
 example:
-  echo '{{"P0": [[0.6, 0.4], [0, 1]], "P1": [[1, 0], [1, 0]],
-         "r0": [0, -4], "r1": -1}}' > arm.json
   whittle-rs solve arm.json --discount 0.9
+where arm.json has:
+  {{"P0": [[0.6, 0.4], [0, 1]], "P1": [[1, 0], [1, 0]], "r0": [0, -4], "r1": -1}}
 
 The file's keys are P0, P1, r0 and r1, and optionally discount, q0, q1 and normalize;
 and with --horizon, terminal.
@@ -125,8 +129,9 @@ def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
     ):
         return INDEXABLE
     # CSV has no place for the reason.
-    for verdict in report.failures(results) if options.format == "csv" else ():
-        print(verdict, file=sys.stderr)
+    if options.format == "csv":
+        for verdict in report.failures(results):
+            print(verdict, file=sys.stderr)
     return NO_INDEX
 
 

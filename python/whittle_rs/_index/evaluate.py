@@ -50,7 +50,14 @@ class Evaluation:
 def evaluate(
     arm: Arm, active: ArrayLike, *, threads: int | None = None, timeout: float | None = None
 ) -> Evaluation:
-    """The metrics of the policy that acts in the states marked in the boolean mask `active`."""
+    """The metrics of the policy that acts in the states marked in the boolean mask `active`.
+
+    The marginals of an arm in continuous time are those of its uniformisation at its fastest rate.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.evaluate(arm, [False, False, True, True]).resource.round(2)
+    array([1.36, 1.74, 2.23, 2.23])
+    """
     data = data_of("arm", arm)
     mask, shape = np.asarray(door_for(data).mask("active", active, data.states)), data.by_state
     if mask.shape not in (shape, shape[-1:]):

@@ -8,7 +8,15 @@ from .._input.numbers import Mask, fault
 
 
 class Family(ABC):
-    """Subclass this for a family of your own, or pass a function like `contains` instead."""
+    """Subclass this for a family of your own, or pass a function like `contains` instead.
+
+    >>> class Few(wr.families.Family):
+    ...     def contains(self, active):
+    ...         return bool(active[3] or not active.any())
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.solve(arm, family=Few()).status.name
+    'INDEXABLE'
+    """
 
     __module__ = "whittle_rs.families"
 

@@ -150,6 +150,10 @@ def frontier(
 
     `initial` is the starting state or a distribution over states, uniform by default. Totals are
     discounted, or per unit time under the average criterion.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.frontier(arm).policy(price=10)
+    array([False, False,  True,  True])
     """
     data = data_of("arm", arm, single=True)
     traced = Frontier(trace(data, distribution(data, initial), threads), data.state_labels)

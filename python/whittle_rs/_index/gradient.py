@@ -64,6 +64,11 @@ def index_gradient(
     An infinite index has no gradient, and at a tie the gradient is one-sided. An arm without an
     index has NaN indices, adds nothing, and raises nothing; its weights may be anything. The same
     goes for an arm whose status is `NO_GRADIENT`, except that it keeps its indices.
+
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> arm = wr.Arm(P0, P1, r0=[0, -4], r1=-1, discount=0.9)
+    >>> wr.index_gradient(arm, weights=[0, 1]).r0.round(2)
+    array([ 1.96, -2.96])
     """
     data, threads = data_of("arm", arm), numbers.thread_count(threads)
     require_steps("arm", data, "a gradient")

@@ -50,6 +50,10 @@ def finite_horizon(
         horizon: the number of steps. A `ByStep` brings its own.
         terminal: by state, the reward for being there after the last step.
         errors, threads, progress, timeout: as in `solve`.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.finite_horizon(arm, 3).index[:, -1].round(2)
+    array([19.07, 12.1 ,  4.  ])
     """
     length = numbers.whole_number(
         "horizon", len(arm) if horizon is None and isinstance(arm, ByStep) else horizon, 1

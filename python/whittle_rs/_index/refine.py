@@ -118,6 +118,11 @@ def untruncated_index(
     Raises:
         TruncationError: they still moved at `max_size`. See its `sizes` and `indices`.
         NotIndexableError: some size has no index.
+
+    >>> def ages(size):
+    ...     return wr.models.age_of_information(size, discount=1)
+    >>> wr.untruncated_index(ages, [0, 1, 2], size=8, max_size=64).round(6)
+    array([1., 3., 6.])
     """
     if not isinstance(states, Iterable):
         raise numbers.fault("states", (), states, "it must list the states' labels")

@@ -86,6 +86,10 @@ def solve(
         lowest_price: judge only prices from here up, and report lower indices as this price. A
             state that cannot act still has −inf.
         timeout: in seconds, kept to about a tenth of one; then `TimeLimitError` is raised.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.solve(arm)
+    <Solution: INDEXABLE, 4 states, index [-5, -2.043, 11.42, 39.85]>
     """
     lowest = lowest_of(lowest_price)
     options = SolveOptions(str(method), str(direction), tolerates(errors), None, lowest)
@@ -109,7 +113,9 @@ def solve(
             return solve_one(arms[0], report)
         solutions: list[Any] = [None] * len(arms)
         done = 0
-        for positions, batch in stacks(arms) if family is None else ():
+        # The lanes cannot check a family.
+        side_by_side = arms if family is None else []
+        for positions, batch in stacks(side_by_side):
             solved = calls.solve(
                 batch, options._replace(tolerant=True), threads, _offset(report, done, True)
             )
@@ -117,12 +123,11 @@ def solve(
                 positions, unstacked([arms[k] for k in positions], solved), strict=True
             ):
                 solutions[k] = marked(solution)
-            # An arm with bad values is solved again below, which raises its error.
-            for place in (
-                np.flatnonzero(solved.status == Status.INVALID) if errors == "raise" else ()
-            ):
-                solutions[positions[place]] = None
-                done -= 1
+            if errors == "raise":
+                # An arm with bad values is solved again below, which raises its error.
+                for place in np.flatnonzero(solved.status == Status.INVALID):
+                    solutions[positions[place]] = None
+                    done -= 1
             done += len(positions)
             check_deadline()
             if report:
@@ -172,6 +177,10 @@ def whittle_index(
         NotIndexableError: an arm has no index; `.solution` holds the witness.
         AccuracyError: an arm could not be solved to the promised accuracy.
         TooLargeError: the job does not fit in memory.
+
+    >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]
+    >>> wr.whittle_index(P0, P1, r0=[0, -4], r1=-1, discount=0.9).round(2)
+    array([-1.  , 10.83])
     """
     if P0 is None:
         raise fault("P0", (), P0, "for an arm that rests unchanged, use gittins_index or Arm")
@@ -197,7 +206,11 @@ def gittins_index(
     durations: ArrayLike = 1.0,
     timeout: float | None = None,
 ) -> Floats:
-    """The Gittins index of every state, as a reward per unit of time. See `Arm.rested`."""
+    """The Gittins index of every state, as a reward per unit of time. See `Arm.rested`.
+
+    >>> wr.gittins_index([[0, 1], [0, 1]], [1, 3], discount=0.5)
+    array([2., 3.])
+    """
     arm = Arm.rested(P, r, discount=discount, normalize=normalize, durations=durations)
     return proven_index(data_of("arm", arm), threads)
 

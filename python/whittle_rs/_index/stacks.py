@@ -8,8 +8,10 @@ import numpy as np
 
 from .._arm.record import ArmData
 
-# Larger arms gain too little from it, and so do fewer.
-_MOST_STATES, _FEWEST_ARMS = 64, 4
+# Larger arms gain too little from being solved side by side.
+_MOST_STATES = 64
+# With fewer, the copies cost more than they save.
+_FEWEST_ARMS = 4
 # Entries of one matrix over a whole batch, which bounds the memory of the copies.
 _MOST_ENTRIES = 2**20
 

@@ -11,7 +11,8 @@ from .lookup import are_tuples
 from .rows import Rows
 
 # What an axis runs over. The batch's axes are "arm", then "arm -2" and so on, from the last.
-STATE, ARM = "state", "arm"
+STATE = "state"
+ARM = "arm"
 
 
 class Axis(NamedTuple):
@@ -71,7 +72,7 @@ def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
         found = [(f"{name}.{dim}", labels.get(dim), dim, value.dims) for dim in value.dims]
     elif pandas and isinstance(value, list | tuple):
         for k, item in enumerate(value):
-            if isinstance(item, float | int):
+            if isinstance(item, float | int | str):
                 break
             yield from axes_of(f"{name}[{k}]", item, roles)
     for role, axis in zip(_from_the_last(roles), reversed(found), strict=False):

@@ -18,6 +18,9 @@ class SparseBatch:
 
     The leading axes of `values` are the batch, and repeated entries add up. `batch[k]` is one arm's
     `scipy.sparse` array, and `toarray()` gives them all dense. An `Arm` takes this as a matrix.
+
+    >>> wr.SparseBatch(2, rows=[0, 0, 1], columns=[0, 1, 1], values=[[0.6, 0.4, 1], [0.9, 0.1, 1]])
+    <SparseBatch: shape (2, 2, 2), 3 entries an arm>
     """
 
     __module__ = "whittle_rs"

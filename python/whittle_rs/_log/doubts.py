@@ -17,11 +17,14 @@ from .learn.levels import agreements
 
 # A difference counts once it is this many standard errors, as it is by chance in 1 log in 200.
 _EVIDENT = 2.6
-# Numbered states are taken for measurements beyond this many, or from this few if most rows differ.
-_MOST_LEVELS, _FEWEST_MEASUREMENTS = 20, 6
-# The codes that surveys use for a missing value, which count if they lie this many times the span
-# of the other states beyond those.
-_CODE, _FAR = re.compile(r"-?(9+|9+[678]|77+|88+)"), 3
+# More numbered states than this are taken for measurements.
+_MOST_LEVELS = 20
+# So are this many, if most rows differ.
+_FEWEST_MEASUREMENTS = 6
+# The codes that surveys use for a missing value.
+_CODE = re.compile(r"-?(9+|9+[678]|77+|88+)")
+# Such a code counts if it lies this many times the span of the other states beyond those.
+_FAR = 3
 # Differences between arms are sought in at most about this many counts.
 _SAMPLE = 1 << 21
 # The checks that every log gets ask for this many standard errors,

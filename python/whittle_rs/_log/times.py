@@ -18,7 +18,9 @@ Reader: TypeAlias = Callable[[Any], float]
 # The name of the reading of plain numbers, which may be given as a format.
 NUMBER = "number"
 ISO = "ISO"
-_DAY, _YEAR = timedelta(days=1), 366
+_DAY = timedelta(days=1)
+# In days. Dates without a year are read in a leap year.
+_YEAR = 366
 _CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$", re.I)
 _QUARTER = re.compile(r"(?P<year>\d{4})\W?q(?P<quarter>[1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.IGNORECASE)

@@ -50,6 +50,10 @@ def allocate(
             Every region then has its own budget: `budget` is one number that each gets, a mapping
             by region, or a list by the regions 0, 1, 2, ...
         skip_unsolved: leave an arm without an index at its lowest action. Otherwise it is an error.
+
+    >>> arm = wr.models.service_speeds(6, resource=[0, 1, 3], discount=0.9)
+    >>> wr.allocate(arm, wr.solve(arm), states=[0, 1, 4, 5], budget=5).tolist()
+    [0, 1, 2, 1]
     """
     members, given_states = data_of_each("arms", arms), states
     states, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))

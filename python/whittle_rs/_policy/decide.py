@@ -61,6 +61,10 @@ def decide(
         at_most: take only jumps that pay. Otherwise the budget is spent as far as it can be.
         terminal: by state, the reward after the last step.
         seed: break ties at random. Without one they go to the earlier arm.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.decide(arm, states=[0, 3, 1, 2], budget=2).tolist()
+    [0, 1, 0, 1]
     """
     present = located_arms(arms, states, groups, terminal, threads)
     if regions is None:

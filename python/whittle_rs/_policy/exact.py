@@ -123,6 +123,10 @@ def exact(
 
     Raises:
         TooLargeError: at once, if the joint states are too many.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.exact(arm, budget=1, copies=3).actions([0, 3, 1]).tolist()
+    [0, 1, 0]
     """
     system = read_system(arms, budget, policy, horizon, initial, copies, at_most, terminal, threads)
     steps = system.problem.horizon

@@ -23,7 +23,15 @@ from .steps.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """The solution of the relaxed problem. For a list of arms, each table is a list."""
+    """The solution of the relaxed problem. For a list of arms, each table is a list.
+
+    With a horizon, `price` and each table have an axis for the steps. `occupancy` and
+    `action_values` are computed when they are first asked for or pickled, from a copy of the arms
+    that this keeps.
+
+    With more than two actions, row `a − 1` of `priority` is the gain of the best action from `a` up
+    over the best below. In continuous time it is per unit of time, so it compares across arms.
+    """
 
     __module__ = "whittle_rs"
 
@@ -130,6 +138,17 @@ def relaxation(
     With a `horizon`, the budget holds on average at each of so many steps, and may be given by
     step. `terminal` is by state the reward after the last, and `discount=1` is the plain sum. A
     `ByStep` brings its own horizon. There is a warning if `gap` is over 1e-6 of `value`.
+
+    An integer in `initial` is a state's position, and warns if it is also another state's label. A
+    mapping gives chances by label. With as many arms as states, `[1, 0]` is a state for each arm
+    and `[1., 0.]` a distribution for all, and both warn.
+
+    A list is of separate arms, and warns if it is as long as the horizon, unless it holds a
+    `ByStep` or `copies` has an item for each. Arms given by transforms are not taken.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> round(wr.relaxation(arm, budget=2, copies=10).value, 2)
+    -135.43
     """
     population = read_population(
         arms, copies=copies, initial=initial, terminal=terminal, threads=threads

@@ -49,6 +49,10 @@ def select(
         seed: break ties at random. Without one they go to the lower position.
 
     The labels of pandas and xarray arguments must agree in order.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.select(wr.solve(arm), states=[0, 3, 1, 2], budget=2).tolist()
+    [1, 3]
     """
     is_list = (
         isinstance(index, list | tuple)

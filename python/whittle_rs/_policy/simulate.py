@@ -90,6 +90,19 @@ def simulate(
 
     For a list of arms, `policy`, `initial`, `copies` and `terminal` have an item for each, or one
     for all.
+
+    For a `ByStep`, "whittle" is the index of each step's arm as if it lasted for ever. "replan"
+    plans to the horizon if one is given, and otherwise, or after a `burn_in`, without end. In a run
+    of over 200 steps it plans without end until the end is 100 steps away, or ten times as far as
+    the arms take to settle. With `at_most` a priority of 0 never acts. In continuous time a
+    function's `step` counts moves.
+
+    Arms with holding laws or `durations`, or given by transforms, are not taken.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> run = wr.simulate(arm, budget=2, copies=10, seed=0)
+    >>> bool(run.mean < wr.relaxation(arm, budget=2, copies=10).value)
+    True
     """
     population = read_population(
         arms, copies=copies, initial=initial, terminal=terminal, threads=threads

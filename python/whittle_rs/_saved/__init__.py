@@ -44,6 +44,10 @@ def load(path: str | os.PathLike[str] | BinaryIO) -> Any:
     Raises:
         ModelError: the file is damaged, was not written by `save`, or is from a newer release.
         TooLargeError: it declares more than fits in memory. Nothing has then been read.
+
+    >>> wr.save("repair.npz", wr.models.machine_repair(4, discount=0.9))
+    >>> wr.load("repair.npz")
+    <Arm: 4 states, discount 0.9>
     """
     if not isinstance(path, str | os.PathLike):
         if not hasattr(path, "seek"):

@@ -39,6 +39,12 @@ def frontier(source: Arm | Frontier, *, ax: Axes | None = None, **style: Any) ->
     """The most reward for each amount of resource. Its slopes are the prices.
 
     `label`, `color` and any other options go to matplotlib's line.
+
+    `source` is an arm, or what `frontier` returned for it.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.plot.frontier(arm).get_xlabel()
+    'resource used'
     """
     traced, ax = frontier_of(source), axes(ax)
     ax.plot(traced.resource, traced.reward, **line_style(traced.reward.size, style))
@@ -54,6 +60,12 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
 
     In an indexable arm each state acts below one price. A state that acts above a price at which
     it rests is drawn in red, with a cross where it stops acting, however narrow that is.
+
+    `source` is an arm, or what `frontier` returned for it; or what `solve` did, if it has an index.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.plot.policy(arm).get_ylabel()
+    'price'
     """
     (n, states, highs, lows), ax = ranges_of(source), axes(ax)
     edges = np.concatenate([highs, lows])

@@ -61,6 +61,11 @@ def comparison(
     Under a discount the bound is that with a budget at every step, of the horizon or for as long as
     `simulate` would run. The endless one is looser. It is shown in continuous time, and under the
     average criterion unless the programme ends: with `terminal`, a `ByStep` or a policy by step.
+
+    It is also shown, with a warning, if the discount would need over 3,000 steps.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> ax = wr.plot.comparison(arm, budget=0.2, copies=[5, 10], runs=10, seed=0)
     """
     population, share = read_population(arms), numbers.one_number("budget", budget, finite=True)
     counts = np.array([numbers.whole_number(f"copies[{k}]", x, 1) for k, x in enumerate(copies)])

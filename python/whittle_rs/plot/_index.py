@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 # With more lines than this, a legend would hide them, and they are shaded in order instead.
 _MOST_IN_LEGEND = 10
 # Lines take these dashes and hollow markers in turn, so that those which tie are all still seen.
-_DASHES, _SHAPES = ("-", "--", ":", "-."), "os^Dv"
+_DASHES = ("-", "--", ":", "-.")
+_SHAPES = "os^Dv"
 
 
 @public
@@ -66,6 +67,10 @@ def index(
 
     A solution of `finite_horizon` is drawn by step, with a line for each state. One with more than
     two actions has a line for each action. `pairs="heatmap"` works for both.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.plot.index(arm).get_ylabel()
+    'Whittle index'
     """
     if isinstance(source, MultiActionArm):
         data_of("source", source, single=True, multi=True)

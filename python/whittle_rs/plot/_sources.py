@@ -24,7 +24,10 @@ from .._input.labels import STATE
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ACT, REST, ALARM, NEVER = "#2a6fb0", "#e4e8ec", "#d1451b", "#c4c8cc"
+ACT = "#2a6fb0"
+REST = "#e4e8ec"
+ALARM = "#d1451b"
+NEVER = "#c4c8cc"
 # More markers than this hide the line.
 MARKERS = 80
 # Labels longer than this are slanted.

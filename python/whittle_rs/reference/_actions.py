@@ -14,7 +14,12 @@ _ZERO = 1e-10
 
 @public
 def multi_action_pivoting(arm: Arm) -> Floats:
-    """The index of one arm, with a row for each action from 1 up."""
+    """The index of one arm, with a row for each action from 1 up.
+
+    >>> arm = wr.models.service_speeds(3, discount=0.9)
+    >>> wr.reference.multi_action_pivoting(arm).shape
+    (2, 3)
+    """
     data = data_of("arm", arm, single=True, multi=True)
     calls.validate(data)
     n, states = data.states, np.arange(data.states, dtype=np.intp)

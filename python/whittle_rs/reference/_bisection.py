@@ -18,6 +18,10 @@ def bisection(arm: Arm) -> Floats:
     """For each state, bisect on the price at which acting stops being strictly better.
 
     This takes the arm to be indexable, and does not check it.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.reference.bisection(arm).round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
     """
     model = stages(arm)
     return np.array([_index(model, state) for state in range(arm.n_states)])

@@ -136,6 +136,10 @@ def adaptive_greedy(
 
     Raises NotIndexableError if the arm has no index, and WhittleError if the optimal active set
     leaves `family`.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.reference.adaptive_greedy(arm).round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
     """
     return _greedy(_Definitions, arm, family, direction)
 
@@ -144,7 +148,12 @@ def adaptive_greedy(
 def conventional_pivoting(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:
-    """`adaptive_greedy` by pivots on the whole tableau: 2n³ operations."""
+    """`adaptive_greedy` by pivots on the whole tableau: 2n³ operations.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.reference.conventional_pivoting(arm).round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
+    """
     return _greedy(_Conventional, arm, family, direction)
 
 
@@ -152,7 +161,12 @@ def conventional_pivoting(
 def reduced_pivoting(
     arm: Arm, *, family: Family | None = None, direction: Direction = "top-down"
 ) -> Floats:
-    """`adaptive_greedy` by pivots on the reduced tableau: n³ operations."""
+    """`adaptive_greedy` by pivots on the reduced tableau: n³ operations.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.reference.reduced_pivoting(arm).round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
+    """
     return _greedy(_Reduced, arm, family, direction)
 
 
@@ -163,5 +177,9 @@ def fast_pivoting(
     """Algorithm 5, on the minimal tableau: 2n³/3 operations.
 
     It cannot see a state leave, so it takes the arm to be indexable with no need of that.
+
+    >>> arm = wr.models.machine_repair(4, discount=0.9)
+    >>> wr.reference.fast_pivoting(arm).round(2)
+    array([-5.  , -2.04, 11.42, 39.85])
     """
     return _greedy(_Fast, arm, family, direction)

@@ -51,8 +51,10 @@ def _in_structs(file: BinaryIO, listing: dict[str, Variable], structs: list[str]
     holders = [key for key in structs if has_matrices(loaded[key].dtype.names or ())]
     if len(holders) > 1:
         raise ModelError(f"the structs {holders[0]!r} and {holders[1]!r} both hold an arm")
+    if not holders:
+        return []
     arms = []
-    for element in loaded[holders[0]].ravel(order="F") if holders else ():
+    for element in loaded[holders[0]].ravel(order="F"):
         values = {key: loaded[key] for key in options}
         values |= {key: element[key] for key in element.dtype.names}
         arms.append(_fields(known_keys(values), values))

@@ -16,7 +16,9 @@ OCTAVE_STARTS = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")
 
 # The file's header ends in its version and a mark of its byte order.
 _HEADER, _HDF5_VERSION = 128, 0x0200
-_COMPRESSED, _SPARSE_CLASS, _OPAQUE_CLASS = 15, 5, 17
+_COMPRESSED = 15
+_SPARSE_CLASS = 5
+_OPAQUE_CLASS = 17
 # A variable's own header is within this many bytes, compressed or not.
 _START = 1 << 16
 

@@ -23,7 +23,8 @@ from .table import (
     text_of,
 )
 
-_ZIP_START, _OLD_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP_START = b"PK\x03\x04"
+_OLD_START = b"\xd0\xcf\x11\xe0"
 # Rows that are turned into columns together.
 _BLOCK = 4096
 _VALUE_OF_A_FORMULA = re.compile(

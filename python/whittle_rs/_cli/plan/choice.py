@@ -78,32 +78,38 @@ def choose(
     gains = (
         _decided(arms, people, shares, bool(prices), options, actions) if without_index else None
     )
-    order = []
-    ways: dict[str, Any]
-    for members, budget in shares if gains is None else ():
-        # Ties go to the earlier person, so a seed shuffles them.
-        members = members if options.seed is None else random.permutation(members)
-        if prices:
-            states = [people.states[k] for k in members.tolist()]
-            ways = {"groups": people.arms[members], "skip_unsolved": True}
-            actions[members] = allocate(arms, solution, states, budget, **ways)
-        else:
-            ways = {
-                "groups": people.arms[members],
-                "skip_unsolved": True,
-                "at_most": options.at_most,
-            }
-            most = min(budget, members.size)
-            members = members[select(solution.index, people.state_numbers[members], most, **ways)]
-            actions[members] = 1
-        order.append(members)
+    listed = np.arange(count, dtype=np.intp)
+    if gains is None:
+        if options.seed is not None:
+            # Ties go to the earlier person, so a seed shuffles them.
+            shares = [share._replace(members=random.permutation(share.members)) for share in shares]
+            listed = np.concatenate([share.members for share in shares] or [listed])
+        for share in shares:
+            actions[share.members] = _by_index(arms, solution, people, share, bool(prices), options)
     index = indices[np.arange(count, dtype=np.intp), np.maximum(actions - 1, 0)]
-    listed = np.concatenate(order) if order else np.arange(count, dtype=np.intp)
-    listed = np.sort(listed) if options.seed is None else listed
     listed = listed[(actions[listed] > 0) & ~is_random[listed]]
     listed = listed[np.argsort(-(index if gains is None else gains)[listed], kind="stable")]
     listed = np.concatenate([listed, np.flatnonzero(is_random)])
     return Choice(actions, index, is_random, listed, without_index, gains is not None)
+
+
+def _by_index(
+    arms: Arm,
+    solution: Solution,
+    people: People,
+    share: _Share,
+    has_costs: bool,
+    options: argparse.Namespace,
+) -> Rows:
+    members, groups = share.members, people.arms[share.members]
+    if has_costs:
+        states = [people.states[k] for k in members.tolist()]
+        return allocate(arms, solution, states, share.budget, groups=groups, skip_unsolved=True)
+    most = min(share.budget, members.size)
+    ways = {"groups": groups, "skip_unsolved": True, "at_most": options.at_most}
+    actions = np.zeros(members.size, np.intp)
+    actions[select(solution.index, people.state_numbers[members], most, **ways)] = 1
+    return actions
 
 
 def _regions(people: People) -> list[Rows]:

@@ -12,8 +12,13 @@ from .cells import value
 
 EPILOG = """\
 example:
-  printf 'id,state,action,next\\nann,0,1,1\\nann,1,0,0\\nbob,0,0,1\\nbob,1,0,1\\n' > log.csv
   whittle-rs plan log.csv --budget 1
+where log.csv has:
+  id,state,action,next
+  ann,0,1,1
+  ann,1,0,0
+  bob,0,0,1
+  bob,1,0,1
 
 The log has a row for each person and step. Each person is now in the next state of their last row,
 or in its state if it has no next. The output is CSV in UTF-8, the highest index first. Standard

@@ -24,8 +24,10 @@ _USUAL_NAMES = {
     "action": ("action",),
     "next": ("next", "next_state", "nextstate", "state_next", "new_state"),
 }
-# Someone's state is stale after so many steps. They have left if it is also so many days.
-_STALE_STEPS, _STALE_DAYS = 12, 180
+# Someone's state is stale after this many steps.
+_STALE_STEPS = 12
+# They have left if it is also this many days.
+_STALE_DAYS = 180
 # The log ends when this share of the people were last seen, so that a mistyped year cannot move it.
 _SEEN_BY_THE_END = 0.95
 

@@ -104,9 +104,9 @@ def _possible_times(
         return [read(options.time)] if options.time[0] in table.columns else [], []
     names = [name for name in free if name in table.columns and any(likeness(name))]
     choices = [[name] for name in sorted(names, key=likeness, reverse=True)]
-    for units in _WITH_A_YEAR if "year" in names else ():
+    for units in _WITH_A_YEAR:
         parts = [x for unit in units for x in names if unit in x.split("_") and not likeness(x)[0]]
-        if len(parts) == len(units):
+        if "year" in names and len(parts) == len(units):
             choices = [x for x in choices if x[0] not in ("year", *parts)]
             choices.insert(sum(likeness(x[0])[0] for x in choices), ["year", *parts])
             break

@@ -15,13 +15,16 @@ from numpy.typing import NDArray
 from ..._input.numbers import Floats
 from .everyone import normalized
 
-# Before any evidence, each kind of departure makes two moves of one member this correlated. That
-# guess counts for as much as this many pairs of moves.
-_GUESS, _GUESS_PAIRS = 0.05, 10.0
+# Before any evidence, each kind of departure makes two moves of one member this correlated.
+_GUESS = 0.05
+# That guess counts for as much as this many pairs of moves.
+_GUESS_PAIRS = 10.0
 # A state's correlations lean towards those of all the states, as if by this many pairs of moves.
 _POOLED_PAIRS = 100.0
-# No member is taken to be exactly like its group, or to have nothing to learn from it.
-_LEAST, _MOST = 1e-3, 0.9
+# No member is taken to be exactly like its group.
+_LEAST = 1e-3
+# Nor is any taken to have nothing to learn from it.
+_MOST = 0.9
 # Members with many moves are weighed by the correlation, which is itself found in these rounds.
 _ROUNDS = 3
 # Members are worked on in blocks of about this many counts, which stay in the cache.

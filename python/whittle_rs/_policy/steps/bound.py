@@ -18,9 +18,10 @@ from ..._memory import ensure_memory
 from . import newton, simplex
 from .problem import PROMISE, Answer, Problem, Window
 
-# A window keeps the steps that it discounts to no less than the first of these, and looks ahead to
-# those of the second.
-_LEAST_KEPT, _LEAST_SEEN = 1e-7, 1e-13
+# A window keeps the steps that it discounts to no less than this.
+_LEAST_KEPT = 1e-7
+# It looks ahead to the steps that it discounts to this.
+_LEAST_SEEN = 1e-13
 # A step that is discounted to less than this may be left to the next window.
 _LATE = 1e-4
 # Rounding a plan to whole arms loses more than a gap of this share does.

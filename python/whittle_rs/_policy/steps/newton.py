@@ -16,13 +16,19 @@ from ..._memory import ensure_memory
 from .problem import GOAL, Answer, Window
 from .stage import Stage
 
-# The choice is softened over this share of the widest rewards at first, and then over less and
-# less, down to the last share of the typical ones.
-_FIRST_SOFTNESS, _SHARPENING, _LEAST_SOFTNESS = 0.05, 0.2, 1e-12
+# At first the choice is softened over this share of the widest rewards.
+_FIRST_SOFTNESS = 0.05
+# Each stage multiplies the softness by this.
+_SHARPENING = 0.2
+# The stages end at this share of the typical rewards.
+_LEAST_SOFTNESS = 1e-12
 # The search gives up after so many stages that could not be finished.
 _MOST_FAILURES = 3
-# Of very many arms, a sample of so many finds the prices until the softness is this share of them.
-_SAMPLE, _VERY_MANY, _HANDOVER = 1000, 5000, 5e-4
+# With more arms than this, a sample serves for the early stages.
+_VERY_MANY = 5000
+_SAMPLE = 1000
+# All the arms take over once the softness is this share of the prices.
+_HANDOVER = 5e-4
 # Bytes for each pair of steps, over the core's sums and the matrices here.
 _BYTES_A_PAIR = 200
 _WORKSPACE = 2**27

@@ -10,10 +10,14 @@ from ..._input.numbers import Floats
 from ..._memory import ensure_memory
 from ..population import Population
 
-# A search aims for a gap within the first share of the bound, and has failed beyond the second.
-GOAL, PROMISE = 1e-7, 1e-6
-# The same for how far a solution's use of the resource is off the budgets, as a share of them.
-KEPT_WELL, KEPT = 1e-10, 1e-6
+# A search aims for a gap within this share of the bound.
+GOAL = 1e-7
+# Beyond this share it has failed.
+PROMISE = 1e-6
+# It aims for a use of the resource within this share of the budgets.
+KEPT_WELL = 1e-10
+# Beyond this share it has failed.
+KEPT = 1e-6
 # A bound that is this share of the arms' terms may be all cancellation.
 _NEGLIGIBLE = 1e-5
 # Missing a budget that cannot be met costs this many times what any use of the resource can gain.

@@ -18,9 +18,12 @@ _MOST_REWARD = 1e7
 _OPTIONS = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}
 # Ctrl-C has to wait for HiGHS, so it gets no longer than this.
 _MOST_SECONDS = 30.0
-# HiGHS is the quicker on up to so many variables, or so many times that if the arms have a fine or
-# no randomness. It is worth a second try on up to the last number.
-_FEW, _IF_UNEVEN, _NOT_TOO_MANY = 1000, 4, 50_000
+# HiGHS is quicker than Newton's method on up to this many variables.
+_FEW = 1000
+# If the arms have a fine or no randomness, it is on this many times as many.
+_IF_UNEVEN = 4
+# Where Newton's method fails, HiGHS is worth a try on up to this many.
+_NOT_TOO_MANY = 50_000
 # So many entries of the matrix take as long as a variable.
 _ENTRIES = 6
 # Rewards that range this many times as far as the typical ones have a fine.

@@ -10,15 +10,22 @@ from ..._input.numbers import Floats
 from .problem import KEPT, KEPT_WELL, Window
 
 # Distances are in *widths*: the change of price that is worth the softness to a typical state.
-# The prices are near enough to go on from once a move is the first of these, and the budgets are
-# kept within the second share.
-_NEAR, _NEARLY_KEPT = 0.05, 1e-2
-# How far the first move goes where the dual is flat, and how that grows with each whole move.
-_FIRST_REACH, _GROWTH = 4.0, 4.0
-# A part of a move will do if it leaves this share of the slope. Over less than this distance the
-# slope cannot change much, unless by rounding.
-_FLATTER, _SHORTEST = 0.9, 1e-4
-_MOST_MOVES, _MOST_CUTS = 200, 30
+# The prices are near enough to go on from once a move is this short.
+_NEAR = 0.05
+# The budgets must then be kept within this share too.
+_NEARLY_KEPT = 1e-2
+# How far the first move goes where the dual is flat.
+_FIRST_REACH = 4.0
+# Each whole move multiplies that reach by this.
+_GROWTH = 4.0
+# A part of a move will do if it leaves this share of the slope.
+_FLATTER = 0.9
+# Over less than this distance the slope cannot change much, unless by rounding.
+_SHORTEST = 1e-4
+# A stage gives up after this many moves.
+_MOST_MOVES = 200
+# A move gives up after being shortened this many times.
+_MOST_CUTS = 30
 
 
 class Point(NamedTuple):
