@@ -109,9 +109,8 @@ def public(module):
     things = [getattr(module, name) for name in module.__all__]
     classes = [x for x in things if inspect.isclass(x) and not issubclass(x, BaseException)]
     methods = [getattr(x, name) for x in classes for name in dir(x) if not name.startswith("_")]
-    return [
-        x for x in things + methods if callable(x) and "whittle" in getattr(x, "__module__", "")
-    ]
+    callables = filter(callable, things + methods)
+    return [x for x in callables if "whittle" in str(getattr(x, "__module__", ""))]
 
 
 @pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)

@@ -30,7 +30,7 @@ LAYERS = [
 # From the lowest. Those in one group do not know each other.
 RUST_LAYERS = (
     "runtime < kernel < arm < answer < pivot < solve < batch"
-    " < horizon,gradient,gittins,act < interface,python < tests"
+    " < horizon,gradient,gittins,act < interface,python < lib,tests"
 )
 
 

@@ -72,7 +72,7 @@ def strangers(random: Generator, count: int) -> People:
 
 
 def _of_odds(random: Generator, resting: Any, effect: Any) -> People:
-    """From the log odds of being engaged next, by person and state. Sites and features are noise."""
+    """From the log odds of engagement, by person and state. Sites and features are noise."""
     good = np.stack([resting, resting + effect])
     sites = random.integers(SITES, size=len(resting))
     people = _from_weights(np.stack([0 * good, good], axis=-1), [0, 1], sites)

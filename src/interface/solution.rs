@@ -1,7 +1,9 @@
 //! What a solve returns, and what can stop one.
 
 use crate::answer::Witness;
-use crate::{batch, runtime, solve};
+use crate::batch;
+use crate::runtime;
+use crate::solve;
 use ndarray::{Array1, Array2, ArrayView2};
 use std::collections::HashMap;
 use std::fmt;

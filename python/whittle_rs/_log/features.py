@@ -17,7 +17,7 @@ _MOST_NUMBERED_CATEGORIES = 10
 
 
 def features_of(columns: Sequence[Column], arm_of_row: Codes, arms: int) -> Floats:
-    """With a row for each feature. An arm has the mean over its rows, and a blank is the average."""
+    """By feature and arm. An arm has the mean over its rows, and a blank is the average."""
     rows = [np.zeros((0, arms))]
     for column in columns:
         words = [k for k, label in enumerate(column.labels) if not _is_a_number(label)]

@@ -128,7 +128,7 @@ def _after_random_calls(
     actions: Rows,
     random: np.random.Generator,
 ) -> _Share:
-    """Sets the `actions` of those who are drawn. Everyone is as likely to be, whatever their index."""
+    """Sets the `actions` of those who are drawn. Everyone is as likely to be."""
     budget = _budget(options.budget, members.size, prices)
     if not options.random or not 0 < budget < math.inf:
         return _Share(members, budget)

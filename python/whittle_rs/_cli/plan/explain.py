@@ -20,7 +20,7 @@ _TESTED = 1 / 3
 def chances(
     arms: Arm, people: People, rewards: Floats, actions: Sequence[str]
 ) -> list[tuple[str, list[float]]]:
-    """Columns with each person's chance of each next state, by action. Of two, the better will do."""
+    """Each person's chance of each next state, by action. Of two states, the better will do."""
     shown = [int(np.argmax(rewards))] if arms.n_states == 2 else range(arms.n_states)
     return [
         (

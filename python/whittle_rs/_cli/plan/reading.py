@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import ModelError, warn
 from ..._input.numbers import Mask
 from ..._log.actions import numbered
-from ..._log.column import BLANK, Column, Rows, listed
+from ..._log.column import BLANK, Column, Rows, listed, standing
 from ..._log.history import History, Log
 from ..files import STANDARD_INPUT, parquet
 from ..files.log_text import inflated, read_text
@@ -51,8 +51,9 @@ def understand(options: argparse.Namespace) -> Understood:
             options, role, [plain_name(x) for x in (getattr(options, role) or "").split(",") if x]
         )
     table = _table(options)
-    for column in table.columns.values():
-        cells.refuse_a_row_of_totals(column)
+    for place, column in enumerate(table.columns.values()):
+        if place == 0 or column.name == options.id or standing(column.name):
+            cells.refuse_a_row_of_totals(column)
     named = {role: name for role in _ROLES if (name := _name(table, role, getattr(options, role)))}
     for role, name in [
         *(("time", x) for x in options.time),
@@ -71,6 +72,7 @@ def understand(options: argparse.Namespace) -> Understood:
 
     assert history.log.person
     person, region = cells.checked_names(history.log.person), clusters("budget_by")
+    cells.refuse_a_row_of_totals(person)
     features = tuple(table.columns[name].converted(cells.value) for name in options.features)
     history.log = history.log._replace(
         by=clusters("by") or person, within=clusters("within"), features=features

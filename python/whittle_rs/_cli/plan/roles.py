@@ -80,7 +80,7 @@ def choose(log: Log, table: Table, free: list[str], options: argparse.Namespace)
 def _possible_times(
     table: Table, free: list[str], options: argparse.Namespace
 ) -> tuple[list[Times], list[ModelError]]:
-    """The columns that look like times, the likeliest first; and the errors of those that are not."""
+    """The columns that look like times, the likeliest first; and why others cannot be read."""
 
     def read(names: list[str]) -> Times:
         parts = [
