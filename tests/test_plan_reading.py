@@ -399,6 +399,13 @@ def test_periods_of_every_kind_order_a_log(plan, times):
     assert plan(log)[:2] == plan(log, "--time", named)[:2] == (0, SO_FAR)
 
 
+@pytest.mark.parametrize("option", ["--id", "--time", "--state", "--action"])
+def test_the_name_of_a_column_may_hold_a_comma(plan, option):
+    old = "date" if option == "--time" else option[2:]
+    log = LOG.rename(columns={old: "At the visit, as noted"})
+    assert plan(log, option, "At the visit, as noted")[:2] == (0, CLEAN)
+
+
 def test_a_whole_year_of_weeks_begins_where_the_file_does(plan):
     log = simulated(count=5, weeks=52)[["id", "week", "state", "action"]]
     found = plan(log.assign(week=(log["week"] + 29) % 52 + 1))

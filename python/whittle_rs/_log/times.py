@@ -22,7 +22,7 @@ _DAY = timedelta(days=1)
 # In days. Dates without a year are read in a leap year.
 _YEAR = 366
 _CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$", re.I)
-_QUARTER = re.compile(r"(?P<year>\d{4})\W?q(?P<quarter>[1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
+_QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.IGNORECASE)
 # A number after a word, as in "week 3".
 _COUNTED = re.compile(r"[a-z]+[ _]?(?=\d+$)", re.IGNORECASE)
@@ -63,10 +63,8 @@ class Times(NamedTuple):
         return self.form != NUMBER
 
     def of_rows(self, rows: Rows) -> "Times":
-        column, value_of = (
-            self.column.of_rows(rows),
-            dict(zip(self.column.labels, self.values, strict=True)),
-        )
+        column = self.column.of_rows(rows)
+        value_of = dict(zip(self.column.labels, self.values, strict=True))
         return Times(column, np.array([value_of[label] for label in column.labels]), self.form)
 
     def value_of(self, text: str) -> float | None:
@@ -218,7 +216,8 @@ def _iso(label: Any) -> float:
     """Of an ISO date, a quarter, or an object for a date. A pandas `Period` counts by its start."""
     moment = getattr(label, "start_time", label)
     if isinstance(moment, str) and (quarter := _QUARTER.fullmatch(moment)):
-        year, number = (int(quarter[k] or quarter[5 - k]) for k in (1, 2))
+        year = int(quarter[1] or quarter[4])
+        number = int(quarter[2] or quarter[3])
         moment = date(year if year in _YEARS else 2000 + year, 3 * number - 2, 1)
     elif isinstance(moment, str) and _CLOCK.search(moment):
         return _with_clock(_iso, False, moment)

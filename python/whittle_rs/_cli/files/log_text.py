@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import re
 from collections.abc import Iterator
 from itertools import chain, islice, product
 from typing import TextIO
@@ -42,7 +43,7 @@ def inflated(data: bytes) -> bytes:
 def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     stream = _decoded(data, encoding)
     top = [_line(stream).lstrip("\ufeff") for _ in range(MOST_TITLE_LINES)]
-    splits = (line.split(separator) for line, separator in product(top, _SEPARATORS))
+    splits = (_rough_cells(line, separator) for line, separator in product(top, _SEPARATORS))
     skipped, which = divmod(find_header(splits, wanted), len(_SEPARATORS))
     separator = _SEPARATORS[which]
 
@@ -59,6 +60,11 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
             raise
         warn(f"{error}, so quotes are read as plain text")
         return table(None)
+
+
+def _rough_cells(line: str, separator: str) -> list[str]:
+    """Of a line that may be a title, so that broken quotes are no error."""
+    return re.findall(rf' *"[^"]*"(?=[{separator}]|$)|[^{separator}]+', line)
 
 
 class _BrokenQuotes(ModelError):
@@ -115,10 +121,8 @@ def _plain_columns(text: str, separator: str, width: int) -> list[list[str]] | N
         if not _has_needless_quotes(encoded, separator):
             return None
         text = encoded.translate(None, b'"').decode()
-    count, cells = (
-        text.count("\n"),
-        text.replace("\n", f"{separator}\n{separator}").split(separator),
-    )
+    count = text.count("\n")
+    cells = text.replace("\n", f"{separator}\n{separator}").split(separator)
     if len(cells) != count * (width + 1) + 1 or cells[width :: width + 1].count("\n") != count:
         return None
     return [cells[k : -1 : width + 1] for k in range(width)]
@@ -145,10 +149,10 @@ def _rows(
     try:
         for row in islice(reader, len(lines)):
             breaks = above + reader.line_num - first
-            if breaks and sum(x.count(separator) for x in row if "\n" in x) >= breaks * (
-                len(row) - 1
-            ):
-                raise csv.Error(f"one cell would take in the {breaks:,} rows below")
+            if breaks:
+                separators_inside = sum(cell.count(separator) for cell in row if "\n" in cell)
+                if separators_inside >= breaks * (len(row) - 1):
+                    raise csv.Error(f"one cell would take in the {breaks:,} rows below")
             first = above + reader.line_num + 1
             yield first - 1, row
             if reader.line_num >= len(lines):

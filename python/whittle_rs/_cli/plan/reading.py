@@ -19,6 +19,7 @@ from . import cells, roles
 from .options import action_names, costs
 
 _ROLES = ("state", "action", "next", "id", "by", "within", "budget_by")
+_ROLES_OF_SEVERAL = ("time", "features")
 _USUAL_NAMES = {
     "state": ("state",),
     "action": ("action",),
@@ -46,21 +47,18 @@ class Understood(NamedTuple):
 def understand(options: argparse.Namespace) -> Understood:
     for role in _ROLES:
         setattr(options, role, getattr(options, role) and plain_name(getattr(options, role)))
-    for role in ("time", "features"):
-        setattr(
-            options, role, [plain_name(x) for x in (getattr(options, role) or "").split(",") if x]
-        )
     table = _table(options)
+    for role in _ROLES_OF_SEVERAL:
+        whole, *parts = _whole_and_parts(getattr(options, role))
+        setattr(options, role, [whole] if whole and whole in table.columns else parts)
     for place, column in enumerate(table.columns.values()):
         if place == 0 or column.name == options.id or standing(column.name):
             cells.refuse_a_row_of_totals(column)
     named = {role: name for role in _ROLES if (name := _name(table, role, getattr(options, role)))}
-    for role, name in [
-        *(("time", x) for x in options.time),
-        *(("features", x) for x in options.features),
-    ]:
-        if (role, name) != ("time", roles.NO_TIME):
-            named[f"{role} {name}"] = _name(table, role, name) or name
+    for role in _ROLES_OF_SEVERAL:
+        for name in getattr(options, role):
+            if (role, name) != ("time", roles.NO_TIME):
+                named[f"{role} {name}"] = _name(table, role, name) or name
     free = [name for name in table.headers if name and name not in named.values()]
     history = roles.choose(_steps(table, named, options), table, free, options)
     if history.newest_first and not history.log.time:
@@ -92,10 +90,10 @@ def understand(options: argparse.Namespace) -> Understood:
 def _table(options: argparse.Namespace) -> Table:
     data = sys.stdin.buffer.read() if options.file == STANDARD_INPUT else options.file.read_bytes()
     data = inflated(data)
-    wanted = Wanted(
-        [getattr(options, role) or role for role in ("state", "action")],
-        [*(getattr(options, role) for role in _ROLES), *options.time, *options.features],
-    )
+    named = [getattr(options, role) for role in _ROLES]
+    for role in _ROLES_OF_SEVERAL:
+        named += _whole_and_parts(getattr(options, role))
+    wanted = Wanted([getattr(options, role) or role for role in ("state", "action")], named)
     if is_workbook(data):
         return read_workbook(data, wanted, options.sheet)
     if options.sheet:
@@ -103,6 +101,12 @@ def _table(options: argparse.Namespace) -> Table:
     if data.startswith(parquet.START):
         return parquet.read_parquet(data, wanted)
     return read_text(data, wanted, options.encoding)
+
+
+def _whole_and_parts(given: str | None) -> list[str]:
+    """A comma separates the names of columns, unless it is part of one."""
+    text = given or ""
+    return [plain_name(name) for name in (text, *filter(None, text.split(",")))]
 
 
 def _name(table: Table, role: str, given: str | None) -> str | None:
@@ -127,10 +131,8 @@ def _steps(table: Table, named: dict[str, str], options: argparse.Namespace) -> 
 def _of_those_who_remain(history: History, options: argparse.Namespace) -> History:
     """Without the people who have left, or the steps before those of `--last`."""
     if options.last:
-        everyone, history = (
-            len(history.last),
-            history.part(history.steps_to_the_end() < options.last),
-        )
+        everyone = len(history.last)
+        history = history.part(history.steps_to_the_end() < options.last)
         if gone := everyone - len(history.last):
             warn(
                 f"left out, since they have no row in the last {options.last} steps: {gone:,} "
