@@ -29,20 +29,20 @@
 mod course;
 mod observer;
 mod probes;
+mod range_ends;
 mod ranges;
 mod ratio_test;
 pub(crate) mod rules;
 mod start;
 mod tableau;
 mod vectors;
-mod window;
 
 pub use course::Direction;
 pub(crate) use course::{Course, Stuck, Swept};
 pub(crate) use probes::rounding_unit;
+pub(crate) use range_ends::RangeEnds;
 pub(crate) use start::sweep;
 pub(crate) use tableau::{Keep, SparsePlan};
-pub(crate) use window::Window;
 
 use crate::answer::Recorder;
 use crate::kernel::Real;

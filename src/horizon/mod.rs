@@ -85,7 +85,7 @@ impl Horizon<'_> {
 }
 
 /// How far a method has come.
-enum Outcome {
+enum Reached {
     Solved,
     NotIndexable(Witness),
     /// The steps from this one on are left to the time-expanded arm.
@@ -118,17 +118,17 @@ impl Solver for Horizon<'_> {
         let outcome = match &checked[..] {
             [(_, Some(arm))] if rested::suits(arm, &terminal) => {
                 let is_solved = rested::indices(arm, &mut induction.table, &mut index, job)?;
-                if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(0) }
+                if is_solved { Reached::Solved } else { Reached::UnsolvedFrom(0) }
             }
             [(links, _), ..] if suits_induction(n, index.len(), *links) => {
                 induct(&steps, &terminal, induction, &mut index, job)?
             }
-            _ => Outcome::UnsolvedFrom(0),
+            _ => Reached::UnsolvedFrom(0),
         };
         let unsolved = match outcome {
-            Outcome::Solved => return Ok(Solution::indexable(index)),
-            Outcome::NotIndexable(witness) => return Ok(Solution::refuted(witness)),
-            Outcome::UnsolvedFrom(t) => t,
+            Reached::Solved => return Ok(Solution::indexable(index)),
+            Reached::NotIndexable(witness) => return Ok(Solution::refuted(witness)),
+            Reached::UnsolvedFrom(t) => t,
         };
 
         // The indices of a step depend only on the steps from there on.
@@ -158,7 +158,7 @@ fn induct(
     induction: &mut Induction,
     index: &mut [f64],
     job: Job,
-) -> Result<Outcome> {
+) -> Result<Reached> {
     let n = terminal.len();
     let constant = steps.len() == 1;
     let actions = steps[0].actions.len();
@@ -171,7 +171,7 @@ fn induct(
         let later = if constant { steps } else { &steps[first..] };
         let is_solved = pieces::indices(later, terminal, &mut index[first * width..], job)?;
         job.count(Use::Pieces, usize::from(is_solved));
-        Ok(if is_solved { Outcome::Solved } else { Outcome::UnsolvedFrom(first) })
+        Ok(if is_solved { Reached::Solved } else { Reached::UnsolvedFrom(first) })
     };
     let mut doubts = Vec::new();
     let mut next_try = usize::MAX;
@@ -201,7 +201,7 @@ fn induct(
             None => memory::extend(&mut doubts, induction.doubts.drain(..).map(|x| (t, x)))?,
             Some(Stop::Unsuited) => return give_up(0, index),
             Some(Stop::NotIndexable(found)) => {
-                return Ok(Outcome::NotIndexable(Witness { state: t * n + found.state, ..found }));
+                return Ok(Reached::NotIndexable(Witness { state: t * n + found.state, ..found }));
             }
         }
         if arm.discount == 1.0
@@ -220,5 +220,5 @@ fn induct(
             }
         }
     }
-    Ok(Outcome::Solved)
+    Ok(Reached::Solved)
 }

@@ -1,7 +1,7 @@
 //! What a sweep is asked to do, how far it has come, and why it may give up.
 
+use super::range_ends::RangeEnds;
 use super::tableau::{Keep, SparsePlan};
-use super::window::Window;
 use crate::arm::{Checked, Scales};
 use crate::kernel::Ordering;
 use crate::runtime::{Error, Job};
@@ -24,7 +24,7 @@ pub struct Course<'a> {
     /// The sweep may stop once it is below this price, which is negated if it goes bottom-up.
     pub until: f64,
     /// The one range of prices to sweep, if it is not to be all of them.
-    pub window: Option<Window<'a>>,
+    pub range_ends: Option<RangeEnds<'a>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]

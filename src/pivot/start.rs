@@ -41,15 +41,15 @@ fn start<'a, T: Real>(
     record: &mut Recorder,
     job: Job<'a>,
 ) -> Result<Option<Sweep<'a, T>>> {
-    let Course { arm, scales, sparse, direction, window, .. } = course;
+    let Course { arm, scales, sparse, direction, range_ends, .. } = course;
     let form = StageForm::new(arm, scales, Some(direction.first_action()), Nudge::NONE, job)?;
     let chain = match course.simple_start.filter(|_| record.is_empty()) {
         Some(ordering) => Chain::with_a_simple_start(form, ordering),
         None => Chain::new(form, sparse.map(|plan| plan.ordering), T::NEGLIGIBLE, job)?,
     };
     let mut basis = Basis::new(chain, course.start, direction.sign());
-    let of_window = window.map(|window| window.entry(direction));
-    let known = record.reopen().or(of_window.map(|(price, active)| (price, active.to_vec())));
+    let at_entry = range_ends.map(|ends| ends.entry(direction));
+    let known = record.reopen().or(at_entry.map(|(price, active)| (price, active.to_vec())));
     let (price, line) = if let Some((price, active)) = known {
         basis.chain.active = active;
         (price, basis.factor(job)?)
@@ -69,7 +69,7 @@ fn start<'a, T: Real>(
     let mut test = RatioTest::new((0..states).map(side), vectors.point.len(), direction.sign())?;
     test.run(&mut probes, None, vectors.rounded());
     let tableau = Tableau::new(basis, sparse, course.keep, job)?;
-    let most_pivots = window.map_or(MOST_PIVOTS_A_STATE * (states + 1), |x| x.most_pivots());
+    let most_pivots = range_ends.map_or(MOST_PIVOTS_A_STATE * (states + 1), |x| x.most_pivots());
     let progress = Progress { states, pivots: 0, most_pivots };
     Ok(Some(Sweep { vectors, tableau, test, probes, ranges, nearness: Vec::new(), progress, job }))
 }

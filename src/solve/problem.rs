@@ -114,7 +114,7 @@ impl<'a> Problem<'a> {
             direction,
             start: &[],
             until,
-            window: None,
+            range_ends: None,
         })
     }
 

@@ -34,7 +34,7 @@ trait Weights<T> {
     fn has_dropped(&self) -> bool;
 }
 
-enum Outcome {
+enum Attempted {
     Solved(Path),
     TooCostly,
     /// It needs a wider range of exponents or more digits.
@@ -47,22 +47,22 @@ enum Outcome {
 /// known to take only `at_most` nanoseconds.
 pub fn eliminate(problem: &Problem, at_most: Option<f64>, job: Job) -> Result<Option<Path>> {
     let mut outcome = attempt::<f64>(problem, at_most, job)?;
-    if matches!(outcome, Outcome::Imprecise) {
+    if matches!(outcome, Attempted::Imprecise) {
         outcome = attempt::<Long>(problem, None, job)?;
     }
-    Ok(if let Outcome::Solved(path) = outcome { Some(path) } else { None })
+    Ok(if let Attempted::Solved(path) = outcome { Some(path) } else { None })
 }
 
-fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, job: Job) -> Result<Outcome> {
+fn attempt<T: Real>(problem: &Problem, at_most: Option<f64>, job: Job) -> Result<Attempted> {
     let form = problem.form::<T>(0, job)?;
-    let Some(totals) = totals(&form, job)? else { return Ok(Outcome::Unsuited) };
+    let Some(totals) = totals(&form, job)? else { return Ok(Attempted::Unsuited) };
     let plan = problem.plan::<T>(Task::Rested, job)?;
     if problem.is_sparse() {
         // The indices choose the order, so nothing bounds the fill beforehand.
         let nanoseconds = at_most.unwrap_or(plan.nanoseconds);
         let mut weights = sparse::Sparse::new(&form, nanoseconds, at_most.is_some(), job)?;
         match run(&form, totals.clone(), &mut weights, job)? {
-            Outcome::TooCostly if plan.sparse.is_none() => {}
+            Attempted::TooCostly if plan.sparse.is_none() => {}
             outcome => return Ok(outcome),
         }
     }
@@ -111,7 +111,7 @@ fn run<T: Real>(
     mut totals: Vec<Totals<T>>,
     weights: &mut dyn Weights<T>,
     job: Job,
-) -> Result<Outcome> {
+) -> Result<Attempted> {
     let n = form.states();
     let scales = form.scales;
     let rounding = accuracy::rounding::<T>(n as f64);
@@ -135,7 +135,7 @@ fn run<T: Real>(
         let error = rounding * (own.size / own.resource).approx();
         let index = Estimate { value, error }.within(promise, scales.price(j));
         let Some(index) = (if trapped[j] { Some(high) } else { index }) else {
-            return Ok(Outcome::Imprecise);
+            return Ok(Attempted::Imprecise);
         };
         if accuracy::is_real(high - index, index, scales.least_price, 0.0) {
             record.segment(high, index, [0.0; 2], &[], |i| Better::of(active[i]));
@@ -149,12 +149,12 @@ fn run<T: Real>(
         let tiny = !trapped[j] && done + 1 < n && (pivot / own.resource).approx() < TINY_PIVOT;
         // In `f64`, its reciprocal could overflow too.
         if tiny && (weights.has_dropped() || (!closed && T::NEGLIGIBLE > 0.0)) {
-            return Ok(Outcome::Imprecise);
+            return Ok(Attempted::Imprecise);
         }
         let scale = if closed { T::zero() } else { T::of(1.0) / pivot };
         inflow.clear();
         if !weights.eliminate(j, scale, &mut inflow, job)? {
-            return Ok(Outcome::TooCostly);
+            return Ok(Attempted::TooCostly);
         }
         for &(i, weight) in &inflow {
             let share = weight * scale;
@@ -168,5 +168,5 @@ fn run<T: Real>(
         }
     }
     record.segment(high, f64::NEG_INFINITY, [0.0; 2], &[], |i| Better::of(active[i]));
-    Ok(Outcome::Solved(record.finish(scales.price_unit())))
+    Ok(Attempted::Solved(record.finish(scales.price_unit())))
 }

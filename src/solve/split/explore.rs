@@ -1,6 +1,6 @@
 //! Shares the ranges among the threads, as they keep being cut in two.
 
-use super::range::{Outcome, PriceRange};
+use super::range::{Advanced, PriceRange};
 use super::switches::Found;
 use crate::runtime::{Job, Result, locked, memory};
 use std::sync::Mutex;
@@ -40,13 +40,13 @@ pub fn explore(root: PriceRange, job: Job) -> Result<Found> {
                 let outcome = range.advance(job)?;
                 let shared = &mut *lock();
                 match outcome {
-                    Outcome::Done(Found { switches, pcl, gaps }) => {
+                    Advanced::Done(Found { switches, pcl, gaps }) => {
                         shared.found.gaps.extend(gaps);
                         memory::extend(&mut shared.found.switches, switches)?;
                         shared.found.pcl &= pcl;
                         job.reach(shared.found.switches.len().min(states));
                     }
-                    Outcome::Cut(halves) => {
+                    Advanced::Cut(halves) => {
                         if in_steps { &mut shared.waiting } else { &mut own }.extend(*halves);
                     }
                 }

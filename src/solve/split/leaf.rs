@@ -6,7 +6,7 @@ use super::{Tolerances, cut::Cut, screen::ByEnd};
 use crate::answer::{Better, Path, Recorder, accuracy};
 use crate::arm::{Derived, RESOURCE, REWARD, Scales};
 use crate::kernel::{Double, Effort, Real, Rows};
-use crate::pivot::{Course, Direction, Keep, Stuck, Swept, Window, rounding_unit, sweep};
+use crate::pivot::{Course, Direction, Keep, RangeEnds, Stuck, Swept, rounding_unit, sweep};
 use crate::runtime::{Job, Result, memory};
 use crate::solve::{cost, cost::Size, problem::Problem};
 
@@ -25,7 +25,7 @@ pub fn sweep_range(
     let origin = 0f64.clamp(low.price, high.price);
     let derived = derived(arm, tolerances.rate, origin)?;
     let derived = derived.checked(tolerances.rate)?;
-    let window = Window([high, low].map(|end| (end.price - origin, &end.active[..])));
+    let range_ends = RangeEnds([high, low].map(|end| (end.price - origin, &end.active[..])));
     // The arm's numbers were rounded in float64, however many digits the sweep has.
     let problem = |coarseness: f64| {
         let rounded = memory::collect(arm.steps.iter().map(|steps| {
@@ -52,31 +52,32 @@ pub fn sweep_range(
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
     let in_float64 = problem(1.0)?;
     let job = job.quiet();
-    let mut swept = sweep_window::<f64>(&in_float64, window, first, job)?;
+    let mut swept = sweep_range::<f64>(&in_float64, range_ends, first, job)?;
     // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
     let takes_more_digits = |swept: &Swept<Path>| {
         matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= cost::MOST_IN_DOUBLE
     };
     if swept.is_err() && !takes_more_digits(&swept) {
-        swept = sweep_window::<f64>(&in_float64, window, first.reversed(), job)?;
+        swept = sweep_range::<f64>(&in_float64, range_ends, first.reversed(), job)?;
     }
     if takes_more_digits(&swept) {
         let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
-        swept = sweep_window::<Double>(&problem(coarseness)?, window, first, job)?;
+        swept = sweep_range::<Double>(&problem(coarseness)?, range_ends, first, job)?;
     }
     Ok(swept.ok().and_then(|path| switches(arm, [high, low], &path, origin, tolerances)))
 }
 
-fn sweep_window<T: Real>(
+fn sweep_range<T: Real>(
     problem: &Problem,
-    window: Window,
+    range_ends: RangeEnds,
     direction: Direction,
     job: Job,
 ) -> Result<Swept<Path>> {
-    let until = -window.entry(direction.reversed()).0;
+    let until = -range_ends.entry(direction.reversed()).0;
     let course = problem.course::<T>(Keep::Reduced, direction, job)?;
     let mut record = Recorder::new(problem.states());
-    let swept = sweep::<T>(Course { until, window: Some(window), ..course }, &mut record, job)?;
+    let swept =
+        sweep::<T>(Course { until, range_ends: Some(range_ends), ..course }, &mut record, job)?;
     Ok(swept.map(|()| record.finish(direction.sign())))
 }
 

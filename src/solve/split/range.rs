@@ -59,7 +59,7 @@ impl History {
     }
 }
 
-pub(super) enum Outcome<'a> {
+pub(super) enum Advanced<'a> {
     Done(Found),
     Cut(Box<ByEnd<PriceRange<'a>>>),
 }
@@ -76,17 +76,17 @@ impl<'a> PriceRange<'a> {
         Found { gaps: vec![gap], ..Found::new(Vec::new(), false) }
     }
 
-    pub fn advance(mut self, job: Job) -> Result<Outcome<'a>> {
+    pub fn advance(mut self, job: Job) -> Result<Advanced<'a>> {
         let Tolerances { leaf, scales, .. } = self.tolerances;
         let n = self.arm.len();
         let mut undecided = std::mem::take(&mut self.undecided);
         let switches = self.switching().count();
         let is_narrow = (0..n).all(|i| !undecided[i] || self.is_narrow_for(i));
         if is_narrow {
-            return self.finish(switches).map(Outcome::Done);
+            return self.finish(switches).map(Advanced::Done);
         }
         if let Some(found) = self.lone_switch(&undecided) {
-            return Ok(Outcome::Done(found));
+            return Ok(Advanced::Done(found));
         }
         self.history.switches = switches;
         if spare_fill(&self.arm, &mut undecided, &self.ends[0].active)? {
@@ -104,17 +104,17 @@ impl<'a> PriceRange<'a> {
         // A range that could not be swept may overdraw its credit, since the ladder will find it hard too.
         let overdraft = cost::OVERDRAFT * a_switch_of_all * (switches + 1) as f64;
         if (sweeps && is_cheap && is_nearly_whole) || self.history.credit < -overdraft {
-            return Ok(Outcome::Done(self.abandon()));
+            return Ok(Advanced::Done(self.abandon()));
         }
         for price in [self.median_price(), self.between(0.5)] {
             if let Some(parts) = self.cut(price, job)? {
-                return Ok(Outcome::Cut(Box::new(parts)));
+                return Ok(Advanced::Cut(Box::new(parts)));
             }
         }
         // Sweeping the whole arm is the ladder's work.
         let is_whole = switches == scales.own.len() && leaf.is_none();
         let swept = if sweeps || is_whole { None } else { self.sweep(job)? };
-        Ok(swept.unwrap_or_else(|| Outcome::Done(self.abandon())))
+        Ok(swept.unwrap_or_else(|| Advanced::Done(self.abandon())))
     }
 
     pub fn new(
@@ -235,13 +235,13 @@ impl<'a> PriceRange<'a> {
         Ok(())
     }
 
-    fn sweep(&mut self, job: Job) -> Result<Option<Outcome<'a>>> {
+    fn sweep(&mut self, job: Job) -> Result<Option<Advanced<'a>>> {
         let found =
             sweep_range(&self.arm, self.history.size, self.screen().ends, self.tolerances, job)?;
         self.history.unswept = self.history.switches;
         self.history.credit -=
             cost::FAILED_SWEEPS * self.history.size.of_a_sweep(self.history.switches);
-        Ok(found.map(|found| Outcome::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
+        Ok(found.map(|found| Advanced::Done(Found { pcl: found.pcl && self.history.pcl, ..found })))
     }
 
     fn median_price(&self) -> f64 {
