@@ -136,7 +136,8 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
             raise
         except MemoryError as error:
             # numpy says which array it could not make.
-            shape, dtype = getattr(error, "shape", (0,)), getattr(error, "dtype", None)
+            shape = getattr(error, "shape", (0,))
+            dtype = getattr(error, "dtype", None)
             needed = math.prod(shape) * getattr(dtype, "itemsize", 0)
         # Raised out here, so that the failed call's arrays are freed.
         refusal = TooLargeError(
@@ -150,7 +151,9 @@ def public(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 def warn(message: str) -> None:
     """A warning that points at the line that called this package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, WhittleWarning, stacklevel=level)

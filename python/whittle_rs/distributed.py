@@ -92,7 +92,8 @@ def whittle_index(
     >>> lazy.compute()[:, 1].round(2)
     array([ 5.86, 10.83])
     """
-    da, door = require("dask.array", "dask"), Door()
+    da = require("dask.array", "dask")
+    door = Door()
     tolerant = tolerates(errors)
     arrays = {}
     given = (P0, P1, r0, r1, q0, q1, discount, can_rest, can_act)
@@ -136,7 +137,8 @@ def whittle_index(
 
 def _unread(name: str, value: Any) -> Any:
     """A Dask array for whatever is lazy or stored, and a numpy array for the rest."""
-    da, xarray = require("dask.array", "dask"), sys.modules.get("xarray")
+    da = require("dask.array", "dask")
+    xarray = sys.modules.get("xarray")
     if xarray and isinstance(value, xarray.DataArray):
         value = (value if value.chunks else value.chunk("auto")).data
     elif hasattr(value, "chunks") and not isinstance(value, da.Array):
@@ -155,7 +157,8 @@ def _unread(name: str, value: Any) -> Any:
 
 def _solve_chunk(*blocks: Any, normalize: bool, threads: int, errors: str) -> Floats:
     """The indices; under `errors="status"`, with the status as one more column."""
-    arguments, numbers = blocks[: len(_STATE_AXES)], blocks[len(_STATE_AXES) :]
+    arguments = blocks[: len(_STATE_AXES)]
+    numbers = blocks[len(_STATE_AXES) :]
     named = dict(zip(_STATE_AXES, arguments, strict=True))
     # Otherwise a chunk of n arms that share their matrices would look like rewards by transition.
     named["P1"] = named["P1"][(None,) * (len(numbers) + 2 - named["P1"].ndim)]

@@ -79,7 +79,8 @@ class Environment(_Env):  # type: ignore[misc]
         self._states = calls.draw_starts(
             self._population.system(self._budgets, self._at_most), self._seed()
         )
-        self._step, self._has_left_budget = 0, False
+        self._step = 0
+        self._has_left_budget = False
         return self._states.astype(np.int64), {}
 
     def step(
@@ -88,7 +89,8 @@ class Environment(_Env):  # type: ignore[misc]
         """Returns the observation, the reward, False, whether the episode is over, and `info`."""
         if self._step == self.horizon:
             raise WhittleError("no episode is under way; call reset first")
-        population, budget = self._population, float(self._budgets[self._step % self._budgets.size])
+        population = self._population
+        budget = float(self._budgets[self._step % self._budgets.size])
         if population.horizon:
             self._resources = population.resources(self._step)
         resources = self._resources[self._first_cells + self._states]
@@ -113,7 +115,8 @@ class Environment(_Env):  # type: ignore[misc]
 
     def _in_order(self, action: ArrayLike) -> Policy:
         """Priorities that take each arm in turn up to the action that it asks for."""
-        asked, counts = numbers.real_array("action", action), self.action_space.nvec
+        asked = numbers.real_array("action", action)
+        counts = self.action_space.nvec
         if asked.shape != counts.shape:
             raise ModelError(
                 f"action has shape {asked.shape}; it must be {counts.shape}, by arm",

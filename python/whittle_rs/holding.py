@@ -72,7 +72,8 @@ class Gamma(_WithMean):
     shape: ArrayLike
 
     def discounted_length(self, rate: float) -> Floats:
-        mean, shape = parameter("mean", self.mean), parameter("shape", self.shape)
+        mean = parameter("mean", self.mean)
+        shape = parameter("shape", self.shape)
         exponent = shape * np.log1p(rate * mean / shape)
         return mean * _shrinkage(-np.expm1(-exponent), rate * mean * np.ones_like(shape))
 

@@ -23,7 +23,8 @@ __all__ = ["whittle_index"]
 # Completion offers only those.
 __dir__ = __all__.copy
 
-_jax, _jnp = require("jax", "jax"), require("jax.numpy", "jax")
+_jax = require("jax", "jax")
+_jnp = require("jax.numpy", "jax")
 _ffi = require("jax.ffi" if hasattr(_jax, "ffi") else "jax.extend.ffi", "jax")
 _TARGET = "whittle_rs"
 _ffi.register_ffi_target(_TARGET, buffers.xla_handler(), platform="cpu")

@@ -64,7 +64,8 @@ def machine_repair(
     >>> wr.solve(wr.models.machine_repair(4, discount=0.9)).index.round(2)
     array([-5.  , -2.04, 11.42, 39.85])
     """
-    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
+    i = np.arange(whole_number("n", n, 1), dtype=np.intp)
+    door = Door()
     wear = _by_arm(door, "wear", wear, _probability, i.size)
     repair = numbers.float_array("repair_cost", repair_cost)
     if repair.shape[-1:] not in ((), i.shape):
@@ -135,8 +136,10 @@ def service_speeds(
     >>> wr.solve(wr.models.service_speeds(4, discount=0.9)).index[0].round(2)
     array([0.  , 5.91, 5.99, 4.77])
     """
-    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
-    comes, served = _by_arm(door, "arrival", arrival, _probability), _probability("speeds", speeds)
+    i = np.arange(whole_number("n", n, 1), dtype=np.intp)
+    door = Door()
+    comes = _by_arm(door, "arrival", arrival, _probability)
+    served = _probability("speeds", speeds)
     if served.ndim != 1 or served.size < 2:
         raise ModelError(
             f"speeds has shape {served.shape}; it must list two or more, by action",
@@ -144,7 +147,8 @@ def service_speeds(
         )
     matrices = []
     for leaves in served[:, None] * (i > 0):
-        up, down = comes * (1 - leaves), leaves * (1 - comes)
+        up = comes * (1 - leaves)
+        down = leaves * (1 - comes)
         stays = comes * leaves + (1 - comes) * (1 - leaves)
         matrices.append(
             _matrix(
@@ -159,7 +163,8 @@ def service_speeds(
         i.size,
         door,
     )
-    rewards, allowed = [_reward(cost, i**2)] * actions, [True] * actions
+    rewards = [_reward(cost, i**2)] * actions
+    allowed = [True] * actions
     return Arm._of(assemble_actions(matrices, rewards, q, allowed, discount, False, door))
 
 
@@ -180,10 +185,12 @@ def age_of_information(
     >>> wr.solve(wr.models.age_of_information(4, discount=1)).index[:3].round(2)
     array([1., 3., 6.])
     """
-    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
+    i = np.arange(whole_number("n", n, 1), dtype=np.intp)
+    door = Door()
     success = _by_arm(door, "success", success, _probability, i.size)
     older = np.minimum(i + 1, i[-1])
-    P0, P1 = _matrix(sparse, (older, 1.0)), _matrix(sparse, (0 * i, success), (older, 1 - success))
+    P0 = _matrix(sparse, (older, 1.0))
+    P1 = _matrix(sparse, (0 * i, success), (older, 1 - success))
     arm = _arm(door, P0, P1, _reward(cost, i + 1), _reward(cost, i + 1), discount)
     if n is _AGES and cost is None:
         cuts.of_ages(success, np.expand_dims(arm._data.clock, -1)).warn_if_it_matters(n)
@@ -280,12 +287,14 @@ def deadline_scheduling(
     width = whole_number("max_work", max_work, 1) + 1
     i = np.arange((whole_number("max_time", max_time, 1) + 1) * width, dtype=np.intp)
     t, w = np.divmod(i, width)
-    w, door = np.where(t > 0, w, 0), Door()
+    w = np.where(t > 0, w, 0)
+    door = Door()
     empty = _by_arm(door, "empty", empty, _probability)
     fines = _by_state("penalty", 0.2 * i[:width] ** 2 if penalty is None else penalty, width)
     arrivals = np.where(w > 0, (1 - empty) / np.count_nonzero(w), (i == 0) * empty)
     ensure_memory(8 * arrivals.size * (16 * width + 2 * i.size * (not sparse)))
-    matrices, rewards = [], []
+    matrices = []
+    rewards = []
     for left in (w, np.maximum(w - 1, 0)):
         rows = np.r_[i[t > 1], i[t <= 1].repeat(i.size)]
         columns = np.r_[((t - 1) * width + left)[t > 1], np.tile(i, 2 * width)]
@@ -320,7 +329,8 @@ def beta_bernoulli(
     weights = numbers.float_array("prior", prior)
     a, b = weights[..., None]
     numbers.check("prior", weights, (weights > 0) & (weights < np.inf), "it must be positive")
-    mean, i = (a + successes) / (a + b + pulls), np.arange(pulls.size, dtype=np.intp)
+    mean = (a + successes) / (a + b + pulls)
+    i = np.arange(pulls.size, dtype=np.intp)
     learns = pulls < depth
     P = _matrix(sparse, (i + learns * (pulls + 2), mean), (i + learns * (pulls + 1), 1 - mean))
     arm = Arm.rested(P, mean, discount=discount)
@@ -340,10 +350,8 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
     array([0.8 , 0.11])
     """
     door = Door()
-    given, chances = (
-        door.floats("sizes", sizes, ("size",)),
-        door.floats("probabilities", probabilities, ("size",)),
-    )
+    given = door.floats("sizes", sizes, ("size",))
+    chances = door.floats("probabilities", probabilities, ("size",))
     if given.ndim != 1 or not given.size or chances.shape != given.shape:
         shapes = f"sizes has shape {given.shape} and probabilities {chances.shape}"
         raise ModelError(f"{shapes}; they must be lists of one length, and not empty")
@@ -354,7 +362,8 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
         "the sum of probabilities", total, abs(total - 1) <= ROW_TOLERANCE, "it must be 1"
     )
     distinct, which = np.unique(given, return_inverse=True)
-    chances, done = np.bincount(which, chances).astype(float), distinct.size
+    chances = np.bincount(which, chances).astype(float)
+    done = distinct.size
     # Summed from the end, so that a small tail keeps its digits. Past the tail, a job ends at once.
     left = np.cumsum(chances[::-1])[::-1]
     ends, goes_on = (
@@ -366,7 +375,8 @@ def job(sizes: ArrayLike, probabilities: ArrayLike) -> Arm:
         done + 1, np.r_[k, k, done], np.r_[k + 1, 0 * k + done, done], np.r_[goes_on, ends, 1]
     )
     door = Door((Axis(STATE, "the job's states", lookup.as_objects([*range(done), "done"])),))
-    vectors, lengths = (0.0, np.r_[ends, 0], 0.0, 1.0), np.r_[np.diff(distinct, prepend=0), 1]
+    vectors = (0.0, np.r_[ends, 0], 0.0, 1.0)
+    lengths = np.r_[np.diff(distinct, prepend=0), 1]
     return Arm._of(assemble("discrete", (None, P), vectors, 1.0, lengths=lengths, door=door))
 
 
@@ -385,7 +395,8 @@ def grid_walk(k: int = 16, *, discount: ArrayLike, sparse: bool = False) -> Arm:
     steps = ((1, 0), (-1, 0), (0, 1), (0, -1))
     moves = [(np.clip(x + dx, 0, k - 1) * k + np.clip(y + dy, 0, k - 1), 0.25) for dx, dy in steps]
     reward = -np.hypot(x, y)
-    P0, P1 = _matrix(sparse, *moves), _matrix(sparse, (0 * i, 1.0))
+    P0 = _matrix(sparse, *moves)
+    P1 = _matrix(sparse, (0 * i, 1.0))
     return _paired(Arm(P0, P1, reward, reward, discount=discount), x, y)
 
 
@@ -405,7 +416,8 @@ def random_arm(
     >>> wr.models.random_arm(5, batch=100, seed=0)
     <Arm: batch (100,), 5 states, discount 0.8>
     """
-    n, random = whole_number("n", n, 1), np.random.default_rng(seed)
+    n = whole_number("n", n, 1)
+    random = np.random.default_rng(seed)
     shape = tuple(whole_number("batch", size, 0) for size in np.atleast_1d(batch))
     ensure_memory(16 * n * n * math.prod(shape))
     P = random.random((2, *shape, n, n))
@@ -425,7 +437,8 @@ def _queue(
     sparse: bool,
 ) -> Arm:
     """`steps` are by action: how many jobs an arrival adds, and how many a service takes away."""
-    i, door = np.arange(whole_number("n", n, 1), dtype=np.intp), Door()
+    i = np.arange(whole_number("n", n, 1), dtype=np.intp)
+    door = Door()
     arrival = _by_arm(door, "load", load, _arrival)
     P0, P1 = (
         _matrix(
@@ -441,10 +454,8 @@ def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
     n = moves[0][0].size
     shape = np.broadcast_shapes((n,), *(np.shape(chance) for _, chance in moves))
     ensure_memory(8 * math.prod(shape) * (3 * len(moves) + n * (not sparse)))
-    rows, columns = (
-        np.arange(n, dtype=np.intp).repeat(len(moves)),
-        np.stack([to for to, _ in moves], axis=-1),
-    )
+    rows = np.arange(n, dtype=np.intp).repeat(len(moves))
+    columns = np.stack([to for to, _ in moves], axis=-1)
     values = np.stack([np.broadcast_to(chance, shape) for _, chance in moves], axis=-1)
     return square(n, rows, columns.ravel(), values.reshape(*shape[:-1], rows.size), bool(sparse))
 

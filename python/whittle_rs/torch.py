@@ -158,7 +158,8 @@ def _operate(
     *tensors: Any,
 ) -> Any:
     """The tensors are the arms; then their index; then its weights, or the inputs' changes."""
-    solved, further = tensors[:_SOLVED], tensors[_SOLVED:]
+    solved = tensors[:_SOLVED]
+    further = tensors[_SOLVED:]
     inputs = [*solved, *(compress(further, moving) if task == "forward" else further)]
     shape = frameworks.index_shape([x.shape for x in inputs])
     if task == "backward":

@@ -266,7 +266,8 @@ class Arm(ArmBase):
         array([2., 3.])
         """
         lengths = None if type(durations) in (float, int) and durations == 1 else durations
-        vectors, allowed = (0.0, r, 0.0, 1.0), (can_rest, can_act)
+        vectors = (0.0, r, 0.0, 1.0)
+        allowed = (can_rest, can_act)
         arm = assemble(
             "discrete",
             (None, P),
@@ -463,7 +464,8 @@ class MultiActionArm(Arm):
         labels: Any = None,
         states: Any = None,
     ) -> None:
-        (kind, clock), door = timing(discount, rate), Door()
+        kind, clock = timing(discount, rate)
+        door = Door()
         if kind == "continuous" and normalize:
             raise ModelError(
                 "normalize is True, but with a rate the rows of P must sum to 0",

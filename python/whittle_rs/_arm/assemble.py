@@ -32,7 +32,8 @@ def assemble(
     `door` has the labels of arguments taken so far. With `named_axes` the
     caller has said what each axis is.
     """
-    (passive_name, active_name, clock_name), door = NAMES[kind], door or Door()
+    passive_name, active_name, clock_name = NAMES[kind]
+    door = door or Door()
     rested = matrices[0] is None and kind == "discrete"
     active_name, r1_name = ("P", "r") if rested else (active_name, "r1")
     passive = None if rested else door.matrix(passive_name, matrices[0])

@@ -27,7 +27,8 @@ def matrices_by_action(P: Any, door: Door) -> list[Any]:
             f"P has shape {whole.shape}; it must be (..., actions, n, n)", argument="P"
         )
     if type(whole) is SparseBatch:
-        n, values = whole.shape[-1], np.moveaxis(whole.values, -2, 0)
+        n = whole.shape[-1]
+        values = np.moveaxis(whole.values, -2, 0)
         return [SparseBatch(n, whole.rows, whole.columns, each) for each in values]
     return list(np.moveaxis(whole, -3, 0))
 
@@ -66,7 +67,8 @@ def assemble_actions(
             argument="P",
         )
     matrices = [door.matrix(f"P[{a}]", matrix) for a, matrix in enumerate(matrices)]
-    n, clock = matrices[0].shape[-1], door.per_arm(NAMES[kind].clock, clock)
+    n = matrices[0].shape[-1]
+    clock = door.per_arm(NAMES[kind].clock, clock)
     leading = {NAMES[kind].clock: np.shape(clock)}
     for a, matrix in enumerate(matrices):
         if matrix.shape[-1] != n:

@@ -32,7 +32,8 @@ _THREAD = _Thread()
 @contextmanager
 def comparing_sizes() -> Iterator[None]:
     """In this block no cut gets a warning, since the caller measures its effect."""
-    outer, _THREAD.compares_sizes = _THREAD.compares_sizes, True
+    outer = _THREAD.compares_sizes
+    _THREAD.compares_sizes = True
     try:
         yield
     finally:
@@ -70,7 +71,8 @@ class Cut(NamedTuple):
             return float(np.nan_to_num(self.effect(size)).max(initial=0))
 
     def _least_size(self, allowed: float) -> int | None:
-        too_small, enough = 1, _MOST_SIZE
+        too_small = 1
+        enough = _MOST_SIZE
         if self._worst(enough) > allowed:
             return None
         while enough - too_small > 1:

@@ -60,7 +60,8 @@ def arm_of(kind: Kind, fields: Mapping[str, Any], door: Door) -> ArmData:
 
 
 def replaced(arm: ArmData, changes: dict[str, Any]) -> ArmData:
-    fields, changes = fields_of(arm), dict(changes)
+    fields = fields_of(arm)
+    changes = dict(changes)
     naming = {name: changes.pop(name) for name in ("labels", "states") if name in changes}
     if arm.matrices[0] is None:
         changes = {_OF_A_RESTED_ARM.get(name, name): value for name, value in changes.items()}

@@ -29,10 +29,12 @@ def from_axes(
 ) -> ArmData:
     """The first two are each an array with the names of its axes."""
     names = axes.parse("transition_axes", transitions[1], axes.AXES, axes.AXES[1:])
-    reward_names, door = axes.parse("reward_axes", rewards[1], axes.AXES, ["state"]), Door()
+    reward_names = axes.parse("reward_axes", rewards[1], axes.AXES, ["state"])
+    door = Door()
     matrices, whole = _split("transitions", transitions[0], names, door)
     earned, _ = _split("rewards", rewards[0], reward_names, door)
-    actions, n = len(matrices), matrices[0].shape[-1]
+    actions = len(matrices)
+    n = matrices[0].shape[-1]
     earned = earned if "action" in reward_names else earned * actions
     if len(earned) != actions:
         raise ModelError(
@@ -50,10 +52,8 @@ def from_axes(
 
     origin = None if whole is None else (whole, names)
     if actions == 2:
-        vectors, allowed = (
-            (earned[0], earned[1], for_two["q0"], for_two["q1"]),
-            (for_two["can_rest"], for_two["can_act"]),
-        )
+        vectors = (earned[0], earned[1], for_two["q0"], for_two["q1"])
+        allowed = (for_two["can_rest"], for_two["can_act"])
         return assemble(
             "discrete",
             matrices,
@@ -121,8 +121,10 @@ def _at(name: str, table: Any, moves: SparseBatch) -> Any:
     """The table's values at the entries of `moves`."""
     if not is_stored_sparse(table):
         return table[..., moves.rows, moves.columns]
-    own, n = entries(name, table), moves.shape[-1]
-    keys, wanted = np.r_[own.rows * n + own.columns, n * n], moves.rows * n + moves.columns
+    own = entries(name, table)
+    n = moves.shape[-1]
+    keys = np.r_[own.rows * n + own.columns, n * n]
+    wanted = moves.rows * n + moves.columns
     places = np.searchsorted(keys, wanted)
     padded = np.concatenate([own.values, np.zeros((*own.shape[:-2], 1))], axis=-1)
     return np.where(keys[places] == wanted, padded[..., places], 0)

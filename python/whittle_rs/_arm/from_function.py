@@ -35,10 +35,12 @@ def from_function(states: Iterable[Hashable], moves: Moves, outline: Outline) ->
 
 def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> tuple[Any, Any]:
     """The action's matrix, and the states in which it is allowed."""
-    labels, n = list(places), len(places)
+    labels = list(places)
+    n = len(places)
     leads_to: list[Any] = []
     chances: list[Any] = []
-    ends, allowed = [], np.ones(n, bool)
+    ends = []
+    allowed = np.ones(n, bool)
     for i, state in enumerate(labels):
         found = moves(state, action)
         if found is None:
@@ -66,7 +68,9 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     for k in np.flatnonzero(~inside & ~is_zero).tolist():
         call = call_at("moves", labels, action, rows[k])
         raise ModelError(f"{call} leads to {leads_to[k]!r}, which is not in states", argument=call)
-    rows, targets, values = rows[inside], targets[inside], np.maximum(values[inside], 0)
+    rows = rows[inside]
+    targets = targets[inside]
+    values = np.maximum(values[inside], 0)
     if rates:
         every = np.arange(n, dtype=np.intp)
         entries = np.moveaxis(np.r_[values, -sums], 0, -1)
@@ -118,7 +122,9 @@ def _stacked(values: list[Any], describe: Callable[[int], str]) -> Floats:
     """Numbers, or arrays that broadcast together, along a first axis."""
     if {*map(type, values)} <= {float, int, bool, np.float64, np.int64}:
         return np.array(values, np.float64)
-    door, shape, arrays = Door(), (), []
+    door = Door()
+    shape = ()
+    arrays = []
     for k, value in enumerate(values):
         arrays.append(door.floats(describe(k), value, ()))
         try:

@@ -50,7 +50,8 @@ def from_log(
     resource: Any,
     last: Any,
 ) -> ArmData:
-    prior, actions = checked_prior("prior", prior), _checked_actions(actions)
+    prior = checked_prior("prior", prior)
+    actions = _checked_actions(actions)
     for name, given in (("within", names.within), ("features", names.features)):
         if given is not None and (prior != LEARN or names.by is None):
             rule = 'it describes the arms of by, so it needs by and prior="learn"'
@@ -87,7 +88,9 @@ def fitted(
     if counts.by:
         labels.append(Axis(ARM, counts.by.name, Rows(counts.by.labels)))
     by_action = tuple(matrices if counts.by else matrices[:, 0])
-    door, r, actions = Door(tuple(labels)), np.array(rewards, np.float64), len(resources)
+    door = Door(tuple(labels))
+    r = np.array(rewards, np.float64)
+    actions = len(resources)
     if actions > 2:
         return assemble_actions(
             by_action, [r] * actions, resources, [True] * actions, discount, False, door
@@ -122,12 +125,14 @@ def _history(frame: Frame, names: Names, actions: int | list[Any]) -> History:
         name = getattr(names, role)
         return None if name is None else frame.column(role, name).filled()
 
-    state, action = frame.column("state", names.state), frame.column("action", names.action)
+    state = frame.column("state", names.state)
+    action = frame.column("action", names.action)
     has_next = names.next is not None and (names.next != "next" or "next" in frame.names)
     state, following = with_common_states(
         state.filled(), frame.column("next", names.next) if has_next else None
     )
-    by, advice = column("by"), "convert the column to dates, or to steps that count from 0"
+    by = column("by")
+    advice = "convert the column to dates, or to steps that count from 0"
     if isinstance(names.time, list):
         time: Times | None = joined_times([frame.column("time", x) for x in names.time], advice)
     else:

@@ -91,7 +91,8 @@ def require(values: Floats, good: Any, describe: Callable[[int], str], rule: str
 
 def _check_resources(labels: list[Any], resources: list[Any], masks: Sequence[Any]) -> None:
     """The core has the same rules, but cannot name a state by its label."""
-    below, has_lower = np.zeros(len(labels)), np.zeros(len(labels), bool)
+    below = np.zeros(len(labels))
+    has_lower = np.zeros(len(labels), bool)
     for action, (q, allowed) in enumerate(zip(resources, masks, strict=True)):
         good = ~allowed | ((q >= below) & ((q > 0) | ~has_lower | (len(masks) > 2)))
         lower = "at least that of resting" if len(masks) == 2 else "at least that of lower actions"
@@ -102,4 +103,5 @@ def _check_resources(labels: list[Any], resources: list[Any], masks: Sequence[An
         )
         given, good = (np.moveaxis(x, -1, 0) for x in np.broadcast_arrays(q, good))
         require(given, good, partial(call_at, "resource", labels, action), rule)
-        below, has_lower = np.where(allowed, q, below), has_lower | allowed
+        below = np.where(allowed, q, below)
+        has_lower = has_lower | allowed

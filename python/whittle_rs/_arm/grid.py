@@ -202,7 +202,8 @@ def _place_along(axis: Floats, values: Floats) -> tuple[NDArray[np.intp], Floats
     """Each value's cell, and how far through it the value is."""
     values = np.clip(values, axis[0], axis[-1])
     cells = np.minimum(np.searchsorted(axis, values, side="right"), axis.size - 1) - 1
-    below, above = axis[cells], axis[cells + 1]
+    below = axis[cells]
+    above = axis[cells + 1]
     fractions = (values - below) / (above - below)
     nearest = np.rint(fractions)
     rounding = _ROUNDING * np.maximum(np.abs(below), np.abs(above)) / (above - below)

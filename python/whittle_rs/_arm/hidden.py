@@ -101,7 +101,8 @@ def _action(a: int, transitions: Any, signals: Any, door: Door) -> Action:
     if moves.ndim != 2 or len(moves) < 2:
         rule = "it must be one matrix, of at least two hidden states"
         raise ModelError(f"P{a} has shape {moves.shape}; {rule}", argument=f"P{a}")
-    k, name = len(moves), f"observe{a}"
+    k = len(moves)
+    name = f"observe{a}"
     seen = np.ones((k, 1)) if signals is None else door.floats(name, signals, (STATE, "signal"))
     if seen.ndim != 2 or len(seen) != k:
         rule = f"it must have a row for each of the {k} hidden states, and a column for each signal"

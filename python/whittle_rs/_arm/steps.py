@@ -29,12 +29,14 @@ def as_semi_markov(arm: ArmData) -> ArmData:
     """The same arm, if it has no durations. Else each step's reward is spread over its time."""
     if arm.durations is None:
         return arm
-    lengths, discount = np.asarray(arm.durations), np.asarray(arm.clock, np.float64)
+    lengths = np.asarray(arm.durations)
+    discount = np.asarray(arm.clock, np.float64)
     numbers.check(
         "durations", lengths, (lengths > 0) & (lengths < np.inf), "it must be positive and finite"
     )
     numbers.check("discount", discount, (discount >= 0) & (discount <= 1), "it must lie in [0, 1]")
-    laws, rate = (_Steps(1.0), _Steps(lengths)), np.asarray(1 - discount)
+    laws = (_Steps(1.0), _Steps(lengths))
+    rate = np.asarray(1 - discount)
     per_time = arm.rewards[1] / durations.lengths("durations", laws[1], rate, arm.states)[..., 0]
     rewards = (arm.rewards[0], per_time)
     return arm._replace(kind="semi-Markov", rewards=rewards, clock=rate, laws=laws, durations=None)

@@ -33,7 +33,8 @@ def lay_out(arm: ArmData) -> Layout:
 
 
 def _action(arm: ArmData, a: int, forbids: bool) -> Action:
-    matrix, allowed = arm.matrices[a], arm.allowed[a]
+    matrix = arm.matrices[a]
+    allowed = arm.allowed[a]
     epsilon = _EPSILON if matrix is None or matrix.dtype is FLOAT else spacing(matrix.dtype)
     return (
         _matrix(arm, a),
@@ -46,7 +47,8 @@ def _action(arm: ArmData, a: int, forbids: bool) -> Action:
 
 
 def _holding(arm: ArmData) -> list[tuple[Borrowable, Borrowable]]:
-    laws, n = [(f"holding{action}", law) for action, law in enumerate(arm.laws)], arm.states
+    laws = [(f"holding{action}", law) for action, law in enumerate(arm.laws)]
+    n = arm.states
     lengths = [readable(durations.lengths(*law, arm.clock, n)) for law in laws]
     is_average = np.any(arm.clock == 0)
     residuals = [readable(durations.residuals(*law, n)) if is_average else 0.0 for law in laws]

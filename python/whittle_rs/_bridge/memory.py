@@ -19,7 +19,8 @@ _SMALL = 100_000
 
 def ensure_fits(arm: ArmData, bytes_a_state: int) -> None:
     """Raise TooLargeError, from shapes alone, if the copies, work and output would not fit."""
-    n, count = arm.states * (arm.actions - 1), arm.arms
+    n = arm.states * (arm.actions - 1)
+    count = arm.arms
     if count * n * n < _SMALL:
         return
     needed = count * (bytes_a_state * n + 2) + 8 * _WORKING_ROWS * n

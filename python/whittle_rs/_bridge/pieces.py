@@ -67,7 +67,9 @@ def solve_in_pieces(
     index = np.empty((count, width))
     status = np.empty(count, np.uint8)
     pcl = np.empty(count, np.bool_)
-    witnesses, reasons, uses = [], [], []
+    witnesses = []
+    reasons = []
+    uses = []
     for arms in pieces:
         check_deadline()
         try:

@@ -212,7 +212,8 @@ def _draw(arm: Arm, solution: Solution, figure: Figure) -> None:
             ax.set_axis_off()
         return
     traced = frontier(arm)
-    left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
+    left = figure.add_subplot(1, 2, 1)
+    right = figure.add_subplot(1, 2, 2)
     if solution.indexable:
         plot.index(solution, ax=left)
     else:

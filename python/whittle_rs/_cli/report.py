@@ -30,7 +30,8 @@ def blocks(results: Results) -> Iterator[Block]:
     if isinstance(results, list):
         yield from (Block([str(k)], each._as_row()) for k, each in enumerate(results))
         return
-    shape, row = np.shape(results.status), results._as_row()
+    shape = np.shape(results.status)
+    row = results._as_row()
     step = max(_LINES // math.prod(row.index.shape[1:]), 1)
     for first in range(0, len(row), step):
         numbers = np.arange(first, min(first + step, len(row)), dtype=np.intp)
@@ -64,8 +65,10 @@ def _places(solution: Solution) -> list[tuple[object, ...]]:
 def table(results: Results, out: Output) -> None:
     for positions, solution in blocks(results):
         names, *places = (" ".join(f"{x:>7}" for x in cells) for cells in _places(solution))
-        header, shape = f"{names} {'index':>17} {'rank':>7}", (len(positions), -1)
-        ranks, lines = (np.argsort(solution.order) + 1).reshape(shape).tolist(), []
+        header = f"{names} {'index':>17} {'rank':>7}"
+        shape = (len(positions), -1)
+        ranks = (np.argsort(solution.order) + 1).reshape(shape).tolist()
+        lines = []
         for k, (solved, index) in enumerate(
             zip(
                 solution._status == Status.INDEXABLE,
@@ -90,7 +93,8 @@ def as_csv(results: Results, out: Output) -> None:
     out.write("arm," * several + ",".join([*levels, "state,index,status\n"]))
     for positions, solution in blocks(results):
         places = ["".join(f"{_quoted(str(x))}," for x in cells) for cells in _places(solution)[1:]]
-        arms, n = len(positions), len(places)
+        arms = len(positions)
+        n = len(places)
         starts = [f"{_quoted(x)}," * several for x in positions]
         values = np.array(list(map(repr, solution.index.ravel().tolist())), dtype=object)
         values[np.isnan(solution.index.ravel())] = ""

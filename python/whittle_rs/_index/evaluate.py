@@ -59,7 +59,8 @@ def evaluate(
     array([1.36, 1.74, 2.23, 2.23])
     """
     data = data_of("arm", arm)
-    mask, shape = np.asarray(door_for(data).mask("active", active, data.states)), data.by_state
+    mask = np.asarray(door_for(data).mask("active", active, data.states))
+    shape = data.by_state
     if mask.shape not in (shape, shape[-1:]):
         raise ModelError(f"active has shape {mask.shape}; it must be {shape}", argument="active")
     possible = np.broadcast_to(np.where(mask, data.allowed[1], data.allowed[0]), shape)

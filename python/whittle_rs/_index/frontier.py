@@ -95,7 +95,8 @@ class Frontier:
     _grid: Stored | None = None
 
     def __init__(self, paths: Paths, states: Sequence[Any] | None = None) -> None:
-        self._paths, self._states = paths, states
+        self._paths = paths
+        self._states = states
         corners = np.union1d([0], paths.switch_segment)
         self.prices: Floats = paths.high[corners[1:]]
         """The prices at which the optimal policy changes, falling."""
@@ -118,7 +119,8 @@ class Frontier:
     def _active_ranges(self) -> tuple[NDArray[np.int64], Floats, Floats]:
         """Each range of prices on which a state acts: the state, the top and the bottom."""
         paths = self._paths
-        at_first, at_last = np.flatnonzero(paths.first), np.flatnonzero(paths.active(-np.inf))
+        at_first = np.flatnonzero(paths.first)
+        at_last = np.flatnonzero(paths.active(-np.inf))
         states = np.concatenate([at_first, paths.switch_state, at_last])
         switches = paths.high[paths.switch_segment]
         prices = np.concatenate([at_first + np.inf, switches, at_last - np.inf])

@@ -70,7 +70,8 @@ def index_gradient(
     >>> wr.index_gradient(arm, weights=[0, 1]).r0.round(2)
     array([ 1.96, -2.96])
     """
-    data, threads = data_of("arm", arm), numbers.thread_count(threads)
+    data = data_of("arm", arm)
+    threads = numbers.thread_count(threads)
     require_steps("arm", data, "a gradient")
     given = np.asarray(door_for(data).per_state("weights", weights, data.states))
     try:
@@ -80,7 +81,8 @@ def index_gradient(
             f"weights has shape {given.shape}; it must broadcast to the index's {data.by_state}",
             argument="weights",
         ) from None
-    n, inputs = data.states, (*data.matrices, *data.rewards, *data.resources, data.clock)
+    n = data.states
+    inputs = (*data.matrices, *data.rewards, *data.resources, data.clock)
     shapes = [(n, n) if x is None else np.shape(x) for x in inputs]
     aligned = [padded(x, len(data.shape) + axes) for x, axes in zip(shapes, OWN_AXES, strict=False)]
     ensure_memory(8 * (_WORKING_MATRICES * n * n + sum(map(math.prod, shapes))))

@@ -71,7 +71,8 @@ def finite_horizon(
             "other calls read a list as separate arms. To mean steps, pass ByStep(arm). For "
             "separate arms, make one call for each, or a batch."
         )
-    final, n = terminal_rewards(steps[0], terminal), steps[0].states * (steps[0].actions - 1)
+    final = terminal_rewards(steps[0], terminal)
+    n = steps[0].states * (steps[0].actions - 1)
     shape = broadcast({"arm": steps[0].shape, "terminal": np.shape(final)[:-1]})
     steps = [step._replace(shape=shape) for step in steps]
     ensure_memory(8 * length * n * steps[0].arms)

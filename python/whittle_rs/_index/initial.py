@@ -17,7 +17,8 @@ _BY_LABEL = "to name one by its label, give a mapping from labels to chances"
 
 def distribution(arm: ArmData, initial: Any) -> Floats:
     """Flat start probabilities, from None (uniform), states, or chances by number or by label."""
-    n, batch = arm.states, arm.shape
+    n = arm.states
+    batch = arm.shape
     if initial is None:
         return np.full((*batch, n), 1 / n).ravel()
     labels = arm.state_labels
@@ -65,7 +66,8 @@ def warn_if_read_two_ways(initial: Any, n: int, are_states: bool) -> None:
 
 
 def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
-    places, weights = lookup.state_numbering(labels), np.zeros(len(labels))
+    places = lookup.state_numbering(labels)
+    weights = np.zeros(len(labels))
     for label, chance in chances.items():
         state = lookup.number_of("initial", label, places, "arm's states")
         weights[state] += numbers.one_number(f"initial[{label!r}]", chance)

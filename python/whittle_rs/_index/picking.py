@@ -90,7 +90,8 @@ def _check_alike(solution: Solution, other: Solution) -> None:
     if other._lowest_price != solution._lowest_price:
         prices = f"{other._lowest_price}, and this solution {solution._lowest_price}"
         raise refuse(f"has the lowest_price {prices}")
-    ours, theirs = solution._rows, other._rows
+    ours = solution._rows
+    theirs = other._rows
     if theirs.are_positions and not (ours.are_positions and len(theirs) == len(ours)):
         raise refuse("has no labels; give its arms labels=, or slice them from this batch's arms")
     if len(ours) and len(theirs) and ours.has_numbers != theirs.has_numbers:

@@ -79,7 +79,8 @@ def refine(
     """
     at = list(at) if isinstance(at, Iterator) else at
     trials = enlarge(Question(make_arm, "at", at, is_strict=False), size, max_size, rtol)
-    last, sizes = trials[-1], [trial.size for trial in trials]
+    last = trials[-1]
+    sizes = [trial.size for trial in trials]
     error = movement(trials) + last.width
     converged = bool(is_within(error, last.indices, rtol).all())
     if without := [trial.size for trial in trials if not trial.is_indexable]:

@@ -44,7 +44,9 @@ class Solution:
     def __init__(
         self, index: Floats, status: NDArray[np.uint8], pcl: Mask, witnesses: dict[int, Witness]
     ) -> None:
-        self._index, self._status, self._pcl = index, status, pcl
+        self._index = index
+        self._status = status
+        self._pcl = pcl
         # By the arm's number in row-major order.
         self._witnesses = witnesses
 

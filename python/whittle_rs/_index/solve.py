@@ -93,7 +93,8 @@ def solve(
     """
     lowest = lowest_of(lowest_price)
     options = SolveOptions(str(method), str(direction), tolerates(errors), None, lowest)
-    arms, threads = data_of_each("arm", arm), thread_count(threads)
+    arms = data_of_each("arm", arm)
+    threads = thread_count(threads)
 
     def marked(solution: Solution) -> Solution:
         if lowest is not None:
@@ -146,9 +147,11 @@ def solve(
     if progress is None or progress is False:
         return run(None)
     if isinstance(arm, Arm) and not arm.batch_shape:
-        total, unit = arm.n_states * (arm.n_actions - 1), "state"
+        total = arm.n_states * (arm.n_actions - 1)
+        unit = "state"
     else:
-        total, unit = sum(each.arms for each in arms), "arm"
+        total = sum(each.arms for each in arms)
+        unit = "arm"
     with reporter(progress, total, unit) as report:
         return run(report)
 

@@ -35,7 +35,8 @@ def stacks(arms: Sequence[ArmData]) -> Iterator[tuple[list[int], ArmData]]:
 
 
 def _stacked(arms: list[ArmData]) -> ArmData:
-    first, fields = arms[0], dict(zip(ArmData._fields, zip(*arms, strict=True), strict=True))
+    first = arms[0]
+    fields = dict(zip(ArmData._fields, zip(*arms, strict=True), strict=True))
 
     def pair(field: str) -> tuple[Any, Any]:
         rest, act = (_by_state(x, first.states) for x in zip(*fields[field], strict=True))

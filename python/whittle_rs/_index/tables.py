@@ -65,8 +65,10 @@ def to_dict(solution: Contents) -> dict[str, Any]:
 
 
 def to_frame(solution: Contents) -> Any:
-    pandas, shape = require("pandas", "pandas"), np.shape(solution.status)
-    n, each = solution.indices.shape[-1], math.prod(solution.indices.shape[len(shape) :])
+    pandas = require("pandas", "pandas")
+    shape = np.shape(solution.status)
+    n = solution.indices.shape[-1]
+    each = math.prod(solution.indices.shape[len(shape) :])
 
     def column(labels: Any) -> Any:
         if isinstance(labels, range):
@@ -119,7 +121,8 @@ def _arm_column(pyarrow: Any, solution: Contents) -> Any:
 
 def to_html(solution: Contents, caption: str) -> str:
     """A single arm's states go down the table, unless it has steps or actions to go there."""
-    index, batch = solution.indices, solution.status.shape
+    index = solution.indices
+    batch = solution.status.shape
     if index.ndim == 1:
         return _html.table(caption, {"state": solution.states, "index": index})
     names = ["arm"] * len(batch) + list(solution.levels)

@@ -22,7 +22,8 @@ def solution_of(arm: ArmData, solved: Solved, steps: int | None = None) -> Solut
     levels = {} if steps is None else {"step": steps}
     if arm.multi:
         levels["action"] = arm.actions - 1
-    status, pcl = solved.status.reshape(arm.shape), solved.pcl.reshape(arm.shape)
+    status = solved.status.reshape(arm.shape)
+    pcl = solved.pcl.reshape(arm.shape)
     own = (*levels.values(), arm.states)
     solution = Solution(solved.index.reshape(*arm.shape, *own), status, pcl, _witnesses(solved))
     if levels:

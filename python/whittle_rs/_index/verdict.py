@@ -70,9 +70,11 @@ class Witness:
         digits = 6 if gap > 1e-3 * size else 17
         state = self.state if self.label is None else repr(self.label)
         when = "" if self.step is None else f" at step {self.step}"
-        more, less = ("acting", "resting")
+        more = "acting"
+        less = "resting"
         if self.action is not None:
-            more, less = f"action {self.action} or more", "a lower action"
+            more = f"action {self.action} or more"
+            less = "a lower action"
         return (
             f"in state {state}{when} {more} is better at price {self.active_price:.{digits}g}, "
             f"yet {less} is better at the lower price {self.passive_price:.{digits}g}"

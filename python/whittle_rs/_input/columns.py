@@ -26,7 +26,8 @@ class _Arrow:
         if getattr(kind, "extension_name", None) == "arrow.fixed_shape_tensor":
             self.tensor = kind.shape, kind.permutation or list(range(len(kind.shape)))
         if hasattr(kind, "storage_type"):
-            chunks, kind = [chunk.storage for chunk in chunks], kind.storage_type
+            chunks = [chunk.storage for chunk in chunks]
+            kind = kind.storage_type
         self._chunks = chunks or [sys.modules["pyarrow"].array([], kind)]
         self._kind = kind
         self.has_lists = hasattr(kind, "value_field")

@@ -62,7 +62,8 @@ def first_axis(shape: Sequence[int]) -> str:
 
 def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
     """The labelled axes in an argument, whose last axes have these roles."""
-    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    pandas = sys.modules.get("pandas")
+    xarray = sys.modules.get("xarray")
     found: list[tuple[Any, ...]] = []
     if pandas and isinstance(value, pandas.Series | pandas.DataFrame):
         sides = zip(("index", "columns"), value.axes, strict=False)

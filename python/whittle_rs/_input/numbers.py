@@ -230,7 +230,8 @@ def _ragged(name: str, value: Any) -> ModelError:
             try:
                 shapes.append(np.shape(item))
             except ValueError:
-                where, value = f"{where}[{k}]", item
+                where = f"{where}[{k}]"
+                value = item
                 break
             if shapes[k] != shapes[0]:
                 detail = f"{where}[{k}] has shape {shapes[k]} but {where}[0] has {shapes[0]}"

@@ -32,7 +32,8 @@ class Rows:
     """
 
     def __init__(self, given: Any, earlier: Rows | None = None) -> None:
-        self.given, self._earlier = given, earlier
+        self.given = given
+        self._earlier = earlier
 
     def __len__(self) -> int:
         return len(self.given) + (0 if self._earlier is None else len(self._earlier))
@@ -142,7 +143,8 @@ class Rows:
             places = np.minimum(np.searchsorted(rising, wanted), len(rising) - 1)
             found = places if order is None else order[places]
             return np.where(rising[places] == wanted, found, NOT_FOUND)
-        numbers, labels = self._numbers, wanted.tolist()
+        numbers = self._numbers
+        labels = wanted.tolist()
         try:
             return np.fromiter(map(numbers.get, labels, repeat(NOT_FOUND)), np.intp, len(labels))
         except TypeError:

@@ -27,7 +27,8 @@ class SparseBatch:
 
     @public
     def __init__(self, n: int, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
-        n, given = numbers.whole_number("n", n, 1, 2**31), numbers.real_array("values", values)
+        n = numbers.whole_number("n", n, 1, 2**31)
+        given = numbers.real_array("values", values)
         i, j = (_positions(*x, n, given) for x in (("rows", rows), ("columns", columns)))
         keys = i * n + j
         if np.any(keys[1:] <= keys[:-1]):
@@ -130,7 +131,8 @@ def _joined(name: str, items: Sequence[Any]) -> SparseBatch:
         if item.ndim != 2 or item.shape != given[0].shape:
             rule = f"each must be one matrix, and {name}[0] has {given[0].shape}"
             raise ModelError(f"{name}[{k}] has shape {item.shape}; {rule}", argument=name)
-    n, first = given[0].shape[-1], given[0]
+    n = given[0].shape[-1]
+    first = given[0]
     if all(_has_pattern_of(first, item) for item in given):
         entries(f"{name}[0]", first)
         rows = np.arange(n, dtype=np.intp).repeat(np.diff(first.indptr))

@@ -23,7 +23,8 @@ def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Colum
     if isinstance(actions, int):
         known: dict[Any, int] = {number: number for number in range(actions)} | _WORDS
         found = set(map(_folded, column.labels))
-        others, count = found - known.keys(), actions
+        others = found - known.keys()
+        count = actions
         # Beside a word for resting, the only other word is the one for acting.
         if actions == 2 and len(others) == 1 and {known.get(x) for x in found} == {0, None}:
             known |= {word: 1 for word in others if isinstance(word, str) and found & {*_RESTING}}
@@ -34,7 +35,8 @@ def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Colum
         rule = "0 (rest) or 1 (act), or no or yes" if actions == 2 else f"from 0 to {actions - 1}"
         rule += f"; for others, give {option}"
     else:
-        known, count = {_folded(name): k for k, name in enumerate(actions)}, len(actions)
+        known = {_folded(name): k for k, name in enumerate(actions)}
+        count = len(actions)
         rule = f"one of {listed(map(repr, actions))}"
     numbers = [known.get(_folded(label)) for label in column.labels]
     if None in numbers:

@@ -60,7 +60,9 @@ class Counts(NamedTuple):
 
 
 def count_moves(history: History) -> Counts:
-    log, rows, following = history.log, history.rows, history.filled_next()
+    log = history.log
+    rows = history.rows
+    following = history.filled_next()
     is_a_move = (history.state != BLANK) & (following != BLANK)
     if (unknown := is_a_move & (history.action == BLANK)).any():
         rule = "the value is missing, which only a row with no next state may be; fill it in"
@@ -73,11 +75,13 @@ def count_moves(history: History) -> Counts:
     by = log.by and log.by.relabelled(
         log.by.labels, lookup.sorted_labels(log.by.name, log.by.labels)
     )
-    n, arms = len(log.state.labels), len(by.labels) if by else 1
+    n = len(log.state.labels)
+    arms = len(by.labels) if by else 1
     shape = (len(log.action.labels), n, n, arms)
     ensure_memory(_BYTES_A_CHANCE * shape[0] * n * n * arms)
     arm_of_row = by.codes if by else np.zeros(len(log.state.codes), np.int8)
-    features, groups = features_of(log.features, arm_of_row, arms), None
+    features = features_of(log.features, arm_of_row, arms)
+    groups = None
     if log.within:
         # An arm that changes its group is in the one of its last row.
         last = np.zeros(arms, np.intp)

@@ -47,7 +47,8 @@ def of_the_evidence(counts: Counts, rewards: Floats, option: str) -> list[str | 
 
 def few_moves(history: History, counts: Counts, option: str) -> str | None:
     """This catches many ways to misread a log, and not only those that anyone has thought of."""
-    moves, rows = len(counts.each.cells), len(history.rows)
+    moves = len(counts.each.cells)
+    rows = len(history.rows)
     if moves >= _LEAST_SHARE * (rows - len(history.last)):
         return None
     time = history.log.time
@@ -192,7 +193,8 @@ def arms_look_alike(moves: Floats, arms: str) -> str | None:
 def actions_look_alike(moves: Floats) -> str | None:
     """By Pearson's test, on everyone's moves, of whether they depend on the action."""
     total = moves.sum(axis=-1)
-    by_action, by_next = total.sum(axis=2, keepdims=True), total.sum(axis=0, keepdims=True)
+    by_action = total.sum(axis=2, keepdims=True)
+    by_next = total.sum(axis=0, keepdims=True)
     expected = by_action * by_next / np.maximum(by_action.sum(axis=0, keepdims=True), 1)
     statistic = ((total - expected) ** 2 / np.where(expected > 0, expected, 1)).sum()
     seen = [np.count_nonzero(by_action, axis=(0, 2)), np.count_nonzero(by_next, axis=(0, 2))]

@@ -25,7 +25,8 @@ def features_of(columns: Sequence[Column], arm_of_row: Codes, arms: int) -> Floa
             rule = "the column's other values are numbers, so leave it blank if it is unknown"
             raise column.fault(column.first_row(words[0]), rule)
         is_known = column.codes != BLANK
-        codes, owners = column.codes[is_known], arm_of_row[is_known].astype(np.intp)
+        codes = column.codes[is_known]
+        owners = arm_of_row[is_known].astype(np.intp)
         if words:
             rows.append(categories(codes, owners, arms))
         elif codes.size:

@@ -29,7 +29,8 @@ class Frame:
                 argument="log",
             )
         self.names = list(names)
-        self._log, self._door = log, Door()
+        self._log = log
+        self._door = Door()
         self._read: dict[Any, Column] = {}
 
     def column(self, role: str, name: Any) -> Column:
@@ -62,7 +63,8 @@ class Frame:
             raise ModelError(
                 f"{name} must be one column of hashable labels", argument=name
             ) from None
-        labels, codes = list(coder.code_of), coder.codes()
+        labels = list(coder.code_of)
+        codes = coder.codes()
 
         def describe(row: int) -> str:
             return f"{name}[{row}] is {reprlib.repr(labels[codes[row]])}"

@@ -63,20 +63,24 @@ class History:
     """
 
     def __init__(self, log: Log, rows: Rows, newest_first: bool) -> None:
-        self.log, self.rows, self.newest_first = log, rows, newest_first
+        self.log = log
+        self.rows = rows
+        self.newest_first = newest_first
         self.state, self.action, self.next = (column.codes[rows] for column in log[:3])
 
     @classmethod
     def of(cls, log: Log, newest_first: bool = False) -> "History":
         """Rows at one time keep the log's order, or reverse it if that runs `newest_first`."""
-        rows, keys = np.arange(len(log.state.codes), dtype=np.intp), []
+        rows = np.arange(len(log.state.codes), dtype=np.intp)
+        keys = []
         if log.time:
             ranks = np.unique(log.time.values, return_inverse=True)[1]
             keys.append(ranks.astype(code_type(len(ranks)))[log.time.column.codes])
         if log.person:
             keys.append(log.person.codes)
         if newest_first:
-            rows, keys = rows[::-1], [key[::-1] for key in keys]
+            rows = rows[::-1]
+            keys = [key[::-1] for key in keys]
         return cls(log, rows[np.lexsort(keys)] if keys else rows, newest_first)
 
     def part(self, kept: Mask) -> "History":

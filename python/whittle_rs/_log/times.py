@@ -179,7 +179,8 @@ def _forms(labels: Sequence[Any]) -> Iterator[str]:
 
 def _read(labels: Sequence[Any], form: str) -> Floats | int:
     """The value of each label, or else how many came before the first that does not fit."""
-    reader, values = _READERS.get(form) or _date_reader(form), []
+    reader = _READERS.get(form) or _date_reader(form)
+    values = []
     try:
         for label in labels:
             values.append(reader(label))

@@ -55,7 +55,8 @@ def allocate(
     >>> wr.allocate(arm, wr.solve(arm), states=[0, 1, 4, 5], budget=5).tolist()
     [0, 1, 2, 1]
     """
-    members, given_states = data_of_each("arms", arms), states
+    members = data_of_each("arms", arms)
+    given_states = states
     states, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))
     if isinstance(arms, Arm):
         resources, priorities = _of_batch(members[0], solution, states, groups)
@@ -111,13 +112,12 @@ def _of_list(
         )
     rows = rows_in_list(len(arms), states, groups).tolist()
     actions = max((arm.actions for arm in arms), default=2)
-    resources, priorities = (
-        np.full((count, actions), np.nan),
-        np.full((count, actions - 1), -np.inf),
-    )
+    resources = np.full((count, actions), np.nan)
+    priorities = np.full((count, actions - 1), -np.inf)
     tables: dict[tuple[int, int], tuple[Floats, Floats]] = {}
     for k, (row, state) in enumerate(zip(rows, lookup.as_list(states), strict=True)):
-        arm, solution = arms[row], solutions[row]
+        arm = arms[row]
+        solution = solutions[row]
         if (key := (id(arm), id(solution))) not in tables:
             try:
                 if arm.shape:

@@ -59,8 +59,10 @@ def _evaluate_towards(needed: float, prices: Floats, kinds: list[Traced]) -> Non
     def totals(k: int) -> Floats:
         return np.asarray(np.sum([kind.totals(prices[k]) for kind in kinds], axis=0))
 
-    low, high = 0, prices.size - 1
-    at_low, at_high = totals(low), totals(high)
+    low = 0
+    high = prices.size - 1
+    at_low = totals(low)
+    at_high = totals(high)
     for step in count(1):
         if high - low <= 1 or not at_low[1] >= needed > at_high[1]:
             return
@@ -69,9 +71,11 @@ def _evaluate_towards(needed: float, prices: Floats, kinds: list[Traced]) -> Non
         tie = int(np.searchsorted(prices, reward / resource))
         cut = min(max(tie, low + 1), high - 1) if step % _BISECT_EVERY else (low + high) // 2
         if (found := totals(cut))[1] >= needed:
-            low, at_low = cut, found
+            low = cut
+            at_low = found
         else:
-            high, at_high = cut, found
+            high = cut
+            at_high = found
 
 
 def _filled_downwards(paths: Paths) -> Paths:

@@ -141,7 +141,8 @@ def decision(
     )
     if steps is None and population.has_terminal:
         raise ModelError("terminal needs a horizon", argument="terminal")
-    budgets, at_most = budgets_by_step(budget, steps or 1), bool(at_most)
+    budgets = budgets_by_step(budget, steps or 1)
+    at_most = bool(at_most)
     given = budgets if np.ndim(budget) else budgets[0, ...]
     numbers.check("budget", given, given >= 0, "it cannot be negative")
     resources = population.resources(0)

@@ -38,13 +38,12 @@ class Endless:
         *,
         lenient: bool = False,
     ) -> None:
-        self.population, self.counts, self.budget, self.at_most = (
-            population,
-            counts,
-            budget,
-            at_most,
-        )
-        self._arms, self._threads = population.arms, population.threads
+        self.population = population
+        self.counts = counts
+        self.budget = budget
+        self.at_most = at_most
+        self._arms = population.arms
+        self._threads = population.threads
         traced: list[Traced] = []
         for group, part in zip(population.groups, population.slices, strict=True):
             # Totals are linear in the start, so an arm's copies are traced once, from their mean.
@@ -139,7 +138,8 @@ class Endless:
         ]
 
     def _occupancy(self, group: int, start: Floats) -> Floats:
-        arm, paths = self._arms[group], self._paths[group]
+        arm = self._arms[group]
+        paths = self._paths[group]
         above, below = (paths.active(price) for price in self._prices)
         table = evaluate.occupancy(arm, above, start, self._threads)
         if self._share and np.any(above != below):
@@ -160,7 +160,8 @@ def _clearing_price(
     resource = np.concatenate([each.paths.resource for each in traced]) * copies / duration
     # Each arm's first segment starts at an infinite price, and no other does.
     corners = (high < np.inf) & (copies > 0)
-    least, more = resource[high == np.inf].sum(), np.diff(resource, prepend=0)[corners]
+    least = resource[high == np.inf].sum()
+    more = np.diff(resource, prepend=0)[corners]
     most = least + more.sum()
     unspent = budget > most * (1 + _SLACK)
     if not lenient and (budget < least * (1 - _SLACK) or (unspent and not at_most)):
@@ -181,7 +182,9 @@ def _first_to_reach(prices: Floats, more: Floats, needed: float) -> float:
             break
         gained = float((more * upper).sum())
         kept = np.flatnonzero(upper if gained >= needed else ~upper)
-        prices, more, needed = prices[kept], more[kept], needed - gained * (gained < needed)
+        prices = prices[kept]
+        more = more[kept]
+        needed = needed - gained * (gained < needed)
     order = np.argsort(-prices)
     used = np.cumsum(more[order])
     return float(prices[order[np.argmax(used >= min(needed, used.max()))]])

@@ -63,7 +63,8 @@ class Exact:
         count = self._axes.size
         is_table = isinstance(states, np.ndarray) and states.ndim > 1
         if isinstance(states, list) and states and isinstance(states[0], list | np.ndarray):
-            states, is_table = numbers.real_array("states", states), True
+            states = numbers.real_array("states", states)
+            is_table = True
         if (
             not hasattr(states, "__len__")
             or (states.shape[-1] if is_table else len(states)) != count
@@ -74,7 +75,8 @@ class Exact:
         if not is_table:
             states = states if isinstance(states, np.ndarray) else lookup.as_list(states)
             return states_in_list(states, self._labels, np.arange(count, dtype=np.intp))
-        array, sizes = numbers.real_array("states", states), [len(own) for own in self._labels]
+        array = numbers.real_array("states", states)
+        sizes = [len(own) for own in self._labels]
         is_state = (array >= 0) & (array < sizes) & (array == np.floor(array))
         numbers.check("states", array, is_state, "that arm has no such state")
         return array.astype(np.intp)

@@ -73,7 +73,8 @@ def rows_in_batch(arm: ArmData, labels: Rows, states: Any, groups: Any) -> NDArr
 
 def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
     """The same for a list that has this many `arms`."""
-    count, door = len(states), Door()
+    count = len(states)
+    door = Door()
     if groups is None and arms != count:
         raise ModelError(f"states has {count} items, but arms has {arms}", argument="states")
     door.note("states", states, ())

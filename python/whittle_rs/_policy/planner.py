@@ -45,7 +45,9 @@ class EndlessPlanner:
     def __init__(
         self, population: Population, budget: float, at_most: bool, rule: RuleName | None = None
     ) -> None:
-        self._population, self._budget, self._at_most = population, budget, at_most
+        self._population = population
+        self._budget = budget
+        self._at_most = at_most
         self._rule = rule
 
     def offers(self, step: int, counts: Floats, resources: Floats) -> Offers:

@@ -216,7 +216,8 @@ class Replanning(NamedTuple):
     steps: None = None
 
     def prepared(self, setting: Setting) -> Function:
-        population, at_most = setting.population, setting.at_most
+        population = setting.population
+        at_most = setting.at_most
         verdict = Verdict("gains")
         if setting.steps is None or setting.steps > 2 * _END_IN_SIGHT:
             verdict = verdict if (solved := _endless(setting)) is None else choose_rule(solved)
@@ -233,7 +234,8 @@ class Replanning(NamedTuple):
 
         def replan(step: int, states: NDArray[np.intp]) -> NDArray[np.intp]:
             now, step = (planner, step) if step >= sighted else (endless, -1)
-            actions, resources = np.empty_like(states), population.resources(step)
+            actions = np.empty_like(states)
+            resources = population.resources(step)
             for run, cells in enumerate(firsts + states):
                 check_deadline()
                 if (key := (step, np.sort(cells).tobytes())) not in plans:
@@ -248,7 +250,8 @@ class Replanning(NamedTuple):
 
 def _endless(setting: Setting) -> Endless | None:
     """The relaxation from the start and without an end, if nothing changes from step to step."""
-    population, budgets = setting.population, setting.budgets
+    population = setting.population
+    budgets = setting.budgets
     if population.horizon is None and np.all(budgets == budgets[0]) and math.isfinite(budgets[0]):
         with contextlib.suppress(AccuracyError):
             counts = population.starting_counts()

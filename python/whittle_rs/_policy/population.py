@@ -147,9 +147,11 @@ class Population:
         order = np.argsort(owners, kind="stable")
         groups: list[Group] = []
         members = []
-        new_cells, size = np.empty_like(cells), 0
+        new_cells = np.empty_like(cells)
+        size = 0
         for own in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
-            group, first = self.groups[owners[own[0]]], self.slices[owners[own[0]]].start
+            group = self.groups[owners[own[0]]]
+            first = self.slices[owners[own[0]]].start
             n = group.arm.states
             rows, places = np.unique((cells[own] - first) // n, return_inverse=True)
             new_cells[own] = size + n * places + (cells[own] - first) % n
@@ -241,7 +243,8 @@ def resources_of(arm: ArmData) -> Floats:
 
 def consecutive(sizes: Sequence[int]) -> list[slice]:
     """Slices of these sizes, one after another."""
-    slices, start = [], 0
+    slices = []
+    start = 0
     for size in sizes:
         slices.append(slice(start, start + size))
         start += size

@@ -87,7 +87,8 @@ def _is_for_all(ranking: Any, setting: Setting) -> bool:
 
 def _of_group(group: Group, ranking: Any, ahead: Sequence[float], setting: Setting) -> Floats:
     """`ahead` has the weight of each next step."""
-    arm, steps = group.arm, group.steps
+    arm = group.arm
+    steps = group.steps
     if isinstance(ranking, Solution):
         table = _of_solution(arm, ranking, setting)
     elif not isinstance(ranking, str):
@@ -150,7 +151,8 @@ def _known_gains(index: Floats, lowest: float | None, at_most: bool) -> Floats:
 def _ranking(policy: str, setting: Setting, arm: ArmData, then: ArmData, ahead: float) -> Floats:
     """For one step, after which the arm is as `then`."""
     check_deadline()
-    threads, lowest = setting.population.threads, setting.lowest_price
+    threads = setting.population.threads
+    lowest = setting.lowest_price
     if policy == "whittle":
         return _known_gains(proven_index(arm, threads, lowest), lowest, setting.at_most)
     weight = float(ahead) * (policy == "lookahead")
@@ -161,7 +163,8 @@ def _ranking(policy: str, setting: Setting, arm: ArmData, then: ArmData, ahead: 
 
 def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
     """With an axis for the steps, even if there is one row for all."""
-    table, own = numbers.float_array("policy", policy), arm.index_shape[len(arm.shape) :]
+    table = numbers.float_array("policy", policy)
+    own = arm.index_shape[len(arm.shape) :]
     steady = table.shape in (arm.index_shape, own)
     if not steady and table.shape not in ((*arm.shape, steps, *own), (steps, *own)):
         by_step = f", or by step {(*arm.shape, steps, *own)}" * (steps is not None)
@@ -209,7 +212,8 @@ def _one_step_index(arm: ArmData, step: float, later: Floats, threads: int | Non
 
 def _gain(arm: ArmData, step: float, later: Floats) -> Floats:
     """Per unit of resource: what acting adds now, and `step` times its gain in `later`."""
-    (r0, r1), (q0, q1) = arm.rewards, arm.resources
+    r0, r1 = arm.rewards
+    q0, q1 = arm.resources
     # Forbidden actions may hold anything.
     with np.errstate(all="ignore"):
         gain = np.subtract(r1, r0, dtype=np.float64)
@@ -226,9 +230,11 @@ def _next(arm: ArmData, matrix: Any, values: Floats) -> Any:
         return values
     if is_stored_sparse(matrix):
         P = entries("P", matrix)
-        mean, sums = row_sums(P, P.values * values[..., P.columns]), row_sums(P, P.values)
+        mean = row_sums(P, P.values * values[..., P.columns])
+        sums = row_sums(P, P.values)
     else:
-        mean, sums = (matrix @ values[..., None])[..., 0], matrix.sum(axis=-1, dtype=np.float64)
+        mean = (matrix @ values[..., None])[..., 0]
+        sums = matrix.sum(axis=-1, dtype=np.float64)
     return mean / sums if arm.kind == "discrete" else mean
 
 

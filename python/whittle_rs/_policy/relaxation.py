@@ -153,7 +153,8 @@ def relaxation(
     population = read_population(
         arms, copies=copies, initial=initial, terminal=terminal, threads=threads
     )
-    steps, at_most = read_steps(population, horizon, copies), bool(at_most)
+    steps = read_steps(population, horizon, copies)
+    at_most = bool(at_most)
     solution: Endless | StepBound
     if steps is not None:
         budgets = budgets_by_step(budget, steps)
@@ -175,6 +176,7 @@ def relaxation(
 def _check_usable(population: Population, budget: ArrayLike, at_most: bool) -> None:
     """Refuses a budget that is plainly out of reach, as it can be if each arm uses 0 or 1."""
     if population.has_default_resources and not any(x.forbids for x in population.every_arm()):
-        given, count = numbers.float_array("budget", budget), population.count
+        given = numbers.float_array("budget", budget)
+        count = population.count
         usable = (given >= 0) & (at_most | (given <= count))
         numbers.check("budget", given, usable, f"these arms can use only from 0 to {count:g}")

@@ -98,7 +98,9 @@ def warn_if_the_start_shows(by_step: Floats, burn_in: float, length: float) -> N
         return
     blocks = np.array([block.mean() for block in np.array_split(by_step, _BLOCKS)])
     late = blocks[_BLOCKS // 2 :]
-    mean, settled, noise = by_step.mean(), late.mean(), late.std(ddof=1)
+    mean = by_step.mean()
+    settled = late.mean()
+    noise = late.std(ddof=1)
     if abs(mean - settled) > max(_SHOWS * abs(settled), _SURELY * noise / math.sqrt(_BLOCKS)):
         unsettled = np.flatnonzero(np.abs(blocks - settled) > 3 * noise).max(initial=0) + 1
         enough = math.ceil(burn_in + 2 * length * unsettled / _BLOCKS)

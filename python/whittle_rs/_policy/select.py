@@ -121,7 +121,8 @@ class _Table:
                 argument=name,
             )
         if isinstance(index, Solution):
-            self.values, self.can_act = index.index, index._can_act
+            self.values = index.index
+            self.can_act = index._can_act
             self.states = index.states
             self.rows = index._rows if index._status.ndim else None
             is_named = not index._rows.are_positions
@@ -139,7 +140,8 @@ class _Table:
 
 def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
     """By arm: its index, the index above which acting pays, and whether it can act."""
-    shape, arms = table.values.shape, len(states)
+    shape = table.values.shape
+    arms = len(states)
     if groups is not None and table.rows is not None and len(shape) == 2:
         at: tuple[Any, ...] = (group_rows(groups, table.rows, arms),)
     elif groups is None and shape and shape[:-1] in ((), (arms,)):
@@ -158,7 +160,8 @@ def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Fl
 
 
 def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
-    tables, arms = [_Table(f"index[{k}]", item) for k, item in enumerate(index)], len(states)
+    tables = [_Table(f"index[{k}]", item) for k, item in enumerate(index)]
+    arms = len(states)
     if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
         raise ModelError(
             f"index must have one vector for each of the {arms} arms in states", argument="index"

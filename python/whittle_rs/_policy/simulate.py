@@ -110,10 +110,13 @@ def simulate(
     require_moves(population, "simulated")
     for arm in population.arms:
         ensure_fits(arm, _BYTES_A_STATE)
-    asked, at_most, paths = read_policy(policy), bool(at_most), flag("paths", paths)
+    asked = read_policy(policy)
+    at_most = bool(at_most)
+    paths = flag("paths", paths)
     length, steps = run_length(population, horizon, budget, asked, copies)
     budgets = hard_budgets(population, budget, steps, at_most)
-    runs, warm_up = numbers.whole_number("runs", runs, 1), read_burn_in(population, burn_in)
+    runs = numbers.whole_number("runs", runs, 1)
+    warm_up = read_burn_in(population, burn_in)
     if ties not in ("first", "random"):
         raise numbers.fault("ties", (), ties, 'it must be "first" or "random"')
     ensure_memory(_BYTES_A_RUN * runs)

@@ -108,7 +108,8 @@ class _Trial:
     """Tries rules on a sample of the `count` arms."""
 
     def __init__(self, solved: Endless, count: float) -> None:
-        self.solved, self.count = solved, round(count)
+        self.solved = solved
+        self.count = round(count)
         population = solved.population
         self.copies = float(solved.counts.sum())
         finite = [np.where(np.isfinite(x), -x, 0) for x in solved.losses]
@@ -167,7 +168,8 @@ class _Trial:
 
     def _population(self, count: int, shaken: float) -> Population:
         """About `count` arms in the sample's proportions, a share of which start at random."""
-        sample, random = self.solved.population, np.random.default_rng(0)
+        sample = self.solved.population
+        random = np.random.default_rng(0)
         members = []
         for group, (arm, part) in enumerate(zip(sample.arms, sample.slices, strict=True)):
             counts = self.solved.counts[part].reshape(arm.arms, arm.states)
@@ -256,11 +258,14 @@ def _sample(solved: Endless) -> Endless | None:
         drawn = np.searchsorted(np.cumsum(copies), points * copies.sum()).clip(None, sizes.size - 1)
         weights = np.bincount(drawn, minlength=sizes.size).astype(np.float64)
     groups: list[Group] = []
-    members, counts, first = [], [], 0
+    members = []
+    counts = []
+    first = 0
     for group, part in zip(population.groups, population.slices, strict=True):
         rows = np.flatnonzero(weights[first : first + group.arm.arms])
         if rows.size:
-            arm, own = take(group.arm, rows), first + rows
+            arm = take(group.arm, rows)
+            own = first + rows
             start = solved.counts[part].reshape(-1, arm.states)[rows] / copies[own, None]
             members.append(
                 Member(len(groups), np.round(weights[own]).astype(np.int64), start.ravel())

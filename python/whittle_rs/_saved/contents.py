@@ -194,5 +194,6 @@ def _value(node: Any, arrays: Arrays) -> Any:
         return sparse[()] if node["scipy"] and find_spec("scipy") else sparse
     if "number" in node:
         return float(arrays[node["number"]])
-    array, shape = arrays[node["array"]], tuple(node["shape"])
+    array = arrays[node["array"]]
+    shape = tuple(node["shape"])
     return array if array.shape == shape else np.broadcast_to(array, shape)

@@ -46,7 +46,8 @@ def frontier(source: Arm | Frontier, *, ax: Axes | None = None, **style: Any) ->
     >>> wr.plot.frontier(arm).get_xlabel()
     'resource used'
     """
-    traced, ax = frontier_of(source), axes(ax)
+    traced = frontier_of(source)
+    ax = axes(ax)
     ax.plot(traced.resource, traced.reward, **line_style(traced.reward.size, style))
     ax.set(xlabel="resource used", ylabel="reward earned")
     if "label" in style:
@@ -67,11 +68,13 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
     >>> wr.plot.policy(arm).get_ylabel()
     'price'
     """
-    (n, states, highs, lows), ax = ranges_of(source), axes(ax)
+    n, states, highs, lows = ranges_of(source)
+    ax = axes(ax)
     edges = np.concatenate([highs, lows])
     prices = edges[np.isfinite(edges)] if np.isfinite(edges).any() else np.zeros(1)
     margin = 0.1 * (np.ptp(prices) or np.abs(prices).max() or 1.0)
-    top, bottom = prices.max() + margin, prices.min() - margin
+    top = prices.max() + margin
+    bottom = prices.min() - margin
     stops = lows > -np.inf
     broken = np.isin(states, states[stops])
     line = line_of(source)
@@ -84,7 +87,8 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
         middle = (sides[:-1] + sides[1:])[which] / 2
         ax.bar(middle, high - low, width, bottom=low, color=color, label=label, linewidth=0)
 
-    highs, lows = np.minimum(highs, top), np.maximum(lows, bottom)
+    highs = np.minimum(highs, top)
+    lows = np.maximum(lows, bottom)
     if line is None:
         bars(slice(None), top, bottom, REST, "rest")
         if not broken.all():

@@ -67,7 +67,8 @@ def comparison(
     >>> arm = wr.models.machine_repair(4, discount=0.9)
     >>> ax = wr.plot.comparison(arm, budget=0.2, copies=[5, 10], runs=10, seed=0)
     """
-    population, share = read_population(arms), numbers.one_number("budget", budget, finite=True)
+    population = read_population(arms)
+    share = numbers.one_number("budget", budget, finite=True)
     counts = np.array([numbers.whole_number(f"copies[{k}]", x, 1) for k, x in enumerate(copies)])
     totals = counts * population.count
     gap = flag("gap", options.pop("gap", False))
@@ -87,7 +88,8 @@ def comparison(
     def heights(values: Floats) -> Floats:
         return np.asarray((bounds - values if gap else values) / unit)
 
-    ax, are_costs = axes(ax), _are_costs(population)
+    ax = axes(ax)
+    are_costs = _are_costs(population)
     if not gap:
         label = "lower bound" if are_costs else "upper bound"
         ax.plot(totals, heights(bounds), "--", color="black", label=label)

@@ -77,7 +77,8 @@ def index(
         source = solve(source)
     if isinstance(source, Solution) and (table := levels_of(source)) is not None:
         return _by_level(axes(ax), source, table, pairs, style)
-    ranges, grid = index_range_of(source), grid_in(source)
+    ranges = index_range_of(source)
+    grid = grid_in(source)
     values = ranges[1]
     states = states_of(source, values.size)
     if shape is not None and (len(shape) != 2 or shape[0] * shape[1] != values.size):
@@ -137,7 +138,8 @@ def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict
     if pairs not in ("lines", "heatmap"):
         raise fault("pairs", (), pairs, 'it must be "lines" or "heatmap"')
     names: list[str] = ["state", "action"]
-    across, each = states_of(source, table.shape[1]), list(range(1, len(table) + 1))
+    across = states_of(source, table.shape[1])
+    each = list(range(1, len(table) + 1))
     if source._levels == "step":
         names, across, each, table = ["step", "state"], range(len(table)), list(across), table.T
     if pairs == "heatmap":
@@ -198,7 +200,8 @@ def _mark_ranges(ax: Axes, places: Places, ranges: Floats) -> None:
     lacking = (ranges[0] < ranges[1]) & ~np.isnan(places.x)
     if not lacking.any():
         return
-    x, name = places.x[lacking], "not indexable"
+    x = places.x[lacking]
+    name = "not indexable"
     if places.y is None:
         ends = ranges[:, lacking]
         ax.plot(np.tile(x, 2), np.where(np.isfinite(ends), ends, np.nan).ravel(), "_", color=ALARM)

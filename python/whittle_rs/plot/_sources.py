@@ -36,7 +36,8 @@ _SHORT_LABEL = 4
 
 def line_style(points: int, options: dict[str, Any], **usual: Any) -> dict[str, Any]:
     """The caller's options over ours. Colours are left to the axes, so that curves differ."""
-    lines, cbook = require("matplotlib.lines", "plot"), require("matplotlib.cbook", "plot")
+    lines = require("matplotlib.lines", "plot")
+    cbook = require("matplotlib.cbook", "plot")
     ours = {"marker": "o" if points <= MARKERS else None, "markersize": 4} | usual
     options = {"color" if key == "colour" else key: value for key, value in options.items()}
     return ours | dict(cbook.normalize_kwargs(options, lines.Line2D))

@@ -22,17 +22,16 @@ def multi_action_pivoting(arm: Arm) -> Floats:
     """
     data = data_of("arm", arm, single=True, multi=True)
     calls.validate(data)
-    n, states = data.states, np.arange(data.states, dtype=np.intp)
+    n = data.states
+    states = np.arange(data.states, dtype=np.intp)
     r, q, allowed = (
         np.array([np.broadcast_to(x, n) for x in part])
         for part in (data.rewards, data.resources, data.allowed)
     )
     P = np.array([np.eye(n) if x is None else float_array("P", x) for x in data.matrices])
-    P, r, q = (
-        np.where(allowed[..., None], P, 1.0),
-        np.where(allowed, r, 0.0),
-        np.where(allowed, q, 0.0),
-    )
+    P = np.where(allowed[..., None], P, 1.0)
+    r = np.where(allowed, r, 0.0)
+    q = np.where(allowed, q, 0.0)
     units = np.abs(r).max() or 1.0, q.max() or 1.0
     M = np.eye(n) - float(data.clock) * P / P.sum(axis=-1, keepdims=True)
     M[..., 0] = 1
@@ -44,11 +43,10 @@ def multi_action_pivoting(arm: Arm) -> Floats:
         (x - x[taken, states] - D @ x[taken, states]) / unit
         for x, unit in zip((r, q), units, strict=True)
     )
-    index, levels = (
-        np.full((data.actions - 1, n), -np.inf),
-        np.arange(1, data.actions, dtype=np.intp)[:, None],
-    )
-    price, reached = np.inf, np.zeros(n, np.intp)
+    index = np.full((data.actions - 1, n), -np.inf)
+    levels = np.arange(1, data.actions, dtype=np.intp)[:, None]
+    price = np.inf
+    reached = np.zeros(n, np.intp)
     while True:
         gain, slope = (np.where(allowed, x - x[taken, states], 0.0) for x in (f, g))
         flat = np.abs(slope) <= _ZERO
@@ -71,9 +69,13 @@ def multi_action_pivoting(arm: Arm) -> Floats:
             index[(reached < levels) & (levels <= fits.argmax(axis=0))] = (
                 price * units[0] / units[1]
             )
-            price, reached = ratios[a, j], fits.argmax(axis=0)
+            price = ratios[a, j]
+            reached = fits.argmax(axis=0)
             if price == -np.inf:
                 return index
         row = D[a, j] - D[taken[j], j]
         c = D[..., j] / (1 + row[j])
-        f, g, D, taken[j] = f - gain[a, j] * c, g - slope[a, j] * c, D - c[..., None] * row, a
+        f = f - gain[a, j] * c
+        g = g - slope[a, j] * c
+        D = D - c[..., None] * row
+        taken[j] = a

@@ -28,9 +28,11 @@ def bisection(arm: Arm) -> Floats:
 
 
 def _index(model: Stages, state: int) -> float:
-    low, high = -model.scale, model.scale
+    low = -model.scale
+    high = model.scale
     while _acts(model, high, state):
-        low, high = high, 4 * high
+        low = high
+        high = 4 * high
         if high > _FAR * model.scale:
             return np.inf
     while not _acts(model, low, state):
@@ -48,14 +50,16 @@ def _acts(model: Stages, price: float, state: int) -> bool:
     net = model.r - price * model.q
     zero = _ZERO * np.abs(net).max()
     states = np.arange(net.shape[1], dtype=np.intp)
-    policy, tried = (net[1] > net[0]).astype(np.intp), set()
+    policy = (net[1] > net[0]).astype(np.intp)
+    tried = set()
     while policy.tobytes() not in tried:
         tried.add(policy.tobytes())
         # The unknowns are the rate of earning and the values relative to state 0.
         system = np.eye(states.size) - model.psi[policy, states]
         system[:, 0] = model.m[policy, states]
         values = np.linalg.solve(system, net[policy, states])
-        rate, values[0] = values[0], 0.0
+        rate = values[0]
+        values[0] = 0.0
         rest, act = net - rate * model.m + model.psi @ values
         policy = np.where(np.abs(act - rest) > zero, act > rest, policy)
     return bool(act[state] - rest[state] > zero)

@@ -20,18 +20,17 @@ class _Definitions:
     """`f` and `g` of the current active set, from a new linear solve at every step."""
 
     def __init__(self, model: Stages, active: Mask) -> None:
-        self.model, self.active = model, active
+        self.model = model
+        self.active = active
         # The states whose `f` and `g` are kept up to date.
         self.known = np.ones(active.size, dtype=bool)
         self.start()
 
     def start(self) -> None:
         """Section 5.1: `M` is `I − Ψ` with its first column replaced by the stage lengths."""
-        model, action, states = (
-            self.model,
-            self.active.astype(np.intp),
-            np.arange(self.active.size, dtype=np.intp),
-        )
+        model = self.model
+        action = self.active.astype(np.intp)
+        states = np.arange(self.active.size, dtype=np.intp)
         M = np.eye(states.size) - model.psi
         M[:, :, 0] = model.m
         self.D: Floats = np.linalg.solve(M[action, states].T, (M[1] - M[0]).T).T
@@ -86,7 +85,8 @@ def _greedy(
     """Move the price from one end to the other, switching a state whenever it is indifferent."""
     if direction not in ("top-down", "bottom-up"):
         raise fault("direction", (), direction, 'it must be "top-down" or "bottom-up"')
-    model, n = stages(arm), arm.n_states
+    model = stages(arm)
+    n = arm.n_states
     flip = 1 if direction == "top-down" else -1
     now = way(model, np.full(n, flip < 0))
     g_zero = _TIE * model.q.max()
@@ -97,7 +97,8 @@ def _greedy(
     price = np.inf
     while True:
         side = np.where(now.active, -1, 1)
-        f, g = now.f, flip * now.g
+        f = now.f
+        g = flip * now.g
         level = np.abs(g) <= g_zero
         # Only an advantage that moves toward zero crosses it; the paper assumes that all do.
         moving = now.known & (side * g > g_zero)

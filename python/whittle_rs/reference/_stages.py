@@ -42,7 +42,8 @@ def stages(arm: Arm) -> Stages:
         np.stack([np.broadcast_to(x, n) for x in pair]).astype(np.float64)
         for pair in (data.rewards, data.resources)
     )
-    clock, m = float(data.clock), np.ones((2, n))
+    clock = float(data.clock)
+    m = np.ones((2, n))
     if data.kind == "transforms":
         shortfall = 1 - matrices.sum(axis=2)
         return Stages(matrices, shortfall / shortfall.max() if shortfall.min() > 1e-14 else m, r, q)

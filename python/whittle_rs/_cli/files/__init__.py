@@ -46,7 +46,8 @@ def load(path: Path, choices: Choices) -> Contents:
 def _load_stream(stream: BinaryIO, choices: Choices) -> Contents:
     """A stream has no name, so its first bytes tell its format."""
     with tempfile.TemporaryDirectory() as folder:
-        path, start = Path(folder, "input"), stream.read(_LONGEST_START)
+        path = Path(folder, "input")
+        start = stream.read(_LONGEST_START)
         with path.open("wb") as copy:
             copy.write(start)
             shutil.copyfileobj(stream, copy)

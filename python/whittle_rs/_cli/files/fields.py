@@ -54,7 +54,8 @@ def build(fields: Fields, choices: Choices, matlab: bool) -> Loaded:
         return Loaded(arm, 0.0)
     final = _array(TERMINAL, terminal)
     if final.ndim > 1 and not isinstance(terminal, Cell):
-        stacked, expected = stacking.arms_first(final, 1), (*arm.batch_shape, arm.n_states)
+        stacked = stacking.arms_first(final, 1)
+        expected = (*arm.batch_shape, arm.n_states)
         is_ambiguous = final.shape == stacked.shape
         if is_ambiguous and matlab and choices.batch_axis is None:
             raise ModelError(
@@ -104,11 +105,14 @@ def _arm(fields: Fields, choices: Choices, matlab: bool) -> Arm:
 
 
 def _of_many_actions(matrices: list[Any], axis: int, fields: Fields, normalize: bool) -> Arm:
-    values, actions, n = fields.values, len(matrices), matrices[0].shape[-1]
+    values = fields.values
+    actions = len(matrices)
+    n = matrices[0].shape[-1]
     if pairwise := [name for name in ("r0", "q0", "q1") if name in values]:
         raise ModelError(f"P has {actions} actions, so give r and q for all, and not {pairwise[0]}")
     # As in MultiActionArm the actions come first in `r`, and as in MDP toolboxes last in `R`.
-    first, R = fields.keys["R"].strip() == "r", _parts("R", values["R"])
+    first = fields.keys["R"].strip() == "r"
+    R = _parts("R", values["R"])
     if np.shape(R if not isinstance(R, list) else ()) == (n, n) == (actions, n):
         reading = "r[action][state]; call it R" if first else "R[state][action]; call it r"
         warn(
@@ -116,7 +120,8 @@ def _of_many_actions(matrices: list[Any], axis: int, fields: Fields, normalize: 
             "which goes for q and allowed too"
         )
     rewards = [_array("R", x) for x in stacking.rewards_by_action(R, matrices, axis, first)]
-    door, tables = Door(), []
+    door = Door()
+    tables = []
     for name, default in zip(BY_ACTION, (np.arange(actions, dtype=np.intp), True), strict=True):
         table = np.asarray(default) if values.get(name) is None else _array(name, values[name])
         if name == "allowed":
@@ -150,7 +155,8 @@ def _reading_that_fits(
             return 1
         return 2
 
-    as_first, as_last = fit(first), fit(last)
+    as_first = fit(first)
+    as_last = fit(last)
     if as_first == as_last == 2:
         warn(
             "the arms are read along the first axis, as P0(k,:,:), though P0(:,:,k) fits too; "

@@ -57,7 +57,8 @@ def read_json(path: Path) -> Fields | list[Fields]:
 
 
 def _fields(pairs: _Pairs) -> Fields:
-    keys, values = known_keys(key for key, _ in pairs), dict(pairs)
+    keys = known_keys(key for key, _ in pairs)
+    values = dict(pairs)
     for name, key in keys.items():
         if isinstance(values[key], _Pairs) and name not in BY_ACTION:
             raise ModelError(f"{name} is a JSON object; it must be a number or an array")

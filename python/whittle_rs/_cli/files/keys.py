@@ -63,7 +63,8 @@ def _matches(keys: list[str], name: str) -> list[str]:
 
 
 def _resembles(key: str, name: str) -> bool:
-    key, name = key.strip().lower(), name.lower()
+    key = key.strip().lower()
+    name = name.lower()
     if len(name) == 2:
         return key.translate(_LOOK_ALIKES) == name
     return name in key or difflib.SequenceMatcher(None, key[:40], name).ratio() >= 0.8

@@ -14,7 +14,8 @@ MOST_JSON = 1 << 30
 
 
 def check_declared(sizes: dict[str, int]) -> None:
-    total, largest = sum(sizes.values()), max(sizes, key=lambda name: sizes[name])
+    total = sum(sizes.values())
+    largest = max(sizes, key=lambda name: sizes[name])
     if total > MOST_DECLARED:
         declared = f"the arrays declare {total} bytes ({largest} has {sizes[largest]})"
         raise ModelError(f"{declared}, over the limit of {MOST_DECLARED}")

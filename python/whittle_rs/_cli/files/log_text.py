@@ -133,7 +133,8 @@ def _has_needless_quotes(lines: bytes, separator: str) -> bool:
     data = np.frombuffer(b"\n" + lines, np.uint8)
     quotes = np.flatnonzero(data == ord('"'))
     ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
-    opening, closing = quotes[::2], quotes[1::2]
+    opening = quotes[::2]
+    closing = quotes[1::2]
     after = np.searchsorted(ends, opening)
     return np.array_equal(ends[after - 1], opening - 1) and np.array_equal(ends[after], closing + 1)
 

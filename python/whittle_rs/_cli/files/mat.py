@@ -20,7 +20,8 @@ _NOT_NUMBERS = ("struct", "object", "function", "opaque", "unknown")
 def read_mat(path: Path) -> Fields | list[Fields]:
     """scipy's reader can crash on a damaged file, so it runs in a process of its own."""
     require("scipy.io", "scipy")
-    context, deaf = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+    context = multiprocessing.get_context("spawn")
+    deaf = (signal.SIGINT, signal.SIG_IGN)
     with ProcessPoolExecutor(1, context, signal.signal, deaf) as child:
         try:
             return child.submit(_read_mat, path).result()

@@ -15,7 +15,8 @@ from ..._extras import require
 OCTAVE_STARTS = (b"# Created by Octave", b"# name:", b"Octave-1-", b"\x1f\x8b")
 
 # The file's header ends in its version and a mark of its byte order.
-_HEADER, _HDF5_VERSION = 128, 0x0200
+_HEADER = 128
+_HDF5_VERSION = 0x0200
 _COMPRESSED = 15
 _SPARSE_CLASS = 5
 _OPAQUE_CLASS = 17

@@ -12,7 +12,8 @@ START = b"PAR1"
 
 
 def read_parquet(data: bytes, wanted: Wanted) -> Table:
-    parquet, columns = require("pyarrow.parquet", "arrow"), {}
+    parquet = require("pyarrow.parquet", "arrow")
+    columns = {}
     with parsing("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(data))
         header = [field.name for field in file.schema_arrow if not field.type.num_fields]

@@ -37,7 +37,8 @@ def rewards_by_action(
     R: Any, matrices: list[Any], axis: int, action_first: bool = False
 ) -> list[Any]:
     """`R` is by state; by state and action; or by transition, laid out as the matrices were."""
-    n, actions = matrices[0].shape[-1], len(matrices)
+    n = matrices[0].shape[-1]
+    actions = len(matrices)
     if not isinstance(R, list):
         if R.size in (1, n) and (R.ndim < 2 or max(R.shape) == R.size):
             return [R] * actions

@@ -78,7 +78,8 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
 
 def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) -> Block:
     """From rows with their lines. `advice` is for a row that is longer than the header."""
-    lines, even = [], []
+    lines = []
+    even = []
     for line, row in rows:
         if len(row) != width:
             if any(cell.strip() for cell in row[width:]):
@@ -94,7 +95,9 @@ def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) ->
 def collect(header: list[str], line: int, blocks: Iterable[Block], wanted: Wanted) -> Table:
     """`line` is that of the `header`."""
     names = names_in(header, f"the header on line {line}")
-    coders, lines, count = {k: Coder() for k, name in enumerate(names) if name}, [], 0
+    coders = {k: Coder() for k, name in enumerate(names) if name}
+    lines = []
+    count = 0
     for numbers, cells in blocks:
         lines.append(numbers.astype(code_type(int(numbers[-1]))))
         count += len(numbers)

@@ -98,7 +98,8 @@ def _named(sheets: list[Any], name: str | None) -> list[Any]:
 
 def _with_the_header(sheets: list[Any], wanted: Wanted) -> tuple[Any, int]:
     """The sheet, and how many lines it has above its header."""
-    found, errors = [], []
+    found = []
+    errors = []
     for sheet in sheets:
         try:
             found.append((sheet, find_header(islice(_rows(sheet), MOST_TITLE_LINES), wanted)))

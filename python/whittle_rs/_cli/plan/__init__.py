@@ -32,7 +32,8 @@ _FORMULA_STARTS = tuple("=+-@")
 def run(options: argparse.Namespace) -> bool:
     """Returns whether everyone could be considered."""
     check(options)
-    prices, understood = costs(options), understand(options)
+    prices = costs(options)
+    understood = understand(options)
     log = understood.history.log
     rewards = np.array(cells.rewards(options.reward, log))
     if options.higher_is_worse:
@@ -42,7 +43,8 @@ def run(options: argparse.Namespace) -> bool:
     counts = count_moves(understood.history)
     summary.judge(understood, counts, rewards, options)
     arms = Arm._of(fitted(counts, rewards, options.discount, options.prior, prices or [0.0, 1.0]))
-    solution, people = solve(arms), _people(understood, counts)
+    solution = solve(arms)
+    people = _people(understood, counts)
     chosen = choice.choose(arms, solution, people, prices, options)
 
     assert log.person and log.by
@@ -74,8 +76,11 @@ def run(options: argparse.Namespace) -> bool:
 
 
 def _people(understood: Understood, counts: Counts) -> People:
-    history, places = understood.history, understood.people
-    person, by, rows = history.log.person, counts.by, history.rows[places]
+    history = understood.history
+    places = understood.people
+    person = history.log.person
+    by = counts.by
+    rows = history.rows[places]
     assert person and by
     now = np.where(history.next[places] == BLANK, history.state[places], history.next[places])
     ids, clusters = ([x.labels[k] for k in x.codes[rows].tolist()] for x in (person, by))
@@ -101,7 +106,8 @@ def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Nam
 
 
 def _write(columns: list[tuple[str, Any]], index: Floats, chosen: Rows) -> None:
-    text, output = io.StringIO(), Output()
+    text = io.StringIO()
+    output = Output()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow([*(_as_text(printable(header)) for header, _ in columns), "index"])
     for k in chosen.tolist():

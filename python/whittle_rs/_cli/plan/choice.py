@@ -66,7 +66,8 @@ def choose(
         count, arms.n_actions - 1
     )
     without_index = np.flatnonzero(np.isnan(indices[:, 0])).tolist()
-    actions, random = np.zeros(count, np.intp), numbers.generator(options.seed)
+    actions = np.zeros(count, np.intp)
+    random = numbers.generator(options.seed)
     shares = [
         _after_random_calls(members, prices, options, actions, random)
         for members in _regions(people)
@@ -101,7 +102,8 @@ def _by_index(
     has_costs: bool,
     options: argparse.Namespace,
 ) -> Rows:
-    members, groups = share.members, people.arms[share.members]
+    members = share.members
+    groups = people.arms[share.members]
     if has_costs:
         states = [people.states[k] for k in members.tolist()]
         return allocate(arms, solution, states, share.budget, groups=groups, skip_unsolved=True)
@@ -163,7 +165,8 @@ def _decided(
     actions: Rows,
 ) -> Floats | None:
     """Sets the `actions` and returns their gains, unless even the relaxation is out of reach."""
-    present, at_most = located_arms(arms, people.states, people.arms), options.at_most or has_costs
+    present = located_arms(arms, people.states, people.arms)
+    at_most = options.at_most or has_costs
     shares = [share for share in shares if share.members.size]
     try:
         found = [

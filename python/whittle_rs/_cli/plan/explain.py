@@ -35,14 +35,16 @@ def chances(
 def back_test(counts: Counts, rewards: Floats, prior: Any) -> str:
     """Fits the first two thirds of the log, and sees whether the last third bears that out."""
     too_short = "back-test: the log is too short for one"
-    is_late, shape = counts.each.is_late, counts.moves.shape[:-1]
+    is_late = counts.each.is_late
+    shape = counts.moves.shape[:-1]
     if is_late.all():
         return too_short
     try:
         worths = rewards @ chances_of(counts.of_moves(~is_late), rewards, prior)
     except ModelError:
         return too_short
-    cells, arms = counts.each.cells[is_late], counts.each.arms[is_late]
+    cells = counts.each.cells[is_late]
+    arms = counts.each.arms[is_late]
     states = np.unravel_index(cells, shape)[1]
     # By action from 1 up, and move.
     lifts = (worths[1:] - worths[0])[:, states, arms]

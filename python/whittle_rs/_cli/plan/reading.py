@@ -69,7 +69,8 @@ def understand(options: argparse.Namespace) -> Understood:
         return column and cells.checked_names(cells.names(column))
 
     assert history.log.person
-    person, region = cells.checked_names(history.log.person), clusters("budget_by")
+    person = cells.checked_names(history.log.person)
+    region = clusters("budget_by")
     cells.refuse_a_row_of_totals(person)
     features = tuple(table.columns[name].converted(cells.value) for name in options.features)
     history.log = history.log._replace(
@@ -168,7 +169,8 @@ def _of_those_who_remain(history: History, options: argparse.Namespace) -> Histo
 
 def _who(history: History, which: Mask) -> str:
     """Names some of the people, with the times of their last rows."""
-    person, time = history.log.person, history.log.time
+    person = history.log.person
+    time = history.log.time
     assert person and time
     rows = history.rows[history.last[which]]
     names = (f"{person.label(row)!r} ({time.column.label(row)})" for row in rows)
@@ -176,7 +178,8 @@ def _who(history: History, which: Mask) -> str:
 
 
 def _warn_of_breaks(history: History) -> None:
-    log, breaks = history.log, history.follows & history.disagrees
+    log = history.log
+    breaks = history.follows & history.disagrees
     if breaks.any():
         first = log.next.describe(int(history.rows[np.argmax(breaks)]))
         warn(

@@ -110,7 +110,8 @@ def _possible_times(
             choices = [x for x in choices if x[0] not in ("year", *parts)]
             choices.insert(sum(likeness(x[0])[0] for x in choices), ["year", *parts])
             break
-    times, errors = [], []
+    times = []
+    errors = []
     for choice in choices:
         try:
             times.append(read(choice))

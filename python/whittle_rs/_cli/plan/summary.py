@@ -21,8 +21,10 @@ _MOST_SHOWN = 12
 
 
 def describe(understood: Understood, options: argparse.Namespace) -> None:
-    history, headers = understood.history, understood.headers
-    log, people = history.log, len(history.last)
+    history = understood.history
+    headers = understood.headers
+    log = history.log
+    people = len(history.last)
     assert log.person
     used = {
         "id": log.person,
@@ -46,7 +48,8 @@ def describe(understood: Understood, options: argparse.Namespace) -> None:
 
 
 def _period(understood: Understood) -> str:
-    history, time = understood.history, understood.history.log.time
+    history = understood.history
+    time = understood.history.log.time
     if not time:
         return "in the order of the file"
     first, last = (time.column.labels[k] for k in np.argsort(time.values)[[0, -1]].tolist())

@@ -44,7 +44,8 @@ def learn(counts: Counts, rewards: Floats) -> Floats:
     # The other estimates see the states in the order of their rewards.
     order = np.argsort(rewards, kind="stable")
     ranked = (slice(None), order[:, None], order)
-    moves, random = counts.moves[ranked], np.random.default_rng(0)
+    moves = counts.moves[ranked]
+    random = np.random.default_rng(0)
     starts = counts.starts[order]
     features = np.vstack([np.ones(arms), _first_reward(starts, rewards[order]), counts.features])
     # A move from the middle of a history would be given away by those after it.

@@ -40,7 +40,8 @@ class Kinds(NamedTuple):
 
     def refitted(self, counts: Floats, starts: Floats, everyone: Floats) -> tuple["Kinds", float]:
         """By expectation and maximisation, from these kinds. Also returns the log likelihood."""
-        kinds, before = self, -np.inf
+        kinds = self
+        before = -np.inf
         for _ in range(_MOST_ROUNDS):
             memberships, likelihood = kinds.memberships(counts, starts)
             kinds = _of_memberships(counts, starts, everyone, memberships)

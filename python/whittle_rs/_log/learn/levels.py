@@ -45,7 +45,8 @@ def by_levels(counts: Floats, everyone: Floats, groups: NDArray[np.intp] | None)
     """The chances of each arm, given those of `everyone`. `groups` has each arm's group."""
     if groups is None:
         return _borrowing(counts, everyone, np.zeros(counts.shape[-1], np.intp))
-    cells, size = counts.reshape(-1, len(groups)), int(groups.max()) + 1
+    cells = counts.reshape(-1, len(groups))
+    size = int(groups.max()) + 1
     totals = np.array([np.bincount(groups, cell, size) for cell in cells], np.float64)
     totals = totals.reshape(*counts.shape[:-1], size)
     return _borrowing(counts, _borrowing(totals, everyone, np.zeros(size, np.intp)), groups)
@@ -58,7 +59,8 @@ def _borrowing(counts: Floats, above: Floats, parents: NDArray[np.intp]) -> Floa
         return above
     sample = slice(None, None, min(counts.size // _SAMPLE + 1, members // 1000 + 1))
     spread = _spread(counts[..., sample], above[..., parents[sample]])
-    chances, step = np.empty(counts.shape), _BLOCK * members // counts.size + 1
+    chances = np.empty(counts.shape)
+    step = _BLOCK * members // counts.size + 1
     for first in range(0, members, step):
         block = slice(first, first + step)
         chances[..., block] = _posterior(counts[..., block], above[..., parents[block]], spread)
@@ -72,14 +74,16 @@ def _posterior(counts: Floats, expected: Floats, spread: Spread) -> Floats:
     # However many moves an action has, its own departure limits what they say of the shared one.
     worth = own / (own + moves)
     prior = shared * expected.mean(axis=0)
-    observed, foreseen = (worth * counts).sum(axis=0), (worth * moves * expected).sum(axis=0)
+    observed = (worth * counts).sum(axis=0)
+    foreseen = (worth * moves * expected).sum(axis=0)
     tilt = (prior + observed) / np.where(prior > 0, prior + foreseen, 1)
     return np.asarray((counts + own * normalized(expected * tilt)) / (moves + own))
 
 
 def _spread(counts: Floats, expected: Floats) -> Spread:
     """By the method of moments, on pairs of moves that one member made from one state."""
-    moves, variance = counts.sum(axis=2), 1 - (expected**2).sum(axis=2)
+    moves = counts.sum(axis=2)
+    variance = 1 - (expected**2).sum(axis=2)
     same, different = agreements(counts, expected)
     same_pairs = moves * (moves - 1) * variance
     sized = moves * np.sqrt(np.maximum(variance, 0))
@@ -111,7 +115,8 @@ def agreements(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
 
 def _ratio(agreement: Floats, pairs: Floats) -> Floats:
     """A correlation from the members' sums, for each place on the axes before theirs."""
-    agreement, pairs = agreement.sum(axis=-1), pairs.sum(axis=-1)
+    agreement = agreement.sum(axis=-1)
+    pairs = pairs.sum(axis=-1)
     overall = (agreement.sum() + _GUESS_PAIRS * _GUESS) / (pairs.sum() + _GUESS_PAIRS)
     found = (agreement + _POOLED_PAIRS * overall) / (pairs + _POOLED_PAIRS)
     return np.asarray(np.clip(found, _LEAST, _MOST))

@@ -61,7 +61,8 @@ class Tilts(NamedTuple):
     def _improved(self, counts: Floats, features: Floats) -> "Tilts":
         """One step of Newton's method, with each arm's chances of the habits held as they are."""
         weights, by_habit, totals, likely = self._weighed(counts, features)
-        moves, earned = counts.sum(axis=2)[:, :, None], (self.worths @ counts)[:, :, None]
+        moves = counts.sum(axis=2)[:, :, None]
+        earned = (self.worths @ counts)[:, :, None]
         mean = (by_habit * self.worths) @ weights / totals
         variance = (by_habit * self.worths**2) @ weights / totals - mean**2
         surprise = likely * (earned - moves * mean)

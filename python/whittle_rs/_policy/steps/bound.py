@@ -34,7 +34,8 @@ class _Piece(NamedTuple):
     kept: int
 
     def follow(self, start: Floats, tabulates: bool) -> Followed:
-        span, weights = self.answer.span._replace(start=start), self.answer.weights
+        span = self.answer.span._replace(start=start)
+        weights = self.answer.weights
         return self.window.problem.arms.follow(span, weights, self.kept, tabulates)
 
 
@@ -42,7 +43,8 @@ class StepBound:
     """The solved problem, for so many copies in each cell at the start. Lists are by group."""
 
     def __init__(self, problem: Problem, counts: Floats) -> None:
-        self._problem, self._steps = problem, problem.budgets.size
+        self._problem = problem
+        self._steps = problem.budgets.size
         self._whole = whole = Window(problem, 0, self._steps, counts)
         self._pieces: list[_Piece] = []
         try:
@@ -55,7 +57,9 @@ class StepBound:
             next(_pieces(problem.undiscounted(), counts))
             self._pieces = list(_pieces(problem.lenient(), counts))
         answer = self._pieces[0].answer if len(self._pieces) == 1 else self._joined()
-        self.value, self.price, self.gap = answer.bound, answer.prices, answer.gap(whole)
+        self.value = answer.bound
+        self.price = answer.prices
+        self.gap = answer.gap(whole)
         if (share := whole.share_of(self.gap, self.value)) > PROMISE:
             warn(f"the bound is valid, but may be {share:.0e} of itself above the least one")
         elif answer.fault(whole, self._steps) > 1:
@@ -65,12 +69,14 @@ class StepBound:
 
     def _joined(self) -> Answer:
         prices = np.concatenate([piece.answer.prices[: piece.kept] for piece in self._pieces])
-        earned, used = 0.0, []
+        earned = 0.0
+        used = []
         for piece in self._pieces:
             followed = piece.follow(piece.window.span.start, False)
             earned += float(self._whole.weights[piece.window.span.first]) * followed.earned
             used.append(followed.used)
-        bound, span = self._whole.bound(prices), self._whole.at(prices)
+        bound = self._whole.bound(prices)
+        span = self._whole.at(prices)
         return Answer(prices, bound, span, None, earned, np.concatenate(used))
 
     def priorities(self) -> list[Floats]:
@@ -121,7 +127,8 @@ def first_step(problem: Problem, step: int, counts: Floats) -> tuple[float, Floa
     def worths_at(prices: Floats) -> Floats:
         return rows(problem.arms.action_values(piece.window.at(prices), 1), -np.inf)
 
-    prices, plan = piece.answer.prices, rows(piece.follow(counts, True).occupancy, 0.0)
+    prices = piece.answer.prices
+    plan = rows(piece.follow(counts, True).occupancy, 0.0)
     if problem.at_most and prices[0] == 0:
         # A free resource may be planned for an action that changes nothing. Such an action ties
         # with a lower one at other prices too, which a tie that the later budgets rest on does not.

@@ -56,7 +56,8 @@ def _prepare_lapack() -> None:
 def _sharpen(window: Window, kept: int, softness: float, guess: Floats) -> Answer:
     """Goes through the stages, from this softness and these prices."""
     earlier: Floats | None = None
-    least, failures = (np.inf, guess), 0
+    least = (np.inf, guess)
+    failures = 0
     answers: list[Answer] = []
     while True:
         stage = Stage(window, kept, softness)
@@ -77,7 +78,9 @@ def _sharpen(window: Window, kept: int, softness: float, guess: Floats) -> Answe
             if is_last or answers[-1].fault(window, kept) <= 1:
                 break
             failures += 1
-        earlier, guess, softness = point.prices, point.prices + change, softness * _SHARPENING
+        earlier = point.prices
+        guess = point.prices + change
+        softness = softness * _SHARPENING
     answers = [answer._replace(prices=least[1], bound=least[0]) for answer in answers]
     return min(answers, key=lambda answer: answer.fault(window, kept))
 
@@ -86,7 +89,8 @@ def _from_a_sample(
     window: Window, kept: int, softness: float, prices: Floats
 ) -> tuple[float, Floats] | None:
     """A softness and prices to start from. The early stages cost most, and need no accuracy."""
-    problem, sizes = window.problem, window.problem.population.arm_sizes()
+    problem = window.problem
+    sizes = window.problem.population.arm_sizes()
     if sizes.size < _VERY_MANY:
         return None
     copies = np.add.reduceat(window.span.start, np.cumsum(sizes) - sizes)

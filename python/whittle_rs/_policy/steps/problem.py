@@ -32,7 +32,9 @@ class Problem:
     def __init__(self, population: Population, budgets: Floats, at_most: bool) -> None:
         steps = budgets.size
         ensure_memory(8 * steps * (population.size * (population.actions - 1) + 8))
-        self.population, self.budgets, self.at_most = population, np.array(budgets), at_most
+        self.population = population
+        self.budgets = np.array(budgets)
+        self.at_most = at_most
         self.discounts = np.broadcast_to(population.clocks, steps).copy()
         self.terminal = population.terminal()
         self.arms = population.flattened
@@ -67,13 +69,16 @@ class Window:
     """
 
     def __init__(self, problem: Problem, first: int, end: int, start: Floats) -> None:
-        self.problem, self.steps = problem, end - first
-        self.budgets, discounts = problem.budgets[first:end], problem.discounts[first:end]
+        self.problem = problem
+        self.steps = end - first
+        self.budgets = problem.budgets[first:end]
+        discounts = problem.discounts[first:end]
         is_last = end == problem.budgets.size
         terminal = problem.terminal if is_last else np.zeros(start.size)
         self.span = Span(first, discounts, np.zeros(self.steps), 0.0, start, terminal)
         weights = np.concatenate([[1.0], np.cumprod(discounts)])
-        self.weights, self.count = weights[:-1], float(start.sum())
+        self.weights = weights[:-1]
+        self.count = float(start.sum())
         # No policy earns less than `least`, and none has terms much smaller than `terms`.
         duration = float(self.weights.sum())
         self.terms = self.count * problem.reward * duration

@@ -56,7 +56,8 @@ def _size(window: Window) -> float:
 
 def solve(window: Window, kept: int) -> Answer | None:
     """None if HiGHS finds no solution. Whether there is one is then left to Newton's method."""
-    problem, steps = window.problem, window.steps
+    problem = window.problem
+    steps = window.steps
     linear = problem.arms.linear(window.span)
     # Counts are in units of a typical cell's, and resources of a typical action's.
     arms = window.count / np.count_nonzero(window.span.start)

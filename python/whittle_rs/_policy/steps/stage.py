@@ -44,7 +44,9 @@ class Stage:
     """Only the first `kept` steps need keep their budgets."""
 
     def __init__(self, window: Window, kept: int, softness: float) -> None:
-        self.window, self.kept, self.softness = window, kept, softness
+        self.window = window
+        self.kept = kept
+        self.softness = softness
         problem = window.problem
         self.width = softness / problem.resource
         # Beyond these prices a further arm takes up what is left of a budget, or makes up what it
@@ -59,7 +61,8 @@ class Stage:
 
     def at(self, prices: Floats) -> Point:
         check_deadline()
-        window, weights = self.window, self.window.weights
+        window = self.window
+        weights = self.window.weights
         found = window.problem.arms.dual(window.at(prices, self.softness))
         beyond = prices - self.allowed(prices)
         value = found.value + weights @ (prices * window.budgets + self.stiffness * beyond**2 / 2)
@@ -83,7 +86,8 @@ class Stage:
 
         Also returns whether it got as near as rounding allows.
         """
-        reach, missed = _FIRST_REACH * self.width, np.inf
+        reach = _FIRST_REACH * self.width
+        missed = np.inf
         for _ in range(_MOST_MOVES):
             before = missed
             missed = float((np.abs(point.spare) / self.window.amounts)[: self.kept].max())
@@ -102,7 +106,8 @@ class Stage:
 
     def _move(self, point: Point, reach: float) -> Floats:
         """Newton's move, damped so that where the dual is flat it goes about as far as `reach`."""
-        weights, missed = self.window.weights, np.abs(point.spare)
+        weights = self.window.weights
+        missed = np.abs(point.spare)
         # A step is damped for the misses before it, and for those after as they are discounted.
         later = np.maximum.accumulate((weights * missed)[::-1])[::-1] / weights
         damping = np.maximum(np.maximum.accumulate(missed), later) / reach
@@ -119,9 +124,12 @@ class Stage:
         It goes by slopes, since a gain at a heavily discounted step is lost in rounding the value.
         """
         direction = self.window.weights * move
-        falling, widths = -float(direction @ point.spare), float(np.abs(move).max()) / self.width
+        falling = -float(direction @ point.spare)
+        widths = float(np.abs(move).max()) / self.width
         # The least value lies between these two shares, where the dual has these slopes.
-        (low, high), (low_slope, high_slope), share = (0.0, 1.0), (-falling, np.inf), 1.0
+        low, high = (0.0, 1.0)
+        low_slope, high_slope = (-falling, np.inf)
+        share = 1.0
         best: Point | None = None
         for cut in range(_MOST_CUTS if falling > 0 else 0):
             moved = self.at(point.prices + share * move)
@@ -130,9 +138,12 @@ class Stage:
             if is_lower and (abs(slope) <= _FLATTER * falling or (slope < 0 and share == 1)):
                 return share, moved
             if slope > 0:
-                high, high_slope = share, slope
+                high = share
+                high_slope = slope
             else:
-                low, low_slope, best = share, slope, moved
+                low = share
+                low_slope = slope
+                best = moved
             if (high - low) * widths <= _SHORTEST:
                 break
             # Where the slope would be 0 if it were linear; but every other time, the middle.
