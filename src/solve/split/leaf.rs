@@ -52,22 +52,22 @@ pub fn sweep_range(
     let first = if spread(high) <= spread(low) { Direction::TopDown } else { Direction::BottomUp };
     let in_float64 = problem(1.0)?;
     let job = job.quiet();
-    let mut swept = sweep_range::<f64>(&in_float64, range_ends, first, job)?;
+    let mut swept = sweep_from_end::<f64>(&in_float64, range_ends, first, job)?;
     // Where digits are lacking they mostly are from the other end too, so more are tried if they can be.
     let takes_more_digits = |swept: &Swept<Path>| {
         matches!(swept, Err(Stuck::Imprecise)) && arm.len() <= cost::MOST_IN_DOUBLE
     };
     if swept.is_err() && !takes_more_digits(&swept) {
-        swept = sweep_range::<f64>(&in_float64, range_ends, first.reversed(), job)?;
+        swept = sweep_from_end::<f64>(&in_float64, range_ends, first.reversed(), job)?;
     }
     if takes_more_digits(&swept) {
         let coarseness = f64::UNIT / rounding_unit::<Double>(accuracy::promise(false));
-        swept = sweep_range::<Double>(&problem(coarseness)?, range_ends, first, job)?;
+        swept = sweep_from_end::<Double>(&problem(coarseness)?, range_ends, first, job)?;
     }
     Ok(swept.ok().and_then(|path| switches(arm, [high, low], &path, origin, tolerances)))
 }
 
-fn sweep_range<T: Real>(
+fn sweep_from_end<T: Real>(
     problem: &Problem,
     range_ends: RangeEnds,
     direction: Direction,
