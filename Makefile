@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-c
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test test-torch test-lowest test-free-threaded test-arm test-windows check-macos lint docs format wheel check-wheel check-sources exhaustive bench bench-release instructions paper build
+.PHONY: demo test test-torch test-lowest test-newest test-free-threaded test-arm test-windows lint docs format wheel wheels check-wheel check-sources exhaustive bench bench-release instructions paper build
 
 demo: build
 	$(BIN)/python examples/machine_repair.py
@@ -32,32 +32,36 @@ test-lowest: wheel
 		gmpy2 hypothesis polars pyarrow pytest pytest-xdist xarray zarr
 	target/lowest/bin/python -m pytest -q -n 2 tests/test_*.py tests/torch_checks.py
 
-# Python without its lock, from conda-forge unless FREE_PYTHON names one. It needs a wheel of its own.
-# Polars has none for it, so the files that import Polars are left out.
-FREE_PYTHON ?= target/free/base/bin/python
-target/free/base/bin/python:
-	micromamba create --yes --quiet --prefix $(CURDIR)/target/free/base -c conda-forge 'python=3.14.*=*cp314t'
+# Other Pythons and platforms, from Debian 12 on x86-64. These need micromamba, and some install system packages.
+LINUX := scripts/platforms/linux.sh
+# What a wheel's C library could break: threads, signals, memory and exit, and each path's numbers.
+WHEEL_TESTS := tests/test_process.py tests/test_indices.py tests/test_float_mode.py
+# Every method of solving, against its oracles. The other files test what no processor changes.
+SOLVER_TESTS := $(patsubst %,tests/test_%.py,actions actions_in_time average batches bound forbidden horizon \
+	indices lanes metrics models rounded_input scales sparse split time verdicts zoo)
 
-test-free-threaded: .venv/tools $(filter target/%,$(FREE_PYTHON))
-	$(FREE_PYTHON) -m venv --clear target/free/env
-	rm -rf target/free/dist
-	$(BIN)/maturin build --release --locked --interpreter target/free/env/bin/python \
-		--target-dir target/free/cargo --out target/free/dist
-	target/free/env/bin/pip install --quiet --no-compile --only-binary=:all: target/free/dist/*.whl \
-		'dask[array,distributed]' gmpy2 gymnasium hypothesis jax matplotlib openpyxl pandas pyarrow pytest \
-		pytest-xdist scipy xarray zarr
-	target/free/env/bin/python -c 'import sys, whittle_rs; assert not sys._is_gil_enabled()'
-	target/free/env/bin/python -m pytest -q -n 2 $$(grep -l '^import polars' tests/*.py | sed 's/^/--ignore=/')
+# The wheels for release, in target/wheels.
+wheels: .venv/platforms
+	$(LINUX) build x86_64
+	$(LINUX) test x86_64 $(WHEEL_TESTS)
+	$(LINUX) build aarch64
+	$(LINUX) test aarch64 $(WHEEL_TESTS)
+	scripts/platforms/macos.sh
 
-# Other platforms, from Debian 12 on x86-64. These install system packages, so they stand apart too.
-test-arm:
-	scripts/cross.sh arm
+test-arm: .venv/platforms
+	$(LINUX) build aarch64
+	$(LINUX) test-core aarch64
+	$(LINUX) test aarch64 $(SOLVER_TESTS)
 
-test-windows:
-	scripts/cross.sh windows
+test-windows: .venv/platforms
+	scripts/platforms/windows.sh
 
-check-macos:
-	scripts/cross.sh macos
+test-newest: .venv/platforms
+	$(LINUX) build x86_64
+	scripts/platforms/other_python.sh newest
+
+test-free-threaded: .venv/platforms
+	scripts/platforms/other_python.sh free-threaded
 
 lint: build .venv/dev
 	cargo fmt --check
@@ -102,9 +106,9 @@ bench: build .venv/bench
 bench-release: build .venv/bench
 	$(BIN)/python benches/release.py 65ee572
 
-instructions: build
-	scripts/cross.sh arm-library
-	$(BIN)/python benches/instructions.py python/whittle_rs/_core.abi3.so target/cross/aarch64-*/release/*.so
+instructions: build .venv/platforms
+	$(LINUX) build aarch64
+	$(BIN)/python benches/instructions.py python/whittle_rs/_core.abi3.so target/platforms/cargo/aarch64-*-linux-gnu/release/*.so
 
 paper: build .venv/bench
 	$(BIN)/python benches/paper.py
@@ -123,7 +127,7 @@ build: .venv/built
 	$(PIP) 'maturin>=1.9.4,<2'
 	touch $@
 
-.venv/dev .venv/bench .venv/docs .venv/torch: .venv/tools
+.venv/dev .venv/bench .venv/docs .venv/platforms .venv/torch: .venv/tools
 	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(PIP) --group $(@F)
 	touch $@

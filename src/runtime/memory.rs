@@ -30,10 +30,32 @@ fn available() -> Option<u64> {
 /// little. Only a request beyond all the memory and the free swap is refused.
 #[cfg(not(target_os = "linux"))]
 fn available() -> Option<u64> {
+    let (total, free_swap) = total_and_free_swap();
+    (total > 0).then(|| total.saturating_add(free_swap))
+}
+
+/// In bytes, and 0 where the system does not say.
+#[cfg(not(any(target_os = "linux", target_os = "macos")))]
+fn total_and_free_swap() -> (u64, u64) {
     let mut system = sysinfo::System::new();
     system.refresh_memory();
-    let total = system.total_memory();
-    (total > 0).then(|| total.saturating_add(system.free_swap()))
+    (system.total_memory(), system.free_swap())
+}
+
+/// The same without sysinfo, which needs Apple's frameworks and so links only on a Mac.
+#[cfg(target_os = "macos")]
+fn total_and_free_swap() -> (u64, u64) {
+    fn read<const WORDS: usize>(name: &std::ffi::CStr) -> [u64; WORDS] {
+        let mut words = [0; WORDS];
+        let mut size = size_of_val(&words);
+        let (into, nothing_new) = (words.as_mut_ptr().cast(), std::ptr::null_mut());
+        // SAFETY: the system writes at most `size` bytes to `words`, for which any bits are valid.
+        let status = unsafe { libc::sysctlbyname(name.as_ptr(), into, &mut size, nothing_new, 0) };
+        if status == 0 { words } else { [0; WORDS] }
+    }
+    const SWAP_WORDS: usize = size_of::<libc::xsw_usage>().div_ceil(8);
+    const FREE_SWAP: usize = std::mem::offset_of!(libc::xsw_usage, xsu_avail) / 8;
+    (read::<1>(c"hw.memsize")[0], read::<SWAP_WORDS>(c"vm.swapusage")[FREE_SWAP])
 }
 
 /// `len` zeros, untouched until they are written.
