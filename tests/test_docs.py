@@ -37,9 +37,11 @@ def test_a_broken_promise_is_noticed(script):
         run(script)
 
 
-# Results have types, so the last lines are errors; and numpy's integers are budgets.
+# Arguments of every usual kind pass. They and the results have types, so the last lines are errors.
 TYPED = """# mypy: warn-unused-ignores
+from fractions import Fraction
 import numpy as np
+import polars as pl
 import whittle_rs as wr
 arm = wr.models.random_arm(2, batch=3)
 solution, budget = wr.solve(arm), np.int64(1)
@@ -53,6 +55,16 @@ wr.allocate(arm, solution, [0, 0, 0], budget)
 wr.decide(arm, [0, 0, 0], budget)
 wr.simulate(arm, budget)
 wr.plot.comparison(arm, budget, copies=[1])
+half, ids = Fraction(1, 2), pl.Series(["a", "b"])
+named = wr.Arm([[half, half], [0, 1]], np.eye(2), 0, 1, discount=1, states=[(0, "a"), (1, "b")])
+wr.Arm(pl.Series([]), wr.SparseBatch(1, [0], [0], [1]), 0, 1, discount=1, labels=ids)
+wr.Arm(None, named.transitions[1], 0, 1, discount=1, states=np.arange(2))
+wr.select(solution, {"a": "well"}, {"north": 1}, regions={"a": "north"})
+wr.select(solution, ids, 1, groups=range(2))
+wr.relaxation([arm, named], 1, copies=[[1, 2, 3], 4], initial=[0, {(0, "a"): 1.0}])
+wr.simulate(named, 1, policy=lambda step, states: states == step, initial=(0, "a"))
+wr.exact([arm, named], 1, policy=["whittle", wr.solve(named)], terminal=[0, np.ones(2)])
+wr.Arm(arm, arm.transitions[1], 0, 1, discount=1, labels=3)  # type: ignore[arg-type]
 solution.status.nmae  # type: ignore[attr-defined]
 solution.indexable.al  # type: ignore[attr-defined]
 wr.jax.whittle_index(0, 0, 0, 0, discount=1).shpe  # type: ignore[attr-defined]

@@ -12,6 +12,7 @@ from manual import ROOT, examples
 PACKAGE = ROOT / "python" / "whittle_rs"
 # From the lowest. Everything else is public, and stands between the last two.
 LAYERS = [
+    "_types",
     "_errors",
     "_extras",
     "_html",

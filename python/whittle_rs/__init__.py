@@ -46,7 +46,9 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> _Module:
-        """These load their frameworks, so they wait until they are asked for."""
+        """Imports a framework's module only when it is asked for, since that loads the
+        framework.
+        """
         if name not in ("gym", "jax", "torch"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return _load_framework(f"{__name__}.{name}")

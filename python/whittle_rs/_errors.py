@@ -47,7 +47,9 @@ class ModelError(WhittleError, ValueError):
         self._locate(argument, position)
 
     def _locate(self, name: str, position: Sequence[int]) -> None:
-        """`name` is as messages have it. It may be a part of an argument, such as `P[1]`."""
+        """Finds the argument and the position in a name from a message, which may be
+        like `P[1]`.
+        """
         if part := _PART_OF_AN_ARGUMENT.fullmatch(name):
             self.argument = part["argument"]
             self.position = (*map(int, re.findall(r"\d+", part["items"])), *map(int, position))

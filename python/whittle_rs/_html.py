@@ -23,17 +23,17 @@ def table(caption: str, columns: Mapping[str, Any]) -> str:
     return of_rows(caption, list(columns), len(lists[0]), lambda k: [x[k] for x in lists])
 
 
-def fields(caption: str, values: Mapping[str, Any]) -> str:
+def fields(caption: str, values: Mapping[str, object]) -> str:
     """A table with a row for each named value."""
     return table(caption, {"": list(values), "value": list(values.values())})
 
 
 def of_rows(
-    caption: str, heads: Sequence[str], count: int, row: Callable[[int], Sequence[Any]]
+    caption: str, heads: Sequence[str], count: int, row: Callable[[int], Sequence[object]]
 ) -> str:
-    """Only the rows that are shown are made."""
+    """Returns a table of `count` rows, and calls `row` only for those that are shown."""
 
-    def line(tag: str, cells: Sequence[Any]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(_text(x))}</{tag}>" for x in cells) + "</tr>"
 
     body = "".join(line("td", [GAP] * len(heads) if k is None else row(k)) for k in shown(count))
@@ -41,7 +41,7 @@ def of_rows(
     return f"<p>{escape(caption)}</p><table>{head}<tbody>{body}</tbody></table>"
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.6g}"
     if isinstance(value, np.ndarray):

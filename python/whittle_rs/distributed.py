@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ._arm.arm import Arm
 from ._bridge import OWN_AXES
@@ -30,51 +31,51 @@ _STATE_AXES = dict(zip(INPUTS + MASKS, OWN_AXES, strict=True))
 
 @overload
 def whittle_index(
-    P0: Any,
-    P1: Any,
-    r0: Any,
-    r1: Any,
+    P0: ArrayLike,
+    P1: ArrayLike,
+    r0: ArrayLike,
+    r1: ArrayLike,
     *,
-    discount: Any,
-    q0: Any = 0.0,
-    q1: Any = 1.0,
+    discount: ArrayLike,
+    q0: ArrayLike = 0.0,
+    q1: ArrayLike = 1.0,
     normalize: bool = False,
     threads: int = 1,
     errors: Literal["raise"] = "raise",
-    can_act: Any = True,
-    can_rest: Any = True,
+    can_act: ArrayLike = True,
+    can_rest: ArrayLike = True,
 ) -> "Array": ...
 @overload
 def whittle_index(
-    P0: Any,
-    P1: Any,
-    r0: Any,
-    r1: Any,
+    P0: ArrayLike,
+    P1: ArrayLike,
+    r0: ArrayLike,
+    r1: ArrayLike,
     *,
-    discount: Any,
-    q0: Any = 0.0,
-    q1: Any = 1.0,
+    discount: ArrayLike,
+    q0: ArrayLike = 0.0,
+    q1: ArrayLike = 1.0,
     normalize: bool = False,
     threads: int = 1,
     errors: Literal["status"],
-    can_act: Any = True,
-    can_rest: Any = True,
+    can_act: ArrayLike = True,
+    can_rest: ArrayLike = True,
 ) -> "tuple[Array, Array]": ...
 @public
 def whittle_index(
-    P0: Any,
-    P1: Any,
-    r0: Any,
-    r1: Any,
+    P0: ArrayLike,
+    P1: ArrayLike,
+    r0: ArrayLike,
+    r1: ArrayLike,
     *,
-    discount: Any,
-    q0: Any = 0.0,
-    q1: Any = 1.0,
+    discount: ArrayLike,
+    q0: ArrayLike = 0.0,
+    q1: ArrayLike = 1.0,
     normalize: bool = False,
     threads: int = 1,
     errors: Literal["raise", "status"] = "raise",
-    can_act: Any = True,
-    can_rest: Any = True,
+    can_act: ArrayLike = True,
+    can_rest: ArrayLike = True,
 ) -> "Array | tuple[Array, Array]":
     """`whittle_rs.whittle_index` as a lazy Dask array, with one task for each chunk of arms.
 
@@ -110,7 +111,7 @@ def whittle_index(
 
     # blockwise joins the chunks of any axis that the output lacks, and broadcasts the rest.
     arms = tuple(f"arm{axis}" for axis in range(len(batch)))
-    operands: list[Any] = []
+    operands: list[object] = []
     for name, array in arrays.items():
         own = min(_STATE_AXES[name], array.ndim)
         leading = array.ndim - own
@@ -155,11 +156,11 @@ def _unread(name: str, value: Any) -> Any:
     return value
 
 
-def _solve_chunk(*blocks: Any, normalize: bool, threads: int, errors: str) -> Floats:
+def _solve_chunk(*blocks: NDArray[Any], normalize: bool, threads: int, errors: str) -> Floats:
     """The indices; under `errors="status"`, with the status as one more column."""
     arguments = blocks[: len(_STATE_AXES)]
     numbers = blocks[len(_STATE_AXES) :]
-    named = dict(zip(_STATE_AXES, arguments, strict=True))
+    named: dict[str, Any] = dict(zip(_STATE_AXES, arguments, strict=True))
     # Otherwise a chunk of n arms that share their matrices would look like rewards by transition.
     named["P1"] = named["P1"][(None,) * (len(numbers) + 2 - named["P1"].ndim)]
     # An arm that forbids nothing is solved sooner.

@@ -98,13 +98,13 @@ class Explicit(Family):
         return f"<Explicit: {len(self._sets)} sets>"
 
 
-def _items(name: str, values: Any) -> list[Any]:
+def _items(name: str, values: object) -> list[Any]:
     if not isinstance(values, Iterable):
         raise fault(name, (), values, "it must be a collection")
     return list(values)
 
 
-def _states(name: str, values: Any) -> tuple[int, ...]:
+def _states(name: str, values: object) -> tuple[int, ...]:
     items = _items(name, values)
     for k, item in enumerate(items):
         if isinstance(item, bool | np.bool_):
@@ -112,5 +112,5 @@ def _states(name: str, values: Any) -> tuple[int, ...]:
     return tuple(whole_number(f"{name}[{k}]", item, 0) for k, item in enumerate(items))
 
 
-def _lists(name: str, values: Any) -> list[tuple[int, ...]]:
+def _lists(name: str, values: object) -> list[tuple[int, ...]]:
     return [_states(f"{name}[{k}]", item) for k, item in enumerate(_items(name, values))]

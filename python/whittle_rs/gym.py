@@ -12,6 +12,7 @@ from ._extras import require
 from ._input import numbers
 from ._memory import ensure_memory
 from ._policy.arguments import Arms, hard_budgets, read_population, read_steps
+from ._types import ByMember, Initial
 
 __all__ = ["Environment"]
 # Completion offers only those.
@@ -47,8 +48,8 @@ class Environment(_Env):  # type: ignore[misc]
         budget: ArrayLike,
         *,
         horizon: int,
-        initial: Any = None,
-        copies: Any = 1,
+        initial: Initial = None,
+        copies: ByMember = 1,
         at_most: bool = False,
     ) -> None:
         self._population = population = read_population(arms, copies=copies, initial=initial)

@@ -1,11 +1,14 @@
 """The index as a JAX function, for `jit`, `vmap`, `grad` and `jvp`. Needs the `jax` extra."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
 from functools import partial
 from itertools import compress
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ._bridge import buffers
 from ._bridge.faults import ADVICE
@@ -18,6 +21,11 @@ from ._input import numbers
 
 if TYPE_CHECKING:
     import jax
+
+    # A constant stays an array of numpy's, so that JAX does not round it.
+    Array: TypeAlias = jax.Array | NDArray[Any]
+    # The changes of the inputs that move, and the change of the index.
+    _Pair: TypeAlias = tuple[Sequence[Array], Array]
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
@@ -34,20 +42,20 @@ _BITS = np.dtype(np.uint32)
 
 
 def whittle_index(
-    P0: Any,
-    P1: Any,
-    r0: Any,
-    r1: Any,
+    P0: ArrayLike | Sequence[object],
+    P1: ArrayLike | Sequence[object],
+    r0: ArrayLike | Sequence[object],
+    r1: ArrayLike | Sequence[object],
     *,
-    discount: Any,
-    q0: Any = 0.0,
-    q1: Any = 1.0,
-    can_act: Any = True,
-    can_rest: Any = True,
+    discount: ArrayLike | Sequence[object],
+    q0: ArrayLike | Sequence[object] = 0.0,
+    q1: ArrayLike | Sequence[object] = 1.0,
+    can_act: ArrayLike | Sequence[object] = True,
+    can_rest: ArrayLike | Sequence[object] = True,
     normalize: bool = False,
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
-) -> "jax.Array":
+) -> jax.Array:
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
     An arm without an index gives NaN, and adds nothing to any derivative. So does an arm with bad
@@ -77,11 +85,11 @@ def whittle_index(
     dtype = _jnp.result_type(float, *typed)
     working = _jnp.promote_types(dtype, np.float32)
 
-    def tolerance(matrix: Any) -> float:
+    def tolerance(matrix: Array) -> float:
         epsilon = max(float(_jnp.finfo(x).eps) for x in (_jnp.result_type(float, matrix), dtype))
         return row_tolerance(epsilon, shapes[0][-1], bool(normalize))
 
-    def prepared(x: Any, shape: tuple[int, ...]) -> Any:
+    def prepared(x: Array, shape: tuple[int, ...]) -> Array:
         if isinstance(x, np.ndarray):
             return _bits(x.reshape(shape))
         return x.reshape(shape).astype(np.float32 if x.dtype == np.float32 else working)
@@ -96,7 +104,7 @@ def whittle_index(
     return index.astype(dtype)
 
 
-def _array(name: str, value: Any) -> Any:
+def _array(name: str, value: object) -> Array:
     """A JAX array; or one of numpy's, for a constant that JAX might round."""
     is_constant = not any(isinstance(x, _jax.Array) for x in _jax.tree.leaves(value))
     array = (
@@ -112,16 +120,19 @@ def _array(name: str, value: Any) -> Any:
     return array
 
 
-def _is_half(value: Any) -> bool:
+def _is_half(value: object) -> bool:
     return isinstance(value, np.ndarray | np.generic) and value.dtype == _jnp.bfloat16
 
 
-def _bits(x: Any) -> Any:
+def _bits(x: Array) -> NDArray[np.uint32]:
     return np.ascontiguousarray(x, np.float64).view(_BITS).reshape(*x.shape, 2)
 
 
-def _mesh_axes(x: Any) -> frozenset[Any]:
-    """Those of a `shard_map` over which the array varies. JAX has kept them in two places."""
+def _mesh_axes(x: Array) -> frozenset[Hashable]:
+    """Returns the axes of a `shard_map` over which the array varies.
+
+    JAX versions differ in where.
+    """
     if not isinstance(x, _jax.core.Tracer):
         return frozenset()
     if hasattr(x.aval, "manual_axis_type"):
@@ -129,14 +140,14 @@ def _mesh_axes(x: Any) -> frozenset[Any]:
     return frozenset(getattr(x.aval, "vma", ()))
 
 
-def _varying_as(inputs: Sequence[Any], arrays: Sequence[Any]) -> list[Any]:
+def _varying_as(inputs: Sequence[Array], arrays: Sequence[Array]) -> list[Array]:
     """The arrays, marked as varying over every axis of a `shard_map` that any of `inputs` does.
 
     JAX takes an unmarked array to be the same on all devices, and sums derivatives accordingly.
     """
     axes = frozenset().union(*map(_mesh_axes, inputs))
 
-    def marked(x: Any) -> Any:
+    def marked(x: Array) -> Any:
         if not (missing := tuple(sorted(axes - _mesh_axes(x), key=str))):
             return x
         if hasattr(_jax.lax, "pcast"):
@@ -146,7 +157,9 @@ def _varying_as(inputs: Sequence[Any], arrays: Sequence[Any]) -> list[Any]:
     return list(map(marked, arrays))
 
 
-def _core(settings: str, outputs: Sequence[Any], *inputs: Any) -> Any:
+def _core(
+    settings: str, outputs: Sequence[Array | jax.ShapeDtypeStruct], *inputs: Array
+) -> list[Array]:
     """Calls the core for results like `outputs`: directly on a CPU, and else through Python."""
     results = [_jax.ShapeDtypeStruct(x.shape, x.dtype) for x in outputs]
     direct = _ffi.ffi_call(_TARGET, results, vmap_method="expand_dims")
@@ -158,7 +171,9 @@ def _core(settings: str, outputs: Sequence[Any], *inputs: Any) -> Any:
     return _varying_as(inputs, found)
 
 
-def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list[Any]:
+def _through_python(
+    settings: str, results: Sequence[jax.ShapeDtypeStruct], *inputs: Array
+) -> list[Array]:
     """The callback's thread may not have float64 switched on, so it sees only the bits of one."""
     recast = _jax.lax.bitcast_convert_type
     inputs = tuple(recast(x, _BITS) if x.dtype == np.float64 else x for x in inputs)
@@ -167,12 +182,12 @@ def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list
     ]
     rank = inputs[0].ndim
 
-    def numbers_of(x: Any) -> Any:
+    def numbers_of(x: Array) -> NDArray[Any]:
         return (
             np.ascontiguousarray(x).view(np.float64)[..., 0] if x.dtype == _BITS else np.asarray(x)
         )
 
-    def on_host(*arrays: Any) -> list[Any]:
+    def on_host(*arrays: Array) -> list[NDArray[Any]]:
         # Each `vmap` has put an axis in front.
         mapped = np.broadcast_shapes(*(x.shape[: arrays[0].ndim - rank] for x in arrays))
         outputs = [np.empty(mapped + x.shape, x.dtype) for x in packed]
@@ -186,7 +201,9 @@ def _through_python(settings: str, results: Sequence[Any], *inputs: Any) -> list
     ]
 
 
-def _solve(options: buffers.Options, dtype: Any, *arms: Any, is_differentiated: bool) -> Any:
+def _solve(
+    options: buffers.Options, dtype: np.dtype[Any], *arms: Array, is_differentiated: bool
+) -> list[Array]:
     """The index in `dtype`, and the bits of its float64."""
     shape = frameworks.index_shape([x.shape[:-1] if x.dtype == _BITS else x.shape for x in arms])
     outputs = [_jax.ShapeDtypeStruct(shape, dtype), _jax.ShapeDtypeStruct((*shape, 2), _BITS)]
@@ -195,7 +212,9 @@ def _solve(options: buffers.Options, dtype: Any, *arms: Any, is_differentiated: 
     )
 
 
-def _with_tangent(options: buffers.Options, dtype: Any, arms: Any, tangents: Any) -> Any:
+def _with_tangent(
+    options: buffers.Options, dtype: np.dtype[Any], arms: Sequence[Array], tangents: Sequence[Array]
+) -> tuple[Array, Array]:
     arms = _once(arms)
     index, bits = _solve(options, dtype, *arms, is_differentiated=True)
     moving = [
@@ -208,17 +227,17 @@ def _with_tangent(options: buffers.Options, dtype: Any, arms: Any, tangents: Any
 
     # This is JAX's one public way to give a linear map its transpose that also works under `vmap`.
     # It is meant for square maps, so both take and return a pair, half of which is zero.
-    def forward(_: Any, pair: Any) -> Any:
+    def forward(_: object, pair: _Pair) -> _Pair:
         settings = buffers.settings("forward", options, moving)
         (change,) = _core(settings, [index], *arms, bits, *pair[0])
         return list(map(_jnp.zeros_like, pair[0])), change
 
-    def backward(_: Any, pair: Any) -> Any:
+    def backward(_: object, pair: _Pair) -> _Pair:
         settings = buffers.settings("backward", options, moving)
         return _core(settings, pair[0], *arms, bits, pair[1]), _jnp.zeros_like(pair[1])
 
-    def zero(arrays: Any) -> Any:
-        """JAX transposes a zero only if it is a linear function of the rest, as an empty sum is."""
+    def zero(arrays: Sequence[Array]) -> Any:
+        """Returns 0 as an empty sum, since JAX transposes only what is linear in its inputs."""
         return sum(x.ravel()[:0].sum(dtype=dtype) for x in arrays)
 
     pair = (changes, _jnp.broadcast_to(zero(changes), index.shape))
@@ -228,7 +247,7 @@ def _with_tangent(options: buffers.Options, dtype: Any, arms: Any, tangents: Any
     return index, change + zero(zeros)
 
 
-def _refuse(*_: Any) -> Any:
+def _refuse(*_: object) -> None:
     raise ValueError(frameworks.NO_SECOND_DERIVATIVE)
 
 

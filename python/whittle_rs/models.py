@@ -9,6 +9,7 @@ size may change an early state's index by over 1e-4, and `belief_chain` does at 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -23,8 +24,9 @@ from ._errors import ModelError, public, warn
 from ._input import lookup, numbers
 from ._input.door import Door
 from ._input.labels import STATE, Axis, numbered
-from ._input.numbers import ROW_TOLERANCE, Floats, whole_number
+from ._input.numbers import ROW_TOLERANCE, Floats, Numbers, whole_number
 from ._memory import ensure_memory
+from ._types import MatrixLike
 
 __all__ = [
     "admission_control",
@@ -436,7 +438,10 @@ def _queue(
     cost: ArrayLike | None,
     sparse: bool,
 ) -> Arm:
-    """`steps` are by action: how many jobs an arrival adds, and how many a service takes away."""
+    """Builds a queue.
+
+    For each action, `steps` has the jobs that an arrival adds and a service takes.
+    """
     i = np.arange(whole_number("n", n, 1), dtype=np.intp)
     door = Door()
     arrival = _by_arm(door, "load", load, _arrival)
@@ -449,8 +454,8 @@ def _queue(
     return _arm(door, P0, P1, _reward(cost, i), _reward(cost, i), discount)
 
 
-def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
-    """Each move gives every state's target, and by arm and state the chance of going there."""
+def _matrix(sparse: bool, *moves: tuple[NDArray[Any], ArrayLike]) -> Numbers:
+    """Builds a matrix from moves, each of which has every state's target and its chance, by arm."""
     n = moves[0][0].size
     shape = np.broadcast_shapes((n,), *(np.shape(chance) for _, chance in moves))
     ensure_memory(8 * math.prod(shape) * (3 * len(moves) + n * (not sparse)))
@@ -460,7 +465,13 @@ def _matrix(sparse: bool, *moves: tuple[NDArray[Any], Any]) -> Any:
     return square(n, rows, columns.ravel(), values.reshape(*shape[:-1], rows.size), bool(sparse))
 
 
-def _by_arm(door: Door, name: str, value: ArrayLike, check: Any, n: int | None = None) -> Any:
+def _by_arm(
+    door: Door,
+    name: str,
+    value: ArrayLike,
+    check: Callable[[str, ArrayLike], Floats],
+    n: int | None = None,
+) -> Floats:
     """A parameter with a last axis for the states. Exactly `n` values are one for each state."""
     array = check(name, value)
     if n is not None and n > 1 and array.shape == (n,):
@@ -473,7 +484,9 @@ def _by_arm(door: Door, name: str, value: ArrayLike, check: Any, n: int | None =
     return array[..., None]
 
 
-def _arm(door: Door, P0: Any, P1: Any, r0: Any, r1: Any, discount: ArrayLike) -> Arm:
+def _arm(
+    door: Door, P0: MatrixLike, P1: MatrixLike, r0: ArrayLike, r1: ArrayLike, discount: ArrayLike
+) -> Arm:
     return Arm._of(
         assemble("discrete", (P0, P1), (r0, r1, 0.0, 1.0), discount, door=door, named_axes=True)
     )
@@ -486,17 +499,17 @@ def _paired(arm: Arm, first: NDArray[Any], second: NDArray[Any]) -> Arm:
     return Arm._of(arm._data._replace(labels=labels))
 
 
-def _probability(name: str, value: ArrayLike) -> Any:
+def _probability(name: str, value: ArrayLike) -> Floats:
     return numbers.chances(name, numbers.float_array(name, value), "it must lie in [0, 1]")
 
 
-def _arrival(name: str, value: ArrayLike) -> Any:
+def _arrival(name: str, value: ArrayLike) -> Floats:
     load = numbers.float_array(name, value)
     numbers.check(name, load, (load >= 0) & (load < np.inf), "it must be finite and not negative")
     return load / (1 + load)
 
 
-def _by_state(name: str, value: ArrayLike, n: int) -> Any:
+def _by_state(name: str, value: ArrayLike, n: int) -> Numbers:
     return Door(numbered("the numbering of states", (STATE,), (n,))).per_state(name, value, n)
 
 

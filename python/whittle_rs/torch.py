@@ -1,11 +1,14 @@
 """The index as a PyTorch function with derivatives. Needs the `torch` extra."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial, reduce
 from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._bridge import buffers
 from ._bridge.layout import row_tolerance
@@ -17,7 +20,8 @@ from ._index.solve import tolerates
 from ._input import numbers
 
 if TYPE_CHECKING:
-    import torch
+    from torch import Tensor
+    from torch.autograd.function import FunctionCtx as _Context
 
 __all__ = ["whittle_index"]
 # Completion offers only those.
@@ -33,20 +37,20 @@ _SOLVED = _ARMS + 1
 
 
 def whittle_index(
-    P0: Any,
-    P1: Any,
-    r0: Any,
-    r1: Any,
+    P0: ArrayLike | Sequence[object],
+    P1: ArrayLike | Sequence[object],
+    r0: ArrayLike | Sequence[object],
+    r1: ArrayLike | Sequence[object],
     *,
-    discount: Any,
-    q0: Any = 0.0,
-    q1: Any = 1.0,
-    can_act: Any = True,
-    can_rest: Any = True,
+    discount: ArrayLike | Sequence[object],
+    q0: ArrayLike | Sequence[object] = 0.0,
+    q1: ArrayLike | Sequence[object] = 1.0,
+    can_act: ArrayLike | Sequence[object] = True,
+    can_rest: ArrayLike | Sequence[object] = True,
     normalize: bool = False,
     errors: Literal["raise", "status"] = "raise",
     threads: int | None = None,
-) -> "torch.Tensor":
+) -> Tensor:
     """The proven Whittle index, differentiable in every array. See `whittle_rs.Arm` for those.
 
     An arm without an index gives NaN, and adds nothing to any derivative. So does an arm with bad
@@ -72,18 +76,18 @@ def whittle_index(
     arms = [_tensor(name, x) for name, x in zip(INPUTS + MASKS, given, strict=True)]
     # A device may have no float64, so the index is rounded before it moves.
     options = bool(normalize), tolerates(errors), numbers.thread_count(threads)
-    index: torch.Tensor = _index(*options, *arms).to(reduce(_torch.promote_types, types))
+    index: Tensor = _index(*options, *arms).to(reduce(_torch.promote_types, types))
     return index.to(tensors[0].device) if tensors else index
 
 
-def _tensors_in(value: Any) -> list[Any]:
+def _tensors_in(value: object) -> list[Tensor]:
     """The tensors of an argument, which may be one, or have some in nested lists."""
     if isinstance(value, list | tuple):
         return [x for item in value if type(item) is not float for x in _tensors_in(item)]
     return [value] if isinstance(value, _torch.Tensor) else []
 
 
-def _tensor(name: str, value: Any) -> Any:
+def _tensor(name: str, value: object) -> Tensor:
     """The argument as one tensor on the host. A constant keeps all its digits."""
     if isinstance(value, _torch.Tensor):
         if value.dtype.is_complex:
@@ -115,14 +119,14 @@ class _Call(NamedTuple):
     # How many axes `vmap` has put in front. A gradient is not summed along those.
     mapped: int = 0
 
-    def watching(self, arms: Sequence[Any]) -> "_Call":
+    def watching(self, arms: Sequence[Tensor]) -> _Call:
         """The same call for the index, with its inputs moving if a derivative may be asked for."""
         in_reverse = _torch.is_grad_enabled() and any(x.requires_grad for x in arms)
         if in_reverse or _torch.autograd.forward_ad._current_level >= 0:
             return self._replace(moving=(True,) * len(INPUTS))
         return self
 
-    def of(self, task: buffers.Task, *tensors: Any) -> Any:
+    def of(self, task: buffers.Task, *tensors: Tensor) -> Tensor | tuple[Tensor, ...]:
         settings = buffers.settings(task, self.options, self.moving)
         operator = getattr(_torch.ops.whittle_rs, task)
         # The functions below, which call this, have taken care of the derivatives.
@@ -131,10 +135,10 @@ class _Call(NamedTuple):
 
 
 @_torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
-def _index(normalize: bool, tolerant: bool, threads: int | None, *given: Any) -> Any:
+def _index(normalize: bool, tolerant: bool, threads: int | None, *given: Tensor) -> Tensor:
     shapes = frameworks.aligned_shapes([x.shape for x in given])
 
-    def tolerance(matrix: Any) -> float:
+    def tolerance(matrix: Tensor) -> float:
         epsilon = _torch.finfo(matrix.dtype).eps if matrix.is_floating_point() else 0.0
         return row_tolerance(epsilon, int(shapes[0][-1]), normalize)
 
@@ -155,9 +159,12 @@ def _operate(
     settings: str,
     moving: Sequence[bool],
     mapped: int,
-    *tensors: Any,
-) -> Any:
-    """The tensors are the arms; then their index; then its weights, or the inputs' changes."""
+    *tensors: Tensor,
+) -> Tensor | tuple[Tensor, ...]:
+    """Runs one task of the core, or without `computes` only makes results of the right shapes.
+
+    The tensors are the arms, then their index, and then its weights or the inputs' changes.
+    """
     solved = tensors[:_SOLVED]
     further = tensors[_SOLVED:]
     inputs = [*solved, *(compress(further, moving) if task == "forward" else further)]
@@ -183,7 +190,10 @@ def _operate(
 
 
 def _define(task: buffers.Task, inputs: int, outputs: int) -> None:
-    """Tensors are listed one by one, since not every kind of batching takes a list of them."""
+    """Defines an operator.
+
+    Its tensors are listed singly, since some batching takes no list of them.
+    """
     arguments = ", ".join(f"Tensor x{k}" for k in range(inputs))
     results = ", ".join(["Tensor"] * outputs)
     _library.define(f"{task}(str settings, bool[] moving, int mapped, {arguments}) -> ({results})")
@@ -191,8 +201,8 @@ def _define(task: buffers.Task, inputs: int, outputs: int) -> None:
     _library.impl(task, partial(_operate, task, False), "Meta")
 
 
-def _differentiable_index(settings: str, _: Sequence[bool], mapped: int, *arms: Any) -> Any:
-    """For a graph from `torch.export`, which keeps the operator and not the function around it."""
+def _differentiable_index(settings: str, _: Sequence[bool], mapped: int, *arms: Tensor) -> Tensor:
+    """Differentiates the index in a graph from `torch.export`, which keeps only the operator."""
     return _Index.apply(_Call(buffers.options_of(settings), mapped=mapped).watching(arms), *arms)
 
 
@@ -207,7 +217,7 @@ _define("backward", _SOLVED + 1, len(INPUTS))
 # transpose of the other.
 
 
-def _forward(call: _Call, solved: Sequence[Any], changes: Sequence[Any]) -> Any:
+def _forward(call: _Call, solved: Sequence[Tensor], changes: Sequence[Tensor | None]) -> Tensor:
     """The change of the index. An input that does not move has None for its own."""
     moving = tuple(x is not None for x in changes)
     given = (_torch.zeros((), device="cpu") if x is None else x for x in changes)
@@ -215,8 +225,8 @@ def _forward(call: _Call, solved: Sequence[Any], changes: Sequence[Any]) -> Any:
 
 
 def _backward(
-    call: _Call, solved: Sequence[Any], weights: Any, moving: Sequence[bool]
-) -> list[Any]:
+    call: _Call, solved: Sequence[Tensor], weights: Tensor | None, moving: Sequence[bool]
+) -> list[Tensor | None]:
     """The derivatives by the inputs that move, and None for the others."""
     if weights is None:
         return [None] * len(INPUTS)
@@ -226,7 +236,7 @@ def _backward(
 
 class _Operator(_Function):  # type: ignore[misc]
     @staticmethod
-    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+    def setup_context(context: _Context, inputs: Any, output: Tensor) -> None:
         context.call, *tensors = inputs
         solved = tensors[:_SOLVED] if len(tensors) > _ARMS else [*tensors, output]
         context.save_for_backward(*solved)
@@ -234,7 +244,9 @@ class _Operator(_Function):  # type: ignore[misc]
         context.set_materialize_grads(False)
 
     @classmethod
-    def vmap(cls, _: Any, axes: Any, call: _Call, *tensors: Any) -> Any:
+    def vmap(
+        cls, _: object, axes: Sequence[int | None], call: _Call, *tensors: Tensor
+    ) -> tuple[object, object]:
         in_front = [
             x.unsqueeze(0) if axis is None else x.movedim(axis, 0)
             for x, axis in zip(tensors, axes[1:], strict=True)
@@ -246,15 +258,15 @@ class _Operator(_Function):  # type: ignore[misc]
 
 class _Index(_Operator):
     @staticmethod
-    def forward(call: _Call, *arms: Any) -> Any:
+    def forward(call: _Call, *arms: Tensor) -> Tensor | tuple[Tensor, ...]:
         return call.of("index", *arms)
 
     @staticmethod
-    def jvp(context: Any, _: None, *changes: Any) -> Any:
+    def jvp(context: _Context, _: None, *changes: Tensor | None) -> Tensor | tuple[Tensor, ...]:
         return _forward(_Call(context.call.options), context.saved_tensors, changes[: len(INPUTS)])
 
     @staticmethod
-    def backward(context: Any, weights: Any) -> Any:
+    def backward(context: _Context, weights: Tensor | None) -> tuple[Tensor | None, ...]:
         moving = context.needs_input_grad[1 : 1 + len(INPUTS)]
         found = _backward(_Call(context.call.options), context.saved_tensors, weights, moving)
         return None, *found, *[None] * len(MASKS)
@@ -262,30 +274,30 @@ class _Index(_Operator):
 
 class _Forward(_Operator):
     @staticmethod
-    def forward(call: _Call, *tensors: Any) -> Any:
+    def forward(call: _Call, *tensors: Tensor) -> Tensor | tuple[Tensor, ...]:
         return call.of("forward", *tensors)
 
     @staticmethod
-    def jvp(context: Any, _: None, *changes: Any) -> Any:
+    def jvp(context: _Context, _: None, *changes: Tensor | None) -> Tensor | tuple[Tensor, ...]:
         return _forward(context.call, context.saved_tensors, changes[_SOLVED:])
 
     @staticmethod
-    def backward(context: Any, weights: Any) -> Any:
+    def backward(context: _Context, weights: Tensor | None) -> tuple[Tensor | None, ...]:
         found = _backward(context.call, context.saved_tensors, weights, context.call.moving)
         return None, *[None] * _SOLVED, *found
 
 
 class _Backward(_Operator):
     @staticmethod
-    def forward(call: _Call, *tensors: Any) -> Any:
+    def forward(call: _Call, *tensors: Tensor) -> Tensor | tuple[Tensor, ...]:
         return call.of("backward", *tensors)
 
     @staticmethod
-    def jvp(context: Any, _: None, *changes: Any) -> Any:
+    def jvp(context: _Context, _: None, *changes: Tensor | None) -> Tensor | tuple[Tensor, ...]:
         return _Backward.apply(context.call, *_Once.apply(*context.saved_tensors), changes[-1])
 
     @staticmethod
-    def backward(context: Any, *changes: Any) -> Any:
+    def backward(context: _Context, *changes: Tensor | None) -> tuple[Tensor | None, ...]:
         given = [
             x if moves else None for x, moves in zip(changes, context.call.moving, strict=True)
         ]
@@ -296,19 +308,19 @@ class _Once(_Function):  # type: ignore[misc]
     """The identity, except that it has no derivative. Every second derivative passes through."""
 
     @staticmethod
-    def forward(*tensors: Any) -> Any:
+    def forward(*tensors: Tensor) -> Tensor | tuple[Tensor, ...]:
         return tuple(x.view_as(x) for x in tensors)
 
     @staticmethod
-    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+    def setup_context(context: _Context, inputs: Any, output: Tensor) -> None:
         pass
 
     @classmethod
-    def vmap(cls, _: Any, axes: Any, *tensors: Any) -> Any:
+    def vmap(cls, _: object, axes: Sequence[int | None], *tensors: Tensor) -> tuple[object, object]:
         return cls.apply(*tensors), axes
 
     @staticmethod
-    def backward(*_: Any) -> Any:
+    def backward(*_: object) -> tuple[Tensor | None, ...]:
         raise RuntimeError(frameworks.NO_SECOND_DERIVATIVE)
 
     jvp = backward

@@ -46,9 +46,3 @@ use_toolchain() {
   export CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER=$TOOLCHAIN/bin/x86_64-conda-linux-gnu-gcc
   export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=$TOOLCHAIN/bin/aarch64-conda-linux-gnu-gcc
 }
-
-# The options with which pytest leaves out every file that imports one of the given packages.
-without_tests_of() {
-  local IFS='|'
-  grep -lE "^(import|from) ($*)\b" tests/test_*.py | sed 's/^/--ignore=/'
-}

@@ -10,7 +10,7 @@ from .record import ArmData
 
 
 def data_of(name: str, value: object, *, single: bool = False, multi: bool = False) -> ArmData:
-    """The record of an argument that must be an arm: of two actions, unless `multi`."""
+    """Returns the data of an argument that must be an arm, of two actions unless `multi`."""
     if not isinstance(value, Arm):
         raise ModelError(
             f"{name} is a {type(value).__name__}; it must be a whittle_rs.Arm", argument=name
@@ -27,7 +27,7 @@ def data_of(name: str, value: object, *, single: bool = False, multi: bool = Fal
 
 
 def data_of_each(name: str, arms: object) -> list[ArmData]:
-    """The records of an arm or a sequence of arms, with any number of actions."""
+    """Returns the data of each arm in a sequence, or of one arm, with any number of actions."""
     if isinstance(arms, Sequence):
         return [
             x._data if type(x) is Arm else data_of(f"{name}[{k}]", x, multi=True)
@@ -37,7 +37,7 @@ def data_of_each(name: str, arms: object) -> list[ArmData]:
 
 
 def door_for(arm: ArmData) -> Door:
-    """For arguments that go with an arm: their labels must agree with its labels, or numbers."""
+    """Returns a door for arguments whose labels must agree with those of this arm."""
     roles = {axis.role for axis in arm.labels if axis.values is not None}
     default = numbered("the arm's numbering", (STATE,), arm.by_state)
     return Door((*arm.labels, *(axis for axis in default if axis.role not in roles)))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import ModelError, public
 from .._input.door import Door
+from .._types import LabelsLike, MatrixLike
 from .assemble import assemble, timing
 from .assemble_actions import assemble_actions, by_action, matrices_by_action
 from .base import ArmBase
@@ -57,8 +58,8 @@ class Arm(ArmBase):
     @public
     def __init__(
         self,
-        P0: Any,
-        P1: Any,
+        P0: MatrixLike | None,
+        P1: MatrixLike,
         r0: ArrayLike,
         r1: ArrayLike,
         *,
@@ -68,8 +69,8 @@ class Arm(ArmBase):
         normalize: bool = False,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> None:
         arm = assemble(
             "discrete", (P0, P1), (r0, r1, q0, q1), discount, normalize, allowed=(can_rest, can_act)
@@ -89,7 +90,7 @@ class Arm(ArmBase):
         discount: ArrayLike | None = None,
         rate: ArrayLike | None = None,
         actions: int = 2,
-        labels: Any = None,
+        labels: LabelsLike | None = None,
     ) -> Arm:
         """An arm from functions of a state's label and an action, 0 (rest) or 1 (act).
 
@@ -129,7 +130,7 @@ class Arm(ArmBase):
         resource: Amount | None = None,
         discount: ArrayLike,
         actions: int = 2,
-        labels: Any = None,
+        labels: LabelsLike | None = None,
     ) -> Arm:
         """A sparse arm whose states are the points of a grid, and stand for a continuous state.
 
@@ -156,8 +157,8 @@ class Arm(ArmBase):
     @public
     def hidden(
         cls,
-        P0: Any,
-        P1: Any,
+        P0: MatrixLike,
+        P1: MatrixLike,
         r0: ArrayLike,
         r1: ArrayLike,
         *,
@@ -165,7 +166,7 @@ class Arm(ArmBase):
         observe0: ArrayLike | None = None,
         discount: ArrayLike,
         points: int,
-        labels: Any = None,
+        labels: LabelsLike | None = None,
     ) -> Arm:
         """A sparse arm for a hidden chain that is seen through noise. Its states are beliefs.
 
@@ -189,7 +190,7 @@ class Arm(ArmBase):
     @public
     def from_log(
         cls,
-        log: Any,
+        log: object,
         *,
         reward: Mapping[Any, float] | Callable[[Any], float],
         discount: ArrayLike,
@@ -246,7 +247,7 @@ class Arm(ArmBase):
     @public
     def rested(
         cls,
-        P: Any,
+        P: MatrixLike,
         r: ArrayLike,
         *,
         discount: ArrayLike,
@@ -254,8 +255,8 @@ class Arm(ArmBase):
         durations: ArrayLike = 1.0,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> Arm:
         """A classic bandit: resting freezes the state and earns nothing.
 
@@ -283,9 +284,9 @@ class Arm(ArmBase):
     @public
     def from_axes(
         cls,
-        transitions: Any,
+        transitions: MatrixLike,
         transition_axes: str,
-        rewards: Any,
+        rewards: MatrixLike,
         reward_axes: str,
         *,
         discount: ArrayLike,
@@ -296,8 +297,8 @@ class Arm(ArmBase):
         can_rest: ArrayLike = True,
         q: ArrayLike | None = None,
         allowed: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> Arm:
         """An arm from arrays whose axes you name, such as "arm state action next".
 
@@ -321,8 +322,8 @@ class Arm(ArmBase):
     @public
     def continuous(
         cls,
-        Q0: Any,
-        Q1: Any,
+        Q0: MatrixLike,
+        Q1: MatrixLike,
         r0: ArrayLike,
         r1: ArrayLike,
         *,
@@ -331,8 +332,8 @@ class Arm(ArmBase):
         q1: ArrayLike = 1.0,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> Arm:
         """An arm in continuous time, from generators whose rows sum to 0.
 
@@ -350,8 +351,8 @@ class Arm(ArmBase):
     @public
     def semi_markov(
         cls,
-        P0: Any,
-        P1: Any,
+        P0: MatrixLike,
+        P1: MatrixLike,
         r0: ArrayLike,
         r1: ArrayLike,
         *,
@@ -363,8 +364,8 @@ class Arm(ArmBase):
         normalize: bool = False,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> Arm:
         """An arm whose stages last a random time, with laws from `whittle_rs.holding`.
 
@@ -392,8 +393,8 @@ class Arm(ArmBase):
     @public
     def from_transforms(
         cls,
-        psi0: Any,
-        psi1: Any,
+        psi0: MatrixLike,
+        psi1: MatrixLike,
         r0: ArrayLike,
         r1: ArrayLike,
         *,
@@ -401,8 +402,8 @@ class Arm(ArmBase):
         q1: ArrayLike,
         can_act: ArrayLike = True,
         can_rest: ArrayLike = True,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> Arm:
         """The paper's discrete stages: `psi[i, j]` is `E[exp(−α·T); next state j]`.
 
@@ -453,7 +454,7 @@ class MultiActionArm(Arm):
     @public
     def __init__(
         self,
-        P: Any,
+        P: MatrixLike,
         r: ArrayLike,
         q: ArrayLike,
         *,
@@ -461,8 +462,8 @@ class MultiActionArm(Arm):
         allowed: ArrayLike = True,
         normalize: bool = False,
         rate: ArrayLike | None = None,
-        labels: Any = None,
-        states: Any = None,
+        labels: LabelsLike | None = None,
+        states: LabelsLike | None = None,
     ) -> None:
         kind, clock = timing(discount, rate)
         door = Door()

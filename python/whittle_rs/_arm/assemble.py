@@ -1,13 +1,15 @@
 """From the arguments of any constructor to the record. Shapes are checked; values are not read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError, warn
 from .._input import numbers
 from .._input.door import Door
+from .._types import MatrixLike
 from . import durations
 from .law import Law
 from .record import NAMES, ArmData, Kind
@@ -15,22 +17,23 @@ from .record import NAMES, ArmData, Kind
 
 def assemble(
     kind: Kind,
-    matrices: Sequence[Any],
-    vectors: tuple[Any, Any, Any, Any],
-    clock: Any,
+    matrices: Sequence[MatrixLike | None],
+    vectors: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike],
+    clock: ArrayLike,
     normalize: bool = False,
     *,
-    allowed: tuple[Any, ...] = (True, True),
+    allowed: tuple[ArrayLike, ...] = (True, True),
     laws: tuple[Law, ...] = (),
-    lengths: Any = None,
+    lengths: ArrayLike | None = None,
     door: Door | None = None,
     origin: tuple[Any, list[str]] | None = None,
     named_axes: bool = False,
 ) -> ArmData:
-    """`vectors` are r0, r1, q0 and q1. `allowed` is `can_rest` and `can_act`, and `lengths` are a
-    rested arm's `durations`; its passive matrix is None.
-    `door` has the labels of arguments taken so far. With `named_axes` the
-    caller has said what each axis is.
+    """Checks the arguments of an arm with two actions, and returns its data.
+
+    `vectors` are r0, r1, q0 and q1, and `allowed` is `can_rest` and `can_act`. A rested arm has
+    None for its passive matrix, and its `durations` are `lengths`. `door` has the labels of the
+    arguments taken so far. With `named_axes`, the caller has said what each axis is.
     """
     passive_name, active_name, clock_name = NAMES[kind]
     door = door or Door()
@@ -79,7 +82,7 @@ def assemble(
     )
 
 
-def one_of(arguments: dict[str, Any]) -> str:
+def one_of(arguments: Mapping[str, object]) -> str:
     """The name of the one argument that is not None."""
     given = [name for name, value in arguments.items() if value is not None]
     if len(given) != 1:
@@ -87,13 +90,16 @@ def one_of(arguments: dict[str, Any]) -> str:
     return given[0]
 
 
-def timing(discount: Any, rate: Any) -> tuple[Kind, Any]:
+def timing(discount: ArrayLike | None, rate: ArrayLike | None) -> tuple[Kind, ArrayLike]:
     """The kind of an arm that is given either a discount or a rate, and that number."""
     one_of({"discount": discount, "rate": rate})
-    return ("discrete", discount) if rate is None else ("continuous", rate)
+    if rate is not None:
+        return "continuous", rate
+    assert discount is not None
+    return "discrete", discount
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_ | int):
         raise numbers.fault(name, (), value, "it must be True or False")
     return bool(value)

@@ -1,23 +1,25 @@
 """From the arguments of an arm with any number of actions to the record."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError
 from .._input import numbers
 from .._input.door import Door
 from .._input.labels import STATE
+from .._input.numbers import Numbers
 from .._input.sparse_batch import SparseBatch, holds_sparse
+from .._types import MatrixLike
 from .assemble import broadcast, flag
 from .record import NAMES, ArmData, Kind
 
 ACTION = "action"
 
 
-def matrices_by_action(P: Any, door: Door) -> list[Any]:
-    """From an array with the axes `(..., A, n, n)`, or a list by action of sparse matrices."""
+def matrices_by_action(P: MatrixLike, door: Door) -> list[Numbers]:
+    """Returns each action's matrix, from an array `(..., A, n, n)` or a list of sparse ones."""
     if isinstance(P, list | tuple) and any(map(holds_sparse, P)):
         return [door.matrix(f"P[{a}]", matrix) for a, matrix in enumerate(P)]
     whole = Door().matrix("P", P)
@@ -33,8 +35,11 @@ def matrices_by_action(P: Any, door: Door) -> list[Any]:
     return list(np.moveaxis(whole, -3, 0))
 
 
-def by_action(name: str, value: Any, actions: int, n: int, door: Door) -> list[Any]:
-    """From a scalar or an array with the axes `(..., A, n)`. Only `q` may be just by action."""
+def by_action(name: str, value: object, actions: int, n: int, door: Door) -> list[Numbers]:
+    """Returns each action's values by state, from a scalar or an array `(..., A, n)`.
+
+    Only the resource `q` may instead have one number for each action.
+    """
     if value is True:
         return [True] * actions
     array = numbers.real_array(name, value)
@@ -51,16 +56,20 @@ def by_action(name: str, value: Any, actions: int, n: int, door: Door) -> list[A
 
 
 def assemble_actions(
-    matrices: Sequence[Any],
-    rewards: Sequence[Any],
-    resources: Sequence[Any],
-    allowed: Sequence[Any],
-    clock: Any,
+    matrices: Sequence[Numbers],
+    rewards: Sequence[Numbers],
+    resources: Sequence[Numbers],
+    allowed: Sequence[Numbers],
+    clock: ArrayLike,
     normalize: bool,
     door: Door,
     kind: Kind = "discrete",
 ) -> ArmData:
-    """The sequences are by action. `clock` is the discount, or in continuous time the rate."""
+    """Checks the arguments of an arm with any number of actions, and returns its data.
+
+    Each sequence has an item for each action. `clock` is the discount, or in continuous time the
+    rate.
+    """
     if len(matrices) < 2:
         raise ModelError(
             f"P has {len(matrices)} along its axis of actions; an arm needs at least 2",

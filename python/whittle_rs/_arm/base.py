@@ -33,7 +33,7 @@ class ArmBase:
         return arm
 
     @public
-    def __getitem__(self: _Self, key: Any) -> _Self:
+    def __getitem__(self: _Self, key: object) -> _Self:
         """The arms that `key` picks, as numpy would from the batch's axes; or by their labels.
 
         An integer is a position, with a warning if it is also another arm's label. The arms keep
@@ -48,7 +48,7 @@ class ArmBase:
 
     @property
     def iloc(self: _Self) -> keys.Picker[_Self]:
-        """The same by position."""
+        """`arm.iloc[k]` picks arms by position, even where the labels are integers."""
         return keys.Picker(lambda key: self._picked(keys.by_position(key)))
 
     def _rows(self) -> Rows:
@@ -60,7 +60,7 @@ class ArmBase:
         return self._like(pick(self._data, key))
 
     @public
-    def replace(self: _Self, **changes: Any) -> _Self:
+    def replace(self: _Self, **changes: object) -> _Self:
         """A new arm with some arguments of its constructor changed. The other arrays are shared.
 
         An arm that was made from functions, axes or a log has the arguments of `Arm`,
@@ -73,7 +73,7 @@ class ArmBase:
 
     # A pickle holds the record's fields one by one, so that it names no private class and a field
     # that is added later can take its default.
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         state = {f"_{field}": value for field, value in self._data._asdict().items()}
         state["_labels"] = [
             tuple(x._replace(values=x.values.array) if isinstance(x.values, Rows) else x)
@@ -111,27 +111,27 @@ class ArmBase:
         return self._data.shape
 
     @property
-    def transitions(self) -> tuple[Any, ...]:
+    def transitions(self) -> tuple[ByShape, ...]:
         """The matrices by action, as given. The first is None for a rested arm."""
         return self._data.matrices
 
     @property
-    def rewards(self) -> tuple[Any, ...]:
-        """By action, as given."""
+    def rewards(self) -> tuple[ByShape, ...]:
+        """The rewards of each action, as they were given."""
         return self._data.rewards
 
     @property
-    def resources(self) -> tuple[Any, ...]:
-        """By action, as given."""
+    def resources(self) -> tuple[ByShape, ...]:
+        """The resource that each action uses, as it was given."""
         return self._data.resources
 
     @property
-    def discount(self) -> Any:
+    def discount(self) -> ByShape:
         """The discount factor of a discrete-time arm; otherwise None."""
         return self._data.clock if self._data.kind == "discrete" else None
 
     @property
-    def rate(self) -> Any:
+    def rate(self) -> ByShape:
         """The discount rate of a continuous-time or semi-Markov arm; otherwise None."""
         return self._data.clock if self._data.kind in ("continuous", "semi-Markov") else None
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, overload
+from typing import overload
 
 from .._errors import ModelError, public
 from .._input.door import Door
@@ -60,7 +60,7 @@ class ByStep:
         return f"<ByStep: {len(self)} step{'s' * (len(self) != 1)}, from {self._steps[0]!r}>"
 
 
-def aligned_steps(name: str, steps: Any) -> list[ArmData]:
+def aligned_steps(name: str, steps: object) -> list[ArmData]:
     """The records of an arm at each step, with one batch shape and one set of labels.
 
     `steps` is a `ByStep`, a list of arms by step, or one arm for all steps.

@@ -31,7 +31,7 @@ _THREAD = _Thread()
 
 @contextmanager
 def comparing_sizes() -> Iterator[None]:
-    """In this block no cut gets a warning, since the caller measures its effect."""
+    """Within this block no model warns that it is cut too short, since the caller measures that."""
     outer = _THREAD.compares_sizes
     _THREAD.compares_sizes = True
     try:
@@ -41,7 +41,10 @@ def comparing_sizes() -> Iterator[None]:
 
 
 class Cut(NamedTuple):
-    """The argument that sets a model's size, and by arm what a size can do to the early indices."""
+    """The argument that truncates a model, and a function from its value to each arm's error.
+
+    The error is an estimate of how far the truncation moves the indices of the early states.
+    """
 
     name: str
     effect: Callable[[int], Floats]
@@ -85,10 +88,10 @@ class Cut(NamedTuple):
 
 
 def of_beliefs(distance: Floats, memory: Floats, discount: Floats) -> Cut:
-    """For beliefs that start this `distance` from their limit, and keep a share of it each step.
+    """Returns the cut of a chain of beliefs that start at this `distance` from their limit.
 
-    At the cut they jump to the limit. A difference of beliefs goes on paying as it fades, and the
-    states in the first half of a chain feel it after half its length.
+    Each step keeps the share `memory` of the distance, and at the cut a belief jumps to the limit.
+    The states in the first half of the chain reach that jump after half its length or more.
     """
     weight = np.clip(discount, 0, 1)
 
@@ -100,14 +103,15 @@ def of_beliefs(distance: Floats, memory: Floats, discount: Floats) -> Cut:
 
 
 def of_ages(success: Floats, discount: Floats) -> Cut:
-    """An early age's index changes, relatively, by the discounted chance of reaching the last."""
+    """Returns the cut of an age: an early index errs by the discounted chance of reaching it."""
     return Cut("n", lambda n: (np.clip(discount, 0, 1) * (1 - success)) ** (n / 2))
 
 
 def of_pulls(prior_weight: Floats, discount: Floats) -> Cut:
-    """Fitted to the first state's loss of index, at discounts from 0.8 to 0.99.
+    """Returns the cut of a Bayesian bandit, by a formula fitted to the first state's error.
 
-    Without a discount that index is 1, which no depth gives.
+    The fit was at discounts from 0.8 to 0.99. Without a discount that state's index is 1, which no
+    finite depth gives.
     """
 
     def effect(depth: int) -> Floats:

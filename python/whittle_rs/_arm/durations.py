@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError
 from .._input import numbers
@@ -25,7 +26,7 @@ def batch_shape(door: Door, name: str, law: Any, n: int) -> tuple[int, ...]:
 
 
 def lengths(name: str, law: Law, rate: Numbers, n: int) -> Floats:
-    """Discounted lengths at each arm's rate. A bad rate is left for the core to report."""
+    """Returns the discounted length of each stage. The core reports a bad rate."""
     rates = np.where(np.isfinite(rate) & (rate > 0), rate, 0.0).astype(np.float64)
     distinct, which = np.unique(rates, return_inverse=True)
     if distinct.size <= 1:
@@ -38,7 +39,7 @@ def lengths(name: str, law: Law, rate: Numbers, n: int) -> Floats:
 
 
 def residuals(name: str, law: Law, n: int) -> Floats:
-    """`E T² / (2 E T)`."""
+    """Returns the mean residual time of each stage, `E T² / (2 E T)`."""
     second = _fitted(name, "second moment", law.second_moment(), n)
     return second / (2 * _table(name, law, 0.0, n))
 
@@ -54,7 +55,7 @@ def _table(name: str, law: Law, rate: float, n: int) -> Floats:
     return table
 
 
-def _fitted(name: str, what: str, values: Any, n: int) -> Floats:
+def _fitted(name: str, what: str, values: ArrayLike, n: int) -> Floats:
     table = np.atleast_2d(parameter(f"{name}'s {what}", values))
     if table.shape[-2:] not in ((1, 1), (n, 1), (n, n)):
         shape = table.shape[:1] if table.shape[1:] == (1,) else table.shape

@@ -10,6 +10,7 @@ from .._input import lookup
 from .._input.door import Door
 from .._input.labels import STATE, Axis, first_axis, joined
 from .._input.rows import Rows, rows_of
+from .._types import LabelsLike
 from .assemble import assemble, broadcast
 from .assemble_actions import assemble_actions, by_action, matrices_by_action
 from .record import NAMES, ArmData, Kind
@@ -19,7 +20,10 @@ _OF_A_RESTED_ARM = {"P": "P1", "r": "r1"}
 
 
 def fields_of(arm: ArmData) -> dict[str, Any]:
-    """Without the labels. With more than two actions, each array is a tuple by action."""
+    """Returns the arguments that would build this arm again, apart from its labels.
+
+    With more than two actions, each array is a tuple with an item for each action.
+    """
     names = NAMES[arm.kind]
     fields: dict[str, Any] = {}
     if arm.multi:
@@ -38,7 +42,7 @@ def fields_of(arm: ArmData) -> dict[str, Any]:
 
 
 def arm_of(kind: Kind, fields: Mapping[str, Any], door: Door) -> ArmData:
-    """The reverse of `fields_of`."""
+    """Builds an arm from arguments such as `fields_of` returns."""
     names = NAMES[kind]
     clock = 0.0 if kind == "transforms" else fields[names.clock]
     normalize = fields.get("normalize", False)
@@ -93,8 +97,8 @@ def replaced(arm: ArmData, changes: dict[str, Any]) -> ArmData:
     return labelled(new, naming.get("labels"), naming.get("states"))
 
 
-def labelled(arm: ArmData, labels: Any, states: Any) -> ArmData:
-    """With the arguments `labels` and `states`, where they are not None."""
+def labelled(arm: ArmData, labels: LabelsLike | None, states: LabelsLike | None) -> ArmData:
+    """Returns the arm with the arguments `labels` and `states` applied, unless they are None."""
     if labels is not None:
         if not arm.shape:
             raise ModelError("labels is given, but this is one arm, not a batch", argument="labels")
@@ -110,7 +114,10 @@ def labelled(arm: ArmData, labels: Any, states: Any) -> ArmData:
 
 
 def _with_axis(arm: ArmData, axis: Axis, size: int, what: str) -> ArmData:
-    """It takes the place of any labels from pandas, unless those are the same in another order."""
+    """Returns the arm with these labels, in place of any that came from pandas.
+
+    It raises if the two are the same labels in different orders.
+    """
     if len(axis.values) != size:
         message = f"{axis.owner} has {len(axis.values)} items, but there are {size} {what}"
         raise ModelError(message, argument=axis.owner)
@@ -122,7 +129,7 @@ def _with_axis(arm: ArmData, axis: Axis, size: int, what: str) -> ArmData:
 
 
 def _by_action(arm: ArmData, changes: dict[str, Any], door: Door) -> dict[str, Any]:
-    """From the arguments as `MultiActionArm` takes them."""
+    """Splits by action the changes that are given as `MultiActionArm` takes them."""
     matrices = matrices_by_action(changes["P"], door) if "P" in changes else list(arm.matrices)
     if len(matrices) != arm.actions and not changes.keys() >= {"r", "q", "allowed"}:
         rule = f"the arm has {arm.actions}, so replace r, q and allowed too"

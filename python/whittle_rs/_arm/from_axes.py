@@ -1,15 +1,18 @@
 """An arm from arrays whose axes the caller names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError
 from .._input import axes, numbers
 from .._input.door import Door
 from .._input.labels import STATE
+from .._input.numbers import Numbers
 from .._input.sparse_batch import SparseBatch, entries, holds_sparse, is_stored_sparse, row_sums
+from .._types import MatrixLike
 from .assemble import assemble
 from .assemble_actions import assemble_actions, by_action
 from .record import ArmData
@@ -20,14 +23,14 @@ _FOR_MORE = {"q": None, "allowed": True}
 
 
 def from_axes(
-    transitions: tuple[Any, str],
-    rewards: tuple[Any, str],
-    discount: Any,
+    transitions: tuple[MatrixLike, str],
+    rewards: tuple[MatrixLike, str],
+    discount: ArrayLike,
     normalize: bool,
-    for_two: dict[str, Any],
-    for_more: dict[str, Any],
+    for_two: Mapping[str, ArrayLike],
+    for_more: Mapping[str, Any],
 ) -> ArmData:
-    """The first two are each an array with the names of its axes."""
+    """Builds an arm from `transitions` and `rewards`, each an array and the names of its axes."""
     names = axes.parse("transition_axes", transitions[1], axes.AXES, axes.AXES[1:])
     reward_names = axes.parse("reward_axes", rewards[1], axes.AXES, ["state"])
     door = Door()
@@ -78,8 +81,12 @@ def from_axes(
     )
 
 
-def _split(name: str, value: Any, names: Sequence[str], door: Door) -> tuple[list[Any], Any]:
-    """The parts by action, and the whole array unless it is a list of sparse ones."""
+def _split(
+    name: str, value: MatrixLike, names: Sequence[str], door: Door
+) -> tuple[list[Numbers], Numbers | None]:
+    """Returns each action's part of the array; and the whole, unless it is a list of
+    sparse ones.
+    """
     if not (isinstance(value, list | tuple) and any(map(holds_sparse, value))):
         array = door.array(name, value, [axis.replace("next", STATE) for axis in names])
         return axes.by_action(name, array, names, axes.AXES), array
@@ -92,14 +99,17 @@ def _split(name: str, value: Any, names: Sequence[str], door: Door) -> tuple[lis
     return parts if names[-1] == "next" else list(map(_transposed, parts)), None
 
 
-def _transposed(P: Any) -> Any:
+def _transposed(P: Numbers) -> Numbers:
     if type(P) is SparseBatch:
         return SparseBatch(P.shape[-1], P.columns, P.rows, P.values)
     return P.swapaxes(-1, -2) if isinstance(P, np.ndarray) else P.T
 
 
-def mean_reward(by_transition: Any, P: Any, name: str = "rewards") -> Any:
-    """By state. A move that cannot happen earns nothing, and bad rows are named later."""
+def mean_reward(by_transition: Numbers, P: Numbers, name: str = "rewards") -> Numbers:
+    """Returns each state's expected reward, from the rewards of its transitions.
+
+    A transition that cannot happen earns nothing. The core reports a bad row later.
+    """
     try:
         np.broadcast_shapes(by_transition.shape, P.shape)
     except ValueError:
@@ -117,7 +127,7 @@ def mean_reward(by_transition: Any, P: Any, name: str = "rewards") -> Any:
         return row_sums(moves, earned) / row_sums(moves, moves.values)
 
 
-def _at(name: str, table: Any, moves: SparseBatch) -> Any:
+def _at(name: str, table: Numbers, moves: SparseBatch) -> Numbers:
     """The table's values at the entries of `moves`."""
     if not is_stored_sparse(table):
         return table[..., moves.rows, moves.columns]

@@ -1,6 +1,6 @@
 """An arm from its model as it stands on paper: functions of a state and an action."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import repeat
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._errors import ModelError
 from .._input import lookup, numbers
 from .._input.door import Door
-from .._input.numbers import ROW_TOLERANCE, Floats, Mask
+from .._input.numbers import ROW_TOLERANCE, Floats, Mask, Numbers
 from .functions import Amount, Outline, assemble_functions, call_at, require
 from .record import ArmData
 from .square import square
@@ -33,12 +33,14 @@ def from_function(states: Iterable[Hashable], moves: Moves, outline: Outline) ->
     return assemble_functions(outline, labels, matrix_of, partial(_by_state, labels))
 
 
-def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> tuple[Any, Any]:
+def _matrix(
+    places: dict[Hashable, int], moves: Moves, action: int, rates: bool
+) -> tuple[Numbers, Mask]:
     """The action's matrix, and the states in which it is allowed."""
     labels = list(places)
     n = len(places)
-    leads_to: list[Any] = []
-    chances: list[Any] = []
+    leads_to: list[Hashable] = []
+    chances: list[object] = []
     ends = []
     allowed = np.ones(n, bool)
     for i, state in enumerate(labels):
@@ -84,7 +86,7 @@ def _matrix(places: dict[Any, int], moves: Moves, action: int, rates: bool) -> t
     return square(n, rows, targets, np.moveaxis(values, 0, -1)), allowed
 
 
-def _columns(places: dict[Any, int], targets: list[Any]) -> NDArray[np.intp]:
+def _columns(places: dict[Hashable, int], targets: list[Hashable]) -> NDArray[np.intp]:
     try:
         return np.fromiter(map(places.get, targets, repeat(_OUTSIDE)), np.intp, len(targets))
     except TypeError:
@@ -92,8 +94,8 @@ def _columns(places: dict[Any, int], targets: list[Any]) -> NDArray[np.intp]:
         return np.fromiter(found, np.intp, len(targets))
 
 
-def _append(found: Any, targets: list[Any], chances: list[Any], *call: Any) -> None:
-    """Adds what one call of `moves` returned."""
+def _append(found: Any, targets: list[Hashable], chances: list[object], *call: Any) -> None:
+    """Adds to `targets` and `chances` what one call of the user's `moves` returned."""
     rule = "it must give next states with their chances, as a mapping or as pairs"
     if not isinstance(found, Iterable):
         raise numbers.fault(f"moves{call!r}", (), found, rule)
@@ -106,7 +108,9 @@ def _append(found: Any, targets: list[Any], chances: list[Any], *call: Any) -> N
         chances.append(chance)
 
 
-def _by_state(labels: list[Any], name: str, function: Amount, action: int, allowed: Mask) -> Floats:
+def _by_state(
+    labels: Sequence[Hashable], name: str, function: Amount, action: int, allowed: Mask
+) -> Floats:
     call = partial(call_at, name, labels, action)
     given = [
         function(x, action) if may else action
@@ -118,8 +122,8 @@ def _by_state(labels: list[Any], name: str, function: Amount, action: int, allow
     return np.moveaxis(values, 0, -1)
 
 
-def _stacked(values: list[Any], describe: Callable[[int], str]) -> Floats:
-    """Numbers, or arrays that broadcast together, along a first axis."""
+def _stacked(values: list[object], describe: Callable[[int], str]) -> Floats:
+    """Stacks numbers, or arrays that broadcast together, along a new first axis."""
     if {*map(type, values)} <= {float, int, bool, np.float64, np.int64}:
         return np.array(values, np.float64)
     door = Door()

@@ -1,9 +1,10 @@
 """Arms estimated from a log with a row for each step."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError, warn
 from .._input import lookup, numbers
@@ -20,11 +21,15 @@ from .._log.frames import Frame
 from .._log.history import History, Log, with_common_states
 from .._log.learn import learn
 from .._log.times import Times, joined_times, read_times
+from .._types import LabelsLike
 from .assemble import assemble
 from .assemble_actions import assemble_actions
 from .record import ArmData
 
 LEARN = "learn"
+
+# A count that is added to every kind of move, or `LEARN`.
+Prior: TypeAlias = float | str
 
 
 class Names(NamedTuple):
@@ -41,14 +46,14 @@ class Names(NamedTuple):
 
 
 def from_log(
-    log: Any,
+    log: object,
     names: Names,
-    reward: Any,
-    discount: Any,
-    prior: Any,
-    actions: Any,
-    resource: Any,
-    last: Any,
+    reward: Mapping[Any, float] | Callable[[Any], float],
+    discount: ArrayLike,
+    prior: Prior,
+    actions: int | LabelsLike,
+    resource: ArrayLike | None,
+    last: int | None,
 ) -> ArmData:
     prior = checked_prior("prior", prior)
     actions = _checked_actions(actions)
@@ -72,7 +77,7 @@ def from_log(
         warn(f"the state {code!r} is its own reward, and looks like a code for a missing value")
     found = [doubts.few_moves(history, counts, "{}"), doubts.acting_harms(counts, rewards)]
     found += doubts.of_the_evidence(counts, rewards, "{}")
-    if prior != LEARN:
+    if not isinstance(prior, str):
         found.append(doubts.prior_outweighs(counts.moves, prior, 'prior="learn"'))
     for doubt in filter(None, found):
         warn(doubt)
@@ -80,9 +85,11 @@ def from_log(
 
 
 def fitted(
-    counts: Counts, rewards: Floats, discount: Any, prior: Any, resources: list[float]
+    counts: Counts, rewards: Floats, discount: ArrayLike, prior: Prior, resources: list[float]
 ) -> ArmData:
-    """`rewards` are by state, and `resources` by action."""
+    """Builds arms from counts of moves, with a reward for each state and a resource for each
+    action.
+    """
     matrices = np.ascontiguousarray(np.moveaxis(chances_of(counts, rewards, prior), -1, 1))
     labels = [Axis(STATE, "the log's states", lookup.as_objects(counts.states))]
     if counts.by:
@@ -98,12 +105,12 @@ def fitted(
     return assemble("discrete", by_action, (r, r, resources[0], resources[1]), discount, door=door)
 
 
-def chances_of(counts: Counts, rewards: Floats, prior: Any) -> Floats:
-    """With the axes of the counts."""
-    return learn(counts, rewards) if prior == LEARN else _shares(counts, prior)
+def chances_of(counts: Counts, rewards: Floats, prior: Prior) -> Floats:
+    """Returns the estimated transition chances, with the same axes as the counts."""
+    return learn(counts, rewards) if isinstance(prior, str) else _shares(counts, prior)
 
 
-def checked_prior(name: str, prior: Any) -> Any:
+def checked_prior(name: str, prior: Prior) -> Prior:
     if isinstance(prior, str):
         if prior != LEARN:
             raise numbers.fault(name, (), prior, f'it must be a count, or "{LEARN}"')
@@ -112,7 +119,7 @@ def checked_prior(name: str, prior: Any) -> Any:
     return prior
 
 
-def _checked_actions(actions: Any) -> int | list[Any]:
+def _checked_actions(actions: int | LabelsLike) -> int | list[Hashable]:
     if not isinstance(actions, list | tuple):
         return numbers.whole_number("actions", actions, 2)
     if len(lookup.numbering("actions", actions)) < 2:
@@ -120,7 +127,7 @@ def _checked_actions(actions: Any) -> int | list[Any]:
     return list(actions)
 
 
-def _history(frame: Frame, names: Names, actions: int | list[Any]) -> History:
+def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> History:
     def column(role: str) -> Column | None:
         name = getattr(names, role)
         return None if name is None else frame.column(role, name).filled()
@@ -161,7 +168,7 @@ def _history(frame: Frame, names: Names, actions: int | list[Any]) -> History:
 
 
 def _warn_of_strangers(history: History, frame: Frame) -> None:
-    """A column that was not named may show that rows which are chained are of different people."""
+    """Warns if a column that was not named shows that consecutive rows are of different people."""
     is_filled = history.follows & (history.next[:-1] == BLANK)
     for name in frame.unread():
         if is_filled.any() and (
@@ -177,7 +184,10 @@ def _warn_of_strangers(history: History, frame: Frame) -> None:
 
 
 def _warn_of_breaks(history: History) -> bool:
-    """Next states that are given show whether those that are filled in can be trusted."""
+    """Warns if the next states that the log gives disagree with the rows that follow them.
+
+    The next states that are filled in from those rows could then not be trusted.
+    """
     breaks = history.disagrees & history.follows
     if breaks.any() and (history.follows & (history.next[:-1] == BLANK)).any():
         where = history.log.next.describe(int(history.rows[np.argmax(breaks)]))
@@ -201,7 +211,7 @@ def _shares(counts: Counts, prior: float) -> Floats:
     return np.asarray(moves / visits)
 
 
-def _reward_of(reward: Any, state: Any) -> float:
+def _reward_of(reward: Mapping[Any, float] | Callable[[Any], float], state: Hashable) -> float:
     if not callable(reward) and not hasattr(reward, "__getitem__"):
         raise numbers.fault("reward", (), reward, "it must map each state to its reward")
     try:

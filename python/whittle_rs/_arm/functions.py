@@ -1,10 +1,11 @@
 """What the constructors that take functions of a state and an action have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError, warn
 from .._input import lookup, numbers
@@ -22,7 +23,7 @@ class Outline(NamedTuple):
     """The checked arguments, apart from the states and their moves."""
 
     kind: Kind
-    clock: Any
+    clock: ArrayLike
     actions: int
     # "reward" or "cost", and the function that gives it.
     earning: str
@@ -31,9 +32,16 @@ class Outline(NamedTuple):
 
 
 def outline_of(
-    moves: object, amounts: dict[str, Any], discount: Any, rate: Any, actions: int
+    moves: object,
+    amounts: dict[str, Any],
+    discount: ArrayLike | None,
+    rate: ArrayLike | None,
+    actions: int,
 ) -> Outline:
-    """`amounts` has `reward`, `cost` and `resource`."""
+    """Checks the arguments of a model of functions.
+
+    `amounts` has `reward`, `cost` and `resource`.
+    """
     kind, clock = timing(discount, rate)
     actions = numbers.whole_number("actions", actions, 2)
     earning = one_of({name: amounts[name] for name in ("reward", "cost")})
@@ -45,12 +53,14 @@ def outline_of(
 
 def assemble_functions(
     outline: Outline,
-    labels: list[Any],
+    labels: Sequence[Hashable],
     matrix_of: Callable[[int], tuple[Numbers, Mask]],
     amount_of: Callable[[str, Amount, int, Mask], Floats],
 ) -> ArmData:
-    """`matrix_of` gives an action's matrix, and the states in which it is allowed. `amount_of`
-    gives by state what a named function returns for an action that is allowed there.
+    """Builds the arm of a model that is given by functions.
+
+    `matrix_of` returns an action's matrix, and the states in which the action is allowed.
+    `amount_of` returns the value of a named function in each of those states.
     """
     each = range(outline.actions)
     matrices, masks = zip(*map(matrix_of, each), strict=True)
@@ -78,19 +88,21 @@ def assemble_functions(
     )
 
 
-def call_at(name: str, labels: list[Any], action: int, i: int) -> str:
+def call_at(name: str, labels: Sequence[Hashable], action: int, i: int) -> str:
     return f"{name}({labels[i]!r}, {action})"
 
 
-def require(values: Floats, good: Any, describe: Callable[[int], str], rule: str) -> None:
+def require(values: Floats, good: Mask, describe: Callable[[int], str], rule: str) -> None:
     """Raises for the first bad value. `describe` names a place along the first axis."""
     if not np.all(good):
         k, *arm = np.argwhere(~good)[0].tolist()
         raise numbers.fault(describe(k), arm, values[(k, *arm)], f"it {rule}")
 
 
-def _check_resources(labels: list[Any], resources: list[Any], masks: Sequence[Any]) -> None:
-    """The core has the same rules, but cannot name a state by its label."""
+def _check_resources(
+    labels: Sequence[Hashable], resources: list[Floats], masks: Sequence[Mask]
+) -> None:
+    """Checks the resources as the core would, but names a state at fault by its label."""
     below = np.zeros(len(labels))
     has_lower = np.zeros(len(labels), bool)
     for action, (q, allowed) in enumerate(zip(resources, masks, strict=True)):

@@ -5,7 +5,7 @@ simplices, so a value has `d + 1` neighbours, and their weights reproduce any li
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,7 +63,7 @@ class Box(NamedTuple):
         """New arrays, with each coordinate of every state."""
         return [x.ravel() for x in np.meshgrid(*self.axes, indexing="ij")]
 
-    def labels(self) -> list[Any]:
+    def labels(self) -> list[Hashable]:
         columns = [x.tolist() for x in self.coordinates()]
         return list(zip(*columns, strict=True)) if self.is_tuple else columns[0]
 
@@ -127,7 +127,7 @@ class Simplex(NamedTuple):
             tails = np.column_stack([tails.repeat(counts, axis=0), following])
         return np.asarray(-np.diff(tails, append=0) / (self.points - 1))
 
-    def labels(self) -> list[Any]:
+    def labels(self) -> list[Hashable]:
         return list(map(tuple, self.beliefs().tolist()))
 
     def triangles(self) -> NDArray[np.int64]:
@@ -178,14 +178,14 @@ def grid_of(stored: Stored) -> Grid:
     return Box(tuple(stored[f"axis {k}"] for k in range(len(stored))), True)
 
 
-def box_of(grid: Any) -> Box:
-    """From the argument `grid`, whose arrays are copied."""
-    is_tuple = isinstance(grid, tuple | list) and len(grid) > 0 and np.iterable(grid[0])
-    given = {f"grid[{k}]": axis for k, axis in enumerate(grid)} if is_tuple else {"grid": grid}
-    return Box(tuple(_rising(name, axis) for name, axis in given.items()), is_tuple)
+def box_of(grid: object) -> Box:
+    """Builds a box from the argument `grid`, whose arrays are copied."""
+    if isinstance(grid, tuple | list) and len(grid) > 0 and np.iterable(grid[0]):
+        return Box(tuple(_rising(f"grid[{k}]", axis) for k, axis in enumerate(grid)), True)
+    return Box((_rising("grid", grid),), False)
 
 
-def _rising(name: str, given: Any) -> Floats:
+def _rising(name: str, given: object) -> Floats:
     axis = numbers.float_array(name, given).copy()
     if axis.ndim != 1 or axis.size < 2:
         rule = "an axis must be a rising array of at least two points, and several go in a tuple"

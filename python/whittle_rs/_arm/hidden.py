@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import STATE, Axis
 from .._input.numbers import Floats, Numbers
+from .._types import MatrixLike
 from .assemble import assemble, broadcast
 from .grid import Simplex, Stored, grid_of
 from .on_grid import Move, ensure_room, matrix
@@ -37,13 +38,13 @@ class Action(NamedTuple):
 
 
 def hidden(
-    transitions: Sequence[Any],
-    rewards: Sequence[Any],
-    signals: Sequence[Any],
-    discount: Any,
+    transitions: Sequence[MatrixLike],
+    rewards: Sequence[ArrayLike],
+    signals: Sequence[ArrayLike | None],
+    discount: ArrayLike,
     points: int,
 ) -> ArmData:
-    """The sequences are by action."""
+    """Builds the arm of beliefs about a hidden chain. Each sequence has an item for each action."""
     door = Door()
     actions = [_action(a, transitions[a], signals[a], door) for a in (0, 1)]
     k = len(actions[0].transitions)
@@ -68,7 +69,9 @@ def hidden(
     return arm._replace(grid=simplex.stored() | chain)
 
 
-def next_belief(stored: Stored | None, belief: Any, action: Any, seen: Any) -> Floats:
+def next_belief(
+    stored: Stored | None, belief: ArrayLike, action: ArrayLike, seen: ArrayLike | None
+) -> Floats:
     simplex = None if stored is None else grid_of(stored)
     if stored is None or not isinstance(simplex, Simplex) or "signals 0" not in stored:
         raise ModelError("this arm has no hidden chain; next_belief is for one made by Arm.hidden")
@@ -96,7 +99,7 @@ def next_belief(stored: Stored | None, belief: Any, action: Any, seen: Any) -> F
     return following
 
 
-def _action(a: int, transitions: Any, signals: Any, door: Door) -> Action:
+def _action(a: int, transitions: MatrixLike, signals: ArrayLike | None, door: Door) -> Action:
     moves = numbers.float_array(f"P{a}", door.matrix(f"P{a}", transitions))
     if moves.ndim != 2 or len(moves) < 2:
         rule = "it must be one matrix, of at least two hidden states"
@@ -118,8 +121,8 @@ def _matrix(simplex: Simplex, beliefs: Floats, action: Action) -> Numbers:
     return matrix(simplex.size, moves)
 
 
-def _readings(seen: Any) -> Floats:
-    """With NaN for None."""
+def _readings(seen: ArrayLike | None) -> Floats:
+    """Returns the signals that were seen as floats, with NaN where nothing was seen."""
     has_objects = isinstance(seen, np.ndarray) and seen.dtype.kind == "O"
     if seen is None or isinstance(seen, list | tuple) or has_objects:
         given = np.array(seen, object)
@@ -128,7 +131,7 @@ def _readings(seen: Any) -> Floats:
 
 
 def _shown(signals: Floats) -> NDArray[Any]:
-    """As whole numbers, if they all are."""
+    """Returns the signals for a message, as integers if they are all whole."""
     known = np.nan_to_num(signals, nan=_NOTHING, posinf=np.inf, neginf=-np.inf)
     is_whole = np.all((known == np.floor(known)) & (np.abs(known) < 2**53))
     return known.astype(np.int64) if is_whole else signals

@@ -1,6 +1,6 @@
 """An arm whose state is continuous, from functions that take all the points of a grid at once."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple, TypeAlias
@@ -33,7 +33,7 @@ class Move(NamedTuple):
     chance: Floats
 
 
-def on_grid(grid: Any, moves: GridMoves, outline: Outline) -> ArmData:
+def on_grid(grid: object, moves: GridMoves, outline: Outline) -> ArmData:
     box = box_of(grid)
     ensure_room(box, len(box.axes), outline.actions)
     labels = box.labels()
@@ -80,12 +80,12 @@ def matrix(n: int, moves: Sequence[Move]) -> Numbers:
 
 
 def _points(box: Box) -> Floats | tuple[Floats, ...]:
-    """Each call gets its own, so that a function may change them in place."""
+    """Returns new arrays of the points, so that the user's function may change them in place."""
     coordinates = box.coordinates()
     return tuple(coordinates) if box.is_tuple else coordinates[0]
 
 
-def _moves(box: Box, labels: list[Any], found: Any, action: int) -> list[Move]:
+def _moves(box: Box, labels: Sequence[Hashable], found: object, action: int) -> list[Move]:
     """What one call of `moves` returned, checked."""
     call = f"moves(x, {action})"
     if not isinstance(found, Iterable) or isinstance(found, np.ndarray):
@@ -103,7 +103,9 @@ def _moves(box: Box, labels: list[Any], found: Any, action: int) -> list[Move]:
     return moves
 
 
-def _move(box: Box, labels: list[Any], pair: str, following: Any, given: Any) -> Move:
+def _move(
+    box: Box, labels: Sequence[Hashable], pair: str, following: object, given: object
+) -> Move:
     name = f"the chance in {pair}"
     chance = _by_state(name, numbers.float_array(name, given), box.size)
     is_chance = np.isfinite(chance) & (chance >= -numbers.RESIDUE)
@@ -130,6 +132,6 @@ def _by_state(name: str, values: Floats, n: int) -> Floats:
     return np.broadcast_to(values, (*values.shape[:-1], n))
 
 
-def _require(values: Floats, good: Mask, name: str, labels: list[Any], rule: str) -> None:
+def _require(values: Floats, good: Mask, name: str, labels: Sequence[Hashable], rule: str) -> None:
     by_state = np.moveaxis(values, -1, 0), np.moveaxis(good, -1, 0)
     require(*by_state, lambda i: f"at x = {labels[i]!r}, {name}", rule)

@@ -1,7 +1,7 @@
 """All that is known of an arm or a batch. Everything behind `Arm` reads this, and only this."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,7 +31,10 @@ NAMES: dict[Kind, Names] = {
 
 
 class ArmData(NamedTuple):
-    """Tuples are by action. Arrays are the caller's own, and their values are not yet checked."""
+    """Everything that defines an arm or a batch. Each tuple has an item for each action.
+
+    The arrays are the caller's own. Their shapes have been checked, but not yet their values.
+    """
 
     kind: Kind
     # The batch's leading axes, and the number of states.
@@ -76,7 +79,7 @@ class ArmData(NamedTuple):
         )
 
     @property
-    def state_labels(self) -> Sequence[Any]:
+    def state_labels(self) -> Sequence[Hashable]:
         return labels_of(self.labels, STATE, self.states)
 
     @property
@@ -85,7 +88,7 @@ class ArmData(NamedTuple):
         return rows_along(self.labels, self.shape)
 
     @property
-    def arm_labels(self) -> Sequence[Any] | None:
+    def arm_labels(self) -> Sequence[Hashable] | None:
         return self.rows.labels if self.shape else None
 
     @property

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .._input.numbers import Floats, compressed
+from .._input.numbers import Floats, Numbers, compressed
 from .._input.sparse_batch import SparseBatch
 
 # A matrix of up to this many states is cheap to keep dense.
@@ -16,10 +16,11 @@ _MOST_WITHOUT_SCIPY = 10_000
 
 def square(
     n: int, rows: NDArray[Any], columns: NDArray[Any], values: Floats, sparse: bool | None = None
-) -> Any:
-    """Repeated entries add up, and the leading axes of `values` are a batch.
+) -> Numbers:
+    """Builds an n×n matrix from its entries, of which repeated ones add up.
 
-    Unless `sparse` says, a batch is sparse, and one matrix is dense while that is cheap.
+    The leading axes of `values` are a batch. If `sparse` is None, a batch is stored sparse, and one
+    matrix is stored dense while that is cheap.
     """
     if sparse is None:
         sparse = values.ndim > 1 or n > (_MOST_DENSE if find_spec("scipy") else _MOST_WITHOUT_SCIPY)

@@ -26,7 +26,10 @@ class _Steps(Law):
 
 
 def as_semi_markov(arm: ArmData) -> ArmData:
-    """The same arm, if it has no durations. Else each step's reward is spread over its time."""
+    """Returns an arm whose steps have durations as a semi-Markov arm, and any other unchanged.
+
+    Each step's reward is spread over its duration.
+    """
     if arm.durations is None:
         return arm
     lengths = np.asarray(arm.durations)

@@ -22,7 +22,9 @@ def take(arm: ArmData, rows: NDArray[np.intp] | range) -> ArmData:
 
 
 def key_of(shape: tuple[int, ...], rows: NDArray[np.intp] | range) -> Key:
-    """A run of arms along one axis is a view."""
+    """Returns the numpy key for these arms: a slice if they are consecutive, so that nothing is
+    copied.
+    """
     if isinstance(rows, range) and len(shape) == 1:
         return (slice(rows.start, rows.stop),)
     return tuple(np.unravel_index(np.asarray(rows, np.intp), shape or (1,)))
@@ -40,7 +42,7 @@ def pick(arm: ArmData, key: Key) -> ArmData:
 
 
 def part(value: Numbers, shape: tuple[int, ...], key: Key, own_axes: int) -> Numbers:
-    """Of an array that has so many axes for each arm of a batch of this shape."""
+    """Returns what `key` picks from an array that has `own_axes` for each arm of the batch."""
     if type(value) is SparseBatch:
         values = part(value.values, shape, key, 1)
         if values is value.values:

@@ -51,7 +51,7 @@ def solve(arm: ArmData, options: SolveOptions, threads: int | None, report: Repo
 
 
 def plain_index(arguments: tuple[object, ...], threads: int | None) -> Floats | None:
-    """None unless they are one small arm of plain arrays, which has an index."""
+    """Returns the index of one small arm of plain arrays, or None if it is not one or has none."""
     return _core.plain_index(arguments, ROW_TOLERANCE, limits(threads))
 
 
@@ -87,7 +87,7 @@ class Arms:
     """The distinct arms of a system, flattened. `src/act/bound/` describes the methods."""
 
     def __init__(self, arms: Sequence[Sequence[ArmData]], threads: int | None) -> None:
-        """Each item has a batch at each step, or at all."""
+        """Each item of `arms` has a batch for each step, or one batch for all steps."""
         layouts = [[lay_out(step) for step in steps] for steps in arms]
         self.core = _core.Arms(layouts, limits(threads))
         self._threads = threads
@@ -100,7 +100,9 @@ class Arms:
         actions: NDArray[np.intp],
         seed: int,
     ) -> tuple[float, NDArray[np.intp]]:
-        """One step of these arms, whose actions are allowed: their reward and next states."""
+        """Moves these arms one step by allowed actions, and returns their reward and
+        next states.
+        """
         choices = np.stack([arms, states, actions], axis=1).astype(np.uintp).ravel()
         return self.core.move_once(step, choices, seed, limits())
 
@@ -221,7 +223,7 @@ def top(priority: Floats, count: int) -> NDArray[np.intp]:
     return _core.top(priority, count, limits())
 
 
-def _call(function: Callable[..., _R], arm: ArmData, *arguments: Any) -> _R:
+def _call(function: Callable[..., _R], arm: ArmData, *arguments: object) -> _R:
     try:
         return function(lay_out(arm), *arguments)
     except ModelError as error:

@@ -27,7 +27,10 @@ class _Deadline(NamedTuple):
 
 
 class _Thread(threading.local):
-    """A context variable would not do: a new thread may inherit it, and keep it after the call."""
+    """The deadline of one thread.
+
+    A context variable would not do, since a new thread may inherit it and keep it after the call.
+    """
 
     deadline: _Deadline | None = None
 
@@ -36,9 +39,9 @@ _THREAD = _Thread()
 
 
 def timed(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Holds all that `function` does to its keyword argument `timeout`, which it need not read.
+    """Makes `function` obey its keyword argument `timeout`, which it need not read itself.
 
-    If the thread flushes subnormal numbers to zero, it does not during the call.
+    If the thread flushes subnormal numbers to zero, that is switched off during the call.
     """
 
     @functools.wraps(function)
@@ -68,12 +71,12 @@ def seconds_left() -> float:
 
 
 def limits(threads: int | None = None) -> Limits:
-    """For a call of the core that is about to be made."""
+    """Returns the number of threads and the time left, for a call of the core."""
     deadline = _THREAD.deadline
     return threads, None if deadline is None else (seconds_left(), deadline.overrun)
 
 
 def check_deadline() -> None:
-    """For any loop of calls that may each be too short to look."""
+    """Raises if the time is up. A loop needs it if its calls of the core are too short to check."""
     if _THREAD.deadline is not None and seconds_left() < 0:
         raise TimeLimitError(_THREAD.deadline.overrun)

@@ -40,7 +40,10 @@ Solved: TypeAlias = _core.Solved | Joined
 
 
 def pieces_of(steps: Sequence[ArmData], width: int) -> list[range] | None:
-    """The arms of each piece; None if they are best solved at once. Each has `width` indices."""
+    """Returns which arms to solve in each piece, or None if they are best solved all at once.
+
+    Each arm has `width` indices.
+    """
     count = steps[0].arms
     if count < 2 or (copied := sum(map(_copied, steps))) <= _PIECE:
         return None

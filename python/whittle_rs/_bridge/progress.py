@@ -26,7 +26,7 @@ def reporter(progress: Progress, total: int, unit: str) -> Iterator[Callable[[in
 
 
 def _silent(report: Callable[[int], object]) -> Callable[[int], None]:
-    """The core must not be the one to free a result, since that can run any Python code."""
+    """Drops what `report` returns, since freeing that inside the core could run any Python code."""
 
     def without_result(done: int) -> None:
         report(done)

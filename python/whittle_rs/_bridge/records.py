@@ -1,7 +1,7 @@
 """What the core is given. `src/python/` reads these by the names of their fields."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ Action: TypeAlias = tuple[
 
 
 class Layout(NamedTuple):
-    """An arm or a batch."""
+    """An arm or a batch, as the core reads it."""
 
     kind: LayoutKind
     shape: tuple[int, ...]
@@ -56,7 +56,7 @@ class Sets(NamedTuple):
 
 
 class Membership(NamedTuple):
-    contains: Callable[[Mask], Any]
+    contains: Callable[[Mask], object]
 
 
 FamilyRule: TypeAlias = Pairs | Sets | Membership
@@ -94,7 +94,7 @@ Rule: TypeAlias = Literal["priorities", "random", "turns", "worths"]
 
 
 class Policy(NamedTuple):
-    """One that the core follows by itself, as `src/act/policy.rs` describes it."""
+    """A policy that the core follows without Python, as `src/act/policy.rs` describes it."""
 
     rule: Rule
     table: Floats

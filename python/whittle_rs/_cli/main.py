@@ -186,7 +186,9 @@ def _by_step(loaded: files.Loaded | list[files.Loaded], horizon: int) -> report.
 
 
 def _blank_figure(arms: Arm | list[Arm], path: Path) -> Figure:
-    """Made before solving, so that a long job does not end in a complaint about its picture."""
+    """Makes the figure before solving, so that a long job cannot end in an error about
+    its picture.
+    """
     if shape := (len(arms),) if isinstance(arms, list) else arms.batch_shape:
         raise ModelError(f"--plot draws one arm, but this is a batch of shape {shape}")
     figure: Figure = require("matplotlib.figure", "plot").Figure((9, 4), layout="constrained")
@@ -196,7 +198,7 @@ def _blank_figure(arms: Arm | list[Arm], path: Path) -> Figure:
 
 
 def _draw(arm: Arm, solution: Solution, figure: Figure) -> None:
-    """The index, or else the policy that shows why there is none; and the frontier."""
+    """Draws the frontier, beside the index or else the policy that shows why there is none."""
     if solution._levels:
         ax = figure.add_subplot()
         if solution.indexable:

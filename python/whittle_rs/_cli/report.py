@@ -20,7 +20,7 @@ _NAMES = np.array([member.name for member in Status], dtype=object)
 
 
 class Block(NamedTuple):
-    """Some arms of one size, in one dimension. Each has its position or its label, unless alone."""
+    """Arms of one size along one axis, each with its position or label unless there is only one."""
 
     positions: list[str]
     solution: Solution
@@ -57,7 +57,7 @@ def _verdict(position: str, arm: Solution | None) -> str:
 
 
 def _places(solution: Solution) -> list[tuple[object, ...]]:
-    """What an arm's indices are by, and then where each of them is."""
+    """Returns the names of the axes of an arm's indices, and each index's place along them."""
     axes = {**solution._level_ranges, "state": [printable(str(x)) for x in solution.states]}
     return [tuple(axes), *itertools.product(*axes.values())]
 

@@ -23,7 +23,7 @@ _OUTPUT_BYTES = 150
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """By starting state. Under the average criterion the totals are per unit time."""
+    """A policy's totals from each starting state; per unit of time under the average criterion."""
 
     __module__ = "whittle_rs"
 
@@ -86,9 +86,10 @@ def mean_totals(
 
 
 def losses(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
-    """By action and state, its worth at the price less the best action's; −inf if it is forbidden.
+    """Returns by action and state what the action is worth at the price, less the best action.
 
-    `active` is optimal at that price. In continuous time they are per unit of time.
+    It is −inf for a forbidden action, and per unit of time in continuous time. `active` must be
+    optimal at that price.
     """
     ensure_fits(arm, _OUTPUT_BYTES)
     found = _accurate(calls.advantage(arm, active, price, thread_count(threads)))
@@ -107,7 +108,9 @@ def losses(arm: ArmData, active: Mask, price: float, threads: int | None) -> Flo
 
 
 def values(arm: ArmData, active: Mask, price: float, threads: int | None) -> Floats:
-    """By state, what the policy is worth at the price; see `src/solve/evaluate.rs`."""
+    """Returns what the policy is worth from each state at the price; see
+    `src/solve/evaluate.rs`.
+    """
     return _accurate(calls.values(arm, active, price, thread_count(threads))).reshape(arm.by_state)
 
 
@@ -118,7 +121,7 @@ def occupancy(arm: ArmData, active: Mask, start: Floats, threads: int | None) ->
 
 
 def pinned(arm: ArmData, gain: Floats) -> Floats:
-    """A forbidden action is infinitely worse than the other."""
+    """Returns the gains of acting, with −inf where acting is forbidden and inf where resting is."""
     can_rest, can_act = arm.allowed
     return np.where(can_act, np.where(can_rest, gain, np.inf), -np.inf) if arm.forbids else gain
 

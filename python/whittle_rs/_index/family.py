@@ -1,7 +1,6 @@
 """A family of active sets, as `solve` sees it. `whittle_rs.families` has the usual ones."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 from .._bridge.records import FamilyRule, Membership
 from .._input.numbers import Mask, fault
@@ -25,11 +24,11 @@ class Family(ABC):
         """Whether the set of states marked in the boolean array `active` is a member."""
 
     def _rule(self, n: int) -> FamilyRule:
-        """What the core is given for an arm of `n` states."""
+        """Returns this family as the core takes it, for an arm of `n` states."""
         return rule_of(self.contains, n)
 
 
-def rule_of(family: Any, n: int) -> FamilyRule:
+def rule_of(family: object, n: int) -> FamilyRule:
     if isinstance(family, Family):
         return family._rule(n)
     if callable(family):

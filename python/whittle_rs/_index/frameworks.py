@@ -1,7 +1,6 @@
 """What the JAX and PyTorch functions share: their arguments, and the shapes of those."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from .._arm.assemble import broadcast
 from .._bridge import OWN_AXES
@@ -17,7 +16,9 @@ NO_SECOND_DERIVATIVE = "whittle_index has first derivatives only; it cannot be d
 
 
 def aligned_shapes(given: Sequence[Sequence[int]]) -> list[Shape]:
-    """The nine shapes, each with a length of 1 for every axis that it leaves out."""
+    """Returns the shapes of the nine inputs, with a length of 1 for every axis that one
+    leaves out.
+    """
     shapes = [tuple(shape) for shape in given]
     n = shapes[0][-1] if shapes[0] else 0
     leading = {}
@@ -52,5 +53,5 @@ def index_shape(aligned: Sequence[Sequence[int]]) -> Shape:
     return (*batch, n)
 
 
-def refuse_complex(name: str, dtype: Any) -> ModelError:
+def refuse_complex(name: str, dtype: object) -> ModelError:
     return ModelError(f"{name} has dtype {dtype}; it must be real", argument=name)

@@ -1,8 +1,7 @@
 """The optimal policy at every price, and the resource-reward boundary that it traces."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,7 +46,9 @@ class Paths:
         return self.first ^ odd
 
     def highest_prices(self) -> Floats:
-        """By state of every arm, the highest price at which it acts: its index, if it has one."""
+        """Returns the highest price at which each state of each arm acts: its index, if
+        it has one.
+        """
         prices = np.where(self.first, np.inf, -np.inf)
         np.maximum.at(prices, self.switch_state, self.high[self.switch_segment])
         return prices
@@ -69,7 +70,10 @@ class Paths:
 
 
 def trace(arm: ArmData, start: Floats, threads: int | None, may_omit: bool = False) -> Paths:
-    """If `may_omit`, the totals are NaN where the path is found much sooner without them."""
+    """Finds the optimal policy of each arm at every price, with its totals from `start`.
+
+    If `may_omit`, the totals are NaN where the policies are found much sooner without them.
+    """
     ensure_fits(arm, _OUTPUT_BYTES)
     if arm.multi:
         # An arm starts at a state's first decision.
@@ -91,10 +95,10 @@ class Frontier:
     __module__ = "whittle_rs"
 
     # The labels of the states, if they have any.
-    _states: Sequence[Any] | None = None
+    _states: Sequence[Hashable] | None = None
     _grid: Stored | None = None
 
-    def __init__(self, paths: Paths, states: Sequence[Any] | None = None) -> None:
+    def __init__(self, paths: Paths, states: Sequence[Hashable] | None = None) -> None:
         self._paths = paths
         self._states = states
         corners = np.union1d([0], paths.switch_segment)

@@ -1,9 +1,10 @@
 """The `initial=` argument: where arms start."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arm.arguments import door_for
 from .._arm.record import ArmData
@@ -11,12 +12,16 @@ from .._errors import ModelError, warn
 from .._input import lookup, numbers
 from .._input.labels import STATE
 from .._input.numbers import ROW_TOLERANCE, Floats
+from .._types import Initial
 
 _BY_LABEL = "to name one by its label, give a mapping from labels to chances"
 
 
-def distribution(arm: ArmData, initial: Any) -> Floats:
-    """Flat start probabilities, from None (uniform), states, or chances by number or by label."""
+def distribution(arm: ArmData, initial: Initial) -> Floats:
+    """Returns the starting chances of all arms, in one flat array.
+
+    `initial` is None for uniform chances, a state for each arm, or chances by number or by label.
+    """
     n = arm.states
     batch = arm.shape
     if initial is None:
@@ -53,7 +58,9 @@ def distribution(arm: ArmData, initial: Any) -> Floats:
 
 
 def warn_if_read_two_ways(initial: Any, n: int, are_states: bool) -> None:
-    """With `n` arms of `n` states, `[1, 0]` could be a state for each or a distribution for all."""
+    """Warns if `initial` could be a state for each arm or one distribution for all, as `[1, 0]`
+    may.
+    """
     if n == 1 or np.shape(initial) != (n,) or sorted(initial) != [0] * (n - 1) + [1]:
         return
     readings = ["one distribution for all the arms", "a state for each arm"]
@@ -65,7 +72,7 @@ def warn_if_read_two_ways(initial: Any, n: int, are_states: bool) -> None:
     )
 
 
-def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
+def _by_number(chances: Mapping[Hashable, object], labels: Sequence[Hashable]) -> Floats:
     places = lookup.state_numbering(labels)
     weights = np.zeros(len(labels))
     for label, chance in chances.items():
@@ -74,7 +81,7 @@ def _by_number(chances: Mapping[Any, Any], labels: Sequence[Any]) -> Floats:
     return weights
 
 
-def _warn_if_also_labels(states: Any, labels: Sequence[Any]) -> None:
+def _warn_if_also_labels(states: NDArray[Any], labels: Sequence[Hashable]) -> None:
     if isinstance(labels, range):
         return
     for state in np.unique(states).tolist():

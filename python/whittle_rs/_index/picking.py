@@ -119,7 +119,7 @@ def _renumbered(evidence: Mapping[int, _T], numbers: dict[int, int]) -> dict[int
 def _with_evidence(
     old: Mapping[int, _T], new: Mapping[int, _T], numbers: NDArray[np.intp]
 ) -> dict[int, _T]:
-    """`numbers` has the place of each new arm."""
+    """Replaces the witnesses or reasons of updated arms. `numbers` has each new arm's place."""
     evidence = dict(old)
     if evidence:
         for number in numbers.tolist():

@@ -52,7 +52,7 @@ class Refinement:
 @timed
 def refine(
     make_arm: Callable[[int], Arm],
-    at: Any,
+    at: Hashable | Iterable[object],
     *,
     size: int,
     max_size: int,

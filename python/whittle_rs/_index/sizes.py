@@ -83,7 +83,7 @@ def enlarge(question: Question, size: int, max_size: int, rtol: float) -> list[T
 
 
 def movement(trials: list[Trial]) -> Floats:
-    """How far each index may yet move, by how far it has of late."""
+    """Estimates how far each index may yet move, from how far the last sizes moved it."""
     weights = _WEIGHTS_ON_A_GRID if trials[-1].is_on_a_grid else (1.0,)
     latest = [trial.indices for trial in reversed(trials)]
     changes = [x * distance(*pair) for x, *pair in zip(weights, latest, latest[1:], strict=False)]
@@ -100,7 +100,7 @@ def is_within(error: Floats, index: Floats, rtol: float) -> Mask:
 
 
 def distance(a: Floats, b: Floats) -> Floats:
-    """It is 0 between equal infinities, and infinite from NaN."""
+    """Returns `abs(a - b)`, but 0 between equal infinities and infinity where either is NaN."""
     with np.errstate(invalid="ignore"):
         apart = np.where(a == b, 0, np.abs(a - b))
     return np.where(np.isnan(apart), np.inf, apart)
@@ -126,7 +126,10 @@ def _trial(question: Question, size: int) -> Trial:
 
 
 def _neighbours(arm: ArmData, question: Question) -> Neighbours:
-    """A labelled state is its own only neighbour."""
+    """Returns the states around what is asked for.
+
+    A state that is named by its label is just itself.
+    """
     if arm.grid is not None:
         return grid_of(arm.grid).around(question.name, question.at)
     known = lookup.state_numbering(arm.state_labels)

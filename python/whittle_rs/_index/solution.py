@@ -8,12 +8,12 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arm.grid import Stored, grid_of
 from .._errors import ModelError, public
 from .._input import keys, lookup
-from .._input.numbers import ByShape, Floats, Mask
+from .._input.numbers import ByShape, Floats, Mask, Numbers
 from .._input.rows import Rows
 from . import tables
 from .picking import picked, updated
@@ -31,10 +31,10 @@ class Solution:
     __module__ = "whittle_rs"
 
     # What a solution has unless `solve` sets otherwise, as one from an early pickle does.
-    _state_labels: Sequence[Any] | None = None
+    _state_labels: Sequence[Hashable] | None = None
     # As a pickle has them. Everything else reads `_rows`.
     _arm_labels: Any = None
-    _can_act: Any = True
+    _can_act: Numbers = True
     _lowest_price: float = -np.inf
     # What the index is by, between the batch's axes and the states: "step", "action", or both.
     _levels: str | None = None
@@ -108,7 +108,7 @@ class Solution:
         return found if found.ndim else float(found)
 
     @public
-    def index_at(self, x: Any) -> ByShape:
+    def index_at(self, x: ArrayLike) -> ByShape:
         """The index between the points of a grid, by linear interpolation.
 
         `x` is a number or an array; a tuple of those, if the grid was a tuple; or beliefs, with the
@@ -153,7 +153,7 @@ class Solution:
         )
 
     @cached_property
-    def _numbers(self) -> dict[Any, int]:
+    def _numbers(self) -> dict[Hashable, int]:
         return lookup.state_numbering(self.states)
 
     @property
@@ -165,7 +165,7 @@ class Solution:
 
     @property
     def _least_gain(self) -> float:
-        """Acting is known to pay where the index is above this. One that was cut off is not."""
+        """The index above which acting surely pays: 0, or a `lowest_price` above that."""
         return max(self._lowest_price, 0.0)
 
     @cached_property
@@ -173,8 +173,8 @@ class Solution:
         numbered = range(len(self._status) if self._status.ndim else 0)
         return Rows(numbered if self._arm_labels is None else self._arm_labels)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """What is kept only to find labels quickly is not stored."""
+    def __getstate__(self) -> dict[str, object]:
+        """Leaves out what is kept only to find labels quickly."""
         state = {name: value for name, value in vars(self).items() if name != "_rows"}
         return state if self._rows.are_positions else state | {"_arm_labels": self._rows.array}
 
@@ -206,7 +206,7 @@ class Solution:
     def __iter__(self) -> Iterator[Solution]:
         return (self.iloc[k] for k in range(len(self)))
 
-    def __getitem__(self, key: Any) -> Solution:
+    def __getitem__(self, key: object) -> Solution:
         """The arms that `key` picks, as numpy would from the batch's axes; or by their labels.
 
         An integer is a position, with a warning if it is also another arm's label.
@@ -223,12 +223,12 @@ class Solution:
 
     @property
     def iloc(self) -> keys.Picker[Solution]:
-        """The same by position."""
+        """`solution.iloc[k]` picks arms by position, even where the labels are integers."""
         return keys.Picker(lambda key: picked(self, keys.by_position(key)))
 
     @property
     def _batch_rows(self) -> Rows:
-        """A single arm has no length, and so raises a TypeError."""
+        """Returns the labels of the arms. A single arm has no length, so it raises a TypeError."""
         len(self)
         return self._rows
 

@@ -17,6 +17,7 @@ from .._bridge.progress import Progress, reporter
 from .._bridge.records import SolveOptions
 from .._errors import AccuracyError, ModelError, NotIndexableError, WhittleError, prefixed, public
 from .._input.numbers import Floats, Mask, fault, one_number, thread_count
+from .._types import MatrixLike
 from .family import Family, rule_of
 from .solution import Solution
 from .stacks import stacks
@@ -159,8 +160,8 @@ def solve(
 @public
 @timed
 def whittle_index(
-    P0: Any,
-    P1: Any,
+    P0: MatrixLike,
+    P1: MatrixLike,
     r0: ArrayLike,
     r1: ArrayLike,
     *,
@@ -200,7 +201,7 @@ def whittle_index(
 @public
 @timed
 def gittins_index(
-    P: Any,
+    P: MatrixLike,
     r: ArrayLike,
     *,
     discount: ArrayLike,
@@ -225,7 +226,7 @@ def tolerates(errors: str) -> bool:
 
 
 def lowest_of(lowest_price: float) -> float | None:
-    """The checked argument; None if all prices count."""
+    """Checks `lowest_price`, and returns None if all prices count."""
     if type(lowest_price) is float and lowest_price == -math.inf:
         return None
     if (lowest := one_number("lowest_price", lowest_price)) == math.inf:

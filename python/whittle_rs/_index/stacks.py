@@ -1,12 +1,12 @@
 """The small arms of a list, gathered into batches so that they are solved side by side."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
 from .._arm.record import ArmData
+from .._input.numbers import Numbers
 
 # Larger arms gain too little from being solved side by side.
 _MOST_STATES = 64
@@ -17,8 +17,11 @@ _MOST_ENTRIES = 2**20
 
 
 def stacks(arms: Sequence[ArmData]) -> Iterator[tuple[list[int], ArmData]]:
-    """Positions in the list, and the batch of the arms there. Some arms may be in none."""
-    alike: dict[tuple[Any, ...], list[int]] = defaultdict(list)
+    """Groups like arms of a list into batches, and yields each with its arms' positions.
+
+    Arms that are large, or have too few like them, are left out.
+    """
+    alike: dict[tuple[Hashable, ...], list[int]] = defaultdict(list)
     for k, arm in enumerate(arms):
         rest, act = arm.matrices[:2]
         dense = type(act) is np.ndarray and (rest is None or type(rest) is np.ndarray)
@@ -26,7 +29,8 @@ def stacks(arms: Sequence[ArmData]) -> Iterator[tuple[list[int], ArmData]]:
             # The type of a matrix decides how far its rows may be from summing to 1.
             key = arm.states, arm.kind, arm.normalize, act.dtype, rest is None or rest.dtype.char
             alike[key].append(k)
-    for (n, *_), positions in alike.items():
+    for positions in alike.values():
+        n = arms[positions[0]].states
         if n <= _MOST_STATES and len(positions) >= _FEWEST_ARMS:
             size = _MOST_ENTRIES // n**2
             for first in range(0, len(positions), size):
@@ -38,7 +42,7 @@ def _stacked(arms: list[ArmData]) -> ArmData:
     first = arms[0]
     fields = dict(zip(ArmData._fields, zip(*arms, strict=True), strict=True))
 
-    def pair(field: str) -> tuple[Any, Any]:
+    def pair(field: str) -> tuple[Numbers, Numbers]:
         rest, act = (_by_state(x, first.states) for x in zip(*fields[field], strict=True))
         return rest, act
 
@@ -58,8 +62,8 @@ def _stacked(arms: list[ArmData]) -> ArmData:
     )
 
 
-def _by_state(values: tuple[Any, ...], n: int) -> Any:
-    """Each value is a scalar, or has the `n` states."""
+def _by_state(values: tuple[Numbers, ...], n: int) -> Numbers:
+    """Stacks values, each of which is a scalar or has one number for each of the `n` states."""
     if type(values[0]) in (float, bool) and all(x is values[0] for x in values):
         return values[0]
     try:

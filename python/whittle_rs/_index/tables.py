@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,24 +28,26 @@ class Contents(NamedTuple):
     status: NDArray[np.uint8]
     pcl: Mask
     witnesses: Mapping[int, Witness]
-    states: Sequence[Any]
+    states: Sequence[Hashable]
     rows: Rows
     # For each axis between the batch's and the states': its name, and what it counts.
     levels: dict[str, range]
 
     @property
-    def labels(self) -> Sequence[Any] | None:
+    def labels(self) -> Sequence[Hashable] | None:
         return self.rows.labels if self.status.ndim else None
 
-    def arm_names(self) -> Sequence[Any]:
-        """One for each arm of a batch. With several axes it is a tuple."""
+    def arm_names(self) -> Sequence[Hashable]:
+        """Returns the name of each arm of a batch, which is a tuple if the batch has
+        several axes.
+        """
         if self.status.ndim == 1:
             return self.rows.labels
         return [(self.rows.labels[first], *rest) for first, *rest in np.ndindex(self.status.shape)]
 
 
 def to_dict(solution: Contents) -> dict[str, Any]:
-    """JSON has no infinity or NaN, so those are "inf", "-inf" and None."""
+    """Returns plain values. JSON has no infinity or NaN, so those are "inf", "-inf" and None."""
     index: Any = solution.indices.astype(object)
     for value, text in ((np.inf, "inf"), (-np.inf, "-inf")):
         index[solution.indices == value] = text
@@ -105,8 +108,8 @@ def to_arrow(solution: Contents) -> Any:
     return pyarrow.table(table, metadata={"states": states})
 
 
-def _arm_column(pyarrow: Any, solution: Contents) -> Any:
-    """Labels that have no one type in Arrow are written as text."""
+def _arm_column(pyarrow: ModuleType, solution: Contents) -> Any:
+    """Returns the arms' labels for Arrow, as text if they do not all have one type."""
     rows = solution.rows
     if solution.status.ndim == 0:
         return pyarrow.array([0])
@@ -120,7 +123,10 @@ def _arm_column(pyarrow: Any, solution: Contents) -> Any:
 
 
 def to_html(solution: Contents, caption: str) -> str:
-    """A single arm's states go down the table, unless it has steps or actions to go there."""
+    """Returns a table.
+
+    One arm's states are its rows, unless it has steps or actions to be those.
+    """
     index = solution.indices
     batch = solution.status.shape
     if index.ndim == 1:
@@ -129,9 +135,9 @@ def to_html(solution: Contents, caption: str) -> str:
     labels = [*map(range, batch), *solution.levels.values()]
     across = _html.shown(len(solution.states))
 
-    def row(number: int) -> list[Any]:
+    def row(number: int) -> list[object]:
         at = np.unravel_index(number, index.shape[:-1])
-        where = [own[k] for own, k in zip(labels, at, strict=True)]
+        where: list[object] = [own[k] for own, k in zip(labels, at, strict=True)]
         if solution.labels is not None:
             where[0] = solution.labels[int(at[0])]
             where.append(_NAMES[solution.status[at[: len(batch)]]])
@@ -142,7 +148,7 @@ def to_html(solution: Contents, caption: str) -> str:
     return _html.of_rows(caption, heads, math.prod(index.shape[:-1]), row)
 
 
-def _plain(label: Any) -> Any:
+def _plain(label: object) -> object:
     if isinstance(label, tuple):
         return [_plain(part) for part in label]
     label = label.item() if isinstance(label, np.generic) else label

@@ -18,7 +18,7 @@ _TRUTHS = [np.array(False), np.array(True)]
 
 
 def solution_of(arm: ArmData, solved: Solved, steps: int | None = None) -> Solution:
-    """`steps` is the horizon, if there is one."""
+    """Builds a `Solution` from what the core returned. `steps` is the horizon, if there is one."""
     levels = {} if steps is None else {"step": steps}
     if arm.multi:
         levels["action"] = arm.actions - 1
@@ -42,7 +42,7 @@ def solution_of(arm: ArmData, solved: Solved, steps: int | None = None) -> Solut
 
 
 def unstacked(arms: Sequence[ArmData], solved: Solved) -> list[Solution]:
-    """For single arms that were solved as one batch."""
+    """Returns a `Solution` for each of some single arms that were solved as one batch."""
     rows = zip(
         solved.index.reshape(len(arms), -1),
         solved.status.tolist(),

@@ -15,7 +15,7 @@ AXES = ("arm", "action", "state", "next")
 _NEARLY_ONE = 1e-2
 
 
-def parse(name: str, axes: Any, known: Sequence[str], required: Sequence[str]) -> list[str]:
+def parse(name: str, axes: object, known: Sequence[str], required: Sequence[str]) -> list[str]:
     """The names in a string such as "arm state action next"."""
     if not isinstance(axes, str):
         raise fault(name, (), axes, f"it must be a string such as {' '.join(known)!r}")

@@ -2,6 +2,7 @@
 
 import sys
 from collections import defaultdict
+from collections.abc import Hashable
 from itertools import count
 from typing import Any
 
@@ -12,10 +13,11 @@ from .._errors import ModelError
 from . import columns, lookup
 
 
-def coded(name: str, values: Any) -> tuple[list[Any], NDArray[np.integer[Any]]]:
-    """Row `k` has `labels[codes[k]]`. Every label is used, and a missing value is one too.
+def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[Any]]]:
+    """Returns a column's distinct labels and a code for each row: row `k` has `labels[codes[k]]`.
 
-    Each library codes its own columns, which is several times as quick as a mapping.
+    Every label is used, and a missing value counts as a label. Each library codes its own columns,
+    which is several times as quick as a mapping.
     """
     pandas = sys.modules.get("pandas")
     try:
@@ -34,7 +36,7 @@ def coded(name: str, values: Any) -> tuple[list[Any], NDArray[np.integer[Any]]]:
         if pandas and isinstance(values, pandas.Series | pandas.Index):
             codes, labels = pandas.factorize(values, use_na_sentinel=False)
             return labels.tolist(), codes
-        code_of: dict[Any, int] = defaultdict(count().__next__)
+        code_of: dict[Hashable, int] = defaultdict(count().__next__)
         rows = lookup.as_list(values)
         codes = np.fromiter(map(code_of.__getitem__, rows), np.intp, len(rows))
         return list(code_of), codes
@@ -42,12 +44,12 @@ def coded(name: str, values: Any) -> tuple[list[Any], NDArray[np.integer[Any]]]:
         raise ModelError(f"{name} must be one column of hashable labels", argument=name) from None
 
 
-def code_type(labels: int) -> Any:
-    """Small integers save memory, and numpy sorts those of 16 bits in linear time."""
+def code_type(labels: int) -> np.dtype[Any]:
+    """Returns the smallest integer type for so many labels. numpy sorts 16 bits in linear time."""
     return np.min_scalar_type(-labels - 1)
 
 
-def _of_integers(values: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
+def _of_integers(values: NDArray[Any]) -> tuple[list[Any], NDArray[Any]]:
     least, most = (int(values.min()), int(values.max())) if values.size else (0, 0)
     if most - least > values.size or most > np.iinfo(np.intp).max:
         labels = np.unique(values)
@@ -59,7 +61,7 @@ def _of_integers(values: NDArray[Any]) -> tuple[list[int], NDArray[Any]]:
     return labels.tolist(), places if is_used.all() else (np.cumsum(is_used) - 1)[places]
 
 
-def _of_arrow(column: Any) -> tuple[list[Any], NDArray[Any]]:
+def _of_arrow(column: Any) -> tuple[list[Hashable], NDArray[Any]]:
     pyarrow = sys.modules["pyarrow"]
     whole = column.combine_chunks() if isinstance(column, pyarrow.ChunkedArray) else column
     if not pyarrow.types.is_dictionary(whole.type):
@@ -72,7 +74,7 @@ def _of_arrow(column: Any) -> tuple[list[Any], NDArray[Any]]:
     return [labels[k] for k in used], codes
 
 
-def _of_polars(series: Any) -> tuple[list[Any], NDArray[Any]]:
+def _of_polars(series: Any) -> tuple[list[Hashable], NDArray[Any]]:
     labels = series.unique(maintain_order=True).drop_nulls()
     entries = series.cast(sys.modules["polars"].Enum(labels)).to_physical().cast(int)
     codes = entries.fill_null(len(labels)).to_numpy()

@@ -18,7 +18,7 @@ _BLOCK = 2**16
 
 
 class _Arrow:
-    """One level of a column, in chunks."""
+    """One level of nesting of an Arrow column, in chunks."""
 
     def __init__(self, chunks: list[Any], kind: Any) -> None:
         # The shape of each row and the order of its axes, if the rows are tensors.
@@ -56,7 +56,7 @@ class _Arrow:
 
 
 class _Polars:
-    """The same for a series."""
+    """One level of nesting of a Polars series."""
 
     tensor = None
 
@@ -103,7 +103,10 @@ def has_integers(column: Any) -> bool:
 
 
 def as_array(name: str, column: Any) -> NDArray[Any]:
-    """Its rows are the first axis. Their lists must all have one shape."""
+    """Returns a column as an array whose first axis is its rows.
+
+    Their lists must have one shape.
+    """
     if is_arrow(column):
         return _read(_Arrow(getattr(column, "chunks", [column]), column.type), name, lambda k: (k,))
     return _read(_Polars(column), name, lambda k: (k,))
@@ -112,13 +115,13 @@ def as_array(name: str, column: Any) -> NDArray[Any]:
 def _read(
     level: _Arrow | _Polars, name: str, position_of: Callable[[int], tuple[int, ...]]
 ) -> NDArray[Any]:
-    """`position_of` says where in the whole column an item of this level is."""
+    """Reads one level of nesting. `position_of` says where in the column each of its items is."""
     if not level.has_lists:
         return level.values()
     present = level.present()
 
     def of_list(k: int) -> tuple[int, ...]:
-        """The lists that are null are not counted."""
+        """Returns the position of list `k`, counting only the lists that are not null."""
         return position_of(k if present is None else int(np.flatnonzero(present)[k]))
 
     width = level.width or _common_length(level, name, of_list)

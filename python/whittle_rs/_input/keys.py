@@ -5,6 +5,7 @@ from types import EllipsisType
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import ModelError, UnknownLabel, warn
 from .rows import NOT_FOUND, Rows, as_labels
@@ -22,20 +23,23 @@ class Picker(Generic[_T]):
     # Python would otherwise iterate by trying the keys 0, 1, 2 and so on.
     __iter__ = None
 
-    def __init__(self, pick: Callable[[Any], _T]) -> None:
+    def __init__(self, pick: Callable[[object], _T]) -> None:
         self._pick = pick
 
-    def __getitem__(self, key: Any) -> _T:
+    def __getitem__(self, key: object) -> _T:
         return self._pick(key)
 
 
-def by_position(key: Any) -> Key:
+def by_position(key: object) -> Key:
     parts = key if isinstance(key, tuple) else (key,)
     return tuple(np.asarray(x) if hasattr(x, "to_numpy") else x for x in parts)
 
 
-def by_label(key: Any, rows: Rows) -> Key:
-    """A tuple is one label. A mask stands for itself."""
+def by_label(key: object, rows: Rows) -> Key:
+    """Turns a key of `loc` into positions.
+
+    A tuple is one label, and a boolean mask stays a mask.
+    """
     if isinstance(key, slice):
         raise ModelError("loc takes a label or a list of them; slice with iloc", argument="key")
     try:
@@ -51,8 +55,8 @@ def by_label(key: Any, rows: Rows) -> Key:
         raise UnknownLabel(str(error), argument="key", position=error.position) from None
 
 
-def by_either(key: Any, rows: Rows, axes: int) -> Key:
-    """Integers are positions, and anything else is a label of the first of so many `axes`."""
+def by_either(key: object, rows: Rows, axes: int) -> Key:
+    """Turns a key into positions. Integers are positions, and all else labels of the first axis."""
     if isinstance(key, tuple):
         if len(key) > axes and (found := rows.find_one(key)) != NOT_FOUND:
             return (found,)
@@ -68,7 +72,7 @@ def by_either(key: Any, rows: Rows, axes: int) -> Key:
     return ((rows.positions_of if given.ndim else rows.position_of)("key", key, _LABELS),)
 
 
-def _warn_of_labels(positions: Any, rows: Rows) -> None:
+def _warn_of_labels(positions: NDArray[np.intp], rows: Rows) -> None:
     try:
         found = rows.find(as_labels(positions))
     except ModelError:

@@ -1,10 +1,11 @@
 """The labels of pandas and xarray objects. Only positions are used, so labels must agree."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError
 from .lookup import are_tuples
@@ -35,14 +36,14 @@ def numbered(owner: str, roles: Sequence[str], shape: Sequence[int]) -> Labels:
     return tuple(Axis(role, owner, range(size)) for size, role in pairs)
 
 
-def labels_of(labels: Labels, role: str, size: int) -> Sequence[Any]:
-    """Those of the axis with this role, or else the default numbering."""
+def labels_of(labels: Labels, role: str, size: int) -> Sequence[Hashable]:
+    """Returns the labels of the axis with this role, or else the default numbering."""
     values = _values_along(labels, role, size)
     return tuple(values.tolist()) if isinstance(values, np.ndarray) else values
 
 
 def rows_along(labels: Labels, shape: Sequence[int]) -> Rows:
-    """The same for the first axis of a batch."""
+    """Returns the labels of a batch's first axis, or else the default numbering."""
     values = _values_along(labels, first_axis(shape), shape[0] if shape else 0)
     return values if isinstance(values, Rows) else Rows(values)
 
@@ -60,7 +61,7 @@ def first_axis(shape: Sequence[int]) -> str:
     return ARM if len(shape) < 2 else f"{ARM} {-len(shape)}"
 
 
-def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
+def axes_of(name: str, value: object, roles: Sequence[str]) -> Iterator[Axis]:
     """The labelled axes in an argument, whose last axes have these roles."""
     pandas = sys.modules.get("pandas")
     xarray = sys.modules.get("xarray")
@@ -81,7 +82,7 @@ def axes_of(name: str, value: Any, roles: Sequence[str]) -> Iterator[Axis]:
 
 
 def axis_of(role: str, owner: str, values: Any, *dimensions: Any) -> Axis:
-    """The labels of arms become `Rows`, which keep what it takes to find one."""
+    """Builds an axis. The labels of arms become `Rows`, so that one can be found quickly."""
     is_of_arms = role.startswith(ARM) and isinstance(values, np.ndarray)
     return Axis(role, owner, Rows(values) if is_of_arms else values, *dimensions)
 
@@ -119,7 +120,11 @@ def _plain(index: Any) -> Any:
 
 
 def _agree(first: Axis, second: Axis) -> bool:
-    """Whether the labels are the same. Raises unless they are, or say nothing of each other."""
+    """Returns whether two axes have the same labels, or False if neither says anything of the
+    other.
+
+    It raises if they conflict.
+    """
     if first.values is None or second.values is None or len(first.values) != len(second.values):
         return first.values is second.values
     if first.role == STATE and are_tuples(first.values) != are_tuples(second.values):
@@ -148,7 +153,7 @@ def _agree(first: Axis, second: Axis) -> bool:
     return True
 
 
-def _equal(a: Any, b: Any) -> bool:
+def _equal(a: ArrayLike, b: ArrayLike) -> bool:
     try:
         return bool(np.array_equal(a, b))
     except TypeError:

@@ -1,7 +1,7 @@
 """Between labels, which may be any hashable values, and their numbers."""
 
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice, repeat
 from typing import Any
 
@@ -15,7 +15,7 @@ from .numbers import fault
 SHOWN = 7
 
 
-def as_list(values: Any) -> list[Any]:
+def as_list(values: Any) -> list[Hashable]:
     """Plain Python values, from an array, the column of any data frame or any iterable."""
     for method in ("tolist", "to_pylist", "to_list"):
         if hasattr(values, method):
@@ -23,14 +23,14 @@ def as_list(values: Any) -> list[Any]:
     return list(values)
 
 
-def as_objects(labels: Sequence[Any]) -> NDArray[np.object_]:
+def as_objects(labels: Sequence[Hashable]) -> NDArray[np.object_]:
     """One entry for each label, even if they are tuples."""
     return np.fromiter(labels, object, len(labels))
 
 
-def numbering(name: str, labels: Iterable[Any]) -> dict[Any, int]:
+def numbering(name: str, labels: Iterable[Hashable]) -> dict[Hashable, int]:
     """The number of each label. They must be distinct."""
-    numbers: dict[Any, int] = {}
+    numbers: dict[Hashable, int] = {}
     for k, label in enumerate(labels):
         try:
             first = numbers.setdefault(label, k)
@@ -41,19 +41,24 @@ def numbering(name: str, labels: Iterable[Any]) -> dict[Any, int]:
     return numbers
 
 
-def are_tuples(labels: Iterable[Any]) -> bool:
-    """If the labels of states are, no number can be mistaken for one, and so gives a position."""
+def are_tuples(labels: Iterable[Hashable]) -> bool:
+    """Returns whether all labels are tuples. A number is then no label, and may give a position."""
     return not isinstance(labels, range) and all(map(isinstance, labels, repeat(tuple)))
 
 
-def state_numbering(labels: Sequence[Any]) -> dict[Any, int]:
-    """The number of each state, by everything that may name it."""
+def state_numbering(labels: Sequence[Hashable]) -> dict[Hashable, int]:
+    """Maps everything that may name a state to that state's number."""
     numbers = numbering("states", labels)
     return numbers | {k: k for k in range(len(labels))} if are_tuples(labels) else numbers
 
 
-def numbers_of(name: str, wanted: Any, numbers: dict[Any, int], of: str) -> NDArray[np.intp]:
-    """The number of each of the `wanted` labels, in the `numbering` of those `of` something."""
+def numbers_of(
+    name: str, wanted: object, numbers: dict[Hashable, int], of: str
+) -> NDArray[np.intp]:
+    """Looks up each of the `wanted` labels.
+
+    `of` says in a message what they should be labels of.
+    """
     wanted = as_list(wanted)
     try:
         return np.fromiter(map(numbers.__getitem__, wanted), np.intp, len(wanted))
@@ -62,20 +67,20 @@ def numbers_of(name: str, wanted: Any, numbers: dict[Any, int], of: str) -> NDAr
         raise fault(name, (k,), wanted[k], not_among(numbers, of)) from None
 
 
-def number_of(name: str, label: Any, numbers: dict[Any, int], of: str) -> int:
+def number_of(name: str, label: object, numbers: dict[Hashable, int], of: str) -> int:
     if not is_among(label, numbers):
         raise fault(name, (), label, not_among(numbers, of))
     return numbers[label]
 
 
-def is_among(label: Any, numbers: dict[Any, int]) -> bool:
+def is_among(label: object, numbers: dict[Hashable, int]) -> bool:
     try:
         return label in numbers
     except TypeError:
         return False
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: object) -> bool:
     """None, NaN, or one of the missing values of pandas and numpy."""
     try:
         return label is None or bool(label != label)
@@ -83,12 +88,12 @@ def is_missing(label: Any) -> bool:
         return True
 
 
-def sorted_labels(name: str, labels: Iterable[Any]) -> list[Any]:
+def sorted_labels(name: str, labels: Iterable[Any]) -> list[Hashable]:
     try:
         return sorted(labels)
     except TypeError as error:
         raise ModelError(f"the labels in {name} cannot be sorted: {error}") from None
 
 
-def not_among(labels: Iterable[Any], of: str) -> str:
+def not_among(labels: Iterable[Hashable], of: str) -> str:
     return f"it is not one of the {of}, {reprlib.repr(list(islice(labels, SHOWN)))}"

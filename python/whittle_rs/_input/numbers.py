@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._errors import ModelError
 from .._extras import require
+from .._types import Seed
 from . import columns
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -19,7 +20,8 @@ Floats: TypeAlias = NDArray[np.float64]
 # No type checker knows an arm's shape, so a union would reject every use that is not guarded.
 ByShape: TypeAlias = Any
 Mask: TypeAlias = NDArray[np.bool_]
-# An array of any real dtype, or a float.
+# What has come through a `Door`: a float, or an array of any real dtype, dense or sparse. Which of
+# those it is follows from the argument, which no type checker can tell.
 Numbers: TypeAlias = Any
 
 # How far from 1 probabilities may sum.
@@ -40,7 +42,7 @@ def fault(name: str, position: Sequence[int], value: object, rule: str) -> Model
     return ModelError(message, argument=name, position=position)
 
 
-def check(name: str, values: NDArray[Any], good: Any, rule: str) -> None:
+def check(name: str, values: NDArray[Any], good: ArrayLike, rule: str) -> None:
     """Raise for the first of `values` at which `good` is false."""
     if not np.all(good):
         position = first_true(~np.asarray(good))
@@ -48,7 +50,7 @@ def check(name: str, values: NDArray[Any], good: Any, rule: str) -> None:
 
 
 def chances(name: str, values: Floats, rule: str, most: float = 1.0) -> Floats:
-    """The values, which must lie between 0 and `most` but for rounding, brought into that range."""
+    """Checks that the values lie between 0 and `most` but for rounding, and clips them to that."""
     if np.all((values >= 0) & (values <= most)):
         return values
     check(name, values, (values >= -RESIDUE) & (values <= most + RESIDUE), rule)
@@ -56,7 +58,7 @@ def chances(name: str, values: Floats, rule: str, most: float = 1.0) -> Floats:
 
 
 def distributions(name: str, values: Floats) -> Floats:
-    """The values, which must be chances that sum to 1 along the last axis, rescaled to do so."""
+    """Checks that the values are chances that sum to 1 along the last axis, and rescales them."""
     check(name, values, np.isfinite(values) & (values >= -RESIDUE), "it must be a chance")
     values = np.maximum(values, 0)
     sums = np.asarray(values.sum(axis=-1))
@@ -68,7 +70,10 @@ def distributions(name: str, values: Floats) -> Floats:
 
 
 def mask(name: str, values: NDArray[Any]) -> Mask:
-    """Truths, or 0 and 1, as truths. Any other number may mean a state, and is refused."""
+    """Returns booleans from booleans or from 0 and 1.
+
+    Other numbers may mean states, and are refused.
+    """
     if values.dtype.kind != "b":
         rule = f"{name} has dtype {values.dtype}, so it must have only 0 and 1, as a boolean mask"
         check(name, values, (values == 0) | (values == 1), rule)
@@ -88,14 +93,14 @@ def whole_number(name: str, value: Any, least: int, most: float = sys.maxsize) -
     return number
 
 
-def one_number(name: str, value: Any, finite: bool = False) -> float:
+def one_number(name: str, value: object, finite: bool = False) -> float:
     array = float_array(name, value)
     if array.ndim or np.isnan(array) or (finite and np.isinf(array)):
         raise fault(name, (), value, f"it must be one {'finite ' * finite}number")
     return float(array)
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole_number("seed", seed, 0, np.inf))
@@ -111,7 +116,7 @@ def is_sparse(value: object) -> bool:
     return sparse is not None and bool(sparse.issparse(value))
 
 
-def compressed(n: int, rows: NDArray[Any], targets: NDArray[Any], values: NDArray[Any]) -> Any:
+def compressed(n: int, rows: NDArray[Any], targets: NDArray[Any], values: NDArray[Any]) -> Numbers:
     """A scipy matrix, in which repeated entries add up."""
     return require("scipy.sparse", "scipy").csr_array((values, (rows, targets)), shape=(n, n))
 
@@ -145,7 +150,7 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     return result
 
 
-def float_array(name: str, value: Any) -> Floats:
+def float_array(name: str, value: object) -> Floats:
     return real_array(name, value).astype(np.float64, copy=False)
 
 
@@ -174,7 +179,7 @@ def matrix(name: str, value: Any) -> Numbers:
     return value
 
 
-def per_state(name: str, value: Any, n: int) -> Numbers:
+def per_state(name: str, value: object, n: int) -> Numbers:
     """An array that is a scalar, or whose last axis runs over the `n` states."""
     array = real_array(name, value)
     # These types have no other way to hold a vector.
@@ -188,7 +193,7 @@ def per_state(name: str, value: Any, n: int) -> Numbers:
 
 
 def _without_nullable(name: str, value: Any) -> Any:
-    """numpy would turn a pandas frame of nullable or mixed numbers into Python objects."""
+    """Converts a pandas frame of nullable or mixed numbers, which numpy would turn into objects."""
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(value, pandas.Series | pandas.DataFrame):
         return value
@@ -203,25 +208,25 @@ def _without_nullable(name: str, value: Any) -> Any:
     return value.to_numpy(np.result_type(*plain))
 
 
-def first_true(flags: Any) -> tuple[int, ...]:
+def first_true(flags: ArrayLike) -> tuple[int, ...]:
     """The position of the first true flag."""
     return tuple(int(k) for k in np.unravel_index(np.argmax(flags), np.shape(flags)))
 
 
-def _refuse_masked(name: str, value: Any, position: tuple[int, ...]) -> None:
-    """numpy would silently use whatever lies under a mask."""
+def _refuse_masked(name: str, value: object, position: tuple[int, ...]) -> None:
+    """Refuses masked entries, since numpy would silently use whatever lies under the mask."""
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         where = position + first_true(np.ma.getmaskarray(value))
         raise fault(name, where, np.ma.masked, "masked values are not allowed")
-    nested = isinstance(value, list | tuple) and value and not isinstance(value[0], float | int)
-    if nested and len(position) < _DEEPEST:
-        for k, item in enumerate(value):
-            _refuse_masked(name, item, (*position, k))
-    elif nested:
+    if not isinstance(value, list | tuple) or not value or isinstance(value[0], float | int):
+        return
+    if len(position) >= _DEEPEST:
         raise ModelError(f"{name} is nested more than {_DEEPEST} levels deep", argument=name)
+    for k, item in enumerate(value):
+        _refuse_masked(name, item, (*position, k))
 
 
-def _ragged(name: str, value: Any) -> ModelError:
+def _ragged(name: str, value: object) -> ModelError:
     """Find the first item whose shape differs from that of its first sibling."""
     where = name
     for _ in range(_DEEPEST):

@@ -4,13 +4,13 @@ when it is first needed.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from itertools import repeat
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .._errors import ModelError
 from . import columns, lookup
@@ -26,9 +26,10 @@ _MOST_ADDED = 1 / 8
 
 
 class Rows:
-    """`given` is a range, a sequence, an array, or a column of Arrow or Polars. It must not change.
+    """The labels of a batch's arms.
 
-    If there are `earlier` labels, those come first, and keep what has been made of them.
+    `given` is a range, a sequence, an array, or a column of Arrow or Polars, and must not change.
+    Any `earlier` labels come before it, and keep the tables that were built to look them up.
     """
 
     def __init__(self, given: Any, earlier: Rows | None = None) -> None:
@@ -38,10 +39,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.given) + (0 if self._earlier is None else len(self._earlier))
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         return iter(self.labels)
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.array, dtype)
 
     @property
@@ -56,13 +57,13 @@ class Rows:
 
     @cached_property
     def array(self) -> NDArray[Any]:
-        """Of int64 if all are integers, and otherwise of objects."""
+        """The labels as int64 if all are integers, and otherwise as objects."""
         return (
             self._own if self._earlier is None else np.concatenate([self._earlier.array, self._own])
         )
 
     @cached_property
-    def labels(self) -> Sequence[Any]:
+    def labels(self) -> Sequence[Hashable]:
         return self.given if self.are_positions else tuple(self.array.tolist())
 
     @cached_property
@@ -74,7 +75,10 @@ class Rows:
         return any(issubclass(x, int | np.integer | float) for x in {*map(type, self._own)})
 
     def picked(self, key: Any) -> Rows:
-        """Those that numpy's `key` picks. Default numbers go with their arms, as labels."""
+        """Returns the labels that numpy's `key` picks.
+
+        Arms without labels keep their old positions.
+        """
         return Rows(self.array[key])
 
     def extended(self, more: NDArray[Any]) -> Rows:
@@ -88,17 +92,20 @@ class Rows:
         return Rows(added, self._earlier)
 
     def find(self, wanted: NDArray[Any]) -> NDArray[np.intp]:
-        """The position of each label, or `NOT_FOUND`. They are as `as_labels` gives them."""
+        """Returns the position of each label, or `NOT_FOUND`.
+
+        `wanted` must come from `as_labels`.
+        """
         found = self._find_own(wanted)
         if self._earlier is None:
             return found
         return np.where(found == NOT_FOUND, self._earlier.find(wanted), len(self._earlier) + found)
 
-    def find_one(self, label: Any) -> int:
+    def find_one(self, label: object) -> int:
         return int(self.find(as_labels([label]))[0])
 
-    def positions_of(self, name: str, wanted: Any, of: str) -> NDArray[np.intp]:
-        """Raises for a label that is not among those `of` something."""
+    def positions_of(self, name: str, wanted: object, of: str) -> NDArray[np.intp]:
+        """Returns the position of each label, and raises for one that is unknown."""
         labels = as_labels(wanted)
         found = self.find(labels)
         if np.any(found == NOT_FOUND):
@@ -106,7 +113,7 @@ class Rows:
             raise fault(name, (k,), labels[k], self._not_among(of))
         return found
 
-    def position_of(self, name: str, label: Any, of: str) -> int:
+    def position_of(self, name: str, label: object, of: str) -> int:
         if (found := self.find_one(label)) == NOT_FOUND:
             raise fault(name, (), label, self._not_among(of))
         return found
@@ -122,12 +129,14 @@ class Rows:
         return as_labels(self.given)
 
     @cached_property
-    def _numbers(self) -> dict[Any, int]:
+    def _numbers(self) -> dict[Hashable, int]:
         return lookup.numbering("labels", self._own.tolist())
 
     @cached_property
     def _sorted(self) -> tuple[NDArray[np.int64], NDArray[np.intp] | None]:
-        """Integer labels in their order; and their positions, unless they were in that order."""
+        """The integer labels, sorted; and the position of each, or None if they were sorted
+        already.
+        """
         if np.all(self._own[1:] > self._own[:-1]):
             return self._own, None
         order = np.argsort(self._own)
@@ -153,7 +162,7 @@ class Rows:
 
 
 def rows_of(name: str, given: Any) -> Rows:
-    """From a caller's labels. Whatever could change later is copied."""
+    """Checks a caller's labels, and copies them if the caller could change them later."""
     if isinstance(given, str | bytes | set | frozenset) or not bool(np.iterable(given)):
         raise fault(name, (), given, "it must list the labels, in order")
     if getattr(given, "ndim", 1) != 1:

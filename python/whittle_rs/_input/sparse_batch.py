@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .._errors import ModelError, public
 from . import numbers
@@ -59,13 +59,13 @@ class SparseBatch:
         dense[..., self.rows, self.columns] = self.values
         return dense
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.asarray(self.toarray(), dtype)
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Any:
         """The arms that `key` picks, as numpy would from the batch's axes."""
         values = self.values[(*(key if isinstance(key, tuple) else (key,)), slice(None))]
         if values.ndim > 1:
@@ -76,7 +76,7 @@ class SparseBatch:
         return f"<SparseBatch: shape {self.shape}, {self.rows.size} entries an arm>"
 
 
-def matrix(name: str, value: Any) -> Numbers:
+def matrix(name: str, value: object) -> Numbers:
     """A dense array, a sparse one or a sparse batch, whose last two axes are square."""
     if type(value) is SparseBatch:
         return value
@@ -90,13 +90,15 @@ def is_stored_sparse(value: object) -> bool:
     return type(value) is SparseBatch or numbers.is_sparse(value)
 
 
-def holds_sparse(value: Any) -> bool:
+def holds_sparse(value: object) -> bool:
     """Whether it is sparse, or a list of which some are."""
     return any(map(is_stored_sparse, value if isinstance(value, list | tuple) else [value]))
 
 
 def entries(name: str, sparse: Any) -> SparseBatch:
-    """Any sparse matrix in this form, without changing or trusting it."""
+    """Converts any sparse matrix to a `SparseBatch`, without changing it or trusting
+    its indices.
+    """
     if type(sparse) is SparseBatch:
         return sparse
     # scipy sorts and sums in place, and trusts the indices that it is given.
@@ -115,8 +117,8 @@ def entries(name: str, sparse: Any) -> SparseBatch:
         raise ModelError(f"{name} is a broken sparse matrix: {error}", argument=name) from None
 
 
-def row_sums(sparse: SparseBatch, terms: Any) -> Floats:
-    """By state, the sum of the terms that stand at its row's entries."""
+def row_sums(sparse: SparseBatch, terms: NDArray[Any]) -> Floats:
+    """Sums each row's `terms`, of which there is one for each stored entry."""
     rows, firsts = np.unique(sparse.rows, return_index=True)
     sums = np.zeros((*terms.shape[:-1], sparse.shape[-1]))
     if rows.size:
@@ -125,7 +127,7 @@ def row_sums(sparse: SparseBatch, terms: Any) -> Floats:
 
 
 def _joined(name: str, items: Sequence[Any]) -> SparseBatch:
-    """The union of the patterns of a list of matrices."""
+    """Joins a list of matrices into a batch, on the union of their patterns."""
     given = [numbers.matrix(f"{name}[{k}]", item) for k, item in enumerate(items)]
     for k, item in enumerate(given):
         if item.ndim != 2 or item.shape != given[0].shape:
@@ -161,9 +163,13 @@ def _has_pattern_of(first: Any, other: Any) -> bool:
 
 
 def _scattered(
-    shape: tuple[int, ...], arms: Any, rows: Any, columns: Any, given: Any
+    shape: tuple[int, ...],
+    arms: NDArray[np.intp] | np.intp,
+    rows: NDArray[np.intp],
+    columns: NDArray[np.intp],
+    given: NDArray[Any],
 ) -> SparseBatch:
-    """From the entries of all arms, which are numbered in row-major order."""
+    """Builds a batch from a list of entries, whose `arms` are numbered in row-major order."""
     n = shape[-1]
     keys, places = np.unique(rows.astype(np.int64) * n + columns, return_inverse=True)
     values = np.zeros((*shape[:-2], keys.size), given.dtype if given.dtype.kind == "f" else float)

@@ -1,7 +1,6 @@
 """Which action each label of a log stands for."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -15,13 +14,14 @@ _ACTING = ("yes", "y", "true", "t", "act", "active")
 _WORDS = dict.fromkeys(_RESTING, 0) | dict.fromkeys(_ACTING, 1)
 
 
-def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Column:
+def numbered(column: Column, actions: int | Sequence[Hashable], option: str) -> Column:
     """The column with the actions' numbers as its codes.
 
     `actions` is how many there are, or their names in order. `option` is how the caller gives them.
     """
     if isinstance(actions, int):
-        known: dict[Any, int] = {number: number for number in range(actions)} | _WORDS
+        known: dict[Hashable, int] = {number: number for number in range(actions)}
+        known.update(_WORDS.items())
         found = set(map(_folded, column.labels))
         others = found - known.keys()
         count = actions
@@ -47,5 +47,5 @@ def numbered(column: Column, actions: int | Sequence[Any], option: str) -> Colum
     return column
 
 
-def _folded(label: Any) -> Any:
+def _folded(label: Hashable) -> Hashable:
     return (label.strip().casefold() or None) if isinstance(label, str) else label

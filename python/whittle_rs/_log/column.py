@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import count
 from typing import Any, NamedTuple, TypeAlias
 
@@ -29,24 +29,26 @@ class Column(NamedTuple):
     """Row `k` has `labels[codes[k]]`, or nothing if its code is `BLANK`."""
 
     name: str
+    # Their type depends on who has read them: the command line starts from text.
     labels: Sequence[Any]
     codes: Codes
     # Says where a row is and what was written there, as in "line 7: state is 'x'".
     describe: Callable[[int], str]
 
-    def fault(self, row: Any, rule: str) -> ModelError:
+    def fault(self, row: int | np.integer[Any], rule: str) -> ModelError:
         return ModelError(f"{self.describe(int(row))}; {rule}")
 
-    def label(self, row: Any) -> Any:
+    def label(self, row: int | np.integer[Any]) -> Any:
         return self.labels[self.codes[row]]
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
 
-    def converted(self, convert: Callable[[Any], Any]) -> "Column":
-        """With each label converted once. Labels that become equal merge, and None is a blank.
+    def converted(self, convert: Callable[[Any], Hashable]) -> "Column":
+        """Returns the column with `convert` applied once to each label.
 
-        `convert` raises a ValueError that states the rule which a label breaks.
+        Labels that become equal merge, and None is a blank. `convert` raises a ValueError that
+        states the rule which a label breaks.
         """
         values = []
         try:
@@ -56,7 +58,7 @@ class Column(NamedTuple):
             raise self.fault(self.first_row(len(values)), str(error)) from None
         return self.relabelled(values, [x for x in dict.fromkeys(values) if x is not None])
 
-    def relabelled(self, values: Sequence[Any], labels: Sequence[Any]) -> "Column":
+    def relabelled(self, values: Sequence[Hashable], labels: Sequence[Hashable]) -> "Column":
         """Label `k` becomes `values[k]`, which is None or one of the new `labels`."""
         if values == labels:
             return self._replace(labels=labels)
@@ -74,7 +76,7 @@ class Column(NamedTuple):
         return part.relabelled(values, [x for x in values if x is not None])
 
     def filled(self, more_advice: str = "") -> "Column":
-        """The same column, if no row is blank."""
+        """Returns the column, and raises if any row is blank."""
         if self.codes.min() == BLANK:
             rule = f"the value is missing; drop that row or fill it in{more_advice}"
             raise self.fault(self.first_row(BLANK), rule)
@@ -88,7 +90,7 @@ class Coder:
         self.code_of: dict[Any, int] = defaultdict(count().__next__)
         self._blocks: list[Codes] = []
 
-    def add(self, values: Sequence[Any]) -> None:
+    def add(self, values: Sequence[Hashable]) -> None:
         codes = np.fromiter(map(self.code_of.__getitem__, values), np.intp, len(values))
         self._blocks.append(codes.astype(code_type(len(self.code_of))))
 
@@ -97,19 +99,19 @@ class Coder:
 
 
 def spelling(text: str) -> str:
-    """The one form of all the texts that look the same as this."""
+    """Returns one form that is shared by all the texts that look the same as this one."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
 
 
 def standing(name: str) -> int:
-    """How surely a column of this name says whose row it is: 2, 1 or 0."""
+    """Scores how surely a column of this name identifies people, from 0 for not at all to 2."""
     return 2 if _PERSON.fullmatch(name) else 1 if re.fullmatch(r"name|arm|.*_id", name) else 0
 
 
 def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:
-    """Of different labels that have the same form."""
+    """Warns of different labels to which `form_of` gives the same form."""
     texts = [label for label in column.labels if isinstance(label, str)]
     forms = list(map(form_of, texts))
     if len(set(forms)) < len(forms):
@@ -118,7 +120,7 @@ def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:
         warn(f"{column.name} has {twins}, which look the same but count as different labels")
 
 
-def listed(items: Iterable[Any], most: int = 6) -> str:
-    """The first few, for a message."""
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Joins the first few items, for a message."""
     shown = [str(item) for item, _ in zip(items, range(most + 1), strict=False)]
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most))

@@ -1,7 +1,7 @@
 """The moves of a log, and their counts by arm."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,10 @@ _BYTES_A_CHANCE = 32
 
 
 class Moves(NamedTuple):
-    """By move. A cell is the number of its action, state and next state together."""
+    """Arrays with an item for each move.
+
+    A cell numbers an action, a state and a next state together.
+    """
 
     cells: Rows
     arms: Codes
@@ -29,12 +32,12 @@ class Moves(NamedTuple):
 
     @property
     def is_late(self) -> Mask:
-        """Whether it is among the latest third."""
+        """Returns for each move whether it is among the latest third of the log."""
         return np.asarray(self.ages <= (np.quantile(self.ages, 1 / 3) if self.ages.size else 0))
 
     @property
     def ends_a_history(self) -> Mask:
-        """Whether it is among the last third of that person's moves."""
+        """Returns for each move whether it is among the last third of its person's moves."""
         sizes = np.bincount(self.people)
         first_held = np.cumsum(sizes) - (sizes + 1) // 3
         return np.asarray(np.arange(self.people.size, dtype=np.intp) >= first_held[self.people])
@@ -43,7 +46,7 @@ class Moves(NamedTuple):
 class Counts(NamedTuple):
     # With the axes [action, state, next state, arm].
     moves: Floats
-    states: Sequence[Any]
+    states: Sequence[Hashable]
     # The column of the arms, with its labels sorted; None if there is just one arm.
     by: Column | None
     # By arm: the number of its group, if there are groups.

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -41,12 +41,15 @@ _LEAST_DRIFT = 0.3
 
 
 def of_the_evidence(counts: Counts, rewards: Floats, option: str) -> list[str | None]:
-    """`option` makes the caller's name for an argument out of a word, as in "--{}"."""
+    """Returns the reasons to doubt what the moves show.
+
+    `option` formats the name of an argument as the caller writes it, as in "--{}".
+    """
     return [_unseen_actions(counts), _favourites(counts), _drift(counts, rewards, option)]
 
 
 def few_moves(history: History, counts: Counts, option: str) -> str | None:
-    """This catches many ways to misread a log, and not only those that anyone has thought of."""
+    """Returns a doubt if few rows became moves, which is the sign of many ways to misread a log."""
     moves = len(counts.each.cells)
     rows = len(history.rows)
     if moves >= _LEAST_SHARE * (rows - len(history.last)):
@@ -139,7 +142,7 @@ def _drift(counts: Counts, rewards: Floats, option: str) -> str | None:
 
 
 def acting_harms(counts: Counts, rewards: Floats) -> str | None:
-    """For a caller who has no indices yet."""
+    """Returns a doubt if acting lowers the next reward. It needs no indices."""
     added, variances = effects(counts.moves.sum(axis=-1), rewards)
     scores = (added / np.sqrt(variances))[np.isfinite(variances)]
     if (
@@ -155,7 +158,10 @@ def acting_harms(counts: Counts, rewards: Floats) -> str | None:
 
 
 def _is_evident(statistic: float, freedom: int, errors: float) -> bool:
-    """Of a chi-squared variable, whose cube root is nearly normal (Wilson and Hilferty)."""
+    """Returns whether a chi-squared statistic is more than so many standard `errors` too high.
+
+    Its cube root is nearly normal, as Wilson and Hilferty showed.
+    """
     variance = 2 / (9 * max(freedom, 1))
     return bool(freedom and np.cbrt(statistic / freedom) > 1 - variance + errors * variance**0.5)
 
@@ -191,7 +197,7 @@ def arms_look_alike(moves: Floats, arms: str) -> str | None:
 
 
 def actions_look_alike(moves: Floats) -> str | None:
-    """By Pearson's test, on everyone's moves, of whether they depend on the action."""
+    """Tests on everyone's moves, by Pearson's test, whether they depend on the action at all."""
     total = moves.sum(axis=-1)
     by_action = total.sum(axis=2, keepdims=True)
     by_next = total.sum(axis=0, keepdims=True)
@@ -207,7 +213,7 @@ def actions_look_alike(moves: Floats) -> str | None:
     )
 
 
-def states_look_measured(states: Sequence[Any], rows: int) -> str | None:
+def states_look_measured(states: Sequence[Hashable], rows: int) -> str | None:
     n = len(states)
     if isinstance(states[0], str) or n <= min(
         max(rows // 3, _FEWEST_MEASUREMENTS - 1), _MOST_LEVELS
@@ -219,7 +225,7 @@ def states_look_measured(states: Sequence[Any], rows: int) -> str | None:
     )
 
 
-def missing_code(states: Sequence[Any]) -> Any:
+def missing_code(states: Sequence[Any]) -> Hashable:
     """One of the sorted states that looks like a code for a missing value, or None."""
     if not all(isinstance(state, int | float) for state in states):
         return None

@@ -17,7 +17,10 @@ _MOST_NUMBERED_CATEGORIES = 10
 
 
 def features_of(columns: Sequence[Column], arm_of_row: Codes, arms: int) -> Floats:
-    """By feature and arm. An arm has the mean over its rows, and a blank is the average."""
+    """Returns a row for each feature and a column for each arm.
+
+    An arm's value is the mean over its rows, and a blank counts as the average.
+    """
     rows = [np.zeros((0, arms))]
     for column in columns:
         words = [k for k, label in enumerate(column.labels) if not _is_a_number(label)]
@@ -42,7 +45,9 @@ def categories(codes: Codes, owners: Codes, arms: int) -> Floats:
 
 
 def _measurements(values: Floats, owners: Codes, arms: int) -> Floats:
-    """Standardised; and their squares too, so that an effect may bend."""
+    """Returns the standardised values, and their squares too, so that an effect need
+    not be linear.
+    """
     means = _centred_means(values / (np.abs(values).max() or 1), owners, arms)
     scores = np.clip(means / (means.std() or 1), -_FURTHEST, _FURTHEST)
     scores = np.clip((scores - scores.mean()) / (scores.std() or 1), -_FURTHEST, _FURTHEST)

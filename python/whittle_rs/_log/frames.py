@@ -3,7 +3,7 @@
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from .._errors import ModelError
@@ -31,9 +31,9 @@ class Frame:
         self.names = list(names)
         self._log = log
         self._door = Door()
-        self._read: dict[Any, Column] = {}
+        self._read: dict[Hashable, Column] = {}
 
-    def column(self, role: str, name: Any) -> Column:
+    def column(self, role: str, name: Hashable) -> Column:
         """The column that the argument `role` names. Its missing values are blanks."""
         if name not in self.names:
             rule = f"the log has only the columns {reprlib.repr(self.names)}"
@@ -48,10 +48,10 @@ class Frame:
             raise ModelError("log has no rows", argument="log")
         return self._read[name]
 
-    def unread(self) -> list[Any]:
+    def unread(self) -> list[Hashable]:
         return [name for name in self.names if name not in self._read]
 
-    def given(self, name: Any) -> Any:
+    def given(self, name: Hashable) -> Any:
         return self._log[name]
 
     def _coded(self, name: str, given: Any) -> Column:
@@ -72,12 +72,12 @@ class Frame:
         return Column(name, labels, codes, describe).converted(_unless_missing)
 
 
-def _unless_missing(label: Any) -> Any:
+def _unless_missing(label: Hashable) -> Hashable:
     return None if lookup.is_missing(label) or label == "" else label
 
 
-def advice_if_wide(names: Iterable[Any]) -> str:
-    """How to reshape a table whose columns, by these names, are steps; else nothing."""
+def advice_if_wide(names: Iterable[Hashable]) -> str:
+    """Returns advice on reshaping a table whose columns are steps, or "" if they are not."""
     numbered = [str(name) for name in names if re.search(r"\d", str(name))]
     stems = Counter(re.sub(r"\d+", "", name) for name in numbered)
     if max(stems.values(), default=0) < 2:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import warn
 from .._input import lookup
@@ -20,7 +21,10 @@ _ODD_GAPS = 0.1
 
 
 class Log(NamedTuple):
-    """`state` and `next` have the same labels, and the codes of `action` are the actions."""
+    """The columns of a log.
+
+    `state` and `next` share labels, and the codes of `action` are actions.
+    """
 
     state: Column
     action: Column
@@ -70,7 +74,10 @@ class History:
 
     @classmethod
     def of(cls, log: Log, newest_first: bool = False) -> "History":
-        """Rows at one time keep the log's order, or reverse it if that runs `newest_first`."""
+        """Sorts a log.
+
+        Rows with equal times keep its order, which is reversed if `newest_first`.
+        """
         rows = np.arange(len(log.state.codes), dtype=np.intp)
         keys = []
         if log.time:
@@ -99,12 +106,14 @@ class History:
         """The place among `rows` of each person's last row."""
         return np.flatnonzero(np.append(~self.same_person, True))
 
-    def times(self, places: Any = slice(None)) -> Floats:
+    def times(self, places: slice | NDArray[Any] = slice(None)) -> Floats:
         assert self.log.time
         return np.asarray(self.log.time.values[self.log.time.column.codes[self.rows[places]]])
 
     def steps_to_the_end(self) -> Floats:
-        """By row: to the log's last time, or without times to the person's last row."""
+        """Counts the steps from each row to the log's last time, or else to the
+        person's last row.
+        """
         if self.step < np.inf:
             return np.asarray(np.rint((self.times().max() - self.times()) / self.step))
         ends = np.repeat(self.last, np.diff(self.last, prepend=-1))
@@ -112,7 +121,9 @@ class History:
 
     @cached_property
     def _gaps(self) -> tuple[float, Mask, Mask]:
-        """The usual step; and by pair of one person, whether no time passes, and whether more."""
+        """The usual step, and two masks of one person's pairs: no time passes, or more
+        than a step.
+        """
         if not self.log.time:
             never = np.zeros_like(self.same_person)
             return np.inf, never, never
@@ -139,7 +150,10 @@ class History:
 
     @cached_property
     def repeats(self) -> Mask:
-        """By pair: whether they say the same of one step. An earlier export may have blanks."""
+        """For each pair, whether both rows say the same of one step.
+
+        The earlier one may have blanks.
+        """
         alike = self.same_time
         for codes in (self.state, self.action, self.next):
             alike = alike & (
@@ -149,29 +163,30 @@ class History:
 
     @cached_property
     def follows(self) -> Mask:
-        """By pair: whether the second row is the step after the first."""
+        """For each pair, whether the second row is the step after the first."""
         return np.asarray(self.same_person & ~self.same_time & ~self.skips_steps)
 
     @cached_property
     def disagrees(self) -> Mask:
-        """By pair: whether the first row's next state is other than the second row's state."""
+        """For each pair, whether the first row's next state differs from the second row's state."""
         known = (self.next[:-1] != BLANK) & (self.state[1:] != BLANK)
         return np.asarray(known & (self.next[:-1] != self.state[1:]))
 
     @property
     def clashes(self) -> Mask:
-        """By pair: whether they are different rows of one person at one time."""
+        """For each pair, whether they are different rows of one person at one time."""
         return np.asarray(self.same_time & ~self.repeats)
 
     def filled_next(self) -> Codes:
-        """By row: its own next state, or else that of the step after it, or else a blank."""
+        """Each row's own next state; or else the state of the step after it; or else a blank."""
         following = np.append(np.where(self.follows, self.state[1:], BLANK), BLANK)
         return np.where(self.next == BLANK, following, self.next)
 
     def without_repeats(self, advice: str) -> "History":
-        """With a row that was exported twice counted once. `advice` says how to name the person.
+        """Returns the history with each row that was exported twice counted once.
 
         If different rows share a time, then equal ones may be different steps too, and all stay.
+        `advice` says how to name the person's column.
         """
         time = self.log.time
         if time and self.clashes.any():
@@ -194,7 +209,7 @@ class History:
 
 
 def _usual_step(gaps: Floats | Sequence[float]) -> float:
-    """The median of the gaps that are less than twice the shortest, accidents apart."""
+    """Returns the median of the gaps under twice the shortest, leaving out rare shorter ones."""
     if not len(gaps):
         return np.inf
     ordered = np.sort(gaps)

@@ -1,19 +1,20 @@
 """The times of a log's rows: numbers, dates, or text that only one way of reading fits."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from datetime import date, datetime, timedelta, timezone
 from functools import cache, partial
 from numbers import Number
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
 from .._input.numbers import Floats
 from .column import Column, Rows, spelling
 
-Reader: TypeAlias = Callable[[Any], float]
+Reader: TypeAlias = Callable[[Hashable], float]
 
 # The name of the reading of plain numbers, which may be given as a format.
 NUMBER = "number"
@@ -68,7 +69,9 @@ class Times(NamedTuple):
         return Times(column, np.array([value_of[label] for label in column.labels]), self.form)
 
     def value_of(self, text: str) -> float | None:
-        """Of a time that is written as these are, or is an ISO date if these are dates."""
+        """Reads a time that is written as this column's are, or is an ISO date if they
+        are dates.
+        """
         if text in self.column.labels:
             return float(self.values[self.column.labels.index(text)])
         # Dates without a year have their place only among the others.
@@ -83,7 +86,10 @@ class AmbiguousError(ModelError):
 
 
 def read_times(column: Column, form: str | None, advice: str) -> Times:
-    """`form` is the caller's format, if any. `advice` says how to give one."""
+    """Reads a column of times, in the format `form` if there is one.
+
+    `advice` says how to give one.
+    """
     labels = column.filled().labels
     readings = {each: _read(labels, each) for each in ([form] if form else _forms(labels))}
     fitting = {each: x for each, x in readings.items() if isinstance(x, np.ndarray)}
@@ -116,7 +122,7 @@ def read_times(column: Column, form: str | None, advice: str) -> Times:
 
 
 def _past_the_new_year(column: Column, values: Floats, advice: str) -> Floats:
-    """Numbers of weeks or months without a year may start again at 1."""
+    """Counts on through the new year, where numbers of weeks or months start again at 1."""
     unit = re.search(r"week|wk|month", f"{column.name} {column.labels[0]}", re.IGNORECASE)
     length = 12 if unit and unit[0].casefold() == "month" else max(52, values.max())
     if not unit or values.min() < 1 or values.max() > min(length, 53):
@@ -134,7 +140,7 @@ def _past_the_new_year(column: Column, values: Floats, advice: str) -> Floats:
 
 
 def joined_times(parts: Sequence[Column], advice: str) -> Times:
-    """From columns for the year and then the week, the quarter, the month, or the month and day."""
+    """Reads times from a year and then a week, a quarter, a month, or a month and a day."""
     keys = np.ravel_multi_index([x.filled().codes for x in parts], [len(x.labels) for x in parts])
     _, rows, codes = np.unique(keys, return_index=True, return_inverse=True)
     name = " and ".join(part.name for part in parts)
@@ -150,11 +156,11 @@ def joined_times(parts: Sequence[Column], advice: str) -> Times:
     )
 
 
-def _ranks(values: Floats) -> Any:
+def _ranks(values: Floats) -> NDArray[np.intp]:
     return np.unique(values, return_inverse=True)[1]
 
 
-def _forms(labels: Sequence[Any]) -> Iterator[str]:
+def _forms(labels: Sequence[Hashable]) -> Iterator[str]:
     """The readings to try, which follow the punctuation of the first label."""
     first = labels[0]
     if isinstance(first, int) and len(str(first)) == len("20260131"):
@@ -170,14 +176,15 @@ def _forms(labels: Sequence[Any]) -> Iterator[str]:
         yield from _EIGHT_DIGITS
     elif fields in _ORDERS:
         # Halves and tenths are no days or months, though 2026.8 may be a week.
-        is_short = all(re.fullmatch(r"\d\d?[.,]\d|\d+", str(label)) for label in labels)
-        for order in () if is_short else _ORDERS[fields]:
+        if all(re.fullmatch(r"\d\d?[.,]\d|\d+", str(label)) for label in labels):
+            return
+        for order in _ORDERS[fields]:
             if "V" in order or "w" not in "".join(between).casefold():
                 pairs = zip(between, ["%" + letter for letter in order] + [""], strict=True)
                 yield "".join(text + field for text, field in pairs)
 
 
-def _read(labels: Sequence[Any], form: str) -> Floats | int:
+def _read(labels: Sequence[Hashable], form: str) -> Floats | int:
     """The value of each label, or else how many came before the first that does not fit."""
     reader = _READERS.get(form) or _date_reader(form)
     values = []
@@ -194,7 +201,7 @@ def _has_year(form: str) -> bool:
 
 
 def _round_the_year(times: Floats, length: float = _YEAR) -> Floats:
-    """Times without a year begin after their longest gap, which need not be at the new year."""
+    """Orders times that have no year, starting after their longest gap and not at the new year."""
     ordered = np.sort(times)
     start = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - length))]
     return np.where(times < start, times + length, times)
@@ -214,7 +221,7 @@ def _number(label: Any) -> float:
 
 
 def _iso(label: Any) -> float:
-    """Of an ISO date, a quarter, or an object for a date. A pandas `Period` counts by its start."""
+    """Reads an ISO date, a quarter or a date object. A pandas `Period` counts by its start."""
     moment = getattr(label, "start_time", label)
     if isinstance(moment, str) and (quarter := _QUARTER.fullmatch(moment)):
         year = int(quarter[1] or quarter[4])
@@ -258,7 +265,7 @@ def _date_reader(form: str) -> Reader:
     return partial(_with_clock, day, bool(re.search("%[HIcX]", form)))
 
 
-def _with_clock(day: Callable[[str], float], has_clock: bool, label: Any) -> float:
+def _with_clock(day: Callable[[str], float], has_clock: bool, label: Hashable) -> float:
     text = spelling(str(label))
     if has_clock or not (clock := _CLOCK.search(text)):
         return day(text)

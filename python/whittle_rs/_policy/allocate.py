@@ -1,7 +1,7 @@
 """Sharing a budget among arms that have more than two actions."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._errors import ModelError, WhittleError, prefixed, public
 from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.numbers import Floats
+from .._types import Budgets, ByArm
 from .places import by_arm, rows_in_batch, rows_in_list, state_numbers
 from .population import resources_of
 from .regions import regions_of
@@ -25,12 +26,12 @@ from .regions import regions_of
 def allocate(
     arms: Arm | Sequence[Arm],
     solution: Solution | Sequence[Solution],
-    states: Any,
-    budget: SupportsFloat | Mapping[Any, Any] | ArrayLike,
+    states: ByArm,
+    budget: SupportsFloat | Budgets | ArrayLike,
     *,
-    groups: Any = None,
+    groups: ByArm | None = None,
     skip_unsolved: bool = False,
-    regions: Any = None,
+    regions: ByArm | None = None,
 ) -> NDArray[np.intp]:
     """The action of each arm, such that their resources come to at most `budget`.
 
@@ -56,12 +57,11 @@ def allocate(
     [0, 1, 2, 1]
     """
     members = data_of_each("arms", arms)
-    given_states = states
-    states, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))
+    in_order, groups = by_arm(states, groups, not isinstance(arms, Arm) or bool(arms.batch_shape))
     if isinstance(arms, Arm):
-        resources, priorities = _of_batch(members[0], solution, states, groups)
+        resources, priorities = _of_batch(members[0], solution, in_order, groups)
     else:
-        resources, priorities = _of_list(members, solution, states, groups)
+        resources, priorities = _of_list(members, solution, in_order, groups)
 
     unranked = np.isnan(priorities[:, 0])
     if unranked.any() and not skip_unsolved:
@@ -69,17 +69,17 @@ def allocate(
     priorities[unranked] = -np.inf
     if regions is None:
         return _share(resources, priorities, budget)
-    actions = np.zeros(len(states), np.intp)
+    actions = np.zeros(len(in_order), np.intp)
     is_batch = isinstance(arms, Arm) and bool(arms.batch_shape)
     rows = members[0].rows if is_batch and groups is None else None
-    for region in regions_of(regions, budget, given_states, rows):
+    for region in regions_of(regions, budget, states, rows):
         with region.named():
             own = region.arms
             actions[own] = _share(resources[own], priorities[own], region.budget)
     return actions
 
 
-def _share(resources: Floats, priorities: Floats, budget: Any) -> NDArray[np.intp]:
+def _share(resources: Floats, priorities: Floats, budget: object) -> NDArray[np.intp]:
     amount = numbers.one_number("budget", budget)
     check_affordable(resources, amount)
     each = np.arange(len(resources), dtype=np.intp)
@@ -87,14 +87,19 @@ def _share(resources: Floats, priorities: Floats, budget: Any) -> NDArray[np.int
 
 
 def check_affordable(resources: Floats, budget: float) -> None:
-    """`resources` has a row for each arm, with NaN for a forbidden action."""
+    """Raises if the cheapest actions exceed the budget.
+
+    `resources` has a row for each arm, with NaN for a forbidden action.
+    """
     least = functools.reduce(np.fmin, resources.T).sum()
     if not budget * (1 + BUDGET_SLACK) >= least:
         raise numbers.fault("budget", (), budget, f"the arms' lowest actions use {least:.9g}")
 
 
-def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Floats, Floats]:
-    """By arm: each action's resource, or NaN if it is forbidden; and the indices."""
+def _of_batch(
+    arm: ArmData, solution: Any, states: Sized, groups: ByArm | None
+) -> tuple[Floats, Floats]:
+    """Returns each arm's resource for each action, NaN if that is forbidden; and its indices."""
     index = _index(arm, solution)
     rows = rows_in_batch(arm, solution._rows, states, groups)
     at = (*[rows] * len(arm.shape), state_numbers(states, solution.states))
@@ -102,7 +107,10 @@ def _of_batch(arm: ArmData, solution: Any, states: Any, groups: Any) -> tuple[Fl
 
 
 def _of_list(
-    arms: list[ArmData], solutions: Any, states: Any, groups: Any
+    arms: list[ArmData],
+    solutions: Solution | Sequence[Solution] | None,
+    states: Sized,
+    groups: ByArm | None,
 ) -> tuple[Floats, Floats]:
     count = len(states)
     if not isinstance(solutions, Sequence) or len(solutions) != len(arms):
@@ -130,8 +138,8 @@ def _of_list(
     return resources, priorities
 
 
-def _index(arm: ArmData, solution: Any) -> Floats:
-    """With a row for each action from 1 up."""
+def _index(arm: ArmData, solution: object) -> Floats:
+    """Returns the solution's index, with a row for each action from 1 up."""
     if not isinstance(solution, Solution):
         raise ModelError(
             f"solution is a {type(solution).__name__}; it must be what solve returned",
@@ -146,10 +154,10 @@ def _index(arm: ArmData, solution: Any) -> Floats:
 
 
 def _gains(index: Floats, solution: Solution) -> Floats:
-    """A copy, with 0 for each index that is not known to be positive."""
+    """Returns a copy of the index, with 0 wherever it is not known to be positive."""
     return np.where(index <= solution._least_gain, 0.0, index)
 
 
 def _resources(arm: ArmData) -> Floats:
-    """By state and then action; NaN where it is forbidden."""
+    """Returns the resource by state and then action, with NaN for a forbidden action."""
     return resources_of(arm).swapaxes(-1, -2)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arm.arguments import data_of, door_for
 from .._arm.arm import Arm
@@ -23,6 +23,7 @@ from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM
 from .._input.numbers import Floats
+from .._types import ByMember, Initial
 from .population import Group, Member, Population, naming
 
 Arms: TypeAlias = Arm | ByStep | Sequence[Arm | ByStep]
@@ -35,12 +36,15 @@ _MOST_COPIES = 2**53
 def read_population(
     arms: Arms,
     *,
-    copies: Any = 1,
-    initial: Any = None,
-    terminal: Any = 0.0,
+    copies: ByMember = 1,
+    initial: Initial = None,
+    terminal: ByMember = 0.0,
     threads: int | None = None,
 ) -> Population:
-    """Items of a list that are the same object, with the same terminal rewards, are one group."""
+    """Checks the arms, their copies and their starts, and returns them as a population.
+
+    Items of a list that are the same object, with the same terminal rewards, form one group.
+    """
     listed = isinstance(arms, Sequence)
     given = arms if isinstance(arms, Sequence) else [arms]
     first_like: dict[int, int] = {}
@@ -56,7 +60,7 @@ def read_population(
     clocks = _common_clocks(steps, horizon)
 
     def read(
-        name: str, value: Any, for_all: bool, convert: Callable[[ArmData, Any], _T]
+        name: str, value: object, for_all: bool, convert: Callable[[ArmData, Any], _T]
     ) -> list[_T]:
         return per_member(name, value, for_all, kinds, listed, lambda k, x: convert(steps[k][0], x))
 
@@ -84,15 +88,15 @@ def read_population(
 
 def per_member(
     name: str,
-    value: Any,
+    value: object,
     for_all: bool,
     kinds: Sequence[int],
     listed: bool,
     convert: Callable[[int, Any], _T],
 ) -> list[_T]:
-    """`convert(kind, item)` of each member's item of `value`, or of a value that is `for_all`.
+    """Applies `convert` to each member's item of `value`, or to all of it if it is `for_all`.
 
-    Members of one kind that have the same item get the same result, made once.
+    Members of one kind that have the same item share one result.
     """
     items = [value] * len(kinds) if for_all or not listed else _items(name, value, len(kinds))
     made: dict[tuple[int, int], _T] = {}
@@ -116,8 +120,12 @@ def copies_are_for_all(copies: Any) -> bool:
     return not isinstance(copies, list | tuple) and np.ndim(copies) == 0
 
 
-def _initial_is_for_all(initial: Any, arms: list[ArmData]) -> bool:
-    """A state, a mapping or a flat list of floats is. So are integers, unless one for each arm."""
+def _initial_is_for_all(initial: Initial, arms: list[ArmData]) -> bool:
+    """Returns whether `initial` serves every member, and is not a list with an item for each.
+
+    A state, a mapping or a flat list of floats does. So does a list of integers, unless it has one
+    for each arm.
+    """
     if not isinstance(initial, Sequence | np.ndarray) and not hasattr(initial, "shape"):
         return True
     is_label = isinstance(initial, str | tuple) and initial in arms[0].state_labels
@@ -148,7 +156,7 @@ def _items(name: str, value: Any, count: int) -> list[Any]:
     return [getattr(value, "iloc", value)[k] for k in range(count)]
 
 
-def read_steps(population: Population, horizon: Any, copies: Any = 1) -> int | None:
+def read_steps(population: Population, horizon: int | None, copies: ByMember = 1) -> int | None:
     """The checked horizon of a programme in discrete time; None if it has no end."""
     if horizon is None:
         return population.horizon
@@ -169,7 +177,7 @@ def read_steps(population: Population, horizon: Any, copies: Any = 1) -> int | N
     return steps
 
 
-def budgets_by_step(budget: Any, steps: int) -> Floats:
+def budgets_by_step(budget: object, steps: int) -> Floats:
     door = Door()
     given = door.floats("budget", budget, ("step",))
     if given.shape not in ((), (steps,)):
@@ -182,8 +190,13 @@ def budgets_by_step(budget: Any, steps: int) -> Floats:
     return np.broadcast_to(given, steps)
 
 
-def hard_budgets(population: Population, budget: Any, steps: int | None, at_most: bool) -> Floats:
-    """For arms that keep it at every step: one budget, or one for each of the `steps`."""
+def hard_budgets(
+    population: Population, budget: ArrayLike, steps: int | None, at_most: bool
+) -> Floats:
+    """Checks a budget that must be kept at every step.
+
+    Returns one, or one for each of the `steps`.
+    """
     if steps is None and (population.has_terminal or np.ndim(budget)):
         what = "terminal" if population.has_terminal else "budget by step"
         raise ModelError(f"{what} needs a horizon in steps of discrete time")
@@ -248,7 +261,7 @@ def _validate(name: str | None, steps: Sequence[ArmData]) -> None:
 
 
 def _common_clocks(steps: dict[int, Sequence[ArmData]], horizon: int | None) -> Floats:
-    """At each step, or at all: the one discount, or the one rate, that all the arms have."""
+    """Returns the discount or rate that all the arms share: one for each step, or one for all."""
     kind = steps[0][0].kind
     for k, own in steps.items():
         if own[0].kind == "transforms":
@@ -275,7 +288,7 @@ def _common_clocks(steps: dict[int, Sequence[ArmData]], horizon: int | None) -> 
     return common
 
 
-def _terminal(arm: ArmData, terminal: Any) -> Floats:
+def _terminal(arm: ArmData, terminal: ArrayLike) -> Floats:
     values = terminal_rewards(arm, terminal)
     if values.shape not in ((), (arm.states,), arm.by_state):
         raise ModelError(
@@ -284,7 +297,7 @@ def _terminal(arm: ArmData, terminal: Any) -> Floats:
     return np.broadcast_to(values, arm.by_state)
 
 
-def _copies(arm: ArmData, copies: Any) -> NDArray[np.int64]:
+def _copies(arm: ArmData, copies: ByMember) -> NDArray[np.int64]:
     array = door_for(arm).floats("copies", copies, ())
     good = (array >= 0) & (array <= _MOST_COPIES) & (array == np.floor(array))
     numbers.check("copies", array, good, "it must be a whole number, and not negative")

@@ -19,7 +19,7 @@ _BISECT_EVERY = 6
 
 
 class Traced(NamedTuple):
-    """One kind of arm. A total that is not yet known is NaN in its `paths`."""
+    """The optimal policies of one kind of arm by price. A total that is not yet known is NaN."""
 
     arm: ArmData
     start: Floats
@@ -39,9 +39,9 @@ class Traced(NamedTuple):
 
 
 def near_the_budget(kinds: list[Traced], needed: float) -> list[Traced]:
-    """The kinds, with totals that are exact at both ends and where the resource reaches `needed`.
+    """Works out the totals at both ends of the prices, and where the resource reaches `needed`.
 
-    Elsewhere a segment has the resource of the last one above it that is known.
+    Every other segment is given the resource of the nearest known one above it.
     """
     unknown = [kind for kind in kinds if np.isnan(kind.paths.resource[:1]).any()]
     if not unknown:

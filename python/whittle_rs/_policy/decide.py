@@ -1,6 +1,5 @@
 """Actions for any arms, whether or not they have an index."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from .._errors import ModelError, public, warn
 from .._input import numbers
 from .._input.numbers import Floats
 from .._input.rows import Rows
+from .._types import Budgets, ByArm, ByMember, Seed
 from .allocate import check_affordable
 from .arguments import Arms, budgets_by_step, is_flat, read_population, read_steps
 from .places import by_arm, located
@@ -23,17 +23,17 @@ from .regions import regions_of
 @timed
 def decide(
     arms: Arms,
-    states: Any,
-    budget: ArrayLike | Mapping[Any, Any],
+    states: ByArm,
+    budget: ArrayLike | Budgets,
     *,
     horizon: int | None = None,
-    groups: Any = None,
+    groups: ByArm | None = None,
     at_most: bool = False,
-    terminal: Any = 0.0,
+    terminal: ByMember = 0.0,
     seed: int | np.random.Generator | None = None,
     threads: int | None = None,
     timeout: float | None = None,
-    regions: Any = None,
+    regions: ByArm | None = None,
 ) -> NDArray[np.intp]:
     """The action of each arm now, such that their resources come to at most `budget`.
 
@@ -101,19 +101,23 @@ class Present(NamedTuple):
 
 
 def located_arms(
-    arms: Arms, states: Any, groups: Any = None, terminal: Any = 0.0, threads: int | None = None
+    arms: Arms,
+    states: ByArm,
+    groups: ByArm | None = None,
+    terminal: ByMember = 0.0,
+    threads: int | None = None,
 ) -> Present:
     population = read_population(arms, terminal=terminal, threads=threads)
     members = population.by_member(population.arms)
-    states, groups = by_arm(states, groups, population.listed or bool(members[0].shape))
-    rows, state_numbers = located(members, population.listed, states, groups)
+    in_order, groups = by_arm(states, groups, population.listed or bool(members[0].shape))
+    rows, state_numbers = located(members, population.listed, in_order, groups)
     is_whole = not population.listed and bool(members[0].shape) and groups is None
     cells = population.first_cells()[rows] + state_numbers
     return Present(population, cells, members[0].rows if is_whole else None)
 
 
 class Decision(NamedTuple):
-    """By arm: its action and its cell; and the tables that it was decided by."""
+    """The action and the cell of each arm, and the tables that it was decided by."""
 
     actions: NDArray[np.intp]
     cells: NDArray[np.intp]
@@ -133,7 +137,7 @@ class Decision(NamedTuple):
 
 
 def decision(
-    present: Present, budget: Any, horizon: int | None, at_most: bool, seed: Any
+    present: Present, budget: Any, horizon: int | None, at_most: bool, seed: Seed
 ) -> Decision:
     population, cells, _ = present
     steps = read_steps(

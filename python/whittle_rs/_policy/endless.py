@@ -23,7 +23,7 @@ _SORTED = 1000
 
 
 class Endless:
-    """The solved problem, for so many copies in each cell at the start. Lists are by group.
+    """The solved relaxation without a horizon. Each list has an item for each group.
 
     Its solution mixes the policy that is optimal just above the price with the one just below. If
     `lenient`, a budget that cannot be met is met as nearly as it can be.
@@ -83,7 +83,9 @@ class Endless:
         return float(reward + price * (self._allowed - resource))
 
     def losses_at(self, price: float) -> list[Floats]:
-        """By action and state: what it is worth at the price, less what the best action is."""
+        """Returns by action and state what the action is worth at the price, less the
+        best action.
+        """
         found = []
         for arm, active in zip(self._arms, self._policies(price), strict=True):
             found.append(evaluate.losses(arm, active, price, self._threads))
@@ -91,7 +93,9 @@ class Endless:
         return found
 
     def indices(self) -> list[Floats]:
-        """From action 1 up: the highest price at which a state takes that action or more."""
+        """Returns for each action from 1 up the highest price at which a state takes it or a higher
+        one.
+        """
         pairs = zip(self._arms, self._paths, strict=True)
         return [paths.highest_prices().reshape(*arm.shape, -1, arm.states) for arm, paths in pairs]
 
@@ -109,11 +113,13 @@ class Endless:
         return tables, self._share
 
     def keep_the_arms(self) -> None:
-        """Copies them, so that later tables are right even if the caller changes theirs."""
+        """Copies the arms, so that tables made later are right even if the caller changes them."""
         self._arms = [_owned(arm) for arm in self._arms]
 
     def priorities(self, price: float | None = None) -> list[Floats]:
-        """From action 1 up: the best worth from that action up, less the best below it."""
+        """Returns for each action from 1 up the best worth from it upwards, less the
+        best below it.
+        """
         losses = self.losses if price is None else self.losses_at(price)
         return [
             np.maximum.accumulate(x[..., :0:-1, :], axis=-2)[..., ::-1, :]
@@ -131,7 +137,7 @@ class Endless:
         ]
 
     def occupancies(self, starts: Sequence[dict[int, Floats]]) -> list[dict[int, Floats]]:
-        """For each group, from each of its starting distributions."""
+        """Returns each group's occupancy from each of its starting distributions."""
         return [
             {key: self._occupancy(group, start) for key, start in own.items()}
             for group, own in enumerate(starts)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,10 +16,11 @@ from .._bridge.deadline import timed
 from .._bridge.progress import Progress, reporter
 from .._errors import AccuracyError, ModelError, public, warn
 from .._input import lookup, numbers
+from .._types import ByArm, ByMember, Initial
 from .arguments import Arms, hard_budgets, read_population, require_moves
 from .joint import JointSystem, joint_system
 from .places import states_in_list
-from .policies import Following, Ranking, read_policy
+from .policies import Following, PolicyLike, Ranking, read_policy
 from .rankings import Setting
 from .run_length import checked_steps, implied_horizon
 
@@ -37,12 +38,12 @@ class Exact:
     _steps: int | None = field(repr=False)
     # By copy: its axis of the joint states, and the labels of its states.
     _axes: NDArray[np.intp] = field(repr=False)
-    _labels: list[Sequence[Any]] = field(repr=False)
+    _labels: list[Sequence[Hashable]] = field(repr=False)
     # By step, joint state and copy, in the order of `src/act/exact/`.
     _actions: NDArray[np.uint8] = field(repr=False)
 
     @public
-    def actions(self, states: Any, step: int = 0) -> NDArray[np.intp]:
+    def actions(self, states: ByArm, step: int = 0) -> NDArray[np.intp]:
         """The action of each arm, with the copies of an arm side by side.
 
         `states` has each arm's state, by its label. With a row for each of many runs it has their
@@ -87,7 +88,7 @@ class Exact:
         sizes = (len(self._labels[k]) for k in firsts)
         return calls.Numbering(list(zip(sizes, copies.tolist(), strict=True)))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_numbering"}
 
     def _repr_html_(self) -> str:
@@ -100,12 +101,12 @@ def exact(
     arms: Arms,
     budget: ArrayLike,
     *,
-    policy: Any = "optimal",
+    policy: PolicyLike = "optimal",
     horizon: int | None = None,
-    initial: Any = None,
-    copies: Any = 1,
+    initial: Initial = None,
+    copies: ByMember = 1,
     at_most: bool = False,
-    terminal: Any = 0.0,
+    terminal: ByMember = 0.0,
     threads: int | None = None,
     timeout: float | None = None,
     progress: Progress = None,
@@ -157,15 +158,15 @@ def exact(
 def read_system(
     arms: Arms,
     budget: ArrayLike,
-    policy: Any = "optimal",
+    policy: PolicyLike = "optimal",
     horizon: int | None = None,
-    initial: Any = None,
-    copies: Any = 1,
+    initial: Initial = None,
+    copies: ByMember = 1,
     at_most: bool = False,
-    terminal: Any = 0.0,
+    terminal: ByMember = 0.0,
     threads: int | None = None,
 ) -> JointSystem:
-    """From the arguments of `exact`. It raises `TooLargeError` if that is what they are."""
+    """Builds the joint system from the arguments of `exact`, or raises `TooLargeError`."""
     population = read_population(
         arms, copies=copies, initial=initial, terminal=terminal, threads=threads
     )

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,16 +33,17 @@ _SECONDS_FOR_TIES = 30.0
 class JointSystem(NamedTuple):
     problem: JointProblem
     # By copy, the labels of its states.
-    labels: list[Sequence[Any]]
+    labels: list[Sequence[Hashable]]
     # What it is likely to take on one thread.
     seconds: float
 
 
 def joint_system(setting: Setting, policy: Ranking | Following | None) -> JointSystem:
-    """For the best policy, all the copies of an arm are one axis.
+    """Builds the joint states of all the arms, counting together the copies that are
+    interchangeable.
 
-    A ranking tells arms apart by their order, so it joins only neighbours. It joins none if their
-    order decides between two states.
+    For the best policy, those are all the copies of an arm. A ranking breaks ties by the order of
+    the arms, so it joins only neighbours, and none if that order decides between two states.
     """
     population = setting.population
     if population.actions > _MOST_ACTIONS:

@@ -1,6 +1,6 @@
 """The `states=` and `groups=` arguments: from labels or numbers to places in a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ from .._input import columns, lookup, numbers
 from .._input.coding import coded
 from .._input.door import Door
 from .._input.rows import Rows, as_labels
+from .._types import ByArm
 
 
-def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Any, Any]:
-    """`states` and `groups` with an item for each arm. A mapping of states gives their order.
+def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Sized, ByArm | None]:
+    """Returns `states` and `groups` with an item for each arm, in the order of `states`.
 
-    Its keys stand for `groups` if there are none, and the index `has_rows` to choose among.
+    If `states` is a mapping, there are no `groups` and the index `has_rows`, its keys are the
+    groups.
     """
     if np.isscalar(states) or not hasattr(states, "__len__") or getattr(states, "ndim", 1) == 0:
         raise ModelError(
@@ -37,14 +39,14 @@ def by_arm(states: Any, groups: Any, has_rows: bool) -> tuple[Any, Any]:
     return list(states.values()), _Keys(states) if groups is None and has_rows else groups
 
 
-class _Keys(list[Any]):
+class _Keys(list[Hashable]):
     """The labels of a mapping of states, for which messages must not blame `groups`."""
 
 
 def located(
-    members: Sequence[ArmData], listed: bool, states: Any, groups: Any
+    members: Sequence[ArmData], listed: bool, states: Sized, groups: ByArm | None
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """For each of `states`: which of all the members' arms it is like, and its state's number."""
+    """Returns for each of `states` its arm's number among all members' arms, and its own number."""
     if not listed:
         arm = members[0]
         rows = rows_in_batch(arm, arm.rows, states, groups)
@@ -55,8 +57,10 @@ def located(
     return rows, states_in_list(states, [arm.state_labels for arm in members], owners)
 
 
-def rows_in_batch(arm: ArmData, labels: Rows, states: Any, groups: Any) -> NDArray[np.intp]:
-    """For each of `states`, the arm of a batch that it is like; 0 if there is only one arm."""
+def rows_in_batch(
+    arm: ArmData, labels: Rows, states: Sized, groups: ByArm | None
+) -> NDArray[np.intp]:
+    """Returns for each of `states` the row of the batch that models it; 0 for a single arm."""
     count = len(states)
     door = door_for(arm) if groups is None and arm.shape else Door()
     door.note("states", states, ())
@@ -71,8 +75,8 @@ def rows_in_batch(arm: ArmData, labels: Rows, states: Any, groups: Any) -> NDArr
     raise ModelError(f"arms has the batch shape {arm.shape}; {needs}", argument="arms")
 
 
-def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
-    """The same for a list that has this many `arms`."""
+def rows_in_list(arms: int, states: Sized, groups: ByArm | None) -> NDArray[np.intp]:
+    """Returns for each of `states` the item that models it, in a list of this many `arms`."""
     count = len(states)
     door = Door()
     if groups is None and arms != count:
@@ -86,7 +90,7 @@ def rows_in_list(arms: int, states: Any, groups: Any) -> NDArray[np.intp]:
 
 
 def states_in_list(
-    states: Any, labels: Sequence[Sequence[Any]], owners: NDArray[np.intp]
+    states: Sized, labels: Sequence[Sequence[Hashable]], owners: NDArray[np.intp]
 ) -> NDArray[np.intp]:
     """The number of each state among the labels of its owner."""
     if _are_positions(states, labels):
@@ -101,7 +105,7 @@ def states_in_list(
 
 
 def state_numbers(
-    states: Any, labels: Sequence[Any], whose: str = "solution's states"
+    states: Sized, labels: Sequence[Hashable], whose: str = "solution's states"
 ) -> NDArray[np.intp]:
     if not _are_positions(states, [labels]):
         numbering = lookup.state_numbering(labels)
@@ -113,7 +117,7 @@ def state_numbers(
     return positions("states", states, len(labels), "that arm has no such state")
 
 
-def _are_positions(states: Any, labels: Sequence[Sequence[Any]]) -> bool:
+def _are_positions(states: object, labels: Sequence[Sequence[Hashable]]) -> bool:
     """Whether the states can be read as an array of positions, with no label to look up."""
     named = [own for own in labels if not isinstance(own, range)]
     if not named:
@@ -123,7 +127,10 @@ def _are_positions(states: Any, labels: Sequence[Sequence[Any]]) -> bool:
 
 
 def group_rows(groups: Any, rows: Rows, arms: int) -> NDArray[np.intp]:
-    """Integers are rows, unless the labels are integers themselves."""
+    """Returns the row of each group.
+
+    Integers are rows, unless the labels are integers themselves.
+    """
     if not hasattr(groups, "__len__") or len(groups) != arms:
         raise ModelError(
             f"groups must have one item for each of the {arms} arms in states", argument="groups"
@@ -137,7 +144,9 @@ def group_rows(groups: Any, rows: Rows, arms: int) -> NDArray[np.intp]:
     return positions(name, groups, len(rows), "index has no such row")
 
 
-def positions(name: str, value: Any, sizes: Any, rule: str) -> NDArray[np.intp]:
+def positions(
+    name: str, value: object, sizes: int | NDArray[np.intp], rule: str
+) -> NDArray[np.intp]:
     array = numbers.real_array(name, value)
     if array.ndim != 1:
         raise ModelError(

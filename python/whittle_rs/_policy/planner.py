@@ -28,7 +28,7 @@ class Offers(NamedTuple):
     at_most: bool
 
     def actions(self, cells: NDArray[np.intp]) -> NDArray[np.intp]:
-        """Those of arms that are in these cells."""
+        """Returns the actions of arms that are in these cells."""
         return calls.allocate(self.resources, self.policy, cells, self.budget, self.at_most)
 
 
@@ -37,7 +37,7 @@ def counts_of(population: Population, cells: NDArray[np.intp]) -> Floats:
 
 
 class EndlessPlanner:
-    """Plans for ever, by this `rule` or else by the one that it chooses at its first step.
+    """Plans without a horizon, by this `rule` or else by one that it chooses at its first step.
 
     A budget that cannot be met is met as nearly as it can be.
     """
@@ -51,7 +51,7 @@ class EndlessPlanner:
         self._rule = rule
 
     def offers(self, step: int, counts: Floats, resources: Floats) -> Offers:
-        """For so many arms in each cell."""
+        """Returns how to decide this step, with `counts` arms in each cell."""
         population = self._population
         solved = Endless(population, counts, self._budget, self._at_most, lenient=True)
         self._rule = self._rule or choose_rule(solved).rule

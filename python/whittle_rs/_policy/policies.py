@@ -2,11 +2,11 @@
 
 import contextlib
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._arm.record import ArmData
 from .._bridge.deadline import check_deadline
@@ -25,7 +25,9 @@ from .tabled import Tabled
 from .traps import Verdict, choose_rule, policy_of
 
 # From a step and the states, by run and then arm, to the actions.
-Function: TypeAlias = Callable[[int, NDArray[np.intp]], Any]
+Function: TypeAlias = Callable[[int, NDArray[np.intp]], object]
+# A name, priorities or a `Solution`, or a list of those; a `Relaxation`; or a function.
+PolicyLike: TypeAlias = str | ArrayLike | Solution | Sequence[object] | Relaxation | Function
 
 # The plans for about this many cells are remembered, since runs often meet the same states.
 _REMEMBERED = 2**20
@@ -49,7 +51,7 @@ class Policy(Protocol):
     def prepared(self, setting: Setting) -> Tabled | Function: ...
 
 
-def read_policy(policy: Any) -> Policy:
+def read_policy(policy: PolicyLike) -> Policy:
     if isinstance(policy, Relaxation):
         return Following(policy)
     if callable(policy):
@@ -85,9 +87,9 @@ class Own(NamedTuple):
 class Ranking(NamedTuple):
     """A name, a `Solution` or priorities; for a list of arms, one of those for each or for all."""
 
-    given: Any
+    given: object
 
-    def _items(self) -> list[Any]:
+    def _items(self) -> list[object]:
         return list(self.given) if isinstance(self.given, list | tuple) else [self.given]
 
     def is_named(self, name: str) -> bool:
@@ -111,7 +113,7 @@ class Ranking(NamedTuple):
 
 
 class Following(NamedTuple):
-    """`decide`, with the tables of a relaxation that was solved before."""
+    """The policy of `decide`, with the tables of a relaxation that was solved before."""
 
     relaxation: Relaxation
 
@@ -137,7 +139,7 @@ class Following(NamedTuple):
         return self._untrapped(setting, price) or gains
 
     def _by_step(self, population: Population) -> Tabled:
-        """Members that share their action values pool their copies, and so their occupancies."""
+        """Builds the tables by step. Members that share action values pool their occupancies."""
         worths, occupancies = (self._tables(population, x) for x in ("action_values", "occupancy"))
         plans = {id(table): np.zeros(table.shape) for table in worths}
         for table, occupancy in zip(worths, occupancies, strict=True):
@@ -158,7 +160,9 @@ class Following(NamedTuple):
         field: str,
         convert: Callable[[ArmData, Floats], Floats] = lambda _, x: x,
     ) -> list[Floats]:
-        """By member, one of the relaxation's tables, which is a list or one for all."""
+        """Returns each member's part of one of the relaxation's tables, which may be
+        one for all.
+        """
         name = f"policy.{field}"
         try:
             tables = getattr(self.relaxation, field)
@@ -190,7 +194,10 @@ class Following(NamedTuple):
         )
 
     def _untrapped(self, setting: Setting, price: float) -> Tabled | None:
-        """Another rule, if the gains are trapped. A relaxation of other arms is left alone."""
+        """Returns another rule if ranking by gains would trap the arms in a poor steady state.
+
+        A relaxation that was solved for other arms is left alone.
+        """
         solved = _endless(setting)
         if solved is None or not math.isclose(
             solved.bound_at(price), solved.value, rel_tol=_SAME_BOUND
@@ -210,7 +217,7 @@ class Following(NamedTuple):
 
 
 class Replanning(NamedTuple):
-    """`decide`, at every step of every run."""
+    """The policy that calls `decide` anew at every step of every run."""
 
     ends: bool = True
     steps: None = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,8 +47,9 @@ class Member(NamedTuple):
 
 
 class Population:
-    """A *cell* is one state of one arm of a group. A *cohort* is the copies of one arm of a member.
+    """All the arms of a call, with their copies and their starts.
 
+    A *cell* is one state of one arm of a group. A *cohort* is the copies of one arm of a member.
     `clocks` has the discount or the rate of each step, or one for all. `horizon` is the number of
     steps, if any arm is given by step.
     """
@@ -85,7 +86,7 @@ class Population:
 
     @cached_property
     def copies(self) -> NDArray[np.int64]:
-        """By cohort."""
+        """The number of copies in each cohort."""
         return np.concatenate([member.copies for member in self.members])
 
     @property
@@ -105,8 +106,8 @@ class Population:
     def flattened(self) -> calls.Arms:
         return calls.Arms([group.steps for group in self.groups], self.threads)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """An environment may be copied to another process, where the arms are flattened again."""
+    def __getstate__(self) -> dict[str, object]:
+        """Leaves out the core's copy of the arms, which another process must make again."""
         return {name: value for name, value in vars(self).items() if name != "flattened"}
 
     def every_arm(self) -> Iterator[ArmData]:
@@ -121,7 +122,7 @@ class Population:
         return by_member if self.listed else by_member[0]
 
     def starting_counts(self) -> Floats:
-        """By cell, how many copies are expected to start there."""
+        """Returns how many copies are expected to start in each cell."""
         counts = np.zeros(self.size)
         for group, copies, start in self.members:
             counts[self.slices[group]] += start * copies.repeat(self.arms[group].states)
@@ -133,16 +134,18 @@ class Population:
         return sizes.repeat([arm.arms for arm in self.arms])
 
     def cohort_arms(self) -> NDArray[np.intp]:
-        """By cohort, the number of its arm among those of all the groups."""
+        """Returns the number of each cohort's arm, among the arms of all the groups."""
         return runs_in(self.by_member(consecutive([arm.arms for arm in self.arms])), 1)
 
     def first_cells(self) -> NDArray[np.intp]:
-        """By cohort, the cell of its state 0."""
+        """Returns the cell of each cohort's state 0."""
         states = self.by_member([arm.states for arm in self.arms])
         return runs_in(self.by_member(self.slices), states)
 
     def around(self, cells: NDArray[np.intp]) -> tuple["Population", NDArray[np.intp]]:
-        """One copy of only the arms that have these cells, and the numbers of the cells there."""
+        """Returns a population of just the arms that have these cells, and the cells' numbers in
+        it.
+        """
         owners = np.searchsorted(self._first_cells_of_groups, cells, side="right") - 1
         order = np.argsort(owners, kind="stable")
         groups: list[Group] = []
@@ -169,11 +172,14 @@ class Population:
         return np.array([part.start for part in self.slices], np.intp)
 
     def terminal(self) -> Floats:
-        """By cell."""
+        """Returns the terminal reward of each cell."""
         return np.concatenate([group.terminal.ravel() for group in self.groups])
 
     def split(self, table: Floats, steps: int, lowest: int = 0) -> list[Floats]:
-        """By group, its part of a table by arm, step, action from `lowest` up, and state."""
+        """Splits a table into groups.
+
+        Its axes are the arm, the step, actions from `lowest`, and the state.
+        """
         shapes = [(*arm.shape, steps, arm.actions - lowest, arm.states) for arm in self.arms]
         sizes = [arm.arms * steps * (arm.actions - lowest) * arm.states for arm in self.arms]
         return [
@@ -208,7 +214,10 @@ class Population:
     def system(
         self, budgets: Floats, at_most: bool, table_at: NDArray[np.uintp] | None = None
     ) -> System:
-        """For the core. `table_at` is where each cohort's part of the policy's table begins."""
+        """Returns the population as the core takes it.
+
+        `table_at` is where each cohort's part of the policy's table begins.
+        """
         starts, start_at = self.packed([member.start for member in self.members])
         return System(
             arms=self.flattened.core,
@@ -234,7 +243,7 @@ def naming(name: str | None) -> Iterator[None]:
 
 
 def resources_of(arm: ArmData) -> Floats:
-    """By action and then state; NaN where the action is forbidden."""
+    """Returns the resource by action and then state, with NaN for a forbidden action."""
     table = np.empty((*arm.shape, arm.actions, arm.states))
     for a, (allowed, resource) in enumerate(zip(arm.allowed, arm.resources, strict=True)):
         table[..., a, :] = np.where(allowed, resource, np.nan)
@@ -252,7 +261,7 @@ def consecutive(sizes: Sequence[int]) -> list[slice]:
 
 
 def runs_in(parts: Sequence[slice], widths: int | Sequence[int]) -> NDArray[np.intp]:
-    """Where each run of so many items begins, in one part after another."""
+    """Cuts each of the `parts` into runs of its width, and returns where every run begins."""
     starts, stops = np.array([(part.start, part.stop) for part in parts], np.intp).T
     steps = np.maximum(np.broadcast_to(np.asarray(widths, np.intp), starts.shape), 1)
     counts = (stops - starts) // steps

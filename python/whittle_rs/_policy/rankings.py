@@ -19,7 +19,7 @@ from .._index.solve import index_or_error, proven_index
 from .._index.verdict import Status
 from .._input import numbers
 from .._input.labels import STATE
-from .._input.numbers import Floats
+from .._input.numbers import Floats, Numbers
 from .._input.sparse_batch import SparseBatch, entries, is_stored_sparse, row_sums
 from .arguments import is_flat, per_member
 from .population import Group, Population
@@ -39,10 +39,10 @@ class Setting(NamedTuple):
     lowest_price: float | None = None
 
 
-def priorities(ranking: Any, setting: Setting) -> list[Floats]:
-    """By member, a table with axes for its arms, the steps, each action from 1 up and the states.
+def priorities(ranking: object, setting: Setting) -> list[Floats]:
+    """Returns each member's table of priorities, by arm, step, action from 1 up, and state.
 
-    A table for all steps has one row.
+    A table that serves all steps has one row for them.
     """
     population = setting.population
     ahead: Sequence[float] = population.clocks.tolist()
@@ -77,7 +77,10 @@ def _finite_values(tables: list[Floats]) -> list[Floats]:
 
 
 def _is_for_all(ranking: Any, setting: Setting) -> bool:
-    """One table by step may serve a whole list, unless it could have an item for each member."""
+    """Returns whether one ranking serves a whole list of arms.
+
+    A table by step does, unless its rows could be one for each member.
+    """
     if isinstance(ranking, Solution) or is_flat(ranking):
         return True
     axes = getattr(ranking, "ndim", 0) - setting.population.arms[0].multi
@@ -85,8 +88,8 @@ def _is_for_all(ranking: Any, setting: Setting) -> bool:
     return bool(axes == 1 or is_by_step)
 
 
-def _of_group(group: Group, ranking: Any, ahead: Sequence[float], setting: Setting) -> Floats:
-    """`ahead` has the weight of each next step."""
+def _of_group(group: Group, ranking: object, ahead: Sequence[float], setting: Setting) -> Floats:
+    """Returns one group's priorities. `ahead` has the weight of the next step, at each step."""
     arm = group.arm
     steps = group.steps
     if isinstance(ranking, Solution):
@@ -112,13 +115,15 @@ def _of_group(group: Group, ranking: Any, ahead: Sequence[float], setting: Setti
 
 
 def steps_of(solution: Solution) -> int | None:
-    """Its horizon, if it has an index for each step."""
+    """Returns the solution's horizon, if it has an index for each step."""
     steps = solution._level_ranges.get("step")
     return None if steps is None else len(steps)
 
 
 def _of_solution(arm: ArmData, solution: Solution, setting: Setting) -> Floats:
-    """With an axis for the steps, even if there is one row for all."""
+    """Returns a solution's indices with an axis for the steps, of length 1 if they do
+    not change.
+    """
     own = arm.index_shape[len(arm.shape) :]
     by_step = () if steps_of(solution) is None else (setting.steps,)
     if solution.index.shape not in ((*arm.shape, *by_step, *own), (*by_step, *own)):
@@ -142,14 +147,14 @@ def _of_solution(arm: ArmData, solution: Solution, setting: Setting) -> Floats:
 
 
 def _known_gains(index: Floats, lowest: float | None, at_most: bool) -> Floats:
-    """An index that was cut off at the `lowest` price is not known to be a gain."""
+    """Returns the indices so that one that was cut off at the `lowest` price counts as no gain."""
     if at_most and lowest is not None:
         return np.where(index == lowest, min(lowest, 0.0), index)
     return index
 
 
 def _ranking(policy: str, setting: Setting, arm: ArmData, then: ArmData, ahead: float) -> Floats:
-    """For one step, after which the arm is as `then`."""
+    """Returns a named policy's priorities for one step. `then` is the arm at the next step."""
     check_deadline()
     threads = setting.population.threads
     lowest = setting.lowest_price
@@ -161,8 +166,10 @@ def _ranking(policy: str, setting: Setting, arm: ArmData, then: ArmData, ahead: 
     return _gain(arm, weight, _rewards_at_rest(then))
 
 
-def _given(arm: ArmData, policy: Any, steps: int | None) -> Floats:
-    """With an axis for the steps, even if there is one row for all."""
+def _given(arm: ArmData, policy: object, steps: int | None) -> Floats:
+    """Checks the caller's priorities, and gives them an axis for the steps, of length 1
+    if need be.
+    """
     table = numbers.float_array("policy", policy)
     own = arm.index_shape[len(arm.shape) :]
     steady = table.shape in (arm.index_shape, own)
@@ -189,7 +196,10 @@ def gains_at(price: float, arm: ArmData, advantages: Floats) -> Floats:
 
 
 def _rewards_at_rest(arm: ArmData) -> Floats:
-    """Those of each state's lowest action, less the first, so that equal ones give a gain of 0."""
+    """Returns the reward of each state's lowest action, less that of the first state.
+
+    Equal rewards then give a gain of exactly 0.
+    """
     rewards = np.zeros(arm.states)
     for reward, allowed in zip(arm.rewards[::-1], arm.allowed[::-1], strict=True):
         rewards = np.where(allowed, reward, rewards)
@@ -197,7 +207,9 @@ def _rewards_at_rest(arm: ArmData) -> Floats:
 
 
 def _one_step_index(arm: ArmData, step: float, later: Floats, threads: int | None) -> Floats:
-    """The index with no future, if each action also earns `step` times the next of `later`."""
+    """Returns the myopic index, where an action also earns `step` times the mean of `later` after
+    it.
+    """
     # Forbidden actions may hold anything.
     with np.errstate(all="ignore"):
         rewards = tuple(
@@ -211,7 +223,9 @@ def _one_step_index(arm: ArmData, step: float, later: Floats, threads: int | Non
 
 
 def _gain(arm: ArmData, step: float, later: Floats) -> Floats:
-    """Per unit of resource: what acting adds now, and `step` times its gain in `later`."""
+    """Returns what acting adds for each unit of resource: now, and `step` times its gain in
+    `later`.
+    """
     r0, r1 = arm.rewards
     q0, q1 = arm.resources
     # Forbidden actions may hold anything.
@@ -224,8 +238,10 @@ def _gain(arm: ArmData, step: float, later: Floats) -> Floats:
     return pinned(arm, gain)
 
 
-def _next(arm: ArmData, matrix: Any, values: Floats) -> Any:
-    """By state: the mean of `values` after a step, or in continuous time its rate of change."""
+def _next(arm: ArmData, matrix: Numbers, values: Floats) -> Numbers:
+    """Returns each state's mean of `values` after a step; in continuous time, its rate
+    of change.
+    """
     if matrix is None:
         return values
     if is_stored_sparse(matrix):
@@ -238,7 +254,7 @@ def _next(arm: ArmData, matrix: Any, values: Floats) -> Any:
     return mean / sums if arm.kind == "discrete" else mean
 
 
-def _diagonal(matrix: Any) -> Any:
+def _diagonal(matrix: Numbers) -> Numbers:
     if not is_stored_sparse(matrix):
         return np.diagonal(matrix, 0, -2, -1)
     Q = entries("Q", matrix)

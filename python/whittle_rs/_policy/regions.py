@@ -1,6 +1,6 @@
 """The argument `regions`, and the budget of each."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from .._input.rows import Rows
 
 
 class Region(NamedTuple):
-    label: Any
+    label: Hashable
     # The positions of its arms, rising.
     arms: NDArray[np.intp]
     # As the caller gave it.
@@ -33,8 +33,11 @@ class Region(NamedTuple):
             raise prefixed(error, f"region {self.label!r}") from None
 
 
-def regions_of(regions: Any, budget: Any, states: Any, rows: Rows | None) -> list[Region]:
-    """`states` is as the caller gave it. `rows` has the labels of its arms, if they have any."""
+def regions_of(regions: Any, budget: object, states: Any, rows: Rows | None) -> list[Region]:
+    """Returns each region with its arms and its budget.
+
+    `states` is as the caller gave it, and `rows` has the labels of its arms, if they have any.
+    """
     if isinstance(regions, Mapping):
         regions = _in_order(regions, states, rows)
     if (
@@ -59,7 +62,7 @@ def regions_of(regions: Any, budget: Any, states: Any, rows: Rows | None) -> lis
     return list(map(Region, labels, np.split(order, ends), _budgets(budget, labels)))
 
 
-def _in_order(regions: Mapping[Any, Any], states: Any, rows: Rows | None) -> list[Any]:
+def _in_order(regions: Mapping[Hashable, Hashable], states: Any, rows: Rows | None) -> list[Any]:
     if not isinstance(states, Mapping) and rows is None:
         rule = "so states must be one too, or have a state for each arm of a batch"
         raise ModelError(f"regions is a mapping, {rule}", argument="regions")
@@ -69,7 +72,7 @@ def _in_order(regions: Mapping[Any, Any], states: Any, rows: Rows | None) -> lis
         raise ModelError(f"regions has nothing for the arm {error}", argument="regions") from None
 
 
-def _budgets(budget: Any, labels: list[Any]) -> list[Any]:
+def _budgets(budget: Any, labels: Sequence[Hashable]) -> list[Any]:
     if hasattr(budget, "keys"):
         by_region = dict(budget.items())
     elif isinstance(budget, list | tuple) or np.ndim(budget):

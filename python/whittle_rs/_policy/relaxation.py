@@ -4,7 +4,7 @@ import contextlib
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from .._bridge.deadline import timed
 from .._errors import AccuracyError, ModelError, public
 from .._input import numbers
 from .._input.numbers import ByShape, Floats
+from .._types import ByMember, Initial
 from .arguments import Arms, budgets_by_step, read_population, read_steps
 from .endless import Endless
 from .population import Population
@@ -81,8 +82,8 @@ class Relaxation:
         tables: _Tables = vars(self)["_tables"]
         return tables
 
-    def __getstate__(self) -> dict[str, Any]:
-        """What is stored has the tables themselves, and nothing that they are computed from."""
+    def __getstate__(self) -> dict[str, object]:
+        """Stores the tables themselves, and nothing that they are computed from."""
         for name in ("occupancy", "action_values"):
             with contextlib.suppress(AttributeError, AccuracyError):
                 getattr(self, name)
@@ -90,7 +91,7 @@ class Relaxation:
 
 
 class _Tables(NamedTuple):
-    """Gives the caller's arms their tables."""
+    """Computes a relaxation's tables on demand, in the shapes of the caller's arms."""
 
     solution: Endless | StepBound
     population: Population
@@ -121,11 +122,11 @@ def relaxation(
     budget: ArrayLike,
     *,
     at_most: bool = False,
-    initial: Any = None,
-    copies: Any = 1,
+    initial: Initial = None,
+    copies: ByMember = 1,
     threads: int | None = None,
     horizon: int | None = None,
-    terminal: Any = 0.0,
+    terminal: ByMember = 0.0,
     timeout: float | None = None,
 ) -> Relaxation:
     """The Lagrangian bound for arms, indexable or not, that share one discount.

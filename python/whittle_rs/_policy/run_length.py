@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._errors import ModelError, warn
 from .._input import numbers
 from .._input.numbers import Floats
+from .._types import ByMember
 from .arguments import read_steps
 from .policies import Following, Policy
 from .population import Population
@@ -30,7 +32,7 @@ def _rate(population: Population) -> float:
 
 
 def lasting(population: Population) -> float:
-    """A time after which nothing matters."""
+    """Returns a time after which discounting leaves nothing that matters."""
     if (rate := _rate(population)) == 0:
         raise ModelError(
             "horizon is needed under the average criterion; the longer the better",
@@ -41,7 +43,7 @@ def lasting(population: Population) -> float:
 
 
 def implied_horizon(
-    population: Population, horizon: Any, budget: Any, policy: Policy | None
+    population: Population, horizon: float | None, budget: ArrayLike, policy: Policy | None
 ) -> Any:
     """The `horizon` argument; or that of arms, budgets or a policy that are given by step."""
     if horizon is not None:
@@ -52,7 +54,7 @@ def implied_horizon(
 
 
 def checked_steps(
-    population: Population, horizon: Any, policy: Policy | None, copies: Any
+    population: Population, horizon: int | None, policy: Policy | None, copies: ByMember
 ) -> int | None:
     steps = read_steps(population, horizon, copies)
     if policy is not None and policy.steps not in (None, steps):
@@ -62,7 +64,11 @@ def checked_steps(
 
 
 def run_length(
-    population: Population, horizon: Any, budget: Any, policy: Policy, copies: Any
+    population: Population,
+    horizon: float | None,
+    budget: ArrayLike,
+    policy: Policy,
+    copies: ByMember,
 ) -> tuple[float, int | None]:
     """How long a run is; and the same in steps, if a horizon in steps is given or implied."""
     if (horizon := implied_horizon(population, horizon, budget, policy)) is None:
@@ -75,7 +81,7 @@ def run_length(
     return length, None
 
 
-def read_burn_in(population: Population, burn_in: Any) -> float:
+def read_burn_in(population: Population, burn_in: object) -> float:
     if population.discrete:
         return numbers.whole_number("burn_in", burn_in, 0)
     if (length := numbers.one_number("burn_in", burn_in, True)) < 0:
@@ -83,7 +89,7 @@ def read_burn_in(population: Population, burn_in: Any) -> float:
     return length
 
 
-def warn_if_short(population: Population, horizon: Any, length: float) -> None:
+def warn_if_short(population: Population, horizon: float | None, length: float) -> None:
     if (rate := _rate(population)) > 0 and (beyond := math.exp(-rate * length)) > _NOTICEABLE:
         warn(
             f"horizon={horizon} leaves out {beyond:.1%} of the discounted total, so the result "
@@ -93,7 +99,10 @@ def warn_if_short(population: Population, horizon: Any, length: float) -> None:
 
 
 def warn_if_the_start_shows(by_step: Floats, burn_in: float, length: float) -> None:
-    """For a long-run average. The blocks of the second half show how much chance moves a mean."""
+    """Warns if the starting states still bias a long-run average.
+
+    Blocks of the run's second half show how much chance alone moves a mean.
+    """
     if by_step.size < _BLOCKS:
         return
     blocks = np.array([block.mean() for block in np.array_split(by_step, _BLOCKS)])

@@ -1,6 +1,6 @@
 """The index policy: act on the arms whose current states rank highest."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence, Sized
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -12,8 +12,9 @@ from .._index.solution import Solution
 from .._input import lookup, numbers
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis, rows_along
-from .._input.numbers import Floats
+from .._input.numbers import Floats, Numbers
 from .._input.rows import Rows
+from .._types import Budgets, ByArm
 from .places import by_arm, group_rows, state_numbers, states_in_list
 from .regions import regions_of
 
@@ -21,14 +22,14 @@ from .regions import regions_of
 @public
 def select(
     index: Solution | ArrayLike | Sequence[ArrayLike] | Sequence[Solution],
-    states: Any,
-    budget: SupportsIndex | Mapping[Any, Any] | ArrayLike,
+    states: ByArm,
+    budget: SupportsIndex | Budgets | ArrayLike,
     *,
-    groups: Any = None,
+    groups: ByArm | None = None,
     at_most: bool = False,
     skip_unsolved: bool = False,
     seed: int | np.random.Generator | None = None,
-    regions: Any = None,
+    regions: ByArm | None = None,
 ) -> NDArray[np.intp]:
     """The positions of the `budget` arms to act on, best first. The time is linear in the arms.
 
@@ -60,27 +61,26 @@ def select(
         and (isinstance(index[0], Solution) or np.ndim(index[0]) > 0)
     )
     table = None if is_list else _Table("index", index)
-    given_states = states
-    states, groups = by_arm(states, groups, table is None or table.rows is not None)
+    in_order, groups = by_arm(states, groups, table is None or table.rows is not None)
     door = Door()
-    door.note("states", states, ())
+    door.note("states", in_order, ())
     door.note("groups", groups, ())
     if table is None:
-        priority, least_gain, possible = _from_list(index, states, groups, door)
+        priority, least_gain, possible = _from_list(index, in_order, groups, door)
     else:
-        priority, least_gain, possible = _from_table(table, states, groups, door)
+        priority, least_gain, possible = _from_table(table, in_order, groups, door)
 
     unranked = np.isnan(priority)
     if unranked.any() and not skip_unsolved:
         arm = int(np.argmax(unranked))
-        where = f"arm {arm} in state {lookup.as_list(states)[arm]!r}"
+        where = f"arm {arm} in state {lookup.as_list(in_order)[arm]!r}"
         raise ModelError(
             f"index is nan for {where}, so it has no rank; see skip_unsolved", argument="index"
         )
     eligible = possible & (priority > least_gain if at_most else ~unranked)
     random = None if seed is None else numbers.generator(seed)
     if regions is None:
-        count = _count(budget, len(states), at_most)
+        count = _count(budget, len(in_order), at_most)
         if random is None and eligible.all():
             return calls.top(priority, count)
         return _best(priority, np.flatnonzero(eligible), count, random)
@@ -88,7 +88,7 @@ def select(
     chosen = [np.zeros(0, np.intp)]
     rows = table.rows if table is not None and groups is None else None
     are_all_eligible = eligible.all()
-    for region in regions_of(regions, budget, given_states, rows):
+    for region in regions_of(regions, budget, states, rows):
         with region.named():
             count = _count(region.budget, region.arms.size, at_most)
         candidates = region.arms if are_all_eligible else region.arms[eligible[region.arms]]
@@ -97,7 +97,7 @@ def select(
     return _best(priority, everyone, everyone.size, random)
 
 
-def _count(budget: Any, arms: int, at_most: bool) -> int:
+def _count(budget: object, arms: int, at_most: bool) -> int:
     return min(numbers.whole_number("budget", budget, 0, np.inf if at_most else arms), arms)
 
 
@@ -112,7 +112,7 @@ class _Table:
     """The indices of one arm or of a row of arms, with what is known of their labels."""
 
     def __init__(self, name: str, index: Any) -> None:
-        self.can_act: Any = True
+        self.can_act: Numbers = True
         self.least_gain = index._least_gain if isinstance(index, Solution) else 0.0
         if isinstance(index, Solution) and index._levels:
             advice = {"step": "pass one step's, as in .index[..., t, :]", "action": "use allocate"}
@@ -138,8 +138,10 @@ class _Table:
             self.axes = [axis for axis in door.labels if axis.role == ARM]
 
 
-def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
-    """By arm: its index, the index above which acting pays, and whether it can act."""
+def _from_table(
+    table: _Table, states: Sized, groups: ByArm | None, door: Door
+) -> tuple[Floats, Numbers, Numbers]:
+    """Returns for each arm its index, the index above which acting pays, and whether it can act."""
     shape = table.values.shape
     arms = len(states)
     if groups is not None and table.rows is not None and len(shape) == 2:
@@ -159,7 +161,9 @@ def _from_table(table: _Table, states: Any, groups: Any, door: Door) -> tuple[Fl
     return table.values[at].astype(np.float64, copy=False), table.least_gain, possible
 
 
-def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats, Any, Any]:
+def _from_list(
+    index: Any, states: Sized, groups: ByArm | None, door: Door
+) -> tuple[Floats, Numbers, Numbers]:
     tables = [_Table(f"index[{k}]", item) for k, item in enumerate(index)]
     arms = len(states)
     if (groups is None and len(tables) != arms) or any(x.values.ndim != 1 for x in tables):
@@ -176,7 +180,7 @@ def _from_list(index: Any, states: Any, groups: Any, door: Door) -> tuple[Floats
     sizes = np.array([len(table.states) for table in tables], np.intp)
     current = states_in_list(states, [table.states for table in tables], rows)
     at = (np.cumsum(sizes) - sizes)[rows] + current
-    possible: Any = True
+    possible: Numbers = True
     if any(table.can_act is not True for table in tables):
         possible = np.concatenate([np.broadcast_to(x.can_act, x.values.shape) for x in tables])[at]
     priority = np.concatenate([table.values for table in tables])[at].astype(np.float64)

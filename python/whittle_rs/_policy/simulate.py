@@ -17,8 +17,9 @@ from .._index.solve import lowest_of
 from .._input import numbers
 from .._input.numbers import Floats
 from .._memory import ensure_memory
+from .._types import ByMember, Initial
 from .arguments import Arms, hard_budgets, read_population, require_moves
-from .policies import Function, Policy, Ranking, Replanning, read_policy
+from .policies import Function, Policy, PolicyLike, Ranking, Replanning, read_policy
 from .population import Population, consecutive
 from .rankings import Setting, has_marginal_state
 from .run_length import read_burn_in, run_length, warn_if_short, warn_if_the_start_shows
@@ -43,14 +44,14 @@ def simulate(
     budget: ArrayLike,
     *,
     horizon: float | None = None,
-    policy: Any = "whittle",
+    policy: PolicyLike = "whittle",
     runs: int = 100,
     seed: int | np.random.Generator | None = None,
-    initial: Any = None,
-    copies: Any = 1,
+    initial: Initial = None,
+    copies: ByMember = 1,
     at_most: bool = False,
     threads: int | None = None,
-    terminal: Any = 0.0,
+    terminal: ByMember = 0.0,
     lowest_price: float = -math.inf,
     timeout: float | None = None,
     burn_in: float = 0,
@@ -166,7 +167,7 @@ def _lowest(lowest_price: float, policy: Policy) -> float | None:
 
 
 def _for_the_core(function: Function, runs: int) -> Callable[[int, Any], NDArray[np.uint32]]:
-    """The function on flat arrays, with its result checked. The core finds forbidden actions."""
+    """Wraps a policy to take flat arrays and check its result. The core finds forbidden actions."""
 
     def flat(step: int, states: NDArray[np.intp]) -> NDArray[np.uint32]:
         shape = runs, states.size // runs
@@ -224,7 +225,7 @@ def _simulation(
 
 
 def _occupancies(population: Population, visits: NDArray[np.uint64]) -> list[Floats]:
-    """By member. An arm without copies has zeros."""
+    """Returns each member's occupancy. An arm without copies has zeros."""
     arms = population.by_member(population.arms)
     widths = np.array([arm.states * arm.actions for arm in arms], np.intp).repeat(
         [x.arms for x in arms]

@@ -11,7 +11,7 @@ from .population import Population
 
 @dataclass(frozen=True)
 class Tabled:
-    """`src/act/policy.rs` says what the rows of the tables mean under each rule."""
+    """A policy that is given by tables. `src/act/policy.rs` says what they mean under each rule."""
 
     rule: Rule
     # By member. After the batch's axes they go by step, row and state. There may be one step for

@@ -68,7 +68,7 @@ class Verdict(NamedTuple):
 
 
 def policy_of(rule: RuleName, solved: Endless, price: float | None = None) -> Tabled:
-    """The gains are at the relaxation's own price, unless another is given."""
+    """Builds the policy of a rule. Its gains are at `price`, or else at the relaxation's own."""
     price = solved.price if price is None else price
 
     def steady(tables: list[Floats]) -> list[Floats]:
@@ -84,7 +84,10 @@ def policy_of(rule: RuleName, solved: Endless, price: float | None = None) -> Ta
 
 
 def choose_rule(solved: Endless, price: float | None = None) -> Verdict:
-    """It keeps to the gains, at the relaxation's price or at this one, unless they are trapped."""
+    """Chooses to rank by the gains, unless that would trap the arms in a poor steady state.
+
+    The gains are at `price`, or else at the relaxation's own.
+    """
     population = solved.population
     is_brief = population.discrete and population.leak > _MOST_LEAK + 1e-9
     if is_brief or not solved.meets_the_budget or not all(map(can_be_followed, population.arms)):
@@ -148,7 +151,9 @@ class _Trial:
         return Verdict(rule, int(np.flatnonzero(limit.by_step > self.near).max(initial=0)))
 
     def _by_simulation(self, rule: RuleName, ranking: Tabled) -> Verdict:
-        """Between a ranking and taking turns, at about the real number of arms."""
+        """Chooses between a ranking and taking turns, by simulating about the real
+        number of arms.
+        """
         population = self._population(min(self.count, _SIMULATED_ARMS), 0.0)
         turns = policy_of("turns", self.solved)
         has_many = self.count >= _MANY_ARMS
@@ -185,7 +190,7 @@ class _Trial:
         return np.array([round(budget) if population.has_default_resources else budget], np.float64)
 
     def _losses(self, population: Population, rewards: Floats) -> Floats:
-        """For each arm, from what all of them earn with the charges as their rewards."""
+        """Returns the loss for each arm, from what all earn under the rewards of `_charged`."""
         paid = self.solved.price * float(self._budget(population)[0])
         return (paid - rewards) / population.count
 
@@ -231,7 +236,7 @@ def _charged(group: Group, losses: Floats, worst: float, price: float) -> Group:
 
 
 def _entries(arm: ArmData) -> int:
-    """Those of one arm's matrices, at the most."""
+    """Returns the most entries that one arm's matrices can have."""
     stored = (
         entries("P", x).rows.size if is_stored_sparse(x) else arm.states**2 for x in arm.matrices
     )

@@ -27,7 +27,7 @@ _BYTES_A_CHARACTER = 32
 class Arrays(dict[str, NDArray[Any]]):
     """The members of a file, by name."""
 
-    def add_json(self, name: str, value: Any) -> None:
+    def add_json(self, name: str, value: object) -> None:
         self[name] = np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
 
     def json(self, name: str) -> Any:
@@ -35,7 +35,7 @@ class Arrays(dict[str, NDArray[Any]]):
         return json.loads(self[name].tobytes())
 
 
-def write(path: str, contents: Any, arrays: Arrays) -> None:
+def write(path: str, contents: object, arrays: Arrays) -> None:
     arrays[VERSION_KEY] = np.array(VERSION, np.int64)
     arrays.add_json(_CONTENTS_KEY, contents)
     members: dict[str, Any] = arrays
@@ -91,7 +91,9 @@ def read(file: BinaryIO) -> tuple[Any, Arrays]:
 def declared_size(
     name: str, archive: zipfile.ZipFile, info: zipfile.ZipInfo, least: int = 1
 ) -> int:
-    """The bytes that an array's header declares, with at `least` so many for an item."""
+    """Returns the bytes that an array's header declares, counting at `least` so many
+    for an item.
+    """
     npy = np.lib.format
     with archive.open(info) as member:
         is_first = npy.read_magic(member) == (1, 0)
@@ -115,7 +117,7 @@ def read_array(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> NDArray[Any]:
 
 @contextmanager
 def damage_is_an_error(kind: str) -> Iterator[None]:
-    """Parsers answer a damaged file with errors of any type."""
+    """Turns whatever a parser raises for a damaged file into our own error."""
     try:
         yield
     except (WhittleError, MemoryError):

@@ -1,6 +1,6 @@
 """Arms and solutions as a description in JSON, which names the arrays that go with it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -33,7 +33,7 @@ _WITNESS = ("state", "active_price", "passive_price", "step", "action")
 
 
 def described(thing: object, arrays: Arrays, prefix: str = "") -> Description:
-    """Its arrays are added to `arrays`, under names that begin with `prefix`."""
+    """Returns the description of an arm or a solution, and adds its arrays under `prefix`."""
     if isinstance(thing, Arm):
         return _of_an_arm(thing, arrays, prefix)
     if isinstance(thing, Solution):
@@ -129,9 +129,9 @@ def _solution(description: Description, arrays: Arrays) -> Solution:
 
 
 def _of_names(
-    rows: Rows, states: Sequence[Any], grid: Stored | None, arrays: Arrays, prefix: str
+    rows: Rows, states: Sequence[Hashable], grid: Stored | None, arrays: Arrays, prefix: str
 ) -> Description:
-    """A grid stands for the labels of its states."""
+    """Describes the labels of arms and states. A grid is stored in place of its states' labels."""
     names: Description = {"labels": None, "states": None, "grid": None}
     if not rows.are_positions:
         names["labels"] = add_labels(arrays, f"{prefix}labels", "labels", rows.array)
@@ -144,7 +144,7 @@ def _of_names(
 
 def _names(
     description: Description, arrays: Arrays, n: int
-) -> tuple[Rows | None, tuple[Any, ...] | None, Stored | None]:
+) -> tuple[Rows | None, tuple[Hashable, ...] | None, Stored | None]:
     rows = description["labels"] and Rows(labels_in(arrays, description["labels"]))
     states = description["states"] and tuple(labels_in(arrays, description["states"]).tolist())
     grid = description["grid"] and {
@@ -155,7 +155,7 @@ def _names(
     return rows, tuple(grid_of(grid).labels()) if grid else states, grid
 
 
-def _node(key: str, value: Any, arrays: Arrays) -> Any:
+def _node(key: str, value: object, arrays: Arrays) -> Any:
     """What stands in the description for the value of one field."""
     if value is None or isinstance(value, bool):
         return value

@@ -41,7 +41,7 @@ _TAGGED: dict[str, tuple[type, Callable[[Any], Any], Callable[[Any], Any]]] = {
 
 
 def add_labels(arrays: Arrays, key: str, name: str, labels: NDArray[Any]) -> str:
-    """Stores them under `key`, and returns that. `name` is for messages."""
+    """Stores labels under `key`, and returns that key. `name` is for messages."""
     if labels.dtype.kind != "O":
         arrays[key] = labels
         return key
@@ -59,8 +59,8 @@ def labels_in(arrays: Arrays, key: str) -> NDArray[Any]:
     return lookup.as_objects(labels if {*map(type, labels)} <= _PLAIN else list(map(_read, labels)))
 
 
-def _written(label: Any, name: str, k: int) -> Any:
-    """A tuple is a list, and any other type that JSON lacks is a mapping from its tag."""
+def _written(label: object, name: str, k: int) -> object:
+    """Returns a label for JSON: a tuple as a list, and any type that JSON lacks under its tag."""
     if isinstance(label, tuple):
         return [_written(part, name, k) for part in label]
     if isinstance(label, frozenset):

@@ -10,6 +10,7 @@ from .._arm.arm import Arm
 from .._errors import public
 from .._index.frontier import Frontier
 from .._index.solution import Solution
+from .._input.numbers import Floats, Mask
 from ._comparison import comparison
 from ._index import index
 from ._sources import (
@@ -82,7 +83,9 @@ def policy(source: Arm | Solution | Frontier, *, ax: Axes | None = None) -> Axes
     sides = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]] if line else np.r_[x, n] - 0.5
     gap = 0.1 if line is None and n <= MARKERS else 0.0
 
-    def bars(which: Any, high: Any, low: Any, color: str, label: str) -> None:
+    def bars(
+        which: Mask | slice, high: Floats | float, low: Floats | float, color: str, label: str
+    ) -> None:
         width = np.diff(sides)[which] - gap
         middle = (sides[:-1] + sides[1:])[which] / 2
         ax.bar(middle, high - low, width, bottom=low, color=color, label=label, linewidth=0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsFloat
@@ -18,7 +18,7 @@ from .._input import numbers
 from .._input.numbers import Floats
 from .._policy.arguments import Arms, read_population
 from .._policy.exact import read_system
-from .._policy.policies import read_policy
+from .._policy.policies import PolicyLike, read_policy
 from .._policy.population import Population
 from .._policy.relaxation import relaxation
 from .._policy.run_length import lasting
@@ -42,7 +42,7 @@ def comparison(
     budget: SupportsFloat,
     *,
     copies: Sequence[int] = (5, 10, 20, 50, 100),
-    policies: Sequence[str] | dict[str, Any] = ("whittle", "lookahead", "random"),
+    policies: Sequence[str] | Mapping[str, PolicyLike] = ("whittle", "lookahead", "random"),
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
@@ -125,7 +125,7 @@ def _are_costs(population: Population) -> bool:
 
 
 def _read_as_costs(ax: Axes) -> None:
-    """Programs draw rewards of their own on these axes, so only the labels change."""
+    """Relabels the axis as costs. Its values stay rewards, since programs draw their own on it."""
     formatter = require("matplotlib.ticker", "plot").FuncFormatter
     ax.yaxis.set_major_formatter(formatter(lambda reward, _: f"{0 - reward:.10g}"))
     ax.yaxis.set_inverted(True)
@@ -178,7 +178,7 @@ class _Problem(NamedTuple):
         return bound(horizon=steps if self.ends else None).value
 
     def optimum(self, budget: float, copies: int) -> float:
-        """NaN unless it is cheap, and proven closely."""
+        """Returns the exact optimum; or NaN, unless it is cheap to find and proven closely."""
         if self.options.get("burn_in") and not self.population.is_average:
             return np.nan
         given: dict[str, Any] = self._passed() | {"copies": copies, "horizon": self.horizon}

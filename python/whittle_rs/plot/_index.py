@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ from ._maps import Places, heat_map, plane, triangle
 from ._sources import (
     ALARM,
     MARKERS,
+    Style,
     as_text,
     axes,
     grid_in,
@@ -113,7 +114,11 @@ def index(
 
 
 def _by_pairs(
-    ax: Axes, states: Sequence[Any], values: Floats, pairs: str, style: dict[str, Any]
+    ax: Axes,
+    states: Sequence[Any],
+    values: Floats,
+    pairs: str,
+    style: Style,
 ) -> Places:
     names = getattr(states[0], "_fields", ("state[0]", "state[1]"))
     parts = [
@@ -134,7 +139,7 @@ def _by_pairs(
     return Places(x[columns])
 
 
-def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict[str, Any]) -> Axes:
+def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: Style) -> Axes:
     if pairs not in ("lines", "heatmap"):
         raise fault("pairs", (), pairs, 'it must be "lines" or "heatmap"')
     names: list[str] = ["state", "action"]
@@ -151,7 +156,7 @@ def _by_level(ax: Axes, source: Solution, table: Floats, pairs: str, style: dict
     return ax
 
 
-def _styles(seconds: list[Any], style: dict[str, Any]) -> list[dict[str, Any]]:
+def _styles(seconds: list[Hashable], style: Style) -> list[Style]:
     prefix = f"{style['label']}, " if "label" in style else ""
     styles = [style | {"label": f"{prefix}{as_text(second)}"} for second in seconds]
     if len(styles) > _MOST_IN_LEGEND:
@@ -165,8 +170,8 @@ def _styles(seconds: list[Any], style: dict[str, Any]) -> list[dict[str, Any]]:
     return styles
 
 
-def _lines(ax: Axes, labels: Sequence[Any], table: Floats, styles: list[dict[str, Any]]) -> Floats:
-    """Returns where each label stands."""
+def _lines(ax: Axes, labels: Sequence[Hashable], table: Floats, styles: list[Style]) -> Floats:
+    """Draws a line for each row of the table, and returns where each label stands."""
     by_label = positions(ax.xaxis, labels)
     edge = {"transform": ax.get_xaxis_transform(), "clip_on": False}
     order = np.argsort(by_label, kind="stable")

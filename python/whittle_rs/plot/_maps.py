@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,34 +11,39 @@ from .._arm.grid import Box, Simplex
 from .._errors import ModelError
 from .._extras import require
 from .._input.numbers import Floats
-from ._sources import ALARM, NEVER, show_labels
+from ._sources import ALARM, NEVER, Style, show_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 # Where each hidden state is certain.
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, 0.75**0.5]])
 
 
 class Places(NamedTuple):
-    """Where each state was drawn: NaN if it was not, and without `y` if the index runs up."""
+    """Where each state was drawn, or NaN. There is no `y` if the vertical axis shows the index."""
 
     x: Floats
     y: Floats | None = None
 
 
 def heat_map(
-    ax: Axes, table: Floats, across: Sequence[Any], up: Sequence[Any], style: dict[str, Any]
+    ax: Axes,
+    table: Floats,
+    across: Sequence[Hashable],
+    up: Sequence[Hashable],
+    style: Style,
 ) -> None:
     shown, options = _coloured(table, style)
-    usual: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+    usual: Style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
     _add_scale(ax, ax.imshow(shown, **usual | options), table)
     show_labels(ax.xaxis, across)
     show_labels(ax.yaxis, up)
 
 
-def plane(ax: Axes, box: Box, values: Floats, style: dict[str, Any]) -> Places:
-    """The first two axes of a grid, at the middle point of any others."""
+def plane(ax: Axes, box: Box, values: Floats, style: Style) -> Places:
+    """Colours the first two axes of a grid, at the middle point of any others."""
     middle = [axis.size // 2 for axis in box.axes[2:]]
     cut: tuple[slice | int, ...] = (slice(None), slice(None), *middle)
     table = values.reshape(box.shape)[cut].T
@@ -54,7 +59,7 @@ def plane(ax: Axes, box: Box, values: Floats, style: dict[str, Any]) -> Places:
     return Places(np.where(is_drawn.ravel(), x, np.nan), y)
 
 
-def triangle(ax: Axes, simplex: Simplex, values: Floats, style: dict[str, Any]) -> Places:
+def triangle(ax: Axes, simplex: Simplex, values: Floats, style: Style) -> Places:
     if simplex.hidden != len(_CORNERS):
         rule = "only two or three can be drawn, so draw a section with Solution.index_at"
         raise ModelError(f"source has {simplex.hidden} hidden states; {rule}", argument="source")
@@ -71,7 +76,7 @@ def triangle(ax: Axes, simplex: Simplex, values: Floats, style: dict[str, Any]) 
     return Places(x, y)
 
 
-def _coloured(values: Floats, style: dict[str, Any]) -> tuple[Floats, dict[str, Any]]:
+def _coloured(values: Floats, style: Style) -> tuple[Floats, Style]:
     """The values with their infinities just off the scale, and the options that colour them."""
     finite = values[np.isfinite(values)]
     low, high = (finite.min(), finite.max()) if finite.size else (-1, 1)
@@ -83,6 +88,6 @@ def _coloured(values: Floats, style: dict[str, Any]) -> tuple[Floats, dict[str, 
     return np.clip(values, low - margin, high + margin), options
 
 
-def _add_scale(ax: Axes, image: Any, values: Floats) -> None:
+def _add_scale(ax: Axes, image: ScalarMappable, values: Floats) -> None:
     ends = ["neither", "min", "max", "both"][(-np.inf in values) + 2 * (np.inf in values)]
     ax.figure.colorbar(image, ax=ax, label="Whittle index", extend=ends)

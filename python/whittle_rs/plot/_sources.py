@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arm.arguments import data_of
 from .._arm.arm import Arm
@@ -23,6 +24,10 @@ from .._input.labels import STATE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+
+# Keyword arguments for Matplotlib.
+Style: TypeAlias = dict[str, Any]
 
 ACT = "#2a6fb0"
 REST = "#e4e8ec"
@@ -34,8 +39,8 @@ MARKERS = 80
 _SHORT_LABEL = 4
 
 
-def line_style(points: int, options: dict[str, Any], **usual: Any) -> dict[str, Any]:
-    """The caller's options over ours. Colours are left to the axes, so that curves differ."""
+def line_style(points: int, options: Style, **usual: Any) -> Style:
+    """Lays the caller's options over ours. Colours are left to the axes, so that curves differ."""
     lines = require("matplotlib.lines", "plot")
     cbook = require("matplotlib.cbook", "plot")
     ours = {"marker": "o" if points <= MARKERS else None, "markersize": 4} | usual
@@ -44,11 +49,11 @@ def line_style(points: int, options: dict[str, Any], **usual: Any) -> dict[str, 
 
 
 def as_text(label: object) -> str:
-    """Matplotlib would read what stands between two dollar signs as mathematics."""
+    """Escapes a label, since Matplotlib reads what stands between dollar signs as mathematics."""
     return str(label).replace("$", r"\$")
 
 
-def show_labels(axis: Any, labels: Sequence[Any]) -> None:
+def show_labels(axis: Axis, labels: Sequence[Hashable]) -> None:
     """Names the positions 0, 1, 2, ... along an axis."""
     ticker = require("matplotlib.ticker", "plot")
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1))
@@ -56,12 +61,12 @@ def show_labels(axis: Any, labels: Sequence[Any]) -> None:
         axis.set_major_formatter(
             lambda x, _: as_text(labels[int(x)]) if 0 <= x < len(labels) else ""
         )
-        if axis.axis_name == "x" and max(len(str(label)) for label in labels) > _SHORT_LABEL:
+        if axis is axis.axes.xaxis and max(len(str(label)) for label in labels) > _SHORT_LABEL:
             axis.set_tick_params(labelrotation=30)
 
 
-def positions(axis: Any, labels: Sequence[Any]) -> Any:
-    """Labels that are numbers stand at their values, and any others in their order."""
+def positions(axis: Axis, labels: Sequence[Any]) -> NDArray[Any]:
+    """Returns where to draw each label: a number at its value, and anything else in its order."""
     if not isinstance(labels, range) and all(isinstance(label, Real) for label in labels):
         if all(float(label).is_integer() for label in labels):
             show_labels(axis, range(0))
@@ -88,7 +93,7 @@ def line_of(source: object) -> tuple[numbers.Floats, str] | None:
     return None
 
 
-def states_of(source: object, n: int) -> Sequence[Any]:
+def states_of(source: object, n: int) -> Sequence[Hashable]:
     if line := line_of(source):
         return list(line[0].tolist())
     if isinstance(source, Arm | Solution):

@@ -44,7 +44,7 @@ def load(path: Path, choices: Choices) -> Contents:
 
 
 def _load_stream(stream: BinaryIO, choices: Choices) -> Contents:
-    """A stream has no name, so its first bytes tell its format."""
+    """Reads a stream, which has no name, in the format that its first bytes show."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "input")
         start = stream.read(_LONGEST_START)

@@ -139,10 +139,10 @@ def _of_many_actions(matrices: list[Any], axis: int, fields: Fields, normalize: 
 def _reading_that_fits(
     first: dict[str, Any], last: dict[str, Any], normalize: bool
 ) -> dict[str, Any]:
-    """The arrays with the arms along their first axes, or along their last, as MATLAB has them."""
+    """Chooses between arms along the first axes and arms along the last, as MATLAB has them."""
 
     def fit(arrays: dict[str, Any]) -> int:
-        """0 if the shapes are wrong, 1 if only the values are, and otherwise 2."""
+        """Returns 0 if the shapes are wrong, 1 if only the values are, and otherwise 2."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -183,7 +183,7 @@ def _array(name: str, value: Any) -> Any:
 
 
 def _check_sparse_shapes(values: dict[str, Any]) -> None:
-    """A sparse matrix of a few bytes can declare any shape, so hold it to what the file stores."""
+    """Refuses a sparse matrix whose shape is far larger than what the file stores."""
     parts = [
         (k, x)
         for k, value in values.items()
@@ -198,19 +198,19 @@ def _check_sparse_shapes(values: dict[str, Any]) -> None:
 
 
 def _unpadded(array: Any) -> Any:
-    """MATLAB has no scalars or vectors: it saves 1×1, 1×n and n×1 matrices."""
+    """Turns MATLAB's 1×1, 1×n and n×1 matrices into the scalars and vectors that they stand for."""
     if array.ndim <= 2 and array.size == 1:
         return array.reshape(())
     return array.reshape(-1) if array.ndim == 2 and 1 in array.shape else array
 
 
-def _numbers(name: str, value: Any) -> Any:
+def _numbers(name: str, value: object) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.kind in "US":
         value = value.astype(str).tolist()
     return real_array(name, _unquoted(name, value, ()))
 
 
-def _unquoted(name: str, value: Any, position: tuple[int, ...]) -> Any:
+def _unquoted(name: str, value: object, position: tuple[int, ...]) -> object:
     if isinstance(value, str):
         try:
             return float(value.replace("−", "-").replace("_", "?"))
@@ -224,7 +224,7 @@ def _unquoted(name: str, value: Any, position: tuple[int, ...]) -> Any:
     return [_unquoted(name, item, (*position, k)) for k, item in enumerate(value)]
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: object) -> bool:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     word = str(value).strip().lower().removesuffix(".0")

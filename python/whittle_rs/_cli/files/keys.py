@@ -17,7 +17,7 @@ _LOOK_ALIKES = str.maketrans("oli", "011", "_- ")
 
 
 class Fields(NamedTuple):
-    """By argument: the file's key for it, and its value."""
+    """The file's key and its value, for each argument that the file has."""
 
     keys: dict[str, str]
     values: dict[str, Any]
@@ -57,7 +57,7 @@ def has_matrices(keys: Iterable[str]) -> bool:
 
 
 def _matches(keys: list[str], name: str) -> list[str]:
-    """A key in the argument's own letter case wins: `p0` beside `P0` is another variable."""
+    """Returns the keys for an argument. The exact case wins: `p0` beside `P0` is something else."""
     exact = [key for key in keys if key.strip() == name]
     return exact or [key for key in keys if key.strip().lower() == name.lower()]
 

@@ -24,7 +24,7 @@ def check_declared(sizes: dict[str, int]) -> None:
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """These parsers answer a damaged file with warnings too."""
+    """Turns a parser's failure on a damaged file into our error, and hides its warnings."""
     with damage_is_an_error(kind), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield

@@ -63,12 +63,12 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
 
 
 def _rough_cells(line: str, separator: str) -> list[str]:
-    """Of a line that may be a title, so that broken quotes are no error."""
+    """Splits a line that may be a title, and so takes broken quotes for no error."""
     return re.findall(rf' *"[^"]*"(?=[{separator}]|$)|[^{separator}]+', line)
 
 
 class _BrokenQuotes(ModelError):
-    """Many programs that write tabs give quotes no meaning."""
+    """The quotes do not pair up, as happens where a program writes tabs and escapes nothing."""
 
 
 def _decoded(data: bytes, given: str | None) -> TextIO:
@@ -99,7 +99,7 @@ def _line(stream: TextIO) -> str:
 def _blocks(
     stream: TextIO, separator: str, quote: str | None, width: int, above: int
 ) -> Iterator[Block]:
-    """The rows below so many lines."""
+    """Yields blocks of the rows that follow the first `above` lines."""
     while text := stream.read(_BLOCK) + _line(stream):
         text += "\n" * (not text.endswith("\n"))
         if columns := _plain_columns(text, separator, width):

@@ -75,7 +75,10 @@ def _variable(header: bytes, order: str, start: bytes, length: int) -> tuple[str
 
 
 def _listed(file: BinaryIO, sparse: bool) -> Iterator[tuple[str, Variable]]:
-    """scipy lists a sparse logical matrix as if it were dense, so the caller has to say."""
+    """Lists a file's variables.
+
+    scipy calls a sparse logical matrix dense, so the caller must say.
+    """
     for name, shape, kind in require("scipy.io", "scipy").whosmat(file):
         yield (
             name,

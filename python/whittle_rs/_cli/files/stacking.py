@@ -36,7 +36,10 @@ def by_action(P: Any, matlab: bool) -> tuple[list[Any], int]:
 def rewards_by_action(
     R: Any, matrices: list[Any], axis: int, action_first: bool = False
 ) -> list[Any]:
-    """`R` is by state; by state and action; or by transition, laid out as the matrices were."""
+    """Returns each action's rewards from `R`.
+
+    `R` may be by state, by state and action, or by transition with the layout of the matrices.
+    """
     n = matrices[0].shape[-1]
     actions = len(matrices)
     if not isinstance(R, list):
@@ -57,12 +60,15 @@ def rewards_by_action(
 
 
 def actions_first(table: Any, actions: int, n: int, if_square: bool) -> Any:
-    """A table by action and state. `if_square` says whether a square one is so already."""
+    """Returns the table with a row for each action.
+
+    `if_square` says whether a square one has that.
+    """
     return table.T if table.shape == (n, actions) and not (if_square and n == actions) else table
 
 
 def arms_first(array: Any, own_axes: int) -> Any:
-    """An array whose `own_axes` come first and whose batch comes last, the other way round."""
+    """Moves the axes of a batch from the end of an array to the front of its `own_axes`."""
     if is_sparse(array) or array.ndim <= own_axes:
         return array
     # A stack of rows or columns has an axis of length 1 among its first two.

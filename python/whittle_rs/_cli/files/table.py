@@ -7,6 +7,7 @@ from datetime import datetime, time
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._errors import ModelError
 from ..._input.coding import code_type
@@ -40,7 +41,7 @@ class Wanted(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Labels are trimmed text. Columns go by their names, as `plain_name` gives them."""
+    """The columns of a log, by the names that `plain_name` gives. Their labels are trimmed text."""
 
     columns: dict[str, Column]
     # By name: the header as it was written. It also has the columns that were not kept.
@@ -51,8 +52,8 @@ def plain_name(header: str) -> str:
     return "_".join(spelling(header.casefold().replace("-", " ").replace("_", " ")).split())
 
 
-def text_of(value: Any) -> str:
-    """As a typed cell would be written in CSV, with dates in ISO form."""
+def text_of(value: object) -> str:
+    """Returns a typed cell as CSV would have it, with dates in ISO form."""
     if isinstance(value, datetime) and value.time() == time() and not value.tzinfo:
         value = value.date()
     elif isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -61,7 +62,9 @@ def text_of(value: Any) -> str:
 
 
 def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
-    """The number of the first of these ways to split a line that is the header."""
+    """Returns which of these lines, each already split into cells, is the first to be
+    the header.
+    """
     fewest: list[str] | None = None
     widest: Sequence[str] = ()
     for number, cells in enumerate(lines):
@@ -77,7 +80,7 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
 
 
 def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) -> Block:
-    """From rows with their lines. `advice` is for a row that is longer than the header."""
+    """Turns numbered rows into blocks of columns. `advice` is for a row longer than the header."""
     lines = []
     even = []
     for line, row in rows:
@@ -93,7 +96,7 @@ def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) ->
 
 
 def collect(header: list[str], line: int, blocks: Iterable[Block], wanted: Wanted) -> Table:
-    """`line` is that of the `header`."""
+    """Builds a table from blocks of rows. `line` is the number of the header's line."""
     names = names_in(header, f"the header on line {line}")
     coders = {k: Coder() for k, name in enumerate(names) if name}
     lines = []
@@ -129,7 +132,7 @@ def names_in(header: Sequence[str], where: str) -> list[str]:
 
 
 def table_of(header: Sequence[str], columns: dict[str, Column]) -> Table:
-    """Without empty rows, or those that repeat the header, as files that were joined do."""
+    """Builds a table, without empty rows or those that repeat the header, as joined files do."""
     headers = {plain_name(cell): cell.strip() for cell in header}
     is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
     is_dropped = is_empty | _rows_that_have(columns, lambda name: (headers[name],))
@@ -140,7 +143,12 @@ def table_of(header: Sequence[str], columns: dict[str, Column]) -> Table:
     return Table(columns, headers)
 
 
-def column_of(name: str, labels: Iterable[str], codes: Any, place: Callable[[int], str]) -> Column:
+def column_of(
+    name: str,
+    labels: Iterable[str],
+    codes: NDArray[Any],
+    place: Callable[[int], str],
+) -> Column:
     cells = [cell.strip() for cell in labels]
 
     def describe(row: int) -> str:
@@ -152,7 +160,7 @@ def column_of(name: str, labels: Iterable[str], codes: Any, place: Callable[[int
 
 
 def _rows_that_have(columns: dict[str, Column], cells: Callable[[str], Sequence[str]]) -> Mask:
-    """By row: whether every column has one of the `cells` for its name."""
+    """Returns for each row whether every column holds one of the `cells` listed under its name."""
     found = np.ones(len(next(iter(columns.values())).codes), np.bool_)
     for name, column in sorted(columns.items(), key=lambda item: len(item[1].labels)):
         found &= np.isin(np.array(column.labels, object), cells(name))[column.codes]

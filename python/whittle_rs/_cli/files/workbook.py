@@ -1,12 +1,14 @@
 """A log in an Excel workbook."""
 
+from __future__ import annotations
+
 import io
 import re
 import zipfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._errors import ModelError
 from ..._extras import require
@@ -22,6 +24,10 @@ from .table import (
     find_header,
     text_of,
 )
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _ZIP_START = b"PK\x03\x04"
 _OLD_START = b"\xd0\xcf\x11\xe0"
@@ -40,7 +46,9 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
-    """`sheet` is a name, or a number from 1. By default it is the only one that has the header."""
+    """Reads the `sheet` with this name or number from 1, or else the only one that has
+    the header.
+    """
     if data.startswith(_OLD_START):
         raise ModelError("this is an .xls workbook, or has a password; save it as .xlsx or CSV")
     with parsing("xlsx"):
@@ -65,7 +73,10 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
 
 
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
-    """Programs that write formulas store no value, or store 0 and ask for a calculation."""
+    """Returns whether the sheet has formulas whose values cannot be trusted.
+
+    Programs that write formulas store no value for them, or store 0 and ask for a calculation.
+    """
     values = set(_VALUE_OF_A_FORMULA.findall(sheet))
     unknown = {b"", b"0"} if re.search(rb'fullCalcOnLoad="(1|true)"', workbook) else {b""}
     return bool(values) and values <= unknown
@@ -86,7 +97,7 @@ def _unmerged(rows: Iterator[list[str]], sheet: bytes) -> Iterator[tuple[int, li
         yield line, row
 
 
-def _named(sheets: list[Any], name: str | None) -> list[Any]:
+def _named(sheets: list[Worksheet], name: str | None) -> list[Worksheet]:
     if name is None:
         return sheets
     titled = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
@@ -96,7 +107,7 @@ def _named(sheets: list[Any], name: str | None) -> list[Any]:
     raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
 
 
-def _with_the_header(sheets: list[Any], wanted: Wanted) -> tuple[Any, int]:
+def _with_the_header(sheets: list[Worksheet], wanted: Wanted) -> tuple[Worksheet, int]:
     """The sheet, and how many lines it has above its header."""
     found = []
     errors = []
@@ -113,14 +124,14 @@ def _with_the_header(sheets: list[Any], wanted: Wanted) -> tuple[Any, int]:
     return found[0]
 
 
-def _rows(sheet: Any, width: int | None = None) -> Iterator[list[str]]:
+def _rows(sheet: Worksheet, width: int | None = None) -> Iterator[list[str]]:
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     return (list(map(_text, row)) for row in sheet.iter_rows(max_col=width))
 
 
-def _text(cell: Any) -> str:
-    """A whole number is written as its format shows it, if that has fixed digits."""
+def _text(cell: Cell) -> str:
+    """Returns a cell as text. A whole number keeps the leading zeros that its format shows."""
     if cell.data_type == "f":
         return UNCALCULATED
     text = text_of(cell.value)

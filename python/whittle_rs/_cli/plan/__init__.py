@@ -4,7 +4,7 @@ import argparse
 import csv
 import io
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _FORMULA_STARTS = tuple("=+-@")
 
 
 def run(options: argparse.Namespace) -> bool:
-    """Returns whether everyone could be considered."""
+    """Writes the call list, and returns whether everyone could be considered for it."""
     check(options)
     prices = costs(options)
     understood = understand(options)
@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> bool:
     chosen = choice.choose(arms, solution, people, prices, options)
 
     assert log.person and log.by
-    table: dict[str, list[Any]] = {understood.headers[log.person.name]: people.ids}
+    table: dict[str, Sequence[object]] = {understood.headers[log.person.name]: people.ids}
     if options.by:
         table[understood.headers[log.by.name]] = people.clusters
     if understood.regions:
@@ -90,7 +90,10 @@ def _people(understood: Understood, counts: Counts) -> People:
 
 
 def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Namespace) -> None:
-    """Where the harm `is_evident` in the log as a whole, a few positive indices are only noise."""
+    """Warns if acting seems to do harm.
+
+    Where that `is_evident` in the log as a whole, a few positive indices are only noise.
+    """
     on_the_list = chosen.indices[chosen.order[~chosen.is_random[chosen.order]]]
     indices = on_the_list if on_the_list.size else chosen.indices
     are_all_negative = np.any(indices < 0) and not np.any(indices > 0)
@@ -105,7 +108,7 @@ def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Nam
         warn(f"{whose} negative, so acting seems to do harm; {advice}")
 
 
-def _write(columns: list[tuple[str, Any]], index: Floats, chosen: Rows) -> None:
+def _write(columns: list[tuple[str, Sequence[object]]], index: Floats, chosen: Rows) -> None:
     text = io.StringIO()
     output = Output()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
@@ -117,5 +120,5 @@ def _write(columns: list[tuple[str, Any]], index: Floats, chosen: Rows) -> None:
     output.write("\n".join(map(printable, lines) if output.is_a_terminal else lines))
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ..._errors import ModelError, warn
@@ -22,7 +22,9 @@ _AS_TEXT = "export the column again as text"
 
 
 def value(cell: str) -> Any:
-    """A number, however it is spelt; a word, in any letter case; or None if it is missing."""
+    """Reads a cell as a number in any spelling, as a word in any case, or as None if it
+    is missing.
+    """
     if (word := _text(cell).casefold()) in _MISSING:
         return None
     try:
@@ -43,7 +45,7 @@ def _text(cell: str) -> str:
 
 
 def names(column: Column) -> Column:
-    """For ids and clusters. Spellings that look the same are one name, as the log writes it."""
+    """Merges the spellings of an id or a cluster that look the same, and keeps one from the log."""
     forms = list(map(spelling, column.labels))
     written: dict[str, str] = {}
     for cell, form in zip(column.labels, forms, strict=True):
@@ -53,7 +55,7 @@ def names(column: Column) -> Column:
 
 
 def checked_names(column: Column) -> Column:
-    """The same column, if every row has a name that can be printed. Near twins are warned of."""
+    """Refuses a column in which some row has no printable name, and warns of near twins."""
     column = column.converted(lambda cell: cell if _text(cell) else None).filled()
     for code, label in enumerate(column.labels):
         if _ROUNDED.fullmatch(label):
@@ -65,7 +67,7 @@ def checked_names(column: Column) -> Column:
 
 
 def refuse_a_row_of_totals(column: Column) -> None:
-    """A spreadsheet's last row may add up the others, and would be taken for one more person."""
+    """Refuses a last row that adds up the others, which would be taken for one more person."""
     last = column.codes.size - 1
     if _loosely(column.label(last)) in _TOTALS and column.first_row(column.codes[last]) == last:
         raise column.fault(last, "that row seems to add up the others, so remove it")
@@ -89,7 +91,7 @@ def states(state: Column, following: Column | None, missing: str | None) -> tupl
     # Numbers beside words are words too.
     as_text = bool(found - numbers - truths.keys())
 
-    def unified(label: Any) -> Any:
+    def unified(label: Any) -> Hashable:
         label = None if label in codes else truths.get(label, label)
         return str(label) if as_text and label is not None else label
 
@@ -98,7 +100,7 @@ def states(state: Column, following: Column | None, missing: str | None) -> tupl
 
 
 def rewards(given: str | None, log: Log) -> list[float]:
-    """By state, from the text of `--reward`."""
+    """Returns the reward of each state, from the text of `--reward`."""
     labels = log.state.labels
     if given is None:
         _refuse_a_missing_code(log)

@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections import defaultdict
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -24,18 +25,18 @@ _NAMED = 5
 
 
 class People(NamedTuple):
-    """Lists by person, with the label and the number of each one's arm and present state."""
+    """The arm and the present state of each person, by label and by number."""
 
     ids: list[str]
     clusters: list[str]
     arms: Rows
-    states: list[Any]
+    states: list[Hashable]
     state_numbers: Rows
     regions: list[str] | None
 
 
 class Choice(NamedTuple):
-    """The arrays are by person, who has the index of their action, or else of the first."""
+    """What was chosen for each person. The index is that of their action, or else of action 1."""
 
     actions: Rows
     indices: Floats
@@ -130,7 +131,7 @@ def _after_random_calls(
     actions: Rows,
     random: np.random.Generator,
 ) -> _Share:
-    """Sets the `actions` of those who are drawn. Everyone is as likely to be."""
+    """Draws the random calls, with the same chance for everyone, and sets their `actions`."""
     budget = _budget(options.budget, members.size, prices)
     if not options.random or not 0 < budget < math.inf:
         return _Share(members, budget)
@@ -146,7 +147,9 @@ def _after_random_calls(
 
 
 def _budget(given: Any, people: int, prices: list[float] | None) -> Any:
-    """A share is of the people, rounded down; or of what the dearest action would cost for all."""
+    """Turns a share into a budget: of the people, rounded down, or of the most that all
+    could cost.
+    """
     if not isinstance(given, Fraction):
         return given
     if prices:

@@ -1,12 +1,11 @@
 """`--explain`: the chances behind each person's index, and a test of the fit on the log itself."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._arm.arm import Arm
-from ..._arm.from_log import chances_of
+from ..._arm.from_log import Prior, chances_of
 from ..._errors import ModelError
 from ..._input.numbers import Floats
 from ..._log.counts import Counts
@@ -20,7 +19,10 @@ _TESTED = 1 / 3
 def chances(
     arms: Arm, people: People, rewards: Floats, actions: Sequence[str]
 ) -> list[tuple[str, list[float]]]:
-    """Each person's chance of each next state, by action. Of two states, the better will do."""
+    """Returns each person's chance of each next state under each action.
+
+    Where there are two states, only the chance of the better one is given.
+    """
     shown = [int(np.argmax(rewards))] if arms.n_states == 2 else range(arms.n_states)
     return [
         (
@@ -32,7 +34,7 @@ def chances(
     ]
 
 
-def back_test(counts: Counts, rewards: Floats, prior: Any) -> str:
+def back_test(counts: Counts, rewards: Floats, prior: Prior) -> str:
     """Fits the first two thirds of the log, and sees whether the last third bears that out."""
     too_short = "back-test: the log is too short for one"
     is_late = counts.each.is_late

@@ -4,7 +4,6 @@ import argparse
 import math
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 from ..._arm.from_log import LEARN, checked_prior
 from ..._errors import ModelError
@@ -65,7 +64,10 @@ def add_options(command: argparse.ArgumentParser) -> None:
 
 
 def _amount(text: str) -> float | Fraction:
-    """A share is a `Fraction`, so that 29% of 100 people is not 28.99."""
+    """Reads a number or a share.
+
+    A share is a `Fraction`, so that 29% of 100 people is not 28.99.
+    """
     if text.rstrip().endswith("%"):
         share = Fraction(str(float(text.replace(",", ".").strip(" %")))) / 100
         if not 0 <= share <= 1:
@@ -77,7 +79,7 @@ def _amount(text: str) -> float | Fraction:
         return float(text)
 
 
-def _prior(text: str) -> Any:
+def _prior(text: str) -> float | str:
     return LEARN if text.casefold() == LEARN else float(text)
 
 
@@ -104,7 +106,7 @@ def action_names(options: argparse.Namespace) -> list[str] | None:
 
 
 def costs(options: argparse.Namespace) -> list[float] | None:
-    """By action; None for resting and acting, when the budget is a number of people."""
+    """Returns each action's cost; or None if there are two and the budget counts people."""
     count = len(action_names(options) or ())
     if options.costs is None:
         return [float(action) for action in range(count)] if count > 2 else None

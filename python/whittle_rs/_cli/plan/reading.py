@@ -105,13 +105,13 @@ def _table(options: argparse.Namespace) -> Table:
 
 
 def _whole_and_parts(given: str | None) -> list[str]:
-    """A comma separates the names of columns, unless it is part of one."""
+    """Returns the names that an option may mean, since a comma may be part of a column's name."""
     text = given or ""
     return [plain_name(name) for name in (text, *filter(None, text.split(",")))]
 
 
 def _name(table: Table, role: str, given: str | None) -> str | None:
-    """Of the column that has this role by an option or by its usual name."""
+    """Returns the name of the column that has this role, by an option or by its usual name."""
     if given and given not in table.columns:
         known = listed(filter(None, table.headers), 30)
         raise ModelError(f"no column is {given!r}; give --{role.replace('_', '-')} one of {known}")
@@ -130,7 +130,7 @@ def _steps(table: Table, named: dict[str, str], options: argparse.Namespace) -> 
 
 
 def _of_those_who_remain(history: History, options: argparse.Namespace) -> History:
-    """Without the people who have left, or the steps before those of `--last`."""
+    """Drops the people who have left, and the steps before those that `--last` keeps."""
     if options.last:
         everyone = len(history.last)
         history = history.part(history.steps_to_the_end() < options.last)

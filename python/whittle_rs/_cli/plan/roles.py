@@ -39,7 +39,7 @@ _FORMAT_ADVICE = "give the right format as --date-format"
 
 
 class Reading(NamedTuple):
-    """The log under one choice of the two columns."""
+    """The log under one choice of the columns for the person and the time."""
 
     history: History
     person: Column
@@ -52,13 +52,15 @@ class Reading(NamedTuple):
         return self.faults / max(self.pairs, 1)
 
     def divides(self, other: "Reading") -> bool:
-        """Whether all the rows of each of its people are of one person in the other."""
+        """Returns whether each person of this reading has all their rows in one person of the
+        other.
+        """
         codes = other.person.codes[self.history.rows]
         return not ((codes[1:] != codes[:-1]) & self.history.same_person).any()
 
 
 def choose(log: Log, table: Table, free: list[str], options: argparse.Namespace) -> History:
-    """`free` are the names of the columns that have no other role."""
+    """Chooses the columns for the person and the time, among the `free` ones that have no role."""
     times, unread = _possible_times(table, free, options)
     dated = {*_TIMES, *(name for time in times for name in time.column.name.split(" and "))}
     names = [options.id] if options.id else [name for name in free if name not in dated]
@@ -121,7 +123,10 @@ def _possible_times(
 
 
 def _read(log: Log, person: Column, time: Times | None) -> Reading:
-    """Without times, the rows run forwards unless they clearly chain better the other way."""
+    """Orders the log.
+
+    Without times, it runs forwards unless its rows chain far better backwards.
+    """
 
     def measured(newest_first: bool) -> Reading:
         history = History.of(log._replace(person=person, time=time), newest_first)
@@ -138,7 +143,10 @@ def _read(log: Log, person: Column, time: Times | None) -> Reading:
 
 
 def _whose(log: Log, names: list[str], people: list[Column], orders: list[Times | None]) -> Reading:
-    """The finest column under which the rows chain, unless a coarser one has a person's name."""
+    """Chooses the person's column: the finest under which each row's next state is the next row's.
+
+    A coarser column wins if its name is one that people's ids usually have.
+    """
     if not names:
         raise ModelError("no column says whose row it is; add one, or give --id")
     tried = (_that_chain([_read(log, each, time) for each in people]) for time in orders)
@@ -186,7 +194,7 @@ def _that_chain(readings: list[Reading]) -> list[Reading]:
 
 
 def _when(reading: Reading, times: list[Times]) -> Reading:
-    """A column may only look like the time, as a call's length or a date of birth does."""
+    """Chooses among columns that look like the time, as a call's length or a date of birth may."""
     log = reading.history.log
     if (
         log.time

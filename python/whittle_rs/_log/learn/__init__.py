@@ -92,7 +92,9 @@ class _Evidence(NamedTuple):
 
 
 def _first_reward(starts: Floats, rewards: Floats) -> Floats:
-    """Where an arm began tells of its habit, and so is a feature."""
+    """Returns the reward of each arm's first state as a feature, since it tells of the
+    arm's habit.
+    """
     people = starts.sum(axis=0)
     usual = rewards @ starts.sum(axis=1) / max(people.sum(), 1)
     return np.asarray((rewards - usual) @ starts / np.maximum(people, 1) / (np.ptp(rewards) or 1))
@@ -101,7 +103,7 @@ def _first_reward(starts: Floats, rewards: Floats) -> Floats:
 def _sample(
     moves: Floats, groups: NDArray[np.intp] | None, features: Floats, random: np.random.Generator
 ) -> NDArray[np.intp]:
-    """Arms at random, from an order that only their data decide."""
+    """Draws arms at random, from an order that depends on their data and not on their labels."""
     arms = moves.shape[-1]
     # The sums are of whole numbers, and so exact.
     marks = random.integers(2**20, size=moves.size // arms) @ moves.reshape(-1, arms)
@@ -113,7 +115,9 @@ def _sample(
 
 
 def _weights(evidence: _Evidence, held: Floats, random: np.random.Generator) -> Floats:
-    """Those of the levels, the kinds and the tilts, by how well they foresee the `held` moves."""
+    """Weighs the three estimates (levels, kinds and tilts) by how well they predict
+    `held` moves.
+    """
     seen = evidence.moves - held
     kinds, tilts = evidence._replace(moves=seen).fitted(random)
     estimates = (
@@ -130,7 +134,10 @@ def _weights(evidence: _Evidence, held: Floats, random: np.random.Generator) -> 
 
 
 def _stacked(foreseen: Floats, held: Floats) -> Floats:
-    """The weights under which the `held` moves are likeliest. `foreseen` has a row by estimate."""
+    """Returns the mixture under which the `held` moves are likeliest.
+
+    `foreseen` has a row for each estimate.
+    """
     foreseen = np.maximum(foreseen, np.finfo(np.float64).eps)
     weights = _PRIOR_MOVES / _PRIOR_MOVES.sum()
     for _ in range(_WEIGHING_ROUNDS):

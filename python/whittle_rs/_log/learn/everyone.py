@@ -19,10 +19,10 @@ _LEAST_CHANCE = 1e-4
 
 
 def pooled(counts: Floats) -> Floats:
-    """Everyone's chances by the first way alone, as those of one member.
+    """Returns the chances from everyone's moves together, with each state taken on its own.
 
-    Each action gets one more move, spread as those of all actions are, so a move that nobody
-    makes gets no chance. A state that nobody is seen to leave stays as it is.
+    Each action gets one more move, spread as those of all actions are, so a move that nobody makes
+    gets no chance. A state that nobody is seen to leave stays as it is.
     """
     total = counts.sum(axis=-1, keepdims=True)
     any_action = total.sum(axis=0)
@@ -32,7 +32,10 @@ def pooled(counts: Floats) -> Floats:
 
 
 def of_everyone(counts: Floats, order: NDArray[np.intp]) -> Floats:
-    """The same by the best way. `order` lists the states so that neighbours are one step apart."""
+    """Returns everyone's chances. States borrow from each other where that predicts better.
+
+    `order` lists the states so that neighbours are one step apart.
+    """
     chances = pooled(counts)
     in_order = np.ix_(order, order)
     total = counts.sum(axis=-1)
@@ -54,17 +57,20 @@ def of_everyone(counts: Floats, order: NDArray[np.intp]) -> Floats:
 
 
 def normalized(weights: Floats) -> Floats:
-    """Over the next states."""
+    """Scales the weights to sum to 1 over the next states."""
     return np.asarray(weights / weights.sum(axis=-2, keepdims=True))
 
 
 def _to_one_place(moves: Floats) -> Floats:
-    """By state, the chances that the other states' moves give."""
+    """Returns each state's chances if it leads to the same places as the other states do."""
     return _shares(moves.sum(axis=0) - moves)
 
 
 def _by_like_steps(moves: Floats) -> Floats:
-    """The same for their steps. One that would go beyond the first or the last state ends there."""
+    """Returns each state's chances if it takes steps of the same sizes as the other states do.
+
+    A step that would go beyond the first or the last state ends there.
+    """
     n = len(moves)
     states, following = np.indices((n, n), dtype=np.intp)
     by_step = np.zeros((n, 2 * n - 1))
@@ -78,7 +84,7 @@ def _by_like_steps(moves: Floats) -> Floats:
 
 
 def _shares(moves: Floats) -> Floats:
-    """A row without moves stays empty."""
+    """Returns each row's shares of its moves. A row without moves stays at zero."""
     totals = moves.sum(axis=1, keepdims=True)
     return np.asarray(moves / np.where(totals > 0, totals, 1))
 
@@ -88,6 +94,6 @@ def _score(moves: Floats, chances: Floats) -> float:
 
 
 def _score_left_out(moves: Floats, prior: Floats) -> float:
-    """Each move is foreseen from the prior and the state's other moves."""
+    """Scores a prior by how well it and the state's other moves predict each move."""
     weights = moves + prior
     return _score(moves, (weights - 1) / np.maximum(weights.sum(axis=1, keepdims=True) - 1, 1))

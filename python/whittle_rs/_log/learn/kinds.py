@@ -21,7 +21,7 @@ _MOST_ROUNDS = 80
 
 
 class Kinds(NamedTuple):
-    """The last axis of each is the kind."""
+    """A mixture of hidden kinds of arm. The last axis of each array is the kind."""
 
     chances: Floats
     # By state, the chance of beginning there.
@@ -39,7 +39,9 @@ class Kinds(NamedTuple):
         return np.asarray(_flat(self.chances) @ memberships).reshape(counts.shape)
 
     def refitted(self, counts: Floats, starts: Floats, everyone: Floats) -> tuple["Kinds", float]:
-        """By expectation and maximisation, from these kinds. Also returns the log likelihood."""
+        """Improves these kinds by expectation and maximisation, and also returns the log
+        likelihood.
+        """
         kinds = self
         before = -np.inf
         for _ in range(_MOST_ROUNDS):
@@ -54,7 +56,7 @@ class Kinds(NamedTuple):
 def fit_kinds(
     counts: Floats, starts: Floats, everyone: Floats, random: np.random.Generator
 ) -> Kinds:
-    """Their number is chosen by Akaike's criterion."""
+    """Fits a mixture of kinds, whose number is chosen by Akaike's criterion."""
     seen = counts.any(axis=-1)
     parameters = np.count_nonzero(seen) - np.count_nonzero(seen.any(axis=-1)) + len(starts)
     fits = []
@@ -70,7 +72,7 @@ def fit_kinds(
 
 
 def posterior(scores: Floats) -> tuple[Floats, float]:
-    """From log weights along the first axis: their shares, and the sum of their totals' logs."""
+    """Turns log weights into shares along the first axis, and also returns the log likelihood."""
     top = scores.max(axis=0)
     weights = np.exp(scores - top)
     totals = weights.sum(axis=0)

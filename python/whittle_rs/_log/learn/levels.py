@@ -53,7 +53,7 @@ def by_levels(counts: Floats, everyone: Floats, groups: NDArray[np.intp] | None)
 
 
 def _borrowing(counts: Floats, above: Floats, parents: NDArray[np.intp]) -> Floats:
-    """The chances of members whose level above has the chances `above[..., parents]`."""
+    """Returns each member's chances, drawn towards those of its parent, `above[..., parents]`."""
     members = counts.shape[-1]
     if members == 1:
         return above
@@ -81,7 +81,7 @@ def _posterior(counts: Floats, expected: Floats, spread: Spread) -> Floats:
 
 
 def _spread(counts: Floats, expected: Floats) -> Spread:
-    """By the method of moments, on pairs of moves that one member made from one state."""
+    """Estimates how members differ, by the moments of pairs of their moves from one state."""
     moves = counts.sum(axis=2)
     variance = 1 - (expected**2).sum(axis=2)
     same, different = agreements(counts, expected)
@@ -114,7 +114,7 @@ def agreements(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
 
 
 def _ratio(agreement: Floats, pairs: Floats) -> Floats:
-    """A correlation from the members' sums, for each place on the axes before theirs."""
+    """Estimates a correlation from sums whose last axis runs over the members."""
     agreement = agreement.sum(axis=-1)
     pairs = pairs.sum(axis=-1)
     overall = (agreement.sum() + _GUESS_PAIRS * _GUESS) / (pairs.sum() + _GUESS_PAIRS)

@@ -35,7 +35,7 @@ class Tilts(NamedTuple):
     spread: float
 
     def of_arms(self, counts: Floats, features: Floats) -> Floats:
-        """`features` has a column for each arm."""
+        """Returns the chances of each arm. `features` has a column for each."""
         weights, by_habit, totals, likely = self._weighed(counts, features)
         return np.asarray(weights * (by_habit.T @ (likely / totals)))
 
@@ -86,7 +86,7 @@ class Tilts(NamedTuple):
 
 
 def untilted(everyone: Floats, rewards: Floats, features: int) -> Tilts:
-    """A state's worth is its reward, scaled to lie between −½ and ½."""
+    """Starts from everyone's chances. A state's worth is its reward, scaled to lie within ±½."""
     worths = (rewards - rewards.min()) / (np.ptp(rewards) or 1) - 0.5
     actions, states = everyone.shape[:2]
     variances = np.full((actions, features), _FIRST_VARIANCE)

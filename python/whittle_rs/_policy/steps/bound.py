@@ -40,7 +40,7 @@ class _Piece(NamedTuple):
 
 
 class StepBound:
-    """The solved problem, for so many copies in each cell at the start. Lists are by group."""
+    """The solved relaxation over a horizon. Each list has an item for each group."""
 
     def __init__(self, problem: Problem, counts: Floats) -> None:
         self._problem = problem
@@ -88,7 +88,7 @@ class StepBound:
         return self._problem.population.split(table, self._steps)
 
     def occupancies(self, starts: Sequence[dict[int, Floats]]) -> list[dict[int, Floats]]:
-        """For each group, from each of its starting distributions."""
+        """Returns each group's occupancy from each of its starting distributions."""
         population = self._problem.population
         found: list[dict[int, Floats]] = [{} for _ in starts]
         # One pass takes one start of each group.
@@ -151,7 +151,7 @@ def _pieces(problem: Problem, start: Floats) -> Iterator[_Piece]:
 def _solved(
     problem: Problem, first: int, start: Floats, least_seen: float, least_kept: float
 ) -> _Piece:
-    """The window from step `first`, by the quicker method; and if that fails, by the other."""
+    """Solves the steps from `first` on by the quicker method, and if that fails by the other."""
     weights = np.cumprod(problem.discounts[first:-1])
     steps, kept = (1 + int(np.count_nonzero(weights >= x)) for x in (least_seen, least_kept))
     window = Window(problem, first, first + steps, start)

@@ -48,13 +48,15 @@ def solve(window: Window, kept: int) -> Answer:
 
 @cache
 def _prepare_lapack() -> None:
-    """OpenBLAS ends the process if it cannot get its workspace, which it takes at its first use."""
+    """Makes OpenBLAS take its workspace now, since it ends the process if it cannot get
+    it later.
+    """
     ensure_memory(_WORKSPACE)
     np.linalg.solve(np.eye(2), np.ones(2))
 
 
 def _sharpen(window: Window, kept: int, softness: float, guess: Floats) -> Answer:
-    """Goes through the stages, from this softness and these prices."""
+    """Solves ever less softened problems in turn, starting from this softness and these prices."""
     earlier: Floats | None = None
     least = (np.inf, guess)
     failures = 0
@@ -88,7 +90,11 @@ def _sharpen(window: Window, kept: int, softness: float, guess: Floats) -> Answe
 def _from_a_sample(
     window: Window, kept: int, softness: float, prices: Floats
 ) -> tuple[float, Floats] | None:
-    """A softness and prices to start from. The early stages cost most, and need no accuracy."""
+    """Solves the softest problems on a sample of the arms, since they cost most and need no
+    accuracy.
+
+    Returns a softness and prices to go on from.
+    """
     problem = window.problem
     sizes = window.problem.population.arm_sizes()
     if sizes.size < _VERY_MANY:

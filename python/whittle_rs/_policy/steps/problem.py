@@ -50,13 +50,15 @@ class Problem:
         self.penalty = np.inf
 
     def lenient(self) -> "Problem":
-        """The same, but a budget may be missed at a penalty. No price then goes beyond that."""
+        """Returns the problem in which a budget may be missed at a penalty, which also bounds the
+        prices.
+        """
         other = copy.copy(self)
         other.penalty = _PENALTY * self.widest * self.budgets.size / self.resource
         return other
 
     def undiscounted(self) -> "Problem":
-        """One that has a solution exactly if this one has."""
+        """Returns the problem without a discount, which has a solution exactly if this one has."""
         other = copy.copy(self)
         other.discounts = np.ones(self.discounts.size)
         return other
@@ -91,12 +93,14 @@ class Window:
         return self.span._replace(prices=prices, softness=softness)
 
     def bound(self, prices: Floats) -> float:
-        """No solution earns more than this, whatever the prices are."""
+        """Returns the dual bound at these prices: no solution earns more, whatever the
+        prices are.
+        """
         paid = self.problem.arms.dual(self.at(prices)).value
         return paid + float(self.weights * prices @ self.budgets)
 
     def misses(self, used: Floats) -> Floats:
-        """By step, how far that use is from keeping the budget."""
+        """Returns how far this use of the resource is from keeping the budget, at each step."""
         over: Floats = used - self.budgets[: used.size]
         return np.maximum(over, 0) if self.problem.at_most else np.abs(over)
 
@@ -118,23 +122,25 @@ class Answer(NamedTuple):
     used: Floats
 
     def gap(self, window: Window) -> float:
-        """The policy is charged for whatever it misses the budgets by."""
+        """Returns the bound less what the policy earns, with a charge for missing the budgets."""
         charge = np.abs(window.weights * self.prices) @ window.misses(self.used)
         return max(self.bound - self.earned + float(charge), 0.0)
 
     def missed(self, window: Window) -> Floats:
-        """By step, how many times further it is off the budget than was promised."""
+        """Returns how far the policy is off each step's budget, as a multiple of the tolerance."""
         is_meant = np.abs(self.prices) < window.problem.penalty * (1 - PROMISE)
         return window.misses(self.used) / window.amounts / KEPT * is_meant
 
     def fault(self, window: Window, kept: int) -> float:
-        """How many times worse it is than was promised, in its gap or over its first steps."""
+        """Returns the worst of the gap and the first `kept` misses, as a multiple of
+        the tolerance.
+        """
         gap = window.share_of(self.gap(window), self.bound)
         return max(gap / PROMISE, float(self.missed(window)[:kept].max()))
 
 
 def _spread(values: Floats) -> float:
-    """How far the values differ as a rule, whatever a few huge fines are."""
+    """Returns how much the values usually differ, in a way that a few huge fines do not affect."""
     distances = np.abs(values - _middle(values))
     return 2 * _middle(distances[distances > 0]) if distances.any() else 0.0
 

@@ -55,7 +55,7 @@ def _size(window: Window) -> float:
 
 
 def solve(window: Window, kept: int) -> Answer | None:
-    """None if HiGHS finds no solution. Whether there is one is then left to Newton's method."""
+    """Solves by HiGHS. If that finds no solution it returns None, and Newton's method decides."""
     problem = window.problem
     steps = window.steps
     linear = problem.arms.linear(window.span)

@@ -41,7 +41,7 @@ class Point(NamedTuple):
 
 
 class Stage:
-    """Only the first `kept` steps need keep their budgets."""
+    """The dual at one softness. Only the first `kept` steps need keep their budgets."""
 
     def __init__(self, window: Window, kept: int, softness: float) -> None:
         self.window = window
@@ -119,7 +119,7 @@ class Stage:
         return move
 
     def _along(self, point: Point, move: Floats) -> tuple[float, Point | None]:
-        """A share of the move that lowers the dual, and where it leads.
+        """Searches along the move for a lower dual, and returns the share taken and the new point.
 
         It goes by slopes, since a gain at a heavily discounted step is lost in rounding the value.
         """
