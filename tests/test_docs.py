@@ -41,8 +41,8 @@ def test_a_broken_promise_is_noticed(script):
 TYPED = """# mypy: warn-unused-ignores
 from fractions import Fraction
 import numpy as np
-import polars as pl
 import whittle_rs as wr
+from polars import Series
 arm = wr.models.random_arm(2, batch=3)
 solution, budget = wr.solve(arm), np.int64(1)
 status: wr.Status = solution[0].status
@@ -55,9 +55,9 @@ wr.allocate(arm, solution, [0, 0, 0], budget)
 wr.decide(arm, [0, 0, 0], budget)
 wr.simulate(arm, budget)
 wr.plot.comparison(arm, budget, copies=[1])
-half, ids = Fraction(1, 2), pl.Series(["a", "b"])
+half, ids = Fraction(1, 2), Series(["a", "b"])
 named = wr.Arm([[half, half], [0, 1]], np.eye(2), 0, 1, discount=1, states=[(0, "a"), (1, "b")])
-wr.Arm(pl.Series([]), wr.SparseBatch(1, [0], [0], [1]), 0, 1, discount=1, labels=ids)
+wr.Arm(Series([]), wr.SparseBatch(1, [0], [0], [1]), 0, 1, discount=1, labels=ids)
 wr.Arm(None, named.transitions[1], 0, 1, discount=1, states=np.arange(2))
 wr.select(solution, {"a": "well"}, {"north": 1}, regions={"a": "north"})
 wr.select(solution, ids, 1, groups=range(2))

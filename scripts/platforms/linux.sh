@@ -14,9 +14,12 @@ prefix=$PLATFORMS/linux-$processor
 emulator=(qemu-aarch64-static -cpu neoverse-n1)
 
 build() {
+  local audit
   rm -f "$WHEELS"/*"$tag"*.whl
   maturin build --release --locked --target "$target" --compatibility manylinux_2_17 --out "$WHEELS"
-  auditwheel show "$WHEELS"/*"$tag"*.whl | tee /dev/stderr | tr '\n' ' ' | grep -q "tag: *\"$tag\""
+  audit=$(auditwheel show "$WHEELS"/*"$tag"*.whl)
+  echo "$audit"
+  [[ ${audit//$'\n'/ } == *"platform tag: \"$tag\""* ]]
 }
 
 # Makes $prefix/bin/old-python, which loads the old glibc in place of this machine's.

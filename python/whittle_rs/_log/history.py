@@ -179,7 +179,7 @@ class History:
 
     def filled_next(self) -> Codes:
         """Each row's own next state; or else the state of the step after it; or else a blank."""
-        following = np.append(np.where(self.follows, self.state[1:], BLANK), BLANK)
+        following = np.append(np.where(self.follows, self.state[1:], BLANK), np.intp(BLANK))
         return np.where(self.next == BLANK, following, self.next)
 
     def without_repeats(self, advice: str) -> "History":
