@@ -34,8 +34,10 @@ test-lowest: wheel
 
 # Other Pythons and platforms, from Debian 12 on x86-64. These need micromamba, and some install system packages.
 LINUX := scripts/platforms/linux.sh
-# What a wheel's C library could break: threads, signals, memory and exit, and each path's numbers.
+# What a wheel's C library could break: threads, signals, memory, exit, and each path's numbers.
 WHEEL_TESTS := tests/test_process.py tests/test_indices.py tests/test_float_mode.py
+# qemu ignores limits on memory, and takes minutes over a large arm.
+EMULATED_WHEEL_TESTS := $(WHEEL_TESTS) -k 'daemon or forked or closed_form or rested or rounding'
 # Every method of solving, against its oracles. The other files test what no processor changes.
 SOLVER_TESTS := $(patsubst %,tests/test_%.py,actions actions_in_time average batches bound forbidden horizon \
 	indices lanes metrics models rounded_input scales sparse split time verdicts zoo)
@@ -45,7 +47,7 @@ wheels: .venv/platforms
 	$(LINUX) build x86_64
 	$(LINUX) test x86_64 $(WHEEL_TESTS)
 	$(LINUX) build aarch64
-	$(LINUX) test aarch64 $(WHEEL_TESTS)
+	$(LINUX) test aarch64 $(EMULATED_WHEEL_TESTS)
 	scripts/platforms/macos.sh
 
 test-arm: .venv/platforms
@@ -53,14 +55,14 @@ test-arm: .venv/platforms
 	$(LINUX) test-core aarch64
 	$(LINUX) test aarch64 $(SOLVER_TESTS)
 
-test-windows: .venv/platforms
+test-windows: .venv/tools
 	scripts/platforms/windows.sh
 
 test-newest: .venv/platforms
 	$(LINUX) build x86_64
 	scripts/platforms/other_python.sh newest
 
-test-free-threaded: .venv/platforms
+test-free-threaded: .venv/tools
 	scripts/platforms/other_python.sh free-threaded
 
 lint: build .venv/dev
@@ -104,7 +106,7 @@ bench: build .venv/bench
 	$(BIN)/python benches/report.py
 
 bench-release: build .venv/bench
-	$(BIN)/python benches/release.py 65ee572
+	$(BIN)/python benches/release.py c76572e
 
 instructions: build .venv/platforms
 	$(LINUX) build aarch64
@@ -124,10 +126,9 @@ build: .venv/built
 
 .venv/tools: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(PIP) 'maturin>=1.9.4,<2'
+	$(PIP) 'maturin>=1.9.4,<2' 'pip>=25.1'
 	touch $@
 
 .venv/dev .venv/bench .venv/docs .venv/platforms .venv/torch: .venv/tools
-	$(BIN)/python -m pip install --quiet 'pip>=25.1'
 	$(PIP) --group $(@F)
 	touch $@

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the Rust tests and the Python tests under Wine, for the MSVC target that users have.
-# Arguments go to pytest. Visual Studio's libraries are imitated, so this wheel is not for release.
+# Arguments go to pytest. Visual Studio's libraries are imitated, so this build is not for release.
 source "$(dirname "$0")/common.sh"
 use_toolchain
 install_from_debian gcc-mingw-w64-x86-64 wine wine64
@@ -8,6 +8,7 @@ install_from_debian gcc-mingw-w64-x86-64 wine wine64
 TARGET=x86_64-pc-windows-msvc
 PYTHON_VERSION=3.12
 prefix=$PLATFORMS/windows/python
+packages=$prefix/Lib/site-packages
 libraries=$PLATFORMS/windows/libraries
 export WINEPREFIX=$PLATFORMS/windows/wine WINEDEBUG=-all WINEPATH=$prefix
 # Microsoft's own C runtime comes with Python, and is preferred to Wine's.
@@ -46,13 +47,14 @@ install_python
 imitate_visual_studio
 export LIB=$libraries CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_LINKER=$LLVM/rust-lld
 
-rm -f "$PLATFORMS"/windows/*.whl
-MATURIN_USE_XWIN=false maturin build --release --locked --target $TARGET --out "$PLATFORMS/windows"
+# maturin would download Visual Studio's libraries, so cargo builds the core and it is copied in.
+PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1 cargo build --locked --release --features python --target $TARGET
 # pip reads the conditions of dependencies for this machine, so those of Windows are named.
-install_for_platform "$prefix/Lib/site-packages" $PYTHON_VERSION win_amd64 --group dev colorama pip tzdata
+install_for_platform "$packages" $PYTHON_VERSION win_amd64 --group dev colorama tqdm tzdata
+rm -rf "$packages/whittle_rs"
+cp -r python/whittle_rs "$packages"
+cp "$CARGO_TARGET_DIR/$TARGET/release/whittle_rs.dll" "$packages/whittle_rs/_core.pyd"
 # Python under Wine cannot write to a redirected file, but it can to a pipe.
-wine "$prefix/python.exe" -m pip install --quiet --no-index --no-deps --force-reinstall \
-  --no-warn-script-location "$PLATFORMS"/windows/*.whl 2>&1 </dev/null | cat
 wine "$prefix/python.exe" -m pytest -q -n 2 -p no:cacheprovider "$@" 2>&1 </dev/null | cat
 
 CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUNNER=wine cargo test --locked --lib --quiet --target $TARGET
