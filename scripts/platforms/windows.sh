@@ -54,7 +54,9 @@ install_for_platform "$packages" $PYTHON_VERSION win_amd64 --group dev colorama 
 rm -rf "$packages/whittle_rs"
 cp -r python/whittle_rs "$packages"
 cp "$CARGO_TARGET_DIR/$TARGET/release/whittle_rs.dll" "$packages/whittle_rs/_core.pyd"
+# A Dask cluster never finishes setting its own clock under Wine, with or without this package.
+left_out=tests/test_distributed.py::test_a_cluster_that_loses_a_worker_gives_the_local_answer
 # Python under Wine cannot write to a redirected file, but it can to a pipe.
-wine "$prefix/python.exe" -m pytest -q -n 2 -p no:cacheprovider "$@" 2>&1 </dev/null | cat
+wine "$prefix/python.exe" -m pytest -q -n 2 -p no:cacheprovider --deselect $left_out "$@" 2>&1 </dev/null | cat
 
 CARGO_TARGET_X86_64_PC_WINDOWS_MSVC_RUNNER=wine cargo test --locked --lib --quiet --target $TARGET

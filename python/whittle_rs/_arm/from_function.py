@@ -68,7 +68,7 @@ def _matrix(
     inside = targets != _OUTSIDE
     is_zero = is_rounding.all(axis=tuple(range(1, values.ndim)))
     for k in np.flatnonzero(~inside & ~is_zero).tolist():
-        call = call_at("moves", labels, action, rows[k])
+        call = call_at("moves", labels, action, int(rows[k]))
         raise ModelError(f"{call} leads to {leads_to[k]!r}, which is not in states", argument=call)
     rows = rows[inside]
     targets = targets[inside]

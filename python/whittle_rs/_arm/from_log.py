@@ -204,7 +204,7 @@ def _shares(counts: Counts, prior: float) -> Floats:
     moves = counts.moves + prior
     visits = moves.sum(axis=2, keepdims=True)
     if not visits.all():
-        arm, action, state, _ = np.argwhere(np.moveaxis(visits, -1, 0) == 0)[0]
+        arm, action, state, _ = np.argwhere(np.moveaxis(visits, -1, 0) == 0)[0].tolist()
         whose = f" for {counts.by.name} {counts.by.labels[arm]!r}" if counts.by else ""
         unseen = f"state {counts.states[state]!r} is never seen with action {action}{whose}"
         raise ModelError(f"{unseen}; give a positive prior, or learn it")

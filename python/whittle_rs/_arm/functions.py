@@ -113,7 +113,7 @@ def _check_resources(
             if action
             else "cannot be negative"
         )
-        given, good = (np.moveaxis(x, -1, 0) for x in np.broadcast_arrays(q, good))
-        require(given, good, partial(call_at, "resource", labels, action), rule)
+        given = np.moveaxis(np.broadcast_to(q, good.shape), -1, 0)
+        require(given, np.moveaxis(good, -1, 0), partial(call_at, "resource", labels, action), rule)
         below = np.where(allowed, q, below)
         has_lower = has_lower | allowed

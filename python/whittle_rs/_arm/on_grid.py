@@ -122,7 +122,7 @@ def _move(
                 f"{name} has shape {values.shape}; only chances may differ by arm", argument=name
             )
         _require(values, ~np.isnan(values) | cannot_happen, name, labels, "must be a number")
-    is_known = ~np.isnan(coordinates).any(axis=0)
+    is_known = ~np.isnan(np.stack(coordinates)).any(axis=0)
     known = [np.where(is_known, values, 0.0) for values in coordinates]
     return Move(box.neighbours(known), chance * is_known)
 

@@ -13,7 +13,7 @@ class _Steps(Law):
     """Time that is counted in discrete steps, at the rate `1 − discount`."""
 
     def __init__(self, lengths: Numbers) -> None:
-        self._lengths = np.atleast_1d(lengths).astype(np.float64)[..., None]
+        self._lengths: Floats = np.atleast_1d(lengths).astype(np.float64)[..., None]
 
     def discounted_length(self, rate: float) -> Floats:
         if rate in (0, 1):

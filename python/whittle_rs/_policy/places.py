@@ -112,7 +112,8 @@ def state_numbers(
         if columns.is_column(states):
             distinct, codes = coded("states", states)
             if all(lookup.is_among(label, numbering) for label in distinct):
-                return lookup.numbers_of("states", distinct, numbering, whose).take(codes)
+                by_code = lookup.numbers_of("states", distinct, numbering, whose)
+                return np.asarray(by_code.take(codes))
         return lookup.numbers_of("states", states, numbering, whose)
     return positions("states", states, len(labels), "that arm has no such state")
 

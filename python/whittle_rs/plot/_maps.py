@@ -67,8 +67,9 @@ def triangle(ax: Axes, simplex: Simplex, values: Floats, style: Style) -> Places
     shown, options = _coloured(values, style)
     options.setdefault("shading", "gouraud")
     _add_scale(ax, ax.tripcolor(x, y, shown, triangles=simplex.triangles(), **options), values)
-    for state, corner in enumerate(_CORNERS):
-        shift = (0, 10 if corner[1] else -10)
+    for state, (across, up) in enumerate(_CORNERS):
+        corner = (across, up)
+        shift = (0, 10 if up else -10)
         name = f"hidden state {state}"
         ax.annotate(name, corner, shift, textcoords="offset points", ha="center", va="center")
     ax.set(aspect="equal", xlim=(-0.15, 1.15), ylim=(-0.08, 0.95))
@@ -79,7 +80,7 @@ def triangle(ax: Axes, simplex: Simplex, values: Floats, style: Style) -> Places
 def _coloured(values: Floats, style: Style) -> tuple[Floats, Style]:
     """The values with their infinities just off the scale, and the options that colour them."""
     finite = values[np.isfinite(values)]
-    low, high = (finite.min(), finite.max()) if finite.size else (-1, 1)
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (-1, 1)
     margin = (high - low) or abs(high) or 1
     low, high = (low, high) if high > low else (low - margin / 2, high + margin / 2)
     colours = require("matplotlib", "plot").colormaps.get_cmap(style.get("cmap", "viridis"))

@@ -186,7 +186,7 @@ def _that_chain(readings: list[Reading]) -> list[Reading]:
             np.bincount(x[x != BLANK], minlength=len(history.log.state.labels))
             for x in (history.state, history.next)
         )
-        by_chance = 1 - now @ after / max(now.sum() * after.sum(), 1)
+        by_chance = 1 - now @ after / max(int(now.sum()) * int(after.sum()), 1)
         return bool(reading.pairs >= least and reading.share <= min(_MOST_FAULTS, by_chance / 2))
 
     fitting = list(filter(chains, readings))
