@@ -30,6 +30,8 @@ pub(super) struct PriceRange<'a> {
 pub(super) struct History {
     /// The size of the last policy that was solved.
     size: Size,
+    /// The states of the arm before any range was censored.
+    all_states: f64,
     margin: f64,
     /// The switches of the range, and of the last that could not be swept.
     switches: usize,
@@ -45,17 +47,27 @@ pub(super) struct History {
 impl History {
     pub fn new(size: Size, credit: f64, pcl: bool) -> Self {
         let a_switch = size.of_a_switch();
-        let (margin, unswept) = (USUAL_MARGIN, usize::MAX);
         Self {
             size,
-            margin,
+            all_states: size.states,
+            margin: USUAL_MARGIN,
             switches: 0,
-            unswept,
+            unswept: usize::MAX,
             credit,
             a_switch,
             a_switch_of_all: a_switch,
             pcl,
         }
+    }
+
+    /// Takes in the `size` of the policy at a cut. On the whole arm, that may fill in far more than the
+    /// policies at the outermost prices did. The sweep is then dearer than it seemed, and censoring saves more.
+    fn after_policy(mut self, size: Size) -> Self {
+        if size.states == self.all_states {
+            self.a_switch_of_all = self.a_switch_of_all.max(size.of_a_switch());
+            self.a_switch = self.a_switch_of_all;
+        }
+        Self { size, ..self }
     }
 }
 
@@ -275,7 +287,7 @@ impl<'a> PriceRange<'a> {
             } else {
                 USUAL_MARGIN
             };
-            let history = History { size, margin, ..self.history };
+            let history = History { margin, ..self.history.after_policy(size) };
             Self::new(Arc::clone(&self.arm), ends.map(Arc::clone), history, self.tolerances, job)
         };
         let mut parts = [part([high, &middle])?, part([&middle, low])?];
