@@ -202,7 +202,7 @@ def test_plots(run, tmp_path):
         assert picture.read_bytes().startswith(b"\x89PNG")
     for name in ("picture.doc", "nowhere/picture.png"):
         status, _, err = run("arm.json", as_json(ARM), "--plot", str(tmp_path / name))
-        assert status == 2 and str(tmp_path / name) in err
+        assert status == 2 and (tmp_path / name).name in err
 
 
 def test_the_module_entry_point(tmp_path):

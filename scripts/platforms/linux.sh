@@ -49,8 +49,10 @@ run_python_tests() {
 }
 
 run_rust_tests() {
+  local libgcc
   install_from_debian qemu-user-static
-  CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="${emulator[*]} -L $sysroot -E LD_LIBRARY_PATH=$sysroot/../lib" \
+  libgcc=$(dirname "$("$CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER" -print-file-name=libgcc_s.so.1)")
+  CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="${emulator[*]} -L $sysroot -E LD_LIBRARY_PATH=$libgcc" \
     cargo test --locked --lib --target "$target"
 }
 
