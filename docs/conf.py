@@ -8,8 +8,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphin
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-# Docstrings put code between single backticks, as the pages do.
-default_role = "code"
+# Docstrings put code between single backticks, as the pages do. A public name there becomes a link.
+default_role = "py:obj"
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_typehints = "none"
 # The reference can be built without either framework.

@@ -178,7 +178,7 @@ def whittle_index(
 
     Raises:
         ModelError: the input is bad.
-        NotIndexableError: an arm has no index; `.solution` holds the witness.
+        NotIndexableError: an arm has no index; its `solution` holds the witness.
         AccuracyError: an arm could not be solved to the promised accuracy.
         TooLargeError: the job does not fit in memory.
 
