@@ -14,6 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+# It comes with the compiler that builds the wheel for ARM.
+ARM_OBJDUMP = "target/platforms/rust/bin/aarch64-conda-linux-gnu-objdump"
 SETS = {"avx512": "AVX-512", "avx2": "AVX2", "neon": "NEON"}
 # Each kernel by what its symbols contain. Those with a tile come first.
 TILED = {
@@ -58,7 +60,7 @@ class Loop(NamedTuple):
 def functions(library: Path) -> Iterator[tuple[str, list[tuple[int, str]]]]:
     """Each function's name, and its instructions with their addresses."""
     is_arm = library.read_bytes()[18] == 183
-    program = "aarch64-linux-gnu-objdump" if is_arm else "objdump"
+    program = ARM_OBJDUMP if is_arm else "objdump"
     listing = subprocess.check_output([program, "-dC", "--no-show-raw-insn", library], text=True)
     for text in listing.split("\n\n"):
         if heading := re.match(r"[0-9a-f]+ <(.*)>:\n", text):
