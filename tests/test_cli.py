@@ -202,7 +202,8 @@ def test_plots(run, tmp_path):
         assert picture.read_bytes().startswith(b"\x89PNG")
     for name in ("picture.doc", "nowhere/picture.png"):
         status, _, err = run("arm.json", as_json(ARM), "--plot", str(tmp_path / name))
-        assert status == 2 and (tmp_path / name).name in err
+        # Windows shows a path with backslashes, which are doubled where it is quoted.
+        assert status == 2 and name in err.replace("\\\\", "/").replace("\\", "/")
 
 
 def test_the_module_entry_point(tmp_path):
