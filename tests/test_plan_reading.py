@@ -2,88 +2,44 @@
 
 import csv
 import gzip
-import io
-import re
-import zipfile
-from datetime import date, timedelta
+from datetime import date
+from functools import partial
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-import whittle_rs as wr
-from whittle_rs._cli.files import log_text, table
-from whittle_rs._cli.main import main
+from call_logs import (
+    CLEAN,
+    COUNT,
+    IS_LATEST,
+    LOG,
+    PERSON,
+    SIMULATED,
+    SO_FAR,
+    STEPS,
+    UNDATED,
+    WEEK,
+    WEEKS,
+    by_person,
+    dated,
+    listed,
+    run_plan,
+    simulated,
+    workbook,
+)
 
 from zoo import people
-
-COUNT, WEEKS = 40, 9
-
-
-def simulated(population=people.unalike, count=COUNT, weeks=WEEKS):
-    random = np.random.default_rng(3)
-    log = pd.DataFrame(people.log_of(population(random, count), weeks, random))
-    log["id"] = [f"Zo\u00eb {k}" for k in log["id"]]
-    log["date"] = [date(2025, 11, 24) + timedelta(weeks=week) for week in log["week"]]
-    return log
-
-
-SIMULATED = simulated()
-LOG = SIMULATED[["id", "date", "state", "action", "next"]]
-IS_LATEST = SIMULATED["week"] == WEEKS
-UNDATED = LOG.drop(columns="date")
 
 
 @pytest.fixture
 def plan(tmp_path, capsys):
-    def run(log, *options):
-        data = log.to_csv(index=False) if isinstance(log, pd.DataFrame) else log
-        (tmp_path / "log").write_bytes(data.encode() if isinstance(data, str) else data)
-        code = main(["plan", str(tmp_path / "log"), "--budget", "1000", *options])
-        out, error = capsys.readouterr()
-        rows = list(csv.reader(out.splitlines(), quoting=csv.QUOTE_NONNUMERIC))[1:]
-        return code, {row[0]: (*row[1:-1], round(row[-1], 9)) for row in rows}, error
-
-    return run
-
-
-def listed(log, now, **options):
-    """Everyone's state and index, from the clean steps and the present states."""
-    arms = wr.Arm.from_log(log, reward=float, discount=0.95, by="id", prior="learn", **options)
-    index = dict(
-        zip(
-            arms.labels,
-            wr.whittle_index(*arms.transitions, *arms.rewards, discount=0.95),
-            strict=True,
-        )
-    )
-    return {name: (state, round(index[name][state], 9)) for name, state in now.values}
-
-
-CLEAN = listed(LOG, LOG[IS_LATEST][["id", "next"]])
-SO_FAR = listed(LOG[~IS_LATEST], LOG[IS_LATEST][["id", "state"]])
-
-
-def dated(form):
-    return LOG.assign(date=[day.strftime(form) for day in LOG["date"]])
-
-
-def by_person(log):
-    return log.sort_values("id", kind="stable")
+    return partial(run_plan, tmp_path, capsys)
 
 
 def respelt(old, new):
     return LOG.assign(id=LOG["id"].mask(LOG.index % 3 == 0, LOG["id"].str.replace(old, new)))
 
 
-def workbook(**sheets):
-    with pd.ExcelWriter(saved := io.BytesIO(), engine="openpyxl") as writer:
-        for name, sheet in sheets.items():
-            sheet.to_excel(writer, sheet_name=name, index=False, startrow=2)
-    return saved.getvalue()
-
-
-PERSON = SIMULATED["id"].str[4:].astype(int)
 SAME_LIST = {
     "a trial's arm": LOG.rename(columns={"id": "participant_id"}).assign(arm=PERSON % 2),
     "a clinic, undated": by_person(UNDATED.assign(clinic_id=PERSON // 4)).rename(
@@ -125,39 +81,6 @@ def test_the_list_is_that_of_the_clean_log(plan, kind):
 
 
 @pytest.mark.parametrize(
-    "form",
-    [
-        *("%Y-%m-%d", "%Y-%m-%dT08:30:00Z", "%Y/%m/%d", "%Y%m%d", "%d%m%Y", "%G-W%V", "%GW%V-1"),
-        *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y 14:05", "%m/%d/%Y 2:05:00 PM", "%m/%d/%y"),
-        *("%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d/%m"),
-        *("%Y-%m-%d 9:30", "%Y-%m-%d 9:30 PM", "%Y-%m-%d 10:00:00.5 UTC", "%d/%m/%Y 10:00 GMT"),
-    ],
-)
-def test_dates_that_one_reading_fits_order_a_log_without_next_states(plan, form):
-    log = dated(form).drop(columns="next").sample(frac=1, random_state=0)
-    assert plan(log)[:2] == plan(log, "--time", "date")[:2] == (0, SO_FAR)
-
-
-@pytest.mark.parametrize(
-    ("log", "form"),
-    [
-        (dated("%d-%m-%y"), "%d-%m-%y"),
-        (dated("%d.%m"), "%d.%m"),
-        (LOG.assign(date=[f"2026.{week + 3}" for week in SIMULATED["week"]]), "%Y.%W"),
-        (LOG.assign(date=[f"01/{week:02}/2026" for week in SIMULATED["week"]]), "%d/%m/%Y"),
-    ],
-)
-def test_dates_with_several_readings_need_their_format(plan, log, form):
-    shuffled = log.sample(frac=1, random_state=0)
-    for code, _, error in (plan(shuffled), plan(log, "--time", "date")):
-        assert code == 2 and "--date-format" in error
-    assert plan(shuffled, "--date-format", form)[:2] == (0, CLEAN)
-    # In order, the next states vouch for the rows.
-    code, found, error = plan(log)
-    assert (code, found) == (0, CLEAN) and "--date-format" in error
-
-
-@pytest.mark.parametrize(
     "log",
     [
         LOG.drop(columns="next"),
@@ -178,16 +101,6 @@ def test_a_code_for_a_missing_value_is_refused_until_it_is_named(plan):
     known = listed(LOG.drop([COUNT, 2 * COUNT]), LOG[IS_LATEST][["id", "next"]])
     assert plan(coded, "--missing", "99")[:2] == (0, known)
     assert plan(coded, "--reward", "0=0,1=1,99=0.5")[0] < 2
-
-
-def test_since_leaves_out_those_who_have_no_later_row(plan):
-    away = LOG.drop(LOG.index[IS_LATEST][0])
-    others = LOG[LOG["id"] != LOG["id"][0]]
-    assert LOG["id"][0] in plan(away)[1]
-    assert plan(away, "--since", str(LOG["date"].max()))[:2] == plan(others)[:2]
-    # Numbers may count from each person's own start.
-    code, found, error = plan(UNDATED.assign(week=SIMULATED["week"] + 100 * (PERSON > 0)))
-    assert (code, found) == (0, CLEAN) and "--since" in error
 
 
 @pytest.mark.parametrize(
@@ -235,11 +148,6 @@ def test_one_row_for_each_person_is_not_taken_for_a_history_of_each_clinic(plan)
     state, after = (random.random((2, 400)) < 0.9).astype(int)
     log = {"id": range(400), "clinic_id": np.arange(400) % 4, "state": state, "next": after}
     assert len(plan(pd.DataFrame(log | {"action": np.arange(400) % 3 // 2}))[1]) == 400
-
-
-def test_a_sheet_is_chosen_by_name_or_number(plan):
-    book = workbook(old=LOG[:80], new=LOG)
-    assert plan(book, "--sheet", "NEW")[:2] == plan(book, "--sheet", "2")[:2] == (0, CLEAN)
 
 
 def test_groups_and_named_actions_reach_the_fit(plan):
@@ -333,83 +241,11 @@ def test_nothing_in_a_log_acts_on_the_terminal(plan, escape, place):
     assert error and error.replace("\n", "").isprintable()
 
 
-@pytest.mark.parametrize("block", [1, 50, 333])
-def test_blocks_may_end_anywhere(plan, monkeypatch, block):
-    monkeypatch.setattr(log_text, "_BLOCK", block)
-    notes = np.where(LOG.index % 11 == 0, 'said "no",\nthen\n\nyes', "")
-    text = LOG.assign(notes=notes).to_csv(index=False)
-    assert plan(text)[:2] == (0, CLEAN)
-    assert f"line {text.count(chr(10)) + 1}: action is '5'" in plan(text + "x,2026-01-26,0,5,0,")[2]
-
-
-def test_lines_are_split_without_the_parser_only_as_it_would_split_them():
-    random, split = np.random.default_rng(0), 0
-    for _ in range(3000):
-        cells = random.choice(
-            ["a", "", '"b"', '""', '"c,d"', '"e""f"', 'g"', ' "h"', '"\n"', "i,j"], 3
-        )
-        text = "{},{}\n{},k\n".format(*cells)
-        if columns := log_text._plain_columns(text, ",", 2):
-            rows = csv.reader(io.StringIO(text), skipinitialspace=True, strict=True)
-            assert columns == [list(column) for column in zip(*rows, strict=True)]
-            split += '"' in text
-    assert split > 100
-
-
-def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
-    monkeypatch.setattr(table, "_MOST_UNREPEATED", COUNT)
-    assert plan(SAME_LIST["row numbers"])[:2] == (0, CLEAN)
-    once = LOG.assign(id=LOG.index)
-    assert "--id one of id" in plan(once)[2]
-    assert len(plan(once, "--id", "id")[1]) == len(LOG)
-
-
-STEPS = UNDATED.drop(columns="next")
-WEEK = SIMULATED["week"]
-
-
-def of_periods(unit, form):
-    return [(pd.Period("2024-09", unit) + week).strftime(form) for week in WEEK]
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        {"month": of_periods("M", "%b-%y")},
-        {"when": of_periods("M", "%B %y")},
-        {"when": of_periods("Q", "%YQ%q")},
-        {"quarter": of_periods("Q", "Q%q-%y")},
-        {"year": of_periods("Q", "%Y"), "quarter": of_periods("Q", "Q%q")},
-        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%b")},
-        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%m")},
-        {
-            name: dated(form)["date"]
-            for name, form in (("day", "%d"), ("month", "%m"), ("year", "%Y"))
-        },
-        {"week": dated("%V")["date"]},
-        {"period": dated("week %V")["date"]},
-        {"month": of_periods("M", "%m")},
-        {"when": dated("%b-%d")["date"]},
-    ],
-    ids=lambda x: str([next(iter(column)) for column in x.values()]),
-)
-def test_periods_of_every_kind_order_a_log(plan, times):
-    log = STEPS.assign(**times).sample(frac=1, random_state=0)
-    named = ",".join(sorted(times, key=lambda name: (name != "year", name == "day")))
-    assert plan(log)[:2] == plan(log, "--time", named)[:2] == (0, SO_FAR)
-
-
 @pytest.mark.parametrize("option", ["--id", "--time", "--state", "--action"])
 def test_the_name_of_a_column_may_hold_a_comma(plan, option):
     old = "date" if option == "--time" else option[2:]
     log = LOG.rename(columns={old: "At the visit, as noted"})
     assert plan(log, option, "At the visit, as noted")[:2] == (0, CLEAN)
-
-
-def test_a_whole_year_of_weeks_begins_where_the_file_does(plan):
-    log = simulated(count=5, weeks=52)[["id", "week", "state", "action"]]
-    found = plan(log.assign(week=(log["week"] + 29) % 52 + 1))
-    assert found[:2] == plan(log)[:2] and "pass the new year, from 31 to 30" in found[2]
 
 
 MINUTES = np.random.default_rng(0).gamma(2, 30, len(LOG))
@@ -457,80 +293,3 @@ DATED = LOG.drop(columns="next")
 def test_a_guess_names_its_rival(plan, log, said, cure):
     assert said in plan(log, "--quiet")[2]
     assert plan(log, "--quiet", *cure.split()) == (0, SO_FAR, "")
-
-
-@pytest.mark.parametrize("closing", ["", 'rim 17"'])
-def test_a_stray_quote_swallows_no_rows(plan, closing):
-    notes = {50: '"call back', 300: closing}
-    lines = LOG.to_csv(index=False, sep="\t").splitlines()
-    text = "".join(f"{line}\t{notes.get(k, 'x')}\n" for k, line in enumerate(lines))
-    code, found, said = plan(text)
-    assert (code, found) == (0, CLEAN) and "line 51 has broken quotes" in said
-    assert plan(text.replace("\t", ","))[0] == 2
-
-
-def sheet_of(log, change):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    for row in [list(log.columns), *log.to_numpy(object).tolist()]:
-        book.active.append(row)
-    change(book.active)
-    book.save(saved)
-    return saved.getvalue()
-
-
-def with_values(book, value, is_calculated):
-    """As other programs write formulas."""
-    with (
-        zipfile.ZipFile(io.BytesIO(book)) as old,
-        zipfile.ZipFile(saved := io.BytesIO(), "w") as new,
-    ):
-        for name in old.namelist():
-            text = re.sub(
-                r"<f>(\d)</f><v ?/?>(</v>)?", rf"<f>\1</f><v>{value}</v>", old.read(name).decode()
-            )
-            new.writestr(name, text.replace('fullCalcOnLoad="1"', "") if is_calculated else text)
-    return saved.getvalue()
-
-
-def test_formulas_count_only_if_they_were_calculated(plan):
-    book = sheet_of(LOG.assign(state="=" + LOG["state"].astype(str)), lambda _: None)
-    for uncalculated in (book, with_values(book, "0", False)):
-        code, _, said = plan(uncalculated)
-        assert code == 2 and "line 2: state is a formula; it was never calculated" in said
-    assert (
-        plan(with_values(book, r"\1", True))[:2]
-        == plan(with_values(book, r"\1", False))[:2]
-        == (0, CLEAN)
-    )
-    assert plan(sheet_of(LOG.assign(unused="=1"), lambda _: None))[:2] == (0, CLEAN)
-
-
-def test_merged_cells_notes_and_far_formats_change_nothing(plan):
-    def decorate(sheet):
-        for first in range(2, len(LOG), WEEKS):
-            sheet.merge_cells(f"A{first}:A{first + WEEKS - 1}")
-        sheet["H3"], sheet["G400"] = "checked", "end"
-        sheet["XFD1"].font = sheet["B900"].font = openpyxl.styles.Font(bold=True)
-
-    assert plan(sheet_of(by_person(LOG), decorate))[:2] == (0, CLEAN)
-
-
-@pytest.mark.parametrize(
-    ("form", "shown"), [("00000", "00012"), ('"P"000\\-0', "P001-2"), ("0.00", "12")]
-)
-def test_ids_are_written_as_the_workbook_shows_them(plan, form, shown):
-    def formatted(sheet):
-        for (cell,) in sheet.iter_rows(min_row=2, max_col=1):
-            cell.number_format = form
-
-    assert plan(sheet_of(LOG.assign(id=PERSON), formatted))[1][shown] == CLEAN["Zo\u00eb 12"]
-
-
-def test_ids_that_a_spreadsheet_rounded_are_named(plan):
-    for log in (
-        LOG.assign(id=[f"{1e17 + k * 1e12:.5E}" for k in PERSON]),
-        workbook(log=LOG.assign(id=1e17 + 1e3 * PERSON)),
-    ):
-        code, _, said = plan(log)
-        assert code == 2 and "a spreadsheet has rounded it" in said
-    assert "only 15 digits" in plan(workbook(log=LOG.assign(id=10**15 + 10 * PERSON)))[2]

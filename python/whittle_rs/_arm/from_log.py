@@ -11,7 +11,7 @@ from .._input import lookup, numbers
 from .._input.coding import coded
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
-from .._input.numbers import Floats
+from .._input.numbers import Floats, Mask
 from .._input.rows import Rows
 from .._log import doubts
 from .._log.actions import numbered
@@ -20,7 +20,7 @@ from .._log.counts import Counts, count_moves
 from .._log.frames import Frame
 from .._log.history import History, Log, with_common_states
 from .._log.learn import learn
-from .._log.times import Times, joined_times, read_times
+from .._log.times import read_times
 from .._types import LabelsLike
 from .assemble import assemble
 from .assemble_actions import assemble_actions
@@ -135,68 +135,43 @@ def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> Histo
     state = frame.column("state", names.state)
     action = frame.column("action", names.action)
     has_next = names.next is not None and (names.next != "next" or "next" in frame.names)
-    state, following = with_common_states(
-        state.filled(), frame.column("next", names.next) if has_next else None
-    )
+    following = frame.column("next", names.next) if has_next else None
+    state, following = with_common_states(state.filled(), following)
     by = column("by")
     advice = "convert the column to dates, or to steps that count from 0"
-    if isinstance(names.time, list):
-        time: Times | None = joined_times([frame.column("time", x) for x in names.time], advice)
-    else:
-        time = (
-            None
-            if names.time is None
-            else read_times(frame.column("time", names.time), None, advice)
-        )
+    parts = names.time if isinstance(names.time, list) else [names.time]
+    times = [frame.column("time", name) for name in parts if name is not None]
+    time = read_times(times, None, advice) if times else None
+    if time and time.assumption:
+        warn(time.assumption)
     described = [names.features] if isinstance(names.features, str) else names.features
-    log = Log(
-        state,
-        numbered(action, actions, "actions, as their number or as a list of their names"),
-        following,
-        column("person") or by,
-        time,
-        by,
-        column("within"),
-        tuple(frame.column("features", name) for name in (() if described is None else described)),
-    )
-    for labelled in filter(None, (state, log.person)):
+    features = tuple(frame.column("features", x) for x in (() if described is None else described))
+    action = numbered(action, actions, "actions, as their number or as a list of their names")
+    person = column("person") or by
+    log = Log(state, action, following, person, time, by, column("within"), features=features)
+    for labelled in filter(None, (state, person)):
         warn_of_twins(labelled, spelling)
     history = History.of(log).without_repeats("if they are of different people, give person")
-    if following.codes.min() == BLANK and not _warn_of_breaks(history) and names.person is None:
-        _warn_of_strangers(history, frame)
+    # The order of the rows matters only where a next state is taken from the following row.
+    if (is_filled := history.follows & (history.next[:-1] == BLANK)).any():
+        history.warn_of_breaks("person and time")
+        if names.person is None and not history.breaks.any():
+            _warn_of_strangers(history, is_filled, frame)
     return history
 
 
-def _warn_of_strangers(history: History, frame: Frame) -> None:
+def _warn_of_strangers(history: History, is_filled: Mask, frame: Frame) -> None:
     """Warns if a column that was not named shows that consecutive rows are of different people."""
-    is_filled = history.follows & (history.next[:-1] == BLANK)
-    for name in frame.unread():
-        if is_filled.any() and (
-            standing(str(name).casefold()) or not (history.log.person or history.log.time)
-        ):
-            codes = coded(str(name), frame.given(name))[1][history.rows]
+    is_unordered = not (history.log.person or history.log.time)
+    for name in frame.names:
+        if name not in frame.read and (is_unordered or standing(str(name).casefold())):
+            codes = coded(str(name), frame.log[name])[1][history.rows]
             if codes.max() < len(codes) / 2 and np.any(is_filled & (codes[1:] != codes[:-1])):
                 warn(
                     f"each row's next state is taken from the following row, though {name!r} "
                     f"differs between them; if it says whose row it is, give person={name!r}"
                 )
                 return
-
-
-def _warn_of_breaks(history: History) -> bool:
-    """Warns if the next states that the log gives disagree with the rows that follow them.
-
-    The next states that are filled in from those rows could then not be trusted.
-    """
-    breaks = history.disagrees & history.follows
-    if breaks.any() and (history.follows & (history.next[:-1] == BLANK)).any():
-        where = history.log.next.describe(int(history.rows[np.argmax(breaks)]))
-        warn(
-            f"{where}, but that person's following row has another state, so the blanks that are "
-            "filled from following rows may be wrong; check person and time"
-        )
-        return True
-    return False
 
 
 def _shares(counts: Counts, prior: float) -> Floats:

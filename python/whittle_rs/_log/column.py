@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import count
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from itertools import count, islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -56,10 +56,11 @@ class Column(NamedTuple):
                 values.append(convert(label))
         except ValueError as error:
             raise self.fault(self.first_row(len(values)), str(error)) from None
-        return self.relabelled(values, [x for x in dict.fromkeys(values) if x is not None])
+        return self.relabelled(values)
 
-    def relabelled(self, values: Sequence[Hashable], labels: Sequence[Hashable]) -> "Column":
-        """Label `k` becomes `values[k]`, which is None or one of the new `labels`."""
+    def relabelled(self, values: Sequence[Hashable], labels: Sequence[Hashable] = ()) -> "Column":
+        """Label `k` becomes `values[k]`, or a blank. The new `labels` may be given in any order."""
+        labels = labels or [x for x in dict.fromkeys(values) if x is not None]
         if values == labels:
             return self._replace(labels=labels)
         code_of = {label: code for code, label in enumerate(labels)} | {None: BLANK}
@@ -73,7 +74,7 @@ class Column(NamedTuple):
         used[codes] = True
         values = [x if is_used else None for x, is_used in zip(self.labels, used, strict=False)]
         part = self._replace(codes=codes, describe=lambda row: self.describe(int(rows[row])))
-        return part.relabelled(values, [x for x in values if x is not None])
+        return part.relabelled(values)
 
     def filled(self, more_advice: str = "") -> "Column":
         """Returns the column, and raises if any row is blank."""
@@ -90,12 +91,20 @@ class Coder:
         self.code_of: dict[Any, int] = defaultdict(count().__next__)
         self._blocks: list[Codes] = []
 
-    def add(self, values: Sequence[Hashable]) -> None:
+    def add(self, values: Collection[Hashable]) -> None:
         codes = np.fromiter(map(self.code_of.__getitem__, values), np.intp, len(values))
         self._blocks.append(codes.astype(code_type(len(self.code_of))))
 
-    def codes(self) -> Codes:
-        return np.concatenate(self._blocks)
+    def column(self, name: str, describe: Callable[[int, Any], str]) -> Column:
+        """Ends the column. `describe` takes a row and the value that was written there."""
+        labels = list(self.code_of)
+        codes = np.concatenate(self._blocks)
+        return Column(name, labels, codes, lambda row: describe(row, labels[codes[row]]))
+
+
+def number_in(text: str) -> float:
+    """Reads a number, which may have a decimal comma or a true minus sign, but no underscore."""
+    return float(text.replace(",", ".").replace("−", "-").replace("_", "?"))
 
 
 def spelling(text: str) -> str:
@@ -122,5 +131,5 @@ def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:
 
 def listed(items: Iterable[object], most: int = 6) -> str:
     """Joins the first few items, for a message."""
-    shown = [str(item) for item, _ in zip(items, range(most + 1), strict=False)]
+    shown = [str(item) for item in islice(items, most + 1)]
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most))

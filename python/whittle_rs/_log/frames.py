@@ -14,45 +14,35 @@ from .column import Coder, Column, listed
 
 class Frame:
     def __init__(self, log: Any) -> None:
+        kind = type(log).__name__
         if hasattr(type(log), "collect"):
-            raise ModelError(
-                f"log is a {type(log).__name__}; call its collect() first", argument="log"
-            )
+            raise ModelError(f"log is a {kind}; call its collect() first", argument="log")
         if hasattr(log, "keys"):
             names = log.keys()
         else:
             # Arrow's `columns` are the columns themselves.
             names = getattr(log, "column_names", None) or getattr(log, "columns", None)
         if names is None:
-            raise ModelError(
-                f"log is a {type(log).__name__}; it must be a DataFrame or a mapping",
-                argument="log",
-            )
+            rule = "it must be a DataFrame or a mapping"
+            raise ModelError(f"log is a {kind}; {rule}", argument="log")
         self.names = list(names)
-        self._log = log
+        self.log = log
+        self.read: dict[Hashable, Column] = {}
         self._door = Door()
-        self._read: dict[Hashable, Column] = {}
 
     def column(self, role: str, name: Hashable) -> Column:
         """The column that the argument `role` names. Its missing values are blanks."""
         if name not in self.names:
             rule = f"the log has only the columns {reprlib.repr(self.names)}"
             raise numbers.fault(role, (), name, rule + advice_if_wide(self.names))
-        if name not in self._read:
-            self._read[name] = self._coded(f"log[{name!r}]", self._log[name])
-        columns = self._read.values()
-        if len({len(column.codes) for column in columns}) > 1:
-            lengths = ", ".join(f"{column.name} {len(column.codes)}" for column in columns)
+        if name not in self.read:
+            self.read[name] = self._coded(f"log[{name!r}]", self.log[name])
+        if len({len(column.codes) for column in self.read.values()}) > 1:
+            lengths = ", ".join(f"{x.name} {len(x.codes)}" for x in self.read.values())
             raise ModelError(f"the columns differ in length: {lengths}")
-        if not len(self._read[name].codes):
+        if not len(self.read[name].codes):
             raise ModelError("log has no rows", argument="log")
-        return self._read[name]
-
-    def unread(self) -> list[Hashable]:
-        return [name for name in self.names if name not in self._read]
-
-    def given(self, name: Hashable) -> Any:
-        return self._log[name]
+        return self.read[name]
 
     def _coded(self, name: str, given: Any) -> Column:
         self._door.note(name, given, ("row",))
@@ -60,20 +50,10 @@ class Frame:
         try:
             coder.add(lookup.as_list(given))
         except TypeError:
-            raise ModelError(
-                f"{name} must be one column of hashable labels", argument=name
-            ) from None
-        labels = list(coder.code_of)
-        codes = coder.codes()
-
-        def describe(row: int) -> str:
-            return f"{name}[{row}] is {reprlib.repr(labels[codes[row]])}"
-
-        return Column(name, labels, codes, describe).converted(_unless_missing)
-
-
-def _unless_missing(label: Hashable) -> Hashable:
-    return None if lookup.is_missing(label) or label == "" else label
+            message = f"{name} must be one column of hashable labels"
+            raise ModelError(message, argument=name) from None
+        column = coder.column(name, lambda row, x: f"{name}[{row}] is {reprlib.repr(x)}")
+        return column.converted(lambda x: None if lookup.is_missing(x) or x == "" else x)
 
 
 def advice_if_wide(names: Iterable[Hashable]) -> str:

@@ -1,18 +1,16 @@
 """Each person's rows in order, and where each row led."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import warn
 from .._input import lookup
 from .._input.coding import code_type
 from .._input.numbers import Floats, Mask
 from .column import BLANK, Codes, Column, Rows
-from .times import Times
+from .times import Times, ranks
 
 # Steps are missing between two rows that are more than this many usual steps apart.
 _LONGEST_STEP = 1.5
@@ -21,10 +19,7 @@ _ODD_GAPS = 0.1
 
 
 class Log(NamedTuple):
-    """The columns of a log.
-
-    `state` and `next` share labels, and the codes of `action` are actions.
-    """
+    """The columns of a log. `state` and `next` share labels, and `action` has actions as codes."""
 
     state: Column
     action: Column
@@ -32,9 +27,10 @@ class Log(NamedTuple):
     next: Column
     person: Column | None = None
     time: Times | None = None
-    # The columns of the arms, of their groups, and of what describes them.
+    # The columns of the arms, of their groups, of the budget's regions, and of what describes them.
     by: Column | None = None
     within: Column | None = None
+    region: Column | None = None
     features: tuple[Column, ...] = ()
 
     def of_rows(self, rows: Rows) -> "Log":
@@ -46,15 +42,14 @@ class Log(NamedTuple):
         return Log(state, action, following, *others)._replace(features=features)
 
 
-def with_common_states(state: Column, following: Column | None) -> tuple[Column, Column]:
+def with_common_states(state: Column, following: Column | None = None) -> tuple[Column, Column]:
     """The columns of states and next states, with the sorted labels of both."""
     if following is None:
         following = state._replace(labels=[], codes=np.full(len(state.codes), BLANK, np.int8))
     # Blanks turn a column of integers into floats.
     are_integers = all(type(label) is int for label in state.labels)
-    more = (
-        int(x) if are_integers and type(x) is float and x % 1 == 0 else x for x in following.labels
-    )
+    whole = (int(x) if type(x) is float and x % 1 == 0 else x for x in following.labels)
+    more = whole if are_integers else following.labels
     names = " and ".join(dict.fromkeys((state.name, following.name)))
     labels = lookup.sorted_labels(names, dict.fromkeys([*state.labels, *more]))
     return state.relabelled(state.labels, labels), following.relabelled(following.labels, labels)
@@ -71,116 +66,73 @@ class History:
         self.rows = rows
         self.newest_first = newest_first
         self.state, self.action, self.next = (column.codes[rows] for column in log[:3])
+        person = log.person.codes[rows] if log.person else np.zeros(len(rows), np.int8)
+        gaps = np.diff(self.times()) if log.time else np.full(len(rows) - 1, np.nan)
+        self.same_person: Mask = person[1:] == person[:-1]
+        # The usual time from one row of a person to the next; infinite if that is unknown.
+        self.step = _usual_step(gaps[self.same_person & (gaps > 0)])
+        # In a pair of one person's rows no time passes, or more than a step, or else one step.
+        self.same_time: Mask = self.same_person & (gaps == 0)
+        self.skips_steps: Mask = self.same_person & (gaps > _LONGEST_STEP * self.step)
+        self.follows: Mask = self.same_person & ~self.same_time & ~self.skips_steps
+        # A pair disagrees if the first row's next state is not the second row's state.
+        self.disagrees = _differ(self.next[:-1], self.state[1:])
+        self.breaks: Mask = self.follows & self.disagrees
+        # A person's rows at one time clash if they differ, and otherwise one repeats the other.
+        changes = [_differ(x[:-1], x[1:]) for x in (self.state, self.action, self.next)]
+        self.clashes: Mask = self.same_time & np.any(changes, axis=0)
+        self.repeats: Mask = self.same_time & ~self.clashes
 
     @classmethod
     def of(cls, log: Log, newest_first: bool = False) -> "History":
-        """Sorts a log.
-
-        Rows with equal times keep its order, which is reversed if `newest_first`.
-        """
-        rows = np.arange(len(log.state.codes), dtype=np.intp)
-        keys = []
+        """Sorts a log. Rows with equal times keep its order, or reverse it if `newest_first`."""
+        order = slice(None, None, -1 if newest_first else 1)
+        rows = np.arange(len(log.state.codes), dtype=np.intp)[order]
+        keys = [log.person.codes[order]] if log.person else []
         if log.time:
-            ranks = np.unique(log.time.values, return_inverse=True)[1]
-            keys.append(ranks.astype(code_type(len(ranks)))[log.time.column.codes])
-        if log.person:
-            keys.append(log.person.codes)
-        if newest_first:
-            rows = rows[::-1]
-            keys = [key[::-1] for key in keys]
+            rank = ranks(log.time.values).astype(code_type(len(log.time.values)))
+            keys.insert(0, rank[log.time.column.codes[order]])
         return cls(log, rows[np.lexsort(keys)] if keys else rows, newest_first)
 
     def part(self, kept: Mask) -> "History":
         """Only some of its rows, and only the people and the states that they have."""
         return History.of(self.log.of_rows(np.sort(self.rows[kept])), self.newest_first)
 
-    @cached_property
-    def same_person(self) -> Mask:
-        if not self.log.person:
-            return np.ones(len(self.rows) - 1, np.bool_)
-        person = self.log.person.codes[self.rows]
-        return np.asarray(person[1:] == person[:-1])
+    @property
+    def person(self) -> Column:
+        """The column of people, where the log is known to have one."""
+        assert self.log.person
+        return self.log.person
 
     @cached_property
     def last(self) -> Rows:
         """The place among `rows` of each person's last row."""
         return np.flatnonzero(np.append(~self.same_person, True))
 
-    def times(self, places: slice | NDArray[Any] = slice(None)) -> Floats:
+    def times(self, places: slice | Rows = slice(None)) -> Floats:
         assert self.log.time
         return np.asarray(self.log.time.values[self.log.time.column.codes[self.rows[places]]])
 
     def steps_to_the_end(self) -> Floats:
-        """Counts the steps from each row to the log's last time, or else to the
-        person's last row.
-        """
+        """Counts the steps from each row to the log's last time, or else to the person's last."""
         if self.step < np.inf:
             return np.asarray(np.rint((self.times().max() - self.times()) / self.step))
         ends = np.repeat(self.last, np.diff(self.last, prepend=-1))
         return np.asarray(ends - np.arange(len(ends), dtype=np.float64))
 
-    @cached_property
-    def _gaps(self) -> tuple[float, Mask, Mask]:
-        """The usual step, and two masks of one person's pairs: no time passes, or more
-        than a step.
-        """
-        if not self.log.time:
-            never = np.zeros_like(self.same_person)
-            return np.inf, never, never
-        gaps = np.diff(self.times())
-        step = _usual_step(gaps[self.same_person & (gaps > 0)])
-        return (
-            step,
-            self.same_person & (gaps == 0),
-            self.same_person & (gaps > _LONGEST_STEP * step),
-        )
-
-    @property
-    def step(self) -> float:
-        """The usual time from one row of a person to the next; infinite if that is unknown."""
-        return self._gaps[0]
-
-    @property
-    def same_time(self) -> Mask:
-        return self._gaps[1]
-
-    @property
-    def skips_steps(self) -> Mask:
-        return self._gaps[2]
-
-    @cached_property
-    def repeats(self) -> Mask:
-        """For each pair, whether both rows say the same of one step.
-
-        The earlier one may have blanks.
-        """
-        alike = self.same_time
-        for codes in (self.state, self.action, self.next):
-            alike = alike & (
-                (codes[1:] == codes[:-1]) | (np.minimum(codes[1:], codes[:-1]) == BLANK)
-            )
-        return alike
-
-    @cached_property
-    def follows(self) -> Mask:
-        """For each pair, whether the second row is the step after the first."""
-        return np.asarray(self.same_person & ~self.same_time & ~self.skips_steps)
-
-    @cached_property
-    def disagrees(self) -> Mask:
-        """For each pair, whether the first row's next state differs from the second row's state."""
-        known = (self.next[:-1] != BLANK) & (self.state[1:] != BLANK)
-        return np.asarray(known & (self.next[:-1] != self.state[1:]))
-
-    @property
-    def clashes(self) -> Mask:
-        """For each pair, whether they are different rows of one person at one time."""
-        return np.asarray(self.same_time & ~self.repeats)
-
     def filled_next(self) -> Codes:
         """Each row's own next state; or else the state of the step after it; or else a blank."""
         following = np.append(np.where(self.follows, self.state[1:], BLANK), np.intp(BLANK))
         return np.where(self.next == BLANK, following, self.next)
+
+    def warn_of_breaks(self, options: str) -> None:
+        if self.breaks.any():
+            first = self.log.next.describe(int(self.rows[np.argmax(self.breaks)]))
+            warn(
+                f"in {self.breaks.sum():,} of {self.follows.sum():,} pairs of a person's rows, "
+                f"next is not the following state ({first}); rows may be missing, repeated or out "
+                f"of order, so check {options}"
+            )
 
     def without_repeats(self, advice: str) -> "History":
         """Returns the history with each row that was exported twice counted once.
@@ -201,14 +153,18 @@ class History:
             count = np.count_nonzero(self.repeats)
             warn(f"{count:,} duplicate rows repeat a person's step, and count once ({first})")
             is_first = np.append(True, ~self.repeats)
-            fullest_first = np.lexsort(
-                [self.action == BLANK, self.next == BLANK, is_first.cumsum()]
-            )
-            return History(self.log, self.rows[fullest_first][is_first], self.newest_first)
+            fullest_first = [self.action == BLANK, self.next == BLANK, is_first.cumsum()]
+            rows = self.rows[np.lexsort(fullest_first)]
+            return History(self.log, rows[is_first], self.newest_first)
         return self
 
 
-def _usual_step(gaps: Floats | Sequence[float]) -> float:
+def _differ(first: Codes, second: Codes) -> Mask:
+    """A blank agrees with every value, since an earlier export may not have known it yet."""
+    return np.asarray((first != second) & (np.minimum(first, second) != BLANK))
+
+
+def _usual_step(gaps: Floats) -> float:
     """Returns the median of the gaps under twice the shortest, leaving out rare shorter ones."""
     if not len(gaps):
         return np.inf

@@ -5,7 +5,7 @@ import gzip
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice, product
 from typing import TextIO
 
@@ -14,7 +14,7 @@ import numpy as np
 from ..._errors import ModelError, warn
 from ..._memory import ensure_memory
 from .limits import MOST_DECLARED, parsing
-from .table import MOST_TITLE_LINES, Block, Table, Wanted, by_column, collect, find_header
+from .table import ABSENT, MOST_TITLE_LINES, Block, Table, Wanted, collect, find_header
 
 _SEPARATORS = ",;\t|"
 _GZIP_START = b"\x1f\x8b"
@@ -51,7 +51,7 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
         stream.seek(0)
         first = [_line(stream).lstrip("\ufeff") for _ in range(skipped + 1)][-1]
         line, header = next(_rows([first], stream, separator, '"', skipped))
-        return collect(header, line, _blocks(stream, separator, quote, len(header), line), wanted)
+        return collect(header, _blocks(stream, separator, quote, len(header), line), wanted)
 
     try:
         return table('"')
@@ -103,15 +103,24 @@ def _blocks(
     while text := stream.read(_BLOCK) + _line(stream):
         text += "\n" * (not text.endswith("\n"))
         if columns := _plain_columns(text, separator, width):
-            block: Block = above + 1 + np.arange(len(columns[0]), dtype=np.intp), columns
+            lines = above + 1 + np.arange(len(columns[0]), dtype=np.intp)
         else:
-            rows = _rows(io.StringIO(text).readlines(), stream, separator, quote, above)
-            block = by_column(rows, width, f"; is a {separator!r} in a cell unquoted?")
-        above = int(block[0][-1])
-        yield block
+            numbered = dict(_rows(io.StringIO(text).readlines(), stream, separator, quote, above))
+            lines = np.array(list(numbered), np.intp)
+            rows = (_of_width(row, width, line, separator) for line, row in numbered.items())
+            columns = list(zip(*rows, strict=True))
+        above = int(lines[-1])
+        yield lines, columns
 
 
-def _plain_columns(text: str, separator: str, width: int) -> list[list[str]] | None:
+def _of_width(row: list[str], width: int, line: int, separator: str) -> list[str]:
+    if len(row) > width and any(cell.strip() for cell in row[width:]):
+        problem = f"line {line} has {len(row)} cells, but the header has {width}"
+        raise ModelError(f"{problem}; is a {separator!r} in a cell unquoted?")
+    return row if len(row) == width else row[:width] + [ABSENT] * (width - len(row))
+
+
+def _plain_columns(text: str, separator: str, width: int) -> list[Sequence[str]] | None:
     """The cells of lines that need no parser, which would take three times as long.
 
     Those are lines of the header's width, whose quotes can simply be dropped.

@@ -1,26 +1,32 @@
 """A log in Parquet."""
 
 import io
+from collections.abc import Iterator
+
+import numpy as np
 
 from ..._extras import require
-from ..._input.coding import code_type, coded
+from ..._input.coding import coded
 from ..._memory import ensure_memory
 from .limits import parsing
-from .table import BYTES_A_ROW, Table, Wanted, column_of, find_header, names_in, table_of, text_of
+from .table import BYTES_A_ROW, Block, Table, Wanted, collect, find_header, text_of
 
 START = b"PAR1"
 
 
 def read_parquet(data: bytes, wanted: Wanted) -> Table:
+    def blocks() -> Iterator[Block]:
+        above = 0
+        for batch in file.iter_batches(columns=header):
+            columns = (coded(name, batch[name]) for name in header)
+            cells = [np.array([*map(text_of, labels)], object)[codes] for labels, codes in columns]
+            yield above + 1 + np.arange(len(batch), dtype=np.intp), cells
+            above += len(batch)
+
     parquet = require("pyarrow.parquet", "arrow")
-    columns = {}
     with parsing("Parquet"):
         file = parquet.ParquetFile(io.BytesIO(data))
         header = [field.name for field in file.schema_arrow if not field.type.num_fields]
         find_header([header], wanted)
         ensure_memory(BYTES_A_ROW * file.metadata.num_rows)
-        for name, written in zip(names_in(header, "the file"), header, strict=True):
-            labels, codes = coded(name, file.read([written])[written])
-            codes = codes.astype(code_type(len(labels)))
-            columns[name] = column_of(name, map(text_of, labels), codes, lambda k: f"row {k + 1}")
-    return table_of(header, columns)
+        return collect(header, blocks(), wanted, "row")

@@ -2,22 +2,21 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import datetime, time
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import ModelError
 from ..._input.coding import code_type
 from ..._input.numbers import Mask
-from ..._log.column import Coder, Column, Rows, spelling
+from ..._log.column import Coder, Codes, Column, Rows, spelling
 from ..._log.frames import advice_if_wide
 from ..._memory import ensure_memory
 
 # The line of each of some rows, and then their cells by column.
-Block: TypeAlias = tuple[Rows, Sequence[Sequence[str]]]
+Block: TypeAlias = tuple[Rows, Sequence[Collection[str]]]
 
 # The header is within this many lines.
 MOST_TITLE_LINES = 50
@@ -31,6 +30,7 @@ _MOST_UNREPEATED = 2_000_000
 BYTES_A_ROW = 100
 # Asking the system for its free memory takes as long as reading some hundred rows.
 _ROWS_A_CHECK = 100_000
+_NO_ROWS = "there are no rows below the header"
 
 
 class Wanted(NamedTuple):
@@ -38,6 +38,10 @@ class Wanted(NamedTuple):
     required: Sequence[str]
     # Columns that were asked for by name.
     named: Sequence[str]
+
+    def missing_from(self, cells: Iterable[str]) -> list[str]:
+        names = {plain_name(cell.strip().strip('"')) for cell in cells}
+        return [name for name in self.required if name not in names]
 
 
 class Table(NamedTuple):
@@ -62,108 +66,64 @@ def text_of(value: object) -> str:
 
 
 def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
-    """Returns which of these lines, each already split into cells, is the first to be
-    the header.
-    """
-    fewest: list[str] | None = None
+    """Returns which of these lines, each already split into cells, is the header."""
+    fewest = wanted.required
     widest: Sequence[str] = ()
     for number, cells in enumerate(lines):
-        names = {plain_name(cell.strip().strip('"')) for cell in cells}
-        missing = [name for name in wanted.required if name not in names]
-        if not missing:
+        if not (fewest := min(fewest, wanted.missing_from(cells), key=len)):
             return number
-        fewest = missing if fewest is None or len(missing) < len(fewest) else fewest
         widest = max(widest, [cell.strip() for cell in cells if cell.strip()], key=len)
     # The first of the fullest lines is likely to be the header, with other names.
     advice = "name others with --state and --action" + advice_if_wide(widest)
-    raise ModelError(f"no header has the column {', '.join(fewest or ['state'])}; {advice}")
+    raise ModelError(f"no header has the column {', '.join(fewest)}; {advice}")
 
 
-def by_column(rows: Iterable[tuple[int, list[str]]], width: int, advice: str) -> Block:
-    """Turns numbered rows into blocks of columns. `advice` is for a row longer than the header."""
-    lines = []
-    even = []
-    for line, row in rows:
-        if len(row) != width:
-            if any(cell.strip() for cell in row[width:]):
-                raise ModelError(
-                    f"line {line} has {len(row)} cells, but the header has {width}{advice}"
-                )
-            row = row[:width] + [ABSENT] * (width - len(row))
-        lines.append(line)
-        even.append(row)
-    return np.array(lines, np.intp), list(zip(*even, strict=True)) or [()] * width
-
-
-def collect(header: list[str], line: int, blocks: Iterable[Block], wanted: Wanted) -> Table:
-    """Builds a table from blocks of rows. `line` is the number of the header's line."""
-    names = names_in(header, f"the header on line {line}")
+def collect(
+    header: list[str], blocks: Iterable[Block], wanted: Wanted, unit: str = "line"
+) -> Table:
+    """Builds a table, without empty rows or those that repeat the header, as joined files do."""
+    names = [plain_name(cell) for cell in header]
+    if twice := [name for name, uses in Counter(names).items() if name and uses > 1]:
+        raise ModelError(f"the header has the column {twice[0]!r} twice")
     coders = {k: Coder() for k, name in enumerate(names) if name}
     lines = []
-    count = 0
+    rows = 0
     for numbers, cells in blocks:
         lines.append(numbers.astype(code_type(int(numbers[-1]))))
-        count += len(numbers)
-        if count % _ROWS_A_CHECK < len(numbers):
-            ensure_memory(BYTES_A_ROW * count)
+        rows += len(numbers)
+        if rows % _ROWS_A_CHECK < len(numbers):
+            ensure_memory(BYTES_A_ROW * rows)
         for k, coder in list(coders.items()):
             coder.add(cells[k])
-            if len(coder.code_of) == count > _MOST_UNREPEATED and names[k] not in wanted.named:
+            if len(coder.code_of) == rows > _MOST_UNREPEATED and names[k] not in wanted.named:
                 del coders[k]
+    if not rows:
+        raise ModelError(_NO_ROWS)
 
-    if not count:
-        raise ModelError("there are no rows below the header")
-    columns = {}
     line_of = np.concatenate(lines)
-    while coders:
-        k, coder = coders.popitem()
-        columns[k] = column_of(
-            names[k], coder.code_of, coder.codes(), lambda x: f"line {line_of[x]}"
-        )
-    return table_of(header, {names[k]: columns[k] for k in sorted(columns)})
-
-
-def names_in(header: Sequence[str], where: str) -> list[str]:
-    names = [plain_name(cell) for cell in header]
-    for name, count in Counter(filter(None, names)).most_common(1):
-        if count > 1:
-            raise ModelError(f"{where} has the column {name!r} twice")
-    return names
-
-
-def table_of(header: Sequence[str], columns: dict[str, Column]) -> Table:
-    """Builds a table, without empty rows or those that repeat the header, as joined files do."""
-    headers = {plain_name(cell): cell.strip() for cell in header}
+    columns = {names[k]: _column(names[k], coders.pop(k), unit, line_of) for k in list(coders)}
+    headers = {name: cell.strip() for name, cell in zip(names, header, strict=True)}
     is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
     is_dropped = is_empty | _rows_that_have(columns, lambda name: (headers[name],))
     if is_dropped.all():
-        raise ModelError("there are no rows below the header")
+        raise ModelError(_NO_ROWS)
     if is_dropped.any():
         columns = {name: x.of_rows(np.flatnonzero(~is_dropped)) for name, x in columns.items()}
     return Table(columns, headers)
 
 
-def column_of(
-    name: str,
-    labels: Iterable[str],
-    codes: NDArray[Any],
-    place: Callable[[int], str],
-) -> Column:
-    cells = [cell.strip() for cell in labels]
+def _column(name: str, coder: Coder, unit: str, line_of: Codes) -> Column:
+    def describe(row: int, cell: str) -> str:
+        shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell.strip())
+        return f"{unit} {line_of[row]}: {name} is {shown}"
 
-    def describe(row: int) -> str:
-        cell = cells[codes[row]]
-        shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell)
-        return f"{place(row)}: {name} is {shown}"
-
-    return Column(name, cells, codes, describe).relabelled(cells, list(dict.fromkeys(cells)))
+    return coder.column(name, describe).converted(str.strip)
 
 
 def _rows_that_have(columns: dict[str, Column], cells: Callable[[str], Sequence[str]]) -> Mask:
     """Returns for each row whether every column holds one of the `cells` listed under its name."""
     found = np.ones(len(next(iter(columns.values())).codes), np.bool_)
     for name, column in sorted(columns.items(), key=lambda item: len(item[1].labels)):
-        found &= np.isin(np.array(column.labels, object), cells(name))[column.codes]
-        if not found.any():
-            break
+        if found.any():
+            found &= np.isin(np.array(column.labels, object), cells(name))[column.codes]
     return found

@@ -10,27 +10,20 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..._errors import ModelError
 from ..._extras import require
 from ..._log.column import listed
 from .limits import check_declared, parsing
-from .table import (
-    MOST_TITLE_LINES,
-    UNCALCULATED,
-    Table,
-    Wanted,
-    by_column,
-    collect,
-    find_header,
-    text_of,
-)
+from .table import MOST_TITLE_LINES, UNCALCULATED, Table, Wanted, collect, find_header, text_of
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell
     from openpyxl.worksheet.worksheet import Worksheet
 
-_ZIP_START = b"PK\x03\x04"
 _OLD_START = b"\xd0\xcf\x11\xe0"
+STARTS = (b"PK\x03\x04", _OLD_START)
 # Rows that are turned into columns together.
 _BLOCK = 4096
 _VALUE_OF_A_FORMULA = re.compile(
@@ -41,14 +34,8 @@ _MERGED = re.compile(rb'mergeCell ref="(\w+:\w+)"')
 _FIXED_DIGITS = re.compile(r'(?=.*00)(0|"[^"]+"|\\[^0]|-)+')
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP_START, _OLD_START))
-
-
 def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
-    """Reads the `sheet` with this name or number from 1, or else the only one that has
-    the header.
-    """
+    """Reads the `sheet` with this name or number from 1, or else the only one with the header."""
     if data.startswith(_OLD_START):
         raise ModelError("this is an .xls workbook, or has a password; save it as .xlsx or CSV")
     with parsing("xlsx"):
@@ -59,17 +46,19 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     check_declared(sizes)
     load = partial(require("openpyxl", "xlsx").load_workbook, io.BytesIO(data), read_only=True)
     with parsing("xlsx"):
-        chosen, above = _with_the_header(_named(load(data_only=True).worksheets, sheet), wanted)
+        chosen = _chosen(load(data_only=True).worksheets, sheet, wanted)
+        above = find_header(_top(chosen), wanted)
         text = archive.read(chosen._worksheet_path)
         if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
             chosen = load(data_only=False)[chosen.title]
-        header = next(islice(_rows(chosen), above, None))
+        header = next(islice(_top(chosen), above, None))
         # Whatever stands to the right of the header's last name is no part of the table.
         header = header[: max(k for k, cell in enumerate(header) if cell.strip()) + 1]
         below = islice(_unmerged(_rows(chosen, len(header)), text), above + 1, None)
         rows = (numbered for numbered in below if any(numbered[1]))
-        pieces = iter(lambda: list(islice(rows, _BLOCK)), [])
-        return collect(header, above + 1, (by_column(x, len(header), "") for x in pieces), wanted)
+        pieces = iter(lambda: dict(islice(rows, _BLOCK)), {})
+        blocks = ((np.array([*x], np.intp), [*zip(*x.values(), strict=True)]) for x in pieces)
+        return collect(header, blocks, wanted)
 
 
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
@@ -97,31 +86,22 @@ def _unmerged(rows: Iterator[list[str]], sheet: bytes) -> Iterator[tuple[int, li
         yield line, row
 
 
-def _named(sheets: list[Worksheet], name: str | None) -> list[Worksheet]:
-    if name is None:
-        return sheets
-    titled = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
-    if found := titled or [sheet for k, sheet in enumerate(sheets, 1) if str(k) == name]:
-        return found
-    titles = listed(repr(sheet.title) for sheet in sheets)
-    raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
-
-
-def _with_the_header(sheets: list[Worksheet], wanted: Wanted) -> tuple[Worksheet, int]:
-    """The sheet, and how many lines it has above its header."""
-    found = []
-    errors = []
-    for sheet in sheets:
-        try:
-            found.append((sheet, find_header(islice(_rows(sheet), MOST_TITLE_LINES), wanted)))
-        except ModelError as error:
-            errors.append(error)
+def _chosen(sheets: list[Worksheet], name: str | None, wanted: Wanted) -> Worksheet:
+    if name is not None:
+        titled = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
+        if found := titled or [sheet for k, sheet in enumerate(sheets, 1) if str(k) == name]:
+            return found[0]
+        titles = listed(repr(sheet.title) for sheet in sheets)
+        raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
+    found = [sheet for sheet in sheets if not all(map(wanted.missing_from, _top(sheet)))]
     if len(found) > 1:
-        titles = listed(repr(sheet.title) for sheet, _ in found)
+        titles = listed(repr(sheet.title) for sheet in found)
         raise ModelError(f"several sheets hold a log; give --sheet one of {titles}")
-    if not found:
-        raise errors[0]
-    return found[0]
+    return (found or sheets)[0]
+
+
+def _top(sheet: Worksheet) -> Iterator[list[str]]:
+    return islice(_rows(sheet), MOST_TITLE_LINES)
 
 
 def _rows(sheet: Worksheet, width: int | None = None) -> Iterator[list[str]]:

@@ -51,8 +51,8 @@ def run(options: argparse.Namespace) -> bool:
     table: dict[str, Sequence[object]] = {understood.headers[log.person.name]: people.ids}
     if options.by:
         table[understood.headers[log.by.name]] = people.clusters
-    if understood.regions:
-        table[understood.headers[options.budget_by]] = understood.regions
+    if people.regions:
+        table[understood.headers[options.budget_by]] = people.regions
     columns = [*table.items(), ("state", people.states)]
     names = summary.names_of_actions(options, arms.n_actions)
     if prices:
@@ -86,7 +86,8 @@ def _people(understood: Understood, counts: Counts) -> People:
     ids, clusters = ([x.labels[k] for k in x.codes[rows].tolist()] for x in (person, by))
     states = [counts.states[k] for k in now.tolist()]
     arms = by.codes[rows].astype(np.intp)
-    return People(ids, clusters, arms, states, now.astype(np.intp), understood.regions)
+    regions = history.log.region and [history.log.region.label(row) for row in rows]
+    return People(ids, clusters, arms, states, now.astype(np.intp), regions)
 
 
 def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Namespace) -> None:

@@ -3,12 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any
 
 from ..._errors import ModelError, warn
 from ..._log import doubts
-from ..._log.column import Column, listed, spelling, warn_of_twins
+from ..._log.column import Column, listed, number_in, spelling, warn_of_twins
 from ..._log.history import Log, with_common_states
 from ..files.table import ABSENT, UNCALCULATED
 from ..terminal import is_control
@@ -22,13 +22,11 @@ _AS_TEXT = "export the column again as text"
 
 
 def value(cell: str) -> Any:
-    """Reads a cell as a number in any spelling, as a word in any case, or as None if it
-    is missing.
-    """
+    """Reads a cell as a number in any spelling, a word in any case, or None if it is missing."""
     if (word := _text(cell).casefold()) in _MISSING:
         return None
     try:
-        number = float(word.replace(",", ".").replace("−", "-").replace("_", "?"))
+        number = number_in(word)
     except ValueError:
         return word
     return int(number) if number.is_integer() else number if math.isfinite(number) else cell
@@ -51,7 +49,7 @@ def names(column: Column) -> Column:
     for cell, form in zip(column.labels, forms, strict=True):
         if form not in written or cell == form:
             written[form] = cell
-    return column.relabelled([written[form] for form in forms], list(written.values()))
+    return column.relabelled([written[form] for form in forms])
 
 
 def checked_names(column: Column) -> Column:
@@ -77,10 +75,10 @@ def _loosely(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip(".,;:'")
 
 
-def states(state: Column, following: Column | None, missing: str | None) -> tuple[Column, Column]:
-    """The columns of states and next states. `missing` lists the codes of an unknown state."""
+def states(written: list[Column], missing: str | None) -> tuple[Column, Column]:
+    """Reads the states, and any next states. `missing` lists the codes of an unknown state."""
     codes = set() if missing is None else {value(code.strip()) for code in missing.split(",")}
-    columns = [column.converted(value) for column in (state, following) if column]
+    columns = [column.converted(value) for column in written]
     if None not in codes:
         columns[0].filled(", or give --missing with that code")
     found = {label for column in columns for label in column.labels} - codes
@@ -95,21 +93,26 @@ def states(state: Column, following: Column | None, missing: str | None) -> tupl
         label = None if label in codes else truths.get(label, label)
         return str(label) if as_text and label is not None else label
 
-    first, *second = (column.converted(unified) for column in columns)
-    return with_common_states(first, second[0] if second else None)
+    return with_common_states(*(column.converted(unified) for column in columns))
 
 
 def rewards(given: str | None, log: Log) -> list[float]:
     """Returns the reward of each state, from the text of `--reward`."""
     labels = log.state.labels
     if given is None:
-        _refuse_a_missing_code(log)
+        if (code := doubts.missing_code(labels)) is not None:
+            rule = (
+                f"that is far from the other states ({listed(x for x in labels if x != code)}), "
+                f"and looks like a code for a missing value. If it is, give --missing={code}; if "
+                "it is a state, give --reward"
+            )
+            raise _fault_of_state(log, code, rule)
         own = [_TRUTHS.get(x, x) if {*labels} <= {"true", "false"} else x for x in labels]
         if words := [x for x in own if isinstance(x, str)]:
             example = ",".join(f"{word}=..." for word in words[:4])
             word = next((x for x in words if isinstance(value(x), str)), words[0])
             rule = f"that is no number, so give the states' rewards: --reward {example}"
-            raise _fault_of_state(log, labels.index(word), rule)
+            raise _fault_of_state(log, word, rule)
         return [float(x) for x in own]
     try:
         pairs = [item.rpartition("=")[::2] for item in given.split(",")]
@@ -120,25 +123,15 @@ def rewards(given: str | None, log: Log) -> list[float]:
         raise ModelError(f"--reward is {given!r}; it must be like bad=0,good=1") from None
     known = {_TRUTHS.get(state, state): reward for state, reward in known.items()} | known
     known = {str(state): reward for state, reward in known.items()} | known
-    for code, label in enumerate(labels):
+    for label in labels:
         if label not in known:
             rule = "--reward has nothing for that state; if it means unknown, give --missing"
-            raise _fault_of_state(log, code, rule)
+            raise _fault_of_state(log, label, rule)
     return [known[label] for label in labels]
 
 
-def _refuse_a_missing_code(log: Log) -> None:
-    labels: Sequence[Any] = log.state.labels
-    if (code := doubts.missing_code(labels)) is not None:
-        rule = (
-            f"that is far from the other states ({listed(x for x in labels if x != code)}), and "
-            f"looks like a code for a missing value. If it is, give --missing={code}; if it is a "
-            "state, give --reward"
-        )
-        raise _fault_of_state(log, labels.index(code), rule)
-
-
-def _fault_of_state(log: Log, code: int, rule: str) -> ModelError:
+def _fault_of_state(log: Log, state: Hashable, rule: str) -> ModelError:
+    code = log.state.labels.index(state)
     having = [column for column in (log.state, log.next) if (column.codes == code).any()]
     column = min(having, key=lambda column: column.first_row(code))
     return column.fault(column.first_row(code), rule)

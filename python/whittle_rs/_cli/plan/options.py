@@ -3,10 +3,12 @@
 import argparse
 import math
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 from ..._arm.from_log import LEARN, checked_prior
 from ..._errors import ModelError
+from ..files.table import plain_name
 from .cells import value
 
 EPILOG = """\
@@ -28,10 +30,11 @@ exit status: 0 done, 1 someone could not be solved and was left out, 2 bad input
 
 def add_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
+    add_column = partial(add, metavar="COLUMN", type=plain_name)
     add("file", type=Path, metavar="LOG", help="CSV, gzip, .xlsx or Parquet; - is standard input")
     about = "how many to act on, or with --costs how much to spend; or a share, like 10%%"
     add("--budget", type=_amount, required=True, metavar="K", help=about)
-    add("--budget-by", metavar="COLUMN", help="give each of its regions that budget")
+    add_column("--budget-by", help="give each of its regions that budget")
     about = "keep this share of the budget, like 10%%, for calls at random"
     add("--random", type=_amount, default=0, metavar="SHARE", help=about)
     about = "the actions' names, from resting up; in ,call a blank is resting"
@@ -44,16 +47,18 @@ def add_options(command: argparse.ArgumentParser) -> None:
         f"{LEARN}, the default, borrows strength between people; a number is added to every count"
     )
     add("--prior", type=_prior, default=LEARN, metavar="C", help=about)
-    add("--within", metavar="COLUMN", help="groups, such as clinics, whose people are more alike")
-    add("--features", metavar="COLUMN,...", help="what describes a person, like age,distance")
+    add_column("--within", help="groups, such as clinics, whose people are more alike")
+    add_column(
+        "--features", metavar="COLUMN,...", help="what describes a person, like age,distance"
+    )
     add("--last", type=int, metavar="N", help="use only the log's latest N steps")
-    add("--by", metavar="COLUMN", help="fit one arm to each cluster, not to each person")
-    add("--id", metavar="COLUMN", help="default: the column under which the rows chain")
-    add("--time", metavar="COLUMN", help="what orders a person's rows; year,month,day; or none")
+    add_column("--by", help="fit one arm to each cluster, not to each person")
+    add_column("--id", help="default: the column under which the rows chain")
+    add_column("--time", help="what orders a person's rows; year,month,day; or none")
     add("--date-format", metavar="FORMAT", help="of the times, like %%d/%%m/%%Y; or number")
     add("--since", metavar="TIME", help="leave out the people who have no row from then on")
     for role in ("state", "action", "next"):
-        add(f"--{role}", metavar="COLUMN", help=f"default: {role}")
+        add_column(f"--{role}", help=f"default: {role}")
     add("--missing", metavar="CODE,...", help="what stands for an unknown state, like 99")
     add("--sheet", metavar="NAME", help="of a workbook; default: the one that holds a log")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")

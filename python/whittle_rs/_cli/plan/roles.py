@@ -14,7 +14,7 @@ import numpy as np
 from ..._errors import ModelError, warn
 from ..._log.column import BLANK, Column, listed, standing
 from ..._log.history import History, Log
-from ..._log.times import AmbiguousError, Times, joined_times, read_times
+from ..._log.times import AmbiguousError, Times, read_times
 from ..files.table import Table
 from . import cells
 
@@ -24,9 +24,10 @@ NO_TIME = "none"
 _TIMES = ("date", "datetime", "timestamp", "week", "day", "month", "time", "step", "period", "t")
 _PERHAPS_TIMES = ("wave", "round", "quarter", "year")
 _WITH_A_YEAR = (("month", "day"), ("week",), ("month",), ("quarter",))
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _LIKE_A_DATE = re.compile(
     r"\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W+\d",
+    rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$",
     re.IGNORECASE,
 )
 # The rows chain if at most this share of a person's pairs of rows are at odds.
@@ -35,14 +36,12 @@ _MOST_FAULTS = 0.25
 _MARGIN = 0.02
 # A column with any other name is of people only if at least this share of the rows follow another.
 _LEAST_PAIRS = 0.2
-_FORMAT_ADVICE = "give the right format as --date-format"
 
 
 class Reading(NamedTuple):
     """The log under one choice of the columns for the person and the time."""
 
     history: History
-    person: Column
     # Pairs of rows of one person, and those of them that do not chain.
     pairs: int
     faults: int
@@ -51,59 +50,66 @@ class Reading(NamedTuple):
     def share(self) -> float:
         return self.faults / max(self.pairs, 1)
 
+    @property
+    def id(self) -> str:
+        return self.history.person.name
+
+    @property
+    def time(self) -> str:
+        return self.history.log.time.column.name if self.history.log.time else NO_TIME
+
     def divides(self, other: "Reading") -> bool:
-        """Returns whether each person of this reading has all their rows in one person of the
-        other.
-        """
-        codes = other.person.codes[self.history.rows]
+        """Returns whether all the rows of each person here are those of one person in `other`."""
+        codes = other.history.person.codes[self.history.rows]
         return not ((codes[1:] != codes[:-1]) & self.history.same_person).any()
 
 
-def choose(log: Log, table: Table, free: list[str], options: argparse.Namespace) -> History:
-    """Chooses the columns for the person and the time, among the `free` ones that have no role."""
-    times, unread = _possible_times(table, free, options)
-    dated = {*_TIMES, *(name for time in times for name in time.column.name.split(" and "))}
+def choose(
+    log: Log, table: Table, free: list[str], given: list[Column], options: argparse.Namespace
+) -> History:
+    """Chooses the person and the time among the `free` columns. `given` are those of `--time`."""
+    times = [_times(given, options.date_format)] if given else []
+    unread = []
+    dated = set(_TIMES)
+    for parts in [] if options.time else _like_times(table, free):
+        try:
+            times.append(_times([table.columns[name] for name in parts], options.date_format))
+            dated.update(parts)
+        except ModelError as error:
+            unread.append(error)
     names = [options.id] if options.id else [name for name in free if name not in dated]
     people = [cells.names(table.columns[name]) for name in names if name in table.columns]
-    reading = _whose(log, names, people, [*times] if options.time and times else [*times, None])
+    reading = _whose(log, names, people, [*times] if given else [*times, None])
     if not options.time:
         reading = _when(reading, times)
     time = reading.history.log.time
+    if time and time.assumption:
+        warn(time.assumption)
     if unread and not time:
         is_confirmed = reading.history.next.min() != BLANK and not reading.faults
         is_unclear = isinstance(unread[0], AmbiguousError) and not is_confirmed
         if options.date_format or options.since or is_unclear:
             raise unread[0]
-    if unread and not (time and time.column.name in _TIMES):
-        warn(f"{unread[0]}. The rows are ordered by {time.column.name if time else 'the file'}")
+    if unread and reading.time not in _TIMES:
+        warn(f"{unread[0]}. The rows are ordered by {reading.time if time else 'the file'}")
     return reading.history
 
 
-def _possible_times(
-    table: Table, free: list[str], options: argparse.Namespace
-) -> tuple[list[Times], list[ModelError]]:
-    """The columns that look like times, the likeliest first; and why others cannot be read."""
+def _times(parts: list[Column], form: str | None) -> Times:
+    parts = [x.converted(lambda cell: None if cells.value(cell) is None else cell) for x in parts]
+    return read_times(parts, form, "give the right format as --date-format")
 
-    def read(names: list[str]) -> Times:
-        parts = [
-            table.columns[x].converted(lambda cell: None if cells.value(cell) is None else cell)
-            for x in names
-        ]
-        if len(parts) > 1:
-            return joined_times(parts, _FORMAT_ADVICE)
-        return read_times(parts[0], options.date_format, _FORMAT_ADVICE)
+
+def _like_times(table: Table, free: list[str]) -> list[list[str]]:
+    """The columns that look like times, the likeliest first. A year is listed with its parts."""
 
     def likeness(name: str) -> tuple[bool, bool, int]:
-        has_dates = any(map(_LIKE_A_DATE.match, table.columns[name].labels[:3]))
+        samples = table.columns[name].labels[:3]
+        has_dates = standing(name) < 2 and any(map(_LIKE_A_DATE.match, samples))
         places = [k for k, word in enumerate(_TIMES) if word in name.split("_")]
-        return (
-            has_dates,
-            name in _TIMES,
-            len(_TIMES) + 1 - places[0] if places else name in _PERHAPS_TIMES,
-        )
+        by_word = len(_TIMES) + 1 - places[0] if places else name in _PERHAPS_TIMES
+        return has_dates, name in _TIMES, by_word
 
-    if options.time:
-        return [read(options.time)] if options.time[0] in table.columns else [], []
     names = [name for name in free if name in table.columns and any(likeness(name))]
     choices = [[name] for name in sorted(names, key=likeness, reverse=True)]
     for units in _WITH_A_YEAR:
@@ -112,27 +118,17 @@ def _possible_times(
             choices = [x for x in choices if x[0] not in ("year", *parts)]
             choices.insert(sum(likeness(x[0])[0] for x in choices), ["year", *parts])
             break
-    times = []
-    errors = []
-    for choice in choices:
-        try:
-            times.append(read(choice))
-        except ModelError as error:
-            errors.append(error)
-    return times, errors
+    return choices
 
 
 def _read(log: Log, person: Column, time: Times | None) -> Reading:
-    """Orders the log.
-
-    Without times, it runs forwards unless its rows chain far better backwards.
-    """
+    """Orders the log. Without times it runs forwards, unless it chains far better backwards."""
 
     def measured(newest_first: bool) -> Reading:
         history = History.of(log._replace(person=person, time=time), newest_first)
         pairs = np.count_nonzero(history.same_person & ~history.repeats)
-        faults = np.count_nonzero(history.clashes | (history.follows & history.disagrees))
-        return Reading(history, person, int(pairs), int(faults))
+        faults = np.count_nonzero(history.clashes | history.breaks)
+        return Reading(history, int(pairs), int(faults))
 
     if time:
         rising = np.diff(time.values[time.column.codes[:: len(person.codes) // 10_000 + 1]])
@@ -155,32 +151,31 @@ def _whose(log: Log, names: list[str], people: list[Column], orders: list[Times 
         likeliest = [name for name in names if standing(name) == max(map(standing, names))]
         fitting = [_read(log, x, orders[0]) for x in people if [x.name] == likeliest]
         if not fitting:
-            raise ModelError(
-                f"the rows chain under no column; give --id one of {listed(likeliest, 12)}"
-            )
+            choices = listed(likeliest, 12)
+            raise ModelError(f"the rows chain under no column; give --id one of {choices}")
 
     def rank(x: Reading) -> tuple[bool, bool, int]:
         is_divided = any(y.divides(x) and not x.divides(y) for y in fitting)
-        return standing(x.person.name) == 2, not is_divided, standing(x.person.name)
+        return standing(x.id) == 2, not is_divided, standing(x.id)
 
     best = max(fitting, key=rank)
     rivals = [x for x in fitting if not (best.divides(x) and x.divides(best))]
     if any(rank(x) == rank(best) for x in rivals):
-        choices = listed((x.person.name for x in [best, *rivals]), 12)
+        choices = listed((x.id for x in [best, *rivals]), 12)
         raise ModelError(f"the rows chain under several columns; give --id one of {choices}")
-    if standing(best.person.name) == 2:
+    if standing(best.id) == 2:
         # Without times or next states, the rows chain under any column.
         is_tested = best.history.log.time or log.next.codes.max() != BLANK
         rivals = [x for x in rivals if is_tested and not (best.divides(x) or x.divides(best))]
     if rivals:
-        _name_rivals("id", best.person.name, [x.person.name for x in rivals])
+        _name_rivals("id", best.id, [x.id for x in rivals])
     return best
 
 
 def _that_chain(readings: list[Reading]) -> list[Reading]:
     def chains(reading: Reading) -> bool:
         history = reading.history
-        least = 1 if standing(reading.person.name) else _LEAST_PAIRS * len(history.rows)
+        least = 1 if standing(reading.id) else _LEAST_PAIRS * len(history.rows)
         # Where nearly everyone is in one state, the rows of strangers agree too.
         now, after = (
             np.bincount(x[x != BLANK], minlength=len(history.log.state.labels))
@@ -196,33 +191,24 @@ def _that_chain(readings: list[Reading]) -> list[Reading]:
 def _when(reading: Reading, times: list[Times]) -> Reading:
     """Chooses among columns that look like the time, as a call's length or a date of birth may."""
     log = reading.history.log
-    if (
-        log.time
-        and log.time.column.name in _TIMES[:3]
-        and not reading.history.same_time.any()
-        and not reading.faults
-    ):
+    if reading.time in _TIMES[:3] and not reading.history.same_time.any() and not reading.faults:
         return reading
-    as_written = _read(log, reading.person, None)
-    timed = [reading if time is log.time else _read(log, reading.person, time) for time in times]
+    has_next = log.next.codes.max() != BLANK
+    person = reading.history.person
+    as_written = _read(log, person, None)
+    timed = [reading if time is log.time else _read(log, person, time) for time in times]
     timed = [x for x in timed if x.history.follows.any() or not x.history.same_person.any()]
 
     def is_plausible(x: Reading) -> bool:
-        breaks = np.count_nonzero(x.history.follows & x.history.disagrees)
-        is_coarse = log.next.codes.max() != BLANK and x.faults - breaks > _MOST_FAULTS * x.pairs
-        return bool(breaks <= as_written.faults and not is_coarse)
-
-    def name(x: Reading) -> str:
-        return (
-            x.history.log.time.column.name.replace(" and ", ",") if x.history.log.time else NO_TIME
-        )
+        is_coarse = has_next and x.history.clashes.sum() > _MOST_FAULTS * x.pairs
+        return bool(x.history.breaks.sum() <= as_written.faults and not is_coarse)
 
     best = next(filter(is_plausible, timed), as_written)
     time = best.history.log.time
-    is_usual = time and (time.are_dates or name(best) in _TIMES or "," in name(best))
+    is_usual = time and (time.are_dates or best.time in _TIMES or "," in best.time)
     others = timed if is_usual else [*timed, as_written]
-    if rivals := [name(x) for x in others if not np.array_equal(x.history.rows, best.history.rows)]:
-        _name_rivals("time", name(best), rivals)
+    if rivals := [x.time for x in others if not np.array_equal(x.history.rows, best.history.rows)]:
+        _name_rivals("time", best.time, rivals)
     return best
 
 

@@ -1,0 +1,149 @@
+"""`whittle-rs plan` takes the same cells from text, a workbook and Parquet."""
+
+import csv
+import io
+import re
+import zipfile
+from functools import partial
+
+import numpy as np
+import openpyxl
+import pytest
+from call_logs import (
+    CLEAN,
+    COUNT,
+    LOG,
+    PERSON,
+    WEEKS,
+    by_person,
+    run_plan,
+    simulated,
+    workbook,
+)
+from whittle_rs._cli.files import log_text, table
+
+
+@pytest.fixture
+def plan(tmp_path, capsys):
+    return partial(run_plan, tmp_path, capsys)
+
+
+def test_a_sheet_is_chosen_by_name_or_number(plan):
+    book = workbook(old=LOG[:80], new=LOG)
+    assert plan(book, "--sheet", "NEW")[:2] == plan(book, "--sheet", "2")[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize("block", [1, 50, 333])
+def test_blocks_may_end_anywhere(plan, monkeypatch, block):
+    monkeypatch.setattr(log_text, "_BLOCK", block)
+    notes = np.where(LOG.index % 11 == 0, 'said "no",\nthen\n\nyes', "")
+    text = LOG.assign(notes=notes).to_csv(index=False)
+    assert plan(text)[:2] == (0, CLEAN)
+    assert f"line {text.count(chr(10)) + 1}: action is '5'" in plan(text + "x,2026-01-26,0,5,0,")[2]
+
+
+def test_lines_are_split_without_the_parser_only_as_it_would_split_them():
+    random, split = np.random.default_rng(0), 0
+    for _ in range(3000):
+        cells = random.choice(
+            ["a", "", '"b"', '""', '"c,d"', '"e""f"', 'g"', ' "h"', '"\n"', "i,j"], 3
+        )
+        text = "{},{}\n{},k\n".format(*cells)
+        if columns := log_text._plain_columns(text, ",", 2):
+            rows = csv.reader(io.StringIO(text), skipinitialspace=True, strict=True)
+            assert columns == [list(column) for column in zip(*rows, strict=True)]
+            split += '"' in text
+    assert split > 100
+
+
+def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
+    monkeypatch.setattr(table, "_MOST_UNREPEATED", COUNT)
+    assert plan(LOG.rename(columns={"id": "who"}).assign(id=LOG.index))[:2] == (0, CLEAN)
+    once = LOG.assign(id=LOG.index)
+    assert "--id one of id" in plan(once)[2]
+    assert len(plan(once, "--id", "id")[1]) == len(LOG)
+
+
+@pytest.mark.parametrize("closing", ["", 'rim 17"'])
+def test_a_stray_quote_swallows_no_rows(plan, closing):
+    notes = {50: '"call back', 300: closing}
+    lines = LOG.to_csv(index=False, sep="\t").splitlines()
+    text = "".join(f"{line}\t{notes.get(k, 'x')}\n" for k, line in enumerate(lines))
+    code, found, said = plan(text)
+    assert (code, found) == (0, CLEAN) and "line 51 has broken quotes" in said
+    assert plan(text.replace("\t", ","))[0] == 2
+
+
+def sheet_of(log, change):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in [list(log.columns), *log.to_numpy(object).tolist()]:
+        book.active.append(row)
+    change(book.active)
+    book.save(saved)
+    return saved.getvalue()
+
+
+def with_values(book, value, is_calculated):
+    """As other programs write formulas."""
+    with (
+        zipfile.ZipFile(io.BytesIO(book)) as old,
+        zipfile.ZipFile(saved := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            text = re.sub(
+                r"<f>(\d)</f><v ?/?>(</v>)?", rf"<f>\1</f><v>{value}</v>", old.read(name).decode()
+            )
+            new.writestr(name, text.replace('fullCalcOnLoad="1"', "") if is_calculated else text)
+    return saved.getvalue()
+
+
+def test_formulas_count_only_if_they_were_calculated(plan):
+    book = sheet_of(LOG.assign(state="=" + LOG["state"].astype(str)), lambda _: None)
+    for uncalculated in (book, with_values(book, "0", False)):
+        code, _, said = plan(uncalculated)
+        assert code == 2 and "line 2: state is a formula; it was never calculated" in said
+    assert (
+        plan(with_values(book, r"\1", True))[:2]
+        == plan(with_values(book, r"\1", False))[:2]
+        == (0, CLEAN)
+    )
+    assert plan(sheet_of(LOG.assign(unused="=1"), lambda _: None))[:2] == (0, CLEAN)
+
+
+def test_merged_cells_notes_and_far_formats_change_nothing(plan):
+    def decorate(sheet):
+        for first in range(2, len(LOG), WEEKS):
+            sheet.merge_cells(f"A{first}:A{first + WEEKS - 1}")
+        sheet["H3"], sheet["G400"] = "checked", "end"
+        sheet["XFD1"].font = sheet["B900"].font = openpyxl.styles.Font(bold=True)
+
+    assert plan(sheet_of(by_person(LOG), decorate))[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("form", "shown"), [("00000", "00012"), ('"P"000\\-0', "P001-2"), ("0.00", "12")]
+)
+def test_ids_are_written_as_the_workbook_shows_them(plan, form, shown):
+    def formatted(sheet):
+        for (cell,) in sheet.iter_rows(min_row=2, max_col=1):
+            cell.number_format = form
+
+    assert plan(sheet_of(LOG.assign(id=PERSON), formatted))[1][shown] == CLEAN["Zo\u00eb 12"]
+
+
+def test_ids_that_a_spreadsheet_rounded_are_named(plan):
+    for log in (
+        LOG.assign(id=[f"{1e17 + k * 1e12:.5E}" for k in PERSON]),
+        workbook(log=LOG.assign(id=1e17 + 1e3 * PERSON)),
+    ):
+        code, _, said = plan(log)
+        assert code == 2 and "a spreadsheet has rounded it" in said
+    assert "only 15 digits" in plan(workbook(log=LOG.assign(id=10**15 + 10 * PERSON)))[2]
+
+
+def test_parquet_is_read_across_its_batches(plan):
+    log = simulated(count=2000, weeks=40)[["id", "date", "state", "action"]]
+    assert plan(log.to_parquet(row_group_size=30_000))[:2] == plan(log)[:2]
+    log.loc[70_000, "action"] = 5
+    assert "row 70001: action is '5'" in plan(log.to_parquet(row_group_size=30_000))[2]
+    assert "no rows" in plan(log[:0].to_parquet())[2]

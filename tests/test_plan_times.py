@@ -1,0 +1,150 @@
+"""`whittle-rs plan` orders a log by its times, however they are written."""
+
+from datetime import datetime, timedelta, timezone
+from functools import partial
+
+import pandas as pd
+import pytest
+import whittle_rs as wr
+from call_logs import (
+    CLEAN,
+    IS_LATEST,
+    LOG,
+    PERSON,
+    SIMULATED,
+    SO_FAR,
+    STEPS,
+    UNDATED,
+    WEEK,
+    dated,
+    run_plan,
+    simulated,
+)
+
+
+@pytest.fixture
+def plan(tmp_path, capsys):
+    return partial(run_plan, tmp_path, capsys)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *("%Y-%m-%d", "%Y-%m-%dT08:30:00Z", "%Y/%m/%d", "%Y%m%d", "%d%m%Y", "%G-W%V", "%GW%V-1"),
+        *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y 14:05", "%m/%d/%Y 2:05:00 PM", "%m/%d/%y"),
+        *("%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d/%m"),
+        *("%Y-%m-%d 9:30", "%Y-%m-%d 9:30 PM", "%Y-%m-%d 10:00:00.5 UTC", "%d/%m/%Y 10:00 GMT"),
+    ],
+)
+def test_dates_that_one_reading_fits_order_a_log_without_next_states(plan, form):
+    log = dated(form).drop(columns="next").sample(frac=1, random_state=0)
+    assert plan(log)[:2] == plan(log, "--time", "date")[:2] == (0, SO_FAR)
+
+
+@pytest.mark.parametrize(
+    ("log", "form"),
+    [
+        (dated("%d-%m-%y"), "%d-%m-%y"),
+        (dated("%d.%m"), "%d.%m"),
+        (LOG.assign(date=[f"2026.{week + 3}" for week in SIMULATED["week"]]), "%Y.%W"),
+        (LOG.assign(date=[f"01/{week:02}/2026" for week in SIMULATED["week"]]), "%d/%m/%Y"),
+    ],
+)
+def test_dates_with_several_readings_need_their_format(plan, log, form):
+    shuffled = log.sample(frac=1, random_state=0)
+    for code, _, error in (plan(shuffled), plan(log, "--time", "date")):
+        assert code == 2 and "--date-format" in error
+    assert plan(shuffled, "--date-format", form)[:2] == (0, CLEAN)
+    # In order, the next states vouch for the rows.
+    code, found, error = plan(log)
+    assert (code, found) == (0, CLEAN) and "--date-format" in error
+
+
+def test_since_leaves_out_those_who_have_no_later_row(plan):
+    away = LOG.drop(LOG.index[IS_LATEST][0])
+    others = LOG[LOG["id"] != LOG["id"][0]]
+    assert LOG["id"][0] in plan(away)[1]
+    assert plan(away, "--since", str(LOG["date"].max()))[:2] == plan(others)[:2]
+    # Numbers may count from each person's own start.
+    code, found, error = plan(UNDATED.assign(week=SIMULATED["week"] + 100 * (PERSON > 0)))
+    assert (code, found) == (0, CLEAN) and "--since" in error
+
+
+def of_periods(unit, form):
+    return [(pd.Period("2024-09", unit) + week).strftime(form) for week in WEEK]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"month": of_periods("M", "%b-%y")},
+        {"when": of_periods("M", "%B %y")},
+        {"when": of_periods("Q", "%YQ%q")},
+        {"quarter": of_periods("Q", "Q%q-%y")},
+        {"year": of_periods("Q", "%Y"), "quarter": of_periods("Q", "Q%q")},
+        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%b")},
+        {"year": of_periods("M", "%Y"), "month": of_periods("M", "%m")},
+        {
+            name: dated(form)["date"]
+            for name, form in (("day", "%d"), ("month", "%m"), ("year", "%Y"))
+        },
+        {"week": dated("%V")["date"]},
+        {"period": dated("week %V")["date"]},
+        {"month": of_periods("M", "%m")},
+        {"when": dated("%b-%d")["date"]},
+    ],
+    ids=lambda x: str([next(iter(column)) for column in x.values()]),
+)
+def test_periods_of_every_kind_order_a_log(plan, times):
+    log = STEPS.assign(**times).sample(frac=1, random_state=0)
+    named = ",".join(sorted(times, key=lambda name: (name != "year", name == "day")))
+    assert plan(log)[:2] == plan(log, "--time", named)[:2] == (0, SO_FAR)
+
+
+def test_a_whole_year_of_weeks_begins_where_the_file_does(plan):
+    log = simulated(count=5, weeks=52)[["id", "week", "state", "action"]]
+    found = plan(log.assign(week=(log["week"] + 29) % 52 + 1))
+    assert found[:2] == plan(log)[:2] and "pass the new year, from 31 to 30" in found[2]
+
+
+@pytest.mark.parametrize(
+    "form", ["%b %d", "%B %d", "%b%d", "%d %B", "%d %B %y", "%d%b%Y", "%b %Y", "%B %Y", "%Y %b"]
+)
+def test_the_number_after_a_month_is_no_count_of_steps(plan, form):
+    times = of_periods("M", form) if "%d" not in form else dated(form)["date"]
+    log = STEPS.assign(when=times).sample(frac=1, random_state=0)
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+
+
+def test_ids_that_look_like_dates_stay_ids(plan):
+    log = LOG.assign(id=[f"jan{10 + k}" for k in PERSON])
+    assert plan(log, "--quiet")[1]["jan22"] == CLEAN["Zo\u00eb 12"]
+
+
+def test_numbers_after_different_words_are_doubted(plan):
+    doubted = STEPS.assign(step=[f"{'pre' if week < 4 else 'post'} {week}" for week in WEEK])
+    code, found, said = plan(doubted, "--quiet")
+    assert (code, found) == (0, SO_FAR) and "the words post, pre are ignored" in said
+    with pytest.warns(wr.WhittleWarning, match="the words post, pre are ignored"):
+        wr.Arm.from_log(doubted, reward=float, discount=0.9, person="id", time="step")
+    alike = STEPS.assign(step=[f"{'Visit ' if week < 4 else 'visit_'}{week}" for week in WEEK])
+    assert plan(alike, "--quiet") == (0, SO_FAR, "")
+
+
+def test_the_new_year_is_named_only_for_the_column_that_orders_the_log(plan):
+    weeks = dated("%V")["date"]
+    assert "pass the new year" in plan(STEPS.assign(week=weeks), "--quiet")[2]
+    assert plan(LOG.assign(week=weeks), "--quiet") == (0, CLEAN, "")
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%dT%H:%M:%S%z", "%d/%m/%Y %H:%M %z"])
+def test_times_in_different_zones_are_ordered_as_they_happened(plan, form):
+    start = datetime(2026, 1, 15, tzinfo=timezone.utc)
+    zones = [timezone(timedelta(hours=5 * (week % 3))) for week in WEEK]
+    times = [
+        (start + timedelta(hours=week)).astimezone(x) for week, x in zip(WEEK, zones, strict=True)
+    ]
+    is_iso = form.startswith("%Y")
+    log = STEPS.assign(date=[x.isoformat() if is_iso else x.strftime(form) for x in times])
+    options = [] if is_iso else ["--date-format", form]
+    assert plan(log.sample(frac=1, random_state=0), *options)[:2] == (0, SO_FAR)
