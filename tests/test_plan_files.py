@@ -17,7 +17,6 @@ from call_logs import (
     WEEKS,
     by_person,
     run_plan,
-    simulated,
     workbook,
 )
 from whittle_rs._cli.files import log_text, table
@@ -141,9 +140,9 @@ def test_ids_that_a_spreadsheet_rounded_are_named(plan):
     assert "only 15 digits" in plan(workbook(log=LOG.assign(id=10**15 + 10 * PERSON)))[2]
 
 
-def test_parquet_is_read_across_its_batches(plan):
-    log = simulated(count=2000, weeks=40)[["id", "date", "state", "action"]]
-    assert plan(log.to_parquet(row_group_size=30_000))[:2] == plan(log)[:2]
-    log.loc[70_000, "action"] = 5
-    assert "row 70001: action is '5'" in plan(log.to_parquet(row_group_size=30_000))[2]
-    assert "no rows" in plan(log[:0].to_parquet())[2]
+def test_parquet_names_its_rows_and_its_faults(plan):
+    assert plan(LOG.astype({"id": "category"}).to_parquet(row_group_size=50))[:2] == (0, CLEAN)
+    wrong = LOG.assign(action=LOG["action"].mask(LOG.index == 70, 5))
+    assert "row 71: action is '5'" in plan(wrong.to_parquet(row_group_size=50))[2]
+    assert "no rows" in plan(LOG[:0].to_parquet())[2]
+    assert "'state' twice" in plan(LOG.assign(State=0).to_parquet())[2]

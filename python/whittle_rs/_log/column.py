@@ -91,9 +91,10 @@ class Coder:
         self.code_of: dict[Any, int] = defaultdict(count().__next__)
         self._blocks: list[Codes] = []
 
-    def add(self, values: Collection[Hashable]) -> None:
+    def add(self, values: Collection[Hashable], picks: slice | NDArray[Any] = slice(None)) -> None:
+        """Adds a row for each value, or for each of the `picks` among the values."""
         codes = np.fromiter(map(self.code_of.__getitem__, values), np.intp, len(values))
-        self._blocks.append(codes.astype(code_type(len(self.code_of))))
+        self._blocks.append(codes.astype(code_type(len(self.code_of)))[picks])
 
     def column(self, name: str, describe: Callable[[int, Any], str]) -> Column:
         """Ends the column. `describe` takes a row and the value that was written there."""

@@ -105,19 +105,21 @@ def _blocks(
         if columns := _plain_columns(text, separator, width):
             lines = above + 1 + np.arange(len(columns[0]), dtype=np.intp)
         else:
-            numbered = dict(_rows(io.StringIO(text).readlines(), stream, separator, quote, above))
+            rows = _rows(io.StringIO(text).readlines(), stream, separator, quote, above)
+            numbered = {line: _of_width(row, width, line, separator) for line, row in rows}
             lines = np.array(list(numbered), np.intp)
-            rows = (_of_width(row, width, line, separator) for line, row in numbered.items())
-            columns = list(zip(*rows, strict=True))
+            columns = list(zip(*numbered.values(), strict=True))
         above = int(lines[-1])
         yield lines, columns
 
 
 def _of_width(row: list[str], width: int, line: int, separator: str) -> list[str]:
-    if len(row) > width and any(cell.strip() for cell in row[width:]):
+    if len(row) == width:
+        return row
+    if any(cell.strip() for cell in row[width:]):
         problem = f"line {line} has {len(row)} cells, but the header has {width}"
         raise ModelError(f"{problem}; is a {separator!r} in a cell unquoted?")
-    return row if len(row) == width else row[:width] + [ABSENT] * (width - len(row))
+    return row[:width] + [ABSENT] * (width - len(row))
 
 
 def _plain_columns(text: str, separator: str, width: int) -> list[Sequence[str]] | None:

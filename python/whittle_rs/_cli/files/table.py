@@ -78,13 +78,8 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
     raise ModelError(f"no header has the column {', '.join(fewest)}; {advice}")
 
 
-def collect(
-    header: list[str], blocks: Iterable[Block], wanted: Wanted, unit: str = "line"
-) -> Table:
-    """Builds a table, without empty rows or those that repeat the header, as joined files do."""
+def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted) -> Table:
     names = [plain_name(cell) for cell in header]
-    if twice := [name for name, uses in Counter(names).items() if name and uses > 1]:
-        raise ModelError(f"the header has the column {twice[0]!r} twice")
     coders = {k: Coder() for k, name in enumerate(names) if name}
     lines = []
     rows = 0
@@ -97,9 +92,19 @@ def collect(
             coder.add(cells[k])
             if len(coder.code_of) == rows > _MOST_UNREPEATED and names[k] not in wanted.named:
                 del coders[k]
-    if not rows:
-        raise ModelError(_NO_ROWS)
+    return table_of(header, coders, lines, "line")
 
+
+def table_of(header: list[str], coders: dict[int, Coder], lines: list[Codes], unit: str) -> Table:
+    """Builds a table, without empty rows or those that repeat the header, as joined files do.
+
+    The `coders` are by the place of their column. `lines` number the rows, which are called `unit`.
+    """
+    names = [plain_name(cell) for cell in header]
+    if twice := [name for name, uses in Counter(names).items() if name and uses > 1]:
+        raise ModelError(f"the header has the column {twice[0]!r} twice")
+    if not any(map(len, lines)):
+        raise ModelError(_NO_ROWS)
     line_of = np.concatenate(lines)
     columns = {names[k]: _column(names[k], coders.pop(k), unit, line_of) for k in list(coders)}
     headers = {name: cell.strip() for name, cell in zip(names, header, strict=True)}
