@@ -148,3 +148,12 @@ def test_times_in_different_zones_are_ordered_as_they_happened(plan, form):
     log = STEPS.assign(date=[x.isoformat() if is_iso else x.strftime(form) for x in times])
     options = [] if is_iso else ["--date-format", form]
     assert plan(log.sample(frac=1, random_state=0), *options)[:2] == (0, SO_FAR)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m", "%b-%y", "%B %Y", "%Y %b"])
+@pytest.mark.parametrize("name", ["week", "step"])
+def test_a_column_of_months_yields_to_the_weeks_within_them(plan, form, name):
+    log = STEPS.assign(month=dated(form)["date"], **{name: WEEK})
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+    assert plan(log.sample(frac=1, random_state=0))[:2] == (0, SO_FAR)
+    assert "same time and differs" in plan(log.rename(columns={name: "repair_time"}))[2]

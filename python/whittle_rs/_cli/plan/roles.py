@@ -58,6 +58,11 @@ class Reading(NamedTuple):
     def time(self) -> str:
         return self.history.log.time.column.name if self.history.log.time else NO_TIME
 
+    @property
+    def has_usual_time(self) -> bool:
+        time = self.history.log.time
+        return bool(time and (time.are_dates or self.time in _TIMES or "," in self.time))
+
     def divides(self, other: "Reading") -> bool:
         """Returns whether all the rows of each person here are those of one person in `other`."""
         codes = other.history.person.codes[self.history.rows]
@@ -193,20 +198,16 @@ def _when(reading: Reading, times: list[Times]) -> Reading:
     log = reading.history.log
     if reading.time in _TIMES[:3] and not reading.history.same_time.any() and not reading.faults:
         return reading
-    has_next = log.next.codes.max() != BLANK
     person = reading.history.person
     as_written = _read(log, person, None)
     timed = [reading if time is log.time else _read(log, person, time) for time in times]
     timed = [x for x in timed if x.history.follows.any() or not x.history.same_person.any()]
-
-    def is_plausible(x: Reading) -> bool:
-        is_coarse = has_next and x.history.clashes.sum() > _MOST_FAULTS * x.pairs
-        return bool(x.history.breaks.sum() <= as_written.faults and not is_coarse)
-
-    best = next(filter(is_plausible, timed), as_written)
-    time = best.history.log.time
-    is_usual = time and (time.are_dates or best.time in _TIMES or "," in best.time)
-    others = timed if is_usual else [*timed, as_written]
+    plausible = [x for x in timed if x.history.breaks.sum() <= as_written.faults]
+    fine = [x for x in plausible if x.history.clashes.sum() <= _MOST_FAULTS * x.pairs]
+    # Months are too coarse for weekly rows. Without next states, only a usual time replaces them.
+    fallbacks = fine if log.next.codes.max() != BLANK else plausible
+    best = [*(x for x in fine if x.has_usual_time), *fallbacks, as_written][0]
+    others = timed if best.has_usual_time else [*timed, as_written]
     if rivals := [x.time for x in others if not np.array_equal(x.history.rows, best.history.rows)]:
         _name_rivals("time", best.time, rivals)
     return best
