@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta, timezone
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 import whittle_rs as wr
@@ -156,4 +157,48 @@ def test_a_column_of_months_yields_to_the_weeks_within_them(plan, form, name):
     log = STEPS.assign(month=dated(form)["date"], **{name: WEEK})
     assert plan(log, "--quiet") == (0, SO_FAR, "")
     assert plan(log.sample(frac=1, random_state=0))[:2] == (0, SO_FAR)
-    assert "same time and differs" in plan(log.rename(columns={name: "repair_time"}))[2]
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        {"year": dated("%Y")["date"]},
+        {"quarter": [str(pd.Period(day, "Q")) for day in LOG["date"]]},
+        {"month": dated("%b-%y")["date"]},
+        {"year": dated("%Y")["date"], "month": dated("%B")["date"]},
+    ],
+    ids=",".join,
+)
+def test_the_label_of_a_long_period_yields_to_the_order_of_the_file(plan, periods):
+    code, found, said = plan(STEPS.assign(**periods), "--quiet")
+    assert (code, found) == (0, SO_FAR) and "Give --time none to confirm it" in said
+
+
+@pytest.mark.parametrize(
+    "times",
+    [{"date": LOG["date"]}, {"seen": dated("%d %b %Y")["date"]}, {"month": WEEK}],
+    ids=",".join,
+)
+def test_two_people_under_one_id_are_refused(plan, times):
+    log = STEPS.assign(id=PERSON // 2, **times)
+    code, _, said = plan(log.assign(repair_time=np.random.default_rng(0).random(len(log))))
+    assert code == 2 and "same time and differs" in said
+
+
+@pytest.mark.parametrize("others", [{"month": "%m", "day": "%A"}, {"day_of_week": "%u"}])
+def test_a_year_joins_its_weeks_beside_other_parts_of_the_date(plan, others):
+    forms = {"year": "%G", "week": "%V", **others}
+    log = STEPS.assign(**{name: dated(form)["date"] for name, form in forms.items()})
+    code, found, said = plan(log.sample(frac=1, random_state=0))
+    assert (code, found) == (0, SO_FAR) and "time=year,week," in said
+
+
+def test_a_format_may_spell_out_a_time_of_day(plan):
+    form = "%Y-%m-%dT00:00:00Z"
+    assert plan(dated(form), "--date-format", form, "--quiet") == (0, CLEAN, "")
+
+
+@pytest.mark.parametrize("times", [{}, {"week": WEEK}], ids=",".join)
+def test_a_date_of_birth_does_not_make_people_of_the_visits(plan, times):
+    log = STEPS.assign(visit=WEEK, born=[f"{1950 + k}-03-04" for k in PERSON], **times)
+    assert plan(log, "--quiet") == (0, SO_FAR, "")

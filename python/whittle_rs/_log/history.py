@@ -1,7 +1,7 @@
 """Each person's rows in order, and where each row led."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from .._input.coding import code_type
 from .._input.numbers import Floats, Mask
 from .column import BLANK, Codes, Column, Rows
 from .times import Times, ranks
+
+_Kind = TypeVar("_Kind", bound="History")
 
 # Steps are missing between two rows that are more than this many usual steps apart.
 _LONGEST_STEP = 1.5
@@ -84,7 +86,7 @@ class History:
         self.repeats: Mask = self.same_time & ~self.clashes
 
     @classmethod
-    def of(cls, log: Log, newest_first: bool = False) -> "History":
+    def of(cls: type[_Kind], log: Log, newest_first: bool = False) -> _Kind:
         """Sorts a log. Rows with equal times keep its order, or reverse it if `newest_first`."""
         order = slice(None, None, -1 if newest_first else 1)
         rows = np.arange(len(log.state.codes), dtype=np.intp)[order]

@@ -203,7 +203,7 @@ def _number(label: Any) -> float:
 def _date_reader(form: str) -> Callable[[Hashable], float]:
     """Reads dates in a format, to which a time of day may be added."""
     day = cache(lambda text: _days(_iso_date(text) if form == ISO else _date(text, form)))
-    has_own_clock = re.search("%[HIcX]", form)
+    has_own_clock = re.search("%[HIcX]|:", form)
 
     def read(label: Hashable) -> float:
         if form == ISO and not isinstance(label, str):

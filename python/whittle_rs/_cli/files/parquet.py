@@ -25,4 +25,4 @@ def read_parquet(data: bytes, wanted: Wanted) -> Table:
         for k, name in enumerate(header):
             labels, codes = coded(name, file.read([name]).column(0))
             coders[k].add([text_of(label) for label in labels], codes)
-    return table_of(header, coders, [1 + np.arange(file.metadata.num_rows, dtype=np.intp)], "row")
+    return table_of(header, coders, 1 + np.arange(file.metadata.num_rows, dtype=np.intp), "row")

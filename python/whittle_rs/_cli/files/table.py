@@ -81,7 +81,7 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
 def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted) -> Table:
     names = [plain_name(cell) for cell in header]
     coders = {k: Coder() for k, name in enumerate(names) if name}
-    lines = []
+    lines: list[Codes] = [np.zeros(0, np.int8)]
     rows = 0
     for numbers, cells in blocks:
         lines.append(numbers.astype(code_type(int(numbers[-1]))))
@@ -92,10 +92,10 @@ def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted) -> Table
             coder.add(cells[k])
             if len(coder.code_of) == rows > _MOST_UNREPEATED and names[k] not in wanted.named:
                 del coders[k]
-    return table_of(header, coders, lines, "line")
+    return table_of(header, coders, np.concatenate(lines), "line")
 
 
-def table_of(header: list[str], coders: dict[int, Coder], lines: list[Codes], unit: str) -> Table:
+def table_of(header: list[str], coders: dict[int, Coder], lines: Codes, unit: str) -> Table:
     """Builds a table, without empty rows or those that repeat the header, as joined files do.
 
     The `coders` are by the place of their column. `lines` number the rows, which are called `unit`.
@@ -103,10 +103,9 @@ def table_of(header: list[str], coders: dict[int, Coder], lines: list[Codes], un
     names = [plain_name(cell) for cell in header]
     if twice := [name for name, uses in Counter(names).items() if name and uses > 1]:
         raise ModelError(f"the header has the column {twice[0]!r} twice")
-    if not any(map(len, lines)):
+    if not len(lines):
         raise ModelError(_NO_ROWS)
-    line_of = np.concatenate(lines)
-    columns = {names[k]: _column(names[k], coders.pop(k), unit, line_of) for k in list(coders)}
+    columns = {names[k]: _column(names[k], coders.pop(k), unit, lines) for k in list(coders)}
     headers = {name: cell.strip() for name, cell in zip(names, header, strict=True)}
     is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
     is_dropped = is_empty | _rows_that_have(columns, lambda name: (headers[name],))
@@ -117,10 +116,10 @@ def table_of(header: list[str], coders: dict[int, Coder], lines: list[Codes], un
     return Table(columns, headers)
 
 
-def _column(name: str, coder: Coder, unit: str, line_of: Codes) -> Column:
+def _column(name: str, coder: Coder, unit: str, lines: Codes) -> Column:
     def describe(row: int, cell: str) -> str:
         shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell.strip())
-        return f"{unit} {line_of[row]}: {name} is {shown}"
+        return f"{unit} {lines[row]}: {name} is {shown}"
 
     return coder.column(name, describe).converted(str.strip)
 

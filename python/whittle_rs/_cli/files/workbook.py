@@ -47,11 +47,11 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     load = partial(require("openpyxl", "xlsx").load_workbook, io.BytesIO(data), read_only=True)
     with parsing("xlsx"):
         chosen = _chosen(load(data_only=True).worksheets, sheet, wanted)
-        above = find_header(_top(chosen), wanted)
+        above = find_header(_rows(chosen), wanted)
         text = archive.read(chosen._worksheet_path)
         if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
             chosen = load(data_only=False)[chosen.title]
-        header = next(islice(_top(chosen), above, None))
+        header = next(islice(_rows(chosen), above, None))
         # Whatever stands to the right of the header's last name is no part of the table.
         header = header[: max(k for k, cell in enumerate(header) if cell.strip()) + 1]
         below = islice(_unmerged(_rows(chosen, len(header)), text), above + 1, None)
@@ -93,21 +93,19 @@ def _chosen(sheets: list[Worksheet], name: str | None, wanted: Wanted) -> Worksh
             return found[0]
         titles = listed(repr(sheet.title) for sheet in sheets)
         raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
-    found = [sheet for sheet in sheets if not all(map(wanted.missing_from, _top(sheet)))]
+    found = [sheet for sheet in sheets if not all(map(wanted.missing_from, _rows(sheet)))]
     if len(found) > 1:
         titles = listed(repr(sheet.title) for sheet in found)
         raise ModelError(f"several sheets hold a log; give --sheet one of {titles}")
     return (found or sheets)[0]
 
 
-def _top(sheet: Worksheet) -> Iterator[list[str]]:
-    return islice(_rows(sheet), MOST_TITLE_LINES)
-
-
 def _rows(sheet: Worksheet, width: int | None = None) -> Iterator[list[str]]:
+    """All the rows, at this width. Without one, only those among which the header may be."""
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
-    return (list(map(_text, row)) for row in sheet.iter_rows(max_col=width))
+    rows = sheet.iter_rows(max_col=width, max_row=None if width else MOST_TITLE_LINES)
+    return (list(map(_text, row)) for row in rows)
 
 
 def _text(cell: Cell) -> str:

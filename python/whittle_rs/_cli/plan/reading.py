@@ -64,7 +64,8 @@ def understand(options: argparse.Namespace) -> Understood:
         region=clusters("budget_by"),
         features=tuple(column.converted(cells.value) for column in named["features"]),
     )
-    history = history.without_repeats("if they are of different people, give --id")
+    advice = "if they are of different people, give --id; if of different steps, --time none"
+    history = history.without_repeats(advice)
     history = _of_those_who_remain(history, options)
     history.warn_of_breaks("--id and --time")
     _warn_of_a_double_export(history)
