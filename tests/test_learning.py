@@ -199,10 +199,10 @@ def test_random_calls_are_marked_and_anyone_may_get_one(plan, costs):
     lists = [plan(LOG, *options, "--seed", str(seed))[0] for seed in (1, 1, 2)]
     assert lists[0].equals(lists[1]) and not lists[0].equals(lists[2])
     assert list(lists[0]["chosen"]) == ["index"] * 30 + ["random"] * 10
-    assert lists[0]["id"].is_unique and lists[0]["index"][30:].astype(float).min() < 0.2
+    assert lists[0]["id"].is_unique and lists[0]["index"].iloc[30:].astype(float).min() < 0.2
     plain = plan(LOG, *options[2:])[0]
-    others = plain[~plain["id"].isin(lists[0]["id"][30:])]
-    assert list(others["index"][:30]) == list(lists[0]["index"][:30])
+    others = plain[~plain["id"].isin(lists[0]["id"].iloc[30:])]
+    assert list(others["index"].iloc[:30]) == list(lists[0]["index"].iloc[:30])
 
 
 def test_each_region_has_its_own_budget(plan):

@@ -10,6 +10,10 @@ import whittle_rs.torch
 from helpers import close, not_indexable, random_parts, steep_ages
 from manual import run_examples
 
+needs_later_tracing = pytest.mark.skipif(
+    torch.__version__ < (2, 3), reason="PyTorch 2.2 cannot trace constants or nest fake tensors"
+)
+
 
 def in_torch(P0, P1, r0, r1, q0, q1, discount):
     return wr.torch.whittle_index(P0, P1, r0, r1, q0=q0, q1=q1, discount=discount, normalize=True)
@@ -230,6 +234,7 @@ def test_bad_input_is_named():
 
 @pytest.mark.parametrize("strict", [False, True])
 @pytest.mark.parametrize(("function", "x"), [(of_rewards, R1), (of_chances, ARRAYS["P1"].log())])
+@needs_later_tracing
 def test_an_exported_module_keeps_its_derivatives(function, x, strict):
     class Module(torch.nn.Module):
         def forward(self, x):
@@ -261,6 +266,7 @@ def test_rows_in_half_precision_may_miss_1_only_by_its_rounding(dtype):
         wr.torch.whittle_index(1.1 * P, P, 0.0, 1.0, discount=0.9)
 
 
+@needs_later_tracing
 def test_no_float64_reaches_a_device_that_may_lack_it():
     from torch._subclasses import FakeTensorMode
     from torch.utils._python_dispatch import TorchDispatchMode
@@ -284,6 +290,7 @@ def test_no_float64_reaches_a_device_that_may_lack_it():
 
 
 @pytest.mark.parametrize("constant", [list, tuple, np.array])
+@needs_later_tracing
 def test_one_compilation_serves_every_batch_size_and_any_constants(constant):
     graphs, P1, r0 = [], constant(ARRAYS["P1"].tolist()), constant([0.0, 0.1, 0.2])
 

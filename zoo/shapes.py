@@ -70,8 +70,8 @@ def impatient_queue(n: int, rate: float, patience: float = 0.1, power: float = 1
     """Each waiting job leaves at the rate `patience`."""
     jobs, generators = np.arange(n, dtype=float), []
     for service in (0, 1.5):
-        rates = sp.diags_array([np.ones(n - 1), service + patience * jobs[1:]], offsets=[1, -1])
-        generators.append(sp.csr_array(rates - sp.diags_array(rates.sum(axis=1))))
+        rates = sp.csr_array(sp.diags([np.ones(n - 1), service + patience * jobs[1:]], [1, -1]))
+        generators.append(sp.csr_array(rates - sp.diags(rates.sum(axis=1))))
     return wr.Arm.continuous(*generators, -(jobs**power), -(jobs**power), rate=rate)
 
 

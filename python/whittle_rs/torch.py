@@ -60,8 +60,10 @@ def whittle_index(
     rounded last to the inputs' dtype. Asking for a second derivative raises an error.
 
     The result keeps the caller's dtype and device. `vmap`, `torch.compile`, `torch.export` and
-    forward and reverse derivatives all work, and tensors may stand in lists. Without PyTorch,
-    `wr.torch` raises `ImportError`, and `hasattr(wr, "torch")` is false.
+    forward and reverse derivatives all work, and tensors may stand in lists. PyTorch 2.2 raises an
+    error if it must export the call, or compile a whole graph with lists or numpy arrays among the
+    arguments. Without PyTorch, `wr.torch` raises `ImportError`, and `hasattr(wr, "torch")`
+    is false.
 
     >>> import torch
     >>> P0, P1 = [[0.6, 0.4], [0, 1]], [[1, 0], [1, 0]]

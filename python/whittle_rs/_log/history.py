@@ -69,7 +69,7 @@ class History:
         self.newest_first = newest_first
         self.state, self.action, self.next = (column.codes[rows] for column in log[:3])
         person = log.person.codes[rows] if log.person else np.zeros(len(rows), np.int8)
-        gaps = np.diff(self.times()) if log.time else np.full(len(rows) - 1, np.nan)
+        gaps: Floats = np.diff(self.times()) if log.time else np.full(len(rows) - 1, np.nan)
         self.same_person: Mask = person[1:] == person[:-1]
         # The usual time from one row of a person to the next; infinite if that is unknown.
         self.step = _usual_step(gaps[self.same_person & (gaps > 0)])
@@ -82,7 +82,7 @@ class History:
         self.breaks: Mask = self.follows & self.disagrees
         # A person's rows at one time clash if they differ, and otherwise one repeats the other.
         changes = [_differ(x[:-1], x[1:]) for x in (self.state, self.action, self.next)]
-        self.clashes: Mask = self.same_time & np.any(changes, axis=0)
+        self.clashes: Mask = self.same_time & np.logical_or.reduce(changes)
         self.repeats: Mask = self.same_time & ~self.clashes
 
     @classmethod
