@@ -1,13 +1,11 @@
 """A clean log, its call list, and the means to rewrite it for the tests of `whittle-rs plan`."""
 
-import csv
 import io
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 import whittle_rs as wr
-from whittle_rs._cli.main import main
 
 from zoo import people
 
@@ -63,13 +61,3 @@ def workbook(**sheets):
 PERSON = SIMULATED["id"].str[4:].astype(int)
 STEPS = UNDATED.drop(columns="next")
 WEEK = SIMULATED["week"]
-
-
-def run_plan(tmp_path, capsys, log, *options):
-    """The exit status, everyone's row of the list, and what was said on standard error."""
-    data = log.to_csv(index=False) if isinstance(log, pd.DataFrame) else log
-    (tmp_path / "log").write_bytes(data.encode() if isinstance(data, str) else data)
-    code = main(["plan", str(tmp_path / "log"), "--budget", "1000", *options])
-    out, error = capsys.readouterr()
-    rows = list(csv.reader(out.splitlines(), quoting=csv.QUOTE_NONNUMERIC))[1:]
-    return code, {row[0]: (*row[1:-1], round(row[-1], 9)) for row in rows}, error

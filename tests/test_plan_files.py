@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import zipfile
-from functools import partial
 
 import numpy as np
 import openpyxl
@@ -16,15 +15,9 @@ from call_logs import (
     PERSON,
     WEEKS,
     by_person,
-    run_plan,
     workbook,
 )
 from whittle_rs._cli.files import log_text, table
-
-
-@pytest.fixture
-def plan(tmp_path, capsys):
-    return partial(run_plan, tmp_path, capsys)
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -41,18 +34,22 @@ def test_blocks_may_end_anywhere(plan, monkeypatch, block):
     assert f"line {text.count(chr(10)) + 1}: action is '5'" in plan(text + "x,2026-01-26,0,5,0,")[2]
 
 
-def test_lines_are_split_without_the_parser_only_as_it_would_split_them():
+@pytest.mark.parametrize(("separator", "quote"), [(",", '"'), ("\t", '"'), ("\t", None)])
+def test_numpy_splits_lines_only_as_the_parser_would(separator, quote):
     random, split = np.random.default_rng(0), 0
+    regular = ["a", "", " a ", "#", "\\", '"b"', '""', '"c,d"', '"e""f"', 'g"', "\u2028", "\x0c"]
+    irregular = [' "h"', ' ""', '"\n"', "i,j", '"k', '"l"m', '"n" ', "\n"]
     for _ in range(3000):
-        cells = random.choice(
-            ["a", "", '"b"', '""', '"c,d"', '"e""f"', 'g"', ' "h"', '"\n"', "i,j"], 3
-        )
-        text = "{},{}\n{},k\n".format(*cells)
-        if columns := log_text._plain_columns(text, ",", 2):
-            rows = csv.reader(io.StringIO(text), skipinitialspace=True, strict=True)
-            assert columns == [list(column) for column in zip(*rows, strict=True)]
+        cells = random.choice(3 * regular + irregular, 4)
+        text = "{},{}\n{},{}\n".format(*cells).replace(",", separator)
+        lines = io.StringIO(text).readlines()
+        columns = log_text._Text(None, separator, quote).regular_columns(lines, 2)
+        if columns is not None:
+            form = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
+            rows = csv.reader(lines, **form)
+            assert [[cell.lstrip(" ") for cell in row] for row in columns.T] == list(rows)
             split += '"' in text
-    assert split > 100
+    assert split > 500
 
 
 def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
@@ -146,3 +143,7 @@ def test_parquet_names_its_rows_and_its_faults(plan):
     assert "row 71: action is '5'" in plan(wrong.to_parquet(row_group_size=50))[2]
     assert "no rows" in plan(LOG[:0].to_parquet())[2]
     assert "'state' twice" in plan(LOG.assign(State=0).to_parquet())[2]
+
+
+def test_a_doubled_column_is_refused_before_any_row_is_read(plan):
+    assert "'state' twice, again in place 4" in plan('id,state,action,State\n"broken')[2]

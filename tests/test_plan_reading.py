@@ -3,7 +3,6 @@
 import csv
 import gzip
 from datetime import date
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,17 +22,11 @@ from call_logs import (
     by_person,
     dated,
     listed,
-    run_plan,
     simulated,
     workbook,
 )
 
 from zoo import people
-
-
-@pytest.fixture
-def plan(tmp_path, capsys):
-    return partial(run_plan, tmp_path, capsys)
 
 
 def respelt(old, new):

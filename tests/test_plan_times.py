@@ -1,7 +1,6 @@
 """`whittle-rs plan` orders a log by its times, however they are written."""
 
 from datetime import datetime, timedelta, timezone
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,14 +17,8 @@ from call_logs import (
     UNDATED,
     WEEK,
     dated,
-    run_plan,
     simulated,
 )
-
-
-@pytest.fixture
-def plan(tmp_path, capsys):
-    return partial(run_plan, tmp_path, capsys)
 
 
 @pytest.mark.parametrize(
@@ -202,3 +195,25 @@ def test_a_format_may_spell_out_a_time_of_day(plan):
 def test_a_date_of_birth_does_not_make_people_of_the_visits(plan, times):
     log = STEPS.assign(visit=WEEK, born=[f"{1950 + k}-03-04" for k in PERSON], **times)
     assert plan(log, "--quiet") == (0, SO_FAR, "")
+
+
+def test_a_month_with_its_day_is_told_from_a_month_with_its_year(plan):
+    log = STEPS.assign(when=of_periods("M", "%b-03")).sample(frac=1, random_state=0)
+    code, found, said = plan(log, "--quiet")
+    assert (code, found) == (0, SO_FAR) and "read as a day; if it is a month" in said
+    months = [pd.Period("2024-09", "M") + week + 12 * (week > 4) for week in WEEK]
+    iso, named = (STEPS.assign(when=[x.strftime(y) for x in months]) for y in ("%Y-%m", "%b-%y"))
+    assert plan(named[::-1], "--quiet") == plan(iso, "--quiet")
+
+
+@pytest.mark.parametrize(
+    "times", [{"month": of_periods("M", "%m/%Y")}, {"week": dated("%d/%m")["date"]}], ids=",".join
+)
+def test_a_year_does_not_spoil_a_column_of_whole_dates(plan, times):
+    log = STEPS.assign(year=2026, **times).sample(frac=1, random_state=0)
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+
+
+def test_a_format_that_fits_no_column_is_named(plan):
+    code, found, said = plan(STEPS.assign(seen=LOG["date"]), "--date-format", "%d/%m/%Y")
+    assert (code, found) == (0, SO_FAR) and "does not fit '%d/%m/%Y'" in said

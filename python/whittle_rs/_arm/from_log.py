@@ -142,8 +142,6 @@ def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> Histo
     parts = names.time if isinstance(names.time, list) else [names.time]
     times = [frame.column("time", name) for name in parts if name is not None]
     time = read_times(times, None, advice) if times else None
-    if time and time.assumption:
-        warn(time.assumption)
     described = [names.features] if isinstance(names.features, str) else names.features
     features = tuple(frame.column("features", x) for x in (() if described is None else described))
     action = numbered(action, actions, "actions, as their number or as a list of their names")
@@ -151,7 +149,7 @@ def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> Histo
     log = Log(state, action, following, person, time, by, column("within"), features=features)
     for labelled in filter(None, (state, person)):
         warn_of_twins(labelled, spelling)
-    history = History.of(log).without_repeats("if they are of different people, give person")
+    history = History.of(log).checked("if they are of different people, give person")
     # The order of the rows matters only where a next state is taken from the following row.
     if (is_filled := history.follows & (history.next[:-1] == BLANK)).any():
         history.warn_of_breaks("person and time")

@@ -3,6 +3,7 @@
 import sys
 from collections import defaultdict
 from collections.abc import Hashable
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
@@ -20,7 +21,7 @@ def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[An
     which is several times as quick as a mapping.
     """
     pandas = sys.modules.get("pandas")
-    try:
+    with suppress(TypeError):
         if (
             columns.is_column(values)
             and columns.has_integers(values)
@@ -36,12 +37,18 @@ def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[An
         if pandas and isinstance(values, pandas.Series | pandas.Index):
             codes, labels = pandas.factorize(values, use_na_sentinel=False)
             return labels.tolist(), codes
-        code_of: dict[Hashable, int] = defaultdict(count().__next__)
+    return coded_in_order(name, values)
+
+
+def coded_in_order(name: str, values: Any) -> tuple[list[Hashable], NDArray[Any]]:
+    """Codes any column through a mapping, so its labels are in the order in which they come."""
+    code_of: dict[Hashable, int] = defaultdict(count().__next__)
+    try:
         rows = lookup.as_list(values)
         codes = np.fromiter(map(code_of.__getitem__, rows), np.intp, len(rows))
-        return list(code_of), codes
     except TypeError:
         raise ModelError(f"{name} must be one column of hashable labels", argument=name) from None
+    return list(code_of), codes.astype(code_type(len(code_of)))
 
 
 def code_type(labels: int) -> np.dtype[Any]:

@@ -23,15 +23,12 @@ def numbered(column: Column, actions: int | Sequence[Hashable], option: str) -> 
         known: dict[Hashable, int] = {number: number for number in range(actions)}
         known.update(_WORDS.items())
         found = set(map(_folded, column.labels))
-        others = found - known.keys()
         count = actions
-        # Beside a word for resting, the only other word is the one for acting.
-        if actions == 2 and len(others) == 1 and {known.get(x) for x in found} == {0, None}:
-            known |= {word: 1 for word in others if isinstance(word, str) and found & {*_RESTING}}
-        # Beside the one label for acting, a blank is for resting.
-        if actions == 2 and len(found) == 1 and column.codes.min() == BLANK:
-            known = {x: 1 for x in found if isinstance(x, str)} | known
-            known |= {None: 0} if known.get(found.pop()) else {}
+        acting = [label for label in found if known.get(label) != 0]
+        # Beside a word for resting, or else blanks, the only other word is the one for acting.
+        blank = {None: 0} if len(found) == 1 and column.codes.min() == BLANK else {}
+        if actions == 2 and len(acting) == 1 and (blank or found & {*_RESTING}):
+            known = {word: 1 for word in acting if isinstance(word, str)} | known | blank
         rule = "0 (rest) or 1 (act), or no or yes" if actions == 2 else f"from 0 to {actions - 1}"
         rule += f"; for others, give {option}"
     else:

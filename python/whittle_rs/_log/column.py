@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from itertools import count, islice
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -82,25 +82,6 @@ class Column(NamedTuple):
             rule = f"the value is missing; drop that row or fill it in{more_advice}"
             raise self.fault(self.first_row(BLANK), rule)
         return self
-
-
-class Coder:
-    """Numbers the values of a column in the order in which they first come, a block at a time."""
-
-    def __init__(self) -> None:
-        self.code_of: dict[Any, int] = defaultdict(count().__next__)
-        self._blocks: list[Codes] = []
-
-    def add(self, values: Collection[Hashable], picks: slice | NDArray[Any] = slice(None)) -> None:
-        """Adds a row for each value, or for each of the `picks` among the values."""
-        codes = np.fromiter(map(self.code_of.__getitem__, values), np.intp, len(values))
-        self._blocks.append(codes.astype(code_type(len(self.code_of)))[picks])
-
-    def column(self, name: str, describe: Callable[[int, Any], str]) -> Column:
-        """Ends the column. `describe` takes a row and the value that was written there."""
-        labels = list(self.code_of)
-        codes = np.concatenate(self._blocks)
-        return Column(name, labels, codes, lambda row: describe(row, labels[codes[row]]))
 
 
 def number_in(text: str) -> float:

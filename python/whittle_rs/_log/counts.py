@@ -101,8 +101,7 @@ def count_moves(history: History) -> Counts:
 
 
 def _starts(history: History, arm_of_row: Codes, arms: int) -> Floats:
-    firsts = np.append(0, history.last[:-1] + 1)
-    firsts = firsts[history.state[firsts] != BLANK]
+    firsts = history.first[history.state[history.first] != BLANK]
     starts = np.zeros((len(history.log.state.labels), arms))
     if history.log.time or not history.breaks.any():
         np.add.at(starts, (history.state[firsts], arm_of_row[history.rows[firsts]]), 1)

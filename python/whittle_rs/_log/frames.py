@@ -8,8 +8,9 @@ from typing import Any
 
 from .._errors import ModelError
 from .._input import lookup, numbers
+from .._input.coding import coded_in_order
 from .._input.door import Door
-from .column import Coder, Column, listed
+from .column import Column, listed
 
 
 class Frame:
@@ -46,13 +47,12 @@ class Frame:
 
     def _coded(self, name: str, given: Any) -> Column:
         self._door.note(name, given, ("row",))
-        coder = Coder()
-        try:
-            coder.add(lookup.as_list(given))
-        except TypeError:
-            message = f"{name} must be one column of hashable labels"
-            raise ModelError(message, argument=name) from None
-        column = coder.column(name, lambda row, x: f"{name}[{row}] is {reprlib.repr(x)}")
+        labels, codes = coded_in_order(name, given)
+
+        def describe(row: int) -> str:
+            return f"{name}[{row}] is {reprlib.repr(labels[codes[row]])}"
+
+        column = Column(name, labels, codes, describe)
         return column.converted(lambda x: None if lookup.is_missing(x) or x == "" else x)
 
 

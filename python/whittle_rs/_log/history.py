@@ -1,7 +1,6 @@
 """Each person's rows in order, and where each row led."""
 
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from .._input.coding import code_type
 from .._input.numbers import Floats, Mask
 from .column import BLANK, Codes, Column, Rows
 from .times import Times, ranks
-
-_Kind = TypeVar("_Kind", bound="History")
 
 # Steps are missing between two rows that are more than this many usual steps apart.
 _LONGEST_STEP = 1.5
@@ -34,6 +31,10 @@ class Log(NamedTuple):
     within: Column | None = None
     region: Column | None = None
     features: tuple[Column, ...] = ()
+
+    @property
+    def has_next(self) -> bool:
+        return bool(self.next.codes.max() != BLANK)
 
     def of_rows(self, rows: Rows) -> "Log":
         state, following = with_common_states(self.state.of_rows(rows), self.next.of_rows(rows))
@@ -71,6 +72,9 @@ class History:
         person = log.person.codes[rows] if log.person else np.zeros(len(rows), np.int8)
         gaps: Floats = np.diff(self.times()) if log.time else np.full(len(rows) - 1, np.nan)
         self.same_person: Mask = person[1:] == person[:-1]
+        # The places among `rows` of each person's first row, and of their last.
+        self.first: Rows = np.flatnonzero(np.append(True, ~self.same_person))
+        self.last: Rows = np.append(self.first[1:], len(rows)) - 1
         # The usual time from one row of a person to the next; infinite if that is unknown.
         self.step = _usual_step(gaps[self.same_person & (gaps > 0)])
         # In a pair of one person's rows no time passes, or more than a step, or else one step.
@@ -84,9 +88,12 @@ class History:
         changes = [_differ(x[:-1], x[1:]) for x in (self.state, self.action, self.next)]
         self.clashes: Mask = self.same_time & np.logical_or.reduce(changes)
         self.repeats: Mask = self.same_time & ~self.clashes
+        # How many pairs are of one person's different steps, and how many of those are at odds.
+        self.pairs = int(np.count_nonzero(self.same_person & ~self.repeats))
+        self.faults = int(np.count_nonzero(self.breaks | self.clashes))
 
     @classmethod
-    def of(cls: type[_Kind], log: Log, newest_first: bool = False) -> _Kind:
+    def of(cls, log: Log, newest_first: bool = False) -> "History":
         """Sorts a log. Rows with equal times keep its order, or reverse it if `newest_first`."""
         order = slice(None, None, -1 if newest_first else 1)
         rows = np.arange(len(log.state.codes), dtype=np.intp)[order]
@@ -106,11 +113,6 @@ class History:
         assert self.log.person
         return self.log.person
 
-    @cached_property
-    def last(self) -> Rows:
-        """The place among `rows` of each person's last row."""
-        return np.flatnonzero(np.append(~self.same_person, True))
-
     def times(self, places: slice | Rows = slice(None)) -> Floats:
         assert self.log.time
         return np.asarray(self.log.time.values[self.log.time.column.codes[self.rows[places]]])
@@ -119,7 +121,7 @@ class History:
         """Counts the steps from each row to the log's last time, or else to the person's last."""
         if self.step < np.inf:
             return np.asarray(np.rint((self.times().max() - self.times()) / self.step))
-        ends = np.repeat(self.last, np.diff(self.last, prepend=-1))
+        ends = np.repeat(self.last, self.last + 1 - self.first)
         return np.asarray(ends - np.arange(len(ends), dtype=np.float64))
 
     def filled_next(self) -> Codes:
@@ -136,13 +138,15 @@ class History:
                 f"of order, so check {options}"
             )
 
-    def without_repeats(self, advice: str) -> "History":
-        """Returns the history with each row that was exported twice counted once.
+    def checked(self, advice: str) -> "History":
+        """Warns of doubtful times, and counts once each row that was exported twice.
 
         If different rows share a time, then equal ones may be different steps too, and all stay.
         `advice` says how to name the person's column.
         """
         time = self.log.time
+        if time and time.assumption:
+            warn(time.assumption)
         if time and self.clashes.any():
             row = self.rows[np.argmax(self.clashes) + 1]
             problem = f"an earlier row of that person has the same time and differs; {advice}"

@@ -20,6 +20,7 @@ _DAY = timedelta(days=1)
 _EPOCH = datetime(2000, 1, 1, tzinfo=timezone.utc)
 # In days. Dates without a year are read in a leap year.
 _YEAR = 366
+_LONGEST_QUARTER = 92
 _CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$", re.I)
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.I)
@@ -49,9 +50,8 @@ class Times(NamedTuple):
         return self.form != NUMBER
 
     def of_rows(self, rows: Rows) -> "Times":
-        column = self.column.of_rows(rows)
-        value_of = dict(zip(self.column.labels, self.values, strict=True))
-        return self._replace(column=column, values=np.array([value_of[x] for x in column.labels]))
+        used = np.unique(self.column.codes[rows])
+        return self._replace(column=self.column.of_rows(rows), values=self.values[used])
 
     def value_of(self, text: str) -> float | None:
         """Reads a time that is written as these are, or an ISO date if these are dates."""
@@ -89,9 +89,13 @@ def read_times(parts: Sequence[Column], form: str | None, advice: str) -> Times:
     if any(each in _EIGHT_DIGITS or "%b" in each.casefold() for each in fitting):
         fitting.pop(NUMBER, None)
     # `Jan-25` is a month if the labels are then months apart, and otherwise a day.
+    doubt = ""
     for months in [each for each in fitting if re.fullmatch(r"%[bB]\W*%y", each)]:
         values = fitting.pop(months)
-        if not fitting or np.median(np.diff(np.sort(values), prepend=values.min())) < _YEAR / 3:
+        is_far = np.diff(np.sort(values)) > _LONGEST_QUARTER
+        if fitting and is_far.any() and np.ptp(values) < _YEAR:
+            doubt = f"{column.describe(0)}, which is read as a day; if it is a month, {advice}"
+        elif not fitting or 2 * is_far.sum() <= is_far.size:
             return Times(column, values, months)
     (first, values), *others = fitting.items()
     for other, differing in others:
@@ -104,7 +108,7 @@ def read_times(parts: Sequence[Column], form: str | None, advice: str) -> Times:
             raise AmbiguousError(f"{where}; it can be read as {readings_that_fit}; {advice}")
     if first == NUMBER and not form:
         return _counted(column, values, advice)
-    return Times(column, values, first)
+    return Times(column, values, first, doubt)
 
 
 def _counted(column: Column, values: Floats, advice: str) -> Times:

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._extras import require
 from ..._input.coding import coded
-from ..._log.column import Coder
 from ..._memory import ensure_memory
 from .limits import parsing
-from .table import BYTES_A_ROW, Table, Wanted, find_header, table_of, text_of
+from .table import BYTES_A_ROW, Table, Wanted, collect, find_header, text_of
 
 START = b"PAR1"
 
@@ -21,8 +20,7 @@ def read_parquet(data: bytes, wanted: Wanted) -> Table:
         header = [field.name for field in file.schema_arrow if not field.type.num_fields]
         find_header([header], wanted)
         ensure_memory(BYTES_A_ROW * file.metadata.num_rows)
-        coders = {k: Coder() for k in range(len(header))}
-        for k, name in enumerate(header):
-            labels, codes = coded(name, file.read([name]).column(0))
-            coders[k].add([text_of(label) for label in labels], codes)
-    return table_of(header, coders, 1 + np.arange(file.metadata.num_rows, dtype=np.intp), "row")
+        columns = (coded(name, file.read([name]).column(0)) for name in header)
+        cells = (np.array([*map(text_of, labels)], object)[codes] for labels, codes in columns)
+        rows = np.arange(file.metadata.num_rows, dtype=np.intp) + 1
+        return collect(header, [(rows, cells)] if rows.size else [], wanted, "row")

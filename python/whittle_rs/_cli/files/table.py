@@ -1,22 +1,22 @@
 """The cells of a log, by column, whatever kind of file they came from."""
 
 import reprlib
-from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, time
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._errors import ModelError
 from ..._input.coding import code_type
-from ..._input.numbers import Mask
-from ..._log.column import Coder, Codes, Column, Rows, spelling
+from ..._log.column import Codes, Column, Rows, spelling
 from ..._log.frames import advice_if_wide
 from ..._memory import ensure_memory
 
 # The line of each of some rows, and then their cells by column.
-Block: TypeAlias = tuple[Rows, Sequence[Collection[str]]]
+Block: TypeAlias = tuple[Rows | list[int], Iterable[Collection[str]]]
 
 # The header is within this many lines.
 MOST_TITLE_LINES = 50
@@ -78,56 +78,57 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
     raise ModelError(f"no header has the column {', '.join(fewest)}; {advice}")
 
 
-def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted) -> Table:
+def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str = "line") -> Table:
+    """Builds a table from the blocks below its header. `row` is what a message calls a row."""
     names = [plain_name(cell) for cell in header]
-    coders = {k: Coder() for k, name in enumerate(names) if name}
-    lines: list[Codes] = [np.zeros(0, np.int8)]
+    # By name: the code of each text, in the order in which they first come; and the blocks' codes.
+    coders: dict[str, tuple[dict[str, int], list[Codes]]] = {}
+    for place, name in enumerate(names, 1):
+        if name in coders:
+            raise ModelError(f"the header has the column {name!r} twice, again in place {place}")
+        if name:
+            coders[name] = defaultdict(count().__next__), []
+    pieces: list[Codes] = []
     rows = 0
     for numbers, cells in blocks:
-        lines.append(numbers.astype(code_type(int(numbers[-1]))))
+        pieces.append(np.asarray(numbers, code_type(int(numbers[-1]))))
         rows += len(numbers)
         if rows % _ROWS_A_CHECK < len(numbers):
             ensure_memory(BYTES_A_ROW * rows)
-        for k, coder in list(coders.items()):
-            coder.add(cells[k])
-            if len(coder.code_of) == rows > _MOST_UNREPEATED and names[k] not in wanted.named:
-                del coders[k]
-    return table_of(header, coders, np.concatenate(lines), "line")
-
-
-def table_of(header: list[str], coders: dict[int, Coder], lines: Codes, unit: str) -> Table:
-    """Builds a table, without empty rows or those that repeat the header, as joined files do.
-
-    The `coders` are by the place of their column. `lines` number the rows, which are called `unit`.
-    """
-    names = [plain_name(cell) for cell in header]
-    if twice := [name for name, uses in Counter(names).items() if name and uses > 1]:
-        raise ModelError(f"the header has the column {twice[0]!r} twice")
-    if not len(lines):
+        for name, texts in zip(names, cells, strict=True):
+            if name in coders:
+                code_of, codes = coders[name]
+                found = np.fromiter(map(code_of.__getitem__, texts), np.intp, len(texts))
+                codes.append(found.astype(code_type(len(code_of))))
+                if len(code_of) == rows > _MOST_UNREPEATED and name not in wanted.named:
+                    del coders[name]
+    if not rows:
         raise ModelError(_NO_ROWS)
-    columns = {names[k]: _column(names[k], coders.pop(k), unit, lines) for k in list(coders)}
-    headers = {name: cell.strip() for name, cell in zip(names, header, strict=True)}
-    is_empty = _rows_that_have(columns, lambda _: ("", ABSENT))
-    is_dropped = is_empty | _rows_that_have(columns, lambda name: (headers[name],))
-    if is_dropped.all():
-        raise ModelError(_NO_ROWS)
-    if is_dropped.any():
-        columns = {name: x.of_rows(np.flatnonzero(~is_dropped)) for name, x in columns.items()}
-    return Table(columns, headers)
+    lines = np.concatenate(pieces)
+    columns = {name: _column(name, *coders.pop(name), row, lines) for name in list(coders)}
+    headers = {name: cell.strip() for name, cell in zip(names, header, strict=True) if name}
+    return Table(_without_idle_rows(columns, headers), headers)
 
 
-def _column(name: str, coder: Coder, unit: str, lines: Codes) -> Column:
-    def describe(row: int, cell: str) -> str:
+def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, lines: Codes) -> Column:
+    labels = list(texts)
+    codes = np.concatenate(blocks)
+
+    def describe(k: int) -> str:
+        cell = labels[codes[k]]
         shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell.strip())
-        return f"{unit} {lines[row]}: {name} is {shown}"
+        return f"{row} {lines[k]}: {name} is {shown}"
 
-    return coder.column(name, describe).converted(str.strip)
+    return Column(name, labels, codes, describe).converted(str.strip)
 
 
-def _rows_that_have(columns: dict[str, Column], cells: Callable[[str], Sequence[str]]) -> Mask:
-    """Returns for each row whether every column holds one of the `cells` listed under its name."""
-    found = np.ones(len(next(iter(columns.values())).codes), np.bool_)
-    for name, column in sorted(columns.items(), key=lambda item: len(item[1].labels)):
-        if found.any():
-            found &= np.isin(np.array(column.labels, object), cells(name))[column.codes]
-    return found
+def _without_idle_rows(columns: dict[str, Column], headers: dict[str, str]) -> dict[str, Column]:
+    """Drops the rows that are empty, or that repeat the header as joined files do."""
+    is_kept = np.array(False)
+    for name, column in columns.items():
+        says_something = [label not in ("", ABSENT, headers[name]) for label in column.labels]
+        if (is_kept := is_kept | np.array(says_something)[column.codes]).all():
+            return columns
+    if not is_kept.any():
+        raise ModelError(_NO_ROWS)
+    return {name: column.of_rows(np.flatnonzero(is_kept)) for name, column in columns.items()}

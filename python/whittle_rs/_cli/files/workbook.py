@@ -10,8 +10,6 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..._errors import ModelError
 from ..._extras import require
 from ..._log.column import listed
@@ -46,19 +44,18 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     check_declared(sizes)
     load = partial(require("openpyxl", "xlsx").load_workbook, io.BytesIO(data), read_only=True)
     with parsing("xlsx"):
-        chosen = _chosen(load(data_only=True).worksheets, sheet, wanted)
-        above = find_header(_rows(chosen), wanted)
+        chosen, top = _chosen(load(data_only=True).worksheets, sheet, wanted)
+        above = find_header(top, wanted)
+        # Whatever stands to the right of the header's last name is no part of the table.
+        width = max(k for k, cell in enumerate(top[above], 1) if cell.strip())
         text = archive.read(chosen._worksheet_path)
         if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
             chosen = load(data_only=False)[chosen.title]
-        header = next(islice(_rows(chosen), above, None))
-        # Whatever stands to the right of the header's last name is no part of the table.
-        header = header[: max(k for k, cell in enumerate(header) if cell.strip()) + 1]
-        below = islice(_unmerged(_rows(chosen, len(header)), text), above + 1, None)
+        below = islice(_unmerged(_rows(chosen, width), text), above + 1, None)
         rows = (numbered for numbered in below if any(numbered[1]))
         pieces = iter(lambda: dict(islice(rows, _BLOCK)), {})
-        blocks = ((np.array([*x], np.intp), [*zip(*x.values(), strict=True)]) for x in pieces)
-        return collect(header, blocks, wanted)
+        blocks = ((list(piece), zip(*piece.values(), strict=True)) for piece in pieces)
+        return collect(top[above][:width], blocks, wanted)
 
 
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
@@ -74,38 +71,38 @@ def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
 def _unmerged(rows: Iterator[list[str]], sheet: bytes) -> Iterator[tuple[int, list[str]]]:
     """Each row with its line. A cell that is merged downwards stands in all its rows."""
     boundaries = require("openpyxl.utils", "xlsx").range_boundaries
-    merges = sorted((boundaries(x.decode()) for x in _MERGED.findall(sheet)), key=lambda x: -x[1])
-    # By column: the last line of its latest merged cell, and that cell.
-    merged: dict[int, tuple[int, str]] = {}
+    merges = (boundaries(found.decode()) for found in _MERGED.findall(sheet))
+    bottoms = {(top, left): bottom for left, top, _, bottom in merges}
+    # By column: the last line of its latest cell, and that cell.
+    latest: dict[int, tuple[int, str]] = {}
     for line, row in enumerate(rows, 1):
-        while merges and merges[-1][1] == line:
-            column, _, _, bottom = merges.pop()
-            merged |= {column - 1: (bottom, row[column - 1])} if column <= len(row) else {}
-        for k, (bottom, cell) in merged.items():
-            row[k] = cell if line <= bottom else row[k]
-        yield line, row
+        for k, cell in enumerate(row, 1):
+            if k not in latest or latest[k][0] < line:
+                latest[k] = bottoms.get((line, k), line), cell
+        yield line, [cell for _, cell in latest.values()]
 
 
-def _chosen(sheets: list[Worksheet], name: str | None, wanted: Wanted) -> Worksheet:
+def _chosen(
+    sheets: list[Worksheet], name: str | None, wanted: Wanted
+) -> tuple[Worksheet, list[list[str]]]:
+    """Returns the sheet that holds the log, and the rows at its top."""
+    titles = listed(repr(sheet.title) for sheet in sheets)
     if name is not None:
         titled = [sheet for sheet in sheets if sheet.title.casefold() == name.casefold()]
-        if found := titled or [sheet for k, sheet in enumerate(sheets, 1) if str(k) == name]:
-            return found[0]
-        titles = listed(repr(sheet.title) for sheet in sheets)
-        raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
-    found = [sheet for sheet in sheets if not all(map(wanted.missing_from, _rows(sheet)))]
+        if not (sheets := titled or [x for k, x in enumerate(sheets, 1) if str(k) == name]):
+            raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
+    tops = [(sheet, list(islice(_rows(sheet, None), MOST_TITLE_LINES))) for sheet in sheets]
+    found = [(sheet, top) for sheet, top in tops if not all(map(wanted.missing_from, top))]
     if len(found) > 1:
-        titles = listed(repr(sheet.title) for sheet in found)
+        titles = listed(repr(sheet.title) for sheet, _ in found)
         raise ModelError(f"several sheets hold a log; give --sheet one of {titles}")
-    return (found or sheets)[0]
+    return (found or tops)[0]
 
 
-def _rows(sheet: Worksheet, width: int | None = None) -> Iterator[list[str]]:
-    """All the rows, at this width. Without one, only those among which the header may be."""
+def _rows(sheet: Worksheet, width: int | None) -> Iterator[list[str]]:
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
-    rows = sheet.iter_rows(max_col=width, max_row=None if width else MOST_TITLE_LINES)
-    return (list(map(_text, row)) for row in rows)
+    return (list(map(_text, row)) for row in sheet.iter_rows(max_col=width))
 
 
 def _text(cell: Cell) -> str:

@@ -19,11 +19,7 @@ from .options import action_names, costs
 
 _ROLES = ("state", "action", "next", "id", "by", "within", "budget_by", "time", "features")
 _ROLES_OF_SEVERAL = ("time", "features")
-_USUAL_NAMES = {
-    "state": ("state",),
-    "action": ("action",),
-    "next": ("next", "next_state", "nextstate", "state_next", "new_state"),
-}
+_NEXT = ("next", "next_state", "nextstate", "state_next", "new_state")
 # Someone's state is stale after this many steps.
 _STALE_STEPS = 12
 # They have left if it is also this many days.
@@ -36,7 +32,6 @@ class Understood(NamedTuple):
     history: History
     # By name: the header as it was written.
     headers: dict[str, str]
-    has_next: bool
     # The place in the history of each person's last row, in the order in which ties are broken.
     people: Rows
 
@@ -48,7 +43,7 @@ def understand(options: argparse.Namespace) -> Understood:
             cells.refuse_a_row_of_totals(column)
     named = {role: _columns(table, role, getattr(options, role)) for role in _ROLES}
     taken = [column.name for columns in named.values() for column in columns]
-    free = [name for name in table.headers if name and name not in taken]
+    free = [name for name in table.headers if name not in taken]
     history = roles.choose(_steps(named, options), table, free, named["time"], options)
     if history.newest_first and not history.log.time:
         warn("the rows chain only from the newest to the oldest, so they are read in that order")
@@ -65,12 +60,11 @@ def understand(options: argparse.Namespace) -> Understood:
         features=tuple(column.converted(cells.value) for column in named["features"]),
     )
     advice = "if they are of different people, give --id; if of different steps, --time none"
-    history = history.without_repeats(advice)
-    history = _of_those_who_remain(history, options)
+    history = _of_those_who_remain(history.checked(advice), options)
     history.warn_of_breaks("--id and --time")
     _warn_of_a_double_export(history)
     people = _in_order_of_appearance(history, bool(named["time"]))
-    return Understood(history, table.headers, bool(named["next"]), people)
+    return Understood(history, table.headers, people)
 
 
 def _table(options: argparse.Namespace) -> Table:
@@ -78,7 +72,7 @@ def _table(options: argparse.Namespace) -> Table:
     data = inflated(data)
     given = [getattr(options, role) or "" for role in _ROLES]
     named = [*given, *_parts(",".join(given))]
-    wanted = Wanted([options.state or "state", options.action or "action"], named)
+    wanted = Wanted([options.state, options.action], named)
     if data.startswith(workbook.STARTS):
         return workbook.read_workbook(data, wanted, options.sheet)
     if options.sheet:
@@ -98,10 +92,12 @@ def _columns(table: Table, role: str, given: str | None) -> list[Column]:
     if given in table.columns:
         return [table.columns[given]]
     if not given or (role, given) == ("time", roles.NO_TIME):
-        return [table.columns[x] for x in _USUAL_NAMES.get(role, ()) if x in table.columns][:1]
+        return [table.columns[name] for name in _NEXT if role == "next" and name in table.columns][
+            :1
+        ]
     names = _parts(given) if role in _ROLES_OF_SEVERAL else [given]
     if unknown := [name for name in names if name not in table.columns]:
-        advice = f"give --{role.replace('_', '-')} one of {listed(filter(None, table.headers), 30)}"
+        advice = f"give --{role.replace('_', '-')} one of {listed(table.headers, 30)}"
         raise ModelError(f"no column is {unknown[0]!r}; {advice}")
     return [table.columns[name] for name in names]
 
@@ -148,7 +144,7 @@ def _of_those_who_remain(history: History, options: argparse.Namespace) -> Histo
     if not (options.since and options.quiet):
         why = f"before {options.since}" if options.since else "long ago (see --since)"
         warn(f"left out, since they were last seen {why}: {_who(history, has_left)}")
-    return history.part(np.repeat(~has_left, np.diff(history.last, prepend=-1)))
+    return history.part(np.repeat(~has_left, history.last + 1 - history.first))
 
 
 def _who(history: History, which: Mask) -> str:
@@ -170,10 +166,8 @@ def _warn_of_a_double_export(history: History) -> None:
 
 def _in_order_of_appearance(history: History, by_time: bool) -> Rows:
     """Each person's last place in the history. Someone with no known state there is left out."""
-    firsts = np.append(0, history.last[:-1] + 1)
-    keys = [-history.rows[firsts] if history.newest_first else history.rows[firsts]]
-    keys += [history.times(firsts)] if by_time else []
-    places = history.last[np.lexsort(keys)]
+    rows = history.rows[history.first] * (-1 if history.newest_first else 1)
+    places = history.last[np.lexsort([rows, history.times(history.first)] if by_time else [rows])]
     is_known = (history.next[places] != BLANK) | (history.state[places] != BLANK)
     if not is_known.all():
         names = (repr(history.person.label(row)) for row in history.rows[places[~is_known]])

@@ -7,28 +7,27 @@ Where another column would do too, it is named, with the option that chooses it.
 
 import argparse
 import re
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from ..._errors import ModelError, warn
-from ..._log.column import BLANK, Column, Rows, listed, standing
+from ..._log.column import BLANK, Column, listed, standing
 from ..._log.history import History, Log
-from ..._log.times import NUMBER, AmbiguousError, Times, read_times
+from ..._log.times import AmbiguousError, Times, read_times
 from ..files.table import Table
 from . import cells
 
 # As `--time`, it says that the file's order is that of time.
 NO_TIME = "none"
-# The usual names of times, the likeliest first.
+# The usual names of times, the likeliest first. The first three need no guess.
 _TIMES = ("date", "datetime", "timestamp", "week", "day", "month", "time", "step", "period", "t")
-_PERHAPS_TIMES = ("wave", "round", "quarter", "year")
-_WITH_A_YEAR = (("month", "day"), ("week",), ("month",), ("quarter",))
-_SHORTEST_MONTH = 28
+_PERIODS = ("wave", "round", "quarter", "year")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-_LIKE_A_DATE = re.compile(
-    r"\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
-    rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$",
-    re.IGNORECASE,
+_DATE = re.compile(
+    r"(?i)\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
+    rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$|20\d\d(0[1-9]|1[0-2])[0-3]\d$"
 )
 # The rows chain if at most this share of a person's pairs of rows are at odds.
 _MOST_FAULTS = 0.25
@@ -38,62 +37,33 @@ _MARGIN = 0.02
 _LEAST_PAIRS = 0.2
 
 
-class Reading(History):
-    """The log under one choice of the columns for the person and the time."""
-
-    def __init__(self, log: Log, rows: Rows, newest_first: bool) -> None:
-        super().__init__(log, rows, newest_first)
-        self.id = self.person.name
-        self.time = log.time.column.name if log.time else NO_TIME
-        self.form = log.time.form if log.time else NUMBER
-        self.has_usual_time = self.form != NUMBER or self.time in _TIMES or "," in self.time
-        # Pairs of rows of one person, and those of them that do not chain.
-        self.pairs = int(np.count_nonzero(self.same_person & ~self.repeats))
-        self.faults = int(np.count_nonzero(self.clashes | self.breaks))
-        self.share = self.faults / max(self.pairs, 1)
-
-    def time_is_the_step(self) -> bool:
-        """Returns False for what may only label a period, as a quarter or a month's name does."""
-        is_named = not set(re.split("[_,]", self.time)).isdisjoint(_TIMES)
-        is_within_months = self.form != NUMBER and self.step < _SHORTEST_MONTH
-        return is_within_months or (is_named and "%b" not in self.form.lower())
-
-    def divides(self, other: "Reading") -> bool:
-        """Returns whether all the rows of each person here are those of one person in `other`."""
-        codes = other.person.codes[self.rows]
-        return not ((codes[1:] != codes[:-1]) & self.same_person).any()
-
-
 def choose(
     log: Log, table: Table, free: list[str], given: list[Column], options: argparse.Namespace
 ) -> History:
     """Chooses the person and the time among the `free` columns. `given` are those of `--time`."""
     times = [_times(given, options.date_format)] if given else []
-    unread = []
-    dated: set[str] = set()
+    unread: dict[str, ModelError] = {}
+    dated: list[str] = []
     for parts in [] if options.time else _like_times(table, free):
         try:
-            if not dated.issuperset(parts):
+            if parts[-1] not in dated:
                 times.append(_times([table.columns[name] for name in parts], options.date_format))
-                dated.update(parts)
+                dated += parts
+                unread.pop(parts[-1], None)
         except ModelError as error:
-            unread.append(error)
-    names = [options.id] if options.id else [x for x in free if x not in {*dated, *_TIMES}]
-    people = [cells.names(table.columns[name]) for name in names if name in table.columns]
-    reading = _whose(log, names, people, [*times] if given else [*times, None])
-    if not options.time:
-        reading = _when(reading, times)
-    time = reading.log.time
-    if time and time.assumption:
-        warn(time.assumption)
-    if unread and not time:
-        is_confirmed = reading.next.min() != BLANK and not reading.faults
-        is_unclear = isinstance(unread[0], AmbiguousError) and not is_confirmed
-        if (options.date_format and not times) or options.since or is_unclear:
-            raise unread[0]
-    if unread and reading.time not in _TIMES:
-        warn(f"{unread[0]}. The rows are ordered by {reading.time if time else 'the file'}")
-    return reading
+            unread[parts[-1]] = error
+    names = [options.id] if options.id else [x for x in free if x not in (*dated, *_TIMES)]
+    history = _whose(log, table, names, [*times] if given else [*times, None])
+    if options.time or (_time_of(history) in _TIMES[:3] and not history.faults):
+        return history
+    history = _when(history, times)
+    is_confirmed = history.next.min() != BLANK and not history.faults
+    for name, problem in unread.items():
+        is_unclear = isinstance(problem, AmbiguousError) and not is_confirmed
+        if not history.log.time and (is_unclear or (options.date_format and name in _TIMES)):
+            raise problem
+        warn(f"{problem}. The rows are ordered by {_time_of(history, 'the file')}")
+    return history
 
 
 def _times(parts: list[Column], form: str | None) -> Times:
@@ -101,111 +71,122 @@ def _times(parts: list[Column], form: str | None) -> Times:
     return read_times(parts, form, "give the right format as --date-format")
 
 
-def _like_times(table: Table, free: list[str]) -> list[list[str]]:
-    """The columns that look like times, the likeliest first. A year is listed with its parts."""
-
-    def likeness(name: str) -> tuple[bool, bool, int]:
-        samples = table.columns[name].labels[:3]
-        has_dates = standing(name) < 2 and any(map(_LIKE_A_DATE.match, samples))
-        places = [k for k, word in enumerate(_TIMES) if word in name.split("_")]
-        by_word = len(_TIMES) + 1 - places[0] if places else name in _PERHAPS_TIMES
-        return has_dates, name in _TIMES, by_word
-
-    names = [name for name in free if name in table.columns and any(likeness(name))]
-    names.sort(key=likeness, reverse=True)
-    dates = [name for name in names if likeness(name)[0]]
-    others = names[len(dates) :]
-    joined = []
-    for units in _WITH_A_YEAR:
-        matches = [[name for name in others if unit in name.split("_")] for unit in units]
-        if "year" in others and all(matches):
-            joined.append(["year", *(each[0] for each in matches)])
-    alone = [name for name in others if not any(name in parts for parts in joined)]
-    return [*([name] for name in dates), *joined, *([name] for name in alone)]
+def _like_times(table: Table, free: list[str]) -> Iterator[list[str]]:
+    """Yields what looks like times, the likeliest first: with its year and month, then alone."""
+    kept = sorted((x for x in free if x in table.columns), key=lambda name: name not in _TIMES)
+    named = [name for unit in _TIMES for name in kept if unit in name.split("_")]
+    dates = [name for name in kept if any(map(_DATE.match, table.columns[name].labels[:3]))]
+    for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in kept)]):
+        larger = ["year", "month"] if name == "day" else ["year"]
+        if re.search("^day$|week|month|quarter", name) and {*larger, name} <= {*kept} - {*dates}:
+            yield [*larger, name]
+        if standing(name) < 2:
+            yield [name]
 
 
-def _read(log: Log, person: Column, time: Times | None) -> Reading:
+def _time_of(history: History, otherwise: str = NO_TIME) -> str:
+    return history.log.time.column.name if history.log.time else otherwise
+
+
+def _read(log: Log, person: Column, time: Times | None) -> History:
     """Orders the log. Without times it runs forwards, unless it chains far better backwards."""
     log = log._replace(person=person, time=time)
     if time:
         rising = np.diff(time.values[time.column.codes[:: len(person.codes) // 10_000 + 1]])
-        return Reading.of(log, not (rising > 0).any() and bool((rising < 0).any()))
-    forwards = Reading.of(log)
-    backwards = Reading.of(log, newest_first=True) if forwards.faults else forwards
+        return History.of(log, not (rising > 0).any() and bool((rising < 0).any()))
+    forwards = History.of(log)
+    backwards = History.of(log, newest_first=True) if forwards.faults else forwards
     return backwards if backwards.faults < forwards.faults / 2 else forwards
 
 
-def _whose(log: Log, names: list[str], people: list[Column], orders: list[Times | None]) -> Reading:
-    """Chooses the person's column: the finest under which each row's next state is the next row's.
+def _whose(log: Log, table: Table, names: list[str], orders: list[Times | None]) -> History:
+    """Chooses the person's column: the finest under which the rows chain, or else by its name."""
+    people = {name: cells.names(table.columns[name]) for name in names if name in table.columns}
+    fitting: dict[str, History] = {}
+    for time in orders if len(names) > 1 else []:
+        read = {name: _read(log, column, time) for name, column in people.items()}
+        fixed = [name for name in read if _is_constant(read[name])]
+        if 2 not in map(standing, fixed) and (fitting := _that_chain(read)):
+            break
 
-    A coarser column wins if its name is one that people's ids usually have.
-    """
-    if not names:
-        raise ModelError("no column says whose row it is; add one, or give --id")
-    tried = (_that_chain([_read(log, each, time) for each in people]) for time in orders)
-    fitting = next(filter(None, tried), []) if len(names) > 1 else []
+    @cache
+    def divides(finer: str, coarser: str) -> bool:
+        codes = people[coarser].codes[fitting[finer].rows]
+        return not ((codes[1:] != codes[:-1]) & fitting[finer].same_person).any()
+
+    def rank(name: str) -> tuple[bool, bool, int]:
+        """A usual name outranks finer columns, which may be of episodes, if it chains as well."""
+        finer = [x for x in fitting if divides(x, name) and not divides(name, x)]
+        is_as_good = all(fitting[name].faults <= fitting[x].faults for x in finer)
+        return standing(name) == 2 and is_as_good, not finer, standing(name)
+
+    best = max(fitting or names, key=rank, default="")
+    rivals = [x for x in fitting or names if x != best]
+    rivals = [x for x in rivals if not (fitting and divides(x, best) and divides(best, x))]
+    if best not in people or rank(best) in map(rank, rivals):
+        advice = f"give --id one of {listed([best, *rivals], 12)}" if names else "add one"
+        raise ModelError(f"no column says whose row it is beyond doubt; {advice}")
     if not fitting:
-        highest = max(map(standing, names))
-        likeliest = [name for name in names if standing(name) == highest]
-        fitting = [_read(log, x, orders[0]) for x in people if [x.name] == likeliest]
-        if not fitting:
-            choices = listed(likeliest, 12)
-            raise ModelError(f"the rows chain under no column; give --id one of {choices}")
-
-    def rank(x: Reading) -> tuple[bool, bool, int]:
-        is_divided = any(y.divides(x) and not x.divides(y) for y in fitting)
-        return standing(x.id) == 2, not is_divided, standing(x.id)
-
-    best = max(fitting, key=rank)
-    rivals = [x for x in fitting if not (best.divides(x) and x.divides(best))]
-    if any(rank(x) == rank(best) for x in rivals):
-        choices = listed((x.id for x in [best, *rivals]), 12)
-        raise ModelError(f"the rows chain under several columns; give --id one of {choices}")
-    if standing(best.id) == 2:
+        return _read(log, people[best], orders[0])
+    if standing(best) == 2:
         # Without times or next states, the rows chain under any column.
-        is_tested = best.log.time or log.next.codes.max() != BLANK
-        rivals = [x for x in rivals if is_tested and not (best.divides(x) or x.divides(best))]
-    _name_rivals("id", best.id, [x.id for x in rivals])
-    return best
+        is_tested = fitting[best].log.time or log.has_next
+        rivals = [x for x in rivals if is_tested and not (divides(x, best) or divides(best, x))]
+    elif _time_of(fitting[best]) not in _TIMES:
+        # The time may instead describe those people, as a date of birth does.
+        rivals += fixed
+    _name_rivals("id", best, rivals)
+    return fitting[best]
 
 
-def _that_chain(readings: list[Reading]) -> list[Reading]:
-    def chains(reading: Reading) -> bool:
-        least = 1 if standing(reading.id) else _LEAST_PAIRS * len(reading.rows)
+def _that_chain(read: dict[str, History]) -> dict[str, History]:
+    shares = {}
+    for name, x in read.items():
+        least = 1 if standing(name) else _LEAST_PAIRS * len(x.rows)
         # Where nearly everyone is in one state, the rows of strangers agree too.
-        now, after = (
-            np.bincount(x[x != BLANK], minlength=len(reading.log.state.labels))
-            for x in (reading.state, reading.next)
-        )
+        states = len(x.log.state.labels)
+        now, after = (np.bincount(y[y != BLANK], minlength=states) for y in (x.state, x.next))
         by_chance = 1 - now @ after / max(int(now.sum()) * int(after.sum()), 1)
-        return bool(reading.pairs >= least and reading.share <= min(_MOST_FAULTS, by_chance / 2))
-
-    # A column that is constant under a usual id, such as a date of birth, is no time to chain by.
-    if any(standing(x.id) == 2 and x.clashes.any() and not x.follows.any() for x in readings):
-        return []
-    fitting = list(filter(chains, readings))
-    return [x for x in fitting if x.share <= 2 * min(y.share for y in fitting) + _MARGIN]
+        if x.pairs >= least and x.faults <= min(_MOST_FAULTS, by_chance / 2) * x.pairs:
+            shares[name] = x.faults / x.pairs
+    limit = 2 * min(shares.values(), default=0) + _MARGIN
+    return {name: read[name] for name, share in shares.items() if share <= limit}
 
 
-def _when(reading: Reading, times: list[Times]) -> Reading:
-    """Chooses among columns that look like the time, as a call's length or a date of birth may."""
-    log = reading.log
-    if reading.time in _TIMES[:3] and not reading.same_time.any() and not reading.faults:
-        return reading
-    as_written = _read(log, reading.person, None)
-    timed = [reading if time is log.time else _read(log, reading.person, time) for time in times]
-    timed = [x for x in timed if x.follows.any() or not x.same_person.any()]
-    plausible = [x for x in timed if x.breaks.sum() <= as_written.faults]
-    fine = [x for x in plausible if x.clashes.sum() <= _MOST_FAULTS * x.pairs]
-    # Months are too coarse for weekly rows. But without next states, rows that share a time may as
-    # well be of two people. Then a time that is meant as the step is kept, and so it is refused.
-    doubted = plausible if log.next.codes.max() == BLANK else []
-    usual = [x for x in fine if x.has_usual_time]
-    best = [*usual, *filter(Reading.time_is_the_step, doubted), *fine, as_written][0]
-    others = timed if best.has_usual_time else [*timed, as_written]
-    rivals = [x.time for x in others if not np.array_equal(x.rows, best.rows)]
-    _name_rivals("time", best.time, rivals or [x.time for x in doubted if best is as_written])
+def _is_constant(history: History) -> bool:
+    """Returns whether nobody's time ever changes. Such a column, as a date of birth, is no time."""
+    return bool(history.clashes.any() and not history.follows.any())
+
+
+def _when(first: History, times: list[Times]) -> History:
+    """Chooses among columns that look like the time, as a call's length or a month's name may."""
+    log = first.log
+    as_written = _read(log, first.person, None)
+    timed = [first if time is log.time else _read(log, first.person, time) for time in times]
+    timed = [x for x in timed if not _is_constant(x) and x.breaks.sum() <= as_written.faults]
+
+    def rivals(x: History) -> list[History]:
+        return [y for y in timed if not np.array_equal(x.rows, y.rows)]
+
+    # The true time tells a person's rows apart, and no rival puts far more of them a step apart.
+    fine = [x for x in timed if x.clashes.sum() <= _MOST_FAULTS * x.pairs]
+    apt = [x for x in fine if all(y.follows.sum() <= 2 * x.follows.sum() for y in rivals(x))]
+    # Without next states, rows that share a step may be of two people, and they will be refused.
+    shared = [x for x in timed if x not in fine and not log.has_next and _is_the_step(x)]
+    best = [*apt, *shared, as_written][0]
+    time = best.log.time
+    if time and not (time.are_dates or time.column.name.split(",")[-1] in _TIMES):
+        timed.append(as_written)
+    _name_rivals("time", _time_of(best), list(map(_time_of, rivals(best) if time else timed)))
     return best
+
+
+def _is_the_step(history: History) -> bool:
+    """Returns False for what may only label a period, as a quarter or a month's name does."""
+    time = history.log.time
+    assert time
+    is_named = {*re.split("[_,]", time.column.name)} & {*_TIMES} and "%b" not in time.form.lower()
+    return bool(is_named) or (time.are_dates and history.step < 28)
 
 
 def _name_rivals(role: str, chosen: str, rivals: list[str]) -> None:

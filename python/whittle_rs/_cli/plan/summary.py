@@ -31,13 +31,13 @@ def describe(understood: Understood, options: argparse.Namespace) -> None:
         "time": log.time and log.time.column,
         "state": log.state,
         "action": log.action,
-        "next": log.next if understood.has_next else None,
+        "next": log.next if log.has_next else None,
         "by": log.by if options.by else None,
         "within": log.within,
     }
     columns = [f"{role}={headers.get(x.name, x.name)}" for role, x in used.items() if x]
     columns += [f"feature={headers[column.name]}" for column in log.features]
-    note = "" if understood.has_next else "; next is the state of the person's following row"
+    note = "" if log.has_next else "; next is the state of the person's following row"
     say(f"columns: {', '.join(columns)}{note}")
     sizes = f"{people:,} {'person' if people == 1 else 'people'}, {len(history.rows):,} rows"
     say(f"{sizes}, {_period(understood)}")

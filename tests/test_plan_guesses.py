@@ -1,0 +1,56 @@
+"""`whittle-rs plan` finds the person and the time among columns that only look like them."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from call_logs import CLEAN, LOG, PERSON, SO_FAR, STEPS, UNDATED, WEEK, by_person, dated, simulated
+
+RANDOM = np.random.default_rng(0)
+TIMES = {
+    "date": {"date": LOG["date"]},
+    "dates with no usual name": {"seen": dated("%d %b %Y")["date"]},
+    "eight digits": {"seen": dated("%Y%m%d")["date"]},
+    "week": {"week": WEEK},
+    "week_no": {"week_no": WEEK},
+    "step": {"step": WEEK},
+    "year and week": {"year": dated("%G")["date"], "week": dated("%V")["date"]},
+}
+DECOYS = {
+    "next_visit": np.datetime64("2027-01-01") + RANDOM.integers(365, size=len(LOG)),
+    "last_contact": dated("%Y-%m-01")["date"],
+    "birth_date": [f"{1950 + k}-03-04" for k in PERSON],
+    "exported": "2027-01-01",
+    "time": RANDOM.integers(600, size=len(LOG)),
+    "repair_time": RANDOM.random(len(LOG)),
+    "month": dated("%m")["date"],
+    "day": dated("%A")["date"],
+    "visit": WEEK,
+    "clinic_id": PERSON // 4,
+}
+
+
+@pytest.mark.parametrize(("time", "decoy"), list(product(TIMES, DECOYS)))
+def test_no_other_column_displaces_the_time(plan, time, decoy):
+    for log, right in ((STEPS, SO_FAR), (UNDATED, CLEAN)):
+        log = log.assign(**{decoy: DECOYS[decoy]}, **TIMES[time])
+        assert plan(log.sample(frac=1, random_state=0))[:2] == (0, right)
+
+
+def test_dates_with_a_blank_are_named_beside_a_column_with_a_usual_name(plan):
+    log = STEPS.assign(date=LOG["date"].mask(LOG.index == 7), time=DECOYS["time"])
+    assert "line 9: date is ''" in plan(log, "--quiet")[2]
+
+
+def test_visits_that_chain_by_a_date_of_birth_name_the_person_as_their_rival(plan):
+    log = STEPS.rename(columns={"id": "who"}).assign(visit=WEEK, born=DECOYS["birth_date"])
+    assert "or else --id who" in plan(log, "--quiet")[2]
+    assert plan(log, "--id", "who", "--quiet") == (0, SO_FAR, "")
+
+
+def test_a_usual_name_yields_to_a_finer_column_that_chains_better(plan):
+    log = by_person(simulated(count=20, weeks=40))[["id", "state", "action", "next"]]
+    households = log.rename(columns={"id": "mrn"}).assign(id=pd.factorize(log["id"])[0] // 2)
+    code, found, said = plan(households)
+    assert (code, found) == plan(log)[:2] and "or else --id id" in said
