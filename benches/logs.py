@@ -37,21 +37,25 @@ def plan(path: Path) -> None:
             raise SystemExit(f"{path} was refused")
 
 
+def saved(log: pd.DataFrame, folder: Path) -> list[Path]:
+    """The log as plain CSV, with its text quoted, with two kinds of notes, and as Parquet."""
+    paths = [folder / name for name in ("plain", "quoted", "commas", "breaks", "parquet")]
+    log.to_csv(paths[0], index=False)
+    log.to_csv(paths[1], index=False, quoting=csv.QUOTE_NONNUMERIC)
+    for path, note in zip(paths[2:4], ["busy, call later", 'said "no",\nthen yes'], strict=True):
+        log.assign(note=np.where(log.index % 10, "", note)).to_csv(path, index=False)
+    log.to_parquet(paths[4])
+    return paths
+
+
 def fitting(folder: Path) -> None:
-    header(
-        "a million rows",
-        "`from_log`",
-        'with `prior="learn"`',
-        "`plan`; aim 4×",
-        "`plan`, text quoted",
-    )
+    kinds = "text quoted", "notes with commas", "notes of two lines", "Parquet"
+    header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`; aim 4×", *kinds)
     for people, weeks in [(10_000, 100), (200_000, 5)]:
-        log, paths = frame(people, weeks), [folder / "plain.csv", folder / "quoted.csv"]
-        log.to_csv(paths[0], index=False)
-        log.to_csv(paths[1], index=False, quoting=csv.QUOTE_NONNUMERIC)
+        log = frame(people, weeks)
         fit = partial(wr.Arm.from_log, log, reward=REWARD, discount=0.95, by="id")
-        calls = fit, partial(fit, prior="learn"), *(partial(plan, path) for path in paths)
-        (unit, *others), _ = race(*calls)
+        plans = (partial(plan, path) for path in saved(log, folder))
+        (unit, *others), _ = race(fit, partial(fit, prior="learn"), *plans)
         row(f"{people:,} people", duration(unit), *(times(each / unit) for each in others))
 
 

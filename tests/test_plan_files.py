@@ -41,15 +41,26 @@ def test_numpy_splits_lines_only_as_the_parser_would(separator, quote):
     irregular = [' "h"', ' ""', '"\n"', "i,j", '"k', '"l"m', '"n" ', "\n"]
     for _ in range(3000):
         cells = random.choice(3 * regular + irregular, 4)
-        text = "{},{}\n{},{}\n".format(*cells).replace(",", separator)
-        lines = io.StringIO(text).readlines()
-        columns = log_text._Text(None, separator, quote).regular_columns(lines, 2)
-        if columns is not None:
+        text = "{},{}\n{},{}".format(*cells).replace(",", separator)
+        if columns := log_text._Text(None, separator, quote).regular_columns(text, 2):
             form = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
-            rows = csv.reader(lines, **form)
-            assert [[cell.lstrip(" ") for cell in row] for row in columns.T] == list(rows)
+            rows = [[cell.lstrip(" ") for cell in row] for row in zip(*columns, strict=True)]
+            assert rows == list(csv.reader(io.StringIO(text), **form))
             split += '"' in text
     assert split > 500
+
+
+def test_commas_inside_quotes_need_no_slow_parser(plan, monkeypatch):
+    monkeypatch.delattr(log_text._Text, "fitted")
+    assert plan(LOG.assign(note="busy, call later"))[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_an_endless_line_is_refused(plan, monkeypatch, encoding):
+    monkeypatch.setattr(log_text, "_PIECE", 100)
+    text = LOG.to_csv(index=False)
+    assert plan(text.encode(encoding))[:2] == (0, CLEAN)
+    assert "a line is over 100 characters" in plan((text + "," * 200).encode(encoding))[2]
 
 
 def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):

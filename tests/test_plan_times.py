@@ -217,3 +217,9 @@ def test_a_year_does_not_spoil_a_column_of_whole_dates(plan, times):
 def test_a_format_that_fits_no_column_is_named(plan):
     code, found, said = plan(STEPS.assign(seen=LOG["date"]), "--date-format", "%d/%m/%Y")
     assert (code, found) == (0, SO_FAR) and "does not fit '%d/%m/%Y'" in said
+
+
+def test_a_blank_year_is_named_and_its_months_do_not_stand_alone(plan):
+    log = STEPS.assign(year=dated("%Y")["date"].mask(LOG.index == 7), month=dated("%m")["date"])
+    code, found, said = plan(log, "--quiet")
+    assert (code, found) == (0, SO_FAR) and "line 9: year is ''" in said

@@ -12,7 +12,6 @@ from itertools import chain, islice, product
 from typing import NamedTuple, TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import ModelError, warn
 from ..._memory import ensure_memory
@@ -91,27 +90,28 @@ class _Text(NamedTuple):
         """Yields blocks of the rows that follow the first `above` lines."""
         self.stream.seek(0)
         list(islice(self.stream, above))
-        while lines := self.stream.readlines(_BLOCK):
-            if (columns := self.regular_columns(lines, width)) is not None:
-                yield np.arange(len(lines), dtype=np.intp) + above + 1, columns
-                above += len(lines)
+        while text := self.stream.read(_BLOCK) + self.stream.readline():
+            if columns := self.regular_columns(text.removesuffix("\n"), width):
+                yield np.arange(len(columns[0]), dtype=np.intp) + above + 1, columns
+                above += len(columns[0])
             else:
+                lines = io.StringIO(text).readlines()
                 rows = {k: self.fitted(row, width, k) for k, row in self.rows(lines, above)}
                 yield list(rows), zip(*rows.values(), strict=True)
                 above = max(rows)
 
-    def regular_columns(self, lines: list[str], width: int) -> NDArray[np.object_] | None:
+    def regular_columns(self, text: str, width: int) -> list[list[str]]:
         """Returns the columns if each line is a row of this width, twice as quickly as `rows`.
 
         numpy reads a quote inside a cell differently, so such lines are left to `rows` too.
         """
-        if not re.search(rf'"(?<=[^{self.separator}\n]")[^{self.separator}\n]', "".join(lines)):
+        if not re.search(rf'"(?<=[^{self.separator}\n]")[^{self.separator}\n]', text):
             # One more row sets the width, and goes missing if the last quote is never closed.
-            ended = [*lines, self.separator.join("0" * width)]
+            lines = [*text.split("\n"), self.separator.join("0" * width)]
             with suppress(ValueError):
-                cells = np.loadtxt(ended, object, None, self.separator, quotechar=self.quote)
-                return cells[:-1].T if cells.shape == (len(ended), width) else None
-        return None
+                cells = np.loadtxt(lines, object, None, self.separator, quotechar=self.quote)
+                return cells[:-1].T.tolist() if cells.shape == (len(lines), width) else []
+        return []
 
     def rows(self, lines: list[str], above: int) -> Iterator[tuple[int, list[str]]]:
         """Yields each row that begins in `lines`, with the line on which it ends."""
@@ -130,8 +130,9 @@ class _Text(NamedTuple):
         except csv.Error as error:
             raise _BrokenQuotes(f"line {above + done + 1} has broken quotes ({error})") from None
 
-    def fitted(self, row: list[str], width: int, line: int) -> list[str]:
-        if any(map(str.strip, row[width:])):
+    def fitted(self, row: list[str], width: int, line: int) -> tuple[str, ...]:
+        """Returns the row at this width, as a tuple, which the garbage collector leaves alone."""
+        if len(row) > width and any(map(str.strip, row[width:])):
             problem = f"line {line} has {len(row)} cells, but the header has {width}"
             raise ModelError(f"{problem}; is a {self.separator!r} in a cell unquoted?")
-        return row[:width] + [ABSENT] * (width - len(row))
+        return tuple(row if len(row) == width else (row + [ABSENT] * width)[:width])

@@ -49,7 +49,6 @@ def choose(
             if parts[-1] not in dated:
                 times.append(_times([table.columns[name] for name in parts], options.date_format))
                 dated += parts
-                unread.pop(parts[-1], None)
         except ModelError as error:
             unread[parts[-1]] = error
     names = [options.id] if options.id else [x for x in free if x not in (*dated, *_TIMES)]
@@ -72,16 +71,16 @@ def _times(parts: list[Column], form: str | None) -> Times:
 
 
 def _like_times(table: Table, free: list[str]) -> Iterator[list[str]]:
-    """Yields what looks like times, the likeliest first: with its year and month, then alone."""
+    """Yields what looks like times, the likeliest first, each after its year and month."""
     kept = sorted((x for x in free if x in table.columns), key=lambda name: name not in _TIMES)
     named = [name for unit in _TIMES for name in kept if unit in name.split("_")]
-    dates = [name for name in kept if any(map(_DATE.match, table.columns[name].labels[:3]))]
+    others = [name for name in kept if standing(name) < 2]
+    dates = [name for name in others if any(map(_DATE.match, table.columns[name].labels[:3]))]
     for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in kept)]):
         larger = ["year", "month"] if name == "day" else ["year"]
-        if re.search("^day$|week|month|quarter", name) and {*larger, name} <= {*kept} - {*dates}:
-            yield [*larger, name]
-        if standing(name) < 2:
-            yield [name]
+        is_whole = name in dates or re.search(r"\d\D+\d", table.columns[name].labels[0])
+        is_a_part = not is_whole and re.search("^day$|week|month|quarter", name)
+        yield [*larger, name] if is_a_part and {*larger} <= {*kept} else [name]
 
 
 def _time_of(history: History, otherwise: str = NO_TIME) -> str:
