@@ -18,7 +18,7 @@ TIMES = {
     "year and week": {"year": dated("%G")["date"], "week": dated("%V")["date"]},
 }
 DECOYS = {
-    "next_visit": np.datetime64("2027-01-01") + RANDOM.integers(365, size=len(LOG)),
+    "next_visit": np.datetime64("2027-01-01") + RANDOM.integers(365, size=len(LOG)).astype("m8[D]"),
     "last_contact": dated("%Y-%m-01")["date"],
     "birth_date": [f"{1950 + k}-03-04" for k in PERSON],
     "exported": "2027-01-01",

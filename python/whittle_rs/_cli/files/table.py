@@ -80,14 +80,18 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
 
 def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str = "line") -> Table:
     """Builds a table from the blocks below its header. `row` is what a message calls a row."""
-    names = [plain_name(cell) for cell in header]
-    # By name: the code of each text, in the order in which they first come; and the blocks' codes.
-    coders: dict[str, tuple[dict[str, int], list[Codes]]] = {}
-    for place, name in enumerate(names, 1):
-        if name in coders:
-            raise ModelError(f"the header has the column {name!r} twice, again in place {place}")
+    headers: dict[str, str] = {}
+    # The places of the columns that are kept, with their names.
+    kept: dict[int, str] = {}
+    for k, cell in enumerate(header):
+        if (name := plain_name(cell)) in headers:
+            raise ModelError(f"the header has the column {name!r} twice, again in place {k + 1}")
         if name:
-            coders[name] = defaultdict(count().__next__), []
+            headers[name] = cell.strip()
+            kept[k] = name
+    # By place: the code of each text, in the order in which they first come; and the blocks' codes.
+    coders: dict[int, tuple[dict[str, int], list[Codes]]]
+    coders = defaultdict(lambda: (defaultdict(count().__next__), []))
     pieces: list[Codes] = []
     rows = 0
     for numbers, cells in blocks:
@@ -95,18 +99,17 @@ def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str
         rows += len(numbers)
         if rows % _ROWS_A_CHECK < len(numbers):
             ensure_memory(BYTES_A_ROW * rows)
-        for name, texts in zip(names, cells, strict=True):
-            if name in coders:
-                code_of, codes = coders[name]
+        for k, texts in enumerate(cells):
+            if k in kept:
+                code_of, codes = coders[k]
                 found = np.fromiter(map(code_of.__getitem__, texts), np.intp, len(texts))
                 codes.append(found.astype(code_type(len(code_of))))
-                if len(code_of) == rows > _MOST_UNREPEATED and name not in wanted.named:
-                    del coders[name]
+                if len(code_of) == rows > _MOST_UNREPEATED and kept[k] not in wanted.named:
+                    del kept[k], coders[k]
     if not rows:
         raise ModelError(_NO_ROWS)
     lines = np.concatenate(pieces)
-    columns = {name: _column(name, *coders.pop(name), row, lines) for name in list(coders)}
-    headers = {name: cell.strip() for name, cell in zip(names, header, strict=True) if name}
+    columns = {name: _column(name, *coders.pop(k), row, lines) for k, name in kept.items()}
     return Table(_without_idle_rows(columns, headers), headers)
 
 

@@ -57,9 +57,8 @@ def add_options(command: argparse.ArgumentParser) -> None:
     add_column("--time", help="what orders a person's rows; year,month,day; or none")
     add("--date-format", metavar="FORMAT", help="of the times, like %%d/%%m/%%Y; or number")
     add("--since", metavar="TIME", help="leave out the people who have no row from then on")
-    add_column("--state", default="state", help="default: state")
-    add_column("--action", default="action", help="default: action")
-    add_column("--next", help="default: next")
+    for role in ("state", "action", "next"):
+        add_column(f"--{role}", help=f"default: {role}")
     add("--missing", metavar="CODE,...", help="what stands for an unknown state, like 99")
     add("--sheet", metavar="NAME", help="of a workbook; default: the one that holds a log")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251")

@@ -19,7 +19,11 @@ from .options import action_names, costs
 
 _ROLES = ("state", "action", "next", "id", "by", "within", "budget_by", "time", "features")
 _ROLES_OF_SEVERAL = ("time", "features")
-_NEXT = ("next", "next_state", "nextstate", "state_next", "new_state")
+_USUAL_NAMES = {
+    "state": ("state",),
+    "action": ("action",),
+    "next": ("next", "next_state", "nextstate", "state_next", "new_state"),
+}
 # Someone's state is stale after this many steps.
 _STALE_STEPS = 12
 # They have left if it is also this many days.
@@ -72,7 +76,7 @@ def _table(options: argparse.Namespace) -> Table:
     data = inflated(data)
     given = [getattr(options, role) or "" for role in _ROLES]
     named = [*given, *_parts(",".join(given))]
-    wanted = Wanted([options.state, options.action], named)
+    wanted = Wanted([options.state or "state", options.action or "action"], named)
     if data.startswith(workbook.STARTS):
         return workbook.read_workbook(data, wanted, options.sheet)
     if options.sheet:
@@ -92,9 +96,7 @@ def _columns(table: Table, role: str, given: str | None) -> list[Column]:
     if given in table.columns:
         return [table.columns[given]]
     if not given or (role, given) == ("time", roles.NO_TIME):
-        return [table.columns[name] for name in _NEXT if role == "next" and name in table.columns][
-            :1
-        ]
+        return [table.columns[x] for x in _USUAL_NAMES.get(role, ()) if x in table.columns][:1]
     names = _parts(given) if role in _ROLES_OF_SEVERAL else [given]
     if unknown := [name for name in names if name not in table.columns]:
         advice = f"give --{role.replace('_', '-')} one of {listed(table.headers, 30)}"
@@ -160,7 +162,8 @@ def _warn_of_a_double_export(history: History) -> None:
     if history.log.time or len(history.rows) % 2 or len(history.rows) <= 2:
         return
     codes = np.array([column.codes for column in (history.person, *history.log[:3])])
-    if np.array_equal(*np.hsplit(codes, 2)) or np.array_equal(codes[:, ::2], codes[:, 1::2]):
+    first, second = np.hsplit(codes, 2)
+    if np.array_equal(first, second) or np.array_equal(codes[:, ::2], codes[:, 1::2]):
         warn("every row has a duplicate, as if exported twice; without times, all are counted")
 
 
