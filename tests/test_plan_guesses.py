@@ -54,3 +54,9 @@ def test_a_usual_name_yields_to_a_finer_column_that_chains_better(plan):
     households = log.rename(columns={"id": "mrn"}).assign(id=pd.factorize(log["id"])[0] // 2)
     code, found, said = plan(households)
     assert (code, found) == plan(log)[:2] and "or else --id id" in said
+
+
+def test_a_usual_id_that_does_not_chain_is_still_named(plan):
+    households = LOG.rename(columns={"id": "mrn"}).assign(id=PERSON // 2)
+    assert "or else --id id" in plan(households, "--quiet")[2]
+    assert plan(households.assign(id=LOG.index), "--quiet") == (0, CLEAN, "")

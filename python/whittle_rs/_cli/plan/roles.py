@@ -131,9 +131,10 @@ def _whose(log: Log, table: Table, names: list[str], orders: list[Times | None])
         # Without times or next states, the rows chain under any column.
         is_tested = fitting[best].log.time or log.has_next
         rivals = [x for x in rivals if is_tested and not (divides(x, best) or divides(best, x))]
-    elif _time_of(fitting[best]) not in _TIMES:
-        # The time may instead describe those people, as a date of birth does.
-        rivals += fixed
+    else:
+        # The time may be what misleads: a call's length, or those people's date of birth.
+        usual = [x for x in read if standing(x) == 2 and read[x].pairs and x not in fitting]
+        rivals += usual + ([] if _time_of(fitting[best]) in _TIMES else fixed)
     _name_rivals("id", best, rivals)
     return fitting[best]
 
