@@ -84,7 +84,7 @@ def test_ctrl_c_stops_the_core_where_it_is_and_the_next_call_works(call, job):
         seen = []
 
         def looking_up(_, frame):
-            if any({call!r} in x.line for x in traceback.extract_stack(frame)[1:]):
+            if any({call!r} in (x.line or "") for x in traceback.extract_stack(frame)[1:]):
                 if frame in seen:
                     signal.raise_signal(signal.SIGINT)
                 seen.append(frame)
