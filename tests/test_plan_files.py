@@ -45,7 +45,7 @@ def test_numpy_splits_lines_only_as_the_parser_would(separator, quote):
         if columns := log_text._Text(None, separator, quote).regular_columns(text, 2):
             form = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
             rows = [[cell.lstrip(" ") for cell in row] for row in zip(*columns, strict=True)]
-            assert rows == list(csv.reader(io.StringIO(text), **form))
+            assert rows == list(csv.reader(io.StringIO(text), strict=True, **form))
             split += '"' in text
     assert split > 500
 
@@ -61,6 +61,15 @@ def test_an_endless_line_is_refused(plan, monkeypatch, encoding):
     text = LOG.to_csv(index=False)
     assert plan(text.encode(encoding))[:2] == (0, CLEAN)
     assert "a line is over 100 characters" in plan((text + "," * 200).encode(encoding))[2]
+    for shift in range(0, 100, 20):
+        moved = text + "\n" * shift + "," * 101 + "\n"
+        assert "a line is over 100 characters" in plan(moved.encode(encoding))[2]
+
+
+def test_a_stray_quote_is_refused_even_if_a_later_cell_restores_the_width(plan):
+    text = 'id,state,action,next,a,b\nann,0,1,1,"k,"c,d"\nann,1,0,0,,\n'
+    code, _, said = plan(text)
+    assert code == 2 and "line 2 has broken quotes" in said
 
 
 def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):

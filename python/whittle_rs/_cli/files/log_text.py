@@ -67,9 +67,11 @@ def _decoded(data: bytes, given: str | None, errors: str = "strict") -> TextIO:
     encoding = given or json.detect_encoding(data)
     try:
         stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors)
+        begun = 0
         while piece := stream.read(_PIECE):
-            if len(piece) == _PIECE and "\n" not in piece:
+            if begun + len(piece.partition("\n")[0]) >= _PIECE:
                 raise ModelError(f"a line is over {_PIECE:,} characters long")
+            begun = len(piece) - piece.rfind("\n") - 1
         stream.seek(0)
         return stream
     except LookupError:
@@ -103,10 +105,12 @@ class _Text(NamedTuple):
     def regular_columns(self, text: str, width: int) -> list[list[str]]:
         """Returns the columns if each line is a row of this width, twice as quickly as `rows`.
 
-        numpy reads a quote inside a cell differently, so such lines are left to `rows` too.
+        numpy lets broken quotes pass, so it gets only lines whose quotes are round whole cells.
         """
-        if not re.search(rf'"(?<=[^{self.separator}\n]")[^{self.separator}\n]', text):
-            # One more row sets the width, and goes missing if the last quote is never closed.
+        other = rf'[^{self.separator}\n"]'
+        paired = rf'[^"]*(?:"(?<!{other}")[^"\n]*"(?!{other})[^"]*)*'
+        if not self.quote or re.fullmatch(paired, text):
+            # One more row sets the width, and spares numpy's warning if all the lines are empty.
             lines = [*text.split("\n"), self.separator.join("0" * width)]
             with suppress(ValueError):
                 cells = np.loadtxt(lines, object, None, self.separator, quotechar=self.quote)

@@ -24,6 +24,7 @@ NO_TIME = "none"
 # The usual names of times, the likeliest first. The first three need no guess.
 _TIMES = ("date", "datetime", "timestamp", "week", "day", "month", "time", "step", "period", "t")
 _PERIODS = ("wave", "round", "quarter", "year")
+_SHORTEST_MONTH = 28
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
     r"(?i)\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
@@ -186,7 +187,7 @@ def _is_the_step(history: History) -> bool:
     time = history.log.time
     assert time
     is_named = {*re.split("[_,]", time.column.name)} & {*_TIMES} and "%b" not in time.form.lower()
-    return bool(is_named) or (time.are_dates and history.step < 28)
+    return bool(is_named) or (time.are_dates and history.step < _SHORTEST_MONTH)
 
 
 def _name_rivals(role: str, chosen: str, rivals: list[str]) -> None:
