@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from itertools import islice
+from itertools import count, islice
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,7 +63,7 @@ class Column(NamedTuple):
         labels = labels or [x for x in dict.fromkeys(values) if x is not None]
         if values == labels:
             return self._replace(labels=labels)
-        code_of = {label: code for code, label in enumerate(labels)} | {None: BLANK}
+        code_of = dict(zip([None, *labels], count(BLANK)))
         codes = np.array([*map(code_of.__getitem__, values), BLANK], code_type(len(labels)))
         return self._replace(labels=labels, codes=codes[self.codes])
 
@@ -105,7 +105,7 @@ def warn_of_twins(column: Column, form_of: Callable[[str], str]) -> None:
     """Warns of different labels to which `form_of` gives the same form."""
     texts = [label for label in column.labels if isinstance(label, str)]
     forms = list(map(form_of, texts))
-    if len(set(forms)) < len(forms):
+    if forms != texts and len(set(forms)) < len(forms):
         form = Counter(forms).most_common(1)[0][0]
         twins = " and ".join(ascii(x) for x, its in zip(texts, forms, strict=True) if its == form)
         warn(f"{column.name} has {twins}, which look the same but count as different labels")

@@ -97,19 +97,16 @@ class _Text(NamedTuple):
                 yield np.arange(len(columns[0]), dtype=np.intp) + above + 1, columns
                 above += len(columns[0])
             else:
-                lines = io.StringIO(text).readlines()
-                rows = {k: self.fitted(row, width, k) for k, row in self.rows(lines, above)}
-                yield list(rows), zip(*rows.values(), strict=True)
-                above = max(rows)
+                lines, cells = [], []
+                for line, row in self.rows(io.StringIO(text).readlines(), above):
+                    lines.append(line)
+                    cells += row if len(row) == width else self.fitted(row, width, line)
+                yield lines, (cells[k::width] for k in range(width))
+                above = lines[-1]
 
     def regular_columns(self, text: str, width: int) -> list[list[str]]:
-        """Returns the columns if each line is a row of this width, twice as quickly as `rows`.
-
-        numpy lets broken quotes pass, so it gets only lines whose quotes are round whole cells.
-        """
-        other = rf'[^{self.separator}\n"]'
-        paired = rf'[^"]*(?:"(?<!{other}")[^"\n]*"(?!{other})[^"]*)*'
-        if not self.quote or re.fullmatch(paired, text):
+        """Returns the columns if each line is a row of this width, twice as quickly as `rows`."""
+        if not (self.quote and self.has_odd_quotes(text)):
             # One more row sets the width, and spares numpy's warning if all the lines are empty.
             lines = [*text.split("\n"), self.separator.join("0" * width)]
             with suppress(ValueError):
@@ -117,26 +114,32 @@ class _Text(NamedTuple):
                 return cells[:-1].T.tolist() if cells.shape == (len(lines), width) else []
         return []
 
+    def has_odd_quotes(self, text: str) -> bool:
+        """Returns False if each pair is round a whole cell on one line. numpy checks none."""
+        data = np.frombuffer(f"\n{text}\n".encode(errors="replace"), np.uint8)
+        quotes, breaks = (np.flatnonzero(data == ord(mark)) for mark in '"\n')
+        outside = np.append(data[quotes[::2] - 1], data[quotes[1::2] + 1]).tobytes()
+        is_unclosed = np.any(np.searchsorted(quotes, breaks) % 2)
+        return bool(is_unclosed or outside.strip(f'{self.separator}\n"'.encode()))
+
     def rows(self, lines: list[str], above: int) -> Iterator[tuple[int, list[str]]]:
         """Yields each row that begins in `lines`, with the line on which it ends."""
         strict = partial(csv.reader, skipinitialspace=True, strict=True)
         reader = strict(chain(lines, self.stream), delimiter=self.separator, quotechar=self.quote)
         done = 0
         try:
-            while done < len(lines):
-                row = next(reader)
+            for row in islice(reader, len(lines)):
                 breaks = reader.line_num - done - 1
                 inside = breaks and sum(x.count(self.separator) for x in row if "\n" in x)
                 if inside and inside >= breaks * (len(row) - 1):
                     raise csv.Error(f"one cell would take in the {breaks:,} rows below")
-                done = reader.line_num
+                done += 1 + breaks
                 yield above + done, row
         except csv.Error as error:
             raise _BrokenQuotes(f"line {above + done + 1} has broken quotes ({error})") from None
 
-    def fitted(self, row: list[str], width: int, line: int) -> tuple[str, ...]:
-        """Returns the row at this width, as a tuple, which the garbage collector leaves alone."""
+    def fitted(self, row: list[str], width: int, line: int) -> list[str]:
         if len(row) > width and any(map(str.strip, row[width:])):
             problem = f"line {line} has {len(row)} cells, but the header has {width}"
             raise ModelError(f"{problem}; is a {self.separator!r} in a cell unquoted?")
-        return tuple(row if len(row) == width else (row + [ABSENT] * width)[:width])
+        return (row + [ABSENT] * width)[:width]

@@ -4,13 +4,12 @@ import reprlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime, time
-from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._errors import ModelError
-from ..._input.coding import code_type
+from ..._input.coding import Coder, code_type
 from ..._log.column import Codes, Column, Rows, spelling
 from ..._log.frames import advice_if_wide
 from ..._memory import ensure_memory
@@ -89,9 +88,8 @@ def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str
         if name:
             headers[name] = cell.strip()
             kept[k] = name
-    # By place: the code of each text, in the order in which they first come; and the blocks' codes.
-    coders: dict[int, tuple[dict[str, int], list[Codes]]]
-    coders = defaultdict(lambda: (defaultdict(count().__next__), []))
+    coders: dict[int, Coder] = defaultdict(Coder)
+    codes: dict[int, list[Codes]] = defaultdict(list)
     pieces: list[Codes] = []
     rows = 0
     for numbers, cells in blocks:
@@ -101,19 +99,18 @@ def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str
             ensure_memory(BYTES_A_ROW * rows)
         for k, texts in enumerate(cells):
             if k in kept:
-                code_of, codes = coders[k]
-                found = np.fromiter(map(code_of.__getitem__, texts), np.intp, len(texts))
-                codes.append(found.astype(code_type(len(code_of))))
-                if len(code_of) == rows > _MOST_UNREPEATED and kept[k] not in wanted.named:
-                    del kept[k], coders[k]
+                codes[k].append(coders[k].codes(texts))
+                if len(coders[k]) == rows > _MOST_UNREPEATED and kept[k] not in wanted.named:
+                    del kept[k], coders[k], codes[k]
     if not rows:
         raise ModelError(_NO_ROWS)
     lines = np.concatenate(pieces)
-    columns = {name: _column(name, *coders.pop(k), row, lines) for k, name in kept.items()}
+    columns = {x: _column(x, coders.pop(k), codes.pop(k), row, lines) for k, x in kept.items()}
     return Table(_without_idle_rows(columns, headers), headers)
 
 
 def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, lines: Codes) -> Column:
+    """Builds a column. Texts that look the same share a label, which is one of them, trimmed."""
     labels = list(texts)
     codes = np.concatenate(blocks)
 
@@ -122,7 +119,15 @@ def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, line
         shown = cell[1:] if cell in (ABSENT, UNCALCULATED) else reprlib.repr(cell.strip())
         return f"{row} {lines[k]}: {name} is {shown}"
 
-    return Column(name, labels, codes, describe).converted(str.strip)
+    column = Column(name, labels, codes, describe)
+    if spelling(together := " ".join(labels)) == together:
+        return column
+    forms = list(map(spelling, labels))
+    written = {"": ""}
+    for cell, form in zip(map(str.strip, labels), forms, strict=True):
+        if form not in written or cell == form:
+            written[form] = cell
+    return column.relabelled([written[form] for form in forms])
 
 
 def _without_idle_rows(columns: dict[str, Column], headers: dict[str, str]) -> dict[str, Column]:

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from ..._arm.from_log import fitted
 from ..._errors import warn
 from ..._index.solve import solve
 from ..._index.verdict import Status
+from ..._input import lookup
 from ..._input.numbers import Floats
 from ..._log import doubts
-from ..._log.column import BLANK, Rows
+from ..._log.column import BLANK, Codes, Column, Rows
 from ..._log.counts import Counts, count_moves
 from ..terminal import Output, printable, say
 from . import cells, choice, explain, summary
@@ -83,11 +85,16 @@ def _people(understood: Understood, counts: Counts) -> People:
     rows = history.rows[places]
     assert person and by
     now = np.where(history.next[places] == BLANK, history.state[places], history.next[places])
-    ids, clusters = ([x.labels[k] for k in x.codes[rows].tolist()] for x in (person, by))
-    states = [counts.states[k] for k in now.tolist()]
+    ids, clusters = (_labels(x, x.codes[rows]) for x in (person, by))
+    states = _labels(history.log.state, now)
     arms = by.codes[rows].astype(np.intp)
-    regions = history.log.region and [history.log.region.label(row) for row in rows]
+    region = history.log.region
+    regions = region and _labels(region, region.codes[rows])
     return People(ids, clusters, arms, states, now.astype(np.intp), regions)
+
+
+def _labels(column: Column, codes: Codes) -> list[Any]:
+    return list(lookup.as_objects(column.labels)[codes])
 
 
 def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Namespace) -> None:

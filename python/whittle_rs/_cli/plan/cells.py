@@ -23,7 +23,7 @@ _AS_TEXT = "export the column again as text"
 
 def value(cell: str) -> Any:
     """Reads a cell as a number in any spelling, a word in any case, or None if it is missing."""
-    if (word := _text(cell).casefold()) in _MISSING:
+    if (word := spelling(_text(cell)).casefold()) in _MISSING:
         return None
     try:
         number = number_in(word)
@@ -39,25 +39,17 @@ def _text(cell: str) -> str:
         raise ValueError("it was never calculated; open the workbook in a spreadsheet and save it")
     if not cell.isprintable() and any(map(is_control, cell)):
         raise ValueError("it has a control character")
-    return spelling(cell)
-
-
-def names(column: Column) -> Column:
-    """Merges the spellings of an id or a cluster that look the same, and keeps one from the log."""
-    forms = list(map(spelling, column.labels))
-    written: dict[str, str] = {}
-    for cell, form in zip(column.labels, forms, strict=True):
-        if form not in written or cell == form:
-            written[form] = cell
-    return column.relabelled([written[form] for form in forms])
+    return cell
 
 
 def checked_names(column: Column) -> Column:
     """Refuses a column in which some row has no printable name, and warns of near twins."""
-    column = column.converted(lambda cell: cell if _text(cell) else None).filled()
-    for code, label in enumerate(column.labels):
-        if _ROUNDED.fullmatch(label):
-            raise column.fault(column.first_row(code), f"a spreadsheet has rounded it; {_AS_TEXT}")
+    # Most names need no closer look, and there may be a million of them.
+    if "" in column.labels or not all(map(str.isprintable, column.labels)):
+        column.converted(lambda cell: _text(cell) or None).filled()
+    if rounded := next(filter(_ROUNDED.fullmatch, column.labels), None):
+        row = column.first_row(column.labels.index(rounded))
+        raise column.fault(row, f"a spreadsheet has rounded it; {_AS_TEXT}")
     if all(len(label) > _DIGITS and label[_DIGITS:].strip("0") == "" for label in column.labels):
         warn(f"{column.describe(0)}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
     warn_of_twins(column, _loosely)

@@ -53,7 +53,7 @@ def understand(options: argparse.Namespace) -> Understood:
         warn("the rows chain only from the newest to the oldest, so they are read in that order")
 
     def clusters(role: str) -> Column | None:
-        return cells.checked_names(cells.names(*named[role])) if named[role] else None
+        return cells.checked_names(*named[role]) if named[role] else None
 
     person = cells.checked_names(history.person)
     cells.refuse_a_row_of_totals(person)

@@ -100,18 +100,24 @@ def _read(log: Log, person: Column, time: Times | None) -> History:
 
 
 def _whose(log: Log, table: Table, names: list[str], orders: list[Times | None]) -> History:
-    """Chooses the person's column: the finest under which the rows chain, or else by its name."""
-    people = {name: cells.names(table.columns[name]) for name in names if name in table.columns}
-    fitting: dict[str, History] = {}
+    """Chooses the person's column: one under which the rows chain, or else by its name."""
     for time in orders if len(names) > 1 else []:
-        read = {name: _read(log, column, time) for name, column in people.items()}
-        fixed = [name for name in read if _is_constant(read[name])]
-        if 2 not in map(standing, fixed) and (fitting := _that_chain(read)):
-            break
+        read = {x: _read(log, table.columns[x], time) for x in names if x in table.columns}
+        is_no_time = any(standing(x) == 2 and _is_constant(read[x]) for x in read)
+        if not is_no_time and (fitting := _that_chain(read)):
+            return _finest(fitting, read)
+    best, *rivals = sorted(names, key=standing, reverse=True) or [""]
+    if best not in table.columns or standing(best) in map(standing, rivals):
+        raise _doubt_of_the_id(best, rivals)
+    return _read(log, table.columns[best], orders[0])
+
+
+def _finest(fitting: dict[str, History], read: dict[str, History]) -> History:
+    """Chooses among the `fitting` columns, which are those of `read` under which the rows chain."""
 
     @cache
     def divides(finer: str, coarser: str) -> bool:
-        codes = people[coarser].codes[fitting[finer].rows]
+        codes = fitting[coarser].person.codes[fitting[finer].rows]
         return not ((codes[1:] != codes[:-1]) & fitting[finer].same_person).any()
 
     def rank(name: str) -> tuple[bool, bool, int]:
@@ -120,24 +126,25 @@ def _whose(log: Log, table: Table, names: list[str], orders: list[Times | None])
         is_as_good = all(fitting[name].faults <= fitting[x].faults for x in finer)
         return standing(name) == 2 and is_as_good, not finer, standing(name)
 
-    best = max(fitting or names, key=rank, default="")
-    rivals = [x for x in fitting or names if x != best]
-    rivals = [x for x in rivals if not (fitting and divides(x, best) and divides(best, x))]
-    if best not in people or rank(best) in map(rank, rivals):
-        advice = f"give --id one of {listed([best, *rivals], 12)}" if names else "add one"
-        raise ModelError(f"no column says whose row it is beyond doubt; {advice}")
-    if not fitting:
-        return _read(log, people[best], orders[0])
+    best = max(fitting, key=rank)
+    rivals = [x for x in fitting if not (divides(x, best) and divides(best, x))]
+    if rank(best) in map(rank, rivals):
+        raise _doubt_of_the_id(best, rivals)
     if standing(best) == 2:
         # Without times or next states, the rows chain under any column.
-        is_tested = fitting[best].log.time or log.has_next
+        is_tested = fitting[best].log.time or fitting[best].log.has_next
         rivals = [x for x in rivals if is_tested and not (divides(x, best) or divides(best, x))]
     else:
         # The time may be what misleads: a call's length, or those people's date of birth.
-        usual = [x for x in read if standing(x) == 2 and read[x].pairs and x not in fitting]
-        rivals += usual + ([] if _time_of(fitting[best]) in _TIMES else fixed)
+        rivals += [x for x in read if standing(x) == 2 and read[x].pairs and x not in fitting]
+        rivals += [x for x in read if _time_of(read[x]) not in _TIMES and _is_constant(read[x])]
     _name_rivals("id", best, rivals)
     return fitting[best]
+
+
+def _doubt_of_the_id(best: str, rivals: list[str]) -> ModelError:
+    advice = f"give --id one of {listed([best, *rivals], 12)}" if best else "add one"
+    return ModelError(f"no column says whose row it is beyond doubt; {advice}")
 
 
 def _that_chain(read: dict[str, History]) -> dict[str, History]:
@@ -166,8 +173,8 @@ def _when(first: History, times: list[Times]) -> History:
     timed = [first if time is log.time else _read(log, first.person, time) for time in times]
     timed = [x for x in timed if not _is_constant(x) and x.breaks.sum() <= as_written.faults]
 
-    def rivals(x: History) -> list[History]:
-        return [y for y in timed if not np.array_equal(x.rows, y.rows)]
+    def rivals(x: History, *more: History) -> list[History]:
+        return [y for y in (*timed, *more) if not np.array_equal(x.rows, y.rows)]
 
     # The true time tells a person's rows apart, and no rival puts far more of them a step apart.
     fine = [x for x in timed if x.clashes.sum() <= _MOST_FAULTS * x.pairs]
@@ -176,9 +183,9 @@ def _when(first: History, times: list[Times]) -> History:
     shared = [x for x in timed if x not in fine and not log.has_next and _is_the_step(x)]
     best = [*apt, *shared, as_written][0]
     time = best.log.time
-    if time and not (time.are_dates or time.column.name.split(",")[-1] in _TIMES):
-        timed.append(as_written)
-    _name_rivals("time", _time_of(best), list(map(_time_of, rivals(best) if time else timed)))
+    is_usual = time and (time.are_dates or time.column.name.split(",")[-1] in _TIMES)
+    others = rivals(best) if is_usual else rivals(best, as_written) if time else timed
+    _name_rivals("time", _time_of(best), list(map(_time_of, others)))
     return best
 
 

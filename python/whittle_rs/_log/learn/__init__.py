@@ -7,9 +7,9 @@ formulas.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._input.numbers import Floats
+from ..._input.numbers import Floats, Mask
+from ..column import Rows
 from ..counts import Counts
 from .everyone import normalized, of_everyone
 from .kinds import Kinds, fit_kinds
@@ -44,31 +44,32 @@ def learn(counts: Counts, rewards: Floats) -> Floats:
     # The other estimates see the states in the order of their rewards.
     order = np.argsort(rewards, kind="stable")
     ranked = (slice(None), order[:, None], order)
-    moves = counts.moves[ranked]
     random = np.random.default_rng(0)
     starts = counts.starts[order]
     features = np.vstack([np.ones(arms), _first_reward(starts, rewards[order]), counts.features])
     # A move from the middle of a history would be given away by those after it.
     is_held = counts.each.ends_a_history & bool(starts.any())
-    held = counts.of_moves(is_held).moves[ranked]
-    sample = _sample(moves + _HELD_MARK * held, counts.groups, features, random)
+    sample = _sample(counts, is_held, order, features, random)
+    moves, held = (
+        np.ascontiguousarray(np.take(x.moves, sample, axis=-1)[ranked])
+        for x in (counts, counts.of_moves(is_held))
+    )
     evidence = _Evidence(
-        np.ascontiguousarray(np.take(moves, sample, axis=-1)),
+        moves,
         starts[:, sample],
         everyone[ranked],
         None if counts.groups is None else counts.groups[sample],
         features[:, sample],
         rewards[order],
     )
-    held = np.take(held, sample, axis=-1)
     if not starts.any():
-        held = random.binomial(evidence.moves.astype(np.int64), 1 / 3).astype(np.float64)
+        held = random.binomial(moves.astype(np.int64), 1 / 3).astype(np.float64)
     of_levels, of_kinds, of_tilts = _weights(evidence, held, random)
     kinds, tilts = evidence.fitted(random)
-    step = _BLOCK * arms // moves.size + 1
+    step = _BLOCK * arms // chances.size + 1
     for first in range(0, arms, step):
         block = slice(first, first + step)
-        own = np.ascontiguousarray(moves[..., block])
+        own = np.ascontiguousarray(counts.moves[(*ranked, block)])
         blend = of_levels * chances[(*ranked, block)] + of_kinds * kinds.of_arms(
             own, starts[:, block]
         )
@@ -81,7 +82,7 @@ class _Evidence(NamedTuple):
     moves: Floats
     starts: Floats
     everyone: Floats
-    groups: NDArray[np.intp] | None
+    groups: Rows | None
     features: Floats
     rewards: Floats
 
@@ -101,16 +102,19 @@ def _first_reward(starts: Floats, rewards: Floats) -> Floats:
 
 
 def _sample(
-    moves: Floats, groups: NDArray[np.intp] | None, features: Floats, random: np.random.Generator
-) -> NDArray[np.intp]:
+    counts: Counts, is_held: Mask, order: Rows, features: Floats, random: np.random.Generator
+) -> Rows:
     """Draws arms at random, from an order that depends on their data and not on their labels."""
-    arms = moves.shape[-1]
+    *shape, arms = counts.moves.shape
+    places = np.argsort(order)
+    of_cells = random.integers(2**20, size=shape)[:, places[:, None], places].ravel()
     # The sums are of whole numbers, and so exact.
-    marks = random.integers(2**20, size=moves.size // arms) @ moves.reshape(-1, arms)
+    of_moves = of_cells[counts.each.cells] * (1.0 + _HELD_MARK * is_held)
+    marks = np.bincount(counts.each.arms, of_moves, arms)
     keys = [np.round((features**3).sum(axis=0), 6), marks]
-    if groups is not None:
-        keys.insert(0, np.bincount(groups, marks)[groups])
-    size = max(_SAMPLE * arms // moves.size, _LEAST_SAMPLE)
+    if counts.groups is not None:
+        keys.insert(0, np.bincount(counts.groups, marks)[counts.groups])
+    size = max(_SAMPLE // of_cells.size, _LEAST_SAMPLE)
     return np.asarray(np.lexsort(keys)[random.permutation(arms)[:size]])
 
 
