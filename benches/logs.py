@@ -18,7 +18,8 @@ from zoo.people import leavers, log_of
 
 STATES = ["lapsed", "engaged", "gone"]
 REWARD = {"lapsed": 0, "engaged": 1, "gone": 0}
-OPTIONS = ["--budget", "100", "--reward", "lapsed=0,engaged=1,gone=0"]
+BUDGET = ["--budget", "100"]
+OPTIONS = [*BUDGET, "--reward", "lapsed=0,engaged=1,gone=0"]
 
 
 def frame(people: int, weeks: int) -> pd.DataFrame:
@@ -31,9 +32,15 @@ def frame(people: int, weeks: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {"action": log["action"], "next": after})
 
 
-def plan(path: Path) -> None:
+def in_numbers(log: pd.DataFrame) -> pd.DataFrame:
+    """The log with numbers for its ids and states, on which `from_log` is quickest."""
+    states = {name: log[name].map(STATES.index) for name in ("state", "next")}
+    return log.assign(id=log["id"].str[1:].astype(np.int64), **states)
+
+
+def plan(path: Path, options: list[str]) -> None:
     with redirect_stdout(io.TextIOWrapper(io.BytesIO())), redirect_stderr(io.StringIO()):
-        if main(["plan", str(path), *OPTIONS]) > 1:
+        if main(["plan", str(path), *options]) > 1:
             raise SystemExit(f"{path} was refused")
 
 
@@ -52,11 +59,16 @@ def fitting(folder: Path) -> None:
     kinds = "text quoted", "notes with commas", "notes of two lines", "Parquet"
     header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`; aim 4×", *kinds)
     for people, weeks in [(10_000, 100), (200_000, 5)]:
-        log = frame(people, weeks)
-        fit = partial(wr.Arm.from_log, log, reward=REWARD, discount=0.95, by="id")
-        plans = (partial(plan, path) for path in saved(log, folder))
-        (unit, *others), _ = race(fit, partial(fit, prior="learn"), *plans)
-        row(f"{people:,} people", duration(unit), *(times(each / unit) for each in others))
+        words = frame(people, weeks)
+        for name, log, reward, options in [
+            ("words", words, REWARD, OPTIONS),
+            ("numbers", in_numbers(words), [0, 1, 0], [*BUDGET, "--reward", "0=0,1=1,2=0"]),
+        ]:
+            fit = partial(wr.Arm.from_log, log, reward=reward, discount=0.95, by="id")
+            plans = (partial(plan, path, options) for path in saved(log, folder))
+            (unit, *others), _ = race(fit, partial(fit, prior="learn"), *plans)
+            ratios = (times(each / unit) for each in others)
+            row(f"{people:,} people, in {name}", duration(unit), *ratios)
 
 
 def memory(folder: Path) -> None:

@@ -33,6 +33,12 @@ def respelt(old, new):
     return LOG.assign(id=LOG["id"].mask(LOG.index % 3 == 0, LOG["id"].str.replace(old, new)))
 
 
+def joined(quoting):
+    """Two files end to end, each with its byte-order mark and its header."""
+    parts = (part.to_csv(index=False, quoting=quoting) for part in (LOG[:100], LOG[100:]))
+    return "".join(f"\ufeff{part}" for part in parts)
+
+
 SAME_LIST = {
     "a trial's arm": LOG.rename(columns={"id": "participant_id"}).assign(arm=PERSON % 2),
     "a clinic, undated": by_person(UNDATED.assign(clinic_id=PERSON // 4)).rename(
@@ -50,6 +56,8 @@ SAME_LIST = {
         frac=1, random_state=0
     ),
     "exported twice": pd.concat([LOG, LOG]),
+    "joined exports": joined(csv.QUOTE_MINIMAL),
+    "joined exports in quotes": joined(csv.QUOTE_ALL),
     "exports that overlap": pd.concat([LOG[:200], LOG[100:]]),
     "someone who left": pd.concat([LOG, LOG[:1].assign(id="old", date=date(2019, 1, 7), next=7)]),
     "decomposed accents": respelt("\u00eb", "e\u0308"),
@@ -105,6 +113,10 @@ def test_a_code_for_a_missing_value_is_refused_until_it_is_named(plan):
             "--id one of x, y",
         ),
         (LOG.drop(columns="id"), [], "no column says whose row"),
+        *(
+            (LOG.assign(id=LOG["id"].mask(LOG.index == 3, blank)), [], "line 5: id is")
+            for blank in ("", " ", "\u200b")
+        ),
         (LOG.assign(state=LOG["state"].mask(LOG.index == 3, "#REF!")), [], "line 5: state is"),
         (LOG, ["--missing", "0,1"], "every state is missing"),
         (LOG.assign(action=LOG["action"].map({0: "sms", 1: "call"})), [], "--actions"),

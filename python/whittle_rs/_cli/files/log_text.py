@@ -106,7 +106,7 @@ class _Text(NamedTuple):
 
     def regular_columns(self, text: str, width: int) -> list[list[str]]:
         """Returns the columns if each line is a row of this width, twice as quickly as `rows`."""
-        if not (self.quote and self.has_odd_quotes(text)):
+        if not (self.quote and self.quote in text and self.has_odd_quotes(text)):
             # One more row sets the width, and spares numpy's warning if all the lines are empty.
             lines = [*text.split("\n"), self.separator.join("0" * width)]
             with suppress(ValueError):

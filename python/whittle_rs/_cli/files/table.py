@@ -131,11 +131,12 @@ def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, line
 
 
 def _without_idle_rows(columns: dict[str, Column], headers: dict[str, str]) -> dict[str, Column]:
-    """Drops the rows that are empty, or that repeat the header as joined files do."""
+    """Drops empty rows, and those that repeat the header and byte-order mark of a joined file."""
     is_kept = np.array(False)
     for name, column in columns.items():
-        says_something = [label not in ("", ABSENT, headers[name]) for label in column.labels]
-        if (is_kept := is_kept | np.array(says_something)[column.codes]).all():
+        idle = {"", ABSENT, *(x.format(headers[name]) for x in ("{}", "\ufeff{}", '\ufeff"{}"'))}
+        is_idle = np.fromiter(map(idle.__contains__, column.labels), np.bool_)
+        if (is_kept := is_kept | ~is_idle[column.codes]).all():
             return columns
     if not is_kept.any():
         raise ModelError(_NO_ROWS)

@@ -63,7 +63,8 @@ def _borrowing(counts: Floats, above: Floats, parents: NDArray[np.intp]) -> Floa
     step = _BLOCK * members // counts.size + 1
     for first in range(0, members, step):
         block = slice(first, first + step)
-        chances[..., block] = _posterior(counts[..., block], above[..., parents[block]], spread)
+        expected = above if above.shape[-1] == 1 else above[..., parents[block]]
+        chances[..., block] = _posterior(counts[..., block], expected, spread)
     return chances
 
 
