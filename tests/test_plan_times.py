@@ -19,6 +19,7 @@ from call_logs import (
     dated,
     simulated,
 )
+from whittle_rs._cli.plan import roles
 
 
 @pytest.mark.parametrize(
@@ -113,6 +114,53 @@ def test_the_number_after_a_month_is_no_count_of_steps(plan, form):
 def test_ids_that_look_like_dates_stay_ids(plan):
     log = LOG.assign(id=[f"jan{10 + k}" for k in PERSON])
     assert plan(log, "--quiet")[1]["jan22"] == CLEAN["Zo\u00eb 12"]
+
+
+def test_one_id_that_looks_like_a_date_does_not_make_times_of_the_others(plan):
+    log = LOG.drop(columns="id").assign(mrn=(PERSON + 77_000_000).mask(PERSON == 1, 20260105))
+    assert plan(log, "--quiet")[1]["20260105"] == CLEAN["Zo\u00eb 1"]
+
+
+def test_one_date_among_notes_does_not_make_times_of_them(plan):
+    log = STEPS.assign(note=np.where(LOG.index == 3, "2026-01-05", ""))
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+
+
+PLAIN_TIMES = {
+    "Unix seconds": 1_767_225_600 + 604_800 * WEEK + LOG.index * 7919 % 20_000,
+    "a spreadsheet's days": 46_000 + 7 * WEEK,
+    "visits": "V" + WEEK.astype(str),
+    **{form: dated(form)["date"] for form in ("%d%m%Y", "%m%d%Y", "%d/%m")},
+}
+
+
+@pytest.mark.parametrize("kind", PLAIN_TIMES)
+def test_times_that_would_reorder_the_rows_are_named_whatever_their_name(plan, kind):
+    times = PLAIN_TIMES[kind]
+    lengths = np.random.default_rng(0).integers(600, size=len(LOG))
+    log = STEPS.assign(seen=times, length=lengths, age=20 + PERSON, note="")
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+    shuffled = log.sample(frac=1, random_state=0)
+    with_a_blank = shuffled.assign(
+        seen=times.astype(str).mask(LOG.index == shuffled.index[0], "NA")
+    )
+    for given in (shuffled, with_a_blank, shuffled.rename(columns={"length": "time"})):
+        assert "to confirm it, or else --time seen\n" in plan(given)[2]
+    assert "or else --time seen" in plan(shuffled, "--id", "id")[2]
+    assert plan(shuffled, "--id", "id", "--time", "seen", "--quiet") == (0, SO_FAR, "")
+
+
+def test_the_first_people_show_that_a_column_would_reorder_the_rows(plan, monkeypatch):
+    monkeypatch.setattr(roles, "_TRIED_ROWS", 50)
+    log = STEPS.assign(seen=WEEK)
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+    assert "or else --time seen" in plan(log.sample(frac=1, random_state=0))[2]
+
+
+def test_dates_with_several_readings_are_named_whatever_their_name(plan):
+    log = STEPS.assign(seen=[f"01{week:02}2026" for week in WEEK])
+    code, found, said = plan(log, "--quiet")
+    assert (code, found) == (0, SO_FAR) and "or else --time seen" in said
 
 
 def test_numbers_after_different_words_are_doubted(plan):

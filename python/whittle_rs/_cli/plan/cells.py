@@ -23,7 +23,7 @@ _AS_TEXT = "export the column again as text"
 
 def value(cell: str) -> Any:
     """Reads a cell as a number in any spelling, a word in any case, or None if it is missing."""
-    if (word := spelling(_text(cell)).casefold()) in _MISSING:
+    if (word := _word(cell)) in _MISSING:
         return None
     try:
         number = number_in(word)
@@ -32,21 +32,26 @@ def value(cell: str) -> Any:
     return int(number) if number.is_integer() else number if math.isfinite(number) else cell
 
 
-def _text(cell: str) -> str:
+def with_blanks(column: Column) -> Column:
+    """Makes blanks of the cells that say that they are missing, and keeps the others as text."""
+    return column.converted(lambda cell: None if _word(cell) in _MISSING else cell)
+
+
+def _word(cell: str) -> str:
     if cell == ABSENT:
         raise ValueError("the row has fewer cells than the header")
     if cell == UNCALCULATED:
         raise ValueError("it was never calculated; open the workbook in a spreadsheet and save it")
     if not cell.isprintable() and any(map(is_control, cell)):
         raise ValueError("it has a control character")
-    return cell
+    return spelling(cell).casefold()
 
 
 def checked_names(column: Column) -> Column:
     """Refuses a column in which some row has no printable name, and warns of near twins."""
     # Most names need no closer look, and there may be a million of them.
     if "" in column.labels or not all(map(str.isprintable, column.labels)):
-        column.converted(lambda cell: _text(cell) or None).filled()
+        column.converted(lambda cell: _word(cell) or None).filled()
     if rounded := next(filter(_ROUNDED.fullmatch, column.labels), None):
         row = column.first_row(column.labels.index(rounded))
         raise column.fault(row, f"a spreadsheet has rounded it; {_AS_TEXT}")

@@ -36,6 +36,8 @@ _MOST_FAULTS = 0.25
 _MARGIN = 0.02
 # A column with any other name is of people only if at least this share of the rows follow another.
 _LEAST_PAIRS = 0.2
+# A column that does not look like times is tried as one on this many rows, of the first people.
+_TRIED_ROWS = 20_000
 
 
 def choose(
@@ -52,11 +54,16 @@ def choose(
                 dated += parts
         except ModelError as error:
             unread[parts[-1]] = error
-    names = [options.id] if options.id else [x for x in free if x not in (*dated, *_TIMES)]
-    history = _whose(log, table, names, [*times] if given else [*times, None])
+    names = [x for x in free if x not in (*dated, *_TIMES)]
+    orders: list[Times | None] = [*times] if given else [*times, None]
+    history = _whose(log, table, [options.id] if options.id else names, orders)
     if options.time or (_time_of(history) in _TIMES[:3] and not history.faults):
         return history
     history = _when(history, times)
+    if not (log.has_next or _is_regular(history)):
+        others = [table.columns.get(x) for x in names if x not in unread and not standing(x)]
+        rivals = [x.name for x in others if x and x is not history.person and _reorders(history, x)]
+        _name_rivals("time", _time_of(history), rivals)
     is_confirmed = history.next.min() != BLANK and not history.faults
     for name, problem in unread.items():
         is_unclear = isinstance(problem, AmbiguousError) and not is_confirmed
@@ -67,7 +74,7 @@ def choose(
 
 
 def _times(parts: list[Column], form: str | None) -> Times:
-    parts = [x.converted(lambda cell: None if cells.value(cell) is None else cell) for x in parts]
+    parts = [cells.with_blanks(part) for part in parts]
     return read_times(parts, form, "give the right format as --date-format")
 
 
@@ -75,13 +82,17 @@ def _like_times(table: Table, free: list[str]) -> Iterator[list[str]]:
     """Yields what looks like times, the likeliest first, each after its year and month."""
     kept = sorted((x for x in free if x in table.columns), key=lambda name: name not in _TIMES)
     named = [name for unit in _TIMES for name in kept if unit in name.split("_")]
-    others = [name for name in kept if standing(name) < 2]
-    dates = [name for name in others if any(map(_DATE.match, table.columns[name].labels[:3]))]
+    dates = [name for name in kept if standing(name) < 2 and _has_dates(table.columns[name])]
     for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in kept)]):
         larger = ["year", "month"] if name == "day" else ["year"]
         is_whole = name in dates or re.search(r"\d\D+\d", table.columns[name].labels[0])
         is_a_part = not is_whole and re.search("^day$|week|month|quarter", name)
         yield [*larger, name] if is_a_part and {*larger} <= {*kept} else [name]
+
+
+def _has_dates(column: Column) -> bool:
+    """Of its first labels, one may look like a date by chance, and others may be blank."""
+    return len([*filter(_DATE.match, column.labels[:5])]) >= min(len(column.labels), 2)
 
 
 def _time_of(history: History, otherwise: str = NO_TIME) -> str:
@@ -187,6 +198,27 @@ def _when(first: History, times: list[Times]) -> History:
     others = rivals(best) if is_usual else rivals(best, as_written) if time else timed
     _name_rivals("time", _time_of(best), list(map(_time_of, others)))
     return best
+
+
+def _reorders(history: History, column: Column) -> bool:
+    """Returns whether the column, whatever its name, gives the rows another and regular order."""
+    rows = np.sort(history.rows[:_TRIED_ROWS])
+    first = History.of(history.log.of_rows(rows), history.newest_first)
+    try:
+        if not (known := cells.with_blanks(column.of_rows(rows))).labels:
+            return False
+        # A few blanks, at whatever time, leave the other rows regular.
+        time = read_times([known._replace(codes=np.maximum(known.codes, 0))], None, "")
+    except ModelError as error:
+        return isinstance(error, AmbiguousError)
+    timed = _read(first.log, first.person, time)
+    return _is_regular(timed) and not np.array_equal(timed.rows, first.rows)
+
+
+def _is_regular(history: History) -> bool:
+    """Returns whether there are times, by which most of a person's rows are one step apart."""
+    least = (1 - _MOST_FAULTS) * history.same_person.sum()
+    return bool(history.log.time and history.follows.sum() > least)
 
 
 def _is_the_step(history: History) -> bool:
