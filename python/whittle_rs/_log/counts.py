@@ -109,8 +109,5 @@ def _starts(history: History, arm_of_row: Codes, arms: int) -> Floats:
 
 
 def _counted(each: Moves, shape: tuple[int, ...]) -> Floats:
-    # With weights the counts come as floats, which spares a copy of the largest array.
-    places = each.cells * shape[-1] + each.arms
-    return np.asarray(
-        np.bincount(places, np.ones(places.size), np.prod(shape)), np.float64
-    ).reshape(shape)
+    counts = np.bincount(each.cells * shape[-1] + each.arms, minlength=np.prod(shape))
+    return counts.astype(np.float64).reshape(shape)

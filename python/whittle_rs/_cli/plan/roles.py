@@ -194,8 +194,9 @@ def _when(first: History, times: list[Times]) -> History:
     shared = [x for x in timed if x not in fine and not log.has_next and _is_the_step(x)]
     best = [*apt, *shared, as_written][0]
     time = best.log.time
+    # The order of the file is itself a rival to numbers under an unusual name.
     is_usual = time and (time.are_dates or time.column.name.split(",")[-1] in _TIMES)
-    others = rivals(best) if is_usual else rivals(best, as_written) if time else timed
+    others = timed if not time else rivals(best) if is_usual else rivals(best, as_written)
     _name_rivals("time", _time_of(best), list(map(_time_of, others)))
     return best
 
