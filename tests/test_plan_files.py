@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import zipfile
+from collections import Counter
 
 import numpy as np
 import openpyxl
@@ -35,8 +36,8 @@ def test_blocks_may_end_anywhere(plan, monkeypatch, block):
 
 
 @pytest.mark.parametrize(("separator", "quote"), [(",", '"'), ("\t", '"'), ("\t", None)])
-def test_numpy_splits_lines_only_as_the_parser_would(separator, quote):
-    random, split = np.random.default_rng(0), 0
+def test_the_quick_paths_split_lines_only_as_the_parser_would(separator, quote):
+    random, split = np.random.default_rng(0), Counter()
     regular = ["a", "", " a ", "#", "\\", '"b"', '""', '"c,d"', '"e""f"', 'g"', "\u2028", "\x0c"]
     irregular = [' "h"', ' ""', '"\n"', "i,j", '"k', '"l"m', '"n" ', "\n"]
     for _ in range(3000):
@@ -46,8 +47,8 @@ def test_numpy_splits_lines_only_as_the_parser_would(separator, quote):
             form = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
             rows = [[cell.lstrip(" ") for cell in row] for row in zip(*columns, strict=True)]
             assert rows == list(csv.reader(io.StringIO(text), strict=True, **form))
-            split += '"' in text
-    assert split > 500
+            split['"' in text] += 1
+    assert split[True] > 500 and split[False] > 100
 
 
 def test_commas_inside_quotes_need_no_slow_parser(plan, monkeypatch):

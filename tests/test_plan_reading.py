@@ -220,6 +220,10 @@ def test_doubts_are_those_that_the_log_deserves(plan, spread, effect):
     [
         (LOG.drop(columns="next").assign(state=LOG.index % 37 / 2 + 60), [], "raw measurements"),
         (respelt("Z", "z"), [], "look the same"),
+        *(
+            (LOG.assign(id=("p" + PERSON.astype(str)).replace("p2", twin)), [], "look the same")
+            for twin in ("P1", "p1.", "p\uff11")
+        ),
         (LOG, ["--prior", "1"], "the prior outweighs"),
         (UNDATED[::-1], [], "newest"),
         (UNDATED.drop(LOG.index[40:80]), [], "next is not the following state"),

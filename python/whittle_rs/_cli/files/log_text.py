@@ -106,12 +106,17 @@ class _Text(NamedTuple):
 
     def regular_columns(self, text: str, width: int) -> list[list[str]]:
         """Returns the columns if each line is a row of this width, twice as quickly as `rows`."""
-        if not (self.quote and self.quote in text and self.has_odd_quotes(text)):
-            # One more row sets the width, and spares numpy's warning if all the lines are empty.
-            lines = [*text.split("\n"), self.separator.join("0" * width)]
+        if not self.quote or self.quote not in text:
+            # This is quicker than numpy. Each line's end becomes a cell, which shows its width.
+            flat = text.replace("\n", f"{self.separator}\n{self.separator}").split(self.separator)
+            is_regular = len(flat) % (width + 1) == width
+            if is_regular and flat[width :: width + 1] == ["\n"] * text.count("\n"):
+                return [flat[k :: width + 1] for k in range(width)]
+        elif not self.has_odd_quotes(text):
+            lines = text.split("\n")
             with suppress(ValueError):
-                cells = np.loadtxt(lines, object, None, self.separator, quotechar=self.quote)
-                return cells[:-1].T.tolist() if cells.shape == (len(lines), width) else []
+                cells = np.loadtxt(lines, object, None, self.separator, quotechar='"', ndmin=2)
+                return cells.T.tolist() if cells.shape == (len(lines), width) else []
         return []
 
     def has_odd_quotes(self, text: str) -> bool:

@@ -17,6 +17,7 @@ _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 _TOTALS = ("total", "totals", "grand total", "sum")
 _TRUTHS = {"false": 0, "true": 1, "no": 0, "yes": 1}
 _ROUNDED = re.compile(r"\d([.,]\d+)?[Ee]\+\d\d")
+_PLAIN = re.compile(r"[A-Z0-9_-]*|[a-z0-9_-]*")
 _DIGITS = 15
 _AS_TEXT = "export the column again as text"
 
@@ -49,16 +50,20 @@ def _word(cell: str) -> str:
 
 def checked_names(column: Column) -> Column:
     """Refuses a column in which some row has no printable name, and warns of near twins."""
-    # Most names need no closer look, and there may be a million of them.
-    if "" in column.labels or not all(map(str.isprintable, column.labels)):
-        column.converted(lambda cell: _word(cell) or None).filled()
-    if rounded := next(filter(_ROUNDED.fullmatch, column.labels), None):
-        row = column.first_row(column.labels.index(rounded))
-        raise column.fault(row, f"a spreadsheet has rounded it; {_AS_TEXT}")
     if all(len(label) > _DIGITS and label[_DIGITS:].strip("0") == "" for label in column.labels):
         warn(f"{column.describe(0)}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
+    # There may be a million names. Plain ones in one letter case need no closer look.
+    if "" not in column.labels and _PLAIN.fullmatch("".join(column.labels)):
+        return column
+    column.converted(_name).filled()
     warn_of_twins(column, _loosely)
     return column
+
+
+def _name(cell: str) -> str | None:
+    if _ROUNDED.fullmatch(cell):
+        raise ValueError(f"a spreadsheet has rounded it; {_AS_TEXT}")
+    return _word(cell) or None
 
 
 def refuse_a_row_of_totals(column: Column) -> None:
