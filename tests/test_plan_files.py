@@ -56,6 +56,13 @@ def test_commas_inside_quotes_need_no_slow_parser(plan, monkeypatch):
     assert plan(LOG.assign(note="busy, call later"))[:2] == (0, CLEAN)
 
 
+@pytest.mark.parametrize("form", ["{}", "P{}", "p-{}"])
+def test_plain_ids_need_no_closer_look(plan, monkeypatch, form):
+    monkeypatch.delattr("whittle_rs._cli.plan.cells._name")
+    code, found, _ = plan(LOG.assign(id=PERSON.map(form.format)))
+    assert code == 0 and found[form.format(7)] == CLEAN["Zo\u00eb 7"]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_an_endless_line_is_refused(plan, monkeypatch, encoding):
     monkeypatch.setattr(log_text, "_PIECE", 100)

@@ -128,7 +128,10 @@ class _Text(NamedTuple):
         return bool(is_unclosed or outside.strip(f'{self.separator}\n"'.encode()))
 
     def rows(self, lines: list[str], above: int) -> Iterator[tuple[int, list[str]]]:
-        """Yields each row that begins in `lines`, with the line on which it ends."""
+        """Yields as many rows as there are `lines`, each with the line on which it ends.
+
+        Where a row takes several lines, the last rows come from the rest of the stream.
+        """
         strict = partial(csv.reader, skipinitialspace=True, strict=True)
         reader = strict(chain(lines, self.stream), delimiter=self.separator, quotechar=self.quote)
         done = 0

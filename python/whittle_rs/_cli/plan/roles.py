@@ -62,7 +62,7 @@ def choose(
     history = _when(history, times)
     if not (log.has_next or _is_regular(history)):
         others = [table.columns.get(x) for x in names if x not in unread and not standing(x)]
-        rivals = [x.name for x in others if x and x is not history.person and _reorders(history, x)]
+        rivals = _that_reorder(history, [x for x in others if x and x is not history.person])
         _name_rivals("time", _time_of(history), rivals)
     is_confirmed = history.next.min() != BLANK and not history.faults
     for name, problem in unread.items():
@@ -201,19 +201,26 @@ def _when(first: History, times: list[Times]) -> History:
     return best
 
 
-def _reorders(history: History, column: Column) -> bool:
-    """Returns whether the column, whatever its name, gives the rows another and regular order."""
+def _that_reorder(history: History, columns: list[Column]) -> list[str]:
+    """Tries the columns as times on the first people's rows, and names those that would do."""
+    if not columns:
+        return []
     rows = np.sort(history.rows[:_TRIED_ROWS])
     first = History.of(history.log.of_rows(rows), history.newest_first)
+    return [column.name for column in columns if _reorders(first, column.of_rows(rows))]
+
+
+def _reorders(history: History, column: Column) -> bool:
+    """Returns whether the column, whatever its name, gives the rows another and regular order."""
     try:
-        if not (known := cells.with_blanks(column.of_rows(rows))).labels:
+        if not (known := cells.with_blanks(column)).labels:
             return False
         # A few blanks, at whatever time, leave the other rows regular.
         time = read_times([known._replace(codes=np.maximum(known.codes, 0))], None, "")
     except ModelError as error:
         return isinstance(error, AmbiguousError)
-    timed = _read(first.log, first.person, time)
-    return _is_regular(timed) and not np.array_equal(timed.rows, first.rows)
+    timed = _read(history.log, history.person, time)
+    return _is_regular(timed) and not np.array_equal(timed.rows, history.rows)
 
 
 def _is_regular(history: History) -> bool:
