@@ -45,18 +45,28 @@ def plan(path: Path, options: list[str]) -> None:
 
 
 def saved(log: pd.DataFrame, folder: Path) -> list[Path]:
-    """The log as plain CSV, with its text quoted, with two kinds of notes, and as Parquet."""
-    paths = [folder / name for name in ("plain", "quoted", "commas", "breaks", "parquet")]
+    """The log as plain CSV, quoted, with notes, with columns that are not used, and as Parquet."""
+    names = "plain", "quoted", "commas", "breaks", "unused", "measured", "parquet"
+    paths = [folder / name for name in names]
     log.to_csv(paths[0], index=False)
     log.to_csv(paths[1], index=False, quoting=csv.QUOTE_NONNUMERIC)
     for path, note in zip(paths[2:4], ["busy, call later", 'said "no",\nthen yes'], strict=True):
         log.assign(note=np.where(log.index % 10, "", note)).to_csv(path, index=False)
-    log.to_parquet(paths[4])
+    random, person = np.random.default_rng(0), log["id"].factorize()[0]
+    unused = {
+        "site": person % 20,
+        "age": person % 60,
+        "minutes": random.integers(600, size=len(log)),
+    }
+    log.assign(**unused).to_csv(paths[4], index=False)
+    log.assign(score=random.random(len(log))).to_csv(paths[5], index=False)
+    log.to_parquet(paths[6])
     return paths
 
 
 def fitting(folder: Path) -> None:
-    kinds = "text quoted", "notes with commas", "notes of two lines", "Parquet"
+    notes = "notes with commas", "notes of two lines"
+    kinds = "text quoted", *notes, "three unused columns", "an unused float", "Parquet"
     header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`; aim 4×", *kinds)
     for people, weeks in [(10_000, 100), (200_000, 5)]:
         words = frame(people, weeks)

@@ -18,7 +18,9 @@ from call_logs import (
     by_person,
     workbook,
 )
-from whittle_rs._cli.files import log_text, table
+from whittle_rs import ModelError
+from whittle_rs._bridge import ABSENT, split_table
+from whittle_rs._cli.files import log_text
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -26,34 +28,68 @@ def test_a_sheet_is_chosen_by_name_or_number(plan):
     assert plan(book, "--sheet", "NEW")[:2] == plan(book, "--sheet", "2")[:2] == (0, CLEAN)
 
 
-@pytest.mark.parametrize("block", [1, 50, 333])
-def test_blocks_may_end_anywhere(plan, monkeypatch, block):
-    monkeypatch.setattr(log_text, "_BLOCK", block)
+@pytest.mark.parametrize("piece", [100, 101, 333])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_lines_are_counted_through_notes_and_pieces(plan, monkeypatch, piece, ending):
+    monkeypatch.setattr(log_text, "_PIECE", piece)
     notes = np.where(LOG.index % 11 == 0, 'said "no",\nthen\n\nyes', "")
-    text = LOG.assign(notes=notes).to_csv(index=False)
-    assert plan(text)[:2] == (0, CLEAN)
-    assert f"line {text.count(chr(10)) + 1}: action is '5'" in plan(text + "x,2026-01-26,0,5,0,")[2]
+    text = LOG.assign(notes=notes).to_csv(index=False, lineterminator="\n")
+    assert plan(text.replace("\n", ending).encode())[:2] == (0, CLEAN)
+    wrong = (text + "x,2026-01-26,0,5,0,").replace("\n", ending).encode()
+    assert f"line {text.count(chr(10)) + 1}: action is '5'" in plan(wrong)[2]
 
 
-@pytest.mark.parametrize(("separator", "quote"), [(",", '"'), ("\t", '"'), ("\t", None)])
-def test_the_quick_paths_split_lines_only_as_the_parser_would(separator, quote):
-    random, split = np.random.default_rng(0), Counter()
+def rows_by_the_csv_module(text, separator, has_quotes):
+    """The rows of three cells with their lines, or None if the text must be refused."""
+    form = {"delimiter": separator, "quotechar": '"' if has_quotes else None}
+    reader = csv.reader(io.StringIO(text), strict=True, skipinitialspace=True, **form)
+    try:
+        rows = [(reader.line_num, row or [""]) for row in reader][1:]
+    except csv.Error:
+        return None
+    for _, row in rows:
+        lost = "".join(cell for cell in row if "\n" in cell)
+        takes_rows = separator in lost and lost.count(separator) >= lost.count("\n") * (
+            len(row) - 1
+        )
+        if takes_rows or "".join(row[3:]).strip():
+            return None
+    return [(line, (row + 2 * [ABSENT])[:3]) for line, row in rows]
+
+
+@pytest.mark.parametrize(("separator", "has_quotes"), [(",", True), ("\t", True), ("\t", False)])
+def test_the_core_splits_text_as_the_csv_module_does(separator, has_quotes):
+    random, outcomes = np.random.default_rng(0), Counter()
     regular = ["a", "", " a ", "#", "\\", '"b"', '""', '"c,d"', '"e""f"', 'g"', "\u2028", "\x0c"]
-    irregular = [' "h"', ' ""', '"\n"', "i,j", '"k', '"l"m', '"n" ', "\n"]
+    irregular = [' "h"', ' ""', '"\n"', "i,j", '"k', '"l"m', '"n" ', "\n", '"\u00e9""', 'e""f']
     for _ in range(3000):
-        cells = random.choice(3 * regular + irregular, 4)
-        text = "{},{}\n{},{}".format(*cells).replace(",", separator)
-        if columns := log_text._Text(None, separator, quote).regular_columns(text, 2):
-            form = {"delimiter": separator, "quotechar": quote, "skipinitialspace": True}
-            rows = [[cell.lstrip(" ") for cell in row] for row in zip(*columns, strict=True)]
-            assert rows == list(csv.reader(io.StringIO(text), strict=True, **form))
-            split['"' in text] += 1
-    assert split[True] > 500 and split[False] > 100
+        cells = random.choice(2 * regular + irregular, 6)
+        text = "x,y,z\n{},{},{}\n{},{},{}".format(*cells).replace(",", separator)
+        text += "\n" * random.integers(2)
+        try:
+            _, lines, columns = split_table(
+                text.encode(), 0, separator, has_quotes, lambda _: [9] * 3
+            )
+            assert all(len(set(labels)) == len(labels) for labels, _ in columns)
+            found = [
+                (x, [labels[codes[k]] for labels, codes in columns]) for k, x in enumerate(lines)
+            ]
+        except ModelError:
+            found = None
+        assert found == rows_by_the_csv_module(text, separator, has_quotes), text
+        outcomes[found is None] += 1
+    assert min(outcomes[True], outcomes[False]) > 500
 
 
-def test_commas_inside_quotes_need_no_slow_parser(plan, monkeypatch):
-    monkeypatch.delattr(log_text._Text, "fitted")
-    assert plan(LOG.assign(note="busy, call later"))[:2] == (0, CLEAN)
+@pytest.mark.parametrize("name", ['state"', '"state"', ' "state"', '"""state"""'])
+def test_quotes_are_no_part_of_a_name(plan, name):
+    assert plan(LOG.to_csv(index=False).replace("state", name, 1))[:2] == (0, CLEAN)
+
+
+def test_a_wide_header_over_short_rows_is_refused_before_it_fills_the_memory(plan):
+    header = "state,action," + ",".join(f"x{k}" for k in range(200_000))
+    code, _, said = plan(header + "\n" * 5_000_000)
+    assert code != 0 and "of memory" in said
 
 
 @pytest.mark.parametrize("form", ["{}", "P{}", "p-{}"])
@@ -81,7 +117,7 @@ def test_a_stray_quote_is_refused_even_if_a_later_cell_restores_the_width(plan):
 
 
 def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
-    monkeypatch.setattr(table, "_MOST_UNREPEATED", COUNT)
+    monkeypatch.setattr(log_text, "_MOST_UNREPEATED", COUNT)
     assert plan(LOG.rename(columns={"id": "who"}).assign(id=LOG.index))[:2] == (0, CLEAN)
     once = LOG.assign(id=LOG.index)
     assert "--id one of id" in plan(once)[2]

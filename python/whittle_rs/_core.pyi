@@ -67,6 +67,7 @@ OWN_AXES: list[int]
 # The share by which a budget may be overspent, and that of a price within which a gain is none.
 BUDGET_SLACK: float
 NO_GAIN: float
+ABSENT: str
 
 @final
 class Solved:
@@ -251,6 +252,13 @@ def xla_handler() -> object: ...
 def validate(arm: Layout, limits: Limits) -> None: ...
 def top(priority: _Floats, count: int, limits: Limits) -> NDArray[np.intp]: ...
 def in_standard_arithmetic(function: Callable[[], _R]) -> _R: ...
+def split_table(
+    text: bytes,
+    lines: int,
+    separator: str,
+    has_quotes: bool,
+    limits: Callable[[list[str]], list[int]],
+) -> tuple[list[str], NDArray[np.uint32], list[tuple[list[str], NDArray[np.uint32]]]]: ...
 def ensure_memory(needed: int) -> None: ...
 def profile(arm: Layout, method: str, threads: int | None) -> tuple[list[float], dict[str, float]]:
     """The index of a top-down sweep, and its seconds by phase."""

@@ -12,6 +12,7 @@ mod gradient;
 mod plain;
 mod results;
 mod system;
+mod table;
 mod xla;
 
 use crate::answer::family::{Explicit, Family, Precedence, Predicate};
@@ -228,7 +229,7 @@ mod _core {
         exact::Numbering, exact::exact_cost, exact::solve_exactly, finite_horizon, frontier,
         gittins::bernoulli_index, gittins::normal_index, gradient::Derivatives, gradient::gradient,
         gradient::on_buffers, in_standard_arithmetic, occupancy, plain::plain_index, profile,
-        solve, validate, values, xla::xla_handler,
+        solve, table::split_table, validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]
@@ -240,6 +241,7 @@ mod _core {
         module.add("OWN_AXES", crate::gradient::buffers::OWN_AXES)?;
         module.add("BUDGET_SLACK", crate::act::allocation::BUDGET_SLACK)?;
         module.add("NO_GAIN", crate::act::policy::NO_GAIN)?;
+        module.add("ABSENT", table::ABSENT)?;
         module.add("SIMD", simd::arch().describe().0)
     }
 }

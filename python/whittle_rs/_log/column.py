@@ -69,12 +69,11 @@ class Column(NamedTuple):
 
     def of_rows(self, rows: Rows) -> "Column":
         """Only these rows, and only the labels that they have."""
-        codes = self.codes[rows]
-        used = np.zeros(len(self.labels) + 1, np.bool_)
-        used[codes] = True
-        values = [x if is_used else None for x, is_used in zip(self.labels, used, strict=False)]
-        part = self._replace(codes=codes, describe=lambda row: self.describe(int(rows[row])))
-        return part.relabelled(values)
+        is_used = np.zeros(len(self.labels) + 1, np.bool_)
+        is_used[self.codes[rows]] = True
+        labels = [self.labels[code] for code in np.flatnonzero(is_used[:-1]).tolist()]
+        codes = np.append(is_used[:-1].cumsum() - 1, BLANK).astype(self.codes.dtype)
+        return Column(self.name, labels, codes[self.codes[rows]], lambda k: self.describe(rows[k]))
 
     def filled(self, more_advice: str = "") -> "Column":
         """Returns the column, and raises if any row is blank."""

@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from ..._extras import require
-from ..._input.coding import coded
+from ..._input.coding import coded, coded_in_order
 from ..._memory import ensure_memory
 from .limits import parsing
 from .table import BYTES_A_ROW, Table, Wanted, collect, find_header, text_of
@@ -21,6 +21,6 @@ def read_parquet(data: bytes, wanted: Wanted) -> Table:
         find_header([header], wanted)
         ensure_memory(BYTES_A_ROW * file.metadata.num_rows)
         columns = (coded(name, file.read([name]).column(0)) for name in header)
-        cells = (np.array([*map(text_of, labels)], object)[codes] for labels, codes in columns)
-        rows = np.arange(file.metadata.num_rows, dtype=np.intp) + 1
-        return collect(header, [(rows, cells)] if rows.size else [], wanted, "row")
+        texts = ((coded_in_order("", map(text_of, labels)), codes) for labels, codes in columns)
+        cells = ((labels, merged[codes]) for (labels, merged), codes in texts)
+        return collect(header, np.arange(file.metadata.num_rows, dtype=np.intp) + 1, cells, "row")

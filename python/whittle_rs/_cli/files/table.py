@@ -1,35 +1,29 @@
 """The cells of a log, by column, whatever kind of file they came from."""
 
+import re
 import reprlib
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, time
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..._bridge import ABSENT
 from ..._errors import ModelError
-from ..._input.coding import Coder, code_type
-from ..._log.column import Codes, Column, Rows, spelling
+from ..._input.coding import code_type
+from ..._log.column import Column, spelling
 from ..._log.frames import advice_if_wide
-from ..._memory import ensure_memory
 
-# The line of each of some rows, and then their cells by column.
-Block: TypeAlias = tuple[Rows | list[int], Iterable[Collection[str]]]
+# The distinct cells of a column, and which of them each row has. Both are empty if it is not kept.
+Coded: TypeAlias = tuple[list[Any], NDArray[Any]]
 
 # The header is within this many lines.
 MOST_TITLE_LINES = 50
-# Stands for a cell beyond the end of a short row.
-ABSENT = "\0absent"
 # Stands for a formula whose value the workbook does not have.
 UNCALCULATED = "\0a formula"
-# Unless it is asked for by name, a column is not kept once this many rows have no cell twice.
-_MOST_UNREPEATED = 2_000_000
 # Bytes of memory that working on a row takes, beside those of its cells' codes.
 BYTES_A_ROW = 100
-# Asking the system for its free memory takes as long as reading some hundred rows.
-_ROWS_A_CHECK = 100_000
-_NO_ROWS = "there are no rows below the header"
 
 
 class Wanted(NamedTuple):
@@ -39,7 +33,7 @@ class Wanted(NamedTuple):
     named: Sequence[str]
 
     def missing_from(self, cells: Iterable[str]) -> list[str]:
-        names = {plain_name(cell.strip().strip('"')) for cell in cells}
+        names = set(map(plain_name, cells))
         return [name for name in self.required if name not in names]
 
 
@@ -52,7 +46,7 @@ class Table(NamedTuple):
 
 
 def plain_name(header: str) -> str:
-    return "_".join(spelling(header.casefold().replace("-", " ").replace("_", " ")).split())
+    return "_".join(spelling(re.sub('[-_"]', " ", header.casefold())).split())
 
 
 def text_of(value: object) -> str:
@@ -77,42 +71,31 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
     raise ModelError(f"no header has the column {', '.join(fewest)}; {advice}")
 
 
-def collect(header: list[str], blocks: Iterable[Block], wanted: Wanted, row: str = "line") -> Table:
-    """Builds a table from the blocks below its header. `row` is what a message calls a row."""
-    headers: dict[str, str] = {}
-    # The places of the columns that are kept, with their names.
-    kept: dict[int, str] = {}
-    for k, cell in enumerate(header):
-        if (name := plain_name(cell)) in headers:
-            raise ModelError(f"the header has the column {name!r} twice, again in place {k + 1}")
-        if name:
-            headers[name] = cell.strip()
-            kept[k] = name
-    coders: dict[int, Coder] = defaultdict(Coder)
-    codes: dict[int, list[Codes]] = defaultdict(list)
-    pieces: list[Codes] = []
-    rows = 0
-    for numbers, cells in blocks:
-        pieces.append(np.asarray(numbers, code_type(int(numbers[-1]))))
-        rows += len(numbers)
-        if rows % _ROWS_A_CHECK < len(numbers):
-            ensure_memory(BYTES_A_ROW * rows)
-        for k, texts in enumerate(cells):
-            if k in kept:
-                codes[k].append(coders[k].codes(texts))
-                if len(coders[k]) == rows > _MOST_UNREPEATED and kept[k] not in wanted.named:
-                    del kept[k], coders[k], codes[k]
-    if not rows:
-        raise ModelError(_NO_ROWS)
-    lines = np.concatenate(pieces)
-    columns = {x: _column(x, coders.pop(k), codes.pop(k), row, lines) for k, x in kept.items()}
+def names_of(header: list[str]) -> list[str]:
+    names = list(map(plain_name, header))
+    first: dict[str, int] = {}
+    for place, name in enumerate(names, 1):
+        if name and first.setdefault(name, place) != place:
+            raise ModelError(f"the header has the column {name!r} twice, again in place {place}")
+    return names
+
+
+def collect(
+    header: list[str], lines: NDArray[Any], cells: Iterable[Coded], row: str = "line"
+) -> Table:
+    """Builds a table from its columns. A message calls row `k` the `row` numbered `lines[k]`."""
+    names = names_of(header)
+    headers = {name: cell.strip() for name, cell in zip(names, header, strict=True) if name}
+    kept = ((name, *coded) for name, coded in zip(names, cells, strict=True) if name and coded[0])
+    columns = {name: _column(name, labels, codes, row, lines) for name, labels, codes in kept}
     return Table(_without_idle_rows(columns, headers), headers)
 
 
-def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, lines: Codes) -> Column:
+def _column(
+    name: str, labels: list[str], codes: NDArray[Any], row: str, lines: NDArray[Any]
+) -> Column:
     """Builds a column. Texts that look the same share a label, which is one of them, trimmed."""
-    labels = list(texts)
-    codes = np.concatenate(blocks)
+    codes = codes.astype(code_type(len(labels)))
 
     def describe(k: int) -> str:
         cell = labels[codes[k]]
@@ -120,7 +103,8 @@ def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, line
         return f"{row} {lines[k]}: {name} is {shown}"
 
     column = Column(name, labels, codes, describe)
-    if spelling(together := " ".join(labels)) == together:
+    together = " ".join(filter(None, labels))
+    if together.isascii() and together.isprintable() and "  " not in f" {together} ":
         return column
     forms = list(map(spelling, labels))
     written = {"": ""}
@@ -131,13 +115,14 @@ def _column(name: str, texts: Iterable[str], blocks: list[Codes], row: str, line
 
 
 def _without_idle_rows(columns: dict[str, Column], headers: dict[str, str]) -> dict[str, Column]:
-    """Drops empty rows, and those that repeat the header and byte-order mark of a joined file."""
+    """Drops empty rows, and those that repeat the header of a joined file."""
     is_kept = np.array(False)
     for name, column in columns.items():
-        idle = {"", ABSENT, *(x.format(headers[name]) for x in ("{}", "\ufeff{}", '\ufeff"{}"'))}
-        is_idle = np.fromiter(map(idle.__contains__, column.labels), np.bool_)
+        is_idle = np.fromiter(
+            map({"", ABSENT, headers[name]}.__contains__, column.labels), np.bool_
+        )
         if (is_kept := is_kept | ~is_idle[column.codes]).all():
             return columns
     if not is_kept.any():
-        raise ModelError(_NO_ROWS)
+        raise ModelError("there are no rows below the header")
     return {name: column.of_rows(np.flatnonzero(is_kept)) for name, column in columns.items()}

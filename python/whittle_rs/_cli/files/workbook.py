@@ -8,10 +8,14 @@ import zipfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
+from operator import getitem
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..._errors import ModelError
 from ..._extras import require
+from ..._input.coding import Coder
 from ..._log.column import listed
 from .limits import check_declared, parsing
 from .table import MOST_TITLE_LINES, UNCALCULATED, Table, Wanted, collect, find_header, text_of
@@ -22,8 +26,6 @@ if TYPE_CHECKING:
 
 _OLD_START = b"\xd0\xcf\x11\xe0"
 STARTS = (b"PK\x03\x04", _OLD_START)
-# Rows that are turned into columns together.
-_BLOCK = 4096
 _VALUE_OF_A_FORMULA = re.compile(
     rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*<[^>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
@@ -52,10 +54,10 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
         if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
             chosen = load(data_only=False)[chosen.title]
         below = islice(_unmerged(_rows(chosen, width), text), above + 1, None)
-        rows = (numbered for numbered in below if any(numbered[1]))
-        pieces = iter(lambda: dict(islice(rows, _BLOCK)), {})
-        blocks = ((list(piece), zip(*piece.values(), strict=True)) for piece in pieces)
-        return collect(top[above][:width], blocks, wanted)
+        coders = [Coder() for _ in range(width)]
+        rows = ((line, *map(getitem, coders, row)) for line, row in below if any(row))
+        lines, *codes = np.fromiter(rows, np.dtype((np.int32, width + 1))).T
+        return collect(top[above][:width], lines, zip(map(list, coders), codes, strict=True))
 
 
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:

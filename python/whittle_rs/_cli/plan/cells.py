@@ -6,11 +6,12 @@ import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
+from ..._bridge import ABSENT
 from ..._errors import ModelError, warn
 from ..._log import doubts
 from ..._log.column import Column, listed, number_in, spelling, warn_of_twins
 from ..._log.history import Log, with_common_states
-from ..files.table import ABSENT, UNCALCULATED
+from ..files.table import UNCALCULATED
 from ..terminal import is_control
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
