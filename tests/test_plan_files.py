@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from call_logs import (
     CLEAN,
@@ -20,7 +21,7 @@ from call_logs import (
 )
 from whittle_rs import ModelError
 from whittle_rs._bridge import ABSENT, split_table
-from whittle_rs._cli.files import log_text
+from whittle_rs._cli.files import log_text, table
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -116,10 +117,13 @@ def test_a_stray_quote_is_refused_even_if_a_later_cell_restores_the_width(plan):
     assert code == 2 and "line 2 has broken quotes" in said
 
 
-def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch):
-    monkeypatch.setattr(log_text, "_MOST_UNREPEATED", COUNT)
-    assert plan(LOG.rename(columns={"id": "who"}).assign(id=LOG.index))[:2] == (0, CLEAN)
-    once = LOG.assign(id=LOG.index)
+@pytest.mark.parametrize(
+    "saved", [lambda log: log, pd.DataFrame.to_parquet], ids=["csv", "parquet"]
+)
+def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch, saved):
+    monkeypatch.setattr(table, "_MOST_UNREPEATED", COUNT)
+    assert plan(saved(LOG.rename(columns={"id": "who"}).assign(id=LOG.index)))[:2] == (0, CLEAN)
+    once = saved(LOG.assign(id=LOG.index))
     assert "--id one of id" in plan(once)[2]
     assert len(plan(once, "--id", "id")[1]) == len(LOG)
 

@@ -10,6 +10,7 @@ from ._bridge.deadline import Limits
 from ._bridge.records import Experiment, JointProblem, Layout, Policy, SolveOptions, Span, System
 
 __all__ = [
+    "ABSENT",
     "BUDGET_SLACK",
     "NO_GAIN",
     "OWN_AXES",
@@ -47,6 +48,7 @@ __all__ = [
     "profile",
     "simulate",
     "solve",
+    "split_table",
     "top",
     "validate",
     "values",

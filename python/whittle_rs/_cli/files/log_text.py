@@ -16,8 +16,6 @@ _SEPARATORS = ",;\t|"
 _GZIP_START = b"\x1f\x8b"
 # Bytes that are inflated or checked at a time. A longer line is no row of a log.
 _PIECE = 1 << 24
-# Unless it is asked for by name, a column is not kept once this many rows have no cell twice.
-_MOST_UNREPEATED = 2_000_000
 
 
 def inflated(data: bytes) -> bytes:
@@ -45,7 +43,7 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     def limits(header: list[str]) -> list[int]:
         names = names_of(header)
         ensure_memory((BYTES_A_ROW + 4 * sum(map(bool, names))) * text.count(b"\n"))
-        return [(len(text) if x in wanted.named else _MOST_UNREPEATED) if x else 0 for x in names]
+        return list(map(wanted.most_unrepeated, names))
 
     try:
         split = split_table(text, above, separator, True, limits)

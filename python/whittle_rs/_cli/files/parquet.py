@@ -8,7 +8,7 @@ from ..._extras import require
 from ..._input.coding import coded, coded_in_order
 from ..._memory import ensure_memory
 from .limits import parsing
-from .table import BYTES_A_ROW, Table, Wanted, collect, find_header, text_of
+from .table import BYTES_A_ROW, Coded, Table, Wanted, collect, find_header, plain_name, text_of
 
 START = b"PAR1"
 
@@ -20,7 +20,14 @@ def read_parquet(data: bytes, wanted: Wanted) -> Table:
         header = [field.name for field in file.schema_arrow if not field.type.num_fields]
         find_header([header], wanted)
         ensure_memory(BYTES_A_ROW * file.metadata.num_rows)
-        columns = (coded(name, file.read([name]).column(0)) for name in header)
-        texts = ((coded_in_order("", map(text_of, labels)), codes) for labels, codes in columns)
-        cells = ((labels, merged[codes]) for (labels, merged), codes in texts)
+        cells = (_cells(name, file.read([name]).column(0), wanted) for name in header)
         return collect(header, np.arange(file.metadata.num_rows, dtype=np.intp) + 1, cells, "row")
+
+
+def _cells(name: str, column: object, wanted: Wanted) -> Coded:
+    values, codes = coded(name, column)
+    if len(values) == len(codes) > wanted.most_unrepeated(plain_name(name)):
+        return [], codes[:0]
+    # Different values may have one text, as a null and an empty string do.
+    labels, merged = coded_in_order(name, map(text_of, values))
+    return labels, merged[codes]

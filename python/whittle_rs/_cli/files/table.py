@@ -2,6 +2,7 @@
 
 import re
 import reprlib
+import sys
 from collections.abc import Iterable, Sequence
 from datetime import datetime, time
 from typing import Any, NamedTuple, TypeAlias
@@ -24,6 +25,7 @@ MOST_TITLE_LINES = 50
 UNCALCULATED = "\0a formula"
 # Bytes of memory that working on a row takes, beside those of its cells' codes.
 BYTES_A_ROW = 100
+_MOST_UNREPEATED = 2_000_000
 
 
 class Wanted(NamedTuple):
@@ -35,6 +37,10 @@ class Wanted(NamedTuple):
     def missing_from(self, cells: Iterable[str]) -> list[str]:
         names = set(map(plain_name, cells))
         return [name for name in self.required if name not in names]
+
+    def most_unrepeated(self, name: str) -> int:
+        """Returns how many rows a column may have with no cell twice, and still be kept."""
+        return 0 if not name else sys.maxsize if name in self.named else _MOST_UNREPEATED
 
 
 class Table(NamedTuple):
