@@ -21,7 +21,7 @@ from call_logs import (
 )
 from whittle_rs import ModelError
 from whittle_rs._bridge import ABSENT, split_table
-from whittle_rs._cli.files import log_text, table
+from whittle_rs._cli.files import table
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -29,10 +29,8 @@ def test_a_sheet_is_chosen_by_name_or_number(plan):
     assert plan(book, "--sheet", "NEW")[:2] == plan(book, "--sheet", "2")[:2] == (0, CLEAN)
 
 
-@pytest.mark.parametrize("piece", [100, 101, 333])
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-def test_lines_are_counted_through_notes_and_pieces(plan, monkeypatch, piece, ending):
-    monkeypatch.setattr(log_text, "_PIECE", piece)
+def test_lines_are_counted_through_notes_of_several_lines(plan, ending):
     notes = np.where(LOG.index % 11 == 0, 'said "no",\nthen\n\nyes', "")
     text = LOG.assign(notes=notes).to_csv(index=False, lineterminator="\n")
     assert plan(text.replace("\n", ending).encode())[:2] == (0, CLEAN)
@@ -101,14 +99,18 @@ def test_plain_ids_need_no_closer_look(plan, monkeypatch, form):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
-def test_an_endless_line_is_refused(plan, monkeypatch, encoding):
-    monkeypatch.setattr(log_text, "_PIECE", 100)
+def test_an_endless_line_is_refused(plan, encoding):
     text = LOG.to_csv(index=False)
-    assert plan(text.encode(encoding))[:2] == (0, CLEAN)
-    assert "a line is over 100 characters" in plan((text + "," * 200).encode(encoding))[2]
-    for shift in range(0, 100, 20):
-        moved = text + "\n" * shift + "," * 101 + "\n"
-        assert "a line is over 100 characters" in plan(moved.encode(encoding))[2]
+    assert plan((text + "," * 2**16).encode(encoding))[:2] == (0, CLEAN)
+    for endless in ("x" * 2**24 + ",,", ("," + 1023 * " ") * 2**15, '"' + "x\n" * 2**23 + '"'):
+        said = plan((text + endless).encode(encoding))[2]
+        assert f"line {len(LOG) + 2} is over 16 MiB long" in said
+    assert "no header has" in plan(("x" * 2**24 + text).encode(encoding))[2]
+
+
+def test_names_inside_a_cell_of_two_lines_are_no_header(plan):
+    code, _, said = plan('"a,state,action,\nb",c,d,e,f,g\n1,2,3,4,5,6\n')
+    assert code == 2 and "no header has the column state" in said
 
 
 def test_a_stray_quote_is_refused_even_if_a_later_cell_restores_the_width(plan):

@@ -14,56 +14,72 @@ type Column<'py> = (Bound<'py, PyList>, Flat<u32>);
 
 /// Stands for a cell beyond the end of a short row.
 pub const ABSENT: &str = "\0absent";
+/// In bytes. Anything longer is no row of a log, and its cells would take many times its size.
+const LONGEST_ROW: usize = 1 << 24;
+const CELLS_A_BLOCK: usize = 1 << 13;
 
 /// What is left of a text, once so many lines have been read.
 struct Text<'a> {
     rest: &'a str,
     lines: usize,
-    separator: char,
+    separator: u8,
 }
 
 impl<'a> Text<'a> {
+    /// Adds the cells of the next row to `row`, which is empty.
     fn read_row(&mut self, row: &mut Row<'a>, has_quotes: bool) -> Result<()> {
-        let (line, separator) = (self.lines + 1, self.separator);
-        let broken = |why| Error::model("line", &[], format!("{line} has broken quotes ({why})"));
+        let Self { rest: whole, lines, separator } = *self;
+        let broken = |why| fault(lines + 1, format!("has broken quotes ({why})"));
         // The line breaks inside cells, and the separators in those cells.
         let (mut breaks, mut swallowed) = (0, 0);
         // Each of several files that were joined may begin with a byte-order mark.
-        self.rest = self.rest.trim_start_matches('\u{feff}');
-        row.clear();
+        let mut rest = whole.trim_start_matches('\u{feff}');
         loop {
-            let text = self.rest.trim_start_matches(' ');
+            let text = rest.trim_start_matches(' ');
             // A doubled quote closes one quoted part and opens the next.
             let mut quoted = 0;
             while has_quotes && text[quoted..].starts_with('"') {
-                quoted += 2 + text[quoted + 1..].find('"').ok_or_else(|| broken("one is open"))?;
+                let closing = text[quoted + 1..].bytes().position(|x| x == b'"');
+                quoted += 2 + closing.ok_or_else(|| broken("one is never closed"))?;
             }
-            let plain = text[quoted..].bytes().take_while(|&x| x != separator as u8 && x != b'\n');
-            let (cell, rest) = text.split_at(quoted + plain.count());
-            let cell = match quoted {
-                0 => cell,
-                _ if quoted == cell.len() => &cell[1..quoted - 1],
-                _ => return Err(broken("text follows the closing one")),
-            };
-            if quoted > 0 && cell.contains('\n') {
-                breaks += cell.matches('\n').count();
-                swallowed += cell.matches(separator).count();
+            let plain = text[quoted..].bytes().take_while(|&x| x != separator && x != b'\n');
+            let (cell, after) = text.split_at(quoted + plain.count());
+            if whole.len() - after.len() > LONGEST_ROW {
+                return Err(fault(lines + 1, format!("is over {} MiB long", LONGEST_ROW >> 20)));
             }
-            let is_escaped = quoted > 0 && cell.contains('"');
             memory::grow(row, 1)?;
-            row.push(if is_escaped { cell.replace("\"\"", "\"").into() } else { cell.into() });
-            self.rest = rest.get(1..).unwrap_or("");
-            if !rest.starts_with(separator) {
+            if quoted == 0 {
+                row.push(cell.into());
+            } else if quoted < cell.len() {
+                return Err(broken("text follows the closing one"));
+            } else {
+                let cell = &cell[1..quoted - 1];
+                if cell.contains('\n') {
+                    breaks += cell.matches('\n').count();
+                    swallowed += cell.matches(char::from(separator)).count();
+                }
+                row.push(if cell.contains('"') {
+                    cell.replace("\"\"", "\"").into()
+                } else {
+                    cell.into()
+                });
+            }
+            rest = after.get(1..).unwrap_or("");
+            if after.bytes().next() != Some(separator) {
                 break;
             }
         }
-        self.lines += 1 + breaks;
+        (self.rest, self.lines) = (rest, lines + 1 + breaks);
         let takes_rows = swallowed > 0 && swallowed >= breaks * (row.len() - 1);
         if takes_rows { Err(broken("one cell would take in the rows below")) } else { Ok(()) }
     }
 }
 
-/// Returns the header, which follows `lines` lines; the line of each row; and the columns.
+fn fault(line: usize, problem: String) -> Error {
+    Error::model("line", &[], format!("{line} {problem}"))
+}
+
+/// Returns the header, which follows `lines` lines; the line on which each row ends; and the columns.
 ///
 /// `limits` is given the header. It says for each column how many rows it may have without any
 /// cell twice. A column that passes its limit comes back empty.
@@ -78,30 +94,36 @@ pub fn split_table<'a, 'py>(
     let py = limits.py();
     let text = str::from_utf8(text).map_err(|x| Error::model("text", &[], x.to_string()))?;
     let rest = text.splitn(lines + 1, '\n').last().unwrap_or("");
-    let mut text = Text { rest, lines, separator };
+    let mut text = Text { rest, lines, separator: separator as u8 };
     let (mut header, mut row, mut ends) = (Row::new(), Row::new(), Vec::new());
     text.read_row(&mut header, true)?;
     let limits: Vec<usize> = limits.call1((&header,))?.extract()?;
     let mut columns = memory::collect(header.iter().map(|_| (Labels::default(), Vec::new())))?;
+    let (width, mut cells) = (header.len(), Row::new());
     while !text.rest.is_empty() {
-        text.read_row(&mut row, has_quotes)?;
-        if row.iter().skip(header.len()).any(|cell| !cell.trim().is_empty()) {
-            let (line, cells, width) = (text.lines, row.len(), header.len());
-            let problem = format!("{line} has {cells} cells, but the header has {width}");
-            let advice = format!("is a {separator:?} in a cell unquoted?");
-            Err(Error::model("line", &[], format!("{problem}; {advice}")))?;
+        let done = ends.len();
+        while cells.len() < CELLS_A_BLOCK && !text.rest.is_empty() {
+            text.read_row(&mut row, has_quotes)?;
+            if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
+                let problem = format!("has {} cells, but the header has {width}", row.len());
+                Err(fault(
+                    text.lines,
+                    format!("{problem}; is a {separator:?} in a cell unquoted?"),
+                ))?;
+            }
+            row.resize(width, ABSENT.into());
+            cells.append(&mut row);
+            memory::extend(&mut ends, [text.lines as u32])?;
         }
-        let cells = row.drain(..).chain(std::iter::repeat(ABSENT.into()));
-        for (((labels, codes), cell), &limit) in columns.iter_mut().zip(cells).zip(&limits) {
-            if codes.len() == ends.len() {
-                labels.try_reserve(1).map_err(|_| memory::refused(labels.len() as u64 * 64))?;
-                memory::extend(codes, [labels.insert_full(cell).0 as u32])?;
-                if labels.len() == codes.len() && codes.len() > limit {
-                    (*labels, *codes) = Default::default();
-                }
+        for (k, (labels, codes)) in columns.iter_mut().enumerate().filter(|x| x.1.1.len() == done) {
+            let own = cells[k..].iter_mut().step_by(width).map(std::mem::take);
+            labels.try_reserve(own.len()).map_err(|_| memory::refused(ends.len() as u64 * 64))?;
+            memory::extend(codes, own.map(|cell| labels.insert_full(cell).0 as u32))?;
+            if labels.len() == codes.len() && codes.len() > limits[k] {
+                (*labels, *codes) = Default::default();
             }
         }
-        memory::extend(&mut ends, [text.lines as u32])?;
+        cells.clear();
         py.check_signals()?;
     }
     let columns = columns.into_iter().map(|(labels, codes)| {

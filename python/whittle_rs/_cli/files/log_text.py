@@ -1,10 +1,12 @@
 """A log in CSV, as people and spreadsheets save it."""
 
+import codecs
 import gzip
 import io
 import json
 import re
-from itertools import islice, product
+import shutil
+from itertools import product
 
 from ..._bridge import split_table
 from ..._errors import ModelError, warn
@@ -14,7 +16,7 @@ from .table import BYTES_A_ROW, MOST_TITLE_LINES, Table, Wanted, collect, find_h
 
 _SEPARATORS = ",;\t|"
 _GZIP_START = b"\x1f\x8b"
-# Bytes that are inflated or checked at a time. A longer line is no row of a log.
+# Bytes that are inflated at a time, and among which the header is sought.
 _PIECE = 1 << 24
 
 
@@ -34,13 +36,15 @@ def inflated(data: bytes) -> bytes:
 
 def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     text = _in_utf8(data, encoding)
-    top = [line.decode().lstrip("\ufeff") for line in islice(io.BytesIO(text), MOST_TITLE_LINES)]
+    lines = text[:_PIECE].split(b"\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
+    top = [line.decode(errors="ignore").lstrip("\ufeff") for line in lines]
     # A title may have broken quotes, so the search for the header splits the lines roughly.
     splits = (re.findall(rf' *"[^"]*"(?=[{x}]|$)|[^{x}]+', y) for y, x in product(top, _SEPARATORS))
     above, which = divmod(find_header(splits, wanted), len(_SEPARATORS))
     separator = _SEPARATORS[which]
 
     def limits(header: list[str]) -> list[int]:
+        find_header([header], wanted)
         names = names_of(header)
         ensure_memory((BYTES_A_ROW + 4 * sum(map(bool, names))) * text.count(b"\n"))
         return list(map(wanted.most_unrepeated, names))
@@ -48,11 +52,11 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     try:
         split = split_table(text, above, separator, True, limits)
     except ModelError as error:
-        if separator != "\t":
+        if separator != "\t" or "broken quotes" not in str(error):
             raise
         # Some programs write tabs and escape nothing.
-        split = split_table(text, above, separator, False, limits)
         warn(f"{error}, so quotes are read as plain text")
+        split = split_table(text, above, separator, False, limits)
     return collect(*split)
 
 
@@ -63,13 +67,9 @@ def _in_utf8(data: bytes, given: str | None, errors: str = "strict") -> bytes:
     encoding = given or json.detect_encoding(data)
     ensure_memory(len(data))
     try:
+        text = io.BytesIO()
         stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors)
-        text, begun = io.BytesIO(), 0
-        while piece := stream.read(_PIECE):
-            if begun + len(piece.partition("\n")[0]) >= _PIECE:
-                raise ModelError(f"a line is over {_PIECE:,} characters long")
-            begun = len(piece) - piece.rfind("\n") - 1
-            text.write(piece.encode())
+        shutil.copyfileobj(stream, codecs.getwriter("utf-8")(text))
         return text.getvalue()
     except LookupError:
         raise ModelError(f"--encoding is {given!r}; it must be one such as cp1251 or gbk") from None
