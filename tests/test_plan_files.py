@@ -80,6 +80,32 @@ def test_the_core_splits_text_as_the_csv_module_does(separator, has_quotes):
     assert min(outcomes[True], outcomes[False]) > 500
 
 
+@pytest.mark.parametrize("width", [1, 3, 9000])
+def test_the_core_codes_each_column_through_many_blocks(width):
+    cells = np.random.default_rng(0).integers(500, size=(30_000 // width + 2, width)).astype(str)
+    text = "\n".join(map(",".join, cells)).encode()
+    header, lines, columns = split_table(text, 0, ",", True, lambda _: [len(cells)] * width)
+    assert header == list(cells[0]) and list(lines) == list(range(2, len(cells) + 1))
+    for (labels, codes), written in zip(columns, cells[1:].T, strict=True):
+        assert labels == list(dict.fromkeys(written)) and list(np.array(labels)[codes]) == list(
+            written
+        )
+
+
+def test_a_header_alone_has_no_rows(plan):
+    text = LOG[:0].to_csv(index=False)
+    for given in (text, text.strip(), text + "\n,,\n" + text, workbook(log=LOG[:0])):
+        assert "there are no rows below the header" in plan(given)[2]
+
+
+@pytest.mark.parametrize("role", ["state", "action", "next"])
+def test_a_column_with_its_usual_name_is_kept_though_it_never_repeats(plan, monkeypatch, role):
+    log = LOG[:60].assign(**{role: np.arange(60) / 8})
+    expected = plan(log)
+    monkeypatch.setattr(table, "_MOST_UNREPEATED", 50)
+    assert plan(log) == expected
+
+
 @pytest.mark.parametrize("name", ['state"', '"state"', ' "state"', '"""state"""'])
 def test_quotes_are_no_part_of_a_name(plan, name):
     assert plan(LOG.to_csv(index=False).replace("state", name, 1))[:2] == (0, CLEAN)
@@ -212,6 +238,8 @@ def test_parquet_names_its_rows_and_its_faults(plan):
     wrong = LOG.assign(action=LOG["action"].mask(LOG.index == 70, 5))
     assert "row 71: action is '5'" in plan(wrong.to_parquet(row_group_size=50))[2]
     assert "no rows" in plan(LOG[:0].to_parquet())[2]
+    zeros = LOG.assign(id=np.where(PERSON, PERSON, np.where(LOG.index % 3, 0.0, -0.0)))
+    assert plan(zeros.to_parquet())[:2] == plan(LOG.assign(id=PERSON))[:2]
     assert "'state' twice" in plan(LOG.assign(State=0).to_parquet())[2]
 
 

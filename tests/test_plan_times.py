@@ -19,6 +19,7 @@ from call_logs import (
     dated,
     simulated,
 )
+from whittle_rs._cli.files import table
 from whittle_rs._cli.plan import roles
 
 
@@ -155,6 +156,16 @@ def test_the_first_people_show_that_a_column_would_reorder_the_rows(plan, monkey
     log = STEPS.assign(seen=WEEK)
     assert plan(log, "--quiet") == (0, SO_FAR, "")
     assert "or else --time seen" in plan(log.sample(frac=1, random_state=0))[2]
+
+
+@pytest.mark.parametrize("name", ["timestamp", "seen"])
+def test_times_that_never_repeat_in_a_long_log_are_not_dropped_in_silence(plan, monkeypatch, name):
+    monkeypatch.setattr(table, "_MOST_UNREPEATED", 50)
+    times = pd.to_datetime(LOG["date"]) + pd.to_timedelta(PERSON, "s")
+    log = STEPS.assign(**{name: times}).sample(frac=1, random_state=0)
+    assert f"or else --time {name}\n" in plan(log, "--quiet")[2]
+    assert plan(log, "--time", name, "--quiet") == (0, SO_FAR, "")
+    assert plan(log.assign(week=WEEK), "--quiet") == (0, SO_FAR, "")
 
 
 def test_dates_with_several_readings_are_named_whatever_their_name(plan):

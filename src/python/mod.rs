@@ -1,6 +1,7 @@
 //! `whittle_rs._core`: converts, calls the core once, and converts back. No mathematics.
 //!
-//! The Python layer has checked shapes and laid the arrays out; see `_core.pyi`.
+//! The Python layer has checked shapes and laid the arrays out; see `_core.pyi`. Only `table` has
+//! work of its own, which is to split the text of a log.
 
 mod acting;
 mod arrays;

@@ -8,7 +8,7 @@ use crate::runtime::{Error, Result, memory};
 use pyo3::{prelude::*, types::PyList, types::PyString};
 use std::borrow::Cow;
 
-type Row<'a> = Vec<Cow<'a, str>>;
+type Cells<'a> = Vec<Cow<'a, str>>;
 type Labels<'a> = indexmap::IndexSet<Cow<'a, str>, foldhash::fast::RandomState>;
 type Column<'py> = (Bound<'py, PyList>, Flat<u32>);
 
@@ -16,6 +16,7 @@ type Column<'py> = (Bound<'py, PyList>, Flat<u32>);
 pub const ABSENT: &str = "\0absent";
 /// In bytes. Anything longer is no row of a log, and its cells would take many times its size.
 const LONGEST_ROW: usize = 1 << 24;
+/// Coding these a column at a time lets the misses of the cache overlap.
 const CELLS_A_BLOCK: usize = 1 << 13;
 
 /// What is left of a text, once so many lines have been read.
@@ -23,12 +24,14 @@ struct Text<'a> {
     rest: &'a str,
     lines: usize,
     separator: u8,
+    /// If not, a quote is a character like any other.
+    has_quotes: bool,
 }
 
 impl<'a> Text<'a> {
     /// Adds the cells of the next row to `row`, which is empty.
-    fn read_row(&mut self, row: &mut Row<'a>, has_quotes: bool) -> Result<()> {
-        let Self { rest: whole, lines, separator } = *self;
+    fn read_row(&mut self, row: &mut Cells<'a>) -> Result<()> {
+        let Self { rest: whole, lines, separator, has_quotes } = *self;
         let broken = |why| fault(lines + 1, format!("has broken quotes ({why})"));
         // The line breaks inside cells, and the separators in those cells.
         let (mut breaks, mut swallowed) = (0, 0);
@@ -73,13 +76,30 @@ impl<'a> Text<'a> {
         let takes_rows = swallowed > 0 && swallowed >= breaks * (row.len() - 1);
         if takes_rows { Err(broken("one cell would take in the rows below")) } else { Ok(()) }
     }
+
+    /// Returns the cells of some more rows of this `width`, and adds their last lines to `ends`.
+    fn read_block(&mut self, width: usize, ends: &mut Vec<u32>) -> Result<Cells<'a>> {
+        let (mut block, mut row) = (Cells::new(), Cells::new());
+        while block.len() < CELLS_A_BLOCK && !self.rest.is_empty() {
+            self.read_row(&mut row)?;
+            if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
+                let problem = format!("has {} cells, but the header has {width}", row.len());
+                let advice = format!("is a {:?} in a cell unquoted?", char::from(self.separator));
+                return Err(fault(self.lines, format!("{problem}; {advice}")));
+            }
+            row.resize(width, ABSENT.into());
+            block.append(&mut row);
+            memory::extend(ends, [self.lines as u32])?;
+        }
+        Ok(block)
+    }
 }
 
 fn fault(line: usize, problem: String) -> Error {
     Error::model("line", &[], format!("{line} {problem}"))
 }
 
-/// Returns the header, which follows `lines` lines; the line on which each row ends; and the columns.
+/// Returns the header, which follows `lines` lines; the last line of each row; and the columns.
 ///
 /// `limits` is given the header. It says for each column how many rows it may have without any
 /// cell twice. A column that passes its limit comes back empty.
@@ -90,45 +110,37 @@ pub fn split_table<'a, 'py>(
     separator: char,
     has_quotes: bool,
     limits: Bound<'py, PyAny>,
-) -> PyResult<(Row<'a>, Flat<u32>, Vec<Column<'py>>)> {
+) -> PyResult<(Cells<'a>, Flat<u32>, Vec<Column<'py>>)> {
     let py = limits.py();
     let text = str::from_utf8(text).map_err(|x| Error::model("text", &[], x.to_string()))?;
     let rest = text.splitn(lines + 1, '\n').last().unwrap_or("");
-    let mut text = Text { rest, lines, separator: separator as u8 };
-    let (mut header, mut row, mut ends) = (Row::new(), Row::new(), Vec::new());
-    text.read_row(&mut header, true)?;
+    let mut text = Text { rest, lines, separator: separator as u8, has_quotes: true };
+    let (mut header, mut ends) = (Cells::new(), Vec::new());
+    text.read_row(&mut header)?;
+    text.has_quotes = has_quotes;
     let limits: Vec<usize> = limits.call1((&header,))?.extract()?;
     let mut columns = memory::collect(header.iter().map(|_| (Labels::default(), Vec::new())))?;
-    let (width, mut cells) = (header.len(), Row::new());
     while !text.rest.is_empty() {
-        let done = ends.len();
-        while cells.len() < CELLS_A_BLOCK && !text.rest.is_empty() {
-            text.read_row(&mut row, has_quotes)?;
-            if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
-                let problem = format!("has {} cells, but the header has {width}", row.len());
-                Err(fault(
-                    text.lines,
-                    format!("{problem}; is a {separator:?} in a cell unquoted?"),
-                ))?;
+        let rows_before = ends.len();
+        let mut block = text.read_block(header.len(), &mut ends)?;
+        for (k, (labels, codes)) in columns.iter_mut().enumerate() {
+            if codes.len() == rows_before {
+                let cells = block[k..].iter_mut().step_by(header.len()).map(std::mem::take);
+                let bytes = memory::bytes_of::<Cow<str>>(2 * labels.len());
+                labels.try_reserve(cells.len()).map_err(|_| memory::refused(bytes))?;
+                memory::extend(codes, cells.map(|cell| labels.insert_full(cell).0 as u32))?;
             }
-            row.resize(width, ABSENT.into());
-            cells.append(&mut row);
-            memory::extend(&mut ends, [text.lines as u32])?;
-        }
-        for (k, (labels, codes)) in columns.iter_mut().enumerate().filter(|x| x.1.1.len() == done) {
-            let own = cells[k..].iter_mut().step_by(width).map(std::mem::take);
-            labels.try_reserve(own.len()).map_err(|_| memory::refused(ends.len() as u64 * 64))?;
-            memory::extend(codes, own.map(|cell| labels.insert_full(cell).0 as u32))?;
             if labels.len() == codes.len() && codes.len() > limits[k] {
                 (*labels, *codes) = Default::default();
             }
         }
-        cells.clear();
         py.check_signals()?;
     }
     let columns = columns.into_iter().map(|(labels, codes)| {
         let list = PyList::empty(py);
-        labels.iter().try_for_each(|x| list.append(PyString::from_bytes(py, x.as_bytes())?))?;
+        for label in labels {
+            list.append(PyString::from_bytes(py, label.as_bytes())?)?;
+        }
         Ok((list, owned(py, codes)))
     });
     Ok((header, owned(py, ends), columns.collect::<PyResult<_>>()?))

@@ -34,8 +34,8 @@ def inflated(data: bytes) -> bytes:
     return b"".join(pieces)
 
 
-def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
-    text = _in_utf8(data, encoding)
+def read_text(text: bytes, wanted: Wanted) -> Table:
+    """Reads what `in_utf8` returns."""
     lines = text[:_PIECE].split(b"\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
     top = [line.decode(errors="ignore").lstrip("\ufeff") for line in lines]
     # A title may have broken quotes, so the search for the header splits the lines roughly.
@@ -44,9 +44,10 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     separator = _SEPARATORS[which]
 
     def limits(header: list[str]) -> list[int]:
+        """Checks the header once the core has split it exactly, and before any row is read."""
         find_header([header], wanted)
         names = names_of(header)
-        ensure_memory((BYTES_A_ROW + 4 * sum(map(bool, names))) * text.count(b"\n"))
+        ensure_memory((BYTES_A_ROW + 4 * len(header)) * text.count(b"\n"))
         return list(map(wanted.most_unrepeated, names))
 
     try:
@@ -60,7 +61,7 @@ def read_text(data: bytes, wanted: Wanted, encoding: str | None) -> Table:
     return collect(*split)
 
 
-def _in_utf8(data: bytes, given: str | None, errors: str = "strict") -> bytes:
+def in_utf8(data: bytes, given: str | None, errors: str = "strict") -> bytes:
     """Returns the text in UTF-8, with a line feed for every kind of line break."""
     if not data or data.isspace():
         raise ModelError("the file is empty")
@@ -77,4 +78,4 @@ def _in_utf8(data: bytes, given: str | None, errors: str = "strict") -> bytes:
         if given or encoding != "utf-8":
             raise ModelError(f"the file is not {encoding} ({error})") from None
     warn("it is not UTF-8, so it is read as Windows-1252; if ids look wrong, give --encoding")
-    return _in_utf8(data, "cp1252", "replace")
+    return in_utf8(data, "cp1252", "replace")

@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from ..._extras import require
-from ..._input.coding import coded, coded_in_order
+from ..._input.coding import Coder, coded
 from ..._memory import ensure_memory
 from .limits import parsing
 from .table import BYTES_A_ROW, Coded, Table, Wanted, collect, find_header, plain_name, text_of
@@ -29,5 +29,6 @@ def _cells(name: str, column: object, wanted: Wanted) -> Coded:
     if len(values) == len(codes) > wanted.most_unrepeated(plain_name(name)):
         return [], codes[:0]
     # Different values may have one text, as a null and an empty string do.
-    labels, merged = coded_in_order(name, map(text_of, values))
-    return labels, merged[codes]
+    coder = Coder()
+    merged = coder.codes(list(map(text_of, values)))
+    return list(coder), merged[codes]

@@ -16,8 +16,9 @@ from ..._input.coding import code_type
 from ..._log.column import Column, spelling
 from ..._log.frames import advice_if_wide
 
+Integers: TypeAlias = NDArray[np.integer[Any]]
 # The distinct cells of a column, and which of them each row has. Both are empty if it is not kept.
-Coded: TypeAlias = tuple[list[Any], NDArray[Any]]
+Coded: TypeAlias = tuple[list[str], Integers]
 
 # The header is within this many lines.
 MOST_TITLE_LINES = 50
@@ -25,13 +26,14 @@ MOST_TITLE_LINES = 50
 UNCALCULATED = "\0a formula"
 # Bytes of memory that working on a row takes, beside those of its cells' codes.
 BYTES_A_ROW = 100
+# A column of row numbers or measurements would take more memory than all the rest of a long log.
 _MOST_UNREPEATED = 2_000_000
 
 
 class Wanted(NamedTuple):
     # The header is the first line that has all these names.
     required: Sequence[str]
-    # Columns that were asked for by name.
+    # Columns that were asked for by name, or whose names give them a role.
     named: Sequence[str]
 
     def missing_from(self, cells: Iterable[str]) -> list[str]:
@@ -78,6 +80,7 @@ def find_header(lines: Iterable[Sequence[str]], wanted: Wanted) -> int:
 
 
 def names_of(header: list[str]) -> list[str]:
+    """Returns the plain name of each column, and raises if two have the same."""
     names = list(map(plain_name, header))
     first: dict[str, int] = {}
     for place, name in enumerate(names, 1):
@@ -86,9 +89,7 @@ def names_of(header: list[str]) -> list[str]:
     return names
 
 
-def collect(
-    header: list[str], lines: NDArray[Any], cells: Iterable[Coded], row: str = "line"
-) -> Table:
+def collect(header: list[str], lines: Integers, cells: Iterable[Coded], row: str = "line") -> Table:
     """Builds a table from its columns. A message calls row `k` the `row` numbered `lines[k]`."""
     names = names_of(header)
     headers = {name: cell.strip() for name, cell in zip(names, header, strict=True) if name}
@@ -97,11 +98,9 @@ def collect(
     return Table(_without_idle_rows(columns, headers), headers)
 
 
-def _column(
-    name: str, labels: list[str], codes: NDArray[Any], row: str, lines: NDArray[Any]
-) -> Column:
+def _column(name: str, labels: list[str], given: Integers, row: str, lines: Integers) -> Column:
     """Builds a column. Texts that look the same share a label, which is one of them, trimmed."""
-    codes = codes.astype(code_type(len(labels)))
+    codes = given.astype(code_type(len(labels)))
 
     def describe(k: int) -> str:
         cell = labels[codes[k]]
@@ -109,6 +108,7 @@ def _column(
         return f"{row} {lines[k]}: {name} is {shown}"
 
     column = Column(name, labels, codes, describe)
+    # There may be a million labels. Those in ASCII with no idle space need no closer look.
     together = " ".join(filter(None, labels))
     if together.isascii() and together.isprintable() and "  " not in f" {together} ":
         return column
@@ -124,9 +124,8 @@ def _without_idle_rows(columns: dict[str, Column], headers: dict[str, str]) -> d
     """Drops empty rows, and those that repeat the header of a joined file."""
     is_kept = np.array(False)
     for name, column in columns.items():
-        is_idle = np.fromiter(
-            map({"", ABSENT, headers[name]}.__contains__, column.labels), np.bool_
-        )
+        idle = {"", ABSENT, headers[name]}
+        is_idle = np.fromiter(map(idle.__contains__, column.labels), np.bool_)
         if (is_kept := is_kept | ~is_idle[column.codes]).all():
             return columns
     if not is_kept.any():

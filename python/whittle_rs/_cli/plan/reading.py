@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._log.actions import numbered
 from ..._log.column import BLANK, Column, Rows, listed, standing
 from ..._log.history import History, Log
 from ..files import STANDARD_INPUT, parquet, workbook
-from ..files.log_text import inflated, read_text
+from ..files.log_text import in_utf8, inflated, read_text
 from ..files.table import Table, Wanted, plain_name
 from . import cells, roles
 from .options import action_names, costs
@@ -75,7 +76,7 @@ def _table(options: argparse.Namespace) -> Table:
     data = sys.stdin.buffer.read() if options.file == STANDARD_INPUT else options.file.read_bytes()
     data = inflated(data)
     given = [getattr(options, role) or "" for role in _ROLES]
-    named = [*given, *_parts(",".join(given))]
+    named = [*given, *_parts(",".join(given)), *chain(*_USUAL_NAMES.values())]
     wanted = Wanted([options.state or "state", options.action or "action"], named)
     if data.startswith(workbook.STARTS):
         return workbook.read_workbook(data, wanted, options.sheet)
@@ -83,7 +84,8 @@ def _table(options: argparse.Namespace) -> Table:
         raise ModelError(f"--sheet is {options.sheet!r}, but this is no workbook")
     if data.startswith(parquet.START):
         return parquet.read_parquet(data, wanted)
-    return read_text(data, wanted, options.encoding)
+    data = in_utf8(data, options.encoding)
+    return read_text(data, wanted)
 
 
 def _parts(given: str) -> list[str]:

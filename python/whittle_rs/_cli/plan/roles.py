@@ -63,6 +63,8 @@ def choose(
     if not (log.has_next or _is_regular(history)):
         others = [table.columns.get(x) for x in names if x not in unread and not standing(x)]
         rivals = _that_reorder(history, [x for x in others if x and x is not history.person])
+        # A column that was not kept, since it never repeats, may be of timestamps.
+        rivals += [x for x in free if x not in table.columns and not standing(x)]
         _name_rivals("time", _time_of(history), rivals)
     is_confirmed = history.next.min() != BLANK and not history.faults
     for name, problem in unread.items():
