@@ -60,3 +60,20 @@ def test_a_usual_id_that_does_not_chain_is_still_named(plan):
     households = LOG.rename(columns={"id": "mrn"}).assign(id=PERSON // 2)
     assert "or else --id id" in plan(households, "--quiet")[2]
     assert plan(households.assign(id=LOG.index), "--quiet") == (0, CLEAN, "")
+
+
+def test_a_column_that_chains_only_nearly_is_no_rival_to_one_that_chains_wholly(plan):
+    carers = PERSON.where(WEEK < 4, PERSON ^ 1)
+    log = LOG.rename(columns={"id": "who"}).assign(carer=carers)
+    assert plan(log, "--quiet") == (0, CLEAN, "")
+
+
+def test_a_column_that_hardly_ever_repeats_is_not_of_people(plan):
+    notes = [f"note {max(k, 1)}" for k in np.random.default_rng(0).permutation(len(LOG))]
+    log = STEPS.rename(columns={"id": "who"}).assign(note=notes)
+    assert plan(log)[:2] == (0, SO_FAR)
+
+
+def test_rows_of_one_day_run_backwards_in_a_log_that_does(plan):
+    log = UNDATED.assign(week=np.minimum(WEEK, WEEK.max() - 1))
+    assert plan(log[::-1], "--time", "week")[:2] == (0, CLEAN)
