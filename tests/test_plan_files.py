@@ -166,6 +166,15 @@ def test_a_stray_quote_swallows_no_rows(plan, closing):
     assert plan(text.replace("\t", ","))[0] == 2
 
 
+@pytest.mark.parametrize("closing", ['rim 17"', 'a 17" rim'])
+def test_a_stray_quote_is_one_however_far_off_the_next_is(plan, closing):
+    notes = {50: '"call back', 300: closing}
+    lines = LOG.to_csv(index=False, sep="\t").splitlines()
+    text = "".join(f"{line}\t{notes.get(k, 'x' * 70_000)}\n" for k, line in enumerate(lines[:301]))
+    code, found, said = plan(text + "\n".join(lines[301:]))
+    assert (code, found) == (0, CLEAN) and "line 51 has broken quotes" in said
+
+
 def sheet_of(log, change):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     for row in [list(log.columns), *log.to_numpy(object).tolist()]:

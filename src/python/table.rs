@@ -18,6 +18,7 @@ pub const ABSENT: &str = "\0absent";
 const LONGEST_ROW: usize = 1 << 24;
 /// Coding these a column at a time lets the misses of the cache overlap.
 const CELLS_A_BLOCK: usize = 1 << 13;
+const TAKES_ROWS: &str = "one cell would take in the rows below";
 
 /// What is left of a text, once so many lines have been read.
 struct Text<'a> {
@@ -48,6 +49,9 @@ impl<'a> Text<'a> {
             let plain = text[quoted..].bytes().take_while(|&x| x != separator && x != b'\n');
             let (cell, after) = text.split_at(quoted + plain.count());
             if whole.len() - after.len() > LONGEST_ROW {
+                if cell.contains('\n') && cell.contains(char::from(separator)) {
+                    return Err(broken(TAKES_ROWS));
+                }
                 return Err(fault(lines + 1, format!("is over {} MiB long", LONGEST_ROW >> 20)));
             }
             memory::grow(row, 1)?;
@@ -74,7 +78,7 @@ impl<'a> Text<'a> {
         }
         (self.rest, self.lines) = (rest, lines + 1 + breaks);
         let takes_rows = swallowed > 0 && swallowed >= breaks * (row.len() - 1);
-        if takes_rows { Err(broken("one cell would take in the rows below")) } else { Ok(()) }
+        if takes_rows { Err(broken(TAKES_ROWS)) } else { Ok(()) }
     }
 
     /// Returns the cells of some more rows of this `width`, and adds their last lines to `ends`.

@@ -69,11 +69,12 @@ class Column(NamedTuple):
 
     def of_rows(self, rows: Rows) -> "Column":
         """Only these rows, and only the labels that they have."""
+        codes = self.codes[rows]
         is_used = np.zeros(len(self.labels) + 1, np.bool_)
-        is_used[self.codes[rows]] = True
+        is_used[codes] = True
         labels = [self.labels[code] for code in np.flatnonzero(is_used[:-1]).tolist()]
-        codes = np.append(is_used[:-1].cumsum() - 1, BLANK).astype(self.codes.dtype)
-        return Column(self.name, labels, codes[self.codes[rows]], lambda k: self.describe(rows[k]))
+        renumbered = np.append(is_used[:-1].cumsum() - 1, BLANK).astype(codes.dtype)
+        return Column(self.name, labels, renumbered[codes], lambda k: self.describe(rows[k]))
 
     def filled(self, more_advice: str = "") -> "Column":
         """Returns the column, and raises if any row is blank."""

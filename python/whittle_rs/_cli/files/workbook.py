@@ -17,8 +17,18 @@ from ..._errors import ModelError
 from ..._extras import require
 from ..._input.coding import Coder
 from ..._log.column import listed
+from ..._memory import ensure_memory
 from .limits import check_declared, parsing
-from .table import MOST_TITLE_LINES, UNCALCULATED, Table, Wanted, collect, find_header, text_of
+from .table import (
+    BYTES_A_ROW,
+    MOST_TITLE_LINES,
+    UNCALCULATED,
+    Table,
+    Wanted,
+    collect,
+    find_header,
+    text_of,
+)
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell
@@ -57,6 +67,7 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
         coders = [Coder() for _ in range(width)]
         rows = ((line, *map(getitem, coders, row)) for line, row in below if any(row))
         lines, *codes = np.fromiter(rows, np.dtype((np.int32, width + 1))).T
+        ensure_memory(BYTES_A_ROW * len(lines))
         return collect(top[above][:width], lines, zip(map(list, coders), codes, strict=True))
 
 
