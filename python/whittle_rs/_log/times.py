@@ -1,7 +1,9 @@
 """The times of a log's rows: numbers, dates, or text that only one way of reading fits."""
 
 import re
+from array import array
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, time, timedelta, timezone
 from functools import cache
 from numbers import Number
@@ -17,7 +19,8 @@ from .column import Column, Rows, listed, number_in, spelling
 NUMBER = "number"
 ISO = "ISO"
 _DAY = timedelta(days=1)
-_EPOCH = datetime(2000, 1, 1, tzinfo=timezone.utc)
+# For times with a zone, and for those without, which count as UTC.
+_EPOCHS = datetime(2000, 1, 1, tzinfo=timezone.utc), datetime(2000, 1, 1)
 # In days. Dates without a year are read in a leap year.
 _YEAR = 366
 _LONGEST_QUARTER = 92
@@ -169,10 +172,15 @@ def _forms(labels: Sequence[Hashable]) -> Iterator[str]:
                 yield from (form, form.replace("%b", "%B")) if "b" in order else (form,)
 
 
-def _read(labels: Sequence[Hashable], form: str) -> Floats | int:
+def _read(labels: Sequence[Any], form: str) -> Floats | int:
     """The value of each label, or else how many came before the first that does not fit."""
+    # There may be a million timestamps. Those in strict ISO form need no closer look.
+    with suppress(ValueError, TypeError):
+        if form == ISO:
+            moments = map(datetime.fromisoformat, labels)
+            return np.fromiter(((x - _EPOCHS[not x.tzinfo]) / _DAY for x in moments), np.float64)
     reader = _number if form == NUMBER else _date_reader(form)
-    values = []
+    values = array("d")
     try:
         for label in labels:
             values.append(reader(label))
@@ -206,19 +214,20 @@ def _number(label: Any) -> float:
 
 def _date_reader(form: str) -> Callable[[Hashable], float]:
     """Reads dates in a format, to which a time of day may be added."""
-    day = cache(lambda text: _days(_iso_date(text) if form == ISO else _date(text, form)))
+    day = cache(lambda text: _elapsed(_iso_date(text) if form == ISO else _date(text, form)))
     has_own_clock = re.search("%[HIcX]|:", form)
 
     def read(label: Hashable) -> float:
         if form == ISO and not isinstance(label, str):
-            return _days(label)
+            return _elapsed(label) / _DAY
         text = spelling(str(label))
         if has_own_clock or not (clock := _CLOCK.search(text)):
-            return day(text)
+            return day(text) / _DAY
         hours, minutes, seconds = (float(part or 0) for part in clock.groups()[:3])
         if half := clock[4]:
             hours = hours % 12 + 12 * (half.casefold() == "pm")
-        return day(text[: clock.start()]) + ((hours * 60 + minutes) * 60 + seconds) / 86_400
+        since_midnight = timedelta(seconds=(hours * 60 + minutes) * 60 + seconds)
+        return (day(text[: clock.start()]) + since_midnight) / _DAY
 
     return read
 
@@ -244,10 +253,10 @@ def _date(text: str, form: str) -> datetime:
     return moment
 
 
-def _days(moment: Any) -> float:
-    """Counts the days to a date of Python, numpy or pandas. A `Period` counts by its start."""
+def _elapsed(moment: Any) -> timedelta:
+    """Returns the time to a date of Python, numpy or pandas. A `Period` counts by its start."""
     moment = getattr(moment, "start_time", moment)
     if isinstance(moment, np.datetime64):
         moment = moment.astype("datetime64[us]").item()
     clock = moment.timetz() if isinstance(moment, datetime) else time()
-    return (datetime.combine(moment, clock, clock.tzinfo or timezone.utc) - _EPOCH) / _DAY
+    return datetime.combine(moment, clock) - _EPOCHS[not clock.tzinfo]
