@@ -46,27 +46,27 @@ def plan(path: Path, options: list[str]) -> None:
 
 def saved(log: pd.DataFrame, folder: Path) -> list[Path]:
     """The log as plain CSV, quoted, with notes, with columns that are not used, and as Parquet."""
-    names = "plain", "quoted", "commas", "breaks", "unused", "measured", "parquet"
+    names = "plain", "quoted", "commas", "breaks", "unused", "measured", "stamped", "parquet"
     paths = [folder / name for name in names]
     log.to_csv(paths[0], index=False)
     log.to_csv(paths[1], index=False, quoting=csv.QUOTE_NONNUMERIC)
     for path, note in zip(paths[2:4], ["busy, call later", 'said "no",\nthen yes'], strict=True):
         log.assign(note=np.where(log.index % 10, "", note)).to_csv(path, index=False)
     random, person = np.random.default_rng(0), log["id"].factorize()[0]
-    unused = {
-        "site": person % 20,
-        "age": person % 60,
-        "minutes": random.integers(600, size=len(log)),
-    }
-    log.assign(**unused).to_csv(paths[4], index=False)
-    log.assign(score=random.random(len(log))).to_csv(paths[5], index=False)
-    log.to_parquet(paths[6])
+    traits = {f"trait {k}": person % k for k in (2, 5, 20, 60, 300)}
+    counts = {f"count {k}": random.integers(k, size=len(log)) for k in (3, 10, 50, 600, 1000)}
+    log.assign(**traits, **counts).to_csv(paths[4], index=False)
+    log.assign(**{name: random.random(len(log)) for name in "xyz"}).to_csv(paths[5], index=False)
+    since_midnight = pd.to_timedelta(random.integers(86_400_000, size=len(log)), "ms")
+    log.assign(created=pd.to_datetime(log["date"]) + since_midnight).to_csv(paths[6], index=False)
+    log.to_parquet(paths[7])
     return paths
 
 
 def fitting(folder: Path) -> None:
     notes = "notes with commas", "notes of two lines"
-    kinds = "text quoted", *notes, "three unused columns", "an unused float", "Parquet"
+    unused = "ten unused integers", "three unused floats", "an unused timestamp"
+    kinds = "text quoted", *notes, *unused, "Parquet"
     header("a million rows", "`from_log`", 'with `prior="learn"`', "`plan`; aim 4×", *kinds)
     for people, weeks in [(10_000, 100), (200_000, 5)]:
         words = frame(people, weeks)

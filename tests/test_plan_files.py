@@ -5,14 +5,17 @@ import io
 import re
 import zipfile
 from collections import Counter
+from decimal import Decimal
+from uuid import UUID
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from call_logs import (
     CLEAN,
-    COUNT,
     LOG,
     PERSON,
     WEEKS,
@@ -20,8 +23,7 @@ from call_logs import (
     workbook,
 )
 from whittle_rs import ModelError
-from whittle_rs._bridge import ABSENT, split_table
-from whittle_rs._cli.files import table
+from whittle_rs._bridge import ABSENT, code_cells, split_table
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -66,9 +68,8 @@ def test_the_core_splits_text_as_the_csv_module_does(separator, has_quotes):
         text = "x,y,z\n{},{},{}\n{},{},{}".format(*cells).replace(",", separator)
         text += "\n" * random.integers(2)
         try:
-            _, lines, columns = split_table(
-                text.encode(), 0, separator, has_quotes, lambda _: [9] * 3
-            )
+            _, lines, cells = split_table(text.encode(), 0, separator, has_quotes, len)
+            columns = [code_cells(x, np.arange(len(lines), dtype=np.intp)) for x in cells]
             assert all(len(set(labels)) == len(labels) for labels, _ in columns)
             found = [
                 (x, [labels[codes[k]] for labels, codes in columns]) for k, x in enumerate(lines)
@@ -81,15 +82,17 @@ def test_the_core_splits_text_as_the_csv_module_does(separator, has_quotes):
 
 
 @pytest.mark.parametrize("width", [1, 3, 9000])
-def test_the_core_codes_each_column_through_many_blocks(width):
-    cells = np.random.default_rng(0).integers(500, size=(30_000 // width + 2, width)).astype(str)
+def test_the_core_codes_any_rows_of_each_column(width):
+    random = np.random.default_rng(0)
+    cells = random.integers(500, size=(70_000 // width + 2, width)).astype(str)
     text = "\n".join(map(",".join, cells)).encode()
-    header, lines, columns = split_table(text, 0, ",", True, lambda _: [len(cells)] * width)
+    header, lines, columns = split_table(text, 0, ",", True, len)
     assert header == list(cells[0]) and list(lines) == list(range(2, len(cells) + 1))
-    for (labels, codes), written in zip(columns, cells[1:].T, strict=True):
-        assert labels == list(dict.fromkeys(written)) and list(np.array(labels)[codes]) == list(
-            written
-        )
+    for share in (0, 0.3, 1):
+        rows = np.flatnonzero(random.random(len(lines)) < share)
+        for column, written in zip(columns, cells[1:][rows].T.tolist(), strict=True):
+            labels, codes = code_cells(column, rows)
+            assert labels == list(dict.fromkeys(written)) and [labels[k] for k in codes] == written
 
 
 def test_a_header_alone_has_no_rows(plan):
@@ -98,17 +101,26 @@ def test_a_header_alone_has_no_rows(plan):
         assert "there are no rows below the header" in plan(given)[2]
 
 
-@pytest.mark.parametrize("role", ["state", "action", "next"])
-def test_a_column_with_its_usual_name_is_kept_though_it_never_repeats(plan, monkeypatch, role):
-    log = LOG[:60].assign(**{role: np.arange(60) / 8})
-    expected = plan(log)
-    monkeypatch.setattr(table, "_MOST_UNREPEATED", 50)
-    assert plan(log) == expected
+@pytest.mark.parametrize(
+    "saved", [lambda log: log, pd.DataFrame.to_parquet], ids=["csv", "parquet"]
+)
+def test_a_row_is_idle_only_if_all_its_cells_are(plan, saved):
+    log = LOG.reindex([*range(50), -1, -2, *range(50, len(LOG))]).reset_index(drop=True)
+    assert plan(saved(log))[:2] == (0, CLEAN)
+    code, _, said = plan(saved(log.assign(note=np.where(log.index == 51, "x", ""))))
+    assert code == 2 and re.search("(line 53|row 52): state is ''", said)
 
 
-@pytest.mark.parametrize("name", ['state"', '"state"', ' "state"', '"""state"""'])
-def test_quotes_are_no_part_of_a_name(plan, name):
+@pytest.mark.parametrize("name", ['"state"', ' "state"'])
+def test_a_name_may_be_quoted(plan, name):
     assert plan(LOG.to_csv(index=False).replace("state", name, 1))[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize("name", ['state"', '"""state"""'])
+def test_a_quote_that_is_part_of_a_name_makes_it_another(plan, name):
+    code, _, said = plan(LOG.to_csv(index=False).replace("state", name, 1))
+    assert code == 2 and "no header has the column state" in said
+    assert plan(LOG.assign(x=0).to_csv(index=False).replace(",x", f",{name}"))[:2] == (0, CLEAN)
 
 
 def test_a_wide_header_over_short_rows_is_refused_before_it_fills_the_memory(plan):
@@ -143,17 +155,6 @@ def test_a_stray_quote_is_refused_even_if_a_later_cell_restores_the_width(plan):
     text = 'id,state,action,next,a,b\nann,0,1,1,"k,"c,d"\nann,1,0,0,,\n'
     code, _, said = plan(text)
     assert code == 2 and "line 2 has broken quotes" in said
-
-
-@pytest.mark.parametrize(
-    "saved", [lambda log: log, pd.DataFrame.to_parquet], ids=["csv", "parquet"]
-)
-def test_a_column_that_never_repeats_is_not_kept(plan, monkeypatch, saved):
-    monkeypatch.setattr(table, "_MOST_UNREPEATED", COUNT)
-    assert plan(saved(LOG.rename(columns={"id": "who"}).assign(id=LOG.index)))[:2] == (0, CLEAN)
-    once = saved(LOG.assign(id=LOG.index))
-    assert "--id one of id" in plan(once)[2]
-    assert len(plan(once, "--id", "id")[1]) == len(LOG)
 
 
 @pytest.mark.parametrize("closing", ["", 'rim 17"'])
@@ -254,3 +255,26 @@ def test_parquet_names_its_rows_and_its_faults(plan):
 
 def test_a_doubled_column_is_refused_before_any_row_is_read(plan):
     assert "'state' twice, again in place 4" in plan('id,state,action,State\n"broken')[2]
+
+
+@pytest.mark.parametrize(
+    ("family", "details", "name_of"),
+    [
+        ("large_string", [], str),
+        ("string_view", [], str),
+        ("binary_view", [], lambda k: bytes([255, k])),
+        ("dictionary", [pa.int8(), pa.string()], str),
+        ("uuid", [], lambda k: UUID(int=k)),
+        ("decimal32", [5], Decimal),
+    ],
+)
+def test_parquet_may_store_its_ids_in_any_type(plan, family, details, name_of):
+    if not hasattr(pa, family):
+        pytest.skip("this pyarrow is older than the type")
+    kind = getattr(pa, family)(*details)
+    names = [getattr(name, "bytes", name) for name in map(name_of, PERSON)]
+    log = pa.Table.from_pandas(LOG.drop(columns="id")).append_column("id", pa.array(names, kind))
+    log = log.append_column("unused", pa.nulls(len(LOG)))
+    pq.write_table(log, saved := io.BytesIO(), row_group_size=50)
+    expected = {str(name_of(int(name[4:]))): row for name, row in CLEAN.items()}
+    assert plan(saved.getvalue())[:2] == (0, expected)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from call_logs import CLEAN, LOG, PERSON, SO_FAR, STEPS, UNDATED, WEEK, by_person, dated, simulated
+from whittle_rs._cli.files import log_text
+from whittle_rs._cli.plan import roles
 
 RANDOM = np.random.default_rng(0)
 TIMES = {
@@ -77,3 +79,65 @@ def test_a_column_that_hardly_ever_repeats_is_not_of_people(plan):
 def test_rows_of_one_day_run_backwards_in_a_log_that_does(plan):
     log = UNDATED.assign(week=np.minimum(WEEK, WEEK.max() - 1))
     assert plan(log[::-1], "--time", "week")[:2] == (0, CLEAN)
+
+
+@pytest.mark.parametrize(
+    "saved", [lambda log: log, pd.DataFrame.to_parquet], ids=["csv", "parquet"]
+)
+def test_a_column_that_never_repeats_is_the_id_only_if_no_other_will_do(plan, saved):
+    assert plan(saved(LOG.rename(columns={"id": "who"}).assign(id=LOG.index)))[:2] == (0, CLEAN)
+    once = saved(LOG.assign(id=LOG.index))
+    assert len(plan(once)[1]) == len(plan(once, "--id", "id")[1]) == len(LOG)
+
+
+LONG = simulated(count=1000, weeks=10)[["id", "date", "state", "action", "next"]]
+WHO = pd.factorize(LONG["id"])[0]
+UNUSED = {
+    "call_id": LONG.index,
+    "score": RANDOM.random(len(LONG)),
+    "site": WHO % 20,
+    "created_at": pd.to_datetime(LONG["date"]) + pd.to_timedelta(WHO, "s"),
+}
+RIVALS = {
+    "id": WHO // 2,
+    "user_id": np.concatenate([RANDOM.permutation(1000) for _ in range(10)]),
+    "episode": 2 * WHO + (LONG.index >= 5000),
+    "born": np.datetime64("1950-01-01") + WHO.astype("m8[D]"),
+    "seen": LONG["date"],
+}
+
+
+def sample_a_tenth(monkeypatch):
+    monkeypatch.setattr(roles, "_LEAST_SAMPLED", 0)
+    monkeypatch.setattr(roles, "_GLIMPSED_ROWS", 100)
+
+
+@pytest.mark.parametrize("dropped", [[], ["next"]], ids=["next", "no next"])
+def test_unused_columns_are_read_only_in_a_sample(plan, monkeypatch, dropped):
+    log = LONG.drop(columns=dropped)
+    expected, sizes, code_cells = plan(log), [], log_text.code_cells
+    sample_a_tenth(monkeypatch)
+    monkeypatch.setattr(
+        log_text, "code_cells", lambda *x: sizes.append(len(x[1])) or code_cells(*x)
+    )
+    assert plan(pd.DataFrame(UNUSED).join(log)) == expected
+    assert sum(size > len(log) // 10 for size in sizes) == log.shape[1]
+
+
+@pytest.mark.parametrize("dropped", [[], ["next"], ["date"], ["date", "next"]], ids=str)
+@pytest.mark.parametrize("other", [*UNUSED, *RIVALS])
+def test_a_sample_gives_the_choice_and_the_rivals_of_the_whole(plan, monkeypatch, dropped, other):
+    log = LONG.drop(columns=dropped).rename(columns={"id": "who"})
+    log = log.assign(**{other: (UNUSED | RIVALS)[other]})
+    monkeypatch.setattr(roles, "_may_chain", lambda sample, person: True)
+    monkeypatch.setattr(roles, "_GLIMPSED_ROWS", len(log))
+    expected = plan(log, "--prior", "1")
+    monkeypatch.undo()
+    sample_a_tenth(monkeypatch)
+    assert plan(log, "--prior", "1") == expected
+
+
+def test_a_blank_time_is_named_though_the_sample_has_none(plan, monkeypatch):
+    sample_a_tenth(monkeypatch)
+    log = LONG.drop(columns=["date", "next"]).assign(seen=LONG["date"].mask(LONG.index == 7))
+    assert "line 9: seen is ''" in plan(log, "--quiet")[2]

@@ -19,8 +19,8 @@ from call_logs import (
     dated,
     simulated,
 )
-from whittle_rs._cli.files import table
 from whittle_rs._cli.plan import roles
+from whittle_rs._log.times import ISO, _read
 
 
 @pytest.mark.parametrize(
@@ -159,13 +159,26 @@ def test_the_first_people_show_that_a_column_would_reorder_the_rows(plan, monkey
 
 
 @pytest.mark.parametrize("name", ["timestamp", "seen"])
-def test_times_that_never_repeat_in_a_long_log_are_not_dropped_in_silence(plan, monkeypatch, name):
-    monkeypatch.setattr(table, "_MOST_UNREPEATED", 50)
+def test_times_that_never_repeat_order_a_log_however_long(plan, monkeypatch, name):
+    monkeypatch.setattr(roles, "_GLIMPSED_ROWS", 20)
     times = pd.to_datetime(LOG["date"]) + pd.to_timedelta(PERSON, "s")
-    log = STEPS.assign(**{name: times}).sample(frac=1, random_state=0)
-    assert f"or else --time {name}\n" in plan(log, "--quiet")[2]
-    assert plan(log, "--time", name, "--quiet") == (0, SO_FAR, "")
-    assert plan(log.assign(week=WEEK), "--quiet") == (0, SO_FAR, "")
+    for log, right in ((STEPS, SO_FAR), (UNDATED, CLEAN)):
+        log = log.assign(**{name: times}).sample(frac=1, random_state=0)
+        assert plan(log, "--quiet") == (0, right, "")
+
+
+@pytest.mark.parametrize("zone", ["", "+00:00", "-03:30"])
+def test_strict_timestamps_are_read_at_once_and_as_any_others_are(monkeypatch, zone):
+    moments = np.datetime64("1999-12-01") + np.random.default_rng(0).integers(
+        10**15, size=500
+    ).astype("m8[us]")
+    labels = [f"{moment}{zone}" for moment in moments]
+    hours = 3.5 * zone.startswith("-")
+    expected = (moments - np.datetime64("2000-01-01")) / np.timedelta64(1, "D") + hours / 24
+    one_by_one = _read([*labels, "2026-01-05 9:30 PM"], ISO)[:-1]
+    monkeypatch.delattr("whittle_rs._log.times._date_reader")
+    assert np.array_equal(_read(labels, ISO), one_by_one)
+    assert np.allclose(one_by_one, expected, rtol=0, atol=1e-10)
 
 
 def test_dates_with_several_readings_are_named_whatever_their_name(plan):

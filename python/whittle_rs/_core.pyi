@@ -31,6 +31,7 @@ __all__ = [
     "advantage",
     "allocate",
     "bernoulli_index",
+    "code_cells",
     "draw_starts",
     "ensure_memory",
     "evaluate",
@@ -259,8 +260,11 @@ def split_table(
     lines: int,
     separator: str,
     has_quotes: bool,
-    limits: Callable[[list[str]], list[int]],
-) -> tuple[list[str], NDArray[np.uint32], list[tuple[list[str], NDArray[np.uint32]]]]: ...
+    check: Callable[[list[str]], None],
+) -> tuple[list[str], NDArray[np.uint32], list[NDArray[np.uint8]]]: ...
+def code_cells(
+    column: NDArray[np.uint8], rows: NDArray[np.intp]
+) -> tuple[list[str], NDArray[np.uint32]]: ...
 def ensure_memory(needed: int) -> None: ...
 def profile(arm: Layout, method: str, threads: int | None) -> tuple[list[float], dict[str, float]]:
     """The index of a top-down sweep, and its seconds by phase."""

@@ -230,7 +230,7 @@ mod _core {
         exact::Numbering, exact::exact_cost, exact::solve_exactly, finite_horizon, frontier,
         gittins::bernoulli_index, gittins::normal_index, gradient::Derivatives, gradient::gradient,
         gradient::on_buffers, in_standard_arithmetic, occupancy, plain::plain_index, profile,
-        solve, table::split_table, validate, values, xla::xla_handler,
+        solve, table::code_cells, table::split_table, validate, values, xla::xla_handler,
     };
 
     #[pymodule_init]

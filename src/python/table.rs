@@ -1,23 +1,23 @@
-//! Splits the text of a log into columns, each as its distinct cells and a code for each row.
+//! Splits the text of a log into columns, and codes the cells of those that are needed.
 //!
 //! The cells are those that Python's `csv` module gives in its strict form, which takes several
 //! times as long. The `csv` crate cannot serve, since it accepts broken quotes in silence.
 
 use super::results::{Flat, owned};
 use crate::runtime::{Error, Result, memory};
+use indexmap::IndexSet;
+use numpy::PyReadonlyArray1;
 use pyo3::{prelude::*, types::PyList, types::PyString};
 use std::borrow::Cow;
 
 type Cells<'a> = Vec<Cow<'a, str>>;
-type Labels<'a> = indexmap::IndexSet<Cow<'a, str>, foldhash::fast::RandomState>;
-type Column<'py> = (Bound<'py, PyList>, Flat<u32>);
 
 /// Stands for a cell beyond the end of a short row.
 pub const ABSENT: &str = "\0absent";
 /// In bytes. Anything longer is no row of a log, and its cells would take many times its size.
 const LONGEST_ROW: usize = 1 << 24;
-/// Coding these a column at a time lets the misses of the cache overlap.
-const CELLS_A_BLOCK: usize = 1 << 13;
+/// A column is its cells end to end, each followed by this byte, which no text in UTF-8 has.
+const END_OF_CELL: u8 = 0xff;
 const TAKES_ROWS: &str = "one cell would take in the rows below";
 
 /// What is left of a text, once so many lines have been read.
@@ -80,23 +80,6 @@ impl<'a> Text<'a> {
         let takes_rows = swallowed > 0 && swallowed >= breaks * (row.len() - 1);
         if takes_rows { Err(broken(TAKES_ROWS)) } else { Ok(()) }
     }
-
-    /// Returns the cells of some more rows of this `width`, and adds their last lines to `ends`.
-    fn read_block(&mut self, width: usize, ends: &mut Vec<u32>) -> Result<Cells<'a>> {
-        let (mut block, mut row) = (Cells::new(), Cells::new());
-        while block.len() < CELLS_A_BLOCK && !self.rest.is_empty() {
-            self.read_row(&mut row)?;
-            if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
-                let problem = format!("has {} cells, but the header has {width}", row.len());
-                let advice = format!("is a {:?} in a cell unquoted?", char::from(self.separator));
-                return Err(fault(self.lines, format!("{problem}; {advice}")));
-            }
-            row.resize(width, ABSENT.into());
-            block.append(&mut row);
-            memory::extend(ends, [self.lines as u32])?;
-        }
-        Ok(block)
-    }
 }
 
 fn fault(line: usize, problem: String) -> Error {
@@ -105,47 +88,66 @@ fn fault(line: usize, problem: String) -> Error {
 
 /// Returns the header, which follows `lines` lines; the last line of each row; and the columns.
 ///
-/// `limits` is given the header. It says for each column how many rows it may have without any
-/// cell twice. A column that passes its limit comes back empty.
+/// `check` is given the header before any row is read.
 #[pyfunction]
-pub fn split_table<'a, 'py>(
+pub fn split_table<'a>(
     text: &'a [u8],
     lines: usize,
     separator: char,
     has_quotes: bool,
-    limits: Bound<'py, PyAny>,
-) -> PyResult<(Cells<'a>, Flat<u32>, Vec<Column<'py>>)> {
-    let py = limits.py();
+    check: Bound<PyAny>,
+) -> PyResult<(Cells<'a>, Flat<u32>, Vec<Flat<u8>>)> {
+    let py = check.py();
     let text = str::from_utf8(text).map_err(|x| Error::model("text", &[], x.to_string()))?;
     let rest = text.splitn(lines + 1, '\n').last().unwrap_or("");
     let mut text = Text { rest, lines, separator: separator as u8, has_quotes: true };
-    let (mut header, mut ends) = (Cells::new(), Vec::new());
+    let (mut header, mut row, mut ends) = (Cells::new(), Cells::new(), Vec::new());
     text.read_row(&mut header)?;
     text.has_quotes = has_quotes;
-    let limits: Vec<usize> = limits.call1((&header,))?.extract()?;
-    let mut columns = memory::collect(header.iter().map(|_| (Labels::default(), Vec::new())))?;
+    check.call1((&header,))?;
+    let width = header.len();
+    let mut columns = memory::collect(header.iter().map(|_| Vec::new()))?;
     while !text.rest.is_empty() {
-        let rows_before = ends.len();
-        let mut block = text.read_block(header.len(), &mut ends)?;
-        for (k, (labels, codes)) in columns.iter_mut().enumerate() {
-            if codes.len() == rows_before {
-                let cells = block[k..].iter_mut().step_by(header.len()).map(std::mem::take);
-                let bytes = memory::bytes_of::<Cow<str>>(2 * labels.len());
-                labels.try_reserve(cells.len()).map_err(|_| memory::refused(bytes))?;
-                memory::extend(codes, cells.map(|cell| labels.insert_full(cell).0 as u32))?;
-            }
-            if labels.len() == codes.len() && codes.len() > limits[k] {
-                (*labels, *codes) = Default::default();
-            }
+        text.read_row(&mut row)?;
+        if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
+            let problem = format!("has {} cells, but the header has {width}", row.len());
+            let advice = format!("is a {separator:?} in a cell unquoted?");
+            return Err(fault(text.lines, format!("{problem}; {advice}")).into());
         }
+        row.resize(width, ABSENT.into());
+        for (column, cell) in columns.iter_mut().zip(row.drain(..)) {
+            memory::grow(column, cell.len() + 1)?;
+            column.extend_from_slice(cell.as_bytes());
+            column.push(END_OF_CELL);
+        }
+        memory::extend(&mut ends, [text.lines as u32])?;
         py.check_signals()?;
     }
-    let columns = columns.into_iter().map(|(labels, codes)| {
-        let list = PyList::empty(py);
-        for label in labels {
-            list.append(PyString::from_bytes(py, label.as_bytes())?)?;
+    Ok((header, owned(py, ends), columns.into_iter().map(|cells| owned(py, cells)).collect()))
+}
+
+/// Returns the distinct cells in some rising `rows` of a column, and which of them each row has.
+#[pyfunction]
+pub fn code_cells<'py>(
+    column: PyReadonlyArray1<'py, u8>,
+    rows: PyReadonlyArray1<isize>,
+) -> PyResult<(Bound<'py, PyList>, Flat<u32>)> {
+    let (py, labels) = (column.py(), PyList::empty(column.py()));
+    let mut wanted = rows.as_slice()?.iter().peekable();
+    let mut known = IndexSet::with_hasher(foldhash::fast::RandomState::default());
+    let mut codes = memory::with_capacity(wanted.len())?;
+    for (row, cell) in (0..).zip(column.as_slice()?.split(|&x| x == END_OF_CELL)) {
+        if wanted.next_if_eq(&&row).is_some() {
+            let bytes = memory::bytes_of::<&[u8]>(2 * known.len());
+            known.try_reserve(1).map_err(|_| memory::refused(bytes))?;
+            codes.push(known.insert_full(cell).0 as u32);
+            if codes.len().is_multiple_of(1 << 16) {
+                py.check_signals()?;
+            }
         }
-        Ok((list, owned(py, codes)))
-    });
-    Ok((header, owned(py, ends), columns.collect::<PyResult<_>>()?))
+    }
+    for label in known {
+        labels.append(PyString::from_bytes(py, label)?)?;
+    }
+    Ok((labels, owned(py, codes)))
 }

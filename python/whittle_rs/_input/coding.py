@@ -2,7 +2,7 @@
 
 import sys
 from collections import defaultdict
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from contextlib import suppress
 from itertools import count
 from typing import Any
@@ -21,7 +21,8 @@ def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[An
     which is several times as quick as a mapping.
     """
     pandas = sys.modules.get("pandas")
-    with suppress(TypeError):
+    # Arrow cannot code some of its types, such as UUIDs.
+    with suppress(TypeError, NotImplementedError):
         if (
             columns.is_column(values)
             and columns.has_integers(values)
@@ -42,24 +43,13 @@ def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[An
 
 def coded_in_order(name: str, values: Any) -> tuple[list[Hashable], NDArray[Any]]:
     """Codes any column through a mapping, so its labels are in the order in which they come."""
-    coder = Coder()
+    code_of: dict[Hashable, int] = defaultdict(count().__next__)
     try:
-        codes = coder.codes(lookup.as_list(values))
+        rows = lookup.as_list(values)
+        codes = np.fromiter(map(code_of.__getitem__, rows), np.intp, len(rows))
     except TypeError:
         raise ModelError(f"{name} must be one column of hashable labels", argument=name) from None
-    return list(coder), codes
-
-
-class Coder(defaultdict[Any, int]):
-    """The code of each label, in the order in which they first come."""
-
-    def __init__(self) -> None:
-        super().__init__(count().__next__)
-
-    def codes(self, rows: Collection[Hashable]) -> NDArray[Any]:
-        """Codes some more rows of the column."""
-        codes = np.fromiter(map(self.__getitem__, rows), np.intp, len(rows))
-        return codes.astype(code_type(len(self)))
+    return list(code_of), codes.astype(code_type(len(code_of)))
 
 
 def code_type(labels: int) -> np.dtype[Any]:

@@ -82,10 +82,10 @@ class History:
         self.skips_steps: Mask = self.same_person & (gaps > _LONGEST_STEP * self.step)
         self.follows: Mask = self.same_person & ~self.same_time & ~self.skips_steps
         # A pair disagrees if the first row's next state is not the second row's state.
-        self.disagrees = _differ(self.next[:-1], self.state[1:])
+        self.disagrees = differ(self.next[:-1], self.state[1:])
         self.breaks: Mask = self.follows & self.disagrees
         # A person's rows at one time clash if they differ, and otherwise one repeats the other.
-        changes = [_differ(x[:-1], x[1:]) for x in (self.state, self.action, self.next)]
+        changes = [differ(x[:-1], x[1:]) for x in (self.state, self.action, self.next)]
         self.clashes: Mask = self.same_time & np.logical_or.reduce(changes)
         self.repeats: Mask = self.same_time & ~self.clashes
         # How many pairs are of one person's different steps, and how many of those are at odds.
@@ -165,7 +165,7 @@ class History:
         return self
 
 
-def _differ(first: Codes, second: Codes) -> Mask:
+def differ(first: Codes, second: Codes) -> Mask:
     """A blank agrees with every value, since an earlier export may not have known it yet."""
     return np.asarray((first != second) & (np.minimum(first, second) != BLANK))
 

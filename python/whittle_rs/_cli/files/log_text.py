@@ -8,11 +8,11 @@ import re
 import shutil
 from itertools import product
 
-from ..._bridge import split_table
+from ..._bridge import ABSENT, code_cells, split_table
 from ..._errors import ModelError, warn
 from ..._memory import ensure_memory
 from .limits import MOST_DECLARED, parsing
-from .table import BYTES_A_ROW, MOST_TITLE_LINES, Table, Wanted, collect, find_header, names_of
+from .table import MOST_TITLE_LINES, Table, collect, find_header, places_of
 
 _SEPARATORS = ",;\t|"
 _GZIP_START = b"\x1f\x8b"
@@ -34,31 +34,31 @@ def inflated(data: bytes) -> bytes:
     return b"".join(pieces)
 
 
-def read_text(text: bytes, wanted: Wanted) -> Table:
+def read_text(text: bytes, required: list[str]) -> Table:
     """Reads what `in_utf8` returns."""
-    lines = text[:_PIECE].split(b"\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
-    top = [line.decode(errors="ignore").lstrip("\ufeff") for line in lines]
+    first = text[:_PIECE].split(b"\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
+    top = [line.decode(errors="ignore").lstrip("\ufeff") for line in first]
     # A title may have broken quotes, so the search for the header splits the lines roughly.
     splits = (re.findall(rf' *"[^"]*"(?=[{x}]|$)|[^{x}]+', y) for y, x in product(top, _SEPARATORS))
-    above, which = divmod(find_header(splits, wanted), len(_SEPARATORS))
+    unquoted = ([cell.strip(' "') for cell in cells] for cells in splits)
+    above, which = divmod(find_header(unquoted, required), len(_SEPARATORS))
     separator = _SEPARATORS[which]
 
-    def limits(header: list[str]) -> list[int]:
+    def check(header: list[str]) -> None:
         """Checks the header once the core has split it exactly, and before any row is read."""
-        find_header([header], wanted)
-        names = names_of(header)
-        ensure_memory((BYTES_A_ROW + 4 * len(header)) * text.count(b"\n"))
-        return list(map(wanted.most_unrepeated, names))
+        find_header([header], required)
+        places_of(header)
+        ensure_memory(len(text) + len(ABSENT) * len(header) * text.count(b"\n"))
 
     try:
-        split = split_table(text, above, separator, True, limits)
+        header, lines, columns = split_table(text, above, separator, True, check)
     except ModelError as error:
         if separator != "\t" or "broken quotes" not in str(error):
             raise
         # Some programs write tabs and escape nothing.
         warn(f"{error}, so quotes are read as plain text")
-        split = split_table(text, above, separator, False, limits)
-    return collect(*split)
+        header, lines, columns = split_table(text, above, separator, False, check)
+    return collect(header, lines, lambda place, rows: code_cells(columns[place], rows))
 
 
 def in_utf8(data: bytes, given: str | None, errors: str = "strict") -> bytes:

@@ -6,27 +6,24 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import islice
-from operator import getitem
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._errors import ModelError
 from ..._extras import require
-from ..._input.coding import Coder
+from ..._input.coding import coded_in_order
 from ..._log.column import listed
-from ..._memory import ensure_memory
 from .limits import check_declared, parsing
 from .table import (
-    BYTES_A_ROW,
     MOST_TITLE_LINES,
     UNCALCULATED,
     Table,
-    Wanted,
     collect,
     find_header,
+    missing_from,
     text_of,
 )
 
@@ -44,7 +41,7 @@ _MERGED = re.compile(rb'mergeCell ref="(\w+:\w+)"')
 _FIXED_DIGITS = re.compile(r'(?=.*00)(0|"[^"]+"|\\[^0]|-)+')
 
 
-def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
+def read_workbook(data: bytes, required: list[str], sheet: str | None) -> Table:
     """Reads the `sheet` with this name or number from 1, or else the only one with the header."""
     if data.startswith(_OLD_START):
         raise ModelError("this is an .xls workbook, or has a password; save it as .xlsx or CSV")
@@ -56,19 +53,19 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     check_declared(sizes)
     load = partial(require("openpyxl", "xlsx").load_workbook, io.BytesIO(data), read_only=True)
     with parsing("xlsx"):
-        chosen, top = _chosen(load(data_only=True).worksheets, sheet, wanted)
-        above = find_header(top, wanted)
+        chosen, top = _chosen(load(data_only=True).worksheets, sheet, required)
+        above = find_header(top, required)
         # Whatever stands to the right of the header's last name is no part of the table.
         width = max(k for k, cell in enumerate(top[above], 1) if cell.strip())
         text = archive.read(chosen._worksheet_path)
         if _has_uncalculated_formulas(text, archive.read("xl/workbook.xml")):
             chosen = load(data_only=False)[chosen.title]
         below = islice(_unmerged(_rows(chosen, width), text), above + 1, None)
-        coders = [Coder() for _ in range(width)]
-        rows = ((line, *map(getitem, coders, row)) for line, row in below if any(row))
-        lines, *codes = np.fromiter(rows, np.dtype((np.int32, width + 1))).T
-        ensure_memory(BYTES_A_ROW * len(lines))
-        return collect(top[above][:width], lines, zip(map(list, coders), codes, strict=True))
+        # Equal cells share one string, which saves most of the memory.
+        shared = cache(str)
+        filled = ((line, *map(shared, row)) for line, row in below if any(row))
+        lines, *columns = np.fromiter(filled, np.dtype((object, width + 1))).T
+    return collect(top[above], lines, lambda k, rows: coded_in_order("cells", columns[k][rows]))
 
 
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
@@ -96,7 +93,7 @@ def _unmerged(rows: Iterator[list[str]], sheet: bytes) -> Iterator[tuple[int, li
 
 
 def _chosen(
-    sheets: list[Worksheet], name: str | None, wanted: Wanted
+    sheets: list[Worksheet], name: str | None, required: list[str]
 ) -> tuple[Worksheet, list[list[str]]]:
     """Returns the sheet that holds the log, and the rows at its top."""
     titles = listed(repr(sheet.title) for sheet in sheets)
@@ -105,7 +102,7 @@ def _chosen(
         if not (sheets := titled or [x for k, x in enumerate(sheets, 1) if str(k) == name]):
             raise ModelError(f"--sheet is {name!r}; the workbook has {titles}")
     tops = [(sheet, list(islice(_rows(sheet, None), MOST_TITLE_LINES))) for sheet in sheets]
-    found = [(sheet, top) for sheet, top in tops if not all(map(wanted.missing_from, top))]
+    found = [(x, top) for x, top in tops if not all(missing_from(row, required) for row in top)]
     if len(found) > 1:
         titles = listed(repr(sheet.title) for sheet, _ in found)
         raise ModelError(f"several sheets hold a log; give --sheet one of {titles}")

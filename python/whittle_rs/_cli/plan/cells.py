@@ -11,7 +11,7 @@ from ..._errors import ModelError, warn
 from ..._log import doubts
 from ..._log.column import Column, listed, number_in, spelling, warn_of_twins
 from ..._log.history import Log, with_common_states
-from ..files.table import UNCALCULATED
+from ..files.table import UNCALCULATED, Table
 from ..terminal import is_control
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "-")
@@ -36,7 +36,7 @@ def value(cell: str) -> Any:
 
 def with_blanks(column: Column) -> Column:
     """Makes blanks of the cells that say that they are missing, and keeps the others as text."""
-    return column.converted(lambda cell: None if _word(cell) in _MISSING else cell)
+    return column.converted(lambda x: x if x[:1].isdigit() or _word(x) not in _MISSING else None)
 
 
 def _word(cell: str) -> str:
@@ -67,11 +67,13 @@ def _name(cell: str) -> str | None:
     return _word(cell) or None
 
 
-def refuse_a_row_of_totals(column: Column) -> None:
+def refuse_a_row_of_totals(table: Table, name: str) -> None:
     """Refuses a last row that adds up the others, which would be taken for one more person."""
-    last = column.codes.size - 1
-    if _loosely(column.label(last)) in _TOTALS and column.first_row(column.codes[last]) == last:
-        raise column.fault(last, "that row seems to add up the others, so remove it")
+    last = len(table.rows) - 1
+    if _loosely(table.of_rows([last]).column(name).label(0)) in _TOTALS:
+        column = table.column(name)
+        if column.first_row(column.codes[last]) == last:
+            raise column.fault(last, "that row seems to add up the others, so remove it")
 
 
 def _loosely(name: str) -> str:

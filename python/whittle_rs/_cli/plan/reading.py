@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..._log.column import BLANK, Column, Rows, listed, standing
 from ..._log.history import History, Log
 from ..files import STANDARD_INPUT, parquet, workbook
 from ..files.log_text import in_utf8, inflated, read_text
-from ..files.table import Table, Wanted, plain_name
+from ..files.table import Table, plain_name
 from . import cells, roles
 from .options import action_names, costs
 
@@ -42,10 +41,11 @@ class Understood(NamedTuple):
 
 
 def understand(options: argparse.Namespace) -> Understood:
-    table = _table(options)
-    for place, column in enumerate(table.columns.values()):
-        if place == 0 or column.name == options.id or standing(column.name):
-            cells.refuse_a_row_of_totals(column)
+    required = [options.state or "state", options.action or "action"]
+    table = _table(options, required).without_idle_rows(required[0])
+    for place, name in enumerate(table.headers):
+        if place == 0 or name == options.id or standing(name):
+            cells.refuse_a_row_of_totals(table, name)
     named = {role: _columns(table, role, getattr(options, role)) for role in _ROLES}
     taken = [column.name for columns in named.values() for column in columns]
     free = [name for name in table.headers if name not in taken]
@@ -57,7 +57,7 @@ def understand(options: argparse.Namespace) -> Understood:
         return cells.checked_names(*named[role]) if named[role] else None
 
     person = cells.checked_names(history.person)
-    cells.refuse_a_row_of_totals(person)
+    cells.refuse_a_row_of_totals(table, person.name)
     history.log = history.log._replace(
         by=clusters("by") or person,
         within=clusters("within"),
@@ -72,38 +72,31 @@ def understand(options: argparse.Namespace) -> Understood:
     return Understood(history, table.headers, people)
 
 
-def _table(options: argparse.Namespace) -> Table:
+def _table(options: argparse.Namespace, required: list[str]) -> Table:
     data = sys.stdin.buffer.read() if options.file == STANDARD_INPUT else options.file.read_bytes()
     data = inflated(data)
-    given = [getattr(options, role) or "" for role in _ROLES]
-    named = [*given, *_parts(",".join(given)), *chain(*_USUAL_NAMES.values())]
-    wanted = Wanted([options.state or "state", options.action or "action"], named)
     if data.startswith(workbook.STARTS):
-        return workbook.read_workbook(data, wanted, options.sheet)
+        return workbook.read_workbook(data, required, options.sheet)
     if options.sheet:
         raise ModelError(f"--sheet is {options.sheet!r}, but this is no workbook")
     if data.startswith(parquet.START):
-        return parquet.read_parquet(data, wanted)
+        return parquet.read_parquet(data, required)
     data = in_utf8(data, options.encoding)
-    return read_text(data, wanted)
-
-
-def _parts(given: str) -> list[str]:
-    return [plain_name(name) for name in given.split(",") if name]
+    return read_text(data, required)
 
 
 def _columns(table: Table, role: str, given: str | None) -> list[Column]:
     """Returns the columns that have this role, by an option or by their usual name."""
     # A comma may be part of a column's name, and a column may be named "none".
-    if given in table.columns:
-        return [table.columns[given]]
+    if given in table.headers:
+        return [table.column(given)]
     if not given or (role, given) == ("time", roles.NO_TIME):
-        return [table.columns[x] for x in _USUAL_NAMES.get(role, ()) if x in table.columns][:1]
-    names = _parts(given) if role in _ROLES_OF_SEVERAL else [given]
-    if unknown := [name for name in names if name not in table.columns]:
+        return [table.column(x) for x in _USUAL_NAMES.get(role, ()) if x in table.headers][:1]
+    names = [plain_name(x) for x in given.split(",") if x] if role in _ROLES_OF_SEVERAL else [given]
+    if unknown := [name for name in names if name not in table.headers]:
         advice = f"give --{role.replace('_', '-')} one of {listed(table.headers, 30)}"
         raise ModelError(f"no column is {unknown[0]!r}; {advice}")
-    return [table.columns[name] for name in names]
+    return [table.column(name) for name in names]
 
 
 def _steps(named: dict[str, list[Column]], options: argparse.Namespace) -> Log:

@@ -9,12 +9,13 @@ import argparse
 import re
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain, tee
 
 import numpy as np
 
 from ..._errors import ModelError, warn
 from ..._log.column import BLANK, Column, listed, standing
-from ..._log.history import History, Log
+from ..._log.history import History, Log, differ
 from ..._log.times import AmbiguousError, Times, read_times
 from ..files.table import Table
 from . import cells
@@ -38,34 +39,31 @@ _MARGIN = 0.02
 _LEAST_PAIRS = 0.2
 # A column that does not look like times is tried as one on this many rows, of the first people.
 _TRIED_ROWS = 20_000
+# So many rows show whether a column looks like times.
+_GLIMPSED_ROWS = 2_000
+# A column is first tried as the id on a tenth of the rows, and on at least so many.
+_LEAST_SAMPLED = 100_000
 
 
 def choose(
     log: Log, table: Table, free: list[str], given: list[Column], options: argparse.Namespace
 ) -> History:
     """Chooses the person and the time among the `free` columns. `given` are those of `--time`."""
-    times = [_times(given, options.date_format)] if given else []
-    unread: dict[str, ModelError] = {}
-    dated: list[str] = []
-    for parts in [] if options.time else _like_times(table, free):
-        try:
-            if parts[-1] not in dated:
-                times.append(_times([table.columns[name] for name in parts], options.date_format))
-                dated += parts
-        except ModelError as error:
-            unread[parts[-1]] = error
+    glimpse = table.sample(_GLIMPSED_ROWS)
+    likely = [] if options.time else list(_like_times(glimpse, free))
+    dated = [x for parts, _ in _readable(glimpse, likely, options.date_format, {}) for x in parts]
     names = [x for x in free if x not in (*dated, *_TIMES)]
-    orders: list[Times | None] = [*times] if given else [*times, None]
+    unread: dict[str, ModelError] = {}
+    # Timestamps are slow to read, so each column is read only once those before it have failed.
+    tried, times = tee(time for _, time in _readable(table, likely, options.date_format, unread))
+    orders = iter([_times(given, options.date_format)]) if given else chain(tried, [None])
     history = _whose(log, table, [options.id] if options.id else names, orders)
     if options.time or (_time_of(history) in _TIMES[:3] and not history.faults):
         return history
-    history = _when(history, times)
+    history = _when(history, list(times))
     if not (log.has_next or _is_regular(history)):
-        others = [table.columns.get(x) for x in names if x not in unread and not standing(x)]
-        rivals = _that_reorder(history, [x for x in others if x and x is not history.person])
-        # A column that was not kept, since it never repeats, may be of timestamps.
-        rivals += [x for x in free if x not in table.columns and not standing(x)]
-        _name_rivals("time", _time_of(history), rivals)
+        others = [x for x in names if x not in (*unread, history.person.name) and not standing(x)]
+        _name_rivals("time", _time_of(history), _that_reorder(history, table, others))
     is_confirmed = history.next.min() != BLANK and not history.faults
     for name, problem in unread.items():
         is_unclear = isinstance(problem, AmbiguousError) and not is_confirmed
@@ -80,16 +78,30 @@ def _times(parts: list[Column], form: str | None) -> Times:
     return read_times(parts, form, "give the right format as --date-format")
 
 
+def _readable(
+    table: Table, likely: list[list[str]], form: str | None, unread: dict[str, ModelError]
+) -> Iterator[tuple[list[str], Times]]:
+    """Yields those of the `likely` columns that can be read, and adds the others to `unread`."""
+    dated: list[str] = []
+    for parts in likely:
+        try:
+            if parts[-1] not in dated:
+                yield parts, _times(list(map(table.column, parts)), form)
+                dated += parts
+        except ModelError as error:
+            unread[parts[-1]] = error
+
+
 def _like_times(table: Table, free: list[str]) -> Iterator[list[str]]:
     """Yields what looks like times, the likeliest first, each after its year and month."""
-    kept = sorted((x for x in free if x in table.columns), key=lambda name: name not in _TIMES)
-    named = [name for unit in _TIMES for name in kept if unit in name.split("_")]
-    dates = [name for name in kept if standing(name) < 2 and _has_dates(table.columns[name])]
-    for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in kept)]):
+    free = sorted(free, key=lambda name: name not in _TIMES)
+    named = [name for unit in _TIMES for name in free if unit in name.split("_")]
+    dates = [name for name in free if standing(name) < 2 and _has_dates(table.column(name))]
+    for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in free)]):
         larger = ["year", "month"] if name == "day" else ["year"]
-        is_whole = name in dates or re.search(r"\d\D+\d", table.columns[name].labels[0])
+        is_whole = name in dates or re.search(r"\d\D+\d", table.column(name).labels[0])
         is_a_part = not is_whole and re.search("^day$|week|month|quarter", name)
-        yield [*larger, name] if is_a_part and {*larger} <= {*kept} else [name]
+        yield [*larger, name] if is_a_part and {*larger} <= {*free} else [name]
 
 
 def _has_dates(column: Column) -> bool:
@@ -108,25 +120,40 @@ def _read(log: Log, person: Column, time: Times | None) -> History:
         rising = np.diff(time.values[time.column.codes[:: len(person.codes) // 10_000 + 1]])
         return History.of(log, not (rising > 0).any() and bool((rising < 0).any()))
     forwards = History.of(log)
-    backwards = History.of(log, newest_first=True) if forwards.faults else forwards
-    return backwards if backwards.faults < forwards.faults / 2 else forwards
+    breaks_backwards = differ(forwards.next[1:], forwards.state[:-1]) & forwards.follows
+    is_reversed = np.count_nonzero(breaks_backwards) < forwards.faults / 2
+    return History.of(log, newest_first=True) if is_reversed else forwards
 
 
-def _whose(log: Log, table: Table, names: list[str], orders: list[Times | None]) -> History:
+def _whose(log: Log, table: Table, names: list[str], orders: Iterator[Times | None]) -> History:
     """Chooses the person's column: one under which the rows chain, or else by its name."""
-    for time in orders if len(names) > 1 else []:
-        read = {x: _read(log, table.columns[x], time) for x in names if x in table.columns}
+    first = next(orders)
+    sample = table.sample(max(_LEAST_SAMPLED, len(table.rows) // 10))
+    for time in chain([first], orders) if len(names) > 1 else []:
+        sampled = log._replace(time=time).of_rows(np.searchsorted(table.rows, sample.rows))
+        possible = [x for x in names if _may_chain(sampled, sample.column(x))]
+        read = {x: _read(log, table.column(x), time) for x in possible}
         is_no_time = any(standing(x) == 2 and _is_constant(read[x]) for x in read)
-        if not is_no_time and (fitting := _that_chain(read)):
-            return _finest(fitting, read)
+        if not is_no_time and any(map(_chains, read.values())):
+            return _finest(read)
     best, *rivals = sorted(names, key=standing, reverse=True) or [""]
-    if best not in table.columns or standing(best) in map(standing, rivals):
+    if not best or standing(best) in map(standing, rivals):
         raise _doubt_of_the_id(best, rivals)
-    return _read(log, table.columns[best], orders[0])
+    return _read(log, table.column(best), first)
 
 
-def _finest(fitting: dict[str, History], read: dict[str, History]) -> History:
-    """Chooses among the `fitting` columns, which are those of `read` under which the rows chain."""
+def _may_chain(sample: Log, person: Column) -> bool:
+    """Returns False for a column that never repeats, or under which many rows share a time."""
+    trial = History.of(sample._replace(person=person))
+    # A usual name, or a time that never changes, matters even if the rows do not chain.
+    matters = standing(person.name) == 2 or _is_constant(trial)
+    return bool(trial.pairs and (matters or trial.clashes.sum() <= _MOST_FAULTS * trial.pairs))
+
+
+def _finest(read: dict[str, History]) -> History:
+    """Chooses among the columns under which the rows chain best."""
+    shares = {name: x.faults / x.pairs for name, x in read.items() if _chains(x)}
+    fitting = {x: read[x] for x in shares if shares[x] <= 2 * min(shares.values()) + _MARGIN}
 
     @cache
     def divides(finer: str, coarser: str) -> bool:
@@ -160,18 +187,15 @@ def _doubt_of_the_id(best: str, rivals: list[str]) -> ModelError:
     return ModelError(f"no column says whose row it is beyond doubt; {advice}")
 
 
-def _that_chain(read: dict[str, History]) -> dict[str, History]:
-    shares = {}
-    for name, x in read.items():
-        least = 1 if standing(name) else _LEAST_PAIRS * len(x.rows)
-        # Where nearly everyone is in one state, the rows of strangers agree too.
-        states = len(x.log.state.labels)
-        now, after = (np.bincount(y[y != BLANK], minlength=states) for y in (x.state, x.next))
-        by_chance = 1 - now @ after / max(int(now.sum()) * int(after.sum()), 1)
-        if x.pairs >= least and x.faults <= min(_MOST_FAULTS, by_chance / 2) * x.pairs:
-            shares[name] = x.faults / x.pairs
-    limit = 2 * min(shares.values(), default=0) + _MARGIN
-    return {name: read[name] for name, share in shares.items() if share <= limit}
+def _chains(history: History) -> bool:
+    least = 1 if standing(history.person.name) else _LEAST_PAIRS * len(history.rows)
+    if history.pairs < least or history.faults > _MOST_FAULTS * history.pairs:
+        return False
+    # Where nearly everyone is in one state, the rows of strangers agree too.
+    known = (codes[codes != BLANK] for codes in (history.state, history.next))
+    now, after = (np.bincount(x, minlength=len(history.log.state.labels)) for x in known)
+    by_chance = 1 - now @ after / max(int(now.sum()) * int(after.sum()), 1)
+    return bool(history.faults <= by_chance / 2 * history.pairs)
 
 
 def _is_constant(history: History) -> bool:
@@ -203,13 +227,13 @@ def _when(first: History, times: list[Times]) -> History:
     return best
 
 
-def _that_reorder(history: History, columns: list[Column]) -> list[str]:
+def _that_reorder(history: History, table: Table, names: list[str]) -> list[str]:
     """Tries the columns as times on the first people's rows, and names those that would do."""
-    if not columns:
+    if not names:
         return []
     rows = np.sort(history.rows[:_TRIED_ROWS])
     first = History.of(history.log.of_rows(rows), history.newest_first)
-    return [column.name for column in columns if _reorders(first, column.of_rows(rows))]
+    return [name for name in names if _reorders(first, table.of_rows(rows).column(name))]
 
 
 def _reorders(history: History, column: Column) -> bool:
