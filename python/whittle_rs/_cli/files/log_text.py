@@ -48,7 +48,8 @@ def read_text(text: bytes, required: list[str]) -> Table:
         """Checks the header once the core has split it exactly, and before any row is read."""
         find_header([header], required)
         places_of(header)
-        ensure_memory(len(text) + len(ABSENT) * len(header) * text.count(b"\n"))
+        least_absent = max(len(header) * text.count(b"\n") - len(text), 0)
+        ensure_memory(len(text) + len(ABSENT) * least_absent)
 
     try:
         header, lines, columns = split_table(text, above, separator, True, check)

@@ -43,10 +43,8 @@ class Table:
 
     def sample(self, most: int) -> "Table":
         """Picks rows from all over the table, and the same ones each time."""
-        count = len(self.rows)
-        return self.of_rows(
-            np.sort(np.random.default_rng(0).choice(count, min(most, count), False))
-        )
+        random, count = np.random.default_rng(0), len(self.rows)
+        return self.of_rows(np.sort(random.choice(count, min(most, count), replace=False)))
 
     def without_idle_rows(self, first: str) -> "Table":
         """Drops empty rows, and a joined file's header. The column `first` rules out most rows."""
@@ -59,7 +57,7 @@ class Table:
                 return self
         if len(idle.rows) == len(self.rows):
             raise ModelError("there are no rows below the header")
-        return Table(self.headers, np.delete(self.rows, idle.rows), self._read)
+        return Table(self.headers, self.rows[~np.isin(self.rows, idle.rows)], self._read)
 
 
 def plain_name(header: str) -> str:

@@ -153,7 +153,8 @@ def _may_chain(sample: Log, person: Column) -> bool:
 def _finest(read: dict[str, History]) -> History:
     """Chooses among the columns under which the rows chain best."""
     shares = {name: x.faults / x.pairs for name, x in read.items() if _chains(x)}
-    fitting = {x: read[x] for x in shares if shares[x] <= 2 * min(shares.values()) + _MARGIN}
+    limit = 2 * min(shares.values()) + _MARGIN
+    fitting = {name: read[name] for name, share in shares.items() if share <= limit}
 
     @cache
     def divides(finer: str, coarser: str) -> bool:
