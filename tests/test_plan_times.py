@@ -165,6 +165,8 @@ def test_times_that_never_repeat_order_a_log_however_long(plan, monkeypatch, nam
     for log, right in ((STEPS, SO_FAR), (UNDATED, CLEAN)):
         log = log.assign(**{name: times}).sample(frac=1, random_state=0)
         assert plan(log, "--quiet") == (0, right, "")
+        assert plan(log, "--time", name, "--quiet") == (0, right, "")
+        assert plan(log.assign(week=WEEK), "--quiet") == (0, right, "")
 
 
 @pytest.mark.parametrize("zone", ["", "+00:00", "-03:30"])

@@ -60,9 +60,12 @@ class Column(NamedTuple):
 
     def relabelled(self, values: Sequence[Hashable], labels: Sequence[Hashable] = ()) -> "Column":
         """Label `k` becomes `values[k]`, or a blank. The new `labels` may be given in any order."""
-        if None not in values and values == (labels or self.labels):
-            return self._replace(labels=labels or values)
-        labels = labels or [x for x in dict.fromkeys(values) if x is not None]
+        if not labels:
+            # Labels that have not changed are still distinct, and there may be millions.
+            are_same = None not in values and values == self.labels
+            labels = values if are_same else [x for x in dict.fromkeys(values) if x is not None]
+        if values == labels:
+            return self._replace(labels=labels)
         code_of = dict(zip([None, *labels], count(BLANK)))
         codes = np.array([*map(code_of.__getitem__, values), BLANK], code_type(len(labels)))
         return self._replace(labels=labels, codes=codes[self.codes])

@@ -175,8 +175,8 @@ def _forms(labels: Sequence[Hashable]) -> Iterator[str]:
 def _read(labels: Sequence[Any], form: str) -> Floats | int:
     """The value of each label, or else how many came before the first that does not fit."""
     # There may be a million timestamps. Those in strict ISO form need no closer look.
-    with suppress(ValueError, TypeError):
-        if form == ISO:
+    if form == ISO:
+        with suppress(ValueError, TypeError):
             moments = map(datetime.fromisoformat, labels)
             return np.fromiter(((x - _EPOCHS[not x.tzinfo]) / _DAY for x in moments), np.float64)
     reader = _number if form == NUMBER else _date_reader(form)

@@ -128,14 +128,16 @@ def _read(log: Log, person: Column, time: Times | None) -> History:
 def _whose(log: Log, table: Table, names: list[str], orders: Iterator[Times | None]) -> History:
     """Chooses the person's column: one under which the rows chain, or else by its name."""
     first = next(orders)
-    sample = table.sample(max(_LEAST_SAMPLED, len(table.rows) // 10))
-    for time in chain([first], orders) if len(names) > 1 else []:
-        sampled = log._replace(time=time).of_rows(np.searchsorted(table.rows, sample.rows))
-        possible = [x for x in names if _may_chain(sampled, sample.column(x))]
-        read = {x: _read(log, table.column(x), time) for x in possible}
-        is_no_time = any(standing(x) == 2 and _is_constant(read[x]) for x in read)
-        if not is_no_time and any(map(_chains, read.values())):
-            return _finest(read)
+    if len(names) > 1:
+        sample = table.sample(max(_LEAST_SAMPLED, len(table.rows) // 10))
+        rows = np.searchsorted(table.rows, sample.rows)
+        for time in chain([first], orders):
+            sampled = log._replace(time=time).of_rows(rows)
+            possible = [x for x in names if _may_chain(sampled, sample.column(x))]
+            read = {x: _read(log, table.column(x), time) for x in possible}
+            is_no_time = any(standing(x) == 2 and _is_constant(read[x]) for x in read)
+            if not is_no_time and (chaining := [x for x in read if _chains(read[x])]):
+                return _finest(chaining, read)
     best, *rivals = sorted(names, key=standing, reverse=True) or [""]
     if not best or standing(best) in map(standing, rivals):
         raise _doubt_of_the_id(best, rivals)
@@ -150,9 +152,9 @@ def _may_chain(sample: Log, person: Column) -> bool:
     return bool(trial.pairs and (matters or trial.clashes.sum() <= _MOST_FAULTS * trial.pairs))
 
 
-def _finest(read: dict[str, History]) -> History:
-    """Chooses among the columns under which the rows chain best."""
-    shares = {name: x.faults / x.pairs for name, x in read.items() if _chains(x)}
+def _finest(chaining: list[str], read: dict[str, History]) -> History:
+    """Chooses among those of the `chaining` columns under which the rows chain best."""
+    shares = {name: read[name].faults / read[name].pairs for name in chaining}
     limit = 2 * min(shares.values()) + _MARGIN
     fitting = {name: read[name] for name, share in shares.items() if share <= limit}
 
@@ -234,7 +236,7 @@ def _that_reorder(history: History, table: Table, names: list[str]) -> list[str]
         return []
     rows = np.sort(history.rows[:_TRIED_ROWS])
     first = History.of(history.log.of_rows(rows), history.newest_first)
-    return [name for name in names if _reorders(first, table.of_rows(rows).column(name))]
+    return [x.name for x in map(table.of_rows(rows).column, names) if _reorders(first, x)]
 
 
 def _reorders(history: History, column: Column) -> bool:
