@@ -224,6 +224,10 @@ def test_doubts_are_those_that_the_log_deserves(plan, spread, effect):
             (LOG.assign(id=("p" + PERSON.astype(str)).replace("p2", twin)), [], "look the same")
             for twin in ("P1", "p1.", "p\uff11")
         ),
+        *(
+            (LOG.assign(id=(1000 + PERSON).astype(str).mask(IS_LATEST, twin)), [], "look the same")
+            for twin in ((1000 + PERSON).map(form.format) for form in ("{:06}", "{:.1f}", "{:,}"))
+        ),
         (LOG, ["--prior", "1"], "the prior outweighs"),
         (UNDATED[::-1], [], "newest"),
         (UNDATED.drop(LOG.index[40:80]), [], "next is not the following state"),

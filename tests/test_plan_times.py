@@ -86,6 +86,7 @@ def of_periods(unit, form):
         },
         {"week": dated("%V")["date"]},
         {"period": dated("week %V")["date"]},
+        {"period": dated("W%V")["date"]},
         {"month": of_periods("M", "%m")},
         {"when": dated("%b-%d")["date"]},
     ],
@@ -95,6 +96,27 @@ def test_periods_of_every_kind_order_a_log(plan, times):
     log = STEPS.assign(**times).sample(frac=1, random_state=0)
     named = ",".join(sorted(times, key=lambda name: (name != "year", name == "day")))
     assert plan(log)[:2] == plan(log, "--time", named)[:2] == (0, SO_FAR)
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        *({name: dated("%d")["date"]} for name in ("date", "day_of_month")),
+        *({name: 46_000 + 7 * WEEK} for name in ("date", "day")),
+    ],
+    ids=",".join,
+)
+def test_a_day_joins_the_year_and_the_month_only_if_it_is_of_the_month(plan, days):
+    log = STEPS.assign(year=dated("%Y")["date"], month=dated("%m")["date"], **days)
+    assert plan(log[::-1], "--quiet") == (0, SO_FAR, "")
+
+
+@pytest.mark.parametrize("form", ["%d %b 09:30", "%d %B, 9:30 pm"])
+@pytest.mark.parametrize("case", [str.title, str.upper])
+def test_the_last_letter_of_a_month_is_no_part_of_the_time_of_day(plan, form, case):
+    days = pd.Timestamp("2026-08-17") + pd.to_timedelta(7 * WEEK, "D")
+    log = STEPS.assign(date=days.dt.strftime(form).map(case))
+    assert plan(log.sample(frac=1, random_state=0), "--quiet") == (0, SO_FAR, "")
 
 
 def test_a_whole_year_of_weeks_begins_where_the_file_does(plan):
@@ -277,7 +299,9 @@ def test_a_month_with_its_day_is_told_from_a_month_with_its_year(plan):
     assert (code, found) == (0, SO_FAR) and "read as a day; if it is a month" in said
     months = [pd.Period("2024-09", "M") + week + 12 * (week > 4) for week in WEEK]
     iso, named = (STEPS.assign(when=[x.strftime(y) for x in months]) for y in ("%Y-%m", "%b-%y"))
-    assert plan(named[::-1], "--quiet") == plan(iso, "--quiet")
+    code, found, said = plan(named[::-1], "--quiet")
+    assert (code, found) == plan(iso)[:2] and said.count("warning") == 1
+    assert "when jumps by 13 steps from 'Jan-25' to 'Feb-26'" in said
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,7 @@ def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> Histo
     for labelled in filter(None, (state, person)):
         warn_of_twins(labelled, spelling)
     history = History.of(log).checked("if they are of different people, give person")
+    history.warn_of_a_jump(advice)
     # The order of the rows matters only where a next state is taken from the following row.
     if (is_filled := history.follows & (history.next[:-1] == BLANK)).any():
         history.warn_of_breaks("person and time")

@@ -9,12 +9,16 @@ from .._input import lookup
 from .._input.coding import code_type
 from .._input.numbers import Floats, Mask
 from .column import BLANK, Codes, Column, Rows
-from .times import Times, ranks
+from .times import ISO, Times, ranks
 
 # Steps are missing between two rows that are more than this many usual steps apart.
 _LONGEST_STEP = 1.5
 # The shortest gaps between rows, up to this share, may be accidents.
 _ODD_GAPS = 0.1
+# Numbers that stand for dates jump by more steps than this, as quarters do from 20254 to 20261.
+_LONGEST_BREAK = 5
+# In days. Whole dates jump further if a year was mistyped, or 1900-01-01 stands for a blank.
+_LONGEST_HOLIDAY = 180
 
 
 class Log(NamedTuple):
@@ -136,6 +140,24 @@ class History:
                 f"in {self.breaks.sum():,} of {self.follows.sum():,} pairs of a person's rows, "
                 f"next is not the following state ({first}); rows may be missing, repeated or out "
                 f"of order, so check {options}"
+            )
+
+    def warn_of_a_jump(self, advice: str) -> None:
+        """Warns of a long time in which nobody has a row, if a tenth of the people span it."""
+        if not (time := self.log.time) or not self.skips_steps.any():
+            return
+        are_whole_dates = time.form == ISO or time.form.count("%") > 2
+        longest = max(_LONGEST_BREAK * self.step, _LONGEST_HOLIDAY * are_whole_dates)
+        order = np.argsort(time.values)
+        sides = order[np.argmax(np.diff(time.values[order])) + np.arange(2)]
+        start, end = time.values[sides]
+        spans = (self.times(self.first) <= start) & (self.times(self.last) >= end)
+        if end - start > longest and 10 * spans.sum() >= len(spans):
+            before, after = (time.column.labels[k] for k in sides)
+            warn(
+                f"{time.column.name} jumps by {(end - start) / self.step:,.0f} steps from "
+                f"{before!r} to {after!r}, with nobody's row between. If no steps are missing "
+                f"there, some times are wrong or misread; {advice}"
             )
 
     def checked(self, advice: str) -> "History":

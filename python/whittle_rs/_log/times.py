@@ -24,7 +24,7 @@ _EPOCHS = datetime(2000, 1, 1, tzinfo=timezone.utc), datetime(2000, 1, 1)
 # In days. Dates without a year are read in a leap year.
 _YEAR = 366
 _LONGEST_QUARTER = 92
-_CLOCK = re.compile(r"[ T,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$", re.I)
+_CLOCK = re.compile(r"(?i)[ ,]*[ T,](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$")
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.I)
 # The word before a number, as in "week 3".
@@ -120,7 +120,7 @@ def _counted(column: Column, values: Floats, advice: str) -> Times:
     if len(words) > 1:
         ignored = f"in {column.name}, the words {listed(sorted(words))} are ignored"
         return Times(column, values, NUMBER, f"{ignored}, and only the numbers order the rows")
-    unit = re.search(r"week|wk|month", f"{column.name} {column.labels[0]}".casefold())
+    unit = re.search(r"week|wk|\bw\d|month", f"{column.name} {column.labels[0]}".casefold())
     length = 12 if unit and unit[0] == "month" else max(52, values.max())
     if not unit or values.min() < 1 or values.max() > min(length, 53):
         return Times(column, values, NUMBER)

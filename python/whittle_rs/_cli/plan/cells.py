@@ -55,6 +55,7 @@ def checked_names(column: Column) -> Column:
         warn(f"{column.describe(0)}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
     # There may be a million names. Plain ones in one letter case need no closer look.
     if "" not in column.labels and _PLAIN.fullmatch("".join(column.labels)):
+        warn_of_twins(column, lambda name: name.lstrip("0"))
         return column
     column.converted(_name).filled()
     warn_of_twins(column, _loosely)
@@ -77,7 +78,8 @@ def refuse_a_row_of_totals(table: Table, name: str) -> None:
 
 
 def _loosely(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().strip(".,;:'")
+    plain = unicodedata.normalize("NFKC", name).casefold().strip(".,;:'")
+    return plain.replace(",", "").removesuffix(".0").lstrip("0")
 
 
 def states(written: list[Column], missing: str | None) -> tuple[Column, Column]:

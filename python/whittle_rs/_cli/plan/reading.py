@@ -64,6 +64,8 @@ def understand(options: argparse.Namespace) -> Understood:
         region=clusters("budget_by"),
         features=tuple(column.converted(cells.value) for column in named["features"]),
     )
+    if not options.date_format:
+        history.warn_of_a_jump("say how they are written with --date-format, which may be number")
     advice = "if they are of different people, give --id; if of different steps, --time none"
     history = _of_those_who_remain(history.checked(advice), options)
     history.warn_of_breaks("--id and --time")

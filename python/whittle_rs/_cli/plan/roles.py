@@ -14,7 +14,7 @@ from itertools import chain, tee
 import numpy as np
 
 from ..._errors import ModelError, warn
-from ..._log.column import BLANK, Column, listed, standing
+from ..._log.column import BLANK, Codes, Column, listed, standing
 from ..._log.history import History, Log, differ
 from ..._log.times import AmbiguousError, Times, read_times
 from ..files.table import Table
@@ -28,8 +28,8 @@ _PERIODS = ("wave", "round", "quarter", "year")
 _SHORTEST_MONTH = 28
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
-    r"(?i)\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
-    rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$|20\d\d(0[1-9]|1[0-2])[0-3]\d$"
+    r"(?i)([a-z]+,? |\d+:\S+ )?(\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
+    rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$|20\d\d(0[1-9]|1[0-2])[0-3]\d($|t\d))"
 )
 # The rows chain if at most this share of a person's pairs of rows are at odds.
 _MOST_FAULTS = 0.25
@@ -98,9 +98,9 @@ def _like_times(table: Table, free: list[str]) -> Iterator[list[str]]:
     named = [name for unit in _TIMES for name in free if unit in name.split("_")]
     dates = [name for name in free if standing(name) < 2 and _has_dates(table.column(name))]
     for name in dict.fromkeys([*named, *dates, *(x for x in _PERIODS if x in free)]):
-        larger = ["year", "month"] if name == "day" else ["year"]
-        is_whole = name in dates or re.search(r"\d\D+\d", table.column(name).labels[0])
-        is_a_part = not is_whole and re.search("^day$|week|month|quarter", name)
+        larger = ["year", "month"] if name in ("day", "date", "day_of_month") else ["year"]
+        is_whole = name in dates or re.search(r"\d\D+\d|\d{3}", table.column(name).labels[0])
+        is_a_part = not is_whole and re.search("^(day|date)$|week|month|quarter", name)
         yield [*larger, name] if is_a_part and {*larger} <= {*free} else [name]
 
 
@@ -240,16 +240,26 @@ def _that_reorder(history: History, table: Table, names: list[str]) -> list[str]
 
 
 def _reorders(history: History, column: Column) -> bool:
-    """Returns whether the column, whatever its name, gives the rows another and regular order."""
+    """Returns whether the column behaves as times do, and may give the rows another order."""
+    # Many rows share a time, and yet one person's rows do so far less than chance would make them.
+    people = history.person.codes.astype(np.intp)
+    by_chance = _equal_pairs(column.codes) * _equal_pairs(people) / max(_equal_pairs(0 * people), 1)
+    keeps_apart = 4 * _equal_pairs(people * len(column.labels) + column.codes) + 8 < by_chance
+    # A few cells without a number, at whatever time, leave the other rows regular.
+    known = column.converted(lambda cell: cell if cell[-1:].isdigit() else None)
+    if not known.labels:
+        return keeps_apart
     try:
-        if not (known := cells.with_blanks(column)).labels:
-            return False
-        # A few blanks, at whatever time, leave the other rows regular.
         time = read_times([known._replace(codes=np.maximum(known.codes, 0))], None, "")
-    except ModelError as error:
-        return isinstance(error, AmbiguousError)
+    except ModelError:
+        return keeps_apart
     timed = _read(history.log, history.person, time)
-    return _is_regular(timed) and not np.array_equal(timed.rows, history.rows)
+    return (keeps_apart or _is_regular(timed)) and not np.array_equal(timed.rows, history.rows)
+
+
+def _equal_pairs(codes: Codes) -> int:
+    counts = np.unique(codes, return_counts=True)[1]
+    return int(counts @ (counts - 1)) // 2
 
 
 def _is_regular(history: History) -> bool:
