@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections import Counter
+from datetime import datetime
 from decimal import Decimal
 from uuid import UUID
 
@@ -18,12 +19,16 @@ from call_logs import (
     CLEAN,
     LOG,
     PERSON,
+    SO_FAR,
+    STEPS,
+    WEEK,
     WEEKS,
     by_person,
     workbook,
 )
 from whittle_rs import ModelError
 from whittle_rs._bridge import ABSENT, code_cells, split_table
+from whittle_rs._cli.files import parquet
 
 
 def test_a_sheet_is_chosen_by_name_or_number(plan):
@@ -251,6 +256,29 @@ def test_parquet_names_its_rows_and_its_faults(plan):
     zeros = LOG.assign(id=np.where(PERSON, PERSON, np.where(LOG.index % 3, 0.0, -0.0)))
     assert plan(zeros.to_parquet())[:2] == plan(LOG.assign(id=PERSON))[:2]
     assert "'state' twice" in plan(LOG.assign(State=0).to_parquet())[2]
+
+
+@pytest.mark.parametrize("unit", ["ms", "us", "ns"])
+@pytest.mark.parametrize("zone", [None, "UTC", "-03:30"])
+def test_timestamps_in_parquet_are_written_out_many_at_a_time(plan, monkeypatch, unit, zone):
+    random = np.random.default_rng(0)
+    since_midnight = random.integers(10**7, size=len(LOG)) * (WEEK != 1)
+    times = pd.to_datetime(LOG["date"]).to_numpy(f"M8[{unit}]") + since_midnight.to_numpy("m8[ms]")
+
+    def saved(times):
+        log = pa.Table.from_pandas(STEPS).append_column(
+            "date", pa.array(times, pa.timestamp(unit, zone))
+        )
+        pq.write_table(log.take(random.permutation(len(log))), file := io.BytesIO())
+        return file.getvalue()
+
+    monkeypatch.setattr(parquet, "text_of", lambda x: "" if isinstance(x, datetime) else str(x))
+    code, found, said = plan(saved(times))
+    assert (code, found) == (0, SO_FAR)
+    assert f"from {LOG['date'].min()} to {LOG['date'].max()}T" in said
+    assert ("Z, a step of 7" in said) == bool(zone)
+    times[7] = "NaT"
+    assert "date is ''; the value is missing" in plan(saved(times))[2]
 
 
 def test_a_doubled_column_is_refused_before_any_row_is_read(plan):

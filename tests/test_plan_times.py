@@ -191,7 +191,7 @@ def test_times_that_never_repeat_order_a_log_however_long(plan, monkeypatch, nam
         assert plan(log.assign(week=WEEK), "--quiet") == (0, right, "")
 
 
-@pytest.mark.parametrize("zone", ["", "+00:00", "-03:30"])
+@pytest.mark.parametrize("zone", ["", "+00:00", "-03:30", " UTC"])
 def test_strict_timestamps_are_read_at_once_and_as_any_others_are(monkeypatch, zone):
     moments = np.datetime64("1999-12-01") + np.random.default_rng(0).integers(
         10**15, size=500
@@ -321,3 +321,13 @@ def test_a_blank_year_is_named_and_its_months_do_not_stand_alone(plan):
     log = STEPS.assign(year=dated("%Y")["date"].mask(LOG.index == 7), month=dated("%m")["date"])
     code, found, said = plan(log, "--quiet")
     assert (code, found) == (0, SO_FAR) and "line 9: year is ''" in said
+
+
+def test_more_times_than_sixteen_bits_hold_order_a_log(plan):
+    log = simulated(count=900, weeks=40)
+    times = pd.to_datetime(log["date"]) + pd.to_timedelta(log.index % 900, "s")
+    stamped = log[["id", "state", "action"]].assign(timestamp=times)
+    assert times.nunique() > 2**15
+    expected = plan(stamped, "--time", "none", "--quiet")
+    for given in (stamped[::-1], stamped.sample(frac=1, random_state=0)):
+        assert plan(given, "--quiet") == expected

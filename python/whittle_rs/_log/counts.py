@@ -92,10 +92,12 @@ def count_moves(history: History) -> Counts:
         within = log.within.relabelled(log.within.labels, sorted(log.within.labels, key=str))
         groups = np.unique(within.codes[rows[last]], return_inverse=True)[1]
         features = np.vstack([features, categories(groups, np.arange(arms, dtype=np.intp), arms)])
-    cells = (history.action.astype(np.intp) * n + history.state) * n + following
-    people = np.cumsum(np.append(False, ~history.same_person), dtype=np.intp)
-    by_row = cells, arm_of_row[rows], people, history.steps_to_the_end()
-    each = Moves._make(x[is_a_move] for x in by_row)
+    each = Moves(
+        ((history.action.astype(np.intp) * n + history.state) * n + following)[is_a_move],
+        arm_of_row[rows][is_a_move],
+        np.cumsum(np.append(False, ~history.same_person), dtype=np.intp)[is_a_move],
+        history.steps_to_the_end()[is_a_move],
+    )
     starts = _starts(history, arm_of_row, arms)
     return Counts(_counted(each, shape), log.state.labels, by, groups, features, starts, each)
 

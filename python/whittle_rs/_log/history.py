@@ -101,11 +101,14 @@ class History:
         """Sorts a log. Rows with equal times keep its order, or reverse it if `newest_first`."""
         order = slice(None, None, -1 if newest_first else 1)
         rows = np.arange(len(log.state.codes), dtype=np.intp)[order]
-        keys = [log.person.codes[order]] if log.person else []
+        keys: list[Any] = [log.person.codes[order]] if log.person else []
         if log.time:
-            rank = ranks(log.time.values).astype(code_type(len(log.time.values)))
-            keys.insert(0, rank[log.time.column.codes[order]])
-        return cls(log, rows[np.lexsort(keys)] if keys else rows, newest_first)
+            # Small integers sort in linear time, but ranking many times is a sort of its own.
+            values, small = log.time.values, code_type(len(log.time.values))
+            key = ranks(values).astype(small) if small.itemsize <= 2 else values
+            keys.insert(0, key[log.time.column.codes[order]])
+        rows = rows[np.lexsort(keys)] if keys else rows
+        return cls(log, rows, newest_first)
 
     def part(self, kept: Mask) -> "History":
         """Only some of its rows, and only the people and the states that they have."""
@@ -196,6 +199,6 @@ def _usual_step(gaps: Floats) -> float:
     """Returns the median of the gaps under twice the shortest, leaving out rare shorter ones."""
     if not len(gaps):
         return np.inf
-    ordered = np.sort(gaps)
-    single = np.searchsorted(ordered, 1.99 * ordered[int(_ODD_GAPS * len(ordered))])
-    return float(ordered[single // 2])
+    gaps.sort()  # They are a copy already, and may be millions.
+    single = np.searchsorted(gaps, 1.99 * gaps[int(_ODD_GAPS * len(gaps))])
+    return float(gaps[single // 2])

@@ -1,11 +1,13 @@
 """The times of a log's rows: numbers, dates, or text that only one way of reading fits."""
 
+import math
 import re
 from array import array
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime, time, timedelta, timezone
 from functools import cache
+from itertools import repeat
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -157,13 +159,13 @@ def _forms(labels: Sequence[Hashable]) -> Iterator[str]:
     yield NUMBER
     first = labels[0]
     written = _CLOCK.sub("", spelling(str(first)))
+    between = _FIELD.split(written.replace("%", "%%"))
     if re.fullmatch(r"\d{8}", written):
         yield from _EIGHT_DIGITS
     elif not isinstance(first, str) or re.match(r"\d{4}-\d\d-\d\d", first) or _QUARTER.match(first):
         yield ISO
     # Halves and tenths are no days or months, though 2026.8 may be a week.
-    elif not all(re.fullmatch(r"\d\d?[.,]\d|\d+", str(label)) for label in labels):
-        between = _FIELD.split(written.replace("%", "%%"))
+    elif len(between) > 2 and not all(re.fullmatch(r"\d\d?[.,]\d|\d+", str(x)) for x in labels):
         for order in _ORDERS.get(len(between) - 1, ()):
             if "V" in order or "w" not in "".join(between).casefold():
                 fields = zip(order, between[1:], strict=True)
@@ -177,13 +179,12 @@ def _read(labels: Sequence[Any], form: str) -> Floats | int:
     # There may be a million timestamps. Those in strict ISO form need no closer look.
     if form == ISO:
         with suppress(ValueError, TypeError):
-            moments = map(datetime.fromisoformat, labels)
+            moments = map(datetime.fromisoformat, map(str.removesuffix, labels, repeat(" UTC")))
             return np.fromiter(((x - _EPOCHS[not x.tzinfo]) / _DAY for x in moments), np.float64)
     reader = _number if form == NUMBER else _date_reader(form)
     values = array("d")
     try:
-        for label in labels:
-            values.append(reader(label))
+        values.extend(map(reader, labels))
     except (ValueError, TypeError, OverflowError, re.error):
         return len(values)
     return np.array(values) if _has_year(form) else _round_the_year(np.array(values), _YEAR)
@@ -202,12 +203,12 @@ def _round_the_year(times: Floats, length: float) -> Floats:
 
 def _number(label: Any) -> float:
     if isinstance(label, str):
-        label = number_in(_COUNTED.sub("", label))
+        label = number_in(label if label[:1].isdigit() else _COUNTED.sub("", label))
     elif isinstance(label, timedelta | np.timedelta64):
         label = label / (_DAY if isinstance(label, timedelta) else np.timedelta64(1, "D"))
     elif not isinstance(label, Number):
         raise TypeError
-    if not np.isfinite(value := float(label)):
+    if not math.isfinite(value := float(label)):
         raise ValueError
     return value
 

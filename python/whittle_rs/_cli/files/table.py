@@ -125,8 +125,8 @@ def collect(
 def _in_one_spelling(column: Column) -> Column:
     """Gives texts that look the same one label, which is one of them, trimmed."""
     # There may be a million labels. Those in ASCII with no idle space need no closer look.
-    together = " ".join(filter(None, column.labels))
-    if together.isascii() and together.isprintable() and "  " not in f" {together} ":
+    together = " ".join(["", *filter(None, column.labels), ""])
+    if together.isascii() and together.isprintable() and "  " not in together:
         return column
     forms = list(map(spelling, column.labels))
     written = {"": ""}

@@ -36,7 +36,10 @@ def value(cell: str) -> Any:
 
 def with_blanks(column: Column) -> Column:
     """Makes blanks of the cells that say that they are missing, and keeps the others as text."""
-    return column.converted(lambda x: x if x[:1].isdigit() or _word(x) not in _MISSING else None)
+    # There may be a million timestamps, and a cell that begins with a digit is not missing.
+    if min(column.labels)[:1].isdigit() and max(column.labels)[0] <= "9":
+        return column
+    return column.converted(lambda cell: None if _word(cell) in _MISSING else cell)
 
 
 def _word(cell: str) -> str:
