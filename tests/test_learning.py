@@ -113,6 +113,17 @@ def test_calls_that_states_or_sites_explain_are_no_favour():
         chances(log)
 
 
+@pytest.mark.parametrize("by", [None, "site", "household"])
+def test_favourites_are_seen_where_people_share_an_arm(by):
+    def fit(population):
+        log = simulated(population, 2000)
+        chances(log.assign(household=log["id"] // 4), by=by, person="id")
+
+    fit(people.habitual)
+    with pytest.warns(wr.WhittleWarning, match="favourites"):
+        fit(people.favoured)
+
+
 def test_last_keeps_the_latest_steps_and_cures_a_drift():
     log = simulated(people.drifting, 1500, 24)
     with pytest.warns(wr.WhittleWarning, match="drifted.*set last to 8"):

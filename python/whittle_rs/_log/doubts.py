@@ -82,18 +82,22 @@ def _unseen_actions(counts: Counts) -> str | None:
 
 def _favourites(counts: Counts) -> str | None:
     """Whether the same people keep being acted on, beyond what their states and groups explain."""
-    visits = counts.moves.sum(axis=(0, 2))
-    acted = visits - counts.moves[0].sum(axis=1)
-    groups = np.zeros(visits.shape[-1], np.intp) if counts.groups is None else counts.groups
-    by_group = np.array([[np.bincount(groups, row) for row in x] for x in (acted, visits)])
-    rates = (by_group[0] / np.maximum(by_group[1], 1))[:, groups]
-    # Sums over the pairs of one person's moves: of the products of their surprises, and of sizes.
-    alone = (acted * (1 - rates) ** 2 + (visits - acted) * rates**2).sum(axis=0)
-    agreement = (acted - visits * rates).sum(axis=0) ** 2 - alone
+    each, n = counts.each, len(counts.states)
+    is_acted_on = each.cells >= n * n
+    # Moves are alike if they are from one state, in one group.
+    alike = each.cells // n % n + (0 if counts.groups is None else n * counts.groups[each.arms])
+    rates = (np.bincount(alike, is_acted_on) / np.maximum(np.bincount(alike), 1))[alike]
     variances = rates * (1 - rates)
-    pairs = (visits * np.sqrt(variances)).sum(axis=0) ** 2 - (visits * variances).sum(axis=0)
-    by_chance = math.sqrt(2 * ((visits * variances).sum(axis=0) ** 2).sum())
-    if agreement.sum() <= max(_BEYOND_DOUBT * by_chance, _LEAST_FAVOUR * pairs.sum()):
+    # Several people may share an arm, so the sums are by person.
+    firsts = np.flatnonzero(np.append(True, each.people[1:] != each.people[:-1]))
+
+    def over_pairs(values: Floats) -> float:
+        """Sums the products of the values of two moves, over all pairs of one person's."""
+        return float((np.add.reduceat(values, firsts) ** 2).sum() - (values**2).sum())
+
+    agreement, most = over_pairs(is_acted_on - rates), over_pairs(np.sqrt(variances))
+    by_chance = math.sqrt(2 * (np.add.reduceat(variances, firsts) ** 2).sum())
+    if agreement <= max(_BEYOND_DOUBT * by_chance, _LEAST_FAVOUR * most):
         return None
     return (
         "the calls went to favourites: the same people keep being acted on, beyond what their "
