@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 import whittle_rs as wr
+from helpers import not_indexable
 from manual import ROOT
 from whittle_rs._cli.main import main
 
@@ -156,3 +157,43 @@ def test_output_is_whole_or_an_error_that_does_not_blame_the_input(
     assert written(20, errno.EPIPE)[::2] == (141, "")
     monkeypatch.setattr(sys, "platform", "win32")
     assert written(20, errno.EINVAL)[::2] == (141, "")
+
+
+@pytest.fixture(params=["plan", "solve"])
+def talkative(request, tmp_path):
+    """The arguments of a command that writes both results and messages."""
+    (tmp_path / "log.csv").write_text(LOG, encoding="utf-8")
+    if request.param == "plan":
+        return ["plan", str(tmp_path / "log.csv"), "--budget", "3"]
+    np.savez(tmp_path / "arm.npz", **not_indexable() | {"discount": 0.99})
+    return ["solve", str(tmp_path / "arm.npz"), "--format", "csv"]
+
+
+def test_messages_never_join_the_results_if_standard_error_is_closed(
+    talkative, capsys, monkeypatch
+):
+    expected = main(talkative), capsys.readouterr()
+    assert expected[1].out and expected[1].err
+    monkeypatch.setattr(sys, "stderr", None)
+    assert (main(talkative), capsys.readouterr().out) == (expected[0], expected[1].out)
+
+
+@pytest.mark.parametrize(("error", "status"), [(errno.ENOSPC, 2), (errno.EPIPE, 141)])
+@pytest.mark.parametrize("streams", [["stderr"], ["stderr", "stdout"]], ids=",".join)
+def test_a_lost_message_is_no_verdict_on_the_arms(talkative, monkeypatch, error, status, streams):
+    for name in streams:
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(Failing(0, error), write_through=True))
+    assert main(talkative) == status
+    assert main([talkative[0], "absent", *talkative[2:]]) == 2
+
+
+@pytest.mark.parametrize("arguments", [["--version"], ["--help"], ["plan", "--help"]], ids=" ".join)
+def test_help_that_is_lost_is_an_error(arguments, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(Failing(0, errno.ENOSPC)))
+    assert main(arguments) == 2 and "could not write the output" in capsys.readouterr().err
+
+
+def test_closed_standard_input_is_named(talkative, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert main([talkative[0], "-", *talkative[2:]]) == 2
+    assert "standard input is closed" in capsys.readouterr().err

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +29,7 @@ from ..plot._sources import as_text
 from . import files, plan, report
 from .files.fields import DEEPEST
 from .files.limits import MOST_DECLARED, MOST_JSON
-from .terminal import Output, OutputError, say
+from .terminal import Output, OutputError, is_a_terminal, say
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,13 +90,24 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(argv)
+def _options(argv: Sequence[str] | None) -> argparse.Namespace:
+    # argparse would ignore a failure to write the help or the version.
+    try:
+        with redirect_stdout(printed := io.StringIO()):
+            return _parser().parse_args(argv)
+    finally:
+        if printed.getvalue():
+            Output().write(printed.getvalue())
 
+
+def main(argv: Sequence[str] | None = None) -> int:
     def show(message: object, *_: object, **__: object) -> None:
         say(f"{options.file}: warning: {message}")
 
     try:
+        options = _options(argv)
+        if options.file == files.STANDARD_INPUT and sys.stdin is None:
+            raise OSError("standard input is closed")
         with warnings.catch_warnings():
             warnings.showwarning = show
             warnings.simplefilter("default", UserWarning)
@@ -105,15 +118,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.is_a_closed_pipe:
             return PIPE_CLOSED
         message = str(error)
-    except BrokenPipeError:
-        return PIPE_CLOSED
     except KeyboardInterrupt:
         return INTERRUPTED
     except OSError as error:
         message = f"{error.filename or options.file}: {error.strerror or error}"
     except (WhittleError, ImportError, MemoryError) as error:
         message = f"{options.file}: {str(error) or 'out of memory'}"
-    say(" ".join(message.replace(NORMALIZE, "--normalize").split()))
+    with suppress(OutputError):
+        say(" ".join(message.replace(NORMALIZE, "--normalize").split()))
     return BAD_INPUT
 
 
@@ -131,7 +143,7 @@ def _run(options: argparse.Namespace, *, timeout: float | None) -> int:
     # CSV has no place for the reason.
     if options.format == "csv":
         for verdict in report.failures(results):
-            print(verdict, file=sys.stderr)
+            say(verdict, prefix="")
     return NO_INDEX
 
 
@@ -154,10 +166,10 @@ def _results(contents: Any, options: argparse.Namespace) -> report.Results:
     figure = options.plot and _blank_figure(arms, options.plot)
     results: report.Results
     if is_by_step:
-        results = finite_horizon(contents, options.horizon, progress=sys.stderr.isatty())
+        results = finite_horizon(contents, options.horizon, progress=is_a_terminal(sys.stderr))
     elif options.horizon is None:
         lowest = -np.inf if options.lowest_price is None else options.lowest_price
-        results = solve(arms, progress=sys.stderr.isatty(), lowest_price=lowest)
+        results = solve(arms, progress=is_a_terminal(sys.stderr), lowest_price=lowest)
     else:
         results = _by_step(contents, options.horizon)
     if figure and isinstance(arms, Arm) and isinstance(results, Solution):
@@ -174,7 +186,7 @@ def _by_step(loaded: files.Loaded | list[files.Loaded], horizon: int) -> report.
         raise ModelError(f"--horizon is {horizon}; it must be at least 1")
     if not isinstance(loaded, list):
         return finite_horizon(
-            loaded.arm, horizon, terminal=loaded.terminal, progress=sys.stderr.isatty()
+            loaded.arm, horizon, terminal=loaded.terminal, progress=is_a_terminal(sys.stderr)
         )
     solutions = []
     for k, (arm, terminal) in enumerate(loaded):

@@ -4,7 +4,9 @@ import errno
 import os
 import sys
 import unicodedata
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
 # Control characters, and those that reverse the direction of text, act on a terminal.
 _REVERSING = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
@@ -20,12 +22,19 @@ def printable(text: str) -> str:
     return "".join(ascii(x)[1:-1] if is_control(x) or ord(x) in _REVERSING else x for x in text)
 
 
-def say(message: str) -> None:
-    print(f"whittle-rs: {printable(message)}", file=sys.stderr)
+def say(message: str, prefix: str = "whittle-rs: ") -> None:
+    # If standard error was closed, `print` would put the message among the results.
+    if sys.stderr is not None:
+        with _writing(sys.stderr, "a message"):
+            print(prefix + printable(message), file=sys.stderr, flush=True)
+
+
+def is_a_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
 
 
 class OutputError(Exception):
-    """The results could not be written. That is no fault of the input."""
+    """The results or a message could not be written. That is no fault of the input."""
 
     def __init__(self, where: object, error: OSError) -> None:
         super().__init__(f"could not write {where}: {error.strerror or error}")
@@ -34,21 +43,23 @@ class OutputError(Exception):
         self.is_a_closed_pipe = isinstance(error, BrokenPipeError) or is_invalid
 
 
+@contextmanager
+def _writing(stream: TextIO, what: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        # Python would otherwise fail again when it flushes on exit.
+        with suppress(AttributeError, OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise OutputError(what, error) from None
+
+
 class Output:
     """Standard output, in UTF-8. Each write is made whole, or raises an `OutputError`."""
 
-    @property
-    def is_a_terminal(self) -> bool:
-        return sys.stdout is not None and sys.stdout.isatty()
-
     def write(self, text: str) -> None:
-        try:
+        with _writing(sys.stdout, "the output"):
             self._write(text)
-        except OSError as error:
-            # Python would otherwise fail again when it flushes on exit.
-            with suppress(AttributeError, OSError):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise OutputError("the output", error) from None
 
     def _write(self, text: str) -> None:
         if sys.stdout is None:

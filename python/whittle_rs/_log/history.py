@@ -152,7 +152,7 @@ class History:
         are_whole_dates = time.form == ISO or time.form.count("%") > 2
         longest = max(_LONGEST_BREAK * self.step, _LONGEST_HOLIDAY * are_whole_dates)
         order = np.argsort(time.values)
-        sides = order[np.argmax(np.diff(time.values[order])) + np.arange(2)]
+        sides = order[np.argmax(np.diff(time.values[order])) :][:2]
         start, end = time.values[sides]
         spans = (self.times(self.first) <= start) & (self.times(self.last) >= end)
         if end - start > longest and 10 * spans.sum() >= len(spans):

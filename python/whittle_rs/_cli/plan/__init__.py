@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..._input.numbers import Floats
 from ..._log import doubts
 from ..._log.column import BLANK, Codes, Column, Rows
 from ..._log.counts import Counts, count_moves
-from ..terminal import Output, printable, say
+from ..terminal import Output, is_a_terminal, printable, say
 from . import cells, choice, explain, summary
 from .choice import People
 from .options import EPILOG, action_names, add_options, check, costs
@@ -118,14 +119,13 @@ def _warn_of_harm(chosen: choice.Choice, is_evident: bool, options: argparse.Nam
 
 def _write(columns: list[tuple[str, Sequence[object]]], index: Floats, chosen: Rows) -> None:
     text = io.StringIO()
-    output = Output()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow([*(_as_text(printable(header)) for header, _ in columns), "index"])
     for k in chosen.tolist():
         own = "" if math.isnan(index[k]) else float(index[k])
         writer.writerow([*(_as_text(column[k]) for _, column in columns), own])
     lines = text.getvalue().split("\n")
-    output.write("\n".join(map(printable, lines) if output.is_a_terminal else lines))
+    Output().write("\n".join(map(printable, lines) if is_a_terminal(sys.stdout) else lines))
 
 
 def _as_text(cell: object) -> object:
