@@ -1,6 +1,7 @@
 """What is learnt from a log, and when the analyst is told not to believe it."""
 
 import csv
+import math
 import re
 import warnings
 
@@ -226,3 +227,29 @@ def test_each_region_has_its_own_budget(plan):
         shares["site"].value_counts().to_dict() == (everyone["site"].value_counts() // 5).to_dict()
     )
     assert set(shares[shares["chosen"] == "random"]["site"]) == set(everyone["site"])
+
+
+@pytest.mark.parametrize("costs", [[], ["--costs", "0,1"]])
+@pytest.mark.parametrize("budget", [2, 5, 13])
+def test_small_regions_take_turns_at_the_random_calls(plan, budget, costs):
+    log = LOG.assign(clinic=LOG["id"] % 20)
+    options = ["--budget", str(budget), "--budget-by", "clinic", "--random", "10%", "--prior", "1"]
+    drawn = []
+    for seed in range(6):
+        found = plan(log, *options, *costs, "--seed", str(seed))[0]
+        drawn.append(found[found["chosen"] == "random"]["clinic"].value_counts())
+        assert drawn[-1].sum() == 2 * budget and drawn[-1].max() == math.ceil(budget / 10)
+        assert found["clinic"].value_counts().max() == budget
+    assert len({frozenset(x.items()) for x in drawn}) == 6
+
+
+@pytest.mark.parametrize("late", [19, 500])
+def test_a_mistyped_time_does_not_move_the_steps_that_last_keeps(late):
+    expected = chances(LOG[LOG["week"] > 9].drop(columns="next"))
+    steps = pd.concat([LOG, LOG[:1].assign(week=late)]).drop(columns="next")
+    close(chances(steps, last=6), expected)
+
+
+def test_last_counts_from_the_end_though_few_are_still_there():
+    log = LOG[(LOG["week"] < 9) | (LOG["id"] < 12)]
+    close(chances(log, last=9), chances(log[log["week"] > 6]))

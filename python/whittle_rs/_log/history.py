@@ -15,6 +15,8 @@ from .times import ISO, Times, ranks
 _LONGEST_STEP = 1.5
 # The shortest gaps between rows, up to this share, may be accidents.
 _ODD_GAPS = 0.1
+# The log ends when this share of the people were last seen, so that a mistyped year cannot move it.
+_SEEN_BY_THE_END = 0.95
 # Numbers that stand for dates jump by more steps than this, as quarters do from 20254 to 20261.
 _LONGEST_BREAK = 5
 # In days. Whole dates jump further if a year was mistyped, or 1900-01-01 stands for a blank.
@@ -124,10 +126,14 @@ class History:
         assert self.log.time
         return np.asarray(self.log.time.values[self.log.time.column.codes[self.rows[places]]])
 
+    def end(self) -> float:
+        return float(np.quantile(self.times(self.last), _SEEN_BY_THE_END, method="higher"))
+
     def steps_to_the_end(self) -> Floats:
-        """Counts the steps from each row to the log's last time, or else to the person's last."""
+        """Counts the steps from each row to the log's end or any later move, if there are times."""
         if self.step < np.inf:
-            return np.asarray(np.rint((self.times().max() - self.times()) / self.step))
+            end = self.times()[1:].max(initial=self.end(), where=self.follows)
+            return np.asarray(np.rint((end - self.times()) / self.step))
         ends = np.repeat(self.last, self.last + 1 - self.first)
         return np.asarray(ends - np.arange(len(ends), dtype=np.float64))
 

@@ -3,7 +3,7 @@
 import argparse
 import math
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -69,10 +69,7 @@ def choose(
     without_index = np.flatnonzero(np.isnan(indices[:, 0])).tolist()
     actions = np.zeros(count, np.intp)
     random = numbers.generator(options.seed)
-    shares = [
-        _after_random_calls(members, prices, options, actions, random)
-        for members in _regions(people)
-    ]
+    shares = list(_after_random_calls(_regions(people), prices, options, actions, random))
     is_random = actions > 0
     if options.random and not is_random.any():
         warn("--random leaves too little for one call, so none is made at random")
@@ -125,25 +122,36 @@ def _regions(people: People) -> list[Rows]:
 
 
 def _after_random_calls(
-    members: Rows,
+    regions: list[Rows],
     prices: list[float] | None,
     options: argparse.Namespace,
     actions: Rows,
     random: np.random.Generator,
-) -> _Share:
-    """Draws the random calls, with the same chance for everyone, and sets their `actions`."""
-    budget = _budget(options.budget, members.size, prices)
-    if not options.random or not 0 < budget < math.inf:
-        return _Share(members, budget)
+) -> Iterator[_Share]:
+    """Draws the random calls, with the same chance for everyone in a region, and sets `actions`.
+
+    A small region's share may be a part of a call. What rounding leaves passes to the next region,
+    in a random order, so that the share holds overall and no region always goes without.
+    """
     costs = np.array(prices or [0.0, 1.0])
-    spare = budget - costs[0] * members.size
-    kept = options.random * spare if isinstance(options.random, Fraction) else options.random
-    kept = min(kept if prices else math.floor(kept + 0.5), spare)
-    drawn = random.permutation(members)
-    offered = random.integers(1, len(costs), size=members.size)
-    fits = np.cumsum(costs[offered] - costs[0]) <= kept
-    actions[drawn[fits]] = offered[fits]
-    return _Share(np.sort(drawn[~fits]), budget - costs[offered[fits]].sum())
+    owed = 0.0
+    if options.random:
+        random.shuffle(regions)
+    for members in regions:
+        budget = _budget(options.budget, members.size, prices)
+        if not options.random or not 0 < budget < math.inf:
+            yield _Share(members, budget)
+            continue
+        spare = budget - costs[0] * members.size
+        is_a_share = isinstance(options.random, Fraction)
+        owed = owed + options.random * spare if is_a_share else options.random
+        kept = min(owed if prices else math.floor(owed + 0.5), spare)
+        drawn = random.permutation(members)
+        offered = random.integers(1, len(costs), size=members.size)
+        fits = np.cumsum(costs[offered] - costs[0]) <= kept
+        actions[drawn[fits]] = offered[fits]
+        owed -= (costs[offered[fits]] - costs[0]).sum()
+        yield _Share(np.sort(drawn[~fits]), budget - costs[offered[fits]].sum())
 
 
 def _budget(given: Any, people: int, prices: list[float] | None) -> Any:

@@ -28,8 +28,6 @@ _USUAL_NAMES = {
 _STALE_STEPS = 12
 # They have left if it is also this many days.
 _STALE_DAYS = 180
-# The log ends when this share of the people were last seen, so that a mistyped year cannot move it.
-_SEEN_BY_THE_END = 0.95
 
 
 class Understood(NamedTuple):
@@ -132,7 +130,7 @@ def _of_those_who_remain(history: History, options: argparse.Namespace) -> Histo
         if has_left.all():
             raise ModelError(f"--since is {options.since!r}; nobody has a row from then on")
     else:
-        absence = np.quantile(seen, _SEEN_BY_THE_END, method="higher") - seen
+        absence = history.end() - seen
         is_stale = absence > _STALE_STEPS * (history.step if history.step < np.inf else 1)
         # Plain numbers may count from each person's own start, so they prove no absence.
         has_left = is_stale & (absence > _STALE_DAYS) & time.are_dates
