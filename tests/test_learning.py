@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import whittle_rs as wr
 from helpers import close, run_python
@@ -149,6 +150,9 @@ def test_other_warnings_of_from_log():
         ),
         (undated.rename(columns={"id": "van"}), {"by": None, "time": None}, "give person='van'"),
         (undated, {"by": "site", "time": None}, "give person='id'"),
+        (undated.rename(columns={"id": "van"}), {"by": "site", "time": None}, "give person='van'"),
+        (undated.set_index("id"), {"by": "site", "time": None}, "person='id' after reset_index()"),
+        (undated.set_index(["site", "id"]), {"by": None, "time": None}, "give person='id'"),
     ]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -156,6 +160,54 @@ def test_other_warnings_of_from_log():
         assert any(warning in str(x.message) for x in caught), warning
     with pytest.raises(wr.ModelError, match="reward has nothing for the state -1"):
         chances(LOG.assign(state=2 * LOG["state"] - 1), reward=[0, 1], next=None)
+
+
+@pytest.mark.parametrize("by", [None, "id"])
+def test_what_is_not_named_may_be_anything(by):
+    log = LOG[["id", "state", "action"]]
+    log = log if by else log[log["id"] == 0].drop(columns="id")
+    tagged = log.assign(tags=[[1]] * len(log))
+    settings = {"name": "x", "seed": 3, "rewards": [0, 1], "seen": np.zeros((len(log), 3))}
+    expected = chances(log, by=by, time=None)
+    for given in (
+        tagged,
+        log.set_index([log.index.rename("row")] * 2),
+        pa.Table.from_pandas(tagged, preserve_index=False),
+        pd.concat([log, log["state"].rename("x"), log["action"].rename("x")], axis=1),
+        log.to_dict("list") | settings,
+    ):
+        assert np.array_equal(chances(given, by=by, time=None), expected)
+
+
+def test_columns_that_are_not_of_people_within_an_arm_give_no_warning():
+    log = LOG.drop(columns="next").assign(weather=LOG.index % 7, row=LOG.index)
+    assert np.array_equal(chances(log, time=None), chances(log))
+
+
+class Clipping(list):
+    """Gives its last item for any place beyond it, as an array of JAX does."""
+
+    def __getitem__(self, place):
+        return super().__getitem__(min(place, len(self) - 1))
+
+
+class Wrapping:
+    """No sequence, but it counts negative places from its end, as a column of Polars does."""
+
+    def __len__(self):
+        return 2
+
+    def __getitem__(self, place):
+        return [0, 1][place]
+
+
+@pytest.mark.parametrize(
+    ("reward", "shift", "state"), [(Clipping([0, 1]), 1, 2), (Wrapping(), -1, -1)]
+)
+def test_rewards_by_place_have_nothing_for_a_state_outside_them(reward, shift, state):
+    assert np.array_equal(chances(LOG, reward=reward), chances(LOG))
+    with pytest.raises(wr.ModelError, match=f"nothing for the state {state},"):
+        chances(LOG.assign(state=LOG["state"] + shift, next=LOG["next"] + shift), reward=reward)
 
 
 @pytest.fixture

@@ -245,7 +245,11 @@ def test_ids_that_a_spreadsheet_rounded_are_named(plan):
     ):
         code, _, said = plan(log)
         assert code == 2 and "a spreadsheet has rounded it" in said
-    assert "only 15 digits" in plan(workbook(log=LOG.assign(id=10**15 + 10 * PERSON)))[2]
+    long = 10**15 + 10 * PERSON
+    assert "only 15 digits" in plan(workbook(log=LOG.assign(id=long)))[2]
+    some = plan(workbook(log=LOG.assign(id=long.where(PERSON > 30, PERSON))))[2]
+    assert "id is '1000000000000310'; a spreadsheet keeps only 15 digits" in some
+    assert "15 digits" not in plan(LOG.assign(id=long.where(PERSON == 3, PERSON)))[2]
 
 
 def test_parquet_names_its_rows_and_its_faults(plan):

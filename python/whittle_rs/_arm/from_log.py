@@ -1,6 +1,7 @@
 """Arms estimated from a log with a row for each step."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
+from numbers import Integral
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._errors import ModelError, warn
 from .._input import lookup, numbers
-from .._input.coding import coded
 from .._input.door import Door
 from .._input.labels import ARM, STATE, Axis
 from .._input.numbers import Floats, Mask
@@ -161,16 +161,25 @@ def _history(frame: Frame, names: Names, actions: int | list[Hashable]) -> Histo
 
 def _warn_of_strangers(history: History, is_filled: Mask, frame: Frame) -> None:
     """Warns if a column that was not named shows that consecutive rows are of different people."""
-    is_unordered = not (history.log.person or history.log.time)
-    for name in frame.names:
-        if name not in frame.read and (is_unordered or standing(str(name).casefold())):
-            codes = coded(str(name), frame.log[name])[1][history.rows]
-            if codes.max() < len(codes) / 2 and np.any(is_filled & (codes[1:] != codes[:-1])):
-                warn(
-                    f"each row's next state is taken from the following row, though {name!r} "
-                    f"differs between them; if it says whose row it is, give person={name!r}"
-                )
-                return
+    log = history.log
+    arms = log.by.codes[history.rows] if log.by else np.zeros(len(history.rows), np.int8)
+    standings = {name: standing(str(name).casefold()) for name in frame.unread()}
+    for name in sorted(standings, key=standings.__getitem__, reverse=True):
+        if (log.time and not standings[name]) or (by_row := frame.codes_if_any(name)) is None:
+            continue
+        codes = by_row[history.rows]
+        arm_of_label = np.zeros(len(by_row), arms.dtype)
+        arm_of_label[codes] = arms
+        # People have several rows each, and all of them in one arm.
+        are_people = standings[name] or np.array_equal(arm_of_label[codes], arms)
+        changes = is_filled & (codes[1:] != codes[:-1])
+        if are_people and codes.max() < len(codes) / 2 and changes.any():
+            first = "" if name in frame.names else " after reset_index()"
+            warn(
+                f"each row's next state is taken from the following row, though {name!r} "
+                f"differs between them; if it says whose row it is, give person={name!r}{first}"
+            )
+            return
 
 
 def _shares(counts: Counts, prior: float) -> Floats:
@@ -188,8 +197,10 @@ def _shares(counts: Counts, prior: float) -> Floats:
 def _reward_of(reward: Mapping[Any, float] | Callable[[Any], float], state: Hashable) -> float:
     if not callable(reward) and not hasattr(reward, "__getitem__"):
         raise numbers.fault("reward", (), reward, "it must map each state to its reward")
+    is_by_place = isinstance(state, Integral) and not (callable(reward) or hasattr(reward, "keys"))
     try:
-        if isinstance(reward, Sequence | np.ndarray) and state < 0:
+        # Arrays count negative places from their end, and those of JAX clip a place beyond it.
+        if isinstance(reward, Sized) and is_by_place and state not in range(len(reward)):
             raise IndexError
         value = reward(state) if callable(reward) else reward[state]
     except (LookupError, TypeError):

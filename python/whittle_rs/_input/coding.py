@@ -31,8 +31,8 @@ def coded(name: str, values: Any) -> tuple[list[Hashable], NDArray[np.integer[An
             values = columns.as_array(name, values)
         if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "iu":
             return _of_integers(values)
-        if columns.is_arrow(values) and not values.type.num_fields:
-            return _of_arrow(values)
+        if columns.is_arrow(values):
+            return coded_in_order(name, values) if values.type.num_fields else _of_arrow(values)
         if columns.is_column(values) and values.dtype == sys.modules["polars"].String:
             return _of_polars(values)
         if pandas and isinstance(values, pandas.Series | pandas.Index):

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._errors import ModelError
 from .._input import lookup, numbers
-from .._input.coding import coded_in_order
+from .._input.coding import coded, coded_in_order
 from .._input.door import Door
 from .column import Column, listed
 
@@ -44,6 +44,20 @@ class Frame:
         if not len(self.read[name].codes):
             raise ModelError("log has no rows", argument="log")
         return self.read[name]
+
+    def unread(self) -> list[Hashable]:
+        """Returns the names of the other columns, and of the levels of pandas' index."""
+        levels = getattr(getattr(self.log, "index", None), "names", ())
+        return [name for name in (*self.names, *filter(None, levels)) if name not in self.read]
+
+    def codes_if_any(self, name: Hashable) -> Any:
+        """What is `unread` may be no column of labels, but lists or a number. It then has none."""
+        try:
+            given = self.log[name] if name in self.names else self.log.index.get_level_values(name)
+            codes = coded(str(name), given)[1]
+        except ValueError:
+            return None
+        return codes if all(len(codes) == len(x.codes) for x in self.read.values()) else None
 
     def _coded(self, name: str, given: Any) -> Column:
         self._door.note(name, given, ("row",))

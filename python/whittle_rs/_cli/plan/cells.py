@@ -54,8 +54,11 @@ def _word(cell: str) -> str:
 
 def checked_names(column: Column) -> Column:
     """Refuses a column in which some row has no printable name, and warns of near twins."""
-    if all(len(label) > _DIGITS and label[_DIGITS:].strip("0") == "" for label in column.labels):
-        warn(f"{column.describe(0)}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
+    long = [label for label in column.labels if len(label) > _DIGITS]
+    # One or two of them may end in zeros by chance.
+    if len(long) >= min(len(column.labels), 3) and not any(x[_DIGITS:].strip("0") for x in long):
+        first = column.describe(column.first_row(column.labels.index(long[0])))
+        warn(f"{first}; a spreadsheet keeps only {_DIGITS} digits, so {_AS_TEXT}")
     # There may be a million names. Plain ones in one letter case need no closer look.
     if "" not in column.labels and _PLAIN.fullmatch("".join(column.labels)):
         warn_of_twins(column, lambda name: name.lstrip("0"))
