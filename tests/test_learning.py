@@ -305,3 +305,10 @@ def test_a_mistyped_time_does_not_move_the_steps_that_last_keeps(late):
 def test_last_counts_from_the_end_though_few_are_still_there():
     log = LOG[(LOG["week"] < 9) | (LOG["id"] < 12)]
     close(chances(log, last=9), chances(log[log["week"] > 6]))
+
+
+@pytest.mark.parametrize("categories", [3, 40])
+def test_the_order_of_the_rows_does_not_choose_among_categories(categories):
+    log = LOG.assign(kind="c" + (LOG["id"] % categories).astype(str))
+    shuffled = log.sample(frac=1, random_state=0)
+    close(chances(shuffled, features=["kind"]), chances(log, features=["kind"]))

@@ -190,7 +190,7 @@ def sheet_of(log, change):
     return saved.getvalue()
 
 
-def with_values(book, value, is_calculated):
+def with_values(book, value, settings='fullCalcOnLoad="1"'):
     """As other programs write formulas."""
     with (
         zipfile.ZipFile(io.BytesIO(book)) as old,
@@ -200,19 +200,21 @@ def with_values(book, value, is_calculated):
             text = re.sub(
                 r"<f>(\d)</f><v ?/?>(</v>)?", rf"<f>\1</f><v>{value}</v>", old.read(name).decode()
             )
-            new.writestr(name, text.replace('fullCalcOnLoad="1"', "") if is_calculated else text)
+            new.writestr(name, text.replace('fullCalcOnLoad="1"', settings))
     return saved.getvalue()
 
 
 def test_formulas_count_only_if_they_were_calculated(plan):
     book = sheet_of(LOG.assign(state="=" + LOG["state"].astype(str)), lambda _: None)
-    for uncalculated in (book, with_values(book, "0", False)):
+    for uncalculated in (
+        book,
+        with_values(book, "0"),
+        with_values(book, "0", 'calcMode="manual" calcOnSave="0"'),
+    ):
         code, _, said = plan(uncalculated)
         assert code == 2 and "line 2: state is a formula; it was never calculated" in said
     assert (
-        plan(with_values(book, r"\1", True))[:2]
-        == plan(with_values(book, r"\1", False))[:2]
-        == (0, CLEAN)
+        plan(with_values(book, r"\1", ""))[:2] == plan(with_values(book, r"\1"))[:2] == (0, CLEAN)
     )
     assert plan(sheet_of(LOG.assign(unused="=1"), lambda _: None))[:2] == (0, CLEAN)
 
@@ -228,7 +230,13 @@ def test_merged_cells_notes_and_far_formats_change_nothing(plan):
 
 
 @pytest.mark.parametrize(
-    ("form", "shown"), [("00000", "00012"), ('"P"000\\-0', "P001-2"), ("0.00", "12")]
+    ("form", "shown"),
+    [
+        *((form, "00012") for form in ("00000", "00000;-00000", "[$-409]00000", "_(#00000_)")),
+        ('"P_#"000\\-0', "P_#001-2"),
+        ('"P"000\\-0', "P001-2"),
+        *((form, "12") for form in ("0.00", "#,000", '"x";00')),
+    ],
 )
 def test_ids_are_written_as_the_workbook_shows_them(plan, form, shown):
     def formatted(sheet):

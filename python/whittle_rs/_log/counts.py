@@ -10,7 +10,7 @@ from .._input import lookup
 from .._input.numbers import Floats, Mask
 from .._memory import ensure_memory
 from .column import BLANK, Codes, Column, Rows
-from .features import categories, features_of
+from .features import categories, features_of, in_order_of_labels
 from .history import History
 
 # Fitting holds about this many bytes for each chance of each arm.
@@ -89,8 +89,7 @@ def count_moves(history: History) -> Counts:
         # An arm that changes its group is in the one of its last row.
         last = np.zeros(arms, np.intp)
         np.maximum.at(last, arm_of_row[rows], np.arange(len(rows), dtype=np.intp))
-        within = log.within.relabelled(log.within.labels, sorted(log.within.labels, key=str))
-        groups = np.unique(within.codes[rows[last]], return_inverse=True)[1]
+        groups = np.unique(in_order_of_labels(log.within)[rows[last]], return_inverse=True)[1]
         features = np.vstack([features, categories(groups, np.arange(arms, dtype=np.intp), arms)])
     each = Moves(
         ((history.action.astype(np.intp) * n + history.state) * n + following)[is_a_move],

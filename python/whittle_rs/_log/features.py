@@ -28,13 +28,18 @@ def features_of(columns: Sequence[Column], arm_of_row: Codes, arms: int) -> Floa
             rule = "the column's other values are numbers, so leave it blank if it is unknown"
             raise column.fault(column.first_row(words[0]), rule)
         is_known = column.codes != BLANK
-        codes = column.codes[is_known]
+        codes = (in_order_of_labels(column) if words else column.codes)[is_known]
         owners = arm_of_row[is_known].astype(np.intp)
         if words:
             rows.append(categories(codes, owners, arms))
         elif codes.size:
             rows.append(_measurements(np.array(column.labels, np.float64)[codes], owners, arms))
     return np.vstack(rows)
+
+
+def in_order_of_labels(column: Column) -> Codes:
+    """Returns codes that do not depend on the order of the rows, which must not break ties."""
+    return column.relabelled(column.labels, sorted(column.labels, key=str)).codes
 
 
 def categories(codes: Codes, owners: Codes, arms: int) -> Floats:

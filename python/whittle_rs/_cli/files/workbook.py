@@ -37,8 +37,9 @@ _VALUE_OF_A_FORMULA = re.compile(
     rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*<[^>]*>)\s*(?:<(?:\w+:)?v>([^<]*))?"
 )
 _MERGED = re.compile(rb'mergeCell ref="(\w+:\w+)"')
-# Such as 00000, "P"0000 or 000\-00.
-_FIXED_DIGITS = re.compile(r'(?=.*00)(0|"[^"]+"|\\[^0]|-)+')
+# Such as 00000, "P"0000 or 000\-00, with any colour, padding and form for negative numbers.
+_FIXED_DIGITS = re.compile(r'(\[[^]]*]|_.|#){,9}(?=[^;]*00)((0|"[^"]+"|\\[^0]|-)+)(_.)?(;.*)?')
+_STALE = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')
 
 
 def read_workbook(data: bytes, required: list[str], sheet: str | None) -> Table:
@@ -71,10 +72,10 @@ def read_workbook(data: bytes, required: list[str], sheet: str | None) -> Table:
 def _has_uncalculated_formulas(sheet: bytes, workbook: bytes) -> bool:
     """Returns whether the sheet has formulas whose values cannot be trusted.
 
-    Programs that write formulas store no value for them, or store 0 and ask for a calculation.
+    Programs that write formulas store no value for them, or store 0 and say that it is stale.
     """
     values = set(_VALUE_OF_A_FORMULA.findall(sheet))
-    unknown = {b"", b"0"} if re.search(rb'fullCalcOnLoad="(1|true)"', workbook) else {b""}
+    unknown = {b"", b"0"} if _STALE.search(workbook) else {b""}
     return bool(values) and values <= unknown
 
 
@@ -120,8 +121,9 @@ def _text(cell: Cell) -> str:
     if cell.data_type == "f":
         return UNCALCULATED
     text = text_of(cell.value)
-    if cell.data_type == "n" and text.isdigit() and _FIXED_DIGITS.fullmatch(cell.number_format):
-        parts = re.findall(r'"([^"]*)"|\\?([^0])|0', cell.number_format)
+    is_whole = cell.data_type == "n" and text.isdigit()
+    if is_whole and (fixed := _FIXED_DIGITS.fullmatch(cell.number_format)):
+        parts = re.findall(r'"([^"]*)"|\\?([^0])|0', fixed[2])
         places = parts.count(("", ""))
         digits = text.zfill(places)
         filling = iter([digits[: len(digits) - places + 1], *digits[len(digits) - places + 1 :]])
