@@ -64,6 +64,13 @@ def test_a_usual_id_that_does_not_chain_is_still_named(plan):
     assert plan(households.assign(id=LOG.index), "--quiet") == (0, CLEAN, "")
 
 
+def test_where_nothing_tests_the_id_only_a_finer_column_is_its_rival(plan):
+    log = STEPS.assign(clinic=PERSON // 4, shift=LOG.index % 7)
+    assert plan(log, "--quiet") == (0, SO_FAR, "")
+    households = log.rename(columns={"id": "mrn"}).assign(id=PERSON // 2)
+    assert "Give --id id to confirm it, or else --id mrn\n" in plan(households, "--quiet")[2]
+
+
 def test_a_column_that_chains_only_nearly_is_no_rival_to_one_that_chains_wholly(plan):
     carers = PERSON.where(WEEK < 4, PERSON ^ 1)
     log = LOG.rename(columns={"id": "who"}).assign(carer=carers)

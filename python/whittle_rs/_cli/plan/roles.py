@@ -174,9 +174,10 @@ def _finest(chaining: list[str], read: dict[str, History]) -> History:
     if rank(best) in map(rank, rivals):
         raise _doubt_of_the_id(best, rivals)
     if standing(best) == 2:
-        # Without times or next states, the rows chain under any column.
+        # Without times or next states any column chains, and only a finer one is worth naming.
+        crossing = [x for x in rivals if not (divides(x, best) or divides(best, x))]
         is_tested = fitting[best].log.time or fitting[best].log.has_next
-        rivals = [x for x in rivals if is_tested and not (divides(x, best) or divides(best, x))]
+        rivals = crossing if is_tested else [x for x in rivals if divides(x, best)]
     else:
         # The time may be what misleads: a call's length, or those people's date of birth.
         rivals += [x for x in read if standing(x) == 2 and read[x].pairs and x not in fitting]
