@@ -19,6 +19,7 @@ from zoo.people import leavers, log_of
 STATES = ["lapsed", "engaged", "gone"]
 REWARD = {"lapsed": 0, "engaged": 1, "gone": 0}
 BUDGET = ["--budget", "100"]
+OPTIONS_IN_NUMBERS = [*BUDGET, "--reward", "0=0,1=1,2=0"]
 OPTIONS = [*BUDGET, "--reward", "lapsed=0,engaged=1,gone=0"]
 
 
@@ -44,6 +45,12 @@ def plan(path: Path, options: list[str]) -> None:
             raise SystemExit(f"{path} was refused")
 
 
+def stamps(log: pd.DataFrame, random: np.random.Generator) -> pd.Series:
+    """A moment in the day of each row."""
+    since_midnight = pd.to_timedelta(random.integers(86_400_000, size=len(log)), "ms")
+    return pd.to_datetime(log["date"]) + since_midnight
+
+
 def saved(log: pd.DataFrame, folder: Path) -> list[Path]:
     """The log as plain CSV, quoted, with notes, with columns that are not used, and as Parquet."""
     names = "plain", "quoted", "commas", "breaks", "unused", "measured", "stamped", "parquet"
@@ -57,8 +64,7 @@ def saved(log: pd.DataFrame, folder: Path) -> list[Path]:
     counts = {f"count {k}": random.integers(k, size=len(log)) for k in (3, 10, 50, 600, 1000)}
     log.assign(**traits, **counts).to_csv(paths[4], index=False)
     log.assign(**{name: random.random(len(log)) for name in "xyz"}).to_csv(paths[5], index=False)
-    since_midnight = pd.to_timedelta(random.integers(86_400_000, size=len(log)), "ms")
-    log.assign(created=pd.to_datetime(log["date"]) + since_midnight).to_csv(paths[6], index=False)
+    log.assign(created=stamps(log, random)).to_csv(paths[6], index=False)
     log.to_parquet(paths[7])
     return paths
 
@@ -72,7 +78,7 @@ def fitting(folder: Path) -> None:
         words = frame(people, weeks)
         for name, log, reward, options in [
             ("words", words, REWARD, OPTIONS),
-            ("numbers", in_numbers(words), [0, 1, 0], [*BUDGET, "--reward", "0=0,1=1,2=0"]),
+            ("numbers", in_numbers(words), [0, 1, 0], OPTIONS_IN_NUMBERS),
         ]:
             fit = partial(wr.Arm.from_log, log, reward=reward, discount=0.95, by="id")
             plans = (partial(plan, path, options) for path in saved(log, folder))
@@ -81,14 +87,39 @@ def fitting(folder: Path) -> None:
             row(f"{people:,} people, in {name}", duration(unit), *ratios)
 
 
+def timestamps(folder: Path) -> None:
+    header("a timestamp orders the rows", "`plan`", "beside `from_log` with `time`", "and without")
+    log = in_numbers(frame(10_000, 100))
+    moments = stamps(log, np.random.default_rng(0))
+    for name, times_as_written, save in [
+        ("ISO", moments.astype(str), pd.DataFrame.to_csv),
+        ("Unix seconds", moments.astype("M8[s]").astype(np.int64), pd.DataFrame.to_csv),
+        ("`01/31/2026 09:30:15 PM`", moments.dt.strftime("%m/%d/%Y %r"), pd.DataFrame.to_csv),
+        ("Parquet", moments, pd.DataFrame.to_parquet),
+    ]:
+        stamped = log.assign(date=times_as_written)
+        save(stamped, path := folder / "stamped", index=False)
+        fit = partial(wr.Arm.from_log, stamped, reward=[0, 1, 0], discount=0.95, by="id")
+        calls = partial(plan, path, OPTIONS_IN_NUMBERS), partial(fit, time="date"), fit
+        (seconds, *units), _ = race(*calls)
+        row(name, duration(seconds), *(times(seconds / unit) for unit in units))
+
+
 def memory(folder: Path) -> None:
-    frame(200_000, 50).to_csv(folder / "long.csv", index=False)
-    arguments = ["plan", str(folder / "long.csv"), "--quiet", *OPTIONS]
+    arguments = ["plan", str(folder / "long"), "--quiet", *OPTIONS]
     call = f"with redirect_stdout(io.TextIOWrapper(io.BytesIO())): assert main({arguments}) < 2"
     setup = "import io; from contextlib import redirect_stdout; from whittle_rs._cli import main"
-    seconds, peak = in_new_process(setup, call)
+    log = frame(200_000, 50)
+    stamped = log.assign(date=stamps(log, np.random.default_rng(0)))
     header("work", "time", "memory")
-    row("`plan`, ten million rows of 200,000 people", duration(seconds), f"{peak / 2**30:.2f} GiB")
+    for name, save in [
+        ("`plan`, ten million rows of 200,000 people", log.to_csv),
+        ("the same, with a timestamp in each row", stamped.to_csv),
+        ("the same, from Parquet", stamped.to_parquet),
+    ]:
+        save(folder / "long", index=False)
+        seconds, peak = in_new_process(setup, call)
+        row(name, duration(seconds), f"{peak / 2**30:.2f} GiB")
 
 
 def selecting() -> None:
@@ -103,5 +134,6 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the prior outweighs")
     with tempfile.TemporaryDirectory() as name:
         fitting(Path(name))
+        timestamps(Path(name))
         memory(Path(name))
     selecting()
