@@ -45,7 +45,7 @@ def test_labels_that_fall_on_the_rows_at_random_are_not_taken_for_times(plan, la
     random = np.random.default_rng(labels)
     drawn = {f"c{k}": random.integers(labels, size=len(LOG)) for k in range(30)}
     words = {f"word_{name}": [f"nurse-{k}" for k in codes] for name, codes in drawn.items()}
-    log = STEPS.assign(**drawn, **words, home=[f"{k} Mill Lane" for k in PERSON])
+    log = STEPS.assign(**drawn, **words, place=[f"Ward {k // 8} Bed {k % 8}" for k in PERSON])
     assert plan(log, "--id", "id", "--quiet") == (0, SO_FAR, "")
 
 

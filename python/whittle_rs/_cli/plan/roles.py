@@ -28,7 +28,8 @@ _PERIODS = ("wave", "round", "quarter", "year")
 _SHORTEST_MONTH = 28
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _DATE = re.compile(
-    r"(?i)([a-z]+,? |\d+:\S+ )?(\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
+    r"(?i)((mon|tue|wed|thu|fri|sat|sun)\S* |\d+:\S+ )?"
+    r"(\d+[-/. ]\w+[-/. ]\d+|\d{4}\W?[wq]\d|\d{4}-\d\d$|q\d\W+\d\d"
     rf"|{_MONTH}([a-z]*\W+\d|\d\d+$)|\d+\W*{_MONTH}\w*$|20\d\d(0[1-9]|1[0-2])[0-3]\d($|t\d))"
 )
 # The rows chain if at most this share of a person's pairs of rows are at odds.
