@@ -130,10 +130,11 @@ class History:
         return float(np.quantile(self.times(self.last), _SEEN_BY_THE_END, method="higher"))
 
     def steps_to_the_end(self) -> Floats:
-        """Counts the steps from each row to the log's end or any later move, if there are times."""
+        """Counts the steps from each row to the log's last move, or else to the person's last."""
         if self.step < np.inf:
-            end = self.times()[1:].max(initial=self.end(), where=self.follows)
-            return np.asarray(np.rint((end - self.times()) / self.step))
+            times = self.times()
+            end = times[1:].max(initial=self.end(), where=self.follows)
+            return np.asarray(np.rint((end - times) / self.step))
         ends = np.repeat(self.last, self.last + 1 - self.first)
         return np.asarray(ends - np.arange(len(ends), dtype=np.float64))
 

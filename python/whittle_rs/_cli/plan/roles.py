@@ -6,6 +6,7 @@ Where another column would do too, it is named, with the option that chooses it.
 """
 
 import argparse
+import math
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -245,7 +246,8 @@ def _reorders(history: History, column: Column) -> bool:
     """Returns whether the column behaves as times do, and may give the rows another order."""
     # Many rows share a time, and yet one person's rows do so far less than chance would make them.
     people = history.person.codes.astype(np.intp)
-    by_chance = _equal_pairs(column.codes) * _equal_pairs(people) / max(_equal_pairs(0 * people), 1)
+    all_pairs = max(math.comb(len(people), 2), 1)
+    by_chance = _equal_pairs(column.codes) * _equal_pairs(people) / all_pairs
     keeps_apart = 4 * _equal_pairs(people * len(column.labels) + column.codes) + 8 < by_chance
     # A few cells without a number, at whatever time, leave the other rows regular.
     known = column.converted(lambda cell: cell if cell[-1:].isdigit() else None)
