@@ -30,6 +30,7 @@ from whittle_rs._log.times import ISO, _read
         *("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y 14:05", "%m/%d/%Y 2:05:00 PM", "%m/%d/%y"),
         *("%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d/%m"),
         *("%Y-%m-%d 9:30", "%Y-%m-%d 9:30 PM", "%Y-%m-%d 10:00:00.5 UTC", "%d/%m/%Y 10:00 GMT"),
+        *("%Y-%m-%d T 10:00", "%Y-%m-%dT 10:00"),
     ],
 )
 def test_dates_that_one_reading_fits_order_a_log_without_next_states(plan, form):

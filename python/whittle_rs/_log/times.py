@@ -26,7 +26,9 @@ _EPOCHS = datetime(2000, 1, 1, tzinfo=timezone.utc), datetime(2000, 1, 1)
 # In days. Dates without a year are read in a leap year.
 _YEAR = 366
 _LONGEST_QUARTER = 92
-_CLOCK = re.compile(r"(?i)[ ,]*[ T,](\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$")
+_CLOCK = re.compile(
+    r"(?i)(?:[ ,]|(?<![a-z])T)+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(utc|gmt|z)?$"
+)
 _QUARTER = re.compile(r"(\d{4})\W?q([1-4])|q([1-4])\W*(\d\d|\d{4})", re.I)
 _FIELD = re.compile(r"\d+|[a-z]{3,}", re.I)
 # The word before a number, as in "week 3".
